@@ -1,0 +1,54 @@
+"""Time, frames, the ephemeris, force models and the propagator."""
+
+from moonshoot.dynamics._arcs import (
+    Apoapsis,
+    Arcs,
+    Occurrences,
+    Outcome,
+    Periapsis,
+    Step,
+    propagate_batch,
+)
+from moonshoot.dynamics._epoch import Epoch
+from moonshoot.dynamics._errors import (
+    Impact,
+    InputError,
+    MoonshootError,
+    OutsideEphemeris,
+    PropagationError,
+)
+from moonshoot.dynamics._flow import Flow
+from moonshoot.dynamics._frames import from_cr3bp, from_frame, to_frame
+from moonshoot.dynamics._models import CR3BP, EphemerisModel, Model
+from moonshoot.dynamics._spice import body_states
+from moonshoot.dynamics._state import State
+from moonshoot.dynamics._trajectory import Impulse, Segment, Trajectory, propagate
+
+__all__ = [
+    "CR3BP",
+    "Apoapsis",
+    "Arcs",
+    "EphemerisModel",
+    "Epoch",
+    "Flow",
+    "Impact",
+    "Impulse",
+    "InputError",
+    "Model",
+    "MoonshootError",
+    "Occurrences",
+    "Outcome",
+    "OutsideEphemeris",
+    "Periapsis",
+    "PropagationError",
+    "Segment",
+    "State",
+    "Step",
+    "Trajectory",
+    "body_states",
+    "from_cr3bp",
+    "from_frame",
+    "propagate",
+    "propagate_batch",
+    "to_frame",
+]

@@ -1,0 +1,144 @@
+"""Batches of ballistic arcs and their events."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from moonshoot.dynamics._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, in_chunks, prepare
+from moonshoot.dynamics._constants import Array
+from moonshoot.dynamics._errors import InputError
+from moonshoot.dynamics._kernel import flight
+from moonshoot.dynamics._models import Model
+
+_CHUNK = 512
+
+
+class Outcome(IntEnum):
+    """How an arc ended. It stalls when it runs out of steps, or falls into a point mass."""
+
+    ARRIVED = flight.ARRIVED
+    IMPACT = flight.IMPACT
+    ESCAPE = flight.ESCAPE
+    STALLED = flight.STALLED
+
+
+@dataclass(frozen=True)
+class Periapsis:
+    """Every least distance from a body."""
+
+    body: str
+
+
+@dataclass(frozen=True)
+class Apoapsis:
+    """Every greatest distance from a body."""
+
+    body: str
+
+
+@dataclass(frozen=True)
+class Step:
+    """The start of every step of the integrator."""
+
+
+Event = Periapsis | Apoapsis | Step
+
+
+@dataclass(frozen=True, eq=False)
+class Occurrences:
+    """Each time that an event happened: by arc, and within an arc in the order flown."""
+
+    arcs: NDArray[np.int64]
+    times: Array
+    states: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """Where each arc of a batch ended and why, and the events on the way.
+
+    `bodies` indexes the model's bodies for an impact or an escape, and is -1 otherwise.
+    """
+
+    times: Array
+    states: Array
+    outcomes: NDArray[np.int64]
+    bodies: NDArray[np.int64]
+    events: dict[Event, Occurrences]
+
+
+def propagate_batch(
+    model: Model,
+    times: ArrayLike,
+    states: ArrayLike,
+    end_times: ArrayLike,
+    *,
+    events: Iterable[Event] = (),
+    stop_at_impact: bool = True,
+    escape_radius: float = math.inf,
+    tolerance: float = DEFAULT_TOLERANCE,
+    max_steps: int = DEFAULT_MAX_STEPS,
+    threads: int | None = None,
+) -> Arcs:
+    """Fly many arcs, forward or backward, in the model's frame and units.
+
+    An arc that fails is reported in `outcomes` and never raises. It escapes on passing
+    `escape_radius` from the model's first body. `tolerance` bounds each step's position error,
+    relative to the distance from the nearest body. `threads` defaults to all cores.
+    """
+    field, order, times, states, end_times = prepare(model, times, states, end_times, tolerance)
+    if not escape_radius > 0:
+        raise InputError(f"escape_radius must be positive, not {escape_radius}")
+    codes = {event: _code(model, event) for event in events}
+    apsides = np.zeros((len(model.bodies), 2), dtype=bool)
+    for kind, body in codes.values():
+        if kind != flight.STEP:
+            apsides[body, kind] = True
+    watch = flight.Watch(apsides, Step() in codes, bool(stop_at_impact), float(escape_radius))
+    settings = field, watch, order, float(tolerance), int(max_steps)
+    endings = np.empty((len(times), 2), dtype=np.int64)
+
+    def fly(chunk: slice) -> Array:
+        needed = 32 * len(times[chunk]) + 1024 if codes else 0
+        while True:
+            t, x, log = times[chunk].copy(), states[chunk].copy(), _empty_log(needed)
+            memory = flight.memory_for(field)
+            needed = flight.fly(*settings, memory, t, x, end_times[chunk], endings[chunk], log)
+            if needed <= len(log):
+                break
+        log = log[:needed]
+        arcs = log[:, 0].astype(int)
+        if codes:
+            # An apsis about one body may have been logged in the step that hit another.
+            direction = np.sign(end_times[chunk] - times[chunk])[arcs]
+            log = log[(t[arcs] - log[:, 3]) * direction >= 0]
+            log = log[np.argsort(log[:, 0], kind="stable")]
+            log[:, 0] += chunk.start
+        times[chunk], states[chunk] = t, x
+        return log
+
+    log = np.concatenate(in_chunks(fly, len(times), _CHUNK, threads))
+    found = {}
+    for event, (kind, body) in codes.items():
+        rows = log[(log[:, 1] == kind) & (log[:, 2] == body)]
+        found[event] = Occurrences(rows[:, 0].astype(np.int64), rows[:, 3], rows[:, 4:])
+    return Arcs(times, states, endings[:, 0], endings[:, 1], found)
+
+
+def _empty_log(rows: int) -> Array:
+    return np.empty((rows, flight.LOG_COLUMNS))
+
+
+def _code(model: Model, event: Event) -> tuple[int, int]:
+    match event:
+        case Periapsis(body):
+            return flight.PERIAPSIS, model._index(body)
+        case Apoapsis(body):
+            return flight.APOAPSIS, model._index(body)
+        case Step():
+            return flight.STEP, -1
+    raise InputError(f"{event!r} is no event; use Periapsis(body), Apoapsis(body) or Step()")

@@ -1,0 +1,71 @@
+"""What every batch of arcs has in common: checked inputs, an order, and threads."""
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from moonshoot.dynamics._constants import Array
+from moonshoot.dynamics._errors import InputError
+from moonshoot.dynamics._kernel.series import Field
+from moonshoot.dynamics._models import Model
+
+DEFAULT_TOLERANCE = 1e-14
+DEFAULT_MAX_STEPS = 1_000_000
+_T = TypeVar("_T")
+
+
+class Batch(NamedTuple):
+    field: Field
+    order: int
+    times: Array
+    states: Array
+    end_times: Array
+
+
+def prepare(
+    model: Model, times: ArrayLike, states: ArrayLike, end_times: ArrayLike, tolerance: float
+) -> Batch:
+    """Broadcast the arguments to one row per arc."""
+    if not 1e-16 <= tolerance <= 1e-4:
+        raise InputError(f"tolerance must lie between 1e-16 and 1e-4, not {tolerance}")
+    states = np.atleast_2d(np.asarray(states, dtype=float))
+    if states.ndim != 2 or states.shape[1] != 6:
+        raise InputError(f"a state is six numbers, but the states have shape {states.shape}")
+    try:
+        (count,) = np.broadcast_shapes(np.shape(times), np.shape(end_times), states.shape[:1])
+    except ValueError:
+        raise InputError("times, states and end_times must each be one, or one per arc") from None
+    batch, span = np.empty((count, 6)), np.empty((2, count))
+    batch[:], span[0], span[1] = states, times, end_times
+    if not (np.isfinite(batch).all() and np.isfinite(span).all()):
+        raise InputError("times and states must be finite, but some are NaN or infinite")
+    field = model._field(span.min(), span.max()) if count else model._field(0.0, 0.0)
+    # Work per unit of time is least near this order (Jorba and Zou's rule, with a floor).
+    order = max(8, math.ceil(-0.5 * math.log(tolerance)) + 1)
+    return Batch(field, order, span[0], batch, span[1])
+
+
+def available_cores() -> int:
+    """The number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def in_chunks(work: Callable[[slice], _T], count: int, size: int, threads: int | None) -> list[_T]:
+    """Run `work` over slices of a batch. They are short, so that Ctrl-C is felt between them."""
+    if threads is not None and threads < 1:
+        raise InputError(f"threads must be at least 1, not {threads}")
+    chunks = [slice(start, start + size) for start in range(0, max(count, 1), size)]
+    if len(chunks) == 1 or (threads := threads or available_cores()) == 1:
+        return [work(chunk) for chunk in chunks]
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            return list(pool.map(work, chunks))
+        finally:
+            pool.shutdown(cancel_futures=True)

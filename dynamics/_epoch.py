@@ -1,0 +1,102 @@
+"""Instants, and their spelling in UTC, TAI, TT and TDB."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+from moonshoot.dynamics._constants import DAY_S
+from moonshoot.dynamics._errors import InputError
+from moonshoot.dynamics._spice import spice
+
+_SCALES = ("UTC", "TDB", "TT", "TAI")
+_J2000 = datetime(2000, 1, 1, 12)
+_TT_MINUS_TAI_S = 32.184
+_ISO = re.compile(
+    r"(?P<year>\d{4})-(?:(?P<month>\d\d)-(?P<day>\d\d)|(?P<ordinal>\d{3}))"
+    r"(?:[T ](?P<hour>\d\d):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d*)?))?)?"
+    r"(?P<zulu>Z)?(?:\s*(?P<scale>[A-Z]+))?",
+    re.ASCII,
+)
+
+
+@dataclass(frozen=True, order=True)
+class Epoch:
+    """An instant, as TDB seconds past J2000: the time of every ephemeris array in moonshoot."""
+
+    tdb_s: float
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.tdb_s):
+            raise InputError(f"an epoch must be finite, not {self.tdb_s}")
+
+    @classmethod
+    def parse(cls, text: str, scale: str = "UTC") -> "Epoch":
+        """Read an ISO date such as `2022-11-17T00:00:00 TDB`; `scale` holds if it names none."""
+        match = _ISO.fullmatch(text.strip().upper())
+        if not match:
+            raise InputError(
+                f"cannot read the date {text!r}; write it as 2022-11-17T00:00:00, "
+                f"followed by one of {', '.join(_SCALES)} unless it is UTC"
+            )
+        scale = _known(match["scale"] or scale)
+        hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
+        second = float(match["second"] or 0)
+        try:
+            day = _calendar_day(match)
+            start = datetime(day.year, day.month, day.day, hour, minute)
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"{text!r} is no date: {error}") from None
+        minute_s = (start - _J2000).total_seconds()
+        leaps, next_leaps = (_tai_minus_utc(minute_s + s) for s in (0, 60))
+        if second >= 60 + (next_leaps - leaps if scale == "UTC" else 0):
+            raise InputError(f"{text!r} is no date: that minute has no second {int(second)}")
+        if scale == "TDB":
+            return cls(minute_s + second)
+        offset = {"TT": 0.0, "TAI": _TT_MINUS_TAI_S, "UTC": _TT_MINUS_TAI_S + leaps}[scale]
+        with spice() as toolkit:
+            return cls(toolkit.unitim(minute_s + (second + offset), "TT", "TDB"))
+
+    def iso(self, scale: str = "TDB", digits: int = 3) -> str:
+        """The ISO date in a time scale, with up to six `digits` after the second's point."""
+        scale = _known(scale)
+        if not 0 <= digits <= 6:
+            raise InputError(f"an epoch holds 0 to 6 decimal places of a second, not {digits}")
+        seconds = self.tdb_s
+        if scale != "TDB":
+            with spice() as toolkit:
+                if scale == "UTC":
+                    return str(toolkit.et2utc(seconds, "ISOC", digits))
+                seconds = toolkit.unitim(seconds, "TDB", scale)
+        whole = math.floor(seconds)
+        moment = _J2000 + timedelta(seconds=whole) + timedelta(0, round(seconds - whole, digits))
+        return moment.isoformat(timespec="microseconds")[: 20 + digits if digits else 19]
+
+    def plus_days(self, days: float) -> "Epoch":
+        """The epoch that many days of TDB later."""
+        return Epoch(self.tdb_s + days * DAY_S)
+
+    def __str__(self) -> str:
+        return f"{self.iso()} TDB"
+
+
+def _known(scale: str) -> str:
+    if scale.upper() not in _SCALES:
+        raise InputError(f"unknown time scale {scale!r}; choose from {', '.join(_SCALES)}")
+    return scale.upper()
+
+
+def _calendar_day(match: re.Match[str]) -> date:
+    year = int(match["year"])
+    if not match["ordinal"]:
+        return date(year, int(match["month"]), int(match["day"]))
+    day = date(year, 1, 1) + timedelta(int(match["ordinal"]) - 1)
+    if day.year != year:
+        raise ValueError(f"{year} has no day {match['ordinal']}")
+    return day
+
+
+def _tai_minus_utc(utc_s: float) -> float:
+    """Leap seconds so far, at a UTC date counted in days of 86,400 s past J2000."""
+    with spice() as toolkit:
+        return float(round(toolkit.deltet(utc_s, "UTC") - _TT_MINUS_TAI_S))

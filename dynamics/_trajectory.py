@@ -1,0 +1,173 @@
+"""Trajectories: coasts joined by impulsive burns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from moonshoot.dynamics._arcs import Arcs, Event, Occurrences, Outcome, Step, propagate_batch
+from moonshoot.dynamics._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE
+from moonshoot.dynamics._constants import Array
+from moonshoot.dynamics._errors import Impact, InputError, PropagationError
+from moonshoot.dynamics._models import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """One coast: states at increasing times."""
+
+    times: Array
+    states: Array
+
+    def __post_init__(self) -> None:
+        times, states = np.array(self.times, dtype=float), np.array(self.states, dtype=float)
+        if times.ndim != 1 or not len(times) or states.shape != (len(times), 6):
+            raise InputError("a segment needs one or more times, and six numbers for each")
+        if not (np.isfinite(times).all() and np.isfinite(states).all()):
+            raise InputError("a segment's times and states must be finite")
+        if (np.diff(times) <= 0).any():
+            raise InputError("a segment's times must increase")
+        times.flags.writeable = states.flags.writeable = False
+        object.__setattr__(self, "times", times)
+        object.__setattr__(self, "states", states)
+
+
+class Impulse(NamedTuple):
+    """A change of velocity, in the model's frame and units."""
+
+    time: float
+    dv: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Coasts in a model's frame and units, each starting when the last one ends.
+
+    Between records the state is flown from the nearest one, so it is as accurate as the records
+    are. A guess may also jump in position from one record to the next.
+    """
+
+    model: Model
+    segments: Sequence[Segment]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "segments", tuple(self.segments))
+        if not self.segments:
+            raise InputError("a trajectory needs at least one segment")
+        for number, (before, after) in enumerate(pairwise(self.segments), 2):
+            if before.times[-1] != after.times[0]:
+                raise InputError(f"segment {number} does not start when the one before it ends")
+
+    @property
+    def start_time(self) -> float:
+        return float(self.segments[0].times[0])
+
+    @property
+    def end_time(self) -> float:
+        return float(self.segments[-1].times[-1])
+
+    @property
+    def impulses(self) -> list[Impulse]:
+        """The velocity jump at each joint."""
+        return [
+            Impulse(float(after.times[0]), after.states[0, 3:] - before.states[-1, 3:])
+            for before, after in pairwise(self.segments)
+        ]
+
+    def states_at(self, times: ArrayLike, *, before_burn: bool = False) -> Array:
+        """States at any times within the trajectory: the shape of `times`, then 6.
+
+        At a burn's own time this is the state after it, unless `before_burn`.
+        """
+        wanted = np.asarray(times, dtype=float)
+        flat = wanted.ravel()
+        if not ((flat >= self.start_time) & (flat <= self.end_time)).all():
+            first, last = map(self.model.describe_time, (self.start_time, self.end_time))
+            raise InputError(f"the trajectory only runs from {first} to {last}")
+        known, states = self._records
+        nearest = np.searchsorted(self._handovers, flat, side="left" if before_burn else "right")
+        arcs = propagate_batch(
+            self.model, known[nearest], states[nearest], flat, stop_at_impact=False
+        )
+        _require_arrival(self.model, arcs)
+        return arcs.states.reshape(*wanted.shape, 6)
+
+    def find(self, event: Event) -> Occurrences:
+        """Every occurrence of an event, in order of time; `arcs` holds the segment of each."""
+        known, states = self._records
+        edges = np.concatenate([known[:1], self._handovers, known[-1:]])
+        starts = propagate_batch(self.model, known, states, edges[:-1], stop_at_impact=False)
+        arcs = propagate_batch(
+            self.model, edges[:-1], starts.states, edges[1:], events=[event], stop_at_impact=False
+        )
+        found = arcs.events[event]
+        owners = np.repeat(np.arange(len(self.segments)), [len(s.times) for s in self.segments])
+        return Occurrences(owners[found.arcs], found.times, found.states)
+
+    def between(self, start_time: float, end_time: float) -> "Trajectory":
+        """The part from just after any burn at `start_time` to just before any at `end_time`."""
+        if not start_time < end_time:
+            raise InputError("a part of a trajectory must end after it starts")
+        first, last = self.states_at(start_time), self.states_at(end_time, before_burn=True)
+        parts = []
+        for segment in self.segments:
+            times, states = segment.times, segment.states
+            if times[-1] <= start_time or times[0] >= end_time:
+                continue
+            inside = (times > start_time) & (times < end_time)
+            rows = list(zip(times[inside], states[inside], strict=True))
+            if times[0] <= start_time:
+                rows.insert(0, (start_time, first))
+            if times[-1] >= end_time:
+                rows.append((end_time, last))
+            parts.append(Segment(*map(np.array, zip(*rows, strict=True))))
+        return Trajectory(self.model, parts)
+
+    @cached_property
+    def _records(self) -> tuple[Array, Array]:
+        return (
+            np.concatenate([segment.times for segment in self.segments]),
+            np.concatenate([segment.states for segment in self.segments]),
+        )
+
+    @cached_property
+    def _handovers(self) -> Array:
+        """The times at which the next record becomes the nearest."""
+        times = self._records[0]
+        return (times[:-1] + times[1:]) / 2
+
+
+def propagate(
+    model: Model,
+    time: float,
+    state: ArrayLike,
+    end_time: float,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> Trajectory:
+    """Fly one arc, forward or backward, in the model's frame and units; raises `Impact`."""
+    arcs = propagate_batch(model, time, state, end_time, events=[Step()], tolerance=tolerance)
+    if len(arcs.times) != 1:
+        raise InputError("propagate flies one arc; propagate_batch flies many")
+    _require_arrival(model, arcs)
+    steps = arcs.events[Step()]
+    times, states = np.append(steps.times, arcs.times), np.vstack([steps.states, arcs.states])
+    order = np.argsort(times)
+    return Trajectory(model, [Segment(times[order], states[order])])
+
+
+def _require_arrival(model: Model, arcs: Arcs) -> None:
+    for arc in np.flatnonzero(arcs.outcomes != Outcome.ARRIVED)[:1]:
+        time = float(arcs.times[arc])
+        when = model.describe_time(time)
+        if arcs.outcomes[arc] == Outcome.IMPACT:
+            body = model.bodies[arcs.bodies[arc]]
+            raise Impact(f"the arc hits the {body.title()} at {when}", body, time)
+        raise PropagationError(
+            f"the arc stalls at {when}: it falls into a point mass, "
+            f"or needs more than {DEFAULT_MAX_STEPS:,} steps"
+        )
