@@ -14,7 +14,7 @@ from moonshoot.dynamics._errors import InputError
 from moonshoot.dynamics._kernel import flight
 from moonshoot.dynamics._models import Model
 
-_CHUNK = 512
+_CHUNK = 1024
 
 
 class Outcome(IntEnum):

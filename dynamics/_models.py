@@ -62,7 +62,8 @@ class Model(ABC):
         offsets = times - (field.start + nearest * field.spacing)
         k, n = np.arange(field.degree[row] + 1), np.arange(derivatives + 1)[:, None]
         falling = np.cumprod(np.where(n > 0, k - n + 1, 1), axis=0)
-        powers = (offsets[..., None] ** k)[..., np.maximum(k - n, 0)]
+        powers = np.vander(offsets.ravel(), len(k), increasing=True)[:, np.maximum(k - n, 0)]
+        powers = powers.reshape(*times.shape, *falling.shape)
         return (falling * powers) @ field.table[nearest, row, : len(k)]
 
     def body_states(self, body: str, times: ArrayLike) -> Array:

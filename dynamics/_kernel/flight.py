@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from moonshoot.dynamics._kernel.compiling import helper, kernel
-from moonshoot.dynamics._kernel.numbers import WIDTH, as_lanes, skip, workspace, zero
+from moonshoot.dynamics._kernel.numbers import WIDTH, as_lanes, lesser, skip, workspace, zero
 from moonshoot.dynamics._kernel.series import (
     BODY_ROWS,
     SERIES_ROWS,
@@ -26,7 +26,7 @@ FLYING, ARRIVED, IMPACT, ESCAPE, STALLED = -1, 0, 1, 2, 3
 PERIAPSIS, APOAPSIS, STEP = 0, 1, 2
 LOG_COLUMNS = 10
 # Rows of `Memory.clock` and `Memory.tally`.
-_TIME, _STEP, _SQUARE, _RATE, _RATES_BEFORE = 0, 1, 2, 3, 4
+_TIME, _STEP, _SQUARE, _RATE, _RATE_BEFORE, _CALM, _CARRIED_RATES = range(7)
 _ARC, _STEPS, _OUTCOME, _BODY = 0, 1, 2, 3
 
 
@@ -57,7 +57,7 @@ def memory_for(field: Field) -> Memory:
         work=workspace(bodies * BODY_ROWS),
         paths=workspace((bodies + 1) * SERIES_ROWS),
         scratch=workspace(2),
-        clock=workspace(_RATES_BEFORE + bodies),
+        clock=workspace(_CARRIED_RATES + bodies),
         tally=np.full((4, WIDTH), -1, dtype=np.int64),
     )
 
@@ -126,17 +126,19 @@ def _find_events(
     for k in range(order - 2, -1, -1):
         rate = rate * steps + square
         square = square * steps + squares[TERMS * k]
-    as_lanes(clock)[_SQUARE], as_lanes(clock)[_RATE] = square, rate
-
     floor = radius * radius if watch.impacts else -1.0
     ceiling = watch.escape_radius**2 if body == 0 else math.inf
+    # Carrying the rate over from the last step's end means that an apsis on the boundary of two
+    # steps is neither lost nor counted twice. A new arc carries zero.
+    rows, carried = as_lanes(clock), _CARRIED_RATES + body
+    rows[_SQUARE], rows[_RATE], rows[_RATE_BEFORE] = square, rate, rows[carried]
+    rows[_CALM] = lesser(rows[carried] * rate, lesser(square - floor, ceiling - square))
+    rows[carried] = rate
     for lane in range(WIDTH):
-        if tally[_ARC, lane] < 0:
+        if clock[_CALM, lane] > 0.0 or tally[_ARC, lane] < 0:
             continue
         step, lowest, rate_after = clock[_STEP, lane], clock[_SQUARE, lane], clock[_RATE, lane]
-        # Carrying the rate over from the last step's end means that an apsis on the boundary
-        # of two steps is neither lost nor counted twice.
-        rate_before = clock[_RATES_BEFORE + body, lane]
+        rate_before = clock[_RATE_BEFORE, lane]
         if tally[_STEPS, lane] == 0:
             rate_before = work[body * BODY_ROWS + TERMS + SQUARE, lane]
             at_start = work[body * BODY_ROWS + SQUARE, lane]
@@ -144,7 +146,8 @@ def _find_events(
                 clock[_STEP, lane], tally[_BODY, lane] = 0.0, body
                 tally[_OUTCOME, lane] = IMPACT if at_start < floor else ESCAPE
                 continue
-        clock[_RATES_BEFORE + body, lane] = rate_after if rate_after != 0.0 else rate_before
+        if rate_after == 0.0:
+            clock[carried, lane] = rate_before
         if rate_before * rate_after < 0.0:
             kind = PERIAPSIS if rate_after * step > 0.0 else APOAPSIS
             offset = _root(work, body, lane, order, step, 0.0)
@@ -191,6 +194,8 @@ def fly(
                 clock[_TIME, lane] = times[waiting]
                 for i in range(6):
                     series[i, lane] = states[waiting, i]
+                for body in range(bodies):
+                    clock[_CARRIED_RATES + body, lane] = 0.0
                 waiting += 1
             flying += tally[_ARC, lane] >= 0
         if flying == 0:

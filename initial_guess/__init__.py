@@ -1,0 +1,7 @@
+"""First guesses for the optimiser."""
+
+from moonshoot.initial_guess._halo import HaloOrbit
+from moonshoot.initial_guess._patching import Guess, Patching, PatchingGrid, patch_apogees
+from moonshoot.initial_guess._route import Route
+
+__all__ = ["Guess", "HaloOrbit", "Patching", "PatchingGrid", "Route", "patch_apogees"]

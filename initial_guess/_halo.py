@@ -1,0 +1,187 @@
+"""Halo orbits about L1 and L2, from their bifurcation down to the near-rectilinear ones."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq, minimize_scalar
+
+from moonshoot.dynamics import CR3BP, Flow, InputError, Trajectory, propagate
+from moonshoot.dynamics._constants import DAY_S, Array
+from moonshoot.initial_guess._symmetric import (
+    HALF_PERIOD,
+    CorrectionFailed,
+    Z,
+    between,
+    follow,
+    half_orbit,
+    state_of,
+)
+
+_MAX_MEMBERS = 2000
+
+
+@dataclass(frozen=True)
+class HaloOrbit:
+    """A halo orbit in the rotating frame of a CR3BP, chosen by its period.
+
+    A `south` orbit is south of the Moon where it is farthest from it. The L1 family has some
+    periods twice; `occurrence` then counts from the bifurcation, starting at 1.
+    """
+
+    point: Literal["L1", "L2"]
+    branch: Literal["north", "south"]
+    period_days: float
+    occurrence: int = field(default=1, kw_only=True)
+    system: CR3BP = field(default=CR3BP(), kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.point not in ("L1", "L2"):
+            raise InputError(f"point must be 'L1' or 'L2', not {self.point!r}")
+        if self.branch not in ("north", "south"):
+            raise InputError(f"branch must be 'north' or 'south', not {self.branch!r}")
+        periods = 2 * _family(self.system, self.point)[:, HALF_PERIOD]
+        if not periods.min() < self.period < periods.max():
+            days = periods * self.system.time_unit_s / DAY_S
+            raise InputError(
+                f"period_days is {self.period_days}, but {self.point} halo orbits that clear the "
+                f"{self.system.bodies[1].title()} have periods from "
+                f"{math.ceil(days.min() * 100) / 100} to {math.floor(days.max() * 100) / 100} days"
+            )
+        if not 1 <= self.occurrence <= (count := len(self._brackets)):
+            raise InputError(
+                f"occurrence is {self.occurrence}, but the {self.point} halo family has a period "
+                f"of {self.period_days} days {'once' if count == 1 else f'{count} times'}"
+            )
+
+    @property
+    def period(self) -> float:
+        """The period, nondimensional."""
+        return self.period_days * DAY_S / self.system.time_unit_s
+
+    @property
+    def state(self) -> Array:
+        """The nondimensional state at phase 0, where the orbit is farthest from the Moon."""
+        return self._revolution.segments[0].states[0]
+
+    @property
+    def jacobi_constant(self) -> float:
+        return float(self.system.jacobi_constant(self.state))
+
+    @property
+    def stability_index(self) -> float:
+        """(|m| + 1/|m|) / 2 for the largest Floquet multiplier m: 1 if stable, more if not."""
+        monodromy = Flow(self.system, 0.0, self.state, self.period).jacobians[0, :, :6]
+        largest = float(np.abs(np.linalg.eigvals(monodromy)).max())
+        return (largest + 1 / largest) / 2
+
+    @property
+    def apolune_km(self) -> float:
+        """The greatest distance from the centre of the Moon."""
+        return _from_secondary(self.system, self.state) * self.system.length_km
+
+    @property
+    def perilune_km(self) -> float:
+        """The distance from the centre of the Moon half a period later."""
+        return _from_secondary(self.system, self.states_at(0.5)) * self.system.length_km
+
+    def states_at(self, phases: ArrayLike) -> Array:
+        """Nondimensional states at phases counted in revolutions."""
+        return self._revolution.states_at(np.mod(phases, 1.0) * self.period)
+
+    def __str__(self) -> str:
+        return f"{self.period_days:g}-day {self.branch}ern {self.point} halo orbit"
+
+    @property
+    def _brackets(self) -> list[tuple[Array, Array]]:
+        half = self.period / 2
+        return [
+            (a, b)
+            for a, b in pairwise(_family(self.system, self.point))
+            if (a[HALF_PERIOD] < half) != (b[HALF_PERIOD] < half)
+        ]
+
+    @cached_property
+    def _revolution(self) -> Trajectory:
+        ends = self._brackets[self.occurrence - 1]
+        share = brentq(
+            lambda s: 2 * between(self.system, *ends, s)[HALF_PERIOD] - self.period,
+            0,
+            1,
+            xtol=1e-13,
+        )
+        crossing = between(self.system, *ends, share)
+        crossing[Z] *= 1 if self.branch == "north" else -1
+        return propagate(self.system, 0.0, state_of(crossing), self.period)
+
+
+def _from_secondary(system: CR3BP, state: Array) -> float:
+    return math.dist(state[:3], (1 - system.mass_ratio, 0, 0))
+
+
+@lru_cache(maxsize=16)
+def _family(system: CR3BP, point: str) -> Array:
+    """Crossings of the northern family, from the bifurcation to where it grazes the secondary."""
+
+    def clearance(crossing: Array) -> float:
+        nearest = _from_secondary(system, half_orbit(system, crossing).states[0])
+        return nearest / system.radius(system.bodies[1]) - 1.001
+
+    start, size = _bifurcation(system, point)
+    members = [start]
+    for member in follow(system, start, np.eye(4)[Z], longest=size / 5):
+        if clearance(member) < 0:
+            ends = members[-1], member
+            share = brentq(lambda s, ends=ends: clearance(between(system, *ends, s)), 0, 1)
+            members.append(between(system, *ends, share))
+            break
+        members.append(member)
+        if len(members) >= _MAX_MEMBERS:
+            break
+    # With the turning points of the period among the members, a bracket holds every period.
+    for i in range(len(members) - 2, 0, -1):
+        before, here, after = (member[HALF_PERIOD] for member in members[i - 1 : i + 2])
+        if (here - before) * (after - here) < 0:
+            members[i] = _turning_point(system, members[i - 1], members[i + 1], here > before)
+    return np.array(members)
+
+
+def _turning_point(system: CR3BP, first: Array, second: Array, is_longest: bool) -> Array:
+    sign = -1 if is_longest else 1
+    best = minimize_scalar(
+        lambda s: sign * between(system, first, second, s)[HALF_PERIOD], bounds=(0, 1)
+    )
+    return between(system, first, second, best.x)
+
+
+def _bifurcation(system: CR3BP, point: str) -> tuple[Array, float]:
+    """The planar Lyapunov orbit that halos branch from, and the point's distance from the Moon."""
+    mu, side = system.mass_ratio, 1 if point == "L2" else -1
+
+    def balance(gamma: float) -> float:
+        x = 1 - mu + side * gamma
+        return x - (1 - mu) / (x + mu) ** 2 - side * mu / gamma**2
+
+    gamma = brentq(balance, 1e-9, 0.999)
+    # The linear oscillation about the point: x = A cos(w t), y = -k A sin(w t).
+    c2 = mu / gamma**3 + (1 - mu) / (1 + side * gamma) ** 3
+    w = math.sqrt((2 - c2 + math.sqrt(9 * c2**2 - 8 * c2)) / 2)
+    k = (w**2 + 1 + 2 * c2) / (2 * w)
+    before = np.array([1 - mu + side * gamma, 0.0, 0.0, math.pi / w])
+    outward = side * np.array([1.0, 0.0, -k * w, 0.0]) / math.hypot(1, k * w)
+
+    def vertical_miss(crossing: Array) -> float:
+        """How vz at the second crossing answers to z at the first: not at all, for a halo."""
+        return float(half_orbit(system, crossing).jacobians[0, 5, 2])
+
+    for after in follow(system, before, outward, longest=gamma / 5):
+        if vertical_miss(before) * vertical_miss(after) < 0:
+            ends = before, after
+            share = brentq(lambda s, ends=ends: vertical_miss(between(system, *ends, s)), 0, 1)
+            return between(system, *ends, share), gamma
+        before = after
+    raise CorrectionFailed(f"no halo family branches off the {point} Lyapunov orbits")

@@ -1,0 +1,213 @@
+"""From a rough guess to an optimum, through a chain of easier problems.
+
+The sum of the burns has a kink wherever one is zero, and a guess is far from where Newton's method
+converges. So each stage minimises sum(sqrt(dv^2 + smoothing^2)) plus stiffness * (scaled move from
+the last stage)^2, and both shrink from stage to stage. Every node offers a burn at first. Those
+that the primer vector does not want fade away, and are removed before the polish.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from moonshoot.dynamics import Periapsis, PropagationError, Trajectory
+from moonshoot.optim._itinerary import Itinerary
+from moonshoot.optim._mesh import Mesh, build_mesh
+from moonshoot.optim._shooting import Attempt, Shooting
+
+Status = Literal["optimal", "feasible", "draft", "failed"]
+
+# Costs are counted in units that make a guess worth about this many, so that one schedule serves
+# a transfer of 10 m/s and one of 4 km/s.
+_UNITS_PER_GUESS = 25.0
+_FIRST_SMOOTHING, _FIRST_STIFFNESS = 4.0, 100.0
+_LEAST_STIFFNESS, _MOST_STIFFNESS = 0.01, 1e5
+_LEAST_SMOOTHING_SHARE = 1e-3
+_STAGES_PER_MESH = 4
+# A burn where the primer vector's length is p settles at smoothing * p / sqrt(1 - p^2).
+# Five smoothings is p = 0.98.
+_VANISHED = 5.0
+_DRAFT_ITERATIONS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The optimiser's last word.
+
+    An `optimal` trajectory is continuous, meets every constraint and is a local minimum. A
+    `feasible` one may still be improved. A `draft` has gaps of kilometres and many small burns.
+    After a failure, `trajectory` is the last iterate and `complaint` says what is wrong with it.
+    """
+
+    trajectory: Trajectory
+    waypoint_times: tuple[float, ...]
+    status: Status
+    iterations: int
+    complaint: str = ""
+
+
+def optimise(
+    itinerary: Itinerary, guess: Trajectory, *, draft: bool = False, max_iterations: int = 400
+) -> Optimum:
+    """Minimise the sum of the burns, starting from a guess that need not be continuous.
+
+    `draft` stops early, with a cost good enough to compare guesses by. `max_iterations` limits
+    IPOPT's iterations before the polish. Failure is a status, not an exception.
+    """
+    run = _Run(
+        itinerary, guess, min(max_iterations, _DRAFT_ITERATIONS) if draft else max_iterations
+    )
+    times = tuple(waypoint.time for waypoint in itinerary.waypoints)
+    status: Status = "failed"
+    try:
+        attempt = run.descend(guess, times)
+        if attempt.converged and draft:
+            status = "draft"
+        elif attempt.converged:
+            attempt, status = run.polish(attempt.mesh)
+    except PropagationError as error:
+        return Optimum(guess, times, "failed", run.iterations, str(error))
+    mesh = attempt.mesh
+    return Optimum(
+        mesh.trajectory(), mesh.waypoint_times, status, run.iterations, attempt.complaint
+    )
+
+
+class _Run:
+    """One optimisation: its unit of cost, and the iterations spent so far."""
+
+    def __init__(self, itinerary: Itinerary, guess: Trajectory, budget: int) -> None:
+        self.itinerary, self.budget, self.iterations = itinerary, budget, 0
+        cost = sum(float(np.linalg.norm(dv)) for _, dv in guess.impulses)
+        self.unit_m_s = max(1.0, cost * itinerary.model.speed_unit_m_s / _UNITS_PER_GUESS)
+
+    def descend(self, guess: Trajectory, times: tuple[float, ...]) -> Attempt:
+        """Reach a nearly continuous trajectory, and lower its cost until that stalls."""
+        itinerary, waypoints = self.itinerary, self.itinerary.waypoints
+        if any(waypoint.burn or waypoint.burns_after for waypoint in waypoints):
+            attempt = self._stages(itinerary, guess, times, self.budget)
+            if attempt.converged or all(waypoint.burn for waypoint in waypoints):
+                return attempt
+        # A long coast may be too stiff to close all at once. Lend it burns, and let them fade.
+        lent = replace(itinerary, waypoints=[replace(w, burn=True) for w in waypoints])
+        relaxed = self._stages(lent, guess, times, self.iterations + _DRAFT_ITERATIONS // 2)
+        if not relaxed.converged:
+            return relaxed
+        mesh = relaxed.mesh
+        attempt = self._stages(itinerary, mesh.trajectory(), mesh.waypoint_times, self.budget)
+        if attempt.converged:
+            return attempt
+        owed = mesh.burns_m_s[mesh.waypoints] * [not waypoint.burn for waypoint in waypoints]
+        complaint = (
+            f"it takes {owed.sum():,.3g} m/s of burns where none is allowed, "
+            f"the largest in {waypoints[owed.argmax()].name}"
+        )
+        return Attempt(mesh, False, 0, complaint)
+
+    def _stages(
+        self, itinerary: Itinerary, guess: Trajectory, times: tuple[float, ...], budget: int
+    ) -> Attempt:
+        mesh = build_mesh(itinerary, guess, times, 0.2 * self.unit_m_s, burns_everywhere=True)
+        smoothing, stiffness = _FIRST_SMOOTHING, _FIRST_STIFFNESS
+        shooting, age = Shooting(itinerary, mesh, self.unit_m_s, fine=False), 0
+        best = None
+        while True:
+            attempt = self._solve(shooting, smoothing, stiffness)
+            if not attempt.converged:
+                stiffness *= 30 if best is None else 10
+                if best is None and (stiffness > _MOST_STIFFNESS or not mesh.can_burn.any()):
+                    return attempt
+                if best and (stiffness > _MOST_STIFFNESS or self.iterations >= budget):
+                    return best
+                continue
+            best, before, mesh = attempt, mesh.cost_m_s, attempt.mesh
+            least = self._least_smoothing(mesh)
+            has_stalled = abs(before - mesh.cost_m_s) < 3e-4 * max(mesh.cost_m_s, self.unit_m_s)
+            if has_stalled and smoothing < 1.5 * least and stiffness < 3:
+                return best
+            if self.iterations >= budget or mesh.cost_m_s < 0.02 * self.unit_m_s:
+                return best
+            smoothing = max(0.25 * smoothing, least)
+            # The stiffness is a trust region: it loosens for as long as stages come easily.
+            ease = 0.2 if attempt.iterations <= 8 else 0.7 if attempt.iterations <= 16 else 1.5
+            stiffness = max(stiffness * ease, _LEAST_STIFFNESS)
+            if (age := age + 1) == _STAGES_PER_MESH:
+                mesh = _remesh(itinerary, mesh, smoothing * self.unit_m_s, burns_everywhere=True)
+                shooting, age = Shooting(itinerary, mesh, self.unit_m_s, fine=False), 0
+
+    def polish(self, rough: Mesh) -> tuple[Attempt, Status]:
+        """Remove the burns that vanished, free the times of the rest, and drop both aids."""
+        smoothing = self._least_smoothing(rough)
+        # If too few burns are left to steer with, keep smaller ones.
+        for vanished in (_VANISHED, 1.0, 0.0):
+            best, shooting = self._tighten(rough, vanished * smoothing, smoothing)
+            if best.converged:
+                break
+        else:
+            return best, "failed"
+        for _ in range(4):
+            smoothing *= 0.2
+            attempt, onward = self._tighten(best.mesh, _VANISHED * smoothing, smoothing)
+            if not attempt.converged or attempt.mesh.cost_m_s > best.mesh.cost_m_s * 1.002 + 1e-4:
+                continue
+            is_settled = attempt.mesh.can_burn.sum() == best.mesh.can_burn.sum()
+            best, shooting = attempt, onward
+            if is_settled and self._are_all_needed(best.mesh, smoothing):
+                break
+        final = self._solve(shooting, 0.1 * smoothing, 0.0)
+        if self._is_sound(final) and final.mesh.cost_m_s <= best.mesh.cost_m_s * 1.0001 + 1e-6:
+            return final, "optimal"
+        return best, "feasible"
+
+    def _tighten(self, mesh: Mesh, smallest: float, smoothing: float) -> tuple[Attempt, Shooting]:
+        """Solve precisely, with only the burns above `smallest`."""
+        mesh = _remesh(self.itinerary, mesh, smallest * self.unit_m_s, burns_everywhere=False)
+        shooting = Shooting(self.itinerary, mesh, self.unit_m_s, fine=True)
+        for stiffness in (1.0, 300.0):
+            if (best := self._solve(shooting, smoothing, stiffness)).converged:
+                break
+        if best.converged and (complaint := _too_low(self.itinerary, best.mesh)):
+            best = Attempt(best.mesh, False, 0, complaint)
+        while best.converged and stiffness > _LEAST_STIFFNESS and mesh.can_burn.any():
+            stiffness /= 15
+            if not self._is_sound(attempt := self._solve(shooting, smoothing, stiffness)):
+                break
+            best = attempt
+        return best, shooting
+
+    def _solve(self, shooting: Shooting, smoothing: float, stiffness: float) -> Attempt:
+        attempt = shooting.solve(smoothing, stiffness)
+        self.iterations += max(attempt.iterations, 1)
+        return attempt
+
+    def _is_sound(self, attempt: Attempt) -> bool:
+        return attempt.converged and not _too_low(self.itinerary, attempt.mesh)
+
+    def _least_smoothing(self, mesh: Mesh) -> float:
+        return _LEAST_SMOOTHING_SHARE * max(mesh.cost_m_s / self.unit_m_s, 1.0)
+
+    def _are_all_needed(self, mesh: Mesh, smoothing: float) -> bool:
+        return bool((mesh.burns_m_s[mesh.can_burn] > _VANISHED * smoothing * self.unit_m_s).all())
+
+
+def _remesh(itinerary: Itinerary, mesh: Mesh, smallest_m_s: float, burns_everywhere: bool) -> Mesh:
+    guess, times = mesh.trajectory(), mesh.waypoint_times
+    return build_mesh(itinerary, guess, times, smallest_m_s, burns_everywhere=burns_everywhere)
+
+
+def _too_low(itinerary: Itinerary, mesh: Mesh) -> str:
+    """A complaint if the path dips below a floor anywhere, between nodes or at them."""
+    model, path = itinerary.model, mesh.trajectory()
+    for body in model.bodies:
+        if (floor := itinerary.floor(body)) > 0:
+            found = path.find(Periapsis(body))
+            times = np.concatenate([found.times, mesh.times])
+            offsets = np.vstack([found.states, mesh.states]) - model.body_states(body, times)
+            depths = floor - np.linalg.norm(offsets[:, :3], axis=1)
+            if depths.max() > 0:
+                return (
+                    f"the path is {depths.max() * model.length_unit_km:,.4g} km too low over the "
+                    f"{body.title()} at {model.describe_time(times[depths.argmax()])}"
+                )
+    return ""

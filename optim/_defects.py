@@ -1,0 +1,95 @@
+"""Continuity: the arc shot forward from each node meets the one shot back from the next."""
+
+import numpy as np
+
+from moonshoot.dynamics import Flow, Outcome, propagate_batch
+from moonshoot.dynamics._constants import Array
+from moonshoot.optim._nodes import COLUMNS, DV, TIME, Nodes
+
+# An interval depends on its first node's state, time and burn, and the second's state and time.
+_OFFSETS = np.arange(COLUMNS + TIME + 1)
+_FIRST_TIME, _SECOND, _SECOND_TIME = TIME, COLUMNS, COLUMNS + TIME
+# Half an interval takes about ten steps. Far more means a wild iterate, which is best rejected.
+_MAX_STEPS = 2000
+# The gaps themselves are flown to full precision. Their derivatives only steer the iteration.
+_DERIVATIVE_TOLERANCE = 1e-9
+
+
+class Defects:
+    """Six rows per interval, with exact derivatives from the propagator."""
+
+    def __init__(self, nodes: Nodes) -> None:
+        mesh = self._mesh = nodes.mesh
+        count = self._count = len(mesh.matches)
+        scales = nodes.scales()[:, :6]
+        self.scales = np.sqrt(scales[:-1] * scales[1:]).ravel()
+        self.lower = self.upper = np.zeros(6 * count)
+
+        variables = COLUMNS * np.arange(count)[:, None] + _OFFSETS
+        rows = np.arange(6 * count).repeat(len(_OFFSETS))
+        self.jacobian_pattern = rows, variables.repeat(6, axis=0).ravel()
+        # The two arcs share nothing but the times.
+        side = np.where(np.arange(len(_OFFSETS)) < _SECOND, 1, -1)
+        side[[_FIRST_TIME, _SECOND_TIME]] = 0
+        self._coupled = np.nonzero(np.outer(side, side) >= 0)
+        i, j = self._coupled
+        self.hessian_pattern = variables[:, i].ravel(), variables[:, j].ravel()
+
+        # The derivative of each arc's eight inputs by its interval's variables.
+        chain = self._chain = np.zeros((2, count, 8, len(_OFFSETS)))
+        chain[0, :, :7, :7] = chain[1, :, :7, _SECOND:] = np.eye(7)
+        chain[0, :, 3:6, 7:10] = np.eye(3)
+        chain[:, :, 7, _FIRST_TIME], chain[:, :, 7, _SECOND_TIME] = 1 - mesh.matches, mesh.matches
+        self._flown: tuple[Nodes, Flow] | None = None
+
+    def values(self, nodes: Nodes) -> Array:
+        arcs = propagate_batch(
+            self._mesh.model, *self._arcs(nodes), stop_at_impact=False, max_steps=_MAX_STEPS
+        )
+        ends = np.where((arcs.outcomes == Outcome.ARRIVED)[:, None], arcs.states, np.nan)
+        return (ends[: self._count] - ends[self._count :]).ravel()
+
+    def jacobian(self, nodes: Nodes) -> Array:
+        forward, backward = self._flow(nodes).jacobians.reshape(2, -1, 6, 8) @ self._chain
+        return (forward - backward).ravel()
+
+    def hessian(self, nodes: Nodes, weights: Array) -> Array:
+        flow = self._flow(nodes)
+        weights = np.concatenate([weights, -weights]).reshape(-1, 6)
+        by_inputs = flow.hessians(weights).reshape(2, -1, 8, 8)
+        hessians = (self._chain.mT @ by_inputs @ self._chain).sum(axis=0)
+        # The central body's path curves, and carries the node along.
+        at_start = (weights[:, None] @ flow.jacobians[:, :, :6]).reshape(2, -1, 6)
+        bend = nodes.centre_rates(2)
+        hessians[:, _FIRST_TIME, _FIRST_TIME] += (at_start[0] * bend[:-1]).sum(axis=1)
+        hessians[:, _SECOND_TIME, _SECOND_TIME] += (at_start[1] * bend[1:]).sum(axis=1)
+        return hessians[:, *self._coupled].ravel()
+
+    def complaint(self, row: int, excess: float) -> str:
+        model = self._mesh.model
+        when = model.describe_time(self._mesh.times[row // 6])
+        if row % 6 < 3:
+            return f"the coast after {when} has a gap of {excess * model.length_unit_km:,.4g} km"
+        return f"the coast after {when} has a gap of {excess * model.speed_unit_m_s:,.4g} m/s"
+
+    def _arcs(self, nodes: Nodes) -> tuple[Array, Array, Array]:
+        times, states = nodes.values[:, TIME], nodes.states
+        starts = np.vstack([states[:-1], states[1:]])
+        starts[: self._count, 3:] += nodes.values[:-1, DV]
+        meetings = times[:-1] + self._mesh.matches * np.diff(times)
+        return np.concatenate([times[:-1], times[1:]]), starts, np.tile(meetings, 2)
+
+    def _flow(self, nodes: Nodes) -> Flow:
+        if self._flown is None or self._flown[0] is not nodes:
+            flow = Flow(
+                self._mesh.model,
+                *self._arcs(nodes),
+                tolerance=_DERIVATIVE_TOLERANCE,
+                max_steps=_MAX_STEPS,
+                threads=1,
+            )
+            rates = nodes.centre_rates(1)
+            self._chain[0, :, :6, _FIRST_TIME] = rates[:-1]
+            self._chain[1, :, :6, _SECOND_TIME] = rates[1:]
+            self._flown = nodes, flow
+        return self._flown[1]

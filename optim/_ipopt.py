@@ -1,0 +1,161 @@
+"""IPOPT, through CasADi, on a program whose functions and derivatives are Python callables."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Protocol
+
+import casadi
+import numpy as np
+
+from moonshoot.dynamics._constants import Array
+
+
+class Program(Protocol):
+    """A sparse nonlinear program. The Hessian is the upper triangle of the Lagrangian's."""
+
+    jacobian_sparsity: Any
+    hessian_sparsity: Any
+
+    def objective(self, x: Array) -> float: ...
+
+    def gradient(self, x: Array) -> Array: ...
+
+    def constraints(self, x: Array) -> Array: ...
+
+    def jacobian(self, x: Array) -> Array: ...
+
+    def hessian(self, x: Array, objective_weight: float, multipliers: Array) -> Array: ...
+
+
+class Iterate(NamedTuple):
+    x: Array
+    multipliers: Array
+    converged: bool
+    iterations: int
+
+
+class _Callback(casadi.Callback):
+    """One function of the program. Each output is computed only if IPOPT asks for it."""
+
+    def __init__(
+        self,
+        name: str,
+        sizes: Sequence[int],
+        outputs: Sequence[tuple[Any, Callable[..., Any]]],
+        failures: list[BaseException],
+    ) -> None:
+        super().__init__()
+        self._sizes, self._outputs, self._failures = sizes, outputs, failures
+        self.construct(name, {})
+
+    def get_n_in(self) -> int:
+        return len(self._sizes)
+
+    def get_n_out(self) -> int:
+        return len(self._outputs)
+
+    def get_sparsity_in(self, i: int) -> Any:
+        return casadi.Sparsity.dense(self._sizes[i])
+
+    def get_sparsity_out(self, i: int) -> Any:
+        return self._outputs[i][0]
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Any, results: Any) -> int:
+        for (_, function), result in zip(self._outputs, results, strict=True):
+            if result is None:
+                continue
+            out = np.frombuffer(result)
+            out[:] = np.nan
+            # CasADi would swallow an exception. Keep it, and feed IPOPT NaN until it gives up.
+            if not self._failures:
+                try:
+                    out[:] = function(*map(_as_array, arguments, self._sizes))
+                except BaseException as error:
+                    self._failures.append(error)
+        return 0
+
+
+def _as_array(buffer: Any, size: int) -> Array:
+    return np.frombuffer(buffer) if buffer is not None and size else np.zeros(size)
+
+
+class Ipopt:
+    """A solver for one program, which may change its numbers but not its sparsity."""
+
+    def __init__(self, program: Program, options: dict[str, Any]) -> None:
+        m, n = program.jacobian_sparsity.shape
+        dense = casadi.Sparsity.dense
+        self._failures: list[BaseException] = []
+        f = dense(1), lambda x, _: program.objective(x)
+        g = dense(m), lambda x, _: program.constraints(x)
+        gradient = dense(n), lambda x, _: program.gradient(x)
+        jacobian = program.jacobian_sparsity, lambda x, _: program.jacobian(x)
+        hessian = program.hessian_sparsity, lambda x, _, s, y: program.hessian(x, s[0], y)
+        # CasADi does not keep its callbacks alive, so this object must.
+        self._callbacks = callbacks = {
+            name: _Callback(name, sizes, outputs, self._failures)
+            for name, sizes, outputs in (
+                ("f", (n, 0), [f]),
+                ("g", (n, 0), [g]),
+                ("grad_f", (n, 0), [f, gradient]),
+                ("jac_g", (n, 0), [g, jacobian]),
+                ("hess_lag", (n, 0, 1, m), [hessian]),
+            )
+        }
+        x, none = casadi.MX.sym("x", n), casadi.MX(0, 1)
+        self._solver = casadi.nlpsol(
+            "shooting",
+            "ipopt",
+            {"x": x, "f": callbacks["f"](x, none), "g": callbacks["g"](x, none)},
+            {
+                **{name: callbacks[name] for name in ("grad_f", "jac_g", "hess_lag")},
+                "no_nlp_grad": True,
+                "calc_lam_p": False,
+                "print_time": False,
+                "show_eval_warnings": False,
+                "error_on_fail": False,
+                "ipopt": {"print_level": 0, "sb": "yes", "option_file_name": "", **options},
+            },
+        )
+
+    def solve(self, x: Array, multipliers: Array, lower: Array, upper: Array) -> Iterate:
+        """Solve from a start, with the constraints between two bounds."""
+        with _interrupts_into(self._failures), np.errstate(all="ignore"):
+            result = self._solver(x0=x, lam_g0=multipliers, lbg=lower, ubg=upper)
+        if self._failures:
+            failure = self._failures[0]
+            self._failures.clear()
+            raise failure
+        stats = self._solver.stats()
+        return Iterate(
+            x=result["x"].full().ravel(),
+            multipliers=result["lam_g"].full().ravel(),
+            converged=stats["return_status"] in ("Solve_Succeeded", "Solved_To_Acceptable_Level"),
+            iterations=stats["iter_count"],
+        )
+
+
+@contextmanager
+def _interrupts_into(failures: list[BaseException]) -> Iterator[None]:
+    """Record what Ctrl-C raises instead of raising it inside CasADi, where it would be lost."""
+    previous = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(previous):
+        yield
+        return
+
+    def record(number: int, frame: Any) -> None:
+        try:
+            previous(number, frame)
+        except BaseException as error:
+            failures.append(error)
+
+    signal.signal(signal.SIGINT, record)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

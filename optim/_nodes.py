@@ -1,0 +1,64 @@
+"""The decision variables: one row of numbers per node.
+
+A node's state is held relative to the body that dominates there, so that a flyby keeps its shape
+when its time moves.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from moonshoot.dynamics._constants import Array
+from moonshoot.optim._mesh import Mesh
+
+STATE, TIME, DV, COLUMNS = slice(0, 6), 6, slice(7, 10), 10
+# A body's position and three derivatives give its state to second order in the time.
+MOTION_ROWS = 4
+
+
+class Nodes:
+    """The variables at one iterate, with the bodies' motion at their times."""
+
+    def __init__(self, mesh: Mesh, values: Array) -> None:
+        self.mesh, self.values = mesh, values
+        self._motions: dict[int, Array] = {}
+        self.centre_motion = np.empty((len(values), MOTION_ROWS, 3))
+        for body in set(mesh.centres.tolist()):
+            self.centre_motion[mesh.centres == body] = self.motion(body)[mesh.centres == body]
+
+    @classmethod
+    def on(cls, mesh: Mesh) -> "Nodes":
+        nodes = cls(mesh, np.column_stack([mesh.states, mesh.times, mesh.dvs]))
+        nodes.values[:, STATE] -= nodes.centre_rates(0)
+        return nodes
+
+    def motion(self, body: int) -> Array:
+        if body not in self._motions:
+            model, times = self.mesh.model, self.values[:, TIME]
+            self._motions[body] = model.body_motion(model.bodies[body], times, MOTION_ROWS - 1)
+        return self._motions[body]
+
+    def centre_rates(self, order: int) -> Array:
+        """A time derivative of the state of each node's central body."""
+        return self.centre_motion[:, order : order + 2].reshape(-1, 6)
+
+    @property
+    def states(self) -> Array:
+        """In the model's frame, before the burns."""
+        return self.values[:, STATE] + self.centre_rates(0)
+
+    def to_mesh(self) -> Mesh:
+        times, dvs = self.values[:, TIME].copy(), self.values[:, DV].copy()
+        return replace(self.mesh, times=times, states=self.states, dvs=dvs)
+
+    def scales(self) -> Array:
+        """A large change in each variable: the distance and speed relative to the centre."""
+        model, centres = self.mesh.model, self.mesh.centres
+        gm = np.array([model.gm(body) for body in model.bodies])[centres]
+        distance, speed = np.linalg.norm(self.values[:, STATE].reshape(-1, 2, 3), axis=2).T
+        speed = np.maximum(speed, np.sqrt(gm / distance))
+        # A node at a moon may shift in time as slowly as the moon goes round.
+        from_origin = np.maximum(np.linalg.norm(self.states[:, :3], axis=1), distance)
+        time = np.sqrt(from_origin**3 / model.gm(model.bodies[0]))
+        time = np.maximum(time, np.median(time))
+        return np.column_stack([*[distance] * 3, *[speed] * 3, time, *[speed] * 3])

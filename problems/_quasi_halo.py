@@ -1,0 +1,40 @@
+"""Halo orbits carried into the ephemeris model."""
+
+from moonshoot.dynamics import EphemerisModel, Epoch, Trajectory
+from moonshoot.dynamics._constants import DAY_S
+from moonshoot.initial_guess import HaloOrbit
+from moonshoot.problems._problem import Problem
+from moonshoot.problems._solution import NoSolution
+from moonshoot.problems._stay import Stay, laid_on_ephemeris
+
+
+def quasi_halo(
+    orbit: HaloOrbit, near: Epoch, *, days: float, tolerance_km: float | None = None
+) -> Trajectory:
+    """A ballistic ephemeris trajectory that follows a halo orbit for at least `days`.
+
+    It starts at an apolune close to the epoch `near`, and keeps to the orbit as a `Stay` does.
+    Raises `NoSolution` if no path does so without burns.
+    """
+    problem, guess = _posed(orbit, near, days, tolerance_km)
+    return problem.solve(guess).trajectory
+
+
+def rough_quasi_halo(
+    orbit: HaloOrbit, near: Epoch, days: float, tolerance_km: float | None
+) -> Trajectory:
+    """One that is good enough to aim at, even if it needs small burns to last so long."""
+    problem, guess = _posed(orbit, near, days, tolerance_km)
+    try:
+        return problem.solve(guess, draft=True).trajectory
+    except NoSolution as failure:
+        assert failure.last_iterate is not None
+        return failure.last_iterate.trajectory
+
+
+def _posed(
+    orbit: HaloOrbit, near: Epoch, days: float, tolerance_km: float | None
+) -> tuple[Problem, Trajectory]:
+    stay = Stay(orbit, revolutions=1, min_days=days, tolerance_km=tolerance_km)
+    end = near.tdb_s + stay.nominal_days * DAY_S
+    return Problem(stay), laid_on_ephemeris(EphemerisModel(), orbit, near.tdb_s, 0.0, end)
