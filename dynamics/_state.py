@@ -32,8 +32,12 @@ class State:
         velocity_km_s: Sequence[float] | Array,
         frame: Frame = "EME2000",
     ) -> None:
-        epoch = epoch if isinstance(epoch, Epoch) else Epoch.parse(epoch)
-        require_covered(epoch.tdb_s)
+        try:
+            epoch = epoch if isinstance(epoch, Epoch) else Epoch.parse(epoch)
+            require_covered(epoch.tdb_s)
+        except InputError as error:
+            error.args = (f"epoch: {error}", *error.args[1:])
+            raise
         position = _vector("position_km", position_km, _MAX_DISTANCE_KM, "km", "metres")
         velocity = _vector("velocity_km_s", velocity_km_s, _MAX_SPEED_KM_S, "km/s", "m/s")
         vector = from_frame(frame, epoch.tdb_s, [*position, *velocity])

@@ -147,17 +147,16 @@ class _Run:
         else:
             return best, "failed"
         for _ in range(4):
-            smoothing *= 0.2
-            attempt, onward = self._tighten(best.mesh, _VANISHED * smoothing, smoothing)
-            if not attempt.converged or attempt.mesh.cost_m_s > best.mesh.cost_m_s * 1.002 + 1e-4:
-                continue
-            is_settled = attempt.mesh.can_burn.sum() == best.mesh.can_burn.sum()
-            best, shooting = attempt, onward
-            if is_settled and self._are_all_needed(best.mesh, smoothing):
-                break
-        final = self._solve(shooting, 0.1 * smoothing, 0.0)
-        if self._is_sound(final) and final.mesh.cost_m_s <= best.mesh.cost_m_s * 1.0001 + 1e-6:
-            return final, "optimal"
+            # A burn that only the smoothing kept alive shrinks with it, and then shows as vanished.
+            vanished, smoothing = _VANISHED * smoothing, 0.1 * smoothing
+            probe = self._solve(shooting, smoothing, 0.0)
+            if self._is_sound(probe) and self._is_no_dearer(probe, best):
+                best = probe
+                if (best.mesh.burns_m_s[best.mesh.can_burn] > vanished * self.unit_m_s).all():
+                    return best, "optimal"
+            attempt, onward = self._tighten(best.mesh, vanished, smoothing)
+            if attempt.converged and self._is_no_dearer(attempt, best):
+                best, shooting = attempt, onward
         return best, "feasible"
 
     def _tighten(self, mesh: Mesh, smallest: float, smoothing: float) -> tuple[Attempt, Shooting]:
@@ -187,8 +186,8 @@ class _Run:
     def _least_smoothing(self, mesh: Mesh) -> float:
         return _LEAST_SMOOTHING_SHARE * max(mesh.cost_m_s / self.unit_m_s, 1.0)
 
-    def _are_all_needed(self, mesh: Mesh, smoothing: float) -> bool:
-        return bool((mesh.burns_m_s[mesh.can_burn] > _VANISHED * smoothing * self.unit_m_s).all())
+    def _is_no_dearer(self, attempt: Attempt, before: Attempt) -> bool:
+        return attempt.mesh.cost_m_s <= before.mesh.cost_m_s * 1.001 + 1e-4 * self.unit_m_s
 
 
 def _remesh(itinerary: Itinerary, mesh: Mesh, smallest_m_s: float, burns_everywhere: bool) -> Mesh:

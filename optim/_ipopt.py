@@ -132,6 +132,8 @@ class Ipopt:
             self._failures.clear()
             raise failure
         stats = self._solver.stats()
+        if stats["return_status"] == "Invalid_Option":
+            raise RuntimeError("this build of IPOPT refuses one of the solver's options")
         return Iterate(
             x=result["x"].full().ravel(),
             multipliers=result["lam_g"].full().ravel(),

@@ -22,9 +22,6 @@ _SHORTEST_COAST_S = 1.0
 _FLOOR_MARGIN_KM = 0.05
 
 _OPTIONS = {
-    # IPOPT's default filter accepts any rise in cost that shrinks the gaps. With burns near zero,
-    # where Newton's method overshoots, that walks away from the optimum. A merit function does not.
-    "line_search_method": "penalty",
     "nlp_scaling_method": "none",
     "bound_relax_factor": 0.0,
     "mumps_permuting_scaling": 0,
@@ -35,6 +32,10 @@ _OPTIONS = {
 }
 # A rough stage only has to be close enough for the next, and stays a little inside the limits.
 _ROUGH = {
+    # IPOPT's default filter accepts any rise in cost that shrinks the gaps. With burns near zero,
+    # where Newton's method overshoots, that walks away from the optimum. A merit function does not.
+    "line_search_method": "penalty",
+    "watchdog_shortened_iter_trigger": 0,
     "max_iter": 25,
     "mu_init": 1e-3,
     "mu_target": 1e-3,
@@ -43,7 +44,8 @@ _ROUGH = {
     "compl_inf_tol": 1e-2,
     "constr_viol_tol": 1e-4,
 }
-# Gaps of 1e-9 of the distance and speed are a metre and a micrometre a second.
+# With the vanished burns gone the filter is the faster, as it takes full steps along a curved
+# valley. Gaps of 1e-9 of the distance and speed are a metre and a micrometre a second.
 _FINE = {
     "max_iter": 50,
     "mu_init": 1e-5,

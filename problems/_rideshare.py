@@ -1,57 +1,23 @@
 """The rideshare mission: from a given separation state to a halo orbit, with no guess."""
 
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, field
-from functools import partial
 
 from moonshoot.dynamics import (
-    Epoch,
-    Impact,
     InputError,
     OutsideEphemeris,
-    Periapsis,
     State,
-    Trajectory,
-    propagate,
 )
-from moonshoot.dynamics._batch import available_cores
-from moonshoot.dynamics._constants import DAY_S, MOON_DISTANCE_KM
+from moonshoot.dynamics._constants import MOON_DISTANCE_KM
 from moonshoot.dynamics._spice import require_covered
-from moonshoot.initial_guess import Guess, Patching, PatchingGrid, patch_apogees
+from moonshoot.initial_guess import PatchingGrid
 from moonshoot.initial_guess._patching import SHORTEST_TRANSFER_DAYS
 from moonshoot.problems._phases import Burn, Coast, Departure
 from moonshoot.problems._problem import Problem
-from moonshoot.problems._quasi_halo import rough_quasi_halo
-from moonshoot.problems._solution import NoSolution, Solution
 from moonshoot.problems._stay import GATES, Stay
-from moonshoot.problems._workers import Map, worker_map
 
 MAX_TOF_DAYS = 1100
 MAX_CANDIDATES = 2000
-# Quasi-halos that start this many days apart cover the phases of the orbit at every date.
-_HALO_SPACING_DAYS = 0.6
-# A few drafts are finished before the rest are begun, so that an interrupted run has something.
-_FIRST_DRAFTS, _FIRST_SOLUTIONS = 8, 2
-
-Progress = Callable[[str, float], None]
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """A guess and how far it has come. `solution` is a draft until the guess is finished."""
-
-    guess: Guess
-    solution: Solution
-
-
-@dataclass(eq=False)
-class Survey:
-    """What a search has found so far. It is filled in as the search goes."""
-
-    patching: Patching | None = None
-    drafts: list[Candidate] = field(default_factory=list)
-    complaints: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -135,146 +101,3 @@ class Rideshare:
                         f"min_{body}_altitude_km is {limit:g}, but {where} is only "
                         f"{altitude:,.0f} km above the {body.title()}"
                     )
-
-
-def search(
-    mission: Rideshare, survey: Survey, progress: Progress, workers: int | None = None
-) -> Iterator[Candidate]:
-    """Yield converged candidates as they come. The caller stops when it has enough."""
-    before_burn = _before_first_burn(mission)
-    with worker_map(workers or available_cores()) as mapped:
-        survey.patching = patch_apogees(
-            before_burn,
-            _quasi_halos(mission, mapped, progress),
-            period_days=mission.stay.orbit.period_days,
-            stay_days=_guess_stay_days(mission.stay),
-            latest_insertion=_latest_insertion(mission),
-            min_distance_km=mission.problem._min_distance_km,
-            families=mission.candidates,
-            grid=mission.grid,
-            threads=workers,
-            progress=partial(progress, "Apogee patching"),
-        )
-        guesses = survey.patching.guesses
-        if not guesses:
-            raise NoSolution(
-                "no leg from the departure comes near a leg into the target orbit. Raise "
-                "max_tof_days, or max_first_burn_m_s if the departure escapes or hits a body"
-            )
-        yield from _optimise(mission, guesses, survey, mapped, progress)
-
-
-def _optimise(
-    mission: Rideshare, guesses: list[Guess], survey: Survey, mapped: Map, progress: Progress
-) -> Iterator[Candidate]:
-    finished: list[Candidate] = []
-    tried: list[Candidate] = []
-
-    def solved(
-        starts: list[Guess], froms: list[Trajectory | Solution], draft: bool
-    ) -> Iterator[Candidate | None]:
-        for guess, result in zip(
-            starts, mapped(partial(_solve, mission.problem, draft), froms), strict=True
-        ):
-            if isinstance(result, str):
-                survey.complaints.append(result)
-            yield None if isinstance(result, str) else Candidate(guess, result)
-
-    def finish(count: int) -> Iterator[Candidate]:
-        chosen: list[Candidate] = []
-        for draft in sorted(survey.drafts, key=_cost):
-            rivals = [c for c in (*tried, *chosen, *finished) if _cost(c) <= _cost(draft)]
-            if len(chosen) < count and not any(same_family(draft, rival) for rival in rivals):
-                chosen.append(draft)
-        tried.extend(chosen)
-        for candidate in solved([c.guess for c in chosen], [c.solution for c in chosen], False):
-            if candidate:
-                finished.append(candidate)
-                progress(
-                    "Optimising", len(distinct(finished)) / (mission.solutions + _FIRST_SOLUTIONS)
-                )
-                yield candidate
-
-    done = 0
-    for wave, count in (
-        (guesses[:_FIRST_DRAFTS], _FIRST_SOLUTIONS),
-        (guesses[_FIRST_DRAFTS:], mission.solutions),
-    ):
-        for draft in solved(wave, [guess.trajectory for guess in wave], True):
-            survey.drafts += [draft] if draft else []
-            progress("Drafting", (done := done + 1) / len(guesses))
-        yield from finish(min(count, mission.solutions))
-    # Some drafts fail, or turn into a family that is already there.
-    for _ in range(3):
-        yield from finish(mission.solutions - len(distinct(finished)))
-    progress("Optimising", 1.0)
-
-
-def distinct(candidates: list[Candidate]) -> list[Candidate]:
-    """The cheapest of each family, cheapest first."""
-    kept: list[Candidate] = []
-    for candidate in sorted(candidates, key=_cost):
-        if not any(same_family(candidate, other) for other in kept):
-            kept.append(candidate)
-    return kept
-
-
-def same_family(first: Candidate, second: Candidate) -> bool:
-    return first.solution.route.same_family(second.solution.route)
-
-
-def _cost(candidate: Candidate) -> float:
-    return candidate.solution.dv_total_m_s
-
-
-def _solve(problem: Problem, draft: bool, guess: Trajectory | Solution) -> Solution | str:
-    """A solution, or why there is none: one bad guess must not end the search."""
-    try:
-        return problem.solve(guess, draft=draft)
-    except (NoSolution, InputError) as failure:
-        return str(failure)
-
-
-def _before_first_burn(mission: Rideshare) -> Trajectory:
-    problem, start = mission.problem, mission.departure.epoch.tdb_s
-    # The solver keeps events apart in time, so even a burn at once comes a moment late.
-    wait_s = max(mission.first_burn_after_hours * 3600, 1.0)
-    advice = "before the first burn is allowed; lower first_burn_after_hours"
-    try:
-        coast = propagate(problem.model, start, mission.departure.vector, start + wait_s)
-    except Impact as impact:
-        raise NoSolution(f"{impact}, {advice}") from None
-    for body, floor in problem._min_distance_km.items():
-        found = coast.find(Periapsis(body))
-        for time, state in zip(found.times, found.states, strict=True):
-            distance = math.dist(state[:3], problem.model.body_states(body, time)[:3])
-            if distance < floor:
-                raise NoSolution(
-                    f"the departure passes {distance - problem.model.radius(body):,.0f} km above "
-                    f"the {body.title()} {advice} or min_{body}_altitude_km"
-                )
-    return coast
-
-
-def _guess_stay_days(stay: Stay) -> float:
-    """A `Stay` ends at the gate nearest a guess's end. This puts its first after the insertion."""
-    return stay.nominal_days + 0.6 * stay.orbit.period_days / GATES
-
-
-def _latest_insertion(mission: Rideshare) -> Epoch:
-    days = mission.max_tof_days - mission.stay.orbit.period_days / GATES
-    return mission.departure.epoch.plus_days(days)
-
-
-def _quasi_halos(mission: Rideshare, mapped: Map, progress: Progress) -> list[Trajectory]:
-    stay, period = mission.stay, mission.stay.orbit.period_days
-    count = max(12, round(period / _HALO_SPACING_DAYS))
-    starts = [mission.departure.epoch.plus_days(-period * k / count) for k in range(count)]
-    days = (_latest_insertion(mission).tdb_s - starts[-1].tdb_s) / DAY_S
-    days += _guess_stay_days(stay) + period / GATES
-    make = partial(rough_quasi_halo, stay.orbit, days=days, tolerance_km=stay.tolerance_km)
-    orbits = []
-    for orbit in mapped(make, starts):
-        orbits.append(orbit)
-        progress("Quasi-halos", len(orbits) / count)
-    return orbits

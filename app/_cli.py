@@ -1,0 +1,98 @@
+"""The `moonshoot` command. It loads the numerical libraries only when a command needs them."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import click
+
+import moonshoot
+
+if TYPE_CHECKING:
+    from moonshoot._results import Results
+
+NO_SOLUTION, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit):
+            raise
+        except KeyboardInterrupt:
+            _leave(INTERRUPTED, "Interrupted.")
+        except Exception as error:
+            if isinstance(error, moonshoot.InputError):
+                _leave(BAD_INPUT, f"Error: {error}")
+            if isinstance(error, moonshoot.MoonshootError):
+                _leave(NO_SOLUTION, f"No solution: {error}")
+            raise
+
+
+def _leave(status: int, message: str) -> NoReturn:
+    # A message may quote a user's text, which must not drive the terminal.
+    click.echo("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), err=True)
+    sys.exit(status)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="moonshoot")
+def main() -> None:
+    """Design low-delta-v trajectories in Earth-Moon space.
+
+    Exit status: 0 done, 1 no solution or not flyable, 2 bad input, 130 interrupted.
+    """
+
+
+@main.command()
+@click.argument("mission", metavar="NAME|FILE.toml")
+@click.option("--out", metavar="DIR", help="Where to write.  [default: a new results/NAME]")
+@click.option("--overwrite", is_flag=True, help="Replace earlier results in that directory.")
+@click.option("--workers", type=int, metavar="N", help="Cores to use.  [default: all]")
+def run(mission: str, out: str | None, overwrite: bool, workers: int | None) -> None:
+    """Design a mission: a shipped example, or a mission file."""
+    from moonshoot._directory import unused
+    from moonshoot._terminal import progress_bars
+
+    directory = Path("results", Path(mission).stem) if out is None else Path(out)
+    if out is None and not overwrite:
+        directory = unused(directory)
+    try:
+        with progress_bars() as progress:
+            results = moonshoot.run(
+                mission, directory, overwrite=overwrite, workers=workers, progress=progress
+            )
+    except moonshoot.Interrupted as stop:
+        if not stop.results.solutions:
+            _leave(INTERRUPTED, "Interrupted before the first solution.")
+        _show(stop.results)
+        _leave(INTERRUPTED, "Interrupted. The solutions so far are kept, without a report.")
+    _show(results)
+    click.echo(f"Open {Path(results.directory or directory, 'report.html')} to see them.")
+
+
+def _show(results: "Results") -> None:
+    click.echo(f"\n{results}\n\nWrote summary.json and an OEM per solution to {results.directory}")
+
+
+@main.command()
+@click.argument("name", required=False)
+def example(name: str | None) -> None:
+    """List the example missions, or print one to edit."""
+    if name is not None:
+        click.echo(moonshoot.example(name), nl=False)
+        return
+    examples = moonshoot.examples()
+    for key, description in examples.items():
+        click.echo(f"{key:<{max(map(len, examples))}}  {description}")
+
+
+@main.command()
+@click.argument("file", metavar="FILE.oem")
+def verify(file: str) -> None:
+    """Re-fly a trajectory with an independent integrator."""
+    verdict = moonshoot.verify(file)
+    click.echo(verdict)
+    if not verdict.flyable:
+        sys.exit(NO_SOLUTION)

@@ -1,0 +1,69 @@
+"""The results directory. Nothing in it is replaced unasked, or before its successor is ready."""
+
+import json
+import re
+import tempfile
+from collections.abc import Mapping
+from itertools import count
+from pathlib import Path
+
+from moonshoot._results import Results, oem_name, summary
+from moonshoot.dynamics import InputError
+
+_OURS = re.compile(r"summary\.json|report\.html|solution-\d+\.oem")
+
+
+def earlier_results(directory: Path) -> list[Path]:
+    if not directory.is_dir():
+        return []
+    return sorted(path for path in directory.iterdir() if _OURS.fullmatch(path.name))
+
+
+def unused(directory: Path) -> Path:
+    """`directory`, or the first of `directory-2`, `directory-3`, ... that does not exist."""
+    directory = directory if directory.name not in ("", "..") else directory.resolve()
+    siblings = (directory.with_name(f"{directory.name}-{n}") for n in count(2))
+    return next(path for path in siblings if not path.exists()) if directory.exists() else directory
+
+
+def check_writable(directory: Path, overwrite: bool) -> None:
+    """Refuse now what would otherwise fail after minutes of work. Leaves nothing behind."""
+    try:
+        if earlier_results(directory) and not overwrite:
+            raise InputError(
+                f"{directory} already holds results; choose another directory, or ask to "
+                "overwrite them (--overwrite)"
+            )
+        nearest = next(path for path in (directory, *directory.absolute().parents) if path.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"cannot write results to {directory}: {error.strerror}") from None
+
+
+def write_solutions(results: Results, directory: Path, overwrite: bool) -> Path:
+    """Write the trajectories and their summary, and return where they went.
+
+    If another run has filled the directory in the meantime, they go beside it.
+    """
+    if earlier_results(directory) and not overwrite:
+        directory = unused(directory)
+    files = {oem_name(rank): entry.oem for rank, entry in enumerate(results._entries, 1)}
+    files["summary.json"] = json.dumps(summary(results), indent=2, allow_nan=False) + "\n"
+    write_files(directory, files)
+    for path in earlier_results(directory):
+        if path.name not in files:
+            path.unlink()
+    return directory
+
+
+def write_files(directory: Path, files: Mapping[str, str]) -> None:
+    """Write them all aside and only then move them in, so that a full disk spoils nothing."""
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=directory, prefix=".writing-") as aside:
+            for name, text in files.items():
+                Path(aside, name).write_text(text, encoding="utf-8", newline="\n")
+            for name in files:
+                Path(aside, name).replace(directory / name)
+    except OSError as error:
+        raise InputError(f"cannot write results to {directory}: {error.strerror}") from None

@@ -1,0 +1,111 @@
+"""CCSDS Orbit Ephemeris Messages, in keyword-value notation."""
+
+import math
+from datetime import UTC, datetime
+from pathlib import Path
+
+import ccsds_ndm
+import numpy as np
+
+from moonshoot._text import read_text
+from moonshoot.dynamics import EphemerisModel, Epoch, InputError, Segment, Step, Trajectory
+from moonshoot.dynamics._constants import Array
+
+MAX_MEGABYTES = 50
+# Records are close enough for a cubic through two of them to miss by no more than this.
+_CUBIC_MISS_KM = 0.003
+_LAGRANGE_DEGREE = 7
+
+
+def write_oem(trajectory: Trajectory, path: str | Path, *, name: str = "SPACECRAFT") -> None:
+    """Write an ephemeris trajectory to a new file: Earth, EME2000, TDB, one segment per coast."""
+    text = oem_text(trajectory, name)
+    try:
+        with Path(path).open("x", encoding="ascii", newline="\n") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def oem_text(trajectory: Trajectory, name: str) -> str:
+    if not isinstance(trajectory.model, EphemerisModel):
+        raise InputError("only a trajectory in the ephemeris model can be written as an OEM")
+    # The standard allows printable ASCII, and a line break would start a keyword of its own.
+    label = "".join(c if " " <= c <= "~" else "_" for c in name).strip()[:200] or "SPACECRAFT"
+    lines = [
+        "CCSDS_OEM_VERS = 2.0",
+        f"COMMENT Point masses from DE440: {', '.join(trajectory.model.bodies)}",
+        "COMMENT Each segment is a coast. The velocity jump between two is an impulsive burn.",
+        f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
+        "ORIGINATOR = MOONSHOOT",
+    ]
+    for segment in trajectory.segments:
+        coast = Trajectory(trajectory.model, [segment])
+        times = _record_times(coast)
+        epochs = [Epoch(time).iso(digits=6) for time in times.tolist()]
+        lines += [
+            "",
+            "META_START",
+            f"OBJECT_NAME = {label}",
+            "OBJECT_ID = UNKNOWN",
+            "CENTER_NAME = EARTH",
+            "REF_FRAME = EME2000",
+            "TIME_SYSTEM = TDB",
+            f"START_TIME = {epochs[0]}",
+            f"STOP_TIME = {epochs[-1]}",
+            "INTERPOLATION = LAGRANGE",
+            f"INTERPOLATION_DEGREE = {min(_LAGRANGE_DEGREE, max(len(times) - 1, 1))}",
+            "META_STOP",
+            "",
+        ]
+        for epoch, (x, y, z, vx, vy, vz) in zip(epochs, coast.states_at(times), strict=True):
+            lines.append(f"{epoch} {x:.8f} {y:.8f} {z:.8f} {vx:.13f} {vy:.13f} {vz:.13f}")
+    return "\n".join(lines) + "\n"
+
+
+def _record_times(coast: Trajectory) -> Array:
+    """Times whose spacing varies smoothly, as interpolation through many records needs."""
+    start, end = coast.start_time, coast.end_time
+    if end - start < 0.1:
+        return np.unique([start, end])
+    knots = np.unique([start, *coast.find(Step()).times, end])
+    knots = knots[np.diff(knots, append=np.inf) > 1e-3]
+    knots = np.interp(np.arange(2 * len(knots) - 1) / 2, np.arange(len(knots)), knots)
+    # The fourth derivative, read off the cubic's miss over a span short enough for it to hold.
+    middles, spans = (knots[:-1] + knots[1:]) / 2, np.diff(knots)
+    a, b, middle = (coast.states_at(times) for times in (knots[:-1], knots[1:], middles))
+    cubic = (a + b)[:, :3] / 2 + (a - b)[:, 3:] * spans[:, None] / 8
+    needed = (np.linalg.norm(cubic - middle[:, :3], axis=1) / _CUBIC_MISS_KM) ** 0.25
+    # Where the fourth derivative passes through zero, its neighbours still set the pace.
+    density = np.pad(needed / spans, 1, mode="edge")
+    density = np.maximum(density[1:-1], (density[:-2] + density[2:]) / 2) + 1 / 86400
+    marks = np.concatenate([[0.0], np.cumsum(density * spans)])
+    count = max(math.ceil(marks[-1]), _LAGRANGE_DEGREE + 1)
+    inner = np.interp(np.linspace(0, marks[-1], count + 1)[1:-1], marks, knots)
+    return np.unique([start, *inner.round(3), end])
+
+
+def read_oem(path: Path) -> list[Segment]:
+    return parse_oem(read_text(path, MAX_MEGABYTES), str(path))
+
+
+def parse_oem(text: str, source: str) -> list[Segment]:
+    """Earth-centred EME2000 segments, in TDB seconds, km and km/s."""
+    try:
+        message = ccsds_ndm.Oem.from_str(text.strip() + "\n", "kvn")
+    except (ValueError, ccsds_ndm.NdmError) as error:
+        reason = " ".join(str(error).replace("\nContext:", "").split())
+        raise InputError(f"{source} is not a CCSDS OEM in keyword-value form: {reason}") from None
+    segments = []
+    for number, segment in enumerate(message.segments, 1):
+        meta, data = segment.metadata, segment.data
+        try:
+            if meta.center_name.upper() != "EARTH":
+                raise InputError(f"CENTER_NAME is {meta.center_name}; it must be EARTH")
+            if meta.ref_frame.upper() not in ("EME2000", "ICRF", "GCRF", "J2000"):
+                raise InputError(f"REF_FRAME is {meta.ref_frame}; it must be EME2000 or ICRF")
+            times = [Epoch.parse(e, meta.time_system).tdb_s for e in data.state_vector_epochs]
+            segments.append(Segment(np.array(times), data.state_vector_numpy[:, :6]))
+        except InputError as error:
+            raise InputError(f"{source}, segment {number}: {error}") from None
+    return segments

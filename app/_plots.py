@@ -1,0 +1,145 @@
+"""The figures of a report. None touches pyplot, so they need no screen and change no settings."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from moonshoot._results import Results
+from moonshoot.dynamics import Step, Trajectory, to_frame
+from moonshoot.dynamics._constants import BODIES, MOON_DISTANCE_KM, Array
+from moonshoot.dynamics._frames import Frame
+from moonshoot.initial_guess import HaloOrbit, Patching
+from moonshoot.problems import Solution
+
+_TRANSFER, _STAY, _GUESS, _BURN, _GREY = "#0b62a4", "#12925f", "#e69f00", "#c4263a", "#777777"
+_UNIT_KM = 1e3
+_POINTS_PER_STEP = 8
+
+
+def trajectory_figure(solution: Solution, orbit: HaloOrbit) -> Figure:
+    """The guess and the optimum in both rotating frames, and the stay seen from close by."""
+    figure = Figure(figsize=(12, 7.4), layout="constrained")
+    panels = figure.subplot_mosaic("AAABBB;CCDDEE", height_ratios=[1.55, 1])
+    path, arrival = solution.trajectory, solution.arrival.tdb_s
+    times = _plot_times(path)
+    times = np.union1d(times, [arrival])
+    states, is_stay = path.states_at(times), times >= arrival
+    burn_times = np.array([burn.epoch.tdb_s for burn in solution.burns])
+
+    frames: dict[str, Frame] = {"A": "sun-earth", "B": "earth-moon"}
+    for key, frame in frames.items():
+        axes = panels[key]
+        for number, segment in enumerate(solution.guess.segments):
+            piece = Trajectory(path.model, [segment])
+            at = _plot_times(piece)
+            x, y = _xyz(frame, at, piece.states_at(at))[:2]
+            axes.plot(x, y, color=_GUESS, lw=0.8, label="guess" if number == 0 else None)
+        xy = _xyz(frame, times, states)[:2]
+        axes.plot(*xy[:, times <= arrival], color=_TRANSFER, lw=1.2, label="optimum")
+        axes.plot(*xy[:, is_stay], color=_STAY, lw=1.2, label="stay")
+        burns = _xyz(frame, burn_times, path.states_at(burn_times))[:2]
+        axes.plot(*burns, "^", color=_BURN, ms=7, label="burn", zorder=5)
+        axes.plot(*xy[:, 0], "s", color="black", ms=4, label="departure", zorder=6)
+        _draw_earth_and_moon(axes, frame)
+
+    moon = path.model.body_states("moon", times[is_stay])
+    near = _xyz("earth-moon", times[is_stay], states[is_stay] - moon)
+    ring = orbit.states_at((1 - np.cos(np.linspace(0, np.pi, 200))) / 2 + 0.5)[:, :3]
+    ring = (ring - [1 - orbit.system.mass_ratio, 0, 0]).T * orbit.system.length_km / _UNIT_KM
+    for key, (i, j) in zip("CDE", ((0, 1), (0, 2), (1, 2)), strict=True):
+        axes = panels[key]
+        axes.plot(near[i], near[j], color=_STAY, lw=1)
+        axes.plot(ring[i], ring[j], "--", color="black", lw=0.9, label="target (CR3BP)")
+        axes.add_patch(Circle((0, 0), BODIES["moon"].radius_km / _UNIT_KM, color=_GREY))
+        _label(axes, "The stay, from the Moon", "xyz"[i], "xyz"[j])
+    handles = [h for key in "AC" for h in panels[key].get_legend_handles_labels()[0]]
+    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False)
+    return figure
+
+
+def apogee_figure(patching: Patching) -> Figure:
+    """Both clouds of apogees, and where the guesses were patched."""
+    figure = Figure(figsize=(12, 4.3), layout="constrained")
+    times = np.array([guess.patch_epoch.tdb_s for guess in patching.guesses])
+    patches = [g.trajectory.states_at(t) for g, t in zip(patching.guesses, times, strict=True)]
+    clouds = (
+        (patching.backward_apogees, "backward from the target", _STAY, 3, 0.35),
+        (patching.forward_apogees, "forward from the departure", _TRANSFER, 3, 0.35),
+        (np.column_stack([times, patches]), "patched", _BURN, 14, 1.0),
+    )
+    top, side, speeds = figure.subplots(1, 3)
+    for rows, label, colour, size, alpha in clouds:
+        x, y, z, vx, vy, _ = to_frame("sun-earth", rows[:, 0], rows[:, 1:]).T
+        for axes, first, second in (
+            (top, x / _UNIT_KM, y / _UNIT_KM),
+            (side, x / _UNIT_KM, z / _UNIT_KM),
+            (speeds, 1e3 * vx, 1e3 * vy),
+        ):
+            axes.scatter(first, second, s=size, c=colour, alpha=alpha, lw=0, label=label)
+    _label(top, "Position, Sun-Earth frame", "x", "y")
+    _label(side, "Position, Sun-Earth frame", "x", "z")
+    _label(speeds, "Velocity, Sun-Earth frame", "vx", "vy", "m/s")
+    handles = top.get_legend_handles_labels()[0]
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=3, frameon=False, markerscale=3
+    )
+    return figure
+
+
+def cost_figure(results: Results) -> Figure:
+    """Delta-v against flight time, and against what the search predicted."""
+    figure = Figure(figsize=(12, 4.3), layout="constrained")
+    by_time, by_prediction = figure.subplots(1, 2, sharey=True)
+    finals = [entry.candidate for entry in results._entries]
+    for candidates, label, colour, size in (
+        (results._survey.drafts, "optimised briefly", "#b0b0b0", 16),
+        (finals, "optimised and re-flown", _TRANSFER, 40),
+    ):
+        costs = [c.solution.dv_total_m_s for c in candidates]
+        days = [c.solution.tof_days for c in candidates]
+        predicted = [c.guess.predicted_dv_m_s for c in candidates]
+        for axes, across in ((by_time, days), (by_prediction, predicted)):
+            axes.scatter(across, costs, s=size, c=colour, label=label, zorder=3)
+            for rank, point in enumerate(zip(across, costs, strict=True), 1):
+                if candidates is finals:
+                    axes.annotate(str(rank), point, (5, -3), textcoords="offset points", zorder=4)
+    # A few hopeless drafts must not squash the solutions into the axis.
+    dearest = max(c.solution.dv_total_m_s for c in finals)
+    by_time.set_ylim(0, max(min(by_time.get_ylim()[1], 3 * dearest), 1.0))
+    by_prediction.axline((0, 0), slope=1, color=_GREY, lw=0.8, ls="--", label="as predicted")
+    by_prediction.set_xlim(left=0)
+    by_time.set(xlabel="flight time (days)", ylabel="delta-v (m/s)", title="Cost and flight time")
+    by_prediction.set(xlabel="predicted delta-v (m/s)", title="Cost and prediction")
+    by_prediction.legend(loc="upper left")
+    for axes in (by_time, by_prediction):
+        axes.grid(alpha=0.25)
+    return figure
+
+
+def _plot_times(path: Trajectory) -> Array:
+    steps = np.unique([path.start_time, *path.find(Step()).times, path.end_time])
+    places = np.arange((len(steps) - 1) * _POINTS_PER_STEP + 1) / _POINTS_PER_STEP
+    return np.interp(places, np.arange(len(steps)), steps)
+
+
+def _xyz(frame: Frame, times: Array, states: Array) -> Array:
+    return to_frame(frame, times, states)[:, :3].T / _UNIT_KM
+
+
+def _draw_earth_and_moon(axes: Axes, frame: Frame) -> None:
+    distance = MOON_DISTANCE_KM / _UNIT_KM
+    axes.plot(0, 0, "o", color="#333333", ms=5, zorder=4)
+    if frame == "sun-earth":
+        axes.add_patch(Circle((0, 0), distance, fill=False, color=_GREY, ls=":", lw=0.9))
+        _label(axes, "Sun-Earth rotating frame (the Sun is to the left)", "x", "y")
+    else:
+        axes.plot(distance, 0, "o", color=_GREY, ms=4, zorder=4)
+        _label(axes, "Earth-Moon rotating frame (the Moon is to the right)", "x", "y")
+
+
+def _label(axes: Axes, title: str, across: str, up: str, unit: str = "1000 km") -> None:
+    axes.set(xlabel=f"{across} ({unit})", ylabel=f"{up} ({unit})")
+    axes.set_title(title, fontsize=11)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.grid(alpha=0.25)

@@ -1,0 +1,80 @@
+"""The main job: design a mission, re-fly what was found, and write it down."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from moonshoot._directory import check_writable, write_files, write_solutions
+from moonshoot._mission_file import load_mission
+from moonshoot._oem import oem_text, parse_oem
+from moonshoot._results import Entry, Results
+from moonshoot._verify import judge
+from moonshoot.dynamics import InputError
+from moonshoot.problems import NoSolution, Rideshare
+from moonshoot.problems._search import Candidate, Search
+
+_MAX_WORKERS = 256
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `run`. `results` holds the solutions found until then."""
+
+    def __init__(self, results: Results) -> None:
+        super().__init__()
+        self.results = results
+
+
+def run(
+    mission: str | Path | Rideshare,
+    out: str | Path | None = None,
+    *,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Results:
+    """Design a mission: an example's name, a mission file or a `Rideshare`.
+
+    Only solutions that an independent integrator can re-fly are returned; with none, this raises
+    `NoSolution`. `out` is a directory for the summary, the trajectories and the report. `workers`
+    defaults to all cores. `progress` is called with a stage's name and the share of it done.
+    """
+    if workers is not None and not 1 <= workers <= _MAX_WORKERS:
+        raise InputError(f"workers must be from 1 to {_MAX_WORKERS}, not {workers}")
+    if out is not None:
+        check_writable(Path(out), overwrite)
+    name, design = (
+        ("rideshare", mission) if isinstance(mission, Rideshare) else load_mission(mission)
+    )
+    tell = progress or (lambda stage, share: None)
+    entries: dict[Candidate, Entry] = {}
+
+    def objection(candidate: Candidate) -> str:
+        text = oem_text(candidate.solution.trajectory, name)
+        verdict = judge(parse_oem(text, name))
+        entries[candidate] = Entry(candidate, text, verdict)
+        return "" if verdict.flyable else f"re-flown, {verdict.faults[0]}"
+
+    search = Search(design, objection, tell, workers)
+
+    def gathered(complete: bool) -> Results:
+        best = tuple(entries[candidate] for candidate in search.best)
+        results = Results(name, design, complete, best, search.survey)
+        if out is None or not best:
+            return results
+        return replace(results, directory=write_solutions(results, Path(out), overwrite))
+
+    results = None
+    try:
+        search.run()
+        if not search.best:
+            raise NoSolution(search.advice)
+        results = gathered(complete=True)
+        if results.directory:
+            # matplotlib takes a while to load, and only the report needs it.
+            from moonshoot._report import report_html
+
+            html = report_html(results, lambda share: tell("Report", share))
+            write_files(results.directory, {"report.html": html})
+    except KeyboardInterrupt:
+        raise Interrupted(results or gathered(complete=False)) from None
+    return results

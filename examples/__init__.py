@@ -1,0 +1,1 @@
+"""The example missions, installed as package data."""
