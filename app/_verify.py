@@ -50,8 +50,8 @@ class Verdict:
         return "\n".join(
             [
                 "flyable" if self.flyable else f"NOT flyable: {'; '.join(self.faults)}",
-                f"  declared delta-v  {self.dv_total_m_s:.3f} m/s in {len(self.burns_m_s)} burn(s), "
-                f"over {self.days:.1f} days",
+                f"  declared delta-v  {self.dv_total_m_s:.3f} m/s "
+                f"in {len(self.burns_m_s)} burn(s), over {self.days:.1f} days",
                 f"  hidden delta-v    {self.hidden_dv_m_s:.6f} m/s (limit {MAX_HIDDEN_DV_M_S})",
                 f"  worst gap         {self.worst_position_gap_km:.6f} km "
                 f"(limit {MAX_POSITION_GAP_KM})",

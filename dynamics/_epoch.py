@@ -40,6 +40,8 @@ class Epoch:
                 f"followed by one of {', '.join(_SCALES)} unless it is UTC"
             )
         scale = _known(match["scale"] or scale)
+        if match["zulu"] and match["scale"] not in (None, "UTC"):
+            raise InputError(f"{text!r} claims to be both UTC and {scale}; drop the Z")
         hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
         second = float(match["second"] or 0)
         try:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from moonshoot.dynamics import Apoapsis, Model, Outcome, Periapsis, propagate_batch
+from moonshoot.dynamics import Apoapsis, Arcs, Model, Outcome, Periapsis, propagate_batch
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.initial_guess._route import FLYBY_RADIUS_KM, VICINITY_KM
 
@@ -20,8 +20,10 @@ EPOCH_SPACING_S = 10 * DAY_S
 TOLERANCE = 1e-8
 # Beyond about 1.7 Hill radii the Sun does not hand a spacecraft back within a year or two.
 ESCAPE_RADIUS_KM = 2.5e6
-# Legs that circle the Earth closely never come near an orbit about the Moon's libration points.
-_LOWEST_APOGEE_KM = 200_000.0
+# An apogee slides no further than this share of its time scale, sqrt(r^3 / GM), so that it is
+# still on the slow part of its orbit.
+_LONGEST_SLIDE = 0.5
+_APOGEE, _PERIGEE, _PERILUNE = Apoapsis("earth"), Periapsis("earth"), Periapsis("moon")
 _FLYBY_BIN_S = 9 * DAY_S
 
 
@@ -54,80 +56,74 @@ class Sky:
     min_distance: Mapping[str, float]
     threads: int | None
 
-    def time_of(self, epochs: NDArray[np.int64] | int) -> Array:
+    def time_of(self, epochs: ArrayLike) -> Array:
         return self.first_epoch + np.asarray(epochs) * EPOCH_SPACING_S
 
-    def cloud(self, legs: Array, direction: int) -> Cloud:
-        """Fly legs forward (1) or backward (-1), and slide their apogees to shared epochs.
+    def cloud(self, legs: Array, direction: int) -> tuple[Cloud, Array]:
+        """Fly legs forward (1) or backward (-1); return their patch points and their apogees.
 
-        The time of an apogee is ill-conditioned, so legs are compared at the same instant instead.
-        A backward apogee goes to the epochs on both sides, and a forward one to the nearer. All
+        The time of an apogee is ill-conditioned, so legs are compared at shared epochs instead.
+        A backward apogee slides to the epochs on both sides, and a forward one to the nearer. All
         legs also meet at the first epoch, which serves a departure with no apogee left to come.
         """
         starts = start_states(legs, direction)
-        apogee, perilune, perigee = Apoapsis("earth"), Periapsis("moon"), Periapsis("earth")
         arcs = propagate_batch(
             self.model,
             legs[:, TIME],
             starts,
             self.last_time if direction > 0 else self.first_epoch,
-            events=[apogee, perilune, perigee],
+            events=[_APOGEE, _PERIGEE, _PERILUNE],
             escape_radius=max(ESCAPE_RADIUS_KM, 1.2 * np.linalg.norm(starts[0, :3])),
             tolerance=TOLERANCE,
             max_steps=20_000,
             threads=self.threads,
         )
-        # Times are multiplied by the direction from here on, so that later means further flown.
-        usable_until = np.where(arcs.outcomes == Outcome.ARRIVED, math.inf, arcs.times * direction)
-        distances = {}
-        for event in (perigee, perilune):
-            found = arcs.events[event]
-            distances[event] = self._distance(event.body, found.times, found.states)
-            low = distances[event] < self.min_distance.get(event.body, 0.0)
-            np.minimum.at(usable_until, found.arcs[low], found.times[low] * direction)
-
-        found = arcs.events[apogee]
-        kept = np.linalg.norm(found.states[:, :3], axis=1) > _LOWEST_APOGEE_KM
-        owners, times, states = found.arcs[kept], found.times[kept], found.states[kept]
-        place = (times - self.first_epoch) / EPOCH_SPACING_S
-        everyone = np.arange(len(legs))
-        if direction > 0:
-            parts = [(owners, times, states, np.rint(place))]
-            parts.append((everyone, legs[:, TIME], starts, np.zeros(len(legs))))
-        else:
-            parts = [(owners, times, states, np.floor(place) + side) for side in (0, 1)]
-            parts.append((everyone, arcs.times, arcs.states, np.zeros(len(legs))))
+        found, everyone = arcs.events[_APOGEE], np.arange(len(legs))
+        place = (found.times - self.first_epoch) / EPOCH_SPACING_S
+        radii = np.linalg.norm(found.states[:, :3], axis=1)
+        reach = _LONGEST_SLIDE * np.sqrt(radii**3 / self.model.gm("earth")) / EPOCH_SPACING_S
+        origin = (legs[:, TIME], starts) if direction > 0 else (arcs.times, arcs.states)
+        parts = [(everyone, *origin, np.zeros(len(legs)))]
+        for epochs in [np.rint(place)] if direction > 0 else [np.floor(place), np.floor(place) + 1]:
+            near = (np.abs(epochs - place) < reach) & (epochs > 0)
+            parts.append((found.arcs[near], found.times[near], found.states[near], epochs[near]))
         owners, times, states, epochs = map(np.concatenate, zip(*parts, strict=True))
-        shared = self.time_of(epochs.astype(np.int64))
-        kept = np.maximum(times * direction, shared * direction) < usable_until[owners]
-        kept &= (epochs >= 0) & (shared * direction > legs[owners, TIME] * direction)
+
+        shared = self.time_of(epochs)
+        flown = np.maximum(times * direction, shared * direction)
+        kept = flown < self._usable_until(arcs, direction)[owners]
+        kept &= shared * direction > legs[owners, TIME] * direction
         owners, shared, epochs = owners[kept], shared[kept], epochs[kept].astype(np.int64)
         slid = propagate_batch(
             self.model, times[kept], states[kept], shared, tolerance=TOLERANCE, threads=self.threads
         )
         kept = slid.outcomes == Outcome.ARRIVED
         kept &= self._distance("moon", shared, slid.states) > VICINITY_KM
-        owners, shared = owners[kept], shared[kept]
+        routes = self._routes(arcs, owners[kept], shared[kept], direction)
+        cloud = Cloud(legs, owners[kept], epochs[kept], slid.states[kept], routes)
+        is_away = self._distance("moon", found.times, found.states) > VICINITY_KM
+        return cloud, np.column_stack([found.times, found.states])[is_away]
 
-        found, is_flyby = arcs.events[perilune], distances[perilune] < FLYBY_RADIUS_KM
-        routes = self._routes(
-            found.arcs[is_flyby], found.times[is_flyby], owners, shared, direction
-        )
-        return Cloud(legs, owners, epochs[kept], slid.states[kept], routes)
+    def _usable_until(self, arcs: Arcs, direction: int) -> Array:
+        """When each leg escapes or comes too close to a body, times the direction."""
+        until = np.where(arcs.outcomes == Outcome.ARRIVED, math.inf, arcs.times * direction)
+        for event in (_PERIGEE, _PERILUNE):
+            found, floor = arcs.events[event], self.min_distance.get(event.body, 0.0)
+            low = self._distance(event.body, found.times, found.states) < floor
+            np.minimum.at(until, found.arcs[low], found.times[low] * direction)
+        return until
 
     def _distance(self, body: str, times: Array, states: Array) -> Array:
         offsets = states[:, :3] - self.model.body_motion(body, times, 0)[:, 0]
         return np.linalg.norm(offsets, axis=1)
 
     def _routes(
-        self,
-        flyby_legs: NDArray[np.int64],
-        flyby_times: Array,
-        legs: NDArray[np.int64],
-        times: Array,
-        direction: int,
+        self, arcs: Arcs, legs: NDArray[np.int64], times: Array, direction: int
     ) -> NDArray[np.int64]:
         """A hash of the dates of the flybys that each leg has made by each time."""
+        found = arcs.events[_PERILUNE]
+        is_flyby = self._distance("moon", found.times, found.states) < FLYBY_RADIUS_KM
+        flyby_legs, flyby_times = found.arcs[is_flyby], found.times[is_flyby]
         dates = ((flyby_times - self.first_epoch) // _FLYBY_BIN_S).astype(np.int64)
         sums = np.concatenate([[0], np.cumsum((dates + 1009) ** 4 % 1_000_003)])
         # One sorted key for leg and time lets a binary search count the flybys so far.

@@ -185,12 +185,9 @@ class _Search:
         return float(self.best.costs[rank - 1]) if len(self.best.costs) >= rank else math.inf
 
     def _fly(self, legs: Array, direction: int) -> Cloud:
-        cloud = self._sky.cloud(legs, direction)
+        cloud, apogees = self._sky.cloud(legs, direction)
         if not len(self.samples[direction]):
-            rows = np.flatnonzero(cloud.epochs > 0)
-            rows = rows[:: len(rows) // _APOGEES_SHOWN + 1]
-            times = self._sky.time_of(cloud.epochs[rows])
-            self.samples[direction] = np.column_stack([times, cloud.states[rows]])
+            self.samples[direction] = apogees[:: len(apogees) // _APOGEES_SHOWN + 1].copy()
         self._flown += len(legs)
         self._progress(min(self._flown / self._to_fly, 0.99))
         return cloud

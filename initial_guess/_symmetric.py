@@ -30,7 +30,7 @@ def half_orbit(system: CR3BP, crossing: Array) -> Flow:
 
 
 def correct(system: CR3BP, crossing: Array, normal: Array) -> tuple[Array, Array]:
-    """The periodic orbit reached by moving at right angles to `normal`, and its family's tangent."""
+    """The periodic orbit reached at right angles to `normal`, and its family's tangent."""
     for _ in range(10):
         flow = half_orbit(system, crossing)
         slopes = np.vstack([flow.jacobians[0][np.ix_(_MUST_VANISH, _INPUTS)], normal])

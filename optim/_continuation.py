@@ -28,6 +28,9 @@ _STAGES_PER_MESH = 4
 # A burn where the primer vector's length is p settles at smoothing * p / sqrt(1 - p^2).
 # Five smoothings is p = 0.98.
 _VANISHED = 5.0
+# Some optima have fewer burns than it takes to steer, so the spare ones cannot be removed from the
+# program. They shrink with the smoothing instead, and at this size are within its tolerance.
+_NEGLIGIBLE = 1e-6
 _DRAFT_ITERATIONS = 40
 
 
@@ -85,23 +88,24 @@ class _Run:
     def descend(self, guess: Trajectory, times: tuple[float, ...]) -> Attempt:
         """Reach a nearly continuous trajectory, and lower its cost until that stalls."""
         itinerary, waypoints = self.itinerary, self.itinerary.waypoints
+        direct = None
         if any(waypoint.burn or waypoint.burns_after for waypoint in waypoints):
-            attempt = self._stages(itinerary, guess, times, self.budget)
-            if attempt.converged or all(waypoint.burn for waypoint in waypoints):
-                return attempt
+            direct = self._stages(itinerary, guess, times, self.budget)
+            if direct.converged or all(waypoint.burn for waypoint in waypoints):
+                return direct
         # A long coast may be too stiff to close all at once. Lend it burns, and let them fade.
         lent = replace(itinerary, waypoints=[replace(w, burn=True) for w in waypoints])
         relaxed = self._stages(lent, guess, times, self.iterations + _DRAFT_ITERATIONS // 2)
         if not relaxed.converged:
-            return relaxed
+            return direct or relaxed
         mesh = relaxed.mesh
         attempt = self._stages(itinerary, mesh.trajectory(), mesh.waypoint_times, self.budget)
         if attempt.converged:
             return attempt
         owed = mesh.burns_m_s[mesh.waypoints] * [not waypoint.burn for waypoint in waypoints]
         complaint = (
-            f"it takes {owed.sum():,.3g} m/s of burns where none is allowed, "
-            f"the largest in {waypoints[owed.argmax()].name}"
+            f"{(direct or attempt).complaint}; it would take {owed.sum():,.2f} m/s of burns where "
+            f"none is allowed, the largest in {waypoints[owed.argmax()].name}"
         )
         return Attempt(mesh, False, 0, complaint)
 
@@ -146,18 +150,24 @@ class _Run:
                 break
         else:
             return best, "failed"
-        for _ in range(4):
+        while smoothing > _NEGLIGIBLE / 100:
             # A burn that only the smoothing kept alive shrinks with it, and then shows as vanished.
             vanished, smoothing = _VANISHED * smoothing, 0.1 * smoothing
             probe = self._solve(shooting, smoothing, 0.0)
             if self._is_sound(probe) and self._is_no_dearer(probe, best):
                 best = probe
-                if (best.mesh.burns_m_s[best.mesh.can_burn] > vanished * self.unit_m_s).all():
-                    return best, "optimal"
+                sizes = best.mesh.burns_m_s / self.unit_m_s
+                if ((sizes > vanished) | (sizes < _NEGLIGIBLE)).all():
+                    return self._tidied(best), "optimal"
             attempt, onward = self._tighten(best.mesh, vanished, smoothing)
             if attempt.converged and self._is_no_dearer(attempt, best):
                 best, shooting = attempt, onward
-        return best, "feasible"
+        return self._tidied(best), "feasible"
+
+    def _tidied(self, attempt: Attempt) -> Attempt:
+        mesh = attempt.mesh
+        is_real = mesh.burns_m_s > _NEGLIGIBLE * min(self.unit_m_s, 10.0)
+        return attempt._replace(mesh=replace(mesh, dvs=mesh.dvs * is_real[:, None]))
 
     def _tighten(self, mesh: Mesh, smallest: float, smoothing: float) -> tuple[Attempt, Shooting]:
         """Solve precisely, with only the burns above `smallest`."""

@@ -99,12 +99,15 @@ class SparseProgram:
         parts += [b.hessian(nodes, w) for b, w in zip(self._blocks, weights, strict=True)]
         return self._hessian([*parts, 2 * objective_weight * self.stiffness / self.scales**2])
 
+    def excess(self, x: Array) -> Array:
+        """How far each scaled constraint is beyond its bounds."""
+        values = self.constraints(x)
+        return np.maximum(self.lower - values, values - self.upper)
+
     def complaint(self, x: Array) -> str:
         """A sentence about the constraint that is furthest from holding."""
-        values = self.constraints(x)
-        if not np.isfinite(values).all():
+        if np.isnan(excess := self.excess(x)).any():
             return "an arc falls into the centre of a body"
-        excess = np.maximum(self.lower - values, values - self.upper)
         row = int(excess.argmax())
         if excess[row] < 1e-8:
             return "the constraints hold, but the cost does not settle"

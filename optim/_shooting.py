@@ -97,7 +97,8 @@ class Shooting:
         ]
         self._costs = [Expressions(model, burns)] if burns else []
         self.program = SparseProgram(nodes, free, self._costs, blocks)
-        self._solver = Ipopt(self.program, _OPTIONS | (_FINE if fine else _ROUGH))
+        options: dict[str, Any] = _OPTIONS | (_FINE if fine else _ROUGH)
+        self._solver, self._tolerance = Ipopt(self.program, options), options["constr_viol_tol"]
         self._origin = nodes
         n, m = len(self.program.free), len(self.program.lower)
         self._last = Iterate(np.zeros(n), np.zeros(m), False, 0)
@@ -111,7 +112,11 @@ class Shooting:
         program.anchor = last.x
         program.stiffness = np.where(columns <= TIME, stiffness, 0.0)
         program.stiffness += _LEAST_TIME_STIFFNESS * (columns == TIME)
-        result = self._solver.solve(last.x, last.multipliers, program.lower, program.upper)
+        if (program.lower == program.upper).sum() > len(last.x):
+            # With more equations than unknowns, which IPOPT refuses, they hold already or never.
+            result = last._replace(converged=program.excess(last.x).max() <= self._tolerance)
+        else:
+            result = self._solver.solve(last.x, last.multipliers, program.lower, program.upper)
         if result.converged:
             self._last = result
         nodes = program.nodes(result.x) or self._origin

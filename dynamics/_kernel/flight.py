@@ -16,6 +16,7 @@ from moonshoot.dynamics._kernel.series import (
     Field,
     evaluate,
     expand,
+    has_stalled,
     locate_bodies,
     step_size,
 )
@@ -213,12 +214,13 @@ def fly(
                 left, reach = end_times[arc] - time, min(clock[_STEP, lane], field.max_step)
                 # A step that the clock can hold exactly keeps rounding out of the time.
                 step = (time + math.copysign(reach, left)) - time
-                if not math.isfinite(series[3 * order, lane]) or tally[_STEPS, lane] >= max_steps:
+                if (
+                    has_stalled(series, order, lane, reach, time)
+                    or tally[_STEPS, lane] >= max_steps
+                ):
                     step, outcome = 0.0, STALLED
                 elif abs(step) >= abs(left):
                     step, outcome = left, ARRIVED
-                elif step == 0.0:
-                    outcome = STALLED
             clock[_STEP, lane], tally[_OUTCOME, lane], tally[_BODY, lane] = step, outcome, -1
 
         for body in range(bodies):

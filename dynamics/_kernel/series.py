@@ -146,6 +146,16 @@ def step_size(bodies: int, r: Any, work: Any, order: int, tolerance: float) -> A
 
 
 @helper
+def has_stalled(series: Any, order: int, lane: int, step: float, time: float) -> bool:
+    """Whether a lane is falling into a point mass, so that its step cannot be trusted.
+
+    Either the squares in `step_size` overflow, or the step drowns in the rounding of the time.
+    """
+    last = series[3 * order, lane] + series[3 * order + 1, lane] + series[3 * order + 2, lane]
+    return not (abs(last) < 1e140 and step > 1e-14 * abs(time))
+
+
+@helper
 def evaluate(r: Any, order: int, offset: Any, state: Any) -> None:
     """Write the position and velocity that the series `r` has at `offset`; `state` may be `r`."""
     x, y, z = r[3 * order], r[3 * order + 1], r[3 * order + 2]

@@ -19,6 +19,7 @@ from moonshoot.dynamics._kernel.series import (
     Field,
     evaluate,
     expand,
+    has_stalled,
     locate_bodies,
     step_size,
 )
@@ -112,12 +113,12 @@ def vary(
                     as_duals(jets)[2 * arc * JET_ROWS + i] = r[i]
                 if left == 0.0:
                     as_duals(jets)[(2 * arc + 1) * JET_ROWS + i] = r[i]
-            if left == 0.0 or not math.isfinite(series[3 * order, 0]):
+            if left == 0.0:
                 break
             as_lanes(clock)[0] = step_size(len(field.gm), r, work, order, tolerance)
             reach = min(clock[0, 0], field.max_step)
             next_time = end_times[arc] if reach >= abs(left) else time + math.copysign(reach, left)
-            if next_time == time:
+            if has_stalled(series, order, np.int64(0), reach, time):
                 break
             if len(primers):
                 share = skip(as_lanes(curvatures), 6 * arc)

@@ -1,0 +1,35 @@
+import pytest
+from click.testing import CliRunner
+
+import moonshoot
+from moonshoot._cli import main
+
+SMALL_SEARCH = """
+[search]
+forward_legs = 6000
+backward_legs = 6000
+refinements = 2
+candidates = 12
+solutions = 3
+"""
+
+
+@pytest.fixture(scope="session")
+def small_mission():
+    """The Artemis example, with a search that takes seconds and a name that needs escaping."""
+    text = moonshoot.example("artemis-rideshare").replace("= 365", "= 250")
+    return 'name = "<script>\\nMETA_START"\n' + text + SMALL_SEARCH
+
+
+@pytest.fixture(scope="session")
+def small_run(small_mission, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    (folder / "small.toml").write_text(small_mission)
+    return moonshoot.run(folder / "small.toml", folder / "out", workers=2)
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    """Runs the command line in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)

@@ -1,0 +1,57 @@
+"""Missions that are refused, or that have no solution."""
+
+import math
+
+import numpy as np
+import pytest
+
+import moonshoot
+from moonshoot import HaloOrbit, InputError, NoSolution, PatchingGrid, Rideshare, State, Stay
+from moonshoot.dynamics import OutsideEphemeris, body_states
+
+SMALL = PatchingGrid(forward_legs=500, backward_legs=500, refinements=1)
+
+
+@pytest.fixture(scope="module")
+def stay():
+    return Stay(HaloOrbit("L2", "south", 14))
+
+
+@pytest.mark.parametrize(
+    ("limits", "cause"),
+    [
+        ({"max_tof_days": 2}, "max_tof_days is 2"),
+        ({"max_tof_days": 1e6}, "at most 1100"),
+        ({"max_tof_days": math.nan}, "max_tof_days"),
+        ({"first_burn_after_hours": 9000}, "first_burn_after_hours at 9000"),
+        ({"first_burn_after_hours": -1}, "zero or more"),
+        ({"min_moon_altitude_km": 50_000}, "halo orbit is only 38,0.. km above the Moon"),
+        ({"min_earth_altitude_km": 200_000}, "the departure is only 147,9.. km above the Earth"),
+        ({"solutions": 0}, "solutions must be from 1"),
+    ],
+)
+def test_an_impossible_limit_is_refused_at_once(artemis, stay, limits, cause):
+    with pytest.raises(InputError, match=cause):
+        Rideshare(artemis, stay, **limits)
+
+
+def test_a_flight_that_would_outlast_the_ephemeris(artemis, stay):
+    late = State("2649-10-01", artemis.position_km, artemis.velocity_km_s)
+    with pytest.raises(OutsideEphemeris, match=r"no room for the flight .* 2650 JAN 21"):
+        Rideshare(late, stay)
+
+
+def test_an_impact_before_the_first_burn_says_what_to_relax(artemis, stay):
+    doomed = body_states("moon", artemis.epoch.tdb_s) + np.array([9000, 0, 0, -1, 0, 0])
+    mission = Rideshare(State(artemis.epoch, doomed[:3], doomed[3:]), stay)
+    with pytest.raises(NoSolution, match=r"hits the Moon .* lower first_burn_after_hours"):
+        moonshoot.run(mission, workers=1)
+
+
+def test_a_departure_that_escapes_says_what_to_relax(artemis, stay, tmp_path):
+    leaving = State(artemis.epoch, artemis.position_km, np.multiply(artemis.velocity_km_s, 3))
+    with pytest.raises(NoSolution, match="Raise max_tof_days"):
+        moonshoot.run(
+            Rideshare(leaving, stay, max_tof_days=60, grid=SMALL), tmp_path / "out", workers=1
+        )
+    assert not (tmp_path / "out").exists()
