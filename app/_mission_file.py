@@ -98,6 +98,14 @@ class _File(_Table):
     search: _Search = _Search()
 
 
+_SECTIONS: dict[str, type[_Table]] = {
+    "departure": _Departure,
+    "target": _Target,
+    "limits": _Limits,
+    "search": _Search,
+}
+
+
 def load_mission(source: str | Path) -> tuple[str, Rideshare]:
     """The name and the mission of a file, or of the example that `source` names."""
     path = Path(source)
@@ -138,19 +146,14 @@ def _parse(text: str) -> _File:
 def _explain(kind: str, location: tuple[Any, ...], message: str, given: Any) -> str:
     *tables, key = [part for part in location if isinstance(part, str)]
     where = f"[{tables[0]}] {key}" if tables else key
-    sections = {
-        name: table
-        for name, field in _File.model_fields.items()
-        if isinstance(table := field.annotation, type) and issubclass(table, _Table)
-    }
     if kind == "extra_forbidden":
-        for name, table in (*sections.items(), ("", _File)):
+        for name, table in (*_SECTIONS.items(), ("", _File)):
             if key in table.model_fields:
                 return f"{where} belongs {f'under [{name}]' if name else 'above the first table'}"
-        keys = (sections[tables[0]] if tables else _File).model_fields
+        keys = (_SECTIONS[tables[0]] if tables else _File).model_fields
         return f"{where} is not a known key; {suggestion(key, list(keys))}"
     if kind == "missing":
-        return f"[{key}] is missing" if key in sections else f"{where} is missing"
+        return f"[{key}] is missing" if key in _SECTIONS else f"{where} is missing"
     if kind == "model_type":
         return f"{key} must be a table, headed [{key}]"
     if kind in ("too_short", "too_long"):

@@ -147,7 +147,7 @@ def _fly(starts: Array, ends: Array) -> _Flight:
 def _acceleration(times: Array, positions: Array) -> Array:
     total = np.zeros_like(positions)
     for name, body in BODIES.items():
-        where = 0.0
+        where = np.zeros_like(positions)
         if name != "earth":
             where = body_states(name, times)[:, :3]
             total -= body.gm_km3_s2 * where / np.linalg.norm(where, axis=1)[:, None] ** 3

@@ -19,6 +19,7 @@ from moonshoot.initial_guess._symmetric import (
     between,
     follow,
     half_orbit,
+    member_where,
     state_of,
 )
 
@@ -107,14 +108,10 @@ class HaloOrbit:
 
     @cached_property
     def _revolution(self) -> Trajectory:
-        ends = self._brackets[self.occurrence - 1]
-        share = brentq(
-            lambda s: 2 * between(self.system, *ends, s)[HALF_PERIOD] - self.period,
-            0,
-            1,
-            xtol=1e-13,
+        first, second = self._brackets[self.occurrence - 1]
+        crossing = member_where(
+            self.system, first, second, lambda member: 2 * member[HALF_PERIOD] - self.period
         )
-        crossing = between(self.system, *ends, share)
         crossing[Z] *= 1 if self.branch == "north" else -1
         return propagate(self.system, 0.0, state_of(crossing), self.period)
 
@@ -135,9 +132,7 @@ def _family(system: CR3BP, point: str) -> Array:
     members = [start]
     for member in follow(system, start, np.eye(4)[Z], longest=size / 5):
         if clearance(member) < 0:
-            ends = members[-1], member
-            share = brentq(lambda s, ends=ends: clearance(between(system, *ends, s)), 0, 1)
-            members.append(between(system, *ends, share))
+            members.append(member_where(system, members[-1], member, clearance))
             break
         members.append(member)
         if len(members) >= _MAX_MEMBERS:
@@ -180,8 +175,6 @@ def _bifurcation(system: CR3BP, point: str) -> tuple[Array, float]:
 
     for after in follow(system, before, outward, longest=gamma / 5):
         if vertical_miss(before) * vertical_miss(after) < 0:
-            ends = before, after
-            share = brentq(lambda s, ends=ends: vertical_miss(between(system, *ends, s)), 0, 1)
-            return between(system, *ends, share), gamma
+            return member_where(system, before, after, vertical_miss), gamma
         before = after
     raise CorrectionFailed(f"no halo family branches off the {point} Lyapunov orbits")

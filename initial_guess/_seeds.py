@@ -20,7 +20,7 @@ def _lattice(numbers: range, dimensions: int) -> Array:
     for _ in range(60):
         ratio = (1 + ratio) ** (1 / (dimensions + 1))
     steps = ratio ** -np.arange(1.0, dimensions + 1)
-    return (np.arange(numbers.start, numbers.stop)[:, None] * steps) % 1
+    return (np.arange(numbers.start, numbers.stop, dtype=float)[:, None] * steps) % 1
 
 
 def first_burns(time: float, state: Array, largest: float, numbers: range) -> Array:

@@ -4,9 +4,10 @@ Such an orbit crosses that plane at right angles twice. It is known by four numb
 x, z and vy at one of those points, and half the period.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.optimize import brentq
 
 from moonshoot.dynamics import CR3BP, Flow, MoonshootError
 from moonshoot.dynamics._constants import Array
@@ -67,3 +68,11 @@ def between(system: CR3BP, first: Array, second: Array, share: float) -> Array:
     """The member that lies `share` of the way from one member to its neighbour."""
     chord = second - first
     return correct(system, first + share * chord, chord / np.linalg.norm(chord))[0]
+
+
+def member_where(
+    system: CR3BP, first: Array, second: Array, miss: Callable[[Array], float]
+) -> Array:
+    """The member between two neighbours at which `miss` changes sign."""
+    share = brentq(lambda s: miss(between(system, first, second, s)), 0, 1, xtol=1e-13)
+    return between(system, first, second, share)

@@ -31,6 +31,8 @@ _VANISHED = 5.0
 # Some optima have fewer burns than it takes to steer, so the spare ones cannot be removed from the
 # program. They shrink with the smoothing instead, and at this size are within its tolerance.
 _NEGLIGIBLE = 1e-6
+# A lent burn costs this much more than a real one, so that the real ones take over its work.
+_LENT_WEIGHT = 20.0
 _DRAFT_ITERATIONS = 40
 
 
@@ -94,7 +96,9 @@ class _Run:
             if direct.converged or all(waypoint.burn for waypoint in waypoints):
                 return direct
         # A long coast may be too stiff to close all at once. Lend it burns, and let them fade.
-        lent = replace(itinerary, waypoints=[replace(w, burn=True) for w in waypoints])
+        weight = 1.0 if direct is None else _LENT_WEIGHT
+        loans = [w if w.burn else replace(w, burn=True, burn_weight=weight) for w in waypoints]
+        lent = replace(itinerary, waypoints=loans)
         relaxed = self._stages(lent, guess, times, self.iterations + _DRAFT_ITERATIONS // 2)
         if not relaxed.converged:
             return direct or relaxed
@@ -105,7 +109,7 @@ class _Run:
         owed = mesh.burns_m_s[mesh.waypoints] * [not waypoint.burn for waypoint in waypoints]
         complaint = (
             f"{(direct or attempt).complaint}; it would take {owed.sum():,.2f} m/s of burns where "
-            f"none is allowed, the largest in {waypoints[owed.argmax()].name}"
+            f"none is allowed, the largest in {waypoints[int(owed.argmax())].name}"
         )
         return Attempt(mesh, False, 0, complaint)
 

@@ -33,7 +33,8 @@ class Waypoint:
     """A node that the caller names. The optimiser adds the ones between as it needs them.
 
     `time` is where it lies on the guess. `state` fixes the state before any burn. `burns_after`
-    lets the optimiser place burns of its own on the way to the next waypoint.
+    lets the optimiser place burns of its own on the way to the next waypoint. `burn_weight`
+    multiplies the cost of the waypoint's own burn.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Waypoint:
     state: Array | None = None
     burn: bool = False
     burns_after: bool = False
+    burn_weight: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)

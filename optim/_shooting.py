@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
+from moonshoot.optim._block import Block
 from moonshoot.optim._defects import Defects
 from moonshoot.optim._ipopt import Ipopt, Iterate
 from moonshoot.optim._itinerary import Constraint, Itinerary, Point
@@ -90,10 +91,13 @@ class Shooting:
         for constraint in _constraints(itinerary, nodes):
             key = constraint.expression, len(constraint.waypoints), len(constraint.parameters)
             kinds[key].append(constraint)
-        blocks = [Defects(nodes), *(Expressions(model, rows) for rows in kinds.values())]
+        blocks: list[Block] = [Defects(nodes)]
+        blocks += [Expressions(model, rows) for rows in kinds.values()]
+        weights = np.ones(len(mesh.times))
+        weights[mesh.waypoints] = [waypoint.burn_weight for waypoint in itinerary.waypoints]
         burns = [
-            Constraint("cost", (node,), _burn_cost, parameters=(self._unit, 0.0))
-            for node in np.flatnonzero(mesh.can_burn)
+            Constraint("cost", (node,), _burn_cost, parameters=(self._unit, 0.0, weights[node]))
+            for node in np.flatnonzero(mesh.can_burn).tolist()
         ]
         self._costs = [Expressions(model, burns)] if burns else []
         self.program = SparseProgram(nodes, free, self._costs, blocks)
@@ -131,18 +135,18 @@ def _constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Constraint]:
         yield replace(constraint, waypoints=tuple(mesh.waypoints[list(constraint.waypoints)]))
 
     times, shortest = mesh.times, _SHORTEST_COAST_S / model.time_unit_s
-    for i in np.flatnonzero(mesh.clocks == Clock.TIED):
+    for i in np.flatnonzero(mesh.clocks == Clock.TIED).tolist():
         share = (times[i] - times[i - 1]) / (times[i + 1] - times[i - 1])
         name, around = "a node's place in time", (i - 1, i, i + 1)
         yield Constraint(name, around, _slip, 0, 0, (share,), scales[i, TIME])
-    for i, j in pairwise(np.flatnonzero(mesh.clocks != Clock.TIED)):
+    for i, j in pairwise(np.flatnonzero(mesh.clocks != Clock.TIED).tolist()):
         if mesh.clocks[i] != Clock.FIXED or mesh.clocks[j] != Clock.FIXED:
             name = f"the order of events near {model.describe_time(times[i])}"
             yield Constraint(name, (i, j), _duration, shortest, scale=scales[i, TIME])
-    for i in np.flatnonzero(mesh.clocks == Clock.PERIAPSIS):
+    for i in np.flatnonzero(mesh.clocks == Clock.PERIAPSIS).tolist():
         name = f"the periapsis near {model.describe_time(times[i])}"
         yield Constraint(name, (i,), _climb, 0, 0, scale=scales[i, 0] * scales[i, 3])
-    for i in np.flatnonzero(mesh.guarded):
+    for i in np.flatnonzero(mesh.guarded).tolist():
         body = model.bodies[mesh.centres[i]]
         floor = itinerary.floor(body) + _FLOOR_MARGIN_KM / model.length_unit_km
         name = f"the least altitude over the {body.title()} near {model.describe_time(times[i])}"
@@ -156,8 +160,8 @@ def _duration(first: Point, second: Point) -> Any:
     return second.time - first.time
 
 
-def _burn_cost(point: Point, unit: Any, smoothing: Any) -> Any:
-    return casadi.sqrt(casadi.sumsqr(point.dv / unit) + smoothing**2)
+def _burn_cost(point: Point, unit: Any, smoothing: Any, weight: Any) -> Any:
+    return weight * casadi.sqrt(casadi.sumsqr(point.dv / unit) + smoothing**2)
 
 
 def _slip(before: Point, node: Point, after: Point, share: Any) -> Any:

@@ -113,8 +113,8 @@ def _derive(expression: Callable[..., Any], count: int, parameters: int, model: 
     if value.numel() != 1:
         raise InputError(f"a constraint must be one number, not {value.numel()}")
     flat, weight = casadi.vec(variables), symbol("weight")
-    results = casadi.densify(value), casadi.jacobian(value, flat)
-    results += (weight * casadi.hessian(value, flat)[0],)
+    curvature = weight * casadi.hessian(value, flat)[0]
+    results = casadi.densify(value), casadi.jacobian(value, flat), curvature
     bodies = tuple(sorted(used))
     needed = casadi.vertcat(*(casadi.vec(m[:, [0, *(1 + b for b in bodies)]]) for m in motions))
     value, gradient, hessian = (

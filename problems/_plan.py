@@ -71,17 +71,7 @@ class Plan:
                 waiting = next(k for k, later in enumerate(times[i:]) if later is not None)
                 start, end = found[-1], times[i + waiting]
                 assert end is not None
-                burns = [t for t, _ in guess.impulses if start < t < end]
-                if len(burns) < waiting:
-                    earliest = start + events[i - 1].shortest_coast
-                    time = (
-                        earliest
-                        if start < earliest < end
-                        else start + (end - start) / (waiting + 1)
-                    )
-                else:
-                    # Burns that come after a coast with burns of its own count from the end.
-                    time = burns[-waiting] if events[i - 1].burns_after else burns[0]
+                time = self._burn_time(i, start, end, waiting)
             found.append(time)
         for event, before, time in zip(events, [-math.inf, *found], found, strict=False):
             if not (before < time and guess.start_time <= time <= guess.end_time):
@@ -89,6 +79,19 @@ class Plan:
                     f"the guess has no room for {event.name}, at {self.model.describe_time(time)}"
                 )
         return found
+
+    def _burn_time(self, number: int, start: float, end: float, waiting: int) -> float:
+        """A time for the first of `waiting` events between two that have theirs."""
+        before, event = self.events[number - 1 : number + 1]
+        burns = [time for time, _ in self.guess.impulses if start < time < end]
+        slack = 1e-3 * (end - start)
+        earliest = start + max(before.shortest_coast, slack / 100)
+        if before.burns_after and len(burns) >= waiting:
+            return burns[-waiting]
+        # A coast with burns of its own can take the guess's. The earlier it opens, the better.
+        if event.burns_after and earliest < end - slack:
+            return burns[0] if burns and abs(burns[0] - earliest) < slack else earliest
+        return burns[0] if len(burns) >= waiting else start + (end - start) / (waiting + 1)
 
 
 def _days(first: Point, last: Point, day: Any) -> Any:
