@@ -147,7 +147,7 @@ def _explain(kind: str, location: tuple[Any, ...], message: str, given: Any) -> 
     *tables, key = [part for part in location if isinstance(part, str)]
     where = f"[{tables[0]}] {key}" if tables else key
     if kind == "extra_forbidden":
-        for name, table in (*_SECTIONS.items(), ("", _File)):
+        for name, table in (_SECTIONS | {"": _File}).items():
             if key in table.model_fields:
                 return f"{where} belongs {f'under [{name}]' if name else 'above the first table'}"
         keys = (_SECTIONS[tables[0]] if tables else _File).model_fields

@@ -136,13 +136,14 @@ def bracket(
 ) -> list[tuple[Flier, float]]:
     """The two tolerances, a decade apart, whose errors lie on either side of the target."""
     rungs = []
-    for tolerance in 10.0 ** -np.arange(10, 17):
+    for tolerance in 10.0 ** -np.arange(8, 17):
         fly = make(tolerance)
         misses = np.linalg.norm((fly(states[:MEASURED]) - reference)[:, :3], axis=1)
         rungs.append((fly, 1e3 * float(np.median(misses))))
         if len(rungs) > 1 and rungs[-1][1] <= TARGET_ERROR_M < rungs[-2][1]:
             return rungs[-2:]
-    raise SystemExit(f"no tolerance brackets an error of {TARGET_ERROR_M} m")
+    errors = ", ".join(f"{error:.3g}" for _, error in rungs)
+    raise SystemExit(f"no two tolerances bracket {TARGET_ERROR_M} m; the errors are {errors} m")
 
 
 def seconds_per_arc(rungs: list[tuple[Flier, float]], states: Array) -> float:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from moonshoot.dynamics import Periapsis, PropagationError, Trajectory
 from moonshoot.optim._itinerary import Itinerary
@@ -28,12 +29,13 @@ _STAGES_PER_MESH = 4
 # A burn where the primer vector's length is p settles at smoothing * p / sqrt(1 - p^2).
 # Five smoothings is p = 0.98.
 _VANISHED = 5.0
+_DOUBTFUL = 50.0, 15.0, 8.0
 # Some optima have fewer burns than it takes to steer, so the spare ones cannot be removed from the
-# program. They shrink with the smoothing instead, and at this size are within its tolerance.
-_NEGLIGIBLE = 1e-6
+# program. They shrink with the smoothing instead, until leaving them out opens gaps this small.
+_NEGLIGIBLE_M_S, _NEGLIGIBLE_M = 1e-4, 2.0
 # A lent burn costs this much more than a real one, so that the real ones take over its work.
 _LENT_WEIGHT = 20.0
-_DRAFT_ITERATIONS = 40
+_DRAFT_ITERATIONS, _POLISH_ITERATIONS = 40, 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +134,7 @@ class _Run:
             best, before, mesh = attempt, mesh.cost_m_s, attempt.mesh
             least = self._least_smoothing(mesh)
             has_stalled = abs(before - mesh.cost_m_s) < 3e-4 * max(mesh.cost_m_s, self.unit_m_s)
-            if has_stalled and smoothing < 1.5 * least and stiffness < 3:
+            if has_stalled and smoothing < 1.5 * least and stiffness < 0.5:
                 return best
             if self.iterations >= budget or mesh.cost_m_s < 0.02 * self.unit_m_s:
                 return best
@@ -154,24 +156,41 @@ class _Run:
                 break
         else:
             return best, "failed"
-        while smoothing > _NEGLIGIBLE / 100:
-            # A burn that only the smoothing kept alive shrinks with it, and then shows as vanished.
-            vanished, smoothing = _VANISHED * smoothing, 0.1 * smoothing
-            probe = self._solve(shooting, smoothing, 0.0)
-            if self._is_sound(probe) and self._is_no_dearer(probe, best):
-                best = probe
-                sizes = best.mesh.burns_m_s / self.unit_m_s
-                if ((sizes > vanished) | (sizes < _NEGLIGIBLE)).all():
-                    return self._tidied(best), "optimal"
-            attempt, onward = self._tighten(best.mesh, vanished, smoothing)
-            if attempt.converged and self._is_no_dearer(attempt, best):
-                best, shooting = attempt, onward
+        deadline = self.iterations + _POLISH_ITERATIONS
+        while self._doubtful(best, _DOUBTFUL[0] * smoothing) and self.iterations < deadline:
+            # A small burn may be real, or kept alive by the smoothing. Try doing without.
+            kept = -1
+            for share in _DOUBTFUL:
+                if (count := self._doubtful(best, share * smoothing)) not in (0, kept):
+                    attempt, onward = self._tighten(best.mesh, share * smoothing, smoothing)
+                    if attempt.converged and self._is_no_dearer(attempt, best):
+                        best, shooting = attempt, onward
+                        break
+                    kept = count
+            smoothing *= 0.1
+            attempt, onward = self._solve(shooting, smoothing, _LEAST_STIFFNESS), shooting
+            if not self._is_sound(attempt):
+                attempt, onward = self._tighten(best.mesh, 0.0, smoothing)
+            if not attempt.converged:
+                return self._tidied(best), "feasible"
+            best, shooting = attempt, onward
+        # Along a flat valley IPOPT may wander without the stiffness. A point that stays put under
+        # a slight one is stationary all the same.
+        for stiffness in (0.0, 0.1 * _LEAST_STIFFNESS):
+            final = self._solve(shooting, smoothing * (0.1 if stiffness == 0 else 1), stiffness)
+            if self._is_sound(final) and self._is_no_dearer(final, best):
+                is_stationary = stiffness == 0 or self._is_no_dearer(best, final)
+                return self._tidied(final), "optimal" if is_stationary else "feasible"
         return self._tidied(best), "feasible"
+
+    def _doubtful(self, attempt: Attempt, size: float) -> int:
+        """How many burns are smaller than `size`, but too large to ignore."""
+        burns = attempt.mesh.burns_m_s / self.unit_m_s
+        return int((_is_real(attempt.mesh) & (burns <= size)).sum())
 
     def _tidied(self, attempt: Attempt) -> Attempt:
         mesh = attempt.mesh
-        is_real = mesh.burns_m_s > _NEGLIGIBLE * min(self.unit_m_s, 10.0)
-        return attempt._replace(mesh=replace(mesh, dvs=mesh.dvs * is_real[:, None]))
+        return attempt._replace(mesh=replace(mesh, dvs=mesh.dvs * _is_real(mesh)[:, None]))
 
     def _tighten(self, mesh: Mesh, smallest: float, smoothing: float) -> tuple[Attempt, Shooting]:
         """Solve precisely, with only the burns above `smallest`."""
@@ -201,7 +220,12 @@ class _Run:
         return _LEAST_SMOOTHING_SHARE * max(mesh.cost_m_s / self.unit_m_s, 1.0)
 
     def _is_no_dearer(self, attempt: Attempt, before: Attempt) -> bool:
-        return attempt.mesh.cost_m_s <= before.mesh.cost_m_s * 1.001 + 1e-4 * self.unit_m_s
+        return attempt.mesh.cost_m_s <= before.mesh.cost_m_s + 5e-4 * self.unit_m_s
+
+
+def _is_real(mesh: Mesh) -> NDArray[np.bool_]:
+    flown_s = np.append(np.diff(mesh.times) * mesh.matches, 0.0) * mesh.model.time_unit_s
+    return (mesh.burns_m_s > _NEGLIGIBLE_M_S) | (mesh.burns_m_s * flown_s > _NEGLIGIBLE_M)
 
 
 def _remesh(itinerary: Itinerary, mesh: Mesh, smallest_m_s: float, burns_everywhere: bool) -> Mesh:

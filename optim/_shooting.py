@@ -41,7 +41,7 @@ _ROUGH = {
     "mu_init": 1e-3,
     "mu_target": 1e-3,
     "tol": 1e3,
-    "dual_inf_tol": 3.0,
+    "dual_inf_tol": 1.0,
     "compl_inf_tol": 1e-2,
     "constr_viol_tol": 1e-4,
 }
@@ -61,6 +61,7 @@ _FINE = {
 }
 # Nothing sets the time of a waypoint whose burn has vanished, so times are always held lightly.
 _LEAST_TIME_STIFFNESS = 1e-4
+_RESCUABLE = 0.02
 
 
 class Attempt(NamedTuple):
@@ -109,23 +110,44 @@ class Shooting:
 
     def solve(self, smoothing: float, stiffness: float) -> Attempt:
         """Minimise sum(sqrt(dv^2 + smoothing^2)) + stiffness * (scaled move)^2, in cost units."""
-        program, last = self.program, self._last
         for cost in self._costs:
             cost.parameters[:, 1] = smoothing
-        columns = program.free % COLUMNS
-        program.anchor = last.x
-        program.stiffness = np.where(columns <= TIME, stiffness, 0.0)
-        program.stiffness += _LEAST_TIME_STIFFNESS * (columns == TIME)
-        if (program.lower == program.upper).sum() > len(last.x):
-            # With more equations than unknowns, which IPOPT refuses, they hold already or never.
-            result = last._replace(converged=program.excess(last.x).max() <= self._tolerance)
-        else:
-            result = self._solver.solve(last.x, last.multipliers, program.lower, program.upper)
+        before = self._last
+        result = self._run(before, stiffness)
+        # IPOPT can run out of iterations while it creeps along a curved valley. If it got
+        # somewhere cheaper, a stiffer solve from there closes the gaps and keeps the gain.
+        if not result.converged and stiffness > 0 and self._is_promising(result, before):
+            rescue = self._run(result, max(30 * stiffness, 10.0))
+            spent = result.iterations + rescue.iterations
+            if rescue.converged and self._is_promising(rescue, before):
+                result = rescue
+            result = result._replace(iterations=spent)
         if result.converged:
             self._last = result
-        nodes = program.nodes(result.x) or self._origin
-        complaint = "" if result.converged else program.complaint(result.x)
-        return Attempt(nodes.to_mesh(), result.converged, result.iterations, complaint)
+        complaint = "" if result.converged else self.program.complaint(result.x)
+        return Attempt(self._mesh_at(result), result.converged, result.iterations, complaint)
+
+    def _run(self, start: Iterate, stiffness: float) -> Iterate:
+        program = self.program
+        if (program.lower == program.upper).sum() > len(start.x):
+            # With more equations than unknowns, which IPOPT refuses, they hold already or never.
+            holds = program.excess(start.x).max() <= self._tolerance
+            return start._replace(converged=holds, iterations=0)
+        columns = program.free % COLUMNS
+        program.anchor = start.x
+        program.stiffness = np.where(columns <= TIME, stiffness, 0.0)
+        program.stiffness += _LEAST_TIME_STIFFNESS * (columns == TIME)
+        return self._solver.solve(start.x, start.multipliers, program.lower, program.upper)
+
+    def _is_promising(self, result: Iterate, before: Iterate) -> bool:
+        if not self.program.excess(result.x).max() < _RESCUABLE:
+            return False
+        return (
+            not before.converged or self._mesh_at(result).cost_m_s < self._mesh_at(before).cost_m_s
+        )
+
+    def _mesh_at(self, iterate: Iterate) -> Mesh:
+        return (self.program.nodes(iterate.x) or self._origin).to_mesh()
 
 
 def _constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Constraint]:

@@ -53,7 +53,7 @@ def test_a_floor_holds_at_the_flyby_and_costs_more(rendezvous):
     assert held.status == "optimal"
     assert floor <= lowest_perilune_km(held.trajectory) < floor + 0.2
     assert cost_m_s(held) > cost_m_s(free) + 0.1
-    assert held.iterations <= 250
+    assert held.iterations <= 350
 
 
 def test_free_burn_times_find_the_hohmann_transfer():
