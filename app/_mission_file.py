@@ -127,7 +127,7 @@ def _parse(text: str) -> _File:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"this is not valid TOML: {error}") from None
-    if tables.get("format", FORMAT) != FORMAT:
+    if isinstance(tables.get("format"), int) and tables["format"] != FORMAT:
         raise InputError(
             f"format is {tables['format']!r}, but this version of moonshoot reads format {FORMAT}"
         )

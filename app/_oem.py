@@ -91,8 +91,9 @@ def read_oem(path: Path) -> list[Segment]:
 
 def parse_oem(text: str, source: str) -> list[Segment]:
     """Earth-centred EME2000 segments, in TDB seconds, km and km/s."""
+    trimmed = "".join(f"{line.strip()}\n" for line in text.strip().split("\n"))
     try:
-        message = ccsds_ndm.Oem.from_str(text.strip() + "\n", "kvn")
+        message = ccsds_ndm.Oem.from_str(trimmed, "kvn")
     except (ValueError, ccsds_ndm.NdmError) as error:
         reason = " ".join(str(error).replace("\nContext:", "").split())
         raise InputError(f"{source} is not a CCSDS OEM in keyword-value form: {reason}") from None

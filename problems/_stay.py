@@ -11,6 +11,7 @@ from moonshoot.dynamics import (
     CR3BP,
     InputError,
     Model,
+    Periapsis,
     Segment,
     Trajectory,
     from_cr3bp,
@@ -36,7 +37,8 @@ class Stay(Phase):
 
     Three times a revolution the path passes a gate: a disc across the CR3BP orbit, laid onto the
     Earth-Moon line of the moment. `tolerance_km` is the disc's radius, by default a tenth of the
-    orbit's greatest distance from the Moon. The first gate is the arrival.
+    orbit's greatest distance from the Moon. The first gate is the arrival. A near-rectilinear
+    orbit's perilune radius is also held, to twice that share of itself.
     """
 
     orbit: HaloOrbit
@@ -82,24 +84,47 @@ class Stay(Phase):
         orbit, period = self.orbit, self.orbit.period_days
         phases, times = self._gates_on_guess(plan)
         first = plan.arrival = plan.number_of(plan.event(name))
+        perilunes = plan.guess.find(Periapsis("moon")).times
         for k, (time, state) in enumerate(zip(times, orbit.states_at(phases), strict=True)):
             if k:
                 plan.coast()
+                if (
+                    self._is_near_rectilinear
+                    and round(phases[k] * GATES) % GATES == (GATES + 1) // 2
+                ):
+                    passed = perilunes[(perilunes > times[k - 1]) & (perilunes < time)]
+                    middle = passed[0] if len(passed) else (times[k - 1] + time) / 2
+                    self._add_perilune(plan, f"the perilune before gate {k + 1} of {name}", middle)
             event = plan.event(name)
             if not event.is_time_fixed:
                 event.time = float(time)
             centre = state[:3] - [1 - orbit.system.mass_ratio, 0, 0]
             gate = (*centre, *state[3:] / np.linalg.norm(state[3:]), self._radius_km)
-            label, here = f"gate {k + 1} of {name}", (first + k,)
+            label, here, size = f"gate {k + 1} of {name}", plan.number_of(event), orbit.apolune_km
             plan.constraints += [
-                Constraint(
-                    f"the plane of {label}", here, _past_km, 0, 0, gate, orbit.apolune_km, "km"
-                ),
-                Constraint(label, here, _outside_km, -math.inf, 0, gate, orbit.apolune_km, "km"),
+                Constraint(f"the plane of {label}", (here,), _past_km, 0, 0, gate, size, "km"),
+                Constraint(label, (here,), _outside_km, -math.inf, 0, gate, size, "km"),
             ]
             if k and (k % GATES == 0 or k == len(times) - 1):
                 least, most = ((k / GATES + slip) * period for slip in (-_SLIP, _SLIP))
-                plan.limit_days(f"the time of {label}", first, first + k, least, most)
+                plan.limit_days(f"the time of {label}", first, here, least, most)
+
+    @property
+    def _is_near_rectilinear(self) -> bool:
+        """Whether the gates' slack is so large beside the perilune that it needs its own limit."""
+        return self.orbit.perilune_km < self.orbit.apolune_km / 5
+
+    def _add_perilune(self, plan: Plan, name: str, time: float) -> None:
+        event, radius = plan.event(name), self.orbit.perilune_km
+        event.time = float(time)
+        slack, here = 2 * radius * self._radius_km / self.orbit.apolune_km, (plan.number_of(event),)
+        plan.constraints += [
+            Constraint(name, here, _lunar_climb_km_s, 0, 0, unit="km/s"),
+            Constraint(
+                name, here, _lunar_radius_km, radius - slack, radius + slack, (), radius, "km"
+            ),
+        ]
+        plan.coast()
 
     def _gates_on_guess(self, plan: Plan) -> tuple[Array, Array]:
         """The gates' phases and times. A guess that stops at the arrival gets the orbit added."""
@@ -169,3 +194,12 @@ def _past_km(point: Point, *gate: Any) -> Any:
 
 def _outside_km(point: Point, *gate: Any) -> Any:
     return excess(casadi.sumsqr(_from_gate(point, gate)[0]), gate[6])
+
+
+def _lunar_radius_km(point: Point) -> Any:
+    return casadi.norm_2(point.position - point.body("moon")[0])
+
+
+def _lunar_climb_km_s(point: Point) -> Any:
+    r, v = point.body("moon")
+    return casadi.dot(point.position - r, point.velocity - v) / _lunar_radius_km(point)

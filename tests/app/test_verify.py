@@ -78,8 +78,8 @@ def test_a_pass_through_the_moon_between_two_records(artemis, aside_km):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_windows_files(tmp_path, text, encoding):
-    (tmp_path / "a.oem").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+def test_windows_files_with_trailing_spaces(tmp_path, text, encoding):
+    (tmp_path / "a.oem").write_bytes(text.replace("\n", " \r\n").encode(encoding))
     assert moonshoot.verify(tmp_path / "a.oem").dv_total_m_s == pytest.approx(0.1)
 
 
