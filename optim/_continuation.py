@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from moonshoot.dynamics import Periapsis, PropagationError, Trajectory
+from moonshoot.optim._interrupts import holding_errors
 from moonshoot.optim._itinerary import Itinerary
 from moonshoot.optim._mesh import Mesh, build_mesh
 from moonshoot.optim._shooting import Attempt, Shooting
@@ -54,6 +55,7 @@ class Optimum:
     complaint: str = ""
 
 
+@holding_errors()
 def optimise(
     itinerary: Itinerary, guess: Trajectory, *, draft: bool = False, max_iterations: int = 400
 ) -> Optimum:

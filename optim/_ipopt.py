@@ -1,15 +1,13 @@
 """IPOPT, through CasADi, on a program whose functions and derivatives are Python callables."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import casadi
 import numpy as np
 
 from moonshoot.dynamics._constants import Array
+from moonshoot.optim._interrupts import held_errors, holding_errors
 
 
 class Program(Protocol):
@@ -44,10 +42,9 @@ class _Callback(casadi.Callback):
         name: str,
         sizes: Sequence[int],
         outputs: Sequence[tuple[Any, Callable[..., Any]]],
-        failures: list[BaseException],
     ) -> None:
         super().__init__()
-        self._sizes, self._outputs, self._failures = sizes, outputs, failures
+        self._sizes, self._outputs = sizes, outputs
         self.construct(name, {})
 
     def get_n_in(self) -> int:
@@ -72,11 +69,11 @@ class _Callback(casadi.Callback):
             out = np.frombuffer(result)
             out[:] = np.nan
             # CasADi would swallow an exception. Keep it, and feed IPOPT NaN until it gives up.
-            if not self._failures:
+            if not held_errors():
                 try:
                     out[:] = function(*map(_as_array, arguments, self._sizes))
                 except BaseException as error:
-                    self._failures.append(error)
+                    held_errors().append(error)
         return 0
 
 
@@ -90,7 +87,6 @@ class Ipopt:
     def __init__(self, program: Program, options: dict[str, Any]) -> None:
         m, n = program.jacobian_sparsity.shape
         dense = casadi.Sparsity.dense
-        self._failures: list[BaseException] = []
         f = dense(1), lambda x, _: program.objective(x)
         g = dense(m), lambda x, _: program.constraints(x)
         gradient = dense(n), lambda x, _: program.gradient(x)
@@ -98,7 +94,7 @@ class Ipopt:
         hessian = program.hessian_sparsity, lambda x, _, s, y: program.hessian(x, s[0], y)
         # CasADi does not keep its callbacks alive, so this object must.
         self._callbacks = callbacks = {
-            name: _Callback(name, sizes, outputs, self._failures)
+            name: _Callback(name, sizes, outputs)
             for name, sizes, outputs in (
                 ("f", (n, 0), [f]),
                 ("g", (n, 0), [g]),
@@ -125,12 +121,8 @@ class Ipopt:
 
     def solve(self, x: Array, multipliers: Array, lower: Array, upper: Array) -> Iterate:
         """Solve from a start, with the constraints between two bounds."""
-        with _interrupts_into(self._failures), np.errstate(all="ignore"):
+        with holding_errors(), np.errstate(all="ignore"):
             result = self._solver(x0=x, lam_g0=multipliers, lbg=lower, ubg=upper)
-        if self._failures:
-            failure = self._failures[0]
-            self._failures.clear()
-            raise failure
         stats = self._solver.stats()
         if stats["return_status"] == "Invalid_Option":
             raise RuntimeError("this build of IPOPT refuses one of the solver's options")
@@ -140,24 +132,3 @@ class Ipopt:
             converged=stats["return_status"] in ("Solve_Succeeded", "Solved_To_Acceptable_Level"),
             iterations=stats["iter_count"],
         )
-
-
-@contextmanager
-def _interrupts_into(failures: list[BaseException]) -> Iterator[None]:
-    """Record what Ctrl-C raises instead of raising it inside CasADi, where it would be lost."""
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield
-        return
-
-    def record(number: int, frame: Any) -> None:
-        try:
-            previous(number, frame)
-        except BaseException as error:
-            failures.append(error)
-
-    signal.signal(signal.SIGINT, record)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)

@@ -136,7 +136,7 @@ def test_ctrl_c_inside_ipopt_stops_it_and_leaves_it_usable(shooting, monkeypatch
     assert shooting.solve(4.0, 100.0).converged
 
 
-@pytest.mark.parametrize("delay_s", np.random.default_rng(0).uniform(0.01, 0.2, 8))
+@pytest.mark.parametrize("delay_s", np.random.default_rng(0).uniform(0.01, 0.2, 20))
 def test_ctrl_c_at_any_moment_is_never_swallowed(rendezvous, delay_s):
     posed, deadline = rendezvous([3, -2, 1]), time.monotonic() + 30
     with pytest.raises(KeyboardInterrupt):
