@@ -8,49 +8,97 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from moonshoot._catalogue import example, examples
+    from moonshoot._figures import plot, plot_primer
     from moonshoot._oem import write_oem
     from moonshoot._results import Results
     from moonshoot._run import Interrupted, run
+    from moonshoot._storage import load, save
     from moonshoot._verify import Verdict, verify
-    from moonshoot.dynamics import Epoch, InputError, MoonshootError, State
-    from moonshoot.initial_guess import HaloOrbit, PatchingGrid
+    from moonshoot.dynamics import (
+        CR3BP,
+        Bicircular,
+        Conic,
+        EphemerisModel,
+        Epoch,
+        InputError,
+        MoonshootError,
+        State,
+        Trajectory,
+        TwoBody,
+        propagate,
+    )
+    from moonshoot.initial_guess import HaloOrbit, PatchingGrid, translunar
     from moonshoot.problems import (
+        Arrival,
         Burn,
         Coast,
+        Constraint,
         Departure,
+        Flyby,
+        Launch,
         NoSolution,
+        Piece,
         Problem,
         Rideshare,
         Solution,
         Stay,
+        join,
     )
 
 __all__ = [
+    "CR3BP",
+    "Arrival",
+    "Bicircular",
     "Burn",
     "Coast",
+    "Conic",
+    "Constraint",
     "Departure",
+    "EphemerisModel",
     "Epoch",
+    "Flyby",
     "HaloOrbit",
     "InputError",
     "Interrupted",
+    "Launch",
     "MoonshootError",
     "NoSolution",
     "PatchingGrid",
+    "Piece",
     "Problem",
     "Results",
     "Rideshare",
     "Solution",
     "State",
     "Stay",
+    "Trajectory",
+    "TwoBody",
     "Verdict",
     "example",
     "examples",
+    "join",
+    "load",
+    "plot",
+    "plot_primer",
+    "propagate",
     "run",
+    "save",
+    "translunar",
     "verify",
     "write_oem",
 ]
 # Searched in this order, which is the lightest first.
-_HOMES = "_catalogue", "dynamics", "initial_guess", "problems", "_oem", "_verify", "_run"
+_HOMES = (
+    "_catalogue",
+    "dynamics",
+    "initial_guess",
+    "problems",
+    "_oem",
+    "_verify",
+    "_storage",
+    "_run",
+    "_figures",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -90,9 +90,10 @@ def example(name: str | None) -> None:
 
 @main.command()
 @click.argument("file", metavar="FILE.oem")
-def verify(file: str) -> None:
+@click.option("--j2", is_flag=True, help="Add the Earth's oblateness.")
+def verify(file: str, j2: bool) -> None:
     """Re-fly a trajectory with an independent integrator."""
-    verdict = moonshoot.verify(file)
+    verdict = moonshoot.verify(file, moonshoot.EphemerisModel(j2=j2))
     click.echo(verdict)
     if not verdict.flyable:
         sys.exit(NO_SOLUTION)

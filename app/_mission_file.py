@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from moonshoot._catalogue import example, examples, suggestion
 from moonshoot._text import read_text
-from moonshoot.dynamics import InputError, State
+from moonshoot.dynamics import EphemerisModel, InputError, State
 from moonshoot.initial_guess import HaloOrbit, PatchingGrid
 from moonshoot.problems import Rideshare, Stay
 
@@ -175,6 +175,7 @@ def _mission(file: _File) -> Rideshare:
             min_days=target.stay_days,
             tolerance_km=target.tolerance_km,
         )
+        stay._check(EphemerisModel())
     settings = file.limits.given() | search.given("candidates", "solutions")
     return Rideshare(state, stay, grid=grid, **settings)
 

@@ -28,13 +28,16 @@ def write_oem(trajectory: Trajectory, path: str | Path, *, name: str = "SPACECRA
 
 
 def oem_text(trajectory: Trajectory, name: str) -> str:
-    if not isinstance(trajectory.model, EphemerisModel):
+    if not isinstance(model := trajectory.model, EphemerisModel):
         raise InputError("only a trajectory in the ephemeris model can be written as an OEM")
     # The standard allows printable ASCII, and a line break would start a keyword of its own.
     label = "".join(c if " " <= c <= "~" else "_" for c in name).strip()[:200] or "SPACECRAFT"
+    pressure = model.reflectivity * model.area_to_mass_m2_kg
     lines = [
         "CCSDS_OEM_VERS = 2.0",
-        f"COMMENT Point masses from DE440: {', '.join(trajectory.model.bodies)}",
+        f"COMMENT Point masses from DE440: {', '.join(model.bodies)}",
+        *["COMMENT With the J2 of the Earth"] * model.j2,
+        *[f"COMMENT With solar pressure: Cr A/m = {pressure:g} m**2/kg"] * (pressure > 0),
         "COMMENT Each segment is a coast. The velocity jump between two is an impulsive burn.",
         f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
         "ORIGINATOR = MOONSHOOT",

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from moonshoot._results import Results
-from moonshoot.dynamics import Step, Trajectory, to_frame
+from moonshoot.dynamics import Trajectory, to_frame
 from moonshoot.dynamics._constants import BODIES, MOON_DISTANCE_KM, Array
 from moonshoot.dynamics._frames import Frame
 from moonshoot.initial_guess import HaloOrbit, Patching
@@ -14,25 +14,24 @@ from moonshoot.problems import Solution
 
 _TRANSFER, _STAY, _GUESS, _BURN, _GREY = "#0b62a4", "#12925f", "#e69f00", "#c4263a", "#777777"
 _UNIT_KM = 1e3
-_POINTS_PER_STEP = 8
 
 
 def trajectory_figure(solution: Solution, orbit: HaloOrbit) -> Figure:
     """The guess and the optimum in both rotating frames, and the stay seen from close by."""
     figure = Figure(figsize=(12, 7.4), layout="constrained")
     panels = figure.subplot_mosaic("AAABBB;CCDDEE", height_ratios=[1.55, 1])
-    path, arrival = solution.trajectory, solution.arrival.tdb_s
-    times = _plot_times(path)
+    path, arrival = solution.trajectory, solution.arrival_time
+    times = path.sample_times()
     times = np.union1d(times, [arrival])
     states, is_stay = path.states_at(times), times >= arrival
-    burn_times = np.array([burn.epoch.tdb_s for burn in solution.burns])
+    burn_times = np.array([burn.time for burn in solution.burns])
 
     frames: dict[str, Frame] = {"A": "sun-earth", "B": "earth-moon"}
     for key, frame in frames.items():
         axes = panels[key]
         for number, segment in enumerate(solution.guess.segments):
             piece = Trajectory(path.model, [segment])
-            at = _plot_times(piece)
+            at = piece.sample_times()
             x, y = _xyz(frame, at, piece.states_at(at))[:2]
             axes.plot(x, y, color=_GUESS, lw=0.8, label="guess" if number == 0 else None)
         xy = _xyz(frame, times, states)[:2]
@@ -115,12 +114,6 @@ def cost_figure(results: Results) -> Figure:
     for axes in (by_time, by_prediction):
         axes.grid(alpha=0.25)
     return figure
-
-
-def _plot_times(path: Trajectory) -> Array:
-    steps = np.unique([path.start_time, *path.find(Step()).times, path.end_time])
-    places = np.arange((len(steps) - 1) * _POINTS_PER_STEP + 1) / _POINTS_PER_STEP
-    return np.interp(places, np.arange(len(steps)), steps)
 
 
 def _xyz(frame: Frame, times: Array, states: Array) -> Array:

@@ -55,7 +55,7 @@ def table_rows(results: Results) -> list[tuple[str, ...]]:
             str(rank),
             f"{solution.dv_total_m_s:.2f}",
             f"{solution.tof_days:.1f}",
-            solution.arrival.iso()[:10],
+            Epoch(solution.arrival_time).iso()[:10],
             " + ".join(f"{burn.dv_m_s:.2f}" for burn in solution.burns) or "none",
             ", ".join(f"{f.day:.0f}" for f in solution.flybys if f.body == "moon") or "none",
         )
@@ -107,7 +107,7 @@ def _solution(rank: int, entry: Entry) -> dict[str, Any]:
         "tof_days": solution.tof_days,
         "trajectory": oem_name(rank),
         "status": solution.status,
-        "arrival_epoch_tdb": _iso(solution.arrival),
+        "arrival_epoch_tdb": _iso(Epoch(solution.arrival_time)),
         "stay_days": verdict.days - solution.tof_days,
         "predicted_dv_m_s": entry.candidate.guess.predicted_dv_m_s,
         "burns": [_record(burn) for burn in solution.burns],
@@ -123,7 +123,7 @@ def _solution(rank: int, entry: Entry) -> dict[str, Any]:
 
 def _record(event: Any) -> dict[str, Any]:
     fields = event._asdict()
-    return {"epoch_tdb": _iso(fields.pop("epoch")), **fields}
+    return {"epoch_tdb": _iso(Epoch(fields.pop("time"))), **fields}
 
 
 def _iso(epoch: Epoch) -> str:

@@ -1,6 +1,6 @@
 """Re-flying an OEM with SciPy's DOP853 on SPICE's own positions.
 
-Nothing here touches the propagator or its tables, so a fault in those cannot hide itself.
+Nothing here touches the propagator or its fitted tables, so a fault in those cannot hide itself.
 """
 
 from dataclasses import dataclass
@@ -12,8 +12,9 @@ import numpy as np
 from scipy.integrate import DOP853
 
 from moonshoot._oem import read_oem
-from moonshoot.dynamics import Epoch, InputError, Segment, body_states
-from moonshoot.dynamics._constants import BODIES, DAY_S, Array
+from moonshoot.dynamics import EphemerisModel, Epoch, InputError, Segment, body_states
+from moonshoot.dynamics._constants import BODIES, DAY_S, EARTH_J2, SUNLIGHT_KM3_S2, Array
+from moonshoot.dynamics._tables import earth_pole
 
 MAX_HIDDEN_DV_M_S = 0.02
 MAX_POSITION_GAP_KM = 0.05
@@ -61,18 +62,21 @@ class Verdict:
         )
 
 
-def verify(path: str | Path) -> Verdict:
-    """Re-fly an Earth-centred EME2000 OEM under the Earth, Moon, Sun and Jupiter."""
-    return judge(read_oem(Path(path)))
+def verify(path: str | Path, model: EphemerisModel | None = None) -> Verdict:
+    """Re-fly an Earth-centred EME2000 OEM, by default under the Earth, Moon, Sun and Jupiter."""
+    return judge(read_oem(Path(path)), model)
 
 
-def judge(segments: list[Segment]) -> Verdict:
+def judge(segments: list[Segment], model: EphemerisModel | None = None) -> Verdict:
+    model = EphemerisModel() if model is None else model
+    if not isinstance(model, EphemerisModel):
+        raise InputError("an OEM is re-flown in an EphemerisModel")
     starts = np.vstack([np.column_stack([s.times, s.states])[:-1] for s in segments])
     ends = np.vstack([np.column_stack([s.times, s.states])[1:] for s in segments])
     if not len(starts):
         raise InputError("there is nothing to re-fly: no segment has two records")
     blocks = [slice(i, i + _ARCS_AT_ONCE) for i in range(0, len(starts), _ARCS_AT_ONCE)]
-    flights = [_fly(starts[block], ends[block]) for block in blocks]
+    flights = [_fly(model, starts[block], ends[block]) for block in blocks]
     gaps_km, misses_km_s, altitudes = map(np.concatenate, zip(*flights, strict=True))
     joints = [
         (b.times[0], b.times[0] - a.times[-1], b.states[0] - a.states[-1])
@@ -116,13 +120,13 @@ class _Flight(NamedTuple):
     altitudes_km: Array
 
 
-def _fly(starts: Array, ends: Array) -> _Flight:
+def _fly(model: EphemerisModel, starts: Array, ends: Array) -> _Flight:
     """Fly many records to their next as one system, in a time that runs from 0 to 1 for each."""
     times, spans = starts[:, 0], ends[:, 0] - starts[:, 0]
 
     def rates(share: float, flat: Array) -> Array:
         states = flat.reshape(-1, 6)
-        acceleration = _acceleration(times + share * spans, states[:, :3])
+        acceleration = _acceleration(model, times + share * spans, states[:, :3])
         return (np.hstack([states[:, 3:], acceleration]) * spans[:, None]).ravel()
 
     solver = DOP853(
@@ -144,16 +148,26 @@ def _fly(starts: Array, ends: Array) -> _Flight:
     )
 
 
-def _acceleration(times: Array, positions: Array) -> Array:
+def _acceleration(model: EphemerisModel, times: Array, positions: Array) -> Array:
     total = np.zeros_like(positions)
-    for name, body in BODIES.items():
+    for name in model.bodies:
+        body = BODIES[name]
         where = np.zeros_like(positions)
         if name != "earth":
             where = body_states(name, times)[:, :3]
             total -= body.gm_km3_s2 * where / np.linalg.norm(where, axis=1)[:, None] ** 3
         # An arc that has gone underground is already judged. It must not meet a singularity.
         distance = np.linalg.norm(positions - where, axis=1).clip(min=body.radius_km / 2)
-        total -= body.gm_km3_s2 * (positions - where) / distance[:, None] ** 3
+        away, distance = positions - where, distance[:, None]
+        total -= body.gm_km3_s2 * away / distance**3
+        if name == "sun":
+            push = SUNLIGHT_KM3_S2 * model.reflectivity * model.area_to_mass_m2_kg
+            total += push * away / distance**3
+        if name == "earth" and model.j2:
+            pole = earth_pole(times)
+            z = (away * pole).sum(axis=1, keepdims=True)
+            strength = 1.5 * EARTH_J2 * body.gm_km3_s2 * body.radius_km**2 / distance**5
+            total -= strength * ((1 - 5 * (z / distance) ** 2) * away + 2 * z * pole)
     return total
 
 

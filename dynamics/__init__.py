@@ -9,6 +9,7 @@ from moonshoot.dynamics._arcs import (
     Step,
     propagate_batch,
 )
+from moonshoot.dynamics._conic import Conic
 from moonshoot.dynamics._epoch import Epoch
 from moonshoot.dynamics._errors import (
     Impact,
@@ -19,7 +20,8 @@ from moonshoot.dynamics._errors import (
 )
 from moonshoot.dynamics._flow import Flow
 from moonshoot.dynamics._frames import from_cr3bp, from_frame, to_frame
-from moonshoot.dynamics._models import CR3BP, EphemerisModel, Model
+from moonshoot.dynamics._idealised import CR3BP, Bicircular, TwoBody
+from moonshoot.dynamics._models import EphemerisModel, Model
 from moonshoot.dynamics._spice import body_states
 from moonshoot.dynamics._state import State
 from moonshoot.dynamics._trajectory import Impulse, Segment, Trajectory, propagate
@@ -28,6 +30,8 @@ __all__ = [
     "CR3BP",
     "Apoapsis",
     "Arcs",
+    "Bicircular",
+    "Conic",
     "EphemerisModel",
     "Epoch",
     "Flow",
@@ -45,6 +49,7 @@ __all__ = [
     "State",
     "Step",
     "Trajectory",
+    "TwoBody",
     "body_states",
     "from_cr3bp",
     "from_frame",

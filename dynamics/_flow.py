@@ -16,7 +16,8 @@ class Flow:
     """A batch of arcs as functions of eight inputs: the initial state, its time, the end time.
 
     `states[arc]` is the final state and `jacobians[arc]` its 6 x 8 derivative, whose first six
-    columns are the state transition matrix. Bodies have no surface here, so that the functions
+    columns are the state transition matrix. `motion[arc]` is the final position and its first
+    three derivatives in time. Bodies have no surface here, so that the functions
     are smooth; an arc that stalls has NaN throughout.
     """
 
@@ -44,6 +45,7 @@ class Flow:
         self.jacobians[:, :, :6] = end[:, :, 1:7]
         self.jacobians[:, :, 6:7] = -end[:, :, 1:7] @ self._start_rate[:, :, :1]
         self.jacobians[:, :, 7] = self._end_rate[:, :, 0]
+        self.motion: Array = scaled[:, 1, :, 0].reshape(-1, 4, 3)
 
     def hessians(self, weights: ArrayLike) -> Array:
         """The 8 x 8 Hessian of `weights[arc] . states[arc]`, for each arc."""

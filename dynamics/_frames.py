@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._errors import InputError
-from moonshoot.dynamics._models import CR3BP, EphemerisModel
+from moonshoot.dynamics._idealised import CR3BP
+from moonshoot.dynamics._models import EphemerisModel
 
 Frame = Literal["EME2000", "ecliptic", "earth-moon", "sun-earth"]
 

@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from moonshoot.dynamics._constants import BODIES, MOON_DISTANCE_KM, Array
+from moonshoot.dynamics._constants import BODIES, DAY_S, SUNLIGHT_KM3_S2, Array
 from moonshoot.dynamics._epoch import Epoch
 from moonshoot.dynamics._errors import InputError
 from moonshoot.dynamics._kernel.series import Field
@@ -15,9 +16,16 @@ from moonshoot.dynamics._tables import ephemeris_field
 
 
 class Model(ABC):
-    """A set of attracting bodies, in a frame and units of its own."""
+    """A set of attracting bodies, in a frame and units of its own.
+
+    `spin` is the frame's rate about z. An autonomous model is the same at all times. In a planar
+    one, what starts in the x-y plane stays there.
+    """
 
     bodies: tuple[str, ...]
+    spin: ClassVar[float] = 0.0
+    is_autonomous: ClassVar[bool] = False
+    is_planar: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -26,6 +34,11 @@ class Model(ABC):
     @property
     @abstractmethod
     def time_unit_s(self) -> float: ...
+
+    @property
+    def day(self) -> float:
+        """A day, in the model's unit of time."""
+        return DAY_S / self.time_unit_s
 
     @property
     def speed_unit_m_s(self) -> float:
@@ -39,9 +52,32 @@ class Model(ABC):
     def radius(self, body: str) -> float:
         """A body's radius in the model's units; zero for a body that is never approached."""
 
-    @abstractmethod
+    def time_of(self, when: Epoch | str | float) -> float:
+        """A time of this model, from a number in its units or, if it has dates, from a date."""
+        if isinstance(when, Epoch | str) or not math.isfinite(when):
+            raise InputError(f"{when} is no time of a {type(self).__name__}, which takes a number")
+        return float(when)
+
     def describe_time(self, time: float) -> str:
         """A time of this model, for a message."""
+        return f"t = {time:.6g}"
+
+    def equator(self, body: str, time: float) -> Array:
+        """The axes, as rows, that inclinations and nodes about a body are measured in."""
+        return np.eye(3)
+
+    def to_body(self, body: str, times: ArrayLike, states: ArrayLike) -> Array:
+        """States relative to a body, along the model's axes, with the frame's spin taken out."""
+        offsets = np.asarray(states, dtype=float) - self.body_states(body, times)
+        offsets[..., 3:] += np.cross([0, 0, self.spin], offsets[..., :3])
+        return offsets
+
+    def from_body(self, body: str, times: ArrayLike, offsets: ArrayLike) -> Array:
+        """The inverse of `to_body`."""
+        offsets = np.asarray(offsets, dtype=float)
+        states = offsets + self.body_states(body, times)
+        states[..., 3:] -= np.cross([0, 0, self.spin], offsets[..., :3])
+        return states
 
     @abstractmethod
     def _field(self, first: float, last: float) -> Field:
@@ -76,19 +112,8 @@ class Model(ABC):
         return self.bodies.index(body)
 
 
-@dataclass(frozen=True)
-class EphemerisModel(Model):
-    """Earth-centred EME2000, in km, km/s and TDB seconds past J2000: point masses from DE440."""
-
-    bodies: tuple[str, ...] = ("earth", "moon", "sun", "jupiter")
-
-    def __post_init__(self) -> None:
-        for body in self.bodies:
-            if body not in BODIES:
-                raise InputError(f"unknown body {body!r}; choose from {', '.join(BODIES)}")
-        if "earth" not in self.bodies:
-            raise InputError("an ephemeris model is Earth-centred, so it needs the earth")
-        object.__setattr__(self, "bodies", tuple(body for body in BODIES if body in self.bodies))
+class DatedModel(Model):
+    """A model in Earth-centred EME2000, km, km/s and TDB seconds past J2000."""
 
     @property
     def length_unit_km(self) -> float:
@@ -104,76 +129,58 @@ class EphemerisModel(Model):
     def radius(self, body: str) -> float:
         return BODIES[self.bodies[self._index(body)]].radius_km
 
+    def time_of(self, when: Epoch | str | float) -> float:
+        if isinstance(when, str):
+            when = Epoch.parse(when)
+        return when.tdb_s if isinstance(when, Epoch) else super().time_of(when)
+
     def describe_time(self, time: float) -> str:
         return f"{Epoch(time).iso(digits=0)} TDB"
 
-    def _field(self, first: float, last: float) -> Field:
-        return ephemeris_field(self.bodies, first, last)
-
-
-_EARTH, _MOON = BODIES["earth"], BODIES["moon"]
+    def equator(self, body: str, time: float) -> Array:
+        if body != "moon":
+            return super().equator(body, time)
+        # The IAU's lunar pole with its two largest periodic terms, which is good to 0.1 degree.
+        days = time / DAY_S
+        e1, e2 = np.radians([125.045 - 0.0529921 * days, 250.089 - 0.1059842 * days])
+        ra = math.radians(269.9949 - 3.8787 * math.sin(e1) - 0.1204 * math.sin(e2))
+        dec = math.radians(66.5392 + 1.5419 * math.cos(e1) + 0.0239 * math.cos(e2))
+        pole = np.array([math.cos(dec) * math.cos(ra), math.cos(dec) * math.sin(ra), math.sin(dec)])
+        node = np.array([-math.sin(ra), math.cos(ra), 0.0])
+        return np.array([node, np.cross(pole, node), pole])
 
 
 @dataclass(frozen=True)
-class CR3BP(Model):
-    """The barycentric rotating frame, nondimensional: the circular restricted three-body problem.
+class EphemerisModel(DatedModel):
+    """Earth-centred EME2000, in km, km/s and TDB seconds past J2000: point masses from DE440.
 
-    The defaults are the Earth and the Moon, with the mass ratio of JPL's periodic orbit catalogue.
+    `j2` adds the Earth's oblateness, about its mean pole of date. `area_to_mass_m2_kg` adds the
+    pressure of sunlight on a sphere with the coefficient `reflectivity`, with no eclipses.
     """
 
-    mass_ratio: float = 1.215058560962404e-2
-    length_km: float = MOON_DISTANCE_KM
-    speed_km_s: float = math.sqrt((_EARTH.gm_km3_s2 + _MOON.gm_km3_s2) / MOON_DISTANCE_KM)
-    primary_radius_km: float = _EARTH.radius_km
-    secondary_radius_km: float = _MOON.radius_km
-    bodies: tuple[str, ...] = ("earth", "moon")
+    bodies: tuple[str, ...] = ("earth", "moon", "sun", "jupiter")
+    _: KW_ONLY
+    j2: bool = False
+    area_to_mass_m2_kg: float = 0.0
+    reflectivity: float = 1.3
 
     def __post_init__(self) -> None:
-        if not 0 < self.mass_ratio <= 0.5:
-            raise InputError(f"mass_ratio must be above 0 and at most 0.5, not {self.mass_ratio}")
-        for name in ("length_km", "speed_km_s", "primary_radius_km", "secondary_radius_km"):
-            if not 0 < getattr(self, name) < math.inf:
-                raise InputError(f"{name} must be positive, not {getattr(self, name)}")
-        if len(self.bodies) != 2 or self.bodies[0] == self.bodies[1]:
-            raise InputError("bodies must be two names: the primary's and the secondary's")
-        object.__setattr__(self, "bodies", tuple(self.bodies))
-
-    @property
-    def length_unit_km(self) -> float:
-        return self.length_km
-
-    @property
-    def time_unit_s(self) -> float:
-        return self.length_km / self.speed_km_s
-
-    def gm(self, body: str) -> float:
-        return (1 - self.mass_ratio, self.mass_ratio)[self._index(body)]
-
-    def radius(self, body: str) -> float:
-        radii_km = self.primary_radius_km, self.secondary_radius_km
-        return radii_km[self._index(body)] / self.length_km
-
-    def describe_time(self, time: float) -> str:
-        return f"t = {time:.6g}"
-
-    def jacobi_constant(self, states: ArrayLike) -> Array:
-        """The Jacobi constant of states whose last axis is x, y, z, vx, vy, vz."""
-        x, y, z, *velocity = np.moveaxis(np.asarray(states, dtype=float), -1, 0)
-        mu, off_axis = self.mass_ratio, np.hypot(y, z)
-        potential = (1 - mu) / np.hypot(x + mu, off_axis) + mu / np.hypot(x - 1 + mu, off_axis)
-        return x**2 + y**2 + 2 * potential - np.square(velocity).sum(axis=0)
+        for body in self.bodies:
+            if body not in BODIES:
+                raise InputError(f"unknown body {body!r}; choose from {', '.join(BODIES)}")
+        if "earth" not in self.bodies:
+            raise InputError("an ephemeris model is Earth-centred, so it needs the earth")
+        if not (0 <= self.area_to_mass_m2_kg <= 100 and 0 <= self.reflectivity <= 2):
+            raise InputError("area_to_mass_m2_kg is from 0 to 100, and reflectivity from 0 to 2")
+        if self.area_to_mass_m2_kg and "sun" not in self.bodies:
+            raise InputError("solar pressure needs the sun among the bodies")
+        object.__setattr__(self, "bodies", tuple(body for body in BODIES if body in self.bodies))
 
     def _field(self, first: float, last: float) -> Field:
-        table = np.zeros((1, 3, 1, 3))
-        table[0, :2, 0, 0] = -self.mass_ratio, 1 - self.mass_ratio
-        return Field(
-            gm=np.array([self.gm(body) for body in self.bodies]),
-            radius=np.array([self.radius(body) for body in self.bodies]),
-            degree=np.zeros(3, dtype=np.int64),
-            table=table,
-            start=0.0,
-            spacing=1.0,
-            # The state sets the step. At an equilibrium it is still, while its derivatives move.
-            max_step=0.5,
-            spin=1.0,
-        )
+        field = ephemeris_field(self.bodies, self.j2, first, last)
+        if not self.area_to_mass_m2_kg:
+            return field
+        # Sunlight falls off as gravity does, so to the spacecraft the Sun is a little lighter.
+        gm = field.gm.copy()
+        gm[self._index("sun")] -= SUNLIGHT_KM3_S2 * self.reflectivity * self.area_to_mass_m2_kg
+        return field._replace(gm=gm)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import chebyshev
 
-from moonshoot.dynamics._constants import BODIES, DAY_S, Array
+from moonshoot.dynamics._constants import BODIES, DAY_S, EARTH_J2, Array
 from moonshoot.dynamics._errors import InputError
 from moonshoot.dynamics._kernel.series import Field
 from moonshoot.dynamics._spice import ephemeris_span, read_states, require_covered
@@ -24,31 +24,44 @@ _FITS_PER_BLOCK = 128
 _BLOCK_S = _FITS_PER_BLOCK * _SPACING_S
 _MAX_DEGREE = 12
 # A distant body's pull hardly depends on exactly where it is, so its fit can be coarser.
-_DEGREES = {"earth": 0, "moon": _MAX_DEGREE, "sun": 9}
+_DEGREES = {"earth": 0, "moon": _MAX_DEGREE, "sun": 9, "mercury": 7, "venus": 6, "mars": 6}
 _PLANET_DEGREE, _FRAME_DEGREE = 4, 10
 _HALF_WINDOW = round(_REACH_S / _SPACING_S) * _SAMPLES_PER_FIT
 
 
-def ephemeris_field(bodies: tuple[str, ...], first: float, last: float) -> Field:
+def ephemeris_field(bodies: tuple[str, ...], j2: bool, first: float, last: float) -> Field:
     """The Earth-centred field of `bodies`, valid at least from `first` to `last`."""
     require_covered(first, last)
     if last - first > MAX_SPAN_YEARS * 365.25 * DAY_S:
         raise InputError(f"the arcs of one call may span at most {MAX_SPAN_YEARS} years")
-    return _field(bodies, math.floor(first / _BLOCK_S), math.floor(last / _BLOCK_S + 0.01))
+    return _field(bodies, j2, math.floor(first / _BLOCK_S), math.floor(last / _BLOCK_S + 0.01))
 
 
 @lru_cache(maxsize=16)
-def _field(bodies: tuple[str, ...], first_block: int, last_block: int) -> Field:
+def _field(bodies: tuple[str, ...], j2: bool, first_block: int, last_block: int) -> Field:
+    table = np.concatenate([_block(bodies, i) for i in range(first_block, last_block + 1)])
+    if j2:
+        poles = np.zeros_like(table[:, :1])
+        poles[:, 0, 0] = earth_pole(first_block * _BLOCK_S + np.arange(len(table)) * _SPACING_S)
+        table = np.concatenate([table, poles], axis=1)
     return Field(
         gm=np.array([BODIES[body].gm_km3_s2 for body in bodies]),
         radius=np.array([BODIES[body].radius_km for body in bodies]),
-        degree=np.array(_degrees(bodies), dtype=np.int64),
-        table=np.concatenate([_block(bodies, i) for i in range(first_block, last_block + 1)]),
+        degree=np.array(_degrees(bodies) + [0] * j2, dtype=np.int64),
+        table=table,
         start=first_block * _BLOCK_S,
         spacing=_SPACING_S,
         max_step=_REACH_S - _SPACING_S / 2,
         spin=0.0,
+        oblateness=1.5 * EARTH_J2 * BODIES["earth"].radius_km ** 2 if j2 else 0.0,
     )
+
+
+def earth_pole(times: Array) -> Array:
+    """The Earth's mean pole of date in EME2000, by the IAU's linear model."""
+    centuries = times / DAY_S / 36525
+    ra, dec = np.radians(-0.641 * centuries), np.radians(90 - 0.557 * centuries)
+    return np.stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)], axis=-1)
 
 
 def _degrees(bodies: tuple[str, ...]) -> list[int]:

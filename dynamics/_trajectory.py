@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from moonshoot.dynamics._arcs import Arcs, Event, Occurrences, Outcome, Step, propagate_batch
 from moonshoot.dynamics._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE
 from moonshoot.dynamics._constants import Array
+from moonshoot.dynamics._epoch import Epoch
 from moonshoot.dynamics._errors import Impact, InputError, PropagationError
 from moonshoot.dynamics._models import Model
 
@@ -108,6 +109,12 @@ class Trajectory:
         owners = np.repeat(np.arange(len(self.segments)), [len(s.times) for s in self.segments])
         return Occurrences(owners[found.arcs], found.times, found.states)
 
+    def sample_times(self, per_step: int = 8) -> Array:
+        """Times from start to end that crowd where the path bends, for plots and for guesses."""
+        steps = np.unique([self.start_time, *self.find(Step()).times, self.end_time])
+        places = np.arange((len(steps) - 1) * per_step + 1) / per_step
+        return np.unique(np.interp(places, np.arange(len(steps)), steps))
+
     def between(self, start_time: float, end_time: float) -> "Trajectory":
         """The part from just after any burn at `start_time` to just before any at `end_time`."""
         if not start_time < end_time:
@@ -127,6 +134,39 @@ class Trajectory:
             parts.append(Segment(*map(np.array, zip(*rows, strict=True))))
         return Trajectory(self.model, parts)
 
+    def spanning(self, start_time: float, end_time: float) -> "Trajectory":
+        """The trajectory cut, or coasted on at either end, to run between two times, burns too."""
+        segments = list(self.segments)
+        for end, time in (
+            (0, min(start_time, self.start_time)),
+            (-1, max(end_time, self.end_time)),
+        ):
+            times, states = segments[end].times, segments[end].states
+            if time != times[end]:
+                more = propagate_batch(
+                    self.model, times[end], states[end], time, events=[Step()], stop_at_impact=False
+                )
+                _require_arrival(self.model, more)
+                steps = more.events[Step()]
+                times = np.concatenate([times, steps.times[1:], more.times])
+                states, order = (
+                    np.vstack([states, steps.states[1:], more.states]),
+                    np.argsort(times),
+                )
+                segments[end] = Segment(times[order], states[order])
+        longer = Trajectory(self.model, segments)
+        # A burn at either new end is kept, as a segment of one record.
+        first = [s for s in segments[:-1] if s.times[-1] == start_time][:1]
+        last = [s for s in segments[1:] if s.times[0] == end_time][-1:]
+        return Trajectory(
+            self.model,
+            [
+                *(Segment(s.times[-1:], s.states[-1:]) for s in first),
+                *longer.between(start_time, end_time).segments,
+                *(Segment(s.times[:1], s.states[:1]) for s in last),
+            ],
+        )
+
     @cached_property
     def _records(self) -> tuple[Array, Array]:
         return (
@@ -143,14 +183,15 @@ class Trajectory:
 
 def propagate(
     model: Model,
-    time: float,
+    time: Epoch | str | float,
     state: ArrayLike,
-    end_time: float,
+    end_time: Epoch | str | float,
     *,
     tolerance: float = DEFAULT_TOLERANCE,
 ) -> Trajectory:
     """Fly one arc, forward or backward, in the model's frame and units; raises `Impact`."""
-    arcs = propagate_batch(model, time, state, end_time, events=[Step()], tolerance=tolerance)
+    start, end = model.time_of(time), model.time_of(end_time)
+    arcs = propagate_batch(model, start, state, end, events=[Step()], tolerance=tolerance)
     if len(arcs.times) != 1:
         raise InputError("propagate flies one arc; propagate_batch flies many")
     _require_arrival(model, arcs)

@@ -10,8 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize_scalar
 
-from moonshoot.dynamics import CR3BP, Flow, InputError, Trajectory, propagate
+from moonshoot.dynamics import (
+    CR3BP,
+    EphemerisModel,
+    Epoch,
+    Flow,
+    InputError,
+    Model,
+    Segment,
+    Trajectory,
+    from_cr3bp,
+    propagate,
+)
 from moonshoot.dynamics._constants import DAY_S, Array
+from moonshoot.dynamics._idealised import three_body_system
 from moonshoot.initial_guess._symmetric import (
     HALF_PERIOD,
     CorrectionFailed,
@@ -24,6 +36,7 @@ from moonshoot.initial_guess._symmetric import (
 )
 
 _MAX_MEMBERS = 2000
+_MAX_REVOLUTIONS = 10_000
 
 
 @dataclass(frozen=True)
@@ -93,6 +106,27 @@ class HaloOrbit:
     def states_at(self, phases: ArrayLike) -> Array:
         """Nondimensional states at phases counted in revolutions."""
         return self._revolution.states_at(np.mod(phases, 1.0) * self.period)
+
+    def guess(
+        self, model: Model, time: Epoch | str | float, revolutions: float, *, phase: float = 0.0
+    ) -> Trajectory:
+        """The orbit laid onto a model, from `phase` at `time`. Only in its CR3BP is it ballistic."""
+        if not 0 < revolutions <= _MAX_REVOLUTIONS:
+            raise InputError(f"revolutions must be above 0 and at most {_MAX_REVOLUTIONS:,}")
+        end = phase + revolutions
+        sixths = np.arange(math.floor(phase * 6 + 0.01) + 1, math.ceil(end * 6 - 0.01)) / 6
+        phases = np.array([phase, *sixths, end])
+        times = model.time_of(time) + (phases - phase) * self.period_days * model.day
+        return Trajectory(
+            model, [Segment(times, self._laid_on(model, times, self.states_at(phases)))]
+        )
+
+    def _laid_on(self, model: Model, times: Array, states: Array) -> Array:
+        if three_body_system(model) == self.system:
+            return states
+        if not isinstance(model, EphemerisModel) or self.system.bodies != ("earth", "moon"):
+            raise InputError(f"the {self} belongs to another system than {model}")
+        return from_cr3bp(self.system, times, states)
 
     def __str__(self) -> str:
         return f"{self.period_days:g}-day {self.branch}ern {self.point} halo orbit"

@@ -13,10 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from moonshoot.dynamics import Periapsis, PropagationError, Trajectory
+from moonshoot.dynamics._constants import Array
 from moonshoot.optim._interrupts import holding_errors
 from moonshoot.optim._itinerary import Itinerary
 from moonshoot.optim._mesh import Mesh, build_mesh
-from moonshoot.optim._shooting import Attempt, Shooting
+from moonshoot.optim._nodes import Nodes
+from moonshoot.optim._rows import FLOOR_TOLERANCE_KM
+from moonshoot.optim._shooting import Attempt, Shooting, Units, other_costs
 
 Status = Literal["optimal", "feasible", "draft", "failed"]
 
@@ -36,7 +39,8 @@ _DOUBTFUL = 50.0, 15.0, 8.0
 _NEGLIGIBLE_M_S, _NEGLIGIBLE_M = 1e-4, 2.0
 # A lent burn costs this much more than a real one, so that the real ones take over its work.
 _LENT_WEIGHT = 20.0
-_DRAFT_ITERATIONS, _POLISH_ITERATIONS = 40, 300
+_LEAST_DV_SHARE = 1e-4
+_DRAFT_ITERATIONS, _ROUGH_ITERATIONS, _POLISH_ITERATIONS = 40, 400, 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,54 +50,72 @@ class Optimum:
     An `optimal` trajectory is continuous, meets every constraint and is a local minimum. A
     `feasible` one may still be improved. A `draft` has gaps of kilometres and many small burns.
     After a failure, `trajectory` is the last iterate and `complaint` says what is wrong with it.
+    A row of `adjoints` is an interval's start, a time in it, and the adjoint at that time.
     """
 
     trajectory: Trajectory
     waypoint_times: tuple[float, ...]
     status: Status
     iterations: int
-    complaint: str = ""
+    complaint: str
+    objective: float
+    adjoints: Array
 
 
 @holding_errors()
-def optimise(
-    itinerary: Itinerary, guess: Trajectory, *, draft: bool = False, max_iterations: int = 400
-) -> Optimum:
+def optimise(itinerary: Itinerary, guess: Trajectory, *, draft: bool = False) -> Optimum:
     """Minimise the sum of the burns, starting from a guess that need not be continuous.
 
-    `draft` stops early, with a cost good enough to compare guesses by. `max_iterations` limits
-    IPOPT's iterations before the polish. Failure is a status, not an exception.
+    `draft` stops early, with a cost good enough to compare guesses by.
+    Failure is a status, not an exception.
     """
-    run = _Run(
-        itinerary, guess, min(max_iterations, _DRAFT_ITERATIONS) if draft else max_iterations
-    )
     times = tuple(waypoint.time for waypoint in itinerary.waypoints)
+    run = _Run(itinerary, _DRAFT_ITERATIONS if draft else _ROUGH_ITERATIONS)
     status: Status = "failed"
     try:
         attempt = run.descend(guess, times)
         if attempt.converged and draft:
             status = "draft"
         elif attempt.converged:
-            attempt, status = run.polish(attempt.mesh)
+            attempt, status = run.polish(attempt)
     except PropagationError as error:
-        return Optimum(guess, times, "failed", run.iterations, str(error))
+        return Optimum(guess, times, "failed", run.iterations, str(error), np.nan, np.empty((0, 8)))
     mesh = attempt.mesh
+    objective = itinerary.dv_weight * mesh.cost_m_s + other_costs(itinerary, Nodes.on(mesh))
     return Optimum(
-        mesh.trajectory(), mesh.waypoint_times, status, run.iterations, attempt.complaint
+        mesh.trajectory(),
+        mesh.waypoint_times,
+        status,
+        run.iterations,
+        attempt.complaint,
+        objective,
+        attempt.adjoints,
     )
 
 
 class _Run:
     """One optimisation: its unit of cost, and the iterations spent so far."""
 
-    def __init__(self, itinerary: Itinerary, guess: Trajectory, budget: int) -> None:
+    def __init__(self, itinerary: Itinerary, budget: int) -> None:
         self.itinerary, self.budget, self.iterations = itinerary, budget, 0
-        cost = sum(float(np.linalg.norm(dv)) for _, dv in guess.impulses)
-        self.unit_m_s = max(1.0, cost * itinerary.model.speed_unit_m_s / _UNITS_PER_GUESS)
+        self.units = Units(1.0, 1.0, 1.0)
+
+    def _choose_units(self, guess: Trajectory, times: tuple[float, ...]) -> None:
+        itinerary = self.itinerary
+        burns = sum(float(np.linalg.norm(dv)) for _, dv in guess.impulses)
+        dv_m_s = max(1.0, burns * itinerary.model.speed_unit_m_s / _UNITS_PER_GUESS)
+        cost = itinerary.dv_weight * dv_m_s
+        if itinerary.costs:
+            mesh = build_mesh(itinerary, guess, times, 0.0, burns_everywhere=True)
+            cost += abs(other_costs(itinerary, Nodes.on(mesh))) / _UNITS_PER_GUESS
+        # Burns that cost nothing at all would be undetermined.
+        cost = cost or 1.0
+        self.units = Units(dv_m_s, cost, max(itinerary.dv_weight, _LEAST_DV_SHARE * cost / dv_m_s))
 
     def descend(self, guess: Trajectory, times: tuple[float, ...]) -> Attempt:
         """Reach a nearly continuous trajectory, and lower its cost until that stalls."""
         itinerary, waypoints = self.itinerary, self.itinerary.waypoints
+        self._choose_units(guess, times)
         direct = None
         if any(waypoint.burn or waypoint.burns_after for waypoint in waypoints):
             direct = self._stages(itinerary, guess, times, self.budget)
@@ -101,6 +123,7 @@ class _Run:
                 return direct
         # A long coast may be too stiff to close all at once. Lend it burns, and let them fade.
         weight = 1.0 if direct is None else _LENT_WEIGHT
+        weight *= self.units.cost / self.units.dv_m_s / self.units.dv_weight
         loans = [w if w.burn else replace(w, burn=True, burn_weight=weight) for w in waypoints]
         lent = replace(itinerary, waypoints=loans)
         relaxed = self._stages(lent, guess, times, self.iterations + _DRAFT_ITERATIONS // 2)
@@ -115,15 +138,15 @@ class _Run:
             f"{(direct or attempt).complaint}; it would take {owed.sum():,.2f} m/s of burns where "
             f"none is allowed, the largest in {waypoints[int(owed.argmax())].name}"
         )
-        return Attempt(mesh, False, 0, complaint)
+        return relaxed.failed(complaint)
 
     def _stages(
         self, itinerary: Itinerary, guess: Trajectory, times: tuple[float, ...], budget: int
     ) -> Attempt:
-        mesh = build_mesh(itinerary, guess, times, 0.2 * self.unit_m_s, burns_everywhere=True)
+        mesh = build_mesh(itinerary, guess, times, 0.2 * self.units.dv_m_s, burns_everywhere=True)
         smoothing, stiffness = _FIRST_SMOOTHING, _FIRST_STIFFNESS
-        shooting, age = Shooting(itinerary, mesh, self.unit_m_s, fine=False), 0
-        best = None
+        shooting, age = Shooting(itinerary, mesh, self.units, fine=False), 0
+        best: Attempt | None = None
         while True:
             attempt = self._solve(shooting, smoothing, stiffness)
             if not attempt.converged:
@@ -133,27 +156,32 @@ class _Run:
                 if best and (stiffness > _MOST_STIFFNESS or self.iterations >= budget):
                     return best
                 continue
-            best, before, mesh = attempt, mesh.cost_m_s, attempt.mesh
+            best, before, mesh = attempt, best.cost if best else np.inf, attempt.mesh
             least = self._least_smoothing(mesh)
-            has_stalled = abs(before - mesh.cost_m_s) < 3e-4 * max(mesh.cost_m_s, self.unit_m_s)
+            has_stalled = abs(before - best.cost) < 3e-4 * max(abs(best.cost), 1.0)
             if has_stalled and smoothing < 1.5 * least and stiffness < 0.5:
                 return best
-            if self.iterations >= budget or mesh.cost_m_s < 0.02 * self.unit_m_s:
+            if self.iterations >= budget or (best.cost < 0.02 and not itinerary.costs):
                 return best
             smoothing = max(0.25 * smoothing, least)
             # The stiffness is a trust region: it loosens for as long as stages come easily.
             ease = 0.2 if attempt.iterations <= 8 else 0.7 if attempt.iterations <= 16 else 1.5
             stiffness = max(stiffness * ease, _LEAST_STIFFNESS)
             if (age := age + 1) == _STAGES_PER_MESH:
-                mesh = _remesh(itinerary, mesh, smoothing * self.unit_m_s, burns_everywhere=True)
-                shooting, age = Shooting(itinerary, mesh, self.unit_m_s, fine=False), 0
+                mesh = _remesh(
+                    itinerary, mesh, smoothing * self.units.dv_m_s, burns_everywhere=True
+                )
+                shooting, age = Shooting(itinerary, mesh, self.units, fine=False), 0
 
-    def polish(self, rough: Mesh) -> tuple[Attempt, Status]:
+    def polish(self, start: Attempt) -> tuple[Attempt, Status]:
         """Remove the burns that vanished, free the times of the rest, and drop both aids."""
-        smoothing = self._least_smoothing(rough)
+        rough, smoothing = start.mesh, self._least_smoothing(start.mesh)
         # If too few burns are left to steer with, keep smaller ones.
         for vanished in (_VANISHED, 1.0, 0.0):
             best, shooting = self._tighten(rough, vanished * smoothing, smoothing)
+            if "too low" in best.complaint:
+                # The dip is new. A mesh on the path that has it guards it.
+                best, shooting = self._tighten(best.mesh, 0.0, smoothing)
             if best.converged:
                 break
         else:
@@ -187,7 +215,7 @@ class _Run:
 
     def _doubtful(self, attempt: Attempt, size: float) -> int:
         """How many burns are smaller than `size`, but too large to ignore."""
-        burns = attempt.mesh.burns_m_s / self.unit_m_s
+        burns = attempt.mesh.burns_m_s / self.units.dv_m_s
         return int((_is_real(attempt.mesh) & (burns <= size)).sum())
 
     def _tidied(self, attempt: Attempt) -> Attempt:
@@ -196,13 +224,13 @@ class _Run:
 
     def _tighten(self, mesh: Mesh, smallest: float, smoothing: float) -> tuple[Attempt, Shooting]:
         """Solve precisely, with only the burns above `smallest`."""
-        mesh = _remesh(self.itinerary, mesh, smallest * self.unit_m_s, burns_everywhere=False)
-        shooting = Shooting(self.itinerary, mesh, self.unit_m_s, fine=True)
+        mesh = _remesh(self.itinerary, mesh, smallest * self.units.dv_m_s, burns_everywhere=False)
+        shooting = Shooting(self.itinerary, mesh, self.units, fine=True)
         for stiffness in (1.0, 300.0):
             if (best := self._solve(shooting, smoothing, stiffness)).converged:
                 break
         if best.converged and (complaint := _too_low(self.itinerary, best.mesh)):
-            best = Attempt(best.mesh, False, 0, complaint)
+            best = best.failed(complaint)
         while best.converged and stiffness > _LEAST_STIFFNESS and mesh.can_burn.any():
             stiffness /= 15
             if not self._is_sound(attempt := self._solve(shooting, smoothing, stiffness)):
@@ -219,10 +247,10 @@ class _Run:
         return attempt.converged and not _too_low(self.itinerary, attempt.mesh)
 
     def _least_smoothing(self, mesh: Mesh) -> float:
-        return _LEAST_SMOOTHING_SHARE * max(mesh.cost_m_s / self.unit_m_s, 1.0)
+        return _LEAST_SMOOTHING_SHARE * max(mesh.cost_m_s / self.units.dv_m_s, 1.0)
 
     def _is_no_dearer(self, attempt: Attempt, before: Attempt) -> bool:
-        return attempt.mesh.cost_m_s <= before.mesh.cost_m_s + 5e-4 * self.unit_m_s
+        return attempt.cost <= before.cost + 2e-4
 
 
 def _is_real(mesh: Mesh) -> NDArray[np.bool_]:
@@ -244,7 +272,7 @@ def _too_low(itinerary: Itinerary, mesh: Mesh) -> str:
             times = np.concatenate([found.times, mesh.times])
             offsets = np.vstack([found.states, mesh.states]) - model.body_states(body, times)
             depths = floor - np.linalg.norm(offsets[:, :3], axis=1)
-            if depths.max() > 0:
+            if depths.max() * model.length_unit_km > FLOOR_TOLERANCE_KM:
                 return (
                     f"the path is {depths.max() * model.length_unit_km:,.4g} km too low over the "
                     f"{body.title()} at {model.describe_time(times[depths.argmax()])}"

@@ -1,5 +1,7 @@
 """Continuity: the arc shot forward from each node meets the one shot back from the next."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from moonshoot.dynamics import Flow, Outcome, propagate_batch
@@ -18,7 +20,8 @@ _DERIVATIVE_TOLERANCE = 1e-9
 class Defects:
     """Six rows per interval, with exact derivatives from the propagator."""
 
-    def __init__(self, nodes: Nodes) -> None:
+    def __init__(self, nodes: Nodes, names: Sequence[str]) -> None:
+        self._names = names
         mesh = self._mesh = nodes.mesh
         count = self._count = len(mesh.matches)
         scales = nodes.scales()[:, :6]
@@ -58,16 +61,22 @@ class Defects:
         weights = np.concatenate([weights, -weights]).reshape(-1, 6)
         by_inputs = flow.hessians(weights).reshape(2, -1, 8, 8)
         hessians = (self._chain.mT @ by_inputs @ self._chain).sum(axis=0)
-        # The central body's path curves, and carries the node along.
+        # The path that a node is held relative to curves, and carries the node along.
         at_start = (weights[:, None] @ flow.jacobians[:, :, :6]).reshape(2, -1, 6)
-        bend = nodes.centre_rates(2)
+        bend = nodes.base_rates(2)
         hessians[:, _FIRST_TIME, _FIRST_TIME] += (at_start[0] * bend[:-1]).sum(axis=1)
         hessians[:, _SECOND_TIME, _SECOND_TIME] += (at_start[1] * bend[1:]).sum(axis=1)
         return hessians[:, *self._coupled].ravel()
 
+    def meetings(self, nodes: Nodes) -> Array:
+        """The time at which each pair of arcs meets."""
+        times = nodes.values[:, TIME]
+        return times[:-1] + self._mesh.matches * np.diff(times)
+
     def complaint(self, row: int, excess: float) -> str:
         model = self._mesh.model
-        when = model.describe_time(self._mesh.times[row // 6])
+        latest = int(np.searchsorted(self._mesh.waypoints, row // 6, side="right")) - 1
+        when = f"{self._names[latest]}, near {model.describe_time(self._mesh.times[row // 6])},"
         if row % 6 < 3:
             return f"the coast after {when} has a gap of {excess * model.length_unit_km:,.4g} km"
         return f"the coast after {when} has a gap of {excess * model.speed_unit_m_s:,.4g} m/s"
@@ -76,8 +85,7 @@ class Defects:
         times, states = nodes.values[:, TIME], nodes.states
         starts = np.vstack([states[:-1], states[1:]])
         starts[: self._count, 3:] += nodes.values[:-1, DV]
-        meetings = times[:-1] + self._mesh.matches * np.diff(times)
-        return np.concatenate([times[:-1], times[1:]]), starts, np.tile(meetings, 2)
+        return np.concatenate([times[:-1], times[1:]]), starts, np.tile(self.meetings(nodes), 2)
 
     def _flow(self, nodes: Nodes) -> Flow:
         if self._flown is None or self._flown[0] is not nodes:
@@ -88,7 +96,7 @@ class Defects:
                 max_steps=_MAX_STEPS,
                 threads=1,
             )
-            rates = nodes.centre_rates(1)
+            rates = nodes.base_rates(1)
             self._chain[0, :, :6, _FIRST_TIME] = rates[:-1]
             self._chain[1, :, :6, _SECOND_TIME] = rates[1:]
             self._flown = nodes, flow

@@ -5,7 +5,8 @@ Everything is in the model's frame and units.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 from moonshoot.dynamics import Model
@@ -34,7 +35,8 @@ class Waypoint:
 
     `time` is where it lies on the guess. `state` fixes the state before any burn. `burns_after`
     lets the optimiser place burns of its own on the way to the next waypoint. `burn_weight`
-    multiplies the cost of the waypoint's own burn.
+    multiplies the cost of the waypoint's own burn. A waypoint `slides` if a change of its time
+    moves it along the path, as for a burn, and does not carry the path along, as for a launch.
     """
 
     name: str
@@ -44,13 +46,15 @@ class Waypoint:
     burn: bool = False
     burns_after: bool = False
     burn_weight: float = 1.0
+    slides: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
     """`lower <= expression(*points, *parameters) <= upper`, for one CasADi scalar.
 
-    `scale` is a large change in the expression, and `unit` names its unit. Constraints that share
+    `scale` is a large change in the expression, or NaN to judge that from its gradient, and `unit`
+    names its unit. Constraints that share
     an `expression` object are differentiated once, so pass what differs as `parameters`.
     """
 
@@ -60,18 +64,41 @@ class Constraint:
     lower: float = -math.inf
     upper: float = math.inf
     parameters: tuple[float, ...] = ()
-    scale: float = 1.0
+    scale: float = math.nan
     unit: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Itinerary:
-    """Minimise the sum of the burns. `min_distance` holds by body, along the whole path."""
+    """Minimise `dv_weight` times the sum of the burns in m/s, plus the expressions of `costs`.
+
+    `min_distance` holds by body, along the whole path.
+    """
 
     model: Model
     waypoints: Sequence[Waypoint]
     constraints: Sequence[Constraint] = ()
     min_distance: Mapping[str, float] = field(default_factory=dict)
+    costs: Sequence[Constraint] = ()
+    dv_weight: float = 1.0
 
     def floor(self, body: str) -> float:
         return max(self.min_distance.get(body, 0.0), self.model.radius(body))
+
+    def with_burns_at(self, times: Sequence[float]) -> tuple["Itinerary", list[int]]:
+        """A copy with a free burn at each time where none is allowed, and the old waypoints' numbers."""
+        old = list(self.waypoints)
+        added = [
+            Waypoint("an added burn", time, burn=True, slides=True)
+            for time in times
+            for before, after in pairwise(old)
+            if before.time < time < after.time and not before.burns_after
+        ]
+        waypoints = sorted([*old, *added], key=lambda waypoint: waypoint.time)
+        numbers = [waypoints.index(waypoint) for waypoint in old] if added else [*range(len(old))]
+
+        def moved(rows: Sequence[Constraint]) -> list[Constraint]:
+            return [replace(r, waypoints=tuple(numbers[i] for i in r.waypoints)) for r in rows]
+
+        changes = waypoints, moved(self.constraints), self.min_distance, moved(self.costs)
+        return Itinerary(self.model, *changes, self.dv_weight), numbers

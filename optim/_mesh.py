@@ -29,12 +29,16 @@ _MIN_ECCENTRICITY = 0.1
 
 
 class Clock(IntEnum):
-    """What sets a node's time. A tied node keeps its place between its neighbours."""
+    """What sets a node's time. A tied node keeps its place between its neighbours.
+
+    A sliding node is free, moves along the path, and leaves its neighbours where they are.
+    """
 
     FIXED = 0
     FREE = 1
     PERIAPSIS = 2
     TIED = 3
+    SLIDING = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,16 +74,21 @@ class Mesh:
         return tuple(self.times[self.waypoints].tolist())
 
     def trajectory(self) -> Trajectory:
-        times = self.times.copy()
-        # An iterate that has not converged may have its nodes out of order.
+        # A burn may have slid past a filler, which then lies on a coast that is not flown.
+        is_event = (self.clocks != Clock.TIED) | self.dvs.any(axis=1)
+        latest = np.maximum.accumulate(np.where(is_event, self.times, -np.inf))
+        next_one = np.minimum.accumulate(np.where(is_event, self.times, np.inf)[::-1])[::-1]
+        kept = is_event | ((latest < self.times) & (self.times < next_one))
+        times, nodes, dvs = self.times[kept], self.states[kept], self.dvs[kept]
+        # An iterate that has not converged may even have its events out of order.
         for i in range(1, len(times)):
             times[i] = max(times[i], np.nextafter(times[i - 1], np.inf))
-        burning = np.flatnonzero(self.dvs.any(axis=1)).tolist()
+        burning = np.flatnonzero(dvs.any(axis=1)).tolist()
         segments = []
         for number, (first, last) in enumerate(pairwise([0, *burning, len(times) - 1])):
-            states = self.states[first : last + 1].copy()
+            states = nodes[first : last + 1].copy()
             if number:
-                states[0, 3:] += self.dvs[first]
+                states[0, 3:] += dvs[first]
             segments.append(Segment(times[first : last + 1], states))
         return Trajectory(self.model, segments)
 
@@ -131,7 +140,11 @@ def build_mesh(
     nodes = [
         _Node(
             time,
-            Clock.FIXED if waypoint.is_time_fixed else Clock.FREE,
+            Clock.FIXED
+            if waypoint.is_time_fixed
+            else Clock.SLIDING
+            if waypoint.slides
+            else Clock.FREE,
             waypoint.burn and burns_everywhere,
             waypoint=number,
         )
@@ -144,12 +157,17 @@ def build_mesh(
             if near is not None and (nodes[near].waypoint < 0 or nodes[near].time in burn_times):
                 nodes[near] = nodes[near]._replace(can_burn=True)
             elif time not in waypoint_times:
-                nodes.append(_Node(time, Clock.FREE, True))
-    for time in _close_approaches(itinerary, guess):
+                nodes.append(_Node(time, Clock.SLIDING, True))
+    for time, is_sharp in _close_approaches(itinerary, guess):
         if (near := neighbour(time)) is not None:
-            nodes[near] = nodes[near]._replace(guarded=True)
+            # A burn at a flyby stays with the flyby.
+            clock = (
+                Clock.FREE if is_sharp and nodes[near].clock == Clock.SLIDING else nodes[near].clock
+            )
+            nodes[near] = nodes[near]._replace(guarded=True, clock=clock)
         elif first < time < last:
-            nodes.append(_Node(time, Clock.PERIAPSIS, burns_everywhere and is_open(time), True))
+            clock = Clock.PERIAPSIS if is_sharp else Clock.TIED
+            nodes.append(_Node(time, clock, burns_everywhere and is_open(time), True))
     if burns_everywhere:
         for time in large:
             if neighbour(time) is None:
@@ -209,15 +227,19 @@ def _gradients(model: Model, times: Array, states: Array) -> Array:
     return np.array([model.gm(b) for b in model.bodies]) / np.linalg.norm(offsets, axis=2).T ** 3
 
 
-def _close_approaches(itinerary: Itinerary, guess: Trajectory) -> list[float]:
-    model, times = itinerary.model, []
+def _close_approaches(itinerary: Itinerary, guess: Trajectory) -> list[tuple[float, bool]]:
+    """Times of the periapses that need a floor, and whether each is sharp enough to be a node."""
+    model, approaches = itinerary.model, []
     for body in model.bodies:
         if model.radius(body) > 0:
             found = guess.find(Periapsis(body))
-            offsets = found.states - model.body_states(body, found.times)
+            offsets = model.to_body(body, found.times, found.states)
             distance, speed = np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2).T
-            is_close = distance < _CLOSE_APPROACH * itinerary.floor(body)
             # The periapsis of a nearly circular orbit is anywhere, so it cannot hold a node.
             is_sharp = distance * speed**2 / model.gm(body) - 1 > _MIN_ECCENTRICITY
-            times += found.times[is_close & is_sharp].tolist()
-    return times
+            reach = np.where(is_sharp, _CLOSE_APPROACH, 1 + _MIN_ECCENTRICITY / 5)
+            is_close = distance < reach * itinerary.floor(body)
+            approaches += zip(
+                found.times[is_close].tolist(), is_sharp[is_close].tolist(), strict=True
+            )
+    return approaches

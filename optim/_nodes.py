@@ -1,15 +1,17 @@
 """The decision variables: one row of numbers per node.
 
 A node's state is held relative to the body that dominates there, so that a flyby keeps its shape
-when its time moves.
+when its time moves. A sliding node's is held relative to the coast that it began on, so that
+sliding along that coast is a straight line in the variables.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from moonshoot.dynamics import Flow
 from moonshoot.dynamics._constants import Array
-from moonshoot.optim._mesh import Mesh
+from moonshoot.optim._mesh import Clock, Mesh
 
 STATE, TIME, DV, COLUMNS = slice(0, 6), 6, slice(7, 10), 10
 # A body's position and three derivatives give its state to second order in the time.
@@ -25,11 +27,15 @@ class Nodes:
         self.centre_motion = np.empty((len(values), MOTION_ROWS, 3))
         for body in set(mesh.centres.tolist()):
             self.centre_motion[mesh.centres == body] = self.motion(body)[mesh.centres == body]
+        self.base_motion = self.centre_motion.copy()
+        if (sliding := mesh.clocks == Clock.SLIDING).any():
+            arcs = mesh.times[sliding], mesh.states[sliding], values[sliding, TIME]
+            self.base_motion[sliding] = Flow(mesh.model, *arcs, max_steps=500).motion
 
     @classmethod
     def on(cls, mesh: Mesh) -> "Nodes":
         nodes = cls(mesh, np.column_stack([mesh.states, mesh.times, mesh.dvs]))
-        nodes.values[:, STATE] -= nodes.centre_rates(0)
+        nodes.values[:, STATE] -= nodes.base_rates(0)
         return nodes
 
     def motion(self, body: int) -> Array:
@@ -38,14 +44,14 @@ class Nodes:
             self._motions[body] = model.body_motion(model.bodies[body], times, MOTION_ROWS - 1)
         return self._motions[body]
 
-    def centre_rates(self, order: int) -> Array:
-        """A time derivative of the state of each node's central body."""
-        return self.centre_motion[:, order : order + 2].reshape(-1, 6)
+    def base_rates(self, order: int) -> Array:
+        """A time derivative of the state that each node is held relative to."""
+        return self.base_motion[:, order : order + 2].reshape(-1, 6)
 
     @property
     def states(self) -> Array:
         """In the model's frame, before the burns."""
-        return self.values[:, STATE] + self.centre_rates(0)
+        return self.values[:, STATE] + self.base_rates(0)
 
     def to_mesh(self) -> Mesh:
         times, dvs = self.values[:, TIME].copy(), self.values[:, DV].copy()
@@ -55,10 +61,12 @@ class Nodes:
         """A large change in each variable: the distance and speed relative to the centre."""
         model, centres = self.mesh.model, self.mesh.centres
         gm = np.array([model.gm(body) for body in model.bodies])[centres]
-        distance, speed = np.linalg.norm(self.values[:, STATE].reshape(-1, 2, 3), axis=2).T
+        offsets = self.states.reshape(-1, 2, 3) - self.centre_motion[:, :2]
+        distance, speed = np.linalg.norm(offsets, axis=2).T
         speed = np.maximum(speed, np.sqrt(gm / distance))
         # A node at a moon may shift in time as slowly as the moon goes round.
         from_origin = np.maximum(np.linalg.norm(self.states[:, :3], axis=1), distance)
         time = np.sqrt(from_origin**3 / model.gm(model.bodies[0]))
         time = np.maximum(time, np.median(time))
+        time = np.where(self.mesh.clocks == Clock.SLIDING, 3 * distance / speed, time)
         return np.column_stack([*[distance] * 3, *[speed] * 3, time, *[speed] * 3])

@@ -16,7 +16,8 @@ from moonshoot.optim._nodes import TIME, Nodes
 class SparseProgram:
     """Minimise the sum of the `costs` rows and `stiffness * |x - anchor|^2`, subject to `blocks`.
 
-    x holds the `free` variables, as changes from `origin` in units of their scales.
+    x holds the `free` variables, as changes from `origin` in units of their scales. Rows that hold
+    and depend on none of those are left out, since they would make the Jacobian singular.
     """
 
     def __init__(
@@ -31,28 +32,59 @@ class SparseProgram:
         self.scales = origin.scales().ravel()[self.free]
         self.stiffness = np.zeros(len(self.free))
         self.anchor = np.zeros(len(self.free))
-        self._row_scales = np.concatenate([block.scales for block in blocks])
-        self.lower = np.concatenate([block.lower for block in blocks]) / self._row_scales
-        self.upper = np.concatenate([block.upper for block in blocks]) / self._row_scales
+        self.cost_weights = np.ones(len(costs))
         self._starts = np.cumsum([0, *(len(block.scales) for block in blocks)])
         times = origin.values[:, TIME]
         self._horizon = times[0] - np.ptp(times), times[-1] + np.ptp(times)
         self._latest: tuple[bytes, Nodes | None] = b"", None
 
-        n, m = len(self.free), len(self._row_scales)
+        n = len(self.free)
         place = np.full(free.size, -1)
         place[self.free] = np.arange(n)
         none = np.empty(0, dtype=np.int64)
         columns = place[np.concatenate([none, *(cost.jacobian_pattern[1] for cost in costs)])]
         self._gradient = _Sum(np.zeros_like(columns), columns, np.ones(1), self.scales)
-        rows = [b.jacobian_pattern[0] + s for b, s in zip(blocks, self._starts, strict=False)]
+        starts = zip(blocks, self._starts, strict=False)
+        rows = np.concatenate([block.jacobian_pattern[0] + start for block, start in starts])
         columns = place[np.concatenate([block.jacobian_pattern[1] for block in blocks])]
-        self._jacobian = _Sum(np.concatenate(rows), columns, 1 / self._row_scales, self.scales)
+        self._select_rows(rows, columns)
+        m, number = len(self._rows), np.full(self._starts[-1], -1)
+        number[self._rows] = np.arange(m)
+        self._jacobian = _Sum(number[rows], columns, 1 / self._row_scales, self.scales)
         diagonal = self.free, self.free
         i, j = place[np.hstack([*(b.hessian_pattern for b in (*costs, *blocks)), diagonal])]
         self._hessian = _Sum(np.where(i <= j, i, -1), j, self.scales, self.scales)
         self.jacobian_sparsity = self._jacobian.sparsity(m, n)
         self.hessian_sparsity = self._hessian.sparsity(n, n)
+
+    def _select_rows(self, rows: Indices, columns: Indices) -> None:
+        """Keep the rows that can change or do not hold, and scale those that have no scale."""
+        count, slopes = self._starts[-1], []
+        unscaled = _Sum(rows, columns, np.ones(count), self.scales)
+        # A gradient may vanish at one point by chance, but hardly at a second, irregular one too.
+        for nudge in (1e-5, 0.0):
+            nodes = self.nodes(nudge * np.cos(np.arange(len(self.free)))) or self._origin
+            entries = unscaled([block.jacobian(nodes) for block in self._blocks])
+            slopes.append(np.sqrt(np.bincount(unscaled.rows, entries**2, count)))
+        slope = np.fmax(*slopes)
+        values = np.concatenate([block.values(self._origin) for block in self._blocks])
+        lower, upper, scales = (
+            np.concatenate([getattr(block, name) for block in self._blocks])
+            for name in ("lower", "upper", "scales")
+        )
+        scales = np.where(np.isnan(scales), np.where(slope > 0, slope, 1.0), scales)
+        is_constant = slope == 0
+        holds = np.maximum(lower - values, values - upper) <= 1e-9 * scales
+        self.is_hopeless = bool((is_constant & ~holds).any())
+        self._rows = np.flatnonzero(~(is_constant & holds))
+        self._row_scales = scales[self._rows]
+        self.lower, self.upper = (bound[self._rows] / self._row_scales for bound in (lower, upper))
+
+    def block_multipliers(self, multipliers: Array) -> list[Array]:
+        """Each block's multipliers, per unscaled unit of its rows."""
+        weights = np.zeros(self._starts[-1])
+        weights[self._rows] = multipliers / self._row_scales
+        return np.split(weights, self._starts[1:-1])
 
     def nodes(self, x: Array) -> Nodes | None:
         """The nodes at `x`, or None if their times have strayed beyond all reason."""
@@ -66,27 +98,32 @@ class SparseProgram:
                     nodes = Nodes(self._origin.mesh, values)
                 except OutsideEphemeris:
                     nodes = None
+            if nodes and not np.isfinite(nodes.base_motion).all():
+                nodes = None
             self._latest = key, nodes
         return self._latest[1]
 
     def objective(self, x: Array) -> float:
         if (nodes := self.nodes(x)) is None:
             return np.nan
-        cost = sum(block.values(nodes).sum() for block in self._costs)
+        cost = self.cost_weights @ [block.values(nodes).sum() for block in self._costs]
         return float(cost + self.stiffness @ (x - self.anchor) ** 2)
 
     def gradient(self, x: Array) -> Array:
         gradient = 2 * self.stiffness * (x - self.anchor)
         if self._costs:
             nodes = self._accepted(x)
-            parts = [cost.jacobian(nodes) for cost in self._costs]
+            parts = [
+                w * c.jacobian(nodes) for c, w in zip(self._costs, self.cost_weights, strict=True)
+            ]
             gradient[self._gradient.columns] += self._gradient(parts)
         return gradient
 
     def constraints(self, x: Array) -> Array:
         if (nodes := self.nodes(x)) is None:
             return np.full(len(self.lower), np.nan)
-        return np.concatenate([block.values(nodes) for block in self._blocks]) / self._row_scales
+        values = np.concatenate([block.values(nodes) for block in self._blocks])
+        return values[self._rows] / self._row_scales
 
     def jacobian(self, x: Array) -> Array:
         nodes = self._accepted(x)
@@ -94,8 +131,11 @@ class SparseProgram:
 
     def hessian(self, x: Array, objective_weight: float, multipliers: Array) -> Array:
         nodes = self._accepted(x)
-        weights = np.split(multipliers / self._row_scales, self._starts[1:-1])
-        parts = [c.hessian(nodes, np.full(len(c.scales), objective_weight)) for c in self._costs]
+        weights, by_cost = self.block_multipliers(multipliers), objective_weight * self.cost_weights
+        parts = [
+            c.hessian(nodes, np.full(len(c.scales), w))
+            for c, w in zip(self._costs, by_cost, strict=True)
+        ]
         parts += [b.hessian(nodes, w) for b, w in zip(self._blocks, weights, strict=True)]
         return self._hessian([*parts, 2 * objective_weight * self.stiffness / self.scales**2])
 
@@ -111,8 +151,8 @@ class SparseProgram:
         row = int(excess.argmax())
         if excess[row] < 1e-8:
             return "the constraints hold, but the cost does not settle"
+        physical, row = excess[row] * self._row_scales[row], self._rows[row]
         block = int(np.searchsorted(self._starts, row, side="right")) - 1
-        physical = excess[row] * self._row_scales[row]
         return self._blocks[block].complaint(row - self._starts[block], physical)
 
     def _accepted(self, x: Array) -> Nodes:

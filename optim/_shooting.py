@@ -1,26 +1,22 @@
 """Direct multiple shooting: an itinerary on a mesh, as a nonlinear program."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import pairwise
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import casadi
 import numpy as np
 
+from moonshoot.dynamics import Model
+from moonshoot.dynamics._constants import Array
 from moonshoot.optim._block import Block
 from moonshoot.optim._defects import Defects
 from moonshoot.optim._ipopt import Ipopt, Iterate
-from moonshoot.optim._itinerary import Constraint, Itinerary, Point
+from moonshoot.optim._itinerary import Constraint, Itinerary
 from moonshoot.optim._mesh import Clock, Mesh
 from moonshoot.optim._nodes import COLUMNS, DV, STATE, TIME, Nodes
 from moonshoot.optim._program import SparseProgram
+from moonshoot.optim._rows import burn_cost, mesh_constraints, on_nodes
 from moonshoot.optim._symbolic import Expressions
-
-_SHORTEST_COAST_S = 1.0
-# Covers the difference between a node's osculating periapsis and the one that is flown.
-_FLOOR_MARGIN_KM = 0.05
 
 _OPTIONS = {
     "nlp_scaling_method": "none",
@@ -62,25 +58,42 @@ _FINE = {
 # Nothing sets the time of a waypoint whose burn has vanished, so times are always held lightly.
 _LEAST_TIME_STIFFNESS = 1e-4
 _RESCUABLE = 0.02
+_OUT_OF_PLANE = [2, 5, 9]
+
+
+class Units(NamedTuple):
+    """What one unit of smoothing is in m/s, and one unit of the program's cost in the objective."""
+
+    dv_m_s: float
+    cost: float
+    dv_weight: float
 
 
 class Attempt(NamedTuple):
-    """One run of IPOPT. `complaint` describes the constraint that is furthest from holding."""
+    """One run of IPOPT. `complaint` describes the constraint that is furthest from holding.
+
+    `cost` is the objective with no smoothing, in units. A row of `adjoints` is an interval's start,
+    a time in it, and the gradient of the least cost by a jump in the state then, in units in which
+    a burn costs its size.
+    """
 
     mesh: Mesh
     converged: bool
     iterations: int
     complaint: str
+    cost: float
+    adjoints: Array
+
+    def failed(self, complaint: str) -> "Attempt":
+        return self._replace(converged=False, complaint=complaint)
 
 
 class Shooting:
     """Solves one mesh again and again, each time starting from the last success."""
 
-    def __init__(
-        self, itinerary: Itinerary, mesh: Mesh, cost_unit_m_s: float, *, fine: bool
-    ) -> None:
+    def __init__(self, itinerary: Itinerary, mesh: Mesh, units: Units, *, fine: bool) -> None:
         model, nodes = itinerary.model, Nodes.on(mesh)
-        self._unit = cost_unit_m_s / model.speed_unit_m_s
+        self._itinerary, self._origin, self._units = itinerary, nodes, units
         free = np.zeros(nodes.values.shape, dtype=bool)
         free[:, STATE] = True
         free[:, TIME] = mesh.clocks != Clock.FIXED
@@ -88,29 +101,42 @@ class Shooting:
         for node, waypoint in zip(mesh.waypoints, itinerary.waypoints, strict=True):
             free[node, STATE] = waypoint.state is None
 
-        kinds = defaultdict(list)
-        for constraint in _constraints(itinerary, nodes):
-            key = constraint.expression, len(constraint.waypoints), len(constraint.parameters)
-            kinds[key].append(constraint)
-        blocks: list[Block] = [Defects(nodes)]
-        blocks += [Expressions(model, rows) for rows in kinds.values()]
-        weights = np.ones(len(mesh.times))
-        weights[mesh.waypoints] = [waypoint.burn_weight for waypoint in itinerary.waypoints]
-        burns = [
-            Constraint("cost", (node,), _burn_cost, parameters=(self._unit, 0.0, weights[node]))
-            for node in np.flatnonzero(mesh.can_burn).tolist()
-        ]
-        self._costs = [Expressions(model, burns)] if burns else []
-        self.program = SparseProgram(nodes, free, self._costs, blocks)
+        self._weights = np.ones(len(mesh.times))
+        self._weights[mesh.waypoints] = [waypoint.burn_weight for waypoint in itinerary.waypoints]
+        unit = units.dv_m_s / model.speed_unit_m_s
+        self._burn_costs = _blocks(
+            model,
+            (
+                Constraint("cost", (node,), burn_cost, parameters=(unit, 0.0, self._weights[node]))
+                for node in np.flatnonzero(mesh.can_burn).tolist()
+            ),
+        )
+        self._other_costs = _blocks(model, (on_nodes(cost, mesh) for cost in itinerary.costs))
+        costs = [*self._burn_costs, *self._other_costs]
+        self._defects = Defects(nodes, [waypoint.name for waypoint in itinerary.waypoints])
+        rows = [on_nodes(constraint, mesh) for constraint in itinerary.constraints]
+        blocks: list[Block] = [self._defects]
+        blocks += _blocks(model, [*rows, *mesh_constraints(itinerary, nodes)])
+
+        # In a planar problem the conditions out of the plane repeat each other. Holding z at zero
+        # makes them constant, so that they are left out.
+        program = None
+        if model.is_planar and not nodes.values[:, _OUT_OF_PLANE].any():
+            flat = free.copy()
+            flat[:, _OUT_OF_PLANE] = False
+            program = SparseProgram(nodes, flat, costs, blocks)
+        if program is None or program.is_hopeless:
+            program = SparseProgram(nodes, free, costs, blocks)
+        self.program = program
+        program.cost_weights /= units.cost
+        program.cost_weights[: len(self._burn_costs)] *= units.dv_weight * units.dv_m_s
         options: dict[str, Any] = _OPTIONS | (_FINE if fine else _ROUGH)
-        self._solver, self._tolerance = Ipopt(self.program, options), options["constr_viol_tol"]
-        self._origin = nodes
-        n, m = len(self.program.free), len(self.program.lower)
-        self._last = Iterate(np.zeros(n), np.zeros(m), False, 0)
+        self._solver, self._tolerance = Ipopt(program, options), options["constr_viol_tol"]
+        self._last = Iterate(np.zeros(len(program.free)), np.zeros(len(program.lower)), False, 0)
 
     def solve(self, smoothing: float, stiffness: float) -> Attempt:
-        """Minimise sum(sqrt(dv^2 + smoothing^2)) + stiffness * (scaled move)^2, in cost units."""
-        for cost in self._costs:
+        """Minimise the cost, with sqrt(dv^2 + smoothing^2) for a burn, + stiffness * move^2."""
+        for cost in self._burn_costs:
             cost.parameters[:, 1] = smoothing
         before = self._last
         result = self._run(before, stiffness)
@@ -125,11 +151,26 @@ class Shooting:
         if result.converged:
             self._last = result
         complaint = "" if result.converged else self.program.complaint(result.x)
-        return Attempt(self._mesh_at(result), result.converged, result.iterations, complaint)
+        nodes, units = self._nodes_at(result), self._units
+        adjoints = self.program.block_multipliers(result.multipliers)[0].reshape(-1, 6)
+        adjoints *= units.cost / units.dv_weight / self._itinerary.model.speed_unit_m_s
+        # A burn that has slid past fillers starts the coast that their intervals are flown on.
+        times, mesh = nodes.values[:, TIME], nodes.mesh
+        is_event = (mesh.clocks != Clock.TIED) | mesh.can_burn
+        starts = np.minimum(
+            times, np.minimum.accumulate(np.where(is_event, times, np.inf)[::-1])[::-1]
+        )
+        adjoints = np.column_stack(
+            [np.maximum.accumulate(starts)[:-1], self._defects.meetings(nodes), adjoints]
+        )
+        cost = self._cost_at(result)
+        return Attempt(
+            nodes.to_mesh(), result.converged, result.iterations, complaint, cost, adjoints
+        )
 
     def _run(self, start: Iterate, stiffness: float) -> Iterate:
         program = self.program
-        if (program.lower == program.upper).sum() > len(start.x):
+        if program.is_hopeless or (program.lower == program.upper).sum() > len(start.x):
             # With more equations than unknowns, which IPOPT refuses, they hold already or never.
             holds = program.excess(start.x).max() <= self._tolerance
             return start._replace(converged=holds, iterations=0)
@@ -142,62 +183,27 @@ class Shooting:
     def _is_promising(self, result: Iterate, before: Iterate) -> bool:
         if not self.program.excess(result.x).max() < _RESCUABLE:
             return False
-        return (
-            not before.converged or self._mesh_at(result).cost_m_s < self._mesh_at(before).cost_m_s
-        )
+        return not before.converged or self._cost_at(result) < self._cost_at(before)
 
-    def _mesh_at(self, iterate: Iterate) -> Mesh:
-        return (self.program.nodes(iterate.x) or self._origin).to_mesh()
+    def _nodes_at(self, iterate: Iterate) -> Nodes:
+        return self.program.nodes(iterate.x) or self._origin
 
-
-def _constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Constraint]:
-    """The itinerary's constraints and the mesh's own, with node numbers for waypoints."""
-    mesh, model, scales = nodes.mesh, itinerary.model, nodes.scales()
-    for constraint in itinerary.constraints:
-        yield replace(constraint, waypoints=tuple(mesh.waypoints[list(constraint.waypoints)]))
-
-    times, shortest = mesh.times, _SHORTEST_COAST_S / model.time_unit_s
-    for i in np.flatnonzero(mesh.clocks == Clock.TIED).tolist():
-        share = (times[i] - times[i - 1]) / (times[i + 1] - times[i - 1])
-        name, around = "a node's place in time", (i - 1, i, i + 1)
-        yield Constraint(name, around, _slip, 0, 0, (share,), scales[i, TIME])
-    for i, j in pairwise(np.flatnonzero(mesh.clocks != Clock.TIED).tolist()):
-        if mesh.clocks[i] != Clock.FIXED or mesh.clocks[j] != Clock.FIXED:
-            name = f"the order of events near {model.describe_time(times[i])}"
-            yield Constraint(name, (i, j), _duration, shortest, scale=scales[i, TIME])
-    for i in np.flatnonzero(mesh.clocks == Clock.PERIAPSIS).tolist():
-        name = f"the periapsis near {model.describe_time(times[i])}"
-        yield Constraint(name, (i,), _climb, 0, 0, scale=scales[i, 0] * scales[i, 3])
-    for i in np.flatnonzero(mesh.guarded).tolist():
-        body = model.bodies[mesh.centres[i]]
-        floor = itinerary.floor(body) + _FLOOR_MARGIN_KM / model.length_unit_km
-        name = f"the least altitude over the {body.title()} near {model.describe_time(times[i])}"
-        for after_burn in (0.0, 1.0) if mesh.can_burn[i] else (0.0,):
-            parameters = model.gm(body), floor, after_burn, model.length_unit_km
-            scale = scales[i, 0] * model.length_unit_km
-            yield Constraint(name, (i,), _clearance_km, 0, np.inf, parameters, scale, "km")
+    def _cost_at(self, iterate: Iterate) -> float:
+        nodes, units = self._nodes_at(iterate), self._units
+        burns = self._weights @ nodes.to_mesh().burns_m_s
+        others = sum(block.values(nodes).sum() for block in self._other_costs)
+        return float(units.dv_weight * burns + others) / units.cost
 
 
-def _duration(first: Point, second: Point) -> Any:
-    return second.time - first.time
+def _blocks(model: Model, constraints: Iterable[Constraint]) -> list[Expressions]:
+    kinds = defaultdict(list)
+    for constraint in constraints:
+        key = constraint.expression, len(constraint.waypoints), len(constraint.parameters)
+        kinds[key].append(constraint)
+    return [Expressions(model, rows) for rows in kinds.values()]
 
 
-def _burn_cost(point: Point, unit: Any, smoothing: Any, weight: Any) -> Any:
-    return weight * casadi.sqrt(casadi.sumsqr(point.dv / unit) + smoothing**2)
-
-
-def _slip(before: Point, node: Point, after: Point, share: Any) -> Any:
-    return node.time - before.time - share * (after.time - before.time)
-
-
-def _climb(point: Point) -> Any:
-    return casadi.dot(point.position - point.centre[0], point.velocity - point.centre[1])
-
-
-def _clearance_km(point: Point, gm: Any, floor: Any, after_burn: Any, length_km: Any) -> Any:
-    """How far the periapsis of the osculating conic is above the floor."""
-    r = point.position - point.centre[0]
-    v = point.velocity + after_burn * point.dv - point.centre[1]
-    h = casadi.cross(r, v)
-    eccentricity = casadi.norm_2(casadi.cross(v, h) / gm - r / casadi.norm_2(r))
-    return (casadi.sumsqr(h) / gm / (1 + eccentricity) - floor) * length_km
+def other_costs(itinerary: Itinerary, nodes: Nodes) -> float:
+    """The part of the objective that is not the sum of the burns."""
+    blocks = _blocks(itinerary.model, (on_nodes(cost, nodes.mesh) for cost in itinerary.costs))
+    return float(sum(block.values(nodes).sum() for block in blocks))

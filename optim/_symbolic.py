@@ -58,10 +58,12 @@ class Expressions:
         return f"{constraint.name} is missed by {excess:,.4g} {constraint.unit}".rstrip()
 
     def _inputs(self, nodes: Nodes) -> tuple[Array, Array, Array]:
-        motions = nodes.centre_motion
-        if self._bodies:
-            motions = np.concatenate([motions, *map(nodes.motion, self._bodies)], axis=1)
-        return nodes.values[self._nodes], motions[self._nodes], self.parameters
+        motions = [nodes.base_motion, nodes.centre_motion, *map(nodes.motion, self._bodies)]
+        return (
+            nodes.values[self._nodes],
+            np.concatenate(motions, axis=1)[self._nodes],
+            self.parameters,
+        )
 
 
 class _Mapped:
@@ -88,7 +90,7 @@ class _Mapped:
 def _derive(expression: Callable[..., Any], count: int, parameters: int, model: Model) -> _Derived:
     symbol = casadi.SX.sym
     variables, given = symbol("node", COLUMNS, count), symbol("parameter", parameters)
-    motions = [symbol("motion", 3 * MOTION_ROWS, 1 + len(model.bodies)) for _ in range(count)]
+    motions = [symbol("motion", 3 * MOTION_ROWS, 2 + len(model.bodies)) for _ in range(count)]
     # The bodies' motion is supplied afresh at each iterate's own times. A series in the slip from
     # those times, differentiated and then evaluated at no slip, has the exact derivatives.
     supplied_at = symbol("supplied_at", count)
@@ -104,10 +106,10 @@ def _derive(expression: Callable[..., Any], count: int, parameters: int, model: 
 
         def body(name: str) -> tuple[Any, Any]:
             used.add(index := model._index(name))
-            return state(1 + index)
+            return state(2 + index)
 
         r, v = state(0)
-        return Point(node[TIME], node[0:3] + r, node[3:6] + v, node[DV], (r, v), body)
+        return Point(node[TIME], node[0:3] + r, node[3:6] + v, node[DV], state(1), body)
 
     value = casadi.SX(expression(*map(point, range(count)), *given.elements()))
     if value.numel() != 1:
@@ -116,7 +118,7 @@ def _derive(expression: Callable[..., Any], count: int, parameters: int, model: 
     curvature = weight * casadi.hessian(value, flat)[0]
     results = casadi.densify(value), casadi.jacobian(value, flat), curvature
     bodies = tuple(sorted(used))
-    needed = casadi.vertcat(*(casadi.vec(m[:, [0, *(1 + b for b in bodies)]]) for m in motions))
+    needed = casadi.vertcat(*(casadi.vec(m[:, [0, 1, *(2 + b for b in bodies)]]) for m in motions))
     value, gradient, hessian = (
         casadi.Function(
             "rows",

@@ -1,6 +1,10 @@
 """Phases that compose into problems, and the missions that are built from them."""
 
-from moonshoot.problems._phases import Burn, Coast, Departure, Phase
+from moonshoot.problems._boundaries import Arrival, Departure, Launch
+from moonshoot.problems._flight import Constraint, Flight, Moment
+from moonshoot.problems._join import Piece, join
+from moonshoot.problems._phases import Burn, Coast, Flyby, Phase
+from moonshoot.problems._primer import Primer
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._quasi_halo import quasi_halo
 from moonshoot.problems._rideshare import Rideshare
@@ -8,16 +12,25 @@ from moonshoot.problems._solution import Encounter, Manoeuvre, NoSolution, Solut
 from moonshoot.problems._stay import Stay
 
 __all__ = [
+    "Arrival",
     "Burn",
     "Coast",
+    "Constraint",
     "Departure",
     "Encounter",
+    "Flight",
+    "Flyby",
+    "Launch",
     "Manoeuvre",
+    "Moment",
     "NoSolution",
     "Phase",
+    "Piece",
+    "Primer",
     "Problem",
     "Rideshare",
     "Solution",
     "Stay",
+    "join",
     "quasi_halo",
 ]

@@ -1,93 +1,127 @@
-"""The phases that a problem is composed of."""
+"""What a phase is, and the phases on the way: coasts, burns and flybys."""
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, fields
+from functools import lru_cache
 from typing import Any, Literal
 
 import casadi
 
-from moonshoot.dynamics import InputError, State
-from moonshoot.optim import Constraint, Point
-from moonshoot.problems._plan import Plan
+from moonshoot.dynamics import Apoapsis, InputError, Model, Periapsis
+from moonshoot.optim import Point
+from moonshoot.problems._geometry import Orbiting, b_plane, excess, radius, relative_km
+from moonshoot.problems._plan import Plan, Window
 
 
 class Phase(ABC):
-    """One step of a mission. Phases with no `Coast` between them happen at the same instant."""
+    """One step of a mission. Phases with no `Coast` between them happen at the same instant.
+
+    A phase's `name` lets constraints, objectives and `Solution.events` refer to it. A problem
+    checks its phases when it is built.
+    """
+
+    name: str | None
 
     @abstractmethod
-    def _add_to(self, plan: Plan, name: str) -> None:
+    def _check(self, model: Model) -> None:
+        """Raise `InputError` if the phase makes no sense, in itself or in this model."""
+
+    @abstractmethod
+    def _add_to(self, plan: Plan, label: str) -> None:
         """Add this phase's events and constraints."""
 
-
-@dataclass(frozen=True)
-class Departure(Phase):
-    """Start from a given state."""
-
-    state: State
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.state, State):
-            raise InputError(f"Departure takes a State, not a {type(self.state).__name__}")
-
-    def _add_to(self, plan: Plan, name: str) -> None:
-        event = plan.event(name)
-        event.time, event.is_time_fixed = self.state.epoch.tdb_s, True
-        event.state = self.state.vector
+    def __repr__(self) -> str:
+        this: Any = self
+        shown = [
+            f"{field.name}={value!r}" if field.kw_only else _brief(value)
+            for field in fields(this)
+            if (value := getattr(self, field.name)) is not field.default
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
 
 
-@dataclass(frozen=True, kw_only=True)
+def _brief(value: object) -> str:
+    return text if len(text := repr(value)) < 300 else f"<{type(value).__name__}>"
+
+
+def check_window(window: Window | None, model: Model) -> None:
+    if window is None:
+        return
+    if isinstance(window, str) or not hasattr(window, "__len__") or len(window) != 2:
+        raise InputError(f"a window is a pair of times, not {window!r}")
+    if model.time_of(window[0]) > model.time_of(window[1]):
+        raise InputError(f"the window closes at {window[1]}, before it opens at {window[0]}")
+
+
+def check_bounds(what: str, least: float, most: float) -> None:
+    if not 0 <= least <= most or math.isinf(least) or most == 0:
+        raise InputError(f"min_{what} is {least} and max_{what} is {most}, which leaves no room")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Coast(Phase):
     """Let time pass. With `burns="optimal"` the solver adds burns wherever they pay."""
 
     min_days: float = 0.0
     max_days: float = math.inf
     burns: Literal["none", "optimal"] = "none"
+    name: str | None = None
 
-    def __post_init__(self) -> None:
-        if not (0 <= self.min_days <= self.max_days and self.max_days > 0) or math.isinf(
-            self.min_days
-        ):
-            raise InputError(
-                f"a Coast cannot last from min_days={self.min_days} to max_days={self.max_days}"
-            )
+    def _check(self, model: Model) -> None:
+        check_bounds("days", self.min_days, self.max_days)
         if self.burns not in ("none", "optimal"):
-            raise InputError(f"a Coast's burns are 'none' or 'optimal', not {self.burns!r}")
+            raise InputError(f"burns must be 'none' or 'optimal', not {self.burns!r}")
 
-    def _add_to(self, plan: Plan, name: str) -> None:
-        start = plan.event(name)
+    def _add_to(self, plan: Plan, label: str) -> None:
+        start = plan.event(label, self.name, slides=True)
         start.burns_after = self.burns == "optimal"
-        start.shortest_coast = self.min_days * plan.day
-        first = plan.number_of(start)
-        plan.limit_days(f"the duration of {name}", first, first + 1, self.min_days, self.max_days)
+        start.shortest_coast = self.min_days * plan.model.day
+        plan.limit_days(
+            f"the duration of {label}", plan.here, plan.here + 1, self.min_days, self.max_days
+        )
         plan.coast()
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Burn(Phase):
-    """An impulse in any direction. It is left out of the solution if the optimum needs none."""
+    """An impulse. It is left out of the solution if the optimum needs none.
 
+    A `tangential` burn is along the velocity relative to `body`, or against it, and `at` puts the
+    burn at an apsis about that body. `body` defaults to the model's first.
+    """
+
+    tangential: bool = False
+    at: Literal["periapsis", "apoapsis"] | None = None
+    body: str | None = None
     max_dv_m_s: float = math.inf
+    window: Window | None = None
+    name: str | None = None
 
-    def __post_init__(self) -> None:
+    def _check(self, model: Model) -> None:
         if not self.max_dv_m_s > 0:
-            raise InputError(f"a Burn's max_dv_m_s must be positive, not {self.max_dv_m_s}")
+            raise InputError(f"max_dv_m_s must be positive, not {self.max_dv_m_s}")
+        if self.at not in (None, "periapsis", "apoapsis"):
+            raise InputError(f"at must be 'periapsis' or 'apoapsis', not {self.at!r}")
+        model._index(self.body or model.bodies[0])
+        check_window(self.window, model)
 
-    def _add_to(self, plan: Plan, name: str) -> None:
-        event = plan.event(name)
+    def _add_to(self, plan: Plan, label: str) -> None:
+        model = plan.model
+        event, body = plan.event(label, self.name, slides=not self.at), self.body or model.bodies[0]
+        if self.at:
+            event.apsis = Periapsis(body) if self.at == "periapsis" else Apoapsis(body)
+            Orbiting(plan, body, label).at_apsis()
         event.burn = True
-        if self.max_dv_m_s < math.inf:
-            limit = self.max_dv_m_s
-            plan.constraints.append(
-                Constraint(
-                    f"the size of {name}",
-                    (plan.number_of(event),),
-                    _excess_m_s,
-                    upper=0.0,
-                    parameters=(limit, plan.model.speed_unit_m_s),
-                    scale=limit,
-                    unit="m/s",
-                )
+        plan.limit_time(label, self.window)
+        for out_of_plane in (0.0, 1.0) if self.tangential else ():
+            sideways = _sideways_m_s(model, body)
+            plan.require(f"the direction of {label}", sideways, 0, 0, (out_of_plane,), "m/s")
+        if (limit := self.max_dv_m_s) < math.inf:
+            parameters = limit, model.speed_unit_m_s
+            plan.require(
+                f"the size of {label}", _excess_m_s, -math.inf, 0, parameters, "m/s", limit
             )
 
 
@@ -95,6 +129,51 @@ def _excess_m_s(point: Point, limit: Any, unit_m_s: Any) -> Any:
     return excess(casadi.sumsqr(point.dv * unit_m_s), limit)
 
 
-def excess(square: Any, limit: Any) -> Any:
-    """Close to sqrt(square) - limit where that is small, and smooth where `square` is zero."""
-    return (square - limit**2) / (2 * limit)
+@lru_cache(maxsize=32)
+def _sideways_m_s(model: Model, body: str) -> Callable[..., Any]:
+    def sideways(point: Point, out_of_plane: Any) -> Any:
+        r, v = relative_km(model, body, point, 0.0)
+        normal = casadi.cross(r, v) / casadi.norm_2(casadi.cross(r, v))
+        in_plane = casadi.cross(normal, v) / casadi.norm_2(v)
+        axis = out_of_plane * normal + (1 - out_of_plane) * in_plane
+        return casadi.dot(point.dv, axis) * model.speed_unit_m_s
+
+    return sideways
+
+
+@dataclass(frozen=True, repr=False)
+class Flyby(Phase):
+    """Pass the periapsis about a body.
+
+    `b_plane_km` fixes (B.T, B.R) of the osculating hyperbola. T lies in the model's x-y plane,
+    which is the Earth's equator in the ephemeris model.
+    """
+
+    body: str
+    _: KW_ONLY
+    min_altitude_km: float = 0.0
+    max_altitude_km: float = math.inf
+    b_plane_km: tuple[float, float] | None = None
+    window: Window | None = None
+    name: str | None = None
+
+    def _check(self, model: Model) -> None:
+        model._index(self.body)
+        check_bounds("altitude_km", self.min_altitude_km, self.max_altitude_km)
+        check_window(self.window, model)
+        target = self.b_plane_km
+        if target is not None and not (len(target) == 2 and all(map(math.isfinite, target))):
+            raise InputError(f"b_plane_km is two numbers, B.T and B.R, not {target!r}")
+
+    def _add_to(self, plan: Plan, label: str) -> None:
+        plan.event(label, self.name).apsis = Periapsis(self.body)
+        plan.limit_time(label, self.window)
+        orbit = Orbiting(plan, self.body, label)
+        orbit.at_apsis()
+        lowest, highest = (
+            orbit.surface_km + h for h in (self.min_altitude_km, self.max_altitude_km)
+        )
+        orbit.bound("altitude", radius, (lowest, highest), "km")
+        if self.b_plane_km is not None:
+            orbit.bound("B.T", b_plane, self.b_plane_km[0], "km", orbit.gm, 1, 0)
+            orbit.bound("B.R", b_plane, self.b_plane_km[1], "km", orbit.gm, 0, 1)

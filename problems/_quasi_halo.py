@@ -1,11 +1,10 @@
 """Halo orbits carried into the ephemeris model."""
 
-from moonshoot.dynamics import EphemerisModel, Epoch, Trajectory
-from moonshoot.dynamics._constants import DAY_S
+from moonshoot.dynamics import Epoch, Trajectory
 from moonshoot.initial_guess import HaloOrbit
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._solution import NoSolution
-from moonshoot.problems._stay import Stay, laid_on_ephemeris
+from moonshoot.problems._stay import Stay
 
 
 def quasi_halo(
@@ -36,5 +35,5 @@ def _posed(
     orbit: HaloOrbit, near: Epoch, days: float, tolerance_km: float | None
 ) -> tuple[Problem, Trajectory]:
     stay = Stay(orbit, revolutions=1, min_days=days, tolerance_km=tolerance_km)
-    end = near.tdb_s + stay.nominal_days * DAY_S
-    return Problem(stay), laid_on_ephemeris(EphemerisModel(), orbit, near.tdb_s, 0.0, end)
+    problem = Problem(stay)
+    return problem, orbit.guess(problem.model, near, stay.nominal_days / orbit.period_days)

@@ -4,6 +4,7 @@ import math
 from dataclasses import KW_ONLY, dataclass, field
 
 from moonshoot.dynamics import (
+    EphemerisModel,
     InputError,
     OutsideEphemeris,
     State,
@@ -12,7 +13,8 @@ from moonshoot.dynamics._constants import MOON_DISTANCE_KM
 from moonshoot.dynamics._spice import require_covered
 from moonshoot.initial_guess import PatchingGrid
 from moonshoot.initial_guess._patching import SHORTEST_TRANSFER_DAYS
-from moonshoot.problems._phases import Burn, Coast, Departure
+from moonshoot.problems._boundaries import Departure
+from moonshoot.problems._phases import Burn, Coast
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._stay import GATES, Stay
 
@@ -40,6 +42,9 @@ class Rideshare:
     solutions: int = 8
 
     def __post_init__(self) -> None:
+        if not isinstance(self.departure, State) or not isinstance(self.stay, Stay):
+            raise InputError("a Rideshare takes a State and a Stay")
+        self.stay._check(EphemerisModel())
         for name in ("first_burn_after_hours", "min_moon_altitude_km", "min_earth_altitude_km"):
             if not 0 <= getattr(self, name) < math.inf:
                 raise InputError(f"{name} must be zero or more, not {getattr(self, name)}")

@@ -43,8 +43,8 @@ class Candidate:
         return self.solution.dv_total_m_s
 
     def is_outdone_by(self, others: Sequence["Candidate"]) -> bool:
-        route = self.solution.route
-        return any(o.cost <= self.cost and route.same_family(o.solution.route) for o in others)
+        route = self.solution._route
+        return any(o.cost <= self.cost and route.same_family(o.solution._route) for o in others)
 
 
 @dataclass(eq=False)
@@ -106,7 +106,7 @@ class Search:
                 period_days=mission.stay.orbit.period_days,
                 stay_days=self._stay_days,
                 latest_insertion=self._latest_insertion,
-                min_distance_km=mission.problem._min_distance_km,
+                min_distance_km=mission.problem._min_distance,
                 families=mission.candidates,
                 grid=mission.grid,
                 threads=self._workers,
@@ -192,7 +192,7 @@ def _solve(problem: Problem, draft: bool, guess: Trajectory | Solution) -> Solut
     try:
         solution = problem.solve(guess, draft=draft)
         # The route is cached, so finding it here takes that work off the parent process.
-        _ = solution.route
+        _ = solution._route
     except MoonshootError as failure:
         return str(failure)
     return solution
@@ -207,7 +207,7 @@ def _before_first_burn(mission: Rideshare) -> Trajectory:
         coast = propagate(problem.model, start, mission.departure.vector, start + wait_s)
     except Impact as impact:
         raise NoSolution(f"{impact}, {advice}") from None
-    for body, floor in problem._min_distance_km.items():
+    for body, floor in problem._min_distance.items():
         found = coast.find(Periapsis(body))
         for time, state in zip(found.times, found.states, strict=True):
             distance = math.dist(state[:3], problem.model.body_states(body, time)[:3])

@@ -1,24 +1,27 @@
 """The one result type."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from moonshoot.dynamics import Epoch, MoonshootError, Periapsis, Trajectory
-from moonshoot.dynamics._constants import DAY_S
+from moonshoot.dynamics import EphemerisModel, Model, MoonshootError, Periapsis, Trajectory
+from moonshoot.dynamics._constants import Array
 from moonshoot.initial_guess import Route
+from moonshoot.problems._primer import Primer, primer_of
 
-# Passes of the Earth are listed below this distance, and those of the Moon inside its sphere of
-# influence.
-_EARTH_FLYBY_RADIUS_KM = 100_000.0
+# In radii of the first body and of the second: 100,000 km, and the Moon's sphere of influence.
+_FLYBY_RADII = 15.7, 38.0
+# In circular speeds squared. Below this a periapsis is that of a low, nearly round orbit.
+_LEAST_SPEED_SQUARED = 1.1
 
 
 class Manoeuvre(NamedTuple):
-    """A burn of a solution. `day` counts from the departure; `vector_m_s` is in EME2000."""
+    """A burn. `time` is the model's, and `day` counts from the departure."""
 
-    epoch: Epoch
+    time: float
     day: float
     dv_m_s: float
     vector_m_s: tuple[float, ...]
@@ -27,7 +30,7 @@ class Manoeuvre(NamedTuple):
 class Encounter(NamedTuple):
     """A close pass of a body on the way, with the speed relative to that body."""
 
-    epoch: Epoch
+    time: float
     day: float
     body: str
     altitude_km: float
@@ -40,14 +43,23 @@ class Solution:
 
     `status` is `optimal` for a local minimum, and `feasible` for a trajectory that meets every
     constraint but might be cheaper. A `draft` still has small gaps, and a `failed` one is the last
-    iterate.
+    iterate. `events` has the time of each named phase. Times are the model's. `injection_m_s` is
+    the launcher's burn, if there is a `Launch`.
     """
 
-    trajectory: Trajectory = field(repr=False)
-    guess: Trajectory = field(repr=False)
+    trajectory: Trajectory
+    guess: Trajectory
     status: Literal["optimal", "feasible", "draft", "failed"]
     iterations: int
-    arrival: Epoch
+    objective: float
+    arrival_time: float
+    events: Mapping[str, float]
+    injection_m_s: float | None
+    _adjoints: Array
+
+    @property
+    def model(self) -> Model:
+        return self.trajectory.model
 
     @property
     def dv_total_m_s(self) -> float:
@@ -57,54 +69,83 @@ class Solution:
     @property
     def tof_days(self) -> float:
         """From the departure to the arrival, which is where a final `Stay` begins."""
-        return self._day(self.arrival.tdb_s)
+        return self._day(self.arrival_time)
 
     @cached_property
     def burns(self) -> tuple[Manoeuvre, ...]:
-        scaled = ((time, 1e3 * dv) for time, dv in self.trajectory.impulses)
+        scaled = ((time, self.model.speed_unit_m_s * dv) for time, dv in self.trajectory.impulses)
         return tuple(
-            Manoeuvre(Epoch(time), self._day(time), float(np.linalg.norm(dv)), tuple(dv.tolist()))
+            Manoeuvre(time, self._day(time), float(np.linalg.norm(dv)), tuple(dv.tolist()))
             for time, dv in scaled
         )
 
     @cached_property
-    def route(self) -> Route:
-        """The dates that set this transfer's family."""
-        return Route.of(self.trajectory)
-
-    @cached_property
     def flybys(self) -> tuple[Encounter, ...]:
-        path, model = self.trajectory, self.trajectory.model
-        perigees = path.find(Periapsis("earth"))
-        is_close = np.linalg.norm(perigees.states[:, :3], axis=1) < _EARTH_FLYBY_RADIUS_KM
-        passes = [(time, "earth") for time in perigees.times[is_close].tolist()]
-        passes += [(time, "moon") for time in self.route.flyby_times]
-        encounters = []
-        for time, body in sorted(passes):
-            offset = path.states_at(time) - model.body_states(body, time)
-            distance, speed = np.linalg.norm(offset.reshape(2, 3), axis=1).tolist()
-            altitude = distance - model.radius(body)
-            encounters.append(Encounter(Epoch(time), self._day(time), body, altitude, speed))
-        return tuple(encounters)
+        """Close periapses between the departure and the arrival."""
+        path, model, encounters = self.trajectory, self.model, []
+        for body, reach in zip(model.bodies, _FLYBY_RADII, strict=False):
+            found, km = path.find(Periapsis(body)), model.length_unit_km
+            for time, offset in zip(
+                found.times.tolist(), model.to_body(body, found.times, found.states), strict=True
+            ):
+                distance, speed = np.linalg.norm(offset.reshape(2, 3), axis=1).tolist()
+                is_close = distance < reach * model.radius(body)
+                is_passing = distance * speed**2 > _LEAST_SPEED_SQUARED * model.gm(body)
+                if is_close and is_passing and 1e-4 < self._day(time) < self._last_flyby_day(body):
+                    altitude, speed = (
+                        (distance - model.radius(body)) * km,
+                        speed * km / model.time_unit_s,
+                    )
+                    encounters.append(Encounter(time, self._day(time), body, altitude, speed))
+        return tuple(sorted(encounters))
+
+    def primer(self) -> Primer:
+        """The primer vector, with its verdict on whether another burn would help."""
+        return primer_of(self.trajectory, self._adjoints)
 
     def __str__(self) -> str:
-        rows = [(burn.epoch, "burn", f"{burn.dv_m_s:.3f} m/s") for burn in self.burns]
+        path, injection = self.trajectory, self.injection_m_s
+        rows = [
+            (path.start_time, "departure", "" if injection is None else f"({injection:.1f} m/s)")
+        ]
+        rows += [(burn.time, "burn", f"{burn.dv_m_s:.3f} m/s") for burn in self.burns]
         rows += [
-            (flyby.epoch, f"{flyby.body.title()} flyby", f"{flyby.altitude_km:,.0f} km up")
-            for flyby in self.flybys
+            (f.time, f"{f.body.title()} flyby", f"{f.altitude_km:,.0f} km up") for f in self.flybys
         ]
-        rows = [(Epoch(self.trajectory.start_time), "departure", ""), *rows]
-        rows = sorted([*rows, (self.arrival, "arrival", "")], key=lambda row: row[0])
-        lines = [f"{'day':>7}  {'epoch (TDB)':<19}  event"]
-        lines += [
-            f"{self._day(epoch.tdb_s):7.2f}  {epoch.iso(digits=0)}  {what:<11} {size:>14}".rstrip()
-            for epoch, what, size in rows
-        ]
-        lines.append(f"{self.dv_total_m_s:.3f} m/s in {self.tof_days:.1f} days ({self.status})")
-        return "\n".join(lines)
+        rows.append((self.arrival_time, "arrival", ""))
+        unnamed, lines = dict(self.events), []
+        for time, what, size in sorted(rows, key=lambda row: row[0]):
+            names = [name for name, at in unnamed.items() if abs(at - time) < 1e-5 * self.model.day]
+            names = [
+                name
+                for name in names
+                if what != "departure" or not any(b.time == time for b in self.burns)
+            ]
+            unnamed = {name: at for name, at in unnamed.items() if name not in names}
+            when = self.model.describe_time(time)
+            lines.append(
+                f"{self._day(time):8.3f}  {when:<23}  {what:<11} {size:>15}  {', '.join(names)}".rstrip()
+            )
+        return "\n".join(
+            [f"{'day':>8}  {'time':<23}  event", *lines, repr(self)[len("<Solution: ") : -1]]
+        )
+
+    def __repr__(self) -> str:
+        return f"<Solution: {self.dv_total_m_s:.3f} m/s in {self.tof_days:.3f} days, {self.status}>"
+
+    @cached_property
+    def _route(self) -> Route:
+        return Route.of(self.trajectory)
+
+    def _last_flyby_day(self, body: str) -> float:
+        """Passes of the Moon after it has captured the spacecraft are no flybys."""
+        last = self.arrival_time
+        if body == "moon" and isinstance(self.model, EphemerisModel):
+            last = min(last, self._route.capture_time)
+        return self._day(last) - 1e-4
 
     def _day(self, time: float) -> float:
-        return (time - self.trajectory.start_time) / DAY_S
+        return (time - self.trajectory.start_time) / self.model.day
 
 
 class NoSolution(MoonshootError):

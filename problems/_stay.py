@@ -1,26 +1,21 @@
-"""Staying in a halo orbit, which in the ephemeris model means staying close to one."""
+"""Staying in a halo orbit, which outside the CR3BP means staying close to one."""
 
 import math
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
 from typing import Any
 
 import casadi
 import numpy as np
 
-from moonshoot.dynamics import (
-    CR3BP,
-    InputError,
-    Model,
-    Periapsis,
-    Segment,
-    Trajectory,
-    from_cr3bp,
-    propagate_batch,
-)
-from moonshoot.dynamics._constants import DAY_S, Array
+from moonshoot.dynamics import EphemerisModel, InputError, Model, Periapsis, Trajectory
+from moonshoot.dynamics._constants import Array
+from moonshoot.dynamics._idealised import three_body_system
 from moonshoot.initial_guess import HaloOrbit
-from moonshoot.optim import Constraint, Point
-from moonshoot.problems._phases import Phase, excess
+from moonshoot.optim import Point
+from moonshoot.problems._geometry import Orbiting, excess, radius
+from moonshoot.problems._phases import Phase
 from moonshoot.problems._plan import Plan
 
 # Gates per revolution, the first at apolune. An odd number keeps them off the perilune.
@@ -29,16 +24,17 @@ MAX_STAY_DAYS = 3660
 _DEFAULT_TOLERANCE = 0.1
 # How far, in revolutions, the stay may run ahead of the orbit's period or behind it.
 _SLIP = 0.1
+_TRIAL_PHASES = 120
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Stay(Phase):
     """Coast along a halo orbit for at least so many `revolutions` and `min_days`, with no burn.
 
     Three times a revolution the path passes a gate: a disc across the CR3BP orbit, laid onto the
     Earth-Moon line of the moment. `tolerance_km` is the disc's radius, by default a tenth of the
-    orbit's greatest distance from the Moon. The first gate is the arrival. A near-rectilinear
-    orbit's perilune radius is also held, to twice that share of itself.
+    orbit's greatest distance from the Moon. The stay runs from its first gate to its last. A
+    near-rectilinear orbit's perilune radius is also held, to twice that share of itself.
     """
 
     orbit: HaloOrbit
@@ -46,13 +42,25 @@ class Stay(Phase):
     revolutions: float = 3
     min_days: float = 0.0
     tolerance_km: float | None = None
+    name: str | None = None
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.orbit, HaloOrbit) or self.orbit.system.bodies != CR3BP().bodies:
-            raise InputError("a Stay takes a HaloOrbit of the Earth and the Moon")
+    @property
+    def nominal_days(self) -> float:
+        """The time from the first gate to the last, at the orbit's own period."""
+        return self._intervals * self.orbit.period_days / GATES
+
+    def _check(self, model: Model) -> None:
+        if not isinstance(self.orbit, HaloOrbit):
+            raise InputError(f"the orbit must be a HaloOrbit, not {self.orbit!r:.80}")
+        system = three_body_system(model)
+        has_moon = isinstance(model, EphemerisModel) and "moon" in model.bodies
+        if system != self.orbit.system and not (
+            has_moon and self.orbit.system.bodies == ("earth", "moon")
+        ):
+            raise InputError(f"the {self.orbit} belongs to another system than {model}")
         if not (self.revolutions > 0 and self.min_days >= 0 and self._days <= MAX_STAY_DAYS):
             raise InputError(
-                f"a Stay lasts more than 0 and at most {MAX_STAY_DAYS} days, so it cannot have "
+                f"a stay lasts more than 0 and at most {MAX_STAY_DAYS} days, so it cannot have "
                 f"revolutions={self.revolutions} and min_days={self.min_days}"
             )
         if not 0 < self._radius_km <= self.orbit.apolune_km / 2:
@@ -60,11 +68,6 @@ class Stay(Phase):
                 f"tolerance_km must be positive and at most {self.orbit.apolune_km / 2:,.0f}, half "
                 f"the orbit's greatest distance from the Moon, not {self.tolerance_km}"
             )
-
-    @property
-    def nominal_days(self) -> float:
-        """The time from the first gate to the last, at the orbit's own period."""
-        return self._intervals * self.orbit.period_days / GATES
 
     @property
     def _days(self) -> float:
@@ -80,126 +83,156 @@ class Stay(Phase):
         default = _DEFAULT_TOLERANCE * self.orbit.apolune_km
         return default if self.tolerance_km is None else self.tolerance_km
 
-    def _add_to(self, plan: Plan, name: str) -> None:
-        orbit, period = self.orbit, self.orbit.period_days
-        phases, times = self._gates_on_guess(plan)
-        first = plan.arrival = plan.number_of(plan.event(name))
-        perilunes = plan.guess.find(Periapsis("moon")).times
-        for k, (time, state) in enumerate(zip(times, orbit.states_at(phases), strict=True)):
-            if k:
-                plan.coast()
-                if (
-                    self._is_near_rectilinear
-                    and round(phases[k] * GATES) % GATES == (GATES + 1) // 2
-                ):
-                    passed = perilunes[(perilunes > times[k - 1]) & (perilunes < time)]
-                    middle = passed[0] if len(passed) else (times[k - 1] + time) / 2
-                    self._add_perilune(plan, f"the perilune before gate {k + 1} of {name}", middle)
-            event = plan.event(name)
-            if not event.is_time_fixed:
-                event.time = float(time)
-            centre = state[:3] - [1 - orbit.system.mass_ratio, 0, 0]
-            gate = (*centre, *state[3:] / np.linalg.norm(state[3:]), self._radius_km)
-            label, here, size = f"gate {k + 1} of {name}", plan.number_of(event), orbit.apolune_km
-            plan.constraints += [
-                Constraint(f"the plane of {label}", (here,), _past_km, 0, 0, gate, size, "km"),
-                Constraint(label, (here,), _outside_km, -math.inf, 0, gate, size, "km"),
-            ]
-            if k and (k % GATES == 0 or k == len(times) - 1):
-                least, most = ((k / GATES + slip) * period for slip in (-_SLIP, _SLIP))
-                plan.limit_days(f"the time of {label}", first, here, least, most)
+    def _add_to(self, plan: Plan, label: str) -> None:
+        is_first, guess = not plan.events, plan.guess
+        plan.event(label, self.name)
+        plan.arrival = plan.here if plan.is_last_phase else None
+        length = self.nominal_days * plan.model.day
+        period = self.orbit.period_days * plan.model.day
+        slack = guess.end_time - guess.start_time - length
+        if (self.name or "") in plan.known:
+            starts = np.array([plan.known[self.name or ""]])
+        elif plan.is_last_phase or is_first:
+            starts = np.array([guess.start_time + max(slack, 0) * plan.is_last_phase])
+        else:
+            after = max(
+                [guess.start_time, *(e.time for e in plan.events[:-1] if e.time is not None)]
+            )
+            starts = np.arange(after, max(guess.end_time - length, after) + period / 12, period / 6)
+        miss, phase, start = math.inf, 0.0, 0.0
+        if slack > -2 * _SLIP * period:
+            spans = (
+                np.linspace(t, min(t + length, guess.end_time), 4 * self._intervals) for t in starts
+            )
+            miss, phase, start = min((*self._fit(guess, times), times[0]) for times in spans)
+        if miss < self.orbit.apolune_km / 3:
+            first = round(phase * GATES) / GATES
+            start = max(
+                start + (first - phase) * period, guess.start_time if not is_first else -math.inf
+            )
+            self._add_gates(plan, label, first, start)
+        elif plan.is_last_phase:
+            self._add_gates(plan, label, *self._extend(plan, plan.span[1], 1))
+        elif is_first:
+            self._add_gates(plan, label, *self._extend(plan, plan.span[0], -1))
+        else:
+            raise InputError(f"no part of the guess follows the orbit of {label} for long enough")
 
-    @property
-    def _is_near_rectilinear(self) -> bool:
-        """Whether the gates' slack is so large beside the perilune that it needs its own limit."""
-        return self.orbit.perilune_km < self.orbit.apolune_km / 5
+    def _lead_in(self, plan: Plan, label: str, name: str | None) -> float:
+        """Add the stay, hidden, before a departure from the orbit; return that one's time."""
+        time = plan.known.get(name or "", plan.span[0])
+        self._add_gates(plan, label, *self._extend(plan, time, -1, margin=0.5 / GATES))
+        for event in plan.events:
+            event.hidden = True
+        self._coast_beside_a_gate(plan, label)
+        return time
 
-    def _add_perilune(self, plan: Plan, name: str, time: float) -> None:
-        event, radius = plan.event(name), self.orbit.perilune_km
-        event.time = float(time)
-        slack, here = 2 * radius * self._radius_km / self.orbit.apolune_km, (plan.number_of(event),)
-        plan.constraints += [
-            Constraint(name, here, _lunar_climb_km_s, 0, 0, unit="km/s"),
-            Constraint(
-                name, here, _lunar_radius_km, radius - slack, radius + slack, (), radius, "km"
-            ),
-        ]
+    def _lead_out(self, plan: Plan, label: str, name: str | None) -> float:
+        """Add the stay, hidden, after an arrival at the orbit; return that one's time."""
+        time, shown = plan.known.get(name or "", plan.span[1]), len(plan.events)
+        self._coast_beside_a_gate(plan, label)
+        self._add_gates(plan, label, *self._extend(plan, time, 1, margin=0.5 / GATES))
+        for event in plan.events[shown:]:
+            event.hidden = True
+        return time
+
+    def _coast_beside_a_gate(self, plan: Plan, label: str) -> None:
+        """Only the gates hold the path to the orbit, so what is on it cannot be far from one."""
+        most = 1.6 * self.orbit.period_days / GATES
+        plan.limit_days(f"the phase of {label}", plan.here, plan.here + 1, 0.0, most)
         plan.coast()
 
-    def _gates_on_guess(self, plan: Plan) -> tuple[Array, Array]:
-        """The gates' phases and times. A guess that stops at the arrival gets the orbit added."""
-        guess, period = plan.guess, self.orbit.period_days * DAY_S
-        length, gates = self.nominal_days * DAY_S, np.arange(self._intervals + 1) / GATES
-        phase, miss = math.nan, math.inf
-        if guess.end_time - guess.start_time > length - 2 * _SLIP * period:
-            since = max(guess.end_time - length, guess.start_time)
-            phase, miss = self._fit(guess, np.linspace(since, guess.end_time, 4 * len(gates)))
-        if miss < self.orbit.apolune_km / 3:
-            phases = round(phase * GATES) / GATES - gates[::-1]
-            times = guess.end_time + (phases - phase) * period
-            times[0] = max(times[0], guess.start_time)
-            plan.guess = _coasted_to(guess, times[-1])
+    def _extend(
+        self, plan: Plan, time: float, direction: int, margin: float = -0.01
+    ) -> tuple[float, float]:
+        """Put the orbit in place of the guess beyond `time`; return the first gate's phase and time."""
+        guess, period = plan.guess, self.orbit.period_days * plan.model.day
+        _, phase = self._fit(guess, np.array([time]))
+        near = direction * math.ceil(direction * phase * GATES + margin * GATES) / GATES
+        far = near + direction * self._intervals / GATES
+        near_time = time + direction * max(direction * (near - phase), 0.0) * period
+        far_time = near_time + (far - near) * period
+        if direction > 0:
+            laid = self.orbit.guess(plan.model, time, (far_time - time) / period, phase=phase)
+            parts = guess.spanning(guess.start_time, time).segments, laid.segments
         else:
-            phase, _ = self._fit(guess, np.array([guess.end_time]))
-            phases = math.ceil(phase * GATES - 0.02) / GATES + gates
-            times = np.maximum(guess.end_time + (phases - phase) * period, guess.end_time)
-            laid = laid_on_ephemeris(plan.model, self.orbit, guess.end_time, phase, times[-1])
-            plan.guess = Trajectory(plan.model, [*guess.segments, *laid.segments])
-        return phases, times
+            revolutions = (time - far_time) / period
+            laid = self.orbit.guess(plan.model, far_time, revolutions, phase=phase - revolutions)
+            parts = (
+                laid.spanning(far_time, time).segments,
+                guess.spanning(time, guess.end_time).segments,
+            )
+        # The far side of a burn at the joint is now the orbit itself.
+        inner = [s for s in (*parts[0], *parts[1]) if len(s.times) > 1 or s.times[0] != time]
+        plan.guess = Trajectory(plan.model, inner)
+        return (near, near_time) if direction > 0 else (far, far_time)
+
+    def _add_gates(self, plan: Plan, label: str, phase: float, start: float) -> None:
+        orbit, model = self.orbit, plan.model
+        turns = np.arange(self._intervals + 1) / GATES
+        times = start + turns * orbit.period_days * model.day
+        plan.guess = plan.guess.spanning(
+            min(times[0], plan.guess.start_time), max(times[-1], plan.guess.end_time)
+        )
+        perilunes = plan.guess.find(Periapsis(orbit.system.bodies[1])).times
+        plan.event(label)
+        first = plan.here
+        past, outside = _gate_rows(model, orbit.system.bodies[1])
+        for k, state in enumerate(orbit.states_at(phase + turns)):
+            which = f"gate {k + 1} of {label}"
+            if k:
+                plan.coast()
+                follows_perilune = round(phase * GATES + k) % GATES == (GATES + 1) // 2
+                # The gates' slack is large beside such a perilune, so that needs its own limit.
+                if follows_perilune and orbit.perilune_km < orbit.apolune_km / 5:
+                    passed = perilunes[(perilunes > times[k - 1]) & (perilunes < times[k])]
+                    middle = passed[0] if len(passed) else times[k - 1 : k + 1].mean()
+                    self._add_perilune(plan, f"the perilune before {which}", float(middle))
+            if not (event := plan.event(label)).is_time_fixed:
+                event.time = float(times[k])
+            centre = state[:3] - [1 - orbit.system.mass_ratio, 0, 0]
+            gate = (*centre, *state[3:] / np.linalg.norm(state[3:]), self._radius_km)
+            plan.require(f"the plane of {which}", past, 0, 0, gate, "km", orbit.apolune_km)
+            plan.require(which, outside, -math.inf, 0, gate, "km", orbit.apolune_km)
+            if k and (k % GATES == 0 or k == self._intervals):
+                least, most = ((turns[k] + slip) * orbit.period_days for slip in (-_SLIP, _SLIP))
+                plan.limit_days(f"the time of {which}", first, plan.here, least, most)
+
+    def _add_perilune(self, plan: Plan, label: str, time: float) -> None:
+        plan.event(label).time = time
+        nominal, orbit = self.orbit.perilune_km, Orbiting(plan, self.orbit.system.bodies[1], label)
+        slack = 2 * nominal * self._radius_km / self.orbit.apolune_km
+        orbit.at_apsis()
+        orbit.bound("radius", radius, (nominal - slack, nominal + slack), "km")
+        plan.coast()
 
     def _fit(self, guess: Trajectory, times: Array) -> tuple[float, float]:
-        """The phase at the last of `times` that best fits the guess there, and the rms miss."""
-        trials = np.arange(120) / 120
-        elapsed = np.rint((times - times[-1]) / (self.orbit.period_days * DAY_S) * len(trials))
-        around = self.orbit.states_at(trials)
-        rows = (np.arange(len(trials))[:, None] + elapsed.astype(int)) % len(trials)
-        offsets = from_cr3bp(self.orbit.system, times, around[rows]) - guess.states_at(times)
-        misses = np.sqrt((offsets[..., :3] ** 2).sum(axis=2).mean(axis=1))
-        return float(trials[misses.argmin()]), float(misses.min())
+        """The least rms miss in km of the orbit from the guess, and the phase then at `times[0]`."""
+        model, trials = guess.model, np.arange(_TRIAL_PHASES)
+        elapsed = (times - times[0]) / (self.orbit.period_days * model.day)
+        rows = (trials[:, None] + np.rint(elapsed * _TRIAL_PHASES).astype(int)) % _TRIAL_PHASES
+        laid = self.orbit._laid_on(model, times, self.orbit.states_at(trials / _TRIAL_PHASES)[rows])
+        misses = np.sqrt(((laid - guess.states_at(times))[..., :3] ** 2).sum(axis=2).mean(axis=1))
+        return float(misses.min()) * model.length_unit_km, float(misses.argmin()) / _TRIAL_PHASES
 
 
-def laid_on_ephemeris(
-    model: Model, orbit: HaloOrbit, time: float, phase: float, end_time: float
-) -> Trajectory:
-    """The CR3BP orbit, at `phase` at `time`, as a guess: close to a trajectory, but not one."""
-    period = orbit.period_days * DAY_S
-    end_phase = phase + (end_time - time) / period
-    sixths = np.arange(math.floor(phase * 6 + 0.01) + 1, math.ceil(end_phase * 6 - 0.01)) / 6
-    times = np.array([time, *(time + (sixths - phase) * period), end_time])
-    states = from_cr3bp(orbit.system, times, orbit.states_at([phase, *sixths, end_phase]))
-    return Trajectory(model, [Segment(times, states)])
+@lru_cache(maxsize=32)
+def _gate_rows(model: Model, moon: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """How far an event is past a gate's plane, and outside its disc, in km."""
 
+    def offset_km(point: Point, gate: tuple[Any, ...]) -> Any:
+        r, v = point.body(moon)
+        offset, distance = point.position - r, 1.0
+        if isinstance(model, EphemerisModel):
+            distance, momentum = casadi.norm_2(r), casadi.cross(r, v)
+            x, z = r / distance, momentum / casadi.norm_2(momentum)
+            offset = casadi.horzcat(x, casadi.cross(z, x), z).T @ offset
+        return (offset - distance * casadi.vertcat(*gate[:3])) * model.length_unit_km
 
-def _coasted_to(guess: Trajectory, time: float) -> Trajectory:
-    if time <= guess.end_time:
-        return guess
-    *earlier, last = guess.segments
-    end = propagate_batch(guess.model, guess.end_time, last.states[-1], time, stop_at_impact=False)
-    longer = Segment(np.append(last.times, time), np.vstack([last.states, end.states]))
-    return Trajectory(guess.model, [*earlier, longer])
+    def past(point: Point, *gate: Any) -> Any:
+        return casadi.dot(offset_km(point, gate), casadi.vertcat(*gate[3:6]))
 
+    def outside(point: Point, *gate: Any) -> Any:
+        return excess(casadi.sumsqr(offset_km(point, gate)), gate[6])
 
-def _from_gate(point: Point, gate: tuple[Any, ...]) -> tuple[Any, Any]:
-    """The offset from a gate's centre in km, and the gate's normal, in the Earth-Moon frame."""
-    r, v = point.body("moon")
-    distance, momentum = casadi.norm_2(r), casadi.cross(r, v)
-    x, z = r / distance, momentum / casadi.norm_2(momentum)
-    offset = casadi.horzcat(x, casadi.cross(z, x), z).T @ (point.position - r)
-    return offset - distance * casadi.vertcat(*gate[:3]), casadi.vertcat(*gate[3:6])
-
-
-def _past_km(point: Point, *gate: Any) -> Any:
-    return casadi.dot(*_from_gate(point, gate))
-
-
-def _outside_km(point: Point, *gate: Any) -> Any:
-    return excess(casadi.sumsqr(_from_gate(point, gate)[0]), gate[6])
-
-
-def _lunar_radius_km(point: Point) -> Any:
-    return casadi.norm_2(point.position - point.body("moon")[0])
-
-
-def _lunar_climb_km_s(point: Point) -> Any:
-    r, v = point.body("moon")
-    return casadi.dot(point.position - r, point.velocity - v) / _lunar_radius_km(point)
+    return past, outside

@@ -18,6 +18,7 @@ from moonshoot.dynamics._kernel.series import (
     expand,
     has_stalled,
     locate_bodies,
+    memory_rows,
     step_size,
 )
 
@@ -52,13 +53,13 @@ class Memory(NamedTuple):
 
 
 def memory_for(field: Field) -> Memory:
-    bodies = len(field.gm)
+    paths, work = memory_rows(field)
     return Memory(
         series=workspace(SERIES_ROWS),
-        work=workspace(bodies * BODY_ROWS),
-        paths=workspace((bodies + 1) * SERIES_ROWS),
+        work=workspace(work),
+        paths=workspace(paths),
         scratch=workspace(2),
-        clock=workspace(_CARRIED_RATES + bodies),
+        clock=workspace(_CARRIED_RATES + len(field.gm)),
         tally=np.full((4, WIDTH), -1, dtype=np.int64),
     )
 
@@ -205,7 +206,7 @@ def fly(
         if not (is_static and is_located):
             locate_bodies(field, clock[_TIME], memory.scratch, paths)
             is_located = True
-        expand(field.gm, field.spin, paths, r, work, order)
+        expand(field.gm, field.spin, field.oblateness, paths, r, work, order)
         as_lanes(clock)[_STEP] = step_size(bodies, r, work, order, tolerance)
         for lane in range(WIDTH):
             arc, time = tally[_ARC, lane], clock[_TIME, lane]

@@ -2,7 +2,7 @@
 
 Every model is the same equation with other numbers (see `Field`):
 
-    r'' = -sum(GM (r - p) / |r - p|^3) + a(t) + 2 w (y', -x', 0) + w^2 (x, y, 0)
+    r'' = -sum(GM (r - p) / |r - p|^3) + a(t) + 2 w (y', -x', 0) + w^2 (x, y, 0) + oblateness
 
 A series is a column holding x, y, z of order 0, then of order 1, and so on.
 """
@@ -39,6 +39,7 @@ class Field(NamedTuple):
 
     `table[i, row, k]` is the coefficient of (t - start - i * spacing)^k in the position of body
     `row`. One more row holds a(t), the acceleration that the frame's origin lends to everything.
+    If `oblateness`, which is 1.5 J2 R^2 of the first body, is not zero, a last row holds its pole.
     """
 
     gm: NDArray[np.float64]
@@ -49,6 +50,7 @@ class Field(NamedTuple):
     spacing: float
     max_step: float
     spin: float
+    oblateness: float
 
 
 @helper
@@ -73,8 +75,41 @@ def locate_bodies(field: Field, times: Any, scratch: Any, paths: Any) -> None:
                 path[3 * k], path[3 * k + 1], path[3 * k + 2] = x, y, z
 
 
+def memory_rows(field: Field) -> tuple[int, int]:
+    """The rows that `expand` needs for its paths and for its work."""
+    return (len(field.gm) + 2) * SERIES_ROWS, (len(field.gm) + 1) * BODY_ROWS
+
+
 @helper
-def expand(gm: Any, spin: float, paths: Any, r: Any, work: Any, order: int) -> None:
+def _bulge(k: int, pole: Any, body: Any, work: Any) -> Any:
+    """Order k of w ((1 - 5 z^2 / s) d + 2 z pole), where w = q / s and z = d . pole."""
+    z_, w_, wz_, wz_over_s_, factor_ = 0, 1, 2, 3, 4
+    here, offset, per_s = skip(work, TERMS * k), skip(body, TERMS * k), body[BODY_ROWS - 1]
+    here[z_] = offset[0] * pole[0] + offset[1] * pole[1] + offset[2] * pole[2]
+    w, wz, quotient = offset[PULL], zero(work), zero(work)
+    for j in range(k):
+        low, s = skip(work, TERMS * j), body[TERMS * (k - j) + SQUARE]
+        w -= low[w_] * s
+        quotient -= low[wz_over_s_] * s
+        wz += low[w_] * work[TERMS * (k - j) + z_]
+    here[w_] = w * per_s
+    here[wz_] = wz + here[w_] * work[z_]
+    here[wz_over_s_] = (quotient + here[wz_]) * per_s
+    factor = here[w_]
+    for j in range(k + 1):
+        factor -= work[TERMS * j + wz_over_s_] * work[TERMS * (k - j) + z_] * 5.0
+    here[factor_], twice = factor, here[wz_] * 2.0
+    x, y, z = twice * pole[0], twice * pole[1], twice * pole[2]
+    for j in range(k + 1):
+        factor, d = work[TERMS * j + factor_], skip(body, TERMS * (k - j))
+        x, y, z = x + factor * d[0], y + factor * d[1], z + factor * d[2]
+    return x, y, z
+
+
+@helper
+def expand(
+    gm: Any, spin: float, oblateness: float, paths: Any, r: Any, work: Any, order: int
+) -> None:
     """Extend the series `r` from its first two coefficients up to `order`."""
     frame = skip(paths, len(gm) * SERIES_ROWS)
     for k in range(order - 1):
@@ -120,6 +155,9 @@ def expand(gm: Any, spin: float, paths: Any, r: Any, work: Any, order: int) -> N
             ax += gx + q * first[0]
             ay += gy + q * first[1]
             az += gz + q * first[2]
+        if oblateness != 0.0:
+            x, y, z = _bulge(k, skip(frame, SERIES_ROWS), work, skip(work, len(gm) * BODY_ROWS))
+            ax, ay, az = ax + x * oblateness, ay + y * oblateness, az + z * oblateness
         if spin != 0.0:
             coriolis = 2.0 * spin * (k + 1)
             ax += r[3 * k] * (spin * spin) + r[3 * k + 4] * coriolis

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from moonshoot.dynamics._kernel.compiling import helper, kernel
 from moonshoot.dynamics._kernel.numbers import WIDTH, as_duals, as_lanes, skip, workspace
 from moonshoot.dynamics._kernel.series import (
-    BODY_ROWS,
     SERIES_ROWS,
     Field,
     evaluate,
     expand,
     has_stalled,
     locate_bodies,
+    memory_rows,
     step_size,
 )
 
@@ -43,8 +43,8 @@ class Memory(NamedTuple):
 
 
 def memory_for(field: Field) -> Memory:
-    paths = (len(field.gm) + 1) * SERIES_ROWS
-    sizes = SERIES_ROWS, len(field.gm) * BODY_ROWS, paths, paths, JET_ROWS, 6, 1
+    paths, work = memory_rows(field)
+    sizes = SERIES_ROWS, work, paths, paths, JET_ROWS, 6, 1
     return Memory(*map(workspace, sizes))
 
 
@@ -55,7 +55,7 @@ def _add_curvature(field: Field, order: int, step: float, memory: Memory, curvat
     paths, frozen = as_lanes(memory.paths), as_lanes(memory.frozen_paths)
     for point in range(len(_WEIGHTS)):
         offset = 0.5 * step * (1.0 + _ABSCISSAE[point])
-        for body in range(len(field.gm)):
+        for body in range(len(field.degree)):
             evaluate(skip(paths, body * SERIES_ROWS), field.degree[body], offset, scratch)
             for axis in range(3):
                 frozen[body * SERIES_ROWS + axis] = scratch[axis]
@@ -66,7 +66,8 @@ def _add_curvature(field: Field, order: int, step: float, memory: Memory, curvat
             for lane in range(WIDTH):
                 probe[3 + axis, lane] = 0.0
             probe[3 + axis, 0] = probe[axis, _PRIMER]
-        expand(field.gm, 0.0, frozen, as_duals(probe), as_duals(memory.work), np.int64(3))
+        work = as_duals(memory.work)
+        expand(field.gm, 0.0, field.oblateness, frozen, as_duals(probe), work, np.int64(3))
         weight = 6.0 * 0.5 * step * _WEIGHTS[point]
         for row in range(6):
             for axis in range(3):
@@ -107,7 +108,9 @@ def vary(
                 for lane in range(WIDTH):
                     clock[0, lane] = time
                 locate_bodies(field, clock[0], memory.scratch, paths)
-            expand(field.gm, field.spin, paths, r, work, order if left != 0.0 else 3)
+            expand(
+                field.gm, field.spin, field.oblateness, paths, r, work, order if left != 0.0 else 3
+            )
             for i in range(JET_ROWS):
                 if count == 0:
                     as_duals(jets)[2 * arc * JET_ROWS + i] = r[i]

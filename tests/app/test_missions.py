@@ -30,7 +30,7 @@ def test_cost_and_families(results):
     assert best.status == "optimal"
     assert best.iterations <= 1000
     assert len(results.solutions) >= families
-    assert not any(a.route.same_family(b.route) for a, b in combinations(results.solutions, 2))
+    assert not any(a._route.same_family(b._route) for a, b in combinations(results.solutions, 2))
     assert all(s.tof_days <= results.mission.max_tof_days for s in results.solutions)
 
 
@@ -38,10 +38,10 @@ def test_every_file_ends_in_the_target_orbit(results):
     orbit = results.mission.stay.orbit
     for rank, solution in enumerate(results.solutions, 1):
         last = read_oem(results.directory / f"solution-{rank:02d}.oem")[-1]
-        staying = last.times >= solution.arrival.tdb_s
+        staying = last.times >= solution.arrival_time
         times = last.times[staying]
-        assert last.times[0] <= solution.arrival.tdb_s + 1e-3
-        assert last.times[-1] - solution.arrival.tdb_s >= 86400 * max(40, 3 * orbit.period_days)
+        assert last.times[0] <= solution.arrival_time + 1e-3
+        assert last.times[-1] - solution.arrival_time >= 86400 * max(40, 3 * orbit.period_days)
         near = to_frame("earth-moon", times, last.states[staying] - body_states("moon", times))
         distances, slack = np.linalg.norm(near[:, :3], axis=1), 0.2 * orbit.apolune_km
         assert distances.max() == pytest.approx(orbit.apolune_km, abs=slack)

@@ -13,7 +13,7 @@ import pytest
 from moonshoot.dynamics import EphemerisModel, Periapsis, Trajectory, propagate
 from moonshoot.optim import Constraint, Itinerary, Waypoint, optimise
 from moonshoot.optim._mesh import build_mesh
-from moonshoot.optim._shooting import Shooting
+from moonshoot.optim._shooting import Shooting, Units
 
 GM, LOW, HIGH = 398600.435507, 7000.0, 42164.0
 
@@ -107,7 +107,7 @@ def shooting(rendezvous):
     itinerary, guess = rendezvous([3, -2, 1])
     times = [waypoint.time for waypoint in itinerary.waypoints]
     mesh = build_mesh(itinerary, guess, times, 0.0, burns_everywhere=True)
-    return Shooting(itinerary, mesh, 1.0, fine=False)
+    return Shooting(itinerary, mesh, Units(1, 1, 1), fine=False)
 
 
 def test_a_solve_after_garbage_collection(shooting):

@@ -8,7 +8,7 @@ import pytest
 
 from moonshoot.optim import Constraint
 from moonshoot.optim._mesh import Clock, build_mesh
-from moonshoot.optim._shooting import Shooting
+from moonshoot.optim._shooting import Shooting, Units
 
 
 def lunar_energy(point, weight):
@@ -23,12 +23,19 @@ def program(rendezvous):
         [2, -1, 1], constraints=[Constraint("c", (1,), lunar_energy, parameters=(0.5,))]
     )
     first, burn, last = itinerary.waypoints
-    itinerary = replace(itinerary, waypoints=[first, replace(burn, is_time_fixed=False), last])
+    itinerary = replace(
+        itinerary,
+        waypoints=[
+            first,
+            replace(burn, is_time_fixed=False, slides=True),
+            replace(last, is_time_fixed=False),
+        ],
+    )
     times = [waypoint.time for waypoint in itinerary.waypoints]
     mesh = build_mesh(itinerary, guess, times, 0.0, burns_everywhere=True)
     assert set(mesh.clocks) == set(Clock)
     assert set(mesh.centres) == {0, 1}
-    shooting = Shooting(itinerary, mesh, 1.0, fine=False)
+    shooting = Shooting(itinerary, mesh, Units(1, 1, 1), fine=False)
     shooting.solve(smoothing=5.0, stiffness=50.0)
     return shooting.program
 

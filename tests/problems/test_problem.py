@@ -9,18 +9,14 @@ from moonshoot import (
     Departure,
     Epoch,
     HaloOrbit,
-    InputError,
     NoSolution,
     Problem,
     State,
     Stay,
 )
 from moonshoot.dynamics import (
-    CR3BP,
-    EphemerisModel,
     Periapsis,
     body_states,
-    propagate,
     to_frame,
 )
 from moonshoot.problems import quasi_halo
@@ -101,7 +97,7 @@ def test_an_error_is_put_right_at_the_first_chance(recovery, on_orbit):
     # Only the unstable part of the error needs cancelling, and it grows while one waits.
     assert [burn.day for burn in solution.burns] == pytest.approx([1], abs=1e-3)
     assert 0.1 < solution.dv_total_m_s < 8
-    assert solution.trajectory.end_time - solution.arrival.tdb_s >= 42 * DAY
+    assert solution.trajectory.end_time - solution.arrival_time >= 42 * DAY
     assert f"{solution.dv_total_m_s:.3f} m/s" in str(solution)
 
     again = recovery().solve(solution)
@@ -111,7 +107,7 @@ def test_an_error_is_put_right_at_the_first_chance(recovery, on_orbit):
 
 def test_a_guess_may_stop_at_the_arrival(recovery, on_orbit):
     whole = recovery().solve(on_orbit)
-    short = recovery().solve(on_orbit.between(on_orbit.start_time, whole.arrival.tdb_s - DAY))
+    short = recovery().solve(on_orbit.between(on_orbit.start_time, whole.arrival_time - DAY))
     assert short.dv_total_m_s == pytest.approx(whole.dv_total_m_s, rel=0.01)
 
 
@@ -129,26 +125,3 @@ def test_what_cannot_be_flown_raises_with_the_last_iterate(recovery, on_orbit):
     with pytest.raises(NoSolution, match="did not converge") as caught:
         recovery(Burn(max_dv_m_s=0.001), Coast()).solve(on_orbit)
     assert caught.value.last_iterate.status == "failed"
-
-
-def test_compositions_that_make_no_sense(halo, on_orbit, artemis):
-    start = Departure(artemis)
-    for build, cause in (
-        (lambda: Problem(start, Coast(), start), r"phase 3 \(Departure\) must come first"),
-        (lambda: Problem(start, Stay(halo), Coast()), r"phase 2 \(Stay\) must come last"),
-        (lambda: Problem(start, Burn()), "needs a Coast"),
-        (lambda: Problem(start, Coast), "not a phase"),
-        (lambda: Problem(start, Coast(min_days=9), max_tof_days=5), "at least 9 days"),
-        (lambda: Problem(start, Coast(), min_altitude_km={"mars": 1}), "mars"),
-        (lambda: Coast(min_days=3, max_days=2), "cannot last"),
-        (lambda: Burn(max_dv_m_s=-1), "positive"),
-        (lambda: Stay(halo, tolerance_km=1e6), "tolerance_km"),
-        (lambda: Problem(start, Coast()).solve(on_orbit), "no room for phase 1"),
-        (
-            lambda: Problem(start, Coast()).solve(propagate(CR3BP(), 0, halo.state, 1)),
-            "EphemerisModel",
-        ),
-    ):
-        with pytest.raises(InputError, match=cause):
-            build()
-    assert Problem(start, Coast()).model == EphemerisModel()

@@ -1,0 +1,131 @@
+"""Solutions on disk: JSON with a format number, exact to the last bit."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from moonshoot._directory import write_files
+from moonshoot._text import read_text
+from moonshoot.dynamics import (
+    CR3BP,
+    Bicircular,
+    EphemerisModel,
+    InputError,
+    Model,
+    Segment,
+    Trajectory,
+    TwoBody,
+)
+from moonshoot.problems import Solution
+
+FORMAT = 1
+MAX_MEGABYTES = 50
+_KIND = "moonshoot solution"
+_MODELS: dict[str, type[Any]] = {
+    "two-body": TwoBody,
+    "cr3bp": CR3BP,
+    "bicircular": Bicircular,
+    "ephemeris": EphemerisModel,
+}
+_Path = list[list[Annotated[list[float], Field(min_length=7, max_length=7)]]]
+
+
+class _Stored(BaseModel):
+    """A path is a list of coasts, each a list of rows: a time and a state."""
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+    format: int
+    kind: str
+    model: dict[str, Any]
+    status: Literal["optimal", "feasible", "draft", "failed"]
+    iterations: int
+    objective: float | None
+    arrival_time: float
+    events: dict[str, float]
+    injection_m_s: float | None
+    trajectory: _Path
+    guess: _Path
+    adjoints: list[Annotated[list[float], Field(min_length=8, max_length=8)]]
+
+
+def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> None:
+    """Write a solution as JSON. An existing file is replaced only if asked, and only whole."""
+    path, model = Path(path), solution.model
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; pass overwrite=True to replace it")
+    name = next((name for name, kind in _MODELS.items() if type(model) is kind), None)
+    if name is None:
+        raise InputError("a solution part of the way between two models cannot be saved")
+    settings: Any = model
+    stored = _Stored(
+        format=FORMAT,
+        kind=_KIND,
+        model={"type": name, **asdict(settings)},
+        status=solution.status,
+        iterations=solution.iterations,
+        objective=solution.objective if np.isfinite(solution.objective) else None,
+        arrival_time=solution.arrival_time,
+        events=dict(solution.events),
+        injection_m_s=solution.injection_m_s,
+        trajectory=_rows(solution.trajectory),
+        guess=_rows(solution.guess),
+        adjoints=solution._adjoints.tolist(),
+    )
+    write_files(path.parent, {path.name: json.dumps(stored.model_dump()) + "\n"})
+
+
+def load(path: str | Path) -> Solution:
+    """Read what `save` wrote. The problem is code, and is not stored."""
+    text = read_text(Path(path), MAX_MEGABYTES)
+    try:
+        data = json.loads(text)
+        if not isinstance(data, dict) or data.get("kind") != _KIND:
+            raise InputError("this is not a saved solution")
+        if data.get("format") != FORMAT:
+            raise InputError(
+                f"its format is {data.get('format')!r}, and this version reads {FORMAT}"
+            )
+        stored = _Stored.model_validate(data)
+        model = _model(stored.model)
+        return Solution(
+            trajectory=_trajectory(model, stored.trajectory),
+            guess=_trajectory(model, stored.guess),
+            status=stored.status,
+            iterations=stored.iterations,
+            objective=np.nan if stored.objective is None else stored.objective,
+            arrival_time=stored.arrival_time,
+            events=stored.events,
+            injection_m_s=stored.injection_m_s,
+            _adjoints=np.reshape(stored.adjoints, (-1, 8)),
+        )
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _rows(path: Trajectory) -> list[Any]:
+    return [np.column_stack([s.times, s.states]).tolist() for s in path.segments]
+
+
+def _trajectory(model: Model, coasts: list[Any]) -> Trajectory:
+    arrays = (np.reshape(rows, (-1, 7)) for rows in coasts)
+    return Trajectory(model, [Segment(rows[:, 0], rows[:, 1:]) for rows in arrays])
+
+
+def _model(stored: dict[str, Any]) -> Model:
+    settings = dict(stored)
+    try:
+        kind = _MODELS[settings.pop("type")]
+        if kind is Bicircular:
+            settings["system"] = CR3BP(**settings["system"])
+        model: Model = kind(**settings)
+    except (KeyError, TypeError):
+        raise InputError(f"its model is not one that this version knows: {stored!r:.100}") from None
+    return model
