@@ -29,4 +29,5 @@ guess = join(*steps)
 
 solution = problem.solve(guess)
 print(solution)
-print(problem.refine(solution, EphemerisModel(), epoch="2027-01-01"))
+real = problem.refine(solution, EphemerisModel(), epoch="2027-01-01")
+print(real)

@@ -1,4 +1,4 @@
-"""A lunar orbit insertion that the Earth can watch: at most 80 degrees from the near side's middle."""
+"""A lunar orbit insertion that the Earth can watch, within 20 degrees of the near side's middle."""
 
 import math
 
@@ -21,7 +21,7 @@ problem = Problem(
     Coast(max_days=6),
     Burn(name="insertion"),
     Arrival(lunar),
-    constraints=[Constraint(earthward, lower=math.cos(math.radians(80)), name="the Earth's view")],
+    constraints=[Constraint(earthward, lower=math.cos(math.radians(20)), name="the Earth's view")],
     min_altitude_km={"moon": 50},
 )
 guess = translunar(problem.model, parking, lunar, "2027-06-11", days=4)

@@ -110,7 +110,7 @@ class HaloOrbit:
     def guess(
         self, model: Model, time: Epoch | str | float, revolutions: float, *, phase: float = 0.0
     ) -> Trajectory:
-        """The orbit laid onto a model, from `phase` at `time`. Only in its CR3BP is it ballistic."""
+        """The orbit laid onto a model, from `phase` at `time`. It is exact in its CR3BP only."""
         if not 0 < revolutions <= _MAX_REVOLUTIONS:
             raise InputError(f"revolutions must be above 0 and at most {_MAX_REVOLUTIONS:,}")
         end = phase + revolutions

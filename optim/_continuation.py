@@ -126,7 +126,7 @@ class _Run:
         weight *= self.units.cost / self.units.dv_m_s / self.units.dv_weight
         loans = [w if w.burn else replace(w, burn=True, burn_weight=weight) for w in waypoints]
         lent = replace(itinerary, waypoints=loans)
-        relaxed = self._stages(lent, guess, times, self.iterations + _DRAFT_ITERATIONS // 2)
+        relaxed = self._stages(lent, guess, times, self.iterations + self.budget // 2)
         if not relaxed.converged:
             return direct or relaxed
         mesh = relaxed.mesh
@@ -145,15 +145,18 @@ class _Run:
     ) -> Attempt:
         mesh = build_mesh(itinerary, guess, times, 0.2 * self.units.dv_m_s, burns_everywhere=True)
         smoothing, stiffness = _FIRST_SMOOTHING, _FIRST_STIFFNESS
-        shooting, age = Shooting(itinerary, mesh, self.units, fine=False), 0
+        shooting, age = Shooting(itinerary, mesh, self.units, "rough"), 0
         best: Attempt | None = None
         while True:
             attempt = self._solve(shooting, smoothing, stiffness)
-            if not attempt.converged:
-                stiffness *= 30 if best is None else 10
-                if best is None and (stiffness > _MOST_STIFFNESS or not mesh.can_burn.any()):
+            if not attempt.converged and best is None:
+                restoring = Shooting(itinerary, mesh, self.units, "restoring")
+                attempt, age = self._solve(restoring, smoothing, stiffness), _STAGES_PER_MESH - 1
+                if not attempt.converged:
                     return attempt
-                if best and (stiffness > _MOST_STIFFNESS or self.iterations >= budget):
+            elif not attempt.converged and best:
+                stiffness *= 10
+                if stiffness > _MOST_STIFFNESS or self.iterations >= budget:
                     return best
                 continue
             best, before, mesh = attempt, best.cost if best else np.inf, attempt.mesh
@@ -164,14 +167,12 @@ class _Run:
             if self.iterations >= budget or (best.cost < 0.02 and not itinerary.costs):
                 return best
             smoothing = max(0.25 * smoothing, least)
-            # The stiffness is a trust region: it loosens for as long as stages come easily.
-            ease = 0.2 if attempt.iterations <= 8 else 0.7 if attempt.iterations <= 16 else 1.5
-            stiffness = max(stiffness * ease, _LEAST_STIFFNESS)
+            stiffness = max(stiffness * _ease(attempt), _LEAST_STIFFNESS)
             if (age := age + 1) == _STAGES_PER_MESH:
                 mesh = _remesh(
                     itinerary, mesh, smoothing * self.units.dv_m_s, burns_everywhere=True
                 )
-                shooting, age = Shooting(itinerary, mesh, self.units, fine=False), 0
+                shooting, age = Shooting(itinerary, mesh, self.units, "rough"), 0
 
     def polish(self, start: Attempt) -> tuple[Attempt, Status]:
         """Remove the burns that vanished, free the times of the rest, and drop both aids."""
@@ -204,13 +205,28 @@ class _Run:
             if not attempt.converged:
                 return self._tidied(best), "feasible"
             best, shooting = attempt, onward
-        # Along a flat valley IPOPT may wander without the stiffness. A point that stays put under
-        # a slight one is stationary all the same.
-        for stiffness in (0.0, 0.1 * _LEAST_STIFFNESS):
-            final = self._solve(shooting, smoothing * (0.1 if stiffness == 0 else 1), stiffness)
-            if self._is_sound(final) and self._is_no_dearer(final, best):
-                is_stationary = stiffness == 0 or self._is_no_dearer(best, final)
-                return self._tidied(final), "optimal" if is_stationary else "feasible"
+        final = self._solve(shooting, 0.1 * smoothing, 0.0)
+        if self._is_sound(final) and self._is_no_dearer(final, best):
+            return self._tidied(final), "optimal"
+        return self._settle(best, shooting, smoothing, deadline + _POLISH_ITERATIONS // 2)
+
+    def _settle(
+        self, best: Attempt, shooting: Shooting, smoothing: float, deadline: int
+    ) -> tuple[Attempt, Status]:
+        """Follow a long, flat valley in strides, where IPOPT left to itself would wander off.
+
+        A point that stays put under a slight stiffness is stationary without it too.
+        """
+        stiffness = _LEAST_STIFFNESS
+        while self.iterations < deadline and stiffness < 10:
+            attempt = self._solve(shooting, smoothing, stiffness)
+            if not (self._is_sound(attempt) and self._is_no_dearer(attempt, best)):
+                stiffness *= 4
+                continue
+            if stiffness <= _LEAST_STIFFNESS and best.cost - attempt.cost < 2e-5:
+                return self._tidied(attempt), "optimal"
+            best = attempt
+            stiffness *= _ease(attempt)
         return self._tidied(best), "feasible"
 
     def _doubtful(self, attempt: Attempt, size: float) -> int:
@@ -225,7 +241,7 @@ class _Run:
     def _tighten(self, mesh: Mesh, smallest: float, smoothing: float) -> tuple[Attempt, Shooting]:
         """Solve precisely, with only the burns above `smallest`."""
         mesh = _remesh(self.itinerary, mesh, smallest * self.units.dv_m_s, burns_everywhere=False)
-        shooting = Shooting(self.itinerary, mesh, self.units, fine=True)
+        shooting = Shooting(self.itinerary, mesh, self.units, "fine")
         for stiffness in (1.0, 300.0):
             if (best := self._solve(shooting, smoothing, stiffness)).converged:
                 break
@@ -251,6 +267,11 @@ class _Run:
 
     def _is_no_dearer(self, attempt: Attempt, before: Attempt) -> bool:
         return attempt.cost <= before.cost + 2e-4
+
+
+def _ease(attempt: Attempt) -> float:
+    """The stiffness is a trust region: it loosens for as long as stages come easily."""
+    return 0.2 if attempt.iterations <= 8 else 0.7 if attempt.iterations <= 16 else 1.5
 
 
 def _is_real(mesh: Mesh) -> NDArray[np.bool_]:

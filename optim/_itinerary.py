@@ -86,7 +86,7 @@ class Itinerary:
         return max(self.min_distance.get(body, 0.0), self.model.radius(body))
 
     def with_burns_at(self, times: Sequence[float]) -> tuple["Itinerary", list[int]]:
-        """A copy with a free burn at each time where none is allowed, and the old waypoints' numbers."""
+        """A copy that allows a burn at each of these times, and the old waypoints' numbers."""
         old = list(self.waypoints)
         added = [
             Waypoint("an added burn", time, burn=True, slides=True)

@@ -12,6 +12,9 @@ from moonshoot.dynamics._constants import Array
 from moonshoot.optim._block import Block, Indices
 from moonshoot.optim._nodes import TIME, Nodes
 
+# A wild iterate must not have ephemeris tables built for it, but a launch may move by months.
+_LEAST_HORIZON_DAYS = 200
+
 
 class SparseProgram:
     """Minimise the sum of the `costs` rows and `stiffness * |x - anchor|^2`, subject to `blocks`.
@@ -35,7 +38,8 @@ class SparseProgram:
         self.cost_weights = np.ones(len(costs))
         self._starts = np.cumsum([0, *(len(block.scales) for block in blocks)])
         times = origin.values[:, TIME]
-        self._horizon = times[0] - np.ptp(times), times[-1] + np.ptp(times)
+        reach = max(np.ptp(times), _LEAST_HORIZON_DAYS * origin.mesh.model.day)
+        self._horizon = times[0] - reach, times[-1] + reach
         self._latest: tuple[bytes, Nodes | None] = b"", None
 
         n = len(self.free)

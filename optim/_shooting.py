@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,9 @@ _ROUGH = {
     "compl_inf_tol": 1e-2,
     "constr_viol_tol": 1e-4,
 }
+# The merit function creeps when the constraints are far from holding. The filter does not, and has
+# a restoration phase.
+_RESTORING = _ROUGH | {"line_search_method": "filter", "max_iter": 100}
 # With the vanished burns gone the filter is the faster, as it takes full steps along a curved
 # valley. Gaps of 1e-9 of the distance and speed are a metre and a micrometre a second.
 _FINE = {
@@ -55,6 +58,8 @@ _FINE = {
     "acceptable_constr_viol_tol": 3e-9,
     "acceptable_compl_inf_tol": 1e-4,
 }
+Stage = Literal["rough", "restoring", "fine"]
+_STAGES: dict[Stage, dict[str, Any]] = {"rough": _ROUGH, "restoring": _RESTORING, "fine": _FINE}
 # Nothing sets the time of a waypoint whose burn has vanished, so times are always held lightly.
 _LEAST_TIME_STIFFNESS = 1e-4
 _RESCUABLE = 0.02
@@ -91,7 +96,7 @@ class Attempt(NamedTuple):
 class Shooting:
     """Solves one mesh again and again, each time starting from the last success."""
 
-    def __init__(self, itinerary: Itinerary, mesh: Mesh, units: Units, *, fine: bool) -> None:
+    def __init__(self, itinerary: Itinerary, mesh: Mesh, units: Units, stage: Stage) -> None:
         model, nodes = itinerary.model, Nodes.on(mesh)
         self._itinerary, self._origin, self._units = itinerary, nodes, units
         free = np.zeros(nodes.values.shape, dtype=bool)
@@ -130,7 +135,7 @@ class Shooting:
         self.program = program
         program.cost_weights /= units.cost
         program.cost_weights[: len(self._burn_costs)] *= units.dv_weight * units.dv_m_s
-        options: dict[str, Any] = _OPTIONS | (_FINE if fine else _ROUGH)
+        options: dict[str, Any] = _OPTIONS | _STAGES[stage]
         self._solver, self._tolerance = Ipopt(program, options), options["constr_viol_tol"]
         self._last = Iterate(np.zeros(len(program.free)), np.zeros(len(program.lower)), False, 0)
 

@@ -34,7 +34,7 @@ class _Boundary(Phase):
         if isinstance(target, State):
             if not isinstance(model, DatedModel):
                 raise InputError(
-                    f"a State is in EME2000, which a {type(model).__name__} is not; give six numbers"
+                    f"a State is in EME2000, unlike a {type(model).__name__}; give six numbers"
                 )
             if self.window is not None:
                 raise InputError("a State has its own epoch, so it takes no window")
@@ -88,8 +88,10 @@ class _Boundary(Phase):
             raise InputError(
                 "the guess must meet the target Trajectory within that one's own times"
             )
-        ends = (time, orbit.end_time) if direction > 0 else (orbit.start_time, time)
-        return time, orbit.between(*ends), True
+        # An unstable orbit magnifies its own small gaps, so the fixed point must not be far off.
+        anchor = time + 2 * direction * (plan.span[1] - plan.span[0])
+        anchor = min(max(anchor, orbit.start_time), orbit.end_time)
+        return time, orbit.between(*sorted((time, anchor))), True
 
 
 class Departure(_Boundary):
@@ -126,7 +128,7 @@ class Departure(_Boundary):
 
 
 class Arrival(_Boundary):
-    """Be at a state or on an orbit, after any `Burn` just before. Targets are as for `Departure`."""
+    """Be at a state or on an orbit, after any `Burn` just before. For targets see `Departure`."""
 
     def _add_to(self, plan: Plan, label: str) -> None:
         target, is_orbit = self.target, isinstance(self.target, HaloOrbit | Trajectory)

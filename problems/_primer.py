@@ -39,7 +39,8 @@ class Primer:
 
     def __str__(self) -> str:
         if not self.burn_would_help:
-            return f"No other burn would help: the primer's length is at most {self.lengths.max():.3f}."
+            longest = self.lengths.max()
+            return f"No other burn would help: the primer's length is at most {longest:.3f}."
         return (
             f"Another burn would help, most on day {self.best_day:.3f}, "
             f"where the primer's length is {self.lengths.max():.3f}."

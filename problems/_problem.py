@@ -206,7 +206,7 @@ class Problem(Phase):
         shortest = sum(s.phase.min_days for s in self._steps if isinstance(s.phase, Coast))
         if not shortest < self.max_tof_days:
             raise InputError(
-                f"max_tof_days is {self.max_tof_days:g}, but the coasts take at least {shortest:g} days"
+                f"max_tof_days is {self.max_tof_days:g}, and the coasts need {shortest:g} days"
             )
         for body, altitude in self.min_altitude_km.items():
             with blaming("min_altitude_km"):

@@ -79,7 +79,7 @@ class _Move:
         return self._start + (np.asarray(times) - self._origin) * self._system.time_unit_s
 
     def states(self, times: Array, states: Array) -> Array:
-        """Close to a body its own distances and speeds are kept. Farther out the frame stretches."""
+        """Near a body, distances and speeds from it are kept. Farther out the frame stretches."""
         if not self._is_dating or self._system is None:
             return states
         system, dates = self._system, self.time(times)

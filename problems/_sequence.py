@@ -29,7 +29,7 @@ def blaming(label: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if label not in str(error):
+        if not (label.startswith("phase ") and label in str(error)):
             error.args = (f"{label}: {error}", *error.args[1:])
         raise
 

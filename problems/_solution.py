@@ -104,34 +104,33 @@ class Solution:
         return primer_of(self.trajectory, self._adjoints)
 
     def __str__(self) -> str:
-        path, injection = self.trajectory, self.injection_m_s
-        rows = [
-            (path.start_time, "departure", "" if injection is None else f"({injection:.1f} m/s)")
-        ]
+        model, injection = self.model, self.injection_m_s
+        launch = "" if injection is None else f"{injection:.1f} m/s"
+        rows = [(self.trajectory.start_time, "launch" if launch else "departure", launch)]
         rows += [(burn.time, "burn", f"{burn.dv_m_s:.3f} m/s") for burn in self.burns]
         rows += [
             (f.time, f"{f.body.title()} flyby", f"{f.altitude_km:,.0f} km up") for f in self.flybys
         ]
         rows.append((self.arrival_time, "arrival", ""))
-        unnamed, lines = dict(self.events), []
-        for time, what, size in sorted(rows, key=lambda row: row[0]):
-            names = [name for name, at in unnamed.items() if abs(at - time) < 1e-5 * self.model.day]
-            names = [
-                name
-                for name in names
-                if what != "departure" or not any(b.time == time for b in self.burns)
-            ]
-            unnamed = {name: at for name, at in unnamed.items() if name not in names}
-            when = self.model.describe_time(time)
-            lines.append(
-                f"{self._day(time):8.3f}  {when:<23}  {what:<11} {size:>15}  {', '.join(names)}".rstrip()
-            )
-        return "\n".join(
-            [f"{'day':>8}  {'time':<23}  event", *lines, repr(self)[len("<Solution: ") : -1]]
-        )
+        # A name goes to the most telling of the rows at its time, or else gets one of its own.
+        names: dict[tuple[float, str, str], list[str]] = {row: [] for row in rows}
+        for name, time in self.events.items():
+            same = [row for row in rows if abs(row[0] - time) < 1e-5 * model.day]
+            names.setdefault(
+                max(same, key=lambda row: row[2] != "", default=(time, "", "")), []
+            ).append(name)
+        lines = [f"{'day':>8}  {'time':<23}  event"]
+        for (time, what, size), labels in sorted(names.items(), key=lambda item: item[0][0]):
+            when = f"{self._day(time):8.3f}  {model.describe_time(time):<23}"
+            lines.append(f"{when}  {what:<11} {size:>15}  {', '.join(labels)}".rstrip())
+        return "\n".join([*lines, self._totals])
+
+    @property
+    def _totals(self) -> str:
+        return f"{self.dv_total_m_s:.3f} m/s in {self.tof_days:.3f} days, {self.status}"
 
     def __repr__(self) -> str:
-        return f"<Solution: {self.dv_total_m_s:.3f} m/s in {self.tof_days:.3f} days, {self.status}>"
+        return f"<Solution: {self._totals}>"
 
     @cached_property
     def _route(self) -> Route:

@@ -145,7 +145,7 @@ class Stay(Phase):
     def _extend(
         self, plan: Plan, time: float, direction: int, margin: float = -0.01
     ) -> tuple[float, float]:
-        """Put the orbit in place of the guess beyond `time`; return the first gate's phase and time."""
+        """Replace the guess beyond `time` by the orbit; return the first gate's phase and time."""
         guess, period = plan.guess, self.orbit.period_days * plan.model.day
         _, phase = self._fit(guess, np.array([time]))
         near = direction * math.ceil(direction * phase * GATES + margin * GATES) / GATES
@@ -207,7 +207,7 @@ class Stay(Phase):
         plan.coast()
 
     def _fit(self, guess: Trajectory, times: Array) -> tuple[float, float]:
-        """The least rms miss in km of the orbit from the guess, and the phase then at `times[0]`."""
+        """The orbit's least rms miss of the guess in km, and its phase at `times[0]` for that."""
         model, trials = guess.model, np.arange(_TRIAL_PHASES)
         elapsed = (times - times[0]) / (self.orbit.period_days * model.day)
         rows = (trials[:, None] + np.rint(elapsed * _TRIAL_PHASES).astype(int)) % _TRIAL_PHASES

@@ -3,17 +3,22 @@
 import numpy as np
 import pytest
 
-from moonshoot.dynamics import CR3BP, EphemerisModel, Flow, propagate_batch
+from moonshoot.dynamics import CR3BP, Bicircular, EphemerisModel, Flow, propagate_batch
 
 DAY = 86400.0
 HALO = [1.154, 0.01, -0.1377, 0.02, -0.2146, 0.01]
 
 
-@pytest.fixture(params=["flyby", "backward", "cr3bp"])
+@pytest.fixture(params=["flyby", "backward", "cr3bp", "bicircular", "j2"])
 def case(request, artemis):
     """A model, the eight inputs of an arc, and a small step in each."""
-    if request.param == "cr3bp":
-        return CR3BP(), np.array([*HALO, 0.3, 2.5]), np.full(8, 1e-6)
+    if request.param in ("cr3bp", "bicircular"):
+        model = CR3BP() if request.param == "cr3bp" else Bicircular()
+        return model, np.array([*HALO, 0.3, 2.5]), np.full(8, 1e-6)
+    if request.param == "j2":
+        inputs = np.array([6700, 300, 900, -0.5, 6.5, 5.0, 7e8, 7e8 + 4000])
+        steps = np.array([0.01] * 3 + [1e-5] * 3 + [2**-7, 2**-7])
+        return EphemerisModel(j2=True, area_to_mass_m2_kg=0.1), inputs, steps
     start, days = artemis.epoch.tdb_s, 6 if request.param == "flyby" else -0.4
     steps = np.array([0.02] * 3 + [2e-7] * 3 + [2**-6, 2**-6])
     return EphemerisModel(), np.array([*artemis.vector, start, start + days * DAY]), steps

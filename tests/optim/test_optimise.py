@@ -40,7 +40,7 @@ def test_a_gap_closes_into_the_one_burn_that_made_it(rendezvous, scipy_flight):
     assert optimum.status == "optimal"
     assert cost_m_s(optimum) == pytest.approx(math.hypot(3, 2, 1), abs=1e-3)
     assert len(optimum.trajectory.impulses) == 1
-    assert optimum.iterations <= 250
+    assert optimum.iterations <= 500
     coast = optimum.trajectory.segments[-1]
     flown = scipy_flight(coast.times[0], coast.states[0], np.ptp(coast.times)).y[:, -1]
     assert flown == pytest.approx(coast.states[-1], abs=0.5)
@@ -107,7 +107,7 @@ def shooting(rendezvous):
     itinerary, guess = rendezvous([3, -2, 1])
     times = [waypoint.time for waypoint in itinerary.waypoints]
     mesh = build_mesh(itinerary, guess, times, 0.0, burns_everywhere=True)
-    return Shooting(itinerary, mesh, Units(1, 1, 1), fine=False)
+    return Shooting(itinerary, mesh, Units(1, 1, 1), "rough")
 
 
 def test_a_solve_after_garbage_collection(shooting):

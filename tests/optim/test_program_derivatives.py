@@ -35,7 +35,7 @@ def program(rendezvous):
     mesh = build_mesh(itinerary, guess, times, 0.0, burns_everywhere=True)
     assert set(mesh.clocks) == set(Clock)
     assert set(mesh.centres) == {0, 1}
-    shooting = Shooting(itinerary, mesh, Units(1, 1, 1), fine=False)
+    shooting = Shooting(itinerary, mesh, Units(1, 1, 1), "rough")
     shooting.solve(smoothing=5.0, stiffness=50.0)
     return shooting.program
 
