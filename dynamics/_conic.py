@@ -36,6 +36,12 @@ class Conic:
         if self.inclination_deg is not None and not 0 <= self.inclination_deg <= 180:
             raise InputError(f"inclination_deg must be from 0 to 180, not {self.inclination_deg}")
 
+    def __repr__(self) -> str:
+        high, tilt = self.apoapsis_altitude_km, self.inclination_deg
+        rest = "" if high is None else f", {high}"
+        rest += "" if tilt is None else f", inclination_deg={tilt}"
+        return f"Conic({self.body!r}, {self.altitude_km}{rest})"
+
     @property
     def is_circular(self) -> bool:
         return self.apoapsis_altitude_km in (None, self.altitude_km)

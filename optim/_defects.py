@@ -73,13 +73,15 @@ class Defects:
         times = nodes.values[:, TIME]
         return times[:-1] + self._mesh.matches * np.diff(times)
 
+    def name(self, row: int) -> str:
+        latest = int(np.searchsorted(self._mesh.waypoints, row // 6, side="right")) - 1
+        when = self._mesh.model.describe_time(self._mesh.times[row // 6])
+        return f"the coast after {self._names[latest]}, near {when},"
+
     def complaint(self, row: int, excess: float) -> str:
         model = self._mesh.model
-        latest = int(np.searchsorted(self._mesh.waypoints, row // 6, side="right")) - 1
-        when = f"{self._names[latest]}, near {model.describe_time(self._mesh.times[row // 6])},"
-        if row % 6 < 3:
-            return f"the coast after {when} has a gap of {excess * model.length_unit_km:,.4g} km"
-        return f"the coast after {when} has a gap of {excess * model.speed_unit_m_s:,.4g} m/s"
+        size, unit = (model.length_unit_km, "km") if row % 6 < 3 else (model.speed_unit_m_s, "m/s")
+        return f"{self.name(row)} has a gap of {excess * size:,.4g} {unit}"
 
     def _arcs(self, nodes: Nodes) -> tuple[Array, Array, Array]:
         times, states = nodes.values[:, TIME], nodes.states

@@ -229,7 +229,8 @@ def _gradients(model: Model, times: Array, states: Array) -> Array:
 
 def _close_approaches(itinerary: Itinerary, guess: Trajectory) -> list[tuple[float, bool]]:
     """Times of the periapses that need a floor, and whether each is sharp enough to be a node."""
-    model, approaches = itinerary.model, []
+    model = itinerary.model
+    approaches: list[tuple[float, bool]] = []
     for body in model.bodies:
         if model.radius(body) > 0:
             found = guess.find(Periapsis(body))

@@ -155,9 +155,16 @@ class SparseProgram:
         row = int(excess.argmax())
         if excess[row] < 1e-8:
             return "the constraints hold, but the cost does not settle"
-        physical, row = excess[row] * self._row_scales[row], self._rows[row]
-        block = int(np.searchsorted(self._starts, row, side="right")) - 1
-        return self._blocks[block].complaint(row - self._starts[block], physical)
+        block, own = self._owner(row)
+        return block.complaint(own, excess[row] * self._row_scales[row])
+
+    def name(self, row: int) -> str:
+        block, own = self._owner(row)
+        return block.name(own)
+
+    def _owner(self, row: int) -> tuple[Block, int]:
+        block = int(np.searchsorted(self._starts, self._rows[row], side="right")) - 1
+        return self._blocks[block], int(self._rows[row] - self._starts[block])
 
     def _accepted(self, x: Array) -> Nodes:
         """IPOPT asks for derivatives only where it has seen finite values."""

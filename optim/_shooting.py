@@ -141,8 +141,8 @@ class Shooting:
 
     def solve(self, smoothing: float, stiffness: float) -> Attempt:
         """Minimise the cost, with sqrt(dv^2 + smoothing^2) for a burn, + stiffness * move^2."""
-        for cost in self._burn_costs:
-            cost.parameters[:, 1] = smoothing
+        for block in self._burn_costs:
+            block.parameters[:, 1] = smoothing
         before = self._last
         result = self._run(before, stiffness)
         # IPOPT can run out of iterations while it creeps along a curved valley. If it got
@@ -155,7 +155,7 @@ class Shooting:
             result = result._replace(iterations=spent)
         if result.converged:
             self._last = result
-        complaint = "" if result.converged else self.program.complaint(result.x)
+        complaint = "" if result.converged else self._complaint(result)
         nodes, units = self._nodes_at(result), self._units
         adjoints = self.program.block_multipliers(result.multipliers)[0].reshape(-1, 6)
         adjoints *= units.cost / units.dv_weight / self._itinerary.model.speed_unit_m_s
@@ -172,6 +172,17 @@ class Shooting:
         return Attempt(
             nodes.to_mesh(), result.converged, result.iterations, complaint, cost, adjoints
         )
+
+    def _complaint(self, result: Iterate) -> str:
+        """What is missed most and, since it takes two to conflict, the limit that presses most."""
+        program, complaint = self.program, self.program.complaint(result.x)
+        pressure = np.abs(result.multipliers) * (program.lower < program.upper)
+        pressure *= program.excess(result.x) > -1e-3
+        if pressure.max() > 1e-3 * np.abs(result.multipliers).max():
+            limit = program.name(int(pressure.argmax()))
+            if not complaint.startswith(limit):
+                return f"{complaint}, and {limit} is at its limit"
+        return complaint
 
     def _run(self, start: Iterate, stiffness: float) -> Iterate:
         program = self.program

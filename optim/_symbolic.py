@@ -53,6 +53,9 @@ class Expressions:
     def hessian(self, nodes: Nodes, weights: Array) -> Array:
         return self._hessian(*self._inputs(nodes), weights)
 
+    def name(self, row: int) -> str:
+        return self._constraints[row].name
+
     def complaint(self, row: int, excess: float) -> str:
         constraint = self._constraints[row]
         return f"{constraint.name} is missed by {excess:,.4g} {constraint.unit}".rstrip()

@@ -99,7 +99,8 @@ class Problem(Phase):
     ) -> Solution:
         """Move a solution up to a finer model, by homotopy if one step is too far.
 
-        From the CR3BP or the bicircular model to the ephemeris, `epoch` dates the departure.
+        From the CR3BP or the bicircular model to the ephemeris, `epoch` dates the departure, and
+        holds it there unless a phase has a window.
         """
         from moonshoot.problems._refine import refine
 

@@ -21,7 +21,7 @@ from moonshoot.dynamics._blend import blend
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._idealised import three_body_system
 from moonshoot.dynamics._models import DatedModel
-from moonshoot.problems._boundaries import Arrival, Departure
+from moonshoot.problems._boundaries import Arrival, Departure, Launch
 from moonshoot.problems._phases import Phase
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._solution import NoSolution, Solution
@@ -36,7 +36,7 @@ def refine(
 ) -> Solution:
     if solution.model != problem.model:
         raise InputError(f"the solution is in {solution.model}, not the problem's {problem.model}")
-    move = _Move(solution, model, epoch)
+    move = _Move(problem, solution, model, epoch)
     latest, share, stride, spent = move.solution(solution), 0.0, 1.0, 0
     while share < 1:
         trial = min(share + stride, 1.0)
@@ -57,7 +57,9 @@ def refine(
 class _Move:
     """Times and states of one model, in another."""
 
-    def __init__(self, solution: Solution, model: Model, epoch: Epoch | str | None) -> None:
+    def __init__(
+        self, problem: Problem, solution: Solution, model: Model, epoch: Epoch | str | None
+    ) -> None:
         coarse, self._model = solution.model, model
         self._system = system = three_body_system(coarse)
         self._is_dating = system is not None and isinstance(model, EphemerisModel)
@@ -70,6 +72,10 @@ class _Move:
             raise InputError(
                 "an epoch is needed, and only needed, to date a nondimensional solution"
             )
+        phases = [step.phase for step in problem._steps]
+        has_window = any(getattr(phase, "window", None) for phase in phases)
+        can_be_held = isinstance(phases[0], Departure | Launch) and not has_window
+        self._undated_start = phases[0] if can_be_held else None
         self._origin = solution.trajectory.start_time
         self._start = self._origin if epoch is None else model.time_of(epoch)
 
@@ -118,6 +124,8 @@ class _Move:
             return nested(phase)
         if self._is_dating and getattr(phase, "window", None):
             phase = replace(phase, window=tuple(self.time(phase.window).tolist()))
+        elif self._is_dating and phase is self._undated_start:
+            phase = replace(phase, window=(self._start, self._start))
         is_boundary = isinstance(phase, Departure | Arrival)
         if self._is_dating and is_boundary and np.ndim(phase.target) == 1:
             if isinstance(phase, Arrival):

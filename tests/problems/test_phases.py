@@ -213,6 +213,13 @@ def test_failure_names_the_constraint_in_its_own_unit(raising):
     assert caught.value.last_iterate.trajectory.model == KEPLER
 
 
+def test_failure_names_the_limit_that_is_in_the_way(raising):
+    problem, cheapest = raising
+    weak = Constraint(lambda f: f["second"].dv_m_s, upper=300, name="the engine", unit="m/s")
+    with pytest.raises(NoSolution, match="the engine is"):
+        problem.replace(constraints=[weak]).solve(cheapest)
+
+
 def test_solved_problems_join_as_phases(raising):
     first, up = raising
     higher = Conic("earth", 36_000, inclination_deg=0)
@@ -324,6 +331,8 @@ def test_a_solution_climbs_through_the_models():
     ):
         coarse, solution = solution, problem.refine(solution, model, epoch=epoch)
         problem = problem.replace(model=model)
+        if epoch:
+            assert solution.trajectory.start_time == Epoch.parse(epoch).tdb_s
         assert (solution.model, solution.status) == (model, "optimal")
         assert solution.dv_total_m_s == pytest.approx(coarse.dv_total_m_s, abs=60)
     assert len(solution.trajectory.find(Periapsis("moon")).times) <= 1
