@@ -8,6 +8,7 @@ from matplotlib.patches import Circle
 
 from moonshoot._plots import _BURN, _GREY, _GUESS, _TRANSFER, _UNIT_KM, _label
 from moonshoot.dynamics import InputError, Trajectory, to_frame
+from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._frames import Frame
 from moonshoot.dynamics._models import DatedModel
@@ -24,11 +25,12 @@ def plot(
     """A solution and its guess, from above and from the side; saved if `path` is given.
 
     `frame` is EME2000 by default. A nondimensional model is drawn in its own rotating frame.
-    `centre` is the body at the origin, by default the model's first.
+    `centre` is the body at the origin, by default the one that the path strays least from.
     """
+    require("solution", solution, Solution | Trajectory, "a Solution or a Trajectory")
     flown = solution.trajectory if isinstance(solution, Solution) else solution
     model = flown.model
-    centre = centre or model.bodies[0]
+    centre = centre or _natural_centre(flown)
     if frame is not None and not isinstance(model, DatedModel):
         raise InputError(f"a {type(model).__name__} is drawn in its own frame, so give none")
 
@@ -66,11 +68,11 @@ def plot(
                 axes.plot(
                     points[0], points[up], color=colour, lw=1.1, label=None if number else label
                 )
-        axes.plot(marks[0, 1:], marks[up, 1:], "^", color=_BURN, label="burn", zorder=5)
+        axes.plot(marks[0, 1:], marks[up, 1:], "^", color=_BURN, ms=9, label="burn", zorder=5)
         axes.plot(marks[0, 0], marks[up, 0], "s", color="black", ms=4, label="departure", zorder=6)
         for where, radius in bodies:
             axes.add_patch(Circle((where[0], where[up]), radius, color=_GREY))
-        _label(axes, f"From the {centre.title()}, {name} frame", "x", "xyz"[up])
+        _label(axes, f"{centre.title()}-centred, {name} frame", "x", "xyz"[up])
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
     )
@@ -79,6 +81,7 @@ def plot(
 
 def plot_primer(solution: Solution, path: str | Path | None = None) -> Figure:
     """The primer vector's length against time, with the verdict; saved if `path` is given."""
+    require("solution", solution, Solution, "a Solution")
     primer, figure = solution.primer(), Figure(figsize=(9, 4), layout="constrained")
     axes = figure.subplots()
     axes.plot(primer.days, primer.lengths, color=_TRANSFER)
@@ -92,6 +95,14 @@ def plot_primer(solution: Solution, path: str | Path | None = None) -> Figure:
     axes.grid(alpha=0.25)
     axes.legend()
     return _saved(figure, path)
+
+
+def _natural_centre(path: Trajectory) -> str:
+    model, times = path.model, path.sample_times(1)
+    states = path.states_at(times)
+    reach = {b: np.abs(model.to_body(b, times, states)[:, :3]).max() for b in model.bodies[:2]}
+    nearest = min(reach, key=reach.__getitem__)
+    return nearest if reach[nearest] < reach[model.bodies[0]] / 2 else model.bodies[0]
 
 
 def _saved(figure: Figure, path: str | Path | None) -> Figure:

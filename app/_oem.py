@@ -9,7 +9,9 @@ import numpy as np
 
 from moonshoot._text import read_text
 from moonshoot.dynamics import EphemerisModel, Epoch, InputError, Segment, Step, Trajectory
+from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import Array
+from moonshoot.problems import Solution
 
 MAX_MEGABYTES = 50
 # Records are close enough for a cubic through two of them to miss by no more than this.
@@ -17,9 +19,12 @@ _CUBIC_MISS_KM = 0.003
 _LAGRANGE_DEGREE = 7
 
 
-def write_oem(trajectory: Trajectory, path: str | Path, *, name: str = "SPACECRAFT") -> None:
+def write_oem(
+    trajectory: Solution | Trajectory, path: str | Path, *, name: str = "SPACECRAFT"
+) -> None:
     """Write an ephemeris trajectory to a new file: Earth, EME2000, TDB, one segment per coast."""
-    text = oem_text(trajectory, name)
+    require("trajectory", trajectory, Solution | Trajectory, "a Solution or a Trajectory")
+    text = oem_text(trajectory.trajectory if isinstance(trajectory, Solution) else trajectory, name)
     try:
         with Path(path).open("x", encoding="ascii", newline="\n") as file:
             file.write(text)

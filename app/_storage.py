@@ -20,6 +20,7 @@ from moonshoot.dynamics import (
     Trajectory,
     TwoBody,
 )
+from moonshoot.dynamics._checks import require
 from moonshoot.problems import Solution
 
 FORMAT = 1
@@ -48,6 +49,8 @@ class _Stored(BaseModel):
     arrival_time: float
     events: dict[str, float]
     injection_m_s: float | None
+    flyby_times: list[float]
+    flyby_bodies: list[str]
     trajectory: _Path
     guess: _Path
     adjoints: list[Annotated[list[float], Field(min_length=8, max_length=8)]]
@@ -55,6 +58,7 @@ class _Stored(BaseModel):
 
 def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> None:
     """Write a solution as JSON. An existing file is replaced only if asked, and only whole."""
+    require("solution", solution, Solution, "a Solution")
     path, model = Path(path), solution.model
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists; pass overwrite=True to replace it")
@@ -72,6 +76,8 @@ def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> No
         arrival_time=solution.arrival_time,
         events=dict(solution.events),
         injection_m_s=solution.injection_m_s,
+        flyby_times=[time for time, _ in solution._passes],
+        flyby_bodies=[body for _, body in solution._passes],
         trajectory=_rows(solution.trajectory),
         guess=_rows(solution.guess),
         adjoints=solution._adjoints.tolist(),
@@ -101,6 +107,7 @@ def load(path: str | Path) -> Solution:
             arrival_time=stored.arrival_time,
             events=stored.events,
             injection_m_s=stored.injection_m_s,
+            _passes=tuple(zip(stored.flyby_times, stored.flyby_bodies, strict=True)),
             _adjoints=np.reshape(stored.adjoints, (-1, 8)),
         )
     except ValidationError as error:

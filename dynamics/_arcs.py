@@ -141,4 +141,4 @@ def _code(model: Model, event: Event) -> tuple[int, int]:
             return flight.APOAPSIS, model._index(body)
         case Step():
             return flight.STEP, -1
-    raise InputError(f"{event!r} is no event; use Periapsis(body), Apoapsis(body) or Step()")
+    raise InputError(f"{event!r} is no event; see Periapsis and Apoapsis in moonshoot.dynamics")

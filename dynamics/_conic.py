@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from moonshoot.dynamics._checks import require, require_numbers
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._epoch import Epoch
 from moonshoot.dynamics._errors import InputError
@@ -28,6 +29,7 @@ class Conic:
     inclination_deg: float | None = None
 
     def __post_init__(self) -> None:
+        require_numbers(self)
         low, high = self.altitude_km, self.apoapsis_altitude_km
         if not 0 <= low <= (low if high is None else high) < math.inf:
             raise InputError(
@@ -93,6 +95,7 @@ class Conic:
         anomaly_deg: float = 0.0,
     ) -> Trajectory:
         """That state flown in the model for so many of the conic's periods, as a guess."""
+        require("model", model, Model, "a model, such as TwoBody()")
         time = model.time_of(time)
         state = self.state(
             model, time, node_deg=node_deg, argument_deg=argument_deg, anomaly_deg=anomaly_deg

@@ -14,7 +14,8 @@ from moonshoot.dynamics._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._epoch import Epoch
 from moonshoot.dynamics._errors import Impact, InputError, PropagationError
-from moonshoot.dynamics._models import Model
+from moonshoot.dynamics._models import DatedModel, Model
+from moonshoot.dynamics._state import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +80,16 @@ class Trajectory:
             for before, after in pairwise(self.segments)
         ]
 
-    def states_at(self, times: ArrayLike, *, before_burn: bool = False) -> Array:
+    def states_at(
+        self, times: ArrayLike | Epoch | Sequence[Epoch | str], *, before_burn: bool = False
+    ) -> Array:
         """States at any times within the trajectory: the shape of `times`, then 6.
 
         At a burn's own time this is the state after it, unless `before_burn`.
         """
-        wanted = np.asarray(times, dtype=float)
+        wanted = np.asarray(times)
+        if wanted.dtype.kind in "OU":
+            wanted = np.vectorize(self.model.time_of, otypes=[float])(wanted)
         flat = wanted.ravel()
         if not ((flat >= self.start_time) & (flat <= self.end_time)).all():
             first, last = map(self.model.describe_time, (self.start_time, self.end_time))
@@ -115,8 +120,9 @@ class Trajectory:
         places = np.arange((len(steps) - 1) * per_step + 1) / per_step
         return np.unique(np.interp(places, np.arange(len(steps)), steps))
 
-    def between(self, start_time: float, end_time: float) -> "Trajectory":
-        """The part from just after any burn at `start_time` to just before any at `end_time`."""
+    def between(self, start: Epoch | str | float, end: Epoch | str | float) -> "Trajectory":
+        """The part from just after any burn at `start` to just before any at `end`."""
+        start_time, end_time = self.model.time_of(start), self.model.time_of(end)
         if not start_time < end_time:
             raise InputError("a part of a trajectory must end after it starts")
         first, last = self.states_at(start_time), self.states_at(end_time, before_burn=True)
@@ -134,17 +140,23 @@ class Trajectory:
             parts.append(Segment(*map(np.array, zip(*rows, strict=True))))
         return Trajectory(self.model, parts)
 
-    def spanning(self, start_time: float, end_time: float) -> "Trajectory":
+    def spanning(self, start: Epoch | str | float, end: Epoch | str | float) -> "Trajectory":
         """The trajectory cut, or coasted on at either end, to run between two times, burns too."""
+        start_time, end_time = self.model.time_of(start), self.model.time_of(end)
         segments = list(self.segments)
-        for end, time in (
+        for side, time in (
             (0, min(start_time, self.start_time)),
             (-1, max(end_time, self.end_time)),
         ):
-            times, states = segments[end].times, segments[end].states
-            if time != times[end]:
+            times, states = segments[side].times, segments[side].states
+            if time != times[side]:
                 more = propagate_batch(
-                    self.model, times[end], states[end], time, events=[Step()], stop_at_impact=False
+                    self.model,
+                    times[side],
+                    states[side],
+                    time,
+                    events=[Step()],
+                    stop_at_impact=False,
                 )
                 _require_arrival(self.model, more)
                 steps = more.events[Step()]
@@ -153,7 +165,7 @@ class Trajectory:
                     np.vstack([states, steps.states[1:], more.states]),
                     np.argsort(times),
                 )
-                segments[end] = Segment(times[order], states[order])
+                segments[side] = Segment(times[order], states[order])
         longer = Trajectory(self.model, segments)
         # A burn at either new end is kept, as a segment of one record.
         first = [s for s in segments[:-1] if s.times[-1] == start_time][:1]
@@ -184,13 +196,17 @@ class Trajectory:
 def propagate(
     model: Model,
     time: Epoch | str | float,
-    state: ArrayLike,
+    state: ArrayLike | State,
     end_time: Epoch | str | float,
     *,
     tolerance: float = DEFAULT_TOLERANCE,
 ) -> Trajectory:
     """Fly one arc, forward or backward, in the model's frame and units; raises `Impact`."""
     start, end = model.time_of(time), model.time_of(end_time)
+    if isinstance(state, State):
+        if not isinstance(model, DatedModel) or abs(start - state.epoch.tdb_s) > 1e-3:
+            raise InputError("a State is flown in an EME2000 model, from its own epoch")
+        state = state.vector
     arcs = propagate_batch(model, start, state, end, events=[Step()], tolerance=tolerance)
     if len(arcs.times) != 1:
         raise InputError("propagate flies one arc; propagate_batch flies many")

@@ -22,6 +22,7 @@ from moonshoot.dynamics import (
     from_cr3bp,
     propagate,
 )
+from moonshoot.dynamics._checks import require_numbers
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.dynamics._idealised import three_body_system
 from moonshoot.initial_guess._symmetric import (
@@ -54,6 +55,7 @@ class HaloOrbit:
     system: CR3BP = field(default=CR3BP(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
+        require_numbers(self)
         if self.point not in ("L1", "L2"):
             raise InputError(f"point must be 'L1' or 'L2', not {self.point!r}")
         if self.branch not in ("north", "south"):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from moonshoot.dynamics import Epoch, InputError, PropagationError, Trajectory, propagate
+from moonshoot.dynamics._checks import require_numbers
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.initial_guess._legs import ORBIT, TIME, TOLERANCE, Cloud, Sky, start_states
 from moonshoot.initial_guess._matching import Matcher, Pairs
@@ -41,6 +42,7 @@ class PatchingGrid:
     max_insertion_m_s: float = 30.0
 
     def __post_init__(self) -> None:
+        require_numbers(self)
         for name, least, most in (
             ("forward_legs", 1, MAX_LEGS),
             ("backward_legs", 1, MAX_LEGS),

@@ -78,6 +78,7 @@ def optimise(itinerary: Itinerary, guess: Trajectory, *, draft: bool = False) ->
             status = "draft"
         elif attempt.converged:
             attempt, status = run.polish(attempt)
+        adjoints = run.adjoints_of(attempt) if status == "optimal" else attempt.adjoints
     except PropagationError as error:
         return Optimum(guess, times, "failed", run.iterations, str(error), np.nan, np.empty((0, 8)))
     mesh = attempt.mesh
@@ -89,7 +90,7 @@ def optimise(itinerary: Itinerary, guess: Trajectory, *, draft: bool = False) ->
         run.iterations,
         attempt.complaint,
         objective,
-        attempt.adjoints,
+        adjoints,
     )
 
 
@@ -150,8 +151,7 @@ class _Run:
         while True:
             attempt = self._solve(shooting, smoothing, stiffness)
             if not attempt.converged and best is None:
-                restoring = Shooting(itinerary, mesh, self.units, "restoring")
-                attempt, age = self._solve(restoring, smoothing, stiffness), _STAGES_PER_MESH - 1
+                attempt, age = self._force_first(itinerary, mesh, shooting), _STAGES_PER_MESH - 1
                 if not attempt.converged:
                     return attempt
             elif not attempt.converged and best:
@@ -173,6 +173,31 @@ class _Run:
                     itinerary, mesh, smoothing * self.units.dv_m_s, burns_everywhere=True
                 )
                 shooting, age = Shooting(itinerary, mesh, self.units, "rough"), 0
+
+    def _force_first(self, itinerary: Itinerary, mesh: Mesh, shooting: Shooting) -> Attempt:
+        """Two slower ways through a first stage that has failed."""
+        if self.budget > _DRAFT_ITERATIONS:
+            attempt = shooting.approach(_FIRST_SMOOTHING, 0.1 * _FIRST_STIFFNESS)
+            self.iterations += attempt.iterations
+            if attempt.converged:
+                return attempt
+        restoring = Shooting(itinerary, mesh, self.units, "restoring")
+        return self._solve(restoring, _FIRST_SMOOTHING, _FIRST_STIFFNESS)
+
+    def adjoints_of(self, optimum: Attempt) -> Array:
+        """Adjoints that allow for the waypoints' burns that were dropped.
+
+        Without those the multipliers may not be unique, as where two orbits touch, and IPOPT's
+        choice among them could promise a gain from the very burn that was found useless.
+        """
+        mesh = optimum.mesh
+        allowed = mesh.can_burn.copy()
+        allowed[mesh.waypoints] |= [waypoint.burn for waypoint in self.itinerary.waypoints]
+        if (allowed == mesh.can_burn).all():
+            return optimum.adjoints
+        shooting = Shooting(self.itinerary, replace(mesh, can_burn=allowed), self.units, "fine")
+        attempt = self._solve(shooting, 1e-3 * self._least_smoothing(mesh), 1.0)
+        return (attempt if attempt.converged else optimum).adjoints
 
     def polish(self, start: Attempt) -> tuple[Attempt, Status]:
         """Remove the burns that vanished, free the times of the rest, and drop both aids."""
@@ -217,7 +242,7 @@ class _Run:
 
         A point that stays put under a slight stiffness is stationary without it too.
         """
-        stiffness = _LEAST_STIFFNESS
+        stiffness = 3 * _LEAST_STIFFNESS
         while self.iterations < deadline and stiffness < 10:
             attempt = self._solve(shooting, smoothing, stiffness)
             if not (self._is_sound(attempt) and self._is_no_dearer(attempt, best)):

@@ -35,6 +35,8 @@ class SparseProgram:
         self.scales = origin.scales().ravel()[self.free]
         self.stiffness = np.zeros(len(self.free))
         self.anchor = np.zeros(len(self.free))
+        # IPOPT shortens any step that leads above this, as it would one that fails to evaluate.
+        self.ceiling = np.inf
         self.cost_weights = np.ones(len(costs))
         self._starts = np.cumsum([0, *(len(block.scales) for block in blocks)])
         times = origin.values[:, TIME]
@@ -111,7 +113,8 @@ class SparseProgram:
         if (nodes := self.nodes(x)) is None:
             return np.nan
         cost = self.cost_weights @ [block.values(nodes).sum() for block in self._costs]
-        return float(cost + self.stiffness @ (x - self.anchor) ** 2)
+        total = float(cost + self.stiffness @ (x - self.anchor) ** 2)
+        return total if total <= self.ceiling else np.nan
 
     def gradient(self, x: Array) -> Array:
         gradient = 2 * self.stiffness * (x - self.anchor)

@@ -63,6 +63,8 @@ _STAGES: dict[Stage, dict[str, Any]] = {"rough": _ROUGH, "restoring": _RESTORING
 # Nothing sets the time of a waypoint whose burn has vanished, so times are always held lightly.
 _LEAST_TIME_STIFFNESS = 1e-4
 _RESCUABLE = 0.02
+_HEADROOM = 0.1
+_SMALLEST_STRIDE, _MOST_STRIDES = 0.02, 20
 _OUT_OF_PLANE = [2, 5, 9]
 
 
@@ -153,6 +155,9 @@ class Shooting:
             if rescue.converged and self._is_promising(rescue, before):
                 result = rescue
             result = result._replace(iterations=spent)
+        return self._attempt(result)
+
+    def _attempt(self, result: Iterate) -> Attempt:
         if result.converged:
             self._last = result
         complaint = "" if result.converged else self._complaint(result)
@@ -173,6 +178,26 @@ class Shooting:
             nodes.to_mesh(), result.converged, result.iterations, complaint, cost, adjoints
         )
 
+    def approach(self, smoothing: float, stiffness: float) -> Attempt:
+        """Solve by homotopy: move every bound to where the guess meets it, and back in strides."""
+        for block in self._burn_costs:
+            block.parameters[:, 1] = smoothing
+        program, latest = self.program, self._last
+        values = program.constraints(latest.x)
+        misses = np.nan_to_num(values - values.clip(program.lower, program.upper))
+        left, stride, spent = 1.0, 0.25, 0
+        for _ in range(_MOST_STRIDES):
+            goal = max(left - stride, 0.0)
+            result = self._run(latest, stiffness, goal * misses)
+            spent += result.iterations
+            if result.converged:
+                latest, left, stride = result, goal, 1.5 * stride
+            else:
+                stride /= 3
+            if left == 0 or stride < _SMALLEST_STRIDE:
+                break
+        return self._attempt(result._replace(converged=left == 0, iterations=spent))
+
     def _complaint(self, result: Iterate) -> str:
         """What is missed most and, since it takes two to conflict, the limit that presses most."""
         program, complaint = self.program, self.program.complaint(result.x)
@@ -184,7 +209,7 @@ class Shooting:
                 return f"{complaint}, and {limit} is at its limit"
         return complaint
 
-    def _run(self, start: Iterate, stiffness: float) -> Iterate:
+    def _run(self, start: Iterate, stiffness: float, slack: Array | float = 0.0) -> Iterate:
         program = self.program
         if program.is_hopeless or (program.lower == program.upper).sum() > len(start.x):
             # With more equations than unknowns, which IPOPT refuses, they hold already or never.
@@ -194,7 +219,13 @@ class Shooting:
         program.anchor = start.x
         program.stiffness = np.where(columns <= TIME, stiffness, 0.0)
         program.stiffness += _LEAST_TIME_STIFFNESS * (columns == TIME)
-        return self._solver.solve(start.x, start.multipliers, program.lower, program.upper)
+        program.ceiling = np.inf
+        if start.converged and not np.any(slack) and self._last is start:
+            # From a point that is feasible already, a much higher cost is a step gone wild.
+            cost = program.objective(start.x)
+            program.ceiling = cost + _HEADROOM * (abs(cost) + 1)
+        bounds = program.lower + slack, program.upper + slack
+        return self._solver.solve(start.x, start.multipliers, *bounds)
 
     def _is_promising(self, result: Iterate, before: Iterate) -> bool:
         if not self.program.excess(result.x).max() < _RESCUABLE:

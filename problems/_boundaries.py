@@ -55,6 +55,14 @@ class _Boundary(Phase):
                     "the target must be a State, six finite numbers, a Conic, a HaloOrbit or a "
                     f"Trajectory, not {target!r:.80}"
                 )
+            self._check_numbers(model)
+
+    def _check_numbers(self, model: Model) -> None:
+        """Catch kilometres given to a nondimensional model, and metres given for kilometres."""
+        position = np.asarray(self.target, dtype=float)[:3]
+        unit, limit = ("km", 5e6) if isinstance(model, DatedModel) else ("nondimensional", 100)
+        if np.linalg.norm(position) > limit:
+            raise InputError(f"the position is beyond {limit:,.0f}; this model's are {unit}")
 
     def _fixed_state(self, plan: Plan) -> Array:
         """The state of a target that is one. A `State` also fixes the latest event's time."""

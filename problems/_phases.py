@@ -8,10 +8,11 @@ from functools import lru_cache
 from typing import Any, Literal
 
 import casadi
+import numpy as np
 
 from moonshoot.dynamics import Apoapsis, InputError, Model, Periapsis
 from moonshoot.optim import Point
-from moonshoot.problems._geometry import Orbiting, b_plane, excess, radius, relative_km
+from moonshoot.problems._geometry import Orbiting, b_plane, radius, relative_km
 from moonshoot.problems._plan import Plan, Window
 
 
@@ -117,7 +118,14 @@ class Burn(Phase):
         plan.limit_time(label, self.window)
         for out_of_plane in (0.0, 1.0) if self.tangential else ():
             sideways = _sideways_m_s(model, body)
-            plan.require(f"the direction of {label}", sideways, 0, 0, (out_of_plane,), "m/s")
+            plan.require(
+                f"the tangent about the {body.title()} of {label}",
+                sideways,
+                0,
+                0,
+                (out_of_plane,),
+                "m/s",
+            )
         if (limit := self.max_dv_m_s) < math.inf:
             parameters = limit, model.speed_unit_m_s
             plan.require(
@@ -126,7 +134,10 @@ class Burn(Phase):
 
 
 def _excess_m_s(point: Point, limit: Any, unit_m_s: Any) -> Any:
-    return excess(casadi.sumsqr(point.dv * unit_m_s), limit)
+    """The burn less the limit, rounded off near no burn at all so that it is smooth there."""
+    rounding = (limit / 5) ** 2
+    size = casadi.sqrt(casadi.sumsqr(point.dv * unit_m_s) + rounding)
+    return size - casadi.sqrt(limit**2 + rounding)
 
 
 @lru_cache(maxsize=32)
@@ -162,11 +173,12 @@ class Flyby(Phase):
         check_bounds("altitude_km", self.min_altitude_km, self.max_altitude_km)
         check_window(self.window, model)
         target = self.b_plane_km
-        if target is not None and not (len(target) == 2 and all(map(math.isfinite, target))):
+        if target is not None and not (np.shape(target) == (2,) and np.isfinite(target).all()):
             raise InputError(f"b_plane_km is two numbers, B.T and B.R, not {target!r}")
 
     def _add_to(self, plan: Plan, label: str) -> None:
         plan.event(label, self.name).apsis = Periapsis(self.body)
+        plan.flybys[plan.here] = self.body
         plan.limit_time(label, self.window)
         orbit = Orbiting(plan, self.body, label)
         orbit.at_apsis()

@@ -50,6 +50,7 @@ class Plan:
     known: dict[str, float]
     events: list[Event] = field(default_factory=list)
     names: dict[str, int] = field(default_factory=dict)
+    flybys: dict[int, str] = field(default_factory=dict)
     constraints: list[Constraint] = field(default_factory=list)
     costs: list[Constraint] = field(default_factory=list)
     dv_weight: float = 1.0

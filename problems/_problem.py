@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 
 import moonshoot.optim as optim
 from moonshoot.dynamics import EphemerisModel, Epoch, InputError, Model, Trajectory
+from moonshoot.dynamics._checks import require
 from moonshoot.problems import _sequence
 from moonshoot.problems._boundaries import Launch
 from moonshoot.problems._flight import END, START, Constraint, Flight, Traced, trace
@@ -52,6 +54,9 @@ class Problem(Phase):
         max_tof_days: float = math.inf,
         min_altitude_km: Mapping[str, float] | None = None,
     ) -> None:
+        require("constraints", constraints, Sequence, "a list of Constraints")
+        require("min_altitude_km", min_altitude_km or {}, Mapping, 'such as {"moon": 100}')
+        require("max_tof_days", max_tof_days, Real, "a number")
         inner = [phase.model for phase in phases if isinstance(phase, Problem)]
         self.__dict__.update(
             phases=phases,
@@ -84,6 +89,7 @@ class Problem(Phase):
         The burn is free to move and needs no phase. The solution is returned as it is if no burn
         would help.
         """
+        require("solution", solution, Solution, "a Solution")
         primer = solution.primer()
         if not primer.burn_would_help:
             return solution
@@ -104,6 +110,7 @@ class Problem(Phase):
         """
         from moonshoot.problems._refine import refine
 
+        require("solution", solution, Solution, "a Solution")
         return refine(self, solution, model, epoch)
 
     def front(self, solution: Solution, tof_days: Sequence[float]) -> list[Solution]:
@@ -111,6 +118,8 @@ class Problem(Phase):
 
         The result is in order of flight time. A branch that cannot be followed ends early.
         """
+        require("solution", solution, Solution, "a Solution")
+        require("tof_days", tof_days, Sequence | np.ndarray, "a list of flight times")
         if not all(0 < days < math.inf for days in tof_days):
             raise InputError("every flight time of a front must be positive and finite")
         found = []
@@ -190,6 +199,7 @@ class Problem(Phase):
             arrival_time=times[shown[-1] if plan.arrival is None else plan.arrival],
             events={name: times[number] for name, number in plan.names.items()},
             injection_m_s=first._injection_m_s(path) if isinstance(first, Launch) else None,
+            _passes=tuple((times[number], body) for number, body in plan.flybys.items()),
             _adjoints=optimum.adjoints[: None if optimum.status in ("optimal", "feasible") else 0],
         )
         if optimum.status == "failed":

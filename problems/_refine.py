@@ -18,6 +18,7 @@ from moonshoot.dynamics import (
     to_frame,
 )
 from moonshoot.dynamics._blend import blend
+from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._idealised import three_body_system
 from moonshoot.dynamics._models import DatedModel
@@ -34,8 +35,14 @@ _RIGID_SHARE = 0.3
 def refine(
     problem: Problem, solution: Solution, model: Model, epoch: Epoch | str | None
 ) -> Solution:
+    require("model", model, Model, "a model, such as EphemerisModel()")
     if solution.model != problem.model:
-        raise InputError(f"the solution is in {solution.model}, not the problem's {problem.model}")
+        if isinstance(solution.model, DatedModel) != isinstance(problem.model, DatedModel):
+            raise InputError(
+                "the solution has dates and the problem has none, or the reverse; pose the problem "
+                "in the solution's model first, as problem.replace(model=solution.model) does"
+            )
+        problem = problem.replace(model=solution.model)
     move = _Move(problem, solution, model, epoch)
     latest, share, stride, spent = move.solution(solution), 0.0, 1.0, 0
     while share < 1:
@@ -75,7 +82,7 @@ class _Move:
         phases = [step.phase for step in problem._steps]
         has_window = any(getattr(phase, "window", None) for phase in phases)
         can_be_held = isinstance(phases[0], Departure | Launch) and not has_window
-        self._undated_start = phases[0] if can_be_held else None
+        self._undated_start: Any = phases[0] if can_be_held else None
         self._origin = solution.trajectory.start_time
         self._start = self._origin if epoch is None else model.time_of(epoch)
 
@@ -111,7 +118,7 @@ class _Move:
             segments.append(Segment(self.time(times), self.states(times, coast.states_at(times))))
         path = Trajectory(self._model, segments)
         events = {name: float(self.time(time)) for name, time in solution.events.items()}
-        return replace(solution, trajectory=path, guess=path, events=events)
+        return replace(solution, trajectory=path, guess=path, events=events, _passes=())
 
     def problem(self, problem: Problem, model: Model) -> Problem:
         phases = [

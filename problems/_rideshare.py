@@ -9,6 +9,7 @@ from moonshoot.dynamics import (
     OutsideEphemeris,
     State,
 )
+from moonshoot.dynamics._checks import require_numbers
 from moonshoot.dynamics._constants import MOON_DISTANCE_KM
 from moonshoot.dynamics._spice import require_covered
 from moonshoot.initial_guess import PatchingGrid
@@ -42,6 +43,7 @@ class Rideshare:
     solutions: int = 8
 
     def __post_init__(self) -> None:
+        require_numbers(self)
         if not isinstance(self.departure, State) or not isinstance(self.stay, Stay):
             raise InputError("a Rideshare takes a State and a Stay")
         self.stay._check(EphemerisModel())

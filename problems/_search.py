@@ -15,7 +15,7 @@ from moonshoot.dynamics import (
 )
 from moonshoot.dynamics._batch import available_cores
 from moonshoot.dynamics._constants import DAY_S
-from moonshoot.initial_guess import Guess, Patching, patch_apogees
+from moonshoot.initial_guess import Guess, Patching, Route, patch_apogees
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._quasi_halo import rough_quasi_halo
 from moonshoot.problems._rideshare import Rideshare
@@ -43,8 +43,13 @@ class Candidate:
         return self.solution.dv_total_m_s
 
     def is_outdone_by(self, others: Sequence["Candidate"]) -> bool:
-        route = self.solution._route
-        return any(o.cost <= self.cost and route.same_family(o.solution._route) for o in others)
+        return any(other.cost <= self.cost and self._is_like(other) for other in others)
+
+    def _is_like(self, other: "Candidate") -> bool:
+        """The same flybys, and the same date of either the capture or the arrival."""
+        mine, theirs = self.solution, other.solution
+        by_arrival = (Route(s._route.flyby_times, s.arrival_time) for s in (mine, theirs))
+        return mine._route.same_family(theirs._route) or Route.same_family(*by_arrival)
 
 
 @dataclass(eq=False)

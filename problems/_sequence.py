@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from moonshoot.dynamics import InputError, Model, Trajectory
+from moonshoot.dynamics._checks import require_numbers
 from moonshoot.initial_guess import HaloOrbit
 from moonshoot.problems._boundaries import Arrival, Departure, Launch
 from moonshoot.problems._phases import Burn, Coast, Flyby, Phase
@@ -52,7 +53,9 @@ def check(steps: Sequence[Step], model: Model) -> None:
         phase = step.phase
         with blaming(step.label):
             if not isinstance(phase, Phase):
-                raise InputError("this is not a phase")
+                hint = f"; write {phase.__name__}()" if isinstance(phase, type) else ""
+                raise InputError(f"this is not a phase{hint}")
+            require_numbers(phase)
             phase._check(model)
             if phase.name is not None and (phase.name in names or not isinstance(phase.name, str)):
                 raise InputError("a name must be text, and no other phase's")

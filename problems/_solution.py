@@ -55,6 +55,7 @@ class Solution:
     arrival_time: float
     events: Mapping[str, float]
     injection_m_s: float | None
+    _passes: tuple[tuple[float, str], ...]
     _adjoints: Array
 
     @property
@@ -81,23 +82,28 @@ class Solution:
 
     @cached_property
     def flybys(self) -> tuple[Encounter, ...]:
-        """Close periapses between the departure and the arrival."""
-        path, model, encounters = self.trajectory, self.model, []
+        """Every `Flyby` phase, and any other close pass between the departure and the arrival."""
+        path, model, passes = self.trajectory, self.model, list(self._passes)
         for body, reach in zip(model.bodies, _FLYBY_RADII, strict=False):
-            found, km = path.find(Periapsis(body)), model.length_unit_km
-            for time, offset in zip(
-                found.times.tolist(), model.to_body(body, found.times, found.states), strict=True
-            ):
-                distance, speed = np.linalg.norm(offset.reshape(2, 3), axis=1).tolist()
-                is_close = distance < reach * model.radius(body)
-                is_passing = distance * speed**2 > _LEAST_SPEED_SQUARED * model.gm(body)
-                if is_close and is_passing and 1e-4 < self._day(time) < self._last_flyby_day(body):
-                    altitude, speed = (
-                        (distance - model.radius(body)) * km,
-                        speed * km / model.time_unit_s,
-                    )
-                    encounters.append(Encounter(time, self._day(time), body, altitude, speed))
-        return tuple(sorted(encounters))
+            found = path.find(Periapsis(body))
+            offsets = model.to_body(body, found.times, found.states).reshape(-1, 2, 3)
+            distances, speeds = np.linalg.norm(offsets, axis=2).T
+            is_flyby = distances < reach * model.radius(body)
+            is_flyby &= distances * speeds**2 > _LEAST_SPEED_SQUARED * model.gm(body)
+            for time in found.times[is_flyby].tolist():
+                is_new = all(abs(time - known) > 1e-3 * model.day for known, _ in self._passes)
+                if is_new and 1e-4 < self._day(time) < self._last_flyby_day(body):
+                    passes.append((time, body))
+        return tuple(self._encounter(time, body) for time, body in sorted(passes))
+
+    def _encounter(self, time: float, body: str) -> Encounter:
+        model = self.model
+        offset = model.to_body(body, time, self.trajectory.states_at(time, before_burn=True))
+        distance, speed = np.linalg.norm(offset.reshape(2, 3), axis=1).tolist()
+        altitude_km = (distance - model.radius(body)) * model.length_unit_km
+        return Encounter(
+            time, self._day(time), body, altitude_km, speed * model.speed_unit_m_s / 1e3
+        )
 
     def primer(self) -> Primer:
         """The primer vector, with its verdict on whether another burn would help."""

@@ -44,7 +44,7 @@ def test_a_saved_solution_comes_back_exactly_and_is_a_guess(tmp_path, model):
     assert (loaded.model, loaded.burns, loaded.events) == (model, solution.burns, solution.events)
     assert str(loaded) == str(solution)
     assert np.array_equal(loaded.primer().vectors, solution.primer().vectors)
-    assert problem.solve(loaded).dv_total_m_s == pytest.approx(solution.dv_total_m_s, rel=1e-4)
+    assert problem.solve(loaded).dv_total_m_s == problem.solve(solution).dv_total_m_s
     with pytest.raises(InputError, match="overwrite=True"):
         moonshoot.save(solution, tmp_path / "s.json")
 

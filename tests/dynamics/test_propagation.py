@@ -155,3 +155,14 @@ def test_a_trajectory_knows_both_sides_of_a_burn():
         part.states_at(0.0)
     with pytest.raises(InputError, match="does not start when"):
         Trajectory(EARTH_ONLY, [first.segments[0], Segment([0.0], [state])])
+
+
+def test_times_may_be_dates(artemis):
+    path = propagate(MODEL, artemis.epoch, artemis, "2022-11-19 TDB")
+    assert path.between("2022-11-18 TDB", path.end_time).start_time == artemis.epoch.tdb_s + DAY
+    assert path.spanning(artemis.epoch, "2022-11-20 TDB").end_time == path.end_time + DAY
+    assert (
+        path.states_at([artemis.epoch, "2022-11-17 TDB"]).tolist() == [artemis.vector.tolist()] * 2
+    )
+    with pytest.raises(InputError, match="from its own epoch"):
+        propagate(MODEL, 0, artemis, DAY)

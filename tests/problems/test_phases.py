@@ -118,6 +118,7 @@ def test_a_launch_meets_its_orbit_and_window_and_a_flyby_its_altitude(to_the_moo
     if "apogee_altitude_km" in energy:
         assert radius * (1 + e) / (1 - e) == pytest.approx(EARTH_KM + 420_000, rel=1e-6)
     assert solution.dv_total_m_s == 0
+    assert [flyby.time for flyby in solution.flybys] == [path.end_time]
     assert solution.injection_m_s == pytest.approx(
         1e3 * math.sqrt(GM / radius) * (math.sqrt(1 + e) - 1)
     )
@@ -137,6 +138,7 @@ def test_b_plane_targeting_against_the_asymptote_flown_backward(artemis):
     solution = problem.solve(propagate(EPHEMERIS, start, artemis.vector, start + 6 * DAY))
     assert [burn.day for burn in solution.burns] == [1]
     time = solution.events["flyby"]
+    assert [(flyby.body, flyby.time) for flyby in solution.flybys] == [("moon", time)]
     far = spiceypy.prop2b(
         GM_MOON, solution.trajectory.states_at(time) - body_states("moon", time), -1e9
     )

@@ -130,3 +130,20 @@ def test_another_frame_or_model():
     ):
         with pytest.raises(InputError, match=message):
             build()
+
+
+def test_arguments_of_the_wrong_type():
+    kepler, path = Problem(START, Coast(), model=TwoBody()), LOW.coast(TwoBody(), 1)
+    for build, message in (
+        (lambda: Conic("earth", "300"), "altitude_km must be a number"),
+        (lambda: Problem(START, Coast(max_days="6")), r"\(Coast\): max_days must be a number"),
+        (lambda: Problem(START, Burn, Coast()), r"write Burn\(\)"),
+        (lambda: Problem(START, Coast(), Flyby("moon", b_plane_km=5000)), "two numbers"),
+        (lambda: Problem(START, Coast(), min_altitude_km=100), "min_altitude_km must be"),
+        (lambda: Problem(START, Coast(), constraints=Constraint(len)), "list of Constraints"),
+        (lambda: Problem(Departure([7000, 0, 0, 0, 7.5, 0]), Coast(), model=CR3BP()), "nondim"),
+        (lambda: kepler.add_burn(path), "must be a Solution"),
+        (lambda: LOW.coast(0.5, TwoBody()), "model must be a model"),
+    ):
+        with pytest.raises(InputError, match=message):
+            build()

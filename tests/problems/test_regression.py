@@ -174,3 +174,36 @@ def test_da_silva_fernandes_and_marinho(backward_scan, dv_m_s, days):
     assert solution.dv_total_m_s == pytest.approx(dv_m_s, abs=0.2)
     assert solution.tof_days == pytest.approx(days, abs=0.01)
     assert solution.iterations <= 80
+
+
+def test_the_primer_does_not_ask_back_a_dropped_burn_where_two_orbits_touch():
+    low, high = 6628, 42164
+    transfer = ellipse(low, high, inclination_deg=27)
+    phases = Departure(transfer), Burn(), Coast(), Burn(), Arrival(circle(high))
+    solution = Problem(*phases, model=MODEL).solve(transfer.coast(MODEL, 0.5))
+    slow, fast = speed_m_s(high, low), speed_m_s(high, high)
+    one_burn = math.sqrt(slow**2 + fast**2 - 2 * slow * fast * math.cos(math.radians(27)))
+    assert solution.status == "optimal"
+    assert solution.dv_total_m_s <= one_burn * (1 + 1e-6)
+    assert solution.iterations <= 200
+    assert not solution.primer().burn_would_help
+
+
+def test_phasing_over_five_revolutions_from_the_unchanged_orbit():
+    """The first stage fails on this guess, and the homotopy on the bounds gets through."""
+    radius, orbit, ahead_deg = 7200, circle(7200), -20
+    end = 5 * orbit.period(MODEL)
+    problem = Problem(
+        Departure(orbit.state(MODEL), window=(0, 0)),
+        Burn(),
+        Coast(),
+        Burn(),
+        Arrival(orbit.state(MODEL, anomaly_deg=ahead_deg), window=(end, end)),
+        model=MODEL,
+    )
+    solution = problem.solve(orbit.coast(MODEL, 5))
+    # A drift orbit, entered and left along the track, gains 3 dv / v of a turn in each turn.
+    drift_m_s = 2 * speed_m_s(radius, radius) * abs(ahead_deg) / 360 / 5 / 3
+    assert solution.status == "optimal"
+    assert solution.dv_total_m_s == pytest.approx(drift_m_s, rel=0.1)
+    assert solution.iterations <= 400

@@ -1,0 +1,20 @@
+"""Arguments of the wrong type, caught where a message can still name them."""
+
+from dataclasses import fields
+from numbers import Real
+from typing import Any
+
+from moonshoot.dynamics._errors import InputError
+
+
+def require(name: str, value: object, kind: Any, what: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be {what}, not {value!r:.80}")
+
+
+def require_numbers(instance: Any) -> None:
+    """Every field of a dataclass that is declared as a number must hold one."""
+    for field in fields(instance):
+        value = getattr(instance, field.name)
+        if field.type in (float, int) or (field.type == float | None and value is not None):
+            require(field.name, value, Real, "a number")
