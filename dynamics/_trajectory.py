@@ -217,6 +217,12 @@ def propagate(
     return Trajectory(model, [Segment(times[order], states[order])])
 
 
+def spliced(first: Trajectory, second: Trajectory) -> Trajectory:
+    """One after the other. Any burns that they have at the joint become the one jump there."""
+    segments, joint = (*first.segments, *second.segments), first.end_time
+    return Trajectory(first.model, [s for s in segments if len(s.times) > 1 or s.times[0] != joint])
+
+
 def _require_arrival(model: Model, arcs: Arcs) -> None:
     for arc in np.flatnonzero(arcs.outcomes != Outcome.ARRIVED)[:1]:
         time = float(arcs.times[arc])

@@ -11,6 +11,7 @@ import numpy as np
 from moonshoot.dynamics import Conic, InputError, Model, State, Trajectory, propagate
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._models import DatedModel
+from moonshoot.dynamics._trajectory import spliced
 from moonshoot.initial_guess import HaloOrbit
 from moonshoot.optim import Point
 from moonshoot.problems._geometry import Orbiting, c3, gm_km3_s2, radius, turned_onto
@@ -119,10 +120,7 @@ class Departure(_Boundary):
             anchor = plan.event(label)
             anchor.time, anchor.is_time_fixed = ride.start_time, is_time_fixed
             anchor.state, anchor.hidden = ride.segments[0].states[0], True
-            onward = plan.guess.spanning(time, plan.guess.end_time).segments
-            plan.guess = Trajectory(
-                plan.model, [*ride.segments, *onward[len(onward[0].times) == 1 :]]
-            )
+            plan.guess = spliced(ride, plan.guess.spanning(time, plan.guess.end_time))
             plan.coast()
             plan.event(label, self.name, slides=True).time = time
         elif isinstance(target, Conic):
@@ -148,9 +146,7 @@ class Arrival(_Boundary):
                 event.time = Stay(target, revolutions=2)._lead_out(plan, label, self.name)
         elif is_orbit and plan.is_last_phase:
             event.time, ride, is_time_fixed = self._ride(plan, 1)
-            flown = plan.guess.spanning(plan.guess.start_time, event.time).segments
-            flown = flown[: len(flown) - (len(flown[-1].times) == 1)]
-            plan.guess = Trajectory(plan.model, [*flown, *ride.segments])
+            plan.guess = spliced(plan.guess.spanning(plan.guess.start_time, event.time), ride)
             plan.coast()
             anchor = plan.event(label)
             anchor.time, anchor.is_time_fixed = ride.end_time, is_time_fixed

@@ -15,6 +15,7 @@ from moonshoot.dynamics import (
 )
 from moonshoot.dynamics._frames import Frame
 from moonshoot.dynamics._models import DatedModel
+from moonshoot.dynamics._trajectory import spliced
 from moonshoot.problems._solution import Solution
 
 _SYNODIC_MONTH_DAYS = 29.530589
@@ -59,11 +60,8 @@ def join(*pieces: Trajectory | Solution | Piece) -> Trajectory:
             raise InputError(
                 f"piece {number} and the one before are too short to share their time gap"
             )
-        before = whole.spanning(whole.start_time, meeting).segments
-        after = path.spanning(meeting, path.end_time).segments
-        # Burns that the pieces have at the joint become the one jump there.
-        segments = [s for s in (*before, *after) if len(s.times) > 1 or s.times[0] != meeting]
-        whole = Trajectory(whole.model, segments)
+        before = whole.spanning(whole.start_time, meeting)
+        whole = spliced(before, path.spanning(meeting, path.end_time))
     return whole
 
 

@@ -167,9 +167,8 @@ class Problem(Phase):
         draft: bool = False,
         extra_burns: Sequence[float] = (),
     ) -> Solution:
+        require("the guess", guess, Trajectory | Solution, "a Trajectory or a Solution")
         start = guess.trajectory if isinstance(guess, Solution) else guess
-        if not isinstance(start, Trajectory):
-            raise InputError(f"the guess must be a Trajectory or a Solution, not {guess!r:.80}")
         if start.model != self.model:
             raise InputError(
                 f"{self._steps[0].label} is in {self.model}, but the guess is in {start.model}; "
@@ -207,8 +206,7 @@ class Problem(Phase):
         return solution
 
     def _check(self, model: Model) -> None:
-        if not isinstance(model, Model):
-            raise InputError(f"model must be a model, such as CR3BP(), not {model!r:.80}")
+        require("model", model, Model, "a model, such as CR3BP()")
         for place, problem in self._problems(()):
             if problem.model != model:
                 label = Step(place, problem).label

@@ -1,6 +1,5 @@
 """Moving a solution up to a finer model."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -121,14 +120,12 @@ class _Move:
         return replace(solution, trajectory=path, guess=path, events=events, _passes=())
 
     def problem(self, problem: Problem, model: Model) -> Problem:
-        phases = [
-            self._phase(phase, lambda inner: self.problem(inner, model)) for phase in problem.phases
-        ]
+        phases = [self._phase(phase, model) for phase in problem.phases]
         return problem.replace(*phases, model=model)
 
-    def _phase(self, phase: Any, nested: Callable[[Problem], Problem]) -> Phase:
+    def _phase(self, phase: Any, model: Model) -> Phase:
         if isinstance(phase, Problem):
-            return nested(phase)
+            return self.problem(phase, model)
         if self._is_dating and getattr(phase, "window", None):
             phase = replace(phase, window=tuple(self.time(phase.window).tolist()))
         elif self._is_dating and phase is self._undated_start:

@@ -10,8 +10,10 @@ import casadi
 import numpy as np
 
 from moonshoot.dynamics import EphemerisModel, InputError, Model, Periapsis, Trajectory
+from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._idealised import three_body_system
+from moonshoot.dynamics._trajectory import spliced
 from moonshoot.initial_guess import HaloOrbit
 from moonshoot.optim import Point
 from moonshoot.problems._geometry import Orbiting, excess, radius
@@ -50,8 +52,7 @@ class Stay(Phase):
         return self._intervals * self.orbit.period_days / GATES
 
     def _check(self, model: Model) -> None:
-        if not isinstance(self.orbit, HaloOrbit):
-            raise InputError(f"the orbit must be a HaloOrbit, not {self.orbit!r:.80}")
+        require("the orbit", self.orbit, HaloOrbit, "a HaloOrbit")
         system = three_body_system(model)
         has_moon = isinstance(model, EphemerisModel) and "moon" in model.bodies
         if system != self.orbit.system and not (
@@ -154,17 +155,12 @@ class Stay(Phase):
         far_time = near_time + (far - near) * period
         if direction > 0:
             laid = self.orbit.guess(plan.model, time, (far_time - time) / period, phase=phase)
-            parts = guess.spanning(guess.start_time, time).segments, laid.segments
+            plan.guess = spliced(guess.spanning(guess.start_time, time), laid)
         else:
             revolutions = (time - far_time) / period
             laid = self.orbit.guess(plan.model, far_time, revolutions, phase=phase - revolutions)
-            parts = (
-                laid.spanning(far_time, time).segments,
-                guess.spanning(time, guess.end_time).segments,
-            )
-        # The far side of a burn at the joint is now the orbit itself.
-        inner = [s for s in (*parts[0], *parts[1]) if len(s.times) > 1 or s.times[0] != time]
-        plan.guess = Trajectory(plan.model, inner)
+            onward = guess.spanning(time, guess.end_time)
+            plan.guess = spliced(laid.spanning(far_time, time), onward)
         return (near, near_time) if direction > 0 else (far, far_time)
 
     def _add_gates(self, plan: Plan, label: str, phase: float, start: float) -> None:
