@@ -9,13 +9,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from moonshoot.dynamics._arcs import Arcs, Event, Occurrences, Outcome, Step, propagate_batch
+from moonshoot.dynamics._arcs import (
+    Apoapsis,
+    Arcs,
+    Event,
+    Occurrences,
+    Outcome,
+    Periapsis,
+    Step,
+    propagate_batch,
+)
 from moonshoot.dynamics._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._epoch import Epoch
 from moonshoot.dynamics._errors import Impact, InputError, PropagationError
 from moonshoot.dynamics._models import DatedModel, Model
 from moonshoot.dynamics._state import State
+
+# Two apsides of a kind that are this many radians apart are one.
+_SAME_APSIS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +123,9 @@ class Trajectory:
             self.model, edges[:-1], starts.states, edges[1:], events=[event], stop_at_impact=False
         )
         found = arcs.events[event]
+        if not isinstance(event, Step):
+            joints = edges[1:-1], arcs.states[:-1], starts.states[1:]
+            found = _across_joints(self.model, event, found, *joints)
         owners = np.repeat(np.arange(len(self.segments)), [len(s.times) for s in self.segments])
         return Occurrences(owners[found.arcs], found.times, found.states)
 
@@ -221,6 +236,37 @@ def spliced(first: Trajectory, second: Trajectory) -> Trajectory:
     """One after the other. Any burns that they have at the joint become the one jump there."""
     segments, joint = (*first.segments, *second.segments), first.end_time
     return Trajectory(first.model, [s for s in segments if len(s.times) > 1 or s.times[0] != joint])
+
+
+def _across_joints(
+    model: Model,
+    event: Periapsis | Apoapsis,
+    found: Occurrences,
+    times: Array,
+    before: Array,
+    after: Array,
+) -> Occurrences:
+    """A burn or a gap right at an apsis would hide it from both arcs, or show it to both."""
+
+    def climb(states: Array) -> Array:
+        offsets = states - model.body_states(event.body, times)
+        return (offsets[:, :3] * offsets[:, 3:]).sum(axis=1) * (
+            1 if isinstance(event, Periapsis) else -1
+        )
+
+    hidden = np.flatnonzero((climb(before) <= 0) & (climb(after) >= 0))
+    arcs = np.concatenate([found.arcs, hidden + 1])
+    times, states = (
+        np.concatenate([found.times, times[hidden]]),
+        np.vstack([found.states, after[hidden]]),
+    )
+    order = np.argsort(times, kind="stable")
+    arcs, times, states = arcs[order], times[order], states[order]
+    offsets = model.to_body(event.body, times, states).reshape(-1, 2, 3)
+    distances, speeds = np.linalg.norm(offsets, axis=2).T
+    is_new = np.ones(len(times), dtype=bool)
+    is_new[1:] = np.diff(times) * speeds[1:] > _SAME_APSIS * distances[1:]
+    return Occurrences(arcs[is_new], times[is_new], states[is_new])
 
 
 def _require_arrival(model: Model, arcs: Arcs) -> None:

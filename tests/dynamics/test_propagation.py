@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from moonshoot.dynamics import (
     CR3BP,
     Apoapsis,
+    Conic,
     EphemerisModel,
     Impact,
     InputError,
@@ -17,6 +18,7 @@ from moonshoot.dynamics import (
     Periapsis,
     Segment,
     Trajectory,
+    TwoBody,
     body_states,
     propagate,
     propagate_batch,
@@ -146,7 +148,9 @@ def test_a_trajectory_knows_both_sides_of_a_burn():
     path = Trajectory(EARTH_ONLY, [*first.segments, *second.segments])
     jump = path.states_at(period) - path.states_at(period, before_burn=True)
     assert jump == pytest.approx([0, 0, 0, 0, 0.1, 0], abs=1e-7)
-    assert path.find(Periapsis("earth")).arcs.tolist() == [0, 1]
+    perigees = path.find(Periapsis("earth"))
+    assert perigees.times[:2] == pytest.approx([0, period], abs=60)
+    assert perigees.arcs[[0, -1]].tolist() == [0, 1]
 
     part = path.between(0.3 * period, 1.2 * period)
     assert [impulse.time for impulse in part.impulses] == [period]
@@ -166,3 +170,16 @@ def test_times_may_be_dates(artemis):
     )
     with pytest.raises(InputError, match="from its own epoch"):
         propagate(MODEL, 0, artemis, DAY)
+
+
+@pytest.mark.parametrize("kind", [Periapsis, Apoapsis])
+@pytest.mark.parametrize("early_s", [-5.0, 0.0, 5.0])
+@pytest.mark.parametrize("outward_km_s", [-0.03, 0.0, 0.03])
+def test_an_apsis_at_a_burn_is_found_once(kind, early_s, outward_km_s):
+    model, orbit = TwoBody(), Conic("earth", 1000, 9000)
+    apsis = orbit.state(model, anomaly_deg=0 if kind is Periapsis else 180)
+    before = propagate(model, 0, apsis, -900).spanning(-900, -early_s)
+    state = before.states_at(-early_s)
+    state[3:] += outward_km_s * state[:3] / np.linalg.norm(state[:3])
+    path = Trajectory(model, [*before.segments, *propagate(model, -early_s, state, 900).segments])
+    assert path.find(kind("earth")).times == pytest.approx([0], abs=60)
