@@ -16,7 +16,7 @@ from moonshoot.problems import Solution
 MAX_MEGABYTES = 50
 # Records are close enough for a cubic through two of them to miss by no more than this.
 _CUBIC_MISS_KM = 0.003
-_LAGRANGE_DEGREE = 7
+_LAGRANGE_DEGREE, _LAGRANGE_MISS_KM, _REFINEMENTS = 7, 0.004, 8
 
 
 def write_oem(
@@ -90,7 +90,26 @@ def _record_times(coast: Trajectory) -> Array:
     marks = np.concatenate([[0.0], np.cumsum(density * spans)])
     count = max(math.ceil(marks[-1]), _LAGRANGE_DEGREE + 1)
     inner = np.interp(np.linspace(0, marks[-1], count + 1)[1:-1], marks, knots)
-    return np.unique([start, *inner.round(3), end])
+    times = np.unique([start, *inner.round(3), end])
+    # A polynomial through many records swings where they thin out toward the end of a coast.
+    for _ in range(_REFINEMENTS):
+        middles = ((times[:-1] + times[1:]) / 2).round(3)
+        is_wide = _lagrange_misses_km(coast, times, middles) > _LAGRANGE_MISS_KM
+        if not is_wide.any():
+            break
+        times = np.union1d(times, middles[is_wide])
+    return times
+
+
+def _lagrange_misses_km(coast: Trajectory, times: Array, middles: Array) -> Array:
+    count = _LAGRANGE_DEGREE + 1
+    firsts = (np.arange(len(middles)) + 1 - count // 2).clip(0, len(times) - count)
+    rows, is_self = firsts[:, None] + np.arange(count), np.eye(count, dtype=bool)
+    offsets = times[rows] - middles[:, None]
+    factors = offsets[:, None] / (offsets[:, None] - offsets[:, :, None] + is_self)
+    weights = np.where(is_self, 1.0, factors).prod(axis=2)
+    guessed = np.einsum("ik,ikc->ic", weights, coast.states_at(times)[rows, :3])
+    return np.linalg.norm(guessed - coast.states_at(middles)[:, :3], axis=1)
 
 
 def read_oem(path: Path) -> list[Segment]:

@@ -43,19 +43,31 @@ def test_the_summary_describes_the_files(small_run, artemis):
         assert segments[0].states[0] == pytest.approx(artemis.vector, abs=1e-8)
 
 
+def interpolation_miss_km(segment, path):
+    t, states = segment.times, segment.states
+    middles = (t[:-1] + t[1:]) / 2
+    true = path.states_at(middles)[:, :3]
+    cubic = CubicHermiteSpline(t, states[:, :3], states[:, 3:])(middles)
+    starts = (np.arange(len(middles)) - 3).clip(0, len(t) - 8)
+    lagrange = [
+        BarycentricInterpolator(t[i : i + 8] - time, states[i : i + 8, :3])(0)
+        for i, time in zip(starts, middles, strict=True)
+    ]
+    return np.linalg.norm([cubic - true, lagrange - true], axis=2).max()
+
+
 def test_records_interpolate_to_ten_metres(small_run):
     for rank, solution in enumerate(small_run.solutions, 1):
         for segment in read_oem(small_run.directory / f"solution-{rank:02d}.oem"):
-            t, states = segment.times, segment.states
-            middles = (t[:-1] + t[1:]) / 2
-            true = solution.trajectory.states_at(middles)[:, :3]
-            cubic = CubicHermiteSpline(t, states[:, :3], states[:, 3:])(middles)
-            starts = (np.arange(len(middles)) - 3).clip(0, len(t) - 8)
-            lagrange = [
-                BarycentricInterpolator(t[i : i + 8] - time, states[i : i + 8, :3])(0)
-                for i, time in zip(starts, middles, strict=True)
-            ]
-            assert np.linalg.norm([cubic - true, lagrange - true], axis=2).max() < 0.01
+            assert interpolation_miss_km(segment, solution.trajectory) < 0.01
+
+
+@pytest.mark.parametrize("days", np.linspace(1.0, 9.0, 17))
+def test_they_do_wherever_a_coast_ends(days, artemis, tmp_path):
+    start = artemis.epoch
+    path = moonshoot.propagate(moonshoot.EphemerisModel(), start, artemis, start.plus_days(days**2))
+    moonshoot.write_oem(path, tmp_path / "coast.oem")
+    assert interpolation_miss_km(read_oem(tmp_path / "coast.oem")[0], path) < 0.01
 
 
 def test_the_report_is_self_contained_and_a_name_stays_text(small_run):
