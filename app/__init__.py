@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from moonshoot._results import Results
     from moonshoot._run import Interrupted, run
     from moonshoot._storage import load, save
+    from moonshoot._tisserand_charts import plot_tisserand
     from moonshoot._verify import Verdict, verify
     from moonshoot.dynamics import (
         CR3BP,
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
         TwoBody,
         propagate,
     )
-    from moonshoot.initial_guess import HaloOrbit, PatchingGrid, translunar
+    from moonshoot.initial_guess import HaloOrbit, PatchingGrid, TisserandGraph, translunar
     from moonshoot.problems import (
         Arrival,
         Burn,
@@ -35,7 +36,9 @@ if TYPE_CHECKING:
         Constraint,
         Departure,
         Flyby,
+        Insertion,
         Launch,
+        LowEnergy,
         NoSolution,
         Piece,
         Problem,
@@ -59,8 +62,10 @@ __all__ = [
     "Flyby",
     "HaloOrbit",
     "InputError",
+    "Insertion",
     "Interrupted",
     "Launch",
+    "LowEnergy",
     "MoonshootError",
     "NoSolution",
     "PatchingGrid",
@@ -71,6 +76,7 @@ __all__ = [
     "Solution",
     "State",
     "Stay",
+    "TisserandGraph",
     "Trajectory",
     "TwoBody",
     "Verdict",
@@ -80,6 +86,7 @@ __all__ = [
     "load",
     "plot",
     "plot_primer",
+    "plot_tisserand",
     "propagate",
     "run",
     "save",
@@ -98,6 +105,7 @@ _HOMES = (
     "_storage",
     "_run",
     "_figures",
+    "_tisserand_charts",
 )
 
 

@@ -88,6 +88,49 @@ def example(name: str | None) -> None:
         click.echo(f"{key:<{max(map(len, examples))}}  {description}")
 
 
+@main.group()
+def plot() -> None:
+    """Draw a chart that needs no mission."""
+
+
+@plot.command()
+@click.argument("chart", default="levels")
+@click.option(
+    "--moon",
+    default="moon",
+    metavar="NAME",
+    help="Such as europa or titan.  [default: the Earth's]",
+)
+@click.option(
+    "--out", metavar="FILE", help="A PNG, PDF or SVG.  [default: a new tisserand-CHART.png]"
+)
+@click.option("--overwrite", is_flag=True, help="Replace that file if it exists.")
+def tisserand(chart: str, moon: str, out: str | None, overwrite: bool) -> None:
+    """The double Tisserand graph, or one of its moves.
+
+    \b
+    CHART           shows
+    levels          both Jacobi constants and the libration points' levels (the default)
+    sun             the Sun's largest steps
+    resonance       the moon's largest steps, and the resonances
+    flyby           how far one flyby reaches
+    capture         the points of weak capture
+    all             the Sun, resonances and flybys together
+    sun-step        one step against the longitude of perigee
+    resonance-step  likewise
+    flyby-step      one flyby against its altitude
+    """
+    from moonshoot._directory import unused
+
+    path = Path(f"tisserand-{chart.lower()}.png" if out is None else out)
+    if out is None and not overwrite:
+        path = unused(path, keep_suffix=True)
+    if path.exists() and not overwrite:
+        raise moonshoot.InputError(f"{path} exists; choose another name, or pass --overwrite")
+    moonshoot.plot_tisserand(chart, path, graph=moonshoot.TisserandGraph.of(moon))
+    click.echo(f"Wrote {path}")
+
+
 @main.command()
 @click.argument("file", metavar="FILE.oem")
 @click.option("--j2", is_flag=True, help="Add the Earth's oblateness.")

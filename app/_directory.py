@@ -19,11 +19,12 @@ def earlier_results(directory: Path) -> list[Path]:
     return sorted(path for path in directory.iterdir() if _OURS.fullmatch(path.name))
 
 
-def unused(directory: Path) -> Path:
-    """`directory`, or the first of `directory-2`, `directory-3`, ... that does not exist."""
-    directory = directory if directory.name not in ("", "..") else directory.resolve()
-    siblings = (directory.with_name(f"{directory.name}-{n}") for n in count(2))
-    return next(path for path in siblings if not path.exists()) if directory.exists() else directory
+def unused(path: Path, *, keep_suffix: bool = False) -> Path:
+    """`path`, or the first of `path-2`, `path-3`, ... that does not exist."""
+    path = path if path.name not in ("", "..") else path.resolve()
+    stem, suffix = (path.stem, path.suffix) if keep_suffix else (path.name, "")
+    siblings = (path.with_name(f"{stem}-{n}{suffix}") for n in count(2))
+    return next(other for other in siblings if not other.exists()) if path.exists() else path
 
 
 def check_writable(directory: Path, overwrite: bool) -> None:

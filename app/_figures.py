@@ -108,7 +108,8 @@ def _natural_centre(path: Trajectory) -> str:
 def _saved(figure: Figure, path: str | Path | None) -> Figure:
     if path is not None:
         try:
-            figure.savefig(path, dpi=130)
+            # Without a format, matplotlib would add a suffix and write some other file.
+            figure.savefig(path, dpi=130, format=Path(path).suffix[1:].lower() or "png")
         except (OSError, ValueError) as error:
             raise InputError(f"cannot write {path}: {error}") from None
     return figure

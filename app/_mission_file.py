@@ -1,112 +1,23 @@
 """Mission files: TOML, checked here for keys and types and by the library for values."""
 
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import ValidationError
 
 from moonshoot._catalogue import example, examples, suggestion
+from moonshoot._kinds import KINDS, Kind
+from moonshoot._kinds.tables import FORMAT, File, Table, blaming
 from moonshoot._text import read_text
-from moonshoot.dynamics import EphemerisModel, InputError, State
-from moonshoot.initial_guess import HaloOrbit, PatchingGrid
-from moonshoot.problems import Rideshare, Stay
+from moonshoot.dynamics import InputError
+from moonshoot.problems._mission import Mission
 
-FORMAT = 1
 _MAX_MEGABYTES = 1
+_T = TypeVar("_T")
 
 
-def _words(*choices: str) -> BeforeValidator:
-    """Accepts the choices in any letter case."""
-    spellings = {choice.lower(): choice for choice in choices}
-    return BeforeValidator(
-        lambda word: spellings.get(word.strip().lower(), word) if isinstance(word, str) else word
-    )
-
-
-def _as_iso(epoch: Any) -> Any:
-    """TOML has dates of its own, which are UTC unless they carry an offset."""
-    if isinstance(epoch, datetime) and epoch.tzinfo:
-        epoch = epoch.astimezone(UTC).replace(tzinfo=None)
-    return epoch.isoformat() if isinstance(epoch, date) else epoch
-
-
-_Vector = Annotated[list[float], Field(min_length=3, max_length=3)]
-_Count = Annotated[
-    int, BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)
-]
-
-
-class _Table(BaseModel):
-    """A key that is left out is None here, and takes the library's default."""
-
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
-
-    def given(self, *keys: str) -> dict[str, Any]:
-        return self.model_dump(include=set(keys) or None, exclude_none=True)
-
-
-class _Departure(_Table):
-    epoch: Annotated[str, BeforeValidator(_as_iso)]
-    frame: Annotated[
-        Literal["EME2000", "ICRF", "J2000", "ecliptic"],
-        _words("EME2000", "ICRF", "J2000", "ecliptic"),
-    ] = "EME2000"
-    position_km: _Vector
-    velocity_km_s: _Vector
-
-
-class _Target(_Table):
-    family: Annotated[Literal["halo"], _words("halo")] = "halo"
-    point: Annotated[Literal["L1", "L2"], _words("L1", "L2")]
-    branch: Annotated[Literal["north", "south"], _words("north", "south")]
-    period_days: float
-    occurrence: _Count | None = None
-    tolerance_km: float | None = None
-    # Results promise at least this much of the target orbit.
-    stay_revolutions: float = Field(default=3.0, ge=3, le=50)
-    stay_days: float = Field(default=40.0, ge=40, le=400)
-
-
-class _Limits(_Table):
-    max_tof_days: float | None = None
-    first_burn_after_hours: float | None = None
-    min_moon_altitude_km: float | None = None
-    min_earth_altitude_km: float | None = None
-
-
-class _Search(_Table):
-    forward_legs: _Count | None = None
-    backward_legs: _Count | None = None
-    refinements: _Count | None = None
-    max_first_burn_m_s: float | None = None
-    max_insertion_m_s: float | None = None
-    candidates: _Count | None = None
-    solutions: _Count | None = None
-
-
-class _File(_Table):
-    format: int = FORMAT
-    kind: Annotated[Literal["rideshare"], _words("rideshare")]
-    name: str | None = Field(default=None, min_length=1, max_length=200)
-    departure: _Departure
-    target: _Target
-    limits: _Limits = _Limits()
-    search: _Search = _Search()
-
-
-_SECTIONS: dict[str, type[_Table]] = {
-    "departure": _Departure,
-    "target": _Target,
-    "limits": _Limits,
-    "search": _Search,
-}
-
-
-def load_mission(source: str | Path) -> tuple[str, Rideshare]:
+def load_mission(source: str | Path) -> tuple[str, Mission]:
     """The name and the mission of a file, or of the example that `source` names."""
     path = Path(source)
     # An example's name means the example unless a file has it: a results folder often does.
@@ -117,12 +28,12 @@ def load_mission(source: str | Path) -> tuple[str, Rideshare]:
         text = example(source)
     else:
         text = read_text(path, _MAX_MEGABYTES)
-    with _blaming(f"{source}:"):
+    with blaming(f"{source}:"):
         file = _parse(text)
-        return file.name or path.stem, _mission(file)
+        return file.name or path.stem, file.mission()
 
 
-def _parse(text: str) -> _File:
+def _parse(text: str) -> File:
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -131,60 +42,56 @@ def _parse(text: str) -> _File:
         raise InputError(
             f"format is {tables['format']!r}, but this version of moonshoot reads format {FORMAT}"
         )
+    kind = _choice(tables.get("kind"), "kind", KINDS)
+    target = tables.get("target")
+    family = target.get("family", "halo") if isinstance(target, dict) else "halo"
+    form = _choice(family, "[target] family", kind.files)
     try:
-        return _File.model_validate(tables)
+        return form.model_validate(tables)
     except ValidationError as error:
-        # A wrong kind makes other keys unknown, and a misspelt key makes the right one missing.
-        first = min(
-            error.errors(), key=lambda e: (e["loc"] != ("kind",), e["type"] != "extra_forbidden")
-        )
-        raise InputError(
-            _explain(first["type"], first["loc"], first["msg"], first["input"])
-        ) from None
+        # A misspelt key makes the right one missing.
+        first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
+        *sections, key = [part for part in first["loc"] if isinstance(part, str)]
+        where = f"[{sections[0]}] {key}" if sections else key
+        if first["type"] == "extra_forbidden":
+            raise InputError(f"{where} {_unknown(kind, form, sections, key)}") from None
+        raise InputError(_explain(first, where, key in _sections(form))) from None
 
 
-def _explain(kind: str, location: tuple[Any, ...], message: str, given: Any) -> str:
-    *tables, key = [part for part in location if isinstance(part, str)]
-    where = f"[{tables[0]}] {key}" if tables else key
-    if kind == "extra_forbidden":
-        for name, table in (_SECTIONS | {"": _File}).items():
-            if key in table.model_fields:
-                return f"{where} belongs {f'under [{name}]' if name else 'above the first table'}"
-        keys = (_SECTIONS[tables[0]] if tables else _File).model_fields
-        return f"{where} is not a known key; {suggestion(key, list(keys))}"
-    if kind == "missing":
-        return f"[{key}] is missing" if key in _SECTIONS else f"{where} is missing"
-    if kind == "model_type":
-        return f"{key} must be a table, headed [{key}]"
-    if kind in ("too_short", "too_long"):
-        return f"{where} must be three numbers, not {len(given)}"
-    return f"{where} {message.replace('Input should', 'must')}, not {given!r:.60}"
+def _choice(word: Any, key: str, choices: dict[str, _T]) -> _T:
+    if word is None:
+        raise InputError(f"{key} is missing; choose from {', '.join(choices)}")
+    if not isinstance(word, str) or word.strip().lower() not in choices:
+        raise InputError(f"{key} must be {' or '.join(map(repr, choices))}, not {word!r:.60}")
+    return choices[word.strip().lower()]
 
 
-def _mission(file: _File) -> Rideshare:
-    departure, target, search = file.departure, file.target, file.search
-    with _blaming("[departure]"):
-        frame: Any = "ecliptic" if departure.frame == "ecliptic" else "EME2000"
-        state = State(departure.epoch, departure.position_km, departure.velocity_km_s, frame)
-    with _blaming("[search]"):
-        grid = PatchingGrid(**search.given(*PatchingGrid.__dataclass_fields__))
-    with _blaming("[target]"):
-        stay = Stay(
-            HaloOrbit(**target.given("point", "branch", "period_days", "occurrence")),
-            revolutions=target.stay_revolutions,
-            min_days=target.stay_days,
-            tolerance_km=target.tolerance_km,
-        )
-        stay._check(EphemerisModel())
-    settings = file.limits.given() | search.given("candidates", "solutions")
-    return Rideshare(state, stay, grid=grid, **settings)
+def _sections(form: type[File]) -> dict[str, type[Table]]:
+    types = {name: field.annotation for name, field in form.model_fields.items()}
+    return {name: t for name, t in types.items() if isinstance(t, type) and issubclass(t, Table)}
 
 
-@contextmanager
-def _blaming(place: str) -> Iterator[None]:
-    """Say where in the file an error of the library comes from."""
-    try:
-        yield
-    except InputError as error:
-        error.args = (f"{place} {error}", *error.args[1:])
-        raise
+def _unknown(kind: Kind, form: type[File], sections: list[str], key: str) -> str:
+    tables = _sections(form) | {"": form}
+    for family, other in kind.files.items() if sections == ["target"] else ():
+        if key in _sections(other)["target"].model_fields:
+            return f'goes with family = "{family}"'
+    for name, table in tables.items():
+        if key in table.model_fields:
+            return f"belongs {f'under [{name}]' if name else 'above the first table'}"
+    for name, other_kind in KINDS.items() if not sections else ():
+        if key in other_kind.files["halo"].model_fields:
+            return f'goes with kind = "{name}"'
+    keys = tables[sections[0] if sections else ""].model_fields
+    return f"is not a known key; {suggestion(key, list(keys))}"
+
+
+def _explain(error: Any, where: str, is_section: bool) -> str:
+    if error["type"] == "missing":
+        return f"[{where}] is missing" if is_section else f"{where} is missing"
+    if error["type"] == "model_type":
+        return f"{where} must be a table, headed [{where}]"
+    if error["type"] in ("too_short", "too_long"):
+        wanted = "two dates" if where.endswith("window") else "three numbers"
+        return f"{where} must be {wanted}, not {len(error['input'])}"
+    return f"{where} {error['msg'].replace('Input should', 'must')}, not {error['input']!r:.60}"

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from moonshoot._results import Results
-from moonshoot.dynamics import Trajectory, to_frame
+from moonshoot.dynamics import Conic, Trajectory, to_frame
 from moonshoot.dynamics._constants import BODIES, MOON_DISTANCE_KM, Array
 from moonshoot.dynamics._frames import Frame
 from moonshoot.initial_guess import HaloOrbit, Patching
@@ -16,8 +16,8 @@ _TRANSFER, _STAY, _GUESS, _BURN, _GREY = "#0b62a4", "#12925f", "#e69f00", "#c426
 _UNIT_KM = 1e3
 
 
-def trajectory_figure(solution: Solution, orbit: HaloOrbit) -> Figure:
-    """The guess and the optimum in both rotating frames, and the stay seen from close by."""
+def trajectory_figure(solution: Solution, orbit: HaloOrbit | Conic) -> Figure:
+    """The guess and the optimum in both rotating frames, and the end seen from close by."""
     figure = Figure(figsize=(12, 7.4), layout="constrained")
     panels = figure.subplot_mosaic("AAABBB;CCDDEE", height_ratios=[1.55, 1])
     path, arrival = solution.trajectory, solution.arrival_time
@@ -36,22 +36,30 @@ def trajectory_figure(solution: Solution, orbit: HaloOrbit) -> Figure:
             axes.plot(x, y, color=_GUESS, lw=0.8, label="guess" if number == 0 else None)
         xy = _xyz(frame, times, states)[:2]
         axes.plot(*xy[:, times <= arrival], color=_TRANSFER, lw=1.2, label="optimum")
-        axes.plot(*xy[:, is_stay], color=_STAY, lw=1.2, label="stay")
+        if isinstance(orbit, HaloOrbit):
+            axes.plot(*xy[:, is_stay], color=_STAY, lw=1.2, label="stay")
         burns = _xyz(frame, burn_times, path.states_at(burn_times))[:2]
         axes.plot(*burns, "^", color=_BURN, ms=7, label="burn", zorder=5)
         axes.plot(*xy[:, 0], "s", color="black", ms=4, label="departure", zorder=6)
         _draw_earth_and_moon(axes, frame)
 
-    moon = path.model.body_states("moon", times[is_stay])
-    near = _xyz("earth-moon", times[is_stay], states[is_stay] - moon)
-    ring = orbit.states_at((1 - np.cos(np.linspace(0, np.pi, 200))) / 2 + 0.5)[:, :3]
-    ring = (ring - [1 - orbit.system.mass_ratio, 0, 0]).T * orbit.system.length_km / _UNIT_KM
+    near = _xyz("earth-moon", times, states - path.model.body_states("moon", times))
     for key, (i, j) in zip("CDE", ((0, 1), (0, 2), (1, 2)), strict=True):
         axes = panels[key]
-        axes.plot(near[i], near[j], color=_STAY, lw=1)
-        axes.plot(ring[i], ring[j], "--", color="black", lw=0.9, label="target (CR3BP)")
+        if isinstance(orbit, HaloOrbit):
+            ring = orbit.states_at((1 - np.cos(np.linspace(0, np.pi, 200))) / 2 + 0.5)[:, :3]
+            ring = (
+                (ring - [1 - orbit.system.mass_ratio, 0, 0]).T * orbit.system.length_km / _UNIT_KM
+            )
+            axes.plot(*near[[i, j]][:, is_stay], color=_STAY, lw=1)
+            axes.plot(ring[i], ring[j], "--", color="black", lw=0.9, label="target (CR3BP)")
+        else:
+            axes.plot(
+                *near[[i, j]][:, times >= solution._route.capture_time], color=_TRANSFER, lw=1
+            )
         axes.add_patch(Circle((0, 0), BODIES["moon"].radius_km / _UNIT_KM, color=_GREY))
-        _label(axes, "The stay, from the Moon", "xyz"[i], "xyz"[j])
+        part = "stay" if isinstance(orbit, HaloOrbit) else "capture"
+        _label(axes, f"The {part}, from the Moon", "xyz"[i], "xyz"[j])
     handles = [h for key in "AC" for h in panels[key].get_legend_handles_labels()[0]]
     figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False)
     return figure
@@ -95,7 +103,7 @@ def cost_figure(results: Results) -> Figure:
         (results._survey.drafts, "optimised briefly", "#b0b0b0", 16),
         (finals, "optimised and re-flown", _TRANSFER, 40),
     ):
-        costs = [c.solution.dv_total_m_s for c in candidates]
+        costs = [c.cost for c in candidates]
         days = [c.solution.tof_days for c in candidates]
         predicted = [c.guess.predicted_dv_m_s for c in candidates]
         for axes, across in ((by_time, days), (by_prediction, predicted)):
@@ -104,10 +112,14 @@ def cost_figure(results: Results) -> Figure:
                 if candidates is finals:
                     axes.annotate(str(rank), point, (5, -3), textcoords="offset points", zorder=4)
     # A few hopeless drafts must not squash the solutions into the axis.
-    dearest = max(c.solution.dv_total_m_s for c in finals)
-    by_time.set_ylim(0, max(min(by_time.get_ylim()[1], 3 * dearest), 1.0))
-    by_prediction.axline((0, 0), slope=1, color=_GREY, lw=0.8, ls="--", label="as predicted")
-    by_prediction.set_xlim(left=0)
+    floor = 0.99 * min(c.solution.insertion_m_s or 0.0 for c in finals)
+    span = max(3 * (max(c.cost for c in finals) - floor), 20.0)
+    span = max(min(by_time.get_ylim()[1] - floor, span), 1.0)
+    by_time.set_ylim(floor - span / 40, floor + span)
+    by_prediction.axline(
+        (floor, floor), slope=1, color=_GREY, lw=0.8, ls="--", label="as predicted"
+    )
+    by_prediction.set_xlim(left=floor)
     by_time.set(xlabel="flight time (days)", ylabel="delta-v (m/s)", title="Cost and flight time")
     by_prediction.set(xlabel="predicted delta-v (m/s)", title="Cost and prediction")
     by_prediction.legend(loc="upper left")

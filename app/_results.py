@@ -5,9 +5,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from moonshoot._kinds import KINDS, kind_of
+from moonshoot._kinds.tables import iso
 from moonshoot._verify import Verdict
-from moonshoot.dynamics import Epoch
-from moonshoot.problems import Rideshare, Solution
+from moonshoot.dynamics import EphemerisModel
+from moonshoot.problems import Solution
+from moonshoot.problems._mission import Mission
 from moonshoot.problems._search import Candidate, Survey
 
 FORMAT = 1
@@ -30,7 +33,7 @@ class Results:
     """
 
     name: str
-    mission: Rideshare = field(repr=False)
+    mission: Mission = field(repr=False)
     complete: bool
     _entries: tuple[Entry, ...] = field(repr=False)
     _survey: Survey = field(repr=False)
@@ -41,26 +44,31 @@ class Results:
         return tuple(entry.candidate.solution for entry in self._entries)
 
     def __str__(self) -> str:
-        rows = [TABLE_HEADER, *table_rows(self)]
+        rows = table(self)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-TABLE_HEADER = "#", "delta-v m/s", "days", "arrival", "burns m/s", "Moon flybys, day"
+def table(results: Results) -> list[tuple[str, ...]]:
+    """A header, and a row per solution."""
+    rows = [_row(rank, solution) for rank, solution in enumerate(results.solutions, 1)]
+    return [tuple(rows[0]), *(tuple(row.values()) for row in rows)] if rows else []
 
 
-def table_rows(results: Results) -> list[tuple[str, ...]]:
-    return [
-        (
-            str(rank),
-            f"{solution.dv_total_m_s:.2f}",
-            f"{solution.tof_days:.1f}",
-            Epoch(solution.arrival_time).iso()[:10],
-            " + ".join(f"{burn.dv_m_s:.2f}" for burn in solution.burns) or "none",
-            ", ".join(f"{f.day:.0f}" for f in solution.flybys if f.body == "moon") or "none",
-        )
-        for rank, solution in enumerate(results.solutions, 1)
-    ]
+def _row(rank: int, solution: Solution) -> dict[str, str]:
+    row = {"#": str(rank), "delta-v m/s": f"{solution.dv_total_m_s:.2f}"}
+    if solution.insertion_m_s is not None:
+        row["insertion m/s"] = f"{solution.insertion_m_s:.2f}"
+    if solution.injection_m_s is not None:
+        row["launcher m/s"] = f"{solution.injection_m_s:.1f}"
+        row["launch"] = iso(solution.trajectory.start_time)[:10]
+    flybys = (f"{flyby.day:.0f}" for flyby in solution.flybys if flyby.body == "moon")
+    return row | {
+        "days": f"{solution.tof_days:.1f}",
+        "arrival": iso(solution.arrival_time)[:10],
+        "burns m/s": " + ".join(f"{burn.dv_m_s:.2f}" for burn in solution.burns) or "none",
+        "Moon flybys, day": ", ".join(flybys) or "none",
+    }
 
 
 def oem_name(rank: int) -> str:
@@ -69,34 +77,27 @@ def oem_name(rank: int) -> str:
 
 def summary(results: Results) -> dict[str, Any]:
     """The contents of `summary.json`."""
-    mission, stay = results.mission, results.mission.stay
+    mission, problem = results.mission, results.mission.problem
+    kind, model = KINDS[kind_of(mission)], problem.model
+    assert isinstance(model, EphemerisModel)
     return {
         "format": FORMAT,
-        "kind": "rideshare",
+        "kind": kind_of(mission),
         "name": results.name,
         "moonshoot": version("moonshoot"),
         "complete": results.complete,
-        "model": {"ephemeris": "DE440", "bodies": mission.problem.model.bodies, "j2": False},
-        "departure": {
-            "epoch_tdb": _iso(mission.departure.epoch),
-            "position_km": mission.departure.position_km,
-            "velocity_km_s": mission.departure.velocity_km_s,
-        },
-        "target": {
-            "family": "halo",
-            "point": stay.orbit.point,
-            "branch": stay.orbit.branch,
-            "period_days": stay.orbit.period_days,
-            "occurrence": stay.orbit.occurrence,
-            "tolerance_km": stay._radius_km,
-        },
+        "model": {"ephemeris": "DE440", "bodies": model.bodies, "j2": model.j2},
+        **kind.describe(mission),
         "limits": {
             "max_tof_days": mission.max_tof_days,
             "first_burn_after_hours": mission.first_burn_after_hours,
-            "min_moon_altitude_km": mission.min_moon_altitude_km,
-            "min_earth_altitude_km": mission.min_earth_altitude_km,
+            "min_moon_altitude_km": problem.min_altitude_km["moon"],
+            "min_earth_altitude_km": problem.min_altitude_km["earth"],
         },
-        "solutions": [_solution(rank, entry) for rank, entry in enumerate(results._entries, 1)],
+        "solutions": [
+            _solution(rank, entry) | kind.details(entry.candidate)
+            for rank, entry in enumerate(results._entries, 1)
+        ],
     }
 
 
@@ -107,8 +108,8 @@ def _solution(rank: int, entry: Entry) -> dict[str, Any]:
         "tof_days": solution.tof_days,
         "trajectory": oem_name(rank),
         "status": solution.status,
-        "arrival_epoch_tdb": _iso(Epoch(solution.arrival_time)),
-        "stay_days": verdict.days - solution.tof_days,
+        "arrival_epoch_tdb": iso(solution.arrival_time),
+        "stay_days": verdict.days - solution.tof_days if solution.insertion_m_s is None else 0.0,
         "predicted_dv_m_s": entry.candidate.guess.predicted_dv_m_s,
         "burns": [_record(burn) for burn in solution.burns],
         "flybys": [_record(flyby) for flyby in solution.flybys],
@@ -123,8 +124,4 @@ def _solution(rank: int, entry: Entry) -> dict[str, Any]:
 
 def _record(event: Any) -> dict[str, Any]:
     fields = event._asdict()
-    return {"epoch_tdb": _iso(Epoch(fields.pop("time"))), **fields}
-
-
-def _iso(epoch: Epoch) -> str:
-    return epoch.iso(digits=6)
+    return {"epoch_tdb": iso(fields.pop("time")), **fields}

@@ -5,12 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from moonshoot._directory import check_writable, write_files, write_solutions
+from moonshoot._kinds import kind_of
 from moonshoot._mission_file import load_mission
 from moonshoot._oem import oem_text, parse_oem
 from moonshoot._results import Entry, Results
 from moonshoot._verify import judge
-from moonshoot.dynamics import InputError
-from moonshoot.problems import NoSolution, Rideshare
+from moonshoot.dynamics import EphemerisModel, InputError
+from moonshoot.dynamics._checks import require
+from moonshoot.problems import NoSolution
+from moonshoot.problems._mission import Mission
 from moonshoot.problems._search import Candidate, Search
 
 _MAX_WORKERS = 256
@@ -25,14 +28,14 @@ class Interrupted(KeyboardInterrupt):
 
 
 def run(
-    mission: str | Path | Rideshare,
+    mission: str | Path | Mission,
     out: str | Path | None = None,
     *,
     overwrite: bool = False,
     workers: int | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Results:
-    """Design a mission: an example's name, a mission file or a `Rideshare`.
+    """Design a mission: an example's name, a mission file, a `Rideshare` or a `LowEnergy`.
 
     Only solutions that an independent integrator can re-fly are returned; with none, this raises
     `NoSolution`. `out` is a directory for the summary, the trajectories and the report. `workers`
@@ -42,15 +45,18 @@ def run(
         raise InputError(f"workers must be from 1 to {_MAX_WORKERS}, not {workers}")
     if out is not None:
         check_writable(Path(out), overwrite)
+    require("mission", mission, str | Path | Mission, "a name, a file, a Rideshare or a LowEnergy")
     name, design = (
-        ("rideshare", mission) if isinstance(mission, Rideshare) else load_mission(mission)
+        (kind_of(mission), mission) if isinstance(mission, Mission) else load_mission(mission)
     )
+    model = design.problem.model
+    assert isinstance(model, EphemerisModel)
     tell = progress or (lambda stage, share: None)
     entries: dict[Candidate, Entry] = {}
 
     def objection(candidate: Candidate) -> str:
         text = oem_text(candidate.solution.trajectory, name)
-        verdict = judge(parse_oem(text, name))
+        verdict = judge(parse_oem(text, name), model)
         entries[candidate] = Entry(candidate, text, verdict)
         return "" if verdict.flyable else f"re-flown, {verdict.faults[0]}"
 

@@ -49,6 +49,7 @@ class _Stored(BaseModel):
     arrival_time: float
     events: dict[str, float]
     injection_m_s: float | None
+    insertion_m_s: float | None = None
     flyby_times: list[float]
     flyby_bodies: list[str]
     trajectory: _Path
@@ -76,6 +77,7 @@ def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> No
         arrival_time=solution.arrival_time,
         events=dict(solution.events),
         injection_m_s=solution.injection_m_s,
+        insertion_m_s=solution.insertion_m_s,
         flyby_times=[time for time, _ in solution._passes],
         flyby_bodies=[body for _, body in solution._passes],
         trajectory=_rows(solution.trajectory),
@@ -107,6 +109,7 @@ def load(path: str | Path) -> Solution:
             arrival_time=stored.arrival_time,
             events=stored.events,
             injection_m_s=stored.injection_m_s,
+            insertion_m_s=stored.insertion_m_s,
             _passes=tuple(zip(stored.flyby_times, stored.flyby_bodies, strict=True)),
             _adjoints=np.reshape(stored.adjoints, (-1, 8)),
         )

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 from scipy.special import factorial
 
 from moonshoot.dynamics._constants import AU_KM, BODIES, MOON_DISTANCE_KM, Array
@@ -100,6 +101,26 @@ class CR3BP(Model):
         mu, off_axis = self.mass_ratio, np.hypot(y, z)
         potential = (1 - mu) / np.hypot(x + mu, off_axis) + mu / np.hypot(x - 1 + mu, off_axis)
         return x**2 + y**2 + 2 * potential - np.square(velocity).sum(axis=0)
+
+    def libration_points(self) -> dict[str, Array]:
+        """The states at rest at L1 to L5."""
+        mu, gap = self.mass_ratio, 1e-9
+
+        def pull(x: float) -> float:
+            return (
+                x
+                - (1 - mu) * (x + mu) / abs(x + mu) ** 3
+                - mu * (x - 1 + mu) / abs(x - 1 + mu) ** 3
+            )
+
+        spans = (gap - mu, 1 - mu - gap), (1 - mu + gap, 2.0), (-2.0, -mu - gap)
+        places = [(brentq(pull, *span, xtol=1e-15), 0.0) for span in spans]
+        places += [(0.5 - mu, side * math.sqrt(0.75)) for side in (1, -1)]
+        return {f"L{n}": np.array([x, y, 0, 0, 0, 0]) for n, (x, y) in enumerate(places, 1)}
+
+    def libration_levels(self) -> dict[str, float]:
+        """The Jacobi constant at each of L1 to L5."""
+        return {name: float(self.jacobi_constant(x)) for name, x in self.libration_points().items()}
 
     def _field(self, first: float, last: float) -> Field:
         # The state sets the step. At an equilibrium it is still, while its derivatives move.

@@ -3,6 +3,33 @@
 from moonshoot.initial_guess._halo import HaloOrbit
 from moonshoot.initial_guess._patching import Guess, Patching, PatchingGrid, patch_apogees
 from moonshoot.initial_guess._route import Route
+from moonshoot.initial_guess._tisserand.captures import Captures, capture_points
+from moonshoot.initial_guess._tisserand.graph import TisserandGraph
+from moonshoot.initial_guess._tisserand.moves import (
+    burn_step,
+    flyby_step,
+    largest_step,
+    resonance_step,
+    sun_step,
+)
+from moonshoot.initial_guess._tisserand.sketch import Sketch
 from moonshoot.initial_guess._translunar import translunar
 
-__all__ = ["Guess", "HaloOrbit", "Patching", "PatchingGrid", "Route", "patch_apogees", "translunar"]
+__all__ = [
+    "Captures",
+    "Guess",
+    "HaloOrbit",
+    "Patching",
+    "PatchingGrid",
+    "Route",
+    "Sketch",
+    "TisserandGraph",
+    "burn_step",
+    "capture_points",
+    "flyby_step",
+    "largest_step",
+    "patch_apogees",
+    "resonance_step",
+    "sun_step",
+    "translunar",
+]

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import minimize_scalar
 
 from moonshoot.dynamics import (
     CR3BP,
@@ -192,12 +192,7 @@ def _turning_point(system: CR3BP, first: Array, second: Array, is_longest: bool)
 def _bifurcation(system: CR3BP, point: str) -> tuple[Array, float]:
     """The planar Lyapunov orbit that halos branch from, and the point's distance from the Moon."""
     mu, side = system.mass_ratio, 1 if point == "L2" else -1
-
-    def balance(gamma: float) -> float:
-        x = 1 - mu + side * gamma
-        return x - (1 - mu) / (x + mu) ** 2 - side * mu / gamma**2
-
-    gamma = brentq(balance, 1e-9, 0.999)
+    gamma = abs(system.libration_points()[point][0] - 1 + mu)
     # The linear oscillation about the point: x = A cos(w t), y = -k A sin(w t).
     c2 = mu / gamma**3 + (1 - mu) / (1 + side * gamma) ** 3
     w = math.sqrt((2 - c2 + math.sqrt(9 * c2**2 - 8 * c2)) / 2)

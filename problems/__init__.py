@@ -2,7 +2,9 @@
 
 from moonshoot.problems._boundaries import Arrival, Departure, Launch
 from moonshoot.problems._flight import Constraint, Flight, Moment
+from moonshoot.problems._insertion import Insertion
 from moonshoot.problems._join import Piece, join
+from moonshoot.problems._low_energy import LowEnergy
 from moonshoot.problems._phases import Burn, Coast, Flyby, Phase
 from moonshoot.problems._primer import Primer
 from moonshoot.problems._problem import Problem
@@ -20,7 +22,9 @@ __all__ = [
     "Encounter",
     "Flight",
     "Flyby",
+    "Insertion",
     "Launch",
+    "LowEnergy",
     "Manoeuvre",
     "Moment",
     "NoSolution",

@@ -227,6 +227,13 @@ class Launch(Phase):
             fixed = -2 * gm_km3_s2(model, model.bodies[0]) / axis
         return (self._parked_c3(model), self.max_c3_km2_s2) if fixed is None else (fixed, fixed)
 
+    def _apogee_bounds_km(self, model: Model) -> tuple[float, float]:
+        gm, low = gm_km3_s2(model, model.bodies[0]), self._radius_km(model, self.altitude_km)
+        least, most = (
+            max(-2 * gm / c3 - low, low) if c3 < 0 else math.inf for c3 in self._c3_bounds(model)
+        )
+        return least, most
+
     def _injection_m_s(self, path: Trajectory) -> float:
         model, time = path.model, path.start_time
         offset = model.to_body(model.bodies[0], time, path.states_at(time, before_burn=True))

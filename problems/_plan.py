@@ -42,7 +42,8 @@ class Event:
 class Plan:
     """Phases add to a plan in turn. A phase may also lengthen the `guess`.
 
-    `known` has the times that an earlier solution gave to named events.
+    `known` has the times that an earlier solution gave to named events. `unflown_burns` count as
+    delta-v without being in the trajectory; each takes their weight as its last parameter.
     """
 
     model: Model
@@ -53,6 +54,7 @@ class Plan:
     flybys: dict[int, str] = field(default_factory=dict)
     constraints: list[Constraint] = field(default_factory=list)
     costs: list[Constraint] = field(default_factory=list)
+    unflown_burns: list[Constraint] = field(default_factory=list)
     dv_weight: float = 1.0
     arrival: int | None = None
     is_last_phase: bool = False

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Literal
 
@@ -14,6 +14,7 @@ from moonshoot.dynamics._checks import require
 from moonshoot.problems import _sequence
 from moonshoot.problems._boundaries import Launch
 from moonshoot.problems._flight import END, START, Constraint, Flight, Traced, trace
+from moonshoot.problems._insertion import Insertion
 from moonshoot.problems._phases import Coast, Phase
 from moonshoot.problems._plan import Plan
 from moonshoot.problems._sequence import Step, blaming
@@ -185,7 +186,7 @@ class Problem(Phase):
         optimum = optim.optimise(itinerary, plan.guess, draft=draft)
 
         times = [optimum.waypoint_times[number] for number in numbers]
-        shown, first = plan.shown, self._steps[0].phase
+        shown, first, last = plan.shown, self._steps[0].phase, self._steps[-1].phase
         path = optimum.trajectory
         if len(shown) < len(times) and optimum.status != "failed":
             path = path.spanning(times[shown[0]], times[shown[-1]])
@@ -198,6 +199,7 @@ class Problem(Phase):
             arrival_time=times[shown[-1] if plan.arrival is None else plan.arrival],
             events={name: times[number] for name, number in plan.names.items()},
             injection_m_s=first._injection_m_s(path) if isinstance(first, Launch) else None,
+            insertion_m_s=last._dv_m_s(path) if isinstance(last, Insertion) else None,
             _passes=tuple((times[number], body) for number, body in plan.flybys.items()),
             _adjoints=optimum.adjoints[: None if optimum.status in ("optimal", "feasible") else 0],
         )
@@ -260,6 +262,10 @@ class Problem(Phase):
             if not place:
                 plan.dv_weight = self._objective.dv_weight
                 plan.costs = _rows(self._objective, numbers, "cost")
+                plan.costs += [
+                    replace(burn, parameters=(*burn.parameters, plan.dv_weight))
+                    for burn in plan.unflown_burns
+                ]
 
     @property
     def _objective(self) -> Traced:

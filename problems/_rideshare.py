@@ -2,29 +2,37 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 
 from moonshoot.dynamics import (
     EphemerisModel,
+    Epoch,
+    Impact,
     InputError,
-    OutsideEphemeris,
+    Periapsis,
     State,
+    Trajectory,
+    propagate,
 )
 from moonshoot.dynamics._checks import require_numbers
-from moonshoot.dynamics._constants import MOON_DISTANCE_KM
-from moonshoot.dynamics._spice import require_covered
-from moonshoot.initial_guess import PatchingGrid
+from moonshoot.dynamics._constants import DAY_S, MOON_DISTANCE_KM
+from moonshoot.initial_guess import PatchingGrid, patch_apogees
 from moonshoot.initial_guess._patching import SHORTEST_TRANSFER_DAYS
 from moonshoot.problems._boundaries import Departure
+from moonshoot.problems._mission import Crew, Found, Mission, require_room
 from moonshoot.problems._phases import Burn, Coast
 from moonshoot.problems._problem import Problem
+from moonshoot.problems._quasi_halo import rough_quasi_halo
+from moonshoot.problems._solution import NoSolution
 from moonshoot.problems._stay import GATES, Stay
 
-MAX_TOF_DAYS = 1100
-MAX_CANDIDATES = 2000
+# Quasi-halos that start this many days apart cover the phases of the orbit at every date.
+_HALO_SPACING_DAYS = 0.6
+_FEWEST_HALOS = 12
 
 
 @dataclass(frozen=True)
-class Rideshare:
+class Rideshare(Mission):
     """From a separation state to a `Stay` in a halo orbit, by apogee patching.
 
     The best guess of each of `candidates` families is optimised briefly, and the best of those to
@@ -42,25 +50,16 @@ class Rideshare:
     candidates: int = 60
     solutions: int = 8
 
+    _advice = "Raise max_tof_days or tolerance_km, or lower the altitudes"
+
     def __post_init__(self) -> None:
         require_numbers(self)
         if not isinstance(self.departure, State) or not isinstance(self.stay, Stay):
             raise InputError("a Rideshare takes a State and a Stay")
         self.stay._check(EphemerisModel())
-        for name in ("first_burn_after_hours", "min_moon_altitude_km", "min_earth_altitude_km"):
-            if not 0 <= getattr(self, name) < math.inf:
-                raise InputError(f"{name} must be zero or more, not {getattr(self, name)}")
-        for name in ("candidates", "solutions"):
-            if not 1 <= getattr(self, name) <= MAX_CANDIDATES:
-                raise InputError(
-                    f"{name} must be from 1 to {MAX_CANDIDATES}, not {getattr(self, name)}"
-                )
-        if not 0 < self.max_tof_days <= MAX_TOF_DAYS:
-            raise InputError(
-                f"max_tof_days must be above 0 and at most {MAX_TOF_DAYS}, not {self.max_tof_days}"
-            )
+        self._check_limits()
         shortest = self.first_burn_after_hours / 24 + SHORTEST_TRANSFER_DAYS
-        shortest += self.stay.orbit.period_days / GATES
+        shortest += self._gate_days
         if self.max_tof_days <= shortest:
             raise InputError(
                 f"max_tof_days is {self.max_tof_days:g}, but with first_burn_after_hours at "
@@ -68,13 +67,9 @@ class Rideshare:
                 "cheap transfers take 100 or more"
             )
         self._check_altitudes()
-        margin = 3 * self.stay.orbit.period_days
-        try:
-            for days in (-margin, self.max_tof_days + self.stay.nominal_days + margin):
-                require_covered(self.departure.epoch.plus_days(days).tdb_s)
-        except OutsideEphemeris as error:
-            message = f"the epoch leaves no room for the flight and the stay: {error}"
-            raise OutsideEphemeris(message, error.span) from None
+        start, margin = self.departure.epoch.tdb_s, 3 * self.stay.orbit.period_days
+        beyond = self.max_tof_days + self.stay.nominal_days + margin
+        require_room("the epoch", start - margin * DAY_S, start + beyond * DAY_S)
 
     @property
     def problem(self) -> Problem:
@@ -93,6 +88,50 @@ class Rideshare:
             },
         )
 
+    def _find(self, crew: Crew) -> Found:
+        before_burn, orbits = _before_first_burn(self), self._quasi_halos(crew)
+        crew.progress("Apogee patching", 0.0)
+        patching = patch_apogees(
+            before_burn,
+            orbits,
+            period_days=self.stay.orbit.period_days,
+            stay_days=self.stay._guess_days,
+            latest_insertion=self._latest_insertion,
+            min_distance_km=self.problem._min_distance,
+            families=self.candidates,
+            grid=self.grid,
+            threads=crew.workers,
+            progress=partial(crew.progress, "Apogee patching"),
+        )
+        if not patching.guesses:
+            raise NoSolution(
+                "no leg from the departure comes near a leg into the target orbit. Raise "
+                "max_tof_days, or max_first_burn_m_s if the departure escapes or hits a body"
+            )
+        return Found(patching.guesses, patching)
+
+    @property
+    def _gate_days(self) -> float:
+        return self.stay.orbit.period_days / GATES
+
+    @property
+    def _latest_insertion(self) -> Epoch:
+        return self.departure.epoch.plus_days(self.max_tof_days - self._gate_days)
+
+    def _quasi_halos(self, crew: Crew) -> list[Trajectory]:
+        stay, epoch = self.stay, self.departure.epoch
+        count = max(_FEWEST_HALOS, round(stay.orbit.period_days / _HALO_SPACING_DAYS))
+        starts = [epoch.plus_days(-stay.orbit.period_days * k / count) for k in range(count)]
+        days = (self._latest_insertion.tdb_s - starts[-1].tdb_s) / DAY_S
+        days += stay._guess_days + self._gate_days
+        make = partial(rough_quasi_halo, stay.orbit, days=days, tolerance_km=stay.tolerance_km)
+        crew.progress("Quasi-halos", 0.0)
+        orbits = []
+        for orbit in crew.map(make, starts):
+            orbits.append(orbit)
+            crew.progress("Quasi-halos", len(orbits) / count)
+        return orbits
+
     def _check_altitudes(self) -> None:
         model, orbit = self.problem.model, self.stay.orbit
         time, position = self.departure.epoch.tdb_s, self.departure.position_km
@@ -108,3 +147,24 @@ class Rideshare:
                         f"min_{body}_altitude_km is {limit:g}, but {where} is only "
                         f"{altitude:,.0f} km above the {body.title()}"
                     )
+
+
+def _before_first_burn(mission: Rideshare) -> Trajectory:
+    problem, start = mission.problem, mission.departure.epoch.tdb_s
+    # The solver keeps events apart in time, so even a burn at once comes a moment late.
+    wait_s = max(mission.first_burn_after_hours * 3600, 1.0)
+    advice = "before the first burn is allowed; lower first_burn_after_hours"
+    try:
+        coast = propagate(problem.model, start, mission.departure.vector, start + wait_s)
+    except Impact as impact:
+        raise NoSolution(f"{impact}, {advice}") from None
+    for body, floor in problem._min_distance.items():
+        found = coast.find(Periapsis(body))
+        for time, state in zip(found.times, found.states, strict=True):
+            distance = math.dist(state[:3], problem.model.body_states(body, time)[:3])
+            if distance < floor:
+                raise NoSolution(
+                    f"the departure passes {distance - problem.model.radius(body):,.0f} km above "
+                    f"the {body.title()} {advice} or min_{body}_altitude_km"
+                )
+    return coast

@@ -8,6 +8,7 @@ from moonshoot.dynamics import InputError, Model, Trajectory
 from moonshoot.dynamics._checks import require_numbers
 from moonshoot.initial_guess import HaloOrbit
 from moonshoot.problems._boundaries import Arrival, Departure, Launch
+from moonshoot.problems._insertion import Insertion
 from moonshoot.problems._phases import Burn, Coast, Flyby, Phase
 from moonshoot.problems._stay import Stay
 
@@ -72,6 +73,8 @@ def _check_place(phase: Phase, instant: list[Phase], is_first: bool, is_last: bo
     """`instant` holds the phases since the last coast."""
     if isinstance(phase, Departure | Launch) and not is_first:
         raise InputError("a flight has one departure, and it must come first")
+    if isinstance(phase, Insertion) and (instant or is_first or not is_last):
+        raise InputError("an insertion ends the flight, and needs a Coast just before it")
     for kind in (Burn, Flyby, Arrival):
         if isinstance(phase, kind) and any(isinstance(other, kind) for other in instant):
             raise InputError(f"it is at the same instant as another {kind.__name__}; add a Coast")

@@ -44,7 +44,8 @@ class Solution:
     `status` is `optimal` for a local minimum, and `feasible` for a trajectory that meets every
     constraint but might be cheaper. A `draft` still has small gaps, and a `failed` one is the last
     iterate. `events` has the time of each named phase. Times are the model's. `injection_m_s` is
-    the launcher's burn, if there is a `Launch`.
+    the launcher's burn, if there is a `Launch`, and `insertion_m_s` the burn of an `Insertion`.
+    Neither is in the trajectory or in `dv_total_m_s`.
     """
 
     trajectory: Trajectory
@@ -57,6 +58,7 @@ class Solution:
     injection_m_s: float | None
     _passes: tuple[tuple[float, str], ...]
     _adjoints: Array
+    insertion_m_s: float | None = None
 
     @property
     def model(self) -> Model:
@@ -117,7 +119,8 @@ class Solution:
         rows += [
             (f.time, f"{f.body.title()} flyby", f"{f.altitude_km:,.0f} km up") for f in self.flybys
         ]
-        rows.append((self.arrival_time, "arrival", ""))
+        insertion = "" if self.insertion_m_s is None else f"{self.insertion_m_s:.1f} m/s"
+        rows.append((self.arrival_time, "insertion" if insertion else "arrival", insertion))
         # A name goes to the most telling of the rows at its time, or else gets one of its own.
         names: dict[tuple[float, str, str], list[str]] = {row: [] for row in rows}
         for name, time in self.events.items():

@@ -75,6 +75,11 @@ class Stay(Phase):
         return max(self.revolutions * self.orbit.period_days, self.min_days)
 
     @property
+    def _guess_days(self) -> float:
+        """A stay ends at the gate nearest a guess's end. This much starts it after an insertion."""
+        return self.nominal_days + 0.6 * self.orbit.period_days / GATES
+
+    @property
     def _intervals(self) -> int:
         """Enough that the stay is long enough even if it runs ahead."""
         return math.ceil(GATES * (self._days / self.orbit.period_days + _SLIP) - 1e-9)

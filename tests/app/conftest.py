@@ -28,6 +28,18 @@ def small_run(small_mission, tmp_path_factory):
     return moonshoot.run(folder / "small.toml", folder / "out", workers=2)
 
 
+@pytest.fixture(scope="session")
+def small_launch(tmp_path_factory):
+    """The flyby example in another year and with J2, and a search that takes seconds."""
+    text = moonshoot.example("nrho-flyby").replace("2026-03", "2031-07")
+    text += (
+        "capture_legs = 3000\nclosures = 600\ncandidates = 6\nsolutions = 1\n[model]\nj2 = true\n"
+    )
+    folder = tmp_path_factory.mktemp("launch")
+    (folder / "small.toml").write_text('name = "<script>"\n' + text)
+    return moonshoot.run(folder / "small.toml", folder / "out", workers=2)
+
+
 @pytest.fixture
 def command(tmp_path, monkeypatch):
     """Runs the command line in an empty folder."""

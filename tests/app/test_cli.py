@@ -33,6 +33,10 @@ def test_examples_are_listed_and_printed(command):
     assert [line.split()[0] for line in command("example").stdout.splitlines()] == [
         "artemis-rideshare",
         "capstone",
+        "lunar-orbit",
+        "nrho-ballistic",
+        "nrho-flyby",
+        "nrho-resonant",
     ]
     assert "period_days = 6.56" in command("example", "capstone").stdout
 

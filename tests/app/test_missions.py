@@ -17,14 +17,25 @@ pytestmark = pytest.mark.mission
 REFEREE = Path(__file__).parents[3] / "shared" / "tools" / "referee.py"
 
 
-@pytest.fixture(scope="module", params=["artemis-rideshare", "capstone"])
+# The most m/s, and the fewest families. The EQUULEUS paper's best transfer costs 11.5 m/s, and
+# those like CAPSTONE's 20 to 60. The Tisserand paper's sketch with a flyby costs 20.8.
+GOALS = {
+    "artemis-rideshare": (11.5, 5),
+    "capstone": (40, 1),
+    "nrho-flyby": (20.8, 3),
+    "nrho-ballistic": (25, 3),
+    "nrho-resonant": (50, 3),
+    "lunar-orbit": (25, 3),
+}
+
+
+@pytest.fixture(scope="module", params=GOALS)
 def results(request, tmp_path_factory):
     return moonshoot.run(request.param, tmp_path_factory.mktemp("mission"))
 
 
 def test_cost_and_families(results):
-    # The EQUULEUS paper's best transfer costs 11.5 m/s. Transfers like CAPSTONE's cost 20 to 60.
-    most_m_s, families = {"artemis-rideshare": (11.5, 5), "capstone": (40, 1)}[results.name]
+    most_m_s, families = GOALS[results.name]
     best = results.solutions[0]
     assert best.dv_total_m_s <= most_m_s
     assert best.status == "optimal"
@@ -32,12 +43,24 @@ def test_cost_and_families(results):
     assert len(results.solutions) >= families
     assert not any(a._route.same_family(b._route) for a, b in combinations(results.solutions, 2))
     assert all(s.tof_days <= results.mission.max_tof_days for s in results.solutions)
+    flybys = [len(solution._route.flyby_times) for solution in results.solutions]
+    assert results.name != "nrho-flyby" or min(flybys) >= 1
+    assert results.name != "nrho-ballistic" or max(flybys) == 0
 
 
 def test_every_file_ends_in_the_target_orbit(results):
-    orbit = results.mission.stay.orbit
+    orbit = results.mission.problem.phases[-1].orbit
     for rank, solution in enumerate(results.solutions, 1):
         last = read_oem(results.directory / f"solution-{rank:02d}.oem")[-1]
+        if results.name == "lunar-orbit":
+            r, v = (last.states[-1] - body_states("moon", last.times[-1])).reshape(2, 3)
+            assert (np.linalg.norm(r), r @ v) == pytest.approx((1837.4, 0), abs=0.01)
+            # A direct transfer's insertion costs over 800 m/s.
+            assert 1e3 * np.linalg.norm(v) - 1633.5 == pytest.approx(
+                solution.insertion_m_s, abs=0.1
+            )
+            assert solution.insertion_m_s < 680
+            continue
         staying = last.times >= solution.arrival_time
         times = last.times[staying]
         assert last.times[0] <= solution.arrival_time + 1e-3

@@ -1,0 +1,34 @@
+"""The kinds of mission, as files and summaries know them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from moonshoot._kinds import low_energy, rideshare
+from moonshoot._kinds.tables import File
+from moonshoot.problems import LowEnergy, Rideshare
+from moonshoot.problems._mission import Mission
+from moonshoot.problems._search import Candidate
+
+
+class Kind(NamedTuple):
+    """`files` goes by the target's family. The functions give the kind's own keys of a summary."""
+
+    mission: type[Mission]
+    files: dict[str, type[File]]
+    describe: Callable[[Any], dict[str, Any]]
+    details: Callable[[Candidate], dict[str, Any]] = lambda candidate: {}
+
+
+KINDS = {
+    "rideshare": Kind(Rideshare, {"halo": rideshare.RideshareFile}, rideshare.describe),
+    "low-energy": Kind(
+        LowEnergy,
+        {"halo": low_energy.HaloFile, "lunar-orbit": low_energy.LunarOrbitFile},
+        low_energy.describe,
+        low_energy.details,
+    ),
+}
+
+
+def kind_of(mission: Mission) -> str:
+    return next(name for name, kind in KINDS.items() if isinstance(mission, kind.mission))

@@ -1,0 +1,110 @@
+"""The tables and value types that the mission files of several kinds share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, date, datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from moonshoot.dynamics import EphemerisModel, Epoch, InputError
+from moonshoot.initial_guess import HaloOrbit
+from moonshoot.problems import Stay
+from moonshoot.problems._mission import Mission
+
+FORMAT = 1
+
+
+def words(*choices: str) -> BeforeValidator:
+    """Accepts the choices in any letter case."""
+    spellings = {choice.lower(): choice for choice in choices}
+    return BeforeValidator(
+        lambda word: spellings.get(word.strip().lower(), word) if isinstance(word, str) else word
+    )
+
+
+def as_iso(epoch: Any) -> Any:
+    """TOML has dates of its own, which are UTC unless they carry an offset."""
+    if isinstance(epoch, datetime) and epoch.tzinfo:
+        epoch = epoch.astimezone(UTC).replace(tzinfo=None)
+    return epoch.isoformat() if isinstance(epoch, date) else epoch
+
+
+Date = Annotated[str, BeforeValidator(as_iso)]
+Count = Annotated[
+    int, BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)
+]
+
+
+class Table(BaseModel):
+    """A key that is left out is None here, and takes the library's default."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    def given(self, *keys: str) -> dict[str, Any]:
+        return self.model_dump(include=set(keys) or None, exclude_none=True)
+
+
+class HaloTarget(Table):
+    family: Annotated[Literal["halo"], words("halo")] = "halo"
+    point: Annotated[Literal["L1", "L2"], words("L1", "L2")]
+    branch: Annotated[Literal["north", "south"], words("north", "south")]
+    period_days: float
+    occurrence: Count | None = None
+    tolerance_km: float | None = None
+    # Results promise at least this much of the target orbit.
+    stay_revolutions: float = Field(default=3.0, ge=3, le=50)
+    stay_days: float = Field(default=40.0, ge=40, le=400)
+
+    def stay(self) -> Stay:
+        stay = Stay(
+            HaloOrbit(**self.given("point", "branch", "period_days", "occurrence")),
+            revolutions=self.stay_revolutions,
+            min_days=self.stay_days,
+            tolerance_km=self.tolerance_km,
+        )
+        stay._check(EphemerisModel())
+        return stay
+
+
+class Limits(Table):
+    max_tof_days: float | None = None
+    first_burn_after_hours: float | None = None
+    min_moon_altitude_km: float | None = None
+    min_earth_altitude_km: float | None = None
+
+
+class File(Table):
+    """What a file of any kind may have above its first table."""
+
+    format: int = FORMAT
+    kind: str
+    name: str | None = Field(default=None, min_length=1, max_length=200)
+
+    def mission(self) -> Mission:
+        raise NotImplementedError
+
+
+def halo_summary(stay: Stay) -> dict[str, Any]:
+    return {
+        "family": "halo",
+        "point": stay.orbit.point,
+        "branch": stay.orbit.branch,
+        "period_days": stay.orbit.period_days,
+        "occurrence": stay.orbit.occurrence,
+        "tolerance_km": stay._radius_km,
+    }
+
+
+def iso(time: float) -> str:
+    return Epoch(time).iso(digits=6)
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Say where in the file an error of the library comes from."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{place} {error}", *error.args[1:])
+        raise

@@ -1,0 +1,223 @@
+"""The low-energy mission: from a launch window to a halo or a lunar orbit, with no guess."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import KW_ONLY, dataclass
+from itertools import islice, zip_longest
+from typing import NamedTuple
+
+from moonshoot.dynamics import EphemerisModel, InputError
+from moonshoot.dynamics._checks import require, require_numbers
+from moonshoot.dynamics._constants import DAY_S, MOON_DISTANCE_KM
+from moonshoot.initial_guess import Captures, Sketch, TisserandGraph
+from moonshoot.initial_guess._tisserand.graph import hill_km
+from moonshoot.initial_guess._tisserand.guesses import Closed
+from moonshoot.initial_guess._tisserand.routes import RouteSearch, rank, shape_of
+from moonshoot.initial_guess._tisserand.sketch import Brief, MoveFails
+from moonshoot.problems._boundaries import Launch
+from moonshoot.problems._insertion import Insertion
+from moonshoot.problems._mission import Crew, Found, Mission, require_room
+from moonshoot.problems._phases import Burn, Coast
+from moonshoot.problems._problem import Problem
+from moonshoot.problems._sequence import blaming
+from moonshoot.problems._solution import NoSolution, Solution
+from moonshoot.problems._stay import GATES, Stay
+
+MAX_WINDOW_DAYS = 366
+_ROUTES_CLOSED = 3
+_USUAL_FLOORS_KM = {"earth": 300.0, "moon": 100.0}
+
+
+class Chart(NamedTuple):
+    """What the search saw on the graph: the capture points, and each route's ranked sketches."""
+
+    captures: Captures
+    routes: list[list[Sketch]]
+
+
+@dataclass(frozen=True)
+class LowEnergy(Mission):
+    """From a `Launch` to a `Stay` in a halo orbit or an `Insertion` at the Moon, by weak capture.
+
+    Routes are sketched on the double Tisserand graph, or only `route` if it names its moves.
+    `closures` datings of a route's sketches are corrected in the ephemeris, `candidates` of those
+    are optimised briefly, and the best to the end, until `solutions` families have converged.
+    A least altitude defaults to 300 km at the Earth and 100 at the Moon, or the orbit's if lower.
+    """
+
+    launch: Launch
+    target: Stay | Insertion
+    _: KW_ONLY
+    route: Sequence[str] | None = None
+    max_tof_days: float = 200.0
+    first_burn_after_hours: float = 24.0
+    min_moon_altitude_km: float | None = None
+    min_earth_altitude_km: float | None = None
+    j2: bool = False
+    capture_legs: int = 8000
+    max_capture_m_s: float = 40.0
+    closures: int = 3000
+    candidates: int = 40
+    solutions: int = 6
+
+    _advice = "Widen the window, raise max_tof_days or closures, or lower the altitudes"
+
+    def __post_init__(self) -> None:
+        require_numbers(self)
+        require("launch", self.launch, Launch, "a Launch")
+        require("target", self.target, Stay | Insertion, "a Stay or an Insertion")
+        require("j2", self.j2, bool, "True or False")
+        if self.route is not None:
+            object.__setattr__(self, "route", shape_of(self.route).route)
+        self._check_limits()
+        self._check_range("capture_legs", 100, 100_000)
+        self._check_range("max_capture_m_s", 0.1, 300)
+        self._check_range("closures", 10, 50_000)
+        for name in ("launch", "target"):
+            with blaming(name):
+                require_numbers(getattr(self, name))
+                getattr(self, name)._check(EphemerisModel())
+        self._check_orbits()
+        if self.launch.window is None:
+            raise InputError("the launch needs a window")
+        opens, closes = self._window
+        if closes - opens > MAX_WINDOW_DAYS * DAY_S:
+            raise InputError(f"the launch window may span at most {MAX_WINDOW_DAYS} days")
+        beyond = 1.5 * self.max_tof_days + self._stay_days + 150
+        require_room("the window", opens - 150 * DAY_S, closes + beyond * DAY_S)
+        _ = self.problem
+
+    @property
+    def problem(self) -> Problem:
+        """The mission as phases, which every guess is solved against."""
+        ending = (Burn(), self.target) if isinstance(self.target, Stay) else (self.target,)
+        return Problem(
+            self.launch,
+            Coast(min_days=self.first_burn_after_hours / 24),
+            Burn(),
+            Coast(burns="optimal"),
+            *ending,
+            model=EphemerisModel(j2=self.j2),
+            max_tof_days=self.max_tof_days,
+            min_altitude_km=self._floors_km,
+        )
+
+    def sketches(self) -> list[Sketch]:
+        """The routes on the graph, by delta-v to the nearest m/s and then by time.
+
+        With none this raises `NoSolution`, and names the move that fails.
+        """
+        with _refusing():
+            routes = self._search(None).routes(self.route)
+        return sorted((sketch for sketches in routes for sketch in sketches), key=rank)
+
+    def _find(self, crew: Crew) -> Found:
+        search = self._search(crew.workers)
+        crew.progress("Routes on the graph", 0.0)
+        with _refusing():
+            routes = search.routes(self.route)
+            chart = Chart(search.captures, routes)
+        crew.progress("Routes on the graph", 1.0)
+        closed: list[list[Closed]] = []
+        for sketches in routes:
+            crew.progress("Closing the gaps", len(closed) / min(len(routes), _ROUTES_CLOSED))
+            if guesses := list(islice(search.guesses(sketches, self.closures), self.candidates)):
+                closed.append(guesses)
+            if len(closed) == _ROUTES_CLOSED:
+                break
+        crew.progress("Closing the gaps", 1.0)
+        if not closed:
+            raise NoSolution(
+                "the graph has routes, but none can be dated to leave within the window and arrive "
+                "in time. Widen the window or raise max_tof_days"
+            )
+        # Predictions compare poorly between routes, so each gets its turn.
+        in_turn = (guess for turn in zip_longest(*closed) for guess in turn if guess)
+        return Found(list(islice(in_turn, self.candidates)), chart)
+
+    def _objection(self, solution: Solution) -> str:
+        has_flyby = bool(solution._route.flyby_times)
+        if self.route and "sun" in self.route and has_flyby != ("flyby" in self.route):
+            return f"it {'gained a' if has_flyby else 'lost its'} flyby, and so left the route"
+        return ""
+
+    def _search(self, threads: int | None) -> RouteSearch:
+        model, launch, target = self.problem.model, self.launch, self.target
+        assert isinstance(model, EphemerisModel)
+        # A stay begins at the first gate after the insertion.
+        to_gate = target.orbit.period_days / GATES if isinstance(target, Stay) else 0.0
+        brief = Brief(
+            model=model,
+            perigee_km=launch._radius_km(model, launch.altitude_km),
+            apogees_km=launch._apogee_bounds_km(model),
+            inclination_deg=launch.inclination_deg,
+            window=self._window,
+            target=target.orbit,
+            max_days=self.max_tof_days - to_gate,
+            stay_days=self._stay_days,
+            first_burn_days=self.first_burn_after_hours / 24,
+            min_distance_km=self.problem._min_distance,
+        )
+        return RouteSearch(brief, int(self.capture_legs), self.max_capture_m_s, threads)
+
+    @property
+    def _window(self) -> tuple[float, float]:
+        assert self.launch.window is not None
+        opens, closes = map(EphemerisModel().time_of, self.launch.window)
+        return opens, closes
+
+    @property
+    def _stay_days(self) -> float:
+        return self.target._guess_days if isinstance(self.target, Stay) else 0.0
+
+    @property
+    def _lowest_km(self) -> dict[str, tuple[str, float]]:
+        """For each body, the orbit that the flight must be on there, and its least altitude."""
+        target = self.target
+        if isinstance(target, Stay):
+            perilune = target.orbit.perilune_km - EphemerisModel().radius("moon")
+        else:
+            perilune = target.orbit.altitude_km
+        return {"earth": ("launch", self.launch.altitude_km), "moon": ("target", perilune)}
+
+    @property
+    def _floors_km(self) -> dict[str, float]:
+        given = {"earth": self.min_earth_altitude_km, "moon": self.min_moon_altitude_km}
+        usual = {body: km for body, (_, km) in self._lowest_km.items()}
+        # A launch orbit that is flown more than once needs room for its perigee to drift.
+        if self.launch._apogee_bounds_km(EphemerisModel())[1] < MOON_DISTANCE_KM:
+            usual["earth"] *= 0.9
+        return {
+            body: min(_USUAL_FLOORS_KM[body], usual[body]) if km is None else km
+            for body, km in given.items()
+        }
+
+    def _check_orbits(self) -> None:
+        model, target = EphemerisModel(), self.target
+        if isinstance(target, Insertion):
+            reach = hill_km(TisserandGraph().moon_system) / 2
+            if target.orbit.body != "moon" or target.orbit.radii(model)[1] > reach:
+                raise InputError(f"the target must be an orbit within {reach:,.0f} km of the Moon")
+        if self.launch.altitude_km > MOON_DISTANCE_KM / 2:
+            raise InputError(
+                f"the launch's altitude_km may be at most {MOON_DISTANCE_KM / 2:,.0f}, not "
+                f"{self.launch.altitude_km:g}. Is it in metres?"
+            )
+        if self.launch._apogee_bounds_km(model)[0] == math.inf:
+            raise InputError("c3_km2_s2 must be negative, since a launch that escapes is no start")
+        for body, limit in self._floors_km.items():
+            which, altitude = self._lowest_km[body]
+            if altitude < limit:
+                raise InputError(
+                    f"min_{body}_altitude_km is {limit:g}, but the {which} is only "
+                    f"{altitude:,.0f} km above the {body.title()}"
+                )
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        yield
+    except MoveFails as failure:
+        raise NoSolution(str(failure)) from None
