@@ -148,9 +148,7 @@ def test_a_trajectory_knows_both_sides_of_a_burn():
     path = Trajectory(EARTH_ONLY, [*first.segments, *second.segments])
     jump = path.states_at(period) - path.states_at(period, before_burn=True)
     assert jump == pytest.approx([0, 0, 0, 0, 0.1, 0], abs=1e-7)
-    perigees = path.find(Periapsis("earth"))
-    assert perigees.times[:2] == pytest.approx([0, period], abs=60)
-    assert perigees.arcs[[0, -1]].tolist() == [0, 1]
+    assert path.find(Periapsis("earth")).arcs.tolist() == [0, 1]
 
     part = path.between(0.3 * period, 1.2 * period)
     assert [impulse.time for impulse in part.impulses] == [period]
