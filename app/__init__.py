@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from moonshoot._run import Interrupted, run
     from moonshoot._storage import load, save
     from moonshoot._tisserand_charts import plot_tisserand
+    from moonshoot._tm_charts import plot_tm
     from moonshoot._verify import Verdict, verify
     from moonshoot.dynamics import (
         CR3BP,
@@ -28,7 +29,13 @@ if TYPE_CHECKING:
         TwoBody,
         propagate,
     )
-    from moonshoot.initial_guess import HaloOrbit, PatchingGrid, TisserandGraph, translunar
+    from moonshoot.initial_guess import (
+        HaloOrbit,
+        PatchingGrid,
+        TisserandGraph,
+        TMDiagram,
+        translunar,
+    )
     from moonshoot.problems import (
         Arrival,
         Burn,
@@ -40,6 +47,8 @@ if TYPE_CHECKING:
         Launch,
         LowEnergy,
         NoSolution,
+        Phasing,
+        PhasingLoops,
         Piece,
         Problem,
         Rideshare,
@@ -69,6 +78,8 @@ __all__ = [
     "MoonshootError",
     "NoSolution",
     "PatchingGrid",
+    "Phasing",
+    "PhasingLoops",
     "Piece",
     "Problem",
     "Results",
@@ -76,6 +87,7 @@ __all__ = [
     "Solution",
     "State",
     "Stay",
+    "TMDiagram",
     "TisserandGraph",
     "Trajectory",
     "TwoBody",
@@ -87,6 +99,7 @@ __all__ = [
     "plot",
     "plot_primer",
     "plot_tisserand",
+    "plot_tm",
     "propagate",
     "run",
     "save",
@@ -106,6 +119,7 @@ _HOMES = (
     "_run",
     "_figures",
     "_tisserand_charts",
+    "_tm_charts",
 )
 
 

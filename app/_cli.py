@@ -1,6 +1,7 @@
 """The `moonshoot` command. It loads the numerical libraries only when a command needs them."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -93,6 +94,11 @@ def plot() -> None:
     """Draw a chart that needs no mission."""
 
 
+def _picture_options(command: Callable[..., None]) -> Callable[..., None]:
+    out = click.option("--out", metavar="FILE", help="A PNG, PDF or SVG.  [default: a new PNG]")
+    return out(click.option("--overwrite", is_flag=True, help="Replace it if it exists.")(command))
+
+
 @plot.command()
 @click.argument("chart", default="levels")
 @click.option(
@@ -101,10 +107,7 @@ def plot() -> None:
     metavar="NAME",
     help="Such as europa or titan.  [default: the Earth's]",
 )
-@click.option(
-    "--out", metavar="FILE", help="A PNG, PDF or SVG.  [default: a new tisserand-CHART.png]"
-)
-@click.option("--overwrite", is_flag=True, help="Replace that file if it exists.")
+@_picture_options
 def tisserand(chart: str, moon: str, out: str | None, overwrite: bool) -> None:
     """The double Tisserand graph, or one of its moves.
 
@@ -120,15 +123,40 @@ def tisserand(chart: str, moon: str, out: str | None, overwrite: bool) -> None:
     resonance-step  likewise
     flyby-step      one flyby against its altitude
     """
+    path = _picture_path(f"tisserand-{chart}", out, overwrite)
+    moonshoot.plot_tisserand(chart, path, graph=moonshoot.TisserandGraph.of(moon))
+    click.echo(f"Wrote {path}")
+
+
+@plot.command()
+@click.argument("chart", default="window")
+@click.option("--mission", default="phasing-window", metavar="NAME|FILE.toml", show_default=True)
+@click.option("--date", metavar="YYYY-MM-DD", help="The launch date.  [default: the first]")
+@_picture_options
+def tm(chart: str, mission: str, date: str | None, out: str | None, overwrite: bool) -> None:
+    """The TM diagram of a phasing mission.
+
+    \b
+    CHART     shows
+    sequence  one date's cheapest sequence of two burns
+    window    those of every date, solid where they are minimal (the default)
+    space     the design space of a date's minimal sequences
+    moon      the Moon's bands, eclipses, and the sequence that keeps farthest from the Moon
+    """
+    path = _picture_path(f"tm-{chart}", out, overwrite)
+    moonshoot.plot_tm(chart, path, diagram=mission, launch=date)
+    click.echo(f"Wrote {path}")
+
+
+def _picture_path(stem: str, out: str | None, overwrite: bool) -> Path:
     from moonshoot._directory import unused
 
-    path = Path(f"tisserand-{chart.lower()}.png" if out is None else out)
+    path = Path(f"{stem.lower()}.png" if out is None else out)
     if out is None and not overwrite:
         path = unused(path, keep_suffix=True)
     if path.exists() and not overwrite:
         raise moonshoot.InputError(f"{path} exists; choose another name, or pass --overwrite")
-    moonshoot.plot_tisserand(chart, path, graph=moonshoot.TisserandGraph.of(moon))
-    click.echo(f"Wrote {path}")
+    return path
 
 
 @main.command()

@@ -44,7 +44,8 @@ def _parse(text: str) -> File:
         )
     kind = _choice(tables.get("kind"), "kind", KINDS)
     target = tables.get("target")
-    family = target.get("family", "halo") if isinstance(target, dict) else "halo"
+    usual = next(iter(kind.files))
+    family = target.get("family", usual) if isinstance(target, dict) else usual
     form = _choice(family, "[target] family", kind.files)
     try:
         return form.model_validate(tables)
@@ -80,7 +81,7 @@ def _unknown(kind: Kind, form: type[File], sections: list[str], key: str) -> str
         if key in table.model_fields:
             return f"belongs {f'under [{name}]' if name else 'above the first table'}"
     for name, other_kind in KINDS.items() if not sections else ():
-        if key in other_kind.files["halo"].model_fields:
+        if key in next(iter(other_kind.files.values())).model_fields:
             return f'goes with kind = "{name}"'
     keys = tables[sections[0] if sections else ""].model_fields
     return f"is not a known key; {suggestion(key, list(keys))}"

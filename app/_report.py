@@ -11,17 +11,16 @@ from matplotlib.figure import Figure
 from moonshoot._plots import apogee_figure, cost_figure, trajectory_figure
 from moonshoot._results import Results, summary, table
 from moonshoot._tisserand_route import route_figure
+from moonshoot._tm_report import costs_by_date, window_figure
 from moonshoot.dynamics import Conic
 from moonshoot.initial_guess import HaloOrbit
-from moonshoot.problems import Insertion, Stay
 
 
 def report_html(results: Results, progress: Callable[[float], None]) -> str:
-    ending, facts = results.mission.problem.phases[-1], summary(results)
-    assert isinstance(ending, Stay | Insertion)
-    pictures = []
+    facts, pictures = summary(results), []
+    extras = _EXTRAS[facts["kind"]](results)
     for solution in results.solutions:
-        pictures.append(_data_uri(trajectory_figure(solution, ending.orbit)))
+        pictures.append(_data_uri(trajectory_figure(solution, extras["orbit"])))
         progress(len(pictures) / (len(results.solutions) + 1))
     environment = Environment(
         loader=PackageLoader("moonshoot"),
@@ -31,31 +30,46 @@ def report_html(results: Results, progress: Callable[[float], None]) -> str:
     )
     header, *rows = table(results)
     html = environment.get_template(f"{facts['kind']}.html.jinja").render(
-        facts | _SEARCHES[facts["kind"]](results),
-        orbit=ending.orbit,
-        orbit_name=_name(ending.orbit),
+        facts | extras,
+        orbit_name=_name(extras["orbit"]),
         header=header,
         rows=rows,
         pictures=pictures,
-        costs=_data_uri(cost_figure(results)),
-        guesses=len(results._survey.found.guesses),
-        drafts=len(results._survey.drafts),
     )
     progress(1.0)
     return html
 
 
+def _families(results: Results, mission: Any) -> dict[str, Any]:
+    return {
+        "orbit": mission.problem.phases[-1].orbit,
+        "costs": _data_uri(cost_figure(results)),
+        "guesses": len(results._survey.found.guesses),
+        "drafts": len(results._survey.drafts),
+    }
+
+
 def _rideshare(results: Results) -> dict[str, Any]:
-    return {"apogees": _data_uri(apogee_figure(results._survey.found.notes))}
+    apogees = _data_uri(apogee_figure(results._survey.found.notes))
+    return _families(results, results.mission) | {"apogees": apogees}
 
 
 def _low_energy(results: Results) -> dict[str, Any]:
     captures, routes = results._survey.found.notes
-    figures = (route_figure(entry.candidate, captures) for entry in results._entries)
-    return {"routes": routes, "graphs": [_data_uri(figure) for figure in figures]}
+    graphs = [_data_uri(route_figure(entry.candidate, captures)) for entry in results._entries]
+    return _families(results, results.mission) | {"routes": routes, "graphs": graphs}
 
 
-_SEARCHES = {"rideshare": _rideshare, "low-energy": _low_energy}
+def _phasing(results: Results) -> dict[str, Any]:
+    mission: Any = results.mission
+    return {
+        "orbit": mission.arrival.orbit,
+        "costs": _data_uri(costs_by_date(results)),
+        "diagram": _data_uri(window_figure(results)),
+    }
+
+
+_EXTRAS = {"rideshare": _rideshare, "low-energy": _low_energy, "phasing": _phasing}
 
 
 def _name(orbit: HaloOrbit | Conic) -> str:

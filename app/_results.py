@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from moonshoot._kinds import KINDS, kind_of
 from moonshoot._kinds.tables import iso
 from moonshoot._verify import Verdict
-from moonshoot.dynamics import EphemerisModel
+from moonshoot.dynamics._calendar import utc_date
 from moonshoot.problems import Solution
 from moonshoot.problems._mission import Mission
 from moonshoot.problems._search import Candidate, Survey
@@ -26,7 +26,7 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """The flyable solutions of a mission: one per family, cheapest first.
+    """The flyable solutions of a mission: one per family or per date, cheapest first.
 
     `directory` is where they were written, if anywhere. A run that was interrupted is not
     `complete`.
@@ -43,10 +43,18 @@ class Results:
     def solutions(self) -> tuple[Solution, ...]:
         return tuple(entry.candidate.solution for entry in self._entries)
 
+    @property
+    def failures(self) -> dict[str, str]:
+        """For a mission that is designed date by date, why a date has no solution."""
+        return dict(sorted(self._survey.failures.items()))
+
     def __str__(self) -> str:
         rows = table(self)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join(
+            lines + [f"No solution for {d}: {why}" for d, why in self.failures.items()]
+        )
 
 
 def table(results: Results) -> list[tuple[str, ...]]:
@@ -61,11 +69,11 @@ def _row(rank: int, solution: Solution) -> dict[str, str]:
         row["insertion m/s"] = f"{solution.insertion_m_s:.2f}"
     if solution.injection_m_s is not None:
         row["launcher m/s"] = f"{solution.injection_m_s:.1f}"
-        row["launch"] = iso(solution.trajectory.start_time)[:10]
+        row["launch"] = utc_date(solution.trajectory.start_time)
     flybys = (f"{flyby.day:.0f}" for flyby in solution.flybys if flyby.body == "moon")
     return row | {
         "days": f"{solution.tof_days:.1f}",
-        "arrival": iso(solution.arrival_time)[:10],
+        "arrival": utc_date(solution.arrival_time),
         "burns m/s": " + ".join(f"{burn.dv_m_s:.2f}" for burn in solution.burns) or "none",
         "Moon flybys, day": ", ".join(flybys) or "none",
     }
@@ -77,9 +85,8 @@ def oem_name(rank: int) -> str:
 
 def summary(results: Results) -> dict[str, Any]:
     """The contents of `summary.json`."""
-    mission, problem = results.mission, results.mission.problem
-    kind, model = KINDS[kind_of(mission)], problem.model
-    assert isinstance(model, EphemerisModel)
+    mission = results.mission
+    kind, model = KINDS[kind_of(mission)], mission._model
     return {
         "format": FORMAT,
         "kind": kind_of(mission),
@@ -91,9 +98,10 @@ def summary(results: Results) -> dict[str, Any]:
         "limits": {
             "max_tof_days": mission.max_tof_days,
             "first_burn_after_hours": mission.first_burn_after_hours,
-            "min_moon_altitude_km": problem.min_altitude_km["moon"],
-            "min_earth_altitude_km": problem.min_altitude_km["earth"],
+            "min_moon_altitude_km": mission._floors_km["moon"],
+            "min_earth_altitude_km": mission._floors_km["earth"],
         },
+        **kind.findings(results._survey),
         "solutions": [
             _solution(rank, entry) | kind.details(entry.candidate)
             for rank, entry in enumerate(results._entries, 1)

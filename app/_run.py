@@ -10,11 +10,11 @@ from moonshoot._mission_file import load_mission
 from moonshoot._oem import oem_text, parse_oem
 from moonshoot._results import Entry, Results
 from moonshoot._verify import judge
-from moonshoot.dynamics import EphemerisModel, InputError
+from moonshoot.dynamics import InputError
 from moonshoot.dynamics._checks import require
 from moonshoot.problems import NoSolution
 from moonshoot.problems._mission import Mission
-from moonshoot.problems._search import Candidate, Search
+from moonshoot.problems._search import Candidate
 
 _MAX_WORKERS = 256
 
@@ -35,7 +35,7 @@ def run(
     workers: int | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Results:
-    """Design a mission: an example's name, a mission file, a `Rideshare` or a `LowEnergy`.
+    """Design a mission: an example's name, a mission file, or an object such as a `Rideshare`.
 
     Only solutions that an independent integrator can re-fly are returned; with none, this raises
     `NoSolution`. `out` is a directory for the summary, the trajectories and the report. `workers`
@@ -45,22 +45,22 @@ def run(
         raise InputError(f"workers must be from 1 to {_MAX_WORKERS}, not {workers}")
     if out is not None:
         check_writable(Path(out), overwrite)
-    require("mission", mission, str | Path | Mission, "a name, a file, a Rideshare or a LowEnergy")
+    require(
+        "mission", mission, str | Path | Mission, "a name, a file, or a mission such as Rideshare"
+    )
     name, design = (
         (kind_of(mission), mission) if isinstance(mission, Mission) else load_mission(mission)
     )
-    model = design.problem.model
-    assert isinstance(model, EphemerisModel)
     tell = progress or (lambda stage, share: None)
     entries: dict[Candidate, Entry] = {}
 
     def objection(candidate: Candidate) -> str:
         text = oem_text(candidate.solution.trajectory, name)
-        verdict = judge(parse_oem(text, name), model)
+        verdict = judge(parse_oem(text, name), design._model)
         entries[candidate] = Entry(candidate, text, verdict)
         return "" if verdict.flyable else f"re-flown, {verdict.faults[0]}"
 
-    search = Search(design, objection, tell, workers)
+    search = design._begin(objection)
 
     def gathered(complete: bool) -> Results:
         best = tuple(entries[candidate] for candidate in search.best)
@@ -71,7 +71,7 @@ def run(
 
     results = None
     try:
-        search.run()
+        search.run(tell, workers)
         if not search.best:
             raise NoSolution(search.advice)
         results = gathered(complete=True)

@@ -129,6 +129,14 @@ def propagate_batch(
     return Arcs(times, states, endings[:, 0], endings[:, 1], found)
 
 
+def firsts(found: Occurrences, kept: NDArray[np.bool_], count: int) -> tuple[Array, Array]:
+    """The time and state of each arc's first occurrence among those kept, or NaN."""
+    arcs, rows = np.unique(found.arcs[kept], return_index=True)
+    times, states = np.full(count, np.nan), np.full((count, 6), np.nan)
+    times[arcs], states[arcs] = found.times[kept][rows], found.states[kept][rows]
+    return times, states
+
+
 def _empty_log(rows: int) -> Array:
     return np.empty((rows, flight.LOG_COLUMNS))
 

@@ -68,3 +68,17 @@ def plane_through(directions: Array, inclination: Array, side: Array) -> tuple[A
 
 def unit(vectors: Array) -> Array:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def node_and_argument(offsets: Array) -> tuple[Array, Array]:
+    """The longitude of the ascending node, and the angle from there to the position."""
+    normals = unit(momentum(offsets))
+    node = np.arctan2(normals[..., 0], -normals[..., 1])
+    line = np.stack([np.cos(node), np.sin(node), 0 * node], axis=-1)
+    r = offsets[..., :3]
+    return node, np.arctan2((r * np.cross(normals, line)).sum(axis=-1), (r * line).sum(axis=-1))
+
+
+def wrapped(angles: ArrayLike) -> Array:
+    """Radians, from -pi to pi."""
+    return (np.asarray(angles) + np.pi) % (2 * np.pi) - np.pi

@@ -2,6 +2,7 @@
 
 from moonshoot.initial_guess._halo import HaloOrbit
 from moonshoot.initial_guess._patching import Guess, Patching, PatchingGrid, patch_apogees
+from moonshoot.initial_guess._phasing.diagram import LoopSequence, TMDiagram
 from moonshoot.initial_guess._route import Route
 from moonshoot.initial_guess._tisserand.captures import Captures, capture_points
 from moonshoot.initial_guess._tisserand.graph import TisserandGraph
@@ -19,10 +20,12 @@ __all__ = [
     "Captures",
     "Guess",
     "HaloOrbit",
+    "LoopSequence",
     "Patching",
     "PatchingGrid",
     "Route",
     "Sketch",
+    "TMDiagram",
     "TisserandGraph",
     "burn_step",
     "capture_points",

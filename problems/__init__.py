@@ -4,8 +4,10 @@ from moonshoot.problems._boundaries import Arrival, Departure, Launch
 from moonshoot.problems._flight import Constraint, Flight, Moment
 from moonshoot.problems._insertion import Insertion
 from moonshoot.problems._join import Piece, join
+from moonshoot.problems._loops import PhasingLoops
 from moonshoot.problems._low_energy import LowEnergy
 from moonshoot.problems._phases import Burn, Coast, Flyby, Phase
+from moonshoot.problems._phasing import Phasing
 from moonshoot.problems._primer import Primer
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._quasi_halo import quasi_halo
@@ -29,6 +31,8 @@ __all__ = [
     "Moment",
     "NoSolution",
     "Phase",
+    "Phasing",
+    "PhasingLoops",
     "Piece",
     "Primer",
     "Problem",

@@ -6,13 +6,16 @@ from typing import Any
 import casadi
 import numpy as np
 
-from moonshoot.dynamics import Conic, Model, Trajectory
+from moonshoot.dynamics import Conic, EphemerisModel, InputError, Model, Trajectory
 from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._elements import apsis_speed
 from moonshoot.optim import Constraint
 from moonshoot.problems._geometry import Orbiting, about, radius
 from moonshoot.problems._phases import Phase, check_window
 from moonshoot.problems._plan import Plan, Window
+
+# Half of the Moon's Hill radius. The Earth soon pulls a wider orbit apart.
+_WIDEST_LUNAR_ORBIT_KM = 30_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,6 +57,13 @@ class Insertion(Phase):
         offset = model.to_body(self.orbit.body, time, path.states_at(time))
         return abs(
             float(np.linalg.norm(offset[3:])) * model.speed_unit_m_s - self._orbit_m_s(model)
+        )
+
+
+def require_lunar(orbit: Conic) -> None:
+    if orbit.body != "moon" or orbit.radii(EphemerisModel())[1] > _WIDEST_LUNAR_ORBIT_KM:
+        raise InputError(
+            f"the target must be an orbit within {_WIDEST_LUNAR_ORBIT_KM:,} km of the Moon"
         )
 
 

@@ -10,16 +10,17 @@ from typing import NamedTuple
 from moonshoot.dynamics import EphemerisModel, InputError
 from moonshoot.dynamics._checks import require, require_numbers
 from moonshoot.dynamics._constants import DAY_S, MOON_DISTANCE_KM
-from moonshoot.initial_guess import Captures, Sketch, TisserandGraph
-from moonshoot.initial_guess._tisserand.graph import hill_km
+from moonshoot.initial_guess import Captures, Sketch
 from moonshoot.initial_guess._tisserand.guesses import Closed
 from moonshoot.initial_guess._tisserand.routes import RouteSearch, rank, shape_of
 from moonshoot.initial_guess._tisserand.sketch import Brief, MoveFails
 from moonshoot.problems._boundaries import Launch
-from moonshoot.problems._insertion import Insertion
-from moonshoot.problems._mission import Crew, Found, Mission, require_room
+from moonshoot.problems._families import FamilyMission
+from moonshoot.problems._insertion import Insertion, require_lunar
+from moonshoot.problems._mission import require_room
 from moonshoot.problems._phases import Burn, Coast
 from moonshoot.problems._problem import Problem
+from moonshoot.problems._search import Crew, Found
 from moonshoot.problems._sequence import blaming
 from moonshoot.problems._solution import NoSolution, Solution
 from moonshoot.problems._stay import GATES, Stay
@@ -37,7 +38,7 @@ class Chart(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LowEnergy(Mission):
+class LowEnergy(FamilyMission):
     """From a `Launch` to a `Stay` in a halo orbit or an `Insertion` at the Moon, by weak capture.
 
     Routes are sketched on the double Tisserand graph, or only `route` if it names its moves.
@@ -143,8 +144,7 @@ class LowEnergy(Mission):
         return ""
 
     def _search(self, threads: int | None) -> RouteSearch:
-        model, launch, target = self.problem.model, self.launch, self.target
-        assert isinstance(model, EphemerisModel)
+        model, launch, target = self._model, self.launch, self.target
         # A stay begins at the first gate after the insertion.
         to_gate = target.orbit.period_days / GATES if isinstance(target, Stay) else 0.0
         brief = Brief(
@@ -172,19 +172,19 @@ class LowEnergy(Mission):
         return self.target._guess_days if isinstance(self.target, Stay) else 0.0
 
     @property
-    def _lowest_km(self) -> dict[str, tuple[str, float]]:
-        """For each body, the orbit that the flight must be on there, and its least altitude."""
+    def _lowest_km(self) -> dict[str, float]:
+        """The least altitudes of the launch orbit and of the target."""
         target = self.target
         if isinstance(target, Stay):
             perilune = target.orbit.perilune_km - EphemerisModel().radius("moon")
         else:
             perilune = target.orbit.altitude_km
-        return {"earth": ("launch", self.launch.altitude_km), "moon": ("target", perilune)}
+        return {"earth": self.launch.altitude_km, "moon": perilune}
 
     @property
     def _floors_km(self) -> dict[str, float]:
         given = {"earth": self.min_earth_altitude_km, "moon": self.min_moon_altitude_km}
-        usual = {body: km for body, (_, km) in self._lowest_km.items()}
+        usual = self._lowest_km
         # A launch orbit that is flown more than once needs room for its perigee to drift.
         if self.launch._apogee_bounds_km(EphemerisModel())[1] < MOON_DISTANCE_KM:
             usual["earth"] *= 0.9
@@ -196,9 +196,7 @@ class LowEnergy(Mission):
     def _check_orbits(self) -> None:
         model, target = EphemerisModel(), self.target
         if isinstance(target, Insertion):
-            reach = hill_km(TisserandGraph().moon_system) / 2
-            if target.orbit.body != "moon" or target.orbit.radii(model)[1] > reach:
-                raise InputError(f"the target must be an orbit within {reach:,.0f} km of the Moon")
+            require_lunar(target.orbit)
         if self.launch.altitude_km > MOON_DISTANCE_KM / 2:
             raise InputError(
                 f"the launch's altitude_km may be at most {MOON_DISTANCE_KM / 2:,.0f}, not "
@@ -206,13 +204,7 @@ class LowEnergy(Mission):
             )
         if self.launch._apogee_bounds_km(model)[0] == math.inf:
             raise InputError("c3_km2_s2 must be negative, since a launch that escapes is no start")
-        for body, limit in self._floors_km.items():
-            which, altitude = self._lowest_km[body]
-            if altitude < limit:
-                raise InputError(
-                    f"min_{body}_altitude_km is {limit:g}, but the {which} is only "
-                    f"{altitude:,.0f} km above the {body.title()}"
-                )
+        self._require_above_floors(**self._lowest_km)
 
 
 @contextmanager

@@ -1,78 +1,52 @@
-"""What a ready-made mission gives the search."""
+"""What every ready-made mission has."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol
 
-from moonshoot.dynamics import InputError, OutsideEphemeris, Trajectory
+from moonshoot.dynamics import EphemerisModel, InputError, OutsideEphemeris
 from moonshoot.dynamics._spice import require_covered
-from moonshoot.problems._problem import Problem
-from moonshoot.problems._solution import Solution
-from moonshoot.problems._workers import Map
+from moonshoot.problems._search import Objection, Search
 
 MAX_TOF_DAYS = 1100
 MAX_CANDIDATES = 2000
 
 
-class Start(Protocol):
-    """A guess of any generator."""
-
-    @property
-    def trajectory(self) -> Trajectory: ...
-
-    @property
-    def predicted_dv_m_s(self) -> float: ...
-
-
-class Crew(NamedTuple):
-    """A `map` over so many processes, and where to tell a stage's name and the share of it done."""
-
-    map: Map
-    workers: int
-    progress: Callable[[str, float], None]
-
-
-class Found(NamedTuple):
-    """Guesses, the most promising first, and what the report shows of how they were found."""
-
-    guesses: Sequence[Start]
-    notes: Any
-
-
 class Mission(ABC):
-    """One problem, and a way to find guesses for it."""
-
     max_tof_days: float
     first_burn_after_hours: float
     candidates: int
-    solutions: int
-    # What to relax when no guess becomes flyable.
-    _advice: ClassVar[str]
 
     @property
     @abstractmethod
-    def problem(self) -> Problem:
-        """The mission as phases, which every guess is solved against."""
+    def _model(self) -> EphemerisModel: ...
+
+    @property
+    @abstractmethod
+    def _floors_km(self) -> dict[str, float]:
+        """The least altitudes over the Earth and the Moon."""
 
     @abstractmethod
-    def _find(self, crew: Crew) -> Found:
-        """At least one guess, or else `NoSolution`."""
-
-    def _objection(self, solution: Solution) -> str:
-        """Why a solution of the problem is still not what was asked for, if it is not."""
-        return ""
+    def _begin(self, objection: Objection) -> Search: ...
 
     def _check_limits(self) -> None:
         for name in ("first_burn_after_hours", "min_moon_altitude_km", "min_earth_altitude_km"):
             if not 0 <= (getattr(self, name) or 0) < math.inf:
                 raise InputError(f"{name} must be zero or more, not {getattr(self, name)}")
-        for name in ("candidates", "solutions"):
-            self._check_range(name, 1, MAX_CANDIDATES)
+        self._check_range("candidates", 1, MAX_CANDIDATES)
         if not 0 < self.max_tof_days <= MAX_TOF_DAYS:
             raise InputError(
                 f"max_tof_days must be above 0 and at most {MAX_TOF_DAYS}, not {self.max_tof_days}"
             )
+
+    def _require_above_floors(self, **altitudes_km: float) -> None:
+        """For the altitudes of the launch over the `earth` and of the target over the `moon`."""
+        for body, altitude in altitudes_km.items():
+            if altitude < (floor := self._floors_km[body]):
+                raise InputError(
+                    f"min_{body}_altitude_km is {floor:g}, but the "
+                    f"{'launch' if body == 'earth' else 'target'} is only {altitude:,.0f} km above "
+                    f"the {body.title()}"
+                )
 
     def _check_range(self, name: str, least: float, most: float) -> None:
         if not least <= getattr(self, name) <= most:

@@ -19,10 +19,12 @@ from moonshoot.dynamics._constants import DAY_S, MOON_DISTANCE_KM
 from moonshoot.initial_guess import PatchingGrid, patch_apogees
 from moonshoot.initial_guess._patching import SHORTEST_TRANSFER_DAYS
 from moonshoot.problems._boundaries import Departure
-from moonshoot.problems._mission import Crew, Found, Mission, require_room
+from moonshoot.problems._families import FamilyMission
+from moonshoot.problems._mission import require_room
 from moonshoot.problems._phases import Burn, Coast
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._quasi_halo import rough_quasi_halo
+from moonshoot.problems._search import Crew, Found
 from moonshoot.problems._solution import NoSolution
 from moonshoot.problems._stay import GATES, Stay
 
@@ -32,7 +34,7 @@ _FEWEST_HALOS = 12
 
 
 @dataclass(frozen=True)
-class Rideshare(Mission):
+class Rideshare(FamilyMission):
     """From a separation state to a `Stay` in a halo orbit, by apogee patching.
 
     The best guess of each of `candidates` families is optimised briefly, and the best of those to

@@ -9,6 +9,7 @@ from moonshoot.dynamics._checks import require_numbers
 from moonshoot.initial_guess import HaloOrbit
 from moonshoot.problems._boundaries import Arrival, Departure, Launch
 from moonshoot.problems._insertion import Insertion
+from moonshoot.problems._loops import PhasingLoops
 from moonshoot.problems._phases import Burn, Coast, Flyby, Phase
 from moonshoot.problems._stay import Stay
 
@@ -65,7 +66,8 @@ def check(steps: Sequence[Step], model: Model) -> None:
             if isinstance(phase, Coast) and number and isinstance(steps[number - 1].phase, Coast):
                 raise InputError("two coasts in a row have nothing between them; make them one")
         instant = [] if isinstance(phase, Coast | Stay) else [*instant, phase]
-    if not any(isinstance(step.phase, Coast | Stay) for step in steps):
+        instant = [Burn()] if isinstance(phase, PhasingLoops) else instant
+    if not any(isinstance(step.phase, Coast | Stay | PhasingLoops) for step in steps):
         raise InputError("a problem needs a Coast or a Stay, or no time passes in it")
 
 

@@ -3,20 +3,21 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from moonshoot._kinds import low_energy, rideshare
+from moonshoot._kinds import low_energy, phasing, rideshare
 from moonshoot._kinds.tables import File
-from moonshoot.problems import LowEnergy, Rideshare
+from moonshoot.problems import LowEnergy, Phasing, Rideshare
 from moonshoot.problems._mission import Mission
-from moonshoot.problems._search import Candidate
+from moonshoot.problems._search import Candidate, Survey
 
 
 class Kind(NamedTuple):
-    """`files` goes by the target's family. The functions give the kind's own keys of a summary."""
+    """`files` goes by the target's family, the default first. The functions add to a summary."""
 
     mission: type[Mission]
     files: dict[str, type[File]]
     describe: Callable[[Any], dict[str, Any]]
     details: Callable[[Candidate], dict[str, Any]] = lambda candidate: {}
+    findings: Callable[[Survey], dict[str, Any]] = lambda survey: {}
 
 
 KINDS = {
@@ -26,6 +27,13 @@ KINDS = {
         {"halo": low_energy.HaloFile, "lunar-orbit": low_energy.LunarOrbitFile},
         low_energy.describe,
         low_energy.details,
+    ),
+    "phasing": Kind(
+        Phasing,
+        {"lunar-orbit": phasing.PhasingFile},
+        phasing.describe,
+        phasing.details,
+        phasing.findings,
     ),
 }
 

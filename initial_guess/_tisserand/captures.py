@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
 from moonshoot.dynamics import CR3BP, Conic, InputError, Periapsis, Step, propagate_batch
+from moonshoot.dynamics._arcs import firsts
 from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._elements import apsides, apsis_speed, plane_axes, unit
 from moonshoot.initial_guess._halo import HaloOrbit
 from moonshoot.initial_guess._tisserand.graph import TisserandGraph, hill_km
-from moonshoot.initial_guess._tisserand.moves import MAX_STEPS, TOLERANCE, firsts
+from moonshoot.initial_guess._tisserand.moves import MAX_STEPS, TOLERANCE
 
 # This many Hill radii from the moon, the orbit about the planet has settled.
 _RELEASE = 3.0

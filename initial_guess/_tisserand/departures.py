@@ -20,6 +20,7 @@ from moonshoot.dynamics import (
     propagate,
     propagate_batch,
 )
+from moonshoot.dynamics._arcs import firsts
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.dynamics._elements import (
     apsis_speed,
@@ -29,7 +30,7 @@ from moonshoot.dynamics._elements import (
     plane_through,
     unit,
 )
-from moonshoot.initial_guess._tisserand.moves import MAX_STEPS, TOLERANCE, firsts, perilune_km
+from moonshoot.initial_guess._tisserand.moves import MAX_STEPS, TOLERANCE, perilune_km
 from moonshoot.initial_guess._tisserand.openings import reach
 from moonshoot.initial_guess._tisserand.sketch import Brief, Sketch
 

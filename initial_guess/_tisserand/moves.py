@@ -5,9 +5,10 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from moonshoot.dynamics import CR3BP, InputError, Occurrences, Periapsis, propagate_batch
+from moonshoot.dynamics import CR3BP, InputError, Periapsis, propagate_batch
+from moonshoot.dynamics._arcs import firsts
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.dynamics._elements import apsides, apsis_speed, period
 from moonshoot.initial_guess._tisserand.graph import TisserandGraph, hill_km, radii
@@ -122,14 +123,6 @@ def turn(graph: TisserandGraph, v_infinity_km_s: Array, altitude_km: ArrayLike) 
 def perilune_km(graph: TisserandGraph, v_infinity_km_s: Array, angle: Array) -> Array:
     """The radius of the flyby that turns v-infinity through an angle."""
     return graph._moon_gm / v_infinity_km_s**2 * (1 / np.maximum(np.sin(angle / 2), 1e-9) - 1)
-
-
-def firsts(found: Occurrences, kept: NDArray[np.bool_], count: int) -> tuple[Array, Array]:
-    """The time and state of each arc's first occurrence among those kept, or NaN."""
-    arcs, rows = np.unique(found.arcs[kept], return_index=True)
-    times, states = np.full(count, np.nan), np.full((count, 6), np.nan)
-    times[arcs], states[arcs] = found.times[kept][rows], found.states[kept][rows]
-    return times, states
 
 
 def _revolution(

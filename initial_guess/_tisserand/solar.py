@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from moonshoot.dynamics import Apoapsis, Periapsis, propagate_batch
+from moonshoot.dynamics._arcs import firsts
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.dynamics._elements import (
     anomaly_and_time,
@@ -28,7 +29,6 @@ from moonshoot.initial_guess._tisserand.graph import hill_km
 from moonshoot.initial_guess._tisserand.moves import (
     MAX_STEPS,
     TOLERANCE,
-    firsts,
     largest_step,
     perilune_km,
     pump_angle,

@@ -37,6 +37,7 @@ def test_examples_are_listed_and_printed(command):
         "nrho-ballistic",
         "nrho-flyby",
         "nrho-resonant",
+        "phasing-window",
     ]
     assert "period_days = 6.56" in command("example", "capstone").stdout
 

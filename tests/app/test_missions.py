@@ -74,9 +74,28 @@ def test_every_file_ends_in_the_target_orbit(results):
 
 @pytest.mark.skipif(not REFEREE.exists(), reason="the outside referee is not beside this checkout")
 def test_the_outside_referee_agrees(results):
+    referee(results)
+
+
+def referee(results, *options):
     for rank, solution in enumerate(results.solutions, 1):
         path = results.directory / f"solution-{rank:02d}.oem"
-        run = subprocess.run([sys.executable, REFEREE, path], capture_output=True, check=True)
+        run = subprocess.run(
+            [sys.executable, REFEREE, path, *options], capture_output=True, check=True
+        )
         assert json.loads(run.stdout)["dv_total_m_s"] == pytest.approx(
             solution.dv_total_m_s, abs=0.01
         )
+
+
+def test_phasing_window(tmp_path):
+    results = moonshoot.run("phasing-window", tmp_path)
+    costs = [solution.dv_total_m_s for solution in results.solutions]
+    assert len(costs) == 10
+    assert len({solution.arrival_time for solution in results.solutions}) == 1
+    # Two bodies need 16 m/s. On four dates the launcher's own loop meets the Moon.
+    assert 16 < min(costs) <= sorted(costs)[5] <= 50
+    assert max(costs) < 110
+    assert all(entry.verdict.lowest_earth_altitude_km >= 200 for entry in results._entries)
+    if REFEREE.exists():
+        referee(results, "--j2")

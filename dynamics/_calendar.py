@@ -1,0 +1,35 @@
+"""Days of UTC, and how far the Earth has turned."""
+
+from datetime import date, timedelta
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from moonshoot.dynamics._constants import DAY_S, Array
+from moonshoot.dynamics._epoch import Epoch
+
+# The IERS's Earth rotation angle: its turns at J2000, and its turns a day.
+_TURNS_AT_J2000, _TURNS_A_DAY = 0.7790572732640, 1.00273781191135448
+SIDEREAL_DAY_S = DAY_S / _TURNS_A_DAY
+
+
+def utc_date(time: float) -> str:
+    return Epoch(time).iso("UTC", 6)[:10]
+
+
+def days_of(opens: float, closes: float) -> list[tuple[float, float]]:
+    """The start and end of each UTC date from one time's to another's, both included."""
+    # A midnight in TDB or TT is about a minute before UTC's, and means the same date.
+    first, last = (date.fromisoformat(utc_date(time + 90)) for time in (opens, closes))
+    dates = (first + timedelta(n) for n in range((last - first).days + 2))
+    return list(pairwise(Epoch.parse(day.isoformat()).tdb_s for day in dates))
+
+
+def greenwich_angle(times: ArrayLike) -> Array:
+    """The right ascension of the prime meridian in radians, taking UTC for UT1."""
+    times = np.asarray(times, dtype=float)
+    day = utc_date(float(times.flat[0]))
+    days = (date.fromisoformat(day) - date(2000, 1, 1)).days - 0.5
+    days = days + (times - Epoch.parse(day).tdb_s) / DAY_S
+    return 2 * np.pi * ((_TURNS_AT_J2000 + _TURNS_A_DAY * days) % 1)

@@ -1,0 +1,1 @@
+"""Phasing loops: the translunar orbit, the TM diagram, and guesses for the ephemeris."""

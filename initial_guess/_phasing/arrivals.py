@@ -1,0 +1,79 @@
+"""Guesses for the translunar orbit that reaches the Moon with the least v-infinity."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from moonshoot.dynamics import Conic, EphemerisModel, PropagationError, Trajectory, propagate
+from moonshoot.dynamics._constants import DAY_S, Array
+from moonshoot.dynamics._elements import plane_axes, plane_through, unit
+from moonshoot.initial_guess._phasing.site import EARTH, Site, bulge_energy
+
+# Where on its ellipse the spacecraft meets the Moon, as an eccentric anomaly.
+_ANOMALIES = np.linspace(2.6, 3.4, 81)
+# The Moon's pull brings the perilune forward by about this much.
+_HASTE_S = 0.25 * DAY_S
+_SLOT = np.radians(4.0)
+
+
+def arrival_guesses(
+    model: EphemerisModel,
+    site: Site,
+    is_site_fixed: bool,
+    orbit: Conic,
+    window: tuple[float, float],
+    earliest_injection: float,
+) -> Iterator[Trajectory]:
+    """From a scan in patched conics: the best of each of two planes, passing north and south."""
+    times = np.linspace(*window, int((window[1] - window[0]) / 3600) + 2)[:, None]
+    moon = model.body_states("moon", times + _HASTE_S)
+    up, distance = unit(moon[..., :3]), np.linalg.norm(moon[..., :3], axis=-1)
+    gm, low, tilt = EARTH.gm_km3_s2, site.radius_km, np.asarray(site.inclination)
+    focus = (distance - low) / (1 - np.cos(_ANOMALIES))
+    axis = low + focus
+    e = focus / axis
+    starts = times + _HASTE_S - (_ANOMALIES - e * np.sin(_ANOMALIES)) * np.sqrt(axis**3 / gm)
+    anomaly = 2 * np.arctan2(
+        np.sqrt(1 + e) * np.sin(_ANOMALIES / 2), np.sqrt(1 - e) * np.cos(_ANOMALIES / 2)
+    )
+    outward = np.sqrt(gm * axis) * e * np.sin(_ANOMALIES) / distance
+    fastest = np.sqrt(gm * (2 / low - 1 / axis))
+    for side in (1, -1):
+        node, argument = plane_through(up, tilt, np.asarray(side))
+        across = (fastest * low / distance)[..., None] * plane_axes(node, tilt, argument)[1]
+        excess = outward[..., None] * up + across - moon[..., 3:]
+        out, ahead = plane_axes(node, tilt, argument - anomaly)
+        speeds = np.sqrt(fastest**2 - 2 * model.j2 * bulge_energy(low * out))
+        states = np.concatenate([low * out, speeds[..., None] * ahead], axis=-1)
+        usable = (np.abs(up[..., 2]) < np.sin(tilt)) & (starts >= earliest_injection)
+        if is_site_fixed:
+            usable &= np.abs(site.lateness(starts, states)) < _SLOT
+        if not usable.any():
+            continue
+        costs = np.where(usable, np.linalg.norm(excess, axis=-1), np.inf)
+        best = np.unravel_index(costs.argmin(), costs.shape)
+        time = float(times[best[0], 0])
+        middle = time - 1.5 * DAY_S
+        for pole in (1, -1):
+            try:
+                pieces = (
+                    propagate(model, starts[best], states[best], middle),
+                    propagate(
+                        model, time, _perilune(model, orbit, time, excess[best], pole), middle
+                    ),
+                )
+            except PropagationError:
+                continue
+            yield Trajectory(model, [piece.segments[0] for piece in pieces])
+
+
+def _perilune(model: EphemerisModel, orbit: Conic, time: float, excess: Array, side: int) -> Array:
+    gm, low, axes = model.gm("moon"), orbit.radii(model)[0], model.equator("moon", time)
+    tilt = np.radians(90.0 if orbit.inclination_deg is None else orbit.inclination_deg)
+    node, argument = plane_through(unit(axes @ excess), tilt, np.asarray(side))
+    # The incoming asymptote's direction lies this far ahead of the periapsis.
+    out, ahead = plane_axes(
+        node, tilt, argument - np.arccos(1 / (1 + low * (excess @ excess) / gm))
+    )
+    speed = np.sqrt(excess @ excess + 2 * gm / low)
+    return model.from_body("moon", time, np.concatenate([low * out @ axes, speed * ahead @ axes]))

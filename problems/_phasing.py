@@ -1,0 +1,243 @@
+"""The phasing mission: every date of a launch window joins one translunar orbit."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from moonshoot.dynamics import EphemerisModel, Epoch, InputError, MoonshootError, State
+from moonshoot.dynamics._calendar import days_of, utc_date
+from moonshoot.dynamics._checks import require, require_numbers
+from moonshoot.dynamics._constants import DAY_S, MOON_DISTANCE_KM, Array
+from moonshoot.dynamics._elements import unit
+from moonshoot.initial_guess import LoopSequence, TMDiagram
+from moonshoot.initial_guess._phasing.arrivals import arrival_guesses
+from moonshoot.initial_guess._phasing.diagram import MAX_DAYS
+from moonshoot.initial_guess._phasing.site import EARTH, Site, bulge_energy
+from moonshoot.problems._boundaries import Launch
+from moonshoot.problems._daily import DailyMission, Outcome
+from moonshoot.problems._eastward import from_site
+from moonshoot.problems._insertion import Insertion, require_lunar
+from moonshoot.problems._mission import require_room
+from moonshoot.problems._phases import Coast
+from moonshoot.problems._phasing_day import Day
+from moonshoot.problems._problem import Problem
+from moonshoot.problems._search import Crew, Found, Survey
+from moonshoot.problems._sequence import blaming
+from moonshoot.problems._solution import NoSolution, Solution
+
+MAX_DATES = 62
+_USUAL_APOGEE_KM, _USUAL_FLOOR_KM = 344_000.0, 200.0
+# The least room for phasing: the initial loop, one of half its period, and the way to the Moon.
+_LEAST_LOOPS, _TRANSFER_DAYS = 1.5, 5.5
+
+
+class Nominal(NamedTuple):
+    """The translunar orbit, its diagram, and each date's choice among the two-body sequences."""
+
+    translunar: Solution
+    site: Site
+    diagram: TMDiagram
+    sequences: dict[str, LoopSequence]
+
+
+@dataclass(frozen=True)
+class Phasing(DailyMission):
+    """From each UTC date of a `Launch`'s window, through phasing loops, to one `Insertion`.
+
+    Both windows include their last date. The launch is due east from a northern site whose latitude
+    is the inclination. Without `longitude_deg`, the site is wherever suits the translunar orbit.
+    The launch's energy is fixed, by default for an apogee 344,000 km up, or else chosen for each
+    date up to its `max_c3_km2_s2`. For each date, `timetables` of perigees are flown in each
+    generation, and the `candidates` best are optimised briefly.
+    """
+
+    launch: Launch
+    arrival: Insertion
+    _: KW_ONLY
+    longitude_deg: float | None = None
+    max_tof_days: float = MAX_DAYS
+    first_burn_after_hours: float = 24.0
+    min_moon_altitude_km: float | None = None
+    min_earth_altitude_km: float | None = None
+    j2: bool = True
+    timetables: int = 300
+    candidates: int = 4
+
+    def __post_init__(self) -> None:
+        require_numbers(self)
+        require("launch", self.launch, Launch, "a Launch")
+        require("arrival", self.arrival, Insertion, "an Insertion")
+        require("j2", self.j2, bool, "True or False")
+        self._check_limits()
+        self._check_range("max_tof_days", 1, MAX_DAYS)
+        self._check_range("timetables", 20, 20_000)
+        for name in ("launch", "arrival"):
+            with blaming(name):
+                require_numbers(phase := getattr(self, name))
+                phase._check(self._model)
+                if phase.window is None:
+                    raise InputError("it needs a window")
+                opens, closes = map(self._model.time_of, phase.window)
+                require_room("its window", opens - 30 * DAY_S, closes + 30 * DAY_S)
+                if closes - opens >= (most := MAX_DATES if name == "launch" else 366) * DAY_S:
+                    raise InputError(f"its window may have at most {most} dates")
+        if self.launch._c3_bounds(self._model)[1] == math.inf:
+            with blaming("launch"):
+                usual = replace(self.launch, apogee_altitude_km=_USUAL_APOGEE_KM)
+                usual._check(self._model)
+            object.__setattr__(self, "launch", usual)
+        self._check_orbits()
+        _ = self._arrival_window
+
+    def translunar(self) -> Solution:
+        """The nominal orbit: from a parking orbit, to the cheapest insertion within the window."""
+        return self._nominal.translunar
+
+    def diagram(self) -> TMDiagram:
+        """The two-body picture. Its periods are those that are flown, which J2 changes."""
+        return self._nominal.diagram
+
+    def _design(self, crew: Crew, survey: Survey) -> Iterator[Outcome]:
+        crew.progress("The translunar orbit", 0.0)
+        nominal = self._nominal
+        survey.found = Found((), nominal)
+        crew.progress("The translunar orbit", 1.0)
+        crew.progress("Launch dates", 0.0)
+        days = [
+            Day(
+                launch=replace(self.launch, window=span, name="launch"),
+                site=nominal.site,
+                translunar=nominal.translunar,
+                diagram=nominal.diagram,
+                sequence=nominal.sequences[utc_date(span[0] + 1)],
+                floors_km=self._floors_km,
+                first_burn_after_hours=self.first_burn_after_hours,
+                timetables=int(self.timetables),
+                candidates=int(self.candidates),
+            )
+            for span in self._days
+        ]
+        for number, outcome in enumerate(crew.map(Day.design, days)):
+            yield days[number].date, outcome
+            crew.progress("Launch dates", (number + 1) / len(days))
+
+    @cached_property
+    def _nominal(self) -> Nominal:
+        model, site = self._model, self._site
+        is_site_fixed, window = self.longitude_deg is not None, self._arrival_window
+        earliest = self._earliest_injection
+        launch = Launch(
+            self.launch.altitude_km,
+            inclination_deg=self.launch.inclination_deg,
+            window=(earliest, window[1]),
+            name="launch",
+        )
+        phases = launch, Coast(max_days=8), replace(self.arrival, window=window)
+        solutions = []
+        for guess in arrival_guesses(
+            model, site, is_site_fixed, self.arrival.orbit, window, earliest
+        ):
+            constraints = [from_site(site, guess)] * is_site_fixed
+            try:
+                solutions.append(
+                    Problem(*phases, model=model, constraints=constraints).solve(guess)
+                )
+            except MoonshootError:
+                continue
+        if not solutions:
+            raise NoSolution(
+                "no translunar orbit arrives within the window. The Moon's declination must be "
+                "less than the launch's inclination, so widen the arrival window"
+            )
+        best = min(solutions, key=lambda solution: solution.objective)
+        time, state = best.trajectory.start_time, best.trajectory.segments[0].states[0]
+        speed = math.sqrt(self.launch._c3_bounds(model)[1] + 2 * EARTH.gm_km3_s2 / site.radius_km)
+        initial = self._without_j2(np.concatenate([state[:3], speed * unit(state[3:])]))
+        axis = 1 / (2 / site.radius_km - initial @ initial / EARTH.gm_km3_s2)
+        diagram = TMDiagram(
+            State(Epoch(time), state[:3], self._without_j2(state)),
+            2 * math.pi * math.sqrt(axis**3 / EARTH.gm_km3_s2) / DAY_S,
+            (Epoch(self._days[0][0]), Epoch(self._days[-1][0])),
+        )
+        sequences = {
+            utc_date(epoch.tdb_s): diagram.farthest(epoch) or diagram.sequences(epoch)[0]
+            for epoch in diagram.launches
+        }
+        return Nominal(best, site.that_injects(time, state), diagram, sequences)
+
+    def _without_j2(self, state: Array) -> Array:
+        """The velocity that has the same energy about a round Earth."""
+        v = state[3:]
+        return unit(v) * math.sqrt(v @ v + 2 * self.j2 * bulge_energy(state[:3]))
+
+    @property
+    def _model(self) -> EphemerisModel:
+        return EphemerisModel(j2=self.j2)
+
+    @property
+    def _floors_km(self) -> dict[str, float]:
+        earth, moon = self.min_earth_altitude_km, self.min_moon_altitude_km
+        return {
+            "earth": min(_USUAL_FLOOR_KM, self.launch.altitude_km) if earth is None else earth,
+            "moon": min(100.0, self.arrival.orbit.altitude_km) if moon is None else moon,
+        }
+
+    @property
+    def _site(self) -> Site:
+        angles = np.radians([self.launch.inclination_deg or 0.0, self.longitude_deg or 0.0])
+        return Site(EARTH.radius_km + self.launch.altitude_km, *angles.tolist())
+
+    @property
+    def _days(self) -> list[tuple[float, float]]:
+        assert self.launch.window is not None
+        return days_of(*map(self._model.time_of, self.launch.window))
+
+    @property
+    def _earliest_injection(self) -> float:
+        axis = (self._site.radius_km + self.launch._apogee_bounds_km(self._model)[1]) / 2
+        loops_s = _LEAST_LOOPS * 2 * math.pi * math.sqrt(axis**3 / EARTH.gm_km3_s2)
+        return self._days[-1][1] + max(loops_s, 2 * self.first_burn_after_hours * 3600)
+
+    @property
+    def _arrival_window(self) -> tuple[float, float]:
+        """The part of it that every launch date can reach."""
+        assert self.arrival.window is not None
+        days = days_of(*map(self._model.time_of, self.arrival.window))
+        # With a day to choose from, the site has had its opportunity.
+        earliest = self._earliest_injection + (_TRANSFER_DAYS + 1) * DAY_S
+        latest = self._days[0][0] + self.max_tof_days * DAY_S
+        if days[-1][1] < earliest:
+            raise InputError(
+                f"the arrival window closes on {utc_date(days[-1][0] + 1)}, which leaves the "
+                f"launch of {utc_date(self._days[-1][0] + 1)} no time for a phasing loop. "
+                f"The earliest arrival that would do is {utc_date(earliest)}"
+            )
+        if latest < (needed := max(earliest, days[0][1])):
+            raise InputError(
+                f"max_tof_days is {self.max_tof_days:g}, and may be up to {MAX_DAYS}, but the "
+                f"first launch needs {math.ceil((needed - self._days[0][0]) / DAY_S)} days to reach "
+                "the arrival window"
+            )
+        return max(days[0][0], self._earliest_injection + 3 * DAY_S), min(days[-1][1], latest)
+
+    def _check_orbits(self) -> None:
+        launch = self.launch
+        require_lunar(self.arrival.orbit)
+        if not 1 <= (launch.inclination_deg or 0) <= 89:
+            raise InputError(
+                "the launch's inclination_deg is the latitude of a site that launches due east, "
+                f"from 1 to 89, not {launch.inclination_deg}"
+            )
+        if not -360 <= (self.longitude_deg or 0) <= 360:
+            raise InputError(f"longitude_deg must be from -360 to 360, not {self.longitude_deg}")
+        apogee = launch._apogee_bounds_km(self._model)[1]
+        if not (launch.altitude_km <= 10_000 and 30_000 <= apogee <= 1.3 * MOON_DISTANCE_KM):
+            raise InputError(
+                "the launch must have an altitude_km of at most 10,000, and an apogee radius from "
+                f"30,000 to {1.3 * MOON_DISTANCE_KM:,.0f} km; its apogee is at {apogee:,.0f}"
+            )
+        self._require_above_floors(earth=launch.altitude_km, moon=self.arrival.orbit.altitude_km)
