@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from moonshoot._catalogue import example, examples
     from moonshoot._figures import plot, plot_primer
     from moonshoot._oem import write_oem
+    from moonshoot._resonant_charts import plot_resonant
     from moonshoot._results import Results
     from moonshoot._run import Interrupted, run
     from moonshoot._storage import load, save
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from moonshoot.initial_guess import (
         HaloOrbit,
         PatchingGrid,
+        ResonantOrbit,
         TisserandGraph,
         TMDiagram,
         translunar,
@@ -51,6 +53,7 @@ if TYPE_CHECKING:
         PhasingLoops,
         Piece,
         Problem,
+        Resonant,
         Rideshare,
         Solution,
         Stay,
@@ -82,6 +85,8 @@ __all__ = [
     "PhasingLoops",
     "Piece",
     "Problem",
+    "Resonant",
+    "ResonantOrbit",
     "Results",
     "Rideshare",
     "Solution",
@@ -98,6 +103,7 @@ __all__ = [
     "load",
     "plot",
     "plot_primer",
+    "plot_resonant",
     "plot_tisserand",
     "plot_tm",
     "propagate",
@@ -120,6 +126,7 @@ _HOMES = (
     "_figures",
     "_tisserand_charts",
     "_tm_charts",
+    "_resonant_charts",
 )
 
 

@@ -26,7 +26,9 @@ def suggestion(given: str, choices: list[str]) -> str:
 
 
 def _texts() -> dict[str, str]:
-    entries = sorted(files("moonshoot._examples").iterdir(), key=lambda entry: entry.name)
+    entries = sorted(
+        files("moonshoot._examples").iterdir(), key=lambda entry: entry.name.split(".")
+    )
     return {
         entry.name.removesuffix(".toml"): entry.read_text(encoding="utf-8")
         for entry in entries

@@ -148,6 +148,32 @@ def tm(chart: str, mission: str, date: str | None, out: str | None, overwrite: b
     click.echo(f"Wrote {path}")
 
 
+@plot.command()
+@click.argument("chart", default="design")
+@click.option("--resonance", default=2, metavar="N", show_default=True, help="Revolutions a month.")
+@click.option(
+    "--date", default="2017-06-27", show_default=True, help="Where a chart's time starts."
+)
+@_picture_options
+def resonant(chart: str, resonance: int, date: str, out: str | None, overwrite: bool) -> None:
+    """The design charts of a lunar-resonant orbit.
+
+    \b
+    CHART        shows
+    eclipse      the worst eclipse against the argument of perigee
+    kozai        perigee against inclination
+    tisserand    the phasing orbit's Tisserand constant over a year
+    inclination  the transfers that are exactly aligned
+    argument     ascending against descending, over the month
+    apsides      argument of perigee and misalignment, by perigee and apogee
+    design       the transfer apogee to aim for (the default)
+    maps         perigee range and longest eclipse over four years, by flyby date
+    """
+    path = _picture_path(f"resonant-{chart}", out, overwrite)
+    moonshoot.plot_resonant(chart, path, orbit=moonshoot.ResonantOrbit(resonance), date=date)
+    click.echo(f"Wrote {path}")
+
+
 def _picture_path(stem: str, out: str | None, overwrite: bool) -> Path:
     from moonshoot._directory import unused
 

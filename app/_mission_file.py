@@ -90,7 +90,7 @@ def _unknown(kind: Kind, form: type[File], sections: list[str], key: str) -> str
 def _explain(error: Any, where: str, is_section: bool) -> str:
     if error["type"] == "missing":
         return f"[{where}] is missing" if is_section else f"{where} is missing"
-    if error["type"] == "model_type":
+    if error["type"] in ("model_type", "dict_type"):
         return f"{where} must be a table, headed [{where}]"
     if error["type"] in ("too_short", "too_long"):
         wanted = "two dates" if where.endswith("window") else "three numbers"

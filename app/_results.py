@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from moonshoot._kinds import KINDS, kind_of
 from moonshoot._kinds.tables import iso
 from moonshoot._verify import Verdict
+from moonshoot.dynamics import eclipses
 from moonshoot.dynamics._calendar import utc_date
 from moonshoot.problems import Solution
 from moonshoot.problems._mission import Mission
@@ -87,6 +88,7 @@ def summary(results: Results) -> dict[str, Any]:
     """The contents of `summary.json`."""
     mission = results.mission
     kind, model = KINDS[kind_of(mission)], mission._model
+    described = kind.describe(mission)
     return {
         "format": FORMAT,
         "kind": kind_of(mission),
@@ -94,8 +96,9 @@ def summary(results: Results) -> dict[str, Any]:
         "moonshoot": version("moonshoot"),
         "complete": results.complete,
         "model": {"ephemeris": "DE440", "bodies": model.bodies, "j2": model.j2},
-        **kind.describe(mission),
-        "limits": {
+        **described,
+        "limits": described.get("limits", {})
+        | {
             "max_tof_days": mission.max_tof_days,
             "first_burn_after_hours": mission.first_burn_after_hours,
             "min_moon_altitude_km": mission._floors_km["moon"],
@@ -121,6 +124,10 @@ def _solution(rank: int, entry: Entry) -> dict[str, Any]:
         "predicted_dv_m_s": entry.candidate.guess.predicted_dv_m_s,
         "burns": [_record(burn) for burn in solution.burns],
         "flybys": [_record(flyby) for flyby in solution.flybys],
+        "eclipses": [
+            _record(eclipse) | {"day": solution._day(eclipse.time)}
+            for eclipse in eclipses(solution.trajectory)
+        ],
         "verification": {
             "hidden_dv_m_s": verdict.hidden_dv_m_s,
             "worst_position_gap_km": verdict.worst_position_gap_km,

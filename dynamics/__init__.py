@@ -3,6 +3,8 @@
 from moonshoot.dynamics._arcs import (
     Apoapsis,
     Arcs,
+    EclipseEnd,
+    EclipseStart,
     Occurrences,
     Outcome,
     Periapsis,
@@ -10,6 +12,7 @@ from moonshoot.dynamics._arcs import (
     propagate_batch,
 )
 from moonshoot.dynamics._conic import Conic
+from moonshoot.dynamics._eclipses import Eclipse, eclipses
 from moonshoot.dynamics._epoch import Epoch
 from moonshoot.dynamics._errors import (
     Impact,
@@ -21,6 +24,7 @@ from moonshoot.dynamics._errors import (
 from moonshoot.dynamics._flow import Flow
 from moonshoot.dynamics._frames import from_cr3bp, from_frame, to_frame
 from moonshoot.dynamics._idealised import CR3BP, Bicircular, TwoBody
+from moonshoot.dynamics._lifetime import Lifetimes, lifetimes
 from moonshoot.dynamics._models import EphemerisModel, Model
 from moonshoot.dynamics._spice import body_states
 from moonshoot.dynamics._state import State
@@ -32,12 +36,16 @@ __all__ = [
     "Arcs",
     "Bicircular",
     "Conic",
+    "Eclipse",
+    "EclipseEnd",
+    "EclipseStart",
     "EphemerisModel",
     "Epoch",
     "Flow",
     "Impact",
     "Impulse",
     "InputError",
+    "Lifetimes",
     "Model",
     "MoonshootError",
     "Occurrences",
@@ -51,8 +59,10 @@ __all__ = [
     "Trajectory",
     "TwoBody",
     "body_states",
+    "eclipses",
     "from_cr3bp",
     "from_frame",
+    "lifetimes",
     "propagate",
     "propagate_batch",
     "to_frame",

@@ -12,7 +12,7 @@ from moonshoot.dynamics._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, in_c
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._errors import InputError
 from moonshoot.dynamics._kernel import flight
-from moonshoot.dynamics._models import Model
+from moonshoot.dynamics._models import EphemerisModel, Model
 
 _CHUNK = 1024
 
@@ -45,7 +45,23 @@ class Step:
     """The start of every step of the integrator."""
 
 
-Event = Periapsis | Apoapsis | Step
+@dataclass(frozen=True)
+class EclipseStart:
+    """Every moment at which a body begins to hide part of the Sun, or with `umbra` all of it."""
+
+    body: str
+    umbra: bool = False
+
+
+@dataclass(frozen=True)
+class EclipseEnd:
+    """Every moment at which it ceases to."""
+
+    body: str
+    umbra: bool = False
+
+
+Event = Periapsis | Apoapsis | Step | EclipseStart | EclipseEnd
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +111,16 @@ def propagate_batch(
         raise InputError(f"escape_radius must be positive, not {escape_radius}")
     codes = {event: _code(model, event) for event in events}
     apsides = np.zeros((len(model.bodies), 2), dtype=bool)
+    shadows = np.zeros(len(model.bodies), dtype=bool)
     for kind, body in codes.values():
-        if kind != flight.STEP:
+        if kind >= flight.SHADOW:
+            shadows[body] = True
+        elif kind != flight.STEP:
             apsides[body, kind] = True
-    watch = flight.Watch(apsides, Step() in codes, bool(stop_at_impact), float(escape_radius))
+    sun = model._index("sun") if shadows.any() else -1
+    watch = flight.Watch(
+        apsides, Step() in codes, bool(stop_at_impact), float(escape_radius), shadows, sun
+    )
     settings = field, watch, order, float(tolerance), int(max_steps)
     endings = np.empty((len(times), 2), dtype=np.int64)
 
@@ -149,4 +171,13 @@ def _code(model: Model, event: Event) -> tuple[int, int]:
             return flight.APOAPSIS, model._index(body)
         case Step():
             return flight.STEP, -1
+        case EclipseStart(body, umbra) | EclipseEnd(body, umbra):
+            if not (
+                isinstance(model, EphemerisModel) and "sun" in model.bodies and model.radius(body)
+            ):
+                raise InputError(
+                    "eclipses are by the Earth or the Moon, in an EphemerisModel with the Sun"
+                )
+            kind = flight.SHADOW + 2 * bool(umbra) + isinstance(event, EclipseEnd)
+            return kind, model._index(body)
     raise InputError(f"{event!r} is no event; see Periapsis and Apoapsis in moonshoot.dynamics")

@@ -82,3 +82,29 @@ def node_and_argument(offsets: Array) -> tuple[Array, Array]:
 def wrapped(angles: ArrayLike) -> Array:
     """Radians, from -pi to pi."""
     return (np.asarray(angles) + np.pi) % (2 * np.pi) - np.pi
+
+
+def flyby_periapsis(
+    gm: float, arriving: Array, leaving: Array, least: float, most: float = np.inf
+) -> Array:
+    """The offset at which a hyperbola turns v-infinity from `arriving` toward `leaving`.
+
+    It turns as nearly so as the limits on its radius allow.
+    """
+    before, after = unit(arriving), unit(leaving)
+    squares, half_turn_sine = (
+        (arriving**2).sum(axis=-1),
+        np.linalg.norm(before - after, axis=-1) / 2,
+    )
+    radii = (gm / squares * (1 / np.maximum(half_turn_sine, 1e-9) - 1)).clip(least, most)[..., None]
+    speeds = np.sqrt(squares[..., None] + 2 * gm / radii)
+    return np.concatenate([radii * unit(before - after), speeds * unit(before + after)], axis=-1)
+
+
+def asymptotes(gm: float, periapsis: Array) -> tuple[Array, Array]:
+    """The v-infinity before and after, from the offset at the periapsis of a hyperbola."""
+    r, v = periapsis.reshape(2, 3)
+    square = v @ v - 2 * gm / np.linalg.norm(r)
+    sine = 1 / (1 + np.linalg.norm(r) * square / gm)
+    along = np.sqrt(1 - sine**2) * unit(v)
+    return np.sqrt(square) * (along + sine * unit(r)), np.sqrt(square) * (along - sine * unit(r))

@@ -123,7 +123,7 @@ class Trajectory:
             self.model, edges[:-1], starts.states, edges[1:], events=[event], stop_at_impact=False
         )
         found = arcs.events[event]
-        if not isinstance(event, Step):
+        if isinstance(event, Periapsis | Apoapsis):
             joints = edges[1:-1], arcs.states[:-1], starts.states[1:]
             found = _across_joints(self.model, event, found, *joints)
         owners = np.repeat(np.arange(len(self.segments)), [len(s.times) for s in self.segments])
@@ -230,6 +230,11 @@ def propagate(
     times, states = np.append(steps.times, arcs.times), np.vstack([steps.states, arcs.states])
     order = np.argsort(times)
     return Trajectory(model, [Segment(times[order], states[order])])
+
+
+def joined(pieces: Sequence[Trajectory]) -> Trajectory:
+    """One after the other, with a jump or a gap at each joint."""
+    return Trajectory(pieces[0].model, [segment for piece in pieces for segment in piece.segments])
 
 
 def spliced(first: Trajectory, second: Trajectory) -> Trajectory:

@@ -3,6 +3,8 @@
 from moonshoot.initial_guess._halo import HaloOrbit
 from moonshoot.initial_guess._patching import Guess, Patching, PatchingGrid, patch_apogees
 from moonshoot.initial_guess._phasing.diagram import LoopSequence, TMDiagram
+from moonshoot.initial_guess._resonant.guide import ResonantOrbit, phasing_tisserand, should_ascend
+from moonshoot.initial_guess._resonant.survey import survey_resonant
 from moonshoot.initial_guess._route import Route
 from moonshoot.initial_guess._tisserand.captures import Captures, capture_points
 from moonshoot.initial_guess._tisserand.graph import TisserandGraph
@@ -23,6 +25,7 @@ __all__ = [
     "LoopSequence",
     "Patching",
     "PatchingGrid",
+    "ResonantOrbit",
     "Route",
     "Sketch",
     "TMDiagram",
@@ -32,7 +35,10 @@ __all__ = [
     "flyby_step",
     "largest_step",
     "patch_apogees",
+    "phasing_tisserand",
     "resonance_step",
+    "should_ascend",
     "sun_step",
+    "survey_resonant",
     "translunar",
 ]

@@ -11,6 +11,7 @@ from moonshoot.problems._phasing import Phasing
 from moonshoot.problems._primer import Primer
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._quasi_halo import quasi_halo
+from moonshoot.problems._resonant import Resonant
 from moonshoot.problems._rideshare import Rideshare
 from moonshoot.problems._solution import Encounter, Manoeuvre, NoSolution, Solution
 from moonshoot.problems._stay import Stay
@@ -36,6 +37,7 @@ __all__ = [
     "Piece",
     "Primer",
     "Problem",
+    "Resonant",
     "Rideshare",
     "Solution",
     "Stay",

@@ -6,8 +6,14 @@ from collections.abc import Iterator
 from moonshoot.problems._mission import Mission
 from moonshoot.problems._search import Candidate, Crew, Objection, Search, Survey
 
+MAX_DATES = 62
 # A date, with a candidate for it or the reason why an attempt gave none.
 Outcome = tuple[str, Candidate | str]
+
+
+def inside(day: tuple[float, float]) -> tuple[float, float]:
+    """So that an event at the edge has the same date in UTC and in TDB."""
+    return day[0] + 1, day[1] - 120
 
 
 class DailyMission(Mission):

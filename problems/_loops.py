@@ -8,6 +8,7 @@ import numpy as np
 
 from moonshoot.dynamics import InputError, Model, Periapsis
 from moonshoot.optim import Constraint, Point
+from moonshoot.problems._boundaries import Launch
 from moonshoot.problems._geometry import Orbiting, radius
 from moonshoot.problems._phases import Phase
 from moonshoot.problems._plan import Plan
@@ -24,6 +25,7 @@ class PhasingLoops(Phase):
     No perigee is below `min_perigee_altitude_km`. With `apogee_burns`, each loop may also burn
     once between its perigees, to undo what the Sun and the Moon do to its perigee and its
     plane. Burns that the optimum does not need are left out. `name` is the last perigee's.
+    `hold_days` keeps every perigee that close to its time in the guess.
     """
 
     loops: int
@@ -31,6 +33,7 @@ class PhasingLoops(Phase):
     min_perigee_altitude_km: float = 200.0
     apogee_burns: bool = True
     first_burn_after_hours: float = 0.0
+    hold_days: float | None = None
     name: str | None = None
 
     def _check(self, model: Model) -> None:
@@ -38,6 +41,8 @@ class PhasingLoops(Phase):
             raise InputError(
                 f"loops must be a whole number from 1 to {MAX_LOOPS}, not {self.loops}"
             )
+        if self.hold_days is not None and not 0 < self.hold_days < math.inf:
+            raise InputError(f"hold_days must be positive, not {self.hold_days}")
         for name in ("min_perigee_altitude_km", "first_burn_after_hours"):
             if not 0 <= getattr(self, name) < math.inf:
                 raise InputError(f"{name} must be zero or more, not {getattr(self, name)}")
@@ -68,6 +73,11 @@ class PhasingLoops(Phase):
                     Constraint(name, events, _past, 0, math.inf, (_CLEAR,), end - start),
                     Constraint(name, events, _past, -math.inf, 0, (1 - _CLEAR,), end - start),
                 ]
+            if self.hold_days:
+                plan.limit_time(
+                    which,
+                    (end - self.hold_days * plan.model.day, end + self.hold_days * plan.model.day),
+                )
             orbit = Orbiting(plan, body, which)
             orbit.at_apsis()
             orbit.bound(
@@ -97,6 +107,16 @@ class PhasingLoops(Phase):
         if len(found) <= self.loops:
             raise InputError(f"the guess has {len(found) - 1} loops, not {self.loops}")
         return found[1 : self.loops + 1]
+
+
+def idle_loops(period_days: float, first_burn_after_hours: float) -> int:
+    """How many loops of the launch orbit end before a burn is allowed, with a little to spare."""
+    return math.floor(1.03 * first_burn_after_hours / 24 / period_days)
+
+
+def floor_for(launch: Launch, altitude_km: float) -> float:
+    """A little more, where the launch leaves room: a slanted burn lets the path dip by metres."""
+    return min(altitude_km + 0.1, launch.altitude_km - 1e-3)
 
 
 def _past(before: Point, burn: Point, after: Point, share: Any) -> Any:

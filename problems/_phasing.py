@@ -18,7 +18,7 @@ from moonshoot.initial_guess._phasing.arrivals import arrival_guesses
 from moonshoot.initial_guess._phasing.diagram import MAX_DAYS
 from moonshoot.initial_guess._phasing.site import EARTH, Site, bulge_energy
 from moonshoot.problems._boundaries import Launch
-from moonshoot.problems._daily import DailyMission, Outcome
+from moonshoot.problems._daily import MAX_DATES, DailyMission, Outcome, inside
 from moonshoot.problems._eastward import from_site
 from moonshoot.problems._insertion import Insertion, require_lunar
 from moonshoot.problems._mission import require_room
@@ -29,7 +29,6 @@ from moonshoot.problems._search import Crew, Found, Survey
 from moonshoot.problems._sequence import blaming
 from moonshoot.problems._solution import NoSolution, Solution
 
-MAX_DATES = 62
 _USUAL_APOGEE_KM, _USUAL_FLOOR_KM = 344_000.0, 200.0
 # The least room for phasing: the initial loop, one of half its period, and the way to the Moon.
 _LEAST_LOOPS, _TRANSFER_DAYS = 1.5, 5.5
@@ -109,7 +108,7 @@ class Phasing(DailyMission):
         crew.progress("Launch dates", 0.0)
         days = [
             Day(
-                launch=replace(self.launch, window=span, name="launch"),
+                launch=replace(self.launch, window=inside(span), name="launch"),
                 site=nominal.site,
                 translunar=nominal.translunar,
                 diagram=nominal.diagram,
@@ -219,8 +218,8 @@ class Phasing(DailyMission):
         if latest < (needed := max(earliest, days[0][1])):
             raise InputError(
                 f"max_tof_days is {self.max_tof_days:g}, and may be up to {MAX_DAYS}, but the "
-                f"first launch needs {math.ceil((needed - self._days[0][0]) / DAY_S)} days to reach "
-                "the arrival window"
+                f"first launch needs {math.ceil((needed - self._days[0][0]) / DAY_S)} days to "
+                "reach the arrival window"
             )
         return max(days[0][0], self._earliest_injection + 3 * DAY_S), min(days[-1][1], latest)
 

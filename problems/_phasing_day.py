@@ -9,14 +9,14 @@ from itertools import islice
 import numpy as np
 
 from moonshoot.dynamics import EphemerisModel, Epoch, MoonshootError, Segment, State, Trajectory
-from moonshoot.dynamics._calendar import utc_date
+from moonshoot.dynamics._calendar import SIDEREAL_DAY_S, utc_date
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.initial_guess import LoopSequence, TMDiagram
 from moonshoot.initial_guess._phasing.loops import LoopGuess, Loops
 from moonshoot.initial_guess._phasing.site import EARTH, Site
 from moonshoot.problems._boundaries import Arrival, Launch
 from moonshoot.problems._eastward import from_site
-from moonshoot.problems._loops import PhasingLoops
+from moonshoot.problems._loops import MAX_LOOPS, PhasingLoops, floor_for, idle_loops
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._search import Candidate
 from moonshoot.problems._solution import Solution
@@ -24,8 +24,6 @@ from moonshoot.problems._solution import Solution
 _COUNTS_TRIED = 3
 # Where the launcher may give less than its all, these are tried.
 _SHORTFALLS_KM_S = np.array([0.0, 0.008, 0.02])
-# A burn at a perigee that is not quite tangential lets the path dip by metres.
-_FLOOR_MARGIN_KM = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,23 +67,33 @@ class Day:
         opens, closes = map(model.time_of, self.launch.window)
         least, most = self.launch._c3_bounds(model)
         fastest = math.sqrt(most + 2 * EARTH.gm_km3_s2 / self.site.radius_km)
+        # The search starts with the loop that ends in the first burn, as if it were launched then.
+        idle = idle_loops(self.diagram.initial_period_days, self.first_burn_after_hours)
+        idle_s = idle * self.diagram.initial_period_days * DAY_S
+        turned = 2 * math.pi * idle_s / SIDEREAL_DAY_S
         loops = Loops(
             model=model,
-            site=self.site,
+            site=replace(self.site, longitude=self.site.longitude - turned),
             speed_km_s=fastest,
-            day=(opens, closes),
+            day=(opens + idle_s, closes + idle_s),
             end_time=path.start_time,
             end=path.segments[0].states[0],
             floor_km=EARTH.radius_km + self.floors_km["earth"],
         )
-        speeds, seeds = fastest - _SHORTFALLS_KM_S[: None if least < most else 1], self._seeds()
+        speeds, seeds = fastest - _SHORTFALLS_KM_S[: None if least < most else 1], self._seeds(idle)
         streams = [replace(loops, speed_km_s=v).guesses(seeds, self.timetables) for v in speeds]
-        return heapq.merge(*streams, key=lambda guess: guess.predicted_dv_m_s)
+        for path, cost, count in heapq.merge(*streams, key=lambda guess: guess.predicted_dv_m_s):
+            if count + idle <= MAX_LOOPS:
+                yield LoopGuess(
+                    path.spanning(path.start_time - idle_s, path.end_time), cost, count + idle
+                )
 
-    def _seeds(self) -> list[Array]:
+    def _seeds(self, idle: int) -> list[Array]:
         """For the few numbers of loops that cost least in two bodies, where their loops start."""
-        diagram, launch = self.diagram, self.sequence.launch
-        by_count = {len(self.sequence.periods_days): [self.sequence]}
+        diagram = self.diagram
+        launch = self.sequence.launch.plus_days(idle * diagram.initial_period_days)
+        chosen = diagram.farthest(launch) if idle else self.sequence
+        by_count = {len(chosen.periods_days): [chosen]} if chosen else {}
         for sequence in sorted(
             diagram.sequences(launch), key=lambda s: (round(s.dv_total_m_s), sum(s.loops))
         ):
@@ -107,9 +115,7 @@ class Day:
             self.launch,
             PhasingLoops(
                 guess.loops,
-                min_perigee_altitude_km=min(
-                    floors["earth"] + _FLOOR_MARGIN_KM, self.launch.altitude_km - 1e-3
-                ),
+                min_perigee_altitude_km=floor_for(self.launch, floors["earth"]),
                 first_burn_after_hours=self.first_burn_after_hours,
                 name="injection",
             ),

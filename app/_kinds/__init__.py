@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from moonshoot._kinds import low_energy, phasing, rideshare
+from moonshoot._kinds import low_energy, phasing, resonant, rideshare
 from moonshoot._kinds.tables import File
-from moonshoot.problems import LowEnergy, Phasing, Rideshare
+from moonshoot.problems import LowEnergy, Phasing, Resonant, Rideshare
 from moonshoot.problems._mission import Mission
 from moonshoot.problems._search import Candidate, Survey
 
@@ -34,6 +34,13 @@ KINDS = {
         phasing.describe,
         phasing.details,
         phasing.findings,
+    ),
+    "resonant": Kind(
+        Resonant,
+        {"resonant": resonant.ResonantFile},
+        resonant.describe,
+        resonant.details,
+        resonant.findings,
     ),
 }
 

@@ -21,11 +21,14 @@ from moonshoot.dynamics._kernel.series import (
     memory_rows,
     step_size,
 )
+from moonshoot.dynamics._kernel.shadows import LEAST_STRIDE_S, clearances, speed_bound
 
 # How an arc ends.
 FLYING, ARRIVED, IMPACT, ESCAPE, STALLED = -1, 0, 1, 2, 3
 # What a row of the log records. Its columns are arc, kind, body, time and the state.
 PERIAPSIS, APOAPSIS, STEP = 0, 1, 2
+# Into the penumbra, out of it, into the umbra and out of it, as time runs.
+SHADOW = 3
 LOG_COLUMNS = 10
 # Rows of `Memory.clock` and `Memory.tally`.
 _TIME, _STEP, _SQUARE, _RATE, _RATE_BEFORE, _CALM, _CARRIED_RATES = range(7)
@@ -33,12 +36,17 @@ _ARC, _STEPS, _OUTCOME, _BODY = 0, 1, 2, 3
 
 
 class Watch(NamedTuple):
-    """What to look out for. `apsides[body, kind]` asks for a row in the log."""
+    """What to look out for. `apsides[body, kind]` asks for a row in the log.
+
+    `shadows[body]` asks for the edges of its shadow, which the body `sun` casts.
+    """
 
     apsides: NDArray[np.bool_]
     steps: bool
     impacts: bool
     escape_radius: float
+    shadows: NDArray[np.bool_]
+    sun: int
 
 
 class Memory(NamedTuple):
@@ -50,6 +58,7 @@ class Memory(NamedTuple):
     scratch: NDArray[np.float64]
     clock: NDArray[np.float64]
     tally: NDArray[np.int64]
+    shade: NDArray[np.float64]
 
 
 def memory_for(field: Field) -> Memory:
@@ -61,6 +70,7 @@ def memory_for(field: Field) -> Memory:
         scratch=workspace(2),
         clock=workspace(_CARRIED_RATES + len(field.gm)),
         tally=np.full((4, WIDTH), -1, dtype=np.int64),
+        shade=np.zeros((len(field.gm), 2, WIDTH)),
     )
 
 
@@ -166,6 +176,35 @@ def _find_events(
     return logged
 
 
+@helper
+def _find_shadows(
+    radius: float, body: int, sun: int, order: int, memory: Memory, log: Any, logged: int
+) -> int:
+    work, shade = memory.work, memory.shade
+    for lane in range(WIDTH):
+        step = memory.clock[_STEP, lane]
+        if memory.tally[_ARC, lane] < 0 or step == 0.0:
+            continue
+        if memory.tally[_STEPS, lane] == 0:
+            shade[body, 0, lane], shade[body, 1, lane] = clearances(
+                work, body, sun, radius, lane, order, 0.0
+            )
+        speed, flown = speed_bound(work, body, lane, order, step), 0.0
+        while flown < abs(step):
+            nearest = min(abs(shade[body, 0, lane]), abs(shade[body, 1, lane]))
+            stride = min(max(nearest / speed, LEAST_STRIDE_S), abs(step) - flown)
+            flown = flown + stride if stride > 1e-9 else abs(step)
+            now = clearances(work, body, sun, radius, lane, order, math.copysign(flown, step))
+            for cone in range(2):
+                before, shade[body, cone, lane] = shade[body, cone, lane], now[cone]
+                if (before < 0.0) != (now[cone] < 0.0):
+                    offset = math.copysign(flown - stride * now[cone] / (now[cone] - before), step)
+                    kind = SHADOW + 2 * cone + ((before < 0.0) == (step > 0.0))
+                    _note(log, logged, memory, lane, order, kind, body, offset)
+                    logged += 1
+    return logged
+
+
 @kernel
 def fly(
     field: Field,
@@ -233,6 +272,12 @@ def fly(
                 or (body == 0 and watch.escape_radius < math.inf)
             ):
                 logged = _find_events(radius, body, watch, order, memory, log, logged)
+        # Only now is it known where an impact cuts the step short.
+        for body in range(bodies):
+            if watch.shadows[body]:
+                logged = _find_shadows(
+                    field.radius[body], body, watch.sun, order, memory, log, logged
+                )
         if watch.steps:
             for lane in range(WIDTH):
                 if tally[_ARC, lane] >= 0 and clock[_STEP, lane] != 0.0:

@@ -1,12 +1,15 @@
 """Guesses for the translunar orbit that reaches the Moon with the least v-infinity."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from moonshoot.dynamics import Conic, EphemerisModel, PropagationError, Trajectory, propagate
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.dynamics._elements import plane_axes, plane_through, unit
+from moonshoot.dynamics._trajectory import joined
 from moonshoot.initial_guess._phasing.site import EARTH, Site, bulge_energy
 
 # Where on its ellipse the spacecraft meets the Moon, as an eccentric anomaly.
@@ -14,6 +17,40 @@ _ANOMALIES = np.linspace(2.6, 3.4, 81)
 # The Moon's pull brings the perilune forward by about this much.
 _HASTE_S = 0.25 * DAY_S
 _SLOT = np.radians(4.0)
+
+
+class Conics(NamedTuple):
+    """The times and states at their perigees, v-infinity at the Moon, and where any can be."""
+
+    starts: Array
+    states: Array
+    excess: Array
+    exists: NDArray[np.bool_]
+
+
+def conics_to_moon(
+    model: EphemerisModel, site: Site, times: Array, anomalies: Array, sides: Array
+) -> Conics:
+    """Ellipses from the parking orbit for a perilune at `times`, at those eccentric anomalies."""
+    moon = model.body_states("moon", times + _HASTE_S)
+    up, distance = unit(moon[..., :3]), np.linalg.norm(moon[..., :3], axis=-1)
+    gm, low, tilt = EARTH.gm_km3_s2, site.radius_km, np.asarray(site.inclination)
+    focus = (distance - low) / (1 - np.cos(anomalies))
+    axis = low + focus
+    e = focus / axis
+    starts = times + _HASTE_S - (anomalies - e * np.sin(anomalies)) * np.sqrt(axis**3 / gm)
+    anomaly = 2 * np.arctan2(
+        np.sqrt(1 + e) * np.sin(anomalies / 2), np.sqrt(1 - e) * np.cos(anomalies / 2)
+    )
+    outward = np.sqrt(gm * axis) * e * np.sin(anomalies) / distance
+    fastest = np.sqrt(gm * (2 / low - 1 / axis))
+    node, argument = plane_through(up, tilt, sides)
+    across = (fastest * low / distance)[..., None] * plane_axes(node, tilt, argument)[1]
+    excess = outward[..., None] * up + across - moon[..., 3:]
+    out, ahead = plane_axes(node, tilt, argument - anomaly)
+    speeds = np.sqrt(fastest**2 - 2 * model.j2 * bulge_energy(low * out))
+    states = np.concatenate([low * out, speeds[..., None] * ahead], axis=-1)
+    return Conics(starts, states, excess, np.abs(up[..., 2]) < np.sin(tilt))
 
 
 def arrival_guesses(
@@ -26,26 +63,11 @@ def arrival_guesses(
 ) -> Iterator[Trajectory]:
     """From a scan in patched conics: the best of each of two planes, passing north and south."""
     times = np.linspace(*window, int((window[1] - window[0]) / 3600) + 2)[:, None]
-    moon = model.body_states("moon", times + _HASTE_S)
-    up, distance = unit(moon[..., :3]), np.linalg.norm(moon[..., :3], axis=-1)
-    gm, low, tilt = EARTH.gm_km3_s2, site.radius_km, np.asarray(site.inclination)
-    focus = (distance - low) / (1 - np.cos(_ANOMALIES))
-    axis = low + focus
-    e = focus / axis
-    starts = times + _HASTE_S - (_ANOMALIES - e * np.sin(_ANOMALIES)) * np.sqrt(axis**3 / gm)
-    anomaly = 2 * np.arctan2(
-        np.sqrt(1 + e) * np.sin(_ANOMALIES / 2), np.sqrt(1 - e) * np.cos(_ANOMALIES / 2)
-    )
-    outward = np.sqrt(gm * axis) * e * np.sin(_ANOMALIES) / distance
-    fastest = np.sqrt(gm * (2 / low - 1 / axis))
     for side in (1, -1):
-        node, argument = plane_through(up, tilt, np.asarray(side))
-        across = (fastest * low / distance)[..., None] * plane_axes(node, tilt, argument)[1]
-        excess = outward[..., None] * up + across - moon[..., 3:]
-        out, ahead = plane_axes(node, tilt, argument - anomaly)
-        speeds = np.sqrt(fastest**2 - 2 * model.j2 * bulge_energy(low * out))
-        states = np.concatenate([low * out, speeds[..., None] * ahead], axis=-1)
-        usable = (np.abs(up[..., 2]) < np.sin(tilt)) & (starts >= earliest_injection)
+        starts, states, excess, exists = conics_to_moon(
+            model, site, times, _ANOMALIES, np.asarray(side)
+        )
+        usable = exists & (starts >= earliest_injection)
         if is_site_fixed:
             usable &= np.abs(site.lateness(starts, states)) < _SLOT
         if not usable.any():
@@ -64,7 +86,7 @@ def arrival_guesses(
                 )
             except PropagationError:
                 continue
-            yield Trajectory(model, [piece.segments[0] for piece in pieces])
+            yield joined(pieces)
 
 
 def _perilune(model: EphemerisModel, orbit: Conic, time: float, excess: Array, side: int) -> Array:

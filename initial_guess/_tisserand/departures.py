@@ -24,19 +24,21 @@ from moonshoot.dynamics._arcs import firsts
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.dynamics._elements import (
     apsis_speed,
+    flyby_periapsis,
     inverse_axis,
     momentum,
     plane_axes,
     plane_through,
     unit,
 )
-from moonshoot.initial_guess._tisserand.moves import MAX_STEPS, TOLERANCE, perilune_km
+from moonshoot.initial_guess._tisserand.moves import MAX_STEPS, TOLERANCE
 from moonshoot.initial_guess._tisserand.openings import reach
 from moonshoot.initial_guess._tisserand.sketch import Brief, Sketch
 
 Rows = NDArray[np.int64]
 # What a day outside the window counts as, in km/s.
 _DAY_AMISS = 0.05
+_WIDEST_FLYBY_KM = 5e4
 
 
 class Perigees(NamedTuple):
@@ -165,13 +167,9 @@ class Swingby(Departures):
 
     def outbound(self, parameters: Array) -> tuple[Array, Array, Perigees]:
         brief, times = self.brief, parameters[:, 0]
-        before, after = unit(parameters[:, 1:4]), unit(parameters[:, 4:])
-        speeds = np.linalg.norm(parameters[:, 1:4], axis=1)
-        turns = np.arccos((before * after).sum(axis=1).clip(-1, 1))
-        radii = perilune_km(brief.graph, speeds, turns).clip(brief.min_distance_km["moon"], 5e4)
-        fastest = np.sqrt(speeds**2 + 2 * brief.graph._moon_gm / radii)
-        offsets = np.hstack(
-            [radii[:, None] * unit(before - after), fastest[:, None] * unit(before + after)]
+        limits = brief.min_distance_km["moon"], _WIDEST_FLYBY_KM
+        offsets = flyby_periapsis(
+            brief.graph._moon_gm, parameters[:, 1:4], parameters[:, 4:], *limits
         )
         states = brief.model.from_body("moon", times, offsets)
         found = propagate_batch(

@@ -14,6 +14,7 @@ import numpy as np
 
 from moonshoot.dynamics import Segment, Trajectory, from_cr3bp, propagate
 from moonshoot.dynamics._constants import DAY_S, Array
+from moonshoot.dynamics._trajectory import joined
 from moonshoot.initial_guess._halo import HaloOrbit
 from moonshoot.initial_guess._tisserand.sketch import Brief, Sketch
 
@@ -84,7 +85,7 @@ def assembled(
             sketch._captures._phases[sketch._row],
         )
         after.append(orbit.guess(brief.model, after[-1].end_time, revolutions, phase=phase))
-    path = Trajectory(brief.model, [segment for piece in after for segment in piece.segments])
+    path = joined(after)
     return Closed(path, float(cost_m_s), sketch, float(time_gap_days), gaps)
 
 

@@ -38,6 +38,8 @@ def test_examples_are_listed_and_printed(command):
         "nrho-flyby",
         "nrho-resonant",
         "phasing-window",
+        "tess",
+        "tess-month",
     ]
     assert "period_days = 6.56" in command("example", "capstone").stdout
 

@@ -110,7 +110,14 @@ def test_the_low_energy_search_matches_topputo():
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/tutorial.md", "docs/api.md", "docs/low-energy.md", "docs/phasing.md"],
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/api.md",
+        "docs/low-energy.md",
+        "docs/phasing.md",
+        "docs/resonant.md",
+    ],
 )
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

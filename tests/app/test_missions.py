@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -99,3 +100,23 @@ def test_phasing_window(tmp_path):
     assert all(entry.verdict.lowest_earth_altitude_km >= 200 for entry in results._entries)
     if REFEREE.exists():
         referee(results, "--j2")
+
+
+def test_tess(tmp_path):
+    results = moonshoot.run("tess", tmp_path)
+    (solution,) = results.solutions
+    assert solution.dv_total_m_s <= 125
+    assert moonshoot.Epoch(solution.events["flyby"]).iso("UTC").startswith("2017-07-06")
+    if REFEREE.exists():
+        referee(results, "--j2")
+    # The paper's large observatory, which starts from an apogee of 100,000 km, pays 208 m/s more.
+    launch = replace(results.mission.launch, apogee_altitude_km=100_000 - 6378)
+    (heavier,) = moonshoot.run(replace(results.mission, launch=launch)).solutions
+    assert heavier.dv_total_m_s - solution.dv_total_m_s == pytest.approx(208, abs=8)
+
+
+def test_tess_month():
+    results = moonshoot.run("tess-month")
+    assert len(results.solutions) >= 22
+    assert len(results.solutions) + len(results.failures) == 27
+    assert all(reason.startswith("it converges") for reason in results.failures.values())

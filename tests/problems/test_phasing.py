@@ -22,6 +22,7 @@ from moonshoot import (
     Problem,
     State,
     TwoBody,
+    run,
 )
 from moonshoot.dynamics import Periapsis
 
@@ -113,3 +114,11 @@ def test_a_window_too_short_for_a_loop_names_an_arrival_that_would_do():
 def test_bad_input(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_a_low_launch_orbit_waits_for_the_first_burn_to_be_allowed():
+    launch = replace(LAUNCH, apogee_altitude_km=35_786, window=("2011-07-27", "2011-07-27"))
+    mission = Phasing(launch, AUGUST, timetables=60, candidates=1)
+    (solution,) = run(mission, workers=1).solutions
+    assert solution.burns[0].day >= 1
+    assert solution.dv_total_m_s < mission.diagram().least_dv_m_s + 60

@@ -1,0 +1,121 @@
+"""`kind = "resonant"`: its mission file, and its part of the summary."""
+
+from dataclasses import fields
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from moonshoot._kinds.launches import (
+    Dates,
+    LaunchTable,
+    ModelTable,
+    finite,
+    launch_summary,
+    launched,
+)
+from moonshoot._kinds.tables import Count, File, Limits, Table, blaming, iso
+from moonshoot.dynamics import EphemerisModel, to_frame
+from moonshoot.dynamics._calendar import utc_date
+from moonshoot.dynamics._elements import momentum
+from moonshoot.initial_guess import ResonantOrbit
+from moonshoot.initial_guess._resonant.flybys import measured
+from moonshoot.initial_guess._resonant.guide import ecliptic_argument_deg
+from moonshoot.problems import Resonant
+from moonshoot.problems._resonant_day import Checked
+from moonshoot.problems._search import Candidate, Survey
+
+
+class _Launch(LaunchTable):
+    window: Dates | None = None  # type: ignore[assignment]
+    inclination_deg: float
+
+
+class _Flyby(Table):
+    window: Dates
+
+
+class _Target(Table):
+    family: str = "resonant"
+    resonance: Count = 2
+    perigee_km: float | None = None
+    kozai: float | None = None
+
+
+class _Limits(Limits):
+    lifetime_years: float | None = None
+    min_perigee_km: float | None = None
+    max_perigee_km: float | None = None
+    max_eclipse_hours: float | None = None
+
+
+class _Search(Table):
+    loops: Count | None = None
+    flybys: Count | None = None
+    candidates: Count | None = None
+
+
+class ResonantFile(File):
+    launch: _Launch
+    flyby: _Flyby
+    target: _Target = _Target()
+    limits: _Limits = _Limits()
+    model: ModelTable = ModelTable()
+    search: _Search = _Search()
+    allowances_m_s: dict[Annotated[str, Field(max_length=200)], float] = Field(default_factory=dict)
+
+    def mission(self) -> Resonant:
+        with blaming("[target]"):
+            orbit = ResonantOrbit(self.target.resonance)
+        opens, closes = self.flyby.window
+        settings = self.limits.given() | self.model.given() | self.search.given()
+        settings |= self.target.given("perigee_km", "kozai")
+        return Resonant(
+            self.launch.launch(),
+            (opens, closes),
+            orbit,
+            allowances_m_s=self.allowances_m_s,
+            **settings,
+        )
+
+
+def describe(mission: Resonant) -> dict[str, Any]:
+    limits = "lifetime_years", "min_perigee_km", "max_perigee_km", "max_eclipse_hours"
+    return {
+        "launch": launch_summary(mission.launch),
+        "flyby": {"window_tdb": [iso(mission._model.time_of(t)) for t in mission.flyby_window]},
+        "target": {
+            "family": "resonant",
+            "resonance": mission.orbit.resonance,
+            "perigee_km": mission.perigee_km,
+            "kozai": mission.kozai,
+        },
+        "limits": {name: getattr(mission, name) for name in limits},
+        "allowances_m_s": mission.allowances_m_s,
+    }
+
+
+def findings(survey: Survey) -> dict[str, Any]:
+    return {"failures": dict(sorted(survey.failures.items()))}
+
+
+def details(candidate: Candidate) -> dict[str, Any]:
+    solution, checked, model = candidate.solution, candidate.guess, candidate.solution.model
+    assert isinstance(checked, Checked) and isinstance(model, EphemerisModel)
+    path, time, flyby = solution.trajectory, solution.arrival_time, solution.events["flyby"]
+    state, pole = path.states_at(time), momentum(model.body_states("moon", flyby))
+    shape = measured(model, checked.orbit, np.asarray(time), state)
+    life = (field.name for field in fields(checked.life) if field.name != "survives")
+    return launched(solution) | {
+        "date": utc_date(flyby),
+        "orbit": {
+            "perigee_km": float(np.linalg.norm(state[:3])),
+            **{name: float(value) for name, value in shape._asdict().items()},
+            "ecliptic_argument_deg": float(
+                ecliptic_argument_deg(to_frame("ecliptic", time, state))
+            ),
+            "ascending": bool(path.states_at((3 * flyby + time) / 4)[:3] @ pole > 0),
+        },
+        "lifetime": {name: finite(getattr(checked.life, name)[0]) for name in life},
+        "times_steered": checked.steered,
+    }

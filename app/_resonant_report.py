@@ -1,0 +1,127 @@
+"""The figures of a resonant mission's report."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from moonshoot._plots import _BURN, _GREY, _STAY, _TRANSFER, _draw_earth_and_moon, _xyz
+from moonshoot._resonant_charts import Subject, usual_perigee_km
+from moonshoot._results import Results
+from moonshoot.dynamics import Periapsis, propagate_batch, to_frame
+from moonshoot.dynamics._calendar import utc_date
+from moonshoot.dynamics._constants import Array
+from moonshoot.dynamics._elements import momentum, node_and_argument, unit
+from moonshoot.dynamics._frames import Frame
+from moonshoot.dynamics._lifetime import YEAR_S
+from moonshoot.initial_guess._resonant.guide import EARTH_KM
+from moonshoot.problems import Resonant, Solution
+from moonshoot.problems._resonant import REPORT_YEARS
+
+
+def subject_of(mission: Resonant) -> Subject:
+    return Subject(
+        orbit=mission.orbit,
+        time=mission._model.time_of(mission.flyby_window[0]),
+        perigee_km=mission.perigee_km or usual_perigee_km(mission.orbit),
+        kozai=mission.kozai,
+        inclination_deg=mission.launch.inclination_deg or 0.0,
+        perigee_limits_km=(mission.min_perigee_km, mission.max_perigee_km),
+        eclipse_hours=mission.max_eclipse_hours,
+        years=mission.lifetime_years,
+    )
+
+
+def orbit_figure(solution: Solution, mission: Resonant) -> Figure:
+    """The path in two frames, and the perigee over the mission's life."""
+    figure = Figure(figsize=(12, 4.4), layout="constrained")
+    *views, life = figure.subplots(1, 3)
+    path, flyby, arrival = solution.trajectory, solution.events["flyby"], solution.arrival_time
+    times = np.union1d(path.sample_times(), [flyby, arrival])
+    burns, states = np.array([burn.time for burn in solution.burns]), path.states_at(times)
+    parts = (
+        (times <= flyby, _TRANSFER, "phasing loops"),
+        ((times >= flyby) & (times <= arrival), "#7b3294", "transfer"),
+    )
+    frames: tuple[Frame, ...] = "earth-moon", "sun-earth"
+    for axes, frame in zip(views, frames, strict=True):
+        xy = _xyz(frame, times, states)[:2]
+        for kept, colour, label in (*parts, (times >= arrival, _STAY, "resonant orbit")):
+            axes.plot(*xy[:, kept], color=colour, lw=1.1, label=label)
+        axes.plot(
+            *_xyz(frame, burns, path.states_at(burns))[:2], "^", color=_BURN, label="burn", zorder=5
+        )
+        _draw_earth_and_moon(axes, frame)
+        axes.set_title(f"{frame.title()} rotating frame", fontsize=11)
+    years, perigees = _perigees(solution, mission.lifetime_years)
+    life.plot(years, np.linalg.norm(perigees[:, :3], axis=1) / EARTH_KM, color=_STAY)
+    for limit in (mission.min_perigee_km, mission.max_perigee_km):
+        life.axhline(limit / EARTH_KM, color=_GREY, ls="--")
+    life.set(xlabel="years", ylabel="perigee (Earth radii)")
+    life.grid(alpha=0.25)
+    figure.legend(
+        *views[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    )
+    return figure
+
+
+def elements_figure(solution: Solution, mission: Resonant) -> Figure:
+    years, perigees = _perigees(solution, REPORT_YEARS)
+    times, model = solution.arrival_time + years * YEAR_S, solution.model
+    poles = unit(momentum(model.body_states("moon", times)))
+    lunar = np.degrees(np.arccos((unit(momentum(perigees)) * poles).sum(axis=1)))
+    ecliptic, radii = to_frame("ecliptic", times, perigees), np.linalg.norm(perigees[:, :3], axis=1)
+    figure = Figure(figsize=(12, 8), layout="constrained")
+    panels = figure.subplots(4, 1, sharex=True)
+    rows = {
+        "perigee\n(Earth radii)": radii / EARTH_KM,
+        "inclination to the\nMoon's orbit (degrees)": lunar,
+        "ecliptic argument of\nperigee (degrees)": np.degrees(
+            np.unwrap(node_and_argument(ecliptic)[1] % (2 * np.pi))
+        ),
+        "Kozai constant": mission.orbit.kozai(
+            np.minimum(radii, mission.orbit.semi_major_axis_km), lunar
+        ),
+    }
+    for axes, (label, values) in zip(panels, rows.items(), strict=True):
+        axes.plot(years, values, color=_TRANSFER, lw=1)
+        axes.axvspan(0, mission.lifetime_years, color=_STAY, alpha=0.12, lw=0)
+        axes.set_ylabel(label)
+        axes.grid(alpha=0.25)
+    for limit in (mission.min_perigee_km, mission.max_perigee_km):
+        panels[0].axhline(limit / EARTH_KM, color=_GREY, ls="--")
+    panels[-1].set(
+        xlabel="years with no burn; the limits hold where it is shaded", xlim=(0, REPORT_YEARS)
+    )
+    return figure
+
+
+def costs_by_day(results: Results) -> Figure:
+    flown = {utc_date(s.events["flyby"]): s for s in results.solutions}
+    dates = sorted({*flown, *results.failures})
+    totals = np.array([flown[d].dv_total_m_s if d in flown else np.nan for d in dates])
+    last = np.array([flown[d].burns[-1].dv_m_s if d in flown else np.nan for d in dates])
+    figure, places = Figure(figsize=(12, 3.8), layout="constrained"), np.arange(len(dates))
+    axes = figure.subplots()
+    axes.bar(places, totals - last, color=_TRANSFER, label="phasing loops")
+    axes.bar(places, last, bottom=totals - last, color=_STAY, label="period adjustment")
+    if results.failures:
+        axes.plot(
+            places[np.isnan(totals)],
+            [8] * len(results.failures),
+            "x",
+            color=_BURN,
+            label="no solution",
+        )
+    axes.set_xticks(places, [date[5:] for date in dates], rotation=90 * (len(dates) > 16))
+    axes.set(xlabel="flyby date", ylabel="delta-v (m/s)", xlim=(-1, max(len(dates), 8)))
+    axes.grid(alpha=0.25, axis="y")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _perigees(solution: Solution, years: float) -> tuple[Array, Array]:
+    time, perigee = solution.arrival_time, Periapsis("earth")
+    state = solution.trajectory.states_at(time)
+    found = propagate_batch(
+        solution.model, time, state, time + years * YEAR_S, events=[perigee]
+    ).events[perigee]
+    return (found.times - time) / YEAR_S, found.states

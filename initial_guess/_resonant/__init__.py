@@ -1,0 +1,1 @@
+"""Lunar-resonant orbits: the analytical guide, surveys, and guesses for the ephemeris."""

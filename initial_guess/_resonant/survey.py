@@ -1,0 +1,64 @@
+"""Maps of how the guide's designs fare over the years."""
+
+from dataclasses import fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from moonshoot.dynamics import EphemerisModel, InputError, Lifetimes, lifetimes
+from moonshoot.dynamics._constants import DAY_S
+from moonshoot.initial_guess._resonant.guide import (
+    EARTH_KM,
+    KOZAI,
+    ResonantOrbit,
+    placed,
+    should_ascend,
+)
+
+MAX_CELLS = 1_000_000
+_DESIGNS_AT_ONCE = 2000
+
+
+def survey_resonant(
+    orbit: ResonantOrbit,
+    flyby_times: ArrayLike,
+    tisserands: ArrayLike,
+    perigees_km: ArrayLike,
+    *,
+    years: float = 4.0,
+    kozai: float = KOZAI,
+    model: EphemerisModel | None = None,
+    threads: int | None = None,
+) -> Lifetimes:
+    """Fly `orbit.design` from its period-adjust burn, for every flyby time, C_phas and perigee.
+
+    Times are TDB seconds. Each array of the result has those three axes, in that order, and NaN
+    where the guide has no design. The model has J2 by default.
+    """
+    model = EphemerisModel(j2=True) if model is None else model
+    axes = [np.ravel(np.asarray(a, dtype=float)) for a in (flyby_times, tisserands, perigees_km)]
+    if not 0 < (cells := int(np.prod([len(axis) for axis in axes]))) <= MAX_CELLS:
+        raise InputError(f"a survey has from 1 to {MAX_CELLS:,} cells, not {cells:,}")
+    if not ((axes[2] > EARTH_KM) & (axes[2] <= orbit.semi_major_axis_km)).all():
+        raise InputError(
+            f"perigees_km are radii from {EARTH_KM:,.0f} to {orbit.semi_major_axis_km:,.0f}"
+        )
+    moon, ascends = model.body_states("moon", axes[0]), should_ascend(axes[0])
+    date, level, low = (
+        a.ravel() for a in np.meshgrid(np.arange(len(moon)), *axes[1:], indexing="ij")
+    )
+    distance = np.linalg.norm(moon[:, :3], axis=1)[date]
+    parts = np.array_split(np.arange(cells), cells // _DESIGNS_AT_ONCE + 1)
+    high, tilt = np.hstack([orbit.design(low[p], level[p], kozai, distance[p]) for p in parts])
+    transfer = orbit.transfer(low, high, tilt, ascending=ascends[date], moon_km=distance)
+    states = placed(
+        moon[date], low, 2 * orbit.semi_major_axis_km - low, tilt, transfer.argument_deg
+    )
+    exists, times = np.isfinite(high), axes[0][date] + transfer.days * DAY_S
+    flown = lifetimes(model, times[exists], states[exists], years, threads=threads)
+    columns = []
+    for values in (getattr(flown, field.name) for field in fields(flown)):
+        column = np.full(cells, False if values.dtype == bool else np.nan)
+        column[exists] = values
+        columns.append(column.reshape([len(axis) for axis in axes]))
+    return Lifetimes(*columns)

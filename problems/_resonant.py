@@ -1,0 +1,196 @@
+"""The resonant mission: for each day of a flyby window, from a launch to an orbit that lasts."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass, field, replace
+from numbers import Real
+
+from moonshoot.dynamics import EphemerisModel, InputError
+from moonshoot.dynamics._calendar import days_of
+from moonshoot.dynamics._checks import require, require_numbers
+from moonshoot.dynamics._constants import DAY_S, MOON_DISTANCE_KM
+from moonshoot.dynamics._elements import period
+from moonshoot.dynamics._lifetime import YEAR_S
+from moonshoot.initial_guess import ResonantOrbit
+from moonshoot.initial_guess._phasing.site import Site
+from moonshoot.initial_guess._resonant.flybys import Flybys, Limits
+from moonshoot.initial_guess._resonant.guide import EARTH_KM, GM, KOZAI
+from moonshoot.problems._boundaries import Launch
+from moonshoot.problems._daily import MAX_DATES, DailyMission, Outcome, inside
+from moonshoot.problems._loops import idle_loops
+from moonshoot.problems._mission import require_room
+from moonshoot.problems._phases import check_window
+from moonshoot.problems._plan import Window
+from moonshoot.problems._resonant_day import STAY_DAYS, Day
+from moonshoot.problems._search import Crew, Survey
+from moonshoot.problems._sequence import blaming
+
+# How long the report follows the best design.
+REPORT_YEARS = 25
+_USUAL_APOGEE_KM, _USUAL_FLOOR_KM = 250_000 - EARTH_KM, 200.0
+# The first perigee, as shares of the semi-major axis: 15 to 20 Earth radii for 2:1.
+_PERIGEE_SHARES = 0.396, 0.528
+
+
+@dataclass(frozen=True)
+class Resonant(DailyMission):
+    """From a `Launch`, by `loops` phasing loops and a lunar flyby, to a `ResonantOrbit`.
+
+    There is a design for each UTC date of `flyby_window`, the last included, and the launch is
+    whenever that needs. For `lifetime_years` with no burn, the perigee radius must keep within its
+    limits and no eclipse last too long. `perigee_km` fixes the first perigee, to within 2%.
+    `allowances_m_s` are only added up in the budget.
+    """
+
+    launch: Launch
+    flyby_window: Window
+    orbit: ResonantOrbit = field(default_factory=ResonantOrbit)
+    _: KW_ONLY
+    lifetime_years: float = 4.0
+    min_perigee_km: float = 7 * EARTH_KM
+    max_perigee_km: float = 22 * EARTH_KM
+    max_eclipse_hours: float = 6.0
+    perigee_km: float | None = None
+    kozai: float = KOZAI
+    loops: int = 3
+    allowances_m_s: dict[str, float] = field(default_factory=dict)
+    max_tof_days: float = 200.0
+    first_burn_after_hours: float = 24.0
+    min_moon_altitude_km: float = 100.0
+    min_earth_altitude_km: float | None = None
+    j2: bool = True
+    flybys: int = 30_000
+    candidates: int = 3
+
+    def __post_init__(self) -> None:
+        require_numbers(self)
+        require("launch", self.launch, Launch, "a Launch")
+        require("orbit", self.orbit, ResonantOrbit, "a ResonantOrbit")
+        require("j2", self.j2, bool, "True or False")
+        require("allowances_m_s", self.allowances_m_s, dict, 'such as {"dispersions": 28}')
+        self._check_limits()
+        for name, least, most in (
+            ("lifetime_years", 0.5, REPORT_YEARS),
+            ("max_eclipse_hours", 0.5, 100),
+            ("kozai", 0.1, 1),
+            ("loops", 1, 12),
+            ("flybys", 1000, 300_000),
+        ):
+            self._check_range(name, least, most)
+        for name, size in self.allowances_m_s.items():
+            if not (isinstance(name, str) and isinstance(size, Real) and 0 <= float(size) < 1e5):
+                raise InputError(
+                    f"the allowance {name!r:.60} must be m/s, zero or more, not {size!r:.60}"
+                )
+        self._check_launch()
+        if self._idle_loops >= self.loops:
+            raise InputError(
+                f"loops must be at least {self._idle_loops + 1}, since the launch orbit goes round "
+                f"{self._idle_loops} times within first_burn_after_hours"
+            )
+        self._check_perigees()
+        with blaming("flyby_window"):
+            require("it", self.flyby_window, tuple | list, "a pair of dates")
+            check_window(self.flyby_window, self._model)
+            opens, closes = map(self._model.time_of, self.flyby_window)
+            if closes - opens >= MAX_DATES * DAY_S:
+                raise InputError(f"it may have at most {MAX_DATES} dates")
+            require_room("it", opens - 370 * DAY_S, closes + (REPORT_YEARS + 1) * YEAR_S)
+
+    def _design(self, crew: Crew, survey: Survey) -> Iterator[Outcome]:
+        launch, model = self.launch, self._model
+        site = Site(EARTH_KM + launch.altitude_km, math.radians(launch.inclination_deg or 0), 0.0)
+        days = [
+            Day(
+                Flybys(
+                    model=model,
+                    orbit=self.orbit,
+                    limits=self._lifetime,
+                    site=site,
+                    launch_km_s=math.sqrt(launch._c3_bounds(model)[1] + 2 * GM / site.radius_km),
+                    loops=int(self.loops),
+                    idle_loops=self._idle_loops,
+                    day=inside(span),
+                    perigees_km=self._perigees_km,
+                    kozai=self.kozai,
+                    floor_km=model.radius("moon") + self.min_moon_altitude_km,
+                ),
+                launch=replace(launch, name="launch"),
+                floors_km=self._floors_km,
+                max_tof_days=self.max_tof_days,
+                first_burn_after_hours=self.first_burn_after_hours,
+                samples=int(self.flybys),
+                candidates=int(self.candidates),
+            )
+            for span in days_of(*map(model.time_of, self.flyby_window))
+        ]
+        crew.progress("Flyby dates", 0.0)
+        for number, outcome in enumerate(crew.map(Day.design, days)):
+            yield days[number].date, outcome
+            crew.progress("Flyby dates", (number + 1) / len(days))
+
+    @property
+    def _idle_loops(self) -> int:
+        radii = EARTH_KM + self.launch.altitude_km, self.launch._apogee_bounds_km(self._model)[1]
+        return idle_loops(float(period(GM, *radii)) / DAY_S, self.first_burn_after_hours)
+
+    @property
+    def _lifetime(self) -> Limits:
+        """The life is counted from the end of the trajectory's file."""
+        years = self.lifetime_years + STAY_DAYS * DAY_S / YEAR_S
+        return Limits(years, self.min_perigee_km, self.max_perigee_km, self.max_eclipse_hours)
+
+    @property
+    def _perigees_km(self) -> tuple[float, float]:
+        if self.perigee_km is not None:
+            return 0.98 * self.perigee_km, 1.02 * self.perigee_km
+        least, most = (share * self.orbit.semi_major_axis_km for share in _PERIGEE_SHARES)
+        if least < self.max_perigee_km and self.min_perigee_km < most:
+            return max(least, self.min_perigee_km), min(most, self.max_perigee_km)
+        return self.min_perigee_km, min(self.max_perigee_km, 0.9 * self.orbit.semi_major_axis_km)
+
+    @property
+    def _model(self) -> EphemerisModel:
+        return EphemerisModel(j2=self.j2)
+
+    @property
+    def _floors_km(self) -> dict[str, float]:
+        earth = self.min_earth_altitude_km
+        usual = min(_USUAL_FLOOR_KM, self.launch.altitude_km)
+        return {"earth": usual if earth is None else earth, "moon": self.min_moon_altitude_km}
+
+    def _check_launch(self) -> None:
+        with blaming("launch"):
+            require_numbers(launch := self.launch)
+            launch._check(self._model)
+            if launch.window is not None:
+                raise InputError("it takes no window, since its date follows from the flyby's")
+            if launch._c3_bounds(self._model)[1] == math.inf:
+                launch = replace(launch, apogee_altitude_km=_USUAL_APOGEE_KM)
+                launch._check(self._model)
+                object.__setattr__(self, "launch", launch)
+            if not 1 <= (launch.inclination_deg or 0) <= 179:
+                raise InputError(
+                    f"inclination_deg must be from 1 to 179, not {launch.inclination_deg}"
+                )
+            apogee = launch._apogee_bounds_km(self._model)[1]
+            if not (launch.altitude_km <= 10_000 and 30_000 <= apogee <= 1.1 * MOON_DISTANCE_KM):
+                raise InputError(
+                    "it must have an altitude_km of at most 10,000, and an apogee radius from "
+                    f"30,000 to {1.1 * MOON_DISTANCE_KM:,.0f} km; its apogee is at {apogee:,.0f}"
+                )
+        self._require_above_floors(earth=launch.altitude_km)
+
+    def _check_perigees(self) -> None:
+        highest = 0.85 * self.orbit.semi_major_axis_km
+        if not EARTH_KM < self.min_perigee_km < min(self.max_perigee_km, highest):
+            raise InputError(
+                f"min_perigee_km is a radius, from {EARTH_KM:,.0f} km to max_perigee_km and "
+                f"at most {highest:,.0f}, not {self.min_perigee_km:g}"
+            )
+        highest = min(highest, self.max_perigee_km)
+        if self.perigee_km is not None and not self.min_perigee_km <= self.perigee_km <= highest:
+            raise InputError(
+                f"perigee_km must be from {self.min_perigee_km:,.0f} to {highest:,.0f}, not "
+                f"{self.perigee_km:g}"
+            )
