@@ -24,10 +24,14 @@ def subject_of(mission: Resonant) -> Subject:
         perigee_km=mission.perigee_km or usual_perigee_km(mission.orbit),
         kozai=mission.kozai,
         inclination_deg=mission.launch.inclination_deg or 0.0,
-        perigee_limits_km=(mission.min_perigee_km, mission.max_perigee_km),
+        perigee_limits_km=_limits_km(mission),
         eclipse_hours=mission.max_eclipse_hours,
         years=mission.lifetime_years,
     )
+
+
+def _limits_km(mission: Resonant) -> tuple[float, float]:
+    return mission.min_perigee_km, min(mission.max_perigee_km, mission.orbit.semi_major_axis_km)
 
 
 def orbit_figure(solution: Solution, mission: Resonant) -> Figure:
@@ -53,7 +57,7 @@ def orbit_figure(solution: Solution, mission: Resonant) -> Figure:
         axes.set_title(f"{frame.title()} rotating frame", fontsize=11)
     years, perigees = _perigees(solution, mission.lifetime_years)
     life.plot(years, np.linalg.norm(perigees[:, :3], axis=1) / EARTH_KM, color=_STAY)
-    for limit in (mission.min_perigee_km, mission.max_perigee_km):
+    for limit in _limits_km(mission):
         life.axhline(limit / EARTH_KM, color=_GREY, ls="--")
     life.set(xlabel="years", ylabel="perigee (Earth radii)")
     life.grid(alpha=0.25)
@@ -86,7 +90,7 @@ def elements_figure(solution: Solution, mission: Resonant) -> Figure:
         axes.axvspan(0, mission.lifetime_years, color=_STAY, alpha=0.12, lw=0)
         axes.set_ylabel(label)
         axes.grid(alpha=0.25)
-    for limit in (mission.min_perigee_km, mission.max_perigee_km):
+    for limit in _limits_km(mission):
         panels[0].axhline(limit / EARTH_KM, color=_GREY, ls="--")
     panels[-1].set(
         xlabel="years with no burn; the limits hold where it is shaded", xlim=(0, REPORT_YEARS)

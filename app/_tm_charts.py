@@ -181,7 +181,9 @@ def _window(diagram: TMDiagram) -> Figure:
     options = [
         [s for s in diagram.sequences(launch) if s.loops[0] == 1] for launch in diagram.launches
     ]
-    counts = sorted({len(_simplest(sequences).periods_days) for sequences in options}, reverse=True)
+    counts = sorted(
+        {len(_simplest(sequences).periods_days) for sequences in options if sequences}, reverse=True
+    )
     for number, count in enumerate(counts):
         colour = _COLOURS[number % len(_COLOURS)]
         sheet.axes.plot([], [], color=colour, label=f"1 + {count - 1} loops")

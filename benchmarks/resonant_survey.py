@@ -23,15 +23,13 @@ def measure(perigees: np.ndarray, years: float) -> None:
     seconds = time.monotonic() - started
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(
-        f"{years:g} years: {life.survives.size:,} cells, {np.isfinite(life.min_perigee_km).sum():,} "
-        f"flown, {life.survives.sum():,} last; {seconds:.0f} s, {gigabytes:.2f} GB"
+        f"{years:g} years: {life.survives.size:,} cells, {np.isfinite(life.min_perigee_km).sum():,}"
+        f" flown, {life.survives.sum():,} last; {seconds:.0f} s, {gigabytes:.2f} GB"
     )
     cycles = life.kozai_period_years[..., perigees == 17]
     if np.isfinite(cycles).any():
         low, middle, high = np.nanpercentile(cycles, [10, 50, 90])
-        print(
-            f"Kozai period at 17 Earth radii: {middle:.1f} years; 80% from {low:.1f} to {high:.1f}"
-        )
+        print(f"Kozai period at PLEP 17: {middle:.1f} years; 80% from {low:.1f} to {high:.1f}")
 
 
 if __name__ == "__main__":

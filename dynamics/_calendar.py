@@ -20,10 +20,17 @@ def utc_date(time: float) -> str:
 
 def days_of(opens: float, closes: float) -> list[tuple[float, float]]:
     """The start and end of each UTC date from one time's to another's, both included."""
-    # A midnight in TDB or TT is about a minute before UTC's, and means the same date.
-    first, last = (date.fromisoformat(utc_date(time + 90)) for time in (opens, closes))
+    first, last = map(_date_meant, (opens, closes))
     dates = (first + timedelta(n) for n in range((last - first).days + 2))
     return list(pairwise(Epoch.parse(day.isoformat()).tdb_s for day in dates))
+
+
+def _date_meant(time: float) -> date:
+    """A midnight in TDB, TT or TAI is up to a minute or so before UTC's, but is that date."""
+    spelt = (Epoch(time).iso(scale, 2) for scale in ("TDB", "TT", "TAI"))
+    return date.fromisoformat(
+        next((s for s in spelt if s.endswith("T00:00:00.00")), utc_date(time))[:10]
+    )
 
 
 def greenwich_angle(times: ArrayLike) -> Array:

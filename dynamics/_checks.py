@@ -13,8 +13,19 @@ def require(name: str, value: object, kind: Any, what: str) -> None:
 
 
 def require_numbers(instance: Any) -> None:
-    """Every field of a dataclass that is declared as a number must hold one."""
+    """Every field of a dataclass that is declared as a number must hold one.
+
+    It is stored as a plain float or int, whatever kind of number it was given as.
+    """
     for field in fields(instance):
         value = getattr(instance, field.name)
         if field.type in (float, int) or (field.type == float | None and value is not None):
             require(field.name, value, Real, "a number")
+            plain = whole(field.name, value) if field.type is int else value
+            object.__setattr__(instance, field.name, plain if type(plain) is int else float(plain))
+
+
+def whole(name: str, value: Any) -> int:
+    if not (isinstance(value, Real) and float(value).is_integer()):
+        raise InputError(f"{name} must be a whole number, not {value!r:.80}")
+    return int(float(value))

@@ -2,7 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from moonshoot.dynamics._arcs import EclipseEnd, EclipseStart
+from moonshoot.dynamics._constants import Array
+from moonshoot.dynamics._elements import unit
+from moonshoot.dynamics._kernel.shadows import SUN_RADIUS_KM
+from moonshoot.dynamics._models import Model
 from moonshoot.dynamics._trajectory import Trajectory
 
 
@@ -29,13 +36,25 @@ def eclipses(path: Trajectory) -> list[Eclipse]:
     return sorted(found)
 
 
+def is_shadowed(
+    model: Model, body: str, umbra: bool, times: ArrayLike, states: Array
+) -> NDArray[np.bool_]:
+    """Whether the body's disc hides part of the Sun's, or with `umbra` all of it."""
+    near, far = ((model.body_states(name, times) - states)[..., :3] for name in (body, "sun"))
+    apart = np.arccos((unit(near) * unit(far)).sum(axis=-1).clip(-1, 1))
+    disc = np.arcsin(np.minimum(model.radius(body) / np.linalg.norm(near, axis=-1), 1))
+    sun = np.arcsin(SUN_RADIUS_KM / np.linalg.norm(far, axis=-1))
+    return apart < (disc - sun if umbra else disc + sun)
+
+
 def _spans(path: Trajectory, body: str, umbra: bool) -> list[tuple[float, float]]:
     starts, ends = (
         path.find(edge(body, umbra)).times.tolist() for edge in (EclipseStart, EclipseEnd)
     )
     edges = sorted([*((time, True) for time in starts), *((time, False) for time in ends)])
     spans = []
-    since = path.start_time if edges and not edges[0][1] else None
+    start = path.start_time
+    since = start if is_shadowed(path.model, body, umbra, start, path.states_at(start)) else None
     for time, is_start in [*edges, (path.end_time, False)]:
         if since is not None and not is_start:
             spans.append((since, time))

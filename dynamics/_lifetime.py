@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from moonshoot.dynamics._arcs import (
 from moonshoot.dynamics._batch import prepare
 from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import DAY_S, Array
+from moonshoot.dynamics._eclipses import is_shadowed
 from moonshoot.dynamics._elements import momentum, unit
 from moonshoot.dynamics._errors import InputError
 from moonshoot.dynamics._frames import to_frame
@@ -60,8 +62,8 @@ def lifetimes(
 ) -> Lifetimes:
     """Fly Earth-centred EME2000 states for so many years each, half a year at a time."""
     require("model", model, EphemerisModel, "an EphemerisModel")
-    if not 0 < years <= MAX_YEARS:
-        raise InputError(f"years must be above 0 and at most {MAX_YEARS}, not {years}")
+    if not (isinstance(years, Real) and 0 < years <= MAX_YEARS):
+        raise InputError(f"years must be above 0 and at most {MAX_YEARS}, not {years!r}")
     _, _, times, states, _ = prepare(model, times, states, times, tolerance)
     blocks = [
         _block(
@@ -129,6 +131,9 @@ def _block(
             _track_eclipses(arcs, body, alive, dark_since[body], longest)
         kept = arcs.outcomes == Outcome.ARRIVED
         alive, times, states = alive[kept], arcs.times[kept], arcs.states[kept]
+    for body in bodies:
+        dark = is_shadowed(model, body, False, times, states)
+        np.maximum.at(longest, alive[dark], (times - dark_since[body][alive])[dark])
     return Lifetimes(
         survives=np.isin(np.arange(count), alive),
         min_perigee_km=least[0],

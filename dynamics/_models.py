@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from typing import ClassVar
 
 import numpy as np
@@ -54,7 +55,7 @@ class Model(ABC):
 
     def time_of(self, when: Epoch | str | float) -> float:
         """A time of this model, from a number in its units or, if it has dates, from a date."""
-        if isinstance(when, Epoch | str) or not math.isfinite(when):
+        if not (isinstance(when, Real | np.ndarray) and math.isfinite(when)):
             raise InputError(f"{when} is no time of a {type(self).__name__}, which takes a number")
         return float(when)
 

@@ -37,7 +37,7 @@ class PhasingLoops(Phase):
     name: str | None = None
 
     def _check(self, model: Model) -> None:
-        if not (isinstance(self.loops, int | np.integer) and 1 <= self.loops <= MAX_LOOPS):
+        if not 1 <= self.loops <= MAX_LOOPS:
             raise InputError(
                 f"loops must be a whole number from 1 to {MAX_LOOPS}, not {self.loops}"
             )

@@ -159,7 +159,7 @@ class LowEnergy(FamilyMission):
             first_burn_days=self.first_burn_after_hours / 24,
             min_distance_km=self.problem._min_distance,
         )
-        return RouteSearch(brief, int(self.capture_legs), self.max_capture_m_s, threads)
+        return RouteSearch(brief, self.capture_legs, self.max_capture_m_s, threads)
 
     @property
     def _window(self) -> tuple[float, float]:
@@ -197,13 +197,15 @@ class LowEnergy(FamilyMission):
         model, target = EphemerisModel(), self.target
         if isinstance(target, Insertion):
             require_lunar(target.orbit)
+            if target.window is not None:
+                raise InputError("the target takes no window here; limit it with max_tof_days")
         if self.launch.altitude_km > MOON_DISTANCE_KM / 2:
             raise InputError(
                 f"the launch's altitude_km may be at most {MOON_DISTANCE_KM / 2:,.0f}, not "
                 f"{self.launch.altitude_km:g}. Is it in metres?"
             )
         if self.launch._apogee_bounds_km(model)[0] == math.inf:
-            raise InputError("c3_km2_s2 must be negative, since a launch that escapes is no start")
+            raise InputError("the launch must stay on an ellipse: its C3 must be negative")
         self._require_above_floors(**self._lowest_km)
 
 

@@ -37,6 +37,11 @@ class Mission(ABC):
             raise InputError(
                 f"max_tof_days must be above 0 and at most {MAX_TOF_DAYS}, not {self.max_tof_days}"
             )
+        if self.first_burn_after_hours >= 24 * self.max_tof_days:
+            raise InputError(
+                f"first_burn_after_hours is {self.first_burn_after_hours:g}, which is beyond "
+                f"max_tof_days, {self.max_tof_days:g}"
+            )
 
     def _require_above_floors(self, **altitudes_km: float) -> None:
         """For the altitudes of the launch over the `earth` and of the target over the `moon`."""

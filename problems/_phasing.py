@@ -11,7 +11,7 @@ import numpy as np
 from moonshoot.dynamics import EphemerisModel, Epoch, InputError, MoonshootError, State
 from moonshoot.dynamics._calendar import days_of, utc_date
 from moonshoot.dynamics._checks import require, require_numbers
-from moonshoot.dynamics._constants import DAY_S, MOON_DISTANCE_KM, Array
+from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.dynamics._elements import unit
 from moonshoot.initial_guess import LoopSequence, TMDiagram
 from moonshoot.initial_guess._phasing.arrivals import arrival_guesses
@@ -30,6 +30,7 @@ from moonshoot.problems._sequence import blaming
 from moonshoot.problems._solution import NoSolution, Solution
 
 _USUAL_APOGEE_KM, _USUAL_FLOOR_KM = 344_000.0, 200.0
+_HIGHEST_APOGEE_KM = 500_000
 # The least room for phasing: the initial loop, one of half its period, and the way to the Moon.
 _LEAST_LOOPS, _TRANSFER_DAYS = 1.5, 5.5
 
@@ -71,8 +72,8 @@ class Phasing(DailyMission):
         require("launch", self.launch, Launch, "a Launch")
         require("arrival", self.arrival, Insertion, "an Insertion")
         require("j2", self.j2, bool, "True or False")
-        self._check_limits()
         self._check_range("max_tof_days", 1, MAX_DAYS)
+        self._check_limits()
         self._check_range("timetables", 20, 20_000)
         for name in ("launch", "arrival"):
             with blaming(name):
@@ -82,7 +83,8 @@ class Phasing(DailyMission):
                     raise InputError("it needs a window")
                 opens, closes = map(self._model.time_of, phase.window)
                 require_room("its window", opens - 30 * DAY_S, closes + 30 * DAY_S)
-                if closes - opens >= (most := MAX_DATES if name == "launch" else 366) * DAY_S:
+                most = MAX_DATES if name == "launch" else 366
+                if closes - opens > (most + 1) * DAY_S or len(days_of(opens, closes)) > most:
                     raise InputError(f"its window may have at most {most} dates")
         if self.launch._c3_bounds(self._model)[1] == math.inf:
             with blaming("launch"):
@@ -115,8 +117,8 @@ class Phasing(DailyMission):
                 sequence=nominal.sequences[utc_date(span[0] + 1)],
                 floors_km=self._floors_km,
                 first_burn_after_hours=self.first_burn_after_hours,
-                timetables=int(self.timetables),
-                candidates=int(self.candidates),
+                timetables=self.timetables,
+                candidates=self.candidates,
             )
             for span in self._days
         ]
@@ -234,9 +236,9 @@ class Phasing(DailyMission):
         if not -360 <= (self.longitude_deg or 0) <= 360:
             raise InputError(f"longitude_deg must be from -360 to 360, not {self.longitude_deg}")
         apogee = launch._apogee_bounds_km(self._model)[1]
-        if not (launch.altitude_km <= 10_000 and 30_000 <= apogee <= 1.3 * MOON_DISTANCE_KM):
+        if not (launch.altitude_km <= 10_000 and 30_000 <= apogee <= _HIGHEST_APOGEE_KM):
             raise InputError(
                 "the launch must have an altitude_km of at most 10,000, and an apogee radius from "
-                f"30,000 to {1.3 * MOON_DISTANCE_KM:,.0f} km; its apogee is at {apogee:,.0f}"
+                f"30,000 to {_HIGHEST_APOGEE_KM:,.0f} km; its apogee is at {apogee:,.0f}"
             )
         self._require_above_floors(earth=launch.altitude_km, moon=self.arrival.orbit.altitude_km)

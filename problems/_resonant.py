@@ -28,6 +28,8 @@ from moonshoot.problems._sequence import blaming
 # How long the report follows the best design.
 REPORT_YEARS = 25
 _USUAL_APOGEE_KM, _USUAL_FLOOR_KM = 250_000 - EARTH_KM, 200.0
+# From the last loop to the Moon, and on to the perigee.
+_LEAST_TRANSFER_DAYS = 13.0
 # The first perigee, as shares of the semi-major axis: 15 to 20 Earth radii for 2:1.
 _PERIGEE_SHARES = 0.396, 0.528
 
@@ -83,17 +85,13 @@ class Resonant(DailyMission):
                     f"the allowance {name!r:.60} must be m/s, zero or more, not {size!r:.60}"
                 )
         self._check_launch()
-        if self._idle_loops >= self.loops:
-            raise InputError(
-                f"loops must be at least {self._idle_loops + 1}, since the launch orbit goes round "
-                f"{self._idle_loops} times within first_burn_after_hours"
-            )
+        self._check_loops()
         self._check_perigees()
         with blaming("flyby_window"):
             require("it", self.flyby_window, tuple | list, "a pair of dates")
             check_window(self.flyby_window, self._model)
             opens, closes = map(self._model.time_of, self.flyby_window)
-            if closes - opens >= MAX_DATES * DAY_S:
+            if closes - opens > (MAX_DATES + 1) * DAY_S or len(days_of(opens, closes)) > MAX_DATES:
                 raise InputError(f"it may have at most {MAX_DATES} dates")
             require_room("it", opens - 370 * DAY_S, closes + (REPORT_YEARS + 1) * YEAR_S)
 
@@ -108,8 +106,8 @@ class Resonant(DailyMission):
                     limits=self._lifetime,
                     site=site,
                     launch_km_s=math.sqrt(launch._c3_bounds(model)[1] + 2 * GM / site.radius_km),
-                    loops=int(self.loops),
-                    idle_loops=self._idle_loops,
+                    loops=self.loops,
+                    idle_loops=idle_loops(self._first_loop_days, self.first_burn_after_hours),
                     day=inside(span),
                     perigees_km=self._perigees_km,
                     kozai=self.kozai,
@@ -119,8 +117,8 @@ class Resonant(DailyMission):
                 floors_km=self._floors_km,
                 max_tof_days=self.max_tof_days,
                 first_burn_after_hours=self.first_burn_after_hours,
-                samples=int(self.flybys),
-                candidates=int(self.candidates),
+                samples=self.flybys,
+                candidates=self.candidates,
             )
             for span in days_of(*map(model.time_of, self.flyby_window))
         ]
@@ -130,9 +128,9 @@ class Resonant(DailyMission):
             crew.progress("Flyby dates", (number + 1) / len(days))
 
     @property
-    def _idle_loops(self) -> int:
+    def _first_loop_days(self) -> float:
         radii = EARTH_KM + self.launch.altitude_km, self.launch._apogee_bounds_km(self._model)[1]
-        return idle_loops(float(period(GM, *radii)) / DAY_S, self.first_burn_after_hours)
+        return float(period(GM, *radii)) / DAY_S
 
     @property
     def _lifetime(self) -> Limits:
@@ -145,8 +143,9 @@ class Resonant(DailyMission):
         if self.perigee_km is not None:
             return 0.98 * self.perigee_km, 1.02 * self.perigee_km
         least, most = (share * self.orbit.semi_major_axis_km for share in _PERIGEE_SHARES)
-        if least < self.max_perigee_km and self.min_perigee_km < most:
-            return max(least, self.min_perigee_km), min(most, self.max_perigee_km)
+        low, high = max(least, self.min_perigee_km), min(most, self.max_perigee_km)
+        if high - low > (most - least) / 2:
+            return low, high
         return self.min_perigee_km, min(self.max_perigee_km, 0.9 * self.orbit.semi_major_axis_km)
 
     @property
@@ -181,8 +180,23 @@ class Resonant(DailyMission):
                 )
         self._require_above_floors(earth=launch.altitude_km)
 
+    def _check_loops(self) -> None:
+        if (idle := idle_loops(self._first_loop_days, self.first_burn_after_hours)) >= self.loops:
+            raise InputError(
+                f"the launch orbit goes round {idle} times within first_burn_after_hours, so lower "
+                f"that, or loops must be at least {idle + 1}"
+            )
+        if self.max_tof_days < (least := self.loops * self._first_loop_days + _LEAST_TRANSFER_DAYS):
+            raise InputError(
+                f"max_tof_days is {self.max_tof_days:g}, but this takes over {least:.0f} days"
+            )
+
     def _check_perigees(self) -> None:
         highest = 0.85 * self.orbit.semi_major_axis_km
+        if not self.max_perigee_km > 2 * EARTH_KM:
+            raise InputError(
+                f"max_perigee_km is a radius in km, and cannot be {self.max_perigee_km:g}"
+            )
         if not EARTH_KM < self.min_perigee_km < min(self.max_perigee_km, highest):
             raise InputError(
                 f"min_perigee_km is a radius, from {EARTH_KM:,.0f} km to max_perigee_km and "

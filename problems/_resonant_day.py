@@ -78,11 +78,14 @@ class Day:
                 reasons.append(outcome)
         except MoonshootError as failure:
             reasons.append(str(failure))
-        return min(
-            reasons,
-            key=lambda reason: not reason.startswith("it converges"),
-            default="no flyby from this launch leads to an aligned orbit with that perigee and "
-            "Kozai constant. The Moon's declination must be less than the launch's inclination",
+        if reasons:
+            return min(reasons, key=lambda reason: not reason.startswith("it converges"))
+        moon = unit(self.flybys.model.body_states("moon", self.flybys.day)[:, :3])
+        if np.abs(moon[:, 2]).min() > math.sin(self.flybys.site.inclination):
+            return "the Moon's declination is more than the launch's inclination, so out of reach"
+        return (
+            "no flyby above min_moon_altitude_km leads to an aligned orbit with that perigee and "
+            "Kozai constant; change kozai or perigee_km, or raise flybys"
         )
 
     def _attempt(self, guess: FlybyGuess) -> Candidate | str:

@@ -90,8 +90,8 @@ def describe(mission: Resonant) -> dict[str, Any]:
             "perigee_km": mission.perigee_km,
             "kozai": mission.kozai,
         },
-        "limits": {name: getattr(mission, name) for name in limits},
-        "allowances_m_s": mission.allowances_m_s,
+        "limits": {name: finite(getattr(mission, name)) for name in limits},
+        "allowances_m_s": {name: float(size) for name, size in mission.allowances_m_s.items()},
     }
 
 

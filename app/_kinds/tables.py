@@ -25,7 +25,7 @@ def words(*choices: str) -> BeforeValidator:
 
 def as_iso(epoch: Any) -> Any:
     """TOML has dates of its own, which are UTC unless they carry an offset."""
-    if isinstance(epoch, datetime) and epoch.tzinfo:
+    if isinstance(epoch, datetime) and epoch.tzinfo and 1 < epoch.year < 9999:
         epoch = epoch.astimezone(UTC).replace(tzinfo=None)
     return epoch.isoformat() if isinstance(epoch, date) else epoch
 

@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 
 from moonshoot.dynamics import EphemerisModel, Epoch, InputError, State
 from moonshoot.dynamics._calendar import SIDEREAL_DAY_S, days_of
-from moonshoot.dynamics._checks import require, require_numbers
+from moonshoot.dynamics._checks import require, require_numbers, whole
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.dynamics._elements import inverse_axis, unit
 from moonshoot.initial_guess._phasing.site import EARTH
@@ -90,7 +90,7 @@ class TMDiagram:
                 f"initial_period_days must be from {self._shortest_days:.4f}, that of a circle at "
                 f"the injection's height, to 60, not {self.initial_period_days}"
             )
-        if isinstance(self.window, str) or len(self.window) != 2:
+        if not isinstance(self.window, tuple | list) or len(self.window) != 2:
             raise InputError(f"a window is a pair of dates, not {self.window!r:.60}")
         opens, closes = map(_EPHEMERIS.time_of, self.window)
         if not -MAX_DAYS <= self._day(opens) <= self._day(closes) < 0:
@@ -133,8 +133,10 @@ class TMDiagram:
         initial to the translunar one if that fits, so that the sequence is minimal if any is.
         """
         launch = self._launch(launch)
-        if len(loops) < 2 or not all(
-            isinstance(n, int | np.integer) and 0 < n <= 500 for n in loops
+        if (
+            np.ndim(loops) != 1
+            or len(loops) < 2
+            or not all(isinstance(n, int | np.integer) and 0 < n <= 500 for n in loops)
         ):
             raise InputError(f"loops must be two or more counts from 1 to 500, not {loops!r:.60}")
         if (periods := self._periods(launch, loops)) is None:
@@ -153,12 +155,8 @@ class TMDiagram:
         """
         launch = self._launch(launch)
         most = min(self._counts(launch).stop + 1, MAX_LOOPS) if max_loops is None else max_loops
-        if not (
-            isinstance(burns, int)
-            and isinstance(most, int)
-            and burns >= 2
-            and 2 <= most <= MAX_LOOPS
-        ):
+        burns, most = whole("burns", burns), whole("max_loops", most)
+        if not (burns >= 2 and 2 <= most <= MAX_LOOPS):
             raise InputError(f"burns must be 2 or more, and max_loops from 2 to {MAX_LOOPS}")
         if (count := math.comb(most, burns)) > MAX_SEQUENCES:
             raise InputError(
@@ -170,13 +168,15 @@ class TMDiagram:
         return sorted(found, key=lambda sequence: round(sequence.dv_total_m_s, 6))
 
     def design_space(
-        self, launch: Epoch | str, loops: int
+        self, launch: Epoch | str, total_loops: int
     ) -> tuple[LoopSequence, LoopSequence] | None:
         """The two edges of the region that holds every minimal sequence of so many loops, if any.
 
         One burns as soon as it can, and the other as late.
         """
         launch = self._launch(launch)
+        if not 2 <= (loops := whole("total_loops", total_loops)) <= MAX_LOOPS:
+            raise InputError(f"total_loops must be from 2 to {MAX_LOOPS}, not {total_loops}")
         if not len(corners := self._corners(launch, loops)):
             return None
         delays = np.abs(corners - self.initial_period_days).cumsum(axis=1).sum(axis=1)

@@ -55,7 +55,8 @@ class Transfer(NamedTuple):
 class ResonantOrbit:
     """So many revolutions to one of the Moon: 2 as TESS flies, 3 as IBEX does.
 
-    The methods take radii in km from the Earth's centre, as numbers or arrays.
+    The methods take radii in km from the Earth's centre, as numbers or arrays. A perigee within the
+    Earth or beyond the semi-major axis gives NaN.
     """
 
     resonance: int = 2
@@ -85,7 +86,7 @@ class ResonantOrbit:
 
     def kozai(self, perigee_km: ArrayLike, inclination_deg: ArrayLike) -> Array:
         """Kozai's constant, sqrt(1 - e^2) cos i."""
-        share = np.divide(perigee_km, self.semi_major_axis_km)
+        share = self._perigees(perigee_km) / self.semi_major_axis_km
         return np.sqrt(share * (2 - share)) * np.cos(np.radians(inclination_deg))
 
     def inclination_deg(self, perigee_km: ArrayLike, kozai: ArrayLike) -> Array:
@@ -97,19 +98,19 @@ class ResonantOrbit:
     ) -> tuple[float, float]:
         """The least and greatest perigee radius over a cycle, in Kozai's averaged theory."""
         axis, kozai = self.semi_major_axis_km, float(self.kozai(perigee_km, inclination_deg))
-        if not 0 < perigee_km < axis:
-            raise InputError(f"perigee_km must be from 0 to {axis:,.0f}, not {perigee_km}")
+        if not math.isfinite(kozai + argument_deg):
+            return math.nan, math.nan
 
         def rates(_: float, x: Array) -> tuple[float, float]:
             e, w = x
-            root = math.sqrt(1 - e * e)
+            root = math.sqrt(max(1 - e * e, 1e-6))
             sin2 = 1 - (kozai / root) ** 2
             turn = (2 * root**2 + 5 * math.sin(w) ** 2 * (e * e - sin2)) / root
             return 2.5 * e * root * sin2 * math.sin(2 * w), turn
 
         start = 1 - perigee_km / axis, math.radians(argument_deg)
         e = solve_ivp(rates, (0, 12), start, rtol=1e-9, atol=1e-12, max_step=0.01).y[0]
-        return axis * (1 - e.max()), axis * (1 - e.min())
+        return axis * max(1 - e.max(), 0.0), axis * (1 - e.min())
 
     def transfer(
         self,
@@ -122,8 +123,12 @@ class ResonantOrbit:
         moon_km: ArrayLike = MOON_DISTANCE_KM,
     ) -> Transfer:
         """One of the four branches: on to the apogee or straight back, and north or south."""
-        low, high, tilt = np.asarray(perigee_km), np.asarray(apogee_km), np.radians(inclination_deg)
-        high = np.where((low < moon_km) & (high >= moon_km), high, np.nan)
+        low, high, tilt = (
+            self._perigees(perigee_km),
+            np.asarray(apogee_km),
+            np.radians(inclination_deg),
+        )
+        high = np.where(np.less(low, moon_km) & np.less_equal(moon_km, high), high, np.nan)
         anomaly, climb = anomaly_and_time(GM, low, high, moon_km)
         anomaly, seconds = (
             (anomaly, period(GM, low, high) - climb) if outbound else (-anomaly, climb)
@@ -173,21 +178,20 @@ class ResonantOrbit:
         self,
         perigee_km: ArrayLike,
         tisserand: ArrayLike,
-        kozai: float = KOZAI,
+        kozai: ArrayLike = KOZAI,
         moon_km: ArrayLike = MOON_DISTANCE_KM,
     ) -> tuple[Array, Array]:
         """The outbound transfer's apogee and inclination that come nearest to a Kozai constant
         with a misalignment that is tolerated, or NaN."""
-        low, level, moon = (
-            a[..., None] for a in np.broadcast_arrays(perigee_km, tisserand, moon_km)
-        )
+        given = np.broadcast_arrays(perigee_km, tisserand, kozai, moon_km)
+        low, level, wanted, moon = (values[..., None] for values in given)
         highs = moon * _APOGEE_SHARES
         tilts = matching_inclination_deg(low, highs, level, moon)
         transfer = self.transfer(low, highs, tilts, moon_km=moon)
         is_tolerated = np.abs(transfer.misalignment_deg) <= self.tolerated_misalignment_deg
         # Only the first range of apogees that is aligned counts. The later ones cost far more.
         ranges = np.cumsum(np.diff(is_tolerated, axis=-1, prepend=False), axis=-1)
-        misses = np.where(ranges == 1, np.abs(transfer.kozai - kozai), np.inf)
+        misses = np.where(ranges == 1, np.abs(transfer.kozai - wanted), np.inf)
         best, exists = misses.argmin(axis=-1)[..., None], np.isfinite(misses).any(axis=-1)
         high, tilt = (
             np.where(exists, np.take_along_axis(a, best, -1)[..., 0], np.nan)
@@ -197,12 +201,16 @@ class ResonantOrbit:
 
     def worst_eclipse_hours(self, perigee_km: ArrayLike, ecliptic_argument_deg: ArrayLike) -> Array:
         """Through the middle of the Earth's penumbra at the farther node, at a low inclination."""
-        e = 1 - np.divide(perigee_km, self.semi_major_axis_km)
+        e = 1 - self._perigees(perigee_km) / self.semi_major_axis_km
         p = self.semi_major_axis_km * (1 - e**2)
         radius = p / (1 - e * np.abs(np.cos(np.radians(ecliptic_argument_deg))))
         width = 2 * (EARTH_KM + radius * (SUN_RADIUS_KM + EARTH_KM) / AU_KM)
         # The shadow goes round once a year, and the same way.
         return width / (np.sqrt(GM * p) / radius - radius * 2 * np.pi / (365.25 * DAY_S)) / 3600
+
+    def _perigees(self, radii_km: ArrayLike) -> Array:
+        radii = np.asarray(radii_km, dtype=float)
+        return np.where((radii >= EARTH_KM) & (radii <= self.semi_major_axis_km), radii, np.nan)
 
     def _misalignment_deg(self, moon_from_apogee: Array) -> Array:
         spacing = 360 / self.resonance

@@ -1,11 +1,13 @@
 """Maps of how the guide's designs fare over the years."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from moonshoot.dynamics import EphemerisModel, InputError, Lifetimes, lifetimes
+from moonshoot.dynamics import EphemerisModel, Epoch, InputError, Lifetimes, lifetimes
+from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import DAY_S
 from moonshoot.initial_guess._resonant.guide import (
     EARTH_KM,
@@ -21,7 +23,7 @@ _DESIGNS_AT_ONCE = 2000
 
 def survey_resonant(
     orbit: ResonantOrbit,
-    flyby_times: ArrayLike,
+    flyby_times: ArrayLike | Epoch | Sequence[Epoch | str],
     tisserands: ArrayLike,
     perigees_km: ArrayLike,
     *,
@@ -32,11 +34,16 @@ def survey_resonant(
 ) -> Lifetimes:
     """Fly `orbit.design` from its period-adjust burn, for every flyby time, C_phas and perigee.
 
-    Times are TDB seconds. Each array of the result has those three axes, in that order, and NaN
+    Times are dates or TDB seconds. Each result has those three axes, in that order, and NaN
     where the guide has no design. The model has J2 by default.
     """
     model = EphemerisModel(j2=True) if model is None else model
-    axes = [np.ravel(np.asarray(a, dtype=float)) for a in (flyby_times, tisserands, perigees_km)]
+    require("orbit", orbit, ResonantOrbit, "a ResonantOrbit")
+    times = [model.time_of(time) for time in np.ravel(np.array(flyby_times, dtype=object))]
+    try:
+        axes = [np.ravel(np.asarray(a, dtype=float)) for a in (times, tisserands, perigees_km)]
+    except (TypeError, ValueError):
+        raise InputError("tisserands and perigees_km must be numbers, or lists of them") from None
     if not 0 < (cells := int(np.prod([len(axis) for axis in axes]))) <= MAX_CELLS:
         raise InputError(f"a survey has from 1 to {MAX_CELLS:,} cells, not {cells:,}")
     if not ((axes[2] > EARTH_KM) & (axes[2] <= orbit.semi_major_axis_km)).all():
@@ -54,8 +61,8 @@ def survey_resonant(
     states = placed(
         moon[date], low, 2 * orbit.semi_major_axis_km - low, tilt, transfer.argument_deg
     )
-    exists, times = np.isfinite(high), axes[0][date] + transfer.days * DAY_S
-    flown = lifetimes(model, times[exists], states[exists], years, threads=threads)
+    exists, starts = np.isfinite(high), axes[0][date] + transfer.days * DAY_S
+    flown = lifetimes(model, starts[exists], states[exists], years, threads=threads)
     columns = []
     for values in (getattr(flown, field.name) for field in fields(flown)):
         column = np.full(cells, False if values.dtype == bool else np.nan)

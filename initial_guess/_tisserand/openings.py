@@ -7,7 +7,7 @@ from moonshoot.dynamics._elements import apsis_speed, period
 from moonshoot.initial_guess._tisserand.sketch import Brief, Move, MoveFails
 
 # In distances of the Moon. From any higher the Sun moves the perigee before the burn there.
-_HIGHEST_PARKING = 1.3
+_HIGHEST_PARKING = 500_000 / 384_400
 
 
 def reach(brief: Brief, has_burn: bool) -> tuple[float, float]:

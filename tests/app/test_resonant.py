@@ -9,6 +9,8 @@ import pytest
 
 import moonshoot
 from moonshoot._oem import read_oem
+from moonshoot._report import report_html
+from moonshoot._results import summary
 from moonshoot.dynamics import Periapsis, eclipses
 from moonshoot.problems._resonant_day import Day
 
@@ -71,6 +73,17 @@ def test_the_report_has_the_budget_and_the_charts(small):
     assert "<caption>Eclipses</caption>" in html
 
 
+def test_any_kind_of_number_reaches_the_summary_and_the_report(small):
+    numbers = {"lifetime_years": np.int64(2), "max_perigee_km": np.inf, "loops": 3.0}
+    launch = replace(small.mission.launch, altitude_km=np.int64(400))
+    results = replace(small, mission=replace(small.mission, launch=launch, **numbers))
+    assert (
+        json.loads(json.dumps(summary(results), allow_nan=False))["limits"]["max_perigee_km"]
+        is None
+    )
+    assert "from\n44,647 km" in report_html(results, lambda share: None)
+
+
 def test_a_design_that_breaks_a_limit_is_steered_back(small, monkeypatch):
     """The limit tightens once the first solution is in, to just inside that one's own perigee."""
     real, least = Day._life, small._entries[0].candidate.guess.life.min_perigee_km[0] + 300
@@ -95,6 +108,8 @@ def test_one_that_cannot_be_is_reported_and_not_ranked(small):
     ("old", "new", "message"),
     [
         ("resonance = 2", "resonance = 7", "[target] resonance must be 2, 3 or 4"),
+        ("140_319", "22", "max_perigee_km is a radius"),
+        ("[limits]", "[limits]\nmax_tof_days = 20", "takes over 29 days"),
         ("44_647", "7", "min_perigee_km is a radius"),
         ("resonance = 2", "perigee_km = 17", "perigee_km must be from 44,647"),
         ("[launch]", '[launch]\nwindow = ["2017-06-01", "2017-06-02"]', "takes no window"),

@@ -147,3 +147,10 @@ def test_other_models_have_no_eclipses():
     for model in (CR3BP(), EphemerisModel(("earth", "moon"))):
         with pytest.raises(InputError, match="with the Sun"):
             propagate_batch(model, 0, [7000, 0, 0, 0, 8, 0], 1, events=[EclipseStart("earth")])
+
+
+def test_a_flight_that_never_leaves_the_shadow_is_one_eclipse():
+    away, ahead = (-v / np.linalg.norm(v) for v in body_states("sun", START).reshape(2, 3))
+    state = [*(2e5 * away), *ahead]
+    assert eclipses(propagate(MODEL, START, state, START + 3600)) == [(START, "earth", 1.0, 1.0)]
+    assert lifetimes(MODEL, START, state, 1 / 8766).longest_eclipse_hours == pytest.approx([1])

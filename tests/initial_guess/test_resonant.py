@@ -147,3 +147,9 @@ def test_the_kozai_period_is_that_of_the_libration_of_the_argument():
     assert lifetimes(model, time, state, 25).kozai_period_years == pytest.approx(
         [np.diff(rises).mean() / YEAR], rel=0.08
     )
+
+
+def test_what_is_no_orbit_gives_nan_and_a_polar_one_meets_the_earth():
+    assert np.isnan(TESS.perigee_range_km(17 * RE, np.nan, 0)).all()
+    assert np.isnan([TESS.worst_eclipse_hours(17, 0), TESS.transfer(3e5, 4.5e5, 30).dv_m_s]).all()
+    assert TESS.perigee_range_km(17 * RE, 90, 0)[0] < RE

@@ -136,6 +136,8 @@ def test_the_answer_is_honest_where_nothing_avoids_the_moon_or_is_minimal(paper)
 def test_dates_and_the_turning_earth(paper):
     days = days_of(Epoch.parse("2016-12-30 TDB").tdb_s, Epoch.parse("2017-01-01T13:00").tdb_s)
     assert [round(end - start) for start, end in days] == [86400, 86401, 86400]
+    late = (Epoch.parse(time).tdb_s for time in ("2011-06-15T23:59:00", "2011-06-24T23:59:59"))
+    assert [Epoch(start + 1).iso("UTC")[8:10] for start, _ in days_of(*late)][::9] == ["15", "24"]
     # Meeus, Astronomical Algorithms, example 12.a has 13h 10m 46.37s from the equinox of date,
     # which had 0.163 degrees to precess until J2000.
     angle = math.degrees(greenwich_angle(spiceypy.str2et("1987-04-10")))
@@ -148,6 +150,8 @@ def test_dates_and_the_turning_earth(paper):
         (lambda d: d.sequence("2011-07-15", (1, 4)), "2011-06-15 to 2011-06-24"),
         (lambda d: d.sequence("2011-06-15", (7, 1)), "do not fit"),
         (lambda d: d.sequence("2011-06-15", (6,)), "two or more counts"),
+        (lambda d: d.sequence("2011-06-15", 5), "two or more counts"),
+        (lambda d: d.design_space("2011-06-15", (1, 4)), "a whole number"),
         (lambda d: d.sequences("2011-06-15", burns=10, max_loops=40), "the limit is 20,000"),
         (lambda d: TMDiagram(d.injection, 0.01, d.window), "that of a circle"),
         (lambda d: TMDiagram(d.injection, 8, ("2011-09-01", "2011-09-02")), "before the injection"),

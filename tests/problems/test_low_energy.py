@@ -160,6 +160,7 @@ def test_closure_starts_on_the_launch_orbit_within_the_window_and_narrows_the_ga
         (lambda: mission(replace(FREE, c3_km2_s2=1.0)), "must be negative"),
         (lambda: mission(FREE, min_earth_altitude_km=500), "the launch is only 300 km"),
         (lambda: LowEnergy(FREE, Insertion(Conic("earth", 300))), "km of the Moon"),
+        (lambda: LowEnergy(FREE, Insertion(Conic("moon", 99), window=WINDOW)), "takes no window"),
         (lambda: LowEnergy(FREE, NRHO.orbit), "a Stay or an Insertion"),
         (lambda: Problem(FREE, Coast(), Insertion(Conic("moon", 100)), Coast()), "ends the flight"),
     ],

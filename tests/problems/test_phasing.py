@@ -102,8 +102,10 @@ def test_a_window_too_short_for_a_loop_names_an_arrival_that_would_do():
     ("build", "message"),
     [
         (lambda: Phasing(replace(LAUNCH, inclination_deg=98), AUGUST), "launches due east"),
-        (lambda: Phasing(replace(LAUNCH, window=("2011-01-01", "2011-06-01")), AUGUST), "62 dates"),
+        (lambda: Phasing(replace(LAUNCH, window=("2011-06-15", "2011-08-16")), AUGUST), "62 dates"),
         (lambda: Phasing(LAUNCH, Insertion(POLAR)), "arrival: it needs a window"),
+        (lambda: Phasing(LAUNCH, AUGUST, first_burn_after_hours=1e12), "beyond max_tof_days"),
+        (lambda: Phasing(LAUNCH, AUGUST, candidates=2.5), "a whole number"),
         (lambda: Phasing(LAUNCH, AUGUST, max_tof_days=30), "needs 48 days"),
         (lambda: Phasing(replace(LAUNCH, apogee_altitude_km=1e6), AUGUST), "apogee radius from"),
         (lambda: Phasing(LAUNCH, AUGUST, min_earth_altitude_km=400), "only 290 km above"),
@@ -116,6 +118,7 @@ def test_bad_input(build, message):
         build()
 
 
+@pytest.mark.mission
 def test_a_low_launch_orbit_waits_for_the_first_burn_to_be_allowed():
     launch = replace(LAUNCH, apogee_altitude_km=35_786, window=("2011-07-27", "2011-07-27"))
     mission = Phasing(launch, AUGUST, timetables=60, candidates=1)
