@@ -30,6 +30,8 @@ _ARCS_AT_ONCE = 4096
 _ESCAPE_KM = 1.5e6
 _PERIGEE = Periapsis("earth")
 _TRIAL_YEARS = np.arange(3.0, 30.01, 0.1)
+# Part of a cycle fits a shorter wave as well as its own.
+_LEAST_CYCLES = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class Lifetimes:
 
     An orbit is lost if it hits the Earth or the Moon, or leaves for 1.5 million km. Inclinations
     are to the ecliptic. An eclipse is any shadow of the Earth, or of the Moon. The Kozai period is
-    that of the sine wave that best fits the perigee radius, or NaN if less than a cycle was flown.
+    that of the sine wave that best fits the perigee radius, or NaN short of one and a half cycles.
     """
 
     survives: NDArray[np.bool_]
@@ -163,8 +165,8 @@ def _track_eclipses(
 
 
 def _dominant_years(means: Array) -> Array:
-    years = np.arange(means.shape[1]) / 2
-    if means.shape[1] / 2 <= _TRIAL_YEARS[0]:
+    years, longest = np.arange(means.shape[1]) / 2, means.shape[1] / 2 / _LEAST_CYCLES
+    if longest <= _TRIAL_YEARS[0]:
         return np.full(len(means), np.nan)
     explained = []
     for trial in _TRIAL_YEARS:
@@ -172,4 +174,6 @@ def _dominant_years(means: Array) -> Array:
         basis = np.linalg.qr(np.column_stack([0 * years + 1, np.cos(phases), np.sin(phases)])).Q
         explained.append(((np.nan_to_num(means) @ basis[:, 1:]) ** 2).sum(axis=1))
     best = _TRIAL_YEARS[np.argmax(explained, axis=0)]
-    return np.where(np.isfinite(means).all(axis=1) & (best < means.shape[1] / 2), best, np.nan)
+    return np.where(
+        np.isfinite(means).all(axis=1) & (best > _TRIAL_YEARS[0]) & (best <= longest), best, np.nan
+    )

@@ -8,7 +8,6 @@ import numpy as np
 
 from moonshoot.dynamics import InputError, Model, Periapsis
 from moonshoot.optim import Constraint, Point
-from moonshoot.problems._boundaries import Launch
 from moonshoot.problems._geometry import Orbiting, radius
 from moonshoot.problems._phases import Phase
 from moonshoot.problems._plan import Plan
@@ -16,6 +15,8 @@ from moonshoot.problems._plan import Plan
 MAX_LOOPS = 40
 # An apogee burn keeps this share of its loop away from both perigees.
 _CLEAR = 0.15
+# What a mission adds to its floor, since a slanted burn at a perigee lets the path dip by metres.
+FLOOR_MARGIN_KM = 0.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,11 +113,6 @@ class PhasingLoops(Phase):
 def idle_loops(period_days: float, first_burn_after_hours: float) -> int:
     """How many loops of the launch orbit end before a burn is allowed, with a little to spare."""
     return math.floor(1.03 * first_burn_after_hours / 24 / period_days)
-
-
-def floor_for(launch: Launch, altitude_km: float) -> float:
-    """A little more, where the launch leaves room: a slanted burn lets the path dip by metres."""
-    return min(altitude_km + 0.1, launch.altitude_km - 1e-3)
 
 
 def _past(before: Point, burn: Point, after: Point, share: Any) -> Any:

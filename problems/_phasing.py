@@ -21,6 +21,7 @@ from moonshoot.problems._boundaries import Launch
 from moonshoot.problems._daily import MAX_DATES, DailyMission, Outcome, inside
 from moonshoot.problems._eastward import from_site
 from moonshoot.problems._insertion import Insertion, require_lunar
+from moonshoot.problems._loops import FLOOR_MARGIN_KM
 from moonshoot.problems._mission import require_room
 from moonshoot.problems._phases import Coast
 from moonshoot.problems._phasing_day import Day
@@ -132,7 +133,7 @@ class Phasing(DailyMission):
         is_site_fixed, window = self.longitude_deg is not None, self._arrival_window
         earliest = self._earliest_injection
         launch = Launch(
-            self.launch.altitude_km,
+            max(self.launch.altitude_km, self._floors_km["earth"] + 2 * FLOOR_MARGIN_KM),
             inclination_deg=self.launch.inclination_deg,
             window=(earliest, window[1]),
             name="launch",
@@ -156,9 +157,10 @@ class Phasing(DailyMission):
             )
         best = min(solutions, key=lambda solution: solution.objective)
         time, state = best.trajectory.start_time, best.trajectory.segments[0].states[0]
-        speed = math.sqrt(self.launch._c3_bounds(model)[1] + 2 * EARTH.gm_km3_s2 / site.radius_km)
+        radius = math.hypot(*state[:3])
+        speed = math.sqrt(self.launch._c3_bounds(model)[1] + 2 * EARTH.gm_km3_s2 / radius)
         initial = self._without_j2(np.concatenate([state[:3], speed * unit(state[3:])]))
-        axis = 1 / (2 / site.radius_km - initial @ initial / EARTH.gm_km3_s2)
+        axis = 1 / (2 / radius - initial @ initial / EARTH.gm_km3_s2)
         diagram = TMDiagram(
             State(Epoch(time), state[:3], self._without_j2(state)),
             2 * math.pi * math.sqrt(axis**3 / EARTH.gm_km3_s2) / DAY_S,

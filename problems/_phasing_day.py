@@ -16,7 +16,7 @@ from moonshoot.initial_guess._phasing.loops import LoopGuess, Loops
 from moonshoot.initial_guess._phasing.site import EARTH, Site
 from moonshoot.problems._boundaries import Arrival, Launch
 from moonshoot.problems._eastward import from_site
-from moonshoot.problems._loops import MAX_LOOPS, PhasingLoops, floor_for, idle_loops
+from moonshoot.problems._loops import FLOOR_MARGIN_KM, MAX_LOOPS, PhasingLoops, idle_loops
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._search import Candidate
 from moonshoot.problems._solution import Solution
@@ -115,7 +115,7 @@ class Day:
             self.launch,
             PhasingLoops(
                 guess.loops,
-                min_perigee_altitude_km=floor_for(self.launch, floors["earth"]),
+                min_perigee_altitude_km=floors["earth"] + FLOOR_MARGIN_KM,
                 first_burn_after_hours=self.first_burn_after_hours,
                 name="injection",
             ),

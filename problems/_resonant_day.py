@@ -24,7 +24,7 @@ from moonshoot.initial_guess._resonant.guide import GM
 from moonshoot.problems._boundaries import Arrival, Launch
 from moonshoot.problems._flight import Constraint, Flight
 from moonshoot.problems._geometry import c3, inclination_deg
-from moonshoot.problems._loops import PhasingLoops, floor_for
+from moonshoot.problems._loops import FLOOR_MARGIN_KM, PhasingLoops
 from moonshoot.problems._phases import Burn, Coast, Flyby, Phase
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._search import Candidate
@@ -192,7 +192,7 @@ class Day:
             self.launch,
             PhasingLoops(
                 self.flybys.loops,
-                min_perigee_altitude_km=floor_for(self.launch, self.floors_km["earth"]),
+                min_perigee_altitude_km=self.floors_km["earth"] + FLOOR_MARGIN_KM,
                 first_burn_after_hours=self.first_burn_after_hours,
                 hold_days=hold_days,
                 name="last perigee",

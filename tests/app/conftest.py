@@ -45,3 +45,17 @@ def command(tmp_path, monkeypatch):
     """Runs the command line in an empty folder."""
     monkeypatch.chdir(tmp_path)
     return lambda *words: CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+
+
+@pytest.fixture
+def refusal(command, tmp_path):
+    """The one line that `run` prints for a mission file with something replaced."""
+
+    def refuse(text, old, new):
+        assert old in text
+        (tmp_path / "m.toml").write_text(text.replace(old, new))
+        result = command("run", "m.toml")
+        assert (result.exit_code, result.stderr.count("\n")) == (2, 1)
+        return result.stderr
+
+    return refuse

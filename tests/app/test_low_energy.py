@@ -63,12 +63,8 @@ def test_the_report_has_the_route_and_its_gaps_and_keeps_text_as_text(small_laun
         ("[search]", "[search]\nclosures = 1e9", "closures must be from 10 to 50000"),
     ],
 )
-def test_bad_input_gets_one_line_that_names_the_cause(command, old, new, message):
-    assert old in EXAMPLE
-    Path("m.toml").write_text(EXAMPLE.replace(old, new))
-    result = command("run", "m.toml")
-    assert (result.exit_code, result.stderr.count("\n")) == (2, 1)
-    assert message in result.stderr
+def test_bad_input_gets_one_line_that_names_the_cause(refusal, old, new, message):
+    assert message in refusal(EXAMPLE, old, new)
 
 
 def test_an_impossible_route_exits_1_with_its_move_and_writes_nothing(command):

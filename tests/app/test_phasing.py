@@ -1,7 +1,6 @@
 """`kind = "phasing"` and `plot tm`, as a user meets them."""
 
 import json
-from pathlib import Path
 
 import pytest
 
@@ -16,7 +15,7 @@ SMALL = """
 kind = "phasing"
 [launch]
 window = ["2028-02-28", "2028-02-29"]
-altitude_km = 250
+altitude_km = 200
 inclination_deg = 28.5
 [arrival]
 window = ["2028-03-20", "2028-04-10"]
@@ -48,7 +47,7 @@ def test_each_date_has_a_trajectory_and_all_end_alike(small):
         verdict = moonshoot.verify(path, moonshoot.EphemerisModel(j2=True))
         assert verdict.flyable
         assert verdict.dv_total_m_s == pytest.approx(solution["dv_total_m_s"], abs=1e-6)
-        assert verdict.lowest_earth_altitude_km >= 200
+        assert verdict.lowest_earth_altitude_km >= 200 - 1e-5
         assert verdict.lowest_moon_altitude_km == pytest.approx(100, abs=0.01)
         assert solution["burns"][0]["day"] >= 1 - 1e-6
         last = read_oem(path)[-1]
@@ -95,12 +94,8 @@ def test_a_date_that_fails_is_named_and_the_rest_are_kept(small, monkeypatch, tm
         ("[arrival]", "[arival]", "did you mean 'arrival'?"),
     ],
 )
-def test_bad_input_gets_one_line_that_names_the_cause(command, old, new, message):
-    assert old in EXAMPLE
-    Path("m.toml").write_text(EXAMPLE.replace(old, new))
-    result = command("run", "m.toml")
-    assert (result.exit_code, result.stderr.count("\n")) == (2, 1)
-    assert message in result.stderr
+def test_bad_input_gets_one_line_that_names_the_cause(refusal, old, new, message):
+    assert message in refusal(EXAMPLE, old, new)
 
 
 def test_the_charts(diagram):

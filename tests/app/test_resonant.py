@@ -120,12 +120,8 @@ def test_one_that_cannot_be_is_reported_and_not_ranked(small):
         ("[limits]", "[limits]\nfirst_burn_after_hours = 500", "loops must be at least 5"),
     ],
 )
-def test_bad_input_gets_one_line_that_names_the_cause(command, old, new, message):
-    assert old in EXAMPLE
-    Path("m.toml").write_text(EXAMPLE.replace(old, new))
-    result = command("run", "m.toml")
-    assert (result.exit_code, result.stderr.count("\n")) == (2, 1)
-    assert message in result.stderr
+def test_bad_input_gets_one_line_that_names_the_cause(refusal, old, new, message):
+    assert message in refusal(EXAMPLE, old, new)
 
 
 @pytest.mark.parametrize("resonance", [2, 4])

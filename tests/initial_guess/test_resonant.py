@@ -121,6 +121,7 @@ def test_the_survey_has_the_papers_findings():
     assert life.longest_eclipse_hours[1, 1, 0] < 6
     assert life.min_inclination_deg[1, 1, 0] == pytest.approx(20.9, abs=6)
     assert np.isnan(life.min_perigee_km[:, 2]).all()
+    assert np.isnan(life.kozai_period_years).all()
     with pytest.raises(InputError, match="1,000,000 cells"):
         survey_resonant(TESS, np.zeros(2000), np.zeros(1000), 17 * RE)
 
