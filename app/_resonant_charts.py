@@ -205,11 +205,13 @@ def _design(figure: Figure, subject: Subject) -> str:
     level, high = np.meshgrid(np.linspace(2.0, 2.4, 200), np.linspace(62, 100, 200))
     tilts = matching_inclination_deg(low, high * EARTH_KM, level, MOON_DISTANCE_KM)
     transfer, most = orbit.transfer(low, high * EARTH_KM, tilts), orbit.tolerated_misalignment_deg
+    # The angle wraps round at the worst alignment, which must not be drawn as a slope.
+    shown = np.ma.masked_outside(transfer.misalignment_deg, -2.5 * most, 2.5 * most)
     filled = axes.contourf(
         level,
         high,
-        transfer.misalignment_deg,
-        most * np.linspace(-2, 2, 13),
+        shown,
+        np.arange(-2 * most, 2 * most + 1, 5),
         cmap="RdBu",
         alpha=0.7,
     )

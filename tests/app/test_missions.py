@@ -109,10 +109,12 @@ def test_tess(tmp_path):
     assert moonshoot.Epoch(solution.events["flyby"]).iso("UTC").startswith("2017-07-06")
     if REFEREE.exists():
         referee(results, "--j2")
-    # The paper's large observatory, which starts from an apogee of 100,000 km, pays 208 m/s more.
+    # The paper's large observatory, from an apogee of 100,000 km, pays 208 m/s more in its loops.
     launch = replace(results.mission.launch, apogee_altitude_km=100_000 - 6378)
     (heavier,) = moonshoot.run(replace(results.mission, launch=launch)).solutions
-    assert heavier.dv_total_m_s - solution.dv_total_m_s == pytest.approx(208, abs=8)
+    light, heavy = (s.dv_total_m_s - s.burns[-1].dv_m_s for s in (solution, heavier))
+    assert heavy - light == pytest.approx(208, abs=8)
+    assert heavier.dv_total_m_s <= 333
 
 
 def test_tess_month():
