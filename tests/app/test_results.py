@@ -83,6 +83,7 @@ def test_the_report_is_self_contained_and_a_name_stays_text(small_run):
     )
 
 
+@pytest.mark.mission
 def test_one_worker_finds_what_two_do(small_run):
     alone = moonshoot.run(small_run.mission, workers=1)
     assert alone.directory is None
