@@ -11,6 +11,7 @@ from moonshoot._verify import Verdict
 from moonshoot.dynamics import eclipses
 from moonshoot.dynamics._calendar import utc_date
 from moonshoot.problems import Solution
+from moonshoot.problems._daily import DailyMission
 from moonshoot.problems._mission import Mission
 from moonshoot.problems._search import Candidate, Survey
 
@@ -105,6 +106,7 @@ def summary(results: Results) -> dict[str, Any]:
             "min_earth_altitude_km": mission._floors_km["earth"],
         },
         **kind.findings(results._survey),
+        **({"failures": results.failures} if isinstance(mission, DailyMission) else {}),
         "solutions": [
             _solution(rank, entry) | kind.details(entry.candidate)
             for rank, entry in enumerate(results._entries, 1)

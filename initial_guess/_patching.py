@@ -10,6 +10,7 @@ import numpy as np
 from moonshoot.dynamics import Epoch, InputError, PropagationError, Trajectory, propagate
 from moonshoot.dynamics._checks import require_numbers
 from moonshoot.dynamics._constants import DAY_S, Array
+from moonshoot.dynamics._trajectory import joined
 from moonshoot.initial_guess._legs import ORBIT, TIME, TOLERANCE, Cloud, Sky, start_states
 from moonshoot.initial_guess._matching import Matcher, Pairs
 from moonshoot.initial_guess._route import Route
@@ -113,8 +114,7 @@ def patch_apogees(
         except PropagationError:
             continue
         tail = quasi_halos[int(backward[ORBIT])].between(insertion, insertion + stay)
-        parts = before_burn, *legs, tail
-        path = Trajectory(sky.model, [segment for part in parts for segment in part.segments])
+        path = joined([before_burn, *legs, tail])
         route = Route.of(path)
         if not any(route.same_family(guess.route) for guess in guesses):
             guesses.append(Guess(path, 1e3 * float(cost), Epoch(patch), route))

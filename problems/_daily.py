@@ -3,12 +3,21 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 
+from moonshoot.dynamics import InputError
+from moonshoot.dynamics._calendar import days_of
+from moonshoot.dynamics._constants import DAY_S
 from moonshoot.problems._mission import Mission
 from moonshoot.problems._search import Candidate, Crew, Objection, Search, Survey
 
 MAX_DATES = 62
 # A date, with a candidate for it or the reason why an attempt gave none.
 Outcome = tuple[str, Candidate | str]
+
+
+def require_dates(what: str, opens: float, closes: float, most: int = MAX_DATES) -> None:
+    # The first test spares listing the dates of a window that is far too long.
+    if closes - opens > (most + 1) * DAY_S or len(days_of(opens, closes)) > most:
+        raise InputError(f"{what} may have at most {most} dates")
 
 
 def inside(day: tuple[float, float]) -> tuple[float, float]:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from moonshoot.dynamics import InputError, Model, Periapsis
+from moonshoot.initial_guess._phasing.diagram import MAX_LOOPS
 from moonshoot.optim import Constraint, Point
 from moonshoot.problems._geometry import Orbiting, radius
 from moonshoot.problems._phases import Phase
 from moonshoot.problems._plan import Plan
 
-MAX_LOOPS = 40
 # An apogee burn keeps this share of its loop away from both perigees.
 _CLEAR = 0.15
 # What a mission adds to its floor, since a slanted burn at a perigee lets the path dip by metres.

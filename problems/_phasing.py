@@ -18,7 +18,7 @@ from moonshoot.initial_guess._phasing.arrivals import arrival_guesses
 from moonshoot.initial_guess._phasing.diagram import MAX_DAYS
 from moonshoot.initial_guess._phasing.site import EARTH, Site, bulge_energy
 from moonshoot.problems._boundaries import Launch
-from moonshoot.problems._daily import MAX_DATES, DailyMission, Outcome, inside
+from moonshoot.problems._daily import MAX_DATES, DailyMission, Outcome, inside, require_dates
 from moonshoot.problems._eastward import from_site
 from moonshoot.problems._insertion import Insertion, require_lunar
 from moonshoot.problems._loops import FLOOR_MARGIN_KM
@@ -84,9 +84,7 @@ class Phasing(DailyMission):
                     raise InputError("it needs a window")
                 opens, closes = map(self._model.time_of, phase.window)
                 require_room("its window", opens - 30 * DAY_S, closes + 30 * DAY_S)
-                most = MAX_DATES if name == "launch" else 366
-                if closes - opens > (most + 1) * DAY_S or len(days_of(opens, closes)) > most:
-                    raise InputError(f"its window may have at most {most} dates")
+                require_dates("its window", opens, closes, MAX_DATES if name == "launch" else 366)
         if self.launch._c3_bounds(self._model)[1] == math.inf:
             with blaming("launch"):
                 usual = replace(self.launch, apogee_altitude_km=_USUAL_APOGEE_KM)

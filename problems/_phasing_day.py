@@ -12,11 +12,12 @@ from moonshoot.dynamics import EphemerisModel, Epoch, MoonshootError, Segment, S
 from moonshoot.dynamics._calendar import SIDEREAL_DAY_S, utc_date
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.initial_guess import LoopSequence, TMDiagram
+from moonshoot.initial_guess._phasing.diagram import MAX_LOOPS
 from moonshoot.initial_guess._phasing.loops import LoopGuess, Loops
 from moonshoot.initial_guess._phasing.site import EARTH, Site
 from moonshoot.problems._boundaries import Arrival, Launch
 from moonshoot.problems._eastward import from_site
-from moonshoot.problems._loops import FLOOR_MARGIN_KM, MAX_LOOPS, PhasingLoops, idle_loops
+from moonshoot.problems._loops import FLOOR_MARGIN_KM, PhasingLoops, idle_loops
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._search import Candidate
 from moonshoot.problems._solution import Solution

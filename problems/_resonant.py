@@ -16,7 +16,7 @@ from moonshoot.initial_guess._phasing.site import Site
 from moonshoot.initial_guess._resonant.flybys import Flybys, Limits
 from moonshoot.initial_guess._resonant.guide import EARTH_KM, GM, KOZAI
 from moonshoot.problems._boundaries import Launch
-from moonshoot.problems._daily import MAX_DATES, DailyMission, Outcome, inside
+from moonshoot.problems._daily import DailyMission, Outcome, inside, require_dates
 from moonshoot.problems._loops import idle_loops
 from moonshoot.problems._mission import require_room
 from moonshoot.problems._phases import check_window
@@ -91,8 +91,7 @@ class Resonant(DailyMission):
             require("it", self.flyby_window, tuple | list, "a pair of dates")
             check_window(self.flyby_window, self._model)
             opens, closes = map(self._model.time_of, self.flyby_window)
-            if closes - opens > (MAX_DATES + 1) * DAY_S or len(days_of(opens, closes)) > MAX_DATES:
-                raise InputError(f"it may have at most {MAX_DATES} dates")
+            require_dates("it", opens, closes)
             require_room("it", opens - 370 * DAY_S, closes + (REPORT_YEARS + 1) * YEAR_S)
 
     def _design(self, crew: Crew, survey: Survey) -> Iterator[Outcome]:

@@ -40,7 +40,6 @@ KINDS = {
         {"resonant": resonant.ResonantFile},
         resonant.describe,
         resonant.details,
-        resonant.findings,
     ),
 }
 

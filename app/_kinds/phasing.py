@@ -97,7 +97,6 @@ def findings(survey: Survey) -> dict[str, Any]:
                 for date, sequence in sequences.items()
             },
         },
-        "failures": dict(sorted(survey.failures.items())),
     }
 
 

@@ -23,7 +23,7 @@ from moonshoot.initial_guess._resonant.flybys import measured
 from moonshoot.initial_guess._resonant.guide import ecliptic_argument_deg
 from moonshoot.problems import Resonant
 from moonshoot.problems._resonant_day import Checked
-from moonshoot.problems._search import Candidate, Survey
+from moonshoot.problems._search import Candidate
 
 
 class _Launch(LaunchTable):
@@ -93,10 +93,6 @@ def describe(mission: Resonant) -> dict[str, Any]:
         "limits": {name: finite(getattr(mission, name)) for name in limits},
         "allowances_m_s": {name: float(size) for name, size in mission.allowances_m_s.items()},
     }
-
-
-def findings(survey: Survey) -> dict[str, Any]:
-    return {"failures": dict(sorted(survey.failures.items()))}
 
 
 def details(candidate: Candidate) -> dict[str, Any]:
