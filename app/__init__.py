@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from moonshoot._catalogue import example, examples
     from moonshoot._figures import plot, plot_primer
     from moonshoot._oem import write_oem
+    from moonshoot._orbit_files import load_orbits, save_orbits
     from moonshoot._resonant_charts import plot_resonant
     from moonshoot._results import Results
     from moonshoot._run import Interrupted, run
@@ -32,7 +33,10 @@ if TYPE_CHECKING:
     )
     from moonshoot.initial_guess import (
         HaloOrbit,
+        OrbitFamily,
+        OrbitSet,
         PatchingGrid,
+        PeriodicOrbit,
         ResonantOrbit,
         TisserandGraph,
         TMDiagram,
@@ -49,6 +53,7 @@ if TYPE_CHECKING:
         Launch,
         LowEnergy,
         NoSolution,
+        OrbitGraph,
         Phasing,
         PhasingLoops,
         Piece,
@@ -80,7 +85,11 @@ __all__ = [
     "LowEnergy",
     "MoonshootError",
     "NoSolution",
+    "OrbitFamily",
+    "OrbitGraph",
+    "OrbitSet",
     "PatchingGrid",
+    "PeriodicOrbit",
     "Phasing",
     "PhasingLoops",
     "Piece",
@@ -101,6 +110,7 @@ __all__ = [
     "examples",
     "join",
     "load",
+    "load_orbits",
     "plot",
     "plot_primer",
     "plot_resonant",
@@ -109,6 +119,7 @@ __all__ = [
     "propagate",
     "run",
     "save",
+    "save_orbits",
     "translunar",
     "verify",
     "write_oem",
@@ -122,6 +133,7 @@ _HOMES = (
     "_oem",
     "_verify",
     "_storage",
+    "_orbit_files",
     "_run",
     "_figures",
     "_tisserand_charts",

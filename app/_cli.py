@@ -74,7 +74,7 @@ def run(mission: str, out: str | None, overwrite: bool, workers: int | None) -> 
 
 
 def _show(results: "Results") -> None:
-    click.echo(f"\n{results}\n\nWrote summary.json and an OEM per solution to {results.directory}")
+    click.echo(f"\n{results}\n\nWrote summary.json and the trajectories to {results.directory}")
 
 
 @main.command()

@@ -1,16 +1,14 @@
 """The results directory. Nothing in it is replaced unasked, or before its successor is ready."""
 
-import json
 import re
 import tempfile
 from collections.abc import Mapping
 from itertools import count
 from pathlib import Path
 
-from moonshoot._results import Results, oem_name, summary
 from moonshoot.dynamics import InputError
 
-_OURS = re.compile(r"summary\.json|report\.html|solution-\d+\.oem")
+_OURS = re.compile(r"summary\.json|report\.html|orbits\.json|solution-\d+\.(oem|csv)")
 
 
 def earlier_results(directory: Path) -> list[Path]:
@@ -41,15 +39,13 @@ def check_writable(directory: Path, overwrite: bool) -> None:
         raise InputError(f"cannot write results to {directory}: {error.strerror}") from None
 
 
-def write_solutions(results: Results, directory: Path, overwrite: bool) -> Path:
-    """Write the trajectories and their summary, and return where they went.
+def write_results(files: Mapping[str, str], directory: Path, overwrite: bool) -> Path:
+    """Put these files in the place of any earlier results, and return where they went.
 
     If another run has filled the directory in the meantime, they go beside it.
     """
     if earlier_results(directory) and not overwrite:
         directory = unused(directory)
-    files = {oem_name(rank): entry.oem for rank, entry in enumerate(results._entries, 1)}
-    files["summary.json"] = json.dumps(summary(results), indent=2, allow_nan=False) + "\n"
     write_files(directory, files)
     for path in earlier_results(directory):
         if path.name not in files:

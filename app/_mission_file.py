@@ -14,6 +14,12 @@ from moonshoot.dynamics import InputError
 from moonshoot.problems._mission import Mission
 
 _MAX_MEGABYTES = 1
+_LENGTHS = {
+    "window": "two dates",
+    "resonance": "two numbers",
+    "state": "six numbers",
+    "orbit_files": "at most 100 files",
+}
 _T = TypeVar("_T")
 
 
@@ -29,11 +35,11 @@ def load_mission(source: str | Path) -> tuple[str, Mission]:
     else:
         text = read_text(path, _MAX_MEGABYTES)
     with blaming(f"{source}:"):
-        file = _parse(text)
+        file = _parse(text, path.parent)
         return file.name or path.stem, file.mission()
 
 
-def _parse(text: str) -> File:
+def _parse(text: str, folder: Path) -> File:
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -45,10 +51,10 @@ def _parse(text: str) -> File:
     kind = _choice(tables.get("kind"), "kind", KINDS)
     target = tables.get("target")
     usual = next(iter(kind.files))
-    family = target.get("family", usual) if isinstance(target, dict) else usual
+    family = target.get("family", usual) if isinstance(target, dict) and usual else usual
     form = _choice(family, "[target] family", kind.files)
     try:
-        return form.model_validate(tables)
+        return form.model_validate(tables, context={"folder": folder})
     except ValidationError as error:
         # A misspelt key makes the right one missing.
         first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
@@ -93,6 +99,6 @@ def _explain(error: Any, where: str, is_section: bool) -> str:
     if error["type"] in ("model_type", "dict_type"):
         return f"{where} must be a table, headed [{where}]"
     if error["type"] in ("too_short", "too_long"):
-        wanted = "two dates" if where.endswith("window") else "three numbers"
+        wanted = _LENGTHS.get(where.split()[-1], "three numbers")
         return f"{where} must be {wanted}, not {len(error['input'])}"
     return f"{where} {error['msg'].replace('Input should', 'must')}, not {error['input']!r:.60}"

@@ -9,14 +9,15 @@ from moonshoot._results import Results
 from moonshoot.dynamics import Conic, Trajectory, to_frame
 from moonshoot.dynamics._constants import BODIES, MOON_DISTANCE_KM, Array
 from moonshoot.dynamics._frames import Frame
-from moonshoot.initial_guess import HaloOrbit, Patching
+from moonshoot.initial_guess import Patching
+from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.problems import Solution
 
 _TRANSFER, _STAY, _GUESS, _BURN, _GREY = "#0b62a4", "#12925f", "#e69f00", "#c4263a", "#777777"
 _UNIT_KM = 1e3
 
 
-def trajectory_figure(solution: Solution, orbit: HaloOrbit | Conic) -> Figure:
+def trajectory_figure(solution: Solution, orbit: ClosedOrbit | Conic) -> Figure:
     """The guess and the optimum in both rotating frames, and the end seen from close by."""
     figure = Figure(figsize=(12, 7.4), layout="constrained")
     panels = figure.subplot_mosaic("AAABBB;CCDDEE", height_ratios=[1.55, 1])
@@ -36,7 +37,7 @@ def trajectory_figure(solution: Solution, orbit: HaloOrbit | Conic) -> Figure:
             axes.plot(x, y, color=_GUESS, lw=0.8, label="guess" if number == 0 else None)
         xy = _xyz(frame, times, states)[:2]
         axes.plot(*xy[:, times <= arrival], color=_TRANSFER, lw=1.2, label="optimum")
-        if isinstance(orbit, HaloOrbit):
+        if isinstance(orbit, ClosedOrbit):
             axes.plot(*xy[:, is_stay], color=_STAY, lw=1.2, label="stay")
         burns = _xyz(frame, burn_times, path.states_at(burn_times))[:2]
         axes.plot(*burns, "^", color=_BURN, ms=7, label="burn", zorder=5)
@@ -46,7 +47,7 @@ def trajectory_figure(solution: Solution, orbit: HaloOrbit | Conic) -> Figure:
     near = _xyz("earth-moon", times, states - path.model.body_states("moon", times))
     for key, (i, j) in zip("CDE", ((0, 1), (0, 2), (1, 2)), strict=True):
         axes = panels[key]
-        if isinstance(orbit, HaloOrbit):
+        if isinstance(orbit, ClosedOrbit):
             ring = orbit.states_at((1 - np.cos(np.linspace(0, np.pi, 200))) / 2 + 0.5)[:, :3]
             ring = (
                 (ring - [1 - orbit.system.mass_ratio, 0, 0]).T * orbit.system.length_km / _UNIT_KM
@@ -58,7 +59,7 @@ def trajectory_figure(solution: Solution, orbit: HaloOrbit | Conic) -> Figure:
                 *near[[i, j]][:, times >= solution._route.capture_time], color=_TRANSFER, lw=1
             )
         axes.add_patch(Circle((0, 0), BODIES["moon"].radius_km / _UNIT_KM, color=_GREY))
-        part = "stay" if isinstance(orbit, HaloOrbit) else "capture"
+        part = "stay" if isinstance(orbit, ClosedOrbit) else "capture"
         _label(axes, f"The {part}, from the Moon", "xyz"[i], "xyz"[j])
     handles = [h for key in "AC" for h in panels[key].get_legend_handles_labels()[0]]
     figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False)

@@ -1,6 +1,7 @@
 """What a run found, and its summary."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,21 +9,22 @@ from typing import Any, NamedTuple
 from moonshoot._kinds import KINDS, kind_of
 from moonshoot._kinds.tables import iso
 from moonshoot._verify import Verdict
-from moonshoot.dynamics import eclipses
+from moonshoot.dynamics import CR3BP, EphemerisModel, Model, eclipses
 from moonshoot.dynamics._calendar import utc_date
-from moonshoot.problems import Solution
+from moonshoot.problems import OrbitGraph, Solution
 from moonshoot.problems._daily import DailyMission
 from moonshoot.problems._mission import Mission
+from moonshoot.problems._orbit_routes import cheapest_within, transfer_days
 from moonshoot.problems._search import Candidate, Survey
 
 FORMAT = 1
 
 
 class Entry(NamedTuple):
-    """A converged candidate, its OEM, and the verdict on that very text."""
+    """A converged candidate, its OEM or CSV, and the verdict on that very text."""
 
     candidate: Candidate
-    oem: str
+    text: str
     verdict: Verdict
 
 
@@ -40,6 +42,7 @@ class Results:
     _entries: tuple[Entry, ...] = field(repr=False)
     _survey: Survey = field(repr=False)
     directory: Path | None = None
+    _dated: Mapping[Candidate, Entry | str] = field(default_factory=dict, repr=False)
 
     @property
     def solutions(self) -> tuple[Solution, ...]:
@@ -50,13 +53,25 @@ class Results:
         """For a mission that is designed date by date, why a date has no solution."""
         return dict(sorted(self._survey.failures.items()))
 
+    @property
+    def in_ephemeris(self) -> dict[int, Solution]:
+        """For an orbit graph with an epoch, those that reached the ephemeris, by their index."""
+        dated = (self._dated.get(entry.candidate) for entry in self._entries)
+        return {i: d.candidate.solution for i, d in enumerate(dated) if isinstance(d, Entry)}
+
     def __str__(self) -> str:
         rows = table(self)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join(
-            lines + [f"No solution for {d}: {why}" for d, why in self.failures.items()]
-        )
+        lines += [f"No solution for {d}: {why}" for d, why in self.failures.items()]
+        for limit in _within(self) if isinstance(self.mission, OrbitGraph) else ():
+            best = f"number {limit['rank']}" if limit["rank"] else "none found"
+            lines.append(f"Within {limit['days']:.4g} days from first burn to last: {best}")
+        for rank, entry in enumerate(self._entries, 1):
+            if dated := self._dated.get(entry.candidate):
+                cost = dated if isinstance(dated, str) else f"{dated.candidate.cost:.2f} m/s"
+                lines.append(f"Number {rank} in the ephemeris: {cost}")
+        return "\n".join(lines)
 
 
 def table(results: Results) -> list[tuple[str, ...]]:
@@ -67,6 +82,10 @@ def table(results: Results) -> list[tuple[str, ...]]:
 
 def _row(rank: int, solution: Solution) -> dict[str, str]:
     row = {"#": str(rank), "delta-v m/s": f"{solution.dv_total_m_s:.2f}"}
+    burns = " + ".join(f"{burn.dv_m_s:.2f}" for burn in solution.burns) or "none"
+    if isinstance(solution.model, CR3BP):
+        days = {"days": solution.tof_days, "first burn to last": transfer_days(solution)}
+        return row | {key: f"{value:.2f}" for key, value in days.items()} | {"burns m/s": burns}
     if solution.insertion_m_s is not None:
         row["insertion m/s"] = f"{solution.insertion_m_s:.2f}"
     if solution.injection_m_s is not None:
@@ -76,13 +95,23 @@ def _row(rank: int, solution: Solution) -> dict[str, str]:
     return row | {
         "days": f"{solution.tof_days:.1f}",
         "arrival": utc_date(solution.arrival_time),
-        "burns m/s": " + ".join(f"{burn.dv_m_s:.2f}" for burn in solution.burns) or "none",
+        "burns m/s": burns,
         "Moon flybys, day": ", ".join(flybys) or "none",
     }
 
 
-def oem_name(rank: int) -> str:
-    return f"solution-{rank:02d}.oem"
+def file_name(rank: int, entry: Entry) -> str:
+    is_csv = isinstance(entry.candidate.solution.model, CR3BP)
+    return f"solution-{rank:02d}.{'csv' if is_csv else 'oem'}"
+
+
+def trajectory_files(results: Results) -> dict[str, str]:
+    return {
+        file_name(rank, each): each.text
+        for rank, entry in enumerate(results._entries, 1)
+        for each in (entry, results._dated.get(entry.candidate))
+        if isinstance(each, Entry)
+    }
 
 
 def summary(results: Results) -> dict[str, Any]:
@@ -96,7 +125,7 @@ def summary(results: Results) -> dict[str, Any]:
         "name": results.name,
         "moonshoot": version("moonshoot"),
         "complete": results.complete,
-        "model": {"ephemeris": "DE440", "bodies": model.bodies, "j2": model.j2},
+        "model": _model(model),
         **described,
         "limits": described.get("limits", {})
         | {
@@ -107,29 +136,57 @@ def summary(results: Results) -> dict[str, Any]:
         },
         **kind.findings(results._survey),
         **({"failures": results.failures} if isinstance(mission, DailyMission) else {}),
+        **({"within": _within(results)} if isinstance(mission, OrbitGraph) else {}),
         "solutions": [
-            _solution(rank, entry) | kind.details(entry.candidate)
+            _solution(rank, entry) | kind.details(entry.candidate) | _dated(results, rank, entry)
             for rank, entry in enumerate(results._entries, 1)
         ],
     }
 
 
+def _model(model: Model) -> dict[str, Any]:
+    if isinstance(model, EphemerisModel):
+        return {"ephemeris": "DE440", "bodies": model.bodies, "j2": model.j2}
+    assert isinstance(model, CR3BP)
+    return {"ephemeris": None, **asdict(model), "j2": False}
+
+
+def _within(results: Results) -> list[dict[str, Any]]:
+    assert isinstance(results.mission, OrbitGraph)
+    candidates, found = [entry.candidate for entry in results._entries], []
+    for days in results.mission.within_days:
+        best = cheapest_within(candidates, days)
+        rank, cost = (candidates.index(best) + 1, best.cost) if best else (None, None)
+        found.append({"days": days, "rank": rank, "dv_total_m_s": cost})
+    return found
+
+
+def _dated(results: Results, rank: int, entry: Entry) -> dict[str, Any]:
+    if (dated := results._dated.get(entry.candidate)) is None:
+        return {}
+    return {"ephemeris": {"failure": dated} if isinstance(dated, str) else _solution(rank, dated)}
+
+
 def _solution(rank: int, entry: Entry) -> dict[str, Any]:
     solution, verdict = entry.candidate.solution, entry.verdict
+    dates: dict[str, Any] = {}
+    if isinstance(solution.model, EphemerisModel):
+        dates = {
+            "arrival_epoch_tdb": iso(solution.arrival_time),
+            "stay_days": verdict.days - solution.tof_days
+            if solution.insertion_m_s is None
+            else 0.0,
+            "eclipses": [_record(solution, eclipse) for eclipse in eclipses(solution.trajectory)],
+        }
     return {
         "dv_total_m_s": solution.dv_total_m_s,
         "tof_days": solution.tof_days,
-        "trajectory": oem_name(rank),
+        "trajectory": file_name(rank, entry),
         "status": solution.status,
-        "arrival_epoch_tdb": iso(solution.arrival_time),
-        "stay_days": verdict.days - solution.tof_days if solution.insertion_m_s is None else 0.0,
         "predicted_dv_m_s": entry.candidate.guess.predicted_dv_m_s,
-        "burns": [_record(burn) for burn in solution.burns],
-        "flybys": [_record(flyby) for flyby in solution.flybys],
-        "eclipses": [
-            _record(eclipse) | {"day": solution._day(eclipse.time)}
-            for eclipse in eclipses(solution.trajectory)
-        ],
+        "burns": [_record(solution, burn) for burn in solution.burns],
+        "flybys": [_record(solution, flyby) for flyby in solution.flybys],
+        **dates,
         "verification": {
             "hidden_dv_m_s": verdict.hidden_dv_m_s,
             "worst_position_gap_km": verdict.worst_position_gap_km,
@@ -139,6 +196,8 @@ def _solution(rank: int, entry: Entry) -> dict[str, Any]:
     }
 
 
-def _record(event: Any) -> dict[str, Any]:
+def _record(solution: Solution, event: Any) -> dict[str, Any]:
     fields = event._asdict()
-    return {"epoch_tdb": iso(fields.pop("time")), **fields}
+    time, is_dated = fields.pop("time"), isinstance(solution.model, EphemerisModel)
+    when = {"epoch_tdb": iso(time)} if is_dated else {"t": time - solution.trajectory.start_time}
+    return when | {"day": solution._day(time)} | fields

@@ -1,18 +1,21 @@
 """The main job: design a mission, re-fly what was found, and write it down."""
 
+import json
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from moonshoot._directory import check_writable, write_files, write_solutions
+from moonshoot._directory import check_writable, write_files, write_results
 from moonshoot._kinds import kind_of
 from moonshoot._mission_file import load_mission
 from moonshoot._oem import oem_text, parse_oem
-from moonshoot._results import Entry, Results
+from moonshoot._orbit_files import orbits_text
+from moonshoot._results import Entry, Results, summary, trajectory_files
+from moonshoot._three_body_csv import csv_text, judge_csv
 from moonshoot._verify import judge
-from moonshoot.dynamics import InputError
+from moonshoot.dynamics import CR3BP, EphemerisModel, InputError
 from moonshoot.dynamics._checks import require
-from moonshoot.problems import NoSolution
+from moonshoot.problems import NoSolution, OrbitGraph
 from moonshoot.problems._mission import Mission
 from moonshoot.problems._search import Candidate
 
@@ -55,19 +58,19 @@ def run(
     entries: dict[Candidate, Entry] = {}
 
     def objection(candidate: Candidate) -> str:
-        text = oem_text(candidate.solution.trajectory, name)
-        verdict = judge(parse_oem(text, name), design._model)
-        entries[candidate] = Entry(candidate, text, verdict)
+        entries[candidate] = _reflown(candidate, name)
+        verdict = entries[candidate].verdict
         return "" if verdict.flyable else f"re-flown, {verdict.faults[0]}"
 
     search = design._begin(objection)
 
     def gathered(complete: bool) -> Results:
         best = tuple(entries[candidate] for candidate in search.best)
-        results = Results(name, design, complete, best, search.survey)
+        dated = {c: d if isinstance(d, str) else entries[d] for c, d in search.survey.dated.items()}
+        results = Results(name, design, complete, best, search.survey, _dated=dated)
         if out is None or not best:
             return results
-        return replace(results, directory=write_solutions(results, Path(out), overwrite))
+        return replace(results, directory=write_results(_files(results), Path(out), overwrite))
 
     results = None
     try:
@@ -84,3 +87,18 @@ def run(
     except KeyboardInterrupt:
         raise Interrupted(results or gathered(complete=False)) from None
     return results
+
+
+def _reflown(candidate: Candidate, name: str) -> Entry:
+    path = candidate.solution.trajectory
+    if isinstance(path.model, CR3BP):
+        return Entry(candidate, text := csv_text(path), judge_csv(text, path.model))
+    assert isinstance(path.model, EphemerisModel)
+    return Entry(candidate, text := oem_text(path, name), judge(parse_oem(text, name), path.model))
+
+
+def _files(results: Results) -> dict[str, str]:
+    files = trajectory_files(results)
+    if isinstance(results.mission, OrbitGraph):
+        files["orbits.json"] = orbits_text(results._survey.found.notes.orbits)
+    return files | {"summary.json": json.dumps(summary(results), indent=2, allow_nan=False) + "\n"}

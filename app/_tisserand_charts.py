@@ -24,11 +24,12 @@ from moonshoot.initial_guess import (
     resonance_step,
     sun_step,
 )
+from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.initial_guess._tisserand.captures import survey
 from moonshoot.initial_guess._tisserand.graph import hill_km
 from moonshoot.initial_guess._tisserand.moves import pump_angle, turn
 
-Target = HaloOrbit | Conic | None
+Target = ClosedOrbit | Conic | None
 _LOWEST_FLYBY_KM, _PARKING_KM = 200.0, 300.0
 _MOST_STEPS = 30
 
@@ -38,7 +39,7 @@ def plot_tisserand(
     path: str | Path | None = None,
     *,
     graph: TisserandGraph | None = None,
-    target: HaloOrbit | Conic | None = None,
+    target: ClosedOrbit | Conic | None = None,
 ) -> Figure:
     """A chart of a graph, by default the Earth's; saved if `path` is given.
 
@@ -122,11 +123,11 @@ def _capture(figure: Figure, graph: TisserandGraph, target: Target) -> str:
     )
     # The Earth's 40 m/s, in proportion to the speeds in the moon's Hill sphere.
     most = 245 * system.speed_km_s * (system.mass_ratio / 3) ** (1 / 3)
-    if isinstance(target, HaloOrbit):
+    if isinstance(target, ClosedOrbit):
         captures = capture_points(graph, target, np.linspace(-most, most, 4001))
         name = f"the {target}, braking at apolune"
     else:
-        require("target", target, Conic, "a HaloOrbit or a Conic about the moon")
+        require("target", target, Conic, "a periodic orbit or a Conic about the moon")
         captures = survey(graph, target, 4000, most, 0.0)
         name = f"an orbit {target.altitude_km:,.0f} km above {moon_name(graph)}"
     reach = min(28 * hill_km(system) / moon, 3.0)

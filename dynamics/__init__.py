@@ -8,6 +8,7 @@ from moonshoot.dynamics._arcs import (
     Occurrences,
     Outcome,
     Periapsis,
+    PlaneCrossing,
     Step,
     propagate_batch,
 )
@@ -52,6 +53,7 @@ __all__ = [
     "Outcome",
     "OutsideEphemeris",
     "Periapsis",
+    "PlaneCrossing",
     "PropagationError",
     "Segment",
     "State",

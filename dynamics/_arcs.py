@@ -46,6 +46,11 @@ class Step:
 
 
 @dataclass(frozen=True)
+class PlaneCrossing:
+    """Every crossing of the model's x-z plane. A graze, in and out within one step, is missed."""
+
+
+@dataclass(frozen=True)
 class EclipseStart:
     """Every moment at which a body begins to hide part of the Sun, or with `umbra` all of it."""
 
@@ -61,7 +66,7 @@ class EclipseEnd:
     umbra: bool = False
 
 
-Event = Periapsis | Apoapsis | Step | EclipseStart | EclipseEnd
+Event = Periapsis | Apoapsis | Step | PlaneCrossing | EclipseStart | EclipseEnd
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,12 +120,11 @@ def propagate_batch(
     for kind, body in codes.values():
         if kind >= flight.SHADOW:
             shadows[body] = True
-        elif kind != flight.STEP:
+        elif kind in (flight.PERIAPSIS, flight.APOAPSIS):
             apsides[body, kind] = True
     sun = model._index("sun") if shadows.any() else -1
-    watch = flight.Watch(
-        apsides, Step() in codes, bool(stop_at_impact), float(escape_radius), shadows, sun
-    )
+    limits = bool(stop_at_impact), float(escape_radius)
+    watch = flight.Watch(apsides, Step() in codes, *limits, shadows, sun, PlaneCrossing() in codes)
     settings = field, watch, order, float(tolerance), int(max_steps)
     endings = np.empty((len(times), 2), dtype=np.int64)
 
@@ -171,6 +175,8 @@ def _code(model: Model, event: Event) -> tuple[int, int]:
             return flight.APOAPSIS, model._index(body)
         case Step():
             return flight.STEP, -1
+        case PlaneCrossing():
+            return flight.PLANE, -1
         case EclipseStart(body, umbra) | EclipseEnd(body, umbra):
             if not (
                 isinstance(model, EphemerisModel) and "sun" in model.bodies and model.radius(body)

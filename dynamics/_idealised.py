@@ -102,6 +102,20 @@ class CR3BP(Model):
         potential = (1 - mu) / np.hypot(x + mu, off_axis) + mu / np.hypot(x - 1 + mu, off_axis)
         return x**2 + y**2 + 2 * potential - np.square(velocity).sum(axis=0)
 
+    @property
+    def _hill(self) -> float:
+        """The secondary's Hill radius. It is also the typical speed there."""
+        return math.cbrt(self.mass_ratio / 3)
+
+    def _distances(self, states: Array) -> Array:
+        """From each body, along a new last axis."""
+        x, off_axis = states[..., :1] + self.mass_ratio, np.hypot(states[..., 1], states[..., 2])
+        return np.hypot(x - [0, 1], off_axis[..., None])
+
+    def _rates(self, states: Array) -> Array:
+        """sqrt(sum(GM / d^3)): about how fast neighbouring paths part there."""
+        return np.sqrt(self._distances(states) ** -3 @ [1 - self.mass_ratio, self.mass_ratio])
+
     def libration_points(self) -> dict[str, Array]:
         """The states at rest at L1 to L5."""
         mu, gap = self.mass_ratio, 1e-9

@@ -2,6 +2,10 @@
 
 from moonshoot.initial_guess._halo import HaloOrbit
 from moonshoot.initial_guess._patching import Guess, Patching, PatchingGrid, patch_apogees
+from moonshoot.initial_guess._periodic.families import OrbitFamily
+from moonshoot.initial_guess._periodic.graph import GraphRoute
+from moonshoot.initial_guess._periodic.orbit import PeriodicOrbit
+from moonshoot.initial_guess._periodic.sets import OrbitSet
 from moonshoot.initial_guess._phasing.diagram import LoopSequence, TMDiagram
 from moonshoot.initial_guess._resonant.guide import ResonantOrbit, phasing_tisserand, should_ascend
 from moonshoot.initial_guess._resonant.survey import survey_resonant
@@ -20,11 +24,15 @@ from moonshoot.initial_guess._translunar import translunar
 
 __all__ = [
     "Captures",
+    "GraphRoute",
     "Guess",
     "HaloOrbit",
     "LoopSequence",
+    "OrbitFamily",
+    "OrbitSet",
     "Patching",
     "PatchingGrid",
+    "PeriodicOrbit",
     "ResonantOrbit",
     "Route",
     "Sketch",

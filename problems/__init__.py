@@ -6,6 +6,7 @@ from moonshoot.problems._insertion import Insertion
 from moonshoot.problems._join import Piece, join
 from moonshoot.problems._loops import PhasingLoops
 from moonshoot.problems._low_energy import LowEnergy
+from moonshoot.problems._orbit_graph import OrbitGraph
 from moonshoot.problems._phases import Burn, Coast, Flyby, Phase
 from moonshoot.problems._phasing import Phasing
 from moonshoot.problems._primer import Primer
@@ -31,6 +32,7 @@ __all__ = [
     "Manoeuvre",
     "Moment",
     "NoSolution",
+    "OrbitGraph",
     "Phase",
     "Phasing",
     "PhasingLoops",

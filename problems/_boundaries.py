@@ -12,14 +12,14 @@ from moonshoot.dynamics import Conic, InputError, Model, State, Trajectory, prop
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._models import DatedModel
 from moonshoot.dynamics._trajectory import spliced
-from moonshoot.initial_guess import HaloOrbit
+from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.optim import Point
 from moonshoot.problems._geometry import Orbiting, c3, gm_km3_s2, radius, turned_onto
 from moonshoot.problems._phases import Phase, check_window
 from moonshoot.problems._plan import Plan, Window
 from moonshoot.problems._stay import Stay
 
-Target = State | Conic | HaloOrbit | Trajectory | Sequence[float] | Array
+Target = State | Conic | ClosedOrbit | Trajectory | Sequence[float] | Array
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +41,7 @@ class _Boundary(Phase):
                 raise InputError("a State has its own epoch, so it takes no window")
         elif isinstance(target, Conic):
             model._index(target.body)
-        elif isinstance(target, HaloOrbit):
+        elif isinstance(target, ClosedOrbit):
             Stay(target)._check(model)
         elif isinstance(target, Trajectory):
             if target.model != model or target.impulses:
@@ -53,7 +53,7 @@ class _Boundary(Phase):
                 is_state = False
             if not is_state:
                 raise InputError(
-                    "the target must be a State, six finite numbers, a Conic, a HaloOrbit or a "
+                    "the target must be a State, six finite numbers, a Conic, a periodic orbit or a "
                     f"Trajectory, not {target!r:.80}"
                 )
             self._check_numbers(model)
@@ -73,8 +73,8 @@ class _Boundary(Phase):
         return np.asarray(self.target, dtype=float)
 
     def _is_followed_by_gates(self, model: Model) -> bool:
-        """Outside its own CR3BP a halo is no trajectory, and can only be kept close to."""
-        return isinstance(self.target, HaloOrbit) and self.target.system != model
+        """Outside its own CR3BP a periodic orbit is no trajectory, and can only be kept close to."""
+        return isinstance(self.target, ClosedOrbit) and self.target.system != model
 
     def _ride(self, plan: Plan, direction: int) -> tuple[float, Trajectory, bool]:
         """Where the guess meets the orbit, the orbit from there on or back, and if time is fixed.
@@ -82,16 +82,10 @@ class _Boundary(Phase):
         To be on an orbit at a free phase is to coast for a free time from a fixed point of it.
         """
         time = plan.known.get(self.name or "", plan.span[direction > 0])
-        state, orbit = plan.guess.states_at(time, before_burn=direction > 0), self.target
-        if isinstance(orbit, HaloOrbit):
-            phases = np.arange(720) / 720
-            around = orbit.states_at(phases)
-            nearest = around[np.linalg.norm(around[:, :3] - state[:3], axis=1).argmin()]
-            return (
-                time,
-                propagate(plan.model, time, nearest, time + direction * orbit.period / 2),
-                False,
-            )
+        if isinstance(orbit := self.target, ClosedOrbit):
+            phase = orbit._phase_of(plan.guess.states_at(time, before_burn=direction < 0))
+            half = direction * orbit.period / 2
+            return time, propagate(plan.model, time, orbit.states_at(phase), time + half), False
         assert isinstance(orbit, Trajectory)
         if not orbit.start_time < time < orbit.end_time:
             raise InputError(
@@ -106,16 +100,16 @@ class _Boundary(Phase):
 class Departure(_Boundary):
     """Start at a state, or anywhere on an orbit.
 
-    The target is a `State`; six numbers in the model's units; a `Conic`; a `HaloOrbit`; or a
+    The target is a `State`; six numbers in the model's units; a `Conic`; a periodic orbit; or a
     `Trajectory`, such as a quasi-periodic orbit, to leave at any of its times.
     """
 
     def _add_to(self, plan: Plan, label: str) -> None:
         target = self.target
-        if isinstance(target, HaloOrbit) and self._is_followed_by_gates(plan.model):
+        if isinstance(target, ClosedOrbit) and self._is_followed_by_gates(plan.model):
             time = Stay(target, revolutions=2)._lead_in(plan, label, self.name)
             plan.event(label, self.name, slides=True).time = time
-        elif isinstance(target, HaloOrbit | Trajectory):
+        elif isinstance(target, ClosedOrbit | Trajectory):
             time, ride, is_time_fixed = self._ride(plan, -1)
             anchor = plan.event(label)
             anchor.time, anchor.is_time_fixed = ride.start_time, is_time_fixed
@@ -137,11 +131,11 @@ class Arrival(_Boundary):
     """Be at a state or on an orbit, after any `Burn` just before. For targets see `Departure`."""
 
     def _add_to(self, plan: Plan, label: str) -> None:
-        target, is_orbit = self.target, isinstance(self.target, HaloOrbit | Trajectory)
+        target, is_orbit = self.target, isinstance(self.target, ClosedOrbit | Trajectory)
         event = plan.event(label, self.name, slides=is_orbit)
         plan.arrival = plan.here
         plan.limit_time(label, self.window)
-        if isinstance(target, HaloOrbit) and self._is_followed_by_gates(plan.model):
+        if isinstance(target, ClosedOrbit) and self._is_followed_by_gates(plan.model):
             if plan.is_last_phase:
                 event.time = Stay(target, revolutions=2)._lead_out(plan, label, self.name)
         elif is_orbit and plan.is_last_phase:

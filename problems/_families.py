@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from moonshoot.dynamics import EphemerisModel, MoonshootError, Trajectory
 from moonshoot.initial_guess import Route
-from moonshoot.problems._mission import MAX_CANDIDATES, Mission
+from moonshoot.problems._mission import MAX_CANDIDATES, MAX_TOF_DAYS, Mission
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._search import Candidate, Crew, Found, Objection, Search, Start
 from moonshoot.problems._solution import Solution
@@ -51,8 +51,8 @@ class FamilyMission(Mission):
     def _begin(self, objection: Objection) -> Search:
         return _FamilySearch(self, objection)
 
-    def _check_limits(self) -> None:
-        super()._check_limits()
+    def _check_limits(self, most_days: float = MAX_TOF_DAYS) -> None:
+        super()._check_limits(most_days)
         self._check_range("solutions", 1, MAX_CANDIDATES)
 
 

@@ -1,4 +1,4 @@
-"""The low-energy mission: from a launch window to a halo or a lunar orbit, with no guess."""
+"""The low-energy mission: from a launch window to a periodic or a lunar orbit, with no guess."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -23,7 +23,7 @@ from moonshoot.problems._problem import Problem
 from moonshoot.problems._search import Crew, Found
 from moonshoot.problems._sequence import blaming
 from moonshoot.problems._solution import NoSolution, Solution
-from moonshoot.problems._stay import GATES, Stay
+from moonshoot.problems._stay import Stay
 
 MAX_WINDOW_DAYS = 366
 _ROUTES_CLOSED = 3
@@ -39,7 +39,7 @@ class Chart(NamedTuple):
 
 @dataclass(frozen=True)
 class LowEnergy(FamilyMission):
-    """From a `Launch` to a `Stay` in a halo orbit or an `Insertion` at the Moon, by weak capture.
+    """From a `Launch` to a `Stay` in a periodic orbit or an `Insertion` at the Moon, by weak capture.
 
     Routes are sketched on the double Tisserand graph, or only `route` if it names its moves.
     `closures` datings of a route's sketches are corrected in the ephemeris, `candidates` of those
@@ -146,7 +146,7 @@ class LowEnergy(FamilyMission):
     def _search(self, threads: int | None) -> RouteSearch:
         model, launch, target = self._model, self.launch, self.target
         # A stay begins at the first gate after the insertion.
-        to_gate = target.orbit.period_days / GATES if isinstance(target, Stay) else 0.0
+        to_gate = target._gate_days if isinstance(target, Stay) else 0.0
         brief = Brief(
             model=model,
             perigee_km=launch._radius_km(model, launch.altitude_km),

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 
-from moonshoot.dynamics import EphemerisModel, InputError, OutsideEphemeris
+from moonshoot.dynamics import InputError, Model, OutsideEphemeris
 from moonshoot.dynamics._spice import require_covered
 from moonshoot.problems._search import Objection, Search
 
@@ -18,7 +18,7 @@ class Mission(ABC):
 
     @property
     @abstractmethod
-    def _model(self) -> EphemerisModel: ...
+    def _model(self) -> Model: ...
 
     @property
     @abstractmethod
@@ -28,14 +28,14 @@ class Mission(ABC):
     @abstractmethod
     def _begin(self, objection: Objection) -> Search: ...
 
-    def _check_limits(self) -> None:
+    def _check_limits(self, most_days: float = MAX_TOF_DAYS) -> None:
         for name in ("first_burn_after_hours", "min_moon_altitude_km", "min_earth_altitude_km"):
             if not 0 <= (getattr(self, name) or 0) < math.inf:
                 raise InputError(f"{name} must be zero or more, not {getattr(self, name)}")
         self._check_range("candidates", 1, MAX_CANDIDATES)
-        if not 0 < self.max_tof_days <= MAX_TOF_DAYS:
+        if not 0 < self.max_tof_days <= most_days:
             raise InputError(
-                f"max_tof_days must be above 0 and at most {MAX_TOF_DAYS}, not {self.max_tof_days}"
+                f"max_tof_days must be above 0 and at most {most_days:g}, not {self.max_tof_days}"
             )
         if self.first_burn_after_hours >= 24 * self.max_tof_days:
             raise InputError(
@@ -55,7 +55,8 @@ class Mission(ABC):
 
     def _check_range(self, name: str, least: float, most: float) -> None:
         if not least <= getattr(self, name) <= most:
-            raise InputError(f"{name} must be from {least} to {most}, not {getattr(self, name)}")
+            span = f"from {least:.10g} to {most:.10g}"
+            raise InputError(f"{name} must be {span}, not {getattr(self, name)}")
 
 
 def require_room(what: str, first: float, last: float) -> None:

@@ -167,7 +167,9 @@ class Problem(Phase):
         *,
         draft: bool = False,
         extra_burns: Sequence[float] = (),
+        events: Mapping[str, float] | None = None,
     ) -> Solution:
+        """`events` says where named phases are on a guess that is no solution."""
         require("the guess", guess, Trajectory | Solution, "a Trajectory or a Solution")
         start = guess.trajectory if isinstance(guess, Solution) else guess
         if start.model != self.model:
@@ -175,7 +177,9 @@ class Problem(Phase):
                 f"{self._steps[0].label} is in {self.model}, but the guess is in {start.model}; "
                 "Problem.refine moves a solution to another model"
             )
-        plan = Plan(self.model, start, dict(guess.events) if isinstance(guess, Solution) else {})
+        plan = Plan(
+            self.model, start, dict(guess.events if isinstance(guess, Solution) else events or {})
+        )
         self._add_to(plan, "")
         waypoints = plan.waypoints()
         floors = self._min_distance

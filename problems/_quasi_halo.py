@@ -1,18 +1,18 @@
-"""Halo orbits carried into the ephemeris model."""
+"""Periodic orbits carried into the ephemeris model."""
 
 from moonshoot.dynamics import Epoch, Trajectory
-from moonshoot.initial_guess import HaloOrbit
+from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._solution import NoSolution
 from moonshoot.problems._stay import Stay
 
 
 def quasi_halo(
-    orbit: HaloOrbit, near: Epoch, *, days: float, tolerance_km: float | None = None
+    orbit: ClosedOrbit, near: Epoch, *, days: float, tolerance_km: float | None = None
 ) -> Trajectory:
-    """A ballistic ephemeris trajectory that follows a halo orbit for at least `days`.
+    """A ballistic ephemeris trajectory that follows a periodic orbit for at least `days`.
 
-    It starts at an apolune close to the epoch `near`, and keeps to the orbit as a `Stay` does.
+    It starts at phase 0 close to the epoch `near`, and keeps to the orbit as a `Stay` does.
     Raises `NoSolution` if no path does so without burns.
     """
     problem, guess = _posed(orbit, near, days, tolerance_km)
@@ -20,7 +20,7 @@ def quasi_halo(
 
 
 def rough_quasi_halo(
-    orbit: HaloOrbit, near: Epoch, days: float, tolerance_km: float | None
+    orbit: ClosedOrbit, near: Epoch, days: float, tolerance_km: float | None
 ) -> Trajectory:
     """One that is good enough to aim at, even if it needs small burns to last so long."""
     problem, guess = _posed(orbit, near, days, tolerance_km)
@@ -32,7 +32,7 @@ def rough_quasi_halo(
 
 
 def _posed(
-    orbit: HaloOrbit, near: Epoch, days: float, tolerance_km: float | None
+    orbit: ClosedOrbit, near: Epoch, days: float, tolerance_km: float | None
 ) -> tuple[Problem, Trajectory]:
     stay = Stay(orbit, revolutions=1, min_days=days, tolerance_km=tolerance_km)
     problem = Problem(stay)

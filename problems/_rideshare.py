@@ -1,4 +1,4 @@
-"""The rideshare mission: from a given separation state to a halo orbit, with no guess."""
+"""The rideshare mission: from a given separation state to a periodic orbit, with no guess."""
 
 import math
 from dataclasses import KW_ONLY, dataclass, field
@@ -15,7 +15,7 @@ from moonshoot.dynamics import (
     propagate,
 )
 from moonshoot.dynamics._checks import require_numbers
-from moonshoot.dynamics._constants import DAY_S, MOON_DISTANCE_KM
+from moonshoot.dynamics._constants import DAY_S
 from moonshoot.initial_guess import PatchingGrid, patch_apogees
 from moonshoot.initial_guess._patching import SHORTEST_TRANSFER_DAYS
 from moonshoot.problems._boundaries import Departure
@@ -26,16 +26,16 @@ from moonshoot.problems._problem import Problem
 from moonshoot.problems._quasi_halo import rough_quasi_halo
 from moonshoot.problems._search import Crew, Found
 from moonshoot.problems._solution import NoSolution
-from moonshoot.problems._stay import GATES, Stay
+from moonshoot.problems._stay import Stay
 
 # Quasi-halos that start this many days apart cover the phases of the orbit at every date.
 _HALO_SPACING_DAYS = 0.6
-_FEWEST_HALOS = 12
+_FEWEST_HALOS, _MOST_HALOS = 12, 25
 
 
 @dataclass(frozen=True)
 class Rideshare(FamilyMission):
-    """From a separation state to a `Stay` in a halo orbit, by apogee patching.
+    """From a separation state to a `Stay` in a periodic orbit, by apogee patching.
 
     The best guess of each of `candidates` families is optimised briefly, and the best of those to
     the end, until `solutions` distinct families have converged.
@@ -61,7 +61,7 @@ class Rideshare(FamilyMission):
         self.stay._check(EphemerisModel())
         self._check_limits()
         shortest = self.first_burn_after_hours / 24 + SHORTEST_TRANSFER_DAYS
-        shortest += self._gate_days
+        shortest += self.stay._gate_days
         if self.max_tof_days <= shortest:
             raise InputError(
                 f"max_tof_days is {self.max_tof_days:g}, but with first_burn_after_hours at "
@@ -113,19 +113,16 @@ class Rideshare(FamilyMission):
         return Found(patching.guesses, patching)
 
     @property
-    def _gate_days(self) -> float:
-        return self.stay.orbit.period_days / GATES
-
-    @property
     def _latest_insertion(self) -> Epoch:
-        return self.departure.epoch.plus_days(self.max_tof_days - self._gate_days)
+        return self.departure.epoch.plus_days(self.max_tof_days - self.stay._gate_days)
 
     def _quasi_halos(self, crew: Crew) -> list[Trajectory]:
         stay, epoch = self.stay, self.departure.epoch
-        count = max(_FEWEST_HALOS, round(stay.orbit.period_days / _HALO_SPACING_DAYS))
+        count = round(stay.orbit.period_days / _HALO_SPACING_DAYS)
+        count = min(max(count, _FEWEST_HALOS), _MOST_HALOS)
         starts = [epoch.plus_days(-stay.orbit.period_days * k / count) for k in range(count)]
         days = (self._latest_insertion.tdb_s - starts[-1].tdb_s) / DAY_S
-        days += stay._guess_days + self._gate_days
+        days += stay._guess_days + self.stay._gate_days
         make = partial(rough_quasi_halo, stay.orbit, days=days, tolerance_km=stay.tolerance_km)
         crew.progress("Quasi-halos", 0.0)
         orbits = []
@@ -137,7 +134,7 @@ class Rideshare(FamilyMission):
     def _check_altitudes(self) -> None:
         model, orbit = self.problem.model, self.stay.orbit
         time, position = self.departure.epoch.tdb_s, self.departure.position_km
-        in_orbit = {"moon": orbit.perilune_km, "earth": MOON_DISTANCE_KM - orbit.apolune_km}
+        in_orbit = {"moon": orbit.perilune_km, "earth": orbit._least_km("earth")}
         for body, limit in self.problem.min_altitude_km.items():
             at_departure = math.dist(position, model.body_states(body, time)[:3])
             for where, distance in (

@@ -50,11 +50,15 @@ class Candidate:
 
 @dataclass(eq=False)
 class Survey:
-    """What a search looked at on the way. `failures` says why a date has no solution."""
+    """What a search looked at on the way. `failures` says why a date has no solution.
+
+    `dated` has what became of CR3BP solutions in the ephemeris model, or why nothing did.
+    """
 
     found: Found = field(default_factory=lambda: Found((), None))
     drafts: list[Candidate] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
+    dated: dict[Candidate, Candidate | str] = field(default_factory=dict)
 
 
 # Why a converged candidate must not count, or nothing if it may.

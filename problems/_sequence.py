@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from moonshoot.dynamics import InputError, Model, Trajectory
 from moonshoot.dynamics._checks import require_numbers
-from moonshoot.initial_guess import HaloOrbit
+from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.problems._boundaries import Arrival, Departure, Launch
 from moonshoot.problems._insertion import Insertion
 from moonshoot.problems._loops import PhasingLoops
@@ -83,8 +83,8 @@ def _check_place(phase: Phase, instant: list[Phase], is_first: bool, is_last: bo
     if isinstance(phase, Arrival):
         if is_first or any(isinstance(other, Departure | Launch) for other in instant):
             raise InputError("an arrival needs a Coast before it")
-        if not is_last and isinstance(phase.target, HaloOrbit | Trajectory):
+        if not is_last and isinstance(phase.target, ClosedOrbit | Trajectory):
             raise InputError(
-                "only the last phase can arrive at a HaloOrbit or a Trajectory; "
+                "only the last phase can arrive at a periodic orbit or a Trajectory; "
                 "to go on from a halo orbit, use a Stay"
             )

@@ -1,9 +1,9 @@
-"""Staying in a halo orbit, which outside the CR3BP means staying close to one."""
+"""Staying in a periodic orbit, which outside the CR3BP means staying close to one."""
 
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi
@@ -15,31 +15,36 @@ from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._idealised import three_body_system
 from moonshoot.dynamics._trajectory import spliced
 from moonshoot.initial_guess import HaloOrbit
+from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.optim import Point
 from moonshoot.problems._geometry import Orbiting, excess, radius
 from moonshoot.problems._phases import Phase
 from moonshoot.problems._plan import Plan
 
-# Gates per revolution, the first at apolune. An odd number keeps them off the perilune.
-GATES = 3
+# A halo orbit's gates per revolution, the first at apolune. An odd number misses the perilune.
+_HALO_GATES = 3
+# Any other orbit has at least this many to a unit of time.
+_GATE_RATE = 0.8
 MAX_STAY_DAYS = 3660
 _DEFAULT_TOLERANCE = 0.1
 # How far, in revolutions, the stay may run ahead of the orbit's period or behind it.
 _SLIP = 0.1
 _TRIAL_PHASES = 120
+# In Hill radii, how far the orbits about the secondary reach.
+_NEAR = 2.0
 
 
 @dataclass(frozen=True, repr=False)
 class Stay(Phase):
-    """Coast along a halo orbit for at least so many `revolutions` and `min_days`, with no burn.
+    """Coast along a periodic orbit for at least so many `revolutions` and `min_days`, with no burn.
 
-    Three times a revolution the path passes a gate: a disc across the CR3BP orbit, laid onto the
-    Earth-Moon line of the moment. `tolerance_km` is the disc's radius, by default a tenth of the
-    orbit's greatest distance from the Moon. The stay runs from its first gate to its last. A
-    near-rectilinear orbit's perilune radius is also held, to twice that share of itself.
+    Three or more times a revolution the path passes a gate: a disc across the CR3BP orbit, laid
+    onto the Earth-Moon line of the moment. `tolerance_km` is the disc's radius, by default a tenth
+    of the orbit's greatest distance from the Moon. The stay runs from its first gate to its last.
+    The radius of a close perilune is also held, to twice that share of itself.
     """
 
-    orbit: HaloOrbit
+    orbit: ClosedOrbit
     _: KW_ONLY
     revolutions: float = 3
     min_days: float = 0.0
@@ -49,10 +54,10 @@ class Stay(Phase):
     @property
     def nominal_days(self) -> float:
         """The time from the first gate to the last, at the orbit's own period."""
-        return self._intervals * self.orbit.period_days / GATES
+        return self._intervals * self.orbit.period_days / self._gates
 
     def _check(self, model: Model) -> None:
-        require("the orbit", self.orbit, HaloOrbit, "a HaloOrbit")
+        require("the orbit", self.orbit, ClosedOrbit, "a periodic orbit")
         system = three_body_system(model)
         has_moon = isinstance(model, EphemerisModel) and "moon" in model.bodies
         if system != self.orbit.system and not (
@@ -70,6 +75,30 @@ class Stay(Phase):
                 f"the orbit's greatest distance from the Moon, not {self.tolerance_km}"
             )
 
+    @cached_property
+    def _gates(self) -> int:
+        """Per revolution. Of a few likely numbers, the one that keeps them from close passes."""
+        if isinstance(orbit := self.orbit, HaloOrbit):
+            return _HALO_GATES
+        least = max(_HALO_GATES, math.ceil(_GATE_RATE * orbit.period))
+        return min(
+            range(least, least + 4),
+            key=lambda n: n * orbit.system._rates(orbit.states_at(np.arange(n) / n)).max(),
+        )
+
+    @property
+    def _gate_days(self) -> float:
+        return self.orbit.period_days / self._gates
+
+    @cached_property
+    def _close_perilunes(self) -> dict[int, float]:
+        """Their radii in km, by the gate before. The gates' slack is too large to hold them."""
+        orbit = self.orbit
+        phases, radii = orbit._apsides(Periapsis(orbit.system.bodies[1]))
+        close = min(orbit.apolune_km, _NEAR * orbit.system._hill * orbit.system.length_km) / 5
+        places = zip((phases * self._gates).tolist(), radii.tolist(), strict=True)
+        return {int(at): km for at, km in places if km < close and 0.05 < at % 1 < 0.95}
+
     @property
     def _days(self) -> float:
         return max(self.revolutions * self.orbit.period_days, self.min_days)
@@ -77,12 +106,12 @@ class Stay(Phase):
     @property
     def _guess_days(self) -> float:
         """A stay ends at the gate nearest a guess's end. This much starts it after an insertion."""
-        return self.nominal_days + 0.6 * self.orbit.period_days / GATES
+        return self.nominal_days + 0.6 * self.orbit.period_days / self._gates
 
     @property
     def _intervals(self) -> int:
         """Enough that the stay is long enough even if it runs ahead."""
-        return math.ceil(GATES * (self._days / self.orbit.period_days + _SLIP) - 1e-9)
+        return math.ceil(self._gates * (self._days / self.orbit.period_days + _SLIP) - 1e-9)
 
     @property
     def _radius_km(self) -> float:
@@ -112,7 +141,7 @@ class Stay(Phase):
             )
             miss, phase, start = min((*self._fit(guess, times), times[0]) for times in spans)
         if miss < self.orbit.apolune_km / 3:
-            first = round(phase * GATES) / GATES
+            first = round(phase * self._gates) / self._gates
             start = max(
                 start + (first - phase) * period, guess.start_time if not is_first else -math.inf
             )
@@ -127,7 +156,7 @@ class Stay(Phase):
     def _lead_in(self, plan: Plan, label: str, name: str | None) -> float:
         """Add the stay, hidden, before a departure from the orbit; return that one's time."""
         time = plan.known.get(name or "", plan.span[0])
-        self._add_gates(plan, label, *self._extend(plan, time, -1, margin=0.5 / GATES))
+        self._add_gates(plan, label, *self._extend(plan, time, -1, margin=0.5 / self._gates))
         for event in plan.events:
             event.hidden = True
         self._coast_beside_a_gate(plan, label)
@@ -137,14 +166,14 @@ class Stay(Phase):
         """Add the stay, hidden, after an arrival at the orbit; return that one's time."""
         time, shown = plan.known.get(name or "", plan.span[1]), len(plan.events)
         self._coast_beside_a_gate(plan, label)
-        self._add_gates(plan, label, *self._extend(plan, time, 1, margin=0.5 / GATES))
+        self._add_gates(plan, label, *self._extend(plan, time, 1, margin=0.5 / self._gates))
         for event in plan.events[shown:]:
             event.hidden = True
         return time
 
     def _coast_beside_a_gate(self, plan: Plan, label: str) -> None:
         """Only the gates hold the path to the orbit, so what is on it cannot be far from one."""
-        most = 1.6 * self.orbit.period_days / GATES
+        most = 1.6 * self.orbit.period_days / self._gates
         plan.limit_days(f"the phase of {label}", plan.here, plan.here + 1, 0.0, most)
         plan.coast()
 
@@ -154,8 +183,12 @@ class Stay(Phase):
         """Replace the guess beyond `time` by the orbit; return the first gate's phase and time."""
         guess, period = plan.guess, self.orbit.period_days * plan.model.day
         _, phase = self._fit(guess, np.array([time]))
-        near = direction * math.ceil(direction * phase * GATES + margin * GATES) / GATES
-        far = near + direction * self._intervals / GATES
+        near = (
+            direction
+            * math.ceil(direction * phase * self._gates + margin * self._gates)
+            / self._gates
+        )
+        far = near + direction * self._intervals / self._gates
         near_time = time + direction * max(direction * (near - phase), 0.0) * period
         far_time = near_time + (far - near) * period
         if direction > 0:
@@ -170,7 +203,7 @@ class Stay(Phase):
 
     def _add_gates(self, plan: Plan, label: str, phase: float, start: float) -> None:
         orbit, model = self.orbit, plan.model
-        turns = np.arange(self._intervals + 1) / GATES
+        turns = np.arange(self._intervals + 1) / self._gates
         times = start + turns * orbit.period_days * model.day
         plan.guess = plan.guess.spanning(
             min(times[0], plan.guess.start_time), max(times[-1], plan.guess.end_time)
@@ -183,25 +216,25 @@ class Stay(Phase):
             which = f"gate {k + 1} of {label}"
             if k:
                 plan.coast()
-                follows_perilune = round(phase * GATES + k) % GATES == (GATES + 1) // 2
-                # The gates' slack is large beside such a perilune, so that needs its own limit.
-                if follows_perilune and orbit.perilune_km < orbit.apolune_km / 5:
+                if km := self._close_perilunes.get(
+                    round(phase * self._gates + k - 1) % self._gates
+                ):
                     passed = perilunes[(perilunes > times[k - 1]) & (perilunes < times[k])]
                     middle = passed[0] if len(passed) else times[k - 1 : k + 1].mean()
-                    self._add_perilune(plan, f"the perilune before {which}", float(middle))
+                    self._add_perilune(plan, f"the perilune before {which}", float(middle), km)
             if not (event := plan.event(label)).is_time_fixed:
                 event.time = float(times[k])
             centre = state[:3] - [1 - orbit.system.mass_ratio, 0, 0]
             gate = (*centre, *state[3:] / np.linalg.norm(state[3:]), self._radius_km)
             plan.require(f"the plane of {which}", past, 0, 0, gate, "km", orbit.apolune_km)
             plan.require(which, outside, -math.inf, 0, gate, "km", orbit.apolune_km)
-            if k and (k % GATES == 0 or k == self._intervals):
+            if k and (k % self._gates == 0 or k == self._intervals):
                 least, most = ((turns[k] + slip) * orbit.period_days for slip in (-_SLIP, _SLIP))
                 plan.limit_days(f"the time of {which}", first, plan.here, least, most)
 
-    def _add_perilune(self, plan: Plan, label: str, time: float) -> None:
+    def _add_perilune(self, plan: Plan, label: str, time: float, nominal: float) -> None:
         plan.event(label).time = time
-        nominal, orbit = self.orbit.perilune_km, Orbiting(plan, self.orbit.system.bodies[1], label)
+        orbit = Orbiting(plan, self.orbit.system.bodies[1], label)
         slack = 2 * nominal * self._radius_km / self.orbit.apolune_km
         orbit.at_apsis()
         orbit.bound("radius", radius, (nominal - slack, nominal + slack), "km")

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from moonshoot._kinds import low_energy, phasing, resonant, rideshare
+from moonshoot._kinds import low_energy, orbit_graph, phasing, resonant, rideshare
 from moonshoot._kinds.tables import File
-from moonshoot.problems import LowEnergy, Phasing, Resonant, Rideshare
+from moonshoot.initial_guess._periodic.families import FAMILIES
+from moonshoot.problems import LowEnergy, OrbitGraph, Phasing, Resonant, Rideshare
 from moonshoot.problems._mission import Mission
 from moonshoot.problems._search import Candidate, Survey
 
@@ -21,10 +22,12 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "rideshare": Kind(Rideshare, {"halo": rideshare.RideshareFile}, rideshare.describe),
+    "rideshare": Kind(
+        Rideshare, dict.fromkeys(FAMILIES, rideshare.RideshareFile), rideshare.describe
+    ),
     "low-energy": Kind(
         LowEnergy,
-        {"halo": low_energy.HaloFile, "lunar-orbit": low_energy.LunarOrbitFile},
+        dict.fromkeys(FAMILIES, low_energy.StayFile) | {"lunar-orbit": low_energy.LunarOrbitFile},
         low_energy.describe,
         low_energy.details,
     ),
@@ -40,6 +43,13 @@ KINDS = {
         {"resonant": resonant.ResonantFile},
         resonant.describe,
         resonant.details,
+    ),
+    "orbit-graph": Kind(
+        OrbitGraph,
+        {"": orbit_graph.OrbitGraphFile},
+        orbit_graph.describe,
+        orbit_graph.details,
+        orbit_graph.findings,
     ),
 }
 

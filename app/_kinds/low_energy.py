@@ -13,7 +13,8 @@ from moonshoot._kinds.launches import (
     launched,
     orbit_summary,
 )
-from moonshoot._kinds.tables import Count, File, HaloTarget, Limits, Table, blaming, halo_summary
+from moonshoot._kinds.orbits import StayTarget, stay_summary
+from moonshoot._kinds.tables import Count, File, Limits, Table, blaming
 from moonshoot.initial_guess._tisserand.guesses import Closed
 from moonshoot.problems import Insertion, LowEnergy, Stay
 from moonshoot.problems._search import Candidate
@@ -41,8 +42,8 @@ class _LowEnergyFile(File):
         return LowEnergy(self.launch.launch(), target, **settings)
 
 
-class HaloFile(_LowEnergyFile):
-    target: HaloTarget
+class StayFile(_LowEnergyFile):
+    target: StayTarget
 
     def mission(self) -> LowEnergy:
         with blaming("[target]"):
@@ -61,7 +62,7 @@ def describe(mission: LowEnergy) -> dict[str, Any]:
     target = mission.target
     return {
         "launch": launch_summary(mission.launch),
-        "target": halo_summary(target) if isinstance(target, Stay) else orbit_summary(target.orbit),
+        "target": stay_summary(target) if isinstance(target, Stay) else orbit_summary(target.orbit),
         "route": mission.route,
     }
 

@@ -4,15 +4,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from moonshoot._kinds.orbits import StayTarget, stay_summary
 from moonshoot._kinds.tables import (
     Count,
     Date,
     File,
-    HaloTarget,
     Limits,
     Table,
     blaming,
-    halo_summary,
     iso,
     words,
 )
@@ -45,7 +44,7 @@ class _Search(Table):
 
 class RideshareFile(File):
     departure: _Departure
-    target: HaloTarget
+    target: StayTarget
     limits: Limits = Limits()
     search: _Search = _Search()
 
@@ -69,5 +68,5 @@ def describe(mission: Rideshare) -> dict[str, Any]:
             "position_km": mission.departure.position_km,
             "velocity_km_s": mission.departure.velocity_km_s,
         },
-        "target": halo_summary(mission.stay),
+        "target": stay_summary(mission.stay),
     }

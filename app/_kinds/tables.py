@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from moonshoot.dynamics import EphemerisModel, Epoch, InputError
-from moonshoot.initial_guess import HaloOrbit
-from moonshoot.problems import Stay
+from moonshoot.dynamics import Epoch, InputError
 from moonshoot.problems._mission import Mission
 
 FORMAT = 1
@@ -31,6 +29,10 @@ def as_iso(epoch: Any) -> Any:
 
 
 Date = Annotated[str, BeforeValidator(as_iso)]
+# Relative to the mission file.
+FilePath = Annotated[
+    str, Field(min_length=1), AfterValidator(lambda name, info: str(info.context["folder"] / name))
+]
 Count = Annotated[
     int, BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)
 ]
@@ -43,28 +45,6 @@ class Table(BaseModel):
 
     def given(self, *keys: str) -> dict[str, Any]:
         return self.model_dump(include=set(keys) or None, exclude_none=True)
-
-
-class HaloTarget(Table):
-    family: Annotated[Literal["halo"], words("halo")] = "halo"
-    point: Annotated[Literal["L1", "L2"], words("L1", "L2")]
-    branch: Annotated[Literal["north", "south"], words("north", "south")]
-    period_days: float
-    occurrence: Count | None = None
-    tolerance_km: float | None = None
-    # Results promise at least this much of the target orbit.
-    stay_revolutions: float = Field(default=3.0, ge=3, le=50)
-    stay_days: float = Field(default=40.0, ge=40, le=400)
-
-    def stay(self) -> Stay:
-        stay = Stay(
-            HaloOrbit(**self.given("point", "branch", "period_days", "occurrence")),
-            revolutions=self.stay_revolutions,
-            min_days=self.stay_days,
-            tolerance_km=self.tolerance_km,
-        )
-        stay._check(EphemerisModel())
-        return stay
 
 
 class Limits(Table):
@@ -83,17 +63,6 @@ class File(Table):
 
     def mission(self) -> Mission:
         raise NotImplementedError
-
-
-def halo_summary(stay: Stay) -> dict[str, Any]:
-    return {
-        "family": "halo",
-        "point": stay.orbit.point,
-        "branch": stay.orbit.branch,
-        "period_days": stay.orbit.period_days,
-        "occurrence": stay.orbit.occurrence,
-        "tolerance_km": stay._radius_km,
-    }
 
 
 def iso(time: float) -> str:

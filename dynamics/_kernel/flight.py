@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from moonshoot.dynamics._kernel.compiling import helper, kernel
 from moonshoot.dynamics._kernel.numbers import WIDTH, as_lanes, lesser, skip, workspace, zero
+from moonshoot.dynamics._kernel.planes import crossing, height
 from moonshoot.dynamics._kernel.series import (
     BODY_ROWS,
     SERIES_ROWS,
@@ -26,9 +27,9 @@ from moonshoot.dynamics._kernel.shadows import LEAST_STRIDE_S, clearances, speed
 # How an arc ends.
 FLYING, ARRIVED, IMPACT, ESCAPE, STALLED = -1, 0, 1, 2, 3
 # What a row of the log records. Its columns are arc, kind, body, time and the state.
-PERIAPSIS, APOAPSIS, STEP = 0, 1, 2
+PERIAPSIS, APOAPSIS, STEP, PLANE = 0, 1, 2, 3
 # Into the penumbra, out of it, into the umbra and out of it, as time runs.
-SHADOW = 3
+SHADOW = 4
 LOG_COLUMNS = 10
 # Rows of `Memory.clock` and `Memory.tally`.
 _TIME, _STEP, _SQUARE, _RATE, _RATE_BEFORE, _CALM, _CARRIED_RATES = range(7)
@@ -47,6 +48,7 @@ class Watch(NamedTuple):
     escape_radius: float
     shadows: NDArray[np.bool_]
     sun: int
+    plane: bool
 
 
 class Memory(NamedTuple):
@@ -205,6 +207,20 @@ def _find_shadows(
     return logged
 
 
+@helper
+def _find_planes(order: int, memory: Memory, log: Any, logged: int) -> int:
+    series = memory.series
+    for lane in range(WIDTH):
+        step, before = memory.clock[_STEP, lane], series[1, lane]
+        if memory.tally[_ARC, lane] < 0 or before == 0.0:
+            continue
+        if before * height(series, lane, order, step)[0] <= 0.0:
+            offset = crossing(series, lane, order, step)
+            _note(log, logged, memory, lane, order, np.int64(PLANE), np.int64(-1), offset)
+            logged += 1
+    return logged
+
+
 @kernel
 def fly(
     field: Field,
@@ -278,6 +294,8 @@ def fly(
                 logged = _find_shadows(
                     field.radius[body], body, watch.sun, order, memory, log, logged
                 )
+        if watch.plane:
+            logged = _find_planes(order, memory, log, logged)
         if watch.steps:
             for lane in range(WIDTH):
                 if tally[_ARC, lane] >= 0 and clock[_STEP, lane] != 0.0:

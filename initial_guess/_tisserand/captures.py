@@ -13,7 +13,7 @@ from moonshoot.dynamics._arcs import firsts
 from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._elements import apsides, apsis_speed, plane_axes, unit
-from moonshoot.initial_guess._halo import HaloOrbit
+from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.initial_guess._tisserand.graph import TisserandGraph, hill_km
 from moonshoot.initial_guess._tisserand.moves import MAX_STEPS, TOLERANCE
 
@@ -51,7 +51,7 @@ class Captures:
 
 def capture_points(
     graph: TisserandGraph,
-    target: HaloOrbit | Conic,
+    target: ClosedOrbit | Conic,
     dv_m_s: ArrayLike,
     phases: ArrayLike = 0.0,
     *,
@@ -65,14 +65,18 @@ def capture_points(
     orientations. `max_days` defaults to 1.83 of the moon's periods.
     """
     system = graph.moon_system
-    require("the target", target, HaloOrbit | Conic, "a HaloOrbit or a Conic about the moon")
-    if (target.system != system) if isinstance(target, HaloOrbit) else (target.body != graph._moon):
+    require("the target", target, ClosedOrbit | Conic, "a periodic orbit or a Conic about the moon")
+    if (
+        (target.system != system)
+        if isinstance(target, ClosedOrbit)
+        else (target.body != graph._moon)
+    ):
         raise InputError(f"the target, {target}, is no orbit of this graph's moon, {graph._moon!r}")
     days = _MONTHS * graph._month_days if max_days is None else max_days
     if not 0 < days <= 20 * graph._month_days:
         raise InputError(f"max_days must be above 0 and at most 20 of the moon's periods: {days}")
     burns, places = (np.ravel(a).astype(float) for a in np.broadcast_arrays(dv_m_s, phases))
-    if isinstance(target, HaloOrbit):
+    if isinstance(target, ClosedOrbit):
         arriving = target.states_at(places)
         along = unit(arriving[:, 3:])
     else:
@@ -94,12 +98,12 @@ def capture_points(
 
 
 def survey(
-    graph: TisserandGraph, target: HaloOrbit | Conic, count: int, most_m_s: float, floor_km: float
+    graph: TisserandGraph, target: ClosedOrbit | Conic, count: int, most_m_s: float, floor_km: float
 ) -> Captures:
     """Captures all over the target, with burns up to `most_m_s` above the least that could do."""
     system = graph.moon_system
     place, size = qmc.Halton(2, scramble=False).random(count + 1)[1:].T
-    if isinstance(target, HaloOrbit):
+    if isinstance(target, ClosedOrbit):
         # The integrator's steps crowd at perilune, where a burn does the most.
         phases = target._revolution.sample_times(1) / target.period
         place = np.interp(place, np.linspace(0, 1, len(phases)), phases)

@@ -15,7 +15,7 @@ import numpy as np
 from moonshoot.dynamics import Segment, Trajectory, from_cr3bp, propagate
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.dynamics._trajectory import joined
-from moonshoot.initial_guess._halo import HaloOrbit
+from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.initial_guess._tisserand.sketch import Brief, Sketch
 
 ARRIVAL_SCALES = np.array([DAY_S, 0.03, 0.03, 0.03])
@@ -79,7 +79,7 @@ def assembled(
     )
     sizes = (_jumps(pieces[-len(names) - 1 :]) for pieces in (before, after))
     gaps = tuple(Gap(name, *old, *new) for name, old, new in zip(names, *sizes, strict=True))
-    if isinstance(orbit := brief.target, HaloOrbit):
+    if isinstance(orbit := brief.target, ClosedOrbit):
         revolutions, phase = (
             brief.stay_days / orbit.period_days,
             sketch._captures._phases[sketch._row],

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from moonshoot.dynamics import Conic, EphemerisModel, MoonshootError
-from moonshoot.initial_guess._halo import HaloOrbit
+from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.initial_guess._tisserand.captures import Captures
 from moonshoot.initial_guess._tisserand.graph import TisserandGraph
 
@@ -26,7 +26,7 @@ class Brief:
     apogees_km: tuple[float, float]
     inclination_deg: float | None
     window: tuple[float, float]
-    target: HaloOrbit | Conic
+    target: ClosedOrbit | Conic
     max_days: float
     stay_days: float
     first_burn_days: float

@@ -1,0 +1,225 @@
+"""One periodic orbit."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from moonshoot.dynamics import (
+    CR3BP,
+    Apoapsis,
+    EphemerisModel,
+    Epoch,
+    Impact,
+    InputError,
+    Model,
+    Periapsis,
+    PropagationError,
+    Segment,
+    Trajectory,
+    from_cr3bp,
+    propagate,
+)
+from moonshoot.dynamics._checks import require
+from moonshoot.dynamics._constants import DAY_S, Array
+from moonshoot.dynamics._idealised import three_body_system
+from moonshoot.initial_guess._periodic.continuation import Shape, stability_indices
+
+MAX_PERIOD = 200.0
+_MAX_REVOLUTIONS = 10_000
+# Catalogues give planar orbits a z of rounding error.
+_FLAT = 1e-10
+_LARGEST_CORRECTION = 1e-3
+
+
+class ClosedOrbit(ABC):
+    """What every periodic orbit of a CR3BP has, however it is chosen."""
+
+    system: CR3BP
+    if TYPE_CHECKING:
+
+        @property
+        def state(self) -> Array: ...
+        @property
+        def period(self) -> float: ...
+        @property
+        def period_days(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def _revolution(self) -> Trajectory: ...
+
+    @abstractmethod
+    def _guess_phases(self, first: float, last: float) -> Array:
+        """Where, between two phases, a guess needs records to keep the orbit's shape."""
+
+    @property
+    def jacobi_constant(self) -> float:
+        return float(self.system.jacobi_constant(self.state))
+
+    @property
+    def stability_index(self) -> float:
+        """(|m| + 1/|m|) / 2 for the largest Floquet multiplier m: 1 if stable, more if not."""
+        return float(stability_indices(self.system, self.state, self.period)[0])
+
+    @property
+    def apolune_km(self) -> float:
+        """The greatest distance from the centre of the secondary."""
+        return float(self._apsides(Apoapsis(self.system.bodies[1]))[1].max())
+
+    @property
+    def perilune_km(self) -> float:
+        """The least distance from it."""
+        return self._least_km(self.system.bodies[1])
+
+    def states_at(self, phases: ArrayLike) -> Array:
+        """Nondimensional states at phases counted in revolutions."""
+        return self._revolution.states_at(np.mod(phases, 1.0) * self.period)
+
+    def guess(
+        self, model: Model, time: Epoch | str | float, revolutions: float, *, phase: float = 0.0
+    ) -> Trajectory:
+        """The orbit laid onto a model, from `phase` at `time`. It is exact in its CR3BP only."""
+        if not 0 < revolutions <= _MAX_REVOLUTIONS:
+            raise InputError(f"revolutions must be above 0 and at most {_MAX_REVOLUTIONS:,}")
+        end = phase + revolutions
+        phases = np.array([phase, *self._guess_phases(phase, end), end])
+        times = model.time_of(time) + (phases - phase) * self.period_days * model.day
+        return Trajectory(
+            model, [Segment(times, self._laid_on(model, times, self.states_at(phases)))]
+        )
+
+    def _laid_on(self, model: Model, times: Array, states: Array) -> Array:
+        if three_body_system(model) == self.system:
+            return states
+        if not isinstance(model, EphemerisModel) or self.system.bodies != ("earth", "moon"):
+            raise InputError(f"the {self} belongs to another system than {model}")
+        return from_cr3bp(self.system, times, states)
+
+    def _least_km(self, body: str) -> float:
+        return float(self._apsides(Periapsis(body))[1].min())
+
+    def _apsides(self, event: Periapsis | Apoapsis) -> tuple[Array, Array]:
+        """Their phases, and their distances in km."""
+        known = self.__dict__.setdefault("_known_apsides", {})
+        if event not in known:
+            # An apsis at phase 0 is only found from before it.
+            path = self._revolution.spanning(-0.0123 * self.period, 0.9877 * self.period)
+            found, body = path.find(event), self.system._index(event.body)
+            distances = self.system._distances(found.states)[:, body] * self.system.length_km
+            known[event] = found.times / self.period % 1, distances
+        return known[event]
+
+    def _phase_of(self, state: Array) -> float:
+        """Where the orbit comes nearest to a state. Velocity tells its loops apart."""
+        times = self._revolution.sample_times(32)
+        weights = np.repeat([1.0, 0.1], 3)
+        misses = (self._revolution.states_at(times) - state) * weights
+        phase = times[np.linalg.norm(misses, axis=1).argmin()] / self.period
+        for _ in range(4):
+            here, ahead = self.states_at([phase, phase + 1e-6])
+            slope = (ahead - here) * weights / 1e-6
+            phase += np.clip((state - here) * weights @ slope / (slope @ slope), -1e-3, 1e-3)
+        return float(phase % 1)
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodicOrbit(ClosedOrbit):
+    """The orbit of a CR3BP through a nondimensional `state`, in the barycentric rotating frame.
+
+    Both `state` and `period` are corrected, by as little as makes the orbit close. If that is more
+    than 0.001, or if the orbit hits a body, it is refused.
+    """
+
+    state: Array = field()
+    period: float = field()
+    _: KW_ONLY
+    system: CR3BP = field(default=CR3BP(), repr=False)
+    name: str = "periodic orbit"
+    _family: Any = field(default=None, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        require("system", self.system, CR3BP, "a CR3BP")
+        require("name", self.name, str, "text")
+        require("period", self.period, float | int | np.number, "a number")
+        if not 0 < self.period <= MAX_PERIOD:
+            raise InputError(
+                f"period is nondimensional, above 0 and at most {MAX_PERIOD:g}, not {self.period}"
+            )
+        state, period = _closed(self.system, checked_state(self.system, self.state), self.period)
+        state.flags.writeable = False
+        object.__setattr__(self, "state", state)
+        object.__setattr__(self, "period", period)
+        try:
+            _ = self._revolution
+        except Impact as impact:
+            raise InputError(f"the orbit hits the {impact.body.title()}") from None
+        except PropagationError as error:
+            raise InputError(str(error)) from None
+
+    @property
+    def period_days(self) -> float:
+        return self.period * self.system.time_unit_s / DAY_S
+
+    def __str__(self) -> str:
+        return f"{self.period_days:.4g}-day {self.name}"
+
+    @cached_property
+    def _revolution(self) -> Trajectory:
+        return propagate(self.system, 0.0, self.state, self.period)
+
+    def _guess_phases(self, first: float, last: float) -> Array:
+        steps = self._revolution.segments[0].times[:-1] / self.period
+        phases = (np.arange(math.floor(first), math.ceil(last))[:, None] + steps).ravel()
+        return phases[(phases > first + 1e-6) & (phases < last - 1e-6)]
+
+
+def checked_state(system: CR3BP, given: ArrayLike) -> Array:
+    """Six nondimensional numbers outside both bodies."""
+    try:
+        state = np.array(given, dtype=float).reshape(6)
+    except (TypeError, ValueError):
+        raise InputError(f"state must be six numbers, not {given!r:.80}") from None
+    if not np.abs(state[:3]).max() <= 10 or not np.abs(state[3:]).max() <= 100:
+        raise InputError(
+            "state must be nondimensional, within 10 in position and 100 in velocity, not "
+            f"{state.tolist()}. Is it in km and km/s?"
+        )
+    for body, distance in zip(system.bodies, system._distances(state), strict=True):
+        if distance < system.radius(body):
+            raise InputError(f"state is inside the {body.title()}. Is its origin the barycentre?")
+    return flattened(state)
+
+
+def flattened(states: Array) -> Array:
+    is_flat = np.abs(states[..., 2::3]).max(axis=-1, keepdims=True) < _FLAT
+    return np.where(is_flat & (np.arange(6) % 3 == 2), 0.0, states)
+
+
+def _closed(system: CR3BP, state: Array, period: float) -> tuple[Array, float]:
+    shape = Shape(system, tuple(range(6)) if state[2::3].any() else (0, 1, 3, 4), None)
+    given = member = best = shape.member(state, period)
+    sizes = []
+    for _ in range(12):
+        misses, slopes = shape.misses(member)
+        sizes.append(float(np.nan_to_num(np.abs(misses).max(), nan=np.inf)))
+        if sizes[-1] == min(sizes):
+            best = member
+        if not 1e-13 < sizes[-1] < np.inf:
+            break
+        # The phase and the place in the family are free, so two directions are left alone.
+        left, scales, right = np.linalg.svd(slopes, full_matrices=False)
+        rank = len(member) - 2
+        member = member - right[:rank].T @ (left[:, :rank].T @ misses / scales[:rank])
+        if not np.abs(member - given).max() < 10 * _LARGEST_CORRECTION:
+            break
+    if min(sizes) > 1e-8 or np.abs(best - given).max() > _LARGEST_CORRECTION or best[-1] <= 0:
+        raise InputError(
+            f"the orbit does not close: after its period it misses its state by {sizes[0]:.2g}. "
+            "Check the period and the mass ratio, and give more digits"
+        )
+    return shape.states(best), float(best[-1])

@@ -1,0 +1,279 @@
+"""The orbit-graph mission: between two orbits of any three-body system, by shortest path."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from numbers import Real
+from typing import Any, NamedTuple
+
+from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, Impact, InputError, propagate
+from moonshoot.dynamics._checks import require, require_numbers
+from moonshoot.dynamics._constants import DAY_S
+from moonshoot.initial_guess import GraphRoute, OrbitSet
+from moonshoot.initial_guess._periodic.orbit import MAX_PERIOD, ClosedOrbit, checked_state
+from moonshoot.initial_guess._periodic.sets import MAX_CROSSINGS, MAX_GRID_ARCS
+from moonshoot.initial_guess._periodic.tracks import Role
+from moonshoot.initial_guess._periodic.transfers import Transfer
+from moonshoot.problems._boundaries import Arrival, Departure
+from moonshoot.problems._mission import Mission, require_room
+from moonshoot.problems._orbit_routes import RouteSearch
+from moonshoot.problems._phases import Burn, Coast, Phase
+from moonshoot.problems._problem import Problem
+from moonshoot.problems._search import Objection, Search
+from moonshoot.problems._sequence import blaming
+from moonshoot.problems._solution import NoSolution
+from moonshoot.problems._stay import Stay
+
+# In revolutions of the secondary.
+_USUAL_FLIGHT, _LONGEST_FLIGHT, _USUAL_TRANSFERS = 10, 40, (0.5, 1, 2)
+_USUAL_ALTITUDE_SHARE = 0.05
+_MAX_LIMITS = 12
+
+
+class Atlas(NamedTuple):
+    """The graph's orbits and size, and its routes for each limit on the transfer's days."""
+
+    orbits: OrbitSet
+    size: dict[str, int]
+    routes: dict[float, list[GraphRoute]]
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitGraph(Mission):
+    """From a `start` to a `goal` in a CR3BP, each a periodic orbit or six nondimensional numbers.
+
+    Routes are found for the whole of `max_tof_days`, and for each of `within_days` from the first
+    burn to the last. `candidates` of each are optimised briefly, and `solutions` to the end. What
+    is left as None is filled in to suit the system. With an `epoch`, the cheapest of each is also
+    carried into the ephemeris model.
+    """
+
+    start: Any
+    goal: Any
+    _: KW_ONLY
+    system: CR3BP = None  # type: ignore[assignment]
+    max_tof_days: float = None  # type: ignore[assignment]
+    within_days: Sequence[float] = None  # type: ignore[assignment]
+    first_burn_after_hours: float = 0.0
+    min_moon_altitude_km: float | None = None
+    min_earth_altitude_km: float | None = None
+    epoch: Epoch | str | None = None
+    orbits: OrbitSet | None = None
+    families: bool = True
+    grid_arcs: int = 400_000
+    crossings: int = 10
+    max_period_days: float | None = None
+    arcs: int = 4000
+    points: int = 5_000_000
+    max_burn_m_s: float | None = None
+    candidates: int = 8
+    solutions: int = 2
+
+    def __post_init__(self) -> None:
+        self._fill_in()
+        require_numbers(self)
+        require("families", self.families, bool, "True or False")
+        require("orbits", self.orbits, OrbitSet | None, "an OrbitSet")
+        self._check_limits(round(_LONGEST_FLIGHT * self._month_days, 3))
+        for name, least, most in (
+            ("crossings", 2, MAX_CROSSINGS),
+            ("max_period_days", 0.1 / self.system.day, MAX_PERIOD / self.system.day),
+            ("arcs", 0, 50_000),
+            ("points", 1000, 1_000_000_000),
+            ("max_burn_m_s", 1e-6 * self.system.speed_unit_m_s, 10 * self.system.speed_unit_m_s),
+            ("candidates", 1, 200),
+            ("solutions", 1, 200),
+        ):
+            if getattr(self, name) is not None:
+                self._check_range(name, float(f"{least:.4g}"), float(f"{most:.4g}"))
+        if self.grid_arcs and not 1000 <= self.grid_arcs <= MAX_GRID_ARCS:
+            raise InputError(f"grid_arcs must be 0, or from 1,000 to {MAX_GRID_ARCS:,}")
+        if self.orbits is not None:
+            self.orbits._check_system(self.system)
+        self._check_ends()
+        if self.epoch is not None:
+            self._check_epoch()
+
+    def problem(self, within_days: float = math.inf) -> Problem:
+        """The mission as phases. `within_days` runs from the burn named "first" to the "last"."""
+        wait = Coast(min_days=self.first_burn_after_hours / 24)
+        return self._posed(
+            Departure(self.start),
+            *[wait] * (not isinstance(self.start, ClosedOrbit)),
+            Burn(name="first"),
+            Coast(burns="optimal", max_days=within_days),
+            Burn(name="last"),
+            *[Coast()] * (not isinstance(self.goal, ClosedOrbit)),
+            Arrival(self.goal),
+        )
+
+    def routes(self) -> dict[float, list[GraphRoute]]:
+        """The graph's routes, cheapest first, for each of `within_days` and for `max_tof_days`."""
+        return self._atlas(lambda stage, share: None, None).routes
+
+    @property
+    def _dated_problem(self) -> Problem:
+        """In the ephemeris the goal can only be stayed near, for as long as results promise."""
+        *phases, _ = self.problem().phases
+        return self._posed(*phases, self._stay).replace(
+            max_tof_days=self.max_tof_days + self.goal.period_days
+        )
+
+    @property
+    def _stay(self) -> Stay:
+        return Stay(self.goal, revolutions=3, min_days=40)
+
+    def _posed(self, *phases: Phase) -> Problem:
+        return Problem(
+            *phases,
+            model=self.system,
+            max_tof_days=self.max_tof_days,
+            min_altitude_km=dict(zip(self.system.bodies, self._floors_km.values(), strict=True)),
+        )
+
+    def _atlas(self, progress: Callable[[str, float], None], threads: int | None) -> Atlas:
+        system, altitudes = self.system, tuple(self._floors_km.values())
+        longest = self.max_tof_days * system.day
+        earliest = self.first_burn_after_hours / 24 * system.day
+        transfer = Transfer(system, self.start, self.goal, longest, earliest, altitudes, threads)
+        self._require_time_to_burn(transfer.raised, earliest)
+        progress("Base set", 0.0)
+        orbits = transfer.families() if self.families else OrbitSet._empty(system)
+        if self.orbits is not None:
+            orbits += self.orbits
+        if self.grid_arcs:
+            period = self.max_period_days * system.day if self.max_period_days else 20.0
+            tell = partial(progress, "Base set")
+            orbits += transfer.searched(
+                self.grid_arcs, self.crossings, min(max(period, 0.1), MAX_PERIOD), tell
+            )
+        progress("Base set", 1.0)
+        largest = (self.max_burn_m_s or 0) / system.speed_unit_m_s or transfer.usual_burn
+        progress("Graph", 0.0)
+        graph = transfer.graph(orbits, self.arcs, self.points, largest, partial(progress, "Graph"))
+        progress("Shortest paths", 0.0)
+        limits = [*self.within_days, self.max_tof_days]
+        routes = graph.routes([days * system.day for days in limits], longest, self.candidates)
+        progress("Shortest paths", 1.0)
+        tracks = graph.tracks
+        if not routes[-1]:
+            raise NoSolution(self._not_connected(graph.reach(), largest * system.speed_unit_m_s))
+        size = {
+            "orbits": int(tracks.is_closed[tracks.roles == Role.BASE].sum()),
+            "arcs": int((~tracks.is_closed[2:]).sum()),
+            "vertices": len(tracks),
+            "edges": len(graph),
+        }
+        return Atlas(orbits, size, dict(zip(limits, routes, strict=True)))
+
+    def _not_connected(self, reach: tuple[int, int, bool], largest_m_s: float) -> str:
+        onward, backward, is_connected = reach
+        if is_connected:
+            return (
+                "the start and the goal are connected, but by no route within max_tof_days, "
+                f"{self.max_tof_days:g}. Raise that, or max_burn_m_s from {largest_m_s:.4g}"
+            )
+        return (
+            f"the start and the goal are not connected: burns of up to {largest_m_s:.4g} m/s lead "
+            f"from the start to {onward:,} other orbits and arcs, and to the goal from {backward:,}, "
+            "with no way between. Raise max_burn_m_s, arcs or points, widen the base set with "
+            "grid_arcs and max_period_days, or raise max_tof_days"
+        )
+
+    def _require_time_to_burn(self, raised: CR3BP, earliest: float) -> None:
+        if earliest and not isinstance(self.start, ClosedOrbit):
+            try:
+                propagate(raised, 0.0, self.start, earliest)
+            except Impact as impact:
+                raise NoSolution(
+                    f"the start comes too near the {impact.body.title()} before the first burn is "
+                    "allowed; lower first_burn_after_hours"
+                ) from None
+
+    def _begin(self, objection: Objection) -> Search:
+        return RouteSearch(self, objection)
+
+    @property
+    def _model(self) -> CR3BP:
+        return self.system
+
+    @property
+    def _month_days(self) -> float:
+        return 2 * math.pi / self.system.day
+
+    @property
+    def _floors_km(self) -> dict[str, float]:
+        """The primary goes by the Earth's name here, and the secondary by the Moon's."""
+        given = {"earth": self.min_earth_altitude_km, "moon": self.min_moon_altitude_km}
+        floors = {}
+        for (key, km), body in zip(given.items(), self.system.bodies, strict=True):
+            usual = _USUAL_ALTITUDE_SHARE * self.system.radius(body) * self.system.length_km
+            lowest = min(self._altitude_km(end, body) for end in (self.start, self.goal))
+            floors[key] = min(usual, 0.9 * lowest) if km is None else km
+        return floors
+
+    def _altitude_km(self, end: Any, body: str) -> float:
+        system = self.system
+        if isinstance(end, ClosedOrbit):
+            return end._least_km(body) - system.radius(body) * system.length_km
+        distance = system._distances(end)[system._index(body)]
+        return float(distance - system.radius(body)) * system.length_km
+
+    def _fill_in(self) -> None:
+        orbits = [end for end in (self.start, self.goal) if isinstance(end, ClosedOrbit)]
+        if self.system is None:
+            self.__dict__["system"] = orbits[0].system if orbits else CR3BP()
+        require("system", self.system, CR3BP, "a CR3BP")
+        for name in ("start", "goal"):
+            with blaming(name):
+                if not isinstance(end := getattr(self, name), ClosedOrbit):
+                    self.__dict__[name] = checked_state(self.system, end)
+                elif end.system != self.system:
+                    raise InputError(f"the {end} belongs to another system than {self.system}")
+        if self.max_tof_days is None:
+            self.__dict__["max_tof_days"] = _USUAL_FLIGHT * self._month_days
+        require("max_tof_days", self.max_tof_days, Real, "a number")
+        days = self.within_days
+        if days is None:
+            days = [months * self._month_days for months in _USUAL_TRANSFERS]
+        if not (
+            hasattr(days, "__len__")
+            and len(days) <= _MAX_LIMITS
+            and all(isinstance(d, Real) and 0 < float(d) < math.inf for d in days)
+        ):
+            raise InputError(
+                f"within_days must be a list of up to {_MAX_LIMITS} positive numbers, not {days!r:.80}"
+            )
+        self.__dict__["within_days"] = tuple(
+            sorted({float(d) for d in days if d < self.max_tof_days})
+        )
+
+    def _check_ends(self) -> None:
+        for name, end in (("start", self.start), ("goal", self.goal)):
+            for (key, floor), body in zip(self._floors_km.items(), self.system.bodies, strict=True):
+                if (altitude := self._altitude_km(end, body)) <= floor:
+                    raise InputError(
+                        f"min_{key}_altitude_km is {floor:g}, but the {name} is only "
+                        f"{altitude:,.0f} km above the {body.title()}"
+                    )
+        for orbit, other in ((self.start, self.goal), (self.goal, self.start)):
+            state = other.state if isinstance(other, ClosedOrbit) else other
+            nearest = (
+                orbit.states_at(orbit._phase_of(state)) if isinstance(orbit, ClosedOrbit) else orbit
+            )
+            if math.dist(nearest, state) < 1e-7:
+                raise InputError("the start and the goal are on the same orbit")
+
+    def _check_epoch(self) -> None:
+        if self.system.bodies != ("earth", "moon") or not isinstance(self.goal, ClosedOrbit):
+            raise InputError(
+                "epoch carries a route into the ephemeris, which needs the Earth-Moon system and a "
+                "goal with a period"
+            )
+        require("epoch", self.epoch, Epoch | str, "a date")
+        with blaming("epoch"):
+            time = EphemerisModel().time_of(self.epoch or "")
+            self._stay._check(EphemerisModel())
+        reach = DAY_S * (2 * self.max_tof_days + 2 * self._stay.nominal_days)
+        require_room("the epoch", time - reach, time + reach)

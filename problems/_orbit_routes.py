@@ -1,0 +1,170 @@
+"""From the routes of an orbit graph to continuous, optimal transfers."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from moonshoot.dynamics import EphemerisModel, MoonshootError
+from moonshoot.initial_guess import GraphRoute
+from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
+from moonshoot.optim._closing import closed
+from moonshoot.problems._search import Candidate, Crew, Found, Objection, Search
+from moonshoot.problems._solution import Solution
+
+if TYPE_CHECKING:
+    from moonshoot.problems._orbit_graph import OrbitGraph
+
+# Burns may move this far beyond the route's own first and last, as a share of the time between.
+_ROOM = 0.15
+_ROUNDS_OF_FINISHING = 2
+
+
+def transfer_days(solution: Solution) -> float:
+    """From the first burn to the last."""
+    return solution.burns[-1].day - solution.burns[0].day if solution.burns else 0.0
+
+
+def cheapest_within(candidates: list[Candidate], days: float) -> Candidate | None:
+    fitting = (c for c in candidates if transfer_days(c.solution) <= days)
+    return min(fitting, key=lambda candidate: candidate.cost, default=None)
+
+
+class RouteSearch(Search):
+    def __init__(self, mission: "OrbitGraph", objection: Objection) -> None:
+        super().__init__(objection)
+        self._mission = mission
+        self._finished: dict[float, list[Candidate]] = {}
+        self._complaints: list[str] = []
+
+    @property
+    def best(self) -> list[Candidate]:
+        return _distinct([c for found in self._finished.values() for c in found])
+
+    @property
+    def advice(self) -> str:
+        return (
+            f"none of {len(self.survey.found.guesses)} routes became flyable (for the first, "
+            f"{self._complaints[0]}). Raise candidates, points or max_tof_days"
+        )
+
+    def _run(self, crew: Crew) -> None:
+        mission = self._mission
+        atlas = mission._atlas(crew.progress, crew.workers)
+        # The longest take longest to solve, so they go first.
+        jobs = [(days, route) for days in reversed(atlas.routes) for route in atlas.routes[days]]
+        self.survey.found = Found([route for _, route in jobs], atlas)
+        drafts: dict[float, list[Candidate]] = {days: [] for days in reversed(atlas.routes)}
+        crew.progress("Drafting", 0.0)
+        outcomes = crew.map(partial(_drafted, mission), *zip(*jobs, strict=True))
+        for done, ((days, route), outcome) in enumerate(zip(jobs, outcomes, strict=True), 1):
+            if isinstance(outcome, str):
+                self._complaints.append(outcome)
+            else:
+                drafts[days].append(Candidate(route, outcome))
+                self.survey.drafts.append(drafts[days][-1])
+            crew.progress("Drafting", done / len(jobs))
+        self._finish(crew, {days: _distinct(found) for days, found in drafts.items()})
+        if mission.epoch is not None:
+            self._date(crew, list(atlas.routes))
+
+    def _finish(self, crew: Crew, drafts: dict[float, list[Candidate]]) -> None:
+        mission, stage = self._mission, "Optimising and re-flying"
+        for _ in range(_ROUNDS_OF_FINISHING):
+            jobs = []
+            for days, waiting in drafts.items():
+                count = mission.solutions - len(self._finished.setdefault(days, []))
+                jobs += [(days, draft) for draft in waiting[:count]]
+                del waiting[:count]
+            outcomes = crew.map(
+                partial(_finished, mission),
+                [days for days, _ in jobs],
+                [c.solution for _, c in jobs],
+            )
+            for (days, draft), outcome in zip(jobs, outcomes, strict=True):
+                if not isinstance(outcome, str):
+                    candidate = Candidate(draft.guess, outcome)
+                    if not (outcome := self._objection(candidate)):
+                        self._finished[days].append(candidate)
+                self._complaints += [outcome] * bool(outcome)
+                crew.progress(stage, min(len(self.best) / len(drafts) / mission.solutions, 0.95))
+        crew.progress(stage, 1.0)
+
+    def _date(self, crew: Crew, limits: list[float]) -> None:
+        leaders = list(dict.fromkeys(filter(None, (cheapest_within(self.best, d) for d in limits))))
+        crew.progress("Into the ephemeris", 0.0)
+        outcomes = crew.map(partial(_dated, self._mission), [c.solution for c in leaders])
+        for done, (leader, outcome) in enumerate(zip(leaders, outcomes, strict=True), 1):
+            dated = outcome if isinstance(outcome, str) else Candidate(leader.guess, outcome)
+            fault = "" if isinstance(dated, str) else self._objection(dated)
+            self.survey.dated[leader] = fault or dated
+            crew.progress("Into the ephemeris", done / len(leaders))
+
+
+def _distinct(candidates: list[Candidate]) -> list[Candidate]:
+    """Cheapest first, without those that have ended at the same optimum as another."""
+    kept: list[Candidate] = []
+    for candidate in sorted(candidates, key=lambda c: c.cost):
+        marks = [(c.cost, c.solution.tof_days) for c in (candidate, *kept)]
+        if not np.isclose(marks[1:] or [(-1, -1)], marks[0], rtol=[0.005, 0.03]).all(axis=1).any():
+            kept.append(candidate)
+    return kept
+
+
+def _limit(mission: "OrbitGraph", days: float) -> float:
+    """A hair less, so that the solver's own tolerance does not take it over."""
+    return days * (1 - 1e-7) if days < mission.max_tof_days else math.inf
+
+
+def _drafted(mission: "OrbitGraph", days: float, route: GraphRoute) -> Solution | str:
+    guess, day = route.trajectory, mission.system.day
+    first, last = guess.impulses[0].time, guess.impulses[-1].time
+    room = min(_ROOM * (last - first + 1), max((days * day - (last - first)) / 2, 1e-4))
+    events = {"first": first - room, "last": last + room}
+    if isinstance(mission.start, ClosedOrbit):
+        guess = guess.spanning(events["first"], guess.end_time)
+    else:
+        earliest = max(mission.first_burn_after_hours / 24 * day, min(1e-3, first / 2))
+        events["first"] = min(first, max(events["first"], earliest))
+    if isinstance(mission.goal, ClosedOrbit):
+        guess = guess.spanning(guess.start_time, events["last"])
+    else:
+        events["last"] = min(events["last"], (last + guess.end_time) / 2)
+    try:
+        return mission.problem(_limit(mission, days))._solve(guess, draft=True, events=events)
+    except MoonshootError as failure:
+        return str(failure)
+
+
+def _finished(mission: "OrbitGraph", days: float, draft: Solution) -> Solution | str:
+    """Every node offers a burn at first, so the primer vector has moved and added them."""
+    try:
+        return _trimmed(mission, mission.problem(_limit(mission, days)).solve(draft))
+    except MoonshootError as failure:
+        return str(failure)
+
+
+def _trimmed(mission: "OrbitGraph", solution: Solution) -> Solution:
+    """With no gaps, and with no coast on a periodic start or goal."""
+    path, ends = solution.trajectory, []
+    burns = [burn.time for burn in solution.burns]
+    span = [path.start_time, path.end_time]
+    for side, end in ((0, mission.start), (-1, mission.goal)):
+        if isinstance(end, ClosedOrbit):
+            span[side] = burns[side] if len(burns) > 1 else span[side]
+            state = path.states_at(span[side], before_burn=side == 0)
+            end = end.states_at(end._phase_of(state))
+        ends.append(end)
+    path = closed(path.spanning(*span), *ends)
+    events = {"first": path.impulses[0].time, "last": path.impulses[-1].time}
+    solution = replace(solution, trajectory=path, arrival_time=path.end_time, events=events)
+    return replace(solution, objective=solution.dv_total_m_s)
+
+
+def _dated(mission: "OrbitGraph", solution: Solution) -> Solution | str:
+    try:
+        return mission._dated_problem.refine(solution, EphemerisModel(), epoch=mission.epoch)
+    except MoonshootError as failure:
+        return str(failure)
