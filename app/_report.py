@@ -10,6 +10,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from moonshoot._kinds.launches import finite
+from moonshoot._orbit_graph_report import (
+    base_set_figure,
+    costs_figure,
+    legs_figure,
+    transfer_figure,
+)
 from moonshoot._plots import apogee_figure, cost_figure, trajectory_figure
 from moonshoot._resonant_charts import CHARTS, draw
 from moonshoot._resonant_report import costs_by_day, elements_figure, orbit_figure, subject_of
@@ -17,15 +23,15 @@ from moonshoot._results import Results, summary, table
 from moonshoot._tisserand_route import route_figure
 from moonshoot._tm_report import costs_by_date, window_figure
 from moonshoot.dynamics import Conic, lifetimes
+from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.problems._resonant import REPORT_YEARS
 
 
 def report_html(results: Results, progress: Callable[[float], None]) -> str:
     facts, pictures = summary(results), []
     extras = _EXTRAS[facts["kind"]](results)
-    draw_solution = extras.get("draw") or partial(trajectory_figure, orbit=extras["orbit"])
-    for solution in results.solutions:
-        pictures.append(_data_uri(draw_solution(solution)))
+    for entry in results._entries:
+        pictures.append(_data_uri(extras["draw"](entry.candidate)))
         progress(len(pictures) / (len(results.solutions) + 1))
     environment = Environment(
         loader=PackageLoader("moonshoot"),
@@ -36,7 +42,6 @@ def report_html(results: Results, progress: Callable[[float], None]) -> str:
     header, *rows = table(results)
     html = environment.get_template(f"{facts['kind']}.html.jinja").render(
         facts | extras,
-        orbit_name=_name(extras["orbit"]),
         header=header,
         rows=rows,
         pictures=pictures,
@@ -45,12 +50,23 @@ def report_html(results: Results, progress: Callable[[float], None]) -> str:
     return html
 
 
+def _toward(orbit: Any) -> dict[str, Any]:
+    return {
+        "orbit": orbit,
+        "orbit_name": _name(orbit),
+        "draw": lambda candidate: trajectory_figure(candidate.solution, orbit),
+    }
+
+
+def _counts(results: Results) -> dict[str, int]:
+    return {"guesses": len(results._survey.found.guesses), "drafts": len(results._survey.drafts)}
+
+
 def _families(results: Results, mission: Any) -> dict[str, Any]:
     return {
-        "orbit": mission.problem.phases[-1].orbit,
+        **_toward(mission.problem.phases[-1].orbit),
+        **_counts(results),
         "costs": _data_uri(cost_figure(results)),
-        "guesses": len(results._survey.found.guesses),
-        "drafts": len(results._survey.drafts),
     }
 
 
@@ -68,7 +84,7 @@ def _low_energy(results: Results) -> dict[str, Any]:
 def _phasing(results: Results) -> dict[str, Any]:
     mission: Any = results.mission
     return {
-        "orbit": mission.arrival.orbit,
+        **_toward(mission.arrival.orbit),
         "costs": _data_uri(costs_by_date(results)),
         "diagram": _data_uri(window_figure(results)),
     }
@@ -82,8 +98,8 @@ def _resonant(results: Results) -> dict[str, Any]:
         mission._model, time, best.trajectory.states_at(time), REPORT_YEARS, tolerance=1e-14
     )
     return {
-        "orbit": mission.orbit,
-        "draw": partial(orbit_figure, mission=mission),
+        **_toward(mission.orbit),
+        "draw": lambda candidate: orbit_figure(candidate.solution, mission),
         "costs": _data_uri(costs_by_day(results)),
         "elements": _data_uri(elements_figure(best, mission)),
         "kozai_years": finite(life.kozai_period_years[0]),
@@ -91,7 +107,26 @@ def _resonant(results: Results) -> dict[str, Any]:
     }
 
 
+def _orbit_graph(results: Results) -> dict[str, Any]:
+    mission: Any = results.mission
+    routes: Any = [entry.candidate.guess for entry in results._entries]
+    orbits = results._survey.found.notes.orbits
+    start, goal = (
+        str(end) if isinstance(end, ClosedOrbit) else "given state"
+        for end in (mission.start, mission.goal)
+    )
+    return _counts(results) | {
+        "start_name": start,
+        "goal_name": goal,
+        "draw": partial(transfer_figure, mission=mission),
+        "costs": _data_uri(costs_figure(results)),
+        "base_set": len(orbits) and _data_uri(base_set_figure(orbits, mission)),
+        "legs": [_data_uri(legs_figure(route, mission.system)) for route in routes],
+    }
+
+
 _EXTRAS = {
+    "orbit-graph": _orbit_graph,
     "resonant": _resonant,
     "rideshare": _rideshare,
     "low-energy": _low_energy,

@@ -37,6 +37,7 @@ class Waypoint:
     lets the optimiser place burns of its own on the way to the next waypoint. `burn_weight`
     multiplies the cost of the waypoint's own burn. A waypoint `slides` if a change of its time
     moves it along the path, as for a burn, and does not carry the path along, as for a launch.
+    One that `steers` keeps its burn however small, as it takes one to leave an unstable orbit.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Waypoint:
     burns_after: bool = False
     burn_weight: float = 1.0
     slides: bool = False
+    steers: bool = False
 
 
 @dataclass(frozen=True, eq=False)

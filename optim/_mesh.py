@@ -129,8 +129,11 @@ def build_mesh(
         if time in burn_times or (first < time < last and is_open(time))
     ]
     sizes = [float(np.linalg.norm(dv)) * model.speed_unit_m_s for _, dv in impulses]
+    needed = [t for t, waypoint in zip(waypoint_times, waypoints, strict=True) if waypoint.steers]
     large = [
-        impulses[i][0] for i in np.argsort(sizes)[::-1].tolist() if sizes[i] > smallest_burn_m_s
+        impulses[i][0]
+        for i in np.argsort(sizes)[::-1].tolist()
+        if sizes[i] > smallest_burn_m_s or impulses[i][0] in needed
     ]
 
     def neighbour(time: float) -> int | None:

@@ -53,8 +53,8 @@ class _Boundary(Phase):
                 is_state = False
             if not is_state:
                 raise InputError(
-                    "the target must be a State, six finite numbers, a Conic, a periodic orbit or a "
-                    f"Trajectory, not {target!r:.80}"
+                    "the target must be a State, six finite numbers, a Conic, a periodic orbit "
+                    f"or a Trajectory, not {target!r:.80}"
                 )
             self._check_numbers(model)
 
@@ -73,8 +73,12 @@ class _Boundary(Phase):
         return np.asarray(self.target, dtype=float)
 
     def _is_followed_by_gates(self, model: Model) -> bool:
-        """Outside its own CR3BP a periodic orbit is no trajectory, and can only be kept close to."""
+        """Outside its own CR3BP a periodic orbit is no trajectory, and can only be kept near."""
         return isinstance(self.target, ClosedOrbit) and self.target.system != model
+
+    @property
+    def _is_unstable(self) -> bool:
+        return isinstance(self.target, ClosedOrbit) and self.target.stability_index > 3
 
     def _ride(self, plan: Plan, direction: int) -> tuple[float, Trajectory, bool]:
         """Where the guess meets the orbit, the orbit from there on or back, and if time is fixed.
@@ -116,7 +120,8 @@ class Departure(_Boundary):
             anchor.state, anchor.hidden = ride.segments[0].states[0], True
             plan.guess = spliced(ride, plan.guess.spanning(time, plan.guess.end_time))
             plan.coast()
-            plan.event(label, self.name, slides=True).time = time
+            event = plan.event(label, self.name, slides=True)
+            event.time, event.steers = time, self._is_unstable
         elif isinstance(target, Conic):
             plan.event(label, self.name).before = partial(turned_onto, target, plan.model)
             Orbiting(plan, target.body, label).on(target, plan.span[0])
@@ -140,6 +145,7 @@ class Arrival(_Boundary):
                 event.time = Stay(target, revolutions=2)._lead_out(plan, label, self.name)
         elif is_orbit and plan.is_last_phase:
             event.time, ride, is_time_fixed = self._ride(plan, 1)
+            event.steers = self._is_unstable
             plan.guess = spliced(plan.guess.spanning(plan.guess.start_time, event.time), ride)
             plan.coast()
             anchor = plan.event(label)

@@ -39,7 +39,7 @@ class Chart(NamedTuple):
 
 @dataclass(frozen=True)
 class LowEnergy(FamilyMission):
-    """From a `Launch` to a `Stay` in a periodic orbit or an `Insertion` at the Moon, by weak capture.
+    """From a `Launch` to a `Stay` in a periodic orbit or a lunar `Insertion`, by weak capture.
 
     Routes are sketched on the double Tisserand graph, or only `route` if it names its moves.
     `closures` datings of a route's sketches are corrected in the ephemeris, `candidates` of those

@@ -176,9 +176,9 @@ class OrbitGraph(Mission):
             )
         return (
             f"the start and the goal are not connected: burns of up to {largest_m_s:.4g} m/s lead "
-            f"from the start to {onward:,} other orbits and arcs, and to the goal from {backward:,}, "
-            "with no way between. Raise max_burn_m_s, arcs or points, widen the base set with "
-            "grid_arcs and max_period_days, or raise max_tof_days"
+            f"from the start to {onward:,} other orbits and arcs, and to the goal from "
+            f"{backward:,}, with no way between. Raise max_burn_m_s, arcs or points, grow the base "
+            "set with grid_arcs and max_period_days, or raise max_tof_days"
         )
 
     def _require_time_to_burn(self, raised: CR3BP, earliest: float) -> None:
@@ -243,7 +243,7 @@ class OrbitGraph(Mission):
             and all(isinstance(d, Real) and 0 < float(d) < math.inf for d in days)
         ):
             raise InputError(
-                f"within_days must be a list of up to {_MAX_LIMITS} positive numbers, not {days!r:.80}"
+                f"within_days must be up to {_MAX_LIMITS} positive numbers, not {days!r:.80}"
             )
         self.__dict__["within_days"] = tuple(
             sorted({float(d) for d in days if d < self.max_tof_days})

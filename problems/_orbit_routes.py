@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from moonshoot.dynamics import EphemerisModel, MoonshootError
+from moonshoot.dynamics import EphemerisModel, MoonshootError, Segment, Trajectory
 from moonshoot.initial_guess import GraphRoute
 from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.optim._closing import closed
@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 # Burns may move this far beyond the route's own first and last, as a share of the time between.
 _ROOM = 0.15
 _ROUNDS_OF_FINISHING = 2
+# Where the polish fails to remove the vanished burns, what is left is no plan to fly.
+_MOST_BURNS = 15
+_ON_ORBIT = 1e-7
 
 
 def transfer_days(solution: Solution) -> float:
@@ -141,23 +144,34 @@ def _drafted(mission: "OrbitGraph", days: float, route: GraphRoute) -> Solution 
 def _finished(mission: "OrbitGraph", days: float, draft: Solution) -> Solution | str:
     """Every node offers a burn at first, so the primer vector has moved and added them."""
     try:
-        return _trimmed(mission, mission.problem(_limit(mission, days)).solve(draft))
+        solution = mission.problem(_limit(mission, days)).solve(draft)
+        if len(solution.burns) > _MOST_BURNS:
+            return f"it cannot do with fewer than {len(solution.burns)} burns"
+        whole = _trimmed(mission, solution)
     except MoonshootError as failure:
         return str(failure)
+    is_same = math.isclose(whole.dv_total_m_s, solution.dv_total_m_s, rel_tol=1e-3, abs_tol=1e-2)
+    return whole if is_same else "its last gaps do not close"
 
 
 def _trimmed(mission: "OrbitGraph", solution: Solution) -> Solution:
     """With no gaps, and with no coast on a periodic start or goal."""
-    path, ends = solution.trajectory, []
-    burns = [burn.time for burn in solution.burns]
-    span = [path.start_time, path.end_time]
-    for side, end in ((0, mission.start), (-1, mission.goal)):
-        if isinstance(end, ClosedOrbit):
-            span[side] = burns[side] if len(burns) > 1 else span[side]
-            state = path.states_at(span[side], before_burn=side == 0)
-            end = end.states_at(end._phase_of(state))
-        ends.append(end)
-    path = closed(path.spanning(*span), *ends)
+    path, ends = solution.trajectory, [mission.start, mission.goal]
+    burns, span = [burn.time for burn in solution.burns], [path.start_time, path.end_time]
+    orbits = {side: ends[side] for side in (0, -1) if isinstance(ends[side], ClosedOrbit)}
+    for side, orbit in orbits.items():
+        # A burn too small to count may be all that leaves an unstable orbit.
+        for time in [span[side], *(burns[side:][:1] if len(burns) > 1 else ())]:
+            state = path.states_at(time, before_burn=side == 0)
+            nearest = orbit.states_at(orbit._phase_of(state))
+            if time == span[side] or math.dist(state, nearest) < _ON_ORBIT:
+                span[side], ends[side] = time, nearest
+    segments = list(path.spanning(*span).segments)
+    for side in orbits:
+        if len(times := segments[side].times) > 1:
+            place = len(segments) if side else 0
+            segments.insert(place, Segment(times[[side]], ends[side][None]))
+    path = closed(Trajectory(path.model, segments), *ends)
     events = {"first": path.impulses[0].time, "last": path.impulses[-1].time}
     solution = replace(solution, trajectory=path, arrival_time=path.end_time, events=events)
     return replace(solution, objective=solution.dv_total_m_s)

@@ -30,6 +30,7 @@ class Event:
     state: Array | None = None
     burn: bool = False
     slides: bool = True
+    steers: bool = False
     hidden: bool = False
     apsis: Periapsis | Apoapsis | None = None
     burns_after: bool = False
@@ -149,6 +150,7 @@ class Plan:
                 e.burn,
                 e.burns_after,
                 slides=e.slides and 0 < number < self.here,
+                steers=e.steers,
             )
             for number, (e, time) in enumerate(zip(self.events, times, strict=True))
         ]

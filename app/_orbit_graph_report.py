@@ -1,0 +1,152 @@
+"""The figures of an orbit graph's report."""
+
+from collections.abc import Sequence
+from textwrap import fill
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from moonshoot._plots import _BURN, _GREY, _GUESS, _STAY, _TRANSFER, _UNIT_KM, _label
+from moonshoot._results import Results
+from moonshoot.dynamics import CR3BP, Trajectory
+from moonshoot.dynamics._constants import Array
+from moonshoot.initial_guess import GraphRoute, OrbitSet
+from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
+from moonshoot.problems import OrbitGraph
+from moonshoot.problems._orbit_routes import transfer_days
+from moonshoot.problems._search import Candidate
+
+_START = "#7a4fa3"
+# The close view reaches this many Hill radii from the secondary.
+_CLOSE = 2.5
+_LEGS_IN_A_ROW = 4
+
+
+def transfer_figure(candidate: Candidate, mission: OrbitGraph) -> Figure:
+    """The route and the optimum: whole, near the secondary, and if need be from the side."""
+    system, path = mission.system, candidate.solution.trajectory
+    flown, route = _points(path), _coasts(candidate.guess.trajectory)
+    ends = [
+        (name, colour, _points(end._revolution))
+        for name, colour, end in (("start", _START, mission.start), ("goal", _STAY, mission.goal))
+        if isinstance(end, ClosedOrbit)
+    ]
+    burns = _place(system, path.states_at([impulse.time for impulse in path.impulses]))
+    reach = _CLOSE * system._hill * system.length_km / _UNIT_KM
+    views = [("Rotating frame", 1, False)]
+    if np.abs(np.hstack([flown, *(points for *_, points in ends)])).max() > 1.3 * reach:
+        views.append(("From close by", 1, True))
+    if flown[2].any():
+        views.append(("From the side", 2, len(views) > 1))
+    figure = Figure(figsize=(12, 5.6 if len(views) < 3 else 4.6), layout="constrained")
+    for axes, (title, up, is_close) in zip(
+        figure.subplots(1, len(views), squeeze=False)[0], views, strict=True
+    ):
+        for number, points in enumerate(route):
+            axes.plot(*points[[0, up]], color=_GUESS, lw=0.8, label=None if number else "route")
+        for name, colour, points in ends:
+            axes.plot(*points[[0, up]], color=colour, lw=2.2, label=name)
+        axes.plot(*flown[[0, up]], color=_TRANSFER, lw=1.1, label="optimum")
+        axes.plot(*burns[[0, up]], "^", color=_BURN, ms=7, label="burn", zorder=5)
+        axes.plot(*flown[[0, up], 0], "s", color="black", ms=4, label="departure", zorder=6)
+        _frame(axes, system, title, up)
+        if is_close:
+            axes.set_aspect("equal", adjustable="box")
+            axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
+    )
+    return figure
+
+
+def legs_figure(route: GraphRoute, system: CR3BP) -> Figure:
+    """Each coast of a route, on the orbit or the arc that it is a part of."""
+    rows = -(-len(route.legs) // _LEGS_IN_A_ROW)
+    figure = Figure(figsize=(12, 3.1 * rows), layout="constrained")
+    panels = figure.subplots(rows, min(len(route.legs), _LEGS_IN_A_ROW), squeeze=False).ravel()
+    for number, (leg, coast) in enumerate(zip(route.legs, _coasts(route.trajectory), strict=True)):
+        axes = panels[number]
+        axes.plot(*_points(leg.parent)[:2], color="#b0b0b0", lw=0.8)
+        axes.plot(*coast[:2], color=_TRANSFER, lw=1.8)
+        axes.plot(*coast[:2, 0], "o", color=_TRANSFER, ms=4)
+        _frame(axes, system, "", 1)
+        axes.set_title(fill(f"{number + 1}. {leg.name:.80}", 34), fontsize=10, parse_math=False)
+    for axes in panels[len(route.legs) :]:
+        axes.remove()
+    return figure
+
+
+def costs_figure(results: Results) -> Figure:
+    """Delta-v against the time from first burn to last, and against the graph's estimate."""
+    figure = Figure(figsize=(12, 4.3), layout="constrained")
+    by_time, by_estimate = figure.subplots(1, 2, sharey=True)
+    drafts, finals = results._survey.drafts, [entry.candidate for entry in results._entries]
+    routes: Sequence[GraphRoute] = results._survey.found.guesses  # type: ignore[assignment]
+    estimates = [route.predicted_dv_m_s for route in routes]
+    days = [route.transfer_days for route in routes]
+    by_time.scatter(days, estimates, s=16, c=_GUESS, label="the graph's routes")
+    by_estimate.scatter(
+        [c.guess.predicted_dv_m_s for c in drafts],
+        [c.cost for c in drafts],
+        s=16,
+        c="#b0b0b0",
+        label="optimised briefly",
+    )
+    costs, spans = [c.cost for c in finals], [transfer_days(c.solution) for c in finals]
+    order = np.argsort(spans)
+    least = np.minimum.accumulate(np.take(costs, order))
+    by_time.step(np.take(spans, order), least, where="post", color=_TRANSFER, lw=0.8)
+    for axes, across in (by_time, spans), (by_estimate, [c.guess.predicted_dv_m_s for c in finals]):
+        axes.scatter(across, costs, s=40, c=_TRANSFER, label="optimised and re-flown", zorder=3)
+        for rank, point in enumerate(zip(across, costs, strict=True), 1):
+            axes.annotate(str(rank), point, (5, 3), textcoords="offset points", zorder=4)
+    ends = min(estimates), max(estimates)
+    by_estimate.plot(ends, ends, color=_GREY, lw=0.8, ls="--", label="as estimated")
+    by_time.set(xlabel="first burn to last (days)", ylabel="delta-v (m/s)", title="Cost and time")
+    by_estimate.set(xlabel="the graph's estimate (m/s)", title="Cost and estimate")
+    by_time.set_ylim(bottom=0)
+    for axes in (by_time, by_estimate):
+        axes.set_xlim(left=0)
+        axes.grid(alpha=0.25)
+        axes.legend()
+    return figure
+
+
+def base_set_figure(orbits: OrbitSet, mission: OrbitGraph) -> Figure:
+    """The period of every orbit against its Jacobi constant, where families show as curves."""
+    figure, system = Figure(figsize=(12, 4.3), layout="constrained"), mission.system
+    axes, is_flat = figure.subplots(), ~orbits.states[:, 2::3].any(axis=1)
+    for rows, label, colour in (is_flat, "planar", _TRANSFER), (~is_flat, "spatial", _GUESS):
+        if rows.any():
+            days = orbits.periods[rows] / system.day
+            axes.scatter(orbits.jacobi_constants[rows], days, s=4, c=colour, lw=0, label=label)
+    for name, colour, end in ("start", _START, mission.start), ("goal", _STAY, mission.goal):
+        level = system.jacobi_constant(end.state if isinstance(end, ClosedOrbit) else end)
+        axes.axvline(float(level), color=colour, lw=1.2, label=name)
+    axes.set(xlabel="Jacobi constant", ylabel="period (days)", ylim=(0, None))
+    axes.grid(alpha=0.25)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False, markerscale=3)
+    return figure
+
+
+def _place(system: CR3BP, states: Array) -> Array:
+    return (states[:, :3] - [1 - system.mass_ratio, 0, 0]).T * system.length_km / _UNIT_KM
+
+
+def _points(path: Trajectory) -> Array:
+    assert isinstance(path.model, CR3BP)
+    return _place(path.model, path.states_at(path.sample_times(4)))
+
+
+def _coasts(path: Trajectory) -> list[Array]:
+    return [_points(Trajectory(path.model, [segment])) for segment in path.segments]
+
+
+def _frame(axes: Axes, system: CR3BP, title: str, up: int) -> None:
+    """The secondary is at the origin. The primary shows only if the view takes it in."""
+    for body, x in zip(system.bodies, (-system.length_km, 0.0), strict=True):
+        radius = system.radius(body) * system.length_km
+        axes.add_artist(Circle((x / _UNIT_KM, 0), radius / _UNIT_KM, color="#333333", zorder=4))
+    _label(axes, title, "x", "xyz"[up])
