@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from moonshoot._directory import write_files
 from moonshoot._tables import read_table
 from moonshoot._text import read_text
-from moonshoot.dynamics import CR3BP, InputError
+from moonshoot.dynamics import CR3BP, InputError, Outcome, propagate_batch
 from moonshoot.dynamics._checks import require
 from moonshoot.initial_guess import OrbitSet
 from moonshoot.initial_guess._periodic.sets import MAX_ORBITS
@@ -119,5 +119,9 @@ def _catalogue(rows: Any, ratios: Any, names: list[str], system: CR3BP | None) -
     names = names or [_FROM_CATALOGUE] * len(rows)
     orbits = OrbitSet(rows[:, :6], rows[:, 6], system=chosen, names=names)
     if not len(orbits):
-        raise InputError(f"none of its {len(rows):,} orbits closes and clears both bodies")
+        hits = propagate_batch(chosen, 0, rows[:, :6], rows[:, 6]).outcomes == Outcome.IMPACT
+        raise InputError(
+            f"none of its {len(rows):,} orbits can be flown: {hits.sum():,} hit a body, and "
+            f"{(~hits).sum():,} do not close"
+        )
     return orbits

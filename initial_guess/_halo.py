@@ -71,6 +71,10 @@ class HaloOrbit(ClosedOrbit):
         """The distance from the centre of the Moon half a period later."""
         return _from_secondary(self.system, self.states_at(0.5)) * self.system.length_km
 
+    def _entry_m_s(self, usual: float) -> float:
+        """Halo orbits lie in the gateways, so the usual burns reach them all."""
+        return usual
+
     def _guess_phases(self, first: float, last: float) -> Array:
         return np.arange(math.floor(first * 6 + 0.01) + 1, math.ceil(last * 6 - 0.01)) / 6
 

@@ -159,7 +159,9 @@ class LowEnergy(FamilyMission):
             first_burn_days=self.first_burn_after_hours / 24,
             min_distance_km=self.problem._min_distance,
         )
-        return RouteSearch(brief, self.capture_legs, self.max_capture_m_s, threads)
+        most = self.max_capture_m_s
+        most = target.orbit._entry_m_s(most) if isinstance(target, Stay) else most
+        return RouteSearch(brief, self.capture_legs, most, threads)
 
     @property
     def _window(self) -> tuple[float, float]:

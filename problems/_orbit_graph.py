@@ -65,7 +65,7 @@ class OrbitGraph(Mission):
     crossings: int = 10
     max_period_days: float | None = None
     arcs: int = 4000
-    points: int = 5_000_000
+    points: int = 4_000_000
     max_burn_m_s: float | None = None
     candidates: int = 8
     solutions: int = 2
@@ -162,6 +162,7 @@ class OrbitGraph(Mission):
         size = {
             "orbits": int(tracks.is_closed[tracks.roles == Role.BASE].sum()),
             "arcs": int((~tracks.is_closed[2:]).sum()),
+            "points": graph.points,
             "vertices": len(tracks),
             "edges": len(graph),
         }

@@ -78,7 +78,7 @@ class RouteSearch(Search):
         for _ in range(_ROUNDS_OF_FINISHING):
             jobs = []
             for days, waiting in drafts.items():
-                count = mission.solutions - len(self._finished.setdefault(days, []))
+                count = mission.solutions - len(_distinct(self._finished.setdefault(days, [])))
                 jobs += [(days, draft) for draft in waiting[:count]]
                 del waiting[:count]
             outcomes = crew.map(

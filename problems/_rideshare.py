@@ -1,7 +1,7 @@
 """The rideshare mission: from a given separation state to a periodic orbit, with no guess."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 
 from moonshoot.dynamics import (
@@ -93,6 +93,7 @@ class Rideshare(FamilyMission):
     def _find(self, crew: Crew) -> Found:
         before_burn, orbits = _before_first_burn(self), self._quasi_halos(crew)
         crew.progress("Apogee patching", 0.0)
+        insertion_m_s = self.stay.orbit._entry_m_s(self.grid.max_insertion_m_s)
         patching = patch_apogees(
             before_burn,
             orbits,
@@ -101,7 +102,7 @@ class Rideshare(FamilyMission):
             latest_insertion=self._latest_insertion,
             min_distance_km=self.problem._min_distance,
             families=self.candidates,
-            grid=self.grid,
+            grid=replace(self.grid, max_insertion_m_s=min(insertion_m_s, 2000)),
             threads=crew.workers,
             progress=partial(crew.progress, "Apogee patching"),
         )

@@ -86,5 +86,5 @@ def _check_place(phase: Phase, instant: list[Phase], is_first: bool, is_last: bo
         if not is_last and isinstance(phase.target, ClosedOrbit | Trajectory):
             raise InputError(
                 "only the last phase can arrive at a periodic orbit or a Trajectory; "
-                "to go on from a halo orbit, use a Stay"
+                "to go on from a periodic orbit, use a Stay"
             )

@@ -59,8 +59,8 @@ class _Tree(NamedTuple):
 
 
 class Graph:
-    def __init__(self, tracks: Tracks, burns: Sequence[Burns]) -> None:
-        self.tracks, size = tracks, len(tracks)
+    def __init__(self, tracks: Tracks, burns: Sequence[Burns], points: int = 0) -> None:
+        self.tracks, self.points, size = tracks, points, len(tracks)
         roles, following = tracks.roles[tracks.owners], tracks.following
         is_timed = (roles != Role.START) & (roles != Role.GOAL)
         rows, zeros = np.flatnonzero(is_timed), np.zeros(is_timed.sum(), dtype=np.float32)

@@ -17,15 +17,18 @@ from moonshoot.dynamics import (
     Impact,
     InputError,
     Model,
+    Outcome,
     Periapsis,
     PropagationError,
     Segment,
     Trajectory,
     from_cr3bp,
     propagate,
+    propagate_batch,
 )
 from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import DAY_S, Array
+from moonshoot.dynamics._elements import unit
 from moonshoot.dynamics._idealised import three_body_system
 from moonshoot.initial_guess._periodic.continuation import Shape, stability_indices
 
@@ -99,6 +102,25 @@ class ClosedOrbit(ABC):
         if not isinstance(model, EphemerisModel) or self.system.bodies != ("earth", "moon"):
             raise InputError(f"the {self} belongs to another system than {model}")
         return from_cr3bp(self.system, times, states)
+
+    def _entry_m_s(self, usual: float) -> float:
+        """How large an insertion a search must try: `usual`, or more for an orbit hard to enter.
+
+        That is twice the least burn along the path with which one arc in twenty comes from outside
+        the secondary's orbit, within two of its revolutions.
+        """
+        states = np.tile(self._revolution.states_at(self._revolution.sample_times(4)), (2, 1))
+        along = unit(states[:, 3:]) * np.repeat([1, -1], len(states) // 2)[:, None]
+        burn, system = usual / 2, self.system
+        while burn < system.speed_unit_m_s:
+            kicked = states + np.pad(along * burn / system.speed_unit_m_s, [(0, 0), (3, 0)])
+            arcs = propagate_batch(
+                system, 0, kicked, -4 * math.pi, escape_radius=1 + 5 * system._hill
+            )
+            if (arcs.outcomes == Outcome.ESCAPE).mean() > 0.05:
+                break
+            burn *= 1.25
+        return 2 * burn
 
     def _least_km(self, body: str) -> float:
         return float(self._apsides(Periapsis(body))[1].min())

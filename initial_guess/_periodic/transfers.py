@@ -114,7 +114,7 @@ class Transfer:
     def graph(
         self, orbits: OrbitSet, arcs: int, points: int, largest: float, progress: Progress
     ) -> Graph:
-        """`arcs` branch off each end, and `points` are drawn on all tracks together."""
+        """`arcs` branch off each end, and at least `points` are drawn on all tracks together."""
         orbits = orbits._in(self.raised)
         if not self.is_spatial:
             orbits = orbits._take(np.flatnonzero(~orbits.states[:, 2::3].any(axis=1)))
@@ -132,7 +132,7 @@ class Transfer:
             threads=self.threads,
         )
         tracks, burns = self._branched(tracks, orbits, arcs, largest) if arcs else (tracks, [])
-        layers = max(1, round(points / POINTS_PER_LAYER / len(tracks)))
+        layers = math.ceil(points / (per_layer := POINTS_PER_LAYER * len(tracks)))
         start, base, goal = map(tracks.having, (Role.START, Role.BASE, Role.GOAL))
         out, into = tracks.having(Role.START, Role.OUTBOUND), tracks.having(Role.INBOUND, Role.GOAL)
         # Arcs of one bundle are each other's nearest neighbours, so bundles only ask about others.
@@ -158,7 +158,7 @@ class Transfer:
             found = cheapest_burns(tracks, pairing, count, largest, self.threads, advance)
             burns += [found] * (direction >= 0) + [found.reversed()] * (direction <= 0)
         burns = [self._allowed(tracks, part) for part in burns]
-        return Graph(replace(tracks, system=self.system), burns)
+        return Graph(replace(tracks, system=self.system), burns, layers * per_layer)
 
     @property
     def _states(self) -> Array:

@@ -33,11 +33,14 @@ def test_examples_are_listed_and_printed(command):
     assert [line.split()[0] for line in command("example").stdout.splitlines()] == [
         "artemis-rideshare",
         "capstone",
+        "halo-nrho",
         "lunar-orbit",
+        "lyapunov-dro",
         "nrho-ballistic",
         "nrho-flyby",
         "nrho-resonant",
         "phasing-window",
+        "saturn-titan",
         "tess",
         "tess-month",
     ]

@@ -115,6 +115,7 @@ def test_the_low_energy_search_matches_topputo():
         "docs/tutorial.md",
         "docs/api.md",
         "docs/low-energy.md",
+        "docs/orbit-graph.md",
         "docs/phasing.md",
         "docs/resonant.md",
     ],

@@ -16,6 +16,7 @@ from moonshoot.dynamics import (
     InputError,
     Outcome,
     Periapsis,
+    PlaneCrossing,
     Segment,
     Trajectory,
     TwoBody,
@@ -181,3 +182,16 @@ def test_an_apsis_at_a_burn_is_found_once(kind, early_s, outward_km_s):
     state[3:] += outward_km_s * state[:3] / np.linalg.norm(state[:3])
     path = Trajectory(model, [*before.segments, *propagate(model, -early_s, state, 900).segments])
     assert path.find(kind("earth")).times == pytest.approx([0], abs=60)
+
+
+@pytest.mark.parametrize("span", [30.0, -30.0])
+def test_plane_crossings_agree_with_dense_sampling(span):
+    system, state = CR3BP(), [0.5, 0, 0.1, 0, 0.9, 0]
+    found = propagate_batch(system, 0, state, span, events=[PlaneCrossing()]).events[
+        PlaneCrossing()
+    ]
+    times = np.linspace(0, span, 3001)[1:]
+    heights = propagate_batch(system, 0, state, times).states[:, 1]
+    assert found.times == pytest.approx(times[1:][heights[1:] * heights[:-1] < 0], abs=0.01)
+    assert len(found.times) > 10
+    assert np.abs(found.states[:, 1]).max() < 1e-14
