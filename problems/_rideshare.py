@@ -16,7 +16,7 @@ from moonshoot.dynamics import (
 )
 from moonshoot.dynamics._checks import require_numbers
 from moonshoot.dynamics._constants import DAY_S
-from moonshoot.initial_guess import PatchingGrid, patch_apogees
+from moonshoot.initial_guess import HaloOrbit, PatchingGrid, patch_apogees
 from moonshoot.initial_guess._patching import SHORTEST_TRANSFER_DAYS
 from moonshoot.problems._boundaries import Departure
 from moonshoot.problems._families import FamilyMission
@@ -30,7 +30,8 @@ from moonshoot.problems._stay import Stay
 
 # Quasi-halos that start this many days apart cover the phases of the orbit at every date.
 _HALO_SPACING_DAYS = 0.6
-_FEWEST_HALOS, _MOST_HALOS = 12, 25
+_FEWEST_HALOS = 12
+_PIECES, _PIECE_DAYS = 48, 40.0
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Rideshare(FamilyMission):
                 "cheap transfers take 100 or more"
             )
         self._check_altitudes()
-        start, margin = self.departure.epoch.tdb_s, 3 * self.stay.orbit.period_days
+        start, margin = self.departure.epoch.tdb_s, 3 * self.stay.orbit.period_days + _PIECE_DAYS
         beyond = self.max_tof_days + self.stay.nominal_days + margin
         require_room("the epoch", start - margin * DAY_S, start + beyond * DAY_S)
 
@@ -119,10 +120,18 @@ class Rideshare(FamilyMission):
 
     def _quasi_halos(self, crew: Crew) -> list[Trajectory]:
         stay, epoch = self.stay, self.departure.epoch
-        count = round(stay.orbit.period_days / _HALO_SPACING_DAYS)
-        count = min(max(count, _FEWEST_HALOS), _MOST_HALOS)
-        starts = [epoch.plus_days(-stay.orbit.period_days * k / count) for k in range(count)]
-        days = (self._latest_insertion.tdb_s - starts[-1].tdb_s) / DAY_S
+        period, window = (
+            stay.orbit.period_days,
+            (self._latest_insertion.tdb_s - epoch.tdb_s) / DAY_S,
+        )
+        if isinstance(stay.orbit, HaloOrbit):
+            count = max(_FEWEST_HALOS, round(period / _HALO_SPACING_DAYS))
+            starts = [epoch.plus_days(-period * k / count) for k in range(count)]
+            days = (self._latest_insertion.tdb_s - starts[-1].tdb_s) / DAY_S
+        else:
+            # Not every family can be kept to for a year, so shorter pieces overlap instead.
+            count, days = _PIECES, max(period, _PIECE_DAYS)
+            starts = [epoch.plus_days((window + days) * k / count - days) for k in range(count)]
         days += stay._guess_days + self.stay._gate_days
         make = partial(rough_quasi_halo, stay.orbit, days=days, tolerance_km=stay.tolerance_km)
         crew.progress("Quasi-halos", 0.0)

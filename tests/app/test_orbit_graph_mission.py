@@ -127,11 +127,11 @@ def test_between_two_states_with_a_wait():
     ("new", "words"),
     [
         ("arcs = 0\nmax_burn_m_s = 5", ["not connected", "max_burn_m_s", "grid_arcs"]),
-        ("arcs = 300\nmax_burn_m_s = 80", ["are connected", "max_tof_days"]),
+        ("arcs = 0\nmax_burn_m_s = 120", ["are connected", "max_tof_days"]),
     ],
 )
 def test_no_route(command, tmp_path, new, words):
-    text = TEXT.replace("\narcs = 300", f"\n{new}").replace("= 40", "= 8")
+    text = TEXT.replace("\narcs = 300", f"\n{new}").replace("= 40", "= 1")
     (tmp_path / "m.toml").write_text(text)
     result = command("run", "m.toml")
     assert result.exit_code == 1
