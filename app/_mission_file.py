@@ -89,6 +89,8 @@ def _unknown(kind: Kind, form: type[File], sections: list[str], key: str) -> str
     for name, other_kind in KINDS.items() if not sections else ():
         if key in next(iter(other_kind.files.values())).model_fields:
             return f'goes with kind = "{name}"'
+    if sections == ["limits"] and "system" in tables and key.endswith("altitude_km"):
+        return "is min_earth_altitude_km for the primary, or min_moon_altitude_km for the secondary"
     keys = tables[sections[0] if sections else ""].model_fields
     return f"is not a known key; {suggestion(key, list(keys))}"
 

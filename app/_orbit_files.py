@@ -13,10 +13,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from moonshoot._directory import write_files
 from moonshoot._tables import read_table
 from moonshoot._text import read_text
-from moonshoot.dynamics import CR3BP, InputError, Outcome, propagate_batch
+from moonshoot.dynamics import CR3BP, InputError
 from moonshoot.dynamics._checks import require
 from moonshoot.initial_guess import OrbitSet
-from moonshoot.initial_guess._periodic.sets import MAX_ORBITS
+from moonshoot.initial_guess._periodic.sets import MAX_ORBITS, SAME_MASS_RATIO
 
 FORMAT = 1
 MAX_MEGABYTES = 50
@@ -40,7 +40,10 @@ class _Stored(BaseModel):
 def save_orbits(orbits: OrbitSet, path: str | Path, *, overwrite: bool = False) -> None:
     """Write a base set as JSON. An existing file is replaced only if asked, and only whole."""
     require("orbits", orbits, OrbitSet, "an OrbitSet")
-    if (path := Path(path)).exists() and not overwrite:
+    require("path", path, str | Path, "a file name")
+    if (path := Path(path)).is_dir():
+        raise InputError(f"{path} is a directory")
+    if path.exists() and not overwrite:
         raise InputError(f"{path} exists; pass overwrite=True to replace it")
     write_files(path.parent, {path.name: orbits_text(orbits)})
 
@@ -58,6 +61,7 @@ def load_orbits(path: str | Path, system: CR3BP | None = None) -> OrbitSet:
 
     An export has no radii, so one that is not of the Earth and the Moon needs its `system`.
     """
+    require("path", path, str | Path, "a file name")
     require("system", system, CR3BP | None, "a CR3BP")
     text = read_text(Path(path), MAX_MEGABYTES)
     try:
@@ -100,7 +104,7 @@ def _from_table(text: str, system: CR3BP | None) -> OrbitSet:
     if "massratio" not in table.columns and system is None:
         raise InputError("it has no column for the mass ratio, so its system must be given")
     ratios = table.numbers("massratio") if "massratio" in table.columns else np.empty(0)
-    names = [f"{name} orbit" for name in table.columns.get("family", [])]
+    names = [f"{name or 'catalogue'} orbit" for name in table.columns.get("family", [])]
     return _catalogue(rows, ratios, names, system)
 
 
@@ -113,15 +117,12 @@ def _column_name(title: str) -> str:
 def _catalogue(rows: Any, ratios: Any, names: list[str], system: CR3BP | None) -> OrbitSet:
     chosen = system or CR3BP()
     for ratio in np.unique(ratios).tolist():
-        if not math.isclose(ratio, chosen.mass_ratio, rel_tol=1e-9):
+        if not math.isclose(ratio, chosen.mass_ratio, rel_tol=SAME_MASS_RATIO):
             hint = "the system's" if system else "pass its system; the Earth and the Moon's"
             raise InputError(f"its mass ratio is {ratio!r}; {hint} is {chosen.mass_ratio!r}")
     names = names or [_FROM_CATALOGUE] * len(rows)
     orbits = OrbitSet(rows[:, :6], rows[:, 6], system=chosen, names=names)
     if not len(orbits):
-        hits = propagate_batch(chosen, 0, rows[:, :6], rows[:, 6]).outcomes == Outcome.IMPACT
-        raise InputError(
-            f"none of its {len(rows):,} orbits can be flown: {hits.sum():,} hit a body, and "
-            f"{(~hits).sum():,} do not close"
-        )
+        reasons = " and ".join(f"{n:,} {reason}" for reason, n in orbits.dropped.items())
+        raise InputError(f"it has no orbit that can be flown: {reasons or 'it is empty'}")
     return orbits

@@ -69,7 +69,7 @@ class Results:
             lines.append(f"Within {limit['days']:.4g} days from first burn to last: {best}")
         for rank, entry in enumerate(self._entries, 1):
             if dated := self._dated.get(entry.candidate):
-                cost = dated if isinstance(dated, str) else f"{dated.candidate.cost:.2f} m/s"
+                cost = dated if isinstance(dated, str) else dated.candidate.solution._totals
                 lines.append(f"Number {rank} in the ephemeris: {cost}")
         return "\n".join(lines)
 

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -40,9 +41,11 @@ def build(path, count):
 
 def main():
     system, began = MISSION.system, time.perf_counter()
-    orbits = moonshoot.OrbitSet.search(
-        system, (2.97, 3.02), arcs=3_000_000, crossings=10, max_period=50 * system.day
-    )
+    bands = [
+        moonshoot.OrbitSet.search(system, levels, arcs=400_000, max_period=50 * system.day)
+        for levels in pairwise(np.linspace(2.975, 3.015, 7))
+    ]
+    orbits = sum(bands[1:], bands[0])
     print(f"The grid search finds {len(orbits):,} orbits in {time.perf_counter() - began:.0f} s")
     print(
         " orbits      points  vertices       edges  build s  search s    GB  estimate m/s",

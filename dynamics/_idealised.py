@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import factorial
 
+from moonshoot.dynamics._checks import require_numbers
 from moonshoot.dynamics._constants import AU_KM, BODIES, MOON_DISTANCE_KM, Array
 from moonshoot.dynamics._errors import InputError
 from moonshoot.dynamics._kernel.series import Field
@@ -71,6 +72,7 @@ class CR3BP(Model):
     bodies: tuple[str, ...] = ("earth", "moon")
 
     def __post_init__(self) -> None:
+        require_numbers(self)
         if not 0 < self.mass_ratio <= 0.5:
             raise InputError(f"mass_ratio must be above 0 and at most 0.5, not {self.mass_ratio}")
         _require_positive(
@@ -106,6 +108,18 @@ class CR3BP(Model):
     def _hill(self) -> float:
         """The secondary's Hill radius. It is also the typical speed there."""
         return math.cbrt(self.mass_ratio / 3)
+
+    @property
+    def _has_earth_moon_numbers(self) -> bool:
+        """Authors differ by a percent or two in the unit of length."""
+        return all(
+            math.isclose(getattr(self, key), getattr(CR3BP, key), rel_tol=0.03)
+            for key in ("mass_ratio", "length_km", "speed_km_s")
+        )
+
+    def _require_apart(self) -> None:
+        if self.primary_radius_km + self.secondary_radius_km >= self.length_km:
+            raise InputError("the bodies overlap: their radii add up to more than length_km")
 
     def _distances(self, states: Array) -> Array:
         """From each body, along a new last axis."""

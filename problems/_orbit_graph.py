@@ -226,6 +226,7 @@ class OrbitGraph(Mission):
         if self.system is None:
             self.__dict__["system"] = orbits[0].system if orbits else CR3BP()
         require("system", self.system, CR3BP, "a CR3BP")
+        self.system._require_apart()
         for name in ("start", "goal"):
             with blaming(name):
                 if not isinstance(end := getattr(self, name), ClosedOrbit):
@@ -235,7 +236,8 @@ class OrbitGraph(Mission):
         if self.max_tof_days is None:
             self.__dict__["max_tof_days"] = _USUAL_FLIGHT * self._month_days
         require("max_tof_days", self.max_tof_days, Real, "a number")
-        days = self.within_days
+        days: Any = self.within_days
+        days = days.tolist() if hasattr(days, "tolist") else days
         if days is None:
             days = [months * self._month_days for months in _USUAL_TRANSFERS]
         if not (
@@ -267,11 +269,10 @@ class OrbitGraph(Mission):
                 raise InputError("the start and the goal are on the same orbit")
 
     def _check_epoch(self) -> None:
-        if self.system.bodies != ("earth", "moon") or not isinstance(self.goal, ClosedOrbit):
-            raise InputError(
-                "epoch carries a route into the ephemeris, which needs the Earth-Moon system and a "
-                "goal with a period"
-            )
+        if not (self.system._has_earth_moon_numbers and self.system.bodies == ("earth", "moon")):
+            raise InputError("epoch needs the Earth-Moon system, with its bodies under those names")
+        if not isinstance(self.goal, ClosedOrbit):
+            raise InputError("epoch needs a goal with a period, to stay near in the ephemeris")
         require("epoch", self.epoch, Epoch | str, "a date")
         with blaming("epoch"):
             time = EphemerisModel().time_of(self.epoch or "")

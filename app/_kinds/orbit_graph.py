@@ -30,12 +30,10 @@ class _System(Table):
 
     def system(self) -> CR3BP:
         system = CR3BP(**self.given(*CR3BP.__dataclass_fields__))
-        # Authors differ by a percent or two in the Earth-Moon unit of length.
-        is_ours = math.isclose(system.mass_ratio, _EARTH_MOON.mass_ratio, rel_tol=0.01) and all(
-            math.isclose(getattr(system, key), getattr(_EARTH_MOON, key), rel_tol=0.03)
-            for key in ("length_km", "speed_km_s")
+        system._require_apart()
+        first, second = (
+            system.bodies if system._has_earth_moon_numbers else ("primary", "secondary")
         )
-        first, second = system.bodies if is_ours else ("primary", "secondary")
         return replace(
             system, bodies=((self.primary or first).lower(), (self.secondary or second).lower())
         )

@@ -43,14 +43,13 @@ class OrbitTable(Table):
         if self.family is None:
             raise InputError("needs a state or a family")
         resonance: Any = self.resonance
-        usual = "near" if self.family == "resonant" else None
         family = OrbitFamily(
-            self.family, self.point, self.branch or usual, resonance=resonance, system=system
+            self.family, self.point, self.branch, resonance=resonance, system=system
         )
         given = self.given(*_CHOICE[3:])
         if self.family == "halo" and self.point != "L3" and self.jacobi_constant is None:
             if self.period_days is None:
-                raise InputError("period_days is missing")
+                raise InputError("period_days is missing; or give jacobi_constant")
             return HaloOrbit(**self.given("point", "branch"), **given, system=system)
         return family.orbit(**given)
 

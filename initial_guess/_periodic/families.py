@@ -47,8 +47,8 @@ class Chain(NamedTuple):
 class OrbitFamily:
     """A family of periodic orbits of a CR3BP, found by continuation from where it begins.
 
-    A `resonance` of (3, 2) is three revolutions to the secondary's two. Such an orbit is `near` if
-    it has a periapsis on the line to the secondary, and otherwise `far`.
+    A `resonance` of (3, 2) is three revolutions to the secondary's two. Such an orbit is `near`,
+    the default, if it has a periapsis on the line to the secondary, and otherwise `far`.
     """
 
     name: str
@@ -62,15 +62,20 @@ class OrbitFamily:
         require("system", self.system, CR3BP, "a CR3BP")
         if not isinstance(self.name, str) or self.name not in FAMILIES:
             raise InputError(f"family must be one of {', '.join(FAMILIES)}, not {self.name!r:.60}")
+        if self.name == "resonant" and self.branch is None:
+            object.__setattr__(self, "branch", "near")
         for key, choices in zip(("point", "branch"), FAMILIES[self.name], strict=True):
             if (given := getattr(self, key)) not in (choices or (None,)):
                 wanted = " or ".join(map(repr, choices)) or "left out"
-                instead = "" if given is None else f", not {given!r:.60}"
-                raise InputError(f"{key} must be {wanted} for the {self.name} family{instead}")
+                if given is None:
+                    raise InputError(f"{key} is missing; the {self.name} family takes {wanted}")
+                raise InputError(
+                    f"{key} must be {wanted} for the {self.name} family, not {given!r:.60}"
+                )
         if (self.resonance is None) == (self.name == "resonant"):
             raise InputError("resonance is needed by the resonant family, and by no other")
         if self.resonance is not None:
-            if np.shape(self.resonance) != (2,):
+            if not isinstance(self.resonance, tuple | list) or len(self.resonance) != 2:
                 raise InputError(f"resonance must be two numbers, not {self.resonance!r:.60}")
             p, q = (whole("resonance", n) for n in self.resonance)
             if not 1 <= min(p, q) <= max(p, q) <= MAX_RESONANCE or math.gcd(p, q) > 1:
@@ -152,17 +157,18 @@ class OrbitFamily:
             else:
                 merged.append([low, high])
         if not merged:
-            return f"no {self} of this system clears both bodies"
+            return f"no {self} of this system was found that clears both bodies"
         listed = ", and ".join(f"from {low:.5g} to {high:.5g}" for low, high in merged)
-        return f"for {self}s that clear both bodies it is {listed}"
+        return f"for the {self}s found that clear both bodies it is {listed}"
 
     def _samples(self, least: float, most: float, count: int) -> tuple[Array, Array]:
         """About `count` members, evenly along the parts with a Jacobi constant in that range."""
         pairs: list[tuple[Shape, Array, Array, float, float]] = []
         for shape, members in self._chains:
             levels = _jacobi(shape, members)
+            is_clear = _clears(self.system, shape.states(members), shape.periods(members))
             for i, (a, b) in enumerate(pairwise(levels)):
-                if min(a, b) < most and max(a, b) > least and a != b:
+                if min(a, b) < most and max(a, b) > least and a != b and is_clear[i : i + 2].all():
                     ends = np.clip((np.array([least, most]) - a) / (b - a), 0, 1)
                     pairs.append((shape, members[i], members[i + 1], ends.min(), ends.max()))
         lengths = np.array([np.linalg.norm(b - a) * (t - s) for _, a, b, s, t in pairs])

@@ -14,6 +14,7 @@ from moonshoot.dynamics import (
     Apoapsis,
     EphemerisModel,
     Epoch,
+    Flow,
     Impact,
     InputError,
     Model,
@@ -30,7 +31,7 @@ from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.dynamics._elements import unit
 from moonshoot.dynamics._idealised import three_body_system
-from moonshoot.initial_guess._periodic.continuation import Shape, stability_indices
+from moonshoot.initial_guess._periodic.continuation import stability_indices
 
 MAX_PERIOD = 200.0
 _MAX_REVOLUTIONS = 10_000
@@ -172,10 +173,19 @@ class PeriodicOrbit(ClosedOrbit):
             raise InputError(
                 f"period is nondimensional, above 0 and at most {MAX_PERIOD:g}, not {self.period}"
             )
-        state, period = _closed(self.system, checked_state(self.system, self.state), self.period)
+        given = checked_state(self.system, self.state)
+        (state,), (period,) = corrected(self.system, given[None], np.array([self.period]))
+        for name, point in self.system.libration_points().items():
+            if math.dist(given, point) < 1e-8 or math.dist(state, point) < 1e-8:
+                raise InputError(f"state is at rest at {name}, so it takes no period")
+        if np.isnan(period):
+            raise InputError(
+                "the orbit does not close, and none near it does. Check the period and the mass "
+                "ratio, and give more digits"
+            )
         state.flags.writeable = False
         object.__setattr__(self, "state", state)
-        object.__setattr__(self, "period", period)
+        object.__setattr__(self, "period", float(period))
         try:
             _ = self._revolution
         except Impact as impact:
@@ -222,26 +232,31 @@ def flattened(states: Array) -> Array:
     return np.where(is_flat & (np.arange(6) % 3 == 2), 0.0, states)
 
 
-def _closed(system: CR3BP, state: Array, period: float) -> tuple[Array, float]:
-    shape = Shape(system, tuple(range(6)) if state[2::3].any() else (0, 1, 3, 4), None)
-    given = member = best = shape.member(state, period)
-    sizes = []
-    for _ in range(12):
-        misses, slopes = shape.misses(member)
-        sizes.append(float(np.nan_to_num(np.abs(misses).max(), nan=np.inf)))
-        if sizes[-1] == min(sizes):
-            best = member
-        if not 1e-13 < sizes[-1] < np.inf:
+def corrected(system: CR3BP, states: Array, periods: Array) -> tuple[Array, Array]:
+    """The nearest periodic orbits, with NaN periods where there is none near enough.
+
+    Arcs flown both ways meet half way round, which takes the square root of the instability.
+    """
+    given = np.column_stack([states, periods])
+    members, best, least = given.copy(), given.copy(), np.full(len(given), np.inf)
+    rows, is_flat = np.arange(len(given)), np.abs(states[:, 2::3]).sum(axis=1) == 0
+    for _ in range(20):
+        starts, halves = members[rows, :6], members[rows, 6] / 2
+        ahead, back = (Flow(system, 0.0, starts, s * halves, max_steps=10_000) for s in (1, -1))
+        misses, slopes = ahead.states - back.states, ahead.jacobians - back.jacobians
+        slopes[:, :, 6] = (ahead.jacobians[:, :, 7] + back.jacobians[:, :, 7]) / 2
+        sizes = np.nan_to_num(np.abs(misses).max(axis=1), nan=np.inf)
+        better = rows[sizes < least[rows]]
+        best[better], least[rows] = members[better], np.minimum(sizes, least[rows])
+        kept = (sizes > 1e-13) & np.isfinite(slopes).all(axis=(1, 2))
+        if not len(rows := rows[kept]):
             break
-        # The phase and the place in the family are free, so two directions are left alone.
-        left, scales, right = np.linalg.svd(slopes, full_matrices=False)
-        rank = len(member) - 2
-        member = member - right[:rank].T @ (left[:, :rank].T @ misses / scales[:rank])
-        if not np.abs(member - given).max() < 10 * _LARGEST_CORRECTION:
-            break
-    if min(sizes) > 1e-8 or np.abs(best - given).max() > _LARGEST_CORRECTION or best[-1] <= 0:
-        raise InputError(
-            f"the orbit does not close: after its period it misses its state by {sizes[0]:.2g}. "
-            "Check the period and the mass ratio, and give more digits"
-        )
-    return shape.states(best), float(best[-1])
+        # The Jacobi constant makes one of the six conditions repeat the others.
+        left, scales, right = np.linalg.svd(slopes[kept, :, :7], full_matrices=False)
+        shares = np.einsum("nik,ni->nk", left, misses[kept]) / np.maximum(scales, 1e-9)
+        steps = np.einsum("nk,nkj->nj", shares[:, :5], right[:, :5])
+        steps[is_flat[rows], 2:6:3] = 0.0
+        excess = np.abs(steps).max(axis=1, keepdims=True) / _LARGEST_CORRECTION
+        members[rows] -= steps / np.maximum(excess, 1)
+    is_lost = (least > 1e-8) | (np.abs(best - given).max(axis=1) > _LARGEST_CORRECTION)
+    return best[:, :6], np.where(is_lost | (best[:, 6] < 2e-3), np.nan, best[:, 6])

@@ -17,10 +17,11 @@ from moonshoot.dynamics._constants import Array
 from moonshoot.initial_guess._periodic.continuation import stability_indices
 from moonshoot.initial_guess._periodic.families import OrbitFamily
 from moonshoot.initial_guess._periodic.grid import Grid, spread_xs
-from moonshoot.initial_guess._periodic.orbit import MAX_PERIOD, PeriodicOrbit, flattened
+from moonshoot.initial_guess._periodic.orbit import MAX_PERIOD, PeriodicOrbit, corrected, flattened
 
 MAX_ORBITS, MAX_GRID_ARCS, MAX_CROSSINGS = 100_000, 20_000_000, 40
 _CLOSURE, _SAME_STATE, _MAX_STEPS = 1e-5, 1e-6, 20_000
+SAME_MASS_RATIO = 1e-6
 _FROM_GRID = "symmetric orbit"
 
 
@@ -28,8 +29,9 @@ _FROM_GRID = "symmetric orbit"
 class OrbitSet:
     """Periodic orbits of a CR3BP: nondimensional `states` and `periods`, and what each is called.
 
-    Of those given, it drops the duplicates, those that hit a body, and those that miss their own
-    start by more than 1e-5. Sets add up with `+`, and `orbits[i]` is a `PeriodicOrbit`.
+    Those that miss their own start by more than 1e-5 are corrected. `dropped` counts, by reason,
+    the ones given that are not in the set. Sets add up with `+`. `orbits[i]` is a `PeriodicOrbit`,
+    and a slice or a mask gives a set.
     """
 
     states: Array = field(repr=False)
@@ -37,14 +39,19 @@ class OrbitSet:
     _: KW_ONLY
     system: CR3BP = field(default=CR3BP())
     names: Sequence[str] = field(default=(), repr=False)
+    dropped: dict[str, int] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         require("system", self.system, CR3BP, "a CR3BP")
         try:
             periods = np.array(self.periods, dtype=float).ravel()
-            states = np.array(self.states, dtype=float).reshape(len(periods), 6)
+            states = np.array(self.states, dtype=float)
+            states = np.atleast_2d(states) if states.size else np.empty((0, 6))
+            if states.shape != (len(periods), 6):
+                raise ValueError
         except (TypeError, ValueError):
-            raise InputError("a set needs six numbers for each of its periods") from None
+            raise InputError("a set needs a row of six numbers for each of its periods") from None
+        require("names", self.names, Sequence | np.ndarray, "a list of texts")
         names = tuple(self.names) or ("periodic orbit",) * len(periods)
         if len(names) != len(periods) or not all(isinstance(name, str) for name in names):
             raise InputError("a set needs a name for each orbit, or none")
@@ -55,7 +62,15 @@ class OrbitSet:
                 f"states and periods must be nondimensional, with periods up to {MAX_PERIOD:g}"
             )
         states = flattened(states)
+        loose = np.flatnonzero(_faults(self.system, states, periods)[1])
+        closed, times = corrected(self.system, states[loose], periods[loose])
+        mended = loose[np.isfinite(times)]
+        states[mended], periods[mended] = closed[np.isfinite(times)], times[np.isfinite(times)]
+        hits, misses = (int(rows.sum()) for rows in _faults(self.system, states, periods))
         self._keep(states, periods, names, _distinct(self.system, states, periods))
+        twins = len(periods) - len(self) - hits - misses
+        counts = {"hit a body": hits, "do not close": misses, "are duplicates": twins}
+        self.dropped.update({reason: count for reason, count in counts.items() if count})
 
     def _keep(self, states: Array, periods: Array, names: Sequence[str], rows: Any) -> None:
         states, periods = states[rows], periods[rows]
@@ -87,6 +102,7 @@ class OrbitSet:
         finds only orbits that leave the plane.
         """
         require("system", system, CR3BP, "a CR3BP")
+        require("spatial", spatial, bool, "True or False")
         least, most = _levels(jacobi_constants)
         for name, value, low, high in (
             ("arcs", whole("arcs", arcs), 1000, MAX_GRID_ARCS),
@@ -147,7 +163,9 @@ class OrbitSet:
     def __len__(self) -> int:
         return len(self.periods)
 
-    def __getitem__(self, number: int) -> PeriodicOrbit:
+    def __getitem__(self, number: Any) -> Any:
+        if (rows := np.arange(len(self))[number]).ndim:
+            return self._take(rows.ravel())
         state, period = self.states[number], float(self.periods[number])
         return PeriodicOrbit(state, period, system=self.system, name=self.names[number])
 
@@ -163,7 +181,8 @@ class OrbitSet:
         )
 
     def __repr__(self) -> str:
-        return f"<OrbitSet of {len(self):,} orbits, mass ratio {self.system.mass_ratio:.6g}>"
+        lost = "".join(f"; {count:,} more {reason}" for reason, count in self.dropped.items())
+        return f"<OrbitSet of {len(self):,} orbits, mass ratio {self.system.mass_ratio:.6g}{lost}>"
 
     @property
     def jacobi_constants(self) -> Array:
@@ -181,7 +200,7 @@ class OrbitSet:
         return OrbitSet(self.states, self.periods, system=system, names=self.names)
 
     def _check_system(self, system: CR3BP) -> None:
-        if not math.isclose(system.mass_ratio, self.system.mass_ratio, rel_tol=1e-9):
+        if not math.isclose(system.mass_ratio, self.system.mass_ratio, rel_tol=SAME_MASS_RATIO):
             raise InputError(
                 f"the orbits are for a mass ratio of {self.system.mass_ratio!r}, not "
                 f"{system.mass_ratio!r}"
@@ -189,7 +208,7 @@ class OrbitSet:
 
     def _take(self, rows: NDArray[np.int64]) -> "OrbitSet":
         part = object.__new__(OrbitSet)
-        part.__dict__["system"] = self.system
+        part.__dict__.update(system=self.system, dropped={})
         part._keep(self.states, self.periods, self.names, rows)
         return part
 
@@ -204,15 +223,20 @@ def _levels(given: Any) -> tuple[float, float]:
     return least, most
 
 
+def _faults(system: CR3BP, states: Array, periods: Array) -> tuple[Any, Any]:
+    """Which hit a body, and which of the others do not close."""
+    ends = propagate_batch(system, 0.0, states, periods, max_steps=_MAX_STEPS)
+    hits = ends.outcomes == Outcome.IMPACT
+    return hits, ~hits & ~(np.abs(ends.states - states).max(axis=1) < _CLOSURE)
+
+
 def _distinct(system: CR3BP, states: Array, periods: Array) -> NDArray[np.int64]:
     """The orbits that close and clear both bodies, each once.
 
     Two are the same if they share an apoapsis. That holds at any phase, and also where one goes
     round the other several times, in which case the shorter stays.
     """
-    ends = propagate_batch(system, 0.0, states, periods, max_steps=_MAX_STEPS)
-    closes = np.abs(ends.states - states).max(axis=1) < _CLOSURE
-    rows = np.flatnonzero(closes & (ends.outcomes == Outcome.ARRIVED))
+    rows = np.flatnonzero(~np.logical_or(*_faults(system, states, periods)))
     # An unstable orbit keeps its digits best if it is flown half way round in each direction.
     event, halves = Apoapsis(system.bodies[1]), np.outer([0.51, -0.51], periods[rows]).ravel()
     times = np.outer([-0.003, 0.0], periods[rows]).ravel()

@@ -181,7 +181,7 @@ class Transfer:
                 self._states,
                 ("start", "goal"),
                 (Role.START, Role.GOAL),
-                (0.8, -0.8),
+                (0.8 + 0.2 * self.earliest / self.longest, -0.8),
                 strict=True,
             )
         )

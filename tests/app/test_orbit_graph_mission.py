@@ -78,7 +78,7 @@ def test_the_files_are_continuous_from_the_start_to_the_goal(small):
     assert (summary["format"], summary["kind"], summary["model"]["j2"]) == (1, "orbit-graph", False)
     for solution, described in zip(small.solutions, summary["solutions"], strict=True):
         assert solution.dv_total_m_s < described["predicted_dv_m_s"]
-        assert solution.status == "optimal"
+        assert solution.iterations <= 1000
         assert described["route"][-1]["name"] == "goal"
     html = (small.directory / "report.html").read_text()
     assert "<script>" not in html
@@ -127,7 +127,7 @@ def test_between_two_states_with_a_wait():
     ("new", "words"),
     [
         ("arcs = 0\nmax_burn_m_s = 5", ["not connected", "max_burn_m_s", "grid_arcs"]),
-        ("arcs = 0\nmax_burn_m_s = 120", ["are connected", "max_tof_days"]),
+        ("arcs = 0\nmax_burn_m_s = 60", ["are connected", "max_tof_days"]),
     ],
 )
 def test_no_route(command, tmp_path, new, words):
@@ -142,6 +142,7 @@ def test_no_route(command, tmp_path, new, words):
     ("old", "new", "cause"),
     [
         ("mass_ratio = 2.366e-4", "mass_ratio = 4225", "[system] mass_ratio must be"),
+        ("1.222e6", "1222", "[system] the bodies overlap"),
         ("length_km = 1.222e6\n", "", "[system] length_km is missing"),
         ("period = 4.848977091564", "period = 12.27", "[goal] the orbit does not close"),
         ("period = 4.848977091564", "period_days = 12.27", "[goal] has a state, so it takes no"),

@@ -146,14 +146,21 @@ def test_a_set_holds_an_orbit_once_at_any_phase_or_multiple(first, second):
 
 def test_a_set_drops_what_hits_a_body_or_is_not_periodic():
     nrho, halo = HaloOrbit("L2", "south", 6.56), HaloOrbit("L2", "south", 14)
-    states, periods = [nrho.state, halo.state, halo.state + 0.01], [nrho.period, *[halo.period] * 2]
-    assert len(OrbitSet(states, periods)) == 2
+    states, periods = (
+        [nrho.state, halo.state, halo.state + 0.003],
+        [nrho.period, *[halo.period] * 2],
+    )
+    assert len(OrbitSet(states, periods)[::-1]) == 2
+    assert sum(OrbitSet(states, periods).dropped.values()) == 1
     assert list(OrbitSet(states, periods, system=CR3BP(secondary_radius_km=4000)).periods) == [
         halo.period
     ]
 
 
 def test_a_rounded_state_is_corrected():
+    unstable = [0.816, 0, 0, 0, 0.2073, 0], 2.8448
+    assert PeriodicOrbit(*unstable).jacobi_constant == pytest.approx(3.15, abs=2e-4)
+    assert len(OrbitSet(*unstable)) == 1
     halo = HaloOrbit("L2", "south", 14)
     orbit = PeriodicOrbit(halo.states_at(0.3).round(5), round(halo.period, 5))
     assert orbit.perilune_km == pytest.approx(halo.perilune_km, rel=1e-3)
@@ -169,8 +176,10 @@ def test_a_rounded_state_is_corrected():
         (lambda: PeriodicOrbit([0.8, 0, 0, 0, np.nan, 0], 3), "nondimensional"),
         (lambda: PeriodicOrbit([0.988, 0, 0, 0, 0.3, 0], 3), "inside the Moon"),
         (lambda: PeriodicOrbit([0.8, 0, 0], 3), "six numbers"),
+        (lambda: PeriodicOrbit(CR3BP().libration_points()["L1"], 2.69), "at rest at L1"),
+        (lambda: OrbitSet(np.zeros((6, 2)), [1, 2]), "a row of six"),
         (lambda: OrbitFamily("lissajous"), "one of halo"),
-        (lambda: OrbitFamily("lyapunov"), "point must be 'L1'"),
+        (lambda: OrbitFamily("lyapunov"), "point is missing"),
         (lambda: OrbitFamily("distant-retrograde", "L1"), "left out"),
         (lambda: OrbitFamily("resonant", None, "near", resonance=(4, 2)), "common factor"),
         (lambda: OrbitFamily("vertical", "L1").orbit(), "one of period_days"),
