@@ -108,12 +108,16 @@ class RouteSearch(Search):
 
 def _distinct(candidates: list[Candidate]) -> list[Candidate]:
     """Cheapest first, without those that have ended at the same optimum as another."""
+
+    def is_same(one: Candidate, other: Candidate) -> bool:
+        # Idle revolutions on an unstable orbit add time, and next to nothing else.
+        is_as_long = math.isclose(one.solution.tof_days, other.solution.tof_days, rel_tol=0.03)
+        return math.isclose(one.cost, other.cost, rel_tol=5e-3 if is_as_long else 2e-4)
+
     kept: list[Candidate] = []
-    for candidate in sorted(candidates, key=lambda c: c.cost):
-        marks = [(c.cost, c.solution.tof_days) for c in (candidate, *kept)]
-        if not np.isclose(marks[1:] or [(-1, -1)], marks[0], rtol=[0.005, 0.03]).all(axis=1).any():
-            kept.append(candidate)
-    return kept
+    for candidate in sorted(candidates, key=lambda c: c.cost * (1 + 5e-6 * c.solution.tof_days)):
+        kept += [candidate] * (not any(is_same(candidate, other) for other in kept))
+    return sorted(kept, key=lambda candidate: candidate.cost)
 
 
 def _limit(mission: "OrbitGraph", days: float) -> float:
