@@ -7,10 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from moonshoot._campaign import Campaign, campaign
     from moonshoot._catalogue import example, examples
+    from moonshoot._export import export
     from moonshoot._figures import plot, plot_primer
     from moonshoot._oem import write_oem
     from moonshoot._orbit_files import load_orbits, save_orbits
+    from moonshoot._readers import read_state, read_trajectory
     from moonshoot._resonant_charts import plot_resonant
     from moonshoot._results import Results
     from moonshoot._run import Interrupted, run
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
         Trajectory,
         TwoBody,
         propagate,
+        use_kernels,
     )
     from moonshoot.initial_guess import (
         HaloOrbit,
@@ -70,6 +74,7 @@ __all__ = [
     "Arrival",
     "Bicircular",
     "Burn",
+    "Campaign",
     "Coast",
     "Conic",
     "Constraint",
@@ -106,8 +111,10 @@ __all__ = [
     "Trajectory",
     "TwoBody",
     "Verdict",
+    "campaign",
     "example",
     "examples",
+    "export",
     "join",
     "load",
     "load_orbits",
@@ -117,10 +124,13 @@ __all__ = [
     "plot_tisserand",
     "plot_tm",
     "propagate",
+    "read_state",
+    "read_trajectory",
     "run",
     "save",
     "save_orbits",
     "translunar",
+    "use_kernels",
     "verify",
     "write_oem",
 ]
@@ -128,13 +138,16 @@ __all__ = [
 _HOMES = (
     "_catalogue",
     "dynamics",
+    "_readers",
     "initial_guess",
     "problems",
     "_oem",
     "_verify",
     "_storage",
     "_orbit_files",
+    "_export",
     "_run",
+    "_campaign",
     "_figures",
     "_tisserand_charts",
     "_tm_charts",

@@ -1,13 +1,14 @@
 """The `moonshoot` command. It loads the numerical libraries only when a command needs them."""
 
+import json
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
 import moonshoot
+from moonshoot._cli_plot import plot
 
 if TYPE_CHECKING:
     from moonshoot._results import Results
@@ -46,12 +47,21 @@ def main() -> None:
     """
 
 
+main.add_command(plot)
+_WORKERS = click.option("--workers", type=int, metavar="N", help="Cores to use.  [default: all]")
+_SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="A Dask cluster to use instead.")
+_KERNELS = click.option(
+    "--kernel", "kernels", multiple=True, metavar="FILE", help="An SPK to use in place of DE440."
+)
+
+
 @main.command()
 @click.argument("mission", metavar="NAME|FILE.toml")
 @click.option("--out", metavar="DIR", help="Where to write.  [default: a new results/NAME]")
 @click.option("--overwrite", is_flag=True, help="Replace earlier results in that directory.")
-@click.option("--workers", type=int, metavar="N", help="Cores to use.  [default: all]")
-def run(mission: str, out: str | None, overwrite: bool, workers: int | None) -> None:
+@_WORKERS
+@_SCHEDULER
+def run(mission: str, out: str | None, overwrite: bool, **crew: Any) -> None:
     """Design a mission: a shipped example, or a mission file."""
     from moonshoot._directory import unused
     from moonshoot._terminal import progress_bars
@@ -62,7 +72,7 @@ def run(mission: str, out: str | None, overwrite: bool, workers: int | None) -> 
     try:
         with progress_bars() as progress:
             results = moonshoot.run(
-                mission, directory, overwrite=overwrite, workers=workers, progress=progress
+                mission, directory, overwrite=overwrite, progress=progress, **crew
             )
     except moonshoot.Interrupted as stop:
         if not stop.results.solutions:
@@ -78,6 +88,64 @@ def _show(results: "Results") -> None:
 
 
 @main.command()
+@click.argument("mission", metavar="FILE.toml")
+@click.option("--out", metavar="DIR", help="Where to write or resume.  [default: campaigns/NAME]")
+@click.option("--overwrite", is_flag=True, help="Discard the stored cases, and start afresh.")
+@_WORKERS
+@_SCHEDULER
+def campaign(mission: str, out: str | None, **options: Any) -> None:
+    """Run every case of a mission's [sweep]. The same command resumes."""
+    from moonshoot._terminal import progress_bars
+
+    directory = Path("campaigns", Path(mission).stem) if out is None else Path(out)
+    try:
+        with progress_bars() as progress:
+            results = moonshoot.campaign(mission, directory, progress=progress, **options)
+    except KeyboardInterrupt:
+        _leave(INTERRUPTED, "Interrupted. The finished cases are kept; the same command resumes.")
+    solved = sum(case.status == "solved" for case in results.cases)
+    click.echo(
+        f"\n{results}\n\n{solved} of {len(results.cases)} cases have a solution, and "
+        f"{results.resumed} were stored before. Open {directory / 'campaign.html'} to see them."
+    )
+    if not solved:
+        _leave(NO_SOLUTION, f"No solution in any case. For the first, {results.cases[0].reason}")
+
+
+@main.command()
+@click.argument("file")
+@click.option("--at", metavar="EPOCH", help="UTC unless it names a scale.  [default: the first]")
+@click.option("--body", type=int, metavar="ID", help="The NAIF number of a body in an SPK.")
+@click.option("--centre", "--center", metavar="BODY", help="For a file that names none.")
+@click.option("--frame", metavar="NAME", help="Likewise, such as EME2000.")
+@click.option("--units", metavar="UNIT", help="Likewise: km/s, m/s or au/day.")
+@click.option("--time-scale", metavar="NAME", help="Likewise, such as UTC.")
+@_KERNELS
+def state(file: str, kernels: tuple[str, ...], **options: Any) -> None:
+    """Print a file's state as JSON, in Earth-centred EME2000.
+
+    FILE is a CCSDS OPM or OEM, a Horizons vector table, an SPK, or a CSV with named columns.
+    """
+    with moonshoot.use_kernels(*kernels):
+        found = moonshoot.read_state(file, **options)
+    vectors = {"position_km": found.position_km, "velocity_km_s": found.velocity_km_s}
+    click.echo(json.dumps({"epoch_tdb": found.epoch.iso(digits=6), **vectors}))
+
+
+@main.command()
+@click.argument("source", metavar="FILE.oem")
+@click.argument("path", metavar="OUT.bsp|OUT.csv")
+@click.option("--burns", is_flag=True, help="A CSV of the burns, not of the states.")
+@click.option("--body", default=-999, metavar="ID", show_default=True, help="Its NAIF number.")
+@click.option("--name", metavar="TEXT", help="The object's name.  [default: the file's]")
+@click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
+def export(source: str, path: str, **options: Any) -> None:
+    """Write a trajectory as an SPK, or its states or burns as CSV."""
+    moonshoot.export(source, path, **options)
+    click.echo(f"Wrote {path}")
+
+
+@main.command()
 @click.argument("name", required=False)
 def example(name: str | None) -> None:
     """List the example missions, or print one to edit."""
@@ -89,108 +157,14 @@ def example(name: str | None) -> None:
         click.echo(f"{key:<{max(map(len, examples))}}  {description}")
 
 
-@main.group()
-def plot() -> None:
-    """Draw a chart that needs no mission."""
-
-
-def _picture_options(command: Callable[..., None]) -> Callable[..., None]:
-    out = click.option("--out", metavar="FILE", help="A PNG, PDF or SVG.  [default: a new PNG]")
-    return out(click.option("--overwrite", is_flag=True, help="Replace it if it exists.")(command))
-
-
-@plot.command()
-@click.argument("chart", default="levels")
-@click.option(
-    "--moon",
-    default="moon",
-    metavar="NAME",
-    help="Such as europa or titan.  [default: the Earth's]",
-)
-@_picture_options
-def tisserand(chart: str, moon: str, out: str | None, overwrite: bool) -> None:
-    """The double Tisserand graph, or one of its moves.
-
-    \b
-    CHART           shows
-    levels          both Jacobi constants and the libration points' levels (the default)
-    sun             the Sun's largest steps
-    resonance       the moon's largest steps, and the resonances
-    flyby           how far one flyby reaches
-    capture         the points of weak capture
-    all             the Sun, resonances and flybys together
-    sun-step        one step against the longitude of perigee
-    resonance-step  likewise
-    flyby-step      one flyby against its altitude
-    """
-    path = _picture_path(f"tisserand-{chart}", out, overwrite)
-    moonshoot.plot_tisserand(chart, path, graph=moonshoot.TisserandGraph.of(moon))
-    click.echo(f"Wrote {path}")
-
-
-@plot.command()
-@click.argument("chart", default="window")
-@click.option("--mission", default="phasing-window", metavar="NAME|FILE.toml", show_default=True)
-@click.option("--date", metavar="YYYY-MM-DD", help="The launch date.  [default: the first]")
-@_picture_options
-def tm(chart: str, mission: str, date: str | None, out: str | None, overwrite: bool) -> None:
-    """The TM diagram of a phasing mission.
-
-    \b
-    CHART     shows
-    sequence  one date's cheapest sequence of two burns
-    window    those of every date, solid where they are minimal (the default)
-    space     the design space of a date's minimal sequences
-    moon      the Moon's bands, eclipses, and the sequence that keeps farthest from the Moon
-    """
-    path = _picture_path(f"tm-{chart}", out, overwrite)
-    moonshoot.plot_tm(chart, path, diagram=mission, launch=date)
-    click.echo(f"Wrote {path}")
-
-
-@plot.command()
-@click.argument("chart", default="design")
-@click.option("--resonance", default=2, metavar="N", show_default=True, help="Revolutions a month.")
-@click.option(
-    "--date", default="2017-06-27", show_default=True, help="Where a chart's time starts."
-)
-@_picture_options
-def resonant(chart: str, resonance: int, date: str, out: str | None, overwrite: bool) -> None:
-    """The design charts of a lunar-resonant orbit.
-
-    \b
-    CHART        shows
-    eclipse      the worst eclipse against the argument of perigee
-    kozai        perigee against inclination
-    tisserand    the phasing orbit's Tisserand constant over a year
-    inclination  the transfers that are exactly aligned
-    argument     ascending against descending, over the month
-    apsides      argument of perigee and misalignment, by perigee and apogee
-    design       the transfer apogee to aim for (the default)
-    maps         perigee range and longest eclipse over four years, by flyby date
-    """
-    path = _picture_path(f"resonant-{chart}", out, overwrite)
-    moonshoot.plot_resonant(chart, path, orbit=moonshoot.ResonantOrbit(resonance), date=date)
-    click.echo(f"Wrote {path}")
-
-
-def _picture_path(stem: str, out: str | None, overwrite: bool) -> Path:
-    from moonshoot._directory import unused
-
-    path = Path(f"{stem.lower()}.png" if out is None else out)
-    if out is None and not overwrite:
-        path = unused(path, keep_suffix=True)
-    if path.exists() and not overwrite:
-        raise moonshoot.InputError(f"{path} exists; choose another name, or pass --overwrite")
-    return path
-
-
 @main.command()
 @click.argument("file", metavar="FILE.oem")
 @click.option("--j2", is_flag=True, help="Add the Earth's oblateness.")
-def verify(file: str, j2: bool) -> None:
+@_KERNELS
+def verify(file: str, j2: bool, kernels: tuple[str, ...]) -> None:
     """Re-fly a trajectory with an independent integrator."""
-    verdict = moonshoot.verify(file, moonshoot.EphemerisModel(j2=j2))
+    with moonshoot.use_kernels(*kernels):
+        verdict = moonshoot.verify(file, moonshoot.EphemerisModel(j2=j2))
     click.echo(verdict)
     if not verdict.flyable:
         sys.exit(NO_SOLUTION)

@@ -1,13 +1,16 @@
 """The results directory. Nothing in it is replaced unasked, or before its successor is ready."""
 
+import os
 import re
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
 from moonshoot.dynamics import InputError
 
+ASIDE = ".writing-"
 _OURS = re.compile(r"summary\.json|report\.html|orbits\.json|solution-\d+\.(oem|csv)")
 
 
@@ -53,14 +56,23 @@ def write_results(files: Mapping[str, str], directory: Path, overwrite: bool) ->
     return directory
 
 
-def write_files(directory: Path, files: Mapping[str, str]) -> None:
+def write_files(directory: Path, files: Mapping[str, str | bytes]) -> None:
     """Write them all aside and only then move them in, so that a full disk spoils nothing."""
-    try:
+    with writing(directory):
         directory.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=directory, prefix=".writing-") as aside:
-            for name, text in files.items():
-                Path(aside, name).write_text(text, encoding="utf-8", newline="\n")
+        with tempfile.TemporaryDirectory(dir=directory, prefix=ASIDE) as aside:
+            for name, content in files.items():
+                with Path(aside, name).open("wb") as file:
+                    file.write(content.encode() if isinstance(content, str) else content)
+                    file.flush()
+                    os.fsync(file.fileno())
             for name in files:
                 Path(aside, name).replace(directory / name)
+
+
+@contextmanager
+def writing(directory: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"cannot write results to {directory}: {error.strerror}") from None

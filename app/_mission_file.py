@@ -1,8 +1,10 @@
 """Mission files: TOML, checked here for keys and types and by the library for values."""
 
 import tomllib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
@@ -10,12 +12,14 @@ from moonshoot._catalogue import example, examples, suggestion
 from moonshoot._kinds import KINDS, Kind
 from moonshoot._kinds.tables import FORMAT, File, Table, blaming
 from moonshoot._text import read_text
-from moonshoot.dynamics import InputError
+from moonshoot.dynamics import InputError, use_kernels
+from moonshoot.dynamics._spice import kernels_in_use
 from moonshoot.problems._mission import Mission
 
 _MAX_MEGABYTES = 1
 _LENGTHS = {
     "window": "two dates",
+    "dates": "two dates",
     "resonance": "two numbers",
     "state": "six numbers",
     "orbit_files": "at most 100 files",
@@ -23,8 +27,46 @@ _LENGTHS = {
 _T = TypeVar("_T")
 
 
+class Sheet(NamedTuple):
+    """The tables of a mission file, and where they came from."""
+
+    source: str
+    tables: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return self.file().name or Path(self.source).stem
+
+    @property
+    def kind(self) -> str:
+        return self.file().kind.strip().lower()
+
+    def file(self) -> File:
+        with blaming(f"{self.source}:"):
+            return _checked(self.tables, Path(self.source).parent)
+
+    def mission(self) -> Mission:
+        file = self.file()
+        with blaming(f"{self.source}:"):
+            return file.mission()
+
+    @contextmanager
+    def kernels(self) -> Iterator[None]:
+        """With the file's own kernels in use, if it has any."""
+        paths = self.file().kernels
+        with ExitStack() as stack:
+            with blaming(f"{self.source}: kernels:"):
+                stack.enter_context(use_kernels(*(paths or kernels_in_use())))
+            yield
+
+
 def load_mission(source: str | Path) -> tuple[str, Mission]:
-    """The name and the mission of a file, or of the example that `source` names."""
+    sheet = read_sheet(source)
+    return sheet.name, sheet.mission()
+
+
+def read_sheet(source: str | Path) -> Sheet:
+    """From a file, or from the example that `source` names."""
     path = Path(source)
     # An example's name means the example unless a file has it: a results folder often does.
     if isinstance(source, str) and not path.is_file() and not path.suffix and path.name == source:
@@ -34,16 +76,13 @@ def load_mission(source: str | Path) -> tuple[str, Mission]:
         text = example(source)
     else:
         text = read_text(path, _MAX_MEGABYTES)
-    with blaming(f"{source}:"):
-        file = _parse(text, path.parent)
-        return file.name or path.stem, file.mission()
-
-
-def _parse(text: str, folder: Path) -> File:
     try:
-        tables = tomllib.loads(text)
+        return Sheet(str(source), tomllib.loads(text))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not valid TOML: {error}") from None
+        raise InputError(f"{source}: this is not valid TOML: {error}") from None
+
+
+def _checked(tables: dict[str, Any], folder: Path) -> File:
     if isinstance(tables.get("format"), int) and tables["format"] != FORMAT:
         raise InputError(
             f"format is {tables['format']!r}, but this version of moonshoot reads format {FORMAT}"

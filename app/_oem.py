@@ -4,16 +4,15 @@ import math
 from datetime import UTC, datetime
 from pathlib import Path
 
-import ccsds_ndm
 import numpy as np
 
-from moonshoot._text import read_text
+from moonshoot._readers import Given, naming, parse, read
 from moonshoot.dynamics import EphemerisModel, Epoch, InputError, Segment, Step, Trajectory
 from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import Array
+from moonshoot.dynamics._spice import ephemeris_name
 from moonshoot.problems import Solution
 
-MAX_MEGABYTES = 50
 # Records are close enough for a cubic through two of them to miss by no more than this.
 _CUBIC_MISS_KM = 0.003
 _LAGRANGE_DEGREE, _LAGRANGE_MISS_KM, _REFINEMENTS = 7, 0.004, 8
@@ -32,15 +31,19 @@ def write_oem(
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
+def ascii_label(name: str) -> str:
+    """The standard allows printable ASCII, and a line break would start a keyword of its own."""
+    return "".join(c if " " <= c <= "~" else "_" for c in name).strip()[:200] or "SPACECRAFT"
+
+
 def oem_text(trajectory: Trajectory, name: str) -> str:
     if not isinstance(model := trajectory.model, EphemerisModel):
         raise InputError("only a trajectory in the ephemeris model can be written as an OEM")
-    # The standard allows printable ASCII, and a line break would start a keyword of its own.
-    label = "".join(c if " " <= c <= "~" else "_" for c in name).strip()[:200] or "SPACECRAFT"
+    label = ascii_label(name)
     pressure = model.reflectivity * model.area_to_mass_m2_kg
     lines = [
         "CCSDS_OEM_VERS = 2.0",
-        f"COMMENT Point masses from DE440: {', '.join(model.bodies)}",
+        f"COMMENT Point masses from {ascii_label(ephemeris_name())}: {', '.join(model.bodies)}",
         *["COMMENT With the J2 of the Earth"] * model.j2,
         *[f"COMMENT With solar pressure: Cr A/m = {pressure:g} m**2/kg"] * (pressure > 0),
         "COMMENT Each segment is a coast. The velocity jump between two is an impulsive burn.",
@@ -49,7 +52,7 @@ def oem_text(trajectory: Trajectory, name: str) -> str:
     ]
     for segment in trajectory.segments:
         coast = Trajectory(trajectory.model, [segment])
-        times = _record_times(coast)
+        times = record_times(coast)
         epochs = [Epoch(time).iso(digits=6) for time in times.tolist()]
         lines += [
             "",
@@ -71,7 +74,7 @@ def oem_text(trajectory: Trajectory, name: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _record_times(coast: Trajectory) -> Array:
+def record_times(coast: Trajectory) -> Array:
     """Times whose spacing varies smoothly, as interpolation through many records needs."""
     start, end = coast.start_time, coast.end_time
     if end - start < 0.1:
@@ -113,27 +116,11 @@ def _lagrange_misses_km(coast: Trajectory, times: Array, middles: Array) -> Arra
 
 
 def read_oem(path: Path) -> list[Segment]:
-    return parse_oem(read_text(path, MAX_MEGABYTES), str(path))
+    """Earth-centred EME2000 segments, in TDB seconds, km and km/s, from any trajectory file."""
+    ephemeris = read(path, Given(), sampled=True)
+    with naming(path):
+        return [piece.from_earth for piece in ephemeris.pieces]
 
 
-def parse_oem(text: str, source: str) -> list[Segment]:
-    """Earth-centred EME2000 segments, in TDB seconds, km and km/s."""
-    trimmed = "".join(f"{line.strip()}\n" for line in text.strip().split("\n"))
-    try:
-        message = ccsds_ndm.Oem.from_str(trimmed, "kvn")
-    except (ValueError, ccsds_ndm.NdmError) as error:
-        reason = " ".join(str(error).replace("\nContext:", "").split())
-        raise InputError(f"{source} is not a CCSDS OEM in keyword-value form: {reason}") from None
-    segments = []
-    for number, segment in enumerate(message.segments, 1):
-        meta, data = segment.metadata, segment.data
-        try:
-            if meta.center_name.upper() != "EARTH":
-                raise InputError(f"CENTER_NAME is {meta.center_name}; it must be EARTH")
-            if meta.ref_frame.upper() not in ("EME2000", "ICRF", "GCRF", "J2000"):
-                raise InputError(f"REF_FRAME is {meta.ref_frame}; it must be EME2000 or ICRF")
-            times = [Epoch.parse(e, meta.time_system).tdb_s for e in data.state_vector_epochs]
-            segments.append(Segment(np.array(times), data.state_vector_numpy[:, :6]))
-        except InputError as error:
-            raise InputError(f"{source}, segment {number}: {error}") from None
-    return segments
+def parse_oem(text: str) -> list[Segment]:
+    return [piece.from_earth for piece in parse(text, Given()).pieces]

@@ -29,25 +29,28 @@ from moonshoot.problems._resonant import REPORT_YEARS
 
 def report_html(results: Results, progress: Callable[[float], None]) -> str:
     facts, pictures = summary(results), []
-    extras = _EXTRAS[facts["kind"]](results)
+    if is_given := getattr(results.mission, "guess", None) is not None:
+        extras = _families(results, results.mission)
+    else:
+        extras = _EXTRAS[facts["kind"]](results)
+    extras["is_given"] = is_given
     for entry in results._entries:
         pictures.append(_data_uri(extras["draw"](entry.candidate)))
         progress(len(pictures) / (len(results.solutions) + 1))
+    header, *rows = table(results)
+    html = page(facts["kind"], **facts | extras, header=header, rows=rows, pictures=pictures)
+    progress(1.0)
+    return html
+
+
+def page(template: str, /, **facts: Any) -> str:
     environment = Environment(
         loader=PackageLoader("moonshoot"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
     )
-    header, *rows = table(results)
-    html = environment.get_template(f"{facts['kind']}.html.jinja").render(
-        facts | extras,
-        header=header,
-        rows=rows,
-        pictures=pictures,
-    )
-    progress(1.0)
-    return html
+    return environment.get_template(f"{template}.html.jinja").render(facts)
 
 
 def _toward(orbit: Any) -> dict[str, Any]:

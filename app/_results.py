@@ -11,6 +11,7 @@ from moonshoot._kinds.tables import iso
 from moonshoot._verify import Verdict
 from moonshoot.dynamics import CR3BP, EphemerisModel, Model, eclipses
 from moonshoot.dynamics._calendar import utc_date
+from moonshoot.dynamics._spice import ephemeris_name
 from moonshoot.problems import OrbitGraph, Solution
 from moonshoot.problems._daily import DailyMission
 from moonshoot.problems._mission import Mission
@@ -146,7 +147,7 @@ def summary(results: Results) -> dict[str, Any]:
 
 def _model(model: Model) -> dict[str, Any]:
     if isinstance(model, EphemerisModel):
-        return {"ephemeris": "DE440", "bodies": model.bodies, "j2": model.j2}
+        return {"ephemeris": ephemeris_name(), "bodies": model.bodies, "j2": model.j2}
     assert isinstance(model, CR3BP)
     return {"ephemeris": None, **asdict(model), "j2": False}
 

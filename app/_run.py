@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Callable
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
 from moonshoot._directory import check_writable, write_files, write_results
 from moonshoot._kinds import kind_of
-from moonshoot._mission_file import load_mission
+from moonshoot._mission_file import read_sheet
 from moonshoot._oem import oem_text, parse_oem
 from moonshoot._orbit_files import orbits_text
 from moonshoot._results import Entry, Results, summary, trajectory_files
@@ -17,9 +18,8 @@ from moonshoot.dynamics import CR3BP, EphemerisModel, InputError
 from moonshoot.dynamics._checks import require
 from moonshoot.problems import NoSolution, OrbitGraph
 from moonshoot.problems._mission import Mission
-from moonshoot.problems._search import Candidate
-
-_MAX_WORKERS = 256
+from moonshoot.problems._search import Candidate, Crew
+from moonshoot.problems._workers import open_pool
 
 
 class Interrupted(KeyboardInterrupt):
@@ -36,25 +36,37 @@ def run(
     *,
     overwrite: bool = False,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Results:
     """Design a mission: an example's name, a mission file, or an object such as a `Rideshare`.
 
     Only solutions that an independent integrator can re-fly are returned; with none, this raises
     `NoSolution`. `out` is a directory for the summary, the trajectories and the report. `workers`
-    defaults to all cores. `progress` is called with a stage's name and the share of it done.
+    defaults to all cores, and `scheduler` is the address of a Dask cluster to use instead.
+    `progress` is called with a stage's name and the share of it done.
     """
-    if workers is not None and not 1 <= workers <= _MAX_WORKERS:
-        raise InputError(f"workers must be from 1 to {_MAX_WORKERS}, not {workers}")
     if out is not None:
         check_writable(Path(out), overwrite)
     require(
         "mission", mission, str | Path | Mission, "a name, a file, or a mission such as Rideshare"
     )
-    name, design = (
-        (kind_of(mission), mission) if isinstance(mission, Mission) else load_mission(mission)
-    )
     tell = progress or (lambda stage, share: None)
+    with ExitStack() as stack:
+        if isinstance(mission, Mission):
+            name, design = kind_of(mission), mission
+        else:
+            stack.enter_context((sheet := read_sheet(mission)).kernels())
+            if "sweep" in sheet.tables:
+                raise InputError(f"{mission} has a [sweep], so it is run as a campaign")
+            name, design = sheet.name, sheet.mission()
+        crew = Crew(stack.enter_context(open_pool(workers, scheduler, tell)), tell)
+        return designed(name, design, crew, out, overwrite)
+
+
+def designed(
+    name: str, design: Mission, crew: Crew, out: str | Path | None = None, overwrite: bool = False
+) -> Results:
     entries: dict[Candidate, Entry] = {}
 
     def objection(candidate: Candidate) -> str:
@@ -70,11 +82,14 @@ def run(
         results = Results(name, design, complete, best, search.survey, _dated=dated)
         if out is None or not best:
             return results
-        return replace(results, directory=write_results(_files(results), Path(out), overwrite))
+        return replace(
+            results, directory=write_results(result_files(results), Path(out), overwrite)
+        )
 
     results = None
     try:
-        search.run(tell, workers)
+        with closing(crew.pool):
+            search.run(crew)
         if not search.best:
             raise NoSolution(search.advice)
         results = gathered(complete=True)
@@ -82,7 +97,7 @@ def run(
             # matplotlib takes a while to load, and only the report needs it.
             from moonshoot._report import report_html
 
-            html = report_html(results, lambda share: tell("Report", share))
+            html = report_html(results, lambda share: crew.progress("Report", share))
             write_files(results.directory, {"report.html": html})
     except KeyboardInterrupt:
         raise Interrupted(results or gathered(complete=False)) from None
@@ -94,10 +109,10 @@ def _reflown(candidate: Candidate, name: str) -> Entry:
     if isinstance(path.model, CR3BP):
         return Entry(candidate, text := csv_text(path), judge_csv(text, path.model))
     assert isinstance(path.model, EphemerisModel)
-    return Entry(candidate, text := oem_text(path, name), judge(parse_oem(text, name), path.model))
+    return Entry(candidate, text := oem_text(path, name), judge(parse_oem(text), path.model))
 
 
-def _files(results: Results) -> dict[str, str]:
+def result_files(results: Results) -> dict[str, str]:
     files = trajectory_files(results)
     if isinstance(results.mission, OrbitGraph):
         files["orbits.json"] = orbits_text(results._survey.found.notes.orbits)

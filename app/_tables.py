@@ -4,6 +4,7 @@ import csv
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -15,10 +16,15 @@ _MAX_TITLE_LINES = 200
 
 
 class Table(NamedTuple):
-    """The cells of each column, and the line of the file that each row is on."""
+    """The cells of each column, and the line of the file that each row is on.
+
+    `titles` are the columns' as they were written, and `above` has the lines before them.
+    """
 
     columns: dict[str, list[str]]
     lines: list[int]
+    titles: dict[str, str]
+    above: list[str]
 
     def numbers(self, name: str) -> Array:
         return np.array(
@@ -46,7 +52,8 @@ def read_table(
     """The table under the first line that has the `needed` columns. `name_of` reads a title."""
     lines = text.split("\n")
     try:
-        start, delimiter, names = _header(lines, needed, name_of)
+        start, delimiter, titles = _header(lines, needed, name_of)
+        names = list(map(name_of, titles))
         reader = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
         rows: list[list[str]] = []
         numbers = []
@@ -68,7 +75,10 @@ def read_table(
         raise InputError(f"this is not a table: {error}") from None
     if not rows:
         raise InputError("it has a header, but no rows")
-    return Table({name: [row[i] for row in rows] for i, name in enumerate(names)}, numbers)
+    # Of two columns for one thing, such as two kinds of date, the first counts.
+    places = {name: names.index(name) for name in names}
+    columns = {name: [row[i] for row in rows] for name, i in places.items()}
+    return Table(columns, numbers, {name: titles[i] for name, i in places.items()}, lines[:start])
 
 
 def _header(
@@ -80,12 +90,15 @@ def _header(
             cells = next(
                 csv.reader([line.lstrip("# ")], delimiter=delimiter, skipinitialspace=True), []
             )
-            names = [name_of(cell.strip()) for cell in cells]
-            while names and not names[-1]:
-                names.pop()
+            titles = [normalize("NFKC", cell).strip() for cell in cells]
+            while titles and not titles[-1]:
+                titles.pop()
+            names = list(map(name_of, titles))
             fewest = min(fewest, missing := [name for name in needed if name not in names], key=len)
             if not missing:
-                if twice := [name for name in needed if names.count(name) > 1]:
+                if twice := [name for name in needed if names.count(name) > 1 and name != "epoch"]:
                     raise InputError(f"it has two columns for {twice[0]}")
-                return start, delimiter, names
+                return start, delimiter, titles
+    if len(fewest) == len(needed):
+        raise InputError(f"it is in no known format, nor a table with columns {', '.join(needed)}")
     raise InputError(f"it has no column for {', '.join(fewest)}")

@@ -63,7 +63,7 @@ class Verdict:
 
 
 def verify(path: str | Path, model: EphemerisModel | None = None) -> Verdict:
-    """Re-fly an Earth-centred EME2000 OEM, by default under the Earth, Moon, Sun and Jupiter."""
+    """Re-fly a trajectory file, by default under the Earth, Moon, Sun and Jupiter."""
     return judge(read_oem(Path(path)), model)
 
 

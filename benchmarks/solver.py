@@ -62,7 +62,7 @@ def spoiled(guess, seed):
 def is_flyable(path):
     model = path.model
     if isinstance(model, EphemerisModel):
-        return judge(parse_oem(oem_text(path, "trial"), "trial"), model).flyable
+        return judge(parse_oem(oem_text(path, "trial")), model).flyable
     bodies = [(model.gm(body), model.body_states(body, 0.0)[:3]) for body in model.bodies]
 
     def rates(_, x):

@@ -27,7 +27,7 @@ from moonshoot.dynamics._frames import from_cr3bp, from_frame, to_frame
 from moonshoot.dynamics._idealised import CR3BP, Bicircular, TwoBody
 from moonshoot.dynamics._lifetime import Lifetimes, lifetimes
 from moonshoot.dynamics._models import EphemerisModel, Model
-from moonshoot.dynamics._spice import body_states
+from moonshoot.dynamics._spice import body_states, use_kernels
 from moonshoot.dynamics._state import State
 from moonshoot.dynamics._trajectory import Impulse, Segment, Trajectory, propagate
 
@@ -68,4 +68,5 @@ __all__ = [
     "propagate",
     "propagate_batch",
     "to_frame",
+    "use_kernels",
 ]

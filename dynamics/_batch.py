@@ -2,8 +2,10 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -17,6 +19,7 @@ from moonshoot.dynamics._models import Model
 DEFAULT_TOLERANCE = 1e-14
 DEFAULT_MAX_STEPS = 1_000_000
 _T = TypeVar("_T")
+_THREADS = ContextVar("threads", default=0)
 
 
 class Batch(NamedTuple):
@@ -50,8 +53,20 @@ def prepare(
     return Batch(field, order, span[0], batch, span[1])
 
 
+@contextmanager
+def limit_threads(count: int) -> Iterator[None]:
+    """For a worker, which has only its own core."""
+    token = _THREADS.set(count)
+    try:
+        yield
+    finally:
+        _THREADS.reset(token)
+
+
 def available_cores() -> int:
     """The number of cores that this process may use."""
+    if limit := _THREADS.get():
+        return limit
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -8,6 +8,7 @@ import numpy as np
 from moonshoot.dynamics._idealised import Bicircular
 from moonshoot.dynamics._kernel.series import Field
 from moonshoot.dynamics._models import EphemerisModel, Model
+from moonshoot.dynamics._spice import forgetters
 
 
 def blend(coarse: Model, fine: Model, share: float) -> Model:
@@ -56,3 +57,6 @@ def _faded(model: _Faded, first: float, last: float) -> Field:
     strengths = np.where(np.isin(model.bodies, model.kept), 1.0, model.share)
     oblateness = whole.oblateness * (1.0 if model.keeps_j2 else model.share)
     return whole._replace(gm=whole.gm * strengths, table=table, oblateness=oblateness)
+
+
+forgetters.append(_faded.cache_clear)

@@ -1,21 +1,23 @@
-"""Instants, and their spelling in UTC, TAI, TT and TDB."""
+"""Instants, and their spelling in UTC, TAI, GPS, TT and TDB."""
 
 import math
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
+from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import DAY_S
 from moonshoot.dynamics._errors import InputError
+from moonshoot.dynamics._spelling import as_iso
 from moonshoot.dynamics._spice import spice
 
-_SCALES = ("UTC", "TDB", "TT", "TAI")
+_SCALES = ("UTC", "TDB", "TT", "TAI", "GPS")
 _J2000 = datetime(2000, 1, 1, 12)
-_TT_MINUS_TAI_S = 32.184
+_TT_MINUS_TAI_S, _TAI_MINUS_GPS_S = 32.184, 19.0
 _ISO = re.compile(
     r"(?P<year>\d{4})-(?:(?P<month>\d\d)-(?P<day>\d\d)|(?P<ordinal>\d{3}))"
     r"(?:[T ](?P<hour>\d\d):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d*)?))?)?"
-    r"(?P<zulu>Z)?(?:\s*(?P<scale>[A-Z]+))?",
+    r"(?P<zone>Z|[+-][01]\d:?[0-5]\d)?(?:\s*(?P<scale>[A-Z][A-Z\d]*))?",
     re.ASCII,
 )
 
@@ -32,30 +34,42 @@ class Epoch:
 
     @classmethod
     def parse(cls, text: str, scale: str = "UTC") -> "Epoch":
-        """Read an ISO date such as `2022-11-17T00:00:00 TDB`; `scale` holds if it names none."""
-        match = _ISO.fullmatch(text.strip().upper())
+        """Read a date such as `2022-11-17T00:00:00 TDB`; `scale` holds if it names none.
+
+        It may also be written as `2022-321T00:00`, `2022 NOV 17 00:00`, `JD 2459900.5` or
+        `MJD 59900`. One with an offset, such as `+02:00`, is UTC.
+        """
+        require("a date", text, str, "text")
+        match = _ISO.fullmatch(as_iso(text[:100]))
         if not match:
             raise InputError(
-                f"cannot read the date {text!r}; write it as 2022-11-17T00:00:00, "
+                f"cannot read the date {text!r:.60}; write it as 2022-11-17T00:00:00, "
                 f"followed by one of {', '.join(_SCALES)} unless it is UTC"
             )
         scale = _known(match["scale"] or scale)
-        if match["zulu"] and match["scale"] not in (None, "UTC"):
-            raise InputError(f"{text!r} claims to be both UTC and {scale}; drop the Z")
+        zone = match["zone"] or "Z"
+        if match["zone"] and match["scale"] not in (None, "UTC"):
+            raise InputError(f"{text!r} claims to be both UTC and {scale}; drop the {zone}")
+        scale = scale if zone == "Z" else "UTC"
         hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
         second = float(match["second"] or 0)
         try:
             day = _calendar_day(match)
             start = datetime(day.year, day.month, day.day, hour, minute)
+            if zone != "Z":
+                start -= int(zone[0] + "1") * timedelta(
+                    hours=int(zone[1:3]), minutes=int(zone[-2:])
+                )
         except (ValueError, OverflowError) as error:
             raise InputError(f"{text!r} is no date: {error}") from None
         minute_s = (start - _J2000).total_seconds()
-        leaps, next_leaps = (_tai_minus_utc(minute_s + s) for s in (0, 60))
-        if second >= 60 + (next_leaps - leaps if scale == "UTC" else 0):
+        leaps, next_leaps = (_tai_minus_utc(minute_s + s) if scale == "UTC" else 0 for s in (0, 60))
+        if second >= 60 + next_leaps - leaps:
             raise InputError(f"{text!r} is no date: that minute has no second {int(second)}")
         if scale == "TDB":
             return cls(minute_s + second)
-        offset = {"TT": 0.0, "TAI": _TT_MINUS_TAI_S, "UTC": _TT_MINUS_TAI_S + leaps}[scale]
+        offset = 0.0 if scale == "TT" else _TT_MINUS_TAI_S + leaps
+        offset += _TAI_MINUS_GPS_S * (scale == "GPS")
         with spice() as toolkit:
             return cls(toolkit.unitim(minute_s + (second + offset), "TT", "TDB"))
 

@@ -48,6 +48,19 @@ class State:
                     f"position_km is inside the {body.title()}: {distance:,.1f} km from its "
                     f"centre, and its radius is {BODIES[body].radius_km:,.1f} km"
                 )
+        self._hold(epoch, vector)
+
+    @classmethod
+    def _unchecked(cls, epoch: Epoch, vector: Array) -> "State":
+        """A file may hold the state of any body. It is checked when a flight starts from it."""
+        state = object.__new__(cls)
+        state._hold(epoch, vector)
+        return state
+
+    def _check(self) -> None:
+        State(self.epoch, self.position_km, self.velocity_km_s)
+
+    def _hold(self, epoch: Epoch, vector: Array) -> None:
         object.__setattr__(self, "epoch", epoch)
         object.__setattr__(self, "position_km", tuple(vector[:3].tolist()))
         object.__setattr__(self, "velocity_km_s", tuple(vector[3:].tolist()))

@@ -1,4 +1,4 @@
-"""Polynomial fits of DE440, so that compiled code on any thread never has to call SPICE.
+"""Polynomial fits of the ephemeris, so that compiled code on any thread never has to call SPICE.
 
 There is a fit about every half day of TDB, on a grid that does not depend on the arcs being
 flown. An arc therefore gives the same numbers alone, in any batch and in any process.
@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 from moonshoot.dynamics._constants import BODIES, DAY_S, EARTH_J2, Array
 from moonshoot.dynamics._errors import InputError
 from moonshoot.dynamics._kernel.series import Field
-from moonshoot.dynamics._spice import ephemeris_span, read_states, require_covered
+from moonshoot.dynamics._spice import ephemeris_span, forgetters, read_states, require_covered
 
 MAX_SPAN_YEARS = 200
 _SPACING_S = DAY_S / 2
@@ -89,6 +89,9 @@ def _block(bodies: tuple[str, ...], index: int) -> Array:
         table[:, row, : degree + 1] = fits
         table[:, row, 0] += centres
     return table
+
+
+forgetters += [_field.cache_clear, _block.cache_clear]
 
 
 @cache

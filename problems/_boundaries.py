@@ -39,6 +39,7 @@ class _Boundary(Phase):
                 )
             if self.window is not None:
                 raise InputError("a State has its own epoch, so it takes no window")
+            target._check()
         elif isinstance(target, Conic):
             model._index(target.body)
         elif isinstance(target, ClosedOrbit):

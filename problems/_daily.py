@@ -49,7 +49,7 @@ class _DailySearch(Search):
         date, reason = min(self.survey.failures.items())
         return f"no date has one. For {date}, {reason}"
 
-    def _run(self, crew: Crew) -> None:
+    def run(self, crew: Crew) -> None:
         for date, outcome in self._mission._design(crew, self.survey):
             kept = self._kept.get(date)
             if isinstance(outcome, Candidate):

@@ -1,11 +1,13 @@
 """Missions that are one problem: many guesses, each optimised briefly, and the best to the end."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from moonshoot.dynamics import EphemerisModel, MoonshootError, Trajectory
+from moonshoot.dynamics._checks import require
 from moonshoot.initial_guess import Route
 from moonshoot.problems._mission import MAX_CANDIDATES, MAX_TOF_DAYS, Mission
 from moonshoot.problems._problem import Problem
@@ -18,10 +20,16 @@ _FIRST_DRAFTS, _FIRST_SOLUTIONS = 8, 2
 _ROUNDS_OF_FINISHING = 4
 
 
+class _Given(NamedTuple):
+    trajectory: Trajectory
+    predicted_dv_m_s: float
+
+
 class FamilyMission(Mission):
     """One problem, and a way to find guesses for it. Its solutions are of distinct families."""
 
     solutions: int
+    guess: Trajectory | None
     # What to relax when no guess becomes flyable.
     _advice: ClassVar[str]
 
@@ -33,6 +41,12 @@ class FamilyMission(Mission):
     @abstractmethod
     def _find(self, crew: Crew) -> Found:
         """At least one guess, or else `NoSolution`."""
+
+    def _given(self) -> Found:
+        assert self.guess is not None
+        path = Trajectory(self._model, self.guess.segments)
+        burns_m_s = sum(1e3 * math.hypot(*dv) for _, dv in path.impulses)
+        return Found([_Given(path, burns_m_s)], None)
 
     def _objection(self, solution: Solution) -> str:
         """Why a solution of the problem is still not what was asked for, if it is not."""
@@ -54,6 +68,7 @@ class FamilyMission(Mission):
     def _check_limits(self, most_days: float = MAX_TOF_DAYS) -> None:
         super()._check_limits(most_days)
         self._check_range("solutions", 1, MAX_CANDIDATES)
+        require("guess", self.guess, Trajectory | None, "a Trajectory")
 
 
 class _FamilySearch(Search):
@@ -79,9 +94,9 @@ class _FamilySearch(Search):
             f"{self._complaints[0]}). {self._mission._advice}"
         )
 
-    def _run(self, crew: Crew) -> None:
+    def run(self, crew: Crew) -> None:
         mission, self._map, self._progress = self._mission, crew.map, crew.progress
-        self.survey.found = mission._find(crew)
+        self.survey.found = mission._find(crew) if mission.guess is None else mission._given()
         guesses = self.survey.found.guesses
         self._draft(guesses, range(len(guesses))[:_FIRST_DRAFTS])
         self._finish(min(_FIRST_SOLUTIONS, mission.solutions))

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from itertools import islice, zip_longest
 from typing import NamedTuple
 
-from moonshoot.dynamics import EphemerisModel, InputError
+from moonshoot.dynamics import EphemerisModel, InputError, Trajectory
 from moonshoot.dynamics._checks import require, require_numbers
 from moonshoot.dynamics._constants import DAY_S, MOON_DISTANCE_KM
 from moonshoot.initial_guess import Captures, Sketch
@@ -45,6 +45,7 @@ class LowEnergy(FamilyMission):
     `closures` datings of a route's sketches are corrected in the ephemeris, `candidates` of those
     are optimised briefly, and the best to the end, until `solutions` families have converged.
     A least altitude defaults to 300 km at the Earth and 100 at the Moon, or the orbit's if lower.
+    A `guess` replaces the search.
     """
 
     launch: Launch
@@ -61,6 +62,7 @@ class LowEnergy(FamilyMission):
     closures: int = 3000
     candidates: int = 40
     solutions: int = 6
+    guess: Trajectory | None = None
 
     _advice = "Widen the window, raise max_tof_days or closures, or lower the altitudes"
 
@@ -114,6 +116,9 @@ class LowEnergy(FamilyMission):
         return sorted((sketch for sketches in routes for sketch in sketches), key=rank)
 
     def _find(self, crew: Crew) -> Found:
+        return crew.search("Routes on the graph", self._closed)
+
+    def _closed(self, crew: Crew) -> Found:
         search = self._search(crew.workers)
         crew.progress("Routes on the graph", 0.0)
         with _refusing():

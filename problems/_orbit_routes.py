@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from moonshoot.dynamics import EphemerisModel, MoonshootError, Segment, Trajectory
 from moonshoot.initial_guess import GraphRoute
 from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
@@ -53,9 +51,9 @@ class RouteSearch(Search):
             f"{self._complaints[0]}). Raise candidates, points or max_tof_days"
         )
 
-    def _run(self, crew: Crew) -> None:
+    def run(self, crew: Crew) -> None:
         mission = self._mission
-        atlas = mission._atlas(crew.progress, crew.workers)
+        atlas = crew.search("Graph", lambda own: mission._atlas(own.progress, own.workers))
         # The longest take longest to solve, so they go first.
         jobs = [(days, route) for days in reversed(atlas.routes) for route in atlas.routes[days]]
         self.survey.found = Found([route for _, route in jobs], atlas)

@@ -103,7 +103,8 @@ class Phasing(DailyMission):
 
     def _design(self, crew: Crew, survey: Survey) -> Iterator[Outcome]:
         crew.progress("The translunar orbit", 0.0)
-        nominal = self._nominal
+        nominal = crew.search("The translunar orbit", lambda _: self._nominal)
+        self.__dict__["_nominal"] = nominal
         survey.found = Found((), nominal)
         crew.progress("The translunar orbit", 1.0)
         crew.progress("Launch dates", 0.0)

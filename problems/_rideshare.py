@@ -39,7 +39,7 @@ class Rideshare(FamilyMission):
     """From a separation state to a `Stay` in a periodic orbit, by apogee patching.
 
     The best guess of each of `candidates` families is optimised briefly, and the best of those to
-    the end, until `solutions` distinct families have converged.
+    the end, until `solutions` distinct families have converged. A `guess` replaces the search.
     """
 
     departure: State
@@ -52,6 +52,7 @@ class Rideshare(FamilyMission):
     grid: PatchingGrid = field(default_factory=PatchingGrid)
     candidates: int = 60
     solutions: int = 8
+    guess: Trajectory | None = None
 
     _advice = "Raise max_tof_days or tolerance_km, or lower the altitudes"
 
@@ -59,6 +60,7 @@ class Rideshare(FamilyMission):
         require_numbers(self)
         if not isinstance(self.departure, State) or not isinstance(self.stay, Stay):
             raise InputError("a Rideshare takes a State and a Stay")
+        self.departure._check()
         self.stay._check(EphemerisModel())
         self._check_limits()
         shortest = self.first_burn_after_hours / 24 + SHORTEST_TRANSFER_DAYS
@@ -93,6 +95,9 @@ class Rideshare(FamilyMission):
 
     def _find(self, crew: Crew) -> Found:
         before_burn, orbits = _before_first_burn(self), self._quasi_halos(crew)
+        return crew.search("Apogee patching", partial(self._patched, before_burn, orbits))
+
+    def _patched(self, before_burn: Trajectory, orbits: list[Trajectory], crew: Crew) -> Found:
         crew.progress("Apogee patching", 0.0)
         insertion_m_s = self.stay.orbit._entry_m_s(self.grid.max_insertion_m_s)
         patching = patch_apogees(

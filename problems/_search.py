@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from moonshoot.dynamics import Trajectory
-from moonshoot.dynamics._batch import available_cores
 from moonshoot.problems._solution import Solution
-from moonshoot.problems._workers import Map, worker_map
+from moonshoot.problems._workers import Map, Pool
+
+_T = TypeVar("_T")
 
 
 class Start(Protocol):
@@ -22,11 +23,31 @@ class Start(Protocol):
 
 
 class Crew(NamedTuple):
-    """A `map` over so many processes, and where to tell a stage's name and the share of it done."""
+    """A pool of workers, and where to tell a stage's name and the share of it done."""
 
-    map: Map
-    workers: int
+    pool: Pool
     progress: Callable[[str, float], None]
+
+    @property
+    def map(self) -> Map:
+        return self.pool.map
+
+    @property
+    def workers(self) -> int:
+        return self.pool.workers
+
+    def search(self, stage: str, job: Callable[["Crew"], _T]) -> _T:
+        """A job that spreads over threads. With a cluster it is one unit, on a worker."""
+        if not self.pool.is_remote:
+            return job(self)
+        self.progress(stage, 0.0)
+        found: _T = self.pool.result(self.pool.submit(job, Crew(Pool(), _untold)))
+        self.progress(stage, 1.0)
+        return found
+
+
+def _untold(stage: str, share: float) -> None:
+    pass
 
 
 class Found(NamedTuple):
@@ -79,10 +100,5 @@ class Search(ABC):
     def advice(self) -> str:
         """Why there is no solution, and what to relax."""
 
-    def run(self, progress: Callable[[str, float], None], workers: int | None) -> None:
-        workers = workers or available_cores()
-        with worker_map(workers) as shared:
-            self._run(Crew(shared, workers, progress))
-
     @abstractmethod
-    def _run(self, crew: Crew) -> None: ...
+    def run(self, crew: Crew) -> None: ...

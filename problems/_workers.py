@@ -1,38 +1,130 @@
-"""Solves on every core. IPOPT's linear solver cannot share a process, so these are processes."""
+"""Where units of work run: here, in a process for each core, or on a Dask cluster.
 
+IPOPT's linear solver cannot share a process, so workers are never threads.
+"""
+
+import os
 import signal
+import threading
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import closing
+from numbers import Integral
 from typing import Any
 
 from loky import ProcessPoolExecutor
 
+from moonshoot.dynamics import InputError, MoonshootError
+from moonshoot.dynamics._batch import available_cores, limit_threads
+from moonshoot.dynamics._spice import kernels_in_use, select_kernels
+
+MAX_WORKERS = 256
 # Each worker has a core to itself, so its libraries must not start threads of their own.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 Map = Callable[..., Iterator[Any]]
 
 
-@contextmanager
-def worker_map(workers: int) -> Iterator[Map]:
-    """A `map` over that many processes. Leaving the block, for any reason, ends them at once."""
-    if workers == 1:
-        yield map
-        return
-    # Unlike multiprocessing, loky does not run the user's script again in each worker.
-    pool = ProcessPoolExecutor(workers, initializer=_leave_ctrl_c_to_parent, env=_ONE_THREAD)
+class WorkerLost(MoonshootError):
+    """A worker died while it had a unit of work."""
 
-    def ordered(function: Callable[..., Any], *columns: Any) -> Iterator[Any]:
+
+class Pool:
+    """One worker, which is this very process. `room` is how many units keep a pool busy."""
+
+    workers, is_remote = 1, False
+
+    @property
+    def room(self) -> int:
+        return 1
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        with limit_threads(1):
+            future.set_result(function(*arguments))
+        return future
+
+    def result(self, future: Future[Any]) -> Any:
+        return future.result()
+
+    def map(self, function: Callable[..., Any], *columns: Any) -> Iterator[Any]:
+        if type(self) is Pool:
+            return map(function, *columns)
         # Executor.map cancels what is left when it is abandoned, which upsets a forced shutdown.
-        futures: list[Future[Any]] = [pool.submit(function, *r) for r in zip(*columns, strict=True)]
-        return (future.result() for future in futures)
+        futures = [self.submit(function, *row) for row in zip(*columns, strict=True)]
+        return (self.result(future) for future in futures)
 
-    try:
-        yield ordered
-    finally:
-        pool.shutdown(kill_workers=True)
+    def close(self) -> None:
+        """End all work at once."""
 
 
-def _leave_ctrl_c_to_parent() -> None:
+class _Processes(Pool):
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._executor = self._started()
+
+    def _started(self) -> Any:
+        # Unlike multiprocessing, loky does not run the user's script again in each worker.
+        settings = os.getpid(), kernels_in_use()
+        return ProcessPoolExecutor(
+            self.workers, initializer=_settle_in, initargs=settings, env=_ONE_THREAD
+        )
+
+    @property
+    def room(self) -> int:
+        return self.workers + 1
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        try:
+            future: Future[Any] = self._executor.submit(_alone, function, *arguments)
+        except BrokenExecutor:
+            self._executor = self._started()
+            return self.submit(function, *arguments)
+        return future
+
+    def result(self, future: Future[Any]) -> Any:
+        try:
+            return future.result()
+        except BrokenExecutor:
+            raise WorkerLost("a worker was killed, perhaps for want of memory; use fewer") from None
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+
+def open_pool(
+    workers: int | None, scheduler: str | None, progress: Callable[[str, float], None]
+) -> closing[Pool]:
+    """Leaving its block, for any reason, ends the work."""
+    if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= MAX_WORKERS):
+        raise InputError(f"workers must be from 1 to {MAX_WORKERS}, not {workers}")
+    if scheduler is not None:
+        if workers is not None:
+            raise InputError("a scheduler has its own workers, so give one or the other")
+        from moonshoot.problems._cluster import Cluster
+
+        return closing(Cluster(scheduler, progress))
+    workers = workers or available_cores()
+    return closing(Pool() if workers == 1 else _Processes(workers))
+
+
+def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
+    with limit_threads(1):
+        return function(*arguments)
+
+
+def _settle_in(parent: int, kernels: tuple[str, ...]) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
+    elif os.name == "posix":
+        os._exit(1)
+    select_kernels(kernels)

@@ -14,7 +14,7 @@ from moonshoot._kinds.launches import (
     orbit_summary,
 )
 from moonshoot._kinds.orbits import StayTarget, stay_summary
-from moonshoot._kinds.tables import Count, File, Limits, Table, blaming
+from moonshoot._kinds.tables import Count, FamilySearch, File, Limits, blaming
 from moonshoot.initial_guess._tisserand.guesses import Closed
 from moonshoot.problems import Insertion, LowEnergy, Stay
 from moonshoot.problems._search import Candidate
@@ -22,13 +22,11 @@ from moonshoot.problems._search import Candidate
 _Word = Annotated[str, BeforeValidator(lambda w: w.strip().lower() if isinstance(w, str) else w)]
 
 
-class _Search(Table):
+class _Search(FamilySearch):
     route: list[_Word] | None = None
     capture_legs: Count | None = None
     max_capture_m_s: float | None = None
     closures: Count | None = None
-    candidates: Count | None = None
-    solutions: Count | None = None
 
 
 class _LowEnergyFile(File):
@@ -38,7 +36,7 @@ class _LowEnergyFile(File):
     search: _Search = _Search()
 
     def _to(self, target: Stay | Insertion) -> LowEnergy:
-        settings = self.limits.given() | self.model.given() | self.search.given()
+        settings = self.limits.given() | self.model.given() | self.search.settings()
         return LowEnergy(self.launch.launch(), target, **settings)
 
 
@@ -69,7 +67,8 @@ def describe(mission: LowEnergy) -> dict[str, Any]:
 
 def details(candidate: Candidate) -> dict[str, Any]:
     guess = candidate.guess
-    assert isinstance(guess, Closed)
+    if not isinstance(guess, Closed):
+        return launched(candidate.solution)
     sketch = guess.sketch
     return launched(candidate.solution) | {
         "route": sketch.route,

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from moonshoot._readers import read_trajectory
 from moonshoot.dynamics import Epoch, InputError
 from moonshoot.problems._mission import Mission
 
@@ -23,6 +24,8 @@ def words(*choices: str) -> BeforeValidator:
 
 def as_iso(epoch: Any) -> Any:
     """TOML has dates of its own, which are UTC unless they carry an offset."""
+    if type(epoch) in (int, float):
+        return repr(epoch)
     if isinstance(epoch, datetime) and epoch.tzinfo and 1 < epoch.year < 9999:
         epoch = epoch.astimezone(UTC).replace(tzinfo=None)
     return epoch.isoformat() if isinstance(epoch, date) else epoch
@@ -33,6 +36,7 @@ Date = Annotated[str, BeforeValidator(as_iso)]
 FilePath = Annotated[
     str, Field(min_length=1), AfterValidator(lambda name, info: str(info.context["folder"] / name))
 ]
+_ONE_OR_MORE = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
 Count = Annotated[
     int, BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)
 ]
@@ -47,11 +51,32 @@ class Table(BaseModel):
         return self.model_dump(include=set(keys) or None, exclude_none=True)
 
 
+class FamilySearch(Table):
+    candidates: Count | None = None
+    solutions: Count | None = None
+    guess: FilePath | None = None
+
+    def settings(self, *keys: str) -> dict[str, Any]:
+        settings = self.given(*keys)
+        if self.guess is not None:
+            with blaming("[search] guess:"):
+                settings["guess"] = read_trajectory(self.guess)
+        return settings
+
+
 class Limits(Table):
     max_tof_days: float | None = None
     first_burn_after_hours: float | None = None
     min_moon_altitude_km: float | None = None
     min_earth_altitude_km: float | None = None
+
+
+class SweepTable(Table):
+    dates: Annotated[list[Date], Field(min_length=2, max_length=2)] | None = None
+    step_days: float = Field(default=1.0, ge=1e-4, le=366)
+    states: Annotated[list[FilePath], _ONE_OR_MORE] | None = None
+    values: dict[str, Any] = {}
+    reports: bool = False
 
 
 class File(Table):
@@ -60,6 +85,8 @@ class File(Table):
     format: int = FORMAT
     kind: str
     name: str | None = Field(default=None, min_length=1, max_length=200)
+    kernels: Annotated[list[FilePath], _ONE_OR_MORE] = []
+    sweep: SweepTable = SweepTable()
 
     def mission(self) -> Mission:
         raise NotImplementedError

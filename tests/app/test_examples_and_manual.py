@@ -114,6 +114,7 @@ def test_the_low_energy_search_matches_topputo():
         "README.md",
         "docs/tutorial.md",
         "docs/api.md",
+        "docs/files.md",
         "docs/low-energy.md",
         "docs/orbit-graph.md",
         "docs/phasing.md",

@@ -86,11 +86,11 @@ def test_windows_files_with_trailing_spaces(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("CENTER_NAME = EARTH", "CENTER_NAME = MOON", "segment 1: CENTER_NAME is MOON"),
-        ("EME2000", "TOD", "REF_FRAME is TOD"),
-        ("= TDB", "= GPS", "unknown time scale 'GPS'"),
+        ("CENTER_NAME = EARTH", "CENTER_NAME = VULCAN", "segment 1: the centre 'VULCAN'"),
+        ("EME2000", "ITRF2000", "the frame ITRF2000 is not supported"),
+        ("= TDB", "= UT1", "unknown time scale 'UT1'"),
         ("-150817.79000000", "NaN", "line 19"),
-        ("CCSDS_OEM_VERS", "hello", "not a CCSDS OEM"),
+        ("CCSDS_OEM_VERS", "hello", "no known format"),
     ],
 )
 def test_bad_files_exit_2(command, text, old, new, message):

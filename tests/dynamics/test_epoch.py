@@ -26,7 +26,25 @@ def test_j2000_is_the_origin_and_tai_is_32_184_seconds_behind_tt():
 
 
 @pytest.mark.parametrize(
-    "text", ["2022-11-17 06:30:00", "2022-11-17t06:30z", " 2022-321T06:30:00.000 utc "]
+    "text",
+    [
+        "2022-11-17 06:30:00",
+        "2022-11-17t06:30z",
+        " 2022-321T06:30:00.000 utc ",
+        "2022-321 // 06:30",
+        "2022:321:06:30:00",
+        "2022 NOV 17 06:30",
+        "A.D. 2022-Nov-17 06:30:00.0000",
+        "17 Nov 2022 6:30:00,000",
+        "November 17, 2022 06:30 (UTC)",
+        "2022/11/17 06:30",
+        "2022-11-17T08:00:00+01:30",
+        "2022-11-16T22:30-0800",
+        "JD 2459900.77083333333333",
+        "jdutc2459900.77083333333333",
+        "2459900.77083333333333",
+        "MJD 59900.27083333333333 UTC",
+    ],
 )
 def test_other_spellings_of_one_instant(text):
     assert Epoch.parse(text) == Epoch.parse("2022-11-17T06:30:00")
@@ -44,6 +62,12 @@ def test_text_round_trips_to_a_microsecond(seconds, scale):
     assert Epoch.parse(f"{text} {scale}").tdb_s == pytest.approx(seconds, abs=1.5e-6)
 
 
+def test_gps_time_is_18_seconds_ahead_of_utc():
+    gps, utc = Epoch.parse("2022-11-17T00:00:18 GPS"), Epoch.parse("2022-11-17")
+    assert gps.tdb_s == pytest.approx(utc.tdb_s, abs=1e-6)
+    assert utc.iso("GPS", 0) == "2022-11-17T00:00:18"
+
+
 def test_rounding_carries_into_the_next_day():
     assert Epoch.parse("2022-12-31T23:59:59.9996 TDB").iso() == "2023-01-01T00:00:00.000"
 
@@ -55,8 +79,13 @@ def test_rounding_carries_into_the_next_day():
         ("2022-366", "no day 366"),
         ("2017-12-31T23:59:60", "no second 60"),
         ("2016-12-31T23:59:60 TDB", "no second 60"),
-        ("01/02/2024", "write it as"),
-        ("2022-11-17T00:00:00 GPS", "unknown time scale"),
+        ("01/02/2024", "ambiguous.*write it as"),
+        ("17.11.22 06:30", "ambiguous"),
+        ("17-Nov-22", "ambiguous"),
+        ("59900.5", "write JD or MJD"),
+        ("MJD 999999999", "is it JD or MJD"),
+        ("2022 Foo 17", "cannot read"),
+        ("2022-11-17T00:00:00 UT1", "unknown time scale"),
         ("2022-11-17T00:00:00Z TDB", "both UTC and TDB"),
     ],
 )
