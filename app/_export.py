@@ -1,6 +1,7 @@
 """Trajectories for other tools: SPICE's SPK, and burns and states as CSV."""
 
 import csv
+import os
 import tempfile
 from collections.abc import Iterable, Sequence
 from io import StringIO
@@ -13,7 +14,7 @@ import numpy as np
 
 from moonshoot._directory import write_files
 from moonshoot._oem import ascii_label, record_times
-from moonshoot._readers import Given, read
+from moonshoot._readers import Given, naming, read
 from moonshoot.dynamics import Epoch, InputError, Segment, Trajectory
 from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import DAY_S
@@ -46,9 +47,9 @@ def export(
         raise InputError(f"{path} must end in {'.csv' if burns else '.bsp or .csv'}")
     if not (isinstance(body, Integral) and -(2**31) < body < 0):
         raise InputError(f"body must be a negative whole number, as a spacecraft's is, not {body}")
-    if path.exists() and not overwrite:
+    if os.path.lexists(path) and not overwrite:
         raise InputError(f"{path} exists; choose another name, or ask to overwrite it")
-    own, segments = _records(source)
+    own, segments = _records(source, dense=suffix != ".csv")
     name = name or own or "SPACECRAFT"
     table = _burns if burns else _states
     content = csv_text(table(segments, name)) if suffix == ".csv" else _spk(segments, name, body)
@@ -71,11 +72,14 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
-def _records(source: Solution | Trajectory | str | Path) -> tuple[str, list[Segment]]:
-    """A file's records stay as they are. A trajectory's are those of its OEM."""
+def _records(source: Solution | Trajectory | str | Path, dense: bool) -> tuple[str, list[Segment]]:
+    """A trajectory's are those of its OEM. A file's are its own, and more if `dense`."""
     if isinstance(source, str | Path):
         ephemeris = read(source, Given(), sampled=True)
-        return ephemeris.name, [piece.from_earth for piece in ephemeris.pieces]
+        with naming(source):
+            return ephemeris.name, [
+                p.filled_in() if dense else p.from_earth for p in ephemeris.pieces
+            ]
     path = source.trajectory if isinstance(source, Solution) else source
     if not isinstance(path.model, DatedModel):
         raise InputError("only a trajectory with dates can be exported; refine it first")

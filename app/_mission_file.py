@@ -88,6 +88,12 @@ def _checked(tables: dict[str, Any], folder: Path) -> File:
             f"format is {tables['format']!r}, but this version of moonshoot reads format {FORMAT}"
         )
     kind = _choice(tables.get("kind"), "kind", KINDS)
+    if (
+        isinstance(sweep := tables.get("sweep"), dict)
+        and "states" in sweep
+        and kind is KINDS["rideshare"]
+    ):
+        tables = {"departure": {}} | tables
     target = tables.get("target")
     usual = next(iter(kind.files))
     family = target.get("family", usual) if isinstance(target, dict) and usual else usual
@@ -108,7 +114,9 @@ def _choice(word: Any, key: str, choices: dict[str, _T]) -> _T:
     if word is None:
         raise InputError(f"{key} is missing; choose from {', '.join(choices)}")
     if not isinstance(word, str) or word.strip().lower() not in choices:
-        raise InputError(f"{key} must be {' or '.join(map(repr, choices))}, not {word!r:.60}")
+        *most, last = map(repr, choices)
+        listed = f"{', '.join(most)} or {last}" if most else last
+        raise InputError(f"{key} must be {listed}, not {word!r:.60}")
     return choices[word.strip().lower()]
 
 

@@ -18,13 +18,14 @@ _MAX_TITLE_LINES = 200
 class Table(NamedTuple):
     """The cells of each column, and the line of the file that each row is on.
 
-    `titles` are the columns' as they were written, and `above` has the lines before them.
+    `titles` are the columns' as they were written, and `notes` the lines before them and all
+    comments. Of two columns with one name, the second is `name 2`.
     """
 
     columns: dict[str, list[str]]
     lines: list[int]
     titles: dict[str, str]
-    above: list[str]
+    notes: list[str]
 
     def numbers(self, name: str) -> Array:
         return np.array(
@@ -75,10 +76,20 @@ def read_table(
         raise InputError(f"this is not a table: {error}") from None
     if not rows:
         raise InputError("it has a header, but no rows")
-    # Of two columns for one thing, such as two kinds of date, the first counts.
-    places = {name: names.index(name) for name in names}
-    columns = {name: [row[i] for row in rows] for name, i in places.items()}
-    return Table(columns, numbers, {name: titles[i] for name, i in places.items()}, lines[:start])
+    _require_one_mark([row[names.index(n)] for row in rows for n in needed if n != "epoch"])
+    keys = [f"{n} {names[: i + 1].count(n)}".removesuffix(" 1") for i, n in enumerate(names)]
+    columns = {key: [row[i] for row in rows] for i, key in enumerate(keys)}
+    notes = lines[:start] + [line for line in lines[start:] if line.lstrip().startswith("#")]
+    return Table(columns, numbers, dict(zip(keys, titles, strict=True)), notes)
+
+
+def _require_one_mark(cells: list[str]) -> None:
+    comma, point = (next((cell for cell in cells if mark in cell), None) for mark in ",.")
+    if comma and point:
+        raise InputError(
+            f"it has both {comma:.30} and {point:.30}, so one of the marks separates thousands; "
+            "save it without those"
+        )
 
 
 def _header(

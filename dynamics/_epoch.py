@@ -41,7 +41,7 @@ class Epoch:
         """
         require("a date", text, str, "text")
         match = _ISO.fullmatch(as_iso(text[:100]))
-        if not match:
+        if not match or (match["zone"] not in (None, "Z") and not match["hour"]):
             raise InputError(
                 f"cannot read the date {text!r:.60}; write it as 2022-11-17T00:00:00, "
                 f"followed by one of {', '.join(_SCALES)} unless it is UTC"

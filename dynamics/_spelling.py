@@ -38,7 +38,7 @@ _CALENDAR = [
         r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
         rf"(?P<year>\d{{4}})[-/ ]{_MONTH}[-/ ](?P<day>\d\d?)",
         rf"(?P<day>\d\d?)[-/ ]{_MONTH}[-/ ](?P<year>\d{{4}})",
-        rf"{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})",
+        rf"{_MONTH} (?P<day>\d\d?)(?:, ?| )(?P<year>\d{{4}})",
         r"(?P<year>\d{4})[-/: ](?P<ordinal>\d{3})(?: ?//)?",
     )
 ]
@@ -48,7 +48,11 @@ _AMBIGUOUS = re.compile(r"\d\d?[-/. ](?:\d\d?|[A-Z]{3})[-/. ]\d{2,4}\b.*", re.AS
 def as_iso(text: str) -> str:
     """Upper case, with any time scale last. What is not recognised is left for the caller."""
     words = " ".join(text.upper().replace("(", " ").replace(")", " ").split())
-    words = re.sub(r"(?<=\d),(?=\d)", ".", words.removeprefix("A.D. "))
+    words = re.sub(r"(:\d\d|\d{5}),(?=\d)", r"\1.", words.removeprefix("A.D. "))
+    words = re.sub(r" (?=[+-]\d\d:?\d\d$)", "", words)
+    words = re.sub(r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)", r"\1-\2-\3T\4:\5:\6", words)
+    if re.search(r"\d ?[AP]M\b", words):
+        raise InputError(f"cannot read the date {text!r:.60}; use the 24-hour clock")
     for pattern in _JULIAN:
         if match := pattern.fullmatch(words):
             return _from_julian(match, text)
@@ -71,10 +75,9 @@ def _from_julian(match: re.Match[str], text: str) -> str:
             "it as 2022-11-17T00:00:00"
         )
     days -= 0 if match["kind"] == "MJD" else _JD_OF_MJD_ZERO
-    try:
-        moment = _MJD_ZERO + timedelta(microseconds=round(days * 86_400_000_000))
-    except OverflowError:
-        raise InputError(f"{text!r:.60} is no date from year 1 to 9999; is it JD or MJD?") from None
+    if not _LIKELY_JD[0] < days + _JD_OF_MJD_ZERO < _LIKELY_JD[1]:
+        raise InputError(f"{text!r:.60} is no date from 1500 to 2700; is it JD or MJD?")
+    moment = _MJD_ZERO + timedelta(microseconds=round(days * 86_400_000_000))
     scales = " ".join(dict.fromkeys(filter(None, (match["early"], match["late"]))))
     return f"{moment.isoformat()} {scales}".strip()
 

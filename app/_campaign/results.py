@@ -121,6 +121,8 @@ def _picture(campaign: Campaign) -> bytes:
     has_insertion = any(case.insertion_m_s for case in campaign.cases)
     axes.set_xlabel(first, parse_math=False)
     axes.set_ylabel(f"least delta-v{', with the insertion' * has_insertion} (m/s)")
+    if (top := axes.get_ylim()[1]) < 1 or axes.get_ylim()[0] < 0:
+        axes.set_ylim(-0.08 * max(top, 1), max(top, 1))
     axes.grid(alpha=0.25)
     if (others or missing) and len(order) <= _MOST_LINES:
         figure.legend(loc="outside lower center", ncols=3, frameon=False)

@@ -102,7 +102,7 @@ def _axes(table: SweepTable, sheet: Sheet) -> dict[str, list[Choice]]:
     if table.states:
         if kind != "rideshare" or table.dates:
             raise InputError('states go with kind = "rideshare", and not with dates')
-        axes["state"] = _states(table.states)
+        axes["state"] = _states(table.states, sheet.tables.get("departure", {}))
     for key, values in _flattened(table.values).items():
         if key.count(".") != 1 or key.split(".")[0] in _FIXED_KEYS:
             raise InputError(
@@ -112,7 +112,11 @@ def _axes(table: SweepTable, sheet: Sheet) -> dict[str, list[Choice]]:
             raise InputError(f"the values of {key:.60} must be a list of one or more")
         axes[key] = [Choice(_plain(value), {key: value}) for value in values]
     changed = [key for axis in axes.values() for key in axis[0].changes]
-    if twice := [key for key in changed if changed.count(key) > 1]:
+    if twice := [
+        key
+        for key in changed
+        if changed.count(key) + changed.count(key.split(".")[0]) > 1 + ("." not in key)
+    ]:
         raise InputError(f"sets {twice[0]} in two ways")
     return axes
 
@@ -127,7 +131,9 @@ def _dates(table: SweepTable, kind: str, has_file: bool) -> list[Choice]:
     if kind not in _DATED and not has_file:
         raise InputError("dates need a launch window, a flyby window or a [departure] file")
     assert table.dates is not None
-    first, last = (datetime.fromisoformat(Epoch.parse(d).iso("UTC", 3)) for d in table.dates)
+    # Python has no leap second.
+    spelt = (Epoch.parse(date).iso("UTC", 3).replace(":60.", ":59.") for date in table.dates)
+    first, last = map(datetime.fromisoformat, spelt)
     step = timedelta(table.step_days)
     if last < first:
         raise InputError("dates are the first and the last, in that order")
@@ -146,8 +152,10 @@ def _dates(table: SweepTable, kind: str, has_file: bool) -> list[Choice]:
     return choices
 
 
-def _states(paths: list[str]) -> list[Choice]:
-    ephemerides = [read(path, Given()) for path in paths]
+def _states(paths: list[str], departure: dict[str, Any]) -> list[Choice]:
+    # Beside a typed state, the frame is that state's.
+    given = Given(*map(({} if "position_km" in departure else departure).get, Given._fields))
+    ephemerides = [read(path, given) for path in paths]
     _require_few(sum(len(piece.records.times) for each in ephemerides for piece in each.pieces))
     states = [state for each in ephemerides for state in states_of(each)]
     return [

@@ -9,7 +9,7 @@ import numpy as np
 
 from moonshoot.dynamics import InputError, from_frame
 from moonshoot.dynamics._constants import AU_KM, DAY_S, Array
-from moonshoot.dynamics._spice import read_states, require_covered, spice
+from moonshoot.dynamics._spice import ephemeris_name, read_states, require_covered, spice
 
 EARTH = 399
 _FRAMES = {
@@ -90,12 +90,13 @@ def centre_of(name: str) -> int:
 
 def scale_of(name: str) -> str:
     scale = name.strip().upper()
-    return {"ET": "TDB", "TDT": "TT", "UTCG": "UTC"}.get(scale, scale)
+    return {"ET": "TDB", "CT": "TDB", "TDT": "TT", "UTCG": "UTC"}.get(scale, scale)
 
 
 def unit_of(name: str, is_speed: bool) -> float:
     """In km or km/s, from such as `km`, `m/s`, `km_s` or `au-d`."""
-    length, *time = re.split(r"[/_\s-]+", re.sub(r"\^?-1$|per", " ", name.lower()).strip())
+    words = re.sub(r"^(k?m)p?s$", r"\1/s", name.lower().replace("\N{MINUS SIGN}", "-").strip())
+    length, *time = re.split(r"[/_\s-]+", re.sub(r"\^?-1$|per", " ", words).strip())
     if length not in _LENGTHS_KM or len(time) != is_speed or (time and time[0] not in _TIMES_S):
         known = "km/s, m/s, km/day or au/day" if is_speed else "km, m or au"
         raise InputError(f"the unit {name!r:.40} is not supported; use {known}")
@@ -103,8 +104,10 @@ def unit_of(name: str, is_speed: bool) -> float:
 
 
 def units_of(name: str) -> tuple[float, float]:
-    """Of position and of velocity, from the velocity's."""
-    return unit_of(re.split(r"[/_\s-]", name.strip())[0], False), unit_of(name, True)
+    """Of position and of velocity, from both or from the velocity's alone."""
+    length, _, speed = name.rpartition(",")
+    length = length or re.split(r"[/_\s-]", speed.strip())[0]
+    return unit_of(length, False), unit_of(speed, True)
 
 
 def in_eme2000(frame: str, times: Array, states: Array) -> Array:
@@ -122,4 +125,9 @@ def from_earth(centre: int, times: Array, states: Array) -> Array:
     if centre == EARTH:
         return states
     require_covered(times.min(), times.max())
-    return states + read_states(centre, times)
+    try:
+        return states + read_states(centre, times)
+    except InputError:
+        raise InputError(
+            f"{ephemeris_name()} cannot place body {centre}, its centre; give a kernel that has it"
+        ) from None

@@ -18,7 +18,9 @@ from moonshoot.dynamics import Epoch, InputError
 
 _AXES = "X", "Y", "Z", "VX", "VY", "VZ"
 _DATE = r"(?:A\.D\.|B\.C\.) *\d+-[A-Z]{3}-\d\d +[\d:]+(?:[.,]\d+)?"
-_RECORD = re.compile(rf"^ *(?:\d{{6,}}[.,]\d+ *=? *)?({_DATE}) *([A-Z]*)(.*)$", re.MULTILINE)
+_RECORD = re.compile(
+    rf"^ *(\d{{7}}[.,]\d+|(?={_DATE})) *=? *({_DATE})? *([A-Z][^\s,;]*)?(.*)$", re.M
+)
 
 
 def from_text(text: str, given: Given) -> Ephemeris:
@@ -43,12 +45,14 @@ def from_text(text: str, given: Given) -> Ephemeris:
     )
     length, speed = given.settled("units", stated("OUTPUT UNITS"), units_of)
     titles = header.rstrip("*\n ,;\t").rpartition("***")[2].strip("*\n")
-    named = re.search(r"JD(TDB|TT|UT)|DATE \((\w+) *\)", titles)
+    named = re.search(r"JD(TDB|TT|UT|CT)|DATE \((\w+) *\)", titles)
     scale = named and (named[1] or named[2])
     # Horizons' UT is UTC since 1962.
     scale = given.settled("time_scale", {"UT": "UTC"}.get(scale or "", scale), scale_of)
+    if re.search(r"UT[+-]\d", titles + body):
+        raise InputError("its times are in a time zone; ask Horizons for UT or TDB")
     is_csv = "\n" not in titles.strip() and bool(re.search("[,;]|\t", titles))
-    dates, states = _columns(titles, body) if is_csv else _blocks(body)
+    dates, states = _columns(titles, body) if is_csv else _blocks(body, scale)
     if not dates:
         raise InputError("it has no states between $$SOE and $$EOE")
     times = np.array([Epoch.parse(date, scale).tdb_s for date in dates])
@@ -100,14 +104,19 @@ def _columns(titles: str, body: str) -> tuple[list[str], list[list[float]]]:
     return dates, states
 
 
-def _blocks(body: str) -> tuple[list[str], list[list[float]]]:
+def _blocks(body: str, scale: str) -> tuple[list[str], list[list[float]]]:
     _, *parts = _RECORD.split(body)
-    require_few(len(parts) // 4)
-    states = []
-    for count, block in enumerate(parts[3::4], 1):
-        labelled = dict(re.findall(r"\b([A-Z_]+) *= *([^\s=]+)", block))
+    require_few(len(parts) // 5)
+    dates, states = [], []
+    for count in range(1, len(parts) // 5 + 1):
+        julian, date, label, rest, block = parts[5 * count - 5 : 5 * count]
+        pairs = re.findall(r"\b([A-Z_]+) *= *([^\s=]+)", block)
+        labelled = dict(pairs)
         cells = [labelled.get(axis) for axis in _AXES] if labelled else block.split()[:6]
-        if None in cells or len(cells) < 6:
-            raise InputError(f"record {count} does not have a position and a velocity")
+        if None in cells or len(cells) < 6 or len(labelled) < len(pairs) or ":" in rest + block:
+            raise InputError(f"record {count} is not a date, a position and a velocity")
+        if label and scale_of({"UT": "UTC"}.get(label, label)) != scale:
+            raise InputError(f"record {count} is in {label:.20}, but the table is in {scale}")
+        dates.append(date or f"JD {julian}")
         states.append([number(cell or "", f"record {count}") for cell in cells])
-    return parts[::4], states
+    return dates, states

@@ -19,14 +19,17 @@ from moonshoot.dynamics import Epoch, InputError
 from moonshoot.dynamics._constants import Array
 
 _AXES = "x", "y", "z", "vx", "vy", "vz"
-_SCALES = "utc|tdb|tt|tai|gps|et|ut1|tcb|tcg|ut"
-_TIME = re.compile(rf"(?:(?:epoch|time|date|datetime|t|calendar date) ?)?(m?jd)? ?({_SCALES})?")
+_SCALES = "utcg|utc|tdb|tt|tai|gps|et|ut1|tcb|tcg|ut"
+_WHEN = "epoch|timestamp|time|datetime|date|t|calendar date"
+_TIME = re.compile(rf"(?:(?:{_WHEN}) ?)?(m?jd)? ?({_SCALES})?(?: ?(?:{_WHEN}|gregorian))?")
+_CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d*)?)?")
+_PARTS_OF_A_DATE = {"hour", "minute", "second", "frac", "fraction"}
 _SPEED = re.compile(r"(?:v ?|vel |velocity |d)([xyz])(?: (.*))?|([xyz]) ?dot(?: (.*))?")
 _PLACE = re.compile(r"(?:r ?|pos |position )?([xyz])(?: (.*))?")
 # How a column, or a line above the header, may be called.
 _FACTS = {
     "centre": r"cent(?:re|er)(?: name| body)?|origin|central body",
-    "frame": r"(?:ref |reference )?frame",
+    "frame": r"(?:ref |reference )?frame|coordinate system",
     "time_scale": r"time (?:scale|system)|scale",
     "units": r"units?",
     "name": r"name|mission|object(?: name)?",
@@ -49,6 +52,9 @@ def from_text(text: str, given: Given) -> Ephemeris:
     if usual is not None and (factors != usual).any():
         raise InputError("the units of its columns are not the ones that are stated for it")
     times = _times(table, facts["time_scale"], given)
+    names = np.array(table.columns.get("name", [""] * len(times)))
+    if ((names[1:] != names[:-1]) & (np.diff(times) != 0)).any():
+        raise InputError("it has several objects at different epochs; give each a file of its own")
     states = np.column_stack([table.numbers(axis) for axis in _AXES]) * factors
     pieces = [Piece(run, centre) for run in runs(times, in_eme2000(frame, times, states))]
     return Ephemeris((facts["name"] or "").removeprefix("'"), pieces)
@@ -63,6 +69,8 @@ def _meaning(title: str) -> tuple[str, str]:
     words = _words(title)
     if words and (match := _TIME.fullmatch(words)):
         return "epoch", match[2] or ""
+    if re.search("sigma|std|err|cov", words):
+        return words, ""
     if match := _SPEED.fullmatch(words):
         return f"v{match[1] or match[3]}", match[2] or match[4] or ""
     if match := _PLACE.fullmatch(words):
@@ -73,8 +81,8 @@ def _meaning(title: str) -> tuple[str, str]:
 def _fact(table: Table, key: str) -> str | None:
     """From a column that is the same all the way down, or from a line such as `frame: ICRF`."""
     found = [cell for cell in table.columns.get(key, []) if cell]
-    for line in table.above:
-        match = re.fullmatch(r"[#\s\"]*([\w ]+?) *[:=,;\t][\s\"]*([^;,\"]+?)[\s,;\"]*", line[:200])
+    for line in table.notes:
+        match = re.fullmatch(r"[#\s\"]*([\w ]+?) *[:=,;\t][\s\"]*([^;\"]+?)[\s,;\"]*", line[:200])
         if match and re.fullmatch(_FACTS[key], _words(match[1])):
             found.append(match[2])
     if key != "name" and len(kinds := sorted({cell.upper() for cell in found})) > 1:
@@ -82,13 +90,32 @@ def _fact(table: Table, key: str) -> str | None:
     return found[0] if found else None
 
 
+def _dates(table: Table) -> tuple[str, list[str]]:
+    """The column that best tells the date, with the time of day if that is in another."""
+    if parts := _PARTS_OF_A_DATE & table.columns.keys():
+        raise InputError(
+            f"its column {min(parts)} is part of the date; put the whole in one column"
+        )
+    clocks = [key for key, cells in table.columns.items() if _CLOCK.fullmatch(cells[0])]
+    keys = [key for key in table.columns if key.startswith("epoch") and key not in clocks]
+    keys = [key for key in keys if _meaning(table.titles[key])[0] == "epoch"] or ["epoch"]
+    key = next((key for key in keys if _meaning(table.titles[key])[1]), keys[0])
+    cells = table.columns[key]
+    if clocks and ":" not in cells[0] and "jd" not in table.titles[key].lower():
+        scale = _meaning(table.titles[clocks[0]])[1]
+        pairs = zip(cells, table.columns[clocks[0]], strict=True)
+        cells = [f"{day} {clock} {scale}".strip() for day, clock in pairs]
+    return key, cells
+
+
 def _times(table: Table, stated: str | None, given: Given) -> Array:
-    title = _TIME.fullmatch(_words(table.titles["epoch"]))
+    key, cells = _dates(table)
+    title = _TIME.fullmatch(_words(table.titles[key]))
     assert title is not None
     if stated and title[2] and scale_of(stated) != scale_of(title[2]):
         raise InputError(f"it has more than one time scale: {stated}, {title[2].upper()}")
     stated, times = stated or title[2], []
-    for cell, line in zip(table.columns["epoch"], table.lines, strict=True):
+    for cell, line in zip(cells, table.lines, strict=True):
         own = _SCALE_IN_CELL.search(cell)
         in_cell = own and (own[3] or "UTC")
         if in_cell and stated and scale_of(in_cell) != scale_of(stated):

@@ -45,6 +45,22 @@ class Piece:
         times, states = self.records.times, self.records.states
         return Segment(times, from_earth(self.centre, times, states))
 
+    def filled_in(self) -> Segment:
+        """From the Earth, with records added until a cubic between two misses by 10 m at most."""
+        times, states = self.from_earth.times, self.from_earth.states
+        rows = np.arange(len(times) - 1)
+        while len(rows):
+            spans, (a, b) = np.diff(times)[rows], states[[rows, rows + 1]]
+            middles = times[rows] + spans / 2
+            found = np.array([self.state_at(time) for time in middles.tolist()])
+            cubic = (a + b)[:, :3] / 2 + (a - b)[:, 3:] * spans[:, None] / 8
+            is_wide = (np.linalg.norm(cubic - found[:, :3], axis=1) > 0.01) & (spans > 1)
+            times = np.insert(times, rows[is_wide] + 1, middles[is_wide])
+            states = np.insert(states, rows[is_wide] + 1, found[is_wide], axis=0)
+            require_few(len(times))
+            rows = (np.searchsorted(times, middles[is_wide])[:, None] + [-1, 0]).ravel()
+        return Segment(times, states)
+
     def covers(self, time: float, slack: float) -> bool:
         return bool(self.records.times[0] - slack <= time <= self.records.times[-1] + slack)
 

@@ -256,7 +256,8 @@ def test_each_state_of_a_file_is_a_case_and_a_change_to_it_is_noticed(tmp_path):
     head = "# centre: Earth\n# frame: EME2000\n# units: km/s\nepoch_utc,x,y,z,vx,vy,vz\n"
     rows = [f"2027-01-01T00:00,{x},0,0,1,1,0\n" for x in (1e5, 1.1e5, 1.2e5)]
     (tmp_path / "s.csv").write_text(head + "".join(rows))
-    text = moonshoot.example("capstone") + '[sweep]\nstates = "s.csv"\n'
+    text = moonshoot.example("capstone").split("[target]")[1]
+    text = f'kind = "rideshare"\nsweep.states = "s.csv"\n[target]{text}'
     first = cases(tmp_path, text)
     assert [case.sheet.mission().departure.position_km[0] for case in first] == [1e5, 1.1e5, 1.2e5]
     (tmp_path / "s.csv").write_text(head + "".join(rows).replace("110000", "115000"))

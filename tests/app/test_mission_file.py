@@ -27,7 +27,7 @@ POSITION = "[-150817.790, -32503.955, -1955.788]"
         ("[limits]", "[limit]", "did you mean 'limits'?"),
         ("[limits]", "", "[target] max_tof_days belongs under [limits]"),
         ('point = "L2"', "", "[target] point is missing"),
-        ('"rideshare"', '"ridshare"', "kind must be 'rideshare' or "),
+        ('"rideshare"', '"ridshare"', "kind must be 'rideshare', "),
         ('"EME2000"', '"ITRF"', "[departure] the frame ITRF is not supported"),
         ("= 14.0", "= 40", "[target] period_days is 40.0, but L2 halo orbits"),
         ("= 365", '= "365"', "[limits] max_tof_days must be a valid number"),

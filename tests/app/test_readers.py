@@ -110,6 +110,30 @@ def test_files_as_people_save_them(saved, text):
         assert (state.epoch.tdb_s, *state.vector) == (TIME, *VECTOR), variant
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        CSV.replace("epoch_tdb", "Date,Time (TDB)").replace("04T05", "04,05"),
+        CSV.replace("epoch_tdb", "t,TDBGregorian,x_sigma").replace(EPOCH, f"0,{EPOCH},9"),
+        LABELLED.replace(f" = {DATE} TDB", "").replace("712582465", "71258246527778"),
+    ],
+)
+def test_other_ways_to_give_the_date(saved, text):
+    state = read_state(saved(text))
+    assert (state.epoch.tdb_s, *state.vector) == pytest.approx((TIME, *VECTOR), abs=1e-6, rel=0)
+
+
+def test_a_sparse_file_makes_a_true_spk(saved, tmp_path):
+    model, ring = moonshoot.EphemerisModel(j2=True), [42_164, 0, 0, 0, 3.07, 0]
+    path, times = (
+        moonshoot.propagate(model, TIME, ring, TIME + 2e5),
+        TIME + np.linspace(0, 2e5, 4).round(),
+    )
+    moonshoot.export(saved(oem((times, path.states_at(times)))), tmp_path / "a.bsp")
+    state = read_state(tmp_path / "a.bsp", Epoch(TIME + 31_000))
+    assert state.vector == pytest.approx(path.states_at(TIME + 31_000), abs=0.01)
+
+
 def test_centre_frame_units_and_scale_are_converted(saved):
     ecliptic = spiceypy.sxform("J2000", "ECLIPJ2000", TIME) @ (VECTOR - body_states("sun", TIME))
     numbers = ecliptic / 149_597_870.7 * np.repeat([1, 86400], 3)
@@ -151,6 +175,12 @@ def test_frames_of_date_agree_with_astropy(saved, name, frame):
         (CSV.replace(EPOCH, EPOCH + "Z"), "is not in TDB"),
         (CSV.replace("-0.76", "NaN"), "line 2: vy must be a number"),
         (CSV.replace("vz_km_s", "w"), "no column for vz"),
+        (CSV.replace("-150817.79", '"-150,818"'), "separates thousands"),
+        (CSV + "# centre: Moon\n" + CSV, "more than one centre"),
+        (CSV.replace("frame", "frame,hour").replace("EME2000", "EME2000,5"), "part of the date"),
+        ("# units: m, m/s\n" + CSV, "units of its columns"),
+        (LABELLED.replace("1250 TDB", "1250 UT"), "is in UT"),
+        (LABELLED.replace("$$EOE", " X =1 Y =2 Z =3\n$$EOE"), "record 1 is not"),
         (LABELLED.replace("GEOMETRIC", "ASTROMETRIC"), "light time"),
         (LABELLED.replace("BODY CENTER", "Goldstone"), "site GOLDSTONE"),
         (LABELLED.replace("ICRF", "FK4/B1950"), "FK4/B1950"),

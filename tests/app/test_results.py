@@ -12,8 +12,9 @@ from scipy.interpolate import BarycentricInterpolator, CubicHermiteSpline
 
 import moonshoot
 from moonshoot import _run
-from moonshoot._directory import unused, write_solutions
+from moonshoot._directory import unused, write_results
 from moonshoot._oem import read_oem
+from moonshoot._run import result_files
 
 
 def contents(folder):
@@ -109,7 +110,7 @@ def test_earlier_results_are_refused_before_any_work(small_run, command):
 def test_results_that_appear_during_a_run_are_spared(small_run, tmp_path):
     taken = shutil.copytree(small_run.directory, tmp_path / "out")
     before = contents(taken)
-    assert write_solutions(small_run, taken, overwrite=False) == tmp_path / "out-2"
+    assert write_results(result_files(small_run), taken, overwrite=False) == tmp_path / "out-2"
     assert contents(taken) == before
     assert unused(taken) == tmp_path / "out-3"
 
@@ -117,7 +118,7 @@ def test_results_that_appear_during_a_run_are_spared(small_run, tmp_path):
 def test_overwriting_removes_our_stale_files_and_no_others(small_run, tmp_path):
     for name in ("solution-09.oem", "report.html", "notes.txt"):
         (tmp_path / name).write_text("old")
-    write_solutions(small_run, tmp_path, overwrite=True)
+    write_results(result_files(small_run), tmp_path, overwrite=True)
     assert sorted(contents(tmp_path)) == [
         "notes.txt",
         "solution-01.oem",
@@ -129,14 +130,14 @@ def test_overwriting_removes_our_stale_files_and_no_others(small_run, tmp_path):
 
 def test_a_full_disk_spoils_nothing(small_run, tmp_path, monkeypatch):
     (tmp_path / "solution-01.oem").write_text("old")
-    real = Path.write_text
+    real = Path.open
 
     def filling(path, *arguments, **options):
         if path.name == "summary.json":
             raise OSError(28, "No space left on device")
-        real(path, *arguments, **options)
+        return real(path, *arguments, **options)
 
-    monkeypatch.setattr(Path, "write_text", filling)
+    monkeypatch.setattr(Path, "open", filling)
     with pytest.raises(moonshoot.InputError, match="No space left"):
-        write_solutions(small_run, tmp_path, overwrite=True)
+        write_results(result_files(small_run), tmp_path, overwrite=True)
     assert contents(tmp_path) == {"solution-01.oem": b"old"}
