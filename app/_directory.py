@@ -4,20 +4,27 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 from moonshoot.dynamics import InputError
 
 ASIDE = ".writing-"
-_OURS = re.compile(r"summary\.json|report\.html|orbits\.json|solution-\d+\.(oem|csv)")
+_OURS = re.compile(r"summary\.json|report\.html|solution-\d+\.oem")
+# Beside any other kind of mission, these are a user's own base set and exports.
+_OF_A_GRAPH = re.compile(r"orbits\.json|solution-\d+\.csv")
 
 
 def earlier_results(directory: Path) -> list[Path]:
     if not directory.is_dir():
         return []
-    return sorted(path for path in directory.iterdir() if _OURS.fullmatch(path.name))
+    patterns = [_OURS]
+    with suppress(OSError), (directory / "summary.json").open("rb") as summary:
+        patterns += [_OF_A_GRAPH] * (b'"kind": "orbit-graph"' in summary.read(100))
+    return sorted(
+        p for p in directory.iterdir() if any(ours.fullmatch(p.name) for ours in patterns)
+    )
 
 
 def unused(path: Path, *, keep_suffix: bool = False) -> Path:
@@ -45,12 +52,15 @@ def check_writable(directory: Path, overwrite: bool) -> None:
 def write_results(files: Mapping[str, str], directory: Path, overwrite: bool) -> Path:
     """Put these files in the place of any earlier results, and return where they went.
 
-    If another run has filled the directory in the meantime, they go beside it.
+    If another run has filled the directory in the meantime, or a user's file is in the way, they go
+    beside it.
     """
-    if earlier_results(directory) and not overwrite:
-        directory = unused(directory)
+    earlier = earlier_results(directory)
+    others = {directory / name for name in files}.difference(earlier)
+    if (earlier and not overwrite) or any(path.exists() for path in others):
+        directory, earlier = unused(directory), []
     write_files(directory, files)
-    for path in earlier_results(directory):
+    for path in earlier:
         if path.name not in files:
             path.unlink()
     return directory

@@ -93,7 +93,9 @@ class Stay(Phase):
     @cached_property
     def _close_perilunes(self) -> dict[int, float]:
         """Their radii in km, by the gate before. The gates' slack is too large to hold them."""
-        orbit = self.orbit
+        if isinstance(orbit := self.orbit, HaloOrbit):
+            is_close = orbit.perilune_km < orbit.apolune_km / 5
+            return {_HALO_GATES // 2: orbit.perilune_km} if is_close else {}
         phases, radii = orbit._apsides(Periapsis(orbit.system.bodies[1]))
         close = min(orbit.apolune_km, _NEAR * orbit.system._hill * orbit.system.length_km) / 5
         places = zip((phases * self._gates).tolist(), radii.tolist(), strict=True)

@@ -141,3 +141,14 @@ def test_a_full_disk_spoils_nothing(small_run, tmp_path, monkeypatch):
     with pytest.raises(moonshoot.InputError, match="No space left"):
         write_results(result_files(small_run), tmp_path, overwrite=True)
     assert contents(tmp_path) == {"solution-01.oem": b"old"}
+
+
+def test_a_users_own_base_set_is_neither_removed_nor_replaced(tmp_path):
+    graph = {"summary.json": '{"kind": "orbit-graph"}', "orbits.json": "ours"}
+    (out := tmp_path / "out").mkdir()
+    (out / "orbits.json").write_text("mine")
+    assert write_results({"summary.json": "{}"}, out, overwrite=True) == out
+    assert (beside := write_results(graph, out, overwrite=True)) != out
+    assert (out / "orbits.json").read_text() == "mine"
+    assert write_results({"summary.json": "{}"}, beside, overwrite=True) == beside
+    assert not (beside / "orbits.json").exists()
