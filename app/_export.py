@@ -15,6 +15,7 @@ import numpy as np
 from moonshoot._directory import write_files
 from moonshoot._oem import ascii_label, record_times
 from moonshoot._readers import Given, naming, read
+from moonshoot._readers.conventions import EARTH
 from moonshoot.dynamics import Epoch, InputError, Segment, Trajectory
 from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import DAY_S
@@ -124,7 +125,7 @@ def _spk(segments: list[Segment], name: str, body: int) -> bytes:
             for coast in coasts:
                 times, states = coast.times.copy(), coast.states.copy()
                 degree = min(_HERMITE_DEGREE, 2 * len(times) - 1)
-                where = handle, int(body), 399, "J2000", times[0], times[-1], label
+                where = handle, int(body), EARTH, "J2000", times[0], times[-1], label
                 toolkit.spkw13(*where, degree, len(times), states, times)
         finally:
             toolkit.dafcls(handle)

@@ -47,7 +47,8 @@ class Piece:
 
     def filled_in(self) -> Segment:
         """From the Earth, with records added until a cubic between two misses by 10 m at most."""
-        times, states = self.from_earth.times, self.from_earth.states
+        known = self.from_earth
+        times, states = known.times, known.states
         rows = np.arange(len(times) - 1)
         while len(rows):
             spans, (a, b) = np.diff(times)[rows], states[[rows, rows + 1]]
@@ -68,7 +69,9 @@ class Piece:
         times, states = self.records.times, self.records.states
         nearest = int(np.abs(times - time).argmin())
         if abs(lag := time - times[nearest]) <= _SAME_TIME_S or not self.covers(time, 0.0):
-            state = states[nearest] + np.pad(states[nearest, 3:], (0, 3)) * lag * (abs(lag) > 1e-6)
+            state = states[nearest] + np.pad(states[nearest, 3:], (0, 3)) * lag * (
+                abs(lag) > _SAME_TIME_S
+            )
         elif self.exact:
             state = self.exact(time)
         elif self.method is None and (flown := self._flown(time)) is not None:
