@@ -8,13 +8,14 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from moonshoot.dynamics._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, in_chunks, prepare
+from moonshoot.dynamics._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, in_chunks, memory_of, prepare
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._errors import InputError
 from moonshoot.dynamics._kernel import flight
 from moonshoot.dynamics._models import EphemerisModel, Model
 
 _CHUNK = 1024
+_NO_LOG = np.empty((0, flight.LOG_COLUMNS))
 
 
 class Outcome(IntEnum):
@@ -122,28 +123,29 @@ def propagate_batch(
             shadows[body] = True
         elif kind in (flight.PERIAPSIS, flight.APOAPSIS):
             apsides[body, kind] = True
-    sun = model._index("sun") if shadows.any() else -1
+    sun = model._index("sun") if codes and shadows.any() else -1
     limits = bool(stop_at_impact), float(escape_radius)
     watch = flight.Watch(apsides, Step() in codes, *limits, shadows, sun, PlaneCrossing() in codes)
     settings = field, watch, order, float(tolerance), int(max_steps)
     endings = np.empty((len(times), 2), dtype=np.int64)
 
     def fly(chunk: slice) -> Array:
-        needed = 32 * len(times[chunk]) + 1024 if codes else 0
+        memory, ends = memory_of(flight.memory_for, field), (end_times[chunk], endings[chunk])
+        if not codes:
+            flight.fly(*settings, memory, times[chunk], states[chunk], *ends, _NO_LOG)
+            return _NO_LOG
+        needed = 32 * len(times[chunk]) + 1024
         while True:
-            t, x, log = times[chunk].copy(), states[chunk].copy(), _empty_log(needed)
-            memory = flight.memory_for(field)
-            needed = flight.fly(*settings, memory, t, x, end_times[chunk], endings[chunk], log)
-            if needed <= len(log):
+            t, x = times[chunk].copy(), states[chunk].copy()
+            log = np.empty((needed, flight.LOG_COLUMNS))
+            if (needed := flight.fly(*settings, memory, t, x, *ends, log)) <= len(log):
                 break
-        log = log[:needed]
-        arcs = log[:, 0].astype(int)
-        if codes:
-            # An apsis about one body may have been logged in the step that hit another.
-            direction = np.sign(end_times[chunk] - times[chunk])[arcs]
-            log = log[(t[arcs] - log[:, 3]) * direction >= 0]
-            log = log[np.argsort(log[:, 0], kind="stable")]
-            log[:, 0] += chunk.start
+        # An apsis about one body may have been logged in the step that hit another.
+        arcs = log[:needed, 0].astype(int)
+        direction = np.sign(end_times[chunk] - times[chunk])[arcs]
+        kept = np.flatnonzero((t[arcs] - log[:needed, 3]) * direction >= 0)
+        log = log[kept[np.argsort(arcs[kept], kind="stable")]]
+        log[:, 0] += chunk.start
         times[chunk], states[chunk] = t, x
         return log
 
@@ -161,10 +163,6 @@ def firsts(found: Occurrences, kept: NDArray[np.bool_], count: int) -> tuple[Arr
     times, states = np.full(count, np.nan), np.full((count, 6), np.nan)
     times[arcs], states[arcs] = found.times[kept][rows], found.states[kept][rows]
     return times, states
-
-
-def _empty_log(rows: int) -> Array:
-    return np.empty((rows, flight.LOG_COLUMNS))
 
 
 def _code(model: Model, event: Event) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -13,13 +14,14 @@ from numpy.typing import ArrayLike
 
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._errors import InputError
-from moonshoot.dynamics._kernel.series import Field
+from moonshoot.dynamics._kernel.field import Field
 from moonshoot.dynamics._models import Model
 
 DEFAULT_TOLERANCE = 1e-14
 DEFAULT_MAX_STEPS = 1_000_000
 _T = TypeVar("_T")
 _THREADS = ContextVar("threads", default=0)
+_MEMORIES = threading.local()
 
 
 class Batch(NamedTuple):
@@ -36,21 +38,32 @@ def prepare(
     """Broadcast the arguments to one row per arc."""
     if not 1e-16 <= tolerance <= 1e-4:
         raise InputError(f"tolerance must lie between 1e-16 and 1e-4, not {tolerance}")
-    states = np.atleast_2d(np.asarray(states, dtype=float))
+    states = np.array(states, dtype=float, copy=None, ndmin=2)
     if states.ndim != 2 or states.shape[1] != 6:
         raise InputError(f"a state is six numbers, but the states have shape {states.shape}")
-    try:
-        (count,) = np.broadcast_shapes(np.shape(times), np.shape(end_times), states.shape[:1])
-    except ValueError:
-        raise InputError("times, states and end_times must each be one, or one per arc") from None
+    times, end_times = np.asarray(times), np.asarray(end_times)
+    sizes = {len(states), times.size, end_times.size} - {1}
+    if len(sizes) > 1 or times.ndim > 1 or end_times.ndim > 1:
+        raise InputError("times, states and end_times must each be one, or one per arc")
+    count = sizes.pop() if sizes else 1
     batch, span = np.empty((count, 6)), np.empty((2, count))
     batch[:], span[0], span[1] = states, times, end_times
-    if not (np.isfinite(batch).all() and np.isfinite(span).all()):
+    first, last = (float(span.min()), float(span.max())) if count else (0.0, 0.0)
+    if not (math.isfinite(first + last) and np.isfinite(batch).all()):
         raise InputError("times and states must be finite, but some are NaN or infinite")
-    field = model._field(span.min(), span.max()) if count else model._field(0.0, 0.0)
+    field = model._field(first, last)
     # Work per unit of time is least near this order (Jorba and Zou's rule, with a floor).
     order = max(8, math.ceil(-0.5 * math.log(tolerance)) + 1)
     return Batch(field, order, span[0], batch, span[1])
+
+
+def memory_of(make: Callable[[int], _T], field: Field) -> _T:
+    """This thread's working memory for a kernel. Making it takes longer than a small batch."""
+    known, key = vars(_MEMORIES), f"{make.__module__} {len(field.gm)}"
+    if key not in known:
+        known[key] = make(len(field.gm))
+    memory: _T = known[key]
+    return memory
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from moonshoot.dynamics._idealised import Bicircular
-from moonshoot.dynamics._kernel.series import Field
+from moonshoot.dynamics._kernel.field import Field
 from moonshoot.dynamics._models import EphemerisModel, Model
 from moonshoot.dynamics._spice import forgetters
 

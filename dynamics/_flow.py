@@ -1,15 +1,19 @@
 """Exact first and second derivatives of ballistic arcs."""
 
+import secrets
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from moonshoot.dynamics._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, in_chunks, prepare
+from moonshoot.dynamics._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, in_chunks, memory_of, prepare
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._kernel import variations
 from moonshoot.dynamics._kernel.numbers import WIDTH
 from moonshoot.dynamics._models import Model
 
 _CHUNK = 256
+_FACTORIALS = np.repeat([1.0, 1.0, 2.0, 6.0], 3)[:, None]
+_TURN = np.array([[0.0, -2, 0], [2, 0, 0], [0, 0, 0]])
 
 
 class Flow:
@@ -34,9 +38,12 @@ class Flow:
     ) -> None:
         self._batch = prepare(model, times, states, end_times, tolerance)
         self._tolerance, self._max_steps, self._threads = float(tolerance), int(max_steps), threads
-        jets, _ = self._fly(np.empty((0, 6)))
+        count = len(self._batch.times)
+        # By this the kernel knows a chunk again. Unlike a count, it is unique across processes.
+        self._number = secrets.randbits(62)
+        jets = self._fly(np.empty((0, 6)), np.full((count, 2 * variations.JET_ROWS, WIDTH), np.nan))
         # Each is the state, its rate or its second rate, with derivatives in the other lanes.
-        scaled = jets * np.repeat([1.0, 1.0, 2.0, 6.0], 3)[:, None]
+        scaled = jets.reshape(count, 2, variations.JET_ROWS, WIDTH) * _FACTORIALS
         self._start_rate, self._start_bend = scaled[:, 0, 3:9], scaled[:, 0, 6:12]
         end, self._end_rate, self._end_bend = (scaled[:, 1, i : i + 6] for i in (0, 3, 6))
 
@@ -49,13 +56,11 @@ class Flow:
 
     def hessians(self, weights: ArrayLike) -> Array:
         """The 8 x 8 Hessian of `weights[arc] . states[arc]`, for each arc."""
-        final = np.broadcast_to(np.asarray(weights, dtype=float), self.states.shape)[:, None, :]
+        final = np.empty((len(self.states), 1, 6))
+        final[:, 0] = weights
         initial = final @ self.jacobians[:, :, :6]
-        # The velocity half of the adjoint obeys the variational equations, from this start.
-        primer = initial[:, 0, 3:]
-        coriolis = 2 * self._batch.field.spin * primer[:, [1, 0, 2]] * [1, -1, 0]
-        _, curvatures = self._fly(np.hstack([primer, coriolis - initial[:, 0, :3]]))
-        by_state = curvatures[:, :, 1:7]
+        primers = self._initial_primers(final[:, 0])
+        by_state = self._fly(primers, np.zeros((len(final), 6, WIDTH)))[:, :, 1:7]
 
         # Starting later is starting from x - f dt + (2 A f - x'') dt^2 / 2, where A = df/dx.
         f = self._start_rate[:, :, :1]
@@ -71,16 +76,33 @@ class Flow:
         hessians[:, 7:8, 7:8] = final @ self._end_bend[:, :, :1]
         return hessians
 
-    def _fly(self, primers: Array) -> tuple[Array, Array]:
+    def _initial_primers(self, weights: Array) -> Array:
+        """The velocity half of the adjoint, and its rate. They obey the variational equations.
+
+        They are carried back from the end. From the adjoint at the start they would be the same
+        if the steps were exactly symplectic, but the matrix would magnify their error twice.
+        """
+        primer, matrices = weights[:, 3:], self.jacobians[:, :, :6]
+        rate = primer @ (self._batch.field.spin * _TURN) - weights[:, :3]
+        at_end = np.concatenate([primer, rate], axis=1)[:, :, None]
+        try:
+            return np.linalg.solve(matrices, at_end)[:, :, 0]
+        except np.linalg.LinAlgError:
+            # An arc has stretched so far that rounding has swallowed the directions that shrink.
+            return (np.linalg.pinv(np.nan_to_num(matrices)) @ at_end)[:, :, 0]
+
+    def _fly(self, primers: Array, results: Array) -> Array:
         field, order, times, states, end_times = self._batch
-        jets = np.full((len(times), 2, variations.JET_ROWS, WIDTH), np.nan)
-        curvatures = np.zeros((len(primers), 6, WIDTH))
+        settings = field, order, self._tolerance, self._max_steps
 
         def fly(chunk: slice) -> None:
             variations.vary(
-                *(field, order, self._tolerance, self._max_steps, variations.memory_for(field)),
-                *(a[chunk] for a in (times, states, end_times, primers, jets, curvatures)),
+                *settings,
+                memory_of(variations.memory_for, field),
+                variations.quadrature(order),
+                self._number + chunk.start,
+                *(times[chunk], states[chunk], end_times[chunk], primers[chunk], results[chunk]),
             )
 
         in_chunks(fly, len(times), _CHUNK, self._threads)
-        return jets, curvatures
+        return results

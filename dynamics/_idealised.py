@@ -12,7 +12,7 @@ from scipy.special import factorial
 from moonshoot.dynamics._checks import require_numbers
 from moonshoot.dynamics._constants import AU_KM, BODIES, MOON_DISTANCE_KM, Array
 from moonshoot.dynamics._errors import InputError
-from moonshoot.dynamics._kernel.series import Field
+from moonshoot.dynamics._kernel.field import Field
 from moonshoot.dynamics._models import DatedModel, Model
 
 _EARTH, _MOON, _SUN = BODIES["earth"], BODIES["moon"], BODIES["sun"]
@@ -27,7 +27,8 @@ def _require_positive(model: Model, *names: str) -> None:
             raise InputError(f"{name} must be positive, not {getattr(model, name)}")
 
 
-def _still_bodies(model: Model, xs: list[float], max_step: float) -> Field:
+@lru_cache(maxsize=64)
+def _still_bodies(model: Model, xs: tuple[float, ...], max_step: float) -> Field:
     table = np.zeros((1, len(xs) + 1, 1, 3))
     table[0, : len(xs), 0, 0] = xs
     return Field(
@@ -51,7 +52,7 @@ class TwoBody(DatedModel):
     bodies = ("earth",)
 
     def _field(self, first: float, last: float) -> Field:
-        return _still_bodies(self, [0.0], math.inf)
+        return _still_bodies(self, (0.0,), math.inf)
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,7 @@ class CR3BP(Model):
 
     def _field(self, first: float, last: float) -> Field:
         # The state sets the step. At an equilibrium it is still, while its derivatives move.
-        return _still_bodies(self, [-self.mass_ratio, 1 - self.mass_ratio], max_step=0.5)
+        return _still_bodies(self, (-self.mass_ratio, 1 - self.mass_ratio), max_step=0.5)
 
 
 @dataclass(frozen=True)
@@ -221,7 +222,7 @@ def _with_sun(model: Bicircular, first_block: int, end_block: int) -> Field:
     table[:, :2, 0, 0] = -mu, 1 - mu
     table[:, 2] = model.sun_distance * direction
     table[:, 3] = -model.sun_mass / model.sun_distance**2 * direction
-    return _still_bodies(model, [0.0] * 3, min(0.5, 2 * spacing))._replace(
+    return _still_bodies(model, (0.0,) * 3, min(0.5, 2 * spacing))._replace(
         degree=np.array([0, 0, _SUN_DEGREE, _SUN_DEGREE], dtype=np.int64),
         table=table,
         start=float(fits[0] * spacing),

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from moonshoot.dynamics._constants import BODIES, DAY_S, SUNLIGHT_KM3_S2, Array
 from moonshoot.dynamics._epoch import Epoch
 from moonshoot.dynamics._errors import InputError
-from moonshoot.dynamics._kernel.series import Field
+from moonshoot.dynamics._kernel.field import Field, trace_bodies
 from moonshoot.dynamics._tables import ephemeris_field
 
 
@@ -89,19 +89,16 @@ class Model(ABC):
 
         The result has the shape of `times`, then `derivatives + 1`, then 3.
         """
-        row = self._index(body)
         times = np.asarray(times, dtype=float)
-        if times.size == 0:
-            return np.empty((*times.shape, derivatives + 1, 3))
-        field = self._field(times.min(), times.max())
-        nearest = np.floor((times - field.start) / field.spacing + 0.5).astype(int)
-        nearest = nearest.clip(0, len(field.table) - 1)
-        offsets = times - (field.start + nearest * field.spacing)
-        k, n = np.arange(field.degree[row] + 1), np.arange(derivatives + 1)[:, None]
-        falling = np.cumprod(np.where(n > 0, k - n + 1, 1), axis=0)
-        powers = np.vander(offsets.ravel(), len(k), increasing=True)[:, np.maximum(k - n, 0)]
-        powers = powers.reshape(*times.shape, *falling.shape)
-        return (falling * powers) @ field.table[nearest, row, : len(k)]
+        motions = self._motions(times.ravel(), self._index(body), 1, derivatives)
+        return motions.reshape(*times.shape, derivatives + 1, 3)
+
+    def _motions(self, times: Array, first: int, count: int, derivatives: int) -> Array:
+        """`body_motion` of `count` bodies at once, along the second axis."""
+        motions, times = np.empty((len(times), count, derivatives + 1, 3)), np.array(times)
+        if len(times):
+            trace_bodies(self._field(times.min(), times.max()), first, times, motions)
+        return motions
 
     def body_states(self, body: str, times: ArrayLike) -> Array:
         """A body's position and velocity: the shape of `times`, then 6."""

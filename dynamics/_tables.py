@@ -13,7 +13,7 @@ from numpy.polynomial import chebyshev
 
 from moonshoot.dynamics._constants import BODIES, DAY_S, EARTH_J2, Array
 from moonshoot.dynamics._errors import InputError
-from moonshoot.dynamics._kernel.series import Field
+from moonshoot.dynamics._kernel.field import Field
 from moonshoot.dynamics._spice import ephemeris_span, forgetters, read_states, require_covered
 
 MAX_SPAN_YEARS = 200

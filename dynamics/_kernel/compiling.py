@@ -17,6 +17,11 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     return njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
 
 
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper of an inner loop, where passing the arguments would cost as much as the work."""
+    return njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile an entry point that releases the GIL, and cache it on disk."""
     # numba notices edits to the entry point's own file only. It names the cache after the

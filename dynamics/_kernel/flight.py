@@ -6,21 +6,30 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from moonshoot.dynamics._kernel.compiling import helper, kernel
-from moonshoot.dynamics._kernel.numbers import WIDTH, as_lanes, lesser, skip, workspace, zero
+from moonshoot.dynamics._kernel.compiling import helper, inlined, kernel
+from moonshoot.dynamics._kernel.field import SERIES_ROWS, Field, locate_bodies
+from moonshoot.dynamics._kernel.numbers import (
+    WIDTH,
+    as_lanes,
+    lesser,
+    positives,
+    skip,
+    with_sign,
+    workspace,
+    zero,
+)
 from moonshoot.dynamics._kernel.planes import crossing, height
 from moonshoot.dynamics._kernel.series import (
     BODY_ROWS,
-    SERIES_ROWS,
     SQUARE,
     TERMS,
-    Field,
+    clear,
     evaluate,
     expand,
-    has_stalled,
-    locate_bodies,
     memory_rows,
+    sound_lanes,
     step_size,
+    still_bodies,
 )
 from moonshoot.dynamics._kernel.shadows import LEAST_STRIDE_S, clearances, speed_bound
 
@@ -32,8 +41,9 @@ PERIAPSIS, APOAPSIS, STEP, PLANE = 0, 1, 2, 3
 SHADOW = 4
 LOG_COLUMNS = 10
 # Rows of `Memory.clock` and `Memory.tally`.
-_TIME, _STEP, _SQUARE, _RATE, _RATE_BEFORE, _CALM, _CARRIED_RATES = range(7)
-_ARC, _STEPS, _OUTCOME, _BODY = 0, 1, 2, 3
+_TIME, _END, _STEP, _STEPS, _SQUARE, _RATE, _RATE_BEFORE, _CARRIED_RATES = range(8)
+_ARC, _OUTCOME, _BODY = range(3)
+_ALL = 2**WIDTH - 1
 
 
 class Watch(NamedTuple):
@@ -63,16 +73,16 @@ class Memory(NamedTuple):
     shade: NDArray[np.float64]
 
 
-def memory_for(field: Field) -> Memory:
-    paths, work = memory_rows(field)
+def memory_for(bodies: int) -> Memory:
+    paths, work = memory_rows(bodies)
     return Memory(
         series=workspace(SERIES_ROWS),
         work=workspace(work),
         paths=workspace(paths),
         scratch=workspace(2),
-        clock=workspace(_CARRIED_RATES + len(field.gm)),
-        tally=np.full((4, WIDTH), -1, dtype=np.int64),
-        shade=np.zeros((len(field.gm), 2, WIDTH)),
+        clock=workspace(_CARRIED_RATES + bodies),
+        tally=np.full((3, WIDTH), -1, dtype=np.int64),
+        shade=np.zeros((bodies, 2, WIDTH)),
     )
 
 
@@ -129,31 +139,42 @@ def _note(
         log[row, 4 + axis], log[row, 7 + axis] = position, velocity
 
 
-@helper
-def _find_events(
-    radius: float, body: int, watch: Watch, order: int, memory: Memory, log: Any, logged: int
-) -> int:
-    """Log this step's apsides about one body, and cut it short at an impact or an escape."""
-    work, clock, tally = memory.work, memory.clock, memory.tally
-    squares, steps = skip(as_lanes(work), body * BODY_ROWS + SQUARE), as_lanes(clock)[_STEP]
+@inlined
+def _calm_lanes(floor: float, ceiling: float, body: int, order: int, work: Any, clock: Any) -> int:
+    """A bit for each lane whose step has no apsis about a body, and ends within two bounds."""
+    squares, steps = skip(work, body * BODY_ROWS + SQUARE), clock[_STEP]
     square = rate = zero(squares)
     for k in range(order - 2, -1, -1):
         rate = rate * steps + square
         square = square * steps + squares[TERMS * k]
-    floor = radius * radius if watch.impacts else -1.0
-    ceiling = watch.escape_radius**2 if body == 0 else math.inf
     # Carrying the rate over from the last step's end means that an apsis on the boundary of two
     # steps is neither lost nor counted twice. A new arc carries zero.
-    rows, carried = as_lanes(clock), _CARRIED_RATES + body
-    rows[_SQUARE], rows[_RATE], rows[_RATE_BEFORE] = square, rate, rows[carried]
-    rows[_CALM] = lesser(rows[carried] * rate, lesser(square - floor, ceiling - square))
-    rows[carried] = rate
+    before = clock[_CARRIED_RATES + body]
+    clock[_SQUARE], clock[_RATE], clock[_RATE_BEFORE] = square, rate, before
+    clock[_CARRIED_RATES + body] = rate
+    return positives(before * rate) & positives(square - floor) & positives(ceiling - square)
+
+
+@helper
+def _find_events(
+    lanes: int,
+    floor: float,
+    ceiling: float,
+    body: int,
+    apsides: Any,
+    order: int,
+    memory: Memory,
+    log: Any,
+    logged: int,
+) -> int:
+    """Log this step's apsides about one body, and cut it short at an impact or an escape."""
+    work, clock, tally, carried = memory.work, memory.clock, memory.tally, _CARRIED_RATES + body
     for lane in range(WIDTH):
-        if clock[_CALM, lane] > 0.0 or tally[_ARC, lane] < 0:
+        if not lanes >> lane & 1:
             continue
         step, lowest, rate_after = clock[_STEP, lane], clock[_SQUARE, lane], clock[_RATE, lane]
         rate_before = clock[_RATE_BEFORE, lane]
-        if tally[_STEPS, lane] == 0:
+        if clock[_STEPS, lane] == 0:
             rate_before = work[body * BODY_ROWS + TERMS + SQUARE, lane]
             at_start = work[body * BODY_ROWS + SQUARE, lane]
             if at_start < floor or at_start > ceiling:
@@ -168,11 +189,11 @@ def _find_events(
             at_apsis = _square_at(work, body, lane, order, offset)[0]
             if at_apsis < floor or at_apsis > ceiling:
                 step, lowest = offset, at_apsis
-            elif watch.apsides[body, kind]:
+            elif apsides[body, kind]:
                 _note(log, logged, memory, lane, order, kind, body, offset)
                 logged += 1
         if lowest < floor or lowest > ceiling:
-            edge = radius if lowest < floor else watch.escape_radius
+            edge = math.sqrt(floor if lowest < floor else ceiling)
             clock[_STEP, lane] = _root(work, body, lane, order, step, edge)
             tally[_OUTCOME, lane], tally[_BODY, lane] = IMPACT if lowest < floor else ESCAPE, body
     return logged
@@ -187,7 +208,7 @@ def _find_shadows(
         step = memory.clock[_STEP, lane]
         if memory.tally[_ARC, lane] < 0 or step == 0.0:
             continue
-        if memory.tally[_STEPS, lane] == 0:
+        if memory.clock[_STEPS, lane] == 0:
             shade[body, 0, lane], shade[body, 1, lane] = clearances(
                 work, body, sun, radius, lane, order, 0.0
             )
@@ -241,53 +262,55 @@ def fly(
     """
     series, clock, tally = memory.series, memory.clock, memory.tally
     r, work, paths = as_lanes(series), as_lanes(memory.work), as_lanes(memory.paths)
-    bodies, waiting, logged = len(field.gm), 0, 0
-    is_static, is_located = len(field.table) == 1, False
+    bodies, still, rows = len(field.gm), still_bodies(field), as_lanes(clock)
+    clear(paths, len(memory.paths))
+    rows[_TIME] = rows[_END] = zero(rows) + field.start
+    # `flying` has a bit for each lane. Most steps end no arc and meet no event, and those never
+    # look at a lane by itself.
+    waiting = logged = flying = 0
+    is_located = False
     while True:
-        flying = 0
-        for lane in range(WIDTH):
-            if tally[_ARC, lane] < 0 and waiting < len(times):
-                tally[_ARC, lane], tally[_STEPS, lane] = waiting, 0
-                clock[_TIME, lane] = times[waiting]
+        for lane in range(WIDTH if flying != _ALL and waiting < len(times) else 0):
+            if not flying >> lane & 1 and waiting < len(times):
+                tally[_ARC, lane], tally[_OUTCOME, lane], tally[_BODY, lane] = waiting, FLYING, -1
+                clock[_TIME, lane], clock[_END, lane] = times[waiting], end_times[waiting]
+                clock[_STEPS, lane] = 0.0
                 for i in range(6):
                     series[i, lane] = states[waiting, i]
                 for body in range(bodies):
                     clock[_CARRIED_RATES + body, lane] = 0.0
-                waiting += 1
-            flying += tally[_ARC, lane] >= 0
+                waiting, flying = waiting + 1, flying | 1 << lane
         if flying == 0:
             return logged
 
-        if not (is_static and is_located):
-            locate_bodies(field, clock[_TIME], memory.scratch, paths)
+        if len(field.table) > 1 or not is_located:
+            locate_bodies(field, clock[_TIME], memory.scratch, memory.paths)
             is_located = True
-        expand(field.gm, field.spin, field.oblateness, paths, r, work, order)
-        as_lanes(clock)[_STEP] = step_size(bodies, r, work, order, tolerance)
-        for lane in range(WIDTH):
-            arc, time = tally[_ARC, lane], clock[_TIME, lane]
-            step, outcome = 0.0, FLYING
-            if arc >= 0:
-                left, reach = end_times[arc] - time, min(clock[_STEP, lane], field.max_step)
-                # A step that the clock can hold exactly keeps rounding out of the time.
-                step = (time + math.copysign(reach, left)) - time
-                if (
-                    has_stalled(series, order, lane, reach, time)
-                    or tally[_STEPS, lane] >= max_steps
-                ):
-                    step, outcome = 0.0, STALLED
-                elif abs(step) >= abs(left):
-                    step, outcome = left, ARRIVED
-            clock[_STEP, lane], tally[_OUTCOME, lane], tally[_BODY, lane] = step, outcome, -1
+        expand(field.gm, still, field.spin, field.oblateness, paths, r, work, order)
+        time, left = rows[_TIME], rows[_END] - rows[_TIME]
+        reach = lesser(step_size(bodies, r, work, order, tolerance), zero(r) + field.max_step)
+        sound = sound_lanes(r, order, reach, time) & positives(max_steps - rows[_STEPS])
+        # A step that the clock can hold exactly keeps rounding out of the time.
+        step = (time + with_sign(lesser(reach, with_sign(left, 1.0) * 2.0), left)) - time
+        rows[_STEP] = step
+        ending = flying & ~(sound & positives(with_sign(left, 1.0) - with_sign(step, 1.0)))
+        for lane in range(WIDTH if ending else 0):
+            if ending >> lane & 1:
+                has_arrived = sound >> lane & 1
+                clock[_STEP, lane] = clock[_END, lane] - clock[_TIME, lane] if has_arrived else 0.0
+                tally[_OUTCOME, lane] = ARRIVED if has_arrived else STALLED
 
         for body in range(bodies):
-            radius = field.radius[body]
-            if (
-                (watch.impacts and radius > 0.0)
-                or watch.apsides[body, PERIAPSIS]
-                or watch.apsides[body, APOAPSIS]
-                or (body == 0 and watch.escape_radius < math.inf)
-            ):
-                logged = _find_events(radius, body, watch, order, memory, log, logged)
+            floor = field.radius[body] ** 2 if watch.impacts else -1.0
+            ceiling = watch.escape_radius**2 if body == 0 else math.inf
+            has_apsides = watch.apsides[body, PERIAPSIS] or watch.apsides[body, APOAPSIS]
+            if floor > 0.0 or ceiling < math.inf or has_apsides:
+                lanes = flying & ~_calm_lanes(floor, ceiling, body, order, work, rows)
+                if lanes:
+                    logged = _find_events(
+                        lanes, floor, ceiling, body, watch.apsides, order, memory, log, logged
+                    )
+                    ending |= lanes
         # Only now is it known where an impact cuts the step short.
         for body in range(bodies):
             if watch.shadows[body]:
@@ -302,14 +325,15 @@ def fly(
                     _note(log, logged, memory, lane, order, np.int64(STEP), np.int64(-1), 0.0)
                     logged += 1
 
-        evaluate(r, order, as_lanes(clock)[_STEP], r)
-        for lane in range(WIDTH):
+        evaluate(r, order, rows[_STEP], r)
+        rows[_TIME] += rows[_STEP]
+        rows[_STEPS] += 1.0
+        for lane in range(WIDTH if ending else 0):
             arc, outcome = tally[_ARC, lane], tally[_OUTCOME, lane]
-            clock[_TIME, lane] += clock[_STEP, lane]
-            tally[_STEPS, lane] += 1
             if arc >= 0 and outcome != FLYING:
                 times[arc] = end_times[arc] if outcome == ARRIVED else clock[_TIME, lane]
                 endings[arc, 0], endings[arc, 1] = outcome, tally[_BODY, lane]
                 for i in range(6):
                     states[arc, i] = series[i, lane]
-                tally[_ARC, lane] = -1
+                tally[_ARC, lane], clock[_END, lane] = -1, clock[_TIME, lane]
+                flying &= ~(1 << lane)

@@ -90,8 +90,9 @@ def _product(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     a, b = (_widen(context, builder, *pair) for pair in zip(sig.args, args, strict=True))
     if sig.args != (DUAL, DUAL):
         return builder.fmul(a, b, flags=_FUSE)
-    first = builder.fmul(a, _value(builder, b), flags=_FUSE)
-    second = builder.fmul(_value(builder, a), _join(builder, _ZERO, b), flags=_FUSE)
+    # The first factor takes the more shuffling, so loops put there the one that they use again.
+    first = builder.fmul(_value(builder, a), b, flags=_FUSE)
+    second = builder.fmul(_join(builder, _ZERO, a), _value(builder, b), flags=_FUSE)
     return builder.fadd(first, second, flags=_FUSE)
 
 
@@ -200,6 +201,30 @@ def lesser(typing: Any, first: Any, second: Any) -> Any:
     return LANES(LANES, LANES), lower
 
 
+@intrinsic
+def with_sign(typing: Any, size: Any, sign: Any) -> Any:
+    """copysign. A `sign` of 1.0 gives the absolute value."""
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        copysign = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(_VECTOR, [_VECTOR] * 2), f"llvm.copysign.v{WIDTH}f64"
+        )
+        return builder.call(copysign, [args[0], _widen(context, builder, sign, args[1])])
+
+    return LANES(LANES, sign), lower
+
+
+@intrinsic
+def positives(typing: Any, number: Any) -> Any:
+    """An integer whose bit n is set if lane n is above zero, which NaN is not."""
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", args[0], _ZERO), ir.IntType(WIDTH))
+        return builder.zext(bits, _INT64)
+
+    return types.int64(LANES), lower
+
+
 # A double's bits, read as an integer, are a piecewise linear image of its logarithm. That is
 # within 0.09 of log2, which is close enough for a step size and far cheaper than eight pow calls.
 _BITS_OF_ONE = ir.Constant(_VECTOR, [1023.0 * 2**52] * WIDTH)
@@ -223,19 +248,3 @@ def rough_exp(typing: Any, number: Any) -> Any:
         return builder.bitcast(bits, _VECTOR)
 
     return LANES(LANES), lower
-
-
-@intrinsic
-def gather(typing: Any, array: Any, starts: Any, offset: Any) -> Any:
-    """Each lane's element `starts + offset` of a contiguous array, counted flat."""
-
-    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        data = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[2]])
-        indices = builder.fptosi(args[1], _INTEGERS)
-        result = _ZERO
-        for lane in map(_INT32, range(WIDTH)):
-            element = builder.load(builder.gep(data, [builder.extract_element(indices, lane)]))
-            result = builder.insert_element(result, element, lane)
-        return result
-
-    return LANES(array, LANES, types.intp), lower

@@ -7,77 +7,48 @@ Every model is the same equation with other numbers (see `Field`):
 A series is a column holding x, y, z of order 0, then of order 1, and so on.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from moonshoot.dynamics._kernel.compiling import helper
+from moonshoot.dynamics._kernel.compiling import helper, inlined
+from moonshoot.dynamics._kernel.field import MAX_ORDER, SERIES_ROWS, Field
 from moonshoot.dynamics._kernel.numbers import (
-    WIDTH,
-    as_lanes,
-    gather,
     inverse_sqrt,
     lesser,
+    positives,
     rough_exp,
     rough_log,
     skip,
     value,
+    with_sign,
     zero,
 )
 
-MAX_ORDER = 24
-SERIES_ROWS = 3 * (MAX_ORDER + 1)
 # Per body and order: the offset d from the body (three rows), s = d.d, and q = -GM s^-1.5.
-TERMS, SQUARE, PULL = 5, 3, 4
+# Bodies that stand still have the same d but for order 0, so only the first of them keeps it, and
+# with it the sum of their q.
+TERMS, SQUARE, PULL, TOTAL = 6, 3, 4, 5
 # The last row of a body's block keeps 1/s, which every order divides by.
 BODY_ROWS = TERMS * MAX_ORDER + 1
 
 
-class Field(NamedTuple):
-    """A force model over a span of time, as plain numbers.
-
-    `table[i, row, k]` is the coefficient of (t - start - i * spacing)^k in the position of body
-    `row`. One more row holds a(t), the acceleration that the frame's origin lends to everything.
-    If `oblateness`, which is 1.5 J2 R^2 of the first body, is not zero, a last row holds its pole.
-    """
-
-    gm: NDArray[np.float64]
-    radius: NDArray[np.float64]
-    degree: NDArray[np.int64]
-    table: NDArray[np.float64]
-    start: float
-    spacing: float
-    max_step: float
-    spin: float
-    oblateness: float
+def memory_rows(bodies: int) -> tuple[int, int]:
+    """The rows that `expand` needs for its paths and for its work."""
+    return (bodies + 2) * SERIES_ROWS, (bodies + 1) * BODY_ROWS
 
 
 @helper
-def locate_bodies(field: Field, times: Any, scratch: Any, paths: Any) -> None:
-    """Fill `paths` with each table row's series about each lane's time."""
-    count, rows, terms, _ = field.table.shape
-    for lane in range(WIDTH):
-        nearest = min(max(int((times[lane] - field.start) / field.spacing + 0.5), 0), count - 1)
-        scratch[0, lane] = nearest * rows * terms * 3
-        scratch[1, lane] = times[lane] - (field.start + nearest * field.spacing)
-    starts, shift = as_lanes(scratch)[0], as_lanes(scratch)[1]
+def still_bodies(field: Field) -> int:
+    """How many of the bodies, counted from the first, never move."""
+    count = 0
+    while count < len(field.gm) and field.degree[count] == 0:
+        count += 1
+    return count
+
+
+@helper
+def clear(column: Any, rows: int) -> None:
     for row in range(rows):
-        path, degree = skip(paths, row * SERIES_ROWS), field.degree[row]
-        for i in range(3 * degree + 3):
-            path[i] = gather(field.table, starts, row * terms * 3 + i)
-        for lowest in range(degree):
-            x, y, z = path[3 * degree], path[3 * degree + 1], path[3 * degree + 2]
-            for k in range(degree - 1, lowest - 1, -1):
-                x = x * shift + path[3 * k]
-                y = y * shift + path[3 * k + 1]
-                z = z * shift + path[3 * k + 2]
-                path[3 * k], path[3 * k + 1], path[3 * k + 2] = x, y, z
-
-
-def memory_rows(field: Field) -> tuple[int, int]:
-    """The rows that `expand` needs for its paths and for its work."""
-    return (len(field.gm) + 2) * SERIES_ROWS, (len(field.gm) + 1) * BODY_ROWS
+        column[row] = zero(column)
 
 
 @helper
@@ -106,55 +77,98 @@ def _bulge(k: int, pole: Any, body: Any, work: Any) -> Any:
     return x, y, z
 
 
+@inlined
+def _attraction(gm: Any, still: int, paths: Any, r: Any, work: Any) -> Any:
+    """Order 0 of sum(q d)."""
+    ax = ay = az = zero(r)
+    for body in range(len(gm)):
+        path, own = skip(paths, body * SERIES_ROWS), skip(work, body * BODY_ROWS)
+        dx, dy, dz = r[0] - path[0], r[1] - path[1], r[2] - path[2]
+        s = dx * dx + dy * dy + dz * dz
+        inverse = inverse_sqrt(s)
+        per_s = inverse * inverse
+        q = per_s * (inverse * -gm[body])
+        own[0], own[1], own[2], own[SQUARE], own[PULL], own[TOTAL] = dx, dy, dz, s, q, q
+        own[BODY_ROWS - 1] = per_s
+        if 0 < body < still:
+            work[TOTAL] += q
+        ax, ay, az = ax + q * dx, ay + q * dy, az + q * dz
+    return ax, ay, az
+
+
+@inlined
+def _pull(k: int, per_order: float, own: Any, s: Any) -> Any:
+    """Order k of q, given that of s. From s q' = -1.5 s' q:
+
+    s[0] q[k] = -sum((1 + (k - j) / 2k) s[k-j] q[j], j < k)
+    """
+    half, last = (k - 1) >> 1, skip(own, TERMS * k)
+    early = late = sums = zero(own)
+    for j in range(1, half + 1):
+        low, high = skip(own, TERMS * j), skip(last, -TERMS * j)
+        early += low[PULL] * high[SQUARE]
+        late += high[PULL] * low[SQUARE]
+        # Summing the running sums supplies the factor k - j.
+        sums += early - late
+    share = 0.5 * per_order * (half + 1)
+    known = early * (1.5 - share) + late * (1.0 + share) + sums * (0.5 * per_order)
+    if k & 1 == 0:
+        middle = skip(own, TERMS * (k >> 1))
+        known += middle[PULL] * middle[SQUARE] * 1.25
+    return (own[PULL] * s * -1.5 - known) * own[BODY_ROWS - 1]
+
+
+@inlined
+def _products(k: int, first: Any) -> Any:
+    """Order k of d.d and of q d, without the terms that have a factor of order 0.
+
+    Orders j and k - j are taken together, so that each number is loaded once.
+    """
+    sx = sy = sz = gx = gy = gz = zero(first)
+    for j in range(1, (k + 1) >> 1):
+        low, high = skip(first, TERMS * j), skip(first, TERMS * (k - j))
+        sx, sy, sz = sx + low[0] * high[0], sy + low[1] * high[1], sz + low[2] * high[2]
+        gx = gx + low[TOTAL] * high[0] + high[TOTAL] * low[0]
+        gy = gy + low[TOTAL] * high[1] + high[TOTAL] * low[1]
+        gz = gz + low[TOTAL] * high[2] + high[TOTAL] * low[2]
+    s = sx + sy + sz
+    s += s
+    if k & 1 == 0:
+        middle = skip(first, TERMS * (k >> 1))
+        x, y, z, q = middle[0], middle[1], middle[2], middle[TOTAL]
+        s, gx, gy, gz = s + x * x + y * y + z * z, gx + q * x, gy + q * y, gz + q * z
+    return s, gx, gy, gz
+
+
 @helper
 def expand(
-    gm: Any, spin: float, oblateness: float, paths: Any, r: Any, work: Any, order: int
+    gm: Any, still: int, spin: float, oblateness: float, paths: Any, r: Any, work: Any, order: int
 ) -> None:
     """Extend the series `r` from its first two coefficients up to `order`."""
     frame = skip(paths, len(gm) * SERIES_ROWS)
     for k in range(order - 1):
-        nothing = zero(r)
-        ax, ay, az = nothing + frame[3 * k], nothing + frame[3 * k + 1], nothing + frame[3 * k + 2]
-        per_order = 1.0 / max(k, 1)
-        for body in range(len(gm)):
-            path = skip(paths, body * SERIES_ROWS + 3 * k)
-            first = skip(work, body * BODY_ROWS)
-            last = skip(first, TERMS * k)
+        ax = ay = az = zero(r)
+        per_order, body = 1.0 / max(k, 1), 0
+        if k == 0:
+            ax, ay, az = _attraction(gm, still, paths, r, work)
+        while k > 0 and body < len(gm):
+            path, first = skip(paths, body * SERIES_ROWS + 3 * k), skip(work, body * BODY_ROWS)
             dx, dy, dz = r[3 * k] - path[0], r[3 * k + 1] - path[1], r[3 * k + 2] - path[2]
-            last[0], last[1], last[2] = dx, dy, dz
-
-            sx = sy = sz = nothing
-            for j in range((k + 1) >> 1):
-                low, high = skip(first, TERMS * j), skip(last, -TERMS * j)
-                sx += low[0] * high[0]
-                sy += low[1] * high[1]
-                sz += low[2] * high[2]
-            s = (sx + sy + sz) * 2.0
-            if k & 1 == 0:
-                middle = skip(first, TERMS * (k >> 1))
-                s += middle[0] * middle[0] + middle[1] * middle[1] + middle[2] * middle[2]
-            last[SQUARE] = s
-
-            # From s q' = -1.5 s' q:  s[0] q[k] = -sum((1 + (k - j) / 2k) s[k-j] q[j], j < k).
-            # Summing the running sum supplies the factor k - j.
-            gx = gy = gz = plain = weighted = nothing
-            for j in range(k):
-                q, high = first[TERMS * j + PULL], skip(last, -TERMS * j)
-                gx += q * high[0]
-                gy += q * high[1]
-                gz += q * high[2]
-                plain += q * high[SQUARE]
-                weighted += plain
-            if k == 0:
-                inverse = inverse_sqrt(s)
-                first[BODY_ROWS - 1] = inverse * inverse
-                q = inverse * inverse * inverse * -gm[body]
-            else:
-                q = (weighted * (-0.5 * per_order) - plain) * first[BODY_ROWS - 1]
-            last[PULL] = q
-            ax += gx + q * first[0]
-            ay += gy + q * first[1]
-            az += gz + q * first[2]
+            inner, gx, gy, gz = _products(k, first)
+            q, total = first[TOTAL], zero(r)
+            ax, ay, az = ax + (gx + q * dx), ay + (gy + q * dy), az + (gz + q * dz)
+            while True:
+                own = skip(work, body * BODY_ROWS)
+                s = inner + (own[0] * dx + own[1] * dy + own[2] * dz) * 2.0
+                q = _pull(k, per_order, own, s)
+                own[TERMS * k + SQUARE], own[TERMS * k + PULL] = s, q
+                ax, ay, az, total = ax + q * own[0], ay + q * own[1], az + q * own[2], total + q
+                body += 1
+                if body >= still:
+                    break
+            last = skip(first, TERMS * k)
+            last[0], last[1], last[2], last[TOTAL] = dx, dy, dz, total
+        ax, ay, az = ax + frame[3 * k], ay + frame[3 * k + 1], az + frame[3 * k + 2]
         if oblateness != 0.0:
             x, y, z = _bulge(k, skip(frame, SERIES_ROWS), work, skip(work, len(gm) * BODY_ROWS))
             ax, ay, az = ax + x * oblateness, ay + y * oblateness, az + z * oblateness
@@ -168,7 +182,7 @@ def expand(
         r[3 * k + 8] = az * twice_integrated
 
 
-@helper
+@inlined
 def step_size(bodies: int, r: Any, work: Any, order: int, tolerance: float) -> Any:
     """The step over which the last two terms stay below `tolerance` of the nearest distance."""
     nearest = value(work[SQUARE])
@@ -183,17 +197,17 @@ def step_size(bodies: int, r: Any, work: Any, order: int, tolerance: float) -> A
     return rough_exp(step)
 
 
-@helper
-def has_stalled(series: Any, order: int, lane: int, step: float, time: float) -> bool:
-    """Whether a lane is falling into a point mass, so that its step cannot be trusted.
+@inlined
+def sound_lanes(r: Any, order: int, step: Any, time: Any) -> int:
+    """A bit for each lane whose step can be trusted, as it is not falling into a point mass.
 
-    Either the squares in `step_size` overflow, or the step drowns in the rounding of the time.
+    There either the squares in `step_size` overflow, or the step drowns in the time's rounding.
     """
-    last = series[3 * order, lane] + series[3 * order + 1, lane] + series[3 * order + 2, lane]
-    return not (abs(last) < 1e140 and step > 1e-14 * abs(time))
+    last = with_sign(value(r[3 * order] + r[3 * order + 1] + r[3 * order + 2]), 1.0)
+    return positives(1e140 - last) & positives(step - with_sign(time, 1.0) * 1e-14)
 
 
-@helper
+@inlined
 def evaluate(r: Any, order: int, offset: Any, state: Any) -> None:
     """Write the position and velocity that the series `r` has at `offset`; `state` may be `r`."""
     x, y, z = r[3 * order], r[3 * order + 1], r[3 * order + 2]

@@ -1,0 +1,150 @@
+"""A force model as plain numbers, and where its bodies are."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from moonshoot.dynamics._kernel.compiling import helper, inlined, kernel
+from moonshoot.dynamics._kernel.numbers import LANES, WIDTH, as_lanes, skip
+
+MAX_ORDER = 24
+SERIES_ROWS = 3 * (MAX_ORDER + 1)
+MAX_DEGREE = 14
+_INT32 = ir.IntType(32)
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+class Field(NamedTuple):
+    """A force model over a span of time.
+
+    `table[i, row, k]` is the coefficient of (t - start - i * spacing)^k in the position of body
+    `row`. One more row holds a(t), the acceleration that the frame's origin lends to everything.
+    If `oblateness`, which is 1.5 J2 R^2 of the first body, is not zero, a last row holds its pole.
+    No row's `degree` exceeds `MAX_DEGREE`.
+    """
+
+    gm: NDArray[np.float64]
+    radius: NDArray[np.float64]
+    degree: NDArray[np.int64]
+    table: NDArray[np.float64]
+    start: float
+    spacing: float
+    max_step: float
+    spin: float
+    oblateness: float
+
+
+@intrinsic
+def _gather(typing: Any, table: Any, starts: Any, offset: Any, column: Any) -> Any:
+    """Fill `WIDTH` rows of a column: each lane from its own place, counted flat, in the table."""
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        data = builder.gep(context.make_array(table)(context, builder, args[0]).data, [args[2]])
+        indices = builder.fptosi(args[1], ir.VectorType(ir.IntType(64), WIDTH))
+        rows = []
+        for lane in map(_INT32, range(WIDTH)):
+            place = builder.gep(data, [builder.extract_element(indices, lane)])
+            rows.append(builder.load(builder.bitcast(place, _VECTOR.as_pointer()), align=8))
+        # A transposition: swap the off-diagonal blocks of size 1, then 2, then 4.
+        for size in (1, 2, 4):
+            upper = [WIDTH + n - size if n & size else n for n in range(WIDTH)]
+            lower = [WIDTH + n if n & size else n + size for n in range(WIDTH)]
+            rows = [
+                builder.shuffle_vector(
+                    rows[n & ~size],
+                    rows[n | size],
+                    ir.Constant(ir.VectorType(_INT32, WIDTH), lower if n & size else upper),
+                )
+                for n in range(WIDTH)
+            ]
+        for n, row in enumerate(rows):
+            builder.store(row, builder.gep(args[3], [_INT32(n)]), align=8)
+        return context.get_dummy_value()
+
+    return types.none(table, LANES, types.intp, column), lower
+
+
+@intrinsic
+def _recentre(typing: Any, series: Any, degree: Any, shift: Any) -> Any:
+    """Turn one axis of a polynomial into its series about `shift`, by synthetic division.
+
+    It is written out for each degree, so that the coefficients stay in registers.
+    """
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        done = builder.append_basic_block()
+        switch = builder.switch(args[1], done)
+        for top in range(1, MAX_DEGREE + 1):
+            switch.add_case(args[1].type(top), case := builder.append_basic_block())
+            builder.position_at_end(case)
+            places = [builder.gep(args[0], [_INT32(3 * k)]) for k in range(top + 1)]
+            terms = [builder.load(place, align=8) for place in places]
+            fma = cgutils.get_or_insert_function(
+                builder.module, ir.FunctionType(_VECTOR, [_VECTOR] * 3), f"llvm.fmuladd.v{WIDTH}f64"
+            )
+            # Along diagonals, whose terms do not wait for each other.
+            for first in reversed(range(top)):
+                for k in range(first, top):
+                    terms[k] = builder.call(fma, [terms[k + 1], args[2], terms[k]])
+            for term, place in zip(terms, places, strict=True):
+                builder.store(term, place, align=8)
+            builder.branch(done)
+        builder.position_at_end(done)
+        return context.get_dummy_value()
+
+    return types.none(series, types.intp, LANES), lower
+
+
+@inlined
+def _nearest_fit(field: Field, time: float) -> tuple[int, float]:
+    """Its number, and the time since its centre."""
+    number = min(max(int((time - field.start) / field.spacing + 0.5), 0), len(field.table) - 1)
+    return number, time - (field.start + number * field.spacing)
+
+
+@helper
+def locate_bodies(field: Field, times: Any, scratch: Any, paths: Any) -> None:
+    """Fill `paths` with each table row's series about each lane's time, up to its degree."""
+    _, rows, terms, _ = field.table.shape
+    for lane in range(WIDTH):
+        number, scratch[1, lane] = _nearest_fit(field, times[lane])
+        scratch[0, lane] = number * rows * terms * 3
+    starts, shift = as_lanes(scratch)[0], as_lanes(scratch)[1]
+    for row in range(rows):
+        first, degree = row * SERIES_ROWS, field.degree[row]
+        path, size = skip(as_lanes(paths), first), 3 * degree + 3
+        if size < WIDTH:
+            for lane in range(WIDTH):
+                for i in range(size):
+                    place = int(scratch[0, lane]) + row * terms * 3 + i
+                    paths[first + i, lane] = field.table.flat[place]
+        else:
+            for i in range(0, size, WIDTH):
+                # The last block overlaps the one before, so that none reads past the table.
+                block = min(i, size - WIDTH)
+                _gather(field.table, starts, row * terms * 3 + block, skip(path, block))
+        for axis in range(3):
+            _recentre(skip(path, axis), degree, shift)
+
+
+@kernel
+def trace_bodies(field: Field, first: int, times: Any, motions: Any) -> None:
+    """Fill `motions[time, body, n]` with the nth derivatives of the bodies from `first` on."""
+    _, bodies, orders, _ = motions.shape
+    for i in range(len(times)):
+        number, offset = _nearest_fit(field, times[i])
+        for body in range(bodies):
+            for n in range(orders):
+                x = y = z = 0.0
+                for k in range(field.degree[first + body], n - 1, -1):
+                    factor = 1.0
+                    for m in range(n):
+                        factor *= k - m
+                    x = x * offset + factor * field.table[number, first + body, k, 0]
+                    y = y * offset + factor * field.table[number, first + body, k, 1]
+                    z = z * offset + factor * field.table[number, first + body, k, 2]
+                motions[i, body, n, 0], motions[i, body, n, 1], motions[i, body, n, 2] = x, y, z
