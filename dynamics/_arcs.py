@@ -8,13 +8,21 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from moonshoot.dynamics._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, in_chunks, memory_of, prepare
+from moonshoot.dynamics._batch import (
+    DEFAULT_MAX_STEPS,
+    DEFAULT_TOLERANCE,
+    in_chunks,
+    memory_of,
+    prepare,
+)
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._errors import InputError
 from moonshoot.dynamics._kernel import flight
 from moonshoot.dynamics._models import EphemerisModel, Model
 
 _CHUNK = 1024
+# A chunk with more events than this is flown twice. Room that is not written to costs nothing.
+_EVENTS_PER_ARC = 256
 _NO_LOG = np.empty((0, flight.LOG_COLUMNS))
 
 
@@ -134,7 +142,7 @@ def propagate_batch(
         if not codes:
             flight.fly(*settings, memory, times[chunk], states[chunk], *ends, _NO_LOG)
             return _NO_LOG
-        needed = 32 * len(times[chunk]) + 1024
+        needed = _EVENTS_PER_ARC * len(times[chunk]) + 4096
         while True:
             t, x = times[chunk].copy(), states[chunk].copy()
             log = np.empty((needed, flight.LOG_COLUMNS))

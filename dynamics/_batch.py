@@ -89,8 +89,10 @@ def in_chunks(work: Callable[[slice], _T], count: int, size: int, threads: int |
     """Run `work` over slices of a batch. They are short, so that Ctrl-C is felt between them."""
     if threads is not None and threads < 1:
         raise InputError(f"threads must be at least 1, not {threads}")
-    chunks = [slice(start, start + size) for start in range(0, max(count, 1), size)]
-    if len(chunks) == 1 or (threads := threads or available_cores()) == 1:
+    if count <= size:
+        return [work(slice(0, size))]
+    chunks = [slice(start, start + size) for start in range(0, count, size)]
+    if (threads := threads or available_cores()) == 1:
         return [work(chunk) for chunk in chunks]
     with ThreadPoolExecutor(threads) as pool:
         try:

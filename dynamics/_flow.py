@@ -1,11 +1,18 @@
 """Exact first and second derivatives of ballistic arcs."""
 
 import secrets
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from moonshoot.dynamics._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, in_chunks, memory_of, prepare
+from moonshoot.dynamics._batch import (
+    DEFAULT_MAX_STEPS,
+    DEFAULT_TOLERANCE,
+    in_chunks,
+    memory_of,
+    prepare,
+)
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._kernel import variations
 from moonshoot.dynamics._kernel.numbers import WIDTH
@@ -13,6 +20,8 @@ from moonshoot.dynamics._models import Model
 
 _CHUNK = 256
 _FACTORIALS = np.repeat([1.0, 1.0, 2.0, 6.0], 3)[:, None]
+# The rows of a jet that are the state's first and second rates, with derivatives in lanes 1 to 6.
+_RATE, _BEND = slice(3, 9), slice(6, 12)
 _TURN = np.array([[0.0, -2, 0], [2, 0, 0], [0, 0, 0]])
 
 
@@ -42,17 +51,18 @@ class Flow:
         # By this the kernel knows a chunk again. Unlike a count, it is unique across processes.
         self._number = secrets.randbits(62)
         jets = self._fly(np.empty((0, 6)), np.full((count, 2 * variations.JET_ROWS, WIDTH), np.nan))
-        # Each is the state, its rate or its second rate, with derivatives in the other lanes.
-        scaled = jets.reshape(count, 2, variations.JET_ROWS, WIDTH) * _FACTORIALS
-        self._start_rate, self._start_bend = scaled[:, 0, 3:9], scaled[:, 0, 6:12]
-        end, self._end_rate, self._end_bend = (scaled[:, 1, i : i + 6] for i in (0, 3, 6))
+        self._jets = jets.reshape(count, 2, variations.JET_ROWS, WIDTH) * _FACTORIALS
+        self.states: Array = self._jets[:, 1, :6, 0]
+        self.motion: Array = self._jets[:, 1, :, 0].reshape(-1, 4, 3)
 
-        self.states: Array = end[:, :, 0]
-        self.jacobians: Array = np.empty((len(end), 6, 8))
-        self.jacobians[:, :, :6] = end[:, :, 1:7]
-        self.jacobians[:, :, 6:7] = -end[:, :, 1:7] @ self._start_rate[:, :, :1]
-        self.jacobians[:, :, 7] = self._end_rate[:, :, 0]
-        self.motion: Array = scaled[:, 1, :, 0].reshape(-1, 4, 3)
+    @cached_property
+    def jacobians(self) -> Array:
+        start, end = self._jets[:, 0], self._jets[:, 1]
+        jacobians = np.empty((len(end), 6, 8))
+        jacobians[:, :, :6] = end[:, :6, 1:7]
+        jacobians[:, :, 6:7] = -end[:, :6, 1:7] @ start[:, _RATE, :1]
+        jacobians[:, :, 7] = end[:, _RATE, 0]
+        return jacobians
 
     def hessians(self, weights: ArrayLike) -> Array:
         """The 8 x 8 Hessian of `weights[arc] . states[arc]`, for each arc."""
@@ -63,17 +73,18 @@ class Flow:
         by_state = self._fly(primers, np.zeros((len(final), 6, WIDTH)))[:, :, 1:7]
 
         # Starting later is starting from x - f dt + (2 A f - x'') dt^2 / 2, where A = df/dx.
-        f = self._start_rate[:, :, :1]
-        pull = initial @ self._start_rate[:, :, 1:7]
+        start, end = self._jets[:, 0], self._jets[:, 1]
+        f = start[:, _RATE, :1]
+        pull = initial @ start[:, _RATE, 1:7]
         mixed = -f.mT @ by_state - pull
-        drift = final @ self._end_rate[:, :, 1:7]
+        drift = final @ end[:, _RATE, 1:7]
         hessians = np.empty((len(final), 8, 8))
         hessians[:, :6, :6] = by_state
         hessians[:, 6:7, :6], hessians[:, :6, 6:7] = mixed, mixed.mT
         hessians[:, 7:8, :6], hessians[:, :6, 7:8] = drift, drift.mT
-        hessians[:, 6:7, 6:7] = (pull - mixed) @ f - initial @ self._start_bend[:, :, :1]
+        hessians[:, 6:7, 6:7] = (pull - mixed) @ f - initial @ start[:, _BEND, :1]
         hessians[:, 6:7, 7:8] = hessians[:, 7:8, 6:7] = -drift @ f
-        hessians[:, 7:8, 7:8] = final @ self._end_bend[:, :, :1]
+        hessians[:, 7:8, 7:8] = final @ end[:, _BEND, :1]
         return hessians
 
     def _initial_primers(self, weights: Array) -> Array:

@@ -34,6 +34,7 @@ _STAGES_PER_MESH = 4
 # Five smoothings is p = 0.98.
 _VANISHED = 5.0
 _DOUBTFUL = 50.0, 15.0, 8.0
+_KEPT_SHARE, _CLEAR = 0.8, 10.0
 # Some optima have fewer burns than it takes to steer, so the spare ones cannot be removed from the
 # program. They shrink with the smoothing instead, until leaving them out opens gaps this small.
 _NEGLIGIBLE_M_S, _NEGLIGIBLE_M = 1e-4, 2.0
@@ -166,6 +167,10 @@ class _Run:
                 return best
             if self.iterations >= budget or (best.cost < 0.02 and not itinerary.costs):
                 return best
+            # With every burn well clear of its kink, there is nothing left to find out.
+            offered = mesh.burns_m_s[mesh.can_burn] / self.units.dv_m_s
+            if len(offered) and offered.min() > _CLEAR * smoothing and budget > _DRAFT_ITERATIONS:
+                return best
             smoothing = max(0.25 * smoothing, least)
             stiffness = max(stiffness * _ease(attempt), _LEAST_STIFFNESS)
             if (age := age + 1) == _STAGES_PER_MESH:
@@ -214,7 +219,14 @@ class _Run:
             return best, "failed"
         deadline = self.iterations + _POLISH_ITERATIONS
         while self._doubtful(best, _DOUBTFUL[0] * smoothing) and self.iterations < deadline:
-            # A small burn may be real, or kept alive by the smoothing. Try doing without.
+            # A small burn may be real, or kept alive by the smoothing. If it is real, less
+            # smoothing is a matter of a few iterations and leaves its size.
+            probe = shooting.probe(0.1 * smoothing, _LEAST_STIFFNESS, _KEPT_SHARE)
+            self.iterations += max(probe.iterations, 1)
+            if self._is_sound(probe):
+                best, smoothing = probe, 0.1 * smoothing
+                continue
+            # Try doing without.
             kept = -1
             for share in _DOUBTFUL:
                 if (count := self._doubtful(best, share * smoothing)) not in (0, kept):

@@ -13,7 +13,8 @@ _OFFSETS = np.arange(COLUMNS + TIME + 1)
 _FIRST_TIME, _SECOND, _SECOND_TIME = TIME, COLUMNS, COLUMNS + TIME
 # Half an interval takes about ten steps. Far more means a wild iterate, which is best rejected.
 _MAX_STEPS = 2000
-# The gaps themselves are flown to full precision. Their derivatives only steer the iteration.
+# The gaps themselves are flown to full precision. Their derivatives only steer the iteration, but
+# at 1e-7 it takes half as many iterations again.
 _DERIVATIVE_TOLERANCE = 1e-9
 
 
@@ -24,6 +25,8 @@ class Defects:
         self._names = names
         mesh = self._mesh = nodes.mesh
         count = self._count = len(mesh.matches)
+        # The node that each arc leaves: first those shot forward, then those shot back.
+        self._ends = np.concatenate([np.arange(count), np.arange(count) + 1])
         scales = nodes.scales()[:, :6]
         self.scales = np.sqrt(scales[:-1] * scales[1:]).ravel()
         self.lower = self.upper = np.zeros(6 * count)
@@ -49,7 +52,8 @@ class Defects:
         arcs = propagate_batch(
             self._mesh.model, *self._arcs(nodes), stop_at_impact=False, max_steps=_MAX_STEPS
         )
-        ends = np.where((arcs.outcomes == Outcome.ARRIVED)[:, None], arcs.states, np.nan)
+        ends = arcs.states
+        ends[arcs.outcomes != Outcome.ARRIVED.value] = np.nan
         return (ends[: self._count] - ends[self._count :]).ravel()
 
     def jacobian(self, nodes: Nodes) -> Array:
@@ -71,7 +75,7 @@ class Defects:
     def meetings(self, nodes: Nodes) -> Array:
         """The time at which each pair of arcs meets."""
         times = nodes.values[:, TIME]
-        return times[:-1] + self._mesh.matches * np.diff(times)
+        return times[:-1] + self._mesh.matches * (times[1:] - times[:-1])
 
     def name(self, row: int) -> str:
         latest = int(np.searchsorted(self._mesh.waypoints, row // 6, side="right")) - 1
@@ -84,10 +88,9 @@ class Defects:
         return f"{self.name(row)} has a gap of {excess * size:,.4g} {unit}"
 
     def _arcs(self, nodes: Nodes) -> tuple[Array, Array, Array]:
-        times, states = nodes.values[:, TIME], nodes.states
-        starts = np.vstack([states[:-1], states[1:]])
+        starts, meetings = nodes.states[self._ends], self.meetings(nodes)
         starts[: self._count, 3:] += nodes.values[:-1, DV]
-        return np.concatenate([times[:-1], times[1:]]), starts, np.tile(self.meetings(nodes), 2)
+        return nodes.values[self._ends, TIME], starts, np.concatenate([meetings, meetings])
 
     def _flow(self, nodes: Nodes) -> Flow:
         if self._flown is None or self._flown[0] is not nodes:

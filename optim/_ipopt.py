@@ -71,7 +71,9 @@ class _Callback(casadi.Callback):
             # CasADi would swallow an exception. Keep it, and feed IPOPT NaN until it gives up.
             if not held_errors():
                 try:
-                    out[:] = function(*map(_as_array, arguments, self._sizes))
+                    if (values := function(*map(_as_array, arguments, self._sizes))) is None:
+                        return 1
+                    out[:] = values
                 except BaseException as error:
                     held_errors().append(error)
         return 0
@@ -91,7 +93,15 @@ class Ipopt:
         g = dense(m), lambda x, _: program.constraints(x)
         gradient = dense(n), lambda x, _: program.gradient(x)
         jacobian = program.jacobian_sparsity, lambda x, _: program.jacobian(x)
-        hessian = program.hessian_sparsity, lambda x, _, s, y: program.hessian(x, s[0], y)
+        # IPOPT's own limit is fixed with its options. It asks for one Hessian an iteration, and
+        # stops when refused.
+        self._hessians_left = left = [np.inf]
+
+        def rationed(x: Array, _: Array, weight: Array, multipliers: Array) -> Array | None:
+            left[0] -= 1
+            return program.hessian(x, weight[0], multipliers) if left[0] >= 0 else None
+
+        hessian = program.hessian_sparsity, rationed
         # CasADi does not keep its callbacks alive, so this object must.
         self._callbacks = callbacks = {
             name: _Callback(name, sizes, outputs)
@@ -119,8 +129,11 @@ class Ipopt:
             },
         )
 
-    def solve(self, x: Array, multipliers: Array, lower: Array, upper: Array) -> Iterate:
-        """Solve from a start, with the constraints between two bounds."""
+    def solve(
+        self, x: Array, multipliers: Array, lower: Array, upper: Array, limit: float = np.inf
+    ) -> Iterate:
+        """Solve from a start, with the constraints between two bounds, in `limit` iterations."""
+        self._hessians_left[0] = limit
         with holding_errors(), np.errstate(all="ignore"):
             result = self._solver(x0=x, lam_g0=multipliers, lbg=lower, ubg=upper)
         stats = self._solver.stats()

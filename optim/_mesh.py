@@ -8,6 +8,7 @@ thin out in deep space.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -60,6 +61,10 @@ class Mesh:
     guarded: NDArray[np.bool_]
     waypoints: NDArray[np.int64]
     matches: Array
+
+    @cached_property
+    def sliding(self) -> NDArray[np.int64]:
+        return np.flatnonzero(self.clocks == Clock.SLIDING)
 
     @property
     def burns_m_s(self) -> Array:
@@ -226,8 +231,8 @@ class _Ruler:
 
 def _gradients(model: Model, times: Array, states: Array) -> Array:
     """GM / d^3, one column per body."""
-    offsets = [states[:, :3] - model.body_states(body, times)[:, :3] for body in model.bodies]
-    return np.array([model.gm(b) for b in model.bodies]) / np.linalg.norm(offsets, axis=2).T ** 3
+    offsets = states[:, None, :3] - model._motions(times, 0, len(model.bodies), 0)[:, :, 0]
+    return np.array([model.gm(b) for b in model.bodies]) / np.linalg.norm(offsets, axis=2) ** 3
 
 
 def _close_approaches(itinerary: Itinerary, guess: Trajectory) -> list[tuple[float, bool]]:

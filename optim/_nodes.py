@@ -16,6 +16,8 @@ from moonshoot.optim._mesh import Clock, Mesh
 STATE, TIME, DV, COLUMNS = slice(0, 6), 6, slice(7, 10), 10
 # A body's position and three derivatives give its state to second order in the time.
 MOTION_ROWS = 4
+# Each node has the motion of the path that it is held relative to, of its centre, and of each body.
+BASE, CENTRE, FIRST_BODY = 0, 1, 2
 
 
 class Nodes:
@@ -23,14 +25,14 @@ class Nodes:
 
     def __init__(self, mesh: Mesh, values: Array) -> None:
         self.mesh, self.values = mesh, values
-        self._motions: dict[int, Array] = {}
-        self.centre_motion = np.empty((len(values), MOTION_ROWS, 3))
-        for body in set(mesh.centres.tolist()):
-            self.centre_motion[mesh.centres == body] = self.motion(body)[mesh.centres == body]
-        self.base_motion = self.centre_motion.copy()
-        if (sliding := mesh.clocks == Clock.SLIDING).any():
-            arcs = mesh.times[sliding], mesh.states[sliding], values[sliding, TIME]
-            self.base_motion[sliding] = Flow(mesh.model, *arcs, max_steps=500).motion
+        model, times = mesh.model, values[:, TIME]
+        bodies = model._motions(times, 0, len(model.bodies), MOTION_ROWS - 1)
+        self.motions = np.empty((len(values), FIRST_BODY + len(model.bodies), MOTION_ROWS, 3))
+        self.motions[:, :FIRST_BODY] = bodies[np.arange(len(values)), mesh.centres, None]
+        self.motions[:, FIRST_BODY:] = bodies
+        if len(sliding := mesh.sliding):
+            arcs = mesh.times[sliding], mesh.states[sliding], times[sliding]
+            self.motions[sliding, BASE] = Flow(model, *arcs, max_steps=500).motion
 
     @classmethod
     def on(cls, mesh: Mesh) -> "Nodes":
@@ -38,15 +40,9 @@ class Nodes:
         nodes.values[:, STATE] -= nodes.base_rates(0)
         return nodes
 
-    def motion(self, body: int) -> Array:
-        if body not in self._motions:
-            model, times = self.mesh.model, self.values[:, TIME]
-            self._motions[body] = model.body_motion(model.bodies[body], times, MOTION_ROWS - 1)
-        return self._motions[body]
-
     def base_rates(self, order: int) -> Array:
         """A time derivative of the state that each node is held relative to."""
-        return self.base_motion[:, order : order + 2].reshape(-1, 6)
+        return self.motions[:, BASE, order : order + 2].reshape(-1, 6)
 
     @property
     def states(self) -> Array:
@@ -61,7 +57,7 @@ class Nodes:
         """A large change in each variable: the distance and speed relative to the centre."""
         model, centres = self.mesh.model, self.mesh.centres
         gm = np.array([model.gm(body) for body in model.bodies])[centres]
-        offsets = self.states.reshape(-1, 2, 3) - self.centre_motion[:, :2]
+        offsets = self.states.reshape(-1, 2, 3) - self.motions[:, CENTRE, :2]
         distance, speed = np.linalg.norm(offsets, axis=2).T
         speed = np.maximum(speed, np.sqrt(gm / distance))
         # A node at a moon may shift in time as slowly as the moon goes round.

@@ -104,7 +104,7 @@ class SparseProgram:
                     nodes = Nodes(self._origin.mesh, values)
                 except OutsideEphemeris:
                     nodes = None
-            if nodes and not np.isfinite(nodes.base_motion).all():
+            if nodes and not np.isfinite(nodes.motions).all():
                 nodes = None
             self._latest = key, nodes
         return self._latest[1]

@@ -48,6 +48,8 @@ _RESTORING = _ROUGH | {"line_search_method": "filter", "max_iter": 100}
 # valley. Gaps of 1e-9 of the distance and speed are a metre and a micrometre a second.
 _FINE = {
     "max_iter": 50,
+    # A step cut further than this only creeps, and each cut flies every arc again.
+    "accept_after_max_steps": 4,
     "mu_init": 1e-5,
     "tol": 1e-3,
     "dual_inf_tol": 1e-2,
@@ -62,6 +64,7 @@ Stage = Literal["rough", "restoring", "fine"]
 _STAGES: dict[Stage, dict[str, Any]] = {"rough": _ROUGH, "restoring": _RESTORING, "fine": _FINE}
 # Nothing sets the time of a waypoint whose burn has vanished, so times are always held lightly.
 _LEAST_TIME_STIFFNESS = 1e-4
+_PROBE_ITERATIONS = 6
 _RESCUABLE = 0.02
 _HEADROOM = 0.1
 _SMALLEST_STRIDE, _MOST_STRIDES = 0.02, 20
@@ -143,8 +146,7 @@ class Shooting:
 
     def solve(self, smoothing: float, stiffness: float) -> Attempt:
         """Minimise the cost, with sqrt(dv^2 + smoothing^2) for a burn, + stiffness * move^2."""
-        for block in self._burn_costs:
-            block.parameters[:, 1] = smoothing
+        self._smooth(smoothing)
         before = self._last
         result = self._run(before, stiffness)
         # IPOPT can run out of iterations while it creeps along a curved valley. If it got
@@ -156,6 +158,18 @@ class Shooting:
                 result = rescue
             result = result._replace(iterations=spent)
         return self._attempt(result)
+
+    def probe(self, smoothing: float, stiffness: float, kept_share: float) -> Attempt:
+        """A solve that counts only if it is quick, and every burn keeps that share of its size."""
+        self._smooth(smoothing)
+        result = self._run(self._last, stiffness, limit=_PROBE_ITERATIONS)
+        before, after = (self._nodes_at(i).to_mesh().burns_m_s for i in (self._last, result))
+        has_kept = bool((after >= kept_share * before).all())
+        return self._attempt(result._replace(converged=result.converged and has_kept))
+
+    def _smooth(self, smoothing: float) -> None:
+        for block in self._burn_costs:
+            block.parameters[:, 1] = smoothing
 
     def _attempt(self, result: Iterate) -> Attempt:
         if result.converged:
@@ -180,8 +194,7 @@ class Shooting:
 
     def approach(self, smoothing: float, stiffness: float) -> Attempt:
         """Solve by homotopy: move every bound to where the guess meets it, and back in strides."""
-        for block in self._burn_costs:
-            block.parameters[:, 1] = smoothing
+        self._smooth(smoothing)
         program, latest = self.program, self._last
         values = program.constraints(latest.x)
         misses = np.nan_to_num(values - values.clip(program.lower, program.upper))
@@ -209,7 +222,9 @@ class Shooting:
                 return f"{complaint}, and {limit} is at its limit"
         return complaint
 
-    def _run(self, start: Iterate, stiffness: float, slack: Array | float = 0.0) -> Iterate:
+    def _run(
+        self, start: Iterate, stiffness: float, slack: Array | float = 0.0, limit: float = np.inf
+    ) -> Iterate:
         program = self.program
         if program.is_hopeless or (program.lower == program.upper).sum() > len(start.x):
             # With more equations than unknowns, which IPOPT refuses, they hold already or never.
@@ -225,7 +240,7 @@ class Shooting:
             cost = program.objective(start.x)
             program.ceiling = cost + _HEADROOM * (abs(cost) + 1)
         bounds = program.lower + slack, program.upper + slack
-        return self._solver.solve(start.x, start.multipliers, *bounds)
+        return self._solver.solve(start.x, start.multipliers, *bounds, limit)
 
     def _is_promising(self, result: Iterate, before: Iterate) -> bool:
         if not self.program.excess(result.x).max() < _RESCUABLE:

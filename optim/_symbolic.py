@@ -10,16 +10,22 @@ import numpy as np
 from moonshoot.dynamics import InputError, Model
 from moonshoot.dynamics._constants import Array
 from moonshoot.optim._itinerary import Constraint, Point
-from moonshoot.optim._nodes import COLUMNS, DV, MOTION_ROWS, TIME, Nodes
+from moonshoot.optim._nodes import BASE, CENTRE, COLUMNS, DV, FIRST_BODY, MOTION_ROWS, TIME, Nodes
+
+_MOTION = 3 * MOTION_ROWS
 
 
 class _Derived(NamedTuple):
-    """Functions of (variables, motions, parameters, weight), and the bodies that they need."""
+    """Functions of (variables, motions, parameters, weight), and the motions that they need.
+
+    `nonzeros` are the gradient's columns, and the Hessian's rows and columns.
+    """
 
     value: Any
     gradient: Any
     hessian: Any
-    bodies: tuple[int, ...]
+    motions: tuple[int, ...]
+    nonzeros: tuple[list[int], ...]
 
 
 class Expressions:
@@ -33,25 +39,34 @@ class Expressions:
         self.parameters = np.array([row.parameters for row in constraints], dtype=float)
         self._nodes = np.array([row.waypoints for row in constraints])
         derived = _derive(first.expression, len(first.waypoints), len(first.parameters), model)
-        self._bodies, count = derived.bodies, len(constraints)
-        self._value, self._gradient, self._hessian = (_Mapped(f, count) for f in derived[:3])
-        self._ones = np.ones(count)
-
+        count = len(constraints)
         variables = (COLUMNS * self._nodes[:, :, None] + np.arange(COLUMNS)).reshape(count, -1)
-        _, columns = derived.gradient.sparsity_out(0).get_triplet()
+        # Where each row's inputs are among a `Nodes`' variables and motions, counted flat.
+        motions = (FIRST_BODY + len(model.bodies)) * self._nodes[:, :, None] + derived.motions
+        self._places = variables, _MOTION * motions[..., None] + np.arange(_MOTION)
+        self._given = [np.zeros(places.shape) for places in self._places]
+        self._weights = np.ones(count)
+        self._latest: Nodes | None = None
+        inputs = *self._given, self.parameters, self._weights
+        self._value, self._gradient, self._hessian = (_Mapped(f, inputs) for f in derived[:3])
+
+        columns, i, j = derived.nonzeros
         rows = np.arange(count).repeat(len(columns))
         self.jacobian_pattern = rows, variables[:, columns].ravel()
-        i, j = derived.hessian.sparsity_out(0).get_triplet()
         self.hessian_pattern = variables[:, i].ravel(), variables[:, j].ravel()
 
     def values(self, nodes: Nodes) -> Array:
-        return self._value(*self._inputs(nodes), self._ones)
+        self._load(nodes)
+        return self._value()
 
     def jacobian(self, nodes: Nodes) -> Array:
-        return self._gradient(*self._inputs(nodes), self._ones)
+        self._load(nodes)
+        return self._gradient()
 
     def hessian(self, nodes: Nodes, weights: Array) -> Array:
-        return self._hessian(*self._inputs(nodes), weights)
+        self._load(nodes)
+        self._weights[:] = weights
+        return self._hessian()
 
     def name(self, row: int) -> str:
         return self._constraints[row].name
@@ -60,31 +75,26 @@ class Expressions:
         constraint = self._constraints[row]
         return f"{constraint.name} is missed by {excess:,.4g} {constraint.unit}".rstrip()
 
-    def _inputs(self, nodes: Nodes) -> tuple[Array, Array, Array]:
-        motions = [nodes.base_motion, nodes.centre_motion, *map(nodes.motion, self._bodies)]
-        return (
-            nodes.values[self._nodes],
-            np.concatenate(motions, axis=1)[self._nodes],
-            self.parameters,
-        )
+    def _load(self, nodes: Nodes) -> None:
+        if nodes is not self._latest:
+            nodes.values.take(self._places[0], out=self._given[0], mode="clip")
+            nodes.motions.take(self._places[1], out=self._given[1], mode="clip")
+            self._latest = nodes
 
 
 class _Mapped:
-    """A function over many rows, called through buffers: conversion would cost more than it."""
+    """A function over many rows that reads its inputs in place: conversion would cost more."""
 
-    def __init__(self, function: Any, count: int) -> None:
-        self._function = function.map(count)
-        self._inputs = [np.zeros(self._function.nnz_in(i)) for i in range(function.n_in())]
-        self._output = np.zeros(self._function.nnz_out(0))
+    def __init__(self, function: Any, inputs: Sequence[Array]) -> None:
+        self._function = function.map(len(inputs[0]))
+        self._inputs, self._output = inputs, np.zeros(self._function.nnz_out(0))
         self._buffer, self._evaluate = self._function.buffer()
-        for i, memory in enumerate(self._inputs):
-            self._buffer.set_arg(i, memoryview(memory.data))
+        for i, memory in enumerate(inputs):
+            self._buffer.set_arg(i, memoryview(memory.ravel().data))
         self._buffer.set_res(0, memoryview(self._output.data))
 
-    def __call__(self, *inputs: Array) -> Array:
+    def __call__(self) -> Array:
         if self._output.size:
-            for memory, given in zip(self._inputs, inputs, strict=True):
-                memory[:] = given.ravel()
             self._evaluate()
         return self._output.copy()
 
@@ -93,11 +103,11 @@ class _Mapped:
 def _derive(expression: Callable[..., Any], count: int, parameters: int, model: Model) -> _Derived:
     symbol = casadi.SX.sym
     variables, given = symbol("node", COLUMNS, count), symbol("parameter", parameters)
-    motions = [symbol("motion", 3 * MOTION_ROWS, 2 + len(model.bodies)) for _ in range(count)]
+    motions = [symbol("motion", _MOTION, FIRST_BODY + len(model.bodies)) for _ in range(count)]
     # The bodies' motion is supplied afresh at each iterate's own times. A series in the slip from
     # those times, differentiated and then evaluated at no slip, has the exact derivatives.
     supplied_at = symbol("supplied_at", count)
-    used: set[int] = set()
+    used = {BASE, CENTRE}
 
     def point(i: int) -> Point:
         node = variables[:, i]
@@ -108,11 +118,11 @@ def _derive(expression: Callable[..., Any], count: int, parameters: int, model: 
             return r + slip * (v + slip * a / 2), v + slip * (a + slip * jerk / 2)
 
         def body(name: str) -> tuple[Any, Any]:
-            used.add(index := model._index(name))
-            return state(2 + index)
+            used.add(column := FIRST_BODY + model._index(name))
+            return state(column)
 
-        r, v = state(0)
-        return Point(node[TIME], node[0:3] + r, node[3:6] + v, node[DV], state(1), body)
+        r, v = state(BASE)
+        return Point(node[TIME], node[0:3] + r, node[3:6] + v, node[DV], state(CENTRE), body)
 
     value = casadi.SX(expression(*map(point, range(count)), *given.elements()))
     if value.numel() != 1:
@@ -120,8 +130,8 @@ def _derive(expression: Callable[..., Any], count: int, parameters: int, model: 
     flat, weight = casadi.vec(variables), symbol("weight")
     curvature = weight * casadi.hessian(value, flat)[0]
     results = casadi.densify(value), casadi.jacobian(value, flat), curvature
-    bodies = tuple(sorted(used))
-    needed = casadi.vertcat(*(casadi.vec(m[:, [0, 1, *(2 + b for b in bodies)]]) for m in motions))
+    columns = sorted(used)
+    needed = casadi.vertcat(*(casadi.vec(m[:, columns]) for m in motions))
     value, gradient, hessian = (
         casadi.Function(
             "rows",
@@ -130,4 +140,5 @@ def _derive(expression: Callable[..., Any], count: int, parameters: int, model: 
         )
         for result in results
     )
-    return _Derived(value, gradient, hessian, bodies)
+    nonzeros = gradient.sparsity_out(0).get_triplet()[1], *hessian.sparsity_out(0).get_triplet()
+    return _Derived(value, gradient, hessian, tuple(columns), nonzeros)

@@ -39,7 +39,10 @@ def entered(make: Callable, states: np.ndarray, positions: np.ndarray) -> Entran
 
 
 def rows() -> Iterator[Row]:
-    for name, states in (("varied", halo.varied(TIMED)), ("nearly equal", halo.nearly_equal(TIMED))):
+    for name, states in (
+        ("varied", halo.varied(TIMED)),
+        ("nearly equal", halo.nearly_equal(TIMED)),
+    ):
         print(f"CR3BP arcs, {name}, at a median error of {TARGET_ERROR:g}")
         momenta = in_momenta(states)
         positions = precisely(SYSTEM, momenta[:MEASURED], halo.PERIOD)[:, :3]

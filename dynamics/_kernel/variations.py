@@ -74,7 +74,10 @@ def _add_curvature(
     probe, places, frozen = memory.probe, memory.places, as_lanes(memory.frozen_paths)
     # Each lane finds the bodies at one point of the rule.
     for row in range(len(field.degree)):
-        path, place = skip(as_lanes(memory.paths), row * SERIES_ROWS), skip(as_lanes(places), 6 * row)
+        path, place = (
+            skip(as_lanes(memory.paths), row * SERIES_ROWS),
+            skip(as_lanes(places), 6 * row),
+        )
         evaluate(path, field.degree[row], as_lanes(rule)[0] * step, place)
     for point in range(WIDTH):
         if rule[1, point] == 0.0:
