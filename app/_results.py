@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from moonshoot._kinds import KINDS, kind_of
 from moonshoot._kinds.tables import iso
 from moonshoot._verify import Verdict
-from moonshoot.dynamics import CR3BP, EphemerisModel, Model, eclipses
+from moonshoot.dynamics import CR3BP, EphemerisModel, Model
 from moonshoot.dynamics._calendar import utc_date
 from moonshoot.dynamics._spice import ephemeris_name
 from moonshoot.problems import OrbitGraph, Solution
@@ -177,7 +177,7 @@ def _solution(rank: int, entry: Entry) -> dict[str, Any]:
             "stay_days": verdict.days - solution.tof_days
             if solution.insertion_m_s is None
             else 0.0,
-            "eclipses": [_record(solution, eclipse) for eclipse in eclipses(solution.trajectory)],
+            "eclipses": [_record(solution, eclipse) for eclipse in solution._eclipses],
         }
     return {
         "dv_total_m_s": solution.dv_total_m_s,

@@ -1,5 +1,6 @@
 """The eclipses of a trajectory."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from moonshoot.dynamics._elements import unit
 from moonshoot.dynamics._kernel.shadows import SUN_RADIUS_KM
 from moonshoot.dynamics._models import Model
 from moonshoot.dynamics._trajectory import Trajectory
+
+_EDGES = EclipseStart, EclipseEnd
 
 
 class Eclipse(NamedTuple):
@@ -29,8 +32,8 @@ def eclipses(path: Trajectory) -> list[Eclipse]:
     """Those by the Earth and by the Moon, in order of time, for an ephemeris trajectory."""
     found = []
     for body in (body for body in path.model.bodies if path.model.radius(body)):
-        umbras = _spans(path, body, umbra=True)
-        for start, end in _spans(path, body, umbra=False):
+        penumbras, umbras = _spans(path, body)
+        for start, end in penumbras:
             darkest = sum(last - first for first, last in umbras if start <= first < end)
             found.append(Eclipse(start, body, (end - start) / 3600, darkest / 3600))
     return sorted(found)
@@ -47,16 +50,20 @@ def is_shadowed(
     return apart < (disc - sun if umbra else disc + sun)
 
 
-def _spans(path: Trajectory, body: str, umbra: bool) -> list[tuple[float, float]]:
-    starts, ends = (
-        path.find(edge(body, umbra)).times.tolist() for edge in (EclipseStart, EclipseEnd)
-    )
-    edges = sorted([*((time, True) for time in starts), *((time, False) for time in ends)])
-    spans = []
-    start = path.start_time
-    since = start if is_shadowed(path.model, body, umbra, start, path.states_at(start)) else None
-    for time, is_start in [*edges, (path.end_time, False)]:
-        if since is not None and not is_start:
-            spans.append((since, time))
-        since = time if is_start else None
-    return spans
+def _spans(path: Trajectory, body: str) -> Iterator[list[tuple[float, float]]]:
+    """Those in the penumbra, and then those in the umbra."""
+    start, cones = path.start_time, (False, True)
+    found = path._find_each([edge(body, umbra) for umbra in cones for edge in _EDGES])
+    for umbra in cones:
+        edges = sorted(
+            (time, edge is EclipseStart)
+            for edge in _EDGES
+            for time in found[edge(body, umbra)].times.tolist()
+        )
+        is_inside = is_shadowed(path.model, body, umbra, start, path.states_at(start))
+        spans, since = [], start if is_inside else None
+        for time, is_start in [*edges, (path.end_time, False)]:
+            if since is not None and not is_start:
+                spans.append((since, time))
+            since = time if is_start else None
+        yield spans

@@ -116,18 +116,23 @@ class Trajectory:
 
     def find(self, event: Event) -> Occurrences:
         """Every occurrence of an event, in order of time; `arcs` holds the segment of each."""
+        return self._find_each([event])[event]
+
+    def _find_each(self, events: Sequence[Event]) -> dict[Event, Occurrences]:
         known, states = self._records
         edges = np.concatenate([known[:1], self._handovers, known[-1:]])
         starts = propagate_batch(self.model, known, states, edges[:-1], stop_at_impact=False)
         arcs = propagate_batch(
-            self.model, edges[:-1], starts.states, edges[1:], events=[event], stop_at_impact=False
+            self.model, edges[:-1], starts.states, edges[1:], events=events, stop_at_impact=False
         )
-        found = arcs.events[event]
-        if isinstance(event, Periapsis | Apoapsis):
-            joints = edges[1:-1], arcs.states[:-1], starts.states[1:]
-            found = _across_joints(self.model, event, found, *joints)
         owners = np.repeat(np.arange(len(self.segments)), [len(s.times) for s in self.segments])
-        return Occurrences(owners[found.arcs], found.times, found.states)
+        each = {}
+        for event, found in arcs.events.items():
+            if isinstance(event, Periapsis | Apoapsis):
+                joints = edges[1:-1], arcs.states[:-1], starts.states[1:]
+                found = _across_joints(self.model, event, found, *joints)
+            each[event] = Occurrences(owners[found.arcs], found.times, found.states)
+        return each
 
     def sample_times(self, per_step: int = 8) -> Array:
         """Times from start to end that crowd where the path bends, for plots and for guesses."""

@@ -41,6 +41,8 @@ _NEGLIGIBLE_M_S, _NEGLIGIBLE_M = 1e-4, 2.0
 # A lent burn costs this much more than a real one, so that the real ones take over its work.
 _LENT_WEIGHT = 20.0
 _LEAST_DV_SHARE = 1e-4
+# A stage that starts from the last one's optimum and takes longer than this is better stiffened.
+_STAGE_ITERATIONS = 10
 _DRAFT_ITERATIONS, _ROUGH_ITERATIONS, _POLISH_ITERATIONS = 40, 400, 300
 
 
@@ -150,7 +152,8 @@ class _Run:
         shooting, age = Shooting(itinerary, mesh, self.units, "rough"), 0
         best: Attempt | None = None
         while True:
-            attempt = self._solve(shooting, smoothing, stiffness)
+            limit = _STAGE_ITERATIONS if best else np.inf
+            attempt = self._solve(shooting, smoothing, stiffness, limit)
             if not attempt.converged and best is None:
                 attempt, age = self._force_first(itinerary, mesh, shooting), _STAGES_PER_MESH - 1
                 if not attempt.converged:
@@ -291,8 +294,8 @@ class _Run:
             best = attempt
         return best, shooting
 
-    def _solve(self, shooting: Shooting, smoothing: float, stiffness: float) -> Attempt:
-        attempt = shooting.solve(smoothing, stiffness)
+    def _solve(self, shooting: Shooting, smoothing: float, stiffness: float, limit: float = np.inf) -> Attempt:
+        attempt = shooting.solve(smoothing, stiffness, limit)
         self.iterations += max(attempt.iterations, 1)
         return attempt
 

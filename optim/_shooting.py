@@ -24,6 +24,7 @@ _OPTIONS = {
     "mumps_permuting_scaling": 0,
     "mumps_pivot_order": 0,
     "mumps_mem_percent": 200,
+    "min_refinement_steps": 0,
     "warm_start_init_point": "yes",
     "warm_start_slack_bound_push": 1e-4,
 }
@@ -144,11 +145,11 @@ class Shooting:
         self._solver, self._tolerance = Ipopt(program, options), options["constr_viol_tol"]
         self._last = Iterate(np.zeros(len(program.free)), np.zeros(len(program.lower)), False, 0)
 
-    def solve(self, smoothing: float, stiffness: float) -> Attempt:
+    def solve(self, smoothing: float, stiffness: float, limit: float = np.inf) -> Attempt:
         """Minimise the cost, with sqrt(dv^2 + smoothing^2) for a burn, + stiffness * move^2."""
         self._smooth(smoothing)
         before = self._last
-        result = self._run(before, stiffness)
+        result = self._run(before, stiffness, limit=limit)
         # IPOPT can run out of iterations while it creeps along a curved valley. If it got
         # somewhere cheaper, a stiffer solve from there closes the gaps and keeps the gain.
         if not result.converged and stiffness > 0 and self._is_promising(result, before):

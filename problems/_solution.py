@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from moonshoot.dynamics import EphemerisModel, Model, MoonshootError, Periapsis, Trajectory
+from moonshoot.dynamics import Eclipse, EphemerisModel, Model, MoonshootError, Periapsis, Trajectory, eclipses
 from moonshoot.dynamics._constants import Array
 from moonshoot.initial_guess import Route
 from moonshoot.problems._primer import Primer, primer_of
@@ -144,6 +144,10 @@ class Solution:
     @cached_property
     def _route(self) -> Route:
         return Route.of(self.trajectory)
+
+    @cached_property
+    def _eclipses(self) -> list[Eclipse]:
+        return eclipses(self.trajectory)
 
     def _last_flyby_day(self, body: str) -> float:
         """Passes of the Moon after it has captured the spacecraft are no flybys."""
