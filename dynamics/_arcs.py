@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -124,16 +125,9 @@ def propagate_batch(
     if not escape_radius > 0:
         raise InputError(f"escape_radius must be positive, not {escape_radius}")
     codes = {event: _code(model, event) for event in events}
-    apsides = np.zeros((len(model.bodies), 2), dtype=bool)
-    shadows = np.zeros(len(model.bodies), dtype=bool)
-    for kind, body in codes.values():
-        if kind >= flight.SHADOW:
-            shadows[body] = True
-        elif kind in (flight.PERIAPSIS, flight.APOAPSIS):
-            apsides[body, kind] = True
-    sun = model._index("sun") if codes and shadows.any() else -1
-    limits = bool(stop_at_impact), float(escape_radius)
-    watch = flight.Watch(apsides, Step() in codes, *limits, shadows, sun, PlaneCrossing() in codes)
+    watch = _watch(
+        model.bodies, frozenset(codes.values()), bool(stop_at_impact), float(escape_radius)
+    )
     settings = field, watch, order, float(tolerance), int(max_steps)
     endings = np.empty((len(times), 2), dtype=np.int64)
 
@@ -157,7 +151,8 @@ def propagate_batch(
         times[chunk], states[chunk] = t, x
         return log
 
-    log = np.concatenate(in_chunks(fly, len(times), _CHUNK, threads))
+    logs = in_chunks(fly, len(times), _CHUNK, threads)
+    log = logs[0] if len(logs) == 1 else np.concatenate(logs)
     found = {}
     for event, (kind, body) in codes.items():
         rows = log[(log[:, 1] == kind) & (log[:, 2] == body)]
@@ -171,6 +166,22 @@ def firsts(found: Occurrences, kept: NDArray[np.bool_], count: int) -> tuple[Arr
     times, states = np.full(count, np.nan), np.full((count, 6), np.nan)
     times[arcs], states[arcs] = found.times[kept][rows], found.states[kept][rows]
     return times, states
+
+
+@lru_cache(maxsize=64)
+def _watch(
+    bodies: tuple[str, ...], codes: frozenset[tuple[int, int]], impacts: bool, escape_radius: float
+) -> flight.Watch:
+    apsides = np.zeros((len(bodies), 2), dtype=bool)
+    shadows = np.zeros(len(bodies), dtype=bool)
+    for kind, body in codes:
+        if kind >= flight.SHADOW:
+            shadows[body] = True
+        elif kind in (flight.PERIAPSIS, flight.APOAPSIS):
+            apsides[body, kind] = True
+    sun = bodies.index("sun") if shadows.any() else -1
+    steps, plane = ((kind, -1) in codes for kind in (flight.STEP, flight.PLANE))
+    return flight.Watch(apsides, steps, impacts, escape_radius, shadows, sun, plane)
 
 
 def _code(model: Model, event: Event) -> tuple[int, int]:

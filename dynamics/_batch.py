@@ -46,12 +46,13 @@ def prepare(
     if len(sizes) > 1 or times.ndim > 1 or end_times.ndim > 1:
         raise InputError("times, states and end_times must each be one, or one per arc")
     count = sizes.pop() if sizes else 1
-    batch, span = np.empty((count, 6)), np.empty((2, count))
+    numbers = np.empty((8, count))
+    batch, span = numbers[:6].reshape(count, 6), numbers[6:]
     batch[:], span[0], span[1] = states, times, end_times
-    first, last = (float(span.min()), float(span.max())) if count else (0.0, 0.0)
-    if not (math.isfinite(first + last) and np.isfinite(batch).all()):
+    if np.count_nonzero(np.isfinite(numbers)) < numbers.size:
         raise InputError("times and states must be finite, but some are NaN or infinite")
-    field = model._field(first, last)
+    is_dated = count and not model.is_autonomous
+    field = model._field(span.min(), span.max()) if is_dated else model._field(0.0, 0.0)
     # Work per unit of time is least near this order (Jorba and Zou's rule, with a floor).
     order = max(8, math.ceil(-0.5 * math.log(tolerance)) + 1)
     return Batch(field, order, span[0], batch, span[1])

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +27,6 @@ def _require_positive(model: Model, *names: str) -> None:
             raise InputError(f"{name} must be positive, not {getattr(model, name)}")
 
 
-@lru_cache(maxsize=64)
 def _still_bodies(model: Model, xs: tuple[float, ...], max_step: float) -> Field:
     table = np.zeros((1, len(xs) + 1, 1, 3))
     table[0, : len(xs), 0, 0] = xs
@@ -152,6 +151,10 @@ class CR3BP(Model):
         return {name: float(self.jacobi_constant(x)) for name, x in self.libration_points().items()}
 
     def _field(self, first: float, last: float) -> Field:
+        return self._constant_field
+
+    @cached_property
+    def _constant_field(self) -> Field:
         # The state sets the step. At an equilibrium it is still, while its derivatives move.
         return _still_bodies(self, (-self.mass_ratio, 1 - self.mass_ratio), max_step=0.5)
 

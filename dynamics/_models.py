@@ -15,6 +15,9 @@ from moonshoot.dynamics._errors import InputError
 from moonshoot.dynamics._kernel.field import Field, trace_bodies
 from moonshoot.dynamics._tables import ephemeris_field
 
+# A row times this is z cross that row.
+_ABOUT_Z = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])
+
 
 class Model(ABC):
     """A set of attracting bodies, in a frame and units of its own.
@@ -70,14 +73,14 @@ class Model(ABC):
     def to_body(self, body: str, times: ArrayLike, states: ArrayLike) -> Array:
         """States relative to a body, along the model's axes, with the frame's spin taken out."""
         offsets = np.asarray(states, dtype=float) - self.body_states(body, times)
-        offsets[..., 3:] += np.cross([0, 0, self.spin], offsets[..., :3])
+        offsets[..., 3:] += self.spin * offsets[..., :3] @ _ABOUT_Z
         return offsets
 
     def from_body(self, body: str, times: ArrayLike, offsets: ArrayLike) -> Array:
         """The inverse of `to_body`."""
         offsets = np.asarray(offsets, dtype=float)
         states = offsets + self.body_states(body, times)
-        states[..., 3:] -= np.cross([0, 0, self.spin], offsets[..., :3])
+        states[..., 3:] -= self.spin * offsets[..., :3] @ _ABOUT_Z
         return states
 
     @abstractmethod
@@ -97,7 +100,8 @@ class Model(ABC):
         """`body_motion` of `count` bodies at once, along the second axis."""
         motions, times = np.empty((len(times), count, derivatives + 1, 3)), np.array(times)
         if len(times):
-            trace_bodies(self._field(times.min(), times.max()), first, times, motions)
+            span = (0.0, 0.0) if self.is_autonomous else (times.min(), times.max())
+            trace_bodies(self._field(*span), first, times, motions)
         return motions
 
     def body_states(self, body: str, times: ArrayLike) -> Array:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from moonshoot.dynamics._arcs import (
     Apoapsis,
@@ -258,14 +258,14 @@ def _across_joints(
 ) -> Occurrences:
     """A burn or a gap right at an apsis would hide it from both arcs, or show it to both."""
 
-    def is_turning(states: Array, side: int) -> NDArray[np.bool_]:
-        """Whether the path bends as at this kind of apsis, and is on that side of one."""
-        offsets = model.to_body(event.body, times, states)
-        r, v, sign = offsets[:, :3], offsets[:, 3:], 1 if isinstance(event, Periapsis) else -1
-        bend = (v**2).sum(axis=1) * np.linalg.norm(r, axis=1) - model.gm(event.body)
-        return (sign * bend > 0) & (sign * side * (r * v).sum(axis=1) >= 0)
-
-    hidden = np.flatnonzero(is_turning(before, -1) & is_turning(after, 1))
+    # At a hidden one, the path bends as at this kind of apsis on both sides, and they face it.
+    offsets = model.to_body(event.body, times, np.stack([before, after]))
+    r, v, sign = offsets[..., :3], offsets[..., 3:], 1 if isinstance(event, Periapsis) else -1
+    bend = np.vecdot(v, v) * np.sqrt(np.vecdot(r, r)) - model.gm(event.body)
+    is_turning = (sign * bend > 0) & (np.vecdot(r, v) * [[-sign], [sign]] >= 0)
+    hidden = np.flatnonzero(is_turning[0] & is_turning[1])
+    if not len(hidden) and len(found.times) < 2:
+        return found
     arcs = np.concatenate([found.arcs, hidden + 1])
     times, states = (
         np.concatenate([found.times, times[hidden]]),

@@ -59,7 +59,7 @@ class HaloOrbit(ClosedOrbit):
     @property
     def state(self) -> Array:
         """The nondimensional state at phase 0, where the orbit is farthest from the Moon."""
-        return self._revolution.segments[0].states[0]
+        return self._state.copy()
 
     @property
     def apolune_km(self) -> float:
@@ -92,11 +92,15 @@ class HaloOrbit(ClosedOrbit):
 
     @cached_property
     def _revolution(self) -> Trajectory:
+        return propagate(self.system, 0.0, self._state, self.period)
+
+    @cached_property
+    def _state(self) -> Array:
         first, second = self._brackets[self.occurrence - 1]
         shape = Shape(self.system)
         crossing = shape.member_where(first, second, lambda member: 2 * member[TIME] - self.period)
         crossing[OUT] *= 1 if self.branch == "north" else -1
-        return propagate(self.system, 0.0, shape.states(crossing), self.period)
+        return shape.states(crossing)
 
 
 def _from_secondary(system: CR3BP, state: Array) -> float:

@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from moonshoot.dynamics import EphemerisModel, Epoch, InputError, Model, PropagationError, Trajectory, propagate
+from moonshoot.dynamics import (
+    EphemerisModel,
+    Epoch,
+    InputError,
+    Model,
+    PropagationError,
+    Trajectory,
+    propagate,
+)
 from moonshoot.dynamics._checks import require_numbers
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.dynamics._trajectory import joined
@@ -96,7 +104,13 @@ def patch_apogees(
     Each guess then follows its quasi-halo for `stay_days`. `progress` is told the share done.
     """
     first_epoch = before_burn.end_time + SHORTEST_TRANSFER_DAYS * DAY_S
-    sky = Sky(_without_planets(before_burn.model), first_epoch, latest_insertion.tdb_s, min_distance_km, threads)
+    sky = Sky(
+        _without_planets(before_burn.model),
+        first_epoch,
+        latest_insertion.tdb_s,
+        min_distance_km,
+        threads,
+    )
     stay = stay_days * DAY_S
     insertions = Insertions(quasi_halos, period_days * DAY_S, first_epoch, sky.last_time, stay)
     search = _Search(sky, before_burn, insertions, grid, progress)

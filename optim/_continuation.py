@@ -19,7 +19,7 @@ from moonshoot.optim._itinerary import Itinerary
 from moonshoot.optim._mesh import Mesh, build_mesh
 from moonshoot.optim._nodes import Nodes
 from moonshoot.optim._rows import FLOOR_TOLERANCE_KM
-from moonshoot.optim._shooting import Attempt, Shooting, Units, other_costs
+from moonshoot.optim._shooting import Attempt, Shooting, Stage, Units, other_costs
 
 Status = Literal["optimal", "feasible", "draft", "failed"]
 
@@ -40,7 +40,7 @@ _KEPT_SHARE, _CLEAR = 0.8, 10.0
 _NEGLIGIBLE_M_S, _NEGLIGIBLE_M = 1e-4, 2.0
 # A lent burn costs this much more than a real one, so that the real ones take over its work.
 _LENT_WEIGHT = 20.0
-_LEAST_DV_SHARE = 1e-4
+_LEAST_DV_SHARE, _ASTRAY = 1e-4, 0.01
 # A stage that starts from the last one's optimum and takes longer than this is better stiffened.
 _STAGE_ITERATIONS = 10
 _DRAFT_ITERATIONS, _ROUGH_ITERATIONS, _POLISH_ITERATIONS = 40, 400, 300
@@ -171,8 +171,7 @@ class _Run:
             if self.iterations >= budget or (best.cost < 0.02 and not itinerary.costs):
                 return best
             # With every burn well clear of its kink, there is nothing left to find out.
-            offered = mesh.burns_m_s[mesh.can_burn] / self.units.dv_m_s
-            if len(offered) and offered.min() > _CLEAR * smoothing and budget > _DRAFT_ITERATIONS:
+            if self._is_clear(mesh, smoothing) and budget > _DRAFT_ITERATIONS:
                 return best
             smoothing = max(0.25 * smoothing, least)
             stiffness = max(stiffness * _ease(attempt), _LEAST_STIFFNESS)
@@ -242,7 +241,8 @@ class _Run:
             attempt, onward = self._solve(shooting, smoothing, _LEAST_STIFFNESS), shooting
             if not self._is_sound(attempt):
                 attempt, onward = self._tighten(best.mesh, 0.0, smoothing)
-            if not attempt.converged:
+            # A solve that went astray may have come to rest somewhere far dearer.
+            if not attempt.converged or attempt.cost > best.cost + _ASTRAY * (abs(best.cost) + 1):
                 return self._tidied(best), "feasible"
             best, shooting = attempt, onward
         final = self._solve(shooting, 0.1 * smoothing, 0.0)
@@ -281,7 +281,8 @@ class _Run:
     def _tighten(self, mesh: Mesh, smallest: float, smoothing: float) -> tuple[Attempt, Shooting]:
         """Solve precisely, with only the burns above `smallest`."""
         mesh = _remesh(self.itinerary, mesh, smallest * self.units.dv_m_s, burns_everywhere=False)
-        shooting = Shooting(self.itinerary, mesh, self.units, "fine")
+        stage: Stage = "bold" if self._is_clear(mesh, smoothing) else "fine"
+        shooting = Shooting(self.itinerary, mesh, self.units, stage)
         for stiffness in (1.0, 300.0):
             if (best := self._solve(shooting, smoothing, stiffness)).converged:
                 break
@@ -294,10 +295,16 @@ class _Run:
             best = attempt
         return best, shooting
 
-    def _solve(self, shooting: Shooting, smoothing: float, stiffness: float, limit: float = np.inf) -> Attempt:
+    def _solve(
+        self, shooting: Shooting, smoothing: float, stiffness: float, limit: float = np.inf
+    ) -> Attempt:
         attempt = shooting.solve(smoothing, stiffness, limit)
         self.iterations += max(attempt.iterations, 1)
         return attempt
+
+    def _is_clear(self, mesh: Mesh, smoothing: float) -> bool:
+        offered = mesh.burns_m_s[mesh.can_burn] / self.units.dv_m_s
+        return bool(len(offered) and offered.min() > _CLEAR * smoothing)
 
     def _is_sound(self, attempt: Attempt) -> bool:
         return attempt.converged and not _too_low(self.itinerary, attempt.mesh)
@@ -327,9 +334,10 @@ def _remesh(itinerary: Itinerary, mesh: Mesh, smallest_m_s: float, burns_everywh
 def _too_low(itinerary: Itinerary, mesh: Mesh) -> str:
     """A complaint if the path dips below a floor anywhere, between nodes or at them."""
     model, path = itinerary.model, mesh.trajectory()
+    periapses = path._find_each([Periapsis(b) for b in model.bodies if itinerary.floor(b) > 0])
     for body in model.bodies:
         if (floor := itinerary.floor(body)) > 0:
-            found = path.find(Periapsis(body))
+            found = periapses[Periapsis(body)]
             times = np.concatenate([found.times, mesh.times])
             offsets = np.vstack([found.states, mesh.states]) - model.body_states(body, times)
             depths = floor - np.linalg.norm(offsets[:, :3], axis=1)

@@ -239,9 +239,9 @@ def _close_approaches(itinerary: Itinerary, guess: Trajectory) -> list[tuple[flo
     """Times of the periapses that need a floor, and whether each is sharp enough to be a node."""
     model = itinerary.model
     approaches: list[tuple[float, bool]] = []
+    periapses = guess._find_each([Periapsis(b) for b in model.bodies if model.radius(b) > 0])
     for body in model.bodies:
-        if model.radius(body) > 0:
-            found = guess.find(Periapsis(body))
+        if found := periapses.get(Periapsis(body)):
             offsets = model.to_body(body, found.times, found.states)
             distance, speed = np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2).T
             # The periapsis of a nearly circular orbit is anywhere, so it cannot hold a node.

@@ -6,6 +6,7 @@ sliding along that coast is a straight line in the variables.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Nodes:
         """A time derivative of the state that each node is held relative to."""
         return self.motions[:, BASE, order : order + 2].reshape(-1, 6)
 
-    @property
+    @cached_property
     def states(self) -> Array:
         """In the model's frame, before the burns."""
         return self.values[:, STATE] + self.base_rates(0)

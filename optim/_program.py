@@ -1,6 +1,8 @@
 """Blocks of rows, assembled into one scaled, sparse nonlinear program."""
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import casadi
@@ -41,7 +43,7 @@ class SparseProgram:
         self._starts = np.cumsum([0, *(len(block.scales) for block in blocks)])
         times = origin.values[:, TIME]
         reach = max(np.ptp(times), _LEAST_HORIZON_DAYS * origin.mesh.model.day)
-        self._horizon = times[0] - reach, times[-1] + reach
+        self._middle, self._horizon = (times[0] + times[-1]) / 2, np.ptp(times) / 2 + reach
         self._latest: tuple[bytes, Nodes | None] = b"", None
 
         n = len(self.free)
@@ -90,7 +92,7 @@ class SparseProgram:
         """Each block's multipliers, per unscaled unit of its rows."""
         weights = np.zeros(self._starts[-1])
         weights[self._rows] = multipliers / self._row_scales
-        return np.split(weights, self._starts[1:-1])
+        return [weights[first:last] for first, last in pairwise(self._starts.tolist())]
 
     def nodes(self, x: Array) -> Nodes | None:
         """The nodes at `x`, or None if their times have strayed beyond all reason."""
@@ -98,13 +100,12 @@ class SparseProgram:
             values = self._origin.values.copy()
             values.ravel()[self.free] += self.scales * x
             times, nodes = values[:, TIME], None
-            is_near = self._horizon[0] <= times.min() and times.max() <= self._horizon[1]
-            if is_near and np.isfinite(values).all():
+            if np.abs(times - self._middle).max() <= self._horizon and math.isfinite(x.sum()):
                 try:
                     nodes = Nodes(self._origin.mesh, values)
                 except OutsideEphemeris:
                     nodes = None
-            if nodes and not np.isfinite(nodes.motions).all():
+            if nodes and not math.isfinite(nodes.motions.sum()):
                 nodes = None
             self._latest = key, nodes
         return self._latest[1]

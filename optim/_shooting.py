@@ -49,8 +49,6 @@ _RESTORING = _ROUGH | {"line_search_method": "filter", "max_iter": 100}
 # valley. Gaps of 1e-9 of the distance and speed are a metre and a micrometre a second.
 _FINE = {
     "max_iter": 50,
-    # A step cut further than this only creeps, and each cut flies every arc again.
-    "accept_after_max_steps": 4,
     "mu_init": 1e-5,
     "tol": 1e-3,
     "dual_inf_tol": 1e-2,
@@ -61,8 +59,20 @@ _FINE = {
     "acceptable_constr_viol_tol": 3e-9,
     "acceptable_compl_inf_tol": 1e-4,
 }
-Stage = Literal["rough", "restoring", "fine"]
-_STAGES: dict[Stage, dict[str, Any]] = {"rough": _ROUGH, "restoring": _RESTORING, "fine": _FINE}
+# With no burn near its kink, a step may be forced. Beside one, that throws the optimum away.
+_BOLD = _FINE | {
+    # A step cut further than this only creeps, and each cut flies every arc again.
+    "accept_after_max_steps": 4,
+    # From gaps that add up to more than this share of their scales, few iterates find a way back.
+    "theta_max_fact": 0.2,
+}
+Stage = Literal["rough", "restoring", "fine", "bold"]
+_STAGES: dict[Stage, dict[str, Any]] = {
+    "rough": _ROUGH,
+    "restoring": _RESTORING,
+    "fine": _FINE,
+    "bold": _BOLD,
+}
 # Nothing sets the time of a waypoint whose burn has vanished, so times are always held lightly.
 _LEAST_TIME_STIFFNESS = 1e-4
 _PROBE_ITERATIONS = 6

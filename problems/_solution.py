@@ -7,7 +7,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from moonshoot.dynamics import Eclipse, EphemerisModel, Model, MoonshootError, Periapsis, Trajectory, eclipses
+from moonshoot.dynamics import (
+    Eclipse,
+    EphemerisModel,
+    Model,
+    MoonshootError,
+    Periapsis,
+    Trajectory,
+    eclipses,
+)
 from moonshoot.dynamics._constants import Array
 from moonshoot.initial_guess import Route
 from moonshoot.problems._primer import Primer, primer_of

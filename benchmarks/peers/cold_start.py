@@ -48,4 +48,6 @@ def cold(name: str, script: str) -> float:
 
 def rows() -> Iterator[Row]:
     print("The first corrected halo orbit, from a cold cache")
-    yield Row("start to first halo, cold", "hiten", cold("moonshoot", OURS), cold("hiten", THEIRS), 2)
+    yield Row(
+        "start to first halo, cold", "hiten", cold("moonshoot", OURS), cold("hiten", THEIRS), 2
+    )

@@ -12,38 +12,21 @@ from typing import Any
 import heyoka
 import numpy as np
 import spiceypy
+from artemis import MODEL, SPAN_S, START, workloads
 from ladder import Entrant, Row, against_fastest, bracket, race
 from lanes import LANES, in_lanes, precisely
 from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
-from moonshoot.dynamics import EphemerisModel, Epoch, Flow, Outcome, body_states, propagate_batch
+from moonshoot.dynamics import body_states, propagate_batch
 
 Array = NDArray[np.float64]
 Flier = Callable[[Array], Array]
 
 TARGET_ERROR_M = 10.0
-SPAN_S = 200 * 86400.0
-MEASURED, TIMED = 8, 1024
-MODEL = EphemerisModel()
-START = Epoch.parse("2022-11-17T00:00:00 TDB").tdb_s
-ARTEMIS = np.array([-150817.790, -32503.955, -1955.788, -1.5758894, -0.7608198, -0.2616037])
+MEASURED = 8
 OTHERS = {"moon": 301, "sun": 10, "jupiter": 5}
 OTHER_STATES = np.concatenate([body_states(body, START) for body in OTHERS])
-
-
-def workloads() -> dict[str, Array]:
-    """Arcs from the Artemis I state that fly by the Moon and neither escape nor hit a body."""
-    random = np.random.default_rng(0)
-    states = np.tile(ARTEMIS, (8 * TIMED, 1))
-    states[:, 3:] += random.normal(scale=0.01, size=(len(states), 3))
-    arcs = propagate_batch(MODEL, START, states, START + SPAN_S, escape_radius=2.5e6)
-    varied = states[arcs.outcomes == Outcome.ARRIVED][:TIMED]
-    # Lanes that step in unison are heyoka's best case: none waits for another.
-    # They gather round the arc of median sensitivity, as the most chaotic cannot be held to 10 m.
-    stretch = np.abs(Flow(MODEL, START, varied, START + SPAN_S).jacobians).max(axis=(1, 2))
-    alike = varied[np.argsort(stretch)[TIMED // 2]] + random.normal(scale=1e-9, size=(TIMED, 6))
-    return {"varied": varied, "nearly equal": alike}
 
 
 def with_moonshoot(tolerance: float) -> Flier:

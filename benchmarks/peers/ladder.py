@@ -3,6 +3,7 @@ where its measured error crosses the target."""
 
 import time
 from collections.abc import Callable, Mapping
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,10 @@ class Row(NamedTuple):
     ours: float
     theirs: float
     goal: float
+
+
+def rows_of(part: str) -> list[Row]:
+    return list(import_module(part).rows())
 
 
 class Rung(NamedTuple):

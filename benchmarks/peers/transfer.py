@@ -175,7 +175,12 @@ def rows() -> Iterator[Row]:
     }
     yield against("ASSET", assets, rounds=5, goal=1)
     plugins = {
-        "cvodes": {"abstol": 1e-12, "reltol": 1e-12, "linear_multistep_method": "adams", "disable_internal_warnings": True},
+        "cvodes": {
+            "abstol": 1e-12,
+            "reltol": 1e-12,
+            "linear_multistep_method": "adams",
+            "disable_internal_warnings": True,
+        },
         "rk": {"number_of_finite_elements": 300},
     }
     casadis = {

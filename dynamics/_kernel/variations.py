@@ -25,7 +25,7 @@ from moonshoot.dynamics._kernel.series import (
     still_bodies,
 )
 
-# Position, velocity, acceleration / 2 and jerk / 6 at an end of the arc.
+# Position, velocity, acceleration and jerk at an end of the arc.
 JET_ROWS = 12
 # Eight megabytes, or about 3,000 steps.
 _TAPE_ROWS = 2**17
@@ -119,7 +119,7 @@ def vary(
     """Fill `results[arc]` with the jets at both ends or, if primers are given, with the Hessian.
 
     A pass writes its steps on the tape while that has room. If the next is of the same `batch`, it
-    reads them back instead of flying them again. The final jet of an arc that stalls is left as it was.
+    reads them back instead of flying them again. The final jet of an arc that stalls is NaN.
     """
     series, clock, still = memory.series, memory.clock, still_bodies(field)
     r, work, paths = as_duals(series), as_duals(memory.work), as_lanes(memory.paths)
@@ -149,10 +149,11 @@ def vary(
                 top = order if left != 0.0 else 3
                 expand(field.gm, still, field.spin, field.oblateness, paths, r, work, top)
                 for i in range(0 if is_second else JET_ROWS):
+                    derivative = r[i] * (1.0 if i < 6 else 2.0 if i < 9 else 6.0)
                     if count == 0:
-                        result[i] = r[i]
+                        result[i], result[JET_ROWS + i] = derivative, derivative * math.nan
                     if left == 0.0:
-                        result[JET_ROWS + i] = r[i]
+                        result[JET_ROWS + i] = derivative
                 if left == 0.0:
                     break
                 as_lanes(clock)[0] = step_size(len(field.gm), r, work, order, tolerance)
