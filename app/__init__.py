@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from moonshoot._catalogue import example, examples
     from moonshoot._export import export
     from moonshoot._figures import plot, plot_primer
-    from moonshoot._oem import write_oem
     from moonshoot._orbit_files import load_orbits, save_orbits
     from moonshoot._readers import read_state, read_trajectory
     from moonshoot._resonant_charts import plot_resonant
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
         Conic,
         EphemerisModel,
         Epoch,
+        Impact,
         InputError,
         MoonshootError,
         State,
@@ -39,7 +39,6 @@ if TYPE_CHECKING:
         HaloOrbit,
         OrbitFamily,
         OrbitSet,
-        PatchingGrid,
         PeriodicOrbit,
         ResonantOrbit,
         TisserandGraph,
@@ -83,6 +82,7 @@ __all__ = [
     "Epoch",
     "Flyby",
     "HaloOrbit",
+    "Impact",
     "InputError",
     "Insertion",
     "Interrupted",
@@ -93,7 +93,6 @@ __all__ = [
     "OrbitFamily",
     "OrbitGraph",
     "OrbitSet",
-    "PatchingGrid",
     "PeriodicOrbit",
     "Phasing",
     "PhasingLoops",
@@ -132,7 +131,6 @@ __all__ = [
     "translunar",
     "use_kernels",
     "verify",
-    "write_oem",
 ]
 # Searched in this order, which is the lightest first.
 _HOMES = (
@@ -141,7 +139,6 @@ _HOMES = (
     "_readers",
     "initial_guess",
     "problems",
-    "_oem",
     "_verify",
     "_storage",
     "_orbit_files",

@@ -1,5 +1,7 @@
 """The `moonshoot` command. It loads the numerical libraries only when a command needs them."""
 
+import atexit
+import gc
 import json
 import sys
 from pathlib import Path
@@ -45,6 +47,8 @@ def main() -> None:
 
     Exit status: 0 done, 1 no solution or not flyable, 2 bad input, 130 interrupted.
     """
+    # Searching the libraries' objects for garbage on the way out takes most of a second.
+    atexit.register(gc.freeze)
 
 
 main.add_command(plot)
@@ -133,14 +137,14 @@ def state(file: str, kernels: tuple[str, ...], **options: Any) -> None:
 
 
 @main.command()
-@click.argument("source", metavar="FILE.oem")
-@click.argument("path", metavar="OUT.bsp|OUT.csv")
+@click.argument("source", metavar="FILE")
+@click.argument("path", metavar="OUT.oem|OUT.bsp|OUT.csv")
 @click.option("--burns", is_flag=True, help="A CSV of the burns, not of the states.")
 @click.option("--body", default=-999, metavar="ID", show_default=True, help="Its NAIF number.")
 @click.option("--name", metavar="TEXT", help="The object's name.  [default: the file's]")
 @click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 def export(source: str, path: str, **options: Any) -> None:
-    """Write a trajectory as an SPK, or its states or burns as CSV."""
+    """Write a trajectory as an OEM or an SPK, or its states or burns as CSV."""
     moonshoot.export(source, path, **options)
     click.echo(f"Wrote {path}")
 

@@ -94,11 +94,9 @@ def resonant(chart: str, resonance: int, date: str, out: str | None, overwrite: 
 
 
 def _picture_path(stem: str, out: str | None, overwrite: bool) -> Path:
-    from moonshoot._directory import unused
+    from moonshoot._directory import check_new, unused
 
     path = Path(f"{stem.lower()}.png" if out is None else out)
     if out is None and not overwrite:
         path = unused(path, keep_suffix=True)
-    if path.exists() and not overwrite:
-        raise moonshoot.InputError(f"{path} exists; choose another name, or pass --overwrite")
-    return path
+    return check_new(path, overwrite)

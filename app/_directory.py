@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from moonshoot.dynamics import InputError
+from moonshoot.dynamics._checks import require
 
 ASIDE = ".writing-"
 _OURS = re.compile(r"summary\.json|report\.html|solution-\d+\.oem")
@@ -64,6 +65,18 @@ def write_results(files: Mapping[str, str], directory: Path, overwrite: bool) ->
         if path.name not in files:
             path.unlink()
     return directory
+
+
+def check_new(path: str | Path, overwrite: bool) -> Path:
+    """Refuse a file that is in the way, before its content is made."""
+    require("path", path, str | Path, "a file name")
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a directory")
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(
+            f"{path} exists; choose another name, or ask to overwrite it (--overwrite)"
+        )
+    return Path(path)
 
 
 def write_files(directory: Path, files: Mapping[str, str | bytes]) -> None:

@@ -1,7 +1,6 @@
-"""Trajectories for other tools: SPICE's SPK, and burns and states as CSV."""
+"""Trajectories for other tools: an OEM, SPICE's SPK, and burns and states as CSV."""
 
 import csv
-import os
 import tempfile
 from collections.abc import Iterable, Sequence
 from io import StringIO
@@ -12,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from moonshoot._directory import write_files
-from moonshoot._oem import ascii_label, record_times
-from moonshoot._readers import Given, naming, read
+from moonshoot._directory import check_new, write_files
+from moonshoot._oem import ascii_label, oem_text, records_of, records_text
+from moonshoot._readers import Given, read
 from moonshoot._readers.conventions import EARTH
 from moonshoot.dynamics import Epoch, InputError, Segment, Trajectory
-from moonshoot.dynamics._checks import require
+from moonshoot.dynamics._checks import blaming, require
 from moonshoot.dynamics._constants import DAY_S
 from moonshoot.dynamics._models import DatedModel
 from moonshoot.dynamics._spice import explaining, spice
@@ -36,24 +35,31 @@ def export(
     body: int = -999,
     overwrite: bool = False,
 ) -> None:
-    """Write a solution, a trajectory or a trajectory file as an SPK (`.bsp`) or a table (`.csv`).
+    """Write a solution, a trajectory or a trajectory file as an `.oem`, a `.bsp` or a `.csv`.
 
-    The table has the states, or with `burns` the burns. `body` is the NAIF number in the SPK.
+    The CSV has the states, or with `burns` the burns. `body` is the NAIF number in the SPK.
     """
     require("source", source, Solution | Trajectory | str | Path, "a solution or a file")
     require("path", path, str | Path, "a file name")
     require("name", name, str | None, "text")
     suffix = (path := Path(path)).suffix.lower()
-    if suffix not in (".bsp", ".spk", ".csv") or (burns and suffix != ".csv"):
-        raise InputError(f"{path} must end in {'.csv' if burns else '.bsp or .csv'}")
+    if suffix not in (".oem", ".bsp", ".spk", ".csv") or (burns and suffix != ".csv"):
+        raise InputError(f"{path} must end in {'.csv' if burns else '.oem, .bsp or .csv'}")
     if not (isinstance(body, Integral) and -(2**31) < body < 0):
         raise InputError(f"body must be a negative whole number, as a spacecraft's is, not {body}")
-    if os.path.lexists(path) and not overwrite:
-        raise InputError(f"{path} exists; choose another name, or ask to overwrite it")
-    own, segments = _records(source, dense=suffix != ".csv")
-    name = name or own or "SPACECRAFT"
-    table = _burns if burns else _states
-    content = csv_text(table(segments, name)) if suffix == ".csv" else _spk(segments, name, body)
+    check_new(path, overwrite)
+    content: str | bytes
+    if suffix == ".oem" and not isinstance(source, str | Path):
+        content = oem_text(_trajectory(source), name or "")
+    else:
+        own, segments = _records(source, dense=suffix != ".csv")
+        name = name or own or "SPACECRAFT"
+        if suffix == ".csv":
+            content = csv_text((_burns if burns else _states)(segments, name))
+        elif suffix == ".oem":
+            content = records_text(segments, name, "HERMITE")
+        else:
+            content = _spk(segments, name, body)
     write_files(path.parent, {path.name: content})
 
 
@@ -77,15 +83,17 @@ def _records(source: Solution | Trajectory | str | Path, dense: bool) -> tuple[s
     """A trajectory's are those of its OEM. A file's are its own, and more if `dense`."""
     if isinstance(source, str | Path):
         ephemeris = read(source, Given(), sampled=True)
-        with naming(source):
+        with blaming(str(source)):
             return ephemeris.name, [
                 p.filled_in() if dense else p.from_earth for p in ephemeris.pieces
             ]
-    path = source.trajectory if isinstance(source, Solution) else source
-    if not isinstance(path.model, DatedModel):
+    if not isinstance((path := _trajectory(source)).model, DatedModel):
         raise InputError("only a trajectory with dates can be exported; refine it first")
-    coasts = (Trajectory(path.model, [segment]) for segment in path.segments)
-    return "", [Segment(at := record_times(coast), coast.states_at(at)) for coast in coasts]
+    return "", records_of(path)
+
+
+def _trajectory(source: Solution | Trajectory) -> Trajectory:
+    return source.trajectory if isinstance(source, Solution) else source
 
 
 def _states(segments: list[Segment], name: str) -> Iterable[Sequence[Any]]:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from moonshoot._plots import _BURN, _GREY, _GUESS, _TRANSFER, _UNIT_KM, _label
+from moonshoot._drawing import BURN, GREY, GUESS, TRANSFER, UNIT_KM, label_axes, saved
 from moonshoot.dynamics import InputError, Trajectory, to_frame
 from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import Array
@@ -37,15 +37,15 @@ def plot(
     def xyz(times: Array, states: Array) -> Array:
         offsets = states - model.body_states(centre, times)
         offsets = offsets if frame is None else to_frame(frame, times, offsets)
-        return offsets[:, :3].T * model.length_unit_km / _UNIT_KM
+        return offsets[:, :3].T * model.length_unit_km / UNIT_KM
 
     def coasts(trajectory: Trajectory) -> list[Array]:
         pieces = (Trajectory(model, [segment]) for segment in trajectory.segments)
         return [xyz(at := piece.sample_times(), piece.states_at(at)) for piece in pieces]
 
-    lines = [("trajectory", _TRANSFER, coasts(flown))]
+    lines = [("trajectory", TRANSFER, coasts(flown))]
     if isinstance(solution, Solution):
-        lines = [("guess", _GUESS, coasts(solution.guess)), (solution.status, *lines[0][1:])]
+        lines = [("guess", GUESS, coasts(solution.guess)), (solution.status, *lines[0][1:])]
     times = np.array([flown.start_time, *(impulse.time for impulse in flown.impulses)])
     marks = xyz(times, flown.states_at(times))
     # A body is drawn where it is when the path comes nearest to it, unless that is far away.
@@ -58,7 +58,7 @@ def plot(
         nearest = samples[[distances.argmin()]]
         where = xyz(nearest, model.body_states(body, nearest))[:, 0]
         if np.abs(where).max() < 1.5 * extent:
-            bodies.append((where, model.radius(body) * model.length_unit_km / _UNIT_KM))
+            bodies.append((where, model.radius(body) * model.length_unit_km / UNIT_KM))
 
     figure = Figure(figsize=(11, 5.2), layout="constrained")
     name = frame or ("EME2000" if isinstance(model, DatedModel) else "rotating")
@@ -68,15 +68,15 @@ def plot(
                 axes.plot(
                     points[0], points[up], color=colour, lw=1.1, label=None if number else label
                 )
-        axes.plot(marks[0, 1:], marks[up, 1:], "^", color=_BURN, ms=9, label="burn", zorder=5)
+        axes.plot(marks[0, 1:], marks[up, 1:], "^", color=BURN, ms=9, label="burn", zorder=5)
         axes.plot(marks[0, 0], marks[up, 0], "s", color="black", ms=4, label="departure", zorder=6)
         for where, radius in bodies:
-            axes.add_patch(Circle((where[0], where[up]), radius, color=_GREY))
-        _label(axes, f"{centre.title()}-centred, {name} frame", "x", "xyz"[up])
+            axes.add_patch(Circle((where[0], where[up]), radius, color=GREY))
+        label_axes(axes, f"{centre.title()}-centred, {name} frame", "x", "xyz"[up])
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
     )
-    return _saved(figure, path)
+    return saved(figure, path)
 
 
 def plot_primer(solution: Solution, path: str | Path | None = None) -> Figure:
@@ -84,17 +84,17 @@ def plot_primer(solution: Solution, path: str | Path | None = None) -> Figure:
     require("solution", solution, Solution, "a Solution")
     primer, figure = solution.primer(), Figure(figsize=(9, 4), layout="constrained")
     axes = figure.subplots()
-    axes.plot(primer.days, primer.lengths, color=_TRANSFER)
-    axes.axhline(1, color=_GREY, ls="--", lw=0.9)
+    axes.plot(primer.days, primer.lengths, color=TRANSFER)
+    axes.axhline(1, color=GREY, ls="--", lw=0.9)
     days = [burn.day for burn in solution.burns]
-    axes.plot(days, np.interp(days, primer.days, primer.lengths), "^", color=_BURN, label="burn")
+    axes.plot(days, np.interp(days, primer.days, primer.lengths), "^", color=BURN, label="burn")
     axes.set(
         xlabel="days since the departure", ylabel="length of the primer vector", ylim=(0, None)
     )
     axes.set_title(str(primer), fontsize=11)
     axes.grid(alpha=0.25)
     axes.legend()
-    return _saved(figure, path)
+    return saved(figure, path)
 
 
 def _natural_centre(path: Trajectory) -> str:
@@ -103,13 +103,3 @@ def _natural_centre(path: Trajectory) -> str:
     reach = {b: np.abs(model.to_body(b, times, states)[:, :3]).max() for b in model.bodies[:2]}
     nearest = min(reach, key=reach.__getitem__)
     return nearest if reach[nearest] < reach[model.bodies[0]] / 2 else model.bodies[0]
-
-
-def _saved(figure: Figure, path: str | Path | None) -> Figure:
-    if path is not None:
-        try:
-            # Without a format, matplotlib would add a suffix and write some other file.
-            figure.savefig(path, dpi=130, format=Path(path).suffix[1:].lower() or "png")
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot write {path}: {error}") from None
-    return figure

@@ -10,9 +10,10 @@ from pydantic import ValidationError
 
 from moonshoot._catalogue import example, examples, suggestion
 from moonshoot._kinds import KINDS, Kind
-from moonshoot._kinds.tables import FORMAT, File, Table, blaming
+from moonshoot._kinds.tables import FORMAT, File, Table
 from moonshoot._text import read_text
 from moonshoot.dynamics import InputError, use_kernels
+from moonshoot.dynamics._checks import blaming
 from moonshoot.dynamics._spice import kernels_in_use
 from moonshoot.problems._mission import Mission
 
@@ -42,12 +43,12 @@ class Sheet(NamedTuple):
         return self.file().kind.strip().lower()
 
     def file(self) -> File:
-        with blaming(f"{self.source}:"):
+        with blaming(self.source):
             return _checked(self.tables, Path(self.source).parent)
 
     def mission(self) -> Mission:
         file = self.file()
-        with blaming(f"{self.source}:"):
+        with blaming(self.source):
             return file.mission()
 
     @contextmanager
@@ -55,7 +56,7 @@ class Sheet(NamedTuple):
         """With the file's own kernels in use, if it has any."""
         paths = self.file().kernels
         with ExitStack() as stack:
-            with blaming(f"{self.source}: kernels:"):
+            with blaming(f"{self.source}: kernels"):
                 stack.enter_context(use_kernels(*(paths or kernels_in_use())))
             yield
 

@@ -1,34 +1,21 @@
 """CCSDS Orbit Ephemeris Messages, in keyword-value notation."""
 
 import math
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
-from moonshoot._readers import Given, naming, parse, read
+from moonshoot._readers import Given, parse, read
 from moonshoot.dynamics import EphemerisModel, Epoch, InputError, Segment, Step, Trajectory
-from moonshoot.dynamics._checks import require
+from moonshoot.dynamics._checks import blaming
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._spice import ephemeris_name
-from moonshoot.problems import Solution
 
 # Records are close enough for a cubic through two of them to miss by no more than this.
 _CUBIC_MISS_KM = 0.003
 _LAGRANGE_DEGREE, _LAGRANGE_MISS_KM, _REFINEMENTS = 7, 0.004, 8
-
-
-def write_oem(
-    trajectory: Solution | Trajectory, path: str | Path, *, name: str = "SPACECRAFT"
-) -> None:
-    """Write an ephemeris trajectory to a new file: Earth, EME2000, TDB, one segment per coast."""
-    require("trajectory", trajectory, Solution | Trajectory, "a Solution or a Trajectory")
-    text = oem_text(trajectory.trajectory if isinstance(trajectory, Solution) else trajectory, name)
-    try:
-        with Path(path).open("x", encoding="ascii", newline="\n") as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
 def ascii_label(name: str) -> str:
@@ -37,22 +24,33 @@ def ascii_label(name: str) -> str:
 
 
 def oem_text(trajectory: Trajectory, name: str) -> str:
+    """Earth, EME2000, TDB, and one segment for each coast."""
     if not isinstance(model := trajectory.model, EphemerisModel):
         raise InputError("only a trajectory in the ephemeris model can be written as an OEM")
-    label = ascii_label(name)
     pressure = model.reflectivity * model.area_to_mass_m2_kg
+    comments = [
+        f"Point masses from {ascii_label(ephemeris_name())}: {', '.join(model.bodies)}",
+        *["With the J2 of the Earth"] * model.j2,
+        *[f"With solar pressure: Cr A/m = {pressure:g} m**2/kg"] * (pressure > 0),
+        "Each segment is a coast. The velocity jump between two is an impulsive burn.",
+    ]
+    return records_text(records_of(trajectory), name, "LAGRANGE", comments)
+
+
+def records_text(
+    segments: Sequence[Segment], name: str, method: str, comments: Sequence[str] = ()
+) -> str:
+    """`method` is the interpolation that the records are dense enough for."""
+    label = ascii_label(name)
     lines = [
         "CCSDS_OEM_VERS = 2.0",
-        f"COMMENT Point masses from {ascii_label(ephemeris_name())}: {', '.join(model.bodies)}",
-        *["COMMENT With the J2 of the Earth"] * model.j2,
-        *[f"COMMENT With solar pressure: Cr A/m = {pressure:g} m**2/kg"] * (pressure > 0),
-        "COMMENT Each segment is a coast. The velocity jump between two is an impulsive burn.",
+        *(f"COMMENT {comment}" for comment in comments),
         f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
         "ORIGINATOR = MOONSHOOT",
     ]
-    for segment in trajectory.segments:
-        coast = Trajectory(trajectory.model, [segment])
-        times = record_times(coast)
+    for segment in segments:
+        times = segment.times
+        highest = len(times) - 1 if method == "LAGRANGE" else 2 * len(times) - 1
         epochs = [Epoch(time).iso(digits=6) for time in times.tolist()]
         lines += [
             "",
@@ -64,17 +62,22 @@ def oem_text(trajectory: Trajectory, name: str) -> str:
             "TIME_SYSTEM = TDB",
             f"START_TIME = {epochs[0]}",
             f"STOP_TIME = {epochs[-1]}",
-            "INTERPOLATION = LAGRANGE",
-            f"INTERPOLATION_DEGREE = {min(_LAGRANGE_DEGREE, max(len(times) - 1, 1))}",
+            f"INTERPOLATION = {method}",
+            f"INTERPOLATION_DEGREE = {min(_LAGRANGE_DEGREE, max(highest, 1))}",
             "META_STOP",
             "",
         ]
-        for epoch, (x, y, z, vx, vy, vz) in zip(epochs, coast.states_at(times), strict=True):
+        for epoch, (x, y, z, vx, vy, vz) in zip(epochs, segment.states, strict=True):
             lines.append(f"{epoch} {x:.8f} {y:.8f} {z:.8f} {vx:.13f} {vy:.13f} {vz:.13f}")
     return "\n".join(lines) + "\n"
 
 
-def record_times(coast: Trajectory) -> Array:
+def records_of(trajectory: Trajectory) -> list[Segment]:
+    coasts = (Trajectory(trajectory.model, [segment]) for segment in trajectory.segments)
+    return [Segment(at := _record_times(coast), coast.states_at(at)) for coast in coasts]
+
+
+def _record_times(coast: Trajectory) -> Array:
     """Times whose spacing varies smoothly, as interpolation through many records needs."""
     start, end = coast.start_time, coast.end_time
     if end - start < 0.1:
@@ -118,7 +121,7 @@ def _lagrange_misses_km(coast: Trajectory, times: Array, middles: Array) -> Arra
 def read_oem(path: Path) -> list[Segment]:
     """Earth-centred EME2000 segments, in TDB seconds, km and km/s, from any trajectory file."""
     ephemeris = read(path, Given(), sampled=True)
-    with naming(path):
+    with blaming(str(path)):
         return [piece.from_earth for piece in ephemeris.pieces]
 
 

@@ -8,30 +8,25 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field
 
-from moonshoot._directory import write_files
+from moonshoot._directory import check_new, write_files
+from moonshoot._stored import Stored, opened
 from moonshoot._tables import read_table
-from moonshoot._text import read_text
 from moonshoot.dynamics import CR3BP, InputError
 from moonshoot.dynamics._checks import require
 from moonshoot.initial_guess import OrbitSet
 from moonshoot.initial_guess._periodic.sets import MAX_ORBITS, SAME_MASS_RATIO
 
 FORMAT = 1
-MAX_MEGABYTES = 50
 _KIND = "moonshoot orbit set"
 _COLUMNS = "x", "y", "z", "vx", "vy", "vz", "period"
 _FROM_CATALOGUE = "catalogue orbit"
 
 
-class _Stored(BaseModel):
+class _Stored(Stored):
     """A row of `orbits` is a state and a period."""
 
-    model_config = ConfigDict(strict=True, allow_inf_nan=False)
-
-    format: int
-    kind: str
     system: dict[str, Any]
     names: list[str]
     orbits: list[Annotated[list[float], Field(min_length=7, max_length=7)]]
@@ -40,11 +35,7 @@ class _Stored(BaseModel):
 def save_orbits(orbits: OrbitSet, path: str | Path, *, overwrite: bool = False) -> None:
     """Write a base set as JSON. An existing file is replaced only if asked, and only whole."""
     require("orbits", orbits, OrbitSet, "an OrbitSet")
-    require("path", path, str | Path, "a file name")
-    if (path := Path(path)).is_dir():
-        raise InputError(f"{path} is a directory")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists; pass overwrite=True to replace it")
+    path = check_new(path, overwrite)
     write_files(path.parent, {path.name: orbits_text(orbits)})
 
 
@@ -53,7 +44,7 @@ def orbits_text(orbits: OrbitSet) -> str:
     stored = _Stored(
         format=FORMAT, kind=_KIND, system=asdict(orbits.system), names=[*orbits.names], orbits=rows
     )
-    return json.dumps(stored.model_dump()) + "\n"
+    return stored.text()
 
 
 def load_orbits(path: str | Path, system: CR3BP | None = None) -> OrbitSet:
@@ -61,25 +52,16 @@ def load_orbits(path: str | Path, system: CR3BP | None = None) -> OrbitSet:
 
     An export has no radii, so one that is not of the Earth and the Moon needs its `system`.
     """
-    require("path", path, str | Path, "a file name")
     require("system", system, CR3BP | None, "a CR3BP")
-    text = read_text(Path(path), MAX_MEGABYTES)
-    try:
+    with opened(path) as text:
         if not text.lstrip().startswith("{"):
             return _from_table(text, system)
         data = json.loads(text)
         return _from_own(data, system) if data.get("kind") == _KIND else _from_api(data, system)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _from_own(data: dict[str, Any], system: CR3BP | None) -> OrbitSet:
-    if data.get("format") != FORMAT:
-        raise InputError(f"its format is {data.get('format')!r}, and this version reads {FORMAT}")
-    stored = _Stored.model_validate(data)
+    stored = _Stored.read(data, FORMAT)
     try:
         own = CR3BP(**stored.system)
     except TypeError:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from moonshoot._plots import _BURN, _GREY, _GUESS, _STAY, _TRANSFER, _UNIT_KM, _label
+from moonshoot._drawing import BURN, GREY, GUESS, STAY, TRANSFER, UNIT_KM, label_axes
 from moonshoot._results import Results
 from moonshoot.dynamics import CR3BP, Trajectory
 from moonshoot.dynamics._constants import Array
@@ -30,11 +30,11 @@ def transfer_figure(candidate: Candidate, mission: OrbitGraph) -> Figure:
     flown, route = _points(path), _coasts(candidate.guess.trajectory)
     ends = [
         (name, colour, _points(end._revolution))
-        for name, colour, end in (("start", _START, mission.start), ("goal", _STAY, mission.goal))
+        for name, colour, end in (("start", _START, mission.start), ("goal", STAY, mission.goal))
         if isinstance(end, ClosedOrbit)
     ]
     burns = _place(system, path.states_at([impulse.time for impulse in path.impulses]))
-    reach = _CLOSE * system._hill * system.length_km / _UNIT_KM
+    reach = _CLOSE * system._hill * system.length_km / UNIT_KM
     views = [("Rotating frame", 1, False)]
     if np.abs(np.hstack([flown, *(points for *_, points in ends)])).max() > 1.3 * reach:
         views.append(("From close by", 1, True))
@@ -45,11 +45,11 @@ def transfer_figure(candidate: Candidate, mission: OrbitGraph) -> Figure:
         figure.subplots(1, len(views), squeeze=False)[0], views, strict=True
     ):
         for number, points in enumerate(route):
-            axes.plot(*points[[0, up]], color=_GUESS, lw=0.8, label=None if number else "route")
+            axes.plot(*points[[0, up]], color=GUESS, lw=0.8, label=None if number else "route")
         for name, colour, points in ends:
             axes.plot(*points[[0, up]], color=colour, lw=2.2, label=name)
-        axes.plot(*flown[[0, up]], color=_TRANSFER, lw=1.1, label="optimum")
-        axes.plot(*burns[[0, up]], "^", color=_BURN, ms=7, label="burn", zorder=5)
+        axes.plot(*flown[[0, up]], color=TRANSFER, lw=1.1, label="optimum")
+        axes.plot(*burns[[0, up]], "^", color=BURN, ms=7, label="burn", zorder=5)
         axes.plot(*flown[[0, up], 0], "s", color="black", ms=4, label="departure", zorder=6)
         _frame(axes, system, title, up)
         if is_close:
@@ -69,8 +69,8 @@ def legs_figure(route: GraphRoute, system: CR3BP) -> Figure:
     for number, (leg, coast) in enumerate(zip(route.legs, _coasts(route.trajectory), strict=True)):
         axes = panels[number]
         axes.plot(*_points(leg.parent)[:2], color="#b0b0b0", lw=0.8)
-        axes.plot(*coast[:2], color=_TRANSFER, lw=1.8)
-        axes.plot(*coast[:2, 0], "o", color=_TRANSFER, ms=4)
+        axes.plot(*coast[:2], color=TRANSFER, lw=1.8)
+        axes.plot(*coast[:2, 0], "o", color=TRANSFER, ms=4)
         _frame(axes, system, "", 1)
         axes.set_title(fill(f"{number + 1}. {leg.name:.80}", 34), fontsize=10, parse_math=False)
     for axes in panels[len(route.legs) :]:
@@ -82,11 +82,11 @@ def costs_figure(results: Results) -> Figure:
     """Delta-v against the time from first burn to last, and against the graph's estimate."""
     figure = Figure(figsize=(12, 4.3), layout="constrained")
     by_time, by_estimate = figure.subplots(1, 2, sharey=True)
-    drafts, finals = results._survey.drafts, [entry.candidate for entry in results._entries]
+    drafts, finals = results._survey.drafts, results._candidates
     routes: Sequence[GraphRoute] = results._survey.found.guesses  # type: ignore[assignment]
     estimates = [route.predicted_dv_m_s for route in routes]
     days = [route.transfer_days for route in routes]
-    by_time.scatter(days, estimates, s=16, c=_GUESS, label="the graph's routes")
+    by_time.scatter(days, estimates, s=16, c=GUESS, label="the graph's routes")
     by_estimate.scatter(
         [c.guess.predicted_dv_m_s for c in drafts],
         [c.cost for c in drafts],
@@ -97,13 +97,13 @@ def costs_figure(results: Results) -> Figure:
     costs, spans = [c.cost for c in finals], [transfer_days(c.solution) for c in finals]
     order = np.argsort(spans)
     least = np.minimum.accumulate(np.take(costs, order))
-    by_time.step(np.take(spans, order), least, where="post", color=_TRANSFER, lw=0.8)
+    by_time.step(np.take(spans, order), least, where="post", color=TRANSFER, lw=0.8)
     for axes, across in (by_time, spans), (by_estimate, [c.guess.predicted_dv_m_s for c in finals]):
-        axes.scatter(across, costs, s=40, c=_TRANSFER, label="optimised and re-flown", zorder=3)
+        axes.scatter(across, costs, s=40, c=TRANSFER, label="optimised and re-flown", zorder=3)
         for rank, point in enumerate(zip(across, costs, strict=True), 1):
             axes.annotate(str(rank), point, (5, 3), textcoords="offset points", zorder=4)
     ends = min(estimates), max(estimates)
-    by_estimate.plot(ends, ends, color=_GREY, lw=0.8, ls="--", label="as estimated")
+    by_estimate.plot(ends, ends, color=GREY, lw=0.8, ls="--", label="as estimated")
     by_time.set(xlabel="first burn to last (days)", ylabel="delta-v (m/s)", title="Cost and time")
     by_estimate.set(xlabel="the graph's estimate (m/s)", title="Cost and estimate")
     by_time.set_ylim(bottom=0)
@@ -118,11 +118,11 @@ def base_set_figure(orbits: OrbitSet, mission: OrbitGraph) -> Figure:
     """The period of every orbit against its Jacobi constant, where families show as curves."""
     figure, system = Figure(figsize=(12, 4.3), layout="constrained"), mission.system
     axes, is_flat = figure.subplots(), ~orbits.states[:, 2::3].any(axis=1)
-    for rows, label, colour in (is_flat, "planar", _TRANSFER), (~is_flat, "spatial", _GUESS):
+    for rows, label, colour in (is_flat, "planar", TRANSFER), (~is_flat, "spatial", GUESS):
         if rows.any():
             days = orbits.periods[rows] / system.day
             axes.scatter(orbits.jacobi_constants[rows], days, s=4, c=colour, lw=0, label=label)
-    for name, colour, end in ("start", _START, mission.start), ("goal", _STAY, mission.goal):
+    for name, colour, end in ("start", _START, mission.start), ("goal", STAY, mission.goal):
         level = system.jacobi_constant(end.state if isinstance(end, ClosedOrbit) else end)
         axes.axvline(float(level), color=colour, lw=1.2, label=name)
     axes.set(xlabel="Jacobi constant", ylabel="period (days)", ylim=(0, None))
@@ -132,7 +132,7 @@ def base_set_figure(orbits: OrbitSet, mission: OrbitGraph) -> Figure:
 
 
 def _place(system: CR3BP, states: Array) -> Array:
-    return (states[:, :3] - [1 - system.mass_ratio, 0, 0]).T * system.length_km / _UNIT_KM
+    return (states[:, :3] - [1 - system.mass_ratio, 0, 0]).T * system.length_km / UNIT_KM
 
 
 def _points(path: Trajectory) -> Array:
@@ -148,5 +148,5 @@ def _frame(axes: Axes, system: CR3BP, title: str, up: int) -> None:
     """The secondary is at the origin. The primary shows only if the view takes it in."""
     for body, x in zip(system.bodies, (-system.length_km, 0.0), strict=True):
         radius = system.radius(body) * system.length_km
-        axes.add_artist(Circle((x / _UNIT_KM, 0), radius / _UNIT_KM, color="#333333", zorder=4))
-    _label(axes, title, "x", "xyz"[up])
+        axes.add_artist(Circle((x / UNIT_KM, 0), radius / UNIT_KM, color="#333333", zorder=4))
+    label_axes(axes, title, "x", "xyz"[up])

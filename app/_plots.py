@@ -1,20 +1,27 @@
-"""The figures of a report. None touches pyplot, so they need no screen and change no settings."""
+"""The figures that the reports of several kinds of mission have."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from moonshoot._drawing import (
+    BURN,
+    GREY,
+    GUESS,
+    STAY,
+    TRANSFER,
+    UNIT_KM,
+    draw_earth_and_moon,
+    in_frame,
+    label_axes,
+)
 from moonshoot._results import Results
 from moonshoot.dynamics import Conic, Trajectory, to_frame
-from moonshoot.dynamics._constants import BODIES, MOON_DISTANCE_KM, Array
+from moonshoot.dynamics._constants import BODIES
 from moonshoot.dynamics._frames import Frame
-from moonshoot.initial_guess import Patching
+from moonshoot.initial_guess._patching import Patching
 from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.problems import Solution
-
-_TRANSFER, _STAY, _GUESS, _BURN, _GREY = "#0b62a4", "#12925f", "#e69f00", "#c4263a", "#777777"
-_UNIT_KM = 1e3
 
 
 def trajectory_figure(solution: Solution, orbit: ClosedOrbit | Conic) -> Figure:
@@ -33,34 +40,30 @@ def trajectory_figure(solution: Solution, orbit: ClosedOrbit | Conic) -> Figure:
         for number, segment in enumerate(solution.guess.segments):
             piece = Trajectory(path.model, [segment])
             at = piece.sample_times()
-            x, y = _xyz(frame, at, piece.states_at(at))[:2]
-            axes.plot(x, y, color=_GUESS, lw=0.8, label="guess" if number == 0 else None)
-        xy = _xyz(frame, times, states)[:2]
-        axes.plot(*xy[:, times <= arrival], color=_TRANSFER, lw=1.2, label="optimum")
+            x, y = in_frame(frame, at, piece.states_at(at))[:2]
+            axes.plot(x, y, color=GUESS, lw=0.8, label="guess" if number == 0 else None)
+        xy = in_frame(frame, times, states)[:2]
+        axes.plot(*xy[:, times <= arrival], color=TRANSFER, lw=1.2, label="optimum")
         if isinstance(orbit, ClosedOrbit):
-            axes.plot(*xy[:, is_stay], color=_STAY, lw=1.2, label="stay")
-        burns = _xyz(frame, burn_times, path.states_at(burn_times))[:2]
-        axes.plot(*burns, "^", color=_BURN, ms=7, label="burn", zorder=5)
+            axes.plot(*xy[:, is_stay], color=STAY, lw=1.2, label="stay")
+        burns = in_frame(frame, burn_times, path.states_at(burn_times))[:2]
+        axes.plot(*burns, "^", color=BURN, ms=7, label="burn", zorder=5)
         axes.plot(*xy[:, 0], "s", color="black", ms=4, label="departure", zorder=6)
-        _draw_earth_and_moon(axes, frame)
+        draw_earth_and_moon(axes, frame)
 
-    near = _xyz("earth-moon", times, states - path.model.body_states("moon", times))
+    near = in_frame("earth-moon", times, states - path.model.body_states("moon", times))
     for key, (i, j) in zip("CDE", ((0, 1), (0, 2), (1, 2)), strict=True):
         axes = panels[key]
         if isinstance(orbit, ClosedOrbit):
             ring = orbit.states_at((1 - np.cos(np.linspace(0, np.pi, 200))) / 2 + 0.5)[:, :3]
-            ring = (
-                (ring - [1 - orbit.system.mass_ratio, 0, 0]).T * orbit.system.length_km / _UNIT_KM
-            )
-            axes.plot(*near[[i, j]][:, is_stay], color=_STAY, lw=1)
+            ring = (ring - [1 - orbit.system.mass_ratio, 0, 0]).T * orbit.system.length_km / UNIT_KM
+            axes.plot(*near[[i, j]][:, is_stay], color=STAY, lw=1)
             axes.plot(ring[i], ring[j], "--", color="black", lw=0.9, label="target (CR3BP)")
         else:
-            axes.plot(
-                *near[[i, j]][:, times >= solution._route.capture_time], color=_TRANSFER, lw=1
-            )
-        axes.add_patch(Circle((0, 0), BODIES["moon"].radius_km / _UNIT_KM, color=_GREY))
+            axes.plot(*near[[i, j]][:, times >= solution._route.capture_time], color=TRANSFER, lw=1)
+        axes.add_patch(Circle((0, 0), BODIES["moon"].radius_km / UNIT_KM, color=GREY))
         part = "stay" if isinstance(orbit, ClosedOrbit) else "capture"
-        _label(axes, f"The {part}, from the Moon", "xyz"[i], "xyz"[j])
+        label_axes(axes, f"The {part}, from the Moon", "xyz"[i], "xyz"[j])
     handles = [h for key in "AC" for h in panels[key].get_legend_handles_labels()[0]]
     figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False)
     return figure
@@ -72,22 +75,22 @@ def apogee_figure(patching: Patching) -> Figure:
     times = np.array([guess.patch_epoch.tdb_s for guess in patching.guesses])
     patches = [g.trajectory.states_at(t) for g, t in zip(patching.guesses, times, strict=True)]
     clouds = (
-        (patching.backward_apogees, "backward from the target", _STAY, 3, 0.35),
-        (patching.forward_apogees, "forward from the departure", _TRANSFER, 3, 0.35),
-        (np.column_stack([times, patches]), "patched", _BURN, 14, 1.0),
+        (patching.backward_apogees, "backward from the target", STAY, 3, 0.35),
+        (patching.forward_apogees, "forward from the departure", TRANSFER, 3, 0.35),
+        (np.column_stack([times, patches]), "patched", BURN, 14, 1.0),
     )
     top, side, speeds = figure.subplots(1, 3)
     for rows, label, colour, size, alpha in clouds:
         x, y, z, vx, vy, _ = to_frame("sun-earth", rows[:, 0], rows[:, 1:]).T
         for axes, first, second in (
-            (top, x / _UNIT_KM, y / _UNIT_KM),
-            (side, x / _UNIT_KM, z / _UNIT_KM),
+            (top, x / UNIT_KM, y / UNIT_KM),
+            (side, x / UNIT_KM, z / UNIT_KM),
             (speeds, 1e3 * vx, 1e3 * vy),
         ):
             axes.scatter(first, second, s=size, c=colour, alpha=alpha, lw=0, label=label)
-    _label(top, "Position, Sun-Earth frame", "x", "y")
-    _label(side, "Position, Sun-Earth frame", "x", "z")
-    _label(speeds, "Velocity, Sun-Earth frame", "vx", "vy", "m/s")
+    label_axes(top, "Position, Sun-Earth frame", "x", "y")
+    label_axes(side, "Position, Sun-Earth frame", "x", "z")
+    label_axes(speeds, "Velocity, Sun-Earth frame", "vx", "vy", "m/s")
     handles = top.get_legend_handles_labels()[0]
     figure.legend(
         handles=handles, loc="outside lower center", ncols=3, frameon=False, markerscale=3
@@ -99,10 +102,10 @@ def cost_figure(results: Results) -> Figure:
     """Delta-v against flight time, and against what the search predicted."""
     figure = Figure(figsize=(12, 4.3), layout="constrained")
     by_time, by_prediction = figure.subplots(1, 2, sharey=True)
-    finals = [entry.candidate for entry in results._entries]
+    finals = results._candidates
     for candidates, label, colour, size in (
         (results._survey.drafts, "optimised briefly", "#b0b0b0", 16),
-        (finals, "optimised and re-flown", _TRANSFER, 40),
+        (finals, "optimised and re-flown", TRANSFER, 40),
     ):
         costs = [c.cost for c in candidates]
         days = [c.solution.tof_days for c in candidates]
@@ -117,9 +120,7 @@ def cost_figure(results: Results) -> Figure:
     span = max(3 * (max(c.cost for c in finals) - floor), 20.0)
     span = max(min(by_time.get_ylim()[1] - floor, span), 1.0)
     by_time.set_ylim(floor - span / 40, floor + span)
-    by_prediction.axline(
-        (floor, floor), slope=1, color=_GREY, lw=0.8, ls="--", label="as predicted"
-    )
+    by_prediction.axline((floor, floor), slope=1, color=GREY, lw=0.8, ls="--", label="as predicted")
     by_prediction.set_xlim(left=floor)
     by_time.set(xlabel="flight time (days)", ylabel="delta-v (m/s)", title="Cost and flight time")
     by_prediction.set(xlabel="predicted delta-v (m/s)", title="Cost and prediction")
@@ -127,25 +128,3 @@ def cost_figure(results: Results) -> Figure:
     for axes in (by_time, by_prediction):
         axes.grid(alpha=0.25)
     return figure
-
-
-def _xyz(frame: Frame, times: Array, states: Array) -> Array:
-    return to_frame(frame, times, states)[:, :3].T / _UNIT_KM
-
-
-def _draw_earth_and_moon(axes: Axes, frame: Frame) -> None:
-    distance = MOON_DISTANCE_KM / _UNIT_KM
-    axes.plot(0, 0, "o", color="#333333", ms=5, zorder=4)
-    if frame == "sun-earth":
-        axes.add_patch(Circle((0, 0), distance, fill=False, color=_GREY, ls=":", lw=0.9))
-        _label(axes, "Sun-Earth rotating frame (the Sun is to the left)", "x", "y")
-    else:
-        axes.plot(distance, 0, "o", color=_GREY, ms=4, zorder=4)
-        _label(axes, "Earth-Moon rotating frame (the Moon is to the right)", "x", "y")
-
-
-def _label(axes: Axes, title: str, across: str, up: str, unit: str = "1000 km") -> None:
-    axes.set(xlabel=f"{across} ({unit})", ylabel=f"{up} ({unit})")
-    axes.set_title(title, fontsize=11)
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.grid(alpha=0.25)

@@ -25,22 +25,25 @@ from moonshoot._tm_report import costs_by_date, window_figure
 from moonshoot.dynamics import Conic, lifetimes
 from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.problems._resonant import REPORT_YEARS
+from moonshoot.problems._search import ALONE, Candidate, Crew
 
 
-def report_html(results: Results, progress: Callable[[float], None]) -> str:
-    facts, pictures = summary(results), []
-    if is_given := getattr(results.mission, "guess", None) is not None:
-        extras = _families(results, results.mission)
-    else:
-        extras = _EXTRAS[facts["kind"]](results)
-    extras["is_given"] = is_given
-    for entry in results._entries:
-        pictures.append(_data_uri(extras["draw"](entry.candidate)))
-        progress(len(pictures) / (len(results.solutions) + 1))
+def report_html(results: Results, crew: Crew = ALONE) -> str:
+    facts, mission = summary(results), results.mission
+    is_given = getattr(mission, "guess", None) is not None
+    draw, extras = _PARTS[facts["kind"]]
+    # Workers draw the solutions, while this process draws what is particular to the kind.
+    crew.progress("Report", 0.0)
+    drawing = crew.map(partial(_drawn, draw(mission)), results._candidates)
+    facts |= _families(results) if is_given else extras(results)
+    pictures = []
+    for picture in drawing:
+        pictures.append(picture)
+        crew.progress("Report", len(pictures) / len(results.solutions))
     header, *rows = table(results)
-    html = page(facts["kind"], **facts | extras, header=header, rows=rows, pictures=pictures)
-    progress(1.0)
-    return html
+    return page(
+        facts["kind"], **facts, is_given=is_given, header=header, rows=rows, pictures=pictures
+    )
 
 
 def page(template: str, /, **facts: Any) -> str:
@@ -53,21 +56,35 @@ def page(template: str, /, **facts: Any) -> str:
     return environment.get_template(f"{template}.html.jinja").render(facts)
 
 
-def _toward(orbit: Any) -> dict[str, Any]:
-    return {
-        "orbit": orbit,
-        "orbit_name": _name(orbit),
-        "draw": lambda candidate: trajectory_figure(candidate.solution, orbit),
-    }
+def _drawn(draw: Callable[[Candidate], Figure], candidate: Candidate) -> str:
+    return _data_uri(draw(candidate))
+
+
+def _toward(mission: Any) -> Callable[[Candidate], Figure]:
+    orbit = mission.target.orbit
+    return lambda candidate: trajectory_figure(candidate.solution, orbit)
+
+
+def _around(mission: Any) -> Callable[[Candidate], Figure]:
+    return lambda candidate: orbit_figure(candidate.solution, mission)
+
+
+def _between(mission: Any) -> Callable[[Candidate], Figure]:
+    return partial(transfer_figure, mission=mission)
+
+
+def _named(orbit: Any) -> dict[str, Any]:
+    return {"orbit": orbit, "orbit_name": _name(orbit)}
 
 
 def _counts(results: Results) -> dict[str, int]:
     return {"guesses": len(results._survey.found.guesses), "drafts": len(results._survey.drafts)}
 
 
-def _families(results: Results, mission: Any) -> dict[str, Any]:
+def _families(results: Results) -> dict[str, Any]:
+    mission: Any = results.mission
     return {
-        **_toward(mission.problem.phases[-1].orbit),
+        **_named(mission.target.orbit),
         **_counts(results),
         "costs": _data_uri(cost_figure(results)),
     }
@@ -75,19 +92,19 @@ def _families(results: Results, mission: Any) -> dict[str, Any]:
 
 def _rideshare(results: Results) -> dict[str, Any]:
     apogees = _data_uri(apogee_figure(results._survey.found.notes))
-    return _families(results, results.mission) | {"apogees": apogees}
+    return _families(results) | {"apogees": apogees}
 
 
 def _low_energy(results: Results) -> dict[str, Any]:
     captures, routes = results._survey.found.notes
     graphs = [_data_uri(route_figure(entry.candidate, captures)) for entry in results._entries]
-    return _families(results, results.mission) | {"routes": routes, "graphs": graphs}
+    return _families(results) | {"routes": routes, "graphs": graphs}
 
 
 def _phasing(results: Results) -> dict[str, Any]:
     mission: Any = results.mission
     return {
-        **_toward(mission.arrival.orbit),
+        **_named(mission.target.orbit),
         "costs": _data_uri(costs_by_date(results)),
         "diagram": _data_uri(window_figure(results)),
     }
@@ -101,8 +118,7 @@ def _resonant(results: Results) -> dict[str, Any]:
         mission._model, time, best.trajectory.states_at(time), REPORT_YEARS, tolerance=1e-14
     )
     return {
-        **_toward(mission.orbit),
-        "draw": lambda candidate: orbit_figure(candidate.solution, mission),
+        **_named(mission.target),
         "costs": _data_uri(costs_by_day(results)),
         "elements": _data_uri(elements_figure(best, mission)),
         "kozai_years": finite(life.kozai_period_years[0]),
@@ -121,19 +137,19 @@ def _orbit_graph(results: Results) -> dict[str, Any]:
     return _counts(results) | {
         "start_name": start,
         "goal_name": goal,
-        "draw": partial(transfer_figure, mission=mission),
         "costs": _data_uri(costs_figure(results)),
         "base_set": len(orbits) and _data_uri(base_set_figure(orbits, mission)),
         "legs": [_data_uri(legs_figure(route, mission.system)) for route in routes],
     }
 
 
-_EXTRAS = {
-    "orbit-graph": _orbit_graph,
-    "resonant": _resonant,
-    "rideshare": _rideshare,
-    "low-energy": _low_energy,
-    "phasing": _phasing,
+# For each kind: how to draw a solution of a mission, and the rest of its page.
+_PARTS = {
+    "orbit-graph": (_between, _orbit_graph),
+    "resonant": (_around, _resonant),
+    "rideshare": (_toward, _rideshare),
+    "low-energy": (_toward, _low_energy),
+    "phasing": (_toward, _phasing),
 }
 
 

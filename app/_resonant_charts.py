@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from moonshoot._catalogue import suggestion
-from moonshoot._figures import _saved
-from moonshoot._plots import _BURN, _GREY
+from moonshoot._drawing import BURN, GREY, saved
 from moonshoot.dynamics import EphemerisModel, Epoch, InputError
 from moonshoot.dynamics._calendar import utc_date
 from moonshoot.dynamics._checks import require
@@ -72,7 +71,7 @@ def plot_resonant(
     if (name := str(chart).strip().lower()) not in CHARTS:
         raise InputError(f"there is no chart {chart!r:.60}; {suggestion(name, list(CHARTS))}")
     subject = Subject(orbit, EphemerisModel().time_of(date), usual_perigee_km(orbit))
-    return _saved(draw(name, subject), path)
+    return saved(draw(name, subject), path)
 
 
 def draw(chart: str, subject: Subject) -> Figure:
@@ -89,7 +88,7 @@ def _eclipse(figure: Figure, subject: Subject) -> str:
             subject.orbit.worst_eclipse_hours(low * EARTH_KM, arguments),
             label=f"{low:g}",
         )
-    axes.axhline(subject.eclipse_hours, color=_GREY, ls="--")
+    axes.axhline(subject.eclipse_hours, color=GREY, ls="--")
     axes.set(
         xlabel="ecliptic argument of perigee (degrees)",
         ylabel="hours",
@@ -111,7 +110,7 @@ def _kozai(figure: Figure, subject: Subject) -> str:
             label=f"{kozai:.2f}",
         )
     for limit in subject.perigee_limits_km:
-        axes.axhline(limit / EARTH_KM, color=_GREY, ls="--")
+        axes.axhline(limit / EARTH_KM, color=GREY, ls="--")
     axes.set(
         xlabel="inclination to the Moon's orbit (degrees)",
         ylabel="perigee (Earth radii)",
@@ -150,7 +149,7 @@ def _inclination(figure: Figure, subject: Subject) -> str:
             branches.append(name)
             filled = axes.contourf(burns, low / EARTH_KM, tilts, range(0, 91, 10), cmap="YlGnBu")
             levels = tisserand(low, high, tilts)
-            axes.contour(burns, low / EARTH_KM, levels, [2.15, 2.26], colors=_BURN, linewidths=1.2)
+            axes.contour(burns, low / EARTH_KM, levels, [2.15, 2.26], colors=BURN, linewidths=1.2)
     axes.set(xlabel="period-adjust burn (m/s)", ylabel="perigee, PLEP (Earth radii)")
     axes.grid(alpha=0.25)
     figure.colorbar(filled, label="inclination to the Moon's orbit (degrees)")
@@ -169,7 +168,7 @@ def _argument(figure: Figure, subject: Subject) -> str:
             argument = orbit.transfer(low, high, tilt, ascending=ascending).argument_deg
             angles = ecliptic_argument_deg(placed(moon, low, high, tilt, argument)) % 180
             axes.plot(latitudes, np.minimum(angles, 180 - angles), label=f"{low / EARTH_KM:g}")
-        axes.axhline(35, color=_GREY, ls="--")
+        axes.axhline(35, color=GREY, ls="--")
         axes.set(xlabel="the Moon's argument of latitude (degrees)", xticks=range(0, 361, 60))
         axes.set_title("Ascending" if ascending else "Descending")
         axes.grid(alpha=0.25)
@@ -190,10 +189,10 @@ def _apsides(figure: Figure, subject: Subject) -> str:
         axes.contourf(high, low, arguments, 12, cmap="YlGnBu"),
         label="argument of perigee (degrees)",
     )
-    _lines(axes, high, low, arguments, [35], _BURN, "%d°")
+    _lines(axes, high, low, arguments, [35], BURN, "%d°")
     misalignments = np.ma.masked_outside(transfer.misalignment_deg, -2 * most, 2 * most)
     _lines(axes, high, low, misalignments, most * np.arange(-1, 1.1, 0.5), "black", "%d°")
-    axes.axhline(subject.perigee_km / EARTH_KM, color=_GREY, ls="--")
+    axes.axhline(subject.perigee_km / EARTH_KM, color=GREY, ls="--")
     axes.set(xlabel="apogee, PLEA (Earth radii)", ylabel="perigee, PLEP (Earth radii)")
     return (
         f"Argument of perigee, and misalignment in black, for a Kozai constant of {subject.kozai:g}"
@@ -225,7 +224,7 @@ def _design(figure: Figure, subject: Subject) -> str:
         "#333333",
         "K %.2f",
     )
-    _lines(axes, level, high, transfer.argument_deg - 180, [35], _BURN, "argument %d°")
+    _lines(axes, level, high, transfer.argument_deg - 180, [35], BURN, "argument %d°")
     axes.plot(level[0], orbit.design(low, level[0], subject.kozai)[0] / EARTH_KM, "k", lw=3)
     axes.set(xlabel="C_phas", ylabel="apogee, PLEA (Earth radii)", ylim=(62, 100))
     return (

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from moonshoot._plots import _BURN, _GREY, _STAY, _TRANSFER, _draw_earth_and_moon, _xyz
+from moonshoot._drawing import BURN, GREY, STAY, TRANSFER, draw_earth_and_moon, in_frame
 from moonshoot._resonant_charts import Subject, usual_perigee_km
 from moonshoot._results import Results
 from moonshoot.dynamics import Periapsis, propagate_batch, to_frame
@@ -19,9 +19,9 @@ from moonshoot.problems._resonant import REPORT_YEARS
 
 def subject_of(mission: Resonant) -> Subject:
     return Subject(
-        orbit=mission.orbit,
+        orbit=mission.target,
         time=mission._model.time_of(mission.flyby_window[0]),
-        perigee_km=mission.perigee_km or usual_perigee_km(mission.orbit),
+        perigee_km=mission.perigee_km or usual_perigee_km(mission.target),
         kozai=mission.kozai,
         inclination_deg=mission.launch.inclination_deg or 0.0,
         perigee_limits_km=_limits_km(mission),
@@ -31,7 +31,7 @@ def subject_of(mission: Resonant) -> Subject:
 
 
 def _limits_km(mission: Resonant) -> tuple[float, float]:
-    return mission.min_perigee_km, min(mission.max_perigee_km, mission.orbit.semi_major_axis_km)
+    return mission.min_perigee_km, min(mission.max_perigee_km, mission.target.semi_major_axis_km)
 
 
 def orbit_figure(solution: Solution, mission: Resonant) -> Figure:
@@ -42,23 +42,27 @@ def orbit_figure(solution: Solution, mission: Resonant) -> Figure:
     times = np.union1d(path.sample_times(), [flyby, arrival])
     burns, states = np.array([burn.time for burn in solution.burns]), path.states_at(times)
     parts = (
-        (times <= flyby, _TRANSFER, "phasing loops"),
+        (times <= flyby, TRANSFER, "phasing loops"),
         ((times >= flyby) & (times <= arrival), "#7b3294", "transfer"),
     )
     frames: tuple[Frame, ...] = "earth-moon", "sun-earth"
     for axes, frame in zip(views, frames, strict=True):
-        xy = _xyz(frame, times, states)[:2]
-        for kept, colour, label in (*parts, (times >= arrival, _STAY, "resonant orbit")):
+        xy = in_frame(frame, times, states)[:2]
+        for kept, colour, label in (*parts, (times >= arrival, STAY, "resonant orbit")):
             axes.plot(*xy[:, kept], color=colour, lw=1.1, label=label)
         axes.plot(
-            *_xyz(frame, burns, path.states_at(burns))[:2], "^", color=_BURN, label="burn", zorder=5
+            *in_frame(frame, burns, path.states_at(burns))[:2],
+            "^",
+            color=BURN,
+            label="burn",
+            zorder=5,
         )
-        _draw_earth_and_moon(axes, frame)
+        draw_earth_and_moon(axes, frame)
         axes.set_title(f"{frame.title()} rotating frame", fontsize=11)
     years, perigees = _perigees(solution, mission.lifetime_years)
-    life.plot(years, np.linalg.norm(perigees[:, :3], axis=1) / EARTH_KM, color=_STAY)
+    life.plot(years, np.linalg.norm(perigees[:, :3], axis=1) / EARTH_KM, color=STAY)
     for limit in _limits_km(mission):
-        life.axhline(limit / EARTH_KM, color=_GREY, ls="--")
+        life.axhline(limit / EARTH_KM, color=GREY, ls="--")
     life.set(xlabel="years", ylabel="perigee (Earth radii)")
     life.grid(alpha=0.25)
     figure.legend(
@@ -81,17 +85,17 @@ def elements_figure(solution: Solution, mission: Resonant) -> Figure:
         "ecliptic argument of\nperigee (degrees)": np.degrees(
             np.unwrap(node_and_argument(ecliptic)[1] % (2 * np.pi))
         ),
-        "Kozai constant": mission.orbit.kozai(
-            np.minimum(radii, mission.orbit.semi_major_axis_km), lunar
+        "Kozai constant": mission.target.kozai(
+            np.minimum(radii, mission.target.semi_major_axis_km), lunar
         ),
     }
     for axes, (label, values) in zip(panels, rows.items(), strict=True):
-        axes.plot(years, values, color=_TRANSFER, lw=1)
-        axes.axvspan(0, mission.lifetime_years, color=_STAY, alpha=0.12, lw=0)
+        axes.plot(years, values, color=TRANSFER, lw=1)
+        axes.axvspan(0, mission.lifetime_years, color=STAY, alpha=0.12, lw=0)
         axes.set_ylabel(label)
         axes.grid(alpha=0.25)
     for limit in _limits_km(mission):
-        panels[0].axhline(limit / EARTH_KM, color=_GREY, ls="--")
+        panels[0].axhline(limit / EARTH_KM, color=GREY, ls="--")
     panels[-1].set(
         xlabel="years with no burn; the limits hold where it is shaded", xlim=(0, REPORT_YEARS)
     )
@@ -105,14 +109,14 @@ def costs_by_day(results: Results) -> Figure:
     last = np.array([flown[d].burns[-1].dv_m_s if d in flown else np.nan for d in dates])
     figure, places = Figure(figsize=(12, 3.8), layout="constrained"), np.arange(len(dates))
     axes = figure.subplots()
-    axes.bar(places, totals - last, color=_TRANSFER, label="phasing loops")
-    axes.bar(places, last, bottom=totals - last, color=_STAY, label="period adjustment")
+    axes.bar(places, totals - last, color=TRANSFER, label="phasing loops")
+    axes.bar(places, last, bottom=totals - last, color=STAY, label="period adjustment")
     if results.failures:
         axes.plot(
             places[np.isnan(totals)],
             [8] * len(results.failures),
             "x",
-            color=_BURN,
+            color=BURN,
             label="no solution",
         )
     axes.set_xticks(places, [date[5:] for date in dates], rotation=90 * (len(dates) > 16))

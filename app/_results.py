@@ -12,10 +12,9 @@ from moonshoot._verify import Verdict
 from moonshoot.dynamics import CR3BP, EphemerisModel, Model
 from moonshoot.dynamics._calendar import utc_date
 from moonshoot.dynamics._spice import ephemeris_name
-from moonshoot.problems import OrbitGraph, Solution
-from moonshoot.problems._daily import DailyMission
+from moonshoot.problems import Solution
 from moonshoot.problems._mission import Mission
-from moonshoot.problems._orbit_routes import cheapest_within, transfer_days
+from moonshoot.problems._orbit_routes import transfer_days
 from moonshoot.problems._search import Candidate, Survey
 
 FORMAT = 1
@@ -60,14 +59,16 @@ class Results:
         dated = (self._dated.get(entry.candidate) for entry in self._entries)
         return {i: d.candidate.solution for i, d in enumerate(dated) if isinstance(d, Entry)}
 
+    @property
+    def _candidates(self) -> list[Candidate]:
+        return [entry.candidate for entry in self._entries]
+
     def __str__(self) -> str:
         rows = table(self)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         lines += [f"No solution for {d}: {why}" for d, why in self.failures.items()]
-        for limit in _within(self) if isinstance(self.mission, OrbitGraph) else ():
-            best = f"number {limit['rank']}" if limit["rank"] else "none found"
-            lines.append(f"Within {limit['days']:.4g} days from first burn to last: {best}")
+        lines += KINDS[kind_of(self.mission)].remarks(self.mission, self._candidates)
         for rank, entry in enumerate(self._entries, 1):
             if dated := self._dated.get(entry.candidate):
                 cost = dated if isinstance(dated, str) else dated.candidate.solution._totals
@@ -135,9 +136,7 @@ def summary(results: Results) -> dict[str, Any]:
             "min_moon_altitude_km": mission._floors_km["moon"],
             "min_earth_altitude_km": mission._floors_km["earth"],
         },
-        **kind.findings(results._survey),
-        **({"failures": results.failures} if isinstance(mission, DailyMission) else {}),
-        **({"within": _within(results)} if isinstance(mission, OrbitGraph) else {}),
+        **kind.findings(mission, results._survey, results._candidates),
         "solutions": [
             _solution(rank, entry) | kind.details(entry.candidate) | _dated(results, rank, entry)
             for rank, entry in enumerate(results._entries, 1)
@@ -150,16 +149,6 @@ def _model(model: Model) -> dict[str, Any]:
         return {"ephemeris": ephemeris_name(), "bodies": model.bodies, "j2": model.j2}
     assert isinstance(model, CR3BP)
     return {"ephemeris": None, **asdict(model), "j2": False}
-
-
-def _within(results: Results) -> list[dict[str, Any]]:
-    assert isinstance(results.mission, OrbitGraph)
-    candidates, found = [entry.candidate for entry in results._entries], []
-    for days in results.mission.within_days:
-        best = cheapest_within(candidates, days)
-        rank, cost = (candidates.index(best) + 1, best.cost) if best else (None, None)
-        found.append({"days": days, "rank": rank, "dv_total_m_s": cost})
-    return found
 
 
 def _dated(results: Results, rank: int, entry: Entry) -> dict[str, Any]:
@@ -177,7 +166,7 @@ def _solution(rank: int, entry: Entry) -> dict[str, Any]:
             "stay_days": verdict.days - solution.tof_days
             if solution.insertion_m_s is None
             else 0.0,
-            "eclipses": [_record(solution, eclipse) for eclipse in solution._eclipses],
+            "eclipses": [_record(solution, eclipse) for eclipse in solution.eclipses],
         }
     return {
         "dv_total_m_s": solution.dv_total_m_s,

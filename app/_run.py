@@ -7,16 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from moonshoot._directory import check_writable, write_files, write_results
-from moonshoot._kinds import kind_of
+from moonshoot._kinds import KINDS, kind_of
 from moonshoot._mission_file import read_sheet
 from moonshoot._oem import oem_text, parse_oem
-from moonshoot._orbit_files import orbits_text
 from moonshoot._results import Entry, Results, summary, trajectory_files
-from moonshoot._three_body_csv import csv_text, judge_csv
+from moonshoot._three_body_csv import judge_csv, three_body_text
 from moonshoot._verify import judge
 from moonshoot.dynamics import CR3BP, EphemerisModel, InputError
 from moonshoot.dynamics._checks import require
-from moonshoot.problems import NoSolution, OrbitGraph
+from moonshoot.problems import NoSolution
 from moonshoot.problems._mission import Mission
 from moonshoot.problems._search import Candidate, Crew
 from moonshoot.problems._workers import open_pool
@@ -90,15 +89,15 @@ def designed(
     try:
         with closing(crew.pool):
             search.run(crew)
-        if not search.best:
-            raise NoSolution(search.advice)
-        results = gathered(complete=True)
-        if results.directory:
-            # matplotlib takes a while to load, and only the report needs it.
-            from moonshoot._report import report_html
+            if not search.best:
+                raise NoSolution(search.advice)
+            results = gathered(complete=True)
+            if results.directory:
+                # matplotlib takes a while to load, and only the report needs it.
+                from moonshoot._report import report_html
 
-            html = report_html(results, lambda share: crew.progress("Report", share))
-            write_files(results.directory, {"report.html": html})
+                html = report_html(results, crew)
+                write_files(results.directory, {"report.html": html})
     except KeyboardInterrupt:
         raise Interrupted(results or gathered(complete=False)) from None
     return results
@@ -107,13 +106,12 @@ def designed(
 def _reflown(candidate: Candidate, name: str) -> Entry:
     path = candidate.solution.trajectory
     if isinstance(path.model, CR3BP):
-        return Entry(candidate, text := csv_text(path), judge_csv(text, path.model))
+        return Entry(candidate, text := three_body_text(path), judge_csv(text, path.model))
     assert isinstance(path.model, EphemerisModel)
     return Entry(candidate, text := oem_text(path, name), judge(parse_oem(text), path.model))
 
 
 def result_files(results: Results) -> dict[str, str]:
-    files = trajectory_files(results)
-    if isinstance(results.mission, OrbitGraph):
-        files["orbits.json"] = orbits_text(results._survey.found.notes.orbits)
+    attachments = KINDS[kind_of(results.mission)].attachments(results._survey)
+    files = trajectory_files(results) | attachments
     return files | {"summary.json": json.dumps(summary(results), indent=2, allow_nan=False) + "\n"}

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field
 
-from moonshoot._directory import write_files
-from moonshoot._text import read_text
+from moonshoot._directory import check_new, write_files
+from moonshoot._stored import Stored, opened
 from moonshoot.dynamics import (
     CR3BP,
     Bicircular,
@@ -24,7 +24,6 @@ from moonshoot.dynamics._checks import require
 from moonshoot.problems import Solution
 
 FORMAT = 1
-MAX_MEGABYTES = 50
 _KIND = "moonshoot solution"
 _MODELS: dict[str, type[Any]] = {
     "two-body": TwoBody,
@@ -35,13 +34,9 @@ _MODELS: dict[str, type[Any]] = {
 _Path = list[list[Annotated[list[float], Field(min_length=7, max_length=7)]]]
 
 
-class _Stored(BaseModel):
+class _Stored(Stored):
     """A path is a list of coasts, each a list of rows: a time and a state."""
 
-    model_config = ConfigDict(strict=True, allow_inf_nan=False)
-
-    format: int
-    kind: str
     model: dict[str, Any]
     status: Literal["optimal", "feasible", "draft", "failed"]
     iterations: int
@@ -60,9 +55,7 @@ class _Stored(BaseModel):
 def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> None:
     """Write a solution as JSON. An existing file is replaced only if asked, and only whole."""
     require("solution", solution, Solution, "a Solution")
-    path, model = Path(path), solution.model
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists; pass overwrite=True to replace it")
+    path, model = check_new(path, overwrite), solution.model
     name = next((name for name, kind in _MODELS.items() if type(model) is kind), None)
     if name is None:
         raise InputError("a solution part of the way between two models cannot be saved")
@@ -84,21 +77,16 @@ def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> No
         guess=_rows(solution.guess),
         adjoints=solution._adjoints.tolist(),
     )
-    write_files(path.parent, {path.name: json.dumps(stored.model_dump()) + "\n"})
+    write_files(path.parent, {path.name: stored.text()})
 
 
 def load(path: str | Path) -> Solution:
     """Read what `save` wrote. The problem is code, and is not stored."""
-    text = read_text(Path(path), MAX_MEGABYTES)
-    try:
+    with opened(path) as text:
         data = json.loads(text)
         if not isinstance(data, dict) or data.get("kind") != _KIND:
             raise InputError("this is not a saved solution")
-        if data.get("format") != FORMAT:
-            raise InputError(
-                f"its format is {data.get('format')!r}, and this version reads {FORMAT}"
-            )
-        stored = _Stored.model_validate(data)
+        stored = _Stored.read(data, FORMAT)
         model = _model(stored.model)
         return Solution(
             trajectory=_trajectory(model, stored.trajectory),
@@ -113,11 +101,6 @@ def load(path: str | Path) -> Solution:
             _passes=tuple(zip(stored.flyby_times, stored.flyby_bodies, strict=True)),
             _adjoints=np.reshape(stored.adjoints, (-1, 8)),
         )
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _rows(path: Trajectory) -> list[Any]:

@@ -13,7 +13,7 @@ MAX_GAP = 1e-10
 _RECORDS_PER_STEP, _PROBES = 4, 17
 
 
-def csv_text(trajectory: Trajectory) -> str:
+def three_body_text(trajectory: Trajectory) -> str:
     """Times count from the start. A burn is two rows with the same time."""
     lines = ["t,x,y,z,vx,vy,vz"]
     for segment in trajectory.segments:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from moonshoot._plots import _UNIT_KM
+from moonshoot._drawing import UNIT_KM
 from moonshoot.dynamics._constants import Array
 from moonshoot.initial_guess import TisserandGraph
 
@@ -51,23 +51,23 @@ class Canvas:
             xlabel="perigee radius (1000 km)",
             ylabel="apogee radius (1000 km)",
             yscale="log" if is_wide else "linear",
-            xlim=(0, perigee_km / _UNIT_KM),
-            ylim=np.divide(apogees_km, _UNIT_KM),
+            xlim=(0, perigee_km / UNIT_KM),
+            ylim=np.divide(apogees_km, UNIT_KM),
         )
         axes.yaxis.set_major_formatter("{x:,.6g}")
-        top, moon = apogees_km[1] / _UNIT_KM, graph._moon_km / _UNIT_KM
-        axes.fill_between(lows / _UNIT_KM, 0, lows / _UNIT_KM, color="#e4e4e4", lw=0, zorder=2.5)
+        top, moon = apogees_km[1] / UNIT_KM, graph._moon_km / UNIT_KM
+        axes.fill_between(lows / UNIT_KM, 0, lows / UNIT_KM, color="#e4e4e4", lw=0, zorder=2.5)
         if top > moon:
             label = f"crosses {moon_name(graph)}'s orbit"
             axes.fill_between([0, moon], moon, top, color="#fdf0d9", lw=0, label=label, zorder=0)
 
     def plot(self, perigee_km: ArrayLike, apogee_km: ArrayLike, *style: str, **more: Any) -> None:
         self.axes.plot(
-            np.divide(perigee_km, _UNIT_KM), np.divide(apogee_km, _UNIT_KM), *style, **more
+            np.divide(perigee_km, UNIT_KM), np.divide(apogee_km, UNIT_KM), *style, **more
         )
 
     def scatter(self, perigee_km: ArrayLike, apogee_km: ArrayLike, **style: Any) -> Any:
-        x, y = np.divide(perigee_km, _UNIT_KM), np.divide(apogee_km, _UNIT_KM)
+        x, y = np.divide(perigee_km, UNIT_KM), np.divide(apogee_km, UNIT_KM)
         return self.axes.scatter(x, y, zorder=4, **style)
 
     def moon_lines(self, *, are_labelled: bool = True) -> None:
@@ -121,11 +121,11 @@ class Canvas:
         """Level lines, labelled above a radius, as near `along` their length as there is room."""
         values = level(np.minimum(self._low, self._high), self._high)
         values = np.ma.masked_where(self._low > self._high, values)
-        contours = contour_generator(self._low / _UNIT_KM, self._high / _UNIT_KM, values)
+        contours = contour_generator(self._low / UNIT_KM, self._high / UNIT_KM, values)
         for value, name in names.items():
             for line in map(np.asarray, contours.lines(value)):
                 self.axes.plot(*line.T, color=colour, zorder=1, **style)
-                line = line[line[:, 1] > above_km / _UNIT_KM]
+                line = line[line[:, 1] > above_km / UNIT_KM]
                 if name and len(line):
                     self._label(
                         line[np.argsort(line[:, 1] - 1e-6 * line[:, 0])], name, colour, along

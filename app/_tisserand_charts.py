@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from moonshoot._catalogue import suggestion
-from moonshoot._figures import _saved
-from moonshoot._plots import _GREY, _UNIT_KM
+from moonshoot._drawing import GREY, UNIT_KM, saved
 from moonshoot._tisserand_canvas import Canvas, moon_name
 from moonshoot.dynamics import Conic, InputError
 from moonshoot.dynamics._checks import require
@@ -60,7 +59,7 @@ def plot_tisserand(
     figure.suptitle(_CHARTS[name](figure, graph, *[target] * (name == "capture")))
     handles = figure.axes[0].get_legend_handles_labels()[0]
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
-    return _saved(figure, path)
+    return saved(figure, path)
 
 
 def _whole(figure: Figure, graph: TisserandGraph) -> Canvas:
@@ -99,7 +98,7 @@ def _resonance(figure: Figure, graph: TisserandGraph) -> str:
         figure.subplots(), graph, low + 0.6 * moon, (moon - 1.25 * span, moon + span / 3)
     )
     if not _is_heavy(graph):
-        canvas.axes.set_xlim(0.9 * low / _UNIT_KM, min(low + 6 * span, moon) / _UNIT_KM)
+        canvas.axes.set_xlim(0.9 * low / UNIT_KM, min(low + 6 * span, moon) / UNIT_KM)
     canvas.moon_lines()
     canvas.resonance_lines()
     _longitude_bar(figure, _resonance_chains(canvas), f"toward {moon_name(graph)}")
@@ -134,7 +133,7 @@ def _capture(figure: Figure, graph: TisserandGraph, target: Target) -> str:
     limits = (1 + reach / 6) * moon, ((1 - reach / 8) * moon, (1 + reach) * moon)
     canvas = Canvas(figure.subplots(), graph, *limits)
     if len(captures):
-        canvas.axes.set_xlim(left=0.8 * captures.perigee_km.min() / _UNIT_KM * (reach < 3))
+        canvas.axes.set_xlim(left=0.8 * captures.perigee_km.min() / UNIT_KM * (reach < 3))
     canvas.moon_lines()
     dots = canvas.scatter(captures.perigee_km, captures.apogee_km, c=captures.dv_m_s, s=9, lw=0)
     figure.colorbar(dots, label="insertion burn (m/s)")
@@ -235,10 +234,10 @@ def _against_longitude(
             panels, step(graph, low, high, longitudes), largest, strict=False
         ):
             (line,) = axes.plot(
-                longitudes, radii / _UNIT_KM, label=f"from an apogee of {high:,.0f} km"
+                longitudes, radii / UNIT_KM, label=f"from an apogee of {high:,.0f} km"
             )
-            axes.plot(best, most / _UNIT_KM, "x", color=line.get_color(), ms=9)
-    panels[0].axhline(low / _UNIT_KM, color=_GREY, ls="--", lw=0.9)
+            axes.plot(best, most / UNIT_KM, "x", color=line.get_color(), ms=9)
+    panels[0].axhline(low / UNIT_KM, color=GREY, ls="--", lw=0.9)
     for axes, apsis in zip(panels, ("perigee", "apogee"), strict=True):
         axes.set(xlabel="longitude of perigee (degrees)", ylabel=f"next {apsis} radius (1000 km)")
         axes.set(xlim=(0, 360), xticks=range(0, 361, 45))
@@ -267,20 +266,20 @@ def _flyby_step(figure: Figure, graph: TisserandGraph) -> str:
     for pump, sign in (("down", -1), ("up", 1)):
         moved = flyby_step(graph, low, high, altitudes, pump)
         curves = (
-            moved.perigee_km / _UNIT_KM,
-            moved.apogee_km / _UNIT_KM,
+            moved.perigee_km / UNIT_KM,
+            moved.apogee_km / UNIT_KM,
             np.degrees(before + sign * turns),
         )
         for axes, curve in zip(panels, curves, strict=True):
             axes.semilogx(altitudes, curve, label=f"pump {pump}")
     labels = "perigee radius (1000 km)", "apogee radius (1000 km)", "pump angle (degrees)"
     for axes, label, start in zip(
-        panels, labels, (low / _UNIT_KM, high / _UNIT_KM, np.degrees(before)), strict=True
+        panels, labels, (low / UNIT_KM, high / UNIT_KM, np.degrees(before)), strict=True
     ):
-        axes.axhline(start, color=_GREY, ls="--", lw=0.9, label="before")
+        axes.axhline(start, color=GREY, ls="--", lw=0.9, label="before")
         axes.set(xlabel="flyby altitude (km)", ylabel=label)
         axes.grid(alpha=0.25)
-    if panels[1].get_ylim()[1] > (top := 6 * high / _UNIT_KM):
+    if panels[1].get_ylim()[1] > (top := 6 * high / UNIT_KM):
         panels[1].set_ylim(0, top)
     return f"One flyby of {moon_name(graph)}, from radii of {low:,.0f} and {high:,.0f} km"
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from moonshoot._plots import _GUESS, _STAY, _TRANSFER, _UNIT_KM
+from moonshoot._drawing import GUESS, STAY, TRANSFER, UNIT_KM
 from moonshoot._tisserand_canvas import Canvas
 from moonshoot.dynamics._constants import DAY_S
 from moonshoot.dynamics._elements import apsides
@@ -45,16 +45,16 @@ def route_figure(candidate: Candidate, captures: Captures) -> Figure:
     else:
         canvas.resonance_lines()
         captures = sketch._captures
-    canvas.plot(captures.perigee_km, captures.apogee_km, ".", color=_STAY, ms=2, alpha=0.3, mew=0)
-    canvas.plot([], [], ".", color=_STAY, label="capture points")
-    canvas.plot(*flown, color=_TRANSFER, lw=1.3, label="flown", zorder=6)
-    canvas.plot(*points, "o-", color=_GUESS, mec=_SKETCH, lw=2.2, label="sketch", zorder=7)
+    canvas.plot(captures.perigee_km, captures.apogee_km, ".", color=STAY, ms=2, alpha=0.3, mew=0)
+    canvas.plot([], [], ".", color=STAY, label="capture points")
+    canvas.plot(*flown, color=TRANSFER, lw=1.3, label="flown", zorder=6)
+    canvas.plot(*points, "o-", color=GUESS, mec=_SKETCH, lw=2.2, label="sketch", zorder=7)
     for move, middle in zip(
         sketch.moves[:-1], (points[:, :-1] + points[:, 1:]).T / 2, strict=False
     ):
         if move.kind != "resonance":
-            box = {"fc": "white", "ec": _GUESS, "pad": 1.5}
-            x, y = middle / _UNIT_KM
+            box = {"fc": "white", "ec": GUESS, "pad": 1.5}
+            x, y = middle / UNIT_KM
             panels["A"].text(
                 x, y, move.kind, color=_SKETCH, size=9, ha="center", bbox=box, zorder=8
             )
@@ -62,9 +62,9 @@ def route_figure(candidate: Candidate, captures: Captures) -> Figure:
     days = np.cumsum([0, *(move.days for move in sketch.moves)])
     for key, row, apsis, most in (("B", 1, "apogee", top), ("C", 0, "perigee", right)):
         axes = panels[key]
-        axes.plot((times - times[0]) / DAY_S, flown[row] / _UNIT_KM, color=_TRANSFER, lw=1.3)
-        axes.plot(days[:-1], points[row, :-1] / _UNIT_KM, "o", color=_GUESS, mec=_SKETCH)
-        axes.set(ylabel=f"{apsis} radius (1000 km)", ylim=(0, most / _UNIT_KM))
+        axes.plot((times - times[0]) / DAY_S, flown[row] / UNIT_KM, color=TRANSFER, lw=1.3)
+        axes.plot(days[:-1], points[row, :-1] / UNIT_KM, "o", color=GUESS, mec=_SKETCH)
+        axes.set(ylabel=f"{apsis} radius (1000 km)", ylim=(0, most / UNIT_KM))
         axes.grid(alpha=0.25)
     panels["C"].set_xlabel("days since the launch")
     handles = panels["A"].get_legend_handles_labels()[0]

@@ -8,9 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from moonshoot._catalogue import suggestion
-from moonshoot._figures import _saved
+from moonshoot._drawing import BURN, GUESS, STAY, TRANSFER, saved
 from moonshoot._mission_file import load_mission
-from moonshoot._plots import _BURN, _GUESS, _STAY, _TRANSFER
 from moonshoot.dynamics import EphemerisModel, Epoch, InputError
 from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import BODIES, DAY_S, Array
@@ -19,7 +18,7 @@ from moonshoot.initial_guess import LoopSequence, TMDiagram
 from moonshoot.problems import Phasing
 
 _CHARTS = "sequence", "window", "space", "moon"
-_COLOURS = _STAY, _TRANSFER, "#7b3294", "#8c510a"
+_COLOURS = STAY, TRANSFER, "#7b3294", "#8c510a"
 
 
 class Sheet:
@@ -81,7 +80,7 @@ class Sheet:
         if edges := self.diagram.design_space(sequence.launch, len(sequence.periods_days)):
             outline = np.hstack([self.line(edges[0]), self.line(edges[1])[:, ::-1]])
             self.axes.fill(
-                *outline, color=_STAY, alpha=0.25, lw=0, label="design space of the minimum"
+                *outline, color=STAY, alpha=0.25, lw=0, label="design space of the minimum"
             )
 
     def finish(self, *, has_sky: bool = False) -> Figure:
@@ -98,9 +97,7 @@ class Sheet:
         for k in turns:
             for half, style, name in ((0, "-", "perigee"), (180, "-.", "apogee")):
                 label = name if k == turns[0] else None
-                axes.plot(
-                    days, 360 * k + half - reference, style, color=_GUESS, lw=0.9, label=label
-                )
+                axes.plot(days, 360 * k + half - reference, style, color=GUESS, lw=0.9, label=label)
         if has_sky:
             first, last = _shadow(self.diagram, days) - reference
             for k in turns:
@@ -147,21 +144,21 @@ def plot_tm(
     require("diagram", source, TMDiagram | Phasing, 'a TMDiagram, or a mission of kind "phasing"')
     drawn: Any = source.diagram() if isinstance(source, Phasing) else source
     if name == "window":
-        return _saved(_window(drawn), path)
+        return saved(_window(drawn), path)
     sequence = _simplest(drawn.sequences(drawn.launches[0] if launch is None else launch))
     sheet = Sheet(drawn, f"The launch of {sequence.launch.iso('UTC')[:10]}")
     if name != "sequence":
         sheet.space(sequence)
-    points = sheet.draw(sequence, _STAY, _label(sequence), lw=2)
+    points = sheet.draw(sequence, STAY, label_axes(sequence), lw=2)
     sheet.note("launch", points[:, 0], (-6, 0))
     if name == "moon":
         _mark_apogees(sheet, sequence)
-        for burns, colour in ((2, _TRANSFER), (None, "#7b3294")):
+        for burns, colour in ((2, TRANSFER), (None, "#7b3294")):
             best = drawn.farthest(sequence.launch, burns=burns)
             if best and best.moon_km > sequence.moon_km + 500:
-                sheet.draw(sequence := best, colour, _label(best), lw=2)
+                sheet.draw(sequence := best, colour, label_axes(best), lw=2)
                 _mark_apogees(sheet, best)
-        sheet.axes.plot([], [], "*", color=_BURN, ms=13, label="the apogee nearest to the Moon")
+        sheet.axes.plot([], [], "*", color=BURN, ms=13, label="the apogee nearest to the Moon")
         verdict = (
             "No minimal sequence avoids"
             if not (sequence.avoids_moon and sequence.is_minimal)
@@ -172,7 +169,7 @@ def plot_tm(
         for point, dv in zip(points.T[1:-1], sequence.dv_m_s, strict=False):
             if dv:
                 sheet.note(f"{dv:+.1f} m/s", point, (-5, 10))
-    return _saved(sheet.finish(has_sky=name == "moon"), path)
+    return saved(sheet.finish(has_sky=name == "moon"), path)
 
 
 def _window(diagram: TMDiagram) -> Figure:
@@ -204,7 +201,7 @@ def _simplest(sequences: Sequence[LoopSequence]) -> LoopSequence:
     )
 
 
-def _label(sequence: LoopSequence) -> str:
+def label_axes(sequence: LoopSequence) -> str:
     loops = " + ".join(map(str, sequence.loops))
     return (
         f"{loops} loops: {sequence.dv_total_m_s:.1f} m/s, {sequence.moon_km:,.0f} km from the Moon"
@@ -215,7 +212,7 @@ def _mark_apogees(sheet: Sheet, sequence: LoopSequence) -> None:
     """Star the apogee of the loop that comes nearest to the Moon."""
     points = sheet.line(sequence)
     loop = int(sheet.diagram._passes_km(sequence.launch, np.array(sequence.periods_days)).argmin())
-    sheet.axes.plot(*points[:, loop : loop + 2].mean(axis=1), "*", color=_BURN, ms=13, zorder=6)
+    sheet.axes.plot(*points[:, loop : loop + 2].mean(axis=1), "*", color=BURN, ms=13, zorder=6)
 
 
 def _shadow(diagram: TMDiagram, days: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from moonshoot._plots import _GREY, _STAY, _TRANSFER
+from moonshoot._drawing import GREY, STAY, TRANSFER
 from moonshoot._results import Results
 from moonshoot._tm_charts import Sheet
 from moonshoot.dynamics import Periapsis
@@ -16,7 +16,7 @@ def window_figure(results: Results) -> Figure:
     sheet = Sheet(diagram, "The TM diagram")
     for number, (date, sequence) in enumerate(sequences.items()):
         start = sheet.draw(
-            sequence, _STAY, None if number else "two bodies; solid if minimal", lw=1
+            sequence, STAY, None if number else "two bodies; solid if minimal", lw=1
         )[:, 0]
         sheet.note(date[5:], start, (-5, 0))
     for number, solution in enumerate(results.solutions):
@@ -28,7 +28,7 @@ def window_figure(results: Results) -> Figure:
         days = diagram._day(np.array([path.start_time, *found.times[is_low], end]))
         sheet.axes.plot(
             *sheet.vertices(days),
-            color=_TRANSFER,
+            color=TRANSFER,
             lw=1,
             label=None if number else "flown",
             zorder=5,
@@ -45,14 +45,14 @@ def costs_by_date(results: Results) -> Figure:
         places - 0.2,
         [s.dv_total_m_s for s in sequences.values()],
         0.4,
-        color=_GREY,
+        color=GREY,
         label="two bodies",
     )
     axes.bar(
         places + 0.2,
         [flown.get(date, np.nan) for date in sequences],
         0.4,
-        color=_TRANSFER,
+        color=TRANSFER,
         label="ephemeris",
     )
     axes.set_xticks(places, [date[5:] for date in sequences], rotation=90 * (len(places) > 20))

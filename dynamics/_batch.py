@@ -51,7 +51,7 @@ def prepare(
     batch[:], span[0], span[1] = states, times, end_times
     if np.count_nonzero(np.isfinite(numbers)) < numbers.size:
         raise InputError("times and states must be finite, but some are NaN or infinite")
-    is_dated = count and not model.is_autonomous
+    is_dated = count and not model._is_autonomous
     field = model._field(span.min(), span.max()) if is_dated else model._field(0.0, 0.0)
     # Work per unit of time is least near this order (Jorba and Zou's rule, with a floor).
     order = max(8, math.ceil(-0.5 * math.log(tolerance)) + 1)

@@ -1,10 +1,23 @@
-"""Arguments of the wrong type, caught where a message can still name them."""
+"""Bad arguments, caught where a message can still name them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from numbers import Real
 from typing import Any
 
 from moonshoot.dynamics._errors import InputError
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Say where bad input is: in an argument, a phase, a file, or a `[table]` whose key follows."""
+    try:
+        yield
+    except InputError as error:
+        if not (place.startswith("phase ") and place in str(error)):
+            error.args = (f"{place}{'' if place.endswith(']') else ':'} {error}", *error.args[1:])
+        raise
 
 
 def require(name: str, value: object, kind: Any, what: str) -> None:

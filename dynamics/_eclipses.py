@@ -28,11 +28,11 @@ class Eclipse(NamedTuple):
     umbra_hours: float
 
 
-def eclipses(path: Trajectory) -> list[Eclipse]:
+def eclipses(trajectory: Trajectory) -> list[Eclipse]:
     """Those by the Earth and by the Moon, in order of time, for an ephemeris trajectory."""
     found = []
-    for body in (body for body in path.model.bodies if path.model.radius(body)):
-        penumbras, umbras = _spans(path, body)
+    for body in (body for body in trajectory.model.bodies if trajectory.model.radius(body)):
+        penumbras, umbras = _spans(trajectory, body)
         for start, end in penumbras:
             darkest = sum(last - first for first, last in umbras if start <= first < end)
             found.append(Eclipse(start, body, (end - start) / 3600, darkest / 3600))

@@ -40,7 +40,7 @@ def from_cr3bp(system: CR3BP, times: ArrayLike, states: ArrayLike) -> Array:
     Lengths scale with the Moon's distance at each instant, and the unit of time with it by
     Kepler's third law. The result is Earth-centred EME2000.
     """
-    moon = _EPHEMERIS.body_motion("moon", times)
+    moon = _EPHEMERIS._body_motion("moon", times)
     distance = np.linalg.norm(moon[..., 0, :], axis=-1, keepdims=True)
     distance_rate = (moon[..., 0, :] * moon[..., 1, :]).sum(axis=-1, keepdims=True) / distance
     speed = system.speed_km_s * np.sqrt(system.length_km / distance)
@@ -65,7 +65,7 @@ def _axes(frame: Frame, times: Array) -> tuple[Array, Array]:
         cos, sin = math.cos(tilt), math.sin(tilt)
         return np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]]), np.zeros((3, 3))
     body, sign = ("moon", 1) if frame == "earth-moon" else ("sun", -1)
-    r, v, a = np.moveaxis(sign * _EPHEMERIS.body_motion(body, times, 2), -2, 0)
+    r, v, a = np.moveaxis(sign * _EPHEMERIS._body_motion(body, times, 2), -2, 0)
     x, x_rate = _direction(r, v)
     z, z_rate = _direction(np.cross(r, v), np.cross(r, a))
     y, y_rate = np.cross(z, x), np.cross(z_rate, x) + np.cross(z, x_rate)

@@ -47,7 +47,7 @@ def _still_bodies(model: Model, xs: tuple[float, ...], max_step: float) -> Field
 class TwoBody(DatedModel):
     """Earth-centred EME2000, in km, km/s and TDB seconds past J2000: the Earth alone."""
 
-    is_autonomous = is_planar = True
+    _is_autonomous = _is_planar = True
     bodies = ("earth",)
 
     def _field(self, first: float, last: float) -> Field:
@@ -61,7 +61,7 @@ class CR3BP(Model):
     The defaults are the Earth and the Moon, with the mass ratio of JPL's periodic orbit catalogue.
     """
 
-    is_autonomous = is_planar = True
+    _is_autonomous = _is_planar = True
     spin = 1.0
 
     mass_ratio: float = 1.215058560962404e-2
@@ -166,7 +166,7 @@ class Bicircular(Model):
     The Sun is `sun_phase_deg` from the x axis at time 0, and turns at `sun_rate` in that frame.
     """
 
-    is_planar = True
+    _is_planar = True
     spin = 1.0
 
     system: CR3BP = CR3BP()

@@ -28,8 +28,8 @@ class Model(ABC):
 
     bodies: tuple[str, ...]
     spin: ClassVar[float] = 0.0
-    is_autonomous: ClassVar[bool] = False
-    is_planar: ClassVar[bool] = False
+    _is_autonomous: ClassVar[bool] = False
+    _is_planar: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -62,7 +62,7 @@ class Model(ABC):
             raise InputError(f"{when} is no time of a {type(self).__name__}, which takes a number")
         return float(when)
 
-    def describe_time(self, time: float) -> str:
+    def _describe_time(self, time: float) -> str:
         """A time of this model, for a message."""
         return f"t = {time:.6g}"
 
@@ -87,7 +87,7 @@ class Model(ABC):
     def _field(self, first: float, last: float) -> Field:
         """What the kernel needs to fly between two times."""
 
-    def body_motion(self, body: str, times: ArrayLike, derivatives: int = 1) -> Array:
+    def _body_motion(self, body: str, times: ArrayLike, derivatives: int = 1) -> Array:
         """A body's position and its first `derivatives`, as the propagator sees them.
 
         The result has the shape of `times`, then `derivatives + 1`, then 3.
@@ -97,16 +97,16 @@ class Model(ABC):
         return motions.reshape(*times.shape, derivatives + 1, 3)
 
     def _motions(self, times: Array, first: int, count: int, derivatives: int) -> Array:
-        """`body_motion` of `count` bodies at once, along the second axis."""
+        """`_body_motion` of `count` bodies at once, along the second axis."""
         motions, times = np.empty((len(times), count, derivatives + 1, 3)), np.array(times)
         if len(times):
-            span = (0.0, 0.0) if self.is_autonomous else (times.min(), times.max())
+            span = (0.0, 0.0) if self._is_autonomous else (times.min(), times.max())
             trace_bodies(self._field(*span), first, times, motions)
         return motions
 
     def body_states(self, body: str, times: ArrayLike) -> Array:
         """A body's position and velocity: the shape of `times`, then 6."""
-        return self.body_motion(body, times).reshape(*np.shape(times), 6)
+        return self._body_motion(body, times).reshape(*np.shape(times), 6)
 
     def _index(self, body: str) -> int:
         if body not in self.bodies:
@@ -136,7 +136,7 @@ class DatedModel(Model):
             when = Epoch.parse(when)
         return when.tdb_s if isinstance(when, Epoch) else super().time_of(when)
 
-    def describe_time(self, time: float) -> str:
+    def _describe_time(self, time: float) -> str:
         return f"{Epoch(time).iso(digits=0)} TDB"
 
     def equator(self, body: str, time: float) -> Array:

@@ -104,7 +104,7 @@ class Trajectory:
             wanted = np.vectorize(self.model.time_of, otypes=[float])(wanted)
         flat = wanted.ravel()
         if not ((flat >= self.start_time) & (flat <= self.end_time)).all():
-            first, last = map(self.model.describe_time, (self.start_time, self.end_time))
+            first, last = map(self.model._describe_time, (self.start_time, self.end_time))
             raise InputError(f"the trajectory only runs from {first} to {last}")
         known, states = self._records
         nearest = np.searchsorted(self._handovers, flat, side="left" if before_burn else "right")
@@ -283,7 +283,7 @@ def _across_joints(
 def _require_arrival(model: Model, arcs: Arcs) -> None:
     for arc in np.flatnonzero(arcs.outcomes != Outcome.ARRIVED)[:1]:
         time = float(arcs.times[arc])
-        when = model.describe_time(time)
+        when = model._describe_time(time)
         if arcs.outcomes[arc] == Outcome.IMPACT:
             body = model.bodies[arcs.bodies[arc]]
             raise Impact(f"the arc hits the {body.title()} at {when}", body, time)

@@ -1,7 +1,6 @@
 """First guesses for the optimiser."""
 
 from moonshoot.initial_guess._halo import HaloOrbit
-from moonshoot.initial_guess._patching import Guess, Patching, PatchingGrid, patch_apogees
 from moonshoot.initial_guess._periodic.families import OrbitFamily
 from moonshoot.initial_guess._periodic.graph import GraphRoute
 from moonshoot.initial_guess._periodic.orbit import PeriodicOrbit
@@ -9,7 +8,6 @@ from moonshoot.initial_guess._periodic.sets import OrbitSet
 from moonshoot.initial_guess._phasing.diagram import LoopSequence, TMDiagram
 from moonshoot.initial_guess._resonant.guide import ResonantOrbit, phasing_tisserand, should_ascend
 from moonshoot.initial_guess._resonant.survey import survey_resonant
-from moonshoot.initial_guess._route import Route
 from moonshoot.initial_guess._tisserand.captures import Captures, capture_points
 from moonshoot.initial_guess._tisserand.graph import TisserandGraph
 from moonshoot.initial_guess._tisserand.moves import (
@@ -25,16 +23,12 @@ from moonshoot.initial_guess._translunar import translunar
 __all__ = [
     "Captures",
     "GraphRoute",
-    "Guess",
     "HaloOrbit",
     "LoopSequence",
     "OrbitFamily",
     "OrbitSet",
-    "Patching",
-    "PatchingGrid",
     "PeriodicOrbit",
     "ResonantOrbit",
-    "Route",
     "Sketch",
     "TMDiagram",
     "TisserandGraph",
@@ -42,7 +36,6 @@ __all__ = [
     "capture_points",
     "flyby_step",
     "largest_step",
-    "patch_apogees",
     "phasing_tisserand",
     "resonance_step",
     "should_ascend",

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from moonshoot.dynamics import Apoapsis, Arcs, Model, Outcome, Periapsis, propagate_batch
+from moonshoot.dynamics._batch import in_chunks
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.initial_guess._route import FLYBY_RADIUS_KM, VICINITY_KM
 
@@ -25,6 +26,7 @@ ESCAPE_RADIUS_KM = 2.5e6
 _LONGEST_SLIDE = 0.5
 _APOGEE, _PERIGEE, _PERILUNE = Apoapsis("earth"), Periapsis("earth"), Periapsis("moon")
 _FLYBY_BIN_S = 9 * DAY_S
+_LEGS_IN_A_PART = 512
 
 
 class Cloud(NamedTuple):
@@ -66,6 +68,18 @@ class Sky:
         A backward apogee slides to the epochs on both sides, and a forward one to the nearer. All
         legs also meet at the first epoch, which serves a departure with no apogee left to come.
         """
+        escape = max(ESCAPE_RADIUS_KM, 1.2 * float(np.linalg.norm(legs[0, STATE][:3])))
+        # Whole parts go to the threads, so that the work between the flights is shared too.
+        parts = in_chunks(
+            lambda rows: self._part(legs[rows], direction, escape),
+            len(legs),
+            _LEGS_IN_A_PART,
+            self.threads,
+        )
+        clouds, apogees = zip(*parts, strict=True)
+        return Cloud.joined(clouds), np.concatenate(apogees)
+
+    def _part(self, legs: Array, direction: int, escape_km: float) -> tuple[Cloud, Array]:
         starts = start_states(legs, direction)
         arcs = propagate_batch(
             self.model,
@@ -73,10 +87,10 @@ class Sky:
             starts,
             self.last_time if direction > 0 else self.first_epoch,
             events=[_APOGEE, _PERIGEE, _PERILUNE],
-            escape_radius=max(ESCAPE_RADIUS_KM, 1.2 * np.linalg.norm(starts[0, :3])),
+            escape_radius=escape_km,
             tolerance=TOLERANCE,
             max_steps=20_000,
-            threads=self.threads,
+            threads=1,
         )
         found, everyone = arcs.events[_APOGEE], np.arange(len(legs))
         place = (found.times - self.first_epoch) / EPOCH_SPACING_S
@@ -95,7 +109,7 @@ class Sky:
         kept &= shared * direction > legs[owners, TIME] * direction
         owners, shared, epochs = owners[kept], shared[kept], epochs[kept].astype(np.int64)
         slid = propagate_batch(
-            self.model, times[kept], states[kept], shared, tolerance=TOLERANCE, threads=self.threads
+            self.model, times[kept], states[kept], shared, tolerance=TOLERANCE, threads=1
         )
         kept = slid.outcomes == Outcome.ARRIVED
         kept &= self._distance("moon", shared, slid.states) > VICINITY_KM
@@ -114,7 +128,7 @@ class Sky:
         return until
 
     def _distance(self, body: str, times: Array, states: Array) -> Array:
-        offsets = states[:, :3] - self.model.body_motion(body, times, 0)[:, 0]
+        offsets = states[:, :3] - self.model._body_motion(body, times, 0)[:, 0]
         return np.linalg.norm(offsets, axis=1)
 
     def _routes(

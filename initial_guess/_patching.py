@@ -10,13 +10,11 @@ import numpy as np
 from moonshoot.dynamics import (
     EphemerisModel,
     Epoch,
-    InputError,
     Model,
     PropagationError,
     Trajectory,
     propagate,
 )
-from moonshoot.dynamics._checks import require_numbers
 from moonshoot.dynamics._constants import DAY_S, Array
 from moonshoot.dynamics._trajectory import joined
 from moonshoot.initial_guess._legs import ORBIT, TIME, TOLERANCE, Cloud, Sky, start_states
@@ -24,7 +22,6 @@ from moonshoot.initial_guess._matching import Matcher, Pairs
 from moonshoot.initial_guess._route import Route
 from moonshoot.initial_guess._seeds import Insertions, first_burns, jostle
 
-MAX_LEGS = 100_000_000
 # The first epoch at which legs can meet comes this long after the first burn.
 SHORTEST_TRANSFER_DAYS = 5.0
 # Legs are flown in blocks of this many leg-days, and a tree holds so many blocks. Those two
@@ -37,32 +34,17 @@ _RIVALS = 100
 _APOGEES_SHOWN = 3000
 
 
-@dataclass(frozen=True, kw_only=True)
-class PatchingGrid:
+class PatchingGrid(NamedTuple):
     """The size of an apogee-patching search.
 
     Each of the `refinements` flies a fifteenth as many legs again, close to the best pairs so far.
     """
 
-    forward_legs: int = 150_000
-    backward_legs: int = 100_000
-    refinements: int = 6
-    max_first_burn_m_s: float = 80.0
-    max_insertion_m_s: float = 30.0
-
-    def __post_init__(self) -> None:
-        require_numbers(self)
-        for name, least, most in (
-            ("forward_legs", 1, MAX_LEGS),
-            ("backward_legs", 1, MAX_LEGS),
-            ("refinements", 0, 100),
-            ("max_first_burn_m_s", 0.01, 2000),
-            ("max_insertion_m_s", 0.01, 2000),
-        ):
-            if not least <= getattr(self, name) <= most:
-                raise InputError(
-                    f"{name} must be from {least} to {most:,}, not {getattr(self, name)}"
-                )
+    forward_legs: int
+    backward_legs: int
+    refinements: int
+    max_first_burn_m_s: float
+    max_insertion_m_s: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from scipy.spatial.transform import Rotation
-from scipy.stats import qmc
 
 from moonshoot.dynamics import (
     Conic,
@@ -17,6 +16,7 @@ from moonshoot.dynamics import (
     propagate_batch,
 )
 from moonshoot.dynamics._constants import Array
+from moonshoot.initial_guess._sampling import sobol
 
 _ARCS, _ROUNDS, _KEPT = 4096, 8, 32
 _MAX_DAYS = 30.0
@@ -42,7 +42,7 @@ def translunar(
         raise InputError("parking must be about the model's first body, and perilune its second")
     if not 0 < days <= _MAX_DAYS:
         raise InputError(f"a direct transfer takes more than 0 and at most {_MAX_DAYS:g} days")
-    is_planar = model.is_planar and {parking.inclination_deg, perilune.inclination_deg} <= {0, 180}
+    is_planar = model._is_planar and {parking.inclination_deg, perilune.inclination_deg} <= {0, 180}
     radius, span = perilune.radii(model)[0], days * model.day
     moon_speed = np.linalg.norm(model.to_body(earth, time, model.body_states(moon, time))[3:])
 
@@ -95,7 +95,7 @@ def translunar(
 
     # Breed from the best, by steps along their own differences, which follow a narrow valley.
     random = np.random.default_rng(0)
-    points = qmc.Sobol(4, seed=0).random(4 * _ARCS)
+    points = sobol(4, 4 * _ARCS)
     for _ in range(_ROUNDS):
         best = points[np.argsort(misses(points))[:_KEPT]]
         parents, a, b = best[random.integers(_KEPT, size=(3, _ARCS))]

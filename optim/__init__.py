@@ -1,6 +1,6 @@
 """Direct multiple shooting on CasADi and IPOPT. It knows no mission."""
 
 from moonshoot.optim._continuation import Optimum, optimise
-from moonshoot.optim._itinerary import Constraint, Itinerary, Point, Waypoint
+from moonshoot.optim._itinerary import Condition, Itinerary, Point, Waypoint
 
-__all__ = ["Constraint", "Itinerary", "Optimum", "Point", "Waypoint", "optimise"]
+__all__ = ["Condition", "Itinerary", "Optimum", "Point", "Waypoint", "optimise"]

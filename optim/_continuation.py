@@ -334,9 +334,9 @@ def _remesh(itinerary: Itinerary, mesh: Mesh, smallest_m_s: float, burns_everywh
 def _too_low(itinerary: Itinerary, mesh: Mesh) -> str:
     """A complaint if the path dips below a floor anywhere, between nodes or at them."""
     model, path = itinerary.model, mesh.trajectory()
-    periapses = path._find_each([Periapsis(b) for b in model.bodies if itinerary.floor(b) > 0])
+    periapses = path._find_each([Periapsis(b) for b in model.bodies if itinerary._floor(b) > 0])
     for body in model.bodies:
-        if (floor := itinerary.floor(body)) > 0:
+        if (floor := itinerary._floor(body)) > 0:
             found = periapses[Periapsis(body)]
             times = np.concatenate([found.times, mesh.times])
             offsets = np.vstack([found.states, mesh.states]) - model.body_states(body, times)
@@ -344,6 +344,6 @@ def _too_low(itinerary: Itinerary, mesh: Mesh) -> str:
             if depths.max() * model.length_unit_km > FLOOR_TOLERANCE_KM:
                 return (
                     f"the path is {depths.max() * model.length_unit_km:,.4g} km too low over the "
-                    f"{body.title()} at {model.describe_time(times[depths.argmax()])}"
+                    f"{body.title()} at {model._describe_time(times[depths.argmax()])}"
                 )
     return ""

@@ -13,16 +13,15 @@ _OFFSETS = np.arange(COLUMNS + TIME + 1)
 _FIRST_TIME, _SECOND, _SECOND_TIME = TIME, COLUMNS, COLUMNS + TIME
 # Half an interval takes about ten steps. Far more means a wild iterate, which is best rejected.
 _MAX_STEPS = 2000
-# The gaps themselves are flown to full precision. Their derivatives only steer the iteration, but
-# at 1e-7 it takes half as many iterations again.
+# Derivatives only steer the iteration, but at 1e-7 it takes half as many iterations again.
 _DERIVATIVE_TOLERANCE = 1e-9
 
 
 class Defects:
     """Six rows per interval, with exact derivatives from the propagator."""
 
-    def __init__(self, nodes: Nodes, names: Sequence[str]) -> None:
-        self._names = names
+    def __init__(self, nodes: Nodes, names: Sequence[str], tolerance: float) -> None:
+        self._names, self._tolerance = names, tolerance
         mesh = self._mesh = nodes.mesh
         count = self._count = len(mesh.matches)
         # The node that each arc leaves: first those shot forward, then those shot back.
@@ -50,7 +49,11 @@ class Defects:
 
     def values(self, nodes: Nodes) -> Array:
         arcs = propagate_batch(
-            self._mesh.model, *self._arcs(nodes), stop_at_impact=False, max_steps=_MAX_STEPS
+            self._mesh.model,
+            *self._arcs(nodes),
+            stop_at_impact=False,
+            tolerance=self._tolerance,
+            max_steps=_MAX_STEPS,
         )
         ends = arcs.states
         ends[arcs.outcomes != Outcome.ARRIVED.value] = np.nan
@@ -79,7 +82,7 @@ class Defects:
 
     def name(self, row: int) -> str:
         latest = int(np.searchsorted(self._mesh.waypoints, row // 6, side="right")) - 1
-        when = self._mesh.model.describe_time(self._mesh.times[row // 6])
+        when = self._mesh.model._describe_time(self._mesh.times[row // 6])
         return f"the coast after {self._names[latest]}, near {when},"
 
     def complaint(self, row: int, excess: float) -> str:

@@ -5,7 +5,7 @@ Everything is in the model's frame and units.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -42,6 +42,7 @@ class Waypoint:
 
     name: str
     time: float
+    _: KW_ONLY
     is_time_fixed: bool = False
     state: Array | None = None
     burn: bool = False
@@ -52,7 +53,7 @@ class Waypoint:
 
 
 @dataclass(frozen=True, eq=False)
-class Constraint:
+class Condition:
     """`lower <= expression(*points, *parameters) <= upper`, for one CasADi scalar.
 
     `scale` is a large change in the expression, or NaN to judge that from its gradient, and `unit`
@@ -79,15 +80,15 @@ class Itinerary:
 
     model: Model
     waypoints: Sequence[Waypoint]
-    constraints: Sequence[Constraint] = ()
+    constraints: Sequence[Condition] = ()
     min_distance: Mapping[str, float] = field(default_factory=dict)
-    costs: Sequence[Constraint] = ()
+    costs: Sequence[Condition] = ()
     dv_weight: float = 1.0
 
-    def floor(self, body: str) -> float:
+    def _floor(self, body: str) -> float:
         return max(self.min_distance.get(body, 0.0), self.model.radius(body))
 
-    def with_burns_at(self, times: Sequence[float]) -> tuple["Itinerary", list[int]]:
+    def _with_burns_at(self, times: Sequence[float]) -> tuple["Itinerary", list[int]]:
         """A copy that allows a burn at each of these times, and the old waypoints' numbers."""
         old = list(self.waypoints)
         added = [
@@ -99,7 +100,7 @@ class Itinerary:
         waypoints = sorted([*old, *added], key=lambda waypoint: waypoint.time)
         numbers = [waypoints.index(waypoint) for waypoint in old] if added else [*range(len(old))]
 
-        def moved(rows: Sequence[Constraint]) -> list[Constraint]:
+        def moved(rows: Sequence[Condition]) -> list[Condition]:
             return [replace(r, waypoints=tuple(numbers[i] for i in r.waypoints)) for r in rows]
 
         changes = waypoints, moved(self.constraints), self.min_distance, moved(self.costs)

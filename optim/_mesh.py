@@ -247,7 +247,7 @@ def _close_approaches(itinerary: Itinerary, guess: Trajectory) -> list[tuple[flo
             # The periapsis of a nearly circular orbit is anywhere, so it cannot hold a node.
             is_sharp = distance * speed**2 / model.gm(body) - 1 > _MIN_ECCENTRICITY
             reach = np.where(is_sharp, _CLOSE_APPROACH, 1 + _MIN_ECCENTRICITY / 5)
-            is_close = distance < reach * itinerary.floor(body)
+            is_close = distance < reach * itinerary._floor(body)
             approaches += zip(
                 found.times[is_close].tolist(), is_sharp[is_close].tolist(), strict=True
             )

@@ -8,7 +8,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from moonshoot.optim._itinerary import Constraint, Itinerary, Point
+from moonshoot.optim._itinerary import Condition, Itinerary, Point
 from moonshoot.optim._mesh import Clock, Mesh
 from moonshoot.optim._nodes import TIME, Nodes
 
@@ -20,12 +20,12 @@ _FLOOR_MARGIN_KM = 0.05
 FLOOR_TOLERANCE_KM = 1e-3
 
 
-def on_nodes(constraint: Constraint, mesh: Mesh) -> Constraint:
+def on_nodes(constraint: Condition, mesh: Mesh) -> Condition:
     """The constraint with node numbers for waypoints."""
     return replace(constraint, waypoints=tuple(mesh.waypoints[list(constraint.waypoints)].tolist()))
 
 
-def mesh_constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Constraint]:
+def mesh_constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Condition]:
     mesh, model, scales = nodes.mesh, itinerary.model, nodes.scales()
     times, clocks = mesh.times, mesh.clocks
     chain = np.flatnonzero(clocks != Clock.SLIDING).tolist()
@@ -41,38 +41,38 @@ def mesh_constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Constraint]
             )
             lead = times[i] - times[before] - share * (times[after] - times[before])
             if share:
-                yield Constraint(_PLACE, (before, i, after), _slip, 0, 0, (share,), scales[i, TIME])
+                yield Condition(_PLACE, (before, i, after), _slip, 0, 0, (share,), scales[i, TIME])
             elif before != i:
-                yield Constraint(_PLACE, (before, i), _duration, lead, lead, (), scales[i, TIME])
+                yield Condition(_PLACE, (before, i), _duration, lead, lead, (), scales[i, TIME])
     shortest = _SHORTEST_COAST_S / model.time_unit_s
     for i, j in pairwise(np.flatnonzero((clocks != Clock.TIED) | mesh.can_burn).tolist()):
         if Clock.TIED not in clocks[[i, j]] or Clock.SLIDING in clocks[[i, j]]:
-            name = f"the order of events near {model.describe_time(times[i])}"
-            yield Constraint(name, (i, j), _duration, shortest, scale=scales[i, TIME])
+            name = f"the order of events near {model._describe_time(times[i])}"
+            yield Condition(name, (i, j), _duration, shortest, scale=scales[i, TIME])
     for i in np.flatnonzero(clocks == Clock.PERIAPSIS).tolist():
-        name = f"the periapsis near {model.describe_time(times[i])}"
-        yield Constraint(name, (i,), _climb, 0, 0, scale=scales[i, 0] * scales[i, 3])
+        name = f"the periapsis near {model._describe_time(times[i])}"
+        yield Condition(name, (i,), _climb, 0, 0, scale=scales[i, 0] * scales[i, 3])
     for i in np.flatnonzero(mesh.guarded).tolist():
         yield from _floors(itinerary, mesh, i, scales[i, 0])
 
 
-def _floors(itinerary: Itinerary, mesh: Mesh, node: int, distance: float) -> Iterator[Constraint]:
+def _floors(itinerary: Itinerary, mesh: Mesh, node: int, distance: float) -> Iterator[Condition]:
     model, body = itinerary.model, itinerary.model.bodies[mesh.centres[node]]
     is_placed = (
         node in mesh.waypoints
         and not itinerary.waypoints[mesh.waypoints.tolist().index(node)].slides
     )
     margin_km = -FLOOR_TOLERANCE_KM / 2 if is_placed else _FLOOR_MARGIN_KM
-    floor = itinerary.floor(body) + margin_km / model.length_unit_km
+    floor = itinerary._floor(body) + margin_km / model.length_unit_km
     name = (
-        f"the least altitude over the {body.title()} near {model.describe_time(mesh.times[node])}"
+        f"the least altitude over the {body.title()} near {model._describe_time(mesh.times[node])}"
     )
     # What comes before the first node, and after the last, is not flown.
     sides = [0.0] * (node > 0) + [1.0] * (node < len(mesh.times) - 1)
     for after_burn in sides if mesh.can_burn[node] else sides[:1]:
         parameters = model.gm(body), floor, after_burn, model.spin, model.length_unit_km
         scale = distance * model.length_unit_km
-        yield Constraint(name, (node,), _clearance_km, 0, np.inf, parameters, scale, "km")
+        yield Condition(name, (node,), _clearance_km, 0, np.inf, parameters, scale, "km")
 
 
 def burn_cost(point: Point, unit: Any, smoothing: Any, weight: Any) -> Any:

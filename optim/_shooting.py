@@ -11,7 +11,7 @@ from moonshoot.dynamics._constants import Array
 from moonshoot.optim._block import Block
 from moonshoot.optim._defects import Defects
 from moonshoot.optim._ipopt import Ipopt, Iterate
-from moonshoot.optim._itinerary import Constraint, Itinerary
+from moonshoot.optim._itinerary import Condition, Itinerary
 from moonshoot.optim._mesh import Clock, Mesh
 from moonshoot.optim._nodes import COLUMNS, DV, STATE, TIME, Nodes
 from moonshoot.optim._program import SparseProgram
@@ -75,6 +75,8 @@ _STAGES: dict[Stage, dict[str, Any]] = {
 }
 # Nothing sets the time of a waypoint whose burn has vanished, so times are always held lightly.
 _LEAST_TIME_STIFFNESS = 1e-4
+# Arcs are flown to this share of the gaps that a stage allows.
+_FLIGHT_SHARE = 1e-5
 _PROBE_ITERATIONS = 6
 _RESCUABLE = 0.02
 _HEADROOM = 0.1
@@ -128,13 +130,16 @@ class Shooting:
         self._burn_costs = _blocks(
             model,
             (
-                Constraint("cost", (node,), burn_cost, parameters=(unit, 0.0, self._weights[node]))
+                Condition("cost", (node,), burn_cost, parameters=(unit, 0.0, self._weights[node]))
                 for node in np.flatnonzero(mesh.can_burn).tolist()
             ),
         )
         self._other_costs = _blocks(model, (on_nodes(cost, mesh) for cost in itinerary.costs))
         costs = [*self._burn_costs, *self._other_costs]
-        self._defects = Defects(nodes, [waypoint.name for waypoint in itinerary.waypoints])
+        options: dict[str, Any] = _OPTIONS | _STAGES[stage]
+        self._tolerance = options["constr_viol_tol"]
+        names = [waypoint.name for waypoint in itinerary.waypoints]
+        self._defects = Defects(nodes, names, _FLIGHT_SHARE * self._tolerance)
         rows = [on_nodes(constraint, mesh) for constraint in itinerary.constraints]
         blocks: list[Block] = [self._defects]
         blocks += _blocks(model, [*rows, *mesh_constraints(itinerary, nodes)])
@@ -142,7 +147,7 @@ class Shooting:
         # In a planar problem the conditions out of the plane repeat each other. Holding z at zero
         # makes them constant, so that they are left out.
         program = None
-        if model.is_planar and not nodes.values[:, _OUT_OF_PLANE].any():
+        if model._is_planar and not nodes.values[:, _OUT_OF_PLANE].any():
             flat = free.copy()
             flat[:, _OUT_OF_PLANE] = False
             program = SparseProgram(nodes, flat, costs, blocks)
@@ -151,8 +156,7 @@ class Shooting:
         self.program = program
         program.cost_weights /= units.cost
         program.cost_weights[: len(self._burn_costs)] *= units.dv_weight * units.dv_m_s
-        options: dict[str, Any] = _OPTIONS | _STAGES[stage]
-        self._solver, self._tolerance = Ipopt(program, options), options["constr_viol_tol"]
+        self._solver = Ipopt(program, options)
         self._last = Iterate(np.zeros(len(program.free)), np.zeros(len(program.lower)), False, 0)
 
     def solve(self, smoothing: float, stiffness: float, limit: float = np.inf) -> Attempt:
@@ -268,7 +272,7 @@ class Shooting:
         return float(units.dv_weight * burns + others) / units.cost
 
 
-def _blocks(model: Model, constraints: Iterable[Constraint]) -> list[Expressions]:
+def _blocks(model: Model, constraints: Iterable[Condition]) -> list[Expressions]:
     kinds = defaultdict(list)
     for constraint in constraints:
         key = constraint.expression, len(constraint.waypoints), len(constraint.parameters)

@@ -9,7 +9,7 @@ import numpy as np
 
 from moonshoot.dynamics import InputError, Model
 from moonshoot.dynamics._constants import Array
-from moonshoot.optim._itinerary import Constraint, Point
+from moonshoot.optim._itinerary import Condition, Point
 from moonshoot.optim._nodes import BASE, CENTRE, COLUMNS, DV, FIRST_BODY, MOTION_ROWS, TIME, Nodes
 
 _MOTION = 3 * MOTION_ROWS
@@ -31,7 +31,7 @@ class _Derived(NamedTuple):
 class Expressions:
     """A block of constraints that share one expression; their `waypoints` are node numbers."""
 
-    def __init__(self, model: Model, constraints: Sequence[Constraint]) -> None:
+    def __init__(self, model: Model, constraints: Sequence[Condition]) -> None:
         self._constraints, first = constraints, constraints[0]
         self.lower, self.upper, self.scales = np.array(
             [(row.lower, row.upper, row.scale) for row in constraints], dtype=float

@@ -10,6 +10,7 @@ import numpy as np
 
 from moonshoot.dynamics import Conic, InputError, Model, State, Trajectory, propagate
 from moonshoot.dynamics._constants import Array
+from moonshoot.dynamics._elements import period
 from moonshoot.dynamics._models import DatedModel
 from moonshoot.dynamics._trajectory import spliced
 from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
@@ -234,6 +235,15 @@ class Launch(Phase):
             max(-2 * gm / c3 - low, low) if c3 < 0 else math.inf for c3 in self._c3_bounds(model)
         )
         return least, most
+
+    def _fastest_km_s(self, model: Model, radius_km: float) -> float:
+        """The speed at a radius, with the most energy that the launcher may give."""
+        gm = gm_km3_s2(model, model.bodies[0])
+        return math.sqrt(self._c3_bounds(model)[1] + 2 * gm / radius_km)
+
+    def _longest_loop_s(self, model: Model) -> float:
+        radii = self._radius_km(model, self.altitude_km), self._apogee_bounds_km(model)[1]
+        return float(period(gm_km3_s2(model, model.bodies[0]), *radii))
 
     def _injection_m_s(self, path: Trajectory) -> float:
         model, time = path.model, path.start_time

@@ -1,17 +1,19 @@
 """Missions that are designed once for each date of a window."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Sequence
+from operator import methodcaller
+from typing import ClassVar, Protocol
 
 from moonshoot.dynamics import InputError
 from moonshoot.dynamics._calendar import days_of
 from moonshoot.dynamics._constants import DAY_S
-from moonshoot.problems._mission import Mission
+from moonshoot.problems._launched import LaunchedMission
 from moonshoot.problems._search import Candidate, Crew, Objection, Search, Survey
 
 MAX_DATES = 62
-# A date, with a candidate for it or the reason why an attempt gave none.
-Outcome = tuple[str, Candidate | str]
+# Phasing loops may come lower over the Earth than a transfer usually does.
+_LOOPS_FLOOR_KM = 200.0
 
 
 def require_dates(what: str, opens: float, closes: float, most: int = MAX_DATES) -> None:
@@ -25,10 +27,25 @@ def inside(day: tuple[float, float]) -> tuple[float, float]:
     return day[0] + 1, day[1] - 120
 
 
-class DailyMission(Mission):
+class Day(Protocol):
+    """All that a worker needs for one date."""
+
+    @property
+    def date(self) -> str: ...
+
+    def design(self) -> Candidate | str:
+        """A candidate, or why there is none."""
+
+
+class DailyMission(LaunchedMission):
+    # What the progress bar calls the dates.
+    _stage: ClassVar[str]
+
     @abstractmethod
-    def _design(self, crew: Crew, survey: Survey) -> Iterator[Outcome]:
-        """A date may come more than once, and its cheapest candidate counts."""
+    def _plan(self, crew: Crew, survey: Survey) -> Sequence[Day]: ...
+
+    def _usual_floor_km(self, body: str) -> float:
+        return min(super()._usual_floor_km(body), _LOOPS_FLOOR_KM)
 
     def _begin(self, objection: Objection) -> Search:
         return _DailySearch(self, objection)
@@ -38,11 +55,11 @@ class _DailySearch(Search):
     def __init__(self, mission: DailyMission, objection: Objection) -> None:
         super().__init__(objection)
         self._mission = mission
-        self._kept: dict[str, Candidate] = {}
+        self._kept: list[Candidate] = []
 
     @property
     def best(self) -> list[Candidate]:
-        return sorted(self._kept.values(), key=lambda candidate: candidate.cost)
+        return sorted(self._kept, key=lambda candidate: candidate.cost)
 
     @property
     def advice(self) -> str:
@@ -50,15 +67,12 @@ class _DailySearch(Search):
         return f"no date has one. For {date}, {reason}"
 
     def run(self, crew: Crew) -> None:
-        for date, outcome in self._mission._design(crew, self.survey):
-            kept = self._kept.get(date)
+        days = self._mission._plan(crew, self.survey)
+        outcomes = crew.each(self._mission._stage, methodcaller("design"), days)
+        for day, outcome in zip(days, outcomes, strict=True):
             if isinstance(outcome, Candidate):
-                if kept and kept.cost <= outcome.cost:
-                    continue
-                if not (reason := self._objection(outcome)):
-                    self._kept[date] = outcome
-                    self.survey.failures.pop(date, None)
-                    continue
-                outcome = reason
-            if not kept:
-                self.survey.failures.setdefault(date, outcome)
+                outcome = self._judged(outcome.guess, outcome.solution, self._objection)
+            if isinstance(outcome, Candidate):
+                self._kept.append(outcome)
+            else:
+                self.survey.failures[day.date] = outcome

@@ -2,22 +2,32 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import ClassVar, NamedTuple
 
-from moonshoot.dynamics import EphemerisModel, MoonshootError, Trajectory
+from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics._checks import require
-from moonshoot.initial_guess import Route
+from moonshoot.initial_guess._route import Route
 from moonshoot.problems._mission import MAX_CANDIDATES, MAX_TOF_DAYS, Mission
 from moonshoot.problems._problem import Problem
-from moonshoot.problems._search import Candidate, Crew, Found, Objection, Search, Start
+from moonshoot.problems._search import (
+    DRAFTING,
+    FINISHING,
+    Candidate,
+    Crew,
+    Found,
+    Objection,
+    Search,
+    Start,
+    or_reason,
+)
 from moonshoot.problems._solution import Solution
-from moonshoot.problems._workers import Map
 
 # A few guesses are finished before the rest are begun, so that an interrupted run has something.
 _FIRST_DRAFTS, _FIRST_SOLUTIONS = 8, 2
 _ROUNDS_OF_FINISHING = 4
+_Outcomes = Iterator[tuple[Start, Solution | str]]
 
 
 class _Given(NamedTuple):
@@ -48,19 +58,9 @@ class FamilyMission(Mission):
         burns_m_s = sum(1e3 * math.hypot(*dv) for _, dv in path.impulses)
         return Found([_Given(path, burns_m_s)], None)
 
-    def _objection(self, solution: Solution) -> str:
+    def _strays(self, candidate: Candidate) -> str:
         """Why a solution of the problem is still not what was asked for, if it is not."""
         return ""
-
-    @property
-    def _model(self) -> EphemerisModel:
-        model = self.problem.model
-        assert isinstance(model, EphemerisModel)
-        return model
-
-    @property
-    def _floors_km(self) -> dict[str, float]:
-        return dict(self.problem.min_altitude_km)
 
     def _begin(self, objection: Objection) -> Search:
         return _FamilySearch(self, objection)
@@ -75,11 +75,8 @@ class _FamilySearch(Search):
     def __init__(self, mission: FamilyMission, objection: Objection) -> None:
         super().__init__(objection)
         self._mission = mission
-        self._progress: Callable[[str, float], None] = lambda stage, share: None
-        self._map: Map = map
         self._tried: list[Candidate] = []
         self._finished: list[Candidate] = []
-        self._complaints: list[str] = []
 
     @property
     def best(self) -> list[Candidate]:
@@ -88,58 +85,49 @@ class _FamilySearch(Search):
 
     @property
     def advice(self) -> str:
-        """Why there is no solution, and what to relax."""
-        return (
-            f"none of {len(self.survey.found.guesses)} guesses became flyable (for the first, "
-            f"{self._complaints[0]}). {self._mission._advice}"
-        )
+        return self._none_flyable("guesses", self._mission._advice)
 
     def run(self, crew: Crew) -> None:
-        mission, self._map, self._progress = self._mission, crew.map, crew.progress
+        mission = self._mission
         self.survey.found = mission._find(crew) if mission.guess is None else mission._given()
         guesses = self.survey.found.guesses
-        self._draft(guesses, range(len(guesses))[:_FIRST_DRAFTS])
-        self._finish(min(_FIRST_SOLUTIONS, mission.solutions))
-        self._draft(guesses, range(len(guesses))[_FIRST_DRAFTS:])
-        self._finish(mission.solutions)
+        first, rest = guesses[:_FIRST_DRAFTS], guesses[_FIRST_DRAFTS:]
+        self._keep_drafts(crew, self._drafts(crew, first), 0)
+        # Both are handed out before either is awaited, so that no worker stands idle between them.
+        finals = self._finals(crew, min(_FIRST_SOLUTIONS, mission.solutions))
+        drafts = self._drafts(crew, rest)
+        self._keep_finals(crew, finals)
+        self._keep_drafts(crew, drafts, len(first))
+        self._keep_finals(crew, self._finals(crew, mission.solutions))
         # Some drafts fail, and some turn into a family that is already there.
         for _ in range(_ROUNDS_OF_FINISHING):
-            self._finish(mission.solutions - len(self.best))
-        self._progress("Optimising and re-flying", 1.0)
+            self._keep_finals(crew, self._finals(crew, mission.solutions - len(self.best)))
+        crew.progress(FINISHING, 1.0)
 
-    def _draft(self, guesses: Sequence[Start], numbers: range) -> None:
-        starts = [(guesses[number], guesses[number].trajectory) for number in numbers]
-        for number, draft in zip(numbers, self._solved(starts, draft=True), strict=True):
-            if draft and (objection := self._mission._objection(draft.solution)):
-                self._complaints.append(objection)
-            elif draft:
-                self.survey.drafts.append(draft)
-            self._progress("Drafting", (number + 1) / len(guesses))
+    def _drafts(self, crew: Crew, guesses: Sequence[Start]) -> _Outcomes:
+        solve = partial(or_reason, _solve, self._mission.problem, True)
+        return zip(guesses, crew.map(solve, [guess.trajectory for guess in guesses]), strict=True)
 
-    def _finish(self, count: int) -> None:
+    def _finals(self, crew: Crew, count: int) -> _Outcomes:
         chosen = _leaders(self.survey.drafts, [*self._tried, *self._finished], count)
         self._tried += chosen
-        for candidate in self._solved([(c.guess, c.solution) for c in chosen], draft=False):
-            if not candidate:
-                continue
-            if objection := self._mission._objection(candidate.solution) or self._objection(
-                candidate
-            ):
-                self._complaints.append(objection)
-            else:
-                self._finished.append(candidate)
-                share = len(self._finished) / (self._mission.solutions + _FIRST_SOLUTIONS)
-                self._progress("Optimising and re-flying", min(share, 0.95))
+        solve = partial(or_reason, _solve, self._mission.problem, False)
+        outcomes = crew.map(solve, [draft.solution for draft in chosen])
+        return zip([draft.guess for draft in chosen], outcomes, strict=True)
 
-    def _solved(
-        self, starts: Sequence[tuple[Start, Trajectory | Solution]], *, draft: bool
-    ) -> Iterator[Candidate | None]:
-        solve = partial(_solve, self._mission.problem, draft)
-        results = self._map(solve, [start for _, start in starts])
-        for (guess, _), result in zip(starts, results, strict=True):
-            if isinstance(result, str):
-                self._complaints.append(result)
-            yield None if isinstance(result, str) else Candidate(guess, result)
+    def _keep_drafts(self, crew: Crew, outcomes: _Outcomes, earlier: int) -> None:
+        for done, outcome in enumerate(outcomes, earlier + 1):
+            if isinstance(draft := self._judged(*outcome, self._mission._strays), Candidate):
+                self.survey.drafts.append(draft)
+            crew.progress(DRAFTING, done / len(self.survey.found.guesses))
+
+    def _keep_finals(self, crew: Crew, outcomes: _Outcomes) -> None:
+        for outcome in outcomes:
+            final = self._judged(*outcome, self._mission._strays, self._objection)
+            if isinstance(final, Candidate):
+                self._finished.append(final)
+                share = len(self._finished) / (self._mission.solutions + _FIRST_SOLUTIONS)
+                crew.progress(FINISHING, min(share, 0.95))
 
 
 def _leaders(candidates: list[Candidate], rivals: list[Candidate], count: int) -> list[Candidate]:
@@ -160,12 +148,8 @@ def _outdoes(one: Candidate, other: Candidate) -> bool:
     return mine._route.same_family(theirs._route) or Route.same_family(*by_arrival)
 
 
-def _solve(problem: Problem, draft: bool, guess: Trajectory | Solution) -> Solution | str:
-    """A solution, or why there is none: one bad guess must not end the search."""
-    try:
-        solution = problem.solve(guess, draft=draft)
-        # The route is cached, so finding it here takes that work off the parent process.
-        _ = solution._route
-    except MoonshootError as failure:
-        return str(failure)
+def _solve(problem: Problem, draft: bool, guess: Trajectory | Solution) -> Solution:
+    solution = problem.solve(guess, draft=draft)
+    # The route is cached, so finding it here takes that work off the parent process.
+    _ = solution._route
     return solution

@@ -9,7 +9,7 @@ import numpy as np
 from moonshoot.dynamics import Conic, EphemerisModel, InputError, Model, Trajectory
 from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._elements import apsis_speed
-from moonshoot.optim import Constraint
+from moonshoot.optim import Condition
 from moonshoot.problems._geometry import Orbiting, about, radius
 from moonshoot.problems._phases import Phase, check_window
 from moonshoot.problems._plan import Plan, Window
@@ -46,7 +46,7 @@ class Insertion(Phase):
         arriving.bound("altitude", radius, arriving.surface_km + orbit.altitude_km, "km")
         arriving.inclined(orbit.inclination_deg, plan.span[1])
         braking, parameters = about(model, orbit.body, _braking_m_s), (0.0, self._orbit_m_s(model))
-        plan.unflown_burns.append(Constraint(label, (plan.here,), braking, parameters=parameters))
+        plan.unflown_burns.append(Condition(label, (plan.here,), braking, parameters=parameters))
 
     def _orbit_m_s(self, model: Model) -> float:
         speed = apsis_speed(model.gm(self.orbit.body), *self.orbit.radii(model))

@@ -31,7 +31,7 @@ class Piece:
     nothing depends on the date the piece may move by any time at all.
     """
 
-    path: Trajectory | Solution
+    trajectory: Trajectory | Solution
     _: KW_ONLY
     period_days: float | None = None
     frame: Frame = "earth-moon"
@@ -44,7 +44,8 @@ def join(*pieces: Trajectory | Solution | Piece) -> Trajectory:
     back or coasted on to meet. That leaves a gap in position, which the solver closes.
     """
     given = [piece if isinstance(piece, Piece) else Piece(piece) for piece in pieces]
-    paths = [p.path.trajectory if isinstance(p.path, Solution) else p.path for p in given]
+    flown = (piece.trajectory for piece in given)
+    paths = [each.trajectory if isinstance(each, Solution) else each for each in flown]
     if not paths or not all(isinstance(path, Trajectory) for path in paths):
         raise InputError("join takes one or more trajectories, solutions or Pieces")
     whole = paths[0]
@@ -73,12 +74,12 @@ def _period(piece: Piece, path: Trajectory) -> float:
         return piece.period_days * model.day
     if isinstance(model, Bicircular):
         return model.period
-    return 0.0 if model.is_autonomous else _SYNODIC_MONTH_DAYS * model.day
+    return 0.0 if model._is_autonomous else _SYNODIC_MONTH_DAYS * model.day
 
 
 def _shifted(path: Trajectory, shift: float, frame: Frame) -> Trajectory:
     model, segments = path.model, []
-    is_carried = isinstance(model, DatedModel) and not model.is_autonomous and shift != 0
+    is_carried = isinstance(model, DatedModel) and not model._is_autonomous and shift != 0
     for segment in path.segments:
         times, states = segment.times, segment.states
         if is_carried:

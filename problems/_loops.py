@@ -8,7 +8,7 @@ import numpy as np
 
 from moonshoot.dynamics import InputError, Model, Periapsis
 from moonshoot.initial_guess._phasing.diagram import MAX_LOOPS
-from moonshoot.optim import Constraint, Point
+from moonshoot.optim import Condition, Point
 from moonshoot.problems._geometry import Orbiting, radius
 from moonshoot.problems._phases import Phase
 from moonshoot.problems._plan import Plan
@@ -71,8 +71,8 @@ class PhasingLoops(Phase):
                     (opens, opens + 1, opens + 2),
                 )
                 plan.constraints += [
-                    Constraint(name, events, _past, 0, math.inf, (_CLEAR,), end - start),
-                    Constraint(name, events, _past, -math.inf, 0, (1 - _CLEAR,), end - start),
+                    Condition(name, events, _past, 0, math.inf, (_CLEAR,), end - start),
+                    Condition(name, events, _past, -math.inf, 0, (1 - _CLEAR,), end - start),
                 ]
             if self.hold_days:
                 plan.limit_time(

@@ -17,17 +17,16 @@ from moonshoot.initial_guess._tisserand.sketch import Brief, MoveFails
 from moonshoot.problems._boundaries import Launch
 from moonshoot.problems._families import FamilyMission
 from moonshoot.problems._insertion import Insertion, require_lunar
+from moonshoot.problems._launched import LaunchedMission
 from moonshoot.problems._mission import require_room
 from moonshoot.problems._phases import Burn, Coast
 from moonshoot.problems._problem import Problem
-from moonshoot.problems._search import Crew, Found
-from moonshoot.problems._sequence import blaming
-from moonshoot.problems._solution import NoSolution, Solution
+from moonshoot.problems._search import Candidate, Crew, Found
+from moonshoot.problems._solution import NoSolution
 from moonshoot.problems._stay import Stay
 
 MAX_WINDOW_DAYS = 366
 _ROUTES_CLOSED = 3
-_USUAL_FLOORS_KM = {"earth": 300.0, "moon": 100.0}
 
 
 class Chart(NamedTuple):
@@ -38,7 +37,7 @@ class Chart(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LowEnergy(FamilyMission):
+class LowEnergy(LaunchedMission, FamilyMission):
     """From a `Launch` to a `Stay` in a periodic orbit or a lunar `Insertion`, by weak capture.
 
     Routes are sketched on the double Tisserand graph, or only `route` if it names its moves.
@@ -68,19 +67,14 @@ class LowEnergy(FamilyMission):
 
     def __post_init__(self) -> None:
         require_numbers(self)
-        require("launch", self.launch, Launch, "a Launch")
         require("target", self.target, Stay | Insertion, "a Stay or an Insertion")
-        require("j2", self.j2, bool, "True or False")
+        self._check_phases(target=self.target)
         if self.route is not None:
             object.__setattr__(self, "route", shape_of(self.route).route)
         self._check_limits()
         self._check_range("capture_legs", 100, 100_000)
         self._check_range("max_capture_m_s", 0.1, 300)
         self._check_range("closures", 10, 50_000)
-        for name in ("launch", "target"):
-            with blaming(name):
-                require_numbers(getattr(self, name))
-                getattr(self, name)._check(EphemerisModel())
         self._check_orbits()
         if self.launch.window is None:
             raise InputError("the launch needs a window")
@@ -101,7 +95,7 @@ class LowEnergy(FamilyMission):
             Burn(),
             Coast(burns="optimal"),
             *ending,
-            model=EphemerisModel(j2=self.j2),
+            model=self._model,
             max_tof_days=self.max_tof_days,
             min_altitude_km=self._floors_km,
         )
@@ -142,8 +136,8 @@ class LowEnergy(FamilyMission):
         in_turn = (guess for turn in zip_longest(*closed) for guess in turn if guess)
         return Found(list(islice(in_turn, self.candidates)), chart)
 
-    def _objection(self, solution: Solution) -> str:
-        has_flyby = bool(solution._route.flyby_times)
+    def _strays(self, candidate: Candidate) -> str:
+        has_flyby = bool(candidate.solution._route.flyby_times)
         if self.route and "sun" in self.route and has_flyby != ("flyby" in self.route):
             return f"it {'gained a' if has_flyby else 'lost its'} flyby, and so left the route"
         return ""
@@ -188,17 +182,12 @@ class LowEnergy(FamilyMission):
             perilune = target.orbit.altitude_km
         return {"earth": self.launch.altitude_km, "moon": perilune}
 
-    @property
-    def _floors_km(self) -> dict[str, float]:
-        given = {"earth": self.min_earth_altitude_km, "moon": self.min_moon_altitude_km}
-        usual = self._lowest_km
+    def _usual_floor_km(self, body: str) -> float:
         # A launch orbit that is flown more than once needs room for its perigee to drift.
-        if self.launch._apogee_bounds_km(EphemerisModel())[1] < MOON_DISTANCE_KM:
-            usual["earth"] *= 0.9
-        return {
-            body: min(_USUAL_FLOORS_KM[body], usual[body]) if km is None else km
-            for body, km in given.items()
-        }
+        drifts = (
+            body == "earth" and self.launch._apogee_bounds_km(self._model)[1] < MOON_DISTANCE_KM
+        )
+        return min(super()._usual_floor_km(body), (0.9 if drifts else 1) * self._lowest_km[body])
 
     def _check_orbits(self) -> None:
         model, target = EphemerisModel(), self.target
@@ -213,7 +202,7 @@ class LowEnergy(FamilyMission):
             )
         if self.launch._apogee_bounds_km(model)[0] == math.inf:
             raise InputError("the launch must stay on an ellipse: its C3 must be negative")
-        self._require_above_floors(**self._lowest_km)
+        self._check_floors()
 
 
 @contextmanager

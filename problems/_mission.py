@@ -14,6 +14,8 @@ MAX_CANDIDATES = 2000
 class Mission(ABC):
     max_tof_days: float
     first_burn_after_hours: float
+    min_moon_altitude_km: float | None
+    min_earth_altitude_km: float | None
     candidates: int
 
     @property
@@ -21,9 +23,15 @@ class Mission(ABC):
     def _model(self) -> Model: ...
 
     @property
-    @abstractmethod
     def _floors_km(self) -> dict[str, float]:
         """The least altitudes over the Earth and the Moon."""
+        given = {"earth": self.min_earth_altitude_km, "moon": self.min_moon_altitude_km}
+        return {
+            body: self._usual_floor_km(body) if km is None else km for body, km in given.items()
+        }
+
+    def _usual_floor_km(self, body: str) -> float:
+        return {"earth": 300.0, "moon": 100.0}[body]
 
     @abstractmethod
     def _begin(self, objection: Objection) -> Search: ...
@@ -43,19 +51,17 @@ class Mission(ABC):
                 f"max_tof_days, {self.max_tof_days:g}"
             )
 
-    def _require_above_floors(self, **altitudes_km: float) -> None:
-        """For the altitudes of the launch over the `earth` and of the target over the `moon`."""
-        for body, altitude in altitudes_km.items():
-            if altitude < (floor := self._floors_km[body]):
-                raise InputError(
-                    f"min_{body}_altitude_km is {floor:g}, but the "
-                    f"{'launch' if body == 'earth' else 'target'} is only {altitude:,.0f} km above "
-                    f"the {body.title()}"
-                )
+    def _require_above(self, key: str, what: str, altitude_km: float, body: str = "") -> None:
+        """`key` is the Earth or the Moon, and `body` what stands for it in another system."""
+        if altitude_km < (floor := self._floors_km[key]):
+            raise InputError(
+                f"min_{key}_altitude_km is {floor:g}, but {what} is only {altitude_km:,.0f} km "
+                f"above the {(body or key).title()}"
+            )
 
     def _check_range(self, name: str, least: float, most: float) -> None:
         if not least <= getattr(self, name) <= most:
-            span = f"from {least:.10g} to {most:.10g}"
+            span = f"from {least:,.10g} to {most:,.10g}"
             raise InputError(f"{name} must be {span}, not {getattr(self, name)}")
 
 

@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, Impact, InputError, propagate
-from moonshoot.dynamics._checks import require, require_numbers
+from moonshoot.dynamics._checks import blaming, require, require_numbers
 from moonshoot.dynamics._constants import DAY_S
 from moonshoot.initial_guess import GraphRoute, OrbitSet
 from moonshoot.initial_guess._periodic.orbit import MAX_PERIOD, ClosedOrbit, checked_state
@@ -17,11 +17,10 @@ from moonshoot.initial_guess._periodic.tracks import Role
 from moonshoot.initial_guess._periodic.transfers import Transfer
 from moonshoot.problems._boundaries import Arrival, Departure
 from moonshoot.problems._mission import Mission, require_room
-from moonshoot.problems._orbit_routes import RouteSearch
+from moonshoot.problems._orbit_routes import GraphSearch
 from moonshoot.problems._phases import Burn, Coast, Phase
 from moonshoot.problems._problem import Problem
-from moonshoot.problems._search import Objection, Search
-from moonshoot.problems._sequence import blaming
+from moonshoot.problems._search import Objection, Search, untold
 from moonshoot.problems._solution import NoSolution
 from moonshoot.problems._stay import Stay
 
@@ -95,8 +94,12 @@ class OrbitGraph(Mission):
         if self.epoch is not None:
             self._check_epoch()
 
-    def problem(self, within_days: float = math.inf) -> Problem:
-        """The mission as phases. `within_days` runs from the burn named "first" to the "last"."""
+    @property
+    def problem(self) -> Problem:
+        """The mission as phases, whose burns named "first" and "last" bound the transfer."""
+        return self._within(math.inf)
+
+    def _within(self, within_days: float) -> Problem:
         wait = Coast(min_days=self.first_burn_after_hours / 24)
         return self._posed(
             Departure(self.start),
@@ -110,12 +113,12 @@ class OrbitGraph(Mission):
 
     def routes(self) -> dict[float, list[GraphRoute]]:
         """The graph's routes, cheapest first, for each of `within_days` and for `max_tof_days`."""
-        return self._atlas(lambda stage, share: None, None).routes
+        return self._atlas(untold, None).routes
 
     @property
     def _dated_problem(self) -> Problem:
         """In the ephemeris the goal can only be stayed near, for as long as results promise."""
-        *phases, _ = self.problem().phases
+        *phases, _ = self.problem.phases
         return self._posed(*phases, self._stay).replace(
             max_tof_days=self.max_tof_days + self.goal.period_days
         )
@@ -193,7 +196,7 @@ class OrbitGraph(Mission):
                 ) from None
 
     def _begin(self, objection: Objection) -> Search:
-        return RouteSearch(self, objection)
+        return GraphSearch(self, objection)
 
     @property
     def _model(self) -> CR3BP:
@@ -203,16 +206,13 @@ class OrbitGraph(Mission):
     def _month_days(self) -> float:
         return 2 * math.pi / self.system.day
 
-    @property
-    def _floors_km(self) -> dict[str, float]:
+    def _usual_floor_km(self, body: str) -> float:
         """The primary goes by the Earth's name here, and the secondary by the Moon's."""
-        given = {"earth": self.min_earth_altitude_km, "moon": self.min_moon_altitude_km}
-        floors = {}
-        for (key, km), body in zip(given.items(), self.system.bodies, strict=True):
-            usual = _USUAL_ALTITUDE_SHARE * self.system.radius(body) * self.system.length_km
-            lowest = min(self._altitude_km(end, body) for end in (self.start, self.goal))
-            floors[key] = min(usual, 0.9 * lowest) if km is None else km
-        return floors
+        body = self.system.bodies[body == "moon"]
+        usual = _USUAL_ALTITUDE_SHARE * self.system.radius(body) * self.system.length_km
+        return min(
+            usual, 0.9 * min(self._altitude_km(end, body) for end in (self.start, self.goal))
+        )
 
     def _altitude_km(self, end: Any, body: str) -> float:
         system = self.system
@@ -254,12 +254,10 @@ class OrbitGraph(Mission):
 
     def _check_ends(self) -> None:
         for name, end in (("start", self.start), ("goal", self.goal)):
-            for (key, floor), body in zip(self._floors_km.items(), self.system.bodies, strict=True):
-                if (altitude := self._altitude_km(end, body)) <= floor:
-                    raise InputError(
-                        f"min_{key}_altitude_km is {floor:g}, but the {name} is only "
-                        f"{altitude:,.0f} km above the {body.title()}"
-                    )
+            for key, body in zip(self._floors_km, self.system.bodies, strict=True):
+                # An end that is exactly on a floor could not be flown from.
+                altitude = math.nextafter(self._altitude_km(end, body), -math.inf)
+                self._require_above(key, f"the {name}", altitude, body)
         for orbit, other in ((self.start, self.goal), (self.goal, self.start)):
             state = other.state if isinstance(other, ClosedOrbit) else other
             nearest = (

@@ -5,11 +5,20 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from moonshoot.dynamics import EphemerisModel, MoonshootError, Segment, Trajectory
+from moonshoot.dynamics import EphemerisModel, Segment, Trajectory
 from moonshoot.initial_guess import GraphRoute
 from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.optim._closing import closed
-from moonshoot.problems._search import Candidate, Crew, Found, Objection, Search
+from moonshoot.problems._search import (
+    DRAFTING,
+    FINISHING,
+    Candidate,
+    Crew,
+    Found,
+    Objection,
+    Search,
+    or_reason,
+)
 from moonshoot.problems._solution import Solution
 
 if TYPE_CHECKING:
@@ -33,12 +42,11 @@ def cheapest_within(candidates: list[Candidate], days: float) -> Candidate | Non
     return min(fitting, key=lambda candidate: candidate.cost, default=None)
 
 
-class RouteSearch(Search):
+class GraphSearch(Search):
     def __init__(self, mission: "OrbitGraph", objection: Objection) -> None:
         super().__init__(objection)
         self._mission = mission
         self._finished: dict[float, list[Candidate]] = {}
-        self._complaints: list[str] = []
 
     @property
     def best(self) -> list[Candidate]:
@@ -46,10 +54,7 @@ class RouteSearch(Search):
 
     @property
     def advice(self) -> str:
-        return (
-            f"none of {len(self.survey.found.guesses)} routes became flyable (for the first, "
-            f"{self._complaints[0]}). Raise candidates, points or max_tof_days"
-        )
+        return self._none_flyable("routes", "Raise candidates, points or max_tof_days")
 
     def run(self, crew: Crew) -> None:
         mission = self._mission
@@ -58,21 +63,19 @@ class RouteSearch(Search):
         jobs = [(days, route) for days in reversed(atlas.routes) for route in atlas.routes[days]]
         self.survey.found = Found([route for _, route in jobs], atlas)
         drafts: dict[float, list[Candidate]] = {days: [] for days in reversed(atlas.routes)}
-        crew.progress("Drafting", 0.0)
-        outcomes = crew.map(partial(_drafted, mission), *zip(*jobs, strict=True))
-        for done, ((days, route), outcome) in enumerate(zip(jobs, outcomes, strict=True), 1):
-            if isinstance(outcome, str):
-                self._complaints.append(outcome)
-            else:
-                drafts[days].append(Candidate(route, outcome))
-                self.survey.drafts.append(drafts[days][-1])
-            crew.progress("Drafting", done / len(jobs))
+        outcomes = crew.each(
+            DRAFTING, partial(or_reason, _drafted, mission), *zip(*jobs, strict=True)
+        )
+        for (days, route), outcome in zip(jobs, outcomes, strict=True):
+            if isinstance(draft := self._judged(route, outcome), Candidate):
+                drafts[days].append(draft)
+                self.survey.drafts.append(draft)
         self._finish(crew, {days: _distinct(found) for days, found in drafts.items()})
         if mission.epoch is not None:
             self._date(crew, list(atlas.routes))
 
     def _finish(self, crew: Crew, drafts: dict[float, list[Candidate]]) -> None:
-        mission, stage = self._mission, "Optimising and re-flying"
+        mission = self._mission
         for _ in range(_ROUNDS_OF_FINISHING):
             jobs = []
             for days, waiting in drafts.items():
@@ -80,28 +83,27 @@ class RouteSearch(Search):
                 jobs += [(days, draft) for draft in waiting[:count]]
                 del waiting[:count]
             outcomes = crew.map(
-                partial(_finished, mission),
+                partial(or_reason, _finished, mission),
                 [days for days, _ in jobs],
                 [c.solution for _, c in jobs],
             )
             for (days, draft), outcome in zip(jobs, outcomes, strict=True):
-                if not isinstance(outcome, str):
-                    candidate = Candidate(draft.guess, outcome)
-                    if not (outcome := self._objection(candidate)):
-                        self._finished[days].append(candidate)
-                self._complaints += [outcome] * bool(outcome)
-                crew.progress(stage, min(len(self.best) / len(drafts) / mission.solutions, 0.95))
-        crew.progress(stage, 1.0)
+                if isinstance(
+                    final := self._judged(draft.guess, outcome, self._objection), Candidate
+                ):
+                    self._finished[days].append(final)
+                crew.progress(
+                    FINISHING, min(len(self.best) / len(drafts) / mission.solutions, 0.95)
+                )
+        crew.progress(FINISHING, 1.0)
 
     def _date(self, crew: Crew, limits: list[float]) -> None:
         leaders = list(dict.fromkeys(filter(None, (cheapest_within(self.best, d) for d in limits))))
-        crew.progress("Into the ephemeris", 0.0)
-        outcomes = crew.map(partial(_dated, self._mission), [c.solution for c in leaders])
-        for done, (leader, outcome) in enumerate(zip(leaders, outcomes, strict=True), 1):
-            dated = outcome if isinstance(outcome, str) else Candidate(leader.guess, outcome)
-            fault = "" if isinstance(dated, str) else self._objection(dated)
-            self.survey.dated[leader] = fault or dated
-            crew.progress("Into the ephemeris", done / len(leaders))
+        job, solutions = partial(or_reason, _dated, self._mission), [c.solution for c in leaders]
+        for leader, outcome in zip(
+            leaders, crew.each("Into the ephemeris", job, solutions), strict=True
+        ):
+            self.survey.dated[leader] = self._judged(leader.guess, outcome, self._objection)
 
 
 def _distinct(candidates: list[Candidate]) -> list[Candidate]:
@@ -123,7 +125,7 @@ def _limit(mission: "OrbitGraph", days: float) -> float:
     return days * (1 - 1e-7) if days < mission.max_tof_days else math.inf
 
 
-def _drafted(mission: "OrbitGraph", days: float, route: GraphRoute) -> Solution | str:
+def _drafted(mission: "OrbitGraph", days: float, route: GraphRoute) -> Solution:
     guess, day = route.trajectory, mission.system.day
     first, last = guess.impulses[0].time, guess.impulses[-1].time
     room = min(_ROOM * (last - first + 1), max((days * day - (last - first)) / 2, 1e-4))
@@ -137,21 +139,15 @@ def _drafted(mission: "OrbitGraph", days: float, route: GraphRoute) -> Solution 
         guess = guess.spanning(guess.start_time, events["last"])
     else:
         events["last"] = min(events["last"], (last + guess.end_time) / 2)
-    try:
-        return mission.problem(_limit(mission, days))._solve(guess, draft=True, events=events)
-    except MoonshootError as failure:
-        return str(failure)
+    return mission._within(_limit(mission, days))._solve(guess, draft=True, events=events)
 
 
 def _finished(mission: "OrbitGraph", days: float, draft: Solution) -> Solution | str:
     """Every node offers a burn at first, so the primer vector has moved and added them."""
-    try:
-        solution = mission.problem(_limit(mission, days)).solve(draft)
-        if len(solution.burns) > _MOST_BURNS:
-            return f"it cannot do with fewer than {len(solution.burns)} burns"
-        whole = _trimmed(mission, solution)
-    except MoonshootError as failure:
-        return str(failure)
+    solution = mission._within(_limit(mission, days)).solve(draft)
+    if len(solution.burns) > _MOST_BURNS:
+        return f"it cannot do with fewer than {len(solution.burns)} burns"
+    whole = _trimmed(mission, solution)
     is_same = math.isclose(whole.dv_total_m_s, solution.dv_total_m_s, rel_tol=1e-3, abs_tol=1e-2)
     return whole if is_same else "its last gaps do not close"
 
@@ -179,8 +175,5 @@ def _trimmed(mission: "OrbitGraph", solution: Solution) -> Solution:
     return replace(solution, objective=solution.dv_total_m_s)
 
 
-def _dated(mission: "OrbitGraph", solution: Solution) -> Solution | str:
-    try:
-        return mission._dated_problem.refine(solution, EphemerisModel(), epoch=mission.epoch)
-    except MoonshootError as failure:
-        return str(failure)
+def _dated(mission: "OrbitGraph", solution: Solution) -> Solution:
+    return mission._dated_problem.refine(solution, EphemerisModel(), epoch=mission.epoch)

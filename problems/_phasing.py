@@ -1,36 +1,34 @@
 """The phasing mission: every date of a launch window joins one translunar orbit."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from moonshoot.dynamics import EphemerisModel, Epoch, InputError, MoonshootError, State
+from moonshoot.dynamics import Epoch, InputError, MoonshootError, State
 from moonshoot.dynamics._calendar import days_of, utc_date
-from moonshoot.dynamics._checks import require, require_numbers
+from moonshoot.dynamics._checks import blaming, require, require_numbers
 from moonshoot.dynamics._constants import DAY_S, Array
-from moonshoot.dynamics._elements import unit
+from moonshoot.dynamics._elements import period, unit
 from moonshoot.initial_guess import LoopSequence, TMDiagram
 from moonshoot.initial_guess._phasing.arrivals import arrival_guesses
 from moonshoot.initial_guess._phasing.diagram import MAX_DAYS
 from moonshoot.initial_guess._phasing.site import EARTH, Site, bulge_energy
 from moonshoot.problems._boundaries import Launch
-from moonshoot.problems._daily import MAX_DATES, DailyMission, Outcome, inside, require_dates
+from moonshoot.problems._daily import MAX_DATES, DailyMission, inside, require_dates
 from moonshoot.problems._eastward import from_site
 from moonshoot.problems._insertion import Insertion, require_lunar
 from moonshoot.problems._loops import FLOOR_MARGIN_KM
 from moonshoot.problems._mission import require_room
 from moonshoot.problems._phases import Coast
-from moonshoot.problems._phasing_day import Day
+from moonshoot.problems._phasing_day import LaunchDay
 from moonshoot.problems._problem import Problem
 from moonshoot.problems._search import Crew, Found, Survey
-from moonshoot.problems._sequence import blaming
 from moonshoot.problems._solution import NoSolution, Solution
 
-_USUAL_APOGEE_KM, _USUAL_FLOOR_KM = 344_000.0, 200.0
+_USUAL_APOGEE_KM = 344_000.0
 _HIGHEST_APOGEE_KM = 500_000
 # The least room for phasing: the initial loop, one of half its period, and the way to the Moon.
 _LEAST_LOOPS, _TRANSFER_DAYS = 1.5, 5.5
@@ -57,7 +55,7 @@ class Phasing(DailyMission):
     """
 
     launch: Launch
-    arrival: Insertion
+    target: Insertion
     _: KW_ONLY
     longitude_deg: float | None = None
     max_tof_days: float = MAX_DAYS
@@ -68,28 +66,23 @@ class Phasing(DailyMission):
     timetables: int = 300
     candidates: int = 4
 
+    _stage = "Launch dates"
+
     def __post_init__(self) -> None:
         require_numbers(self)
-        require("launch", self.launch, Launch, "a Launch")
-        require("arrival", self.arrival, Insertion, "an Insertion")
-        require("j2", self.j2, bool, "True or False")
+        require("target", self.target, Insertion, "an Insertion")
+        self._check_phases(target=self.target)
         self._check_range("max_tof_days", 1, MAX_DAYS)
         self._check_limits()
         self._check_range("timetables", 20, 20_000)
-        for name in ("launch", "arrival"):
+        windows = ("launch", self.launch, MAX_DATES), ("arrival", self.target, 366)
+        for name, phase, most in windows:
             with blaming(name):
-                require_numbers(phase := getattr(self, name))
-                phase._check(self._model)
                 if phase.window is None:
                     raise InputError("it needs a window")
                 opens, closes = map(self._model.time_of, phase.window)
                 require_room("its window", opens - 30 * DAY_S, closes + 30 * DAY_S)
-                require_dates("its window", opens, closes, MAX_DATES if name == "launch" else 366)
-        if self.launch._c3_bounds(self._model)[1] == math.inf:
-            with blaming("launch"):
-                usual = replace(self.launch, apogee_altitude_km=_USUAL_APOGEE_KM)
-                usual._check(self._model)
-            object.__setattr__(self, "launch", usual)
+                require_dates("its window", opens, closes, most)
         self._check_orbits()
         _ = self._arrival_window
 
@@ -101,15 +94,14 @@ class Phasing(DailyMission):
         """The two-body picture. Its periods are those that are flown, which J2 changes."""
         return self._nominal.diagram
 
-    def _design(self, crew: Crew, survey: Survey) -> Iterator[Outcome]:
+    def _plan(self, crew: Crew, survey: Survey) -> list[LaunchDay]:
         crew.progress("The translunar orbit", 0.0)
         nominal = crew.search("The translunar orbit", lambda _: self._nominal)
         self.__dict__["_nominal"] = nominal
         survey.found = Found((), nominal)
         crew.progress("The translunar orbit", 1.0)
-        crew.progress("Launch dates", 0.0)
-        days = [
-            Day(
+        return [
+            LaunchDay(
                 launch=replace(self.launch, window=inside(span), name="launch"),
                 site=nominal.site,
                 translunar=nominal.translunar,
@@ -122,9 +114,6 @@ class Phasing(DailyMission):
             )
             for span in self._days
         ]
-        for number, outcome in enumerate(crew.map(Day.design, days)):
-            yield days[number].date, outcome
-            crew.progress("Launch dates", (number + 1) / len(days))
 
     @cached_property
     def _nominal(self) -> Nominal:
@@ -137,10 +126,10 @@ class Phasing(DailyMission):
             window=(earliest, window[1]),
             name="launch",
         )
-        phases = launch, Coast(max_days=8), replace(self.arrival, window=window)
+        phases = launch, Coast(max_days=8), replace(self.target, window=window)
         solutions = []
         for guess in arrival_guesses(
-            model, site, is_site_fixed, self.arrival.orbit, window, earliest
+            model, site, is_site_fixed, self.target.orbit, window, earliest
         ):
             constraints = [from_site(site, guess)] * is_site_fixed
             try:
@@ -157,12 +146,12 @@ class Phasing(DailyMission):
         best = min(solutions, key=lambda solution: solution.objective)
         time, state = best.trajectory.start_time, best.trajectory.segments[0].states[0]
         radius = math.hypot(*state[:3])
-        speed = math.sqrt(self.launch._c3_bounds(model)[1] + 2 * EARTH.gm_km3_s2 / radius)
+        speed = self.launch._fastest_km_s(model, radius)
         initial = self._without_j2(np.concatenate([state[:3], speed * unit(state[3:])]))
         axis = 1 / (2 / radius - initial @ initial / EARTH.gm_km3_s2)
         diagram = TMDiagram(
             State(Epoch(time), state[:3], self._without_j2(state)),
-            2 * math.pi * math.sqrt(axis**3 / EARTH.gm_km3_s2) / DAY_S,
+            float(period(EARTH.gm_km3_s2, axis, axis)) / DAY_S,
             (Epoch(self._days[0][0]), Epoch(self._days[-1][0])),
         )
         sequences = {
@@ -177,16 +166,8 @@ class Phasing(DailyMission):
         return unit(v) * math.sqrt(v @ v + 2 * self.j2 * bulge_energy(state[:3]))
 
     @property
-    def _model(self) -> EphemerisModel:
-        return EphemerisModel(j2=self.j2)
-
-    @property
-    def _floors_km(self) -> dict[str, float]:
-        earth, moon = self.min_earth_altitude_km, self.min_moon_altitude_km
-        return {
-            "earth": min(_USUAL_FLOOR_KM, self.launch.altitude_km) if earth is None else earth,
-            "moon": min(100.0, self.arrival.orbit.altitude_km) if moon is None else moon,
-        }
+    def _lowest_km(self) -> dict[str, float]:
+        return {"earth": self.launch.altitude_km, "moon": self.target.orbit.altitude_km}
 
     @property
     def _site(self) -> Site:
@@ -200,15 +181,14 @@ class Phasing(DailyMission):
 
     @property
     def _earliest_injection(self) -> float:
-        axis = (self._site.radius_km + self.launch._apogee_bounds_km(self._model)[1]) / 2
-        loops_s = _LEAST_LOOPS * 2 * math.pi * math.sqrt(axis**3 / EARTH.gm_km3_s2)
+        loops_s = _LEAST_LOOPS * self.launch._longest_loop_s(self._model)
         return self._days[-1][1] + max(loops_s, 2 * self.first_burn_after_hours * 3600)
 
     @property
     def _arrival_window(self) -> tuple[float, float]:
         """The part of it that every launch date can reach."""
-        assert self.arrival.window is not None
-        days = days_of(*map(self._model.time_of, self.arrival.window))
+        assert self.target.window is not None
+        days = days_of(*map(self._model.time_of, self.target.window))
         # With a day to choose from, the site has had its opportunity.
         earliest = self._earliest_injection + (_TRANSFER_DAYS + 1) * DAY_S
         latest = self._days[0][0] + self.max_tof_days * DAY_S
@@ -228,7 +208,7 @@ class Phasing(DailyMission):
 
     def _check_orbits(self) -> None:
         launch = self.launch
-        require_lunar(self.arrival.orbit)
+        require_lunar(self.target.orbit)
         if not 1 <= (launch.inclination_deg or 0) <= 89:
             raise InputError(
                 "the launch's inclination_deg is the latitude of a site that launches due east, "
@@ -236,10 +216,5 @@ class Phasing(DailyMission):
             )
         if not -360 <= (self.longitude_deg or 0) <= 360:
             raise InputError(f"longitude_deg must be from -360 to 360, not {self.longitude_deg}")
-        apogee = launch._apogee_bounds_km(self._model)[1]
-        if not (launch.altitude_km <= 10_000 and 30_000 <= apogee <= _HIGHEST_APOGEE_KM):
-            raise InputError(
-                "the launch must have an altitude_km of at most 10,000, and an apogee radius from "
-                f"30,000 to {_HIGHEST_APOGEE_KM:,.0f} km; its apogee is at {apogee:,.0f}"
-            )
-        self._require_above_floors(earth=launch.altitude_km, moon=self.arrival.orbit.altitude_km)
+        self._fit_for_loops(_USUAL_APOGEE_KM, _HIGHEST_APOGEE_KM)
+        self._check_floors()

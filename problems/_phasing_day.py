@@ -28,7 +28,7 @@ _SHORTFALLS_KM_S = np.array([0.0, 0.008, 0.02])
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
+class LaunchDay:
     """All that a worker needs. The launch's window is the date, and `sequence` the diagram's."""
 
     launch: Launch
@@ -67,7 +67,7 @@ class Day:
         assert isinstance(model, EphemerisModel) and self.launch.window is not None
         opens, closes = map(model.time_of, self.launch.window)
         least, most = self.launch._c3_bounds(model)
-        fastest = math.sqrt(most + 2 * EARTH.gm_km3_s2 / self.site.radius_km)
+        fastest = self.launch._fastest_km_s(model, self.site.radius_km)
         # The search starts with the loop that ends in the first burn, as if it were launched then.
         idle = idle_loops(self.diagram.initial_period_days, self.first_burn_after_hours)
         idle_s = idle * self.diagram.initial_period_days * DAY_S

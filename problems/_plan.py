@@ -9,7 +9,7 @@ import numpy as np
 
 from moonshoot.dynamics import Apoapsis, Epoch, InputError, Model, Periapsis, Segment, Trajectory
 from moonshoot.dynamics._constants import Array
-from moonshoot.optim import Constraint, Point, Waypoint
+from moonshoot.optim import Condition, Point, Waypoint
 
 Window = tuple[Epoch | str | float, Epoch | str | float]
 
@@ -53,9 +53,9 @@ class Plan:
     events: list[Event] = field(default_factory=list)
     names: dict[str, int] = field(default_factory=dict)
     flybys: dict[int, str] = field(default_factory=dict)
-    constraints: list[Constraint] = field(default_factory=list)
-    costs: list[Constraint] = field(default_factory=list)
-    unflown_burns: list[Constraint] = field(default_factory=list)
+    constraints: list[Condition] = field(default_factory=list)
+    costs: list[Condition] = field(default_factory=list)
+    unflown_burns: list[Condition] = field(default_factory=list)
     dv_weight: float = 1.0
     arrival: int | None = None
     is_last_phase: bool = False
@@ -97,7 +97,7 @@ class Plan:
         scale: float = math.nan,
     ) -> None:
         """Bound an expression of the latest event."""
-        row = Constraint(
+        row = Condition(
             name, (self.here,), expression, lower, upper, tuple(parameters), scale, unit
         )
         self.constraints.append(row)
@@ -107,7 +107,7 @@ class Plan:
         if least > 0 or most < math.inf:
             lower, day = least if least > 0 else -math.inf, (self.model.day,)
             self.constraints.append(
-                Constraint(name, (first, last), _days, lower, most, day, unit="days")
+                Condition(name, (first, last), _days, lower, most, day, unit="days")
             )
 
     def limit_time(self, label: str, window: Window | None) -> None:
@@ -133,7 +133,7 @@ class Plan:
         first.time = self.span[0] if first.time is None else first.time
         last.time = self.span[1] if last.time is None else last.time
         # Where nothing depends on the date, nothing would hold the flight in time.
-        if self.model.is_autonomous and not any(
+        if self.model._is_autonomous and not any(
             e.is_time_fixed or e.has_window for e in self.events
         ):
             first.is_time_fixed = True
@@ -145,10 +145,10 @@ class Plan:
             Waypoint(
                 e.label,
                 time,
-                e.is_time_fixed,
-                e.state,
-                e.burn,
-                e.burns_after,
+                is_time_fixed=e.is_time_fixed,
+                state=e.state,
+                burn=e.burn,
+                burns_after=e.burns_after,
                 slides=e.slides and 0 < number < self.here,
                 steers=e.steers,
             )
@@ -171,10 +171,10 @@ class Plan:
         for event, before, time in zip(self.events, [-math.inf, *found], found, strict=False):
             is_on_guess = self.guess.start_time - slack <= time <= self.guess.end_time + slack
             if not (before < time and is_on_guess):
-                begins, ends = map(self.model.describe_time, self.span)
+                begins, ends = map(self.model._describe_time, self.span)
                 raise InputError(
                     f"the guess, from {begins} to {ends}, has no room for {event.label} at "
-                    f"{self.model.describe_time(time)}"
+                    f"{self.model._describe_time(time)}"
                 )
         return found
 

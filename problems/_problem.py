@@ -10,14 +10,14 @@ import numpy as np
 
 import moonshoot.optim as optim
 from moonshoot.dynamics import EphemerisModel, Epoch, InputError, Model, Trajectory
-from moonshoot.dynamics._checks import require
+from moonshoot.dynamics._checks import blaming, require
 from moonshoot.problems import _sequence
 from moonshoot.problems._boundaries import Launch
 from moonshoot.problems._flight import END, START, Constraint, Flight, Traced, trace
 from moonshoot.problems._insertion import Insertion
 from moonshoot.problems._phases import Coast, Phase
 from moonshoot.problems._plan import Plan
-from moonshoot.problems._sequence import Step, blaming
+from moonshoot.problems._sequence import Step
 from moonshoot.problems._solution import NoSolution, Solution
 
 Objective = Literal["dv", "time"] | Callable[[Flight], Any]
@@ -186,7 +186,7 @@ class Problem(Phase):
         itinerary = optim.Itinerary(
             self.model, waypoints, plan.constraints, floors, plan.costs, plan.dv_weight
         )
-        itinerary, numbers = itinerary.with_burns_at(extra_burns)
+        itinerary, numbers = itinerary._with_burns_at(extra_burns)
         optimum = optim.optimise(itinerary, plan.guess, draft=draft)
 
         times = [optimum.waypoint_times[number] for number in numbers]
@@ -321,6 +321,6 @@ def _rows(
     name: str,
     bounds: tuple[float, float] = (-math.inf, math.inf),
     unit: str = "",
-) -> list[optim.Constraint]:
+) -> list[optim.Condition]:
     waypoints = tuple(numbers[event] for event in traced.events)
-    return [optim.Constraint(name, waypoints, row, *bounds, unit=unit) for row in traced.rows]
+    return [optim.Condition(name, waypoints, row, *bounds, unit=unit) for row in traced.rows]

@@ -1,33 +1,30 @@
 """The resonant mission: for each day of a flyby window, from a launch to an orbit that lasts."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Real
 
-from moonshoot.dynamics import EphemerisModel, InputError
+from moonshoot.dynamics import InputError
 from moonshoot.dynamics._calendar import days_of
-from moonshoot.dynamics._checks import require, require_numbers
+from moonshoot.dynamics._checks import blaming, require, require_numbers
 from moonshoot.dynamics._constants import DAY_S, MOON_DISTANCE_KM
-from moonshoot.dynamics._elements import period
 from moonshoot.dynamics._lifetime import YEAR_S
 from moonshoot.initial_guess import ResonantOrbit
 from moonshoot.initial_guess._phasing.site import Site
 from moonshoot.initial_guess._resonant.flybys import Flybys, Limits
-from moonshoot.initial_guess._resonant.guide import EARTH_KM, GM, KOZAI
+from moonshoot.initial_guess._resonant.guide import EARTH_KM, KOZAI
 from moonshoot.problems._boundaries import Launch
-from moonshoot.problems._daily import DailyMission, Outcome, inside, require_dates
+from moonshoot.problems._daily import DailyMission, inside, require_dates
 from moonshoot.problems._loops import idle_loops
 from moonshoot.problems._mission import require_room
 from moonshoot.problems._phases import check_window
 from moonshoot.problems._plan import Window
-from moonshoot.problems._resonant_day import STAY_DAYS, Day
+from moonshoot.problems._resonant_day import STAY_DAYS, FlybyDay
 from moonshoot.problems._search import Crew, Survey
-from moonshoot.problems._sequence import blaming
 
 # How long the report follows the best design.
 REPORT_YEARS = 25
-_USUAL_APOGEE_KM, _USUAL_FLOOR_KM = 250_000 - EARTH_KM, 200.0
+_USUAL_APOGEE_KM = 250_000 - EARTH_KM
 # From the last loop to the Moon, and on to the perigee.
 _LEAST_TRANSFER_DAYS = 13.0
 # The first perigee, as shares of the semi-major axis: 15 to 20 Earth radii for 2:1.
@@ -46,7 +43,7 @@ class Resonant(DailyMission):
 
     launch: Launch
     flyby_window: Window
-    orbit: ResonantOrbit = field(default_factory=ResonantOrbit)
+    target: ResonantOrbit = field(default_factory=ResonantOrbit)
     _: KW_ONLY
     lifetime_years: float = 4.0
     min_perigee_km: float = 7 * EARTH_KM
@@ -58,17 +55,18 @@ class Resonant(DailyMission):
     allowances_m_s: dict[str, float] = field(default_factory=dict)
     max_tof_days: float = 200.0
     first_burn_after_hours: float = 24.0
-    min_moon_altitude_km: float = 100.0
+    min_moon_altitude_km: float | None = None
     min_earth_altitude_km: float | None = None
     j2: bool = True
     flybys: int = 30_000
     candidates: int = 3
 
+    _stage = "Flyby dates"
+
     def __post_init__(self) -> None:
         require_numbers(self)
-        require("launch", self.launch, Launch, "a Launch")
-        require("orbit", self.orbit, ResonantOrbit, "a ResonantOrbit")
-        require("j2", self.j2, bool, "True or False")
+        require("target", self.target, ResonantOrbit, "a ResonantOrbit")
+        self._check_phases()
         require("allowances_m_s", self.allowances_m_s, dict, 'such as {"dispersions": 28}')
         self._check_limits()
         for name, least, most in (
@@ -94,23 +92,23 @@ class Resonant(DailyMission):
             require_dates("it", opens, closes)
             require_room("it", opens - 370 * DAY_S, closes + (REPORT_YEARS + 1) * YEAR_S)
 
-    def _design(self, crew: Crew, survey: Survey) -> Iterator[Outcome]:
+    def _plan(self, crew: Crew, survey: Survey) -> list[FlybyDay]:
         launch, model = self.launch, self._model
         site = Site(EARTH_KM + launch.altitude_km, math.radians(launch.inclination_deg or 0), 0.0)
-        days = [
-            Day(
+        return [
+            FlybyDay(
                 Flybys(
                     model=model,
-                    orbit=self.orbit,
+                    orbit=self.target,
                     limits=self._lifetime,
                     site=site,
-                    launch_km_s=math.sqrt(launch._c3_bounds(model)[1] + 2 * GM / site.radius_km),
+                    launch_km_s=launch._fastest_km_s(model, site.radius_km),
                     loops=self.loops,
                     idle_loops=idle_loops(self._first_loop_days, self.first_burn_after_hours),
                     day=inside(span),
                     perigees_km=self._perigees_km,
                     kozai=self.kozai,
-                    floor_km=model.radius("moon") + self.min_moon_altitude_km,
+                    floor_km=model.radius("moon") + self._floors_km["moon"],
                 ),
                 launch=replace(launch, name="launch"),
                 floors_km=self._floors_km,
@@ -121,15 +119,10 @@ class Resonant(DailyMission):
             )
             for span in days_of(*map(model.time_of, self.flyby_window))
         ]
-        crew.progress("Flyby dates", 0.0)
-        for number, outcome in enumerate(crew.map(Day.design, days)):
-            yield days[number].date, outcome
-            crew.progress("Flyby dates", (number + 1) / len(days))
 
     @property
     def _first_loop_days(self) -> float:
-        radii = EARTH_KM + self.launch.altitude_km, self.launch._apogee_bounds_km(self._model)[1]
-        return float(period(GM, *radii)) / DAY_S
+        return self.launch._longest_loop_s(self._model) / DAY_S
 
     @property
     def _lifetime(self) -> Limits:
@@ -141,43 +134,26 @@ class Resonant(DailyMission):
     def _perigees_km(self) -> tuple[float, float]:
         if self.perigee_km is not None:
             return 0.98 * self.perigee_km, 1.02 * self.perigee_km
-        least, most = (share * self.orbit.semi_major_axis_km for share in _PERIGEE_SHARES)
+        least, most = (share * self.target.semi_major_axis_km for share in _PERIGEE_SHARES)
         low, high = max(least, self.min_perigee_km), min(most, self.max_perigee_km)
         if high - low > (most - least) / 2:
             return low, high
-        return self.min_perigee_km, min(self.max_perigee_km, 0.9 * self.orbit.semi_major_axis_km)
+        return self.min_perigee_km, min(self.max_perigee_km, 0.9 * self.target.semi_major_axis_km)
 
     @property
-    def _model(self) -> EphemerisModel:
-        return EphemerisModel(j2=self.j2)
-
-    @property
-    def _floors_km(self) -> dict[str, float]:
-        earth = self.min_earth_altitude_km
-        usual = min(_USUAL_FLOOR_KM, self.launch.altitude_km)
-        return {"earth": usual if earth is None else earth, "moon": self.min_moon_altitude_km}
+    def _lowest_km(self) -> dict[str, float]:
+        return {"earth": self.launch.altitude_km, "moon": math.inf}
 
     def _check_launch(self) -> None:
         with blaming("launch"):
-            require_numbers(launch := self.launch)
-            launch._check(self._model)
-            if launch.window is not None:
+            if (launch := self.launch).window is not None:
                 raise InputError("it takes no window, since its date follows from the flyby's")
-            if launch._c3_bounds(self._model)[1] == math.inf:
-                launch = replace(launch, apogee_altitude_km=_USUAL_APOGEE_KM)
-                launch._check(self._model)
-                object.__setattr__(self, "launch", launch)
             if not 1 <= (launch.inclination_deg or 0) <= 179:
                 raise InputError(
                     f"inclination_deg must be from 1 to 179, not {launch.inclination_deg}"
                 )
-            apogee = launch._apogee_bounds_km(self._model)[1]
-            if not (launch.altitude_km <= 10_000 and 30_000 <= apogee <= 1.1 * MOON_DISTANCE_KM):
-                raise InputError(
-                    "it must have an altitude_km of at most 10,000, and an apogee radius from "
-                    f"30,000 to {1.1 * MOON_DISTANCE_KM:,.0f} km; its apogee is at {apogee:,.0f}"
-                )
-        self._require_above_floors(earth=launch.altitude_km)
+        self._fit_for_loops(_USUAL_APOGEE_KM, 1.1 * MOON_DISTANCE_KM)
+        self._check_floors()
 
     def _check_loops(self) -> None:
         if (idle := idle_loops(self._first_loop_days, self.first_burn_after_hours)) >= self.loops:
@@ -191,7 +167,7 @@ class Resonant(DailyMission):
             )
 
     def _check_perigees(self) -> None:
-        highest = 0.85 * self.orbit.semi_major_axis_km
+        highest = 0.85 * self.target.semi_major_axis_km
         if not self.max_perigee_km > 2 * EARTH_KM:
             raise InputError(
                 f"max_perigee_km is a radius in km, and cannot be {self.max_perigee_km:g}"

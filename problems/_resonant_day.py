@@ -53,7 +53,7 @@ class Checked(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
+class FlybyDay:
     """All that a worker needs."""
 
     flybys: Flybys

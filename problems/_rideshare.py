@@ -1,7 +1,7 @@
 """The rideshare mission: from a given separation state to a periodic orbit, with no guess."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 
 from moonshoot.dynamics import (
@@ -16,8 +16,8 @@ from moonshoot.dynamics import (
 )
 from moonshoot.dynamics._checks import require_numbers
 from moonshoot.dynamics._constants import DAY_S
-from moonshoot.initial_guess import HaloOrbit, PatchingGrid, patch_apogees
-from moonshoot.initial_guess._patching import SHORTEST_TRANSFER_DAYS
+from moonshoot.initial_guess import HaloOrbit
+from moonshoot.initial_guess._patching import SHORTEST_TRANSFER_DAYS, PatchingGrid, patch_apogees
 from moonshoot.problems._boundaries import Departure
 from moonshoot.problems._families import FamilyMission
 from moonshoot.problems._mission import require_room
@@ -31,6 +31,7 @@ from moonshoot.problems._stay import Stay
 # Quasi-halos that start this many days apart cover the phases of the orbit at every date.
 _HALO_SPACING_DAYS = 0.6
 _FEWEST_HALOS = 12
+_MAX_LEGS, _MAX_BURN_M_S = 100_000_000, 2000
 _PIECES, _PIECE_DAYS = 48, 40.0
 
 
@@ -43,13 +44,17 @@ class Rideshare(FamilyMission):
     """
 
     departure: State
-    stay: Stay
+    target: Stay
     _: KW_ONLY
     max_tof_days: float = 365.0
     first_burn_after_hours: float = 24.0
-    min_moon_altitude_km: float = 100.0
-    min_earth_altitude_km: float = 300.0
-    grid: PatchingGrid = field(default_factory=PatchingGrid)
+    min_moon_altitude_km: float | None = None
+    min_earth_altitude_km: float | None = None
+    forward_legs: int = 150_000
+    backward_legs: int = 100_000
+    refinements: int = 6
+    max_first_burn_m_s: float = 80.0
+    max_insertion_m_s: float = 30.0
     candidates: int = 60
     solutions: int = 8
     guess: Trajectory | None = None
@@ -58,13 +63,18 @@ class Rideshare(FamilyMission):
 
     def __post_init__(self) -> None:
         require_numbers(self)
-        if not isinstance(self.departure, State) or not isinstance(self.stay, Stay):
+        if not isinstance(self.departure, State) or not isinstance(self.target, Stay):
             raise InputError("a Rideshare takes a State and a Stay")
         self.departure._check()
-        self.stay._check(EphemerisModel())
+        self.target._check(EphemerisModel())
         self._check_limits()
+        self._check_range("forward_legs", 1, _MAX_LEGS)
+        self._check_range("backward_legs", 1, _MAX_LEGS)
+        self._check_range("refinements", 0, 100)
+        self._check_range("max_first_burn_m_s", 0.01, _MAX_BURN_M_S)
+        self._check_range("max_insertion_m_s", 0.01, _MAX_BURN_M_S)
         shortest = self.first_burn_after_hours / 24 + SHORTEST_TRANSFER_DAYS
-        shortest += self.stay._gate_days
+        shortest += self.target._gate_days
         if self.max_tof_days <= shortest:
             raise InputError(
                 f"max_tof_days is {self.max_tof_days:g}, but with first_burn_after_hours at "
@@ -72,8 +82,8 @@ class Rideshare(FamilyMission):
                 "cheap transfers take 100 or more"
             )
         self._check_altitudes()
-        start, margin = self.departure.epoch.tdb_s, 3 * self.stay.orbit.period_days + _PIECE_DAYS
-        beyond = self.max_tof_days + self.stay.nominal_days + margin
+        start, margin = self.departure.epoch.tdb_s, 3 * self.target.orbit.period_days + _PIECE_DAYS
+        beyond = self.max_tof_days + self.target.nominal_days + margin
         require_room("the epoch", start - margin * DAY_S, start + beyond * DAY_S)
 
     @property
@@ -85,12 +95,9 @@ class Rideshare(FamilyMission):
             Burn(),
             Coast(burns="optimal"),
             Burn(),
-            self.stay,
+            self.target,
             max_tof_days=self.max_tof_days,
-            min_altitude_km={
-                "moon": self.min_moon_altitude_km,
-                "earth": self.min_earth_altitude_km,
-            },
+            min_altitude_km=self._floors_km,
         )
 
     def _find(self, crew: Crew) -> Found:
@@ -99,16 +106,22 @@ class Rideshare(FamilyMission):
 
     def _patched(self, before_burn: Trajectory, orbits: list[Trajectory], crew: Crew) -> Found:
         crew.progress("Apogee patching", 0.0)
-        insertion_m_s = self.stay.orbit._entry_m_s(self.grid.max_insertion_m_s)
+        insertion_m_s = self.target.orbit._entry_m_s(self.max_insertion_m_s)
         patching = patch_apogees(
             before_burn,
             orbits,
-            period_days=self.stay.orbit.period_days,
-            stay_days=self.stay._guess_days,
+            period_days=self.target.orbit.period_days,
+            stay_days=self.target._guess_days,
             latest_insertion=self._latest_insertion,
             min_distance_km=self.problem._min_distance,
             families=self.candidates,
-            grid=replace(self.grid, max_insertion_m_s=min(insertion_m_s, 2000)),
+            grid=PatchingGrid(
+                self.forward_legs,
+                self.backward_legs,
+                self.refinements,
+                self.max_first_burn_m_s,
+                min(insertion_m_s, _MAX_BURN_M_S),
+            ),
             threads=crew.workers,
             progress=partial(crew.progress, "Apogee patching"),
         )
@@ -120,11 +133,15 @@ class Rideshare(FamilyMission):
         return Found(patching.guesses, patching)
 
     @property
+    def _model(self) -> EphemerisModel:
+        return EphemerisModel()
+
+    @property
     def _latest_insertion(self) -> Epoch:
-        return self.departure.epoch.plus_days(self.max_tof_days - self.stay._gate_days)
+        return self.departure.epoch.plus_days(self.max_tof_days - self.target._gate_days)
 
     def _quasi_halos(self, crew: Crew) -> list[Trajectory]:
-        stay, epoch = self.stay, self.departure.epoch
+        stay, epoch = self.target, self.departure.epoch
         period, window = (
             stay.orbit.period_days,
             (self._latest_insertion.tdb_s - epoch.tdb_s) / DAY_S,
@@ -137,30 +154,18 @@ class Rideshare(FamilyMission):
             # Not every family can be kept to for a year, so shorter pieces overlap instead.
             count, days = _PIECES, max(period, _PIECE_DAYS)
             starts = [epoch.plus_days((window + days) * k / count - days) for k in range(count)]
-        days += stay._guess_days + self.stay._gate_days
+        days += stay._guess_days + self.target._gate_days
         make = partial(rough_quasi_halo, stay.orbit, days=days, tolerance_km=stay.tolerance_km)
-        crew.progress("Quasi-halos", 0.0)
-        orbits = []
-        for orbit in crew.map(make, starts):
-            orbits.append(orbit)
-            crew.progress("Quasi-halos", len(orbits) / count)
-        return orbits
+        return list(crew.each("Quasi-halos", make, starts))
 
     def _check_altitudes(self) -> None:
-        model, orbit = self.problem.model, self.stay.orbit
+        model, orbit = self.problem.model, self.target.orbit
         time, position = self.departure.epoch.tdb_s, self.departure.position_km
         in_orbit = {"moon": orbit.perilune_km, "earth": orbit._least_km("earth")}
-        for body, limit in self.problem.min_altitude_km.items():
+        for body, least_km in in_orbit.items():
             at_departure = math.dist(position, model.body_states(body, time)[:3])
-            for where, distance in (
-                ("the departure", at_departure),
-                (f"the {orbit}", in_orbit[body]),
-            ):
-                if (altitude := distance - model.radius(body)) < limit:
-                    raise InputError(
-                        f"min_{body}_altitude_km is {limit:g}, but {where} is only "
-                        f"{altitude:,.0f} km above the {body.title()}"
-                    )
+            self._require_above(body, "the departure", at_departure - model.radius(body))
+            self._require_above(body, f"the {orbit}", least_km - model.radius(body))
 
 
 def _before_first_burn(mission: Rideshare) -> Trajectory:

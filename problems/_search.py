@@ -1,14 +1,15 @@
 """One run of any mission."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from moonshoot.dynamics import Trajectory
+from moonshoot.dynamics import MoonshootError, Trajectory
 from moonshoot.problems._solution import Solution
 from moonshoot.problems._workers import Map, Pool
 
+DRAFTING, FINISHING = "Drafting", "Optimising and re-flying"
 _T = TypeVar("_T")
 
 
@@ -36,18 +37,36 @@ class Crew(NamedTuple):
     def workers(self) -> int:
         return self.pool.workers
 
+    def each(self, stage: str, job: Callable[..., _T], *columns: Sequence[Any]) -> Iterator[_T]:
+        """A whole stage, with a unit of work for each row of the columns."""
+        self.progress(stage, 0.0)
+        for done, outcome in enumerate(self.map(job, *columns), 1):
+            yield outcome
+            self.progress(stage, done / len(columns[0]))
+
     def search(self, stage: str, job: Callable[["Crew"], _T]) -> _T:
         """A job that spreads over threads. With a cluster it is one unit, on a worker."""
         if not self.pool.is_remote:
             return job(self)
         self.progress(stage, 0.0)
-        found: _T = self.pool.result(self.pool.submit(job, Crew(Pool(), _untold)))
+        found: _T = self.pool.result(self.pool.submit(job, ALONE))
         self.progress(stage, 1.0)
         return found
 
 
-def _untold(stage: str, share: float) -> None:
+def untold(stage: str, share: float) -> None:
     pass
+
+
+ALONE = Crew(Pool(), untold)
+
+
+def or_reason(job: Callable[..., _T], *arguments: Any, **options: Any) -> _T | str:
+    """What a job gives, or why it gives nothing: one bad guess must not end a search."""
+    try:
+        return job(*arguments, **options)
+    except MoonshootError as failure:
+        return str(failure)
 
 
 class Found(NamedTuple):
@@ -89,6 +108,7 @@ Objection = Callable[[Candidate], str]
 class Search(ABC):
     def __init__(self, objection: Objection) -> None:
         self.survey, self._objection = Survey(), objection
+        self._complaints: list[str] = []
 
     @property
     @abstractmethod
@@ -102,3 +122,18 @@ class Search(ABC):
 
     @abstractmethod
     def run(self, crew: Crew) -> None: ...
+
+    def _judged(self, guess: Start, outcome: Solution | str, *judges: Objection) -> Candidate | str:
+        """A candidate that no judge objects to, or else the reason, which is also kept."""
+        if isinstance(outcome, Solution):
+            candidate = Candidate(guess, outcome)
+            if not (outcome := next(filter(None, (judge(candidate) for judge in judges)), "")):
+                return candidate
+        self._complaints.append(outcome)
+        return outcome
+
+    def _none_flyable(self, things: str, remedy: str) -> str:
+        return (
+            f"none of {len(self.survey.found.guesses)} {things} became flyable (for the first, "
+            f"{self._complaints[0]}). {remedy}"
+        )

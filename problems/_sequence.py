@@ -1,11 +1,10 @@
 """Phases in a row: nested problems laid flat, and the orders that make no sense."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from moonshoot.dynamics import InputError, Model, Trajectory
-from moonshoot.dynamics._checks import require_numbers
+from moonshoot.dynamics._checks import blaming, require_numbers
 from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.problems._boundaries import Arrival, Departure, Launch
 from moonshoot.problems._insertion import Insertion
@@ -25,16 +24,6 @@ class Step(NamedTuple):
         name = getattr(self.phase, "name", None)
         kind = type(self.phase).__name__ + (f" {name!r}" if name else "")
         return f"phase {'.'.join(map(str, self.place))} ({kind})"
-
-
-@contextmanager
-def blaming(label: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if not (label.startswith("phase ") and label in str(error)):
-            error.args = (f"{label}: {error}", *error.args[1:])
-        raise
 
 
 def joined(steps: Sequence[Step]) -> list[Step]:

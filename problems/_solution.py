@@ -17,7 +17,7 @@ from moonshoot.dynamics import (
     eclipses,
 )
 from moonshoot.dynamics._constants import Array
-from moonshoot.initial_guess import Route
+from moonshoot.initial_guess._route import Route
 from moonshoot.problems._primer import Primer, primer_of
 
 # In radii of the first body and of the second: 100,000 km, and the Moon's sphere of influence.
@@ -138,7 +138,7 @@ class Solution:
             ).append(name)
         lines = [f"{'day':>8}  {'time':<23}  event"]
         for (time, what, size), labels in sorted(names.items(), key=lambda item: item[0][0]):
-            when = f"{self._day(time):8.3f}  {model.describe_time(time):<23}"
+            when = f"{self._day(time):8.3f}  {model._describe_time(time):<23}"
             lines.append(f"{when}  {what:<11} {size:>15}  {', '.join(labels)}".rstrip())
         return "\n".join([*lines, self._totals])
 
@@ -154,8 +154,9 @@ class Solution:
         return Route.of(self.trajectory)
 
     @cached_property
-    def _eclipses(self) -> list[Eclipse]:
-        return eclipses(self.trajectory)
+    def eclipses(self) -> tuple[Eclipse, ...]:
+        """Every passage through the Earth's or the Moon's shadow, in an ephemeris model."""
+        return tuple(eclipses(self.trajectory))
 
     def _last_flyby_day(self, body: str) -> float:
         """Passes of the Moon after it has captured the spacecraft are no flybys."""

@@ -3,6 +3,7 @@
 IPOPT's linear solver cannot share a process, so workers are never threads.
 """
 
+import gc
 import os
 import signal
 import threading
@@ -127,4 +128,6 @@ def _settle_in(parent: int, kernels: tuple[str, ...]) -> None:
         threading.Thread(target=watch, daemon=True).start()
     elif os.name == "posix":
         os._exit(1)
+    # The libraries' own objects never become garbage, and searching them takes a tenth of a second.
+    gc.freeze()
     select_kernels(kernels)

@@ -15,7 +15,7 @@ from moonshoot._run import designed, result_files
 from moonshoot.dynamics import InputError, MoonshootError
 from moonshoot.dynamics._checks import require
 from moonshoot.problems._mission import Mission
-from moonshoot.problems._search import Crew
+from moonshoot.problems._search import ALONE
 from moonshoot.problems._workers import Pool, WorkerLost, open_pool
 
 __all__ = ["Campaign", "campaign"]
@@ -127,12 +127,12 @@ def _finished(pool: Pool, cases: Iterator[Case], reports: bool) -> Iterator[tupl
 def _designed(name: str, mission: Mission, report: bool) -> _Done:
     """One case, on a worker. Its files go back as text, so the worker needs no shared disk."""
     try:
-        results = designed(name, mission, Crew(Pool(), lambda stage, share: None))
+        results = designed(name, mission, ALONE)
         files = result_files(results)
         if report:
             from moonshoot._report import report_html
 
-            files["report.html"] = report_html(results, lambda share: None)
+            files["report.html"] = report_html(results)
     except MoonshootError as error:
         is_bad = isinstance(error, InputError)
         return Outcome(status="bad input" if is_bad else "no solution", reason=str(error)), {}

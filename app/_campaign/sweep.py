@@ -9,10 +9,11 @@ from datetime import date, datetime, timedelta
 from itertools import product
 from typing import Any, NamedTuple
 
-from moonshoot._kinds.tables import SweepTable, as_iso, blaming
+from moonshoot._kinds.tables import SweepTable, as_iso
 from moonshoot._mission_file import Sheet
 from moonshoot._readers import Given, read, states_of
 from moonshoot.dynamics import Epoch, InputError
+from moonshoot.dynamics._checks import blaming
 
 MAX_CASES = 10_000
 _FIXED_KEYS = "format", "kind", "name", "kernels", "sweep"

@@ -12,13 +12,19 @@ from moonshoot.problems._search import Candidate, Survey
 
 
 class Kind(NamedTuple):
-    """`files` goes by the target's family, the default first. The functions add to a summary."""
+    """`files` goes by the target's family, the default first.
+
+    Three functions add to a summary: of the mission, of one solution, and of the whole search.
+    `remarks` follow the printed table, and `attachments` are more files for the directory.
+    """
 
     mission: type[Mission]
     files: dict[str, type[File]]
     describe: Callable[[Any], dict[str, Any]]
     details: Callable[[Candidate], dict[str, Any]] = lambda candidate: {}
-    findings: Callable[[Survey], dict[str, Any]] = lambda survey: {}
+    findings: Callable[[Any, Survey, list[Candidate]], dict[str, Any]] = lambda *_: {}
+    remarks: Callable[[Any, list[Candidate]], list[str]] = lambda *_: []
+    attachments: Callable[[Survey], dict[str, str]] = lambda survey: {}
 
 
 KINDS = {
@@ -43,6 +49,7 @@ KINDS = {
         {"resonant": resonant.ResonantFile},
         resonant.describe,
         resonant.details,
+        resonant.findings,
     ),
     "orbit-graph": Kind(
         OrbitGraph,
@@ -50,6 +57,8 @@ KINDS = {
         orbit_graph.describe,
         orbit_graph.details,
         orbit_graph.findings,
+        orbit_graph.remarks,
+        orbit_graph.attachments,
     ),
 }
 

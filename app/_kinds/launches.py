@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from moonshoot._kinds.tables import Date, Table, blaming, iso
+from moonshoot._kinds.tables import Date, Table, iso
 from moonshoot.dynamics import Conic, EphemerisModel, InputError
+from moonshoot.dynamics._checks import blaming
 from moonshoot.dynamics._elements import apsides, inverse_axis
 from moonshoot.problems import Launch, Solution
 

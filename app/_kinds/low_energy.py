@@ -14,7 +14,8 @@ from moonshoot._kinds.launches import (
     orbit_summary,
 )
 from moonshoot._kinds.orbits import StayTarget, stay_summary
-from moonshoot._kinds.tables import Count, FamilySearch, File, Limits, blaming
+from moonshoot._kinds.tables import Count, FamilySearch, File, Limits
+from moonshoot.dynamics._checks import blaming
 from moonshoot.initial_guess._tisserand.guesses import Closed
 from moonshoot.problems import Insertion, LowEnergy, Stay
 from moonshoot.problems._search import Candidate

@@ -7,13 +7,14 @@ from typing import Any
 from pydantic import Field
 
 from moonshoot._kinds.orbits import OrbitTable, periodic_summary
-from moonshoot._kinds.tables import Count, Date, File, FilePath, Limits, Table, blaming, iso
-from moonshoot._orbit_files import load_orbits
+from moonshoot._kinds.tables import Count, Date, File, FilePath, Limits, Table, iso
+from moonshoot._orbit_files import load_orbits, orbits_text
 from moonshoot.dynamics import CR3BP, EphemerisModel
+from moonshoot.dynamics._checks import blaming
 from moonshoot.initial_guess import GraphRoute
 from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.problems import OrbitGraph
-from moonshoot.problems._orbit_routes import transfer_days
+from moonshoot.problems._orbit_routes import cheapest_within, transfer_days
 from moonshoot.problems._search import Candidate, Survey
 
 _EARTH_MOON = CR3BP()
@@ -78,7 +79,7 @@ class OrbitGraphFile(File):
         with blaming("[goal]"):
             goal = self.goal.orbit(system)
         settings = self.limits.given() | self.ephemeris.given() | self.search.given()
-        with blaming("[search] orbit_files:"):
+        with blaming("[search] orbit_files"):
             sets = [load_orbits(path, system) for path in settings.pop("orbit_files")]
             orbits = sum(sets[1:], sets[0]) if sets else None
         return OrbitGraph(start, goal, system=system, orbits=orbits, **settings)
@@ -112,5 +113,26 @@ def details(candidate: Candidate) -> dict[str, Any]:
     }
 
 
-def findings(survey: Survey) -> dict[str, Any]:
-    return {"graph": survey.found.notes.size}
+def findings(mission: OrbitGraph, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
+    return {"graph": survey.found.notes.size, "within": _within(mission, best)}
+
+
+def remarks(mission: OrbitGraph, best: list[Candidate]) -> list[str]:
+    return [
+        f"Within {limit['days']:.4g} days from first burn to last: "
+        + (f"number {limit['rank']}" if limit["rank"] else "none found")
+        for limit in _within(mission, best)
+    ]
+
+
+def attachments(survey: Survey) -> dict[str, str]:
+    return {"orbits.json": orbits_text(survey.found.notes.orbits)}
+
+
+def _within(mission: OrbitGraph, candidates: list[Candidate]) -> list[dict[str, Any]]:
+    found = []
+    for days in mission.within_days:
+        best = cheapest_within(candidates, days)
+        rank, cost = (candidates.index(best) + 1, best.cost) if best else (None, None)
+        found.append({"days": days, "rank": rank, "dv_total_m_s": cost})
+    return found

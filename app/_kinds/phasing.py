@@ -60,15 +60,15 @@ class PhasingFile(File):
 
 
 def describe(mission: Phasing) -> dict[str, Any]:
-    assert mission.arrival.window is not None
+    assert mission.target.window is not None
     return {
         "launch": launch_summary(mission.launch) | {"longitude_deg": mission.longitude_deg},
-        "arrival": {"window_tdb": [iso(mission._model.time_of(t)) for t in mission.arrival.window]},
-        "target": orbit_summary(mission.arrival.orbit),
+        "arrival": {"window_tdb": [iso(mission._model.time_of(t)) for t in mission.target.window]},
+        "target": orbit_summary(mission.target.orbit),
     }
 
 
-def findings(survey: Survey) -> dict[str, Any]:
+def findings(mission: Phasing, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
     translunar, site, diagram, sequences = survey.found.notes
     state = translunar.trajectory.segments[0].states[0].tolist()
     return {
@@ -97,6 +97,7 @@ def findings(survey: Survey) -> dict[str, Any]:
                 for date, sequence in sequences.items()
             },
         },
+        "failures": survey.failures,
     }
 
 

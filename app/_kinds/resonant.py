@@ -14,16 +14,17 @@ from moonshoot._kinds.launches import (
     launch_summary,
     launched,
 )
-from moonshoot._kinds.tables import Count, File, Limits, Table, blaming, iso
+from moonshoot._kinds.tables import Count, File, Limits, Table, iso
 from moonshoot.dynamics import EphemerisModel, to_frame
 from moonshoot.dynamics._calendar import utc_date
+from moonshoot.dynamics._checks import blaming
 from moonshoot.dynamics._elements import momentum
 from moonshoot.initial_guess import ResonantOrbit
 from moonshoot.initial_guess._resonant.flybys import measured
 from moonshoot.initial_guess._resonant.guide import ecliptic_argument_deg
 from moonshoot.problems import Resonant
 from moonshoot.problems._resonant_day import Checked
-from moonshoot.problems._search import Candidate
+from moonshoot.problems._search import Candidate, Survey
 
 
 class _Launch(LaunchTable):
@@ -86,7 +87,7 @@ def describe(mission: Resonant) -> dict[str, Any]:
         "flyby": {"window_tdb": [iso(mission._model.time_of(t)) for t in mission.flyby_window]},
         "target": {
             "family": "resonant",
-            "resonance": mission.orbit.resonance,
+            "resonance": mission.target.resonance,
             "perigee_km": mission.perigee_km,
             "kozai": mission.kozai,
         },
@@ -115,3 +116,7 @@ def details(candidate: Candidate) -> dict[str, Any]:
         "lifetime": {name: finite(getattr(checked.life, name)[0]) for name in life},
         "times_steered": checked.steered,
     }
+
+
+def findings(mission: Resonant, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
+    return {"failures": survey.failures}

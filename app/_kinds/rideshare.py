@@ -13,13 +13,12 @@ from moonshoot._kinds.tables import (
     FilePath,
     Limits,
     Table,
-    blaming,
     iso,
 )
 from moonshoot._readers import read_state
 from moonshoot._readers.conventions import frame_of
 from moonshoot.dynamics import InputError, State
-from moonshoot.initial_guess import PatchingGrid
+from moonshoot.dynamics._checks import blaming
 from moonshoot.problems import Rideshare
 
 _Vector = Annotated[list[float], Field(min_length=3, max_length=3)]
@@ -74,15 +73,12 @@ class RideshareFile(File):
     search: _Search = _Search()
 
     def mission(self) -> Rideshare:
-        departure, search = self.departure, self.search
         with blaming("[departure]"):
-            state = departure.state()
-        with blaming("[search]"):
-            grid = PatchingGrid(**search.given(*PatchingGrid.__dataclass_fields__))
+            state = self.departure.state()
         with blaming("[target]"):
             stay = self.target.stay()
-        settings = self.limits.given() | search.settings("candidates", "solutions")
-        return Rideshare(state, stay, grid=grid, **settings)
+        settings = self.limits.given() | self.search.settings()
+        return Rideshare(state, stay, **settings)
 
 
 def describe(mission: Rideshare) -> dict[str, Any]:
@@ -92,5 +88,5 @@ def describe(mission: Rideshare) -> dict[str, Any]:
             "position_km": mission.departure.position_km,
             "velocity_km_s": mission.departure.velocity_km_s,
         },
-        "target": stay_summary(mission.stay),
+        "target": stay_summary(mission.target),
     }

@@ -1,14 +1,13 @@
 """The tables and value types that the mission files of several kinds share."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import UTC, date, datetime
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from moonshoot._readers import read_trajectory
-from moonshoot.dynamics import Epoch, InputError
+from moonshoot.dynamics import Epoch
+from moonshoot.dynamics._checks import blaming
 from moonshoot.problems._mission import Mission
 
 FORMAT = 1
@@ -56,10 +55,10 @@ class FamilySearch(Table):
     solutions: Count | None = None
     guess: FilePath | None = None
 
-    def settings(self, *keys: str) -> dict[str, Any]:
-        settings = self.given(*keys)
+    def settings(self) -> dict[str, Any]:
+        settings = self.given()
         if self.guess is not None:
-            with blaming("[search] guess:"):
+            with blaming("[search] guess"):
                 settings["guess"] = read_trajectory(self.guess)
         return settings
 
@@ -94,13 +93,3 @@ class File(Table):
 
 def iso(time: float) -> str:
     return Epoch(time).iso(digits=6)
-
-
-@contextmanager
-def blaming(place: str) -> Iterator[None]:
-    """Say where in the file an error of the library comes from."""
-    try:
-        yield
-    except InputError as error:
-        error.args = (f"{place} {error}", *error.args[1:])
-        raise

@@ -1,8 +1,6 @@
 """States and trajectories from the files that analysts are given. The content tells the format."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from numbers import Integral
 from pathlib import Path
 
@@ -11,13 +9,13 @@ from moonshoot._readers.conventions import Given
 from moonshoot._readers.records import Ephemeris
 from moonshoot._text import read_text
 from moonshoot.dynamics import EphemerisModel, Epoch, InputError, Model, Segment, State, Trajectory
-from moonshoot.dynamics._checks import require
+from moonshoot.dynamics._checks import blaming, require
 from moonshoot.dynamics._constants import DAY_S
 from moonshoot.dynamics._models import DatedModel
 from moonshoot.dynamics._spice import is_spk
 from moonshoot.dynamics._trajectory import joined
 
-__all__ = ["Given", "naming", "parse", "read", "read_state", "read_trajectory", "states_of"]
+__all__ = ["Given", "parse", "read", "read_state", "read_trajectory", "states_of"]
 
 MAX_MEGABYTES = 50
 MAX_GUESS_YEARS = 20
@@ -41,7 +39,7 @@ def read_state(
     require("at", at, Epoch | str | None, "a date")
     epoch = Epoch.parse(at) if isinstance(at, str) else at
     ephemeris = read(path, Given(centre, frame, units, time_scale, body))
-    with naming(path):
+    with blaming(str(path)):
         if epoch is None:
             return states_of(ephemeris, first_only=True)[0]
         return State._unchecked(epoch, ephemeris.state_at(epoch.tdb_s))
@@ -64,7 +62,7 @@ def read_trajectory(
     model = EphemerisModel() if model is None else model
     require("model", model, DatedModel, "an EphemerisModel or a TwoBody")
     ephemeris = read(path, Given(centre, frame, units, time_scale, body), sampled=True)
-    with naming(path):
+    with blaming(str(path)):
         segments = sorted((p.from_earth for p in ephemeris.pieces), key=lambda s: s.times[0])
         if not (span := segments[-1].times[-1] - segments[0].times[0]):
             raise InputError("it has states at one epoch only, which is no trajectory")
@@ -97,10 +95,10 @@ def read(path: str | Path, given: Given = Given(), *, sampled: bool = False) -> 
     for key, value in zip(given._fields[:-1], given, strict=False):
         require(key, value, str | None, "text")
     if is_spk(path):
-        with naming(path):
+        with blaming(str(path)):
             return spk.from_file(Path(path), given, sampled=sampled)
     text = read_text(Path(path), MAX_MEGABYTES)
-    with naming(path):
+    with blaming(str(path)):
         if given.body is not None:
             raise InputError("a body is chosen only in an SPK, which this is not")
         return parse(text, given)
@@ -128,12 +126,3 @@ def _unwrapped(text: str) -> str:
         return str(json.loads(text)["result"])
     except (ValueError, KeyError, RecursionError):
         raise InputError("it is JSON, but no answer of Horizons") from None
-
-
-@contextmanager
-def naming(path: str | Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        error.args = (f"{path}: {error}", *error.args[1:])
-        raise

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import qmc
 
 from moonshoot.dynamics import Flow
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._elements import unit
 from moonshoot.initial_guess._periodic.tracks import Indices, Role, Tracks
+from moonshoot.initial_guess._sampling import halton
 
 # Burns span this ratio, evenly in their logarithm.
 _BURN_RANGE = 300.0
@@ -33,7 +33,7 @@ def _sites(tracks: Tracks, rows: Indices, places: Array) -> tuple[Indices, Array
 
 def burns(tracks: Tracks, role: Role, count: int, largest: float, is_spatial: bool) -> Seeds:
     """Burns all along the start or the goal. Most are close to the line of the velocity."""
-    place, size, turn, roll = qmc.Halton(4, scramble=False).random(count + 1)[1:].T
+    place, size, turn, roll = halton(4, count).T
     stretches, offsets = _sites(tracks, tracks.having(role), place)
     states = tracks.states_at(stretches, offsets)
     ahead = unit(states[:, 3:] + [0, 1e-12, 0])

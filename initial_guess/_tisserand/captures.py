@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import qmc
 
 from moonshoot.dynamics import CR3BP, Conic, InputError, Periapsis, Step, propagate_batch
 from moonshoot.dynamics._arcs import firsts
@@ -14,6 +13,7 @@ from moonshoot.dynamics._checks import require
 from moonshoot.dynamics._constants import Array
 from moonshoot.dynamics._elements import apsides, apsis_speed, plane_axes, unit
 from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
+from moonshoot.initial_guess._sampling import halton
 from moonshoot.initial_guess._tisserand.graph import TisserandGraph, hill_km
 from moonshoot.initial_guess._tisserand.moves import MAX_STEPS, TOLERANCE
 
@@ -102,7 +102,7 @@ def survey(
 ) -> Captures:
     """Captures all over the target, with burns up to `most_m_s` above the least that could do."""
     system = graph.moon_system
-    place, size = qmc.Halton(2, scramble=False).random(count + 1)[1:].T
+    place, size = halton(2, count).T
     if isinstance(target, ClosedOrbit):
         # The integrator's steps crowd at perilune, where a burn does the most.
         phases = target._revolution.sample_times(1) / target.period

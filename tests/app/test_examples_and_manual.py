@@ -25,7 +25,7 @@ def run(name, most_iterations):
 
 
 def re_flown(solution, folder):
-    moonshoot.write_oem(solution.trajectory, folder / "example.oem")
+    moonshoot.export(solution.trajectory, folder / "example.oem")
     verdict = moonshoot.verify(folder / "example.oem", solution.model)
     assert verdict.flyable
     assert verdict.dv_total_m_s == pytest.approx(solution.dv_total_m_s, abs=1e-5)

@@ -38,7 +38,7 @@ def assert_close(state, truth):
 
 
 def test_an_oem_library_reads_our_oem(path, tmp_path):
-    moonshoot.write_oem(path, tmp_path / "a.oem")
+    moonshoot.export(path, tmp_path / "a.oem")
     ephemeris = oem.OrbitEphemerisMessage.open(tmp_path / "a.oem")
     assert ephemeris.segments[1].metadata["START_TIME"].datetime.microsecond == 123456
     for time in probes(path):
@@ -51,7 +51,7 @@ def test_an_oem_library_reads_our_oem(path, tmp_path):
 @pytest.mark.parametrize("through_a_file", [False, True])
 def test_spice_reads_our_spk(path, tmp_path, command, through_a_file):
     if through_a_file:
-        moonshoot.write_oem(path, "a.oem")
+        moonshoot.export(path, "a.oem")
         assert command("export", "a.oem", "a.bsp", "--body", -77).exit_code == 0
         assert "exists" in command("export", "a.oem", "a.bsp").stderr
     else:
@@ -87,7 +87,7 @@ def test_an_spk_of_many_bodies_and_a_broken_one(path, tmp_path):
 def test_the_tables_read_back_and_a_name_stays_text(path, tmp_path, name):
     moonshoot.export(path, tmp_path / "states.csv", name=name)
     moonshoot.export(path, tmp_path / "burns.csv", name=name, burns=True)
-    moonshoot.write_oem(path, tmp_path / "a.oem", name=name)
+    moonshoot.export(path, tmp_path / "a.oem", name=name)
     text = (tmp_path / "burns.csv").read_text()
     rows = list(csv.DictReader(text.splitlines()))
     assert len(rows) == text.count("\n") - 1 == 2

@@ -81,7 +81,7 @@ def test_any_kind_of_number_reaches_the_summary_and_the_report(small):
         json.loads(json.dumps(summary(results), allow_nan=False))["limits"]["max_perigee_km"]
         is None
     )
-    assert "from\n44,647 km" in report_html(results, lambda share: None)
+    assert "from\n44,647 km" in report_html(results)
 
 
 def test_a_design_that_breaks_a_limit_is_steered_back(small, monkeypatch):

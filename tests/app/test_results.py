@@ -67,7 +67,7 @@ def test_records_interpolate_to_ten_metres(small_run):
 def test_they_do_wherever_a_coast_ends(days, artemis, tmp_path):
     start = artemis.epoch
     path = moonshoot.propagate(moonshoot.EphemerisModel(), start, artemis, start.plus_days(days**2))
-    moonshoot.write_oem(path, tmp_path / "coast.oem")
+    moonshoot.export(path, tmp_path / "coast.oem")
     assert interpolation_miss_km(read_oem(tmp_path / "coast.oem")[0], path) < 0.01
 
 

@@ -37,7 +37,7 @@ def text(path):
 
 
 def test_a_declared_burn_is_flyable(command, path):
-    moonshoot.write_oem(path, "a.oem")
+    moonshoot.export(path, "a.oem")
     result = command("verify", "a.oem")
     assert (result.exit_code, result.stdout.splitlines()[0]) == (0, "flyable")
     verdict = moonshoot.verify("a.oem")
@@ -45,8 +45,8 @@ def test_a_declared_burn_is_flyable(command, path):
     flyby = path.find(Periapsis("moon"))
     altitude = np.linalg.norm((flyby.states - body_states("moon", flyby.times))[0, :3]) - 1737.4
     assert verdict.lowest_moon_altitude_km == pytest.approx(altitude, abs=0.01)
-    with pytest.raises(moonshoot.InputError, match="File exists"):
-        moonshoot.write_oem(path, "a.oem")
+    with pytest.raises(moonshoot.InputError, match="oem exists"):
+        moonshoot.export(path, "a.oem")
 
 
 def test_a_hidden_burn_is_found_and_dated(command, text):

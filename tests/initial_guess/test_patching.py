@@ -4,9 +4,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from moonshoot.dynamics import EphemerisModel, Flow, InputError, Periapsis, propagate
-from moonshoot.initial_guess import HaloOrbit, PatchingGrid, Route, _patching, patch_apogees
+from moonshoot.dynamics import EphemerisModel, Flow, Periapsis, propagate
+from moonshoot.initial_guess import HaloOrbit, _patching
 from moonshoot.initial_guess._legs import DV, STATE, TIME
+from moonshoot.initial_guess._patching import PatchingGrid, patch_apogees
+from moonshoot.initial_guess._route import Route
 from moonshoot.initial_guess._seeds import Insertions, first_burns
 from moonshoot.problems import quasi_halo
 
@@ -33,9 +35,7 @@ def search(artemis, orbits):
             latest_insertion=artemis.epoch.plus_days(200),
             min_distance_km=FLOORS,
             families=families,
-            grid=PatchingGrid(
-                forward_legs=forward, backward_legs=backward, refinements=refinements
-            ),
+            grid=PatchingGrid(forward, backward, refinements, 80.0, 30.0),
         )
 
     return run
@@ -116,8 +116,3 @@ def test_families_differ_by_a_flyby_or_by_a_week():
     assert route.same_family(Route((5 * DAY, 63 * DAY), 197 * DAY))
     assert not route.same_family(Route((5 * DAY, 60 * DAY), 214 * DAY))
     assert not route.same_family(Route((5 * DAY,), 200 * DAY))
-
-
-def test_a_grid_beyond_the_limit_is_refused():
-    with pytest.raises(InputError, match="forward_legs must be from 1 to 100,000,000"):
-        PatchingGrid(forward_legs=10**12)

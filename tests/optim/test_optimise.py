@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from moonshoot.dynamics import EphemerisModel, Periapsis, Trajectory, propagate
-from moonshoot.optim import Constraint, Itinerary, Waypoint, optimise
+from moonshoot.optim import Condition, Itinerary, Waypoint, optimise
 from moonshoot.optim._mesh import build_mesh
 from moonshoot.optim._shooting import Shooting, Units
 
@@ -70,8 +70,8 @@ def test_free_burn_times_find_the_hohmann_transfer():
         circular = casadi.cross(casadi.DM([0, 0, 1]), r) * math.sqrt(GM / HIGH) / HIGH
         return casadi.dot(point.velocity + point.dv - circular, casadi.vertcat(*axis))
 
-    constraints = [Constraint("radius", (1,), radius, HIGH, HIGH, scale=HIGH)]
-    constraints += [Constraint("speed", (1,), off_circular, 0, 0, tuple(a)) for a in np.eye(3)]
+    constraints = [Condition("radius", (1,), radius, HIGH, HIGH, scale=HIGH)]
+    constraints += [Condition("speed", (1,), off_circular, 0, 0, tuple(a)) for a in np.eye(3)]
     parked = propagate(model, 0, start, 0)
     end = path.states_at(13000)
     arrived = propagate(model, 13000, end + np.array([0, 0, 0, 0, -1, 0]), 13000)
@@ -96,7 +96,7 @@ def test_failure_is_a_status_that_names_the_constraint(rendezvous):
     def days(first, last):
         return (last.time - first.time) / 86400
 
-    impossible = Constraint("the deadline", (0, 2), days, upper=5, unit="days")
+    impossible = Condition("the deadline", (0, 2), days, upper=5, unit="days")
     optimum = optimise(*rendezvous([0, 0, 0], constraints=[impossible]))
     assert optimum.status == "failed"
     assert optimum.complaint == "the deadline is missed by 15 days"

@@ -6,7 +6,7 @@ import casadi
 import numpy as np
 import pytest
 
-from moonshoot.optim import Constraint
+from moonshoot.optim import Condition
 from moonshoot.optim._mesh import Clock, build_mesh
 from moonshoot.optim._shooting import Shooting, Units
 
@@ -20,7 +20,7 @@ def lunar_energy(point, weight):
 @pytest.fixture(scope="module")
 def program(rendezvous):
     itinerary, guess = rendezvous(
-        [2, -1, 1], constraints=[Constraint("c", (1,), lunar_energy, parameters=(0.5,))]
+        [2, -1, 1], constraints=[Condition("c", (1,), lunar_energy, parameters=(0.5,))]
     )
     first, burn, last = itinerary.waypoints
     itinerary = replace(

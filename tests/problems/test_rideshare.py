@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import moonshoot
-from moonshoot import HaloOrbit, InputError, NoSolution, PatchingGrid, Rideshare, State, Stay
+from moonshoot import HaloOrbit, InputError, NoSolution, Rideshare, State, Stay
 from moonshoot.dynamics import OutsideEphemeris, body_states
 
-SMALL = PatchingGrid(forward_legs=500, backward_legs=500, refinements=1)
+SMALL = {"forward_legs": 500, "backward_legs": 500, "refinements": 1}
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +52,11 @@ def test_a_departure_that_escapes_says_what_to_relax(artemis, stay, tmp_path):
     leaving = State(artemis.epoch, artemis.position_km, np.multiply(artemis.velocity_km_s, 3))
     with pytest.raises(NoSolution, match="Raise max_tof_days"):
         moonshoot.run(
-            Rideshare(leaving, stay, max_tof_days=60, grid=SMALL), tmp_path / "out", workers=1
+            Rideshare(leaving, stay, max_tof_days=60, **SMALL), tmp_path / "out", workers=1
         )
     assert not (tmp_path / "out").exists()
+
+
+def test_a_grid_beyond_the_limit_is_refused(artemis):
+    with pytest.raises(InputError, match="forward_legs must be from 1 to 100,000,000"):
+        Rideshare(artemis, Stay(HaloOrbit("L2", "south", 14)), forward_legs=10**12)
