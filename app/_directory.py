@@ -74,7 +74,7 @@ def check_new(path: str | Path, overwrite: bool) -> Path:
         raise InputError(f"{path} is a directory")
     if os.path.lexists(path) and not overwrite:
         raise InputError(
-            f"{path} exists; choose another name, or ask to overwrite it (--overwrite)"
+            f"{path} exists; choose another name, or pass --overwrite or overwrite=True"
         )
     return Path(path)
 

@@ -1,5 +1,6 @@
 """What all figures share. None touches pyplot, so they need no screen and change no settings."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -34,6 +35,13 @@ def label_axes(axes: Axes, title: str, across: str, up: str, unit: str = "1000 k
     axes.set_title(title, fontsize=11)
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(alpha=0.25)
+
+
+def number_points(axes: Axes, across: Sequence[float], up: Sequence[float]) -> None:
+    """Label points by their rank. Those close in rank are close in cost, so they change sides."""
+    for rank, point in enumerate(zip(across, up, strict=True), 1):
+        shift, side = (5, "left") if rank % 2 else (-5, "right")
+        axes.annotate(str(rank), point, (shift, -3), textcoords="offset points", ha=side, zorder=4)
 
 
 def saved(figure: Figure, path: str | Path | None) -> Figure:

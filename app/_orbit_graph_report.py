@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from moonshoot._drawing import BURN, GREY, GUESS, STAY, TRANSFER, UNIT_KM, label_axes
+from moonshoot._drawing import BURN, GREY, GUESS, STAY, TRANSFER, UNIT_KM, label_axes, number_points
 from moonshoot._results import Results
 from moonshoot.dynamics import CR3BP, Trajectory
 from moonshoot.dynamics._constants import Array
@@ -100,8 +100,7 @@ def costs_figure(results: Results) -> Figure:
     by_time.step(np.take(spans, order), least, where="post", color=TRANSFER, lw=0.8)
     for axes, across in (by_time, spans), (by_estimate, [c.guess.predicted_dv_m_s for c in finals]):
         axes.scatter(across, costs, s=40, c=TRANSFER, label="optimised and re-flown", zorder=3)
-        for rank, point in enumerate(zip(across, costs, strict=True), 1):
-            axes.annotate(str(rank), point, (5, 3), textcoords="offset points", zorder=4)
+        number_points(axes, across, costs)
     ends = min(estimates), max(estimates)
     by_estimate.plot(ends, ends, color=GREY, lw=0.8, ls="--", label="as estimated")
     by_time.set(xlabel="first burn to last (days)", ylabel="delta-v (m/s)", title="Cost and time")

@@ -14,6 +14,7 @@ from moonshoot._drawing import (
     draw_earth_and_moon,
     in_frame,
     label_axes,
+    number_points,
 )
 from moonshoot._results import Results
 from moonshoot.dynamics import Conic, Trajectory, to_frame
@@ -26,8 +27,11 @@ from moonshoot.problems import Solution
 
 def trajectory_figure(solution: Solution, orbit: ClosedOrbit | Conic) -> Figure:
     """The guess and the optimum in both rotating frames, and the end seen from close by."""
-    figure = Figure(figsize=(12, 7.4), layout="constrained")
-    panels = figure.subplot_mosaic("AAABBB;CCDDEE", height_ratios=[1.55, 1])
+    # The margins are fixed, since working them out would take as long as the drawing.
+    figure = Figure(figsize=(12, 7.8))
+    margins = {"left": 0.07, "right": 0.985, "bottom": 0.115, "top": 0.96}
+    spaces = {"wspace": 0.75, "hspace": 0.3, "height_ratios": [1.55, 1]}
+    panels = figure.subplot_mosaic("AAABBB;CCDDEE", gridspec_kw=margins | spaces)
     path, arrival = solution.trajectory, solution.arrival_time
     times = path.sample_times()
     times = np.union1d(times, [arrival])
@@ -52,7 +56,11 @@ def trajectory_figure(solution: Solution, orbit: ClosedOrbit | Conic) -> Figure:
         draw_earth_and_moon(axes, frame)
 
     near = in_frame("earth-moon", times, states - path.model.body_states("moon", times))
-    for key, (i, j) in zip("CDE", ((0, 1), (0, 2), (1, 2)), strict=True):
+    for key, i, j, view in (
+        ("C", 0, 1, "above"),
+        ("D", 0, 2, "the side"),
+        ("E", 1, 2, "the far side"),
+    ):
         axes = panels[key]
         if isinstance(orbit, ClosedOrbit):
             ring = orbit.states_at((1 - np.cos(np.linspace(0, np.pi, 200))) / 2 + 0.5)[:, :3]
@@ -63,9 +71,9 @@ def trajectory_figure(solution: Solution, orbit: ClosedOrbit | Conic) -> Figure:
             axes.plot(*near[[i, j]][:, times >= solution._route.capture_time], color=TRANSFER, lw=1)
         axes.add_patch(Circle((0, 0), BODIES["moon"].radius_km / UNIT_KM, color=GREY))
         part = "stay" if isinstance(orbit, ClosedOrbit) else "capture"
-        label_axes(axes, f"The {part}, from the Moon", "xyz"[i], "xyz"[j])
+        label_axes(axes, f"The {part} and the Moon, from {view}", "xyz"[i], "xyz"[j])
     handles = [h for key in "AC" for h in panels[key].get_legend_handles_labels()[0]]
-    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False)
+    figure.legend(handles=handles, loc="lower center", ncols=6, frameon=False)
     return figure
 
 
@@ -112,9 +120,8 @@ def cost_figure(results: Results) -> Figure:
         predicted = [c.guess.predicted_dv_m_s for c in candidates]
         for axes, across in ((by_time, days), (by_prediction, predicted)):
             axes.scatter(across, costs, s=size, c=colour, label=label, zorder=3)
-            for rank, point in enumerate(zip(across, costs, strict=True), 1):
-                if candidates is finals:
-                    axes.annotate(str(rank), point, (5, -3), textcoords="offset points", zorder=4)
+            if candidates is finals:
+                number_points(axes, across, costs)
     # A few hopeless drafts must not squash the solutions into the axis.
     floor = 0.99 * min(c.solution.insertion_m_s or 0.0 for c in finals)
     span = max(3 * (max(c.cost for c in finals) - floor), 20.0)

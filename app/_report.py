@@ -156,7 +156,7 @@ _PARTS = {
 def _name(orbit: object) -> str:
     if not isinstance(orbit, Conic):
         return str(orbit)
-    high = "" if orbit.is_circular else f" x {orbit.apoapsis_altitude_km:,.0f}"
+    high = "" if orbit._is_circular else f" x {orbit.apoapsis_altitude_km:,.0f}"
     tilt = "" if orbit.inclination_deg is None else f" at {orbit.inclination_deg:g} degrees"
     return f"{orbit.altitude_km:,.0f}{high} km lunar orbit{tilt}"
 

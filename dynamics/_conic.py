@@ -45,7 +45,7 @@ class Conic:
         return f"Conic({self.body!r}, {self.altitude_km}{rest})"
 
     @property
-    def is_circular(self) -> bool:
+    def _is_circular(self) -> bool:
         return self.apoapsis_altitude_km in (None, self.altitude_km)
 
     def radii(self, model: Model) -> tuple[float, float]:

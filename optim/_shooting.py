@@ -65,6 +65,8 @@ _BOLD = _FINE | {
     "accept_after_max_steps": 4,
     # From gaps that add up to more than this share of their scales, few iterates find a way back.
     "theta_max_fact": 0.2,
+    "max_soc": 0,
+    "mu_init": 1e-7,
 }
 Stage = Literal["rough", "restoring", "fine", "bold"]
 _STAGES: dict[Stage, dict[str, Any]] = {

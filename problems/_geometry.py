@@ -108,7 +108,7 @@ class Orbiting:
         low, high = np.multiply(conic.radii(self._plan.model), self._plan.model.length_unit_km)
         self.bound("orbital energy", c3, -2 * self.gm / (low + high), "km^2/s^2", self.gm)
         # A circle has the most momentum that its energy allows, so there those two are tangent.
-        if conic.is_circular:
+        if conic._is_circular:
             self.bound("altitude", radius, low, "km")
             self.at_apsis()
         else:

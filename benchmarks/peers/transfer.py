@@ -20,6 +20,7 @@ from asset_asrl import OptimalControl, VectorFunctions
 from asset_asrl.Astro import AstroModels
 from halo import MODEL
 from ladder import Row, seconds
+from loky import get_reusable_executor
 from scipy.integrate import solve_ivp
 
 from moonshoot import Arrival, Burn, Coast, Departure, HaloOrbit, Problem, Trajectory, propagate
@@ -34,6 +35,7 @@ TRANSFERS = [
     (14, 13.5, 12.5, 12),
 ]
 MOST_MISS_M, SAME_COST, SHORTEST_COAST, MOST_ITERATIONS = 1.0, 1e-4, 1e-3, 200
+PATIENCE_S = 15.0
 MU = MODEL.mass_ratio
 
 
@@ -117,7 +119,7 @@ def with_casadi(case: Transfer, plugin: str, intervals: int, options: dict) -> l
     opti.subject_to(before[:3] == case.goal[:3])
     opti.minimize(cost + casadi.norm_2(case.goal[3:] - before[3:]))
     quiet = {"print_time": False, "show_eval_warnings": False}
-    limits = {"max_iter": MOST_ITERATIONS, "max_cpu_time": 20.0, "constr_viol_tol": 1e-9}
+    limits = {"max_iter": MOST_ITERATIONS, "constr_viol_tol": 1e-9}
     opti.solver("ipopt", quiet, {"print_level": 0, "sb": "yes", **limits})
     try:
         opti.solve()
@@ -141,6 +143,19 @@ def judged(case: Transfer, coasts: list[np.ndarray]) -> tuple[float, float]:
     return cost * MODEL.speed_unit_m_s, max(misses) * 1e3 * MODEL.length_km
 
 
+def screened(case: Transfer, set_ups: Mapping[str, Solver]) -> dict[str, tuple[float, float]]:
+    """Each set-up's outcome, from another process: a peer may never return from a point mass."""
+    outcomes = {}
+    for name, solve in set_ups.items():
+        process = get_reusable_executor(1, timeout=None)
+        process.submit(rates, case.start).result()
+        try:
+            outcomes[name] = judged(case, process.submit(solve, case).result(PATIENCE_S))
+        except TimeoutError:
+            process.shutdown(kill_workers=True)
+    return outcomes
+
+
 def against(peer: str, set_ups: Mapping[str, Solver], rounds: int, goal: float) -> Row:
     print(f"Transfers, against {peer}")
     totals, count = np.zeros(2), 0
@@ -149,7 +164,7 @@ def against(peer: str, set_ups: Mapping[str, Solver], rounds: int, goal: float) 
         cost, miss = judged(case, with_moonshoot(case))
         if not miss < MOST_MISS_M:
             raise SystemExit(f"moonshoot's transfer through {periods} misses by {miss:.3g} m")
-        outcomes = {name: judged(case, solve(case)) for name, solve in set_ups.items()}
+        outcomes = screened(case, set_ups)
         flyable = {name: dv for name, (dv, miss) in outcomes.items() if miss < MOST_MISS_M}
         alike = [name for name, dv in flyable.items() if abs(dv / cost - 1) < SAME_COST]
         line = f"  {periods[0]:g} to {periods[-1]:g} days, {cost:.2f} m/s: "

@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -76,3 +79,32 @@ def other_planets(tmp_path_factory):
             toolkit.spkw13(*where, 7, len(times), states, times)
         toolkit.spkcls(handle)
     return path
+
+
+def misfits(value, shape, where):
+    """Where a summary strays from a shape. There `*` is any key, and `key?` may be left out."""
+    if isinstance(value, dict) and isinstance(shape, dict):
+        keys = {key.rstrip("?"): inner for key, inner in shape.items()}
+        yield from (f"{where}.{key}" for key in shape if key[-1] not in "*?" and key not in value)
+        for key, inner in value.items():
+            yield from misfits(inner, keys.get(key, keys.get("*", "")), f"{where}.{key}")
+    elif isinstance(value, list) and isinstance(shape, list):
+        for inner in value:
+            yield from misfits(inner, shape[0], where)
+    else:
+        kind = {str: "text", bool: "flag", int: "number", float: "number"}.get(type(value))
+        if shape == "" or not (value is None or kind == shape):
+            yield where
+
+
+@pytest.fixture(scope="session")
+def summary_of():
+    """A run's `summary.json`, which must have just the keys and types of format 1."""
+    shapes = json.loads((Path(__file__).parent / "pinned" / "summary_format_1.json").read_text())
+
+    def read(results):
+        summary = json.loads((results.directory / "summary.json").read_text())
+        assert list(misfits(summary, shapes[summary["kind"]], "summary")) == []
+        return summary
+
+    return read

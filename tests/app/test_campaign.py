@@ -103,7 +103,7 @@ def test_a_longer_sweep_resumes_and_a_changed_mission_is_noticed(alone, tmp_path
 
 
 def test_a_campaign_of_format_1_resumes(tmp_path):
-    shutil.copytree(Path(__file__).with_name("campaign_format_1"), tmp_path / "out")
+    shutil.copytree(Path(__file__).with_name("pinned") / "campaign_format_1", tmp_path / "out")
     (tmp_path / "m.toml").write_text(MISSION.replace("11, 99, 13, 14", "99"))
     results = moonshoot.campaign(tmp_path / "m.toml", tmp_path / "out", workers=1)
     assert (results.resumed, [case.status for case in results.cases]) == (

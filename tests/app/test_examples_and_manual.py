@@ -111,7 +111,6 @@ def test_the_low_energy_search_matches_topputo():
 @pytest.mark.parametrize(
     "page",
     [
-        "README.md",
         "docs/tutorial.md",
         "docs/api.md",
         "docs/files.md",
@@ -128,6 +127,23 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     exec(compile("\n".join(blocks), page, "exec"), {})
 
 
-def test_the_reference_names_everything_public():
-    reference = (ROOT / "docs" / "api.md").read_text()
-    assert [name for name in moonshoot.__all__ if not re.search(rf"`{name}\b", reference)] == []
+def test_the_readmes_script_prints_what_the_readme_shows(capsys):
+    blocks = r"```python\n(.*?)```\s*```text\n(.*?)```"
+    script, shown = re.search(blocks, (ROOT / "README.md").read_text(), re.DOTALL).groups()
+    exec(script, {})
+    printed, number = capsys.readouterr().out, r"\d+\.\d+"
+    # Another processor's rounding may move an event by some seconds.
+    words = [re.sub(rf":\d\d:\d\d|{number}", "", text).split() for text in (printed, shown)]
+    assert words[0] == words[1]
+    ours, theirs = (list(map(float, re.findall(number, text))) for text in (printed, shown))
+    assert ours == pytest.approx(theirs, abs=0.05)
+
+
+def test_every_link_of_the_manual_leads_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
+            assert (target := page.parent / file if file else page).exists(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+                assert anchor in slugs, (page.name, file, anchor)

@@ -37,8 +37,10 @@ def assert_close(state, truth):
     assert np.linalg.norm((state - truth)[3:]) < 1e-4
 
 
-def test_an_oem_library_reads_our_oem(path, tmp_path):
-    moonshoot.export(path, tmp_path / "a.oem")
+@pytest.mark.parametrize("through_a_table", [False, True])
+def test_an_oem_library_reads_our_oem(path, tmp_path, through_a_table):
+    moonshoot.export(path, tmp_path / "a.csv")
+    moonshoot.export(tmp_path / "a.csv" if through_a_table else path, tmp_path / "a.oem")
     ephemeris = oem.OrbitEphemerisMessage.open(tmp_path / "a.oem")
     assert ephemeris.segments[1].metadata["START_TIME"].datetime.microsecond == 123456
     for time in probes(path):

@@ -1,6 +1,5 @@
 """`kind = "low-energy"` and `plot tisserand`, as a user meets them."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +14,8 @@ EXAMPLE = moonshoot.example("nrho-flyby")
 CHARTS = "levels", "sun", "resonance", "flyby", "capture", "all"
 
 
-def test_the_file_starts_at_the_launch_that_the_summary_describes(small_launch):
-    summary = json.loads((small_launch.directory / "summary.json").read_text())
+def test_the_file_starts_at_the_launch_that_the_summary_describes(small_launch, summary_of):
+    summary = summary_of(small_launch)
     assert (summary["kind"], summary["model"]["j2"]) == ("low-energy", True)
     (solution,) = summary["solutions"]
     path = small_launch.directory / solution["trajectory"]
@@ -60,7 +59,7 @@ def test_the_report_has_the_route_and_its_gaps_and_keeps_text_as_text(small_laun
         ('"halo"', '"lunar-orbit"', '[target] point goes with family = "halo"'),
         ('"sun"', '"sum"', "route has no move 'sum'"),
         ('["flyby", "sun", "capture"]', '"sun"', "[search] route must be a valid list"),
-        ("[search]", "[search]\nclosures = 1e9", "closures must be from 10 to 50000"),
+        ("[search]", "[search]\nclosures = 1e9", "closures must be from 10 to 50,000"),
     ],
 )
 def test_bad_input_gets_one_line_that_names_the_cause(refusal, old, new, message):

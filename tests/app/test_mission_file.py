@@ -36,7 +36,7 @@ POSITION = "[-150817.790, -32503.955, -1955.788]"
         ("= 100", "= 60000", "min_moon_altitude_km is 60000"),
         ("format = 1", "format = 2", "reads format 1"),
         ("= 14.0", "= 14,0", "not valid TOML"),
-        ("= 300", "= 300\n[search]\nforward_legs = 1e15", "[search] forward_legs must be from 1"),
+        ("= 300", "= 300\n[search]\nforward_legs = 1e15", "forward_legs must be from 1"),
     ],
 )
 def test_bad_input_gets_one_line_that_names_the_cause(command, old, new, message):

@@ -85,8 +85,8 @@ def test_the_files_are_continuous_from_the_start_to_the_goal(small):
     assert html.count("<img") == 2 + 2 * len(small.solutions)
 
 
-def test_a_route_goes_on_to_the_ephemeris(small):
-    dated = json.loads((small.directory / "summary.json").read_text())["solutions"][0]["ephemeris"]
+def test_a_route_goes_on_to_the_ephemeris(small, summary_of):
+    dated = summary_of(small)["solutions"][0]["ephemeris"]
     verdict = moonshoot.verify(small.directory / dated["trajectory"])
     assert verdict.flyable
     assert verdict.dv_total_m_s == pytest.approx(small.in_ephemeris[0].dv_total_m_s, abs=1e-6)
@@ -175,7 +175,7 @@ def test_any_family_is_a_target(tmp_path, example, target):
     (tmp_path / "m.toml").write_text(f"{before}[target]\n{target}\n{after[after.index('[') :]}")
     stay = load_mission(tmp_path / "m.toml")[1].problem.phases[-1]
     assert isinstance(stay.orbit, moonshoot.PeriodicOrbit)
-    assert stay.nominal_days >= max(40, 3 * stay.orbit.period_days)
+    assert stay._nominal_days >= max(40, 3 * stay.orbit.period_days)
 
 
 def test_a_stay_in_a_distant_retrograde_orbit_circles_the_moon():
@@ -191,7 +191,7 @@ def test_a_stay_in_a_distant_retrograde_orbit_circles_the_moon():
 
 
 def test_a_set_of_format_1_opens_and_is_saved_exactly(tmp_path):
-    orbits = moonshoot.load_orbits(Path(__file__).with_name("orbits_format_1.json"))
+    orbits = moonshoot.load_orbits(Path(__file__).with_name("pinned") / "orbits_format_1.json")
     assert (len(orbits), orbits.names[0]) == (3, "distant retrograde orbit")
     moonshoot.save_orbits(orbits, tmp_path / "again.json")
     assert (moonshoot.load_orbits(tmp_path / "again.json").states == orbits.states).all()

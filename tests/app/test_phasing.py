@@ -1,7 +1,5 @@
 """`kind = "phasing"` and `plot tm`, as a user meets them."""
 
-import json
-
 import pytest
 
 import moonshoot
@@ -37,8 +35,8 @@ def diagram():
     return load_mission("phasing-window")[1].diagram()
 
 
-def test_each_date_has_a_trajectory_and_all_end_alike(small):
-    summary = json.loads((small.directory / "summary.json").read_text())
+def test_each_date_has_a_trajectory_and_all_end_alike(small, summary_of):
+    summary = summary_of(small)
     assert (summary["kind"], summary["model"]["j2"], summary["failures"]) == ("phasing", True, {})
     assert sorted(s["date"] for s in summary["solutions"]) == ["2028-02-28", "2028-02-29"]
     ends = []

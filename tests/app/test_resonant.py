@@ -12,7 +12,7 @@ from moonshoot._oem import read_oem
 from moonshoot._report import report_html
 from moonshoot._results import summary
 from moonshoot.dynamics import Periapsis, eclipses
-from moonshoot.problems._resonant_day import Day
+from moonshoot.problems._resonant_day import FlybyDay
 
 EXAMPLE, RE = moonshoot.example("tess"), 6378.1366
 # IBEX's resonance, and otherwise only the keys that have no default.
@@ -39,8 +39,8 @@ def small(tmp_path_factory):
     return moonshoot.run(folder / "small.toml", folder / "out", workers=1)
 
 
-def test_the_files_orbit_keeps_the_limits_with_no_further_burn(small):
-    summary = json.loads((small.directory / "summary.json").read_text())
+def test_the_files_orbit_keeps_the_limits_with_no_further_burn(small, summary_of):
+    summary = summary_of(small)
     (solution,), model = summary["solutions"], moonshoot.EphemerisModel(j2=True)
     assert (summary["kind"], summary["model"]["j2"], solution["date"]) == (
         "resonant",
@@ -86,13 +86,13 @@ def test_any_kind_of_number_reaches_the_summary_and_the_report(small):
 
 def test_a_design_that_breaks_a_limit_is_steered_back(small, monkeypatch):
     """The limit tightens once the first solution is in, to just inside that one's own perigee."""
-    real, least = Day._life, small._entries[0].candidate.guess.life.min_perigee_km[0] + 300
+    real, least = FlybyDay._life, small._entries[0].candidate.guess.life.min_perigee_km[0] + 300
 
     def tighter(day, solution):
         object.__setattr__(day.flybys, "limits", day.flybys.limits._replace(min_perigee_km=least))
         return real(day, solution)
 
-    monkeypatch.setattr(Day, "_life", tighter)
+    monkeypatch.setattr(FlybyDay, "_life", tighter)
     checked = moonshoot.run(small.mission, workers=1)._entries[0].candidate.guess
     assert checked.steered >= 1
     assert checked.life.min_perigee_km[0] > least

@@ -1,6 +1,5 @@
 """What a run leaves on disk."""
 
-import json
 import re
 import shutil
 from dataclasses import replace
@@ -21,8 +20,8 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def test_the_summary_describes_the_files(small_run, artemis):
-    summary = json.loads((small_run.directory / "summary.json").read_text())
+def test_the_summary_describes_the_files(small_run, artemis, summary_of):
+    summary = summary_of(small_run)
     assert (summary["format"], summary["kind"], summary["model"]["j2"]) == (1, "rideshare", False)
     costs = [solution["dv_total_m_s"] for solution in summary["solutions"]]
     assert len(costs) == 3

@@ -19,7 +19,7 @@ from moonshoot import (
     TwoBody,
 )
 
-FIXTURE = Path(__file__).with_name("solution_format_1.json")
+FIXTURE = Path(__file__).with_name("pinned") / "solution_format_1.json"
 
 
 def solved(model):

@@ -73,3 +73,28 @@ def test_a_stalled_arc_is_nan_and_spares_the_next():
     jacobians = Flow(EphemerisModel(("earth",)), 0, states, 3000).jacobians
     assert np.isnan(jacobians[0]).all()
     assert np.isfinite(jacobians[1]).all()
+
+
+def halos(count):
+    return HALO + np.random.default_rng(0).normal(scale=1e-3, size=(count, 6))
+
+
+@pytest.mark.parametrize(("count", "span"), [(3, 2.0), (300, 2.0), (200, 6.0)])
+def test_a_hessian_does_not_depend_on_what_the_tape_holds(count, span):
+    """The tape has the batch's own steps, another batch's, or too many to hold."""
+    states, weights = halos(count), np.arange(1.0, 7.0)
+    first = Flow(CR3BP(), 0, states, span, threads=1)
+    replayed = first.hessians(weights)
+    Flow(CR3BP(), 0, states[::-1], span, threads=1)
+    assert np.array_equal(first.hessians(weights), replayed)
+    assert np.array_equal(Flow(CR3BP(), 0, states[-1], span).hessians(weights)[0], replayed[-1])
+
+
+def test_a_hessian_is_symmetric_and_converges_with_the_tolerance():
+    rough, fine = (
+        Flow(CR3BP(), 0, halos(4), 3.2, tolerance=tolerance).hessians(np.arange(1.0, 7.0))
+        for tolerance in (1e-10, 1e-15)
+    )
+    sizes = np.abs(fine).max(axis=(1, 2), keepdims=True)
+    assert (np.abs(fine - fine.mT) / sizes).max() < 1e-12
+    assert (np.abs(rough - fine) / sizes).max() < 1e-6

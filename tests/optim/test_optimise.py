@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from moonshoot.dynamics import EphemerisModel, Periapsis, Trajectory, propagate
-from moonshoot.optim import Condition, Itinerary, Waypoint, optimise
+from moonshoot.optim import Condition, Itinerary, Waypoint, _shooting, optimise
 from moonshoot.optim._mesh import build_mesh
 from moonshoot.optim._shooting import Shooting, Units
 
@@ -44,6 +44,15 @@ def test_a_gap_closes_into_the_one_burn_that_made_it(rendezvous, scipy_flight):
     coast = optimum.trajectory.segments[-1]
     flown = scipy_flight(coast.times[0], coast.states[0], np.ptp(coast.times)).y[:, -1]
     assert flown == pytest.approx(coast.states[-1], abs=0.5)
+
+
+@pytest.mark.parametrize("burn_m_s", [[3, -2, 1.2], [2, -2, 0]])
+def test_a_polish_that_goes_astray_is_not_kept(rendezvous, burn_m_s, monkeypatch):
+    # Forced steps beside vanishing burns throw the iterates hundreds of m/s away.
+    monkeypatch.setitem(_shooting._STAGES, "fine", _shooting._FINE | {"accept_after_max_steps": 4})
+    optimum = optimise(*rendezvous(burn_m_s))
+    assert optimum.status in ("optimal", "feasible")
+    assert cost_m_s(optimum) < math.hypot(*burn_m_s) + 0.5
 
 
 def test_a_floor_holds_at_the_flyby_and_costs_more(rendezvous):

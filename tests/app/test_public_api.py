@@ -1,0 +1,121 @@
+"""What users' programs and files may rely on.
+
+A line of `pinned/public_api.txt` may be added, or gain an optional argument at its end. None may
+go. To write the file anew, run this module with its output sent there.
+"""
+
+import dataclasses
+import enum
+import inspect
+import re
+from importlib import import_module
+from pathlib import Path
+
+import click
+
+import moonshoot
+from moonshoot._cli import main
+from moonshoot._kinds import KINDS
+from moonshoot._mission_file import _sections
+
+ROOT = Path(__file__).parents[2]
+LAYERS = ["dynamics", "initial_guess", "optim", "problems"]
+MODULES = [moonshoot, *(import_module(f"moonshoot.{layer}") for layer in LAYERS)]
+
+
+def signature(function):
+    public = [
+        parameter.replace(annotation=parameter.empty)
+        for name, parameter in inspect.signature(function).parameters.items()
+        if name != "self" and not name.startswith("_")
+    ]
+    text = str(inspect.Signature(public)).replace(repr(moonshoot.CR3BP()), "CR3BP()")
+    return re.sub(r"<[^(),]*>", "...", text)
+
+
+def members(kind):
+    """The public names that our own classes give it, with the signatures of methods."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("moonshoot")]
+    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
+    return {
+        name: signature(member) if inspect.isroutine(member) and callable(member) else ""
+        for name in sorted(names)
+        if not name.startswith("_")
+        for member in [getattr(kind, name, None)]
+    }
+
+
+def is_built_by_users(kind):
+    """Results have private fields, and only their public ones are promised."""
+    if issubclass(kind, BaseException | enum.Enum) or inspect.isabstract(kind):
+        return False
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    is_view = kind.__name__ in ("Flight", "Moment")
+    return not is_view and not any(field.init and field.name[0] == "_" for field in fields)
+
+
+def python_lines():
+    homes = {}
+    for module in MODULES:
+        for name in module.__all__:
+            thing, full = getattr(module, name), f"{module.__name__}.{name}"
+            if homes.setdefault(thing, full) != full:
+                yield f"{full} is {homes[thing]}"
+            elif not inspect.isclass(thing):
+                yield full + signature(thing)
+            else:
+                call = signature(thing) if is_built_by_users(thing) else ""
+                bases = [
+                    base.__name__ for base in thing.__bases__ if issubclass(base, BaseException)
+                ]
+                yield full + call + "".join(f", a {base}" for base in bases)
+                yield from (f"{full}.{member}{text}" for member, text in members(thing).items())
+
+
+def command_lines(command=main, words="moonshoot"):
+    options = [
+        "|".join(option.opts) if isinstance(option, click.Option) else option.name.upper()
+        for option in command.params
+    ]
+    yield " ".join(["$", words, *options])
+    for name, child in sorted(getattr(command, "commands", {}).items()):
+        yield from command_lines(child, f"{words} {name}")
+
+
+def mission_file_lines():
+    for name, kind in KINDS.items():
+        keys = set()
+        for form in kind.files.values():
+            tables = _sections(form)
+            keys |= form.model_fields.keys() - tables.keys()
+            keys |= {
+                f"{head}.{key}" for head, table in tables.items() for key in table.model_fields
+            }
+        yield from (f"{name} file: {key}" for key in sorted(keys))
+
+
+def listing():
+    return [*python_lines(), *command_lines(), *mission_file_lines()]
+
+
+def test_the_api_is_as_pinned():
+    assert listing() == (ROOT / "tests/app/pinned/public_api.txt").read_text().splitlines()
+
+
+def test_no_two_public_things_share_a_name():
+    things = {}
+    for module in MODULES:
+        for name in module.__all__:
+            assert things.setdefault(name, getattr(module, name)) is getattr(module, name)
+
+
+def test_the_manual_names_everything_public():
+    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    quoted = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.DOTALL))))
+    paths = [re.match(r"[\w.]+", line)[0] for line in python_lines()]
+    paths += [line.split()[-1] for line in mission_file_lines()]
+    assert sorted({path for path in paths if path.split(".")[-1] not in quoted}) == []
+
+
+if __name__ == "__main__":
+    print("\n".join(listing()))
