@@ -34,6 +34,7 @@ def label_axes(axes: Axes, title: str, across: str, up: str, unit: str = "1000 k
     axes.set(xlabel=f"{across} ({unit})", ylabel=f"{up} ({unit})")
     axes.set_title(title, fontsize=11)
     axes.set_aspect("equal", adjustable="datalim")
+    axes.locator_params(nbins=6)
     axes.grid(alpha=0.25)
 
 

@@ -6,6 +6,7 @@ from textwrap import fill
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
 from moonshoot._drawing import BURN, GREY, GUESS, STAY, TRANSFER, UNIT_KM, label_axes, number_points
@@ -68,7 +69,10 @@ def legs_figure(route: GraphRoute, system: CR3BP) -> Figure:
     panels = figure.subplots(rows, min(len(route.legs), _LEGS_IN_A_ROW), squeeze=False).ravel()
     for number, (leg, coast) in enumerate(zip(route.legs, _coasts(route.trajectory), strict=True)):
         axes = panels[number]
-        axes.plot(*_points(leg.parent)[:2], color="#b0b0b0", lw=0.8)
+        # An arc may wander far beyond the part that is used, so only an orbit is shown whole.
+        parent = Line2D(*_points(leg.parent)[:2], color="#b0b0b0", lw=0.8)
+        (axes.add_line if leg.is_periodic else axes.add_artist)(parent)
+        axes.margins(0.05 if leg.is_periodic else 0.25)
         axes.plot(*coast[:2], color=TRANSFER, lw=1.8)
         axes.plot(*coast[:2, 0], "o", color=TRANSFER, ms=4)
         _frame(axes, system, "", 1)

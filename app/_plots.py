@@ -59,7 +59,7 @@ def trajectory_figure(solution: Solution, orbit: ClosedOrbit | Conic) -> Figure:
     for key, i, j, view in (
         ("C", 0, 1, "above"),
         ("D", 0, 2, "the side"),
-        ("E", 1, 2, "the far side"),
+        ("E", 1, 2, "beyond the Moon"),
     ):
         axes = panels[key]
         if isinstance(orbit, ClosedOrbit):
@@ -71,7 +71,7 @@ def trajectory_figure(solution: Solution, orbit: ClosedOrbit | Conic) -> Figure:
             axes.plot(*near[[i, j]][:, times >= solution._route.capture_time], color=TRANSFER, lw=1)
         axes.add_patch(Circle((0, 0), BODIES["moon"].radius_km / UNIT_KM, color=GREY))
         part = "stay" if isinstance(orbit, ClosedOrbit) else "capture"
-        label_axes(axes, f"The {part} and the Moon, from {view}", "xyz"[i], "xyz"[j])
+        label_axes(axes, f"The {part}, from {view}", "xyz"[i], "xyz"[j])
     handles = [h for key in "AC" for h in panels[key].get_legend_handles_labels()[0]]
     figure.legend(handles=handles, loc="lower center", ncols=6, frameon=False)
     return figure

@@ -2,6 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from io import BytesIO
 from typing import Any
@@ -22,7 +23,7 @@ from moonshoot._resonant_report import costs_by_day, elements_figure, orbit_figu
 from moonshoot._results import Results, summary, table
 from moonshoot._tisserand_route import route_figure
 from moonshoot._tm_report import costs_by_date, window_figure
-from moonshoot.dynamics import Conic, lifetimes
+from moonshoot.dynamics import Conic, Epoch, MoonshootError, lifetimes
 from moonshoot.initial_guess._periodic.orbit import ClosedOrbit
 from moonshoot.problems._resonant import REPORT_YEARS
 from moonshoot.problems._search import ALONE, Candidate, Crew
@@ -34,12 +35,17 @@ def report_html(results: Results, crew: Crew = ALONE) -> str:
     draw, extras = _PARTS[facts["kind"]]
     # Workers draw the solutions, while this process draws what is particular to the kind.
     crew.progress("Report", 0.0)
-    drawing = crew.map(partial(_drawn, draw(mission)), results._candidates)
+    job, candidates = partial(_drawn, draw(mission)), results._candidates
+    drawing = crew.map(job, candidates)
     facts |= _families(results) if is_given else extras(results)
     pictures = []
-    for picture in drawing:
-        pictures.append(picture)
-        crew.progress("Report", len(pictures) / len(results.solutions))
+    # The solutions are safe by now, so a worker or a scheduler that is lost only costs time.
+    with suppress(MoonshootError):
+        for picture in drawing:
+            pictures.append(picture)
+            crew.progress("Report", len(pictures) / len(candidates))
+    pictures += map(job, candidates[len(pictures) :])
+    crew.progress("Report", 1.0)
     header, *rows = table(results)
     return page(
         facts["kind"], **facts, is_given=is_given, header=header, rows=rows, pictures=pictures
@@ -53,7 +59,14 @@ def page(template: str, /, **facts: Any) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
     )
+    environment.filters["utc"] = _utc
     return environment.get_template(f"{template}.html.jinja").render(facts)
+
+
+def _utc(epoch_tdb: str) -> str:
+    """A window as it was most likely given: in UTC, and with no time of day if that is midnight."""
+    text = Epoch.parse(epoch_tdb, "TDB").iso("UTC", 0)
+    return text[:16].replace("T", " ").removesuffix(" 00:00")
 
 
 def _drawn(draw: Callable[[Candidate], Figure], candidate: Candidate) -> str:

@@ -24,6 +24,8 @@ from moonshoot.problems._workers import open_pool
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during `run`. `results` holds the solutions found until then."""
 
+    results: Results
+
     def __init__(self, results: Results) -> None:
         super().__init__()
         self.results = results

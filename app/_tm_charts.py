@@ -149,14 +149,14 @@ def plot_tm(
     sheet = Sheet(drawn, f"The launch of {sequence.launch.iso('UTC')[:10]}")
     if name != "sequence":
         sheet.space(sequence)
-    points = sheet.draw(sequence, STAY, label_axes(sequence), lw=2)
+    points = sheet.draw(sequence, STAY, _label(sequence), lw=2)
     sheet.note("launch", points[:, 0], (-6, 0))
     if name == "moon":
         _mark_apogees(sheet, sequence)
         for burns, colour in ((2, TRANSFER), (None, "#7b3294")):
             best = drawn.farthest(sequence.launch, burns=burns)
-            if best and best.moon_km > sequence.moon_km + 500:
-                sheet.draw(sequence := best, colour, label_axes(best), lw=2)
+            if best and best.nearest_moon_km > sequence.nearest_moon_km + 500:
+                sheet.draw(sequence := best, colour, _label(best), lw=2)
                 _mark_apogees(sheet, best)
         sheet.axes.plot([], [], "*", color=BURN, ms=13, label="the apogee nearest to the Moon")
         verdict = (
@@ -201,11 +201,10 @@ def _simplest(sequences: Sequence[LoopSequence]) -> LoopSequence:
     )
 
 
-def label_axes(sequence: LoopSequence) -> str:
+def _label(sequence: LoopSequence) -> str:
     loops = " + ".join(map(str, sequence.loops))
-    return (
-        f"{loops} loops: {sequence.dv_total_m_s:.1f} m/s, {sequence.moon_km:,.0f} km from the Moon"
-    )
+    cost, distance = sequence.dv_total_m_s, sequence.nearest_moon_km
+    return f"{loops} loops: {cost:.1f} m/s, {distance:,.0f} km from the Moon"
 
 
 def _mark_apogees(sheet: Sheet, sequence: LoopSequence) -> None:

@@ -42,7 +42,7 @@ def build(path, count):
 def main():
     system, began = MISSION.system, time.perf_counter()
     bands = [
-        moonshoot.OrbitSet.search(system, levels, arcs=400_000, max_period=50 * system.day)
+        moonshoot.OrbitSet.search(system, levels, grid_arcs=400_000, max_period=50 * system.day)
         for levels in pairwise(np.linspace(2.975, 3.015, 7))
     ]
     orbits = sum(bands[1:], bands[0])

@@ -116,7 +116,7 @@ def scaling():
     for number, revolutions in enumerate((25, 25, 50, 100, 180, 255)):
         stay = Stay(orbit, revolutions=revolutions)
         problem = Problem(stay)
-        guess = orbit.guess(problem.model, "2027-01-01", stay._nominal_days / orbit.period_days)
+        guess = orbit.guess(problem.model, "2027-01-01", stay.nominal_days / orbit.period_days)
         sizes.clear()
         started = time.perf_counter()
         iterations = problem.solve(guess).iterations

@@ -12,6 +12,8 @@ class InputError(MoonshootError, ValueError):
 class OutsideEphemeris(InputError):
     """A date lies beyond the ephemeris. `span` is what it covers, in TDB seconds past J2000."""
 
+    span: tuple[float, float]
+
     def __init__(self, message: str, span: tuple[float, float]) -> None:
         super().__init__(message, span)
         self.span = span
@@ -26,6 +28,9 @@ class PropagationError(MoonshootError):
 
 class Impact(PropagationError):
     """An arc met the surface of `body` at `time`."""
+
+    body: str
+    time: float
 
     def __init__(self, message: str, body: str, time: float) -> None:
         super().__init__(message, body, time)

@@ -28,10 +28,11 @@ class Flow:
     """A batch of arcs as functions of eight inputs: the initial state, its time, the end time.
 
     `states[arc]` is the final state and `jacobians[arc]` its 6 x 8 derivative, whose first six
-    columns are the state transition matrix. `motion[arc]` is the final position and its first
-    three derivatives in time. Bodies have no surface here, so that the functions
-    are smooth; an arc that stalls has NaN throughout.
+    columns are the state transition matrix. Bodies have no surface here, so that the functions are
+    smooth; an arc that stalls has NaN throughout.
     """
+
+    states: Array
 
     def __init__(
         self,
@@ -50,8 +51,12 @@ class Flow:
         # By this the kernel knows a chunk again. Unlike a count, it is unique across processes.
         self._number = secrets.randbits(62)
         self._jets = self._fly(_NO_PRIMERS, np.empty((count, 2 * variations.JET_ROWS, WIDTH)))
-        self.states: Array = self._jets[:, _END : _END + 6, 0]
-        self.motion: Array = self._jets[:, _END:, 0].reshape(-1, 4, 3)
+        self.states = self._jets[:, _END : _END + 6, 0].copy()
+
+    @property
+    def _motion(self) -> Array:
+        """The final position and its first three derivatives in time."""
+        return self._jets[:, _END:, 0].reshape(-1, 4, 3)
 
     @cached_property
     def jacobians(self) -> Array:

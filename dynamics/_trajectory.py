@@ -28,6 +28,8 @@ from moonshoot.dynamics._state import State
 
 # Two apsides of a kind that are this many radians apart are one.
 _SAME_APSIS = 0.05
+# A joint that is this many from an apsis is at it.
+_AT_APSIS = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -262,7 +264,9 @@ def _across_joints(
     offsets = model.to_body(event.body, times, np.stack([before, after]))
     r, v, sign = offsets[..., :3], offsets[..., 3:], 1 if isinstance(event, Periapsis) else -1
     bend = np.vecdot(v, v) * np.sqrt(np.vecdot(r, r)) - model.gm(event.body)
-    is_turning = (sign * bend > 0) & (np.vecdot(r, v) * [[-sign], [sign]] >= 0)
+    # Right at an apsis, rounding sets the sign of r . v, and the kernel's may differ.
+    slack = _AT_APSIS * np.abs(bend) * np.sqrt(np.vecdot(r, r) / model.gm(event.body))
+    is_turning = (sign * bend > 0) & (np.vecdot(r, v) * [[-sign], [sign]] >= -slack)
     hidden = np.flatnonzero(is_turning[0] & is_turning[1])
     if not len(hidden) and len(found.times) < 2:
         return found

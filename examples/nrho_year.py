@@ -5,7 +5,7 @@ from moonshoot import HaloOrbit, Problem, Stay
 nrho = HaloOrbit("L2", "south", 6.56)
 stay = Stay(nrho, min_days=365)
 problem = Problem(stay)
-guess = nrho.guess(problem.model, "2027-01-01", revolutions=stay._nominal_days / nrho.period_days)
+guess = nrho.guess(problem.model, "2027-01-01", revolutions=stay.nominal_days / nrho.period_days)
 
 solution = problem.solve(guess)
 path = solution.trajectory

@@ -16,7 +16,7 @@ from moonshoot.dynamics import Periapsis, PropagationError, Trajectory
 from moonshoot.dynamics._constants import Array
 from moonshoot.optim._interrupts import holding_errors
 from moonshoot.optim._itinerary import Itinerary
-from moonshoot.optim._mesh import Mesh, build_mesh
+from moonshoot.optim._mesh import Mesh, build_mesh, sensitivity_rates
 from moonshoot.optim._nodes import Nodes
 from moonshoot.optim._rows import FLOOR_TOLERANCE_KM
 from moonshoot.optim._shooting import Attempt, Shooting, Stage, Units, other_costs
@@ -35,9 +35,13 @@ _STAGES_PER_MESH = 4
 _VANISHED = 5.0
 _DOUBTFUL = 50.0, 15.0, 8.0
 _KEPT_SHARE, _CLEAR = 0.8, 10.0
+# A smaller burn may keep its size only because IPOPT's tolerance cannot see it.
+_LEAST_PROBED_M_S = 0.05
 # Some optima have fewer burns than it takes to steer, so the spare ones cannot be removed from the
 # program. They shrink with the smoothing instead, until leaving them out opens gaps this small.
 _NEGLIGIBLE_M_S, _NEGLIGIBLE_M = 1e-4, 2.0
+# In e-foldings, as nodes are spaced.
+_TWINS = 0.01
 # A lent burn costs this much more than a real one, so that the real ones take over its work.
 _LENT_WEIGHT = 20.0
 _LEAST_DV_SHARE, _ASTRAY = 1e-4, 0.01
@@ -223,11 +227,12 @@ class _Run:
         while self._doubtful(best, _DOUBTFUL[0] * smoothing) and self.iterations < deadline:
             # A small burn may be real, or kept alive by the smoothing. If it is real, less
             # smoothing is a matter of a few iterations and leaves its size.
-            probe = shooting.probe(0.1 * smoothing, _LEAST_STIFFNESS, _KEPT_SHARE)
-            self.iterations += max(probe.iterations, 1)
-            if self._is_sound(probe):
-                best, smoothing = probe, 0.1 * smoothing
-                continue
+            if not self._doubtful(best, _LEAST_PROBED_M_S / self.units.dv_m_s):
+                probe = shooting.probe(0.1 * smoothing, _LEAST_STIFFNESS, _KEPT_SHARE)
+                self.iterations += max(probe.iterations, 1)
+                if self._is_sound(probe):
+                    best, smoothing = probe, 0.1 * smoothing
+                    continue
             # Try doing without.
             kept = -1
             for share in _DOUBTFUL:
@@ -245,6 +250,10 @@ class _Run:
             if not attempt.converged or attempt.cost > best.cost + _ASTRAY * (abs(best.cost) + 1):
                 return self._tidied(best), "feasible"
             best, shooting = attempt, onward
+        if _has_twins(best.mesh):
+            attempt, onward = self._tighten(best.mesh, 0.0, smoothing)
+            if attempt.converged and self._is_no_dearer(attempt, best):
+                best, shooting = attempt, onward
         final = self._solve(shooting, 0.1 * smoothing, 0.0)
         if self._is_sound(final) and self._is_no_dearer(final, best):
             return self._tidied(final), "optimal"
@@ -324,6 +333,13 @@ def _ease(attempt: Attempt) -> float:
 def _is_real(mesh: Mesh) -> NDArray[np.bool_]:
     flown_s = np.append(np.diff(mesh.times) * mesh.matches, 0.0) * mesh.model.time_unit_s
     return (mesh.burns_m_s > _NEGLIGIBLE_M_S) | (mesh.burns_m_s * flown_s > _NEGLIGIBLE_M)
+
+
+def _has_twins(mesh: Mesh) -> bool:
+    """Whether two burns have slid together, so that a new mesh would make them one."""
+    nodes = np.flatnonzero(_is_real(mesh))
+    rates = sensitivity_rates(mesh.model, mesh.times[nodes], mesh.states[nodes])
+    return bool((np.diff(mesh.times[nodes]) * rates[1:] < _TWINS).any())
 
 
 def _remesh(itinerary: Itinerary, mesh: Mesh, smallest_m_s: float, burns_everywhere: bool) -> Mesh:

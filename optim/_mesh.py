@@ -219,7 +219,7 @@ class _Ruler:
         steps = trajectory.find(Step())
         self._times = np.append(steps.times, trajectory.end_time)
         states = np.vstack([steps.states, trajectory.segments[-1].states[-1]])
-        rates = np.sqrt(_gradients(trajectory.model, self._times, states).sum(axis=1))
+        rates = sensitivity_rates(trajectory.model, self._times, states)
         self._marks = cumulative_trapezoid(rates, self._times, initial=0)
 
     def at(self, times: float | Sequence[float] | Array) -> Array:
@@ -227,6 +227,10 @@ class _Ruler:
 
     def time_at(self, marks: Array) -> Array:
         return np.interp(marks, self._marks, self._times)
+
+
+def sensitivity_rates(model: Model, times: Array, states: Array) -> Array:
+    return np.sqrt(_gradients(model, times, states).sum(axis=1))
 
 
 def _gradients(model: Model, times: Array, states: Array) -> Array:

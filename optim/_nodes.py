@@ -33,7 +33,7 @@ class Nodes:
         self.motions[:, FIRST_BODY:] = bodies
         if len(sliding := mesh.sliding):
             arcs = mesh.times[sliding], mesh.states[sliding], times[sliding]
-            self.motions[sliding, BASE] = Flow(model, *arcs, max_steps=500).motion
+            self.motions[sliding, BASE] = Flow(model, *arcs, max_steps=500)._motion
 
     @classmethod
     def on(cls, mesh: Mesh) -> "Nodes":

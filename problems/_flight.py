@@ -35,13 +35,13 @@ class Moment:
         return self._point.time
 
     @property
-    def dv_vector_m_s(self) -> Any:
+    def vector_m_s(self) -> Any:
         return self._point.dv * self._model.speed_unit_m_s
 
     @property
     def dv_m_s(self) -> Any:
         """The size of the burn, rounded off below 1 mm/s so that it can be differentiated."""
-        return casadi.sqrt(casadi.sumsqr(self.dv_vector_m_s) + 1e-6)
+        return casadi.sqrt(casadi.sumsqr(self.vector_m_s) + 1e-6)
 
     def position_km(self, body: str | None = None) -> Any:
         """The position from a body's centre, by default the model's first body."""

@@ -275,5 +275,5 @@ class OrbitGraph(Mission):
         with blaming("epoch"):
             time = EphemerisModel().time_of(self.epoch or "")
             self._stay._check(EphemerisModel())
-        reach = DAY_S * (2 * self.max_tof_days + 2 * self._stay._nominal_days)
+        reach = DAY_S * (2 * self.max_tof_days + 2 * self._stay.nominal_days)
         require_room("the epoch", time - reach, time + reach)

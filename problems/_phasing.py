@@ -71,7 +71,7 @@ class Phasing(DailyMission):
     def __post_init__(self) -> None:
         require_numbers(self)
         require("target", self.target, Insertion, "an Insertion")
-        self._check_phases(target=self.target)
+        self._check_phases(arrival=self.target)
         self._check_range("max_tof_days", 1, MAX_DAYS)
         self._check_limits()
         self._check_range("timetables", 20, 20_000)
@@ -79,7 +79,7 @@ class Phasing(DailyMission):
         for name, phase, most in windows:
             with blaming(name):
                 if phase.window is None:
-                    raise InputError("it needs a window")
+                    raise InputError(f"the {type(phase).__name__} needs a window")
                 opens, closes = map(self._model.time_of, phase.window)
                 require_room("its window", opens - 30 * DAY_S, closes + 30 * DAY_S)
                 require_dates("its window", opens, closes, most)

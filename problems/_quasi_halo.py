@@ -36,4 +36,4 @@ def _posed(
 ) -> tuple[Problem, Trajectory]:
     stay = Stay(orbit, revolutions=1, min_days=days, tolerance_km=tolerance_km)
     problem = Problem(stay)
-    return problem, orbit.guess(problem.model, near, stay._nominal_days / orbit.period_days)
+    return problem, orbit.guess(problem.model, near, stay.nominal_days / orbit.period_days)

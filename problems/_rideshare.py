@@ -83,7 +83,7 @@ class Rideshare(FamilyMission):
             )
         self._check_altitudes()
         start, margin = self.departure.epoch.tdb_s, 3 * self.target.orbit.period_days + _PIECE_DAYS
-        beyond = self.max_tof_days + self.target._nominal_days + margin
+        beyond = self.max_tof_days + self.target.nominal_days + margin
         require_room("the epoch", start - margin * DAY_S, start + beyond * DAY_S)
 
     @property

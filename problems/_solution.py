@@ -172,6 +172,8 @@ class Solution:
 class NoSolution(MoonshootError):
     """Nothing flyable was found. `last_iterate` is where the solver stopped, if it ran."""
 
+    last_iterate: Solution | None
+
     def __init__(self, message: str, last_iterate: Solution | None = None) -> None:
         super().__init__(message)
         self.last_iterate = last_iterate

@@ -52,7 +52,7 @@ class Stay(Phase):
     name: str | None = None
 
     @property
-    def _nominal_days(self) -> float:
+    def nominal_days(self) -> float:
         """The time from the first gate to the last, at the orbit's own period."""
         return self._intervals * self.orbit.period_days / self._gates
 
@@ -108,7 +108,7 @@ class Stay(Phase):
     @property
     def _guess_days(self) -> float:
         """A stay ends at the gate nearest a guess's end. This much starts it after an insertion."""
-        return self._nominal_days + 0.6 * self.orbit.period_days / self._gates
+        return self.nominal_days + 0.6 * self.orbit.period_days / self._gates
 
     @property
     def _intervals(self) -> int:
@@ -124,7 +124,7 @@ class Stay(Phase):
         is_first, guess = not plan.events, plan.guess
         plan.event(label, self.name)
         plan.arrival = plan.here if plan.is_last_phase else None
-        length = self._nominal_days * plan.model.day
+        length = self.nominal_days * plan.model.day
         period = self.orbit.period_days * plan.model.day
         slack = guess.end_time - guess.start_time - length
         if (self.name or "") in plan.known:

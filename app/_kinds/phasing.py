@@ -91,7 +91,7 @@ def findings(mission: Phasing, survey: Survey, best: list[Candidate]) -> dict[st
                     "periods_days": sequence.periods_days,
                     "dv_total_m_s": sequence.dv_total_m_s,
                     "is_minimal": sequence.is_minimal,
-                    "moon_km": sequence.moon_km,
+                    "nearest_moon_km": sequence.nearest_moon_km,
                     "avoids_moon": sequence.avoids_moon,
                 }
                 for date, sequence in sequences.items()
@@ -118,5 +118,5 @@ def details(candidate: Candidate) -> dict[str, Any]:
         "date": utc_date(path.start_time),
         "loops": guess.loops,
         "lowest_perigee_altitude_km": nearest_km("earth") - model.radius("earth"),
-        "moon_km": nearest_km("moon"),
+        "nearest_moon_km": nearest_km("moon"),
     }

@@ -88,14 +88,14 @@ class OrbitSet:
         jacobi_constants: tuple[float, float],
         *,
         spatial: bool = False,
-        arcs: int = 100_000,
+        grid_arcs: int = 100_000,
         crossings: int = 10,
         max_period: float = 20.0,
         max_distance: float = 1.5,
         threads: int | None = None,
         progress: Callable[[float], None] = lambda share: None,
     ) -> "OrbitSet":
-        """The symmetric orbits between two Jacobi constants that a grid of `arcs` starts finds.
+        """The symmetric orbits between two Jacobi constants that `grid_arcs` starts find.
 
         They cross the x-z plane at most `crossings` times a period, or twice that if they have both
         symmetries. One crossing is within `max_distance` of the barycentre. A `spatial` search
@@ -105,7 +105,7 @@ class OrbitSet:
         require("spatial", spatial, bool, "True or False")
         least, most = _levels(jacobi_constants)
         for name, value, low, high in (
-            ("arcs", whole("arcs", arcs), 1000, MAX_GRID_ARCS),
+            ("grid_arcs", whole("grid_arcs", grid_arcs), 1000, MAX_GRID_ARCS),
             ("crossings", whole("crossings", crossings), 2, MAX_CROSSINGS),
             ("max_period", max_period, 0.1, MAX_PERIOD),
             ("max_distance", max_distance, 1.01, 10),
@@ -113,12 +113,15 @@ class OrbitSet:
             if not (isinstance(value, Real) and low <= value <= high):
                 raise InputError(f"{name} must be from {low:,} to {high:,}, not {value!r:.40}")
         # A finer x finds more families, and more levels only more members of each.
-        levels = max(3, round(arcs ** (1 / 3) / (4 if spatial else 1)))
-        outs = max(4, round(math.sqrt(arcs / levels / 32))) if spatial else 1
+        levels = max(3, round(grid_arcs ** (1 / 3) / (4 if spatial else 1)))
+        outs = max(4, round(math.sqrt(grid_arcs / levels / 32))) if spatial else 1
         grid = Grid(
             system,
             spread_xs(
-                system, -max_distance, max_distance, int(arcs / levels / outs / (2 + 2 * spatial))
+                system,
+                -max_distance,
+                max_distance,
+                int(grid_arcs / levels / outs / (2 + 2 * spatial)),
             ),
             system._hill * np.linspace(0.15, 1.6, outs) ** 2 * spatial,
             np.linspace(least, most, levels),

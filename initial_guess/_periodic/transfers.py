@@ -102,7 +102,7 @@ class Transfer:
                 self.system,
                 self.levels,
                 spatial=bool(done),
-                arcs=arcs,
+                grid_arcs=arcs,
                 crossings=crossings,
                 max_period=max_period,
                 max_distance=reach,

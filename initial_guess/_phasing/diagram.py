@@ -35,15 +35,15 @@ class LoopSequence:
     """The loops from a launch to the injection, with a tangential burn at the end of each.
 
     `dv_m_s` has those burns, signed, and zero where the period stays. `is_minimal` is the slope
-    rule: the period only grows or only shrinks, so that no burn undoes another. `moon_km` is the
-    least distance from the centre of the Moon.
+    rule: the period only grows or only shrinks, so that no burn undoes another.
+    `nearest_moon_km` is the least distance from the centre of the Moon.
     """
 
     launch: Epoch
     periods_days: tuple[float, ...]
     dv_m_s: tuple[float, ...]
     is_minimal: bool
-    moon_km: float
+    nearest_moon_km: float
 
     @property
     def loops(self) -> tuple[int, ...]:
@@ -62,7 +62,7 @@ class LoopSequence:
     @property
     def avoids_moon(self) -> bool:
         """Whether it stays outside the Moon's sphere of influence, 66,000 km."""
-        return self.moon_km > FLYBY_RADIUS_KM
+        return self.nearest_moon_km > FLYBY_RADIUS_KM
 
 
 @dataclass(frozen=True)
@@ -291,9 +291,13 @@ class TMDiagram:
         turns = worth_m_s * np.diff(2 * np.pi / chain)
         is_minimal = np.abs(turns).sum() - abs(turns.sum()) < _SLOPE_TOLERANCE_M_S
         burns = np.diff(self._speeds_m_s(chain))
-        moon_km = float(self._passes_km(launch, periods).min())
+        nearest_moon_km = float(self._passes_km(launch, periods).min())
         return LoopSequence(
-            launch, tuple(periods.tolist()), tuple(burns.tolist()), bool(is_minimal), moon_km
+            launch,
+            tuple(periods.tolist()),
+            tuple(burns.tolist()),
+            bool(is_minimal),
+            nearest_moon_km,
         )
 
     def _passes_km(self, launch: Epoch, periods: Array) -> Array:

@@ -158,8 +158,8 @@ class ResonantOrbit:
     def apogee_km(
         self,
         perigee_km: ArrayLike,
-        kozai: ArrayLike,
         tisserand: ArrayLike,
+        kozai: ArrayLike = KOZAI,
         moon_km: ArrayLike = MOON_DISTANCE_KM,
     ) -> Array:
         """The transfer apogee that has both a Kozai and a Tisserand constant, or NaN."""

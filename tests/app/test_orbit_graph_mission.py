@@ -175,7 +175,7 @@ def test_any_family_is_a_target(tmp_path, example, target):
     (tmp_path / "m.toml").write_text(f"{before}[target]\n{target}\n{after[after.index('[') :]}")
     stay = load_mission(tmp_path / "m.toml")[1].problem.phases[-1]
     assert isinstance(stay.orbit, moonshoot.PeriodicOrbit)
-    assert stay._nominal_days >= max(40, 3 * stay.orbit.period_days)
+    assert stay.nominal_days >= max(40, 3 * stay.orbit.period_days)
 
 
 def test_a_stay_in_a_distant_retrograde_orbit_circles_the_moon():

@@ -13,7 +13,10 @@ import moonshoot
 from moonshoot import _run
 from moonshoot._directory import unused, write_results
 from moonshoot._oem import read_oem
+from moonshoot._report import report_html
 from moonshoot._run import result_files
+from moonshoot.problems._search import Crew, untold
+from moonshoot.problems._workers import Pool, WorkerLost
 
 
 def contents(folder):
@@ -151,3 +154,15 @@ def test_a_users_own_base_set_is_neither_removed_nor_replaced(tmp_path):
     assert (out / "orbits.json").read_text() == "mine"
     assert write_results({"summary.json": "{}"}, beside, overwrite=True) == beside
     assert not (beside / "orbits.json").exists()
+
+
+def test_a_worker_that_is_lost_during_the_report_costs_no_picture(small_run):
+    class Dying(Pool):
+        def result(self, future):
+            raise WorkerLost("a worker was killed")
+
+        def submit(self, function, *arguments):
+            return None
+
+    html = report_html(small_run, Crew(Dying(), untold))
+    assert html == (small_run.directory / "report.html").read_text()

@@ -98,3 +98,9 @@ def test_a_hessian_is_symmetric_and_converges_with_the_tolerance():
     sizes = np.abs(fine).max(axis=(1, 2), keepdims=True)
     assert (np.abs(fine - fine.mT) / sizes).max() < 1e-12
     assert (np.abs(rough - fine) / sizes).max() < 1e-6
+
+
+def test_changing_the_final_states_leaves_the_derivatives():
+    changed, kept = Flow(CR3BP(), 0, HALO, 1.0), Flow(CR3BP(), 0, HALO, 1.0)
+    changed.states[:, 3:] += 1
+    assert np.array_equal(changed.jacobians, kept.jacobians)

@@ -195,3 +195,16 @@ def test_plane_crossings_agree_with_dense_sampling(span):
     assert found.times == pytest.approx(times[1:][heights[1:] * heights[:-1] < 0], abs=0.01)
     assert len(found.times) > 10
     assert np.abs(found.states[:, 1]).max() < 1e-14
+
+
+def test_a_burn_exactly_at_perigee_shows_it_once_whatever_the_rounding():
+    model, random = EphemerisModel(j2=True), np.random.default_rng(0)
+    for _ in range(100):
+        out, ahead, _ = np.linalg.qr(random.normal(size=(3, 3)))[0]
+        halves = [
+            propagate(model, 5e8, [*7000 * out, *speed * ahead], 5e8 + span).segments[0]
+            for speed, span in ((10.4, -5e4), (10.5, 5e4))
+        ]
+        assert Trajectory(model, halves).find(Periapsis("earth")).times == pytest.approx(
+            [5e8], abs=0.01
+        )

@@ -37,7 +37,7 @@ def test_two_orbits_alone_are_joined_by_the_cheapest_of_all_jumps(transfer):
 
 
 def test_routes_coast_on_their_parents_and_keep_their_limits(transfer):
-    orbits = OrbitSet.search(SYSTEM, transfer.levels, arcs=10_000)
+    orbits = OrbitSet.search(SYSTEM, transfer.levels, grid_arcs=10_000)
     quick, slow = routes(transfer, orbits, 0, (3.0, 40.0))
     assert len(slow) == 4
     assert slow[0].predicted_dv_m_s < quick[0].predicted_dv_m_s

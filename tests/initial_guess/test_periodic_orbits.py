@@ -62,7 +62,10 @@ def test_the_papers_burns_join_its_orbits_and_add_up():
 
 
 def test_the_grid_search_finds_the_papers_families():
-    found, shape = OrbitSet.search(TITAN, (2.95, 3.02), arcs=200_000, max_period=19.8), Shape(TITAN)
+    found, shape = (
+        OrbitSet.search(TITAN, (2.95, 3.02), grid_arcs=200_000, max_period=19.8),
+        Shape(TITAN),
+    )
     for x, vy, period in TABLE_1:
         orbit = published((x, vy, period))
         # Either crossing may stand for an orbit. From the nearest one, follow the family there.
@@ -80,7 +83,7 @@ def test_the_grid_search_finds_the_papers_families():
 
 def test_a_spatial_search_finds_halos_on_both_sides_and_axial_orbits():
     system = CR3BP()
-    found = OrbitSet.search(system, (2.995, 3.015), spatial=True, arcs=40_000, max_period=5)
+    found = OrbitSet.search(system, (2.995, 3.015), spatial=True, grid_arcs=40_000, max_period=5)
     assert found.states[:, 2::3].any(axis=1).all()
     for name, point, count in (("halo", "L1", 2), ("axial", "L1", 1)):
         orbit = OrbitFamily(name, point, "north").orbit(jacobi_constant=3.015)
@@ -186,7 +189,7 @@ def test_a_rounded_state_is_corrected():
         (lambda: OrbitFamily("vertical", "L1").orbit(period_days=5), "from 12.0"),
         (lambda: OrbitFamily("vertical", "L1").orbit(period_days=15, occurrence=2), "once"),
         (lambda: OrbitSet.search(CR3BP(), (3.1, 3.0)), "a lower and a higher"),
-        (lambda: OrbitSet.search(CR3BP(), (3.0, 3.1), arcs=10**9), "arcs must be"),
+        (lambda: OrbitSet.search(CR3BP(), (3.0, 3.1), grid_arcs=10**9), "arcs must be"),
         (lambda: OrbitSet([], []) + OrbitSet([], [], system=TITAN), "mass ratio"),
     ],
 )

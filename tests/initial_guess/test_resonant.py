@@ -36,7 +36,7 @@ def test_the_phasing_orbits_tisserand_constant():
 
 @given(st.floats(12, 22), st.floats(0.55, 0.75), st.floats(2.1, 2.35))
 def test_the_apogee_gives_back_its_constants_and_is_near_equation_21(low, kozai, level):
-    high, tilt = TESS.apogee_km(low * RE, kozai, level), TESS.inclination_deg(low * RE, kozai)
+    high, tilt = TESS.apogee_km(low * RE, level, kozai), TESS.inclination_deg(low * RE, kozai)
     assume(np.isfinite(high))
     assert tisserand(low * RE, high, tilt) == pytest.approx(level)
     assert high == pytest.approx(2 * 384_400 / (level - 2 ** (2 / 3) * kozai) - low * RE, rel=0.12)

@@ -104,11 +104,12 @@ def test_minimal_sequences_lie_in_the_design_space(paper):
 def test_for_case_8_four_and_two_passes_the_moon_farther_off_than_one_and_five(paper):
     first, second = (paper.sequence("2011-06-22", loops) for loops in ((1, 5), (4, 2)))
     assert first.is_minimal and second.is_minimal
-    assert second.moon_km > first.moon_km + 3000
+    assert second.nearest_moon_km > first.nearest_moon_km + 3000
     assert (
-        paper.farthest("2011-06-22").moon_km >= paper.farthest("2011-06-22", burns=2).moon_km - 2000
+        paper.farthest("2011-06-22").nearest_moon_km
+        >= paper.farthest("2011-06-22", burns=2).nearest_moon_km - 2000
     )
-    assert paper.farthest("2011-06-22", burns=2).moon_km >= second.moon_km
+    assert paper.farthest("2011-06-22", burns=2).nearest_moon_km >= second.nearest_moon_km
     fourth_apogee = first.perigees[2].plus_days(first.periods_days[3] / 2)
     assert any(start < fourth_apogee < end for start, end in paper.moon_bands())
 
@@ -123,7 +124,7 @@ def test_the_distance_from_the_moon_is_that_of_the_flown_ellipses(paper):
         nearest = min(
             nearest, np.linalg.norm((flown - body_states("moon", times))[:, :3], axis=1).min()
         )
-    assert sequence.moon_km == pytest.approx(nearest, rel=5e-3)
+    assert sequence.nearest_moon_km == pytest.approx(nearest, rel=5e-3)
 
 
 def test_the_answer_is_honest_where_nothing_avoids_the_moon_or_is_minimal(paper):
