@@ -132,7 +132,7 @@ def _resonant(results: Results) -> dict[str, Any]:
     )
     return {
         **_named(mission.target),
-        "costs": _data_uri(costs_by_day(results)),
+        "costs": len(results.solutions) > 1 and _data_uri(costs_by_day(results)),
         "elements": _data_uri(elements_figure(best, mission)),
         "kozai_years": finite(life.kozai_period_years[0]),
         "charts": {name: _data_uri(draw(name, subject)) for name in CHARTS},

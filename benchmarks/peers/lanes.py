@@ -6,7 +6,7 @@ from collections.abc import Callable
 import heyoka
 import numpy as np
 
-# With moonshoot held to AVX2, heyoka is held to vectors of the same width.
+# With moonshoot held to AVX2, heyoka's usual batch is as wide as those vectors.
 LANES = 4 if os.environ.get("NUMBA_CPU_NAME") else heyoka.recommended_simd_size()
 
 

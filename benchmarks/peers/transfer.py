@@ -9,6 +9,7 @@ whose coasts, flown again by SciPy, miss by less than a metre. The ratio is of t
 the transfers for which it has one.
 """
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import pairwise
@@ -143,11 +144,17 @@ def judged(case: Transfer, coasts: list[np.ndarray]) -> tuple[float, float]:
     return cost * MODEL.speed_unit_m_s, max(misses) * 1e3 * MODEL.length_km
 
 
+def hush() -> None:
+    """CasADi prints every input of an integration that fails."""
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+
+
 def screened(case: Transfer, set_ups: Mapping[str, Solver]) -> dict[str, tuple[float, float]]:
     """Each set-up's outcome, from another process: a peer may never return from a point mass."""
     outcomes = {}
     for name, solve in set_ups.items():
-        process = get_reusable_executor(1, timeout=None)
+        process = get_reusable_executor(1, timeout=None, initializer=hush)
         process.submit(rates, case.start).result()
         try:
             outcomes[name] = judged(case, process.submit(solve, case).result(PATIENCE_S))
@@ -188,7 +195,7 @@ def rows() -> Iterator[Row]:
         for mode, n in meshes
         for search in ("L1", "AUGLANG")
     }
-    yield against("ASSET", assets, rounds=5, goal=1)
+    yield against("ASSET", assets, rounds=9, goal=1)
     plugins = {
         "cvodes": {
             "abstol": 1e-12,
