@@ -5,7 +5,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +46,9 @@ def test_cost_and_families(results):
     assert len(results.solutions) >= families
     assert not any(a._route.same_family(b._route) for a, b in combinations(results.solutions, 2))
     assert all(s.tof_days <= results.mission.max_tof_days for s in results.solutions)
+    # In capstone's second family two burns slide together, and must come out as one.
+    waits = [b.day - a.day for s in results.solutions for a, b in pairwise(s.burns)]
+    assert results.name != "capstone" or min(waits) > 0.01
     flybys = [len(solution._route.flyby_times) for solution in results.solutions]
     assert results.name != "nrho-flyby" or min(flybys) >= 1
     assert results.name != "nrho-ballistic" or max(flybys) == 0
