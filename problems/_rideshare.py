@@ -154,12 +154,12 @@ class Rideshare(FamilyMission):
             # Not every family can be kept to for a year, so shorter pieces overlap instead.
             count, days = _PIECES, max(period, _PIECE_DAYS)
             starts = [epoch.plus_days((window + days) * k / count - days) for k in range(count)]
-        days += stay._guess_days + self.target._gate_days
+        days += stay._guess_days + stay._gate_days
         make = partial(rough_quasi_halo, stay.orbit, days=days, tolerance_km=stay.tolerance_km)
         return list(crew.each("Quasi-halos", make, starts))
 
     def _check_altitudes(self) -> None:
-        model, orbit = self.problem.model, self.target.orbit
+        model, orbit = self._model, self.target.orbit
         time, position = self.departure.epoch.tdb_s, self.departure.position_km
         in_orbit = {"moon": orbit.perilune_km, "earth": orbit._least_km("earth")}
         for body, least_km in in_orbit.items():

@@ -61,10 +61,10 @@ def untold(stage: str, share: float) -> None:
 ALONE = Crew(Pool(), untold)
 
 
-def or_reason(job: Callable[..., _T], *arguments: Any, **options: Any) -> _T | str:
+def or_reason(job: Callable[..., _T], *arguments: Any) -> _T | str:
     """What a job gives, or why it gives nothing: one bad guess must not end a search."""
     try:
-        return job(*arguments, **options)
+        return job(*arguments)
     except MoonshootError as failure:
         return str(failure)
 
