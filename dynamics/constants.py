@@ -34,3 +34,5 @@ BODIES = {
     "jupiter": Body(5, 126712764.1, 0.0),
     "saturn": Body(6, 37940584.8418, 0.0),
 }
+# The Earth-Moon barycentre is this share of the way to the Moon.
+MOON_SHARE = BODIES["moon"].gm_km3_s2 / (BODIES["earth"].gm_km3_s2 + BODIES["moon"].gm_km3_s2)

@@ -12,7 +12,7 @@ from scipy.special import factorial
 from moonshoot.common import InputError, require_numbers
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics._kernel.field import Field
-from moonshoot.dynamics.constants import AU_KM, BODIES, MOON_DISTANCE_KM, Array
+from moonshoot.dynamics.constants import AU_KM, BODIES, MOON_DISTANCE_KM, SUN_RADIUS_KM, Array
 
 from ._model import DatedModel, Model
 
@@ -84,6 +84,14 @@ class CR3BP(Model):
             raise InputError("bodies must be two names: the primary's and the secondary's")
         object.__setattr__(self, "bodies", tuple(self.bodies))
 
+    @classmethod
+    def sun_earth(cls) -> "CR3BP":
+        """The Sun, and the Earth and the Moon as one body at their barycentre."""
+        pair = _EARTH.gm_km3_s2 + _MOON.gm_km3_s2
+        total = _SUN.gm_km3_s2 + pair
+        speed, radii = math.sqrt(total / AU_KM), (SUN_RADIUS_KM, _EARTH.radius_km)
+        return cls(pair / total, AU_KM, speed, *radii, ("sun", "earth"))
+
     @property
     def length_unit_km(self) -> float:
         return self.length_km
@@ -126,6 +134,10 @@ class CR3BP(Model):
             math.isclose(getattr(self, key), getattr(CR3BP, key), rel_tol=0.03)
             for key in ("mass_ratio", "length_km", "speed_km_s")
         )
+
+    @property
+    def _is_sun_earth(self) -> bool:
+        return self.bodies == ("sun", "earth")
 
     def _require_apart(self) -> None:
         if self.primary_radius_km + self.secondary_radius_km >= self.length_km:

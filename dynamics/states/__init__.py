@@ -1,7 +1,7 @@
 """States, their frames, and their two-body elements."""
 
 from ._elements import Elements, offset_from_elements, periapsis_radius, solve_kepler_deg
-from ._frames import Frame, from_cr3bp, from_frame, to_frame
+from ._frames import Frame, from_cr3bp, from_frame, from_mean_cr3bp, to_frame
 from ._state import State
 from ._two_body import (
     anomaly_and_time,

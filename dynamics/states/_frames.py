@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from moonshoot.common import InputError
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.constants import DAY_S, MOON_SHARE, Array
 from moonshoot.dynamics.models import CR3BP, EphemerisModel
 from moonshoot.dynamics.time import EARTH_FIXED, OF_DATE, axes_of_date, earth_fixed_axes
+
+from ._two_body import plane_axes
 
 Frame = Literal[
     "EME2000", "ecliptic", "earth-moon", "sun-earth", "MOD", "TOD", "TEME", "ITRF", "PEF"
@@ -42,19 +44,41 @@ def from_frame(frame: Frame, times: ArrayLike, states: ArrayLike) -> Array:
 
 @converts_units
 def from_cr3bp(system: CR3BP, times: ArrayLike, states: ArrayLike) -> Array:
-    """Lay nondimensional Earth-Moon CR3BP states onto the ephemeris, at TDB seconds `times`.
+    """Lay nondimensional CR3BP states onto the ephemeris, at TDB seconds `times`.
 
-    Lengths scale with the Moon's distance at each instant, and the unit of time with it by
-    Kepler's third law. The result is Earth-centred EME2000.
+    The system is the Earth and the Moon, unless its bodies are the Sun and the Earth. Lengths
+    scale with the bodies' distance at each instant, and the unit of time with it by Kepler's third
+    law. The result is Earth-centred EME2000.
     """
-    moon = _EPHEMERIS._body_motion("moon", times)
-    distance = np.linalg.norm(moon[..., 0, :], axis=-1, keepdims=True)
-    distance_rate = (moon[..., 0, :] * moon[..., 1, :]).sum(axis=-1, keepdims=True) / distance
+    times = np.asarray(times, dtype=float)
+    line = secondary = _EPHEMERIS._body_motion("moon", times, 2)
+    if system._is_sun_earth:
+        secondary = MOON_SHARE * secondary
+        line = secondary - _EPHEMERIS._body_motion("sun", times, 2)
+    distance = np.linalg.norm(line[..., 0, :], axis=-1, keepdims=True)
+    distance_rate = (line[..., 0, :] * line[..., 1, :]).sum(axis=-1, keepdims=True) / distance
     speed = system.speed_km_s * np.sqrt(system.length_km / distance)
     states = np.asarray(states, dtype=float)
-    r, v = states[..., :3] + [system.mass_ratio, 0, 0], states[..., 3:]
+    r, v = states[..., :3] - [1 - system.mass_ratio, 0, 0], states[..., 3:]
     scaled = np.concatenate([distance * r, distance_rate * r + speed * v], axis=-1)
-    return from_frame("earth-moon", times, scaled)
+    axes, rates = _turning_with(line)
+    return _rotate(axes.mT, rates.mT, scaled) + secondary[..., :2, :].reshape(*times.shape, 6)
+
+
+def from_mean_cr3bp(system: CR3BP, times: Array, states: Array) -> Array:
+    """`from_cr3bp` for the mean Moon, which moves evenly on a circle whose plane regresses.
+
+    Its longitude and node are Meeus's, from the equinox of J2000; see docs/references.md.
+    """
+    days = times / DAY_S
+    longitude, node = np.radians([218.3165 + 13.17635815 * days, 125.0445 - 0.05299209 * days])
+    x, y = plane_axes(node, np.radians(np.full(days.shape, 5.145)), longitude - node)
+    r, v = states[..., :3] + [system.mass_ratio, 0, 0], states[..., 3:]
+    v = v + np.cross([0, 0, 1], r)
+    turned = np.stack([system.length_km * r, system.speed_km_s * v], axis=-2) @ np.stack(
+        [x, y, np.cross(x, y)], axis=-2
+    )
+    return from_frame("ecliptic", times, turned.reshape(states.shape))
 
 
 def _rotate(axes: Array, rates: Array, states: ArrayLike) -> Array:
@@ -76,7 +100,12 @@ def _axes(frame: Frame, times: Array) -> tuple[Array, Array]:
     if frame in EARTH_FIXED:
         return earth_fixed_axes(frame, times)
     body, sign = ("moon", 1) if frame == "earth-moon" else ("sun", -1)
-    r, v, a = np.moveaxis(sign * _EPHEMERIS._body_motion(body, times, 2), -2, 0)
+    return _turning_with(sign * _EPHEMERIS._body_motion(body, times, 2))
+
+
+def _turning_with(line: Array) -> tuple[Array, Array]:
+    """From a vector and its first two derivatives."""
+    r, v, a = np.moveaxis(line, -2, 0)
     x, x_rate = _direction(r, v)
     z, z_rate = _direction(np.cross(r, v), np.cross(r, a))
     y, y_rate = np.cross(z, x), np.cross(z_rate, x) + np.cross(z, x_rate)

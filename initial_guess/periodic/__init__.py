@@ -4,6 +4,7 @@ from ._families import FAMILIES, POINTS, OrbitFamily
 from ._graph import GraphRoute
 from ._halo import HaloOrbit
 from ._orbit import MAX_PERIOD, PeriodicOrbit, checked_state
+from ._references import ballistic_references, references_between
 from ._sets import MAX_CROSSINGS, MAX_GRID_ARCS, MAX_ORBITS, SAME_MASS_RATIO, OrbitSet
 from ._tracks import Role
 from ._transfers import End, Transfer

@@ -15,7 +15,7 @@ from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.initial_guess.periodic import _origins as origins
 
 from ._continuation import Shape
-from ._families import Chain
+from ._families import Chain, _period_days
 from ._orbit import HALO_GATES, PeriodicOrbit
 
 _COPY_OF_STATE: Any = property(lambda orbit: vars(orbit)["state"].copy())
@@ -52,16 +52,42 @@ class HaloOrbit(PeriodicOrbit):
         system: CR3BP = CR3BP(),  # noqa: B008
     ) -> None:
         require("period_days", period_days, Real, "a number")
-        if point not in ("L1", "L2"):
-            raise InputError(f"point must be 'L1' or 'L2', not {point!r}")
-        if branch not in ("north", "south"):
-            raise InputError(f"branch must be 'north' or 'south', not {branch!r}")
+        _require_names(point, branch)
         days = period_days if type(period_days) is int else float(period_days)
         period, occurrence = days * DAY_S / system.time_unit_s, whole("occurrence", occurrence)
-        state = _northern_state(system, point, days, period, occurrence)
+        chain = _family(system, point)
+        state = chain.shape.states(_member(chain, point, "period_days", days, occurrence))
         state[2] *= 1 if branch == "north" else -1
         self.__dict__.update(point=point, branch=branch, period_days=days, occurrence=occurrence)
         self.__dict__.update(system=system, state=state, period=period)
+
+    @classmethod
+    @converts_units
+    def from_z_amplitude(
+        cls,
+        point: Literal["L1", "L2"],
+        branch: Literal["north", "south"],
+        z_amplitude_km: float,
+        *,
+        occurrence: int = 1,
+        system: CR3BP = CR3BP(),  # noqa: B008
+    ) -> "HaloOrbit":
+        """The halo orbit whose greatest distance from the plane of the two bodies is that."""
+        require("z_amplitude_km", z_amplitude_km, Real, "a number")
+        _require_names(point, branch)
+        chain = _family(system, point)
+        member = _member(chain, point, "z_amplitude_km", z_amplitude_km, occurrence)
+        days = float(_period_days(chain.shape, member))
+        alike = np.array(chain.members_where(_period_days, days)).reshape(-1, len(member))
+        if not len(alike):
+            raise InputError(f"z_amplitude_km is {z_amplitude_km:g}, too near an end of the family")
+        number = 1 + int(np.linalg.norm(alike - member, axis=1).argmin())
+        return cls(point, branch, days, occurrence=number, system=system)
+
+    @property
+    def z_amplitude_km(self) -> float:
+        """The greatest distance from the plane of the two bodies."""
+        return abs(float(self.state[2])) * self.system.length_km
 
     @property
     def apolune_km(self) -> float:
@@ -74,7 +100,8 @@ class HaloOrbit(PeriodicOrbit):
         return _from_secondary(self.system, self.states_at(0.5)) * self.system.length_km
 
     def __str__(self) -> str:
-        return f"{self.period_days:g}-day {self.branch}ern {self.point} halo orbit"
+        point = f"{'Sun-Earth ' * self.system._is_sun_earth}{self.point}"
+        return f"{self.period_days:g}-day {self.branch}ern {point} halo orbit"
 
     @cached_property
     def _close_perilunes(self) -> dict[int, float]:
@@ -92,21 +119,44 @@ class HaloOrbit(PeriodicOrbit):
         return np.arange(math.floor(first * 6 + 0.01) + 1, math.ceil(last * 6 - 0.01)) / 6
 
 
-def _northern_state(system: CR3BP, point: str, days: float, period: float, number: int) -> Array:
-    chain = _family(system, point)
-    if not (found := chain.members_where(Shape.periods, period)):
-        hundredths = 100 * chain.shape.periods(chain.members) / system.day
-        least, most = math.ceil(hundredths.min()) / 100, math.floor(hundredths.max()) / 100
-        raise InputError(
-            f"period_days is {days}, but {point} halo orbits that clear the "
-            f"{system.bodies[1].title()} have periods from {least} to {most} days"
+def _require_names(point: str, branch: str) -> None:
+    if point not in ("L1", "L2"):
+        raise InputError(f"point must be 'L1' or 'L2', not {point!r}")
+    if branch not in ("north", "south"):
+        raise InputError(f"branch must be 'north' or 'south', not {branch!r}")
+
+
+def _z_amplitude_km(shape: Shape, members: Array) -> Array:
+    return np.abs(shape.states(members)[..., 2]) * shape.system.length_km
+
+
+# Each way to choose a member: its measure, its words, its unit, and the decimals of its range.
+_MEASURES = {
+    "period_days": (_period_days, "period", "days", 2),
+    "z_amplitude_km": (_z_amplitude_km, "z amplitude", "km", 0),
+}
+
+
+def _member(chain: Chain, point: str, key: str, value: float, occurrence: int) -> Array:
+    measure, noun, unit, decimals = _MEASURES[key]
+    chain = chain.with_turns(measure, value) if key != "period_days" else chain
+    if not (found := chain.members_where(measure, value)):
+        scaled = 10**decimals * measure(chain.shape, chain.members)
+        least, most = (
+            math.ceil(scaled.min()) / 10**decimals,
+            math.floor(scaled.max()) / 10**decimals,
         )
-    if not 1 <= number <= len(found):
         raise InputError(
-            f"occurrence is {number}, but the {point} halo family has a period "
-            f"of {days} days {'once' if len(found) == 1 else f'{len(found)} times'}"
+            f"{key} is {value}, but {point} halo orbits that clear the "
+            f"{chain.shape.system.bodies[1].title()} have {noun}s from {least:,.10g} to "
+            f"{most:,.10g} {unit}"
         )
-    return chain.shape.states(found[number - 1])
+    if not 1 <= (occurrence := whole("occurrence", occurrence)) <= len(found):
+        raise InputError(
+            f"occurrence is {occurrence}, but the {point} halo family has a {noun} "
+            f"of {value} {unit} {'once' if len(found) == 1 else f'{len(found)} times'}"
+        )
+    return found[occurrence - 1]
 
 
 def _from_secondary(system: CR3BP, state: Array) -> float:

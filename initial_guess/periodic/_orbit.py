@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from moonshoot.common import Impact, InputError, PropagationError, require
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.dynamics.constants import DAY_S, MOON_SHARE, Array
 from moonshoot.dynamics.models import CR3BP, Model
 from moonshoot.dynamics.propagation import (
     Apoapsis,
@@ -131,14 +131,20 @@ class PeriodicOrbit:
         )
 
     def _require_in(self, model: Model) -> None:
-        is_real = model._has_ephemeris and "moon" in model.bodies
-        is_real &= self.system.bodies == ("earth", "moon")
+        is_real = model._has_ephemeris and {"moon", *self.system.bodies} <= set(model.bodies)
+        is_real &= self.system.bodies in (("earth", "moon"), ("sun", "earth"))
         if not (is_real or model._three_body == self.system):
             raise InputError(f"the {self} belongs to another system than {model}")
 
     def _laid_on(self, model: Model, times: Array, states: Array) -> Array:
         self._require_in(model)
         return from_cr3bp(self.system, times, states) if model._has_ephemeris else states
+
+    def _origin(self, model: Model) -> tuple[str, float]:
+        """The secondary is at this share of that body's position, in a model that has the orbit."""
+        if model._has_ephemeris and self.system._is_sun_earth:
+            return "moon", MOON_SHARE
+        return self.system.bodies[1], 1.0
 
     def _entry_m_s(self, usual: float) -> float:
         """How large an insertion a search must try: `usual`, or more for an orbit hard to enter.
@@ -202,8 +208,29 @@ class PeriodicOrbit:
 
     @cached_property
     def _gate_count(self) -> int:
-        """A stay's gates per revolution: of a few numbers, the farthest from close passes."""
-        least = max(HALO_GATES, math.ceil(_GATE_RATE * self.period))
+        """The gates per revolution of a stay that has a tolerance."""
+        return self._clear_of_passes(max(HALO_GATES, math.ceil(_GATE_RATE * self.period)))
+
+    @cached_property
+    def _node_count(self) -> int:
+        """The nodes per revolution of a ballistic reference. Errors grow by about e between two."""
+        growth = math.acosh(max(self.stability_index, 1.0))
+        return self._clear_of_passes(
+            max(self._gate_count * (1 + self._circles_the_primary), math.ceil(growth))
+        )
+
+    @cached_property
+    def _circles_the_primary(self) -> bool:
+        """Whether it is mostly an ellipse about the Earth, which does not pulsate with the Moon.
+
+        Those about a libration point or the secondary keep to one side of the primary.
+        """
+        states = self._revolution.segments[0].states
+        angles = np.unwrap(np.arctan2(states[:, 1], states[:, 0] + self.system.mass_ratio))
+        return not self.system._is_sun_earth and bool(np.ptp(angles) > 1.5 * math.pi)
+
+    def _clear_of_passes(self, least: int) -> int:
+        """Of a few numbers of points per revolution, the one that keeps farthest from a body."""
         return min(
             range(least, least + 4),
             key=lambda n: n * self.system._rates(self.states_at(np.arange(n) / n)).max(),

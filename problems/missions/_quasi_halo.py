@@ -1,10 +1,13 @@
 """Periodic orbits carried into the ephemeris model."""
 
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics import Epoch, Trajectory
-from moonshoot.initial_guess import PeriodicOrbit
+from moonshoot.dynamics import Epoch, Model, Trajectory
+from moonshoot.initial_guess.periodic import PeriodicOrbit, references_between
 from moonshoot.problems.core import NoSolution, Problem
 from moonshoot.problems.phases import Stay
+
+# Quasi-halos that start this many days apart cover the phases of the orbit at every date.
+_SPACING_DAYS, _FEWEST, _MOST = 0.6, 12, 24
 
 
 @converts_units
@@ -16,25 +19,17 @@ def quasi_halo(
     It starts at phase 0 close to the epoch `near`, and keeps to the orbit as a `Stay` does.
     Raises `NoSolution` if no path does so without burns.
     """
-    problem, guess = _posed(orbit, near, days, tolerance_km)
+    stay = Stay(orbit, revolutions=1, min_days=days, tolerance_km=tolerance_km)
+    problem = Problem(stay)
+    guess = orbit.guess(problem.model, near, stay.nominal_days / orbit.period_days)
     return problem.solve(guess).trajectory
 
 
-def rough_quasi_halo(
-    orbit: PeriodicOrbit, near: Epoch, days: float, tolerance_km: float | None
-) -> Trajectory:
-    """One that is good enough to aim at, even if it needs small burns to last so long."""
-    problem, guess = _posed(orbit, near, days, tolerance_km)
-    try:
-        return problem.solve(guess, draft=True).trajectory
-    except NoSolution as failure:
-        assert failure.last_iterate is not None
-        return failure.last_iterate.trajectory
-
-
-def _posed(
-    orbit: PeriodicOrbit, near: Epoch, days: float, tolerance_km: float | None
-) -> tuple[Problem, Trajectory]:
-    stay = Stay(orbit, revolutions=1, min_days=days, tolerance_km=tolerance_km)
-    problem = Problem(stay)
-    return problem, orbit.guess(problem.model, near, stay.nominal_days / orbit.period_days)
+def quasi_halos(stay: Stay, model: Model, first: float, last: float) -> list[Trajectory]:
+    """Coasts for a search to aim at: at every phase and date, with the whole stay still ahead."""
+    orbit, gates = stay.orbit, stay._gates
+    count = min(max(_FEWEST, round(orbit.period_days / _SPACING_DAYS)), _MOST)
+    length = (gates.guess_days + gates.gate_days) * model.day
+    if not (paths := references_between(orbit, model, first, last, count, length)):
+        raise NoSolution(f"no ballistic path follows the {orbit} for as long as the stay")
+    return paths

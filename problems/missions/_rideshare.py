@@ -15,14 +15,11 @@ from moonshoot.problems.core import NoSolution, Problem
 from moonshoot.problems.phases import Burn, Coast, Departure, Stay
 from moonshoot.problems.search import FamilyMission, Found, require_room
 
-from ._quasi_halo import rough_quasi_halo
+from ._quasi_halo import quasi_halos
 
-# Quasi-halos that start this many days apart cover the phases of the orbit at every date.
-_HALO_SPACING_DAYS = 0.6
-_FEWEST_HALOS = 12
 _MAX_LEGS, _MAX_BURN_M_S = 100_000_000, 2000
-# A year of pieces that overlap about five times, each as long as the least stay.
-_PIECES, _PIECE_DAYS = 48, 40.0
+# How far a reference reaches beyond the part of it that is used.
+_MARGIN_DAYS = 80.0
 
 
 @converts_units
@@ -50,7 +47,7 @@ class Rideshare(FamilyMission):
     solutions: int = 8
     guess: Trajectory | None = None
 
-    _advice = "Raise max_tof_days or tolerance_km, or lower the altitudes"
+    _advice = "Raise max_tof_days, lower the altitudes, or give a tolerance_km"
 
     def __post_init__(self) -> None:
         require_numbers(self)
@@ -74,7 +71,7 @@ class Rideshare(FamilyMission):
                 "cheap transfers take 100 or more"
             )
         self._check_altitudes()
-        start, margin = self.departure.epoch.tdb_s, 3 * self.target.orbit.period_days + _PIECE_DAYS
+        start, margin = self.departure.epoch.tdb_s, 3 * self.target.orbit.period_days + _MARGIN_DAYS
         beyond = self.max_tof_days + self.target.nominal_days + margin
         require_room("the epoch", start - margin * DAY_S, start + beyond * DAY_S)
 
@@ -93,12 +90,13 @@ class Rideshare(FamilyMission):
         )
 
     def _find(self, workers: Workers) -> Found:
-        before_burn, orbits = _before_first_burn(self), self._quasi_halos(workers)
-        return workers.search("Apogee patching", partial(self._patched, before_burn, orbits))
+        return workers.search("Apogee patching", partial(self._patched, _before_first_burn(self)))
 
-    def _patched(
-        self, before_burn: Trajectory, orbits: list[Trajectory], workers: Workers
-    ) -> Found:
+    def _patched(self, before_burn: Trajectory, workers: Workers) -> Found:
+        workers.progress("Quasi-halos", 0.0)
+        span = self.departure.epoch.tdb_s, self._latest_insertion.tdb_s
+        orbits = quasi_halos(self.target, self._model, *span)
+        workers.progress("Quasi-halos", 1.0)
         workers.progress("Apogee patching", 0.0)
         insertion_m_s = self.target.orbit._entry_m_s(self.max_insertion_m_s)
         patching = patch_apogees(
@@ -133,22 +131,6 @@ class Rideshare(FamilyMission):
     @property
     def _latest_insertion(self) -> Epoch:
         return self.departure.epoch.plus_days(self.max_tof_days - self.target._gates.gate_days)
-
-    def _quasi_halos(self, workers: Workers) -> list[Trajectory]:
-        stay, epoch = self.target, self.departure.epoch
-        period = stay.orbit.period_days
-        window = (self._latest_insertion.tdb_s - epoch.tdb_s) / DAY_S
-        if stay.orbit._lasts_for_years:
-            count = max(_FEWEST_HALOS, round(period / _HALO_SPACING_DAYS))
-            starts = [epoch.plus_days(-period * k / count) for k in range(count)]
-            days = (self._latest_insertion.tdb_s - starts[-1].tdb_s) / DAY_S
-        else:
-            # Not every family can be kept to for a year, so shorter pieces overlap instead.
-            count, days = _PIECES, max(period, _PIECE_DAYS)
-            starts = [epoch.plus_days((window + days) * k / count - days) for k in range(count)]
-        days += stay._gates.guess_days + stay._gates.gate_days
-        make = partial(rough_quasi_halo, stay.orbit, days=days, tolerance_km=stay.tolerance_km)
-        return list(workers.each("Quasi-halos", make, starts))
 
     def _check_altitudes(self) -> None:
         model, orbit = self._model, self.target.orbit

@@ -6,10 +6,10 @@ from typing import Any
 
 from moonshoot.common import require
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics import Model
+from moonshoot.dynamics import Model, Trajectory
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.problems.core import Phase, Plan
-from moonshoot.problems.targets import Target, as_target
+from moonshoot.problems.core import Phase, Plan, Solution
+from moonshoot.problems.targets import Target, as_target, reached
 
 
 @converts_units
@@ -17,11 +17,11 @@ from moonshoot.problems.targets import Target, as_target
 class Stay(Phase):
     """Coast along a periodic orbit for at least so many `revolutions` and `min_days`, with no burn.
 
-    Three or more times a revolution the path passes a gate: a disc across the CR3BP orbit, laid
-    onto the Earth-Moon line of the moment. `tolerance_km` is the disc's radius, by default a tenth
-    of the orbit's greatest distance from the Moon. The stay runs from its first gate to its last.
-    The radius of a close perilune is also held, to twice that share of itself. A `Target` of
-    your own may stand for the orbit if it has a `stay`.
+    Outside its own CR3BP the orbit means a ballistic one of its size and period, which the path
+    keeps to within 0.2% of that size. With a `tolerance_km` it need only keep near the CR3BP orbit:
+    three or more times a revolution it passes a disc of that radius across the orbit, and the
+    radius of a close perilune is held to twice that share of itself. A `Target` of your own may
+    stand for the orbit if it has a `stay`.
     """
 
     orbit: PeriodicOrbit
@@ -50,5 +50,17 @@ class Stay(Phase):
         settings = self.revolutions, self.min_days, self.tolerance_km, self.name
         return as_target(self.orbit).stay(*settings)
 
+    def _in_time(self, guess: Trajectory, max_tof_days: float) -> Trajectory:
+        """A guess that ends with the stay, less any settling that would make it arrive too late."""
+        days = max_tof_days + self.nominal_days - self._gates.gate_days / 4
+        end = guess.start_time + days * guess.model.day
+        end = max(end, guess.end_time - self._gates.settling_days * guess.model.day)
+        return guess.between(guess.start_time, end) if end < guess.end_time else guess
+
+    def _reached(self, solution: Solution) -> dict[str, Any]:
+        """The ranges of perilune, apolune and period, in a solution that ends with this stay."""
+        path = solution.trajectory
+        return reached(self.orbit, path.between(solution.arrival_time, path.end_time))
+
     def _summary(self) -> dict[str, Any]:
-        return as_target(self.orbit).summary() | {"tolerance_km": self._gates.radius_km}
+        return as_target(self.orbit).summary() | dict(self._gates.summary())

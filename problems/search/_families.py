@@ -11,6 +11,7 @@ from moonshoot.common.pools import Workers
 from moonshoot.dynamics import Trajectory
 from moonshoot.initial_guess.patching import Route
 from moonshoot.problems.core import Problem, Solution
+from moonshoot.problems.phases import Stay
 
 from ._mission import MAX_CANDIDATES, MAX_TOF_DAYS, Mission
 from ._search import EARLY_SOLUTIONS, Candidate, Found, Objection, Search, Task
@@ -37,6 +38,16 @@ class FamilyMission(Mission):
     @abstractmethod
     def _find(self, workers: Workers) -> Found:
         """At least one guess, or else `NoSolution`."""
+
+    def _solved(self, draft: bool, guess: Trajectory | Solution) -> Solution:
+        """One solve, on a worker."""
+        problem = self.problem
+        if isinstance(stay := problem.phases[-1], Stay) and isinstance(guess, Trajectory):
+            guess = stay._in_time(guess, self.max_tof_days) if self.guess is None else guess
+        solution = problem.solve(guess, draft=draft)
+        # The route is cached, so finding it here takes that work off the parent process.
+        _ = solution._route
+        return solution
 
     def _given(self) -> Found:
         assert self.guess is not None
@@ -65,12 +76,12 @@ class _FamilySearch(Search):
         mission = self._mission
         self._wanted, self._remedy = mission.solutions + EARLY_SOLUTIONS, mission._advice
         self.survey.found = mission._find(workers) if mission.guess is None else mission._given()
-        draft = partial(_solve, mission.problem, True)
+        draft = partial(mission._solved, True)
         return [Task(each, partial(draft, each.trajectory)) for each in self.survey.found.guesses]
 
     def _finalists(self, is_first_round: bool) -> Iterator[Task]:
         count = self._mission.solutions - (0 if is_first_round else len(self.best))
-        finish = partial(_solve, self._mission.problem, False)
+        finish = partial(self._mission._solved, False)
         for draft in _leaders(self.survey.drafts, [*self._tried, *self._finished], count):
             yield self._onward(draft, finish)
 
@@ -91,10 +102,3 @@ def _outdoes(one: Candidate, other: Candidate) -> bool:
     mine, theirs = one.solution, other.solution
     by_arrival = (Route(s._route.flyby_times, s.arrival_time) for s in (mine, theirs))
     return mine._route.same_family(theirs._route) or Route.same_family(*by_arrival)
-
-
-def _solve(problem: Problem, draft: bool, guess: Trajectory | Solution) -> Solution:
-    solution = problem.solve(guess, draft=draft)
-    # The route is cached, so finding it here takes that work off the parent process.
-    _ = solution._route
-    return solution

@@ -16,11 +16,13 @@ from moonshoot.dynamics import Model
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import Trajectory, propagate, spliced
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.problems.core import Event, Plan
+from moonshoot.problems.core import Event, Plan, TrustRegion
 
-from ._ballistic import ballistic_orbit
+from ._ballistic import References, references
+from ._following import Following
 from ._gates import Gates
 from ._target import Target
+from ._tube import Tube
 
 # What keeps an anchor, which is the latest event of its plan, on the path.
 _Hold = Callable[[Event], None]
@@ -28,6 +30,11 @@ _Hold = Callable[[Event], None]
 _RETRY_REVOLUTIONS = 0.08
 # An orbit with a higher stability index is left for next to nothing, but not for nothing at all.
 _UNSTABLE = 3
+# An anchor in the ephemeris is a polynomial through so many references, good to this share of the
+# orbit's size, which is a kilometre for a halo orbit about the Moon.
+_PATHS, _ANCHOR_ERROR = 7, 1.5e-5
+# In revolutions. An unstable orbit magnifies the error of the polynomial along a coast.
+_MOST_COAST = 1.2
 
 
 class _PathTarget(Target):
@@ -98,13 +105,15 @@ class PeriodicTarget(_PathTarget):
 
     def stay(
         self, revolutions: float, min_days: float, tolerance_km: float | None, name: str | None
-    ) -> Gates:
-        return Gates(self._orbit, revolutions, min_days, tolerance_km, name)
+    ) -> Following:
+        settings = self._orbit, revolutions, min_days, name
+        return Tube(*settings) if tolerance_km is None else Gates(*settings, tolerance_km)
 
     def summary(self) -> dict[str, Any]:
         orbit, numbers = self._orbit, ("period", "jacobi_constant", "stability_index")
         shape = {"period_days": orbit.period_days, "state": orbit.state.tolist()}
-        return orbit._choice | shape | {name: getattr(orbit, name) for name in numbers}
+        system = {"system": "sun-earth" if orbit.system._is_sun_earth else "earth-moon"}
+        return system | orbit._choice | shape | {name: getattr(orbit, name) for name in numbers}
 
     def __str__(self) -> str:
         return str(self._orbit)
@@ -119,12 +128,30 @@ class PeriodicTarget(_PathTarget):
         state = plan.guess.states_at(time, before_burn=direction < 0)
         if orbit.system != model:
             plan._retry_margins[direction > 0] = _RETRY_REVOLUTIONS * orbit.period_days * model.day
-            paths = ballistic_orbit(orbit, model, time, state, direction)
-            coast = paths.path.between(*sorted((time, paths.time)))
-            return coast, partial(paths.hold, plan, direction)
+            own = self._half_a_revolution_on(model, time, state, direction)
+            coast = own.path.spanning(*sorted((time, own.nodes[0].time)))
+            return coast, partial(self._hold, plan, own, direction)
         end = time + direction * orbit.period / 2
         coast = propagate(model, time, orbit.states_at(orbit._phase_of(state)), end)
         return coast, partial(_fix, coast, direction, False)
+
+    def _half_a_revolution_on(
+        self, model: Model, time: float, state: Array, direction: int
+    ) -> References:
+        """At a node, since those avoid close passes, where an error of timing is a large miss."""
+        orbit = self._orbit
+        phase, count = orbit._phase_of(state, model, time), orbit._node_count
+        node = round((phase + direction / 2) * count)
+        date = time + (node / count - phase) * orbit.period_days * model.day
+        error_km = _ANCHOR_ERROR * orbit.apolune_km
+        return references(orbit, model, date, range(node, node + 1), _PATHS, error_km)
+
+    def _hold(self, plan: Plan, own: References, direction: int, anchor: Event) -> None:
+        name, days = f"the orbit of {plan.label}", _MOST_COAST * self._orbit.period_days
+        first, last = sorted((plan.here, plan.here - direction))
+        plan.limit_days(name, first, last, 0.0, days)
+        plan._trust_regions.append(TrustRegion(first, last, 0.0, days * plan.model.day))
+        own.nodes[0].match(plan, name)
 
 
 def _fix(coast: Trajectory, direction: int, is_time_fixed: bool, anchor: Event) -> None:

@@ -1,0 +1,168 @@
+"""Ballistic references: the coasts that stand for a periodic orbit where nothing is periodic.
+
+A reference is the coast that keeps nearest, by least squares, to the CR3BP orbit laid onto the
+model. Its nodes keep the orbit's period and nothing else pulls on it, so it has no slack to spend.
+Searches need hundreds, so they are corrected together, by Levenberg-Marquardt steps.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from moonshoot.dynamics import Flow, Model, Segment, Trajectory, TwoBody, propagate_batch
+from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.states import from_mean_cr3bp
+
+from ._orbit import PeriodicOrbit
+
+# A shorter fit bends the path to its nodes. Over 2.5 revolutions to either side the 9:2 NRHO's
+# perilune strays by 270 km, and over five, which is a month of the Moon's own motion, by 100.
+_MARGIN_DAYS, _MOST_MARGIN_REVOLUTIONS = 33.0, 8.0
+# In sizes of the orbit: the gap at which a path is continuous, and the miss beyond which it is some
+# other orbit. The Moon's eccentricity alone forces misses of up to 0.2.
+_LAST_GAP, _WIDEST_MISS = 1e-10, 0.3
+# Gaps are first only penalised. Their weight grows by a factor whenever a step leaves this share of
+# the merit, until the fit no longer changes with it. Newton's method then closes them.
+_STIFFENING, _SETTLED, _STIFFEST = 10.0, 0.8, 1e7
+_MOST_STEPS, _CLOSING_STEPS = 60, 12
+# An orbit that may not be followed for a year is covered by pieces of at least so many days.
+_PIECE_DAYS = 40.0
+# In Hill radii.
+_PASSING = 3.0
+_Move = Callable[[Array, Array], Array]
+
+
+def ballistic_references(
+    orbit: PeriodicOrbit, model: Model, dates: Array, first: int, last: int, margin: float = 1.0
+) -> list[Trajectory | None]:
+    """For each date the reference that passes node `first` then, or None if there is none.
+
+    Node n is at the phase n / `orbit._node_count`. Each runs to node `last`, and on to either side
+    for that share of the usual `margin`.
+    """
+    count, size = orbit._node_count, orbit.apolune_km / model.length_unit_km
+    usual = min(max(_MARGIN_DAYS / orbit.period_days, 1.0), _MOST_MARGIN_REVOLUTIONS)
+    extra = max(math.ceil(count * margin * usual), 1)
+    nodes = np.arange(first - extra, last + extra + 1)
+    times = dates[:, None] + (nodes - first) / count * orbit.period_days * model.day
+    exact = np.broadcast_to(orbit.states_at(nodes / count), (*times.shape, 6))
+    states = laid = orbit._laid_on(model, times, exact)
+    move: _Move = np.add
+    if model._has_ephemeris and orbit._circles_the_primary:
+        # An ellipse about the Earth does not pulsate with the Moon, except where it passes it.
+        from_moon = orbit.system._distances(exact)[..., 1:] / (_PASSING * orbit.system._hill)
+        mean, move = from_mean_cr3bp(orbit.system, times, exact), _along_ellipses
+        laid = mean + np.exp(-(from_moon**2)) * (laid - mean)
+    is_sound = np.ones(len(dates), dtype=bool)
+    if model != orbit.system:
+        states, is_sound = _fitted(model, times, laid, size, move)
+        misses = np.linalg.norm((states - laid)[:, extra:-extra, :3], axis=2)
+        is_sound &= misses.max(axis=1) < _WIDEST_MISS * size
+    return [
+        Trajectory(model, [Segment(at, rows)]) if sound else None
+        for at, rows, sound in zip(times, states, is_sound, strict=True)
+    ]
+
+
+def references_between(
+    orbit: PeriodicOrbit, model: Model, first: float, last: float, count: int, stay: float
+) -> list[Trajectory]:
+    """References such that at any time from `first` to `last`, about `count` of them are at phases
+    all round the orbit, with the time `stay` still ahead.
+    """
+    period = orbit.period_days * model.day
+    piece = max(period, _PIECE_DAYS * model.day)
+    if orbit._lasts_for_years or last - first < 2 * piece:
+        dates, length = first - period * np.arange(count) / count, last - first + period
+    else:
+        # The pieces' phases are spread evenly if they start a whole number of periods apart.
+        length = math.ceil(piece / period) * period
+        dates = np.arange(first - length, last, length / count * (1 + 1 / count))
+    nodes = math.ceil((length + stay) / period * orbit._node_count)
+    found: list[Trajectory] = []
+    for margin in (0.5, 0.0):
+        if len(dates):
+            paths = ballistic_references(orbit, model, dates, 0, nodes, margin)
+            found += [path for path in paths if path is not None]
+            dates = dates[[path is None for path in paths]]
+    return found
+
+
+def _along_ellipses(states: Array, steps: Array) -> Array:
+    """The sum, to first order. A step along the path follows its bend, and so keeps its energy."""
+    r, v, earth = states[..., :3], states[..., 3:], TwoBody()
+    pull = -earth.gm("earth") * r / np.linalg.norm(r, axis=-1, keepdims=True) ** 3
+    ahead = np.vecdot(steps[..., :3], v) / np.vecdot(v, v)
+    aside = states + steps - ahead[..., None] * np.concatenate([v, pull], axis=-1)
+    arcs = 0.0, np.nan_to_num(aside).reshape(-1, 6), np.nan_to_num(ahead).ravel()
+    flown = propagate_batch(earth, *arcs, stop_at_impact=False, max_steps=200, threads=1)
+    return np.reshape(flown.states, states.shape)
+
+
+class _Gaps(NamedTuple):
+    """Between each path's nodes, and their derivatives by the node before, all scaled."""
+
+    values: Array
+    slopes: Array
+
+    @classmethod
+    def of(cls, model: Model, times: Array, states: Array, scale: Array) -> "_Gaps":
+        arcs = times[:, :-1].ravel(), states[:, :-1].reshape(-1, 6), times[:, 1:].ravel()
+        flow = Flow(model, *arcs, tolerance=1e-13, max_steps=2000, threads=1)
+        gaps = (flow.states.reshape(len(times), -1, 6) - states[:, 1:]) / scale
+        slopes = flow.jacobians[:, :, :6].reshape(len(times), -1, 6, 6) * scale / scale[:, None]
+        return cls(np.nan_to_num(gaps, nan=1e3), np.nan_to_num(slopes))
+
+    def steps(self, curvature: Array, gradient: Array, give: Array) -> Array:
+        """They minimise a quadratic of the nodes plus |gap|^2 / give, with the gaps linearised."""
+        paths, nodes, _ = gradient.shape
+        starts = (nodes * np.arange(paths)[:, None] + np.arange(nodes - 1)).reshape(-1, 1)
+        blocks = np.stack([self.slopes, np.broadcast_to(-np.eye(6), self.slopes.shape)], axis=2)
+        places = (starts + np.arange(2)).ravel(), 2 * np.arange(len(starts) + 1)
+        shape = self.values.size, gradient.size
+        jacobian = sparse.bsr_array((blocks.reshape(-1, 6, 6), *places), shape=shape)
+        upper = sparse.diags(np.broadcast_to(curvature, gradient.shape).ravel())
+        lower = sparse.diags(-give.repeat(6 * (nodes - 1)))
+        system = sparse.bmat([[upper, jacobian.T], [jacobian, lower]], "csc")
+        solved = spsolve(system, -np.concatenate([gradient.ravel(), self.values.ravel()]))
+        return np.reshape(solved[: gradient.size], gradient.shape)
+
+
+def _fitted(
+    model: Model, times: Array, laid: Array, size: float, move: _Move
+) -> tuple[Array, NDArray[np.bool_]]:
+    """A row of `times` is one path's nodes. Also says which paths are now continuous."""
+    scale, pull = size * np.repeat([1, 1 / (times[0, 1] - times[0, 0])], 3), np.arange(6) < 3
+    states, gaps = laid.copy(), _Gaps.of(model, times, laid, scale)
+    weights, damping = np.full(len(times), _STIFFENING), np.full(len(times), 1e-3)
+
+    def merit(rows: NDArray[np.intp], trial: Array, values: Array) -> Array:
+        misses = pull * (trial - laid[rows]) / scale
+        return (misses**2).sum(axis=(1, 2)) + weights[rows] * (values**2).sum(axis=(1, 2))
+
+    for _ in range(_MOST_STEPS):
+        if not len(rows := np.flatnonzero(weights < _STIFFEST)):
+            break
+        own = _Gaps(gaps.values[rows], gaps.slopes[rows])
+        quadratic = pull + damping[rows, None, None], pull * (states[rows] - laid[rows]) / scale
+        trial = move(states[rows], scale * own.steps(*quadratic, 1 / weights[rows]))
+        tried = _Gaps.of(model, times[rows], trial, scale)
+        before, after = merit(rows, states[rows], own.values), merit(rows, trial, tried.values)
+        gains = after <= before + 1e-14
+        kept = rows[gains]
+        states[kept], gaps.values[kept], gaps.slopes[kept] = (x[gains] for x in (trial, *tried))
+        weights[rows[gains & (after > _SETTLED * before)]] *= _STIFFENING
+        damping[rows] = np.where(gains, damping[rows] / 2, np.maximum(6 * damping[rows], 0.3))
+    for _ in range(_CLOSING_STEPS):
+        widest = np.abs(gaps.values).max(axis=(1, 2))
+        if not len(rows := np.flatnonzero((widest > _LAST_GAP) & (widest < 30))):
+            break
+        own, level = _Gaps(gaps.values[rows], gaps.slopes[rows]), np.zeros(states[rows].shape)
+        states[rows] = move(states[rows], scale * own.steps(np.ones(6), level, np.zeros(len(rows))))
+        gaps.values[rows], gaps.slopes[rows] = _Gaps.of(model, times[rows], states[rows], scale)
+    return states, np.abs(gaps.values).max(axis=(1, 2)) <= _LAST_GAP

@@ -1,0 +1,145 @@
+"""Being on a periodic orbit: keeping within a narrow tube about a ballistic reference."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from moonshoot.dynamics.propagation import Trajectory, spliced
+from moonshoot.problems.core import Plan, TrustRegion
+
+from ._ballistic import References, references
+from ._following import Following
+
+# Of the orbit's greatest distance from the secondary. The optimiser spends all of it, which moves
+# the 9:2 NRHO's perilune by a third of what the Sun and the Moon's eccentricity do.
+_HALF_WIDTH = 0.003
+# A quartic gives the references of neighbouring dates to well within the tube.
+_PATHS = 5
+# In gates: the longest coast between an end of the stay and the gate nearest to it, and the
+# shortest that a guess starts with.
+_MOST_LEAD, _LEAST_LEAD = 1.25, 0.05
+# A guess that strays by more than so many half widths is replaced by the reference.
+_STRAYED = 10
+# Two weeks of the Moon's orbit. Winding onto a nearly stable orbit for so long saves a third of the
+# insertion.
+_SETTLING_RADIANS = 3.2
+
+
+@dataclass(frozen=True, repr=False)
+class Tube(Following):
+    """The phase that a `Stay` with no tolerance means. It is joined and left at any phase."""
+
+    @property
+    def _gates(self) -> int:
+        return self.orbit._node_count
+
+    @property
+    def _half_width_km(self) -> float:
+        return _HALF_WIDTH * self.orbit.apolune_km
+
+    @property
+    def settling_days(self) -> float:
+        return _SETTLING_RADIANS / self.orbit.system.day
+
+    def summary(self) -> dict[str, Any]:
+        return {"reference": "ballistic", "tolerance_km": self._half_width_km}
+
+    def add_to(self, plan: Plan) -> None:
+        is_first, interval = not plan.events, self.gate_days * plan.model.day
+        found = self._on_guess(plan, is_first)
+        gate, time = found or self._beyond_guess(plan)
+        nodes = range(gate, gate + self._intervals + 1)
+        own = references(self.orbit, plan.model, time, nodes, _PATHS, self._half_width_km / 4)
+        begins = time if is_first else self._joint(plan, time, -interval)
+        ends = own.nodes[-1].time
+        ends = ends if plan.is_last_phase else self._joint(plan, ends, interval)
+        delay = self._delay(plan, own) if found else None
+        if delay is None:
+            # Near a perilune the gap would be a large one, so a guess that can is kept to the gate.
+            span = (time, own.nodes[-1].time) if found else (begins, ends)
+            plan.guess, delay = _with_part(plan.guess, own.path.between(*span)), 0.0
+        times = [node.time + delay for node in own.nodes]
+        plan.guess = plan.guess.spanning(
+            min(times[0], plan.guess.start_time), max(times[-1], plan.guess.end_time)
+        )
+        start = plan.event(self.name, slides=True)
+        if plan.is_last_phase:
+            plan.arrive()
+        if not is_first:
+            start.time = begins if begins < times[0] else times[0] - interval / 100
+            self._add_lead(plan)
+        self._add_gates(plan, own, times)
+        if not plan.is_last_phase:
+            self._add_lead(plan)
+            plan.event(slides=True).time = ends if ends > times[-1] else times[-1] + interval / 100
+
+    def _add_gates(self, plan: Plan, own: References, times: list[float]) -> None:
+        for number, (node, time) in enumerate(zip(own.nodes, times, strict=True)):
+            name, days = f"gate {number + 1} of {plan.label}", self.gate_days
+            if number:
+                plan.coast()
+            plan.event().time = time
+            node.enclose(plan, name, self._half_width_km, self.orbit.apolune_km)
+            if number:
+                plan.limit_days(f"the time of {name}", plan.here - 1, plan.here, days, days)
+            elif not plan.model._is_autonomous:
+                node.confine(plan, f"the orbit of {plan.label}")
+
+    def _add_lead(self, plan: Plan) -> None:
+        """The coast between an end of the stay, which is the latest event or the next, and a gate."""
+        events, days = (plan.here, plan.here + 1), _MOST_LEAD * self.gate_days
+        plan.limit_days(f"the orbit of {plan.label}", *events, 0.0, days)
+        plan._trust_regions.append(TrustRegion(*events, 0.0, days * plan.model.day))
+        plan.coast()
+
+    def _first_gate(self, place: float, is_named: bool) -> int:
+        """A name marks where the stay is joined, which is before its first gate."""
+        return math.ceil(place + _LEAST_LEAD) if is_named else round(place)
+
+    def _beyond_guess(self, plan: Plan) -> tuple[int, float]:
+        """The first gate of a stay that goes on from an end of the guess, and its time."""
+        time = plan.span[plan.is_last_phase]
+        place = self._gates * self.orbit._phase_of(plan.guess.states_at(time), plan.model, time)
+        if plan.is_last_phase:
+            gate = math.ceil(place + _LEAST_LEAD)
+        else:
+            gate = math.floor(place - _LEAST_LEAD) - self._intervals
+        return gate, time + (gate - place) * self.gate_days * plan.model.day
+
+    def _joint(self, plan: Plan, gate_time: float, interval: float) -> float:
+        """Where the guess joins the stay before that gate, or with a positive interval leaves it."""
+        marks = [time for time, _ in plan.guess.impulses] + [plan.span[interval < 0]]
+        marks.append(plan.known.get(self.name or "", gate_time))
+        near = (mark for mark in marks if 0 < (mark - gate_time) / interval < _MOST_LEAD + 0.1)
+        return min(near, key=lambda mark: abs(mark - gate_time), default=gate_time + interval / 5)
+
+    def _delay(self, plan: Plan, own: References) -> float | None:
+        """That of the reference which the guess follows, or None if it follows none."""
+        model, guess, delay = plan.model, plan.guess, 0.0
+        for _ in range(2):
+            nodes = [n for n in own.nodes if guess.start_time <= n.time + delay <= guess.end_time]
+            times = np.array([node.time + delay for node in nodes])
+            if not nodes:
+                return None
+            centres, ahead = (
+                np.vstack([n.states_at(model, np.array([n.time + d])) for n in nodes])
+                for d in (delay, delay + 1e-4 * model.day)
+            )
+            states = guess.states_at(times)
+            misses = (centres - states)[:, :3]
+            rates = states[:, 3:] - (ahead - centres)[:, :3] / (1e-4 * model.day)
+            step = float((misses * rates).sum() / (rates**2).sum())
+            delay = float(np.clip(delay + step, -nodes[0].leeway / 2, nodes[0].leeway / 2))
+        is_near = np.abs(misses).max() * model.length_unit_km < _STRAYED * self._half_width_km
+        return delay if is_near else None
+
+
+def _with_part(whole: Trajectory, part: Trajectory) -> Trajectory:
+    """The part takes the place of the whole during its own span, and may reach beyond it."""
+    if whole.start_time < part.start_time:
+        part = spliced(whole.spanning(whole.start_time, part.start_time), part)
+    if part.end_time < whole.end_time:
+        part = spliced(part, whole.spanning(part.end_time, whole.end_time))
+    return part
