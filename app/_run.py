@@ -12,7 +12,7 @@ from moonshoot.common.pools import Workers
 from moonshoot.io.text import check_writable, write_files, write_results
 from moonshoot.io.verification import judge, judge_csv, three_body_text
 from moonshoot.io.writers import oem_text, parse_oem
-from moonshoot.kinds import Entry, Results, kind_of, summary, trajectory_files
+from moonshoot.kinds import Reflown, Results, kind_of, summary, trajectory_files
 from moonshoot.problems import NoSolution
 from moonshoot.problems.search import Candidate, Mission, open_workers
 
@@ -67,7 +67,7 @@ def designed(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Results:
-    entries: dict[Candidate, Entry] = {}
+    entries: dict[Candidate, Reflown] = {}
 
     def objection(candidate: Candidate) -> str:
         entries[candidate] = _reflown(candidate, name)
@@ -106,11 +106,11 @@ def designed(
     return results
 
 
-def _reflown(candidate: Candidate, name: str) -> Entry:
+def _reflown(candidate: Candidate, name: str) -> Reflown:
     path = candidate.solution.trajectory
     if system := path.model._three_body:
-        return Entry(candidate, text := three_body_text(path), judge_csv(text, system))
-    return Entry(candidate, text := oem_text(path, name), judge(parse_oem(text), path.model))
+        return Reflown(candidate, text := three_body_text(path), judge_csv(text, system))
+    return Reflown(candidate, text := oem_text(path, name), judge(parse_oem(text), path.model))
 
 
 def result_files(results: Results) -> dict[str, str]:

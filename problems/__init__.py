@@ -17,9 +17,9 @@ from .core import (
     Solution,
     join,
 )
-from .missions import LowEnergy, OrbitGraph, Phasing, Resonant, Rideshare, quasi_halo
+from .missions import LowEnergy, OrbitGraph, Phasing, Resonant, Rideshare, Transfer, quasi_halo
 from .phases import Arrival, Burn, Coast, Departure, Flyby, Insertion, Launch, PhasingLoops, Stay
-from .targets import Target
+from .targets import Entry, Escape, Rendezvous, Target
 
 __all__ = [
     "Arrival",
@@ -28,6 +28,8 @@ __all__ = [
     "Constraint",
     "Departure",
     "Encounter",
+    "Entry",
+    "Escape",
     "Event",
     "Flight",
     "Flyby",
@@ -46,11 +48,13 @@ __all__ = [
     "Plan",
     "Primer",
     "Problem",
+    "Rendezvous",
     "Resonant",
     "Rideshare",
     "Solution",
     "Stay",
     "Target",
+    "Transfer",
     "join",
     "quasi_halo",
 ]

@@ -7,7 +7,7 @@ from moonshoot.kinds import low_energy, orbit_graph, phasing, resonant, rideshar
 from moonshoot.problems.search import Mission
 
 from ._kind import Kind
-from ._results import Entry, Results, summary, table, trajectory_files
+from ._results import Reflown, Results, summary, table, trajectory_files
 from ._tables import FORMAT, File, SweepTable, Table, as_iso
 
 KINDS = {

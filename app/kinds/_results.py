@@ -18,7 +18,7 @@ from ._tables import iso
 FORMAT = 1
 
 
-class Entry(NamedTuple):
+class Reflown(NamedTuple):
     """A converged candidate, its OEM or CSV, and the verdict on that very text."""
 
     candidate: Candidate
@@ -37,11 +37,11 @@ class Results:
     name: str
     mission: Mission = field(repr=False)
     complete: bool
-    _entries: tuple[Entry, ...] = field(repr=False)
+    _entries: tuple[Reflown, ...] = field(repr=False)
     _survey: Survey = field(repr=False)
     _kind: Kind = field(repr=False)
     directory: Path | None = None
-    _dated: Mapping[Candidate, Entry | str] = field(default_factory=dict, repr=False)
+    _dated: Mapping[Candidate, Reflown | str] = field(default_factory=dict, repr=False)
 
     @property
     def solutions(self) -> tuple[Solution, ...]:
@@ -56,7 +56,7 @@ class Results:
     def in_ephemeris(self) -> dict[int, Solution]:
         """For an orbit graph with an epoch, those that reached the ephemeris, by their index."""
         dated = (self._dated.get(entry.candidate) for entry in self._entries)
-        return {i: d.candidate.solution for i, d in enumerate(dated) if isinstance(d, Entry)}
+        return {i: d.candidate.solution for i, d in enumerate(dated) if isinstance(d, Reflown)}
 
     @property
     def _candidates(self) -> list[Candidate]:
@@ -101,7 +101,7 @@ def _row(rank: int, solution: Solution) -> dict[str, str]:
     }
 
 
-def file_name(rank: int, entry: Entry) -> str:
+def file_name(rank: int, entry: Reflown) -> str:
     return f"solution-{rank:02d}.{'oem' if entry.candidate.solution.model._is_dated else 'csv'}"
 
 
@@ -110,7 +110,7 @@ def trajectory_files(results: Results) -> dict[str, str]:
         file_name(rank, each): each.text
         for rank, entry in enumerate(results._entries, 1)
         for each in (entry, results._dated.get(entry.candidate))
-        if isinstance(each, Entry)
+        if isinstance(each, Reflown)
     }
 
 
@@ -142,13 +142,13 @@ def summary(results: Results) -> dict[str, Any]:
     }
 
 
-def _dated(results: Results, rank: int, entry: Entry) -> dict[str, Any]:
+def _dated(results: Results, rank: int, entry: Reflown) -> dict[str, Any]:
     if (dated := results._dated.get(entry.candidate)) is None:
         return {}
     return {"ephemeris": {"failure": dated} if isinstance(dated, str) else _solution(rank, dated)}
 
 
-def _solution(rank: int, entry: Entry) -> dict[str, Any]:
+def _solution(rank: int, entry: Reflown) -> dict[str, Any]:
     solution, verdict = entry.candidate.solution, entry.verdict
     dates: dict[str, Any] = {}
     if solution.model._is_dated:

@@ -1,3 +1,7 @@
-"""Direct transfers between the Earth and the Moon."""
+"""Fast transfers: a direct one between the Earth and the Moon, and a search between any two ends."""
 
+from ._chain import Brief
+from ._families import close_passes, family_of
+from ._nodes import AtRadius, AtState, Leaving, Node, OnConic, OnPaths, Passing
+from ._transfers import FastGuess, batches, in_order_of_promise, searched
 from ._translunar import translunar

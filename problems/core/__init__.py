@@ -6,6 +6,7 @@ from ._geometry import (
     about,
     b_plane,
     c3,
+    climb,
     excess,
     gm_km3_s2,
     inclination_deg,
@@ -14,6 +15,7 @@ from ._geometry import (
     relative_km,
 )
 from ._join import Piece, join
+from ._outline import End, Part, Request, coasting
 from ._phase import Phase, check_bounds, check_window
 from ._plan import Event, Plan, TrustRegion, Window
 from ._primer import Primer

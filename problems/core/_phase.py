@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from moonshoot.common import InputError
 from moonshoot.dynamics import Model
 
+from ._outline import Part
 from ._plan import Plan, Window
 from ._refine import ModelChange
 
@@ -46,6 +47,10 @@ class Phase(ABC):
     @property
     def _least_days(self) -> float:
         return 0.0
+
+    def _part(self, model: Model) -> Part:
+        """What the search for a first guess makes of it."""
+        return Part(days=(0.0, math.inf) if self.takes_time else None)
 
     def _nested(self, place: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], "Phase"]]:
         """Itself with its place, or for a problem its phases with theirs."""

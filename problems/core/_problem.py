@@ -11,15 +11,18 @@ import numpy as np
 from moonshoot.common import InputError, error_context, require
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel, Epoch, Model, Trajectory
+from moonshoot.initial_guess.direct import Brief
 from moonshoot.optim import Condition, Itinerary, Stage, optimise
 from moonshoot.problems.core import _sequence
 
 from ._flight import END, START, Constraint, Flight, Traced, trace
+from ._outline import Part, brief_of
 from ._phase import Phase
 from ._plan import Plan
 from ._refine import ModelChange
 from ._sequence import Step
 from ._solution import NoSolution, Solution
+from ._unguided import best_of, first_guesses
 
 Objective = Literal["dv", "time"] | Callable[[Flight], Any]
 _OBJECTIVES: dict[str, Callable[[Flight], Any]] = {
@@ -87,11 +90,15 @@ class Problem(Phase):
         }
         return Problem(*(phases or self.phases), **(settings | changes))
 
-    def solve(self, guess: Trajectory | Solution, *, draft: bool = False) -> Solution:
+    def solve(self, guess: Trajectory | Solution | None = None, *, draft: bool = False) -> Solution:
         """Optimise from a guess, which may have gaps and lack burns; raises `NoSolution`.
 
+        With no guess, fast transfers between the ends are searched for one.
         `draft` stops after a few dozen iterations, which is enough to compare guesses by.
         """
+        if guess is None:
+            limits = self.max_tof_days, self._min_distance
+            return best_of(first_guesses(self.model, self._parts, *limits), self._solve, draft)
         return self._solve(guess, draft=draft)
 
     def add_burn(self, solution: Solution) -> Solution:
@@ -377,6 +384,18 @@ class Problem(Phase):
     @property
     def _steps(self) -> list[Step]:
         return _sequence.joined([Step(*pair) for pair in self._nested(())])
+
+    @property
+    def _parts(self) -> list[Part]:
+        parts = []
+        for step in self._steps:
+            with error_context(step.label):
+                parts.append(step.phase._part(self.model))
+        return parts
+
+    def _brief(self) -> Brief:
+        """What a search for guesses is asked, if the flight has no stop."""
+        return brief_of(self.model, self._parts, self.max_tof_days, self._min_distance)
 
     @property
     def _altitudes(self) -> dict[str, float]:

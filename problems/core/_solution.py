@@ -49,6 +49,7 @@ class Solution:
     iterate. `events` has the time of each named phase. Times are the model's. `injection_m_s` is
     the launcher's burn, if there is a `Launch`, and `insertion_m_s` the burn of an `Insertion`.
     Neither is in the trajectory or in `dv_total_m_s`. `stages` tell what each run of IPOPT did.
+    A `Transfer` names the `family` of each of its solutions.
     """
 
     trajectory: Trajectory
@@ -63,6 +64,9 @@ class Solution:
     _adjoints: Array
     insertion_m_s: float | None = None
     stages: tuple[Stage, ...] = ()
+    family: str | None = None
+    # How long the trajectory is on an orbit before it departs from it.
+    _lead: float = 0.0
 
     @property
     def model(self) -> Model:
@@ -72,6 +76,11 @@ class Solution:
     def dv_total_m_s(self) -> float:
         """The sum of every velocity jump."""
         return float(sum(burn.dv_m_s for burn in self.burns))
+
+    @property
+    def departure_time(self) -> float:
+        """Where the trajectory starts, unless it first shows a revolution of an orbit."""
+        return self.trajectory.start_time + self._lead
 
     @property
     def tof_days(self) -> float:
@@ -113,12 +122,14 @@ class Solution:
 
     def primer(self) -> Primer:
         """The primer vector, with its verdict on whether another burn would help."""
-        return primer_of(self.trajectory, self._adjoints)
+        path = self.trajectory
+        flown = path.spanning(self.departure_time, path.end_time) if self._lead else path
+        return primer_of(flown, self._adjoints)
 
     def __str__(self) -> str:
         model, injection = self.model, self.injection_m_s
         launch = "" if injection is None else f"{injection:.1f} m/s"
-        rows = [(self.trajectory.start_time, "launch" if launch else "departure", launch)]
+        rows = [(self.departure_time, "launch" if launch else "departure", launch)]
         rows += [(burn.time, "burn", f"{burn.dv_m_s:.3f} m/s") for burn in self.burns]
         rows += [
             (f.time, f"{f.body.title()} flyby", f"{f.altitude_km:,.0f} km up") for f in self.flybys
@@ -162,7 +173,7 @@ class Solution:
         return self._day(last) - 1e-4
 
     def _day(self, time: float) -> float:
-        return (time - self.trajectory.start_time) / self.model.day
+        return (time - self.departure_time) / self.model.day
 
 
 class NoSolution(MoonshootError):

@@ -8,3 +8,4 @@ from ._quasi_halo import quasi_halo
 from ._resonant import REPORT_YEARS, Resonant
 from ._resonant_day import Checked
 from ._rideshare import Rideshare
+from ._transfer import Transfer, usual_stay

@@ -90,7 +90,8 @@ class Rideshare(FamilyMission):
         )
 
     def _find(self, workers: Workers) -> Found:
-        return workers.search("Apogee patching", partial(self._patched, _before_first_burn(self)))
+        coast = before_first_burn(self.problem, self.departure, self.first_burn_after_hours)
+        return workers.search("Apogee patching", partial(self._patched, coast))
 
     def _patched(self, before_burn: Trajectory, workers: Workers) -> Found:
         workers.progress("Quasi-halos", 0.0)
@@ -142,13 +143,14 @@ class Rideshare(FamilyMission):
             self._require_above(body, f"the {orbit}", least_km - model.radius(body))
 
 
-def _before_first_burn(mission: Rideshare) -> Trajectory:
-    problem, start = mission.problem, mission.departure.epoch.tdb_s
+def before_first_burn(problem: Problem, departure: State, hours: float) -> Trajectory:
+    """The coast that must be flown as it is, or else `NoSolution`."""
+    start = departure.epoch.tdb_s
     # The solver keeps events apart in time, so even a burn at once comes a moment late.
-    wait_s = max(mission.first_burn_after_hours * 3600, 1.0)
+    wait_s = max(hours * 3600, 1.0)
     advice = "before the first burn is allowed; lower first_burn_after_hours"
     try:
-        coast = propagate(problem.model, start, mission.departure.vector, start + wait_s)
+        coast = propagate(problem.model, start, departure.vector, start + wait_s)
     except Impact as impact:
         raise NoSolution(f"{impact}, {advice}") from None
     for body, floor in problem._min_distance.items():

@@ -7,7 +7,7 @@ from functools import cached_property
 from moonshoot.common import InputError
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
-from moonshoot.problems.core import ModelChange, Phase, Plan, Window, check_window
+from moonshoot.problems.core import ModelChange, Part, Phase, Plan, Window, check_window
 from moonshoot.problems.targets import Target, TargetLike, as_target
 
 
@@ -28,6 +28,9 @@ class _Boundary(Phase):
         self._target.check(model)
         if self._target._has_epoch and self.window is not None:
             raise InputError("a State has its own epoch, so it takes no window")
+
+    def _part(self, model: Model) -> Part:
+        return Part(self._target._end(model), window=self.window)
 
     def _in_model(self, change: ModelChange) -> Phase:
         if change.is_dating and (state := self._target._dated(change, self.starts_flight)):
@@ -67,6 +70,6 @@ class Arrival(_Boundary):
             raise InputError("an arrival needs a Coast before it")
         if self._target._is_final and not is_last:
             raise InputError(
-                "only the last phase can arrive at a periodic orbit or a Trajectory; "
-                "to go on from a periodic orbit, use a Stay"
+                "only the last phase can arrive at a periodic orbit, a Trajectory, an entry or an "
+                "escape; to go on from a periodic orbit, use a Stay"
             )

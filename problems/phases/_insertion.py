@@ -11,9 +11,21 @@ from moonshoot.common import InputError, require
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Conic, EphemerisModel, Model, Trajectory
 from moonshoot.dynamics.states import apsis_speed
+from moonshoot.initial_guess.direct import AtRadius, Node
 from moonshoot.optim import Condition
-from moonshoot.problems.core import Orbiting, Phase, Plan, Window, about, check_window, radius
-from moonshoot.problems.targets import as_target
+from moonshoot.problems.core import (
+    End,
+    Orbiting,
+    Part,
+    Phase,
+    Plan,
+    Request,
+    Window,
+    about,
+    check_window,
+    radius,
+)
+from moonshoot.problems.targets import as_target, conic_days
 
 # Half of the Moon's Hill radius. The Earth soon pulls a wider orbit apart.
 _WIDEST_LUNAR_ORBIT_KM = 30_000
@@ -54,6 +66,14 @@ class Insertion(Phase):
     def _check_place(self, instant: Sequence[Phase], is_first: bool, is_last: bool) -> None:
         if not (is_last and instant and instant[-1].takes_time and instant[-1]._claim != "Burn"):
             raise InputError("an insertion ends the flight, and needs a Coast just before it")
+
+    def _part(self, model: Model) -> Part:
+        def node(request: Request) -> Node:
+            orbit, speed = self.orbit, self._orbit_m_s(model) / model.speed_unit_m_s
+            place = orbit.body, orbit.radii(model)[0], orbit.inclination_deg, request.first
+            return AtRadius(model, *place, after=speed)
+
+        return Part(End(node, conic_days(self.orbit, model)), window=self.window)
 
     def _summary(self) -> dict[str, Any]:
         return as_target(self.orbit).summary()

@@ -9,10 +9,14 @@ from moonshoot.common import InputError
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Conic, Model, Trajectory
 from moonshoot.dynamics.states import period
+from moonshoot.initial_guess.direct import AtRadius, Node
 from moonshoot.problems.core import (
+    End,
     Orbiting,
+    Part,
     Phase,
     Plan,
+    Request,
     Window,
     c3,
     check_window,
@@ -63,6 +67,15 @@ class Launch(Phase):
         orbit.bound("altitude", radius, orbit.surface_km + self.altitude_km, "km")
         orbit.bound("C3", c3, self._c3_bounds(plan.model), "km^2/s^2", orbit.gm)
         orbit.inclined(self.inclination_deg, plan.span[0])
+
+    def _part(self, model: Model) -> Part:
+        def node(request: Request) -> Node:
+            radius = self._radius_km(model, self.altitude_km) / model.length_unit_km
+            least, most = (c3 * (1e3 / model.speed_unit_m_s) ** 2 for c3 in self._c3_bounds(model))
+            place = model.bodies[0], radius, self.inclination_deg, request.first
+            return AtRadius(model, *place, c3=(least, most))
+
+        return Part(End(node, 0.3), window=self.window)
 
     def _radius_km(self, model: Model, altitude_km: float) -> float:
         return model.radius(model.bodies[0]) * model.length_unit_km + altitude_km

@@ -11,7 +11,7 @@ from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model, Periapsis
 from moonshoot.initial_guess.phasing import MAX_LOOPS
 from moonshoot.optim import Point
-from moonshoot.problems.core import Event, Orbiting, Phase, Plan, radius
+from moonshoot.problems.core import Event, Orbiting, Part, Phase, Plan, radius
 
 # An apogee burn keeps this share of its loop away from both perigees.
 _CLEAR = 0.15
@@ -63,6 +63,9 @@ class PhasingLoops(Phase):
             self._add_perigee(plan, number, end).burn, start = end >= earliest, end
         if burns := [i for i, event in enumerate(plan.events) if i > first and event.burn]:
             plan.limit_days(f"the first burn of {plan.label}", first, burns[0], wait, math.inf)
+
+    def _part(self, model: Model) -> Part:
+        raise InputError("phasing loops need a guess, such as a TMDiagram gives")
 
     def _add_perigee(self, plan: Plan, number: int, time: float) -> Event:
         plan.coast()

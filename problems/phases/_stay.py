@@ -8,7 +8,7 @@ from moonshoot.common import require
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model, Trajectory
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.problems.core import Phase, Plan, Solution
+from moonshoot.problems.core import Part, Phase, Plan, Solution
 from moonshoot.problems.targets import Target, as_target, reached
 
 
@@ -49,6 +49,12 @@ class Stay(Phase):
         require("the orbit", self.orbit, PeriodicOrbit | Target, "a periodic orbit")
         settings = self.revolutions, self.min_days, self.tolerance_km, self.name
         return as_target(self.orbit).stay(*settings)
+
+    def _part(self, model: Model) -> Part:
+        target: Any = as_target(self.orbit)
+        if not isinstance(self.orbit, PeriodicOrbit):
+            return Part(target._end(model))
+        return Part(target._end(model, self._gates.guess_days - self._gates.settling_days))
 
     def _in_time(self, guess: Trajectory, max_tof_days: float) -> Trajectory:
         """A guess that ends with the stay, less any settling that would make it arrive too late."""

@@ -15,6 +15,7 @@ from moonshoot.dynamics import Apoapsis, Model, Periapsis
 from moonshoot.optim import Point
 from moonshoot.problems.core import (
     Orbiting,
+    Part,
     Phase,
     Plan,
     Window,
@@ -51,6 +52,10 @@ class Coast(Phase):
         if self.burns not in ("none", "optimal"):
             raise InputError(f"burns must be 'none' or 'optimal', not {self.burns!r}")
 
+    def _part(self, model: Model) -> Part:
+        burns = math.inf if self.burns == "optimal" else 0
+        return Part(days=(self.min_days, self.max_days), burns=burns)
+
     def add_to(self, plan: Plan) -> None:
         start = plan.event(self.name, slides=True)
         start.burns_after = self.burns == "optimal"
@@ -86,6 +91,9 @@ class Burn(Phase):
             raise InputError(f"at must be 'periapsis' or 'apoapsis', not {self.at!r}")
         model._index(self.body or model.bodies[0])
         check_window(self.window, model)
+
+    def _part(self, model: Model) -> Part:
+        return Part(burns=1, window=self.window)
 
     def add_to(self, plan: Plan) -> None:
         model = plan.model
@@ -148,6 +156,9 @@ class Flyby(Phase):
         target = self.b_plane_km
         if target is not None and not (np.shape(target) == (2,) and np.isfinite(target).all()):
             raise InputError(f"b_plane_km is two numbers, B.T and B.R, not {target!r}")
+
+    def _part(self, model: Model) -> Part:
+        return Part(flyby=(self.body, self.min_altitude_km, self.max_altitude_km))
 
     def add_to(self, plan: Plan) -> None:
         plan.event(self.name).apsis = Periapsis(self.body)

@@ -1,7 +1,7 @@
 """What the missions share: their base classes, and the one search loop."""
 
 from ._daily import MAX_DATES, DailyMission, inside, require_dates
-from ._families import FamilyMission
+from ._families import FamilyMission, FamilySearch
 from ._launched import LaunchedMission
 from ._mission import Mission, require_room
 from ._search import Candidate, Found, Objection, Search, Survey, Task, open_workers, or_reason

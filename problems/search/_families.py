@@ -56,7 +56,7 @@ class FamilyMission(Mission):
         return Found([_Given(path, burns_m_s)], None)
 
     def _begin(self, objection: Objection) -> Search:
-        return _FamilySearch(self, objection)
+        return FamilySearch(self, objection)
 
     def _check_limits(self, most_days: float = MAX_TOF_DAYS) -> None:
         super()._check_limits(most_days)
@@ -64,7 +64,7 @@ class FamilyMission(Mission):
         require("guess", self.guess, Trajectory | None, "a Trajectory")
 
 
-class _FamilySearch(Search):
+class FamilySearch(Search):
     _early_drafts, _rounds = 8, 5
 
     @property

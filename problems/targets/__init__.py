@@ -1,5 +1,9 @@
 """What a flight can start from, arrive at or stay on."""
 
+from ._conic import conic_days
 from ._conversion import TargetLike, as_target
+from ._entry import Entry
+from ._escape import Escape
 from ._reached import reached
+from ._rendezvous import Rendezvous
 from ._target import Target

@@ -7,7 +7,8 @@ import numpy as np
 
 from moonshoot.dynamics import Conic, Model
 from moonshoot.dynamics.constants import Array
-from moonshoot.problems.core import Orbiting, Plan, c3, momentum, radius
+from moonshoot.initial_guess.direct import Node, OnConic
+from moonshoot.problems.core import End, Orbiting, Plan, Request, c3, momentum, radius
 
 from ._target import Target
 
@@ -61,15 +62,34 @@ class ConicTarget(Target):
         return model.from_body(conic.body, time, np.concatenate([r, velocity]))
 
     def summary(self) -> dict[str, Any]:
+        conic, is_lunar = self._conic, self._conic.body == "moon"
         return {
-            "family": "lunar-orbit",
-            "altitude_km": self._conic.altitude_km,
-            "apolune_altitude_km": self._conic.apoapsis_altitude_km,
-            "inclination_deg": self._conic.inclination_deg,
+            "family": "lunar-orbit" if is_lunar else f"{conic.body}-orbit",
+            "altitude_km": conic.altitude_km,
+            f"{'apolune' if is_lunar else 'apogee'}_altitude_km": conic.apoapsis_altitude_km,
+            "inclination_deg": conic.inclination_deg,
         }
 
     def __str__(self) -> str:
         orbit = self._conic
         high = "" if orbit._is_circular else f" x {orbit.apoapsis_altitude_km:,.0f}"
         tilt = "" if orbit.inclination_deg is None else f" at {orbit.inclination_deg:g} degrees"
-        return f"{orbit.altitude_km:,.0f}{high} km lunar orbit{tilt}"
+        body = "lunar" if orbit.body == "moon" else orbit.body.title()
+        return f"{orbit.altitude_km:,.0f}{high} km {body} orbit{tilt}"
+
+    def _end(self, model: Model) -> End:
+        conic = self._conic
+
+        def node(request: Request) -> Node:
+            shape = conic.radii(model), conic.inclination_deg
+            return OnConic(model, conic.body, *shape, request.first, *request[3:])
+
+        return End(node, conic_days(conic, model))
+
+    def _lowest_km(self, model: Model, body: str, time: float) -> float:
+        return self._conic.altitude_km if body == self._conic.body else math.inf
+
+
+def conic_days(conic: Conic, model: Model) -> float:
+    """How long a flight to it may take: a revolution and a half, or ample to reach the secondary."""
+    return 1.5 * conic.period(model) / model.day if conic.body == model.bodies[0] else 12.0

@@ -10,19 +10,24 @@ from moonshoot.common import InputError
 from moonshoot.dynamics import Conic, State, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess import PeriodicOrbit
+from moonshoot.problems.core import Solution
 
 from ._conic import ConicTarget
 from ._paths import PeriodicTarget, TrajectoryTarget
+from ._rendezvous import Rendezvous
 from ._states import EpochTarget, StateTarget
 from ._target import Target
 
-TargetLike = Target | State | Conic | PeriodicOrbit | Trajectory | Sequence[float] | Array
+TargetLike = (
+    Target | State | Conic | PeriodicOrbit | Trajectory | Solution | Sequence[float] | Array
+)
 _WRAPPERS: dict[type, Callable[[Any], Target]] = {
     Target: lambda target: target,
     State: EpochTarget,
     Conic: ConicTarget,
     PeriodicOrbit: PeriodicTarget,
     Trajectory: TrajectoryTarget,
+    Solution: Rendezvous,
 }
 
 

@@ -6,17 +6,19 @@ coast is cut from the solution.
 
 from abc import abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from moonshoot.common import InputError
+from moonshoot.common import InputError, PropagationError
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.propagation import Trajectory, propagate, spliced
-from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.problems.core import Event, Plan, TrustRegion
+from moonshoot.dynamics.propagation import Segment, Trajectory, propagate, spliced
+from moonshoot.initial_guess.direct import Node, OnPaths
+from moonshoot.initial_guess.periodic import PeriodicOrbit, references_between
+from moonshoot.problems.core import End, Event, NoSolution, Plan, Request, TrustRegion
 
 from ._ballistic import References, references
 from ._following import Following
@@ -33,8 +35,14 @@ _UNSTABLE = 3
 # An anchor in the ephemeris is a polynomial through so many references, good to this share of the
 # orbit's size, which is a kilometre for a halo orbit about the Moon.
 _PATHS, _ANCHOR_ERROR = 7, 1.5e-5
+# In sizes of the orbit, half a revolution on.
+_ON_ORBIT = 0.15
 # In revolutions. An unstable orbit magnifies the error of the polynomial along a coast.
 _MOST_COAST = 1.2
+# A search has so many references on offer at any date, and the solver frees the phase between them.
+_SEARCHED_PHASES = 24
+# Of the secondary's orbit: how long a flight to a periodic orbit may take, if nothing limits it.
+_USUAL_RADIANS = 4.0
 
 
 class _PathTarget(Target):
@@ -80,6 +88,9 @@ class TrajectoryTarget(_PathTarget):
         if self._path.model != model or self._path.impulses:
             raise InputError("a Trajectory to meet must be one coast, in the problem's model")
 
+    def _end(self, model: Model) -> End:
+        return on_trajectory(self._path)
+
     def _to_anchor(self, plan: Plan, time: float, direction: int) -> tuple[Trajectory, _Hold]:
         path = self._path
         if not path.start_time < time < path.end_time:
@@ -118,6 +129,25 @@ class PeriodicTarget(_PathTarget):
     def __str__(self) -> str:
         return str(self._orbit)
 
+    def _end(self, model: Model, stay_days: float = 0.0) -> End:
+        """A guess that arrives follows the orbit for `stay_days`."""
+        orbit = self._orbit
+
+        def node(request: Request) -> Node:
+            stay = stay_days * model.day * (not request.is_start)
+            paths = references_between(orbit, model, *request[1:3], _SEARCHED_PHASES, stay)
+            if not paths:
+                raise NoSolution(f"no ballistic path follows the {orbit} at those dates")
+            return OnPaths(model, paths, *request[3:], stay=stay)
+
+        return End(node, _USUAL_RADIANS / orbit.system.day, is_periodic=True)
+
+    def _lowest_km(self, model: Model, body: str, time: float) -> float:
+        orbit = self._orbit
+        if body not in orbit.system.bodies:
+            return super()._lowest_km(model, body, time)
+        return orbit._least_km(body) - model.radius(body) * model.length_unit_km
+
     def _outline_km(self) -> Array:
         orbit, phases = self._orbit, (1 - np.cos(np.linspace(0, np.pi, 200))) / 2 + 0.5
         offsets = orbit.states_at(phases)[:, :3] - [1 - orbit.system.mass_ratio, 0, 0]
@@ -129,7 +159,16 @@ class PeriodicTarget(_PathTarget):
         if orbit.system != model:
             plan._retry_margins[direction > 0] = _RETRY_REVOLUTIONS * orbit.period_days * model.day
             own = self._half_a_revolution_on(model, time, state, direction)
-            coast = own.path.spanning(*sorted((time, own.nodes[0].time)))
+            anchor = own.nodes[0].time
+            coast = own.path.spanning(*sorted((time, anchor)))
+            # A guess that is on the orbit already knows its own date better than its phase tells.
+            flown = Trajectory(model, [Segment(np.array([time]), state[None])])
+            with suppress(PropagationError):
+                flown = flown.spanning(*sorted((time, anchor)))
+                miss = np.linalg.norm((flown.states_at(anchor) - coast.states_at(anchor))[:3])
+                coast = (
+                    flown if miss * model.length_unit_km < _ON_ORBIT * orbit.apolune_km else coast
+                )
             return coast, partial(self._hold, plan, own, direction)
         end = time + direction * orbit.period / 2
         coast = propagate(model, time, orbit.states_at(orbit._phase_of(state)), end)
@@ -152,6 +191,13 @@ class PeriodicTarget(_PathTarget):
         plan.limit_days(name, first, last, 0.0, days)
         plan._trust_regions.append(TrustRegion(first, last, 0.0, days * plan.model.day))
         own.nodes[0].match(plan, name)
+
+
+def on_trajectory(path: Trajectory) -> End:
+    """Anywhere along a path, but for its very ends."""
+    margin = 1e-6 * (path.end_time - path.start_time)
+    span = path.start_time + margin, path.end_time - margin
+    return End(lambda r: OnPaths(r.model, [Trajectory(r.model, path.segments)], *r[3:]), 12.0, span)
 
 
 def _fix(coast: Trajectory, direction: int, is_time_fixed: bool, anchor: Event) -> None:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from moonshoot.common import InputError
-from moonshoot.dynamics import Model, State
+from moonshoot.dynamics import Model, Segment, State, Trajectory
 from moonshoot.dynamics.constants import Array
+from moonshoot.initial_guess.direct import AtState
 from moonshoot.optim import Point
-from moonshoot.problems.core import ModelChange, Plan
+from moonshoot.problems.core import End, ModelChange, Plan, coasting
 
 from ._target import Target
 
@@ -41,6 +42,9 @@ class StateTarget(Target):
         event = plan.event(name)
         event.state, event._before = self._vector, partial(self.state_near, plan.model)
 
+    def _end(self, model: Model) -> End:
+        return End(lambda request: AtState(model, self._vector, *request[3:]), 12.0)
+
     def _dated(self, change: ModelChange, is_departure: bool) -> State | None:
         if not is_departure:
             raise InputError("an Arrival at six numbers has no date; give the ephemeris a State")
@@ -68,6 +72,16 @@ class EpochTarget(StateTarget):
     def depart(self, plan: Plan, name: str | None) -> None:
         super().depart(plan, name)
         plan.limit_time((self._state.epoch,) * 2)
+
+    def _end(self, model: Model) -> End:
+        epoch = self._state.epoch.tdb_s
+        start = coasting(Trajectory(model, [Segment(np.array([epoch]), self._vector[None])]), epoch)
+        target = super()._end(model)
+        return start._replace(node=lambda r: (start if r.is_start else target).node(r))
+
+    def _lowest_km(self, model: Model, body: str, time: float) -> float:
+        offset = model.to_body(body, self._state.epoch.tdb_s, self._vector)
+        return float(np.linalg.norm(offset[:3])) - model.radius(body)
 
 
 def _component(point: Point, after: Any, *axis: Any) -> Any:

@@ -1,5 +1,6 @@
 """What a target is."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import partial
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from moonshoot.common import InputError
 from moonshoot.dynamics import Model, State
 from moonshoot.dynamics.constants import Array
-from moonshoot.problems.core import ModelChange, Phase, Plan
+from moonshoot.problems.core import End, ModelChange, Phase, Plan
 
 
 class Target(ABC):
@@ -53,6 +54,14 @@ class Target(ABC):
     def summary(self) -> dict[str, Any]:
         """What a run's `summary.json` says of it. Its report calls it `str(target)`."""
         return {}
+
+    def _end(self, model: Model) -> End:
+        """What the search for a first guess flies its legs from."""
+        raise InputError(f"the search for a guess does not know a {type(self).__name__}; give one")
+
+    def _lowest_km(self, model: Model, body: str, time: float) -> float:
+        """Its least altitude over a body, if that is known."""
+        return math.inf
 
     def _outline_km(self) -> Array | None:
         """Its positions from the Moon in the rotating frame, as columns, if a report draws them."""

@@ -1,0 +1,230 @@
+"""A fast transfer as a chain: legs flown out of each node, forward and back, until they meet.
+
+Flying away from a close pass is well conditioned, where flying into one is not. At a meeting, the
+gap in velocity is a midcourse burn, and the gap in position is priced as the speed that closes it.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from moonshoot.dynamics import Flow, Model, Outcome, Periapsis, Segment, Trajectory
+from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.propagation import propagate, propagate_batch
+
+from ._nodes import Node, Variable
+
+# A guess needs some kilometres at a meeting. A leg of more steps has dozens of revolutions.
+_TOLERANCE, _MAX_STEPS = 1e-8, 600
+# A gap in position takes two burns to close, and must cost more than those or it would be used.
+_POSITION_WEIGHT = 2.5
+# The price of a gap in velocity where no burn is allowed, for the same reason.
+_UNWANTED_BURN = 4.0
+# A meeting, or a periapsis, keeps this share of the time away from the nodes beside it.
+_CLEAR_MEETING, _CLEAR_PASS = 0.02, 0.005
+# A leg may dip this share below a floor, as one does that leaves a parking orbit on the floor.
+_DIP = 0.003
+
+
+class Brief(NamedTuple):
+    """What a search is asked. Each pair is a least and a most, in the model's unit of time.
+
+    No burn but the start's comes within `wait` of it, and at most `burns` are between the ends.
+    `passes` are the periapses that must be flown, if any. `floors` are least distances by body.
+    """
+
+    model: Model
+    start: Node
+    target: Node
+    departures: tuple[float, float]
+    arrivals: tuple[float, float]
+    durations: tuple[float, float]
+    wait: float
+    burns: float
+    passes: Sequence[Node]
+    floors: Mapping[str, float]
+
+
+class Legs(NamedTuple):
+    """Where each trial's legs start and end, in order of time, and its nodes' burns."""
+
+    times: Array
+    states: Array
+    meetings: Array
+    burns: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A trial is a row: the times of the departure and the arrival, the share of the time left
+    that passes before each periapsis, each meeting's share of its interval, and the nodes' values.
+    """
+
+    brief: Brief
+    nodes: Sequence[Node]
+
+    @cached_property
+    def variables(self) -> list[Variable]:
+        brief, gaps = self.brief, len(self.nodes) - 1
+        times = [Variable(float(last > first), first, last) for first, last in brief[3:5]]
+        shares = [Variable(0.15, _CLEAR_PASS, 1 - _CLEAR_PASS)] * (gaps - 1)
+        shares += [Variable(0.15, _CLEAR_MEETING, 1 - _CLEAR_MEETING)] * gaps
+        return times + shares + [variable for node in self.nodes for variable in node.variables]
+
+    @cached_property
+    def columns(self) -> list[slice]:
+        """Of each node's values."""
+        ends = np.cumsum([2 * len(self.nodes) - 1, *(len(node.variables) for node in self.nodes)])
+        return [slice(first, last) for first, last in pairwise(ends.tolist())]
+
+    @cached_property
+    def velocity_weight(self) -> float:
+        wanted = len(self.nodes) - 1 + sum(getattr(node, "burns", 0) for node in self.nodes[1:-1])
+        return 1.0 if self.brief.burns >= wanted else _UNWANTED_BURN
+
+    def scales(self, trials: Array) -> Array:
+        scales = np.tile([variable.scale for variable in self.variables], (len(trials), 1))
+        longest = np.minimum(0.25 * (trials[:, 1] - trials[:, 0]), 10 * self.brief.model.day)
+        for column, end in enumerate((0, -1)):
+            own = self.nodes[end].time_scales(trials[:, column], trials[:, self.columns[end]])
+            scales[:, column] *= np.fmin(longest, own / 2)
+        return scales
+
+    def times(self, trials: Array) -> tuple[Array, Array]:
+        """Of the nodes, and of the meetings."""
+        count, arrival = len(self.nodes), trials[:, 1]
+        marks = [trials[:, 0] + self.brief.wait]
+        for share in trials[:, 2:count].T:
+            marks.append(marks[-1] + share * (arrival - marks[-1]))
+        nodes = np.column_stack([*marks, arrival])
+        meetings = nodes[:, :-1] + trials[:, count : 2 * count - 1] * np.diff(nodes)
+        nodes[:, 0] = trials[:, 0]
+        return nodes, meetings
+
+    def trials(self, nodes: Array, meetings: Array, values: Sequence[Array]) -> Array:
+        """The inverse of `times`, with the nodes' values."""
+        marks = nodes.copy()
+        marks[:, 0] += self.brief.wait
+        passes = np.diff(marks)[:, :-1] / (marks[:, -1:] - marks[:, :-2])
+        shares = (meetings - marks[:, :-1]) / np.diff(marks)
+        return np.column_stack([nodes[:, [0, -1]], passes, shares, *values])
+
+    def legs(self, trials: Array) -> Legs:
+        times, meetings = self.times(trials)
+        sides = np.stack(
+            [
+                np.stack(node.states(times[:, number], trials[:, columns]), axis=1)
+                for number, (node, columns) in enumerate(zip(self.nodes, self.columns, strict=True))
+            ],
+            axis=1,
+        )
+        states, burns = sides.reshape(len(trials), -1, 6)[:, 1:-1], np.diff(sides[..., 3:], axis=2)
+        return Legs(times.repeat(2, 1)[:, 1:-1], states, meetings.repeat(2, 1), burns[:, :, 0])
+
+    def residuals(self, trials: Array) -> tuple[Array, Array]:
+        """The burns and the priced gaps, as vectors in m/s, and the penalty of any low pass."""
+        legs = self.legs(trials)
+        ends, penalties = flown(self.brief, *legs[:3])
+        return self._vectors(legs, ends, self._rates(legs, ends)), penalties.sum(axis=1)
+
+    def slopes(self, trials: Array, scales: Array) -> Array:
+        """The residuals' derivatives by each variable over its scale, along the last axis.
+
+        Only the nodes are differenced. The legs between them have exact derivatives.
+        """
+        count, size, step = len(trials), trials.shape[1], 1e-5
+        moved = np.flatnonzero(scales.any(axis=0))
+        nudges = np.vstack([np.zeros(size), np.eye(size)[moved]])[:, None] * scales
+        legs = Legs(
+            *(
+                x.reshape(-1, count, *x.shape[1:])
+                for x in self.legs((trials + step * nudges).reshape(-1, size))
+            )
+        )
+        inputs = np.concatenate([legs.states, legs.times[..., None], legs.meetings[..., None]], -1)
+        own = np.nan_to_num(inputs[0].reshape(-1, 8), nan=1.0)
+        arcs = self.brief.model, own[:, 6], own[:, :6], own[:, 7]
+        flow = Flow(*arcs, tolerance=_TOLERANCE, max_steps=2 * _MAX_STEPS, threads=1)
+        ends, jacobians = flow.states.reshape(count, -1, 6), flow.jacobians.reshape(count, -1, 6, 8)
+        rates = self._rates(Legs(*(x[0] for x in legs)), ends)
+        vectors = self._vectors(
+            legs, ends + np.einsum("nlij,vnlj->vnli", jacobians, inputs - inputs[0]), rates
+        )
+        slopes = np.zeros((*vectors.shape[1:], size))
+        slopes[..., moved] = np.moveaxis(vectors[1:] - vectors[0], 0, -1) / step
+        return np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
+
+    def trajectory(self, trial: Array) -> Trajectory:
+        model, legs = self.brief.model, self.legs(trial[None])
+        arcs = zip(legs.times[0].tolist(), legs.states[0], legs.meetings[0].tolist(), strict=True)
+        segments = [propagate(model, *arc, tolerance=1e-10).segments[0] for arc in arcs]
+
+        def beyond(end: int) -> Sequence[Segment]:
+            part = self.nodes[end].beyond(float(trial[-end]), trial[self.columns[end]])
+            return [] if part is None else [part] if isinstance(part, Segment) else part.segments
+
+        return Trajectory(model, [*beyond(0), *segments, *beyond(-1)])
+
+    def _rates(self, legs: Legs, ends: Array) -> Array:
+        durations = legs.times[:, 1::2] - legs.times[:, ::2]
+        rates = gap_rates(self.brief.model, legs.meetings, ends, durations.repeat(2, 1))
+        return np.maximum(rates[:, ::2], rates[:, 1::2])
+
+    def _vectors(self, legs: Legs, ends: Array, rates: Array) -> Array:
+        gaps = ends[..., 1::2, :] - ends[..., ::2, :]
+        parts = legs.burns, self.velocity_weight * gaps[..., 3:], rates[..., None] * gaps[..., :3]
+        return np.concatenate(parts, axis=-2) * self.brief.model.speed_unit_m_s
+
+
+def flown(brief: Brief, times: Array, states: Array, ends: Array) -> tuple[Array, Array]:
+    """Where legs end, or NaN, and a penalty in m/s for how far each dips below a floor."""
+    model, shape = brief.model, times.shape
+    is_sound = (np.isfinite(states).all(axis=-1) & np.isfinite(times + ends)).ravel()
+    events = [Periapsis(body) for body in brief.floors]
+    arcs = propagate_batch(
+        model,
+        times.ravel()[is_sound],
+        states.reshape(-1, 6)[is_sound],
+        ends.ravel()[is_sound],
+        events=events,
+        stop_at_impact=False,
+        tolerance=_TOLERANCE,
+        max_steps=_MAX_STEPS,
+        threads=1,
+    )
+    own = np.zeros(len(arcs.times))
+    for event, found in arcs.events.items():
+        assert isinstance(event, Periapsis)
+        floor, offsets = (
+            brief.floors[event.body],
+            model.to_body(event.body, found.times, found.states),
+        )
+        depths = np.maximum(1 - _DIP - np.linalg.norm(offsets[:, :3], axis=1) / floor, 0.0)
+        np.add.at(own, found.arcs, np.sqrt(depths * model.gm(event.body) / floor))
+    final, penalties = np.full((len(is_sound), 6), np.nan), np.zeros(len(is_sound))
+    final[is_sound] = np.where((arcs.outcomes == Outcome.ARRIVED)[:, None], arcs.states, np.nan)
+    penalties[is_sound] = own * model.speed_unit_m_s
+    return final.reshape(*shape, 6), penalties.reshape(shape)
+
+
+def gap_rates(model: Model, times: Array, states: Array, durations: Array) -> Array:
+    """The price of a gap in position, as a speed for each unit of it.
+
+    It is closed over the time between the nodes, or near a body within sqrt(d^3 / GM).
+    """
+    tides = sum(
+        model.gm(body)
+        / np.linalg.norm((states - model.body_states(body, times))[..., :3], axis=-1) ** 3
+        for body in model.bodies[:2]
+    )
+    return _POSITION_WEIGHT * np.sqrt(tides + (2 / durations) ** 2)
+
+
+def costs_of(vectors: Array, penalties: Array, smoothing: Array | float = 0.0) -> Array:
+    sizes = np.sqrt((vectors**2).sum(axis=-1) + np.asarray(smoothing)[..., None] ** 2)
+    return np.nan_to_num(sizes.sum(axis=-1) + penalties, nan=math.inf, posinf=math.inf)

@@ -1,0 +1,99 @@
+"""Lowering the cost of many trials at once, by Levenberg-Marquardt steps.
+
+The cost is a sum of lengths, so each step solves least squares whose weights are their inverses.
+A length below a small share of the cost is rounded off, which lets gaps stay a little open and
+steps follow a curved valley. The optimiser closes them afterwards.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from moonshoot.dynamics.constants import Array
+
+from ._chain import Chain, costs_of
+
+# Each step tries these multiples of the damping, and keeps the best.
+_DAMPINGS = np.array([0.15, 1.0, 8.0])
+_LEAST_COST_M_S = 3.0
+
+
+class Trials(NamedTuple):
+    """`costs` are in m/s, and each `damping` is a share of its cost."""
+
+    values: Array
+    costs: Array
+    damping: Array
+
+    def take(self, rows: Array) -> "Trials":
+        return Trials._make(column[rows] for column in self)
+
+
+def descended(chain: Chain, trials: Trials, steps: int, rounding: float) -> Trials:
+    """`rounding` is the share of the cost below which a length is rounded off."""
+    values, damping = _inside(chain, trials.values), trials.damping.copy()
+    vectors, penalties = chain.residuals(values)
+    is_sound = np.isfinite(costs_of(vectors, penalties))
+    values, damping, vectors, penalties = (
+        x[is_sound] for x in (values, damping, vectors, penalties)
+    )
+    count, rows = len(values), np.arange(len(values))
+    for _ in range(steps if count else 0):
+        costs = np.maximum(costs_of(vectors, penalties), _LEAST_COST_M_S)
+        smoothing, scales = rounding * costs, chain.scales(values)
+        weights = 1 / np.sqrt((vectors**2).sum(axis=-1) + smoothing[:, None] ** 2)
+        slopes = chain.slopes(values, scales)
+        flat = (slopes * np.sqrt(weights)[..., None, None]).reshape(count, -1, values.shape[1])
+        gradient = np.einsum("nk,nki,nkij->nj", weights, vectors, slopes)
+        tried = _DAMPINGS[:, None] * damping
+        curvature = flat.mT @ flat + (tried * costs)[..., None, None] * np.eye(values.shape[1])
+        moved = values + scales * _limited(chain, values, scales, curvature, gradient)
+        moved = _inside(chain, moved.reshape(-1, values.shape[1]))
+        new_vectors, new_penalties = chain.residuals(moved)
+        merits = costs_of(new_vectors, new_penalties, np.tile(smoothing, len(tried)))
+        best = merits.reshape(tried.shape).argmin(axis=0)
+        picked = best * count + rows
+        gains = merits[picked] < costs_of(vectors, penalties, smoothing)
+        picked = picked[gains]
+        values[gains], vectors[gains] = moved[picked], new_vectors[picked]
+        penalties[gains] = new_penalties[picked]
+        damping = np.where(gains, 0.7 * tried[best, rows], 4 * tried[-1]).clip(1e-5, 1e6)
+    return Trials(values, costs_of(vectors, penalties), damping)
+
+
+def _limits(chain: Chain) -> tuple[Array, Array, Array]:
+    """A matrix, and the bounds on its product with a trial: the variables' own, and the duration."""
+    _, lower, upper = np.array(chain.variables).T
+    matrix = np.vstack([np.eye(len(lower)), np.pad([-1.0, 1.0], (0, len(lower) - 2))])
+    least, most = chain.brief.durations
+    return matrix, np.append(lower, least), np.append(upper, most)
+
+
+def _limited(
+    chain: Chain, values: Array, scales: Array, curvature: Array, gradient: Array
+) -> Array:
+    """Newton's steps in scaled variables, each held to the limits that it would pass."""
+    matrix, lower, upper = _limits(chain)
+    rows, now = matrix * scales[:, None], values @ matrix.T
+    sizes = np.maximum(np.linalg.norm(rows, axis=-1), 1e-300)
+    rows /= sizes[..., None]
+    stiff = 1e3 * np.trace(curvature, axis1=-2, axis2=-1)[..., None]
+    held = goals = np.zeros((*curvature.shape[:2], len(matrix)))
+    for _ in range(3):
+        springs = (held * stiff)[..., None] * rows
+        pull = (springs * goals[..., None]).sum(axis=-2) - gradient
+        steps = np.linalg.solve(curvature + rows.mT @ springs, pull[..., None])[..., 0]
+        reached = now + sizes * (rows @ steps[..., None])[..., 0]
+        is_new = (held == 0) & ((reached < lower) | (reached > upper)) & (sizes > 1e-200)
+        goals = np.where(is_new, (reached.clip(lower, upper) - now) / sizes, goals)
+        held = held + is_new
+    return np.nan_to_num(steps)
+
+
+def _inside(chain: Chain, values: Array) -> Array:
+    _, lower, upper = _limits(chain)
+    values = values.clip(lower[:-1], upper[:-1])
+    values[:, 1] = values[:, 1].clip(values[:, 0] + lower[-1], values[:, 0] + upper[-1])
+    values[:, 1] = values[:, 1].clip(lower[1], upper[1])
+    values[:, 0] = values[:, 0].clip(values[:, 1] - upper[-1], values[:, 1] - lower[-1])
+    return values

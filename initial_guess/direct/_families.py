@@ -1,0 +1,68 @@
+"""The family of a fast transfer, by the names that analysts give them."""
+
+import numpy as np
+
+from moonshoot.dynamics import Periapsis, Trajectory
+from moonshoot.dynamics.constants import Array
+
+# In radii of the body. A burn higher up gains little from the fall.
+_CLOSE_RADII = 12.0
+# A periapsis within so many radians of an end belongs to that end.
+_AT_AN_END = 1.0
+# An apogee is high if it is so many times as far as both ends, and as the secondary if one is there.
+_HIGH = 1.4
+# Who arrives on an orbit for less than this share of the secondary's speed has wound onto it.
+_WOUND = 0.015
+_SMALL_BURN_M_S = 5.0
+
+
+def close_passes(path: Trajectory, first: float, last: float) -> list[tuple[float, str]]:
+    """The times and bodies of the close periapses between two times, in order."""
+    model, passes = path.model, []
+    for body in model.bodies[:2]:
+        found = path.find(Periapsis(body))
+        offsets = model.to_body(body, found.times, found.states).reshape(-1, 2, 3)
+        distances, speeds = np.linalg.norm(offsets, axis=2).T
+        is_close = (distances < _CLOSE_RADII * model.radius(body)) & (
+            distances * speeds**2 > 1.2 * model.gm(body)
+        )
+        is_close &= (
+            np.minimum(found.times - first, last - found.times) > _AT_AN_END * distances / speeds
+        )
+        passes += [(time, body) for time in found.times[is_close].tolist()]
+    return sorted(passes)
+
+
+def family_of(path: Trajectory, first: float, last: float, is_to_orbit: bool) -> str:
+    """Of the flight between two times. `is_to_orbit` says that it ends on a periodic orbit."""
+    model, primary = path.model, path.model.bodies[0]
+    burns = {t: float(np.linalg.norm(dv)) * model.speed_unit_m_s for t, dv in path.impulses}
+    passes = close_passes(path, first, last)
+    if flybys := [time for time, body in passes if body != primary]:
+        offsets = model.to_body(model.bodies[1], flybys, path.states_at(flybys))[:, :3]
+        closest = np.linalg.norm(offsets, axis=1).argmin()
+        centre = model.to_body(primary, flybys, model.body_states(model.bodies[1], flybys))[:, :3]
+        return f"{'far' if offsets[closest] @ centre[closest] > 0 else 'near'}-side flyby"
+    times = path.sample_times(2)
+    times = np.array([first, *times[(times > first) & (times < last)], last])
+    radii = _radii(path, times)
+    if radii.max() > _HIGH * max(radii[0], radii[-1]):
+        return "high apogee"
+    late = sum(size for time, size in burns.items() if time > (first + last) / 2)
+    if is_to_orbit and late < _WOUND * 1e3:
+        return "stable manifold"
+    large = np.array(
+        [time for time, size in burns.items() if size > _SMALL_BURN_M_S and first < time < last]
+    )
+    if (
+        passes
+        and len(large)
+        and _radii(path, large).min() < _CLOSE_RADII * model.radius(primary) / 4
+    ):
+        return "perigee burn"
+    return "direct"
+
+
+def _radii(path: Trajectory, times: Array) -> Array:
+    offsets = path.model.to_body(path.model.bodies[0], times, path.states_at(times))
+    return np.linalg.norm(offsets[:, :3], axis=1)

@@ -1,0 +1,409 @@
+"""The nodes of a fast transfer: its two ends, and any periapsis between them.
+
+A node has a few variables. With a time they give the state before its burn and the state after.
+Everything is in the model's frame and units, and has a row for each trial.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from moonshoot.dynamics import Model, Segment, Step, Trajectory, propagate_batch
+from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.states import momentum, plane_axes, unit
+
+# Draws a C3 about a body for each of some distances from it.
+Energies = Callable[[str, Array], Array]
+# A burn changes the path little until it is this share of the secondary's orbital speed, or of a
+# like speed in another model. A kick is drawn from so many decades below the local speed.
+_SPEED_SCALE_M_S, _KICK_DECADES = 150.0, 3.0
+_RADIAN = 0.5
+
+
+class Variable(NamedTuple):
+    """`scale` is the change over which the path is about linear. Zero holds the variable."""
+
+    scale: float
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+class Node(ABC):
+    model: Model
+    variables: list[Variable]
+
+    @abstractmethod
+    def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
+        """Random values of the variables."""
+
+    @abstractmethod
+    def states(self, times: Array, values: Array) -> tuple[Array, Array]:
+        """Before the burn, and after it."""
+
+    @abstractmethod
+    def distance(self, body: str, time: float) -> float:
+        """About how far from a body it usually is."""
+
+    def times_between(self, random: np.random.Generator, first: Array, last: Array) -> Array:
+        return random.uniform(first, last)
+
+    def time_scales(self, times: Array, values: Array) -> Array:
+        """How long it takes to move by a radian, if its time says where it is."""
+        return np.full(len(times), np.inf)
+
+    def beyond(self, time: float, values: Array) -> Segment | Trajectory | None:
+        """What a guess has on the far side of an end's burn."""
+        return None
+
+    def _speeds(self, count: int, are_free: bool) -> list[Variable]:
+        return [Variable(are_free * _SPEED_SCALE_M_S / self.model.speed_unit_m_s)] * count
+
+
+class OnOrbit(Node):
+    """An end that is a burn from a known state. The burn's three variables come last.
+
+    They are along the velocity, along the momentum, and across both, about some body.
+    """
+
+    is_start: bool
+    burns: bool
+
+    @abstractmethod
+    def _offsets(self, times: Array, values: Array) -> tuple[Array, Array]:
+        """The state on the orbit, and the same from the body that the burn is measured about."""
+
+    def states(self, times: Array, values: Array) -> tuple[Array, Array]:
+        on_orbit, offsets = self._offsets(times, values)
+        along, normal = unit(offsets[:, 3:]), unit(momentum(offsets))
+        axes = np.stack([along, normal, np.cross(along, normal)], axis=1)
+        off_orbit = on_orbit.copy()
+        off_orbit[:, 3:] += np.einsum("nk,nkj->nj", values[:, -3:], axes)
+        return (on_orbit, off_orbit) if self.is_start else (off_orbit, on_orbit)
+
+    def beyond(self, time: float, values: Array) -> Segment | Trajectory | None:
+        times = np.array([time])
+        return Segment(times, self._offsets(times, values[None])[0]) if self.burns else None
+
+    def _kicks(
+        self,
+        random: np.random.Generator,
+        body: str,
+        offsets: Array,
+        energies: Energies,
+        aimed: float,
+    ) -> Array:
+        """The share `aimed` is about along the path, to a likely energy. The rest are any way."""
+        count, gm = len(offsets), self.model.gm(body)
+        distances, speeds = np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2).T
+        wanted = np.sqrt(np.maximum(energies(body, distances) + 2 * gm / distances, 0.0))
+        spread = 10 ** random.uniform(-2.5, 0, (count, 1))
+        headings = unit([1, 0, 0] + spread * random.normal(size=(count, 3)))
+        kicks = wanted[:, None] * headings - speeds[:, None] * [1, 0, 0]
+        largest = 1.5 * np.maximum(wanted, np.sqrt(gm / distances))
+        sizes = largest * 10 ** (-_KICK_DECADES * random.random(count) ** 1.5)
+        anyway = sizes[:, None] * unit(random.normal(size=(count, 3)))
+        return self.burns * np.where(random.random((count, 1)) < aimed, kicks, anyway)
+
+
+class OnPaths(OnOrbit):
+    """On one of some trajectories, at the time's own place. Two held variables say which path,
+    and which body dominates there.
+
+    A guess follows a start's path from `since`, and a target's for `stay`, if those are given.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        paths: Sequence[Trajectory],
+        is_start: bool,
+        burns: bool,
+        *,
+        since: float | None = None,
+        stay: float = 0.0,
+    ) -> None:
+        self.model, self.is_start, self.burns = model, is_start, burns
+        self._paths, self._since, self._stay = paths, since, stay
+        self.variables = [Variable(0.0)] * 2 + self._speeds(3, burns)
+        self._spans = np.array([(path.start_time, path.end_time - stay) for path in paths])
+        # One sorted key for path and time finds the nearest record of any path in one search.
+        self._origin = self._spans.min()
+        self._stride = 2 * (max(path.end_time for path in paths) - self._origin) + 1
+        steps = [path.find(Step()) for path in paths]
+        self._times = np.concatenate([each.times for each in steps])
+        self._states = np.vstack([each.states for each in steps])
+        self._owners = np.repeat(np.arange(len(paths)), [len(each.times) for each in steps])
+        self._keys = self._key(self._owners, self._times)
+        self._steps = np.sort(self._times)
+
+    def times_between(self, random: np.random.Generator, first: Array, last: Array) -> Array:
+        """Half crowd at the periapses, as the integrator's steps do, since burns do most there."""
+        even = random.uniform(first, last)
+        if len(self._paths) > 1:
+            return even
+        numbers = np.arange(len(self._steps))
+        places = random.uniform(*(np.interp(t, self._steps, numbers) for t in (first, last)))
+        crowded = np.interp(places, numbers, self._steps).clip(first, last)
+        return np.where(random.random(len(even)) < 0.5, even, crowded)
+
+    def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
+        model, values = self.model, np.zeros((len(times), 5))
+        is_open = (self._spans[:, 0] <= times[:, None]) & (times[:, None] <= self._spans[:, 1])
+        # Of the paths, one that is in a close pass then is drawn more often, for the same reason.
+        keys = self._key(np.arange(len(self._paths)), times[:, None])
+        rows = np.searchsorted(self._keys, keys).clip(1, len(self._keys) - 1)
+        lengths = np.abs(self._times[rows] - self._times[rows - 1]) + 1e-9
+        values[:, 0] = (is_open / np.sqrt(lengths) / random.exponential(size=rows.shape)).argmax(1)
+        states = self._on_path(times, values[:, 0])
+        bodies = model.bodies[:2]
+        offsets = np.stack([model.to_body(body, times, states) for body in bodies])
+        tides = [
+            model.gm(b) / np.linalg.norm(o[:, :3], axis=1) ** 3
+            for b, o in zip(bodies, offsets, strict=True)
+        ]
+        values[:, 1] = np.argmax(tides, axis=0)
+        for number, body in enumerate(bodies):
+            own = values[:, 1] == number
+            values[own, 2:] = self._kicks(random, body, offsets[number, own], energies, 0.4)
+        return values
+
+    def distance(self, body: str, time: float) -> float:
+        rows = np.argsort(np.abs(self._times - time))[:200]
+        offsets = self.model.to_body(body, self._times[rows], self._states[rows])
+        return float(np.quantile(np.linalg.norm(offsets[:, :3], axis=1), 0.8))
+
+    def time_scales(self, times: Array, values: Array) -> Array:
+        offsets = self._offsets(times, values)[1].reshape(-1, 2, 3)
+        return np.divide(*np.linalg.norm(offsets, axis=2).T)
+
+    def beyond(self, time: float, values: Array) -> Segment | Trajectory | None:
+        path = self._paths[int(values[0])]
+        if self._stay:
+            return path.between(time, time + self._stay)
+        if self._since is not None and self._since < time:
+            return path.between(self._since, time)
+        return super().beyond(time, values)
+
+    def _offsets(self, times: Array, values: Array) -> tuple[Array, Array]:
+        states = self._on_path(times, values[:, 0])
+        offsets = self.model.to_body(self.model.bodies[0], times, states)
+        if (near := values[:, 1] == 1).any():
+            offsets[near] = self.model.to_body(self.model.bodies[1], times[near], states[near])
+        return states, offsets
+
+    def _on_path(self, times: Array, numbers: Array) -> Array:
+        """NaN beyond the path's span."""
+        owners = numbers.astype(int)
+        inside = times.clip(*self._spans[owners].T)
+        rows = (np.searchsorted(self._keys, self._key(owners, inside), side="right") - 1).clip(0)
+        arcs = self._times[rows], self._states[rows], inside
+        flown = propagate_batch(self.model, *arcs, stop_at_impact=False, tolerance=1e-12, threads=1)
+        return np.where(
+            (np.abs(inside - times) < 1e-4 * self.model.day)[:, None], flown.states, np.nan
+        )
+
+    def _key(self, owners: Array, times: Array) -> Array:
+        return owners * self._stride + (times - self._origin)
+
+
+class AtState(OnOrbit):
+    """At six numbers, at any time."""
+
+    def __init__(self, model: Model, state: Array, is_start: bool, burns: bool) -> None:
+        self.model, self._state, self.is_start, self.burns = model, state, is_start, burns
+        self.variables = self._speeds(3, burns)
+
+    def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
+        offsets = self._offsets(times, np.empty(0))[1]
+        return self._kicks(random, self.model.bodies[0], offsets, energies, 0.3)
+
+    def distance(self, body: str, time: float) -> float:
+        return float(np.linalg.norm(self.model.to_body(body, time, self._state)[:3]))
+
+    def _offsets(self, times: Array, values: Array) -> tuple[Array, Array]:
+        states = np.tile(self._state, (len(times), 1))
+        return states, self.model.to_body(self.model.bodies[0], times, states)
+
+
+class Oriented(Node):
+    """A node about one body, whose first three variables are a node, an inclination and an
+    argument. Its inclination is fixed, or free if None.
+    """
+
+    def __init__(
+        self, model: Model, body: str, radius: float, inclination_deg: float | None, time: float
+    ) -> None:
+        self.model, self.body, self.radius = model, body, radius
+        self._equator = model.equator(body, time)
+        self._inclination = None if inclination_deg is None else math.radians(inclination_deg)
+        tilt = Variable(_RADIAN * (inclination_deg is None))
+        self.variables = [Variable(_RADIAN), tilt, Variable(_RADIAN)]
+
+    def distance(self, body: str, time: float) -> float:
+        offset = self.model.body_states(body, time) - self.model.body_states(self.body, time)
+        return max(float(np.linalg.norm(offset[:3])), self.radius)
+
+    def _angles(self, random: np.random.Generator, count: int) -> Array:
+        angles = random.uniform(0, 2 * math.pi, (count, 3))
+        is_free = self._inclination is None
+        angles[:, 1] = np.arccos(random.uniform(-1, 1, count)) if is_free else self._inclination
+        return angles
+
+    def _placed(self, values: Array, radii: Array, climbs: Array, speeds: Array) -> Array:
+        """Offsets from the body, from the radial speed and the one across."""
+        up, ahead = (axis @ self._equator for axis in plane_axes(*values[:, :3].T))
+        return np.hstack([radii[:, None] * up, climbs[:, None] * up + speeds[:, None] * ahead])
+
+
+class OnConic(Oriented, OnOrbit):
+    """Anywhere on a circle or an ellipse. The fourth variable is the true anomaly."""
+
+    def __init__(
+        self,
+        model: Model,
+        body: str,
+        radii: tuple[float, float],
+        inclination_deg: float | None,
+        time: float,
+        is_start: bool,
+        burns: bool,
+    ) -> None:
+        super().__init__(model, body, radii[1], inclination_deg, time)
+        self.is_start, self.burns, (low, high) = is_start, burns, radii
+        self._eccentricity, self._parameter = (high - low) / (high + low), 2 / (1 / low + 1 / high)
+        self.variables += [Variable(_RADIAN * (high > low)), *self._speeds(3, burns)]
+
+    def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
+        count = len(times)
+        anomalies = math.pi * random.integers(2, size=count) + 0.4 * random.normal(size=count) ** 3
+        values = np.column_stack([self._angles(random, count), anomalies])
+        offsets = self._offsets(times, values)[1]
+        return np.hstack([values, self._kicks(random, self.body, offsets, energies, 0.85)])
+
+    def _offsets(self, times: Array, values: Array) -> tuple[Array, Array]:
+        e, speed = self._eccentricity, math.sqrt(self.model.gm(self.body) / self._parameter)
+        share = 1 + e * np.cos(values[:, 3])
+        climbs = speed * e * np.sin(values[:, 3])
+        offsets = self._placed(values, self._parameter / share, climbs, speed * share)
+        return self.model.from_body(self.body, times, offsets), offsets
+
+
+class AtRadius(Oriented):
+    """At a radius and a flight-path angle, with a free speed: a launch, an entry or an insertion.
+
+    The fourth variable is the C3. If the speed `after` is given, a burn along the path leads to it.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        body: str,
+        radius: float,
+        inclination_deg: float | None,
+        time: float,
+        *,
+        angle_deg: float = 0.0,
+        c3: tuple[float, float] = (-math.inf, math.inf),
+        after: float | None = None,
+    ) -> None:
+        super().__init__(model, body, radius, inclination_deg, time)
+        self._angle, self._after = math.radians(angle_deg), after
+        self._escape = 2 * model.gm(body) / radius
+        least = max(c3[0], -0.6 * self._escape)
+        self.variables += [Variable(_energy_scale(model) * (least < c3[1]), least, c3[1])]
+
+    def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
+        c3 = energies(self.body, np.full(len(times), self.radius)).clip(*self.variables[3][1:])
+        return np.column_stack([self._angles(random, len(times)), c3])
+
+    def states(self, times: Array, values: Array) -> tuple[Array, Array]:
+        def at(speeds: Array) -> Array:
+            parts = math.sin(self._angle) * speeds, math.cos(self._angle) * speeds
+            offsets = self._placed(values, np.full(len(times), self.radius), *parts)
+            return self.model.from_body(self.body, times, offsets)
+
+        before = at(np.sqrt(values[:, 3] + self._escape))
+        return before, before if self._after is None else at(np.full(len(times), self._after))
+
+
+class Passing(Oriented):
+    """A periapsis between two radii. After the angles come the logarithm of its radius, the C3
+    before it, and its burn: the gain in C3, and two speeds across the path.
+    """
+
+    def __init__(
+        self, model: Model, body: str, radii: tuple[float, float], time: float, burns: bool
+    ) -> None:
+        super().__init__(model, body, radii[0], None, time)
+        self.burns, scale = burns, _energy_scale(model)
+        self.variables += [Variable(_RADIAN, *np.log(radii)), Variable(scale)]
+        self.variables += [Variable(scale * burns), *self._speeds(2, burns)]
+
+    def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
+        count, (_, lowest, highest) = len(times), self.variables[3]
+        heights = lowest + min(highest - lowest, 2.5) * random.random(count) ** 3
+        before, after = (energies(self.body, np.exp(heights)) for _ in range(2))
+        gains = (after - before) * self.burns * (random.random(count) < 0.85)
+        rest = heights, before, gains, np.zeros((count, 2))
+        return np.column_stack([self._angles(random, count), *rest])
+
+    def states(self, times: Array, values: Array) -> tuple[Array, Array]:
+        radii = np.exp(values[:, 3])
+        squares = values[:, 4] + 2 * self.model.gm(self.body) / radii
+        before = self._placed(values, radii, 0 * radii, np.sqrt(squares))
+        after = self._placed(values, radii, values[:, 6], np.sqrt(squares + values[:, 5]))
+        after[:, 3:] += values[:, 7:] * unit(momentum(before))
+        states = self.model.from_body(self.body, times, np.stack([before, after]))
+        return states[0], states[1]
+
+
+class Leaving(Node):
+    """Where a hyperbola about the first body crosses a radius on its way out.
+
+    The variables are its asymptote's right ascension and declination, the angle of its plane about
+    that, and its momentum in units of a grazing parabola's.
+    """
+
+    def __init__(
+        self, model: Model, radius: float, c3: float, angles_deg: tuple[float | None, float | None]
+    ) -> None:
+        self.model, self._radius, self.c3, self._angles_deg = model, radius, c3, angles_deg
+        self._gm = model.gm(model.bodies[0])
+        self._grazing = math.sqrt(2 * self._gm * model.radius(model.bodies[0]))
+        most = 0.99 * radius * math.sqrt(c3 + 2 * self._gm / radius) / self._grazing
+        self.variables = [Variable(_RADIAN * (angle is None)) for angle in angles_deg]
+        self.variables += [Variable(_RADIAN), Variable(2.0, 0.05, most)]
+
+    def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
+        values = random.uniform(0, 2 * math.pi, (len(times), 4))
+        values[:, 1] = np.arcsin(random.uniform(-1, 1, len(times)))
+        values[:, 3] = self.variables[3].upper ** (0.8 * random.random(len(times)) ** 2)
+        for column, angle in enumerate(self._angles_deg):
+            values[:, column] = values[:, column] if angle is None else math.radians(angle)
+        return values
+
+    def states(self, times: Array, values: Array) -> tuple[Array, Array]:
+        ascension, declination, clock, h = values.T * np.array([[1], [1], [1], [self._grazing]])
+        out, north = plane_axes(ascension, np.full(len(times), math.pi / 2), declination)
+        aside = np.cos(clock)[:, None] * north + np.sin(clock)[:, None] * np.cross(out, north)
+        e = np.sqrt(1 + self.c3 * (h / self._gm) ** 2)
+        anomaly = np.arccos(np.clip((h**2 / self._gm / self._radius - 1) / e, -1, 1))
+        left = (np.arccos(-1 / e) - anomaly)[:, None]
+        up, ahead = (
+            np.cos(left) * out - np.sin(left) * aside,
+            np.sin(left) * out + np.cos(left) * aside,
+        )
+        climbs, speeds = self._gm / h * e * np.sin(anomaly), h / self._radius
+        states = np.hstack([self._radius * up, climbs[:, None] * up + speeds[:, None] * ahead])
+        return states, states
+
+    def distance(self, body: str, time: float) -> float:
+        return self._radius
+
+
+def _energy_scale(model: Model) -> float:
+    """The change of C3 that a usual change of speed makes, far from a body."""
+    return (4 * _SPEED_SCALE_M_S / model.speed_unit_m_s) ** 2

@@ -1,0 +1,167 @@
+"""Where a search starts: clouds of random legs from each node, and the pairs that nearly meet.
+
+A timetable fixes the times of the meetings. For each, every node flies its own cloud to them, so
+that a few hundred legs a node make tens of thousands of pairs.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from moonshoot.dynamics.constants import Array
+
+from ._chain import Brief, Chain, flown, gap_rates
+from ._nodes import Leaving
+
+_LEGS_PER_CLOUD, SEEDS_PER_TIMETABLE = 256, 2
+# How far a node's own time may stray from its timetable, as a share of the time to the meeting.
+_STRAY = 0.6
+
+
+def seeds(chain: Chain, random: np.random.Generator, timetables: int) -> Array:
+    """The best few trials of each of so many timetables."""
+    brief, energies = chain.brief, partial(_energies, chain.brief, random)
+    nominal, meetings = _timetables(chain, random, timetables)
+    shape, unit = (timetables, _LEGS_PER_CLOUD), brief.model.speed_unit_m_s
+    times = _node_times(chain, random, nominal, meetings)
+    values, parents = [], []
+    totals, onward = np.zeros(shape), np.empty(0)
+    for number, (node, at) in enumerate(zip(chain.nodes, times, strict=True)):
+        values.append(node.drawn(random, at.ravel(), energies).reshape(*shape, -1))
+        sides = node.states(at.ravel(), values[-1].reshape(at.size, -1))
+        before, after = (side.reshape(*shape, 6) for side in sides)
+        if number:
+            met = np.broadcast_to(meetings[:, number - 1, None], shape)
+            back, penalties = flown(brief, at, before, met)
+            lengths = np.diff(nominal)[:, number - 1, None]
+            rates = (gap_rates(brief.model, met, ends, lengths) for ends in (onward, back))
+            best, totals = _cheapest_pairs(chain, totals, onward, back, *rates)
+            parents.append(best)
+            totals += penalties
+        totals += unit * np.linalg.norm((after - before)[..., 3:], axis=-1)
+        if number < len(times) - 1:
+            onward, penalties = flown(
+                brief, at, after, np.broadcast_to(meetings[:, [number]], shape)
+            )
+            totals += penalties
+    rows, picks = _distinct_best(np.nan_to_num(totals, nan=np.inf), parents)
+    node_times = np.column_stack([at[rows, pick] for at, pick in zip(times, picks, strict=True)])
+    chosen = [own[rows, pick] for own, pick in zip(values, picks, strict=True)]
+    return chain.trials(node_times, meetings[rows], chosen)
+
+
+def _timetables(chain: Chain, random: np.random.Generator, count: int) -> tuple[Array, Array]:
+    """The times of the nodes and of the meetings. Long flights and early departures are favoured,
+    since an optimum is often at one of those limits.
+    """
+    brief, gaps = chain.brief, len(chain.nodes) - 1
+    (least, most), draw = brief.durations, random.random(count)
+    short = min(max(least, brief.wait + 0.5 * _usual_duration(brief)), least + 0.4 * (most - least))
+    even, spread = short + (most - short) * np.sqrt(draw), short * (most / short) ** draw
+    durations = np.where(random.random(count) < 0.35, even, spread)
+    first = np.maximum(brief.departures[0], brief.arrivals[0] - durations)
+    last = np.maximum(np.minimum(brief.departures[1], brief.arrivals[1] - durations), first)
+    places = (random.permutation(count) + random.random(count)) / count
+    departures = first + (last - first) * np.maximum(1.2 * places - 0.2, 0)
+    shares = (
+        random.beta(0.9, 0.9, (count, gaps - 1)).clip(0.03, 0.97),
+        random.uniform(0.25, 0.75, (count, gaps)),
+    )
+    return chain.times(np.column_stack([departures, departures + durations, *shares]))
+
+
+def _usual_duration(brief: Brief) -> float:
+    """The least of the times that a Hohmann transfer between the ends would take about each body."""
+    model, time = brief.model, brief.departures[0]
+    return min(
+        math.pi
+        * math.sqrt(sum(end.distance(body, time) / 2 for end in brief[1:3]) ** 3 / model.gm(body))
+        for body in model.bodies[:2]
+    )
+
+
+def _node_times(
+    chain: Chain, random: np.random.Generator, nominal: Array, meetings: Array
+) -> list[Array]:
+    """For each node, a time for each leg of each timetable. No pair of them breaks a limit."""
+    brief, (least, most) = chain.brief, chain.brief.durations
+    ahead, behind = meetings - nominal[:, :-1], nominal[:, 1:] - meetings
+    ahead[:, 0] -= brief.wait
+    first = nominal - _STRAY * np.column_stack([ahead[:, :1], behind])
+    last = nominal + _STRAY * np.column_stack([ahead, behind[:, -1:]])
+    durations = nominal[:, -1] - nominal[:, 0]
+    longer, shorter = (most - durations) / 2, (durations - least) / 2
+    first[:, 0] = np.maximum(first[:, 0], nominal[:, 0] - longer).clip(*brief.departures)
+    last[:, 0] = np.minimum(last[:, 0], nominal[:, 0] + shorter).clip(*brief.departures)
+    first[:, -1] = np.maximum(first[:, -1], nominal[:, -1] - shorter).clip(*brief.arrivals)
+    last[:, -1] = np.minimum(last[:, -1], nominal[:, -1] + longer).clip(*brief.arrivals)
+    spans = np.stack([first, np.maximum(first, last)]).repeat(_LEGS_PER_CLOUD, axis=1)
+    return [
+        node.times_between(random, *spans[..., number]).reshape(len(nominal), -1)
+        for number, node in enumerate(chain.nodes)
+    ]
+
+
+def _energies(brief: Brief, random: np.random.Generator, body: str, distances: Array) -> Array:
+    """C3s of ellipses that reach an end or the other body, or any radius, and of hyperbolas."""
+    model, time, count = brief.model, brief.departures[0], len(distances)
+    gm, reaches = model.gm(body), [end.distance(body, time) for end in brief[1:3]]
+    farthest, is_primary, apart = max(reaches), body == model.bodies[0], 0.0
+    if len(model.bodies) > 1:
+        offset = model.to_body(model.bodies[0], time, model.body_states(model.bodies[1], time))
+        apart, orbital = np.linalg.norm(offset.reshape(2, 3), axis=1).tolist()
+    # The far end is the one to aim at.
+    radii = np.where(
+        np.abs(np.log(distances / reaches[0])) > np.abs(np.log(distances / reaches[1])), *reaches
+    )
+    radii = radii * np.exp(random.normal(size=count) * random.choice([0.05, 0.3], count))
+    kind, lowest = random.random(count), model.radius(body)
+    widest = max(3 * farthest, 4 * apart * is_primary)
+    radii = np.where(kind < 0.25, lowest * (widest / lowest) ** random.random(count), radii)
+    if is_primary and apart:
+        radii = np.where(kind > 0.8, apart * random.uniform(0.9, 1.6, count), radii)
+    hurried, share = (1.5 * farthest / brief.durations[1]) ** 2, 0.12
+    if not is_primary and farthest > apart / 2:
+        # Who leaves the secondary's neighbourhood does so at up to a little more than its own speed.
+        hurried, share = hurried + (1.2 * orbital) ** 2, 0.8
+    share = max(share, min(hurried * farthest / gm / 4, 0.7))
+    open_ones = (hurried + gm / farthest) * random.random(count) ** 2
+    if is_primary and isinstance(brief.target, Leaving):
+        open_ones, share = brief.target.c3 + gm / farthest * random.normal(size=count), 0.5
+    return np.where(random.random(count) < share, open_ones, -2 * gm / (distances + radii))
+
+
+def _cheapest_pairs(
+    chain: Chain, totals: Array, onward: Array, back: Array, first_rates: Array, last_rates: Array
+) -> tuple[Array, Array]:
+    """For each backward leg the forward one that makes the least cost so far, and that cost."""
+
+    def distances(first: Array, last: Array) -> Array:
+        squares = (first**2).sum(axis=1)[:, None] + (last**2).sum(axis=1) - 2 * first @ last.T
+        return np.sqrt(np.maximum(squares, 0.0))
+
+    best, least = np.empty(totals.shape, dtype=int), np.empty(totals.shape)
+    for row, (first, last) in enumerate(zip(onward, back, strict=True)):
+        rates = np.maximum(first_rates[row, :, None], last_rates[row])
+        gaps = rates * distances(first[:, :3], last[:, :3]) + distances(first[:, 3:], last[:, 3:])
+        # The descent closes much of a gap for nothing, so cheap burns count for more than it does.
+        costs = totals[row, :, None] + 0.5 * chain.brief.model.speed_unit_m_s * gaps
+        costs[np.isnan(costs)] = np.inf
+        best[row], least[row] = costs.argmin(axis=0), costs.min(axis=0)
+    return best, least
+
+
+def _distinct_best(totals: Array, parents: list[Array]) -> tuple[Array, list[Array]]:
+    """Timetables, and each node's leg in them: the cheapest chains that share no leg."""
+    rows, chosen = np.arange(len(totals))[:, None], []
+    legs = [np.broadcast_to(np.arange(totals.shape[1]), totals.shape)]
+    for best in reversed(parents):
+        legs.insert(0, best[rows, legs[0]])
+    paths = np.stack(legs)
+    for _ in range(SEEDS_PER_TIMETABLE):
+        own = paths[:, rows[:, 0], totals.argmin(axis=1)]
+        chosen.append(np.vstack([rows.T, own])[:, np.isfinite(totals.min(axis=1))])
+        totals = np.where((paths == own[..., None]).any(axis=0), np.inf, totals)
+    timetables, *picks = np.hstack(chosen)
+    return timetables, picks

@@ -1,0 +1,311 @@
+"""The transfer mission: from a state, a launch or an orbit to any target, in hours or months."""
+
+import math
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property, partial
+from itertools import islice, zip_longest
+from typing import Any
+
+from moonshoot.common import InputError, MoonshootError, error_context, require, require_numbers
+from moonshoot.common.pools import Workers
+from moonshoot.common.quantities import converts_units
+from moonshoot.dynamics import Conic, EphemerisModel, State, Trajectory
+from moonshoot.dynamics.constants import DAY_S
+from moonshoot.initial_guess import PeriodicOrbit
+from moonshoot.initial_guess.direct import Brief, FastGuess, batches, in_order_of_promise, searched
+from moonshoot.problems.core import NoSolution, Phase, Problem, Solution, Window, check_window
+from moonshoot.problems.phases import Arrival, Burn, Coast, Departure, Insertion, Launch, Stay
+from moonshoot.problems.search import (
+    Candidate,
+    FamilyMission,
+    Found,
+    Objection,
+    Search,
+    require_room,
+)
+from moonshoot.problems.targets import Entry, Escape, Target, as_target
+
+from ._low_energy import MAX_WINDOW_DAYS, LowEnergy
+from ._rideshare import Rideshare, before_first_burn
+from ._transfer_search import TransferSearch, as_delivered
+from ._waiting import solved_after_wait
+
+# A flight of more than two days waits as long as other missions do before its first burn.
+_USUAL_WAIT_HOURS, _SHORT_DAYS = 24.0, 2.0
+# Where nothing limits the flight, and where an end is an orbit of the Sun and the Earth.
+_USUAL_DAYS, _SUN_EARTH_DAYS = 30.0, 200.0
+# The Sun needs about this long to make a transfer cheap.
+_LOW_ENERGY_DAYS = 70.0
+# A guess is not worth a draft if it costs more than so many times the best, plus so many m/s.
+_DEAREST, _DEAREST_M_S = 1.6, 500.0
+# An orbit is perturbed off its altitude, so a floor that it sets is this share of that.
+_BELOW_ORBIT = 0.9
+# How far a reference reaches beyond the part of it that is used, in days and revolutions.
+_MARGIN_DAYS, _MARGIN_REVOLUTIONS = 80.0, 3
+
+
+@converts_units
+@dataclass(frozen=True, eq=False)
+class Transfer(FamilyMission):
+    """From a `State`, a `Launch` or a `Departure` with a window, to any target, with no guess.
+
+    The target is a `Stay`, an `Insertion`, or anything that an `Arrival` takes; a periodic orbit
+    means a `Stay`. Each family is searched on so many `timetables`, the best `candidates` are
+    optimised briefly, and the best of up to `solutions` families to the end. If the time allows
+    it and `low_energy` is true, a `Rideshare`'s or a `LowEnergy`'s guesses join them. A limit that
+    is left as None is filled in to suit the ends. A `guess` replaces the search.
+    """
+
+    start: State | Launch | Departure
+    target: Any
+    _: KW_ONLY
+    arrival_window: Window | None = None
+    max_tof_days: float = None  # type: ignore[assignment]
+    first_burn_after_hours: float = None  # type: ignore[assignment]
+    min_moon_altitude_km: float | None = None
+    min_earth_altitude_km: float | None = None
+    max_dv_m_s: float = 10_000.0
+    j2: bool = False
+    timetables: int = 192
+    low_energy: bool = True
+    candidates: int = 12
+    solutions: int = 6
+    guess: Trajectory | None = None
+
+    _advice = "Raise max_tof_days, widen the windows, or lower the altitudes"
+
+    def __post_init__(self) -> None:
+        require("start", self.start, State | Launch | Departure, "a State, a Launch or a Departure")
+        for name in ("j2", "low_energy"):
+            require(name, getattr(self, name), bool, "True or False")
+        if isinstance(self.target, PeriodicOrbit):
+            self.__dict__["target"] = usual_stay(self.target)
+        self._check_ends()
+        self._fill_in()
+        require_numbers(self)
+        self._check_limits()
+        self._check_range("timetables", 1, 100_000)
+        self._check_range("max_dv_m_s", 0.01, 100_000)
+        self._check_times()
+        for body in ("earth", "moon"):
+            for name, km in self._lowest_km(body).items():
+                self._require_above(body, name, km)
+        _ = self.problem
+
+    @property
+    def problem(self) -> Problem:
+        """The mission as phases, which every guess is solved against."""
+        wait = [] if self._leaves_an_orbit else [Coast(min_days=self.first_burn_after_hours / 24)]
+        return Problem(
+            self._first,
+            *wait,
+            Burn(),
+            Coast(burns="optimal"),
+            *self._ending,
+            model=self._model,
+            max_tof_days=self.max_tof_days,
+            min_altitude_km=self._floors_km,
+        )
+
+    @property
+    def _model(self) -> EphemerisModel:
+        return EphemerisModel(j2=self.j2)
+
+    @property
+    def _leaves_an_orbit(self) -> bool:
+        return isinstance(self.start, Departure) and not self.start._target._has_epoch
+
+    @cached_property
+    def _first(self) -> Any:
+        """The first phase. One that leaves an orbit waits on it, so its window opens later."""
+        if not isinstance(self.start, Phase):
+            return Departure(self.start)
+        if not (self._leaves_an_orbit and self.first_burn_after_hours):
+            return self.start
+        opens, closes = self._window
+        return replace(self.start, window=(opens + 3600 * self.first_burn_after_hours, closes))
+
+    @cached_property
+    def _goal(self) -> Target:
+        return as_target(
+            self.target.orbit if isinstance(self.target, Stay | Insertion) else self.target
+        )
+
+    @property
+    def _ending(self) -> tuple[Phase, ...]:
+        target, window = self.target, self.arrival_window
+        if isinstance(target, Stay):
+            return Burn(window=window), target
+        if isinstance(target, Insertion):
+            return (replace(target, window=window or target.window),)
+        burns = not isinstance(target, Entry | Escape)
+        return *[Burn()] * burns, Arrival(target, window=window)
+
+    @property
+    def _window(self) -> tuple[float, float]:
+        """When the flight may start."""
+        start: Any = self.start
+        state = getattr(start, "target", start)
+        window = (state.epoch,) * 2 if isinstance(state, State) else start.window
+        opens, closes = map(self._model.time_of, window)
+        return opens, closes
+
+    @property
+    def _periodic_orbits(self) -> list[PeriodicOrbit]:
+        ends = getattr(self.start, "target", None), getattr(self.target, "orbit", None)
+        return [end for end in ends if isinstance(end, PeriodicOrbit)]
+
+    def _begin(self, objection: Objection) -> Search:
+        return TransferSearch(self, objection)
+
+    def _find(self, workers: Workers) -> Found:
+        if isinstance(self.start, State):
+            before_first_burn(self.problem, self.start, self.first_burn_after_hours)
+        workers.progress("Fast transfers", 0.0)
+        fast = self._fast(self.problem._brief(), workers)
+        slow = self._slow(workers)
+        if not (fast or slow):
+            raise NoSolution(f"every path between the ends meets a body. {self._advice}")
+        least = min(guess.predicted_dv_m_s for guess in (*fast, *slow))
+        if least > 1.2 * self.max_dv_m_s:
+            raise NoSolution(self._too_dear(least, workers))
+        ceiling = _DEAREST * fast[0].predicted_dv_m_s + _DEAREST_M_S if fast else 0.0
+        worthy = islice((g for g in fast if g.predicted_dv_m_s < ceiling), self.candidates)
+        in_turn = (guess for turn in zip_longest(worthy, slow) for guess in turn if guess)
+        return Found(list(in_turn), [(g.family, *g[1:4]) for g in fast])
+
+    def _fast(
+        self, brief: Brief, workers: Workers, stage: str = "Fast transfers"
+    ) -> list[FastGuess]:
+        search = partial(searched, is_to_orbit=isinstance(self.target, Stay))
+        found = workers.each(stage, search, batches(brief, self.timetables))
+        return list(in_order_of_promise(guess for each in found for guess in each))
+
+    def _slow(self, workers: Workers) -> list[Any]:
+        """The guesses of the low-energy search that fits the ends, if there is one."""
+        days, start, target = self.max_tof_days, self.start, self.target
+        if self.arrival_window:
+            days = min(
+                days, (self._model.time_of(self.arrival_window[1]) - self._window[0]) / DAY_S
+            )
+        is_lunar = not any(orbit.system._is_sun_earth for orbit in self._periodic_orbits)
+        if not (self.low_energy and is_lunar and days >= _LOW_ENERGY_DAYS):
+            return []
+        settings: dict[str, Any] = {
+            "max_tof_days": days,
+            "first_burn_after_hours": self.first_burn_after_hours,
+            "min_moon_altitude_km": self._floors_km["moon"],
+            "min_earth_altitude_km": self._floors_km["earth"],
+            "candidates": 3 * self.candidates,
+        }
+        # Each refuses ends that it cannot join, and the fast transfers are then all that there is.
+        try:
+            if isinstance(start, Launch):
+                return list(LowEnergy(start, target, j2=self.j2, **settings)._find(workers).guesses)
+            if isinstance(start, State):
+                return list(Rideshare(start, target, **settings)._find(workers).guesses)
+        except MoonshootError:
+            pass
+        return []
+
+    def _solved(self, draft: bool, guess: Trajectory | Solution) -> Solution:
+        if isinstance(guess, Trajectory):
+            guess = Trajectory(self._model, guess.segments)
+            if isinstance(self.target, Stay):
+                guess = self.target._in_time(guess, self.max_tof_days)
+        return as_delivered(self, solved_after_wait(self.problem, guess, draft))
+
+    def _objection(self, candidate: Candidate) -> str:
+        solution = candidate.solution
+        if candidate.cost > self.max_dv_m_s and solution.status != "draft":
+            return f"it costs {candidate.cost:,.1f} m/s, and max_dv_m_s is {self.max_dv_m_s:,g}"
+        return ""
+
+    def _too_dear(self, least_m_s: float, workers: Workers) -> str:
+        """Which limit is in the way. The search is repeated with more time, to tell."""
+        message = (
+            f"the nearest to a transfer takes about {least_m_s:,.0f} m/s, and max_dv_m_s is "
+            f"{self.max_dv_m_s:,g}"
+        )
+        longer = max(4 * self.max_tof_days, _USUAL_DAYS)
+        try:
+            relaxed = replace(self, max_tof_days=longer, arrival_window=None)
+            best = relaxed._fast(relaxed.problem._brief(), workers, "With more time")[0]
+        except (MoonshootError, IndexError):
+            return message
+        days = (best.arrival_time - best.trajectory.start_time) / DAY_S
+        found = f"in {days:.3g} days there is one of about {best.predicted_dv_m_s:,.0f} m/s"
+        if best.predicted_dv_m_s > self.max_dv_m_s:
+            return f"{message}. More time is not enough: {found}"
+        limit = (
+            "The arrival window" if self.arrival_window else f"max_tof_days, {self.max_tof_days:g},"
+        )
+        return f"{message}. {limit} is in the way: {found}"
+
+    def _lowest_km(self, body: str) -> dict[str, float]:
+        """The least altitude over a body of each end, by its name."""
+        model, time, start = self._model, self._window[0], self.start
+        if isinstance(start, Launch):
+            first = start.altitude_km if body == "earth" else math.inf
+        else:
+            first = as_target(getattr(start, "target", start))._lowest_km(model, body, time)
+        return {"the start": first, "the target": self._goal._lowest_km(model, body, time)}
+
+    def _usual_floor_km(self, body: str) -> float:
+        (start, target), usual = self._lowest_km(body).values(), super()._usual_floor_km(body)
+        # A launch, an insertion and an entry are at their very altitude.
+        start *= 1.0 if isinstance(self.start, Launch) and not self._loops else _BELOW_ORBIT
+        target *= 1.0 if isinstance(self.target, Insertion | Entry) else _BELOW_ORBIT
+        return min(usual, start, target)
+
+    @property
+    def _loops(self) -> bool:
+        """Whether a launch orbit may be flown more than once, and needs room for its perigee."""
+        assert isinstance(self.start, Launch)
+        is_low = isinstance(self.target, Conic) and self.target.body == "earth"
+        return is_low or self.start._longest_loop_s(self._model) < self.max_tof_days * DAY_S
+
+    def _check_ends(self) -> None:
+        model = self._model
+        with error_context("start"):
+            first = self.start if isinstance(self.start, Phase) else Departure(self.start)
+            require_numbers(first)
+            first.check(model)
+            if first.window is None and not isinstance(getattr(first, "target", None), State):
+                raise InputError("it needs a window")
+            if self._window[1] - self._window[0] > MAX_WINDOW_DAYS * DAY_S:
+                raise InputError(f"its window may span at most {MAX_WINDOW_DAYS} days")
+        with error_context("arrival_window"):
+            check_window(self.arrival_window, model)
+        with error_context("target"):
+            self._ending[-1].check(model)
+
+    def _fill_in(self) -> None:
+        if self.max_tof_days is None:
+            is_far = any(orbit.system._is_sun_earth for orbit in self._periodic_orbits)
+            days = _SUN_EARTH_DAYS if is_far else _USUAL_DAYS
+            if self.arrival_window:
+                days = (self._model.time_of(self.arrival_window[1]) - self._window[0]) / DAY_S
+                if days <= 0:
+                    raise InputError("the arrival window closes before the flight can start")
+            self.__dict__["max_tof_days"] = days
+        if self.first_burn_after_hours is None:
+            require("max_tof_days", self.max_tof_days, int | float, "a number")
+            waits = not self._leaves_an_orbit and self.max_tof_days > _SHORT_DAYS
+            self.__dict__["first_burn_after_hours"] = _USUAL_WAIT_HOURS * waits
+
+    def _check_times(self) -> None:
+        (opens, closes), orbits = self._window, self._periodic_orbits
+        if self._leaves_an_orbit and opens + 3600 * self.first_burn_after_hours > closes:
+            raise InputError("first_burn_after_hours is longer than the start's window")
+        margin = max(
+            (_MARGIN_DAYS + _MARGIN_REVOLUTIONS * o.period_days for o in orbits), default=1
+        )
+        beyond = self.max_tof_days + getattr(self.target, "nominal_days", 0.0) + margin
+        require_room("the start", opens - margin * DAY_S, closes + beyond * DAY_S)
+
+
+def usual_stay(orbit: PeriodicOrbit, **settings: Any) -> Stay:
+    """What results promise: 40 days and three revolutions, or two of a Sun-Earth orbit."""
+    usual = {"revolutions": 2 if orbit.system._is_sun_earth else 3, "min_days": 40.0}
+    return Stay(orbit, **(usual | settings))

@@ -1,0 +1,94 @@
+"""From the guesses of a transfer mission to the solutions that it returns."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from moonshoot.dynamics import Conic
+from moonshoot.initial_guess import PeriodicOrbit
+from moonshoot.initial_guess.direct import close_passes, family_of
+from moonshoot.problems.core import Solution
+from moonshoot.problems.phases import Burn, Stay
+from moonshoot.problems.search import Candidate, FamilySearch, Task
+
+# A draft ranks guesses only roughly, so this many runners-up are finished too.
+_RUNNERS_UP = 2
+# A flight that ends in a burn goes on for so long, so that its file shows the orbit after it.
+_LAST_COAST_S = 60.0
+# A transfer near the Moon has had the Sun's help if it takes so many days, and goes so far.
+_LOW_ENERGY_DAYS, _LOW_ENERGY_KM = 60.0, 800_000.0
+
+
+class TransferSearch(FamilySearch):
+    _early_drafts = 4
+
+    @property
+    def best(self) -> list[Candidate]:
+        """The cheapest of each family, cheapest first."""
+        return _leaders(self._finished)[: self._mission.solutions]
+
+    def _finalists(self, is_first_round: bool) -> Iterator[Task]:
+        """A family's best draft goes on until one of that family has finished no dearer."""
+        waiting = sorted(set(self.survey.drafts) - set(self._tried), key=_order)
+        rivals = self._finished + (self._tried if is_first_round else [])
+        leaders = _leaders([*rivals, *waiting])[: self._mission.solutions]
+        chosen = [draft for draft in leaders if draft in waiting]
+        for draft in waiting if is_first_round else ():
+            others = [*self._tried, *chosen]
+            is_close = draft.cost < 1.15 * leaders[0].cost + 5
+            if (
+                is_close
+                and len(others) < len(leaders) + _RUNNERS_UP
+                and not any(_is_same(draft, o) for o in others)
+            ):
+                chosen.append(draft)
+        for draft in chosen:
+            yield self._onward(draft, partial(self._mission._solved, False))
+
+
+def _order(candidate: Candidate) -> tuple[float, float]:
+    return candidate.cost, candidate.solution.tof_days
+
+
+def _leaders(candidates: list[Candidate]) -> list[Candidate]:
+    best: dict[str | None, Candidate] = {}
+    for candidate in sorted(candidates, key=_order):
+        best.setdefault(candidate.solution.family, candidate)
+    return list(best.values())
+
+
+def _is_same(one: Candidate, other: Candidate) -> bool:
+    mine, theirs = one.solution, other.solution
+    near = 0.02 * (mine.arrival_time - mine.departure_time)
+    is_same_time = abs(mine.arrival_time - theirs.arrival_time) < near
+    return (
+        is_same_time
+        and mine.family == theirs.family
+        and abs(one.cost - other.cost) < 0.01 * one.cost
+    )
+
+
+def as_delivered(mission: Any, solution: Solution) -> Solution:
+    """With its family, and if it is finished, with a revolution of an orbit that it leaves."""
+    path, model = solution.trajectory, solution.model
+    first, last = solution.departure_time, solution.arrival_time
+    family = family_of(path, first, last, isinstance(mission.target, Stay))
+    if solution.tof_days > _LOW_ENERGY_DAYS:
+        radii = np.linalg.norm(path.states_at(np.linspace(first, last, 50))[:, :3], axis=1)
+        family = "low-energy" if radii.max() > _LOW_ENERGY_KM > radii[[0, -1]].max() else family
+    if solution.status == "draft":
+        return replace(solution, family=family)
+    lead, orbit = 0.0, getattr(mission.start, "target", None)
+    if isinstance(orbit, Conic | PeriodicOrbit):
+        lead = orbit.period(model) if isinstance(orbit, Conic) else orbit.period_days * model.day
+    ends_in_burn = isinstance(mission._ending[0], Burn) and not isinstance(mission.target, Stay)
+    return replace(
+        solution,
+        trajectory=path.spanning(first - lead, path.end_time + _LAST_COAST_S * ends_in_burn),
+        family=family,
+        _lead=lead,
+        _passes=tuple(p for p in close_passes(path, first, last) if p[1] == "moon"),
+    )

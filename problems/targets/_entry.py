@@ -1,0 +1,73 @@
+"""An atmospheric entry as a target."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import casadi
+
+from moonshoot.common import InputError, require_numbers
+from moonshoot.common.quantities import converts_units
+from moonshoot.dynamics import Model
+from moonshoot.initial_guess.direct import AtRadius, Node
+from moonshoot.problems.core import End, Orbiting, Plan, Request, radius
+
+from ._target import Target
+
+_HIGHEST_KM = 2000
+
+
+@converts_units
+@dataclass(frozen=True)
+class Entry(Target):
+    """The entry interface: an altitude above the Earth's sphere, reached on the way down.
+
+    `flight_path_deg` is the angle of the inertial velocity from the horizon, and is negative.
+    """
+
+    altitude_km: float
+    flight_path_deg: float
+
+    _is_final = True
+
+    def check(self, model: Model) -> None:
+        require_numbers(self)
+        model._index("earth")
+        if not 0 < self.altitude_km <= _HIGHEST_KM:
+            raise InputError(
+                f"altitude_km must be above 0 and at most {_HIGHEST_KM:,}, not {self.altitude_km:g}"
+            )
+        if not -89 <= self.flight_path_deg < 0:
+            raise InputError(
+                f"flight_path_deg must be negative, and -89 at the steepest, not "
+                f"{self.flight_path_deg:g}"
+            )
+
+    def constrain(self, plan: Plan, time: float) -> None:
+        # Its time is that of the whole descent, which a slide along the path would not move.
+        plan.event()
+        orbit = Orbiting(plan, "earth")
+        orbit.bound("altitude", radius, orbit.surface_km + self.altitude_km, "km")
+        orbit.bound("flight-path angle", _flight_path_deg, self.flight_path_deg, "degrees")
+
+    def summary(self) -> dict[str, Any]:
+        return {"family": "entry", **vars(self)}
+
+    def __str__(self) -> str:
+        return f"entry at {self.altitude_km:g} km and {self.flight_path_deg:g} degrees"
+
+    def _end(self, model: Model) -> End:
+        def node(request: Request) -> Node:
+            height = model.radius("earth") + self.altitude_km / model.length_unit_km
+            return AtRadius(
+                model, "earth", height, None, request.first, angle_deg=self.flight_path_deg
+            )
+
+        return End(node, 0.3)
+
+    def _lowest_km(self, model: Model, body: str, time: float) -> float:
+        return self.altitude_km if body == "earth" else math.inf
+
+
+def _flight_path_deg(r: Any, v: Any) -> Any:
+    return casadi.atan2(casadi.dot(r, v), casadi.norm_2(casadi.cross(r, v))) * (180 / math.pi)

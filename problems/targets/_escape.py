@@ -1,0 +1,100 @@
+"""An escape from the Earth as a target."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import casadi
+
+from moonshoot.common import InputError, require_numbers
+from moonshoot.common.quantities import converts_units
+from moonshoot.dynamics import Model
+from moonshoot.initial_guess.direct import Leaving
+from moonshoot.problems.core import End, Orbiting, Plan, c3, climb, radius
+
+from ._target import Target
+
+# Laplace's sphere of influence, where an interplanetary design takes the asymptote over.
+_SPHERE_KM = 925_000.0
+_MOST_C3 = 200
+
+
+@converts_units
+@dataclass(frozen=True)
+class Escape(Target):
+    """Leaving the Earth's sphere of influence, 925,000 km away, on a hyperbola with that C3.
+
+    The angles are those of its outgoing asymptote in EME2000. One that is left out is free.
+    """
+
+    c3_km2_s2: float
+    _: KW_ONLY
+    right_ascension_deg: float | None = None
+    declination_deg: float | None = None
+
+    _is_final = True
+
+    def check(self, model: Model) -> None:
+        require_numbers(self)
+        if not model._is_dated:
+            raise InputError(f"an Escape is in EME2000, unlike a {type(model).__name__}")
+        for name, least, most in (
+            ("c3_km2_s2", 0, _MOST_C3),
+            ("right_ascension_deg", -360, 360),
+            ("declination_deg", -90, 90),
+        ):
+            if not least <= (getattr(self, name) or 0) <= most:
+                raise InputError(
+                    f"{name} must be from {least} to {most}, not {getattr(self, name)}"
+                )
+
+    def constrain(self, plan: Plan, time: float) -> None:
+        orbit = Orbiting(plan, "earth")
+        orbit.bound("distance", radius, _SPHERE_KM, "km")
+        orbit.bound("radial speed", climb, (0.0, math.inf), "km/s")
+        orbit.bound("C3", c3, self.c3_km2_s2, "km^2/s^2", orbit.gm)
+
+        def along(axis: tuple[float, ...], bounds: float | tuple[float, float]) -> None:
+            speed = math.sqrt(self.c3_km2_s2)
+            orbit.bound("asymptote", _asymptote_along, bounds, "rad", orbit.gm, speed, *axis)
+
+        ascension, declination = (
+            math.radians(angle or 0.0) for angle in (self.right_ascension_deg, self.declination_deg)
+        )
+        x, y, rise, level = (
+            f(a)
+            for a, f in (
+                (ascension, math.cos),
+                (ascension, math.sin),
+                (declination, math.sin),
+                (declination, math.cos),
+            )
+        )
+        if self.right_ascension_deg is None and abs(self.declination_deg or 0) < 90:
+            if self.declination_deg is not None:
+                along((0.0, 0.0, 1.0), rise)
+            return
+        along((-y, x, 0.0), 0.0)
+        along((level * x, level * y, rise), (0.0, math.inf))
+        if self.declination_deg is not None:
+            along((-rise * x, -rise * y, level), 0.0)
+
+    def summary(self) -> dict[str, Any]:
+        return {"family": "escape", **vars(self)}
+
+    def __str__(self) -> str:
+        angles = {"right ascension": self.right_ascension_deg, "declination": self.declination_deg}
+        given = [f", {name} {x:g} degrees" for name, x in angles.items() if x is not None]
+        return f"escape with a C3 of {self.c3_km2_s2:g} km²/s²{''.join(given)}"
+
+    def _end(self, model: Model) -> End:
+        angles = self.right_ascension_deg, self.declination_deg
+        return End(lambda request: Leaving(model, _SPHERE_KM, self.c3_km2_s2, angles), 30.0)
+
+
+def _asymptote_along(r: Any, v: Any, gm: Any, v_infinity: Any, *axis: Any) -> Any:
+    """S = (v_inf h x e / GM - e) / |e|^2; see Vallado in docs/references.md."""
+    h = casadi.cross(r, v)
+    e = casadi.cross(v, h) / gm - r / casadi.norm_2(r)
+    outgoing = (v_infinity / gm * casadi.cross(h, e) - e) / casadi.sumsqr(e)
+    return casadi.dot(outgoing, casadi.vertcat(*axis))
