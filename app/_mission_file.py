@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import ValidationError
 
@@ -92,6 +92,8 @@ def _checked(tables: dict[str, Any], folder: Path) -> File:
         tables = {"departure": {}} | tables
     target = tables.get("target")
     usual = next(iter(kind.files))
+    if isinstance(target, dict) and "file" in target and "rendezvous" in kind.files:
+        usual = "rendezvous"
     family = target.get("family", usual) if isinstance(target, dict) and usual else usual
     form = _choice(family, "[target] family", kind.files)
     try:
@@ -117,8 +119,13 @@ def _choice(word: Any, key: str, choices: Mapping[str, _T]) -> _T:
 
 
 def _sections(form: type[File]) -> dict[str, type[Table]]:
-    types = {name: field.annotation for name, field in form.model_fields.items()}
-    return {name: t for name, t in types.items() if isinstance(t, type) and issubclass(t, Table)}
+    """The form's tables, those that may be left out too."""
+    return {
+        name: kind
+        for name, field in form.model_fields.items()
+        for kind in get_args(field.annotation) or [field.annotation]
+        if isinstance(kind, type) and issubclass(kind, Table)
+    }
 
 
 def _unknown(kind: Kind, form: type[File], sections: list[str], key: str) -> str:

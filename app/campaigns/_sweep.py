@@ -84,7 +84,7 @@ class Sweep:
         flat = _flattened(
             mission_file.file().model_dump(exclude_unset=True, exclude={"format", "name"})
         )
-        files = "kernels", "departure.file", "search.guess", "search.orbit_files"
+        files = "kernels", "departure.file", "target.file", "search.guess", "search.orbit_files"
         return {key: digest(value) if key in files else value for key, value in flat.items()}
 
 
@@ -104,10 +104,10 @@ def _require_few(count: float) -> None:
 def _axes(table: SweepTable, mission_file: MissionFile) -> dict[str, list[Choice]]:
     axes, kind = {}, mission_file.kind
     if table.dates:
-        axes["date"] = _dates(table, kind, "file" in mission_file.tables.get("departure", {}))
+        axes["date"] = _dates(table, kind, mission_file.tables)
     if table.states:
-        if kind != "rideshare" or table.dates:
-            raise InputError('states go with kind = "rideshare", and not with dates')
+        if kind not in ("rideshare", "transfer") or table.dates:
+            raise InputError('states go with kind = "rideshare" or "transfer", and not with dates')
         axes["state"] = _states(table.states, mission_file.tables.get("departure", {}))
     for key, values in _flattened(table.values).items():
         if key.count(".") != 1 or key.split(".")[0] in _FIXED_KEYS:
@@ -133,8 +133,11 @@ def _plain(value: Any) -> Any:
     return as_iso(value) if isinstance(value, date) else value
 
 
-def _dates(table: SweepTable, kind: str, has_file: bool) -> list[Choice]:
-    if kind not in _DATED and not has_file:
+def _dates(table: SweepTable, kind: str, tables: dict[str, Any]) -> list[Choice]:
+    windowed = _DATED.get(kind)
+    if kind == "transfer":
+        windowed = next((name for name in ("launch", "start") if name in tables), None)
+    if not windowed and "file" not in tables.get("departure", {}):
         raise InputError("dates need a launch window, a flyby window or a [departure] file")
     assert table.dates is not None
     # Python has no leap second.
@@ -143,18 +146,16 @@ def _dates(table: SweepTable, kind: str, has_file: bool) -> list[Choice]:
     step = timedelta(table.step_days)
     if last < first:
         raise InputError("dates are the first and the last, in that order")
-    if kind in ("phasing", "resonant") and table.step_days % 1:
+    if (is_daily := kind in ("phasing", "resonant")) and table.step_days % 1:
         raise InputError(f"step_days must be whole for a {kind} mission")
     _require_few(count := (last - first) // step + 1)
     choices = []
     for opens in (first + number * step for number in range(count)):
-        # A low-energy window ends at an instant, and the others with their last date.
-        closes = opens + step if kind == "low-energy" else min(opens + step - timedelta(1), last)
+        # A daily mission's window ends with its last date, and the others' at an instant.
+        closes = min(opens + step - timedelta(1), last) if is_daily else opens + step
         start, end = (moment.isoformat().removesuffix("T00:00:00") for moment in (opens, closes))
         changes: dict[str, Any] = {"departure.epoch": start}
-        choices.append(
-            Choice(start, {f"{_DATED[kind]}.window": [start, end]} if kind in _DATED else changes)
-        )
+        choices.append(Choice(start, {f"{windowed}.window": [start, end]} if windowed else changes))
     return choices
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from moonshoot.kinds import low_energy, orbit_graph, phasing, resonant, rideshare
+from moonshoot.kinds import low_energy, orbit_graph, phasing, resonant, rideshare, transfer
 from moonshoot.problems.search import Mission
 
 from ._kind import Kind
@@ -12,7 +12,7 @@ from ._tables import FORMAT, File, SweepTable, Table, as_iso
 
 KINDS = {
     folder.KIND.name: folder.KIND
-    for folder in (rideshare, low_energy, phasing, resonant, orbit_graph)
+    for folder in (rideshare, low_energy, phasing, resonant, orbit_graph, transfer)
 }
 
 

@@ -9,6 +9,7 @@ from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import Conic, EphemerisModel
 from moonshoot.dynamics.states import apsides, inverse_axis
 from moonshoot.problems import Launch, Solution
+from moonshoot.problems.core import Window
 
 from ._tables import Date, Table, iso
 
@@ -45,31 +46,49 @@ class LaunchTable(Table):
         return launch
 
 
-class LunarOrbit(Table):
-    family: str = "lunar-orbit"
+class _ConicTable(Table):
     altitude_km: float = Field(ge=0)
-    apolune_altitude_km: float | None = None
     inclination_deg: float | None = None
 
-    def orbit(self) -> Conic:
-        with error_context("[target]"):
-            _require_above(self, "apolune_altitude_km")
-            altitudes = self.altitude_km, self.apolune_altitude_km
-            return Conic("moon", *altitudes, inclination_deg=self.inclination_deg)
+    def _conic(self, body: str, key: str, place: str) -> Conic:
+        with error_context(place):
+            _require_above(self, key)
+            altitudes = self.altitude_km, getattr(self, key)
+            return Conic(body, *altitudes, inclination_deg=self.inclination_deg)
+
+
+class LunarOrbit(_ConicTable):
+    family: str = "lunar-orbit"
+    apolune_altitude_km: float | None = None
+
+    def orbit(self, place: str = "[target]") -> Conic:
+        return self._conic("moon", "apolune_altitude_km", place)
+
+
+class EarthOrbit(_ConicTable):
+    family: str
+    apogee_altitude_km: float | None = None
+
+    def orbit(self, place: str = "[target]") -> Conic:
+        return self._conic("earth", "apogee_altitude_km", place)
 
 
 class ModelTable(Table):
     j2: bool | None = None
 
 
-def _require_above(table: LaunchTable | LunarOrbit, key: str) -> None:
+def _require_above(table: LaunchTable | _ConicTable, key: str) -> None:
     if (high := getattr(table, key)) is not None and high < table.altitude_km:
         raise InputError(f"{key} is {high:g}, which is below altitude_km")
 
 
+def window_summary(window: Window | None) -> list[str] | None:
+    return None if window is None else [iso(EphemerisModel().time_of(time)) for time in window]
+
+
 def launch_summary(launch: Launch) -> dict[str, Any]:
     return {
-        "window_tdb": launch.window and [iso(EphemerisModel().time_of(t)) for t in launch.window],
+        "window_tdb": window_summary(launch.window),
         "altitude_km": launch.altitude_km,
         "inclination_deg": launch.inclination_deg,
         "apogee_altitude_km": launch.apogee_altitude_km,

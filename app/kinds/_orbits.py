@@ -1,5 +1,6 @@
 """Tables that choose a periodic orbit: from a named family, or by its state and period."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -9,10 +10,19 @@ from moonshoot.common import InputError
 from moonshoot.dynamics import CR3BP, EphemerisModel
 from moonshoot.initial_guess.periodic import FAMILIES, POINTS, HaloOrbit, OrbitFamily, PeriodicOrbit
 from moonshoot.problems import Stay
+from moonshoot.problems.missions import usual_stay
 
 from ._tables import Count, Table, words
 
-_CHOICE = "point", "branch", "resonance", "period_days", "jacobi_constant", "occurrence"
+_CHOICE = (
+    "point",
+    "branch",
+    "resonance",
+    "period_days",
+    "jacobi_constant",
+    "z_amplitude_km",
+    "occurrence",
+)
 
 
 class OrbitTable(Table):
@@ -25,6 +35,7 @@ class OrbitTable(Table):
     resonance: Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
     period_days: float | None = None
     jacobi_constant: float | None = None
+    z_amplitude_km: float | None = None
     occurrence: Count | None = None
     state: Annotated[list[float], Field(min_length=6, max_length=6)] | None = None
     period: float | None = None
@@ -47,29 +58,51 @@ class OrbitTable(Table):
             self.family, self.point, self.branch, resonance=resonance, system=system
         )
         given = self.given(*_CHOICE[3:])
-        if self.family == "halo" and self.point != "L3" and self.jacobi_constant is None:
+        is_halo, names = self.family == "halo" and self.point != "L3", self.given("point", "branch")
+        if self.z_amplitude_km is not None:
+            if not is_halo:
+                raise InputError("z_amplitude_km goes with a halo orbit about L1 or L2")
+            if extra := self.given("period_days", "jacobi_constant"):
+                raise InputError(f"has z_amplitude_km, so it takes no {next(iter(extra))}")
+            return HaloOrbit.from_z_amplitude(**names, **given, system=system)
+        if is_halo and self.jacobi_constant is None:
             if self.period_days is None:
-                raise InputError("period_days is missing; or give jacobi_constant")
-            return HaloOrbit(**self.given("point", "branch"), **given, system=system)
+                raise InputError(
+                    "period_days is missing; or give z_amplitude_km or jacobi_constant"
+                )
+            return HaloOrbit(**names, **given, system=system)
         return family.orbit(**given)
 
 
-class StayTarget(OrbitTable):
+class DatedOrbit(OrbitTable):
+    """One that is flown in the ephemeris."""
+
+    system: (
+        Annotated[Literal["earth-moon", "sun-earth"], words("earth-moon", "sun-earth")] | None
+    ) = None
+
+    def periodic_orbit(self) -> PeriodicOrbit:
+        usual = {"family": "halo"} if self.family is None and self.state is None else {}
+        system = CR3BP.sun_earth() if self.system == "sun-earth" else CR3BP()
+        orbit = self.model_copy(update=usual).orbit(system)
+        if not isinstance(orbit, PeriodicOrbit):
+            raise InputError("period is missing")
+        return orbit
+
+
+class StayTarget(DatedOrbit):
     tolerance_km: float | None = None
-    # Results promise at least this much of the target orbit.
-    stay_revolutions: float = Field(default=3.0, ge=3, le=50)
+    stay_revolutions: float | None = Field(default=None, le=50)
     stay_days: float = Field(default=40.0, ge=40, le=400)
 
     def stay(self) -> Stay:
-        usual = {"family": "halo"} if self.family is None and self.state is None else {}
-        orbit: Any = self.model_copy(update=usual).orbit(CR3BP())
-        if self.state is not None and self.period is None:
-            raise InputError("period is missing")
-        stay = Stay(
-            orbit,
-            revolutions=self.stay_revolutions,
-            min_days=self.stay_days,
-            tolerance_km=self.tolerance_km,
-        )
+        stay = usual_stay(self.periodic_orbit())
+        if (revolutions := self.stay_revolutions) is not None and revolutions < stay.revolutions:
+            raise InputError(
+                f"stay_revolutions must be greater than or equal to {stay.revolutions}, not "
+                f"{revolutions:g}"
+            )
+        settings = {"revolutions": revolutions or stay.revolutions, "min_days": self.stay_days}
+        stay = replace(stay, **settings, tolerance_km=self.tolerance_km)
         stay.check(EphemerisModel())
         return stay

@@ -87,14 +87,19 @@ def _row(rank: int, solution: Solution) -> dict[str, str]:
     if not solution.model._is_dated:
         days = {"days": solution.tof_days, "first burn to last": transfer_days(solution)}
         return row | {key: f"{value:.2f}" for key, value in days.items()} | {"burns m/s": burns}
+    if solution.family:
+        row["family"] = solution.family
     if solution.insertion_m_s is not None:
         row["insertion m/s"] = f"{solution.insertion_m_s:.2f}"
     if solution.injection_m_s is not None:
         row["launcher m/s"] = f"{solution.injection_m_s:.1f}"
         row["launch"] = utc_date(solution.trajectory.start_time)
-    flybys = (f"{flyby.day:.0f}" for flyby in solution.flybys if flyby.body == "moon")
+    elif solution._lead:
+        row["departure"] = utc_date(solution.departure_time)
+    digits = int(solution.family is not None)
+    flybys = (f"{flyby.day:.{digits}f}" for flyby in solution.flybys if flyby.body == "moon")
     return row | {
-        "days": f"{solution.tof_days:.1f}",
+        "days": f"{solution.tof_days:.{1 + digits}f}",
         "arrival": utc_date(solution.arrival_time),
         "burns m/s": burns,
         "Moon flybys, day": ", ".join(flybys) or "none",
@@ -136,7 +141,9 @@ def summary(results: Results) -> dict[str, Any]:
         },
         **kind.findings(mission, results._survey, results._candidates),
         "solutions": [
-            _solution(rank, entry) | kind.details(entry.candidate) | _dated(results, rank, entry)
+            _solution(mission, rank, entry)
+            | kind.details(entry.candidate)
+            | _dated(results, rank, entry)
             for rank, entry in enumerate(results._entries, 1)
         ],
     }
@@ -145,20 +152,25 @@ def summary(results: Results) -> dict[str, Any]:
 def _dated(results: Results, rank: int, entry: Reflown) -> dict[str, Any]:
     if (dated := results._dated.get(entry.candidate)) is None:
         return {}
-    return {"ephemeris": {"failure": dated} if isinstance(dated, str) else _solution(rank, dated)}
+    return {
+        "ephemeris": {"failure": dated}
+        if isinstance(dated, str)
+        else _solution(results.mission, rank, dated)
+    }
 
 
-def _solution(rank: int, entry: Reflown) -> dict[str, Any]:
+def _solution(mission: Mission, rank: int, entry: Reflown) -> dict[str, Any]:
     solution, verdict = entry.candidate.solution, entry.verdict
     dates: dict[str, Any] = {}
     if solution.model._is_dated:
         dates = {
             "arrival_epoch_tdb": iso(solution.arrival_time),
-            "stay_days": verdict.days - solution.tof_days
-            if solution.insertion_m_s is None
-            else 0.0,
+            "stay_days": (solution.trajectory.end_time - solution.arrival_time)
+            / solution.model.day,
             "eclipses": [_record(solution, eclipse) for eclipse in solution.eclipses],
         }
+        if stay := mission._final_stay:
+            dates["reached"] = stay._reached(solution)
     return {
         "dv_total_m_s": solution.dv_total_m_s,
         "tof_days": solution.tof_days,

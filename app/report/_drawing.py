@@ -19,15 +19,18 @@ def in_frame(frame: Frame, times: Array, states: Array) -> Array:
     return to_frame(frame, times, states)[:, :3].T / UNIT_KM
 
 
-def draw_earth_and_moon(axes: Axes, frame: Frame) -> None:
+def draw_earth_and_moon(axes: Axes, frame: Frame, has_moon: bool = True) -> None:
     distance = MOON_DISTANCE_KM / UNIT_KM
     axes.plot(0, 0, "o", color="#333333", ms=5, zorder=4)
-    if frame == "sun-earth":
+    if has_moon and frame == "sun-earth":
         axes.add_patch(Circle((0, 0), distance, fill=False, color=GREY, ls=":", lw=0.9))
-        label_axes(axes, "Sun-Earth rotating frame (the Sun is to the left)", "x", "y")
-    else:
+    elif has_moon and frame == "earth-moon":
         axes.plot(distance, 0, "o", color=GREY, ms=4, zorder=4)
-        label_axes(axes, "Earth-Moon rotating frame (the Moon is to the right)", "x", "y")
+    titles = {
+        "sun-earth": "Sun-Earth rotating frame (the Sun is to the left)",
+        "earth-moon": "Earth-Moon rotating frame (the Moon is to the right)",
+    }
+    label_axes(axes, titles.get(frame, f"Earth-centred {frame}"), "x", "y")
 
 
 def label_axes(axes: Axes, title: str, across: str, up: str, unit: str = "1000 km") -> None:

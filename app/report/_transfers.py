@@ -3,12 +3,15 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from moonshoot.dynamics import Trajectory
-from moonshoot.dynamics.constants import BODIES
+from moonshoot.dynamics.constants import BODIES, MOON_DISTANCE_KM, Array
 from moonshoot.dynamics.states import Frame
+from moonshoot.initial_guess.patching import VICINITY_KM
+from moonshoot.problems import Solution, Stay
 from moonshoot.problems.search import Candidate, Survey
 from moonshoot.problems.targets import as_target
 
@@ -26,56 +29,71 @@ from ._drawing import (
 )
 from ._page import data_uri
 
+# A path that goes farther is drawn in the Sun-Earth frame, and any other in an inertial one.
+_SUN_MATTERS_KM = 600_000.0
+
 
 def trajectory_figure(mission: Any, candidate: Candidate) -> Figure:
-    """The guess and the optimum in both rotating frames, and the end seen from close by."""
-    solution, ring = candidate.solution, as_target(mission.target.orbit)._outline_km()
+    """The guess and the optimum in two frames, and the end seen from close by."""
     # The margins are fixed, since working them out would take as long as the drawing.
     figure = Figure(figsize=(12, 7.8))
     margins = {"left": 0.07, "right": 0.985, "bottom": 0.115, "top": 0.96}
     spaces = {"wspace": 0.75, "hspace": 0.3, "height_ratios": [1.55, 1]}
     panels = figure.subplot_mosaic("AAABBB;CCDDEE", gridspec_kw=margins | spaces)
-    path, arrival = solution.trajectory, solution.arrival_time
-    times = path.sample_times()
-    times = np.union1d(times, [arrival])
-    states, is_stay = path.states_at(times), times >= arrival
-    burn_times = np.array([burn.time for burn in solution.burns])
-
-    frames: dict[str, Frame] = {"A": "sun-earth", "B": "earth-moon"}
-    for key, frame in frames.items():
-        axes = panels[key]
-        for number, segment in enumerate(solution.guess.segments):
-            piece = Trajectory(path.model, [segment])
-            at = piece.sample_times()
-            x, y = in_frame(frame, at, piece.states_at(at))[:2]
-            axes.plot(x, y, color=GUESS, lw=0.8, label="guess" if number == 0 else None)
-        xy = in_frame(frame, times, states)[:2]
-        axes.plot(*xy[:, times <= arrival], color=TRANSFER, lw=1.2, label="optimum")
-        if ring is not None:
-            axes.plot(*xy[:, is_stay], color=STAY, lw=1.2, label="stay")
-        burns = in_frame(frame, burn_times, path.states_at(burn_times))[:2]
-        axes.plot(*burns, "^", color=BURN, ms=7, label="burn", zorder=5)
-        axes.plot(*xy[:, 0], "s", color="black", ms=4, label="departure", zorder=6)
-        draw_earth_and_moon(axes, frame)
-
-    near = in_frame("earth-moon", times, states - path.model.body_states("moon", times))
-    for key, i, j, view in (
-        ("C", 0, 1, "above"),
-        ("D", 0, 2, "the side"),
-        ("E", 1, 2, "beyond the Moon"),
-    ):
-        axes = panels[key]
-        if ring is not None:
-            axes.plot(*near[[i, j]][:, is_stay], color=STAY, lw=1)
-            axes.plot(*ring[[i, j]] / UNIT_KM, "--", color="black", lw=0.9, label="target (CR3BP)")
-        else:
-            axes.plot(*near[[i, j]][:, times >= solution._route.capture_time], color=TRANSFER, lw=1)
-        axes.add_patch(Circle((0, 0), BODIES["moon"].radius_km / UNIT_KM, color=GREY))
-        part = "stay" if ring is not None else "capture"
-        label_axes(axes, f"The {part}, from {view}", "xyz"[i], "xyz"[j])
+    solution, stay = candidate.solution, mission._final_stay
+    times = np.union1d(solution.trajectory.sample_times(), [solution.arrival_time])
+    states = solution.trajectory.states_at(times)
+    is_far = np.linalg.norm(states[:, :3], axis=1).max() > _SUN_MATTERS_KM
+    _draw_whole(panels["A"], "sun-earth" if is_far else "EME2000", solution, times, states, stay)
+    _draw_whole(panels["B"], "earth-moon", solution, times, states, stay)
+    _draw_end([panels[key] for key in "CDE"], solution, times, states, stay)
     handles = [h for key in "AC" for h in panels[key].get_legend_handles_labels()[0]]
-    figure.legend(handles=handles, loc="lower center", ncols=6, frameon=False)
+    figure.legend(handles=handles, loc="lower center", ncols=7, frameon=False)
     return figure
+
+
+def _draw_whole(
+    axes: Axes, frame: Frame, solution: Solution, times: Array, states: Array, stay: Stay | None
+) -> None:
+    path, first, last = solution.trajectory, solution.departure_time, solution.arrival_time
+    for number, segment in enumerate(solution.guess.segments):
+        piece = Trajectory(path.model, [segment])
+        at = piece.sample_times()
+        x, y = in_frame(frame, at, piece.states_at(at))[:2]
+        axes.plot(x, y, color=GUESS, lw=0.8, label="guess" if number == 0 else None)
+    xy = in_frame(frame, times, states)[:2]
+    if first > times[0]:
+        axes.plot(*xy[:, times <= first], color=GREY, lw=1.2, label="orbit that it leaves")
+    axes.plot(*xy[:, (times >= first) & (times <= last)], color=TRANSFER, lw=1.2, label="optimum")
+    if stay:
+        axes.plot(*xy[:, times >= last], color=STAY, lw=1.2, label="stay")
+    marks = np.array([first, *(burn.time for burn in solution.burns)])
+    points = in_frame(frame, marks, path.states_at(marks))[:2]
+    axes.plot(*points[:, 1:], "^", color=BURN, ms=7, label="burn", zorder=5)
+    axes.plot(*points[:, 0], "s", color="black", ms=4, label="departure", zorder=6)
+    draw_earth_and_moon(axes, frame, np.abs(xy).max() * UNIT_KM > MOON_DISTANCE_KM / 2)
+
+
+def _draw_end(
+    panels: list[Axes], solution: Solution, times: Array, states: Array, stay: Stay | None
+) -> None:
+    """The stay in its own rotating frame, or the last approach to the body that the flight ends at."""
+    model = solution.model
+    from_moon = model.to_body("moon", times, states)
+    body = "moon" if np.linalg.norm(from_moon[-1, :3]) < VICINITY_KM else "earth"
+    body = stay.orbit.system.bodies[1] if stay else body
+    frame: Frame = "earth-moon" if body == "moon" else "sun-earth" if stay else "EME2000"
+    near = in_frame(frame, times, from_moon if body == "moon" else states)
+    distances = np.linalg.norm(near, axis=0)
+    away = times[distances > max(VICINITY_KM / UNIT_KM, 1.2 * distances[-1])]
+    first = solution.arrival_time if stay else away.max(initial=solution.departure_time)
+    for axes, (i, j) in zip(panels, ((0, 1), (0, 2), (1, 2)), strict=True):
+        axes.plot(*near[[i, j]][:, times >= first], color=STAY if stay else TRANSFER, lw=1)
+        if stay and (ring := as_target(stay.orbit)._outline_km()) is not None:
+            axes.plot(*ring[[i, j]] / UNIT_KM, "--", color="black", lw=0.9, label="target (CR3BP)")
+        axes.add_patch(Circle((0, 0), BODIES[body].radius_km / UNIT_KM, color=GREY))
+        title = f"The {'stay' if stay else 'arrival'}, from the {body.title()}"
+        label_axes(axes, title, "xyz"[i], "xyz"[j])
 
 
 def family_facts(mission: Any, survey: Survey, finals: list[Candidate]) -> dict[str, Any]:

@@ -11,8 +11,8 @@ _CLOSE_RADII = 12.0
 _AT_AN_END = 1.0
 # An apogee is high if it is so many times as far as both ends, and as the secondary if one is there.
 _HIGH = 1.4
-# Who arrives on an orbit for less than this share of the secondary's speed has wound onto it.
-_WOUND = 0.015
+# A flight whose second half takes less than this has wound onto its orbit.
+_WOUND_M_S = 15.0
 _SMALL_BURN_M_S = 5.0
 
 
@@ -49,7 +49,7 @@ def family_of(path: Trajectory, first: float, last: float, is_to_orbit: bool) ->
     if radii.max() > _HIGH * max(radii[0], radii[-1]):
         return "high apogee"
     late = sum(size for time, size in burns.items() if time > (first + last) / 2)
-    if is_to_orbit and late < _WOUND * 1e3:
+    if is_to_orbit and late < _WOUND_M_S:
         return "stable manifold"
     large = np.array(
         [time for time, size in burns.items() if size > _SMALL_BURN_M_S and first < time < last]

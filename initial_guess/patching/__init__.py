@@ -2,3 +2,4 @@
 
 from ._patching import SHORTEST_TRANSFER_DAYS, Patching, PatchingGrid, patch_apogees
 from ._route import FLYBY_RADIUS_KM, VICINITY_KM, Route
+from ._seeds import is_low_ellipse

@@ -19,7 +19,7 @@ from moonshoot.dynamics.propagation import Trajectory, joined, propagate
 from ._legs import ORBIT, TIME, TOLERANCE, Cloud, LegPropagator, start_states
 from ._matching import Matcher, Pairs
 from ._route import Route
-from ._seeds import Insertions, first_burns, perturbed
+from ._seeds import FirstBurns, Insertions, PerigeeBurns, is_low_ellipse
 
 # The first epoch at which legs can meet comes this long after the first burn.
 SHORTEST_TRANSFER_DAYS = 5.0
@@ -32,6 +32,9 @@ _PAIRS_KEPT, _PAIRS_REFINED = 1500, 300
 # Once this many kinds of pair are known, a first burn that costs more than they do is not flown.
 _RIVALS = 100
 _APOGEES_SHOWN = 3000
+# A low ellipse may wait for as long as leaves a usual flight, within these limits. In three months
+# the Sun goes from the worst side of the apogee to the best.
+_LEAST_FLIGHT_DAYS, _WAIT_DAYS = 110.0, (10.0, 95.0)
 
 
 class PatchingGrid(NamedTuple):
@@ -83,6 +86,7 @@ def patch_apogees(
 ) -> Patching:
     """Guesses that burn where `before_burn` ends, and join one of the `quasi_halos`.
 
+    A low ellipse burns at a later perigee instead.
     Each guess then follows its quasi-halo for `stay_days`. `progress` is told the share done.
     """
     first_epoch = before_burn.end_time + SHORTEST_TRANSFER_DAYS * DAY_S
@@ -98,7 +102,13 @@ def patch_apogees(
     insertions = Insertions(
         quasi_halos, period_days * DAY_S, first_epoch, propagator.last_time, stay
     )
-    search = _Search(propagator, before_burn, insertions, grid, progress)
+    departures = FirstBurns(before_burn)
+    if is_low_ellipse(before_burn.model, before_burn.segments[0].states[0]):
+        spare = propagator.last_time - before_burn.end_time - _LEAST_FLIGHT_DAYS * DAY_S
+        wait = min(max(spare, _WAIT_DAYS[0] * DAY_S), _WAIT_DAYS[1] * DAY_S)
+        floor = min_distance_km.get("earth", 0.0)
+        departures = PerigeeBurns(before_burn, before_burn.end_time + wait, floor)
+    search = _Search(propagator, departures, insertions, grid, progress)
     search.sweep()
     search.refine()
 
@@ -120,7 +130,7 @@ class _Search:
     def __init__(
         self,
         propagator: LegPropagator,
-        before_burn: Trajectory,
+        departures: FirstBurns,
         insertions: Insertions,
         grid: PatchingGrid,
         progress: Callable[[float], None],
@@ -131,8 +141,7 @@ class _Search:
         self._insertions = insertions
         self._grid = grid
         self._progress = progress
-        self._before_burn = before_burn
-        self._start = before_burn.end_time, before_burn.segments[-1].states[-1]
+        self._departures = departures
         self._block = int(
             _BLOCK_LEG_DAYS / max((propagator.last_time - propagator.first_epoch) / DAY_S, 200)
         )
@@ -156,7 +165,7 @@ class _Search:
             del clouds
             for block in _blocks(range(grid.forward_legs), self._block):
                 largest = min(grid.max_first_burn_m_s / 1e3, self._cost_of(_RIVALS))
-                self._match(matcher, first_burns(*self._start, largest, block), _PAIRS_KEPT)
+                self._match(matcher, self._departures.grid(largest, block), _PAIRS_KEPT)
 
     def refine(self) -> None:
         """Scatter new legs around those of the best pairs, at many scales, and match those."""
@@ -171,12 +180,12 @@ class _Search:
             parents = self.best.take(slice(_PAIRS_REFINED))
             backward = self._insertions.near(*scattered(parents.backward, self._retries[1]))
             matcher = Matcher(self._fly(backward, -1), self._propagator.threads)
-            self._match(
-                matcher, perturbed(*scattered(parents.forward, self._retries[0])), _PAIRS_REFINED
-            )
+            forward = self._departures.near(*scattered(parents.forward, self._retries[0]))
+            self._match(matcher, forward, _PAIRS_REFINED)
 
     def paths(self, quasi_halos: Sequence[Trajectory], stay: float) -> Iterator[Guess]:
         """The best pairs as guesses, cheapest first."""
+        coast = self._departures.coast
         fly = partial(propagate, self._propagator.model, tolerance=TOLERANCE)
         for forward, backward, epoch, cost, _ in zip(*self.best, strict=True):
             patch, insertion = float(self._propagator.time_of(epoch)), backward[TIME]
@@ -186,7 +195,7 @@ class _Search:
             except PropagationError:
                 continue
             tail = quasi_halos[int(backward[ORBIT])].between(insertion, insertion + stay)
-            path = joined([self._before_burn, first, second, tail])
+            path = joined([coast.between(coast.start_time, forward[TIME]), first, second, tail])
             yield Guess(path, 1e3 * float(cost), Epoch(patch), Route.of(path))
 
     def _match(self, matcher: Matcher, legs: Array, rank: int) -> None:

@@ -5,13 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from moonshoot.dynamics import Flow, Step, Trajectory
+from moonshoot.dynamics import Flow, Model, Periapsis, Step, Trajectory
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.states import apsides, apsis_speed, unit
 
 from ._legs import DV, LEG_COLUMNS, ORBIT, STATE, TIME
 
 # Insertion burns span this ratio. Smaller ones only add revolutions before the leg leaves.
 _INSERTION_RANGE = 100.0
+# The Moon does little to a lower apogee. One is raised to between the Moon and the Sun's reach.
+_LOW_APOGEE_KM, _RAISED_APOGEES_KM = 280_000.0, (340_000.0, 1_700_000.0)
+# In radians. A burn a little off the perigee costs little more, and turns the apogee.
+_PAST_PERIGEE = np.linspace(-0.15, 0.15, 7)
+# So large a burn is scattered by this share of what a small one is.
+_RAISE_SPREAD = 0.02
 
 
 def _lattice(numbers: range, dimensions: int) -> Array:
@@ -22,6 +29,58 @@ def _lattice(numbers: range, dimensions: int) -> Array:
         ratio = (1 + ratio) ** (1 / (dimensions + 1))
     steps = ratio ** -np.arange(1.0, dimensions + 1)
     return (np.arange(numbers.start, numbers.stop, dtype=float)[:, None] * steps) % 1
+
+
+class FirstBurns:
+    """Forward legs that burn where a coast ends, in any direction."""
+
+    def __init__(self, coast: Trajectory) -> None:
+        self.coast, self.earliest = coast, coast.end_time
+
+    def grid(self, largest: float, numbers: range) -> Array:
+        return first_burns(self.earliest, self.coast.segments[-1].states[-1], largest, numbers)
+
+    def near(self, legs: Array, spreads: Array, random: np.random.Generator) -> Array:
+        return perturbed(legs, spreads, random)
+
+
+class PerigeeBurns(FirstBurns):
+    """Forward legs that raise the apogee of a low ellipse, to the Moon or beyond, at a perigee.
+
+    Waiting for a later perigee costs nothing, and turns the Sun and the Moon about the apogee.
+    """
+
+    def __init__(self, coast: Trajectory, latest: float, floor: float) -> None:
+        model, self.earliest = coast.model, coast.end_time
+        self.coast, self._gm = coast.spanning(coast.start_time, latest), model.gm("earth")
+        found = self.coast.find(Periapsis("earth"))
+        radii = np.linalg.norm(found.states[:, :3], axis=1)
+        is_open = (found.times > self.earliest) & np.logical_and.accumulate(radii > floor)
+        radians = (radii / np.linalg.norm(found.states[:, 3:], axis=1))[is_open]
+        self._times = (found.times[is_open] + np.outer(_PAST_PERIGEE, radians)).ravel()
+        self._times = self._times[(self._times > self.earliest) & (self._times < latest)]
+        self._states = self.coast.states_at(self._times)
+
+    def grid(self, largest: float, numbers: range) -> Array:
+        """The burns are as large as they must be."""
+        if not len(self._times):
+            return super().grid(largest, numbers)
+        site, height = _lattice(numbers, 2).T
+        rows, (low, high) = (site * len(self._times)).astype(int), _RAISED_APOGEES_KM
+        r, v = self._states[rows, :3], self._states[rows, 3:]
+        speeds = apsis_speed(self._gm, np.linalg.norm(r, axis=1), low + (high - low) * height)
+        legs = np.zeros((len(numbers), LEG_COLUMNS))
+        legs[:, TIME], legs[:, STATE] = self._times[rows], self._states[rows]
+        legs[:, DV] = speeds[:, None] * unit(v) - v
+        return legs
+
+    def near(self, legs: Array, spreads: Array, random: np.random.Generator) -> Array:
+        return perturbed(legs, _RAISE_SPREAD * spreads, random)
+
+
+def is_low_ellipse(model: Model, state: Array) -> bool:
+    """Whether the apogee is so far below the Moon that nothing but a burn will raise it."""
+    return bool(apsides(model.gm("earth"), state)[1] < _LOW_APOGEE_KM)
 
 
 def first_burns(time: float, state: Array, largest: float, numbers: range) -> Array:

@@ -56,6 +56,8 @@ class _Ending(NamedTuple):
                 raise InputError("the target takes no window here; limit it with max_tof_days")
             return cls((target,), target.orbit.altitude_km)
         require("the orbit", orbit := target.orbit, PeriodicOrbit, "a periodic orbit")
+        if orbit.system._is_sun_earth:
+            raise InputError('a Sun-Earth orbit is the target of a Transfer, kind = "transfer"')
         altitude, gates = orbit.perilune_km - BODIES["moon"].radius_km, target._gates
         return cls((Burn(), target), altitude, gates.gate_days, gates.guess_days, orbit._entry_m_s)
 

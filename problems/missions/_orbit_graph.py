@@ -128,7 +128,7 @@ class OrbitGraph(Mission):
 
     @property
     def _dated_problem(self) -> Problem:
-        """In the ephemeris the goal can only be stayed near, for as long as results promise."""
+        """In the ephemeris the goal is stayed on, for as long as results promise."""
         *phases, _ = self.problem.phases
         return self._posed(*phases, self._stay).replace(
             max_tof_days=self.max_tof_days + self.goal.period_days
@@ -137,6 +137,10 @@ class OrbitGraph(Mission):
     @property
     def _stay(self) -> Stay:
         return Stay(self.goal, revolutions=3, min_days=40)
+
+    @property
+    def _final_stay(self) -> Stay:
+        return self._stay
 
     def _posed(self, *phases: Phase) -> Problem:
         return Problem(

@@ -9,17 +9,26 @@ from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel, Epoch, Periapsis, State, Trajectory, propagate
 from moonshoot.dynamics.constants import DAY_S
+from moonshoot.dynamics.states import apsides
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.initial_guess.patching import SHORTEST_TRANSFER_DAYS, PatchingGrid, patch_apogees
+from moonshoot.initial_guess.patching import (
+    SHORTEST_TRANSFER_DAYS,
+    PatchingGrid,
+    is_low_ellipse,
+    patch_apogees,
+)
 from moonshoot.problems.core import NoSolution, Problem
 from moonshoot.problems.phases import Burn, Coast, Departure, Stay
 from moonshoot.problems.search import FamilyMission, Found, require_room
+from moonshoot.problems.targets import as_target
 
 from ._quasi_halo import quasi_halos
 
 _MAX_LEGS, _MAX_BURN_M_S = 100_000_000, 2000
 # How far a reference reaches beyond the part of it that is used.
 _MARGIN_DAYS = 80.0
+# The usual floor of a low ellipse, as a share of the altitude of its perigee.
+_BELOW_PERIGEE = 0.7
 
 
 @converts_units
@@ -133,14 +142,24 @@ class Rideshare(FamilyMission):
     def _latest_insertion(self) -> Epoch:
         return self.departure.epoch.plus_days(self.max_tof_days - self.target._gates.gate_days)
 
+    def _usual_floor_km(self, body: str) -> float:
+        usual = super()._usual_floor_km(body)
+        return (
+            min(usual, perigee_floor_km(self._model, self.departure)) if body == "earth" else usual
+        )
+
     def _check_altitudes(self) -> None:
-        model, orbit = self._model, self.target.orbit
-        time, position = self.departure.epoch.tdb_s, self.departure.position_km
-        in_orbit = {"moon": orbit.perilune_km, "earth": orbit._least_km("earth")}
-        for body, least_km in in_orbit.items():
-            at_departure = math.dist(position, model.body_states(body, time)[:3])
-            self._require_above(body, "the departure", at_departure - model.radius(body))
-            self._require_above(body, f"the {orbit}", least_km - model.radius(body))
+        model, orbit, time = self._model, self.target.orbit, self.departure.epoch.tdb_s
+        for body in ("moon", "earth"):
+            for name, end in (("the departure", self.departure), (f"the {orbit}", orbit)):
+                self._require_above(body, name, as_target(end)._lowest_km(model, body, time))
+
+
+def perigee_floor_km(model: EphemerisModel, state: State) -> float:
+    """A low ellipse passes its perigee many times, and needs room for the Sun and Moon to move it."""
+    altitude_km = float(apsides(model.gm("earth"), state.vector)[0]) - model.radius("earth")
+    is_low = is_low_ellipse(model, state.vector) and altitude_km > 0
+    return float(round(_BELOW_PERIGEE * altitude_km)) if is_low else math.inf
 
 
 def before_first_burn(problem: Problem, departure: State, hours: float) -> Trajectory:

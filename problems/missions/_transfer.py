@@ -14,7 +14,16 @@ from moonshoot.dynamics.constants import DAY_S
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.direct import Brief, FastGuess, batches, in_order_of_promise, searched
 from moonshoot.problems.core import NoSolution, Phase, Problem, Solution, Window, check_window
-from moonshoot.problems.phases import Arrival, Burn, Coast, Departure, Insertion, Launch, Stay
+from moonshoot.problems.phases import (
+    FLOOR_MARGIN_KM,
+    Arrival,
+    Burn,
+    Coast,
+    Departure,
+    Insertion,
+    Launch,
+    Stay,
+)
 from moonshoot.problems.search import (
     Candidate,
     FamilyMission,
@@ -26,9 +35,8 @@ from moonshoot.problems.search import (
 from moonshoot.problems.targets import Entry, Escape, Target, as_target
 
 from ._low_energy import MAX_WINDOW_DAYS, LowEnergy
-from ._rideshare import Rideshare, before_first_burn
+from ._rideshare import Rideshare, before_first_burn, perigee_floor_km
 from ._transfer_search import TransferSearch, as_delivered
-from ._waiting import solved_after_wait
 
 # A flight of more than two days waits as long as other missions do before its first burn.
 _USUAL_WAIT_HOURS, _SHORT_DAYS = 24.0, 2.0
@@ -104,7 +112,7 @@ class Transfer(FamilyMission):
             *self._ending,
             model=self._model,
             max_tof_days=self.max_tof_days,
-            min_altitude_km=self._floors_km,
+            min_altitude_km={body: self._held_km(body) for body in self._floors_km},
         )
 
     @property
@@ -172,7 +180,12 @@ class Transfer(FamilyMission):
         ceiling = _DEAREST * fast[0].predicted_dv_m_s + _DEAREST_M_S if fast else 0.0
         worthy = islice((g for g in fast if g.predicted_dv_m_s < ceiling), self.candidates)
         in_turn = (guess for turn in zip_longest(worthy, slow) for guess in turn if guess)
-        return Found(list(in_turn), [(g.family, *g[1:4]) for g in fast])
+        return Found(list(in_turn), list(map(self._charted, fast)))
+
+    def _charted(self, guess: FastGuess) -> tuple[str, float, float, float]:
+        """What the report shows of it: its family, its cost, its days and its arrival."""
+        days = (guess.arrival_time - guess.trajectory.start_time) / DAY_S
+        return guess.family, guess.predicted_dv_m_s, days, guess.arrival_time
 
     def _fast(
         self, brief: Brief, workers: Workers, stage: str = "Fast transfers"
@@ -211,9 +224,7 @@ class Transfer(FamilyMission):
     def _solved(self, draft: bool, guess: Trajectory | Solution) -> Solution:
         if isinstance(guess, Trajectory):
             guess = Trajectory(self._model, guess.segments)
-            if isinstance(self.target, Stay):
-                guess = self.target._in_time(guess, self.max_tof_days)
-        return as_delivered(self, solved_after_wait(self.problem, guess, draft))
+        return as_delivered(self, super()._solved(draft, guess))
 
     def _objection(self, candidate: Candidate) -> str:
         solution = candidate.solution
@@ -251,11 +262,18 @@ class Transfer(FamilyMission):
             first = as_target(getattr(start, "target", start))._lowest_km(model, body, time)
         return {"the start": first, "the target": self._goal._lowest_km(model, body, time)}
 
+    def _held_km(self, body: str) -> float:
+        """The solver keeps a little above a floor, which must leave room for an end that is on it."""
+        floor, lowest = self._floors_km[body], min(self._lowest_km(body).values())
+        return max(min(floor, lowest - FLOOR_MARGIN_KM), 0.0)
+
     def _usual_floor_km(self, body: str) -> float:
         (start, target), usual = self._lowest_km(body).values(), super()._usual_floor_km(body)
         # A launch, an insertion and an entry are at their very altitude.
         start *= 1.0 if isinstance(self.start, Launch) and not self._loops else _BELOW_ORBIT
         target *= 1.0 if isinstance(self.target, Insertion | Entry) else _BELOW_ORBIT
+        if isinstance(self.start, State) and body == "earth":
+            usual = min(usual, perigee_floor_km(self._model, self.start))
         return min(usual, start, target)
 
     @property
@@ -305,7 +323,6 @@ class Transfer(FamilyMission):
         require_room("the start", opens - margin * DAY_S, closes + beyond * DAY_S)
 
 
-def usual_stay(orbit: PeriodicOrbit, **settings: Any) -> Stay:
+def usual_stay(orbit: PeriodicOrbit) -> Stay:
     """What results promise: 40 days and three revolutions, or two of a Sun-Earth orbit."""
-    usual = {"revolutions": 2 if orbit.system._is_sun_earth else 3, "min_days": 40.0}
-    return Stay(orbit, **(usual | settings))
+    return Stay(orbit, revolutions=2 if orbit.system._is_sun_earth else 3, min_days=40.0)

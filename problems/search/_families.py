@@ -11,10 +11,10 @@ from moonshoot.common.pools import Workers
 from moonshoot.dynamics import Trajectory
 from moonshoot.initial_guess.patching import Route
 from moonshoot.problems.core import Problem, Solution
-from moonshoot.problems.phases import Stay
 
 from ._mission import MAX_CANDIDATES, MAX_TOF_DAYS, Mission
 from ._search import EARLY_SOLUTIONS, Candidate, Found, Objection, Search, Task
+from ._waiting import solved_after_wait
 
 
 class _Given(NamedTuple):
@@ -42,9 +42,9 @@ class FamilyMission(Mission):
     def _solved(self, draft: bool, guess: Trajectory | Solution) -> Solution:
         """One solve, on a worker."""
         problem = self.problem
-        if isinstance(stay := problem.phases[-1], Stay) and isinstance(guess, Trajectory):
-            guess = stay._in_time(guess, self.max_tof_days) if self.guess is None else guess
-        solution = problem.solve(guess, draft=draft)
+        if (stay := self._final_stay) and isinstance(guess, Trajectory) and self.guess is None:
+            guess = stay._in_time(guess, self.max_tof_days)
+        solution = solved_after_wait(problem, guess, draft)
         # The route is cached, so finding it here takes that work off the parent process.
         _ = solution._route
         return solution

@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from moonshoot.common import InputError, OutsideEphemeris
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.ephemeris import require_covered
+from moonshoot.initial_guess import PeriodicOrbit
+from moonshoot.problems.phases import Stay
 
 from ._search import Candidate, Objection, Search
 
@@ -23,6 +25,13 @@ class Mission(ABC):
     @property
     @abstractmethod
     def _model(self) -> Model: ...
+
+    @property
+    def _final_stay(self) -> Stay | None:
+        """The stay in a periodic orbit that its solutions in the ephemeris end with."""
+        target = getattr(self, "target", None)
+        is_periodic = isinstance(getattr(target, "orbit", None), PeriodicOrbit)
+        return target if isinstance(target, Stay) and is_periodic else None
 
     @property
     def _floors_km(self) -> dict[str, float]:

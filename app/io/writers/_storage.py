@@ -47,6 +47,8 @@ class _Stored(Stored):
     guess: _Path
     adjoints: list[Annotated[list[float], Field(min_length=8, max_length=8)]]
     stages: list[Annotated[Stage, BeforeValidator(_as_tuple)]] = Field(default_factory=list)
+    family: str | None = None
+    lead: float = Field(default=0.0, ge=0)
 
 
 def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> None:
@@ -76,6 +78,8 @@ def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> No
         guess=_rows(solution.guess),
         adjoints=solution._adjoints.tolist(),
         stages=[stage for stage in solution.stages if np.isfinite(stage.dv_m_s)],
+        family=solution.family,
+        lead=solution._lead,
     )
     write_files(path.parent, {path.name: stored.text()})
 
@@ -99,6 +103,8 @@ def load(path: str | Path) -> Solution:
             injection_m_s=stored.injection_m_s,
             insertion_m_s=stored.insertion_m_s,
             stages=tuple(stored.stages),
+            family=stored.family,
+            _lead=stored.lead,
             _passes=tuple(zip(stored.flyby_times, stored.flyby_bodies, strict=True)),
             _adjoints=np.reshape(stored.adjoints, (-1, 8)),
         )

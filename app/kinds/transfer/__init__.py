@@ -1,0 +1,42 @@
+"""`kind = "transfer"`: its part of the summary."""
+
+from typing import Any
+
+from moonshoot.dynamics import State
+from moonshoot.kinds._departures import departure_summary
+from moonshoot.kinds._kind import Kind
+from moonshoot.kinds._launches import launch_summary, launched, window_summary
+from moonshoot.kinds._tables import iso
+from moonshoot.problems import Launch, Stay, Transfer
+from moonshoot.problems.search import Candidate
+
+from ._file import FILES
+
+
+def describe(mission: Transfer) -> dict[str, Any]:
+    start, target = mission.start, mission.target
+    if isinstance(start, State):
+        begins = {"departure": departure_summary(start)}
+    elif isinstance(start, Launch):
+        begins = {"launch": launch_summary(start)}
+    else:
+        begins = {"start": start._target.summary() | {"window_tdb": window_summary(start.window)}}
+    return begins | {
+        "target": target._summary() if isinstance(target, Stay) else mission._goal.summary(),
+        "arrival": {"window_tdb": window_summary(mission.arrival_window)},
+        "limits": {"max_dv_m_s": mission.max_dv_m_s},
+    }
+
+
+def details(candidate: Candidate) -> dict[str, Any]:
+    solution = candidate.solution
+    return {
+        "family": solution.family,
+        "departure_epoch_tdb": iso(solution.departure_time),
+        "injection_m_s": solution.injection_m_s,
+        "insertion_m_s": solution.insertion_m_s,
+        **({} if solution.injection_m_s is None else launched(solution)),
+    }
+
+
+KIND = Kind("transfer", __name__, Transfer, FILES, describe, details)

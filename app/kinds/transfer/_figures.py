@@ -1,0 +1,61 @@
+"""The figures of a transfer's report."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from moonshoot.dynamics.constants import DAY_S
+from moonshoot.kinds._results import Results
+from moonshoot.problems import Departure, Transfer
+from moonshoot.problems.search import Candidate
+from moonshoot.report import data_uri, number_points, search_facts, trajectory_figure
+
+# Guesses that cost more than so many times the dearest solution are left off the chart.
+_SHOWN = 1.5
+
+
+solution_figure = trajectory_figure
+
+
+def page_facts(results: Results) -> dict[str, Any]:
+    mission: Any = results.mission
+    start = str(mission.start._target) if isinstance(mission.start, Departure) else ""
+    return search_facts(results._survey) | {
+        "orbit": getattr(mission.target, "orbit", None),
+        "orbit_name": str(mission._goal),
+        "start_name": start,
+        "costs": data_uri(
+            _cost_figure(mission, results._survey.found.notes or [], results._candidates)
+        ),
+    }
+
+
+def _cost_figure(mission: Transfer, guesses: list[Any], finals: list[Candidate]) -> Figure:
+    """Each family's guesses and its solution, by the flight time and by the date of arrival."""
+    figure = Figure(figsize=(12, 4.5), layout="constrained")
+    by_time, by_date = figure.subplots(1, 2, sharey=True)
+    opens, highest = mission._window[0], _SHOWN * max(c.cost for c in finals) + 20
+    solved = [
+        (c.solution.family, c.cost, c.solution.tof_days, c.solution.arrival_time) for c in finals
+    ]
+    guesses = [guess for guess in guesses if guess[1] < highest]
+    colours = {
+        name: f"C{n}" for n, name in enumerate(dict.fromkeys(r[0] for r in solved + guesses))
+    }
+    for rows, size, alpha, edge in ((guesses, 16, 0.45, "none"), (solved, 70, 1.0, "black")):
+        if not rows:
+            continue
+        families, costs, days, arrivals = zip(*rows, strict=True)
+        for axes, across in ((by_time, days), (by_date, (np.array(arrivals) - opens) / DAY_S)):
+            axes.scatter(across, costs, size, [colours[f] for f in families], alpha=alpha, ec=edge)
+            if rows is solved:
+                number_points(axes, list(across), costs)
+    for name, colour in colours.items():
+        by_time.plot([], [], "o", color=colour, label=name)
+    by_time.set(xlabel="flight time (days)", ylabel="delta-v, with any insertion (m/s)")
+    by_date.set(xlabel="arrival (days since the earliest start)")
+    for axes in (by_time, by_date):
+        axes.grid(alpha=0.25)
+    figure.legend(loc="outside lower center", ncols=7, frameon=False)
+    return figure
