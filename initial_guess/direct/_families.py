@@ -7,8 +7,8 @@ from moonshoot.dynamics.constants import Array
 
 # In radii of the body. A burn higher up gains little from the fall.
 _CLOSE_RADII = 12.0
-# A periapsis within so many radians of an end belongs to that end.
-_AT_AN_END = 1.0
+# Within the time that so many radians take at its periapsis, a pass rises to so many times that.
+_PASS_RADIANS, _AWAY = 4.0, 2.0
 # An apogee is high if it is so many times as far as both ends, and as the secondary if one is there.
 _HIGH = 1.4
 # A flight whose second half takes less than this has wound onto its orbit.
@@ -23,12 +23,14 @@ def close_passes(path: Trajectory, first: float, last: float) -> list[tuple[floa
         found = path.find(Periapsis(body))
         offsets = model.to_body(body, found.times, found.states).reshape(-1, 2, 3)
         distances, speeds = np.linalg.norm(offsets, axis=2).T
-        is_close = (distances < _CLOSE_RADII * model.radius(body)) & (
-            distances * speeds**2 > 1.2 * model.gm(body)
-        )
-        is_close &= (
-            np.minimum(found.times - first, last - found.times) > _AT_AN_END * distances / speeds
-        )
+        is_close = distances < _CLOSE_RADII * model.radius(body)
+        # It must come from well away and go well away again, which a low orbit's periapsis does not.
+        for times in (found.times + side * _PASS_RADIANS * distances / speeds for side in (-1, 1)):
+            is_close &= (times > first) & (times < last)
+            away = model.to_body(
+                body, times.clip(first, last), path.states_at(times.clip(first, last))
+            )
+            is_close &= np.linalg.norm(away[:, :3], axis=1) > _AWAY * distances
         passes += [(time, body) for time in found.times[is_close].tolist()]
     return sorted(passes)
 

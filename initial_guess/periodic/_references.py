@@ -20,9 +20,9 @@ from moonshoot.dynamics.states import from_mean_cr3bp
 
 from ._orbit import PeriodicOrbit
 
-# A shorter fit bends the path to its nodes. Over 2.5 revolutions to either side the 9:2 NRHO's
-# perilune strays by 270 km, and over five, which is a month of the Moon's own motion, by 100.
-_MARGIN_DAYS, _MOST_MARGIN_REVOLUTIONS = 33.0, 8.0
+# A shorter fit bends the path to its nodes. With five revolutions to either side the 9:2 NRHO's
+# perilune radii range over 480 km from 2026 to 2035, and with ten over 330, as Gateway's do.
+_MARGIN_DAYS, _MOST_MARGIN_REVOLUTIONS = 66.0, 12.0
 # In sizes of the orbit: the gap at which a path is continuous, and the miss beyond which it is some
 # other orbit. The Moon's eccentricity alone forces misses of up to 0.2.
 _LAST_GAP, _WIDEST_MISS = 1e-10, 0.3
@@ -85,7 +85,7 @@ def references_between(
         dates = np.arange(first - length, last, length / count * (1 + 1 / count))
     nodes = math.ceil((length + stay) / period * orbit._node_count)
     found: list[Trajectory] = []
-    for margin in (0.5, 0.0):
+    for margin in (0.5, 0.15, 0.0):
         if len(dates):
             paths = ballistic_references(orbit, model, dates, 0, nodes, margin)
             found += [path for path in paths if path is not None]

@@ -24,6 +24,8 @@ _VIRTUAL_WEIGHT = 20.0
 _LEAST_DV_SHARE = 1e-4
 # A stage that starts from the last one's optimum and takes longer than this is better damped more.
 _STAGE_ITERATIONS = 10
+# Such a stage only creeps if it gains less than this share of the cost.
+_CREEP = 0.01
 # A draft need only rank guesses. The other is several times what a sound solve takes.
 DRAFT_ITERATIONS, ROUGH_ITERATIONS = 40, 400
 
@@ -105,6 +107,13 @@ class Descent(Run):
             least = self._least_smoothing(mesh)
             has_stalled = abs(before - best.cost) < 3e-4 * max(abs(best.cost), 1.0)
             if has_stalled and smoothing < 1.5 * least and damping < 0.5:
+                return best
+            # The polish follows a curved valley faster than these stages do.
+            is_creeping = (
+                attempt.iterations > _STAGE_ITERATIONS
+                and before - best.cost < _CREEP * abs(best.cost)
+            )
+            if is_creeping and smoothing < 1.5 * least:
                 return best
             if self.iterations >= budget or (best.cost < 0.02 and not itinerary.costs):
                 return best

@@ -29,6 +29,9 @@ _NEGLIGIBLE_M_S, _NEGLIGIBLE_M = 1e-4, 2.0
 _SAME_BURN = 0.01
 # A stage of the polish that raises the cost by more than this share has left the local minimum.
 _MOST_RISE = 0.01
+# Where vanished burns cannot simply be dropped, at least so many are kept to steer with, and the
+# rest are made dearer by a factor, so many times.
+_MAIN_BURNS, _FADING, _FADINGS = 6, 10.0, 4
 # Several times what a sound polish takes.
 _POLISH_ITERATIONS = 300
 
@@ -64,15 +67,43 @@ class Polish(Run):
         return self._settle(best, shooting, smoothing, deadline + _POLISH_ITERATIONS // 2)
 
     def _without_vanished_burns(self, mesh: Mesh, smoothing: float) -> tuple[Attempt, Shooting]:
-        """If too few burns are left to steer with, smaller ones are kept."""
-        for vanished in (_VANISHED, 1.0, 0.0):
-            best, shooting = self._tighten(mesh, vanished * smoothing, smoothing)
-            if "too low" in best.complaint:
-                # The dip is new. A mesh on the path that has it guards it.
-                best, shooting = self._tighten(best.mesh, 0.0, smoothing)
-            if best.converged:
-                break
+        """If the gaps that they leave will not close, they are faded out, or at worst kept."""
+        best, shooting = self._guarded(mesh, _VANISHED * smoothing, smoothing)
+        if not best.converged and (faded := self._faded(mesh, smoothing)):
+            best, shooting = self._guarded(faded, 0.0, smoothing)
+        for vanished in (1.0, 0.0):
+            if not best.converged:
+                best, shooting = self._guarded(mesh, vanished * smoothing, smoothing)
         return best, shooting
+
+    def _guarded(self, mesh: Mesh, smallest: float, smoothing: float) -> tuple[Attempt, Shooting]:
+        best, shooting = self._tighten(mesh, smallest, smoothing)
+        if "too low" in best.complaint:
+            # The dip is new. A mesh on the path that has it guards it.
+            return self._tighten(best.mesh, 0.0, smoothing)
+        return best, shooting
+
+    def _faded(self, mesh: Mesh, smoothing: float) -> Mesh | None:
+        """The mesh with all but its main burns made ever dearer, and then dropped.
+
+        The path stays continuous meanwhile, and the main burns take over the others' work.
+        """
+        sizes = np.pad(mesh.burns_m_s, 1) / self.units.dv_m_s
+        # The smoothing spreads a burn over the nodes beside it, so only peaks are main burns.
+        peaks = np.where((sizes[1:-1] >= sizes[:-2]) & (sizes[1:-1] >= sizes[2:]), sizes[1:-1], 0)
+        least = min(np.sort(peaks)[-_MAIN_BURNS:][0], _VANISHED * smoothing)
+        is_main = ((peaks >= least) & (peaks > 0)) | (sizes[1:-1] > _VANISHED * smoothing)
+        if not (is_spare := mesh.can_burn & ~is_main).any():
+            return None
+        shooting = Shooting(self.itinerary, mesh, self.units, "fine")
+        for _ in range(_FADINGS):
+            shooting.discourage(is_spare, _FADING)
+            for damping in (10.0, 1000.0):
+                if (attempt := self._solve(shooting, smoothing, damping, name="fading")).converged:
+                    break
+            else:
+                return None
+        return replace(attempt.mesh, dvs=attempt.mesh.dvs * is_main[:, None])
 
     def _probed(self, best: Attempt, shooting: Shooting, smoothing: float) -> Attempt | None:
         """The solution with less smoothing, if its small burns prove real by keeping their size."""

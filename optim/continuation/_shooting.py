@@ -181,6 +181,12 @@ class Shooting:
         has_kept = bool((after >= kept_share * before).all())
         return self._attempt(result._replace(converged=result.converged and has_kept))
 
+    def discourage(self, nodes: NDArray[np.bool_], factor: float) -> None:
+        """Make the burns at those nodes so many times as dear, from now on."""
+        self._weights[nodes] *= factor
+        for block in self._burn_costs:
+            block.parameters[:, 2] = self._weights[self._origin.mesh.can_burn]
+
     def _smooth(self, smoothing: float) -> None:
         for block in self._burn_costs:
             block.parameters[:, 1] = smoothing

@@ -26,7 +26,7 @@ from ._quasi_halo import quasi_halos
 
 _MAX_LEGS, _MAX_BURN_M_S = 100_000_000, 2000
 # How far a reference reaches beyond the part of it that is used.
-_MARGIN_DAYS = 80.0
+_MARGIN_DAYS = 90.0
 # The usual floor of a low ellipse, as a share of the altitude of its perigee.
 _BELOW_PERIGEE = 0.7
 

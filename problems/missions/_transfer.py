@@ -49,7 +49,7 @@ _DEAREST, _DEAREST_M_S = 1.6, 500.0
 # An orbit is perturbed off its altitude, so a floor that it sets is this share of that.
 _BELOW_ORBIT = 0.9
 # How far a reference reaches beyond the part of it that is used, in days and revolutions.
-_MARGIN_DAYS, _MARGIN_REVOLUTIONS = 80.0, 3
+_MARGIN_DAYS, _MARGIN_REVOLUTIONS = 90.0, 3
 
 
 @converts_units

@@ -18,7 +18,7 @@ class Stay(Phase):
     """Coast along a periodic orbit for at least so many `revolutions` and `min_days`, with no burn.
 
     Outside its own CR3BP the orbit means a ballistic one of its size and period, which the path
-    keeps to within 0.2% of that size. With a `tolerance_km` it need only keep near the CR3BP orbit:
+    keeps to within 0.15% of that size. With a `tolerance_km` it need only keep near the CR3BP orbit:
     three or more times a revolution it passes a disc of that radius across the orbit, and the
     radius of a close perilune is held to twice that share of itself. A `Target` of your own may
     stand for the orbit if it has a `stay`.

@@ -2,32 +2,41 @@
 
 from dataclasses import replace
 
-from moonshoot.dynamics import Epoch, Periapsis, Segment, State, Trajectory
+import numpy as np
+
+from moonshoot.dynamics import Apoapsis, Epoch, Periapsis, Segment, State, Trajectory
 from moonshoot.problems.core import Problem, Solution
 from moonshoot.problems.phases import Coast, Departure
 
-# A smaller jump in a guess's velocity, in km/s, is no reason to start solving there.
-_LEAST_BURN = 1e-5
+# A burn counts as the first if it is this share of the largest.
+_FIRST_SHARE = 0.01
+# The solver starts at an apsis that is at least this share of a revolution before that burn.
+_ROOM = 0.2
+# A guess that is farther than this from the coast at that burn has not simply waited.
+_SAME_PLACE_KM = 2000.0
 
 
 def solved_after_wait(problem: Problem, guess: Trajectory | Solution, draft: bool) -> Solution:
-    """`problem.solve`, from the second last perigee before the guess's first burn if it has more.
+    """`problem.solve`, from shortly before the guess's first burn if that is revolutions away.
 
-    The problem's phases are a departure, the coast until its first burn, and any others.
+    An earlier perigee would serve as well for part of that burn, and so would only flatten the
+    optimum. The problem's phases are a departure, the coast until its first burn, and any others.
     """
     departure, wait, *rest = problem.phases
     path = guess.trajectory if isinstance(guess, Solution) else guess
     state = getattr(departure, "target", None)
-    burns = [time for time, dv in path.impulses if dv @ dv > _LEAST_BURN**2]
-    if not (isinstance(state, State) and isinstance(wait, Coast) and burns):
+    if not (isinstance(state, State) and isinstance(wait, Coast) and path.impulses):
         return problem.solve(guess, draft=draft)
-    start = Segment([state.epoch.tdb_s], [state.vector])  # type: ignore[arg-type]
-    coast = Trajectory(problem.model, [start]).spanning(
-        start.times[0], max(burns[0], start.times[0] + 1)
-    )
-    if len(perigees := coast.find(Periapsis("earth")).times) < 4:
+    sizes = {time: np.linalg.norm(dv) for time, dv in path.impulses}
+    first = next(time for time, size in sizes.items() if size >= _FIRST_SHARE * max(sizes.values()))
+    start = Trajectory(problem.model, [Segment(np.array([state.epoch.tdb_s]), state.vector[None])])
+    coast = start.spanning(start.start_time, max(first, start.start_time + 1))
+    perigees, apogees = (coast.find(event("earth")).times for event in (Periapsis, Apoapsis))
+    apart = np.linalg.norm((coast.states_at(coast.end_time) - path.states_at(first))[:3])
+    if len(perigees) < 2 or apart > _SAME_PLACE_KM:
         return problem.solve(guess, draft=draft)
-    time = float(perigees[-3:-1].mean())
+    apsides = np.concatenate([perigees, apogees])
+    time = float(apsides[apsides < first - _ROOM * (perigees[-1] - perigees[-2])].max())
     days = (time - coast.start_time) / problem.model.day
     later = problem.replace(
         Departure(State._unchecked(Epoch(time), coast.states_at(time))),

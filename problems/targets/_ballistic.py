@@ -18,7 +18,7 @@ from ._moving import MovingState, sample_delays
 # and in revolutions.
 _LEEWAY_RADIANS, _LEEWAY_REVOLUTIONS = 0.575, 0.25
 # Shares of the usual margin and of the leeway. Some orbits can be followed only for a short time.
-_ATTEMPTS = (1.0, 1.0), (1.0, 0.4), (0.3, 0.4), (0.0, 0.15)
+_ATTEMPTS = (1.0, 1.0), (0.5, 0.4), (0.15, 0.4), (0.0, 0.15)
 
 
 class References(NamedTuple):

@@ -14,14 +14,14 @@ from ._following import Following
 
 # Of the orbit's greatest distance from the secondary. The optimiser spends all of it, which moves
 # the 9:2 NRHO's perilune by a third of what the Sun and the Moon's eccentricity do.
-_HALF_WIDTH = 0.003
+_HALF_WIDTH = 0.0015
 # A quartic gives the references of neighbouring dates to well within the tube.
 _PATHS = 5
 # In gates: the longest coast between an end of the stay and the gate nearest to it, and the
 # shortest that a guess starts with.
 _MOST_LEAD, _LEAST_LEAD = 1.25, 0.05
 # A guess that strays by more than so many half widths is replaced by the reference.
-_STRAYED = 10
+_STRAYED = 20
 # Two weeks of the Moon's orbit. Winding onto a nearly stable orbit for so long saves a third of the
 # insertion.
 _SETTLING_RADIANS = 3.2
