@@ -102,7 +102,7 @@ class StayTarget(DatedOrbit):
                 f"stay_revolutions must be greater than or equal to {stay.revolutions}, not "
                 f"{revolutions:g}"
             )
-        settings = {"revolutions": revolutions or stay.revolutions, "min_days": self.stay_days}
-        stay = replace(stay, **settings, tolerance_km=self.tolerance_km)
+        length = replace(stay, revolutions=revolutions or stay.revolutions, min_days=self.stay_days)
+        stay = replace(length, tolerance_km=self.tolerance_km)
         stay.check(EphemerisModel())
         return stay

@@ -77,7 +77,7 @@ def _draw_whole(
 def _draw_end(
     panels: list[Axes], solution: Solution, times: Array, states: Array, stay: Stay | None
 ) -> None:
-    """The stay in its own rotating frame, or the last approach to the body that the flight ends at."""
+    """The stay in its own rotating frame, or the approach to the body where the flight ends."""
     model = solution.model
     from_moon = model.to_body("moon", times, states)
     body = "moon" if np.linalg.norm(from_moon[-1, :3]) < VICINITY_KM else "earth"

@@ -1,4 +1,4 @@
-"""Fast transfers: a direct one between the Earth and the Moon, and a search between any two ends."""
+"""Fast transfers: a direct one from the Earth to the Moon, and a search between any two ends."""
 
 from ._chain import Brief
 from ._families import close_passes, family_of

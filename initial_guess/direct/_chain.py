@@ -181,7 +181,9 @@ class Chain:
         return np.concatenate(parts, axis=-2) * self.brief.model.speed_unit_m_s
 
 
-def flown(brief: Brief, times: Array, states: Array, ends: Array) -> tuple[Array, Array]:
+def flown(
+    brief: Brief, times: Array, states: Array, ends: Array, tolerance: float = _TOLERANCE
+) -> tuple[Array, Array]:
     """Where legs end, or NaN, and a penalty in m/s for how far each dips below a floor."""
     model, shape = brief.model, times.shape
     is_sound = (np.isfinite(states).all(axis=-1) & np.isfinite(times + ends)).ravel()
@@ -193,7 +195,7 @@ def flown(brief: Brief, times: Array, states: Array, ends: Array) -> tuple[Array
         ends.ravel()[is_sound],
         events=events,
         stop_at_impact=False,
-        tolerance=_TOLERANCE,
+        tolerance=tolerance,
         max_steps=_MAX_STEPS,
         threads=1,
     )

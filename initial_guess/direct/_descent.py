@@ -8,6 +8,7 @@ steps follow a curved valley. The optimiser closes them afterwards.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from moonshoot.dynamics.constants import Array
 
@@ -25,7 +26,7 @@ class Trials(NamedTuple):
     costs: Array
     damping: Array
 
-    def take(self, rows: Array) -> "Trials":
+    def take(self, rows: NDArray[np.intp]) -> "Trials":
         return Trials._make(column[rows] for column in self)
 
 
@@ -62,7 +63,7 @@ def descended(chain: Chain, trials: Trials, steps: int, rounding: float) -> Tria
 
 
 def _limits(chain: Chain) -> tuple[Array, Array, Array]:
-    """A matrix, and the bounds on its product with a trial: the variables' own, and the duration."""
+    """A matrix, and the bounds on its product with a trial: each variable's, and the duration."""
     _, lower, upper = np.array(chain.variables).T
     matrix = np.vstack([np.eye(len(lower)), np.pad([-1.0, 1.0], (0, len(lower) - 2))])
     least, most = chain.brief.durations
@@ -85,6 +86,8 @@ def _limited(
         steps = np.linalg.solve(curvature + rows.mT @ springs, pull[..., None])[..., 0]
         reached = now + sizes * (rows @ steps[..., None])[..., 0]
         is_new = (held == 0) & ((reached < lower) | (reached > upper)) & (sizes > 1e-200)
+        if not is_new.any():
+            break
         goals = np.where(is_new, (reached.clip(lower, upper) - now) / sizes, goals)
         held = held + is_new
     return np.nan_to_num(steps)

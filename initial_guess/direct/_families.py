@@ -9,7 +9,7 @@ from moonshoot.dynamics.constants import Array
 _CLOSE_RADII = 12.0
 # Within the time that so many radians take at its periapsis, a pass rises to so many times that.
 _PASS_RADIANS, _AWAY = 4.0, 2.0
-# An apogee is high if it is so many times as far as both ends, and as the secondary if one is there.
+# An apogee is high if it is so many times as far as both ends.
 _HIGH = 1.4
 # A flight whose second half takes less than this has wound onto its orbit.
 _WOUND_M_S = 15.0
@@ -24,7 +24,7 @@ def close_passes(path: Trajectory, first: float, last: float) -> list[tuple[floa
         offsets = model.to_body(body, found.times, found.states).reshape(-1, 2, 3)
         distances, speeds = np.linalg.norm(offsets, axis=2).T
         is_close = distances < _CLOSE_RADII * model.radius(body)
-        # It must come from well away and go well away again, which a low orbit's periapsis does not.
+        # It must come from well away and go well away again, unlike a low orbit's periapsis.
         for times in (found.times + side * _PASS_RADIANS * distances / speeds for side in (-1, 1)):
             is_close &= (times > first) & (times < last)
             away = model.to_body(

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from moonshoot.dynamics import Model, Segment, Step, Trajectory, propagate_batch
 from moonshoot.dynamics.constants import Array
@@ -145,7 +146,8 @@ class OnPaths(OnOrbit):
         if len(self._paths) > 1:
             return even
         numbers = np.arange(len(self._steps))
-        places = random.uniform(*(np.interp(t, self._steps, numbers) for t in (first, last)))
+        low, high = (np.interp(times, self._steps, numbers) for times in (first, last))
+        places = random.uniform(low, high)
         crowded = np.interp(places, numbers, self._steps).clip(first, last)
         return np.where(random.random(len(even)) < 0.5, even, crowded)
 
@@ -205,7 +207,7 @@ class OnPaths(OnOrbit):
             (np.abs(inside - times) < 1e-4 * self.model.day)[:, None], flown.states, np.nan
         )
 
-    def _key(self, owners: Array, times: Array) -> Array:
+    def _key(self, owners: NDArray[np.intp], times: Array) -> Array:
         return owners * self._stride + (times - self._origin)
 
 

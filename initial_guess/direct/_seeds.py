@@ -8,6 +8,8 @@ import math
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 
 from moonshoot.dynamics.constants import Array
 
@@ -17,6 +19,9 @@ from ._nodes import Leaving
 _LEGS_PER_CLOUD, SEEDS_PER_TIMETABLE = 256, 2
 # How far a node's own time may stray from its timetable, as a share of the time to the meeting.
 _STRAY = 0.6
+# The nearest pairs of a cloud still miss by thousands of kilometres.
+_TOLERANCE = 1e-5
+_Numbers = NDArray[np.intp]
 
 
 def seeds(chain: Chain, random: np.random.Generator, timetables: int) -> Array:
@@ -33,7 +38,7 @@ def seeds(chain: Chain, random: np.random.Generator, timetables: int) -> Array:
         before, after = (side.reshape(*shape, 6) for side in sides)
         if number:
             met = np.broadcast_to(meetings[:, number - 1, None], shape)
-            back, penalties = flown(brief, at, before, met)
+            back, penalties = flown(brief, at, before, met, _TOLERANCE)
             lengths = np.diff(nominal)[:, number - 1, None]
             rates = (gap_rates(brief.model, met, ends, lengths) for ends in (onward, back))
             best, totals = _cheapest_pairs(chain, totals, onward, back, *rates)
@@ -41,9 +46,8 @@ def seeds(chain: Chain, random: np.random.Generator, timetables: int) -> Array:
             totals += penalties
         totals += unit * np.linalg.norm((after - before)[..., 3:], axis=-1)
         if number < len(times) - 1:
-            onward, penalties = flown(
-                brief, at, after, np.broadcast_to(meetings[:, [number]], shape)
-            )
+            met = np.broadcast_to(meetings[:, [number]], shape)
+            onward, penalties = flown(brief, at, after, met, _TOLERANCE)
             totals += penalties
     rows, picks = _distinct_best(np.nan_to_num(totals, nan=np.inf), parents)
     node_times = np.column_stack([at[rows, pick] for at, pick in zip(times, picks, strict=True)])
@@ -72,7 +76,7 @@ def _timetables(chain: Chain, random: np.random.Generator, count: int) -> tuple[
 
 
 def _usual_duration(brief: Brief) -> float:
-    """The least of the times that a Hohmann transfer between the ends would take about each body."""
+    """The time of a Hohmann transfer between the ends, about the body that makes it least."""
     model, time = brief.model, brief.departures[0]
     return min(
         math.pi
@@ -123,7 +127,7 @@ def _energies(brief: Brief, random: np.random.Generator, body: str, distances: A
         radii = np.where(kind > 0.8, apart * random.uniform(0.9, 1.6, count), radii)
     hurried, share = (1.5 * farthest / brief.durations[1]) ** 2, 0.12
     if not is_primary and farthest > apart / 2:
-        # Who leaves the secondary's neighbourhood does so at up to a little more than its own speed.
+        # A path leaves the secondary's neighbourhood at up to a little more than that body's speed
         hurried, share = hurried + (1.2 * orbital) ** 2, 0.8
     share = max(share, min(hurried * farthest / gm / 4, 0.7))
     open_ones = (hurried + gm / farthest) * random.random(count) ** 2
@@ -134,17 +138,12 @@ def _energies(brief: Brief, random: np.random.Generator, body: str, distances: A
 
 def _cheapest_pairs(
     chain: Chain, totals: Array, onward: Array, back: Array, first_rates: Array, last_rates: Array
-) -> tuple[Array, Array]:
+) -> tuple[_Numbers, Array]:
     """For each backward leg the forward one that makes the least cost so far, and that cost."""
-
-    def distances(first: Array, last: Array) -> Array:
-        squares = (first**2).sum(axis=1)[:, None] + (last**2).sum(axis=1) - 2 * first @ last.T
-        return np.sqrt(np.maximum(squares, 0.0))
-
     best, least = np.empty(totals.shape, dtype=int), np.empty(totals.shape)
     for row, (first, last) in enumerate(zip(onward, back, strict=True)):
         rates = np.maximum(first_rates[row, :, None], last_rates[row])
-        gaps = rates * distances(first[:, :3], last[:, :3]) + distances(first[:, 3:], last[:, 3:])
+        gaps = rates * cdist(first[:, :3], last[:, :3]) + cdist(first[:, 3:], last[:, 3:])
         # The descent closes much of a gap for nothing, so cheap burns count for more than it does.
         costs = totals[row, :, None] + 0.5 * chain.brief.model.speed_unit_m_s * gaps
         costs[np.isnan(costs)] = np.inf
@@ -152,7 +151,7 @@ def _cheapest_pairs(
     return best, least
 
 
-def _distinct_best(totals: Array, parents: list[Array]) -> tuple[Array, list[Array]]:
+def _distinct_best(totals: Array, parents: list[_Numbers]) -> tuple[_Numbers, list[_Numbers]]:
     """Timetables, and each node's leg in them: the cheapest chains that share no leg."""
     rows, chosen = np.arange(len(totals))[:, None], []
     legs = [np.broadcast_to(np.arange(totals.shape[1]), totals.shape)]

@@ -59,7 +59,7 @@ def batches(brief: Brief, timetables: int) -> list[Batch]:
 
 def searched(batch: Batch, is_to_orbit: bool) -> list[FastGuess]:
     """The best few distinct guesses of a batch."""
-    chain, guesses = batch.chain, []
+    chain, guesses = batch.chain, list[FastGuess]()
     # A trial that falls into a body, or has no real speed, is NaN and drops out.
     with np.errstate(all="ignore"):
         values = seeds(chain, np.random.default_rng(batch.seed), TIMETABLES_PER_BATCH)

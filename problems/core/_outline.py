@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from moonshoot.common import InputError
@@ -41,7 +42,7 @@ class End(NamedTuple):
 
 
 class Part(NamedTuple):
-    """One phase. `days` bounds its coast, and `flyby` is a body with its least and most altitude."""
+    """One phase. `days` bounds its coast, and `flyby` is a body with two limits of altitude."""
 
     end: End | None = None
     days: tuple[float, float] | None = None
@@ -58,7 +59,7 @@ def stages_of(parts: Sequence[Part]) -> list[list[Part]]:
             "with no guess, the phases must begin with a Departure, a Launch or a Stay, and end "
             "with an Arrival, an Insertion or a Stay"
         )
-    stages = [list(parts[first : last + 1]) for first, last in zip(ends, ends[1:], strict=False)]
+    stages = [list(parts[first : last + 1]) for first, last in pairwise(ends)]
     return [stage for stage in stages if any(part.days for part in stage)]
 
 
@@ -100,8 +101,8 @@ def brief_of(
         most = least + day * max(start.end.usual_days, target.end.usual_days)
     if most < least:
         raise InputError(
-            f"the windows and the coasts need a flight of at least {least / day:.4g} days, but they "
-            f"and max_tof_days allow {most / day:.4g}"
+            f"the windows and the coasts need a flight of at least {least / day:.4g} days, but "
+            f"they and max_tof_days allow {most / day:.4g}"
         )
     departures = max(departures[0], arrivals[0] - most), min(departures[1], arrivals[1] - least)
     arrivals = max(arrivals[0], departures[0] + least), min(arrivals[1], departures[1] + most)

@@ -156,7 +156,7 @@ class Rideshare(FamilyMission):
 
 
 def perigee_floor_km(model: EphemerisModel, state: State) -> float:
-    """A low ellipse passes its perigee many times, and needs room for the Sun and Moon to move it."""
+    """A low ellipse passes many perigees, and needs room for the Sun and Moon to move them."""
     altitude_km = float(apsides(model.gm("earth"), state.vector)[0]) - model.radius("earth")
     is_low = is_low_ellipse(model, state.vector) and altitude_km > 0
     return float(round(_BELOW_PERIGEE * altitude_km)) if is_low else math.inf

@@ -259,11 +259,12 @@ class Transfer(FamilyMission):
         if isinstance(start, Launch):
             first = start.altitude_km if body == "earth" else math.inf
         else:
-            first = as_target(getattr(start, "target", start))._lowest_km(model, body, time)
+            end = start if isinstance(start, State) else start.target
+            first = as_target(end)._lowest_km(model, body, time)
         return {"the start": first, "the target": self._goal._lowest_km(model, body, time)}
 
     def _held_km(self, body: str) -> float:
-        """The solver keeps a little above a floor, which must leave room for an end that is on it."""
+        """The solver keeps a little above a floor, which must leave room for an end on it."""
         floor, lowest = self._floors_km[body], min(self._lowest_km(body).values())
         return max(min(floor, lowest - FLOOR_MARGIN_KM), 0.0)
 

@@ -18,10 +18,10 @@ class Stay(Phase):
     """Coast along a periodic orbit for at least so many `revolutions` and `min_days`, with no burn.
 
     Outside its own CR3BP the orbit means a ballistic one of its size and period, which the path
-    keeps to within 0.15% of that size. With a `tolerance_km` it need only keep near the CR3BP orbit:
-    three or more times a revolution it passes a disc of that radius across the orbit, and the
-    radius of a close perilune is held to twice that share of itself. A `Target` of your own may
-    stand for the orbit if it has a `stay`.
+    keeps to within 0.15% of that size. With a `tolerance_km` it need only keep near the CR3BP
+    orbit: three or more times a revolution it passes a disc of that radius across the orbit, and
+    the radius of a close perilune is held to twice that share of itself. A `Target` of your own
+    may stand for the orbit if it has a `stay`.
     """
 
     orbit: PeriodicOrbit
@@ -58,9 +58,10 @@ class Stay(Phase):
 
     def _in_time(self, guess: Trajectory, max_tof_days: float) -> Trajectory:
         """A guess that ends with the stay, less any settling that would make it arrive too late."""
-        days = max_tof_days + self.nominal_days - self._gates.gate_days / 4
-        end = guess.start_time + days * guess.model.day
-        end = max(end, guess.end_time - self._gates.settling_days * guess.model.day)
+        gates, day = self._gates, guess.model.day
+        end = guess.start_time + (max_tof_days + self.nominal_days - gates.gate_days / 4) * day
+        joined = max(guess.segments[-1].times[0], guess.end_time - gates.guess_days * day)
+        end = max(end, joined + (gates.guess_days - gates.settling_days) * day)
         return guess.between(guess.start_time, end) if end < guess.end_time else guess
 
     def _reached(self, solution: Solution) -> dict[str, Any]:

@@ -53,9 +53,10 @@ def references(
             return References(sound[paths // 2], moving)
     if own is None:
         days = (times[-1] - time) / model.day
+        span = f"for {days:.0f} days from" if days else "near"
         raise NoSolution(
-            f"no ballistic path follows the {orbit} {f'for {days:.0f} days from' if days else 'near'}"
-            f" {model._describe_time(time)}. With a tolerance_km, a Stay need only keep near it"
+            f"no ballistic path follows the {orbit} {span} {model._describe_time(time)}. With a "
+            "tolerance_km, a Stay need only keep near it"
         )
     # The references of neighbouring dates are not alike, so this date's own must do.
     states = own.states_at(times)[:, None]

@@ -91,5 +91,5 @@ class ConicTarget(Target):
 
 
 def conic_days(conic: Conic, model: Model) -> float:
-    """How long a flight to it may take: a revolution and a half, or ample to reach the secondary."""
+    """How long a flight to it may take: 1.5 revolutions, or ample to reach the secondary."""
     return 1.5 * conic.period(model) / model.day if conic.body == model.bodies[0] else 12.0

@@ -61,15 +61,8 @@ class Escape(Target):
         ascension, declination = (
             math.radians(angle or 0.0) for angle in (self.right_ascension_deg, self.declination_deg)
         )
-        x, y, rise, level = (
-            f(a)
-            for a, f in (
-                (ascension, math.cos),
-                (ascension, math.sin),
-                (declination, math.sin),
-                (declination, math.cos),
-            )
-        )
+        x, y = math.cos(ascension), math.sin(ascension)
+        rise, level = math.sin(declination), math.cos(declination)
         if self.right_ascension_deg is None and abs(self.declination_deg or 0) < 90:
             if self.declination_deg is not None:
                 along((0.0, 0.0, 1.0), rise)

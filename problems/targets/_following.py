@@ -1,4 +1,4 @@
-"""What the two kinds of stay in a periodic orbit share: their length, and their place on a guess."""
+"""What both kinds of stay in a periodic orbit share: their length, and their place on a guess."""
 
 import math
 from abc import abstractmethod

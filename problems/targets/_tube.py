@@ -88,7 +88,7 @@ class Tube(Following):
                 node.confine(plan, f"the orbit of {plan.label}")
 
     def _add_lead(self, plan: Plan) -> None:
-        """The coast between an end of the stay, which is the latest event or the next, and a gate."""
+        """The coast from the latest event to the next: one is a gate, and one ends the stay."""
         events, days = (plan.here, plan.here + 1), _MOST_LEAD * self.gate_days
         plan.limit_days(f"the orbit of {plan.label}", *events, 0.0, days)
         plan._trust_regions.append(TrustRegion(*events, 0.0, days * plan.model.day))
@@ -109,7 +109,7 @@ class Tube(Following):
         return gate, time + (gate - place) * self.gate_days * plan.model.day
 
     def _joint(self, plan: Plan, gate_time: float, interval: float) -> float:
-        """Where the guess joins the stay before that gate, or with a positive interval leaves it."""
+        """Where the guess joins the stay before that gate. A positive interval: where it leaves."""
         marks = [time for time, _ in plan.guess.impulses] + [plan.span[interval < 0]]
         marks.append(plan.known.get(self.name or "", gate_time))
         near = (mark for mark in marks if 0 < (mark - gate_time) / interval < _MOST_LEAD + 0.1)
