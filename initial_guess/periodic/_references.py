@@ -30,6 +30,8 @@ _LAST_GAP, _WIDEST_MISS = 1e-10, 0.3
 # the merit, until the fit no longer changes with it. Newton's method then closes them.
 _STIFFENING, _SETTLED, _STIFFEST = 10.0, 0.8, 1e7
 _MOST_STEPS, _CLOSING_STEPS = 60, 12
+# The tolerances of the arcs, for those two parts.
+_ROUGH, _FINE = 1e-8, 1e-13
 # An orbit that may not be followed for a year is covered by pieces of at least so many days.
 _PIECE_DAYS = 40.0
 # In Hill radii.
@@ -111,9 +113,11 @@ class _Gaps(NamedTuple):
     slopes: Array
 
     @classmethod
-    def of(cls, model: Model, times: Array, states: Array, scale: Array) -> "_Gaps":
+    def of(
+        cls, model: Model, times: Array, states: Array, scale: Array, tolerance: float
+    ) -> "_Gaps":
         arcs = times[:, :-1].ravel(), states[:, :-1].reshape(-1, 6), times[:, 1:].ravel()
-        flow = Flow(model, *arcs, tolerance=1e-13, max_steps=2000, threads=1)
+        flow = Flow(model, *arcs, tolerance=tolerance, max_steps=2000, threads=1)
         gaps = (flow.states.reshape(len(times), -1, 6) - states[:, 1:]) / scale
         slopes = flow.jacobians[:, :, :6].reshape(len(times), -1, 6, 6) * scale / scale[:, None]
         return cls(np.nan_to_num(gaps, nan=1e3), np.nan_to_num(slopes))
@@ -138,7 +142,7 @@ def _fitted(
 ) -> tuple[Array, NDArray[np.bool_]]:
     """A row of `times` is one path's nodes. Also says which paths are now continuous."""
     scale, pull = size * np.repeat([1, 1 / (times[0, 1] - times[0, 0])], 3), np.arange(6) < 3
-    states, gaps = laid.copy(), _Gaps.of(model, times, laid, scale)
+    states, gaps = laid.copy(), _Gaps.of(model, times, laid, scale, _ROUGH)
     weights, damping = np.full(len(times), _STIFFENING), np.full(len(times), 1e-3)
 
     def merit(rows: NDArray[np.intp], trial: Array, values: Array) -> Array:
@@ -151,18 +155,19 @@ def _fitted(
         own = _Gaps(gaps.values[rows], gaps.slopes[rows])
         quadratic = pull + damping[rows, None, None], pull * (states[rows] - laid[rows]) / scale
         trial = move(states[rows], scale * own.steps(*quadratic, 1 / weights[rows]))
-        tried = _Gaps.of(model, times[rows], trial, scale)
+        tried = _Gaps.of(model, times[rows], trial, scale, _ROUGH)
         before, after = merit(rows, states[rows], own.values), merit(rows, trial, tried.values)
         gains = after <= before + 1e-14
         kept = rows[gains]
         states[kept], gaps.values[kept], gaps.slopes[kept] = (x[gains] for x in (trial, *tried))
         weights[rows[gains & (after > _SETTLED * before)]] *= _STIFFENING
         damping[rows] = np.where(gains, damping[rows] / 2, np.maximum(6 * damping[rows], 0.3))
-    for _ in range(_CLOSING_STEPS):
+    for step in range(_CLOSING_STEPS):
         widest = np.abs(gaps.values).max(axis=(1, 2))
-        if not len(rows := np.flatnonzero((widest > _LAST_GAP) & (widest < 30))):
+        if not len(rows := np.flatnonzero(((widest > _LAST_GAP) | (step == 0)) & (widest < 30))):
             break
         own, level = _Gaps(gaps.values[rows], gaps.slopes[rows]), np.zeros(states[rows].shape)
         states[rows] = move(states[rows], scale * own.steps(np.ones(6), level, np.zeros(len(rows))))
-        gaps.values[rows], gaps.slopes[rows] = _Gaps.of(model, times[rows], states[rows], scale)
+        closed = _Gaps.of(model, times[rows], states[rows], scale, _FINE)
+        gaps.values[rows], gaps.slopes[rows] = closed
     return states, np.abs(gaps.values).max(axis=(1, 2)) <= _LAST_GAP

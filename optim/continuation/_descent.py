@@ -24,8 +24,8 @@ _VIRTUAL_WEIGHT = 20.0
 _LEAST_DV_SHARE = 1e-4
 # A stage that starts from the last one's optimum and takes longer than this is better damped more.
 _STAGE_ITERATIONS = 10
-# Such a stage only creeps if it gains less than this share of the cost.
-_CREEP = 0.01
+# Such a stage only creeps if it gains less than this share of the cost, or than so many units.
+_CREEP, _CREEP_UNITS = 0.01, 0.05
 # A draft need only rank guesses. The other is several times what a sound solve takes.
 DRAFT_ITERATIONS, ROUGH_ITERATIONS = 40, 400
 
@@ -109,10 +109,8 @@ class Descent(Run):
             if has_stalled and smoothing < 1.5 * least and damping < 0.5:
                 return best
             # The polish follows a curved valley faster than these stages do.
-            is_creeping = (
-                attempt.iterations > _STAGE_ITERATIONS
-                and before - best.cost < _CREEP * abs(best.cost)
-            )
+            slight = max(_CREEP * abs(best.cost), _CREEP_UNITS)
+            is_creeping = attempt.iterations > _STAGE_ITERATIONS and before - best.cost < slight
             if is_creeping and smoothing < 1.5 * least:
                 return best
             if self.iterations >= budget or (best.cost < 0.02 and not itinerary.costs):

@@ -212,7 +212,7 @@ class Problem(Phase):
         events: Mapping[str, float] | None = None,
     ) -> Solution:
         """`events` says where named phases are on a guess that is no solution."""
-        plan = self._planned(guess, events)
+        plan = self._planned(guess, events, draft)
         try:
             solution, is_confined = self._optimised(plan, guess, draft, extra_burns)
         except NoSolution as failure:
@@ -249,7 +249,10 @@ class Problem(Phase):
         return replace(solution, status=status, iterations=spent, stages=stages)
 
     def _planned(
-        self, guess: Trajectory | Solution, events: Mapping[str, float] | None = None
+        self,
+        guess: Trajectory | Solution,
+        events: Mapping[str, float] | None = None,
+        draft: bool = False,
     ) -> Plan:
         require("the guess", guess, Trajectory | Solution, "a Trajectory or a Solution")
         start, known = (
@@ -260,7 +263,9 @@ class Problem(Phase):
                 f"{self._steps[0].label} is in {self.model}, but the guess is in {start.model}; "
                 "Problem.refine moves a solution to another model"
             )
-        self.add_to(plan := Plan(self.model, start, known or {}))
+        plan = Plan(self.model, start, known or {})
+        plan._is_draft = draft
+        self.add_to(plan)
         return plan
 
     def _optimised(

@@ -19,6 +19,8 @@ from ._moving import MovingState, sample_delays
 _LEEWAY_RADIANS, _LEEWAY_REVOLUTIONS = 0.575, 0.25
 # Shares of the usual margin and of the leeway. Some orbits can be followed only for a short time.
 _ATTEMPTS = (1.0, 1.0), (0.5, 0.4), (0.15, 0.4), (0.0, 0.15)
+# The fit is half the work of a draft, which can do with the margin that the searches have.
+_DRAFT_MARGIN = 0.5
 
 
 class References(NamedTuple):
@@ -29,7 +31,13 @@ class References(NamedTuple):
 
 
 def references(
-    orbit: PeriodicOrbit, model: Model, time: float, nodes: range, paths: int, error_km: float
+    orbit: PeriodicOrbit,
+    model: Model,
+    time: float,
+    nodes: range,
+    paths: int,
+    error_km: float,
+    is_draft: bool = False,
 ) -> References:
     """Those that pass the first of the nodes at about `time`, from so many `paths`."""
     interval = orbit.period_days * model.day / orbit._node_count
@@ -37,6 +45,7 @@ def references(
     widest = min(_LEEWAY_RADIANS / orbit.period, _LEEWAY_REVOLUTIONS) * interval * orbit._node_count
     own = None
     for margin, share in _ATTEMPTS:
+        margin = min(margin, _DRAFT_MARGIN) if is_draft else margin
         delays = share * widest * sample_delays(paths)
         found = ballistic_references(orbit, model, time + delays, nodes[0], nodes[-1], margin)
         own = own or found[paths // 2]

@@ -51,7 +51,8 @@ class Tube(Following):
         found = self._on_guess(plan, is_first)
         gate, time = found or self._beyond_guess(plan)
         nodes = range(gate, gate + self._intervals + 1)
-        own = references(self.orbit, plan.model, time, nodes, _PATHS, self._half_width_km / 4)
+        fit = _PATHS, self._half_width_km / 4, plan._is_draft
+        own = references(self.orbit, plan.model, time, nodes, *fit)
         begins = time if is_first else self._joint(plan, time, -interval)
         ends = own.nodes[-1].time
         ends = ends if plan.is_last_phase else self._joint(plan, ends, interval)
