@@ -1,4 +1,4 @@
-"""A target of your own: the entry interface, reached from a low orbit for the least delta-v."""
+"""A target of your own: any orbit that is safe from decay, reached for the least delta-v."""
 
 import math
 from dataclasses import dataclass
@@ -9,32 +9,38 @@ from moonshoot import Arrival, Burn, Coast, Conic, Departure, Problem, TwoBody
 from moonshoot.problems import Orbiting, Target
 
 
-def flight_path_deg(r, v):
-    return casadi.asin(casadi.dot(r, v) / casadi.norm_2(r) / casadi.norm_2(v)) * 180 / math.pi
+def perigee_radius(r, v, gm):
+    parameter = casadi.sumsqr(casadi.cross(r, v)) / gm
+    inverse_axis = 2 / casadi.norm_2(r) - casadi.sumsqr(v) / gm
+    return parameter / (1 + casadi.sqrt(1 - parameter * inverse_axis))
 
 
 @dataclass(frozen=True)
-class Entry(Target):
-    """Any state at that altitude over the Earth with that flight-path angle."""
+class PerigeeAbove(Target):
+    """Any orbit about the Earth whose perigee is at least that high."""
 
     altitude_km: float
-    angle_deg: float
 
     def constrain(self, plan, time):
         orbit = Orbiting(plan, "earth")
-        radius = orbit.surface_km + self.altitude_km
-        orbit.bound("radius", lambda r, v: casadi.norm_2(r), radius, "km")
-        orbit.bound("flight-path angle", flight_path_deg, self.angle_deg, "degrees")
+        bounds = orbit.surface_km + self.altitude_km, math.inf
+        orbit.bound("perigee radius", perigee_radius, bounds, "km", orbit.gm)
 
 
-model, station = TwoBody(), Conic("earth", 1000, inclination_deg=0)
-problem = Problem(Departure(station), Burn(), Coast(), Arrival(Entry(120, -1.0)), model=model)
-guess = Conic("earth", 100, 1000, inclination_deg=0).coast(model, 0.45, anomaly_deg=180)
+model, transfer = TwoBody(), Conic("earth", 200, 35_786, inclination_deg=0)
+start = transfer.state(model, anomaly_deg=90)
+problem = Problem(Departure(start), Coast(), Burn(), Arrival(PerigeeAbove(2000)), model=model)
+guess = transfer.coast(model, 0.35, anomaly_deg=90)
 print(solution := problem.solve(guess))
 
-# For a shallow entry the best burn is straight back. The conservation of energy and of angular
-# momentum then gives the speed after it.
-GM, HIGH, LOW = 398_600.435507, 6378.1366 + 1000, 6378.1366 + 120
-stretch = (HIGH / LOW / math.cos(math.radians(1.0))) ** 2
-after = math.sqrt(2 * GM * (1 / LOW - 1 / HIGH) / (stretch - 1))
-assert math.isclose(solution.dv_total_m_s, 1e3 * (math.sqrt(GM / HIGH) - after), abs_tol=0.01)
+# The best burn is along the path at the apogee, and the vis-viva equation gives its size.
+GM, SURFACE = 398_600.435507, 6378.1366
+
+
+def apogee_speed_m_s(perigee_altitude_km):
+    low, high = SURFACE + perigee_altitude_km, SURFACE + 35_786
+    return 1e3 * math.sqrt(2 * GM * low / high / (low + high))
+
+
+expected = apogee_speed_m_s(2000) - apogee_speed_m_s(200)
+assert math.isclose(solution.dv_total_m_s, expected, abs_tol=0.01)

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -60,8 +61,10 @@ def refusal(command, tmp_path):
         assert old in text
         (tmp_path / "m.toml").write_text(text.replace(old, new))
         result = command("run", "m.toml")
-        assert (result.exit_code, result.stderr.count("\n")) == (2, 1)
-        return result.stderr
+        # If the propagator must be compiled first, a line of progress says so.
+        message = re.sub(r" *\d+ s  Preparing\n", "", result.stderr)
+        assert (result.exit_code, message.count("\n")) == (2, 1)
+        return message
 
     return refuse
 
@@ -96,10 +99,18 @@ def misfits(value, shape, where):
             yield where
 
 
+def merged(shape, gained):
+    """A shape with the keys of another added, at any depth."""
+    if isinstance(shape, list):
+        return [merged(shape[0], gained[0])]
+    return shape | {k: merged(shape[k], v) if k in shape else v for k, v in gained.items()}
+
+
 @pytest.fixture(scope="session")
 def summary_of():
-    """A run's `summary.json`, which must have just the keys and types of format 1."""
-    shapes = json.loads((Path(__file__).parent / "pinned" / "summary_format_1.json").read_text())
+    """A run's `summary.json`, which must have just the keys of format 1 and those gained since."""
+    files = "pinned/summary_format_1.json", "summary_gained_keys.json"
+    shapes = merged(*(json.loads((Path(__file__).parent / name).read_text()) for name in files))
 
     def read(results):
         summary = json.loads((results.directory / "summary.json").read_text())

@@ -133,6 +133,7 @@ def test_the_low_energy_search_matches_topputo():
         "docs/orbit-graph.md",
         "docs/phasing.md",
         "docs/resonant.md",
+        "docs/transfer.md",
     ],
 )
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):

@@ -11,9 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import spiceypy
 
 import moonshoot
-from moonshoot.dynamics import body_states, to_frame
+from moonshoot.dynamics import Periapsis, body_states, to_frame
 from moonshoot.io.writers import read_oem
 
 pytestmark = pytest.mark.mission
@@ -79,6 +80,16 @@ def test_every_file_ends_in_the_target_orbit(results):
         assert distances.max() == pytest.approx(orbit.apolune_km, abs=slack)
         assert distances.min() == pytest.approx(orbit.perilune_km, rel=0.3)
         assert near[:, 2].min() == pytest.approx(orbit.state[2] * 384400, abs=slack)
+        assert orbit.period_days != 6.56 or is_on_the_nrho(solution)
+
+
+def is_on_the_nrho(solution):
+    """Gateway's reference orbit has perilune radii from 3,195 to 3,557 km."""
+    path = solution.trajectory
+    found = path.between(solution.arrival_time, path.end_time).find(Periapsis("moon"))
+    radii = np.linalg.norm((found.states - body_states("moon", found.times))[:, :3], axis=1)
+    is_long = path.end_time - solution.arrival_time >= 40 * 86400
+    return is_long and len(radii) >= 6 and radii.min() > 3150 and radii.max() < 3650
 
 
 @NEEDS_REFEREE
@@ -108,6 +119,61 @@ def designed(tmp_path_factory):
 @pytest.mark.parametrize("name", ["phasing-window", "tess"])
 def test_the_outside_referee_agrees_with_j2(designed, name):
     referee(designed(name), "--j2")
+
+
+# The least and the most m/s, with any insertion, and the best one's family.
+TRANSFERS = {
+    "crew-to-nrho": (370, 381, "near-side flyby"),
+    "nrho-to-lunar-orbit": (690, 701, "direct"),
+    "orion-return": (280, 297, "far-side flyby"),
+    "sun-earth-l2": (0, 0.1, "stable manifold"),
+}
+
+
+@pytest.mark.parametrize("name", TRANSFERS)
+def test_a_transfer_has_its_cost_and_the_best_of_each_family(designed, name):
+    (least, most, family), solutions = TRANSFERS[name], designed(name).solutions
+    assert least <= solutions[0].dv_total_m_s + (solutions[0].insertion_m_s or 0) <= most
+    assert solutions[0].family == family
+    assert len({solution.family for solution in solutions}) == len(solutions)
+    assert max(solution.tof_days for solution in solutions) <= designed(name).mission.max_tof_days
+    assert name != "crew-to-nrho" or all(map(is_on_the_nrho, solutions))
+
+
+@NEEDS_REFEREE
+@pytest.mark.parametrize("name", TRANSFERS)
+def test_the_outside_referee_agrees_with_a_transfer(designed, name):
+    referee(designed(name))
+
+
+def test_orion_returns_at_the_altitude_and_the_angle_of_its_entry(designed):
+    for path in designed("orion-return").directory.glob("*.oem"):
+        r, v = np.split(read_oem(path)[-1].states[-1], 2)
+        assert np.linalg.norm(r) - 6378.1366 == pytest.approx(142, abs=0.01)
+        assert 90 - np.degrees(spiceypy.vsep(r, v)) == pytest.approx(-6.66, abs=1e-4)
+
+
+def test_a_telescope_stays_two_revolutions_about_l2(designed, summary_of):
+    best = summary_of(designed("sun-earth-l2"))["solutions"][0]
+    assert best["stay_days"] >= 359
+    last = read_oem(designed("sun-earth-l2").directory / best["trajectory"])[-1]
+    heights = to_frame("ecliptic", last.times, last.states)[last.times > last.times[-1] - 3.1e7, 2]
+    assert heights.max() == pytest.approx(430_000, rel=0.04)
+
+
+@NEEDS_REFEREE
+def test_orions_outbound_rendezvous_with_its_own_path(outside_data, tmp_path):
+    file = outside_data / "artemis1_orion_as_flown.oem"
+    start, flown = moonshoot.read_state(file, "2022-11-17"), moonshoot.read_trajectory(file)
+    window = "2022-11-26", "2022-11-29"
+    mission = moonshoot.Transfer(start, moonshoot.Rendezvous(flown), arrival_window=window)
+    referee(results := moonshoot.run(mission, tmp_path))
+    # Orion spent 179.6 + 110.6 m/s.
+    assert results.solutions[0].dv_total_m_s < 260
+    for path in tmp_path.glob("*.oem"):
+        last = read_oem(path)[-1]
+        miss = last.states[-1] - flown.states_at(last.times[-1])
+        assert (np.linalg.norm(miss.reshape(2, 3), axis=1) < [0.1, 1e-5]).all()
 
 
 def test_phasing_window(designed):

@@ -4,11 +4,13 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
 
 import moonshoot
+from moonshoot.cli import _terminal
 
 LAUNCH = "from moonshoot.cli import main; main()"
 
@@ -34,14 +36,19 @@ def test_examples_are_listed_and_printed(command):
     assert [line.split()[0] for line in command("example").stdout.splitlines()] == [
         "artemis-rideshare",
         "capstone",
+        "crew-to-nrho",
+        "gto-to-nrho",
         "halo-nrho",
         "lunar-orbit",
         "lyapunov-dro",
         "nrho-ballistic",
         "nrho-flyby",
         "nrho-resonant",
+        "nrho-to-lunar-orbit",
+        "orion-return",
         "phasing-window",
         "saturn-titan",
+        "sun-earth-l2",
         "tess",
         "tess-month",
     ]
@@ -63,6 +70,22 @@ def test_bad_arguments_exit_2(command, words, message):
     result = command(*words)
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+def test_a_log_is_never_silent_for_long(monkeypatch, capsys):
+    monkeypatch.setattr(_terminal, "_PREPARING_S", 0.01)
+    monkeypatch.setattr(_terminal, "_SILENCE_S", 0.05)
+
+    def wait_for(words):
+        deadline = time.monotonic() + 20
+        while words not in capsys.readouterr().err:
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+
+    with _terminal.progress_bars() as progress:
+        wait_for("Preparing")
+        progress("Drafting", 0.4)
+        wait_for("Drafting: 40%")
 
 
 def test_no_solution_exits_1(command, small_mission):
