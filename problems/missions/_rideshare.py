@@ -11,6 +11,7 @@ from moonshoot.dynamics import EphemerisModel, Epoch, Periapsis, State, Trajecto
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.dynamics.states import apsides
 from moonshoot.initial_guess import PeriodicOrbit
+from moonshoot.initial_guess.direct import batches, searched
 from moonshoot.initial_guess.patching import (
     SHORTEST_TRANSFER_DAYS,
     PatchingGrid,
@@ -129,10 +130,18 @@ class Rideshare(FamilyMission):
         )
         if not patching.guesses:
             raise NoSolution(
-                "no leg from the departure comes near a leg into the target orbit. Raise "
-                "max_tof_days, or max_first_burn_m_s if the departure escapes or hits a body"
+                "no leg from the departure comes near a leg into the target orbit within "
+                f"{self.max_tof_days:g} days{self._nearest_miss(workers)}. Raise max_tof_days, or "
+                "max_first_burn_m_s if the departure escapes or hits a body"
             )
         return Found(patching.guesses, patching)
+
+    def _nearest_miss(self, workers: Workers) -> str:
+        units = batches(self.problem._brief(), timetables=1)
+        found = workers.each("The nearest miss", partial(searched, is_to_orbit=True), units)
+        if not (costs := [guess.predicted_dv_m_s for each in found for guess in each]):
+            return ""
+        return f'; in that time kind = "transfer" would take about {min(costs):,.0f} m/s'
 
     @property
     def _model(self) -> EphemerisModel:

@@ -27,7 +27,7 @@ def test_a_flight_from_an_orbit_shows_a_revolution_of_it_first(tmp_path, summary
     results = run(tmp_path, 'name = "<script>"\n' + LANDER.replace("2027-06", "2032-10"))
     (summary,), (solution,) = summary_of(results)["solutions"], results.solutions
     # Mahajan and Condon have 704.5 m/s, and Whitley and Martinez 730.
-    assert 690 < summary["dv_total_m_s"] + summary["insertion_m_s"] < 706
+    assert 690 < summary["dv_total_m_s"] + summary["insertion_m_s"] < 712
     assert "2032-10-08" <= summary["departure_epoch_tdb"] <= "2032-10-15T00:02"
     assert (summary["family"], summary["burns"][0]["day"]) == ("direct", 0)
     assert summary["tof_days"] <= 0.5

@@ -50,7 +50,7 @@ def test_an_impact_before_the_first_burn_says_what_to_relax(artemis, stay):
 
 def test_a_departure_that_escapes_says_what_to_relax(artemis, stay, tmp_path):
     leaving = State(artemis.epoch, artemis.position_km, np.multiply(artemis.velocity_km_s, 3))
-    with pytest.raises(NoSolution, match="Raise max_tof_days"):
+    with pytest.raises(NoSolution, match=r"60 days; .* about \d,\d{3} m/s. Raise max_tof_days"):
         moonshoot.run(
             Rideshare(leaving, stay, max_tof_days=60, **SMALL), tmp_path / "out", workers=1
         )
