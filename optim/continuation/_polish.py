@@ -29,6 +29,8 @@ _NEGLIGIBLE_M_S, _NEGLIGIBLE_M = 1e-4, 2.0
 _SAME_BURN = 0.01
 # A stage of the polish that raises the cost by more than this share has left the local minimum.
 _MOST_RISE = 0.01
+# Without a burn whose loss raises it by this share, hundreds of iterations seldom win that back.
+_HOPELESS = 2.0
 # Where vanished burns cannot simply be dropped, at least so many are kept to steer with, and the
 # rest are made dearer by a factor, so many times.
 _MAIN_BURNS, _FADING, _FADINGS = 6, 10.0, 4
@@ -118,10 +120,10 @@ class Polish(Run):
         self, best: Attempt, shooting: Shooting, smoothing: float
     ) -> tuple[Attempt, Shooting]:
         """The solution with as many of them removed as costs nothing, or else the same one."""
-        tried = -1
+        tried, hopeless = -1, best.cost + _HOPELESS * (abs(best.cost) + 1)
         for share in _DOUBTFUL:
             if (count := self._doubtful(best, share * smoothing)) not in (0, tried):
-                attempt, onward = self._tighten(best.mesh, share * smoothing, smoothing)
+                attempt, onward = self._tighten(best.mesh, share * smoothing, smoothing, hopeless)
                 if attempt.converged and self._is_no_dearer(attempt, best):
                     return attempt, onward
                 tried = count
@@ -170,8 +172,10 @@ class Polish(Run):
         mesh = attempt.mesh
         return attempt._replace(mesh=replace(mesh, dvs=mesh.dvs * _is_real(mesh)[:, None]))
 
-    def _tighten(self, mesh: Mesh, smallest: float, smoothing: float) -> tuple[Attempt, Shooting]:
-        """Solve precisely, with only the burns above `smallest`."""
+    def _tighten(
+        self, mesh: Mesh, smallest: float, smoothing: float, hopeless: float = np.inf
+    ) -> tuple[Attempt, Shooting]:
+        """Solve precisely, with only the burns above `smallest`. A `hopeless` cost ends that."""
         mesh = remeshed(self.itinerary, mesh, smallest * self.units.dv_m_s, burns_everywhere=False)
         mode: Mode = "bold" if self._is_clear(mesh, smoothing) else "fine"
         shooting = Shooting(self.itinerary, mesh, self.units, mode)
@@ -181,6 +185,8 @@ class Polish(Run):
         if best.converged and (complaint := _too_low(self.itinerary, best.mesh)):
             best = best.failed(complaint)
         while best.converged and damping > LEAST_DAMPING and mesh.can_burn.any():
+            if best.cost > hopeless:
+                break
             damping /= 15
             if not self._is_sound(attempt := self._solve(shooting, smoothing, damping)):
                 break

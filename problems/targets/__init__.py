@@ -4,6 +4,6 @@ from ._conic import conic_days
 from ._conversion import TargetLike, as_target
 from ._entry import Entry
 from ._escape import Escape
-from ._reached import reached
 from ._rendezvous import Rendezvous
 from ._target import Target
+from .periodic import reached

@@ -20,11 +20,8 @@ from moonshoot.initial_guess.direct import Node, OnPaths
 from moonshoot.initial_guess.periodic import PeriodicOrbit, references_between
 from moonshoot.problems.core import End, Event, NoSolution, Plan, Request, TrustRegion
 
-from ._ballistic import References, references
-from ._following import Following
-from ._gates import Gates
 from ._target import Target
-from ._tube import Tube
+from .periodic import Following, Gates, References, Tube, references
 
 # What keeps an anchor, which is the latest event of its plan, on the path.
 _Hold = Callable[[Event], None]
@@ -123,7 +120,7 @@ class PeriodicTarget(_PathTarget):
     def summary(self) -> dict[str, Any]:
         orbit, numbers = self._orbit, ("period", "jacobi_constant", "stability_index")
         shape = {"period_days": orbit.period_days, "state": orbit.state.tolist()}
-        system = {"system": "sun-earth" if orbit.system._is_sun_earth else "earth-moon"}
+        system = {"system": "-".join(orbit.system.bodies)}
         return system | orbit._choice | shape | {name: getattr(orbit, name) for name in numbers}
 
     def __str__(self) -> str:

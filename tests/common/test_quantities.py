@@ -29,7 +29,10 @@ def doors():
         calls = {name: thing} if name not in ("Dynamics", "Target") else {}
         if calls and inspect.isclass(thing):
             members = inspect.getmembers(thing, inspect.isroutine)
-            calls = {f"{name}.{key}": member for key, member in members if key[0] != "_"}
+            seam = vars(things["Target"]) if issubclass(thing, things["Target"]) else ()
+            calls = {
+                f"{name}.{k}": member for k, member in members if k[0] != "_" and k not in seam
+            }
             if not (name in RESULTS or issubclass(thing, tuple | BaseException)):
                 calls[name] = thing.__init__
         for label, call in calls.items():

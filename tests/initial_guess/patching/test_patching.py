@@ -19,7 +19,8 @@ FLOORS = {"earth": 10_000.0, "moon": 3_000.0}
 @pytest.fixture(scope="module")
 def orbits(artemis):
     orbit = HaloOrbit("L2", "south", 14)
-    return [quasi_halo(orbit, artemis.epoch.plus_days(-d), days=260) for d in (0, 3.5, 7, 10.5)]
+    stay = {"days": 260, "tolerance_km": orbit.apolune_km / 10}
+    return [quasi_halo(orbit, artemis.epoch.plus_days(-d), **stay) for d in (0, 3.5, 7, 10.5)]
 
 
 @pytest.fixture(scope="module")

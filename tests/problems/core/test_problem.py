@@ -67,11 +67,10 @@ def test_a_spacecraft_already_on_its_orbit_needs_no_burn(halo, on_orbit):
 def recovery(halo, on_orbit):
     """A 5 m/s error at departure, to be put right no sooner than a day later."""
 
-    def pose(*middle, **limits):
+    def pose(*middle, tolerance_km=None, **limits):
         middle = middle or (Burn(), Coast(burns="optimal"))
-        return Problem(
-            departure(on_orbit, (5, 0, 0)), Coast(min_days=1), *middle, Stay(halo), **limits
-        )
+        start, stay = departure(on_orbit, (5, 0, 0)), Stay(halo, tolerance_km=tolerance_km)
+        return Problem(start, Coast(min_days=1), *middle, stay, **limits)
 
     return pose
 
@@ -80,9 +79,11 @@ def test_an_error_is_put_right_at_the_first_chance(recovery, on_orbit):
     solution = recovery().solve(on_orbit)
     assert solution.status == "optimal"
     assert solution.iterations <= 150
-    # Only the unstable part of the error needs cancelling, and it grows while one waits.
-    assert [burn.day for burn in solution.burns] == pytest.approx([1], abs=1e-3)
-    assert 0.1 < solution.dv_total_m_s < 8
+    assert solution.burns[0].day == pytest.approx(1, abs=1e-3)
+    # With wide gates only the unstable part of the error needs cancelling, which one burn does.
+    loose = recovery(tolerance_km=8000).solve(on_orbit)
+    assert [burn.day for burn in loose.burns] == pytest.approx([1], abs=1e-3)
+    assert 0.1 < loose.dv_total_m_s < solution.dv_total_m_s < 8
     assert solution.trajectory.end_time - solution.arrival_time >= 42 * DAY
     assert f"{solution.dv_total_m_s:.3f} m/s" in str(solution)
 

@@ -11,16 +11,15 @@ import numpy as np
 from moonshoot.dynamics import Model, Trajectory
 from moonshoot.initial_guess.periodic import PeriodicOrbit, ballistic_references
 from moonshoot.problems.core import NoSolution
-
-from ._moving import MovingState, sample_delays
+from moonshoot.problems.targets._moving import MovingState, sample_delays
 
 # How far the date may move: in radians of the secondary's orbit, which is 2.5 days of the Moon's,
 # and in revolutions.
 _LEEWAY_RADIANS, _LEEWAY_REVOLUTIONS = 0.575, 0.25
 # Shares of the usual margin and of the leeway. Some orbits can be followed only for a short time.
 _ATTEMPTS = (1.0, 1.0), (0.5, 0.4), (0.15, 0.4), (0.0, 0.15)
-# The fit is half the work of a draft, which can do with the margin that the searches have.
-_DRAFT_MARGIN = 0.5
+# The fit is half the work of a draft, which can do with this share of the margin.
+_DRAFT_MARGIN = 0.25
 
 
 class References(NamedTuple):

@@ -42,7 +42,7 @@ class Following(Phase):
     @property
     def nominal_days(self) -> float:
         """The time from the first gate to the last, at the orbit's own period."""
-        return self._intervals * self.gate_days
+        return self._intervals / self._gates * self.orbit.period_days
 
     @property
     def gate_days(self) -> float:

@@ -1,0 +1,7 @@
+"""What it means to be on a periodic orbit. docs/targets.md has the method."""
+
+from ._ballistic import References, references
+from ._following import Following
+from ._gates import Gates
+from ._reached import reached
+from ._tube import Tube
