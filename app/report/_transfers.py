@@ -110,6 +110,11 @@ def search_facts(survey: Survey) -> dict[str, Any]:
     return {"guesses": len(survey.found.guesses), "drafts": len(survey.drafts)}
 
 
+def _first_large_burn(candidate: Candidate) -> float:
+    """A burn of over 500 m/s, such as leaves a low orbit, is much the same in every solution."""
+    return next((burn.dv_m_s for burn in candidate.solution.burns if burn.dv_m_s > 500), 0.0)
+
+
 def _cost_figure(drafts: list[Candidate], finals: list[Candidate]) -> Figure:
     """Delta-v against flight time, and against what the search predicted."""
     figure = Figure(figsize=(12, 4.3), layout="constrained")
@@ -126,7 +131,7 @@ def _cost_figure(drafts: list[Candidate], finals: list[Candidate]) -> Figure:
             if candidates is finals:
                 number_points(axes, across, costs)
     # A few hopeless drafts must not squash the solutions into the axis.
-    floor = 0.99 * min(c.solution.insertion_m_s or 0.0 for c in finals)
+    floor = 0.99 * min(c.solution.insertion_m_s or _first_large_burn(c) for c in finals)
     span = max(3 * (max(c.cost for c in finals) - floor), 20.0)
     span = max(min(by_time.get_ylim()[1] - floor, span), 1.0)
     by_time.set_ylim(floor - span / 40, floor + span)

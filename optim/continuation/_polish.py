@@ -222,6 +222,9 @@ def _too_low(itinerary: Itinerary, mesh: Mesh) -> str:
             times = np.concatenate([found.times, mesh.times])
             offsets = np.vstack([found.states, mesh.states]) - model.body_states(body, times)
             depths = floor - np.linalg.norm(offsets[:, :3], axis=1)
+            if itinerary.descends and body == model.bodies[0]:
+                is_falling = np.diff(depths[len(found.times) :], prepend=np.inf) > 0
+                depths[len(depths) - is_falling[::-1].argmin() :] = 0.0
             if depths.max() * model.length_unit_km > FLOOR_TOLERANCE_KM:
                 return (
                     f"the path is {depths.max() * model.length_unit_km:,.4g} km too low over the "

@@ -84,7 +84,8 @@ class Itinerary:
     """Minimise `dv_weight` times the sum of the burns in m/s, plus the expressions of `costs`.
 
     `min_distance` holds by body, along the whole path. `path_constraints` hold at every node, and
-    name no waypoints. Without `dynamics`, the spacecraft coasts in the model.
+    name no waypoints. Without `dynamics`, the spacecraft coasts in the model. If it `descends`,
+    its last fall toward the first body may end below that one's least distance, as an entry does.
     """
 
     model: Model
@@ -95,6 +96,7 @@ class Itinerary:
     dv_weight: float = 1.0
     dynamics: Dynamics | None = None
     path_constraints: Sequence[Condition] = ()
+    descends: bool = False
 
     def _floor(self, body: str) -> float:
         return max(self.min_distance.get(body, 0.0), self.model.radius(body))

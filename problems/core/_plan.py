@@ -86,7 +86,7 @@ class Plan:
         self._numbers: dict[Any, int] = {}
         self._flybys: dict[int, str] = {}
         self._constraints: list[Condition] = []
-        self._is_draft = False
+        self._is_draft = self._descends = False
         self._trust_regions: list[TrustRegion] = []
         self._arrival: int | None = None
         # Delta-v that is not in the trajectory. Each takes its weight as its last parameter.

@@ -276,7 +276,8 @@ class Problem(Phase):
         costs = _rows(self._objective, plan._numbers, "cost")
         costs += [replace(row, parameters=(*row.parameters, weight)) for row in plan._unflown_burns]
         parts = plan._waypoints(), plan._constraints, self._min_distance, costs, weight
-        itinerary, numbers = Itinerary(self.model, *parts)._with_burns_at(extra_burns)
+        itinerary = Itinerary(self.model, *parts, descends=plan._descends)
+        itinerary, numbers = itinerary._with_burns_at(extra_burns)
         optimum = optimise(itinerary, plan.guess, draft=draft)
 
         times = [optimum.waypoint_times[number] for number in numbers]

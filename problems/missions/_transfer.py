@@ -270,9 +270,9 @@ class Transfer(FamilyMission):
 
     def _usual_floor_km(self, body: str) -> float:
         (start, target), usual = self._lowest_km(body).values(), super()._usual_floor_km(body)
-        # A launch, an insertion and an entry are at their very altitude.
+        # A launch and an insertion are at their very altitude.
         start *= 1.0 if isinstance(self.start, Launch) and not self._loops else _BELOW_ORBIT
-        target *= 1.0 if isinstance(self.target, Insertion | Entry) else _BELOW_ORBIT
+        target *= 1.0 if isinstance(self.target, Insertion) else _BELOW_ORBIT
         if isinstance(self.start, State) and body == "earth":
             usual = min(usual, perigee_floor_km(self._model, self.start))
         return min(usual, start, target)

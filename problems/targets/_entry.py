@@ -23,6 +23,7 @@ class Entry(Target):
     """The entry interface: an altitude above the Earth's sphere, reached on the way down.
 
     `flight_path_deg` is the angle of the inertial velocity from the horizon, and is negative.
+    A least altitude over the Earth holds for all but the last descent.
     """
 
     altitude_km: float
@@ -46,6 +47,7 @@ class Entry(Target):
     def constrain(self, plan: Plan, time: float) -> None:
         # Its time is that of the whole descent, which a slide along the path would not move.
         plan.event()
+        plan._descends = True
         orbit = Orbiting(plan, "earth")
         orbit.bound("altitude", radius, orbit.surface_km + self.altitude_km, "km")
         orbit.bound("flight-path angle", _flight_path_deg, self.flight_path_deg, "degrees")
@@ -64,9 +66,6 @@ class Entry(Target):
             )
 
         return End(node, 0.3)
-
-    def _lowest_km(self, model: Model, body: str, time: float) -> float:
-        return self.altitude_km if body == "earth" else math.inf
 
 
 def _flight_path_deg(r: Any, v: Any) -> Any:

@@ -1,6 +1,7 @@
 """Another spacecraft as a target."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ from ._target import Target
 _TERMS = 11
 # It must meet that path this closely, in km and m/s, or else its span is halved, so many times.
 _MISS_KM, _MISS_M_S, _HALVINGS = 0.02, 0.002, 10
+# The two stay together for so long before the other burns or its path ends. Where its position
+# jumps, it is in doubt for several records to either side, and the optimiser would exploit that.
+_TOGETHER_S, _DOUBTFUL_S = 61.0, 1800.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +65,24 @@ class Rendezvous(Target):
     def _end(self, model: Model) -> End:
         return on_trajectory(self._path)
 
+    def _coast_at(self, time: float) -> Trajectory:
+        """The coast nearest to that time, less the ends at which the other cannot be met."""
+        path, model = self._path, self._path.model
+        coasts = [segment for segment in path.segments if len(segment.times) > 1]
+        own = min(coasts, key=lambda s: max(s.times[0] - time, time - s.times[-1]))
+        first, last = own.times[[0, -1]].tolist()
+        margins_s = [0.0, _TOGETHER_S]
+        for before, after in pairwise(path.segments):
+            gap = np.linalg.norm(after.states[0, :3] - before.states[-1, :3]) * model.length_unit_km
+            if gap > _MISS_KM and (before is own or after is own):
+                margins_s[before is own] = _DOUBTFUL_S
+        early, late = np.minimum(np.divide(margins_s, model.time_unit_s), (last - first) / 4)
+        return Trajectory(model, [own]).between(first + early, last - late)
+
     def _near(self, model: Model, time: float) -> MovingState:
         """The other's state at about that time, within the coast that it is on."""
-        path = self._path
-        time = min(max(time, path.start_time), path.end_time)
-        coasts = (
-            s for s in path.segments if len(s.times) > 1 and s.times[0] <= time <= s.times[-1]
-        )
-        coast = Trajectory(path.model, [next(coasts)])
+        coast = self._coast_at(time)
+        time = min(max(time, coast.start_time), coast.end_time)
         state = coast.states_at(time)
         bodies = model.bodies[:2]
         body = min(

@@ -92,7 +92,7 @@ def test_a_campaign_sweeps_the_window_of_a_start(tmp_path):
         (CREW, "= 6\n", "= 6\n[search]\ntimetables = 1e9", "timetables must be from 1 to 100,000"),
         (HOME, "-6.66", "6.66", "[target] flight_path_deg must be negative"),
         (HOME, "altitude_km = 142", "", "[target] altitude_km is missing"),
-        (HOME, "= 11", "= 11\nmin_earth_altitude_km = 300", "the target is only 142 km above"),
+        (CREW, "= 6\n", "= 6\nmin_earth_altitude_km = 300", "the start is only 200 km above"),
         (HOME, ENTRY, 'family = "escape"\nc3_km2_s2 = -1', "[target] c3_km2_s2 must be from 0"),
         (HOME, ENTRY, 'file = "missing.oem"', "[target] cannot read"),
         (

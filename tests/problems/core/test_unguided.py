@@ -24,9 +24,11 @@ from moonshoot import (
     Rendezvous,
     State,
     Stay,
+    Trajectory,
     TwoBody,
     propagate,
 )
+from moonshoot.dynamics import Periapsis
 
 GM, SURFACE, MODEL = 398_600.435507, 6378.1366, TwoBody()
 LOW, HIGH = (Conic("earth", km, inclination_deg=20) for km in (400, 20_000))
@@ -54,6 +56,17 @@ def test_a_rendezvous_waits_for_the_phase_of_hohmanns_transfer():
     assert (np.linalg.norm(miss.reshape(2, 3), axis=1) < [0.03, 3e-6]).all()
 
 
+def test_a_rendezvous_keeps_clear_of_a_jump_in_the_others_position():
+    start = State(Epoch(0), *np.split(LOW.state(MODEL), 2))
+    # Hohmann's transfer would arrive after 10,600 s, and so the later the cheaper.
+    first = propagate(MODEL, 0, HIGH.state(MODEL, anomaly_deg=90), 9000)
+    second = propagate(MODEL, 9000, first.states_at(9000) + np.array([5, 0, 0, 0, 0, 0]), 9100)
+    other = Trajectory(MODEL, [*first.segments, *second.segments])
+    phases = Departure(start), Burn(), Coast(), Burn(), Arrival(Rendezvous(other))
+    guess = Conic("earth", 400, 20_000, inclination_deg=20).coast(MODEL, 0.33)
+    assert Problem(*phases, model=MODEL).solve(guess).arrival_time == pytest.approx(7200, abs=1)
+
+
 def test_a_shallow_entry_takes_a_burn_straight_back():
     problem = Problem(Departure(LOW), Burn(), Coast(), Arrival(Entry(120, -1.0)), model=MODEL)
     solution, high, low = problem.solve(), SURFACE + 400, SURFACE + 120
@@ -66,7 +79,22 @@ def test_a_shallow_entry_takes_a_burn_straight_back():
     assert math.degrees(spiceypy.vsep(r, v)) == pytest.approx(91, abs=1e-5)
 
 
-@pytest.mark.parametrize("aim", [(250, -15), (40, None), (None, 12)])
+def test_only_the_last_descent_may_pass_below_the_floor():
+    ellipse = Conic("earth", 500, 30_000, inclination_deg=20)
+    start = State(Epoch(0), *np.split(ellipse.state(MODEL, anomaly_deg=180), 2))
+    phases = Departure(start), Burn(), Coast(burns="optimal"), Arrival(Entry(120, -1.0))
+    guess = Conic("earth", 400, 30_000, inclination_deg=20).coast(MODEL, 1.49, anomaly_deg=180)
+    solution = Problem(*phases, model=MODEL, min_altitude_km={"earth": 450}).solve(guess)
+    (perigee,) = solution.trajectory.find(Periapsis("earth")).states
+    assert np.linalg.norm(perigee[:3]) - SURFACE > 449.99
+    last = solution.trajectory.states_at(solution.arrival_time)
+    assert np.linalg.norm(last[:3]) - SURFACE == pytest.approx(120, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "aim",
+    [(250, -15), *(pytest.param(a, marks=pytest.mark.mission) for a in [(40, None), (None, 12)])],
+)
 def test_an_escape_leaves_along_its_asymptote(aim):
     target = Escape(9, right_ascension_deg=aim[0], declination_deg=aim[1])
     solution = Problem(Departure(LOW), Burn(), Coast(), Arrival(target), model=MODEL).solve()

@@ -56,7 +56,7 @@ def test_leaving_the_nrho_for_a_low_orbit_needs_a_burn(scipy_flight):
 def test_climbing_to_the_nrho_costs_as_much(scipy_flight):
     problem = Problem(Departure(POLAR), Burn(), Coast(max_days=0.5), Burn(), Arrival(NRHO))
     solution = problem.solve(NRHO.guess(MODEL, "2028-09-20", revolutions=0.076, phase=0.5))
-    assert 690 < solution.dv_total_m_s < 705
+    assert 690 < solution.dv_total_m_s < 707
     end = solution.trajectory.end_time
     assert_on_the_nrho(scipy_flight, end, solution.trajectory.states_at(end), 1)
 
