@@ -1,6 +1,6 @@
 """From a low Earth orbit to a 100 km polar orbit about the Moon."""
 
-from moonshoot import Arrival, Burn, Coast, Conic, Departure, EphemerisModel, Problem
+from moonshoot import Arrival, Burn, Coast, Conic, Departure, EphemerisModel, Problem, translunar
 
 model = EphemerisModel(j2=True)
 parking = Conic("earth", 200, inclination_deg=28.5)
@@ -13,5 +13,7 @@ problem = Problem(
     Arrival(polar),
     model=model,
 )
-solution = problem.solve()
+guess = translunar(model, parking, polar, "2027-06-11", days=4)
+
+solution = problem.solve(guess)
 print(solution)

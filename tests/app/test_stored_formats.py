@@ -28,6 +28,13 @@ def ends(kind):
             "launch": Launch(250, inclination_deg=28.5, window=window, max_c3_km2_s2=-0.5),
             "target": Insertion(Conic("moon", 120, 5000, **POLAR)),
         }
+    if kind == "transfer":
+        window = "2029-03-01", "2029-03-20"
+        return {
+            "start": Launch(250, inclination_deg=28.5, window=window, max_c3_km2_s2=1.5),
+            "target": moonshoot.Escape(4, right_ascension_deg=120, declination_deg=-10),
+            "arrival_window": ("2029-03-15", "2029-04-30"),
+        }
     if kind == "phasing":
         window = "2011-06-15", "2011-06-17"
         return {
@@ -50,7 +57,9 @@ def ends(kind):
     }
 
 
-@pytest.mark.parametrize("kind", ["rideshare", "low-energy", "phasing", "resonant", "orbit-graph"])
+@pytest.mark.parametrize(
+    "kind", ["rideshare", "low-energy", "phasing", "resonant", "orbit-graph", "transfer"]
+)
 def test_a_mission_file_of_format_1_keeps_every_value(kind):
     path = PINNED / "missions_format_1" / f"{kind}.toml"
     tables, (name, mission) = tomllib.loads(path.read_text()), load_mission(path)
