@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from moonshoot.dynamics import CR3BP, body_states, from_cr3bp, from_frame, to_frame
+from moonshoot.dynamics.states import from_mean_cr3bp
 
 FRAMES = ["EME2000", "ecliptic", "earth-moon", "sun-earth"]
 STATE = np.array([3e5, -2e5, 1e5, 0.4, 0.7, -0.2])
@@ -43,3 +44,15 @@ def test_the_cr3bp_moon_lands_on_the_real_one(time):
     system = CR3BP()
     laid = from_cr3bp(system, time, [1 - system.mass_ratio, 0, 0, 0, 0, 0])
     assert laid == pytest.approx(body_states("moon", time), rel=1e-9, abs=1e-5)
+
+
+def test_the_real_moon_swings_evenly_about_the_mean_one():
+    system, dates = CR3BP(), np.random.default_rng(1).uniform(0, 1.6e9, 2000)
+    moon = np.tile([1 - system.mass_ratio, 0, 0, 0, 0, 0], (len(dates), 1))
+    mean = to_frame("ecliptic", dates, from_mean_cr3bp(system, dates, moon))
+    real = np.array([spiceypy.spkgps(301, date, "ECLIPJ2000", 399)[0] for date in dates])
+    ahead = np.angle((real[:, 0] + 1j * real[:, 1]) / (mean[:, 0] + 1j * mean[:, 1]), deg=True)
+    # The equation of the centre, the evection and the variation are 6.3, 1.3 and 0.7 degrees.
+    assert np.abs(ahead).max() < 8.5
+    assert ahead.mean() == pytest.approx(0, abs=0.3)
+    assert np.corrcoef(real[:, 2], mean[:, 2])[0, 1] > 0.99
