@@ -13,7 +13,7 @@ from moonshoot.common import InputError
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.forces import on_symbols
-from moonshoot.optim import Point
+from moonshoot.optim import Condition, Point
 from moonshoot.optim.nlp import holding_errors
 
 from ._geometry import relative_km
@@ -155,3 +155,15 @@ def trace(function: Callable[[Flight], Any], model: Model, names: tuple[str, ...
         return expression
 
     return Traced(events, tuple(map(row, range(value.numel()))) if events else (), float(slope))
+
+
+def conditions(
+    traced: Traced,
+    numbers: Mapping[Any, int],
+    name: str,
+    bounds: tuple[float, float] = (-math.inf, math.inf),
+    unit: str = "",
+) -> list[Condition]:
+    """Its rows as the solver takes them. `numbers` has the waypoint of each event."""
+    waypoints = tuple(numbers[event] for event in traced.events)
+    return [Condition(name, waypoints, row, *bounds, unit=unit) for row in traced.rows]

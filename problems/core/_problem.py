@@ -12,16 +12,17 @@ from moonshoot.common import InputError, error_context, require
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel, Epoch, Model, Trajectory
 from moonshoot.initial_guess.direct import Brief
-from moonshoot.optim import Condition, Itinerary, Stage, optimise
+from moonshoot.optim import Stage
 from moonshoot.problems.core import _sequence
 
-from ._flight import END, START, Constraint, Flight, Traced, trace
+from ._flight import END, START, Constraint, Flight, Traced, conditions, trace
 from ._outline import Part, brief_of
 from ._phase import Phase
 from ._plan import Plan
 from ._refine import ModelChange
 from ._sequence import Step
 from ._solution import NoSolution, Solution
+from ._solving import Statement, solved
 from ._unguided import best_of, first_guesses
 
 Objective = Literal["dv", "time"] | Callable[[Flight], Any]
@@ -29,8 +30,6 @@ _OBJECTIVES: dict[str, Callable[[Flight], Any]] = {
     "dv": lambda flight: flight.dv_total_m_s,
     "time": lambda flight: flight.tof_days,
 }
-# How often a problem is posed again about its solution, and the share of the cost that must gain.
-_MOST_RECENTRINGS, _LEAST_GAIN = 6, 1e-3
 # A homotopy to a finer model that needs a smaller step has met a fold, and will not get through.
 _SMALLEST_STEP = 1 / 40
 
@@ -212,98 +211,8 @@ class Problem(Phase):
         events: Mapping[str, float] | None = None,
     ) -> Solution:
         """`events` says where named phases are on a guess that is no solution."""
-        plan = self._planned(guess, events, draft)
-        try:
-            solution, is_confined = self._optimised(plan, guess, draft, extra_burns)
-        except NoSolution as failure:
-            (back, on), (start, end) = plan._retry_margins, plan.span
-            if draft or events or not (back or on) or isinstance(guess, Solution):
-                raise
-            # A guess that stops at a close pass has its gap to an orbit where the flow is stiffest.
-            try:
-                plan = self._planned(guess := guess.spanning(start - back, end + on))
-                solution, is_confined = self._optimised(plan, guess, draft, extra_burns)
-            except (InputError, NoSolution):
-                raise failure from None
-        if is_confined and not draft:
-            return self._recentred(solution, keeps_burns=len(extra_burns) > 0)
-        return solution
-
-    def _recentred(self, solution: Solution, keeps_burns: bool) -> Solution:
-        """Solve again about a solution at the edge of a trust region, for as long as that pays."""
-        spent, stages, is_confined = solution.iterations, solution.stages, True
-        for _ in range(_MOST_RECENTRINGS):
-            burns = [burn.time for burn in solution.burns if keeps_burns]
-            try:
-                moved, is_confined = self._optimised(
-                    self._planned(solution), solution, False, burns
-                )
-            except NoSolution:
-                break
-            spent, stages = spent + moved.iterations, stages + moved.stages
-            gain = solution.objective - moved.objective
-            solution = moved if gain > 0 else solution
-            if not (is_confined := is_confined and gain > _LEAST_GAIN * abs(solution.objective)):
-                break
-        status = "feasible" if is_confined else solution.status
-        return replace(solution, status=status, iterations=spent, stages=stages)
-
-    def _planned(
-        self,
-        guess: Trajectory | Solution,
-        events: Mapping[str, float] | None = None,
-        draft: bool = False,
-    ) -> Plan:
-        require("the guess", guess, Trajectory | Solution, "a Trajectory or a Solution")
-        start, known = (
-            (guess.trajectory, guess.events) if isinstance(guess, Solution) else (guess, events)
-        )
-        if start.model != self.model:
-            raise InputError(
-                f"{self._steps[0].label} is in {self.model}, but the guess is in {start.model}; "
-                "Problem.refine moves a solution to another model"
-            )
-        plan = Plan(self.model, start, known or {})
-        plan._is_draft = draft
-        self.add_to(plan)
-        return plan
-
-    def _optimised(
-        self, plan: Plan, guess: Trajectory | Solution, draft: bool, extra_burns: Sequence[float]
-    ) -> tuple[Solution, bool]:
-        """One optimisation, and whether it ended at the edge of a phase's trust region."""
-        weight = self._objective.dv_weight
-        costs = _rows(self._objective, plan._numbers, "cost")
-        costs += [replace(row, parameters=(*row.parameters, weight)) for row in plan._unflown_burns]
-        parts = plan._waypoints(), plan._constraints, self._min_distance, costs, weight
-        itinerary = Itinerary(self.model, *parts, descends=plan._descends)
-        itinerary, numbers = itinerary._with_burns_at(extra_burns)
-        optimum = optimise(itinerary, plan.guess, draft=draft)
-
-        times = [optimum.waypoint_times[number] for number in numbers]
-        shown, path = plan._shown, optimum.trajectory
-        if len(shown) < len(times) and optimum.status != "failed":
-            path = path.spanning(times[shown[0]], times[shown[-1]])
-        measured = {name: measure(path) for name, measure in plan._measures.items()}
-        solution = Solution(
-            trajectory=path,
-            guess=guess.guess if isinstance(guess, Solution) else plan.guess,
-            status=optimum.status,
-            iterations=optimum.iterations,
-            objective=optimum.objective,
-            arrival_time=times[shown[-1] if plan._arrival is None else plan._arrival],
-            events={name: times[number] for name, number in plan._names.items()},
-            injection_m_s=measured.get("injection_m_s"),
-            insertion_m_s=measured.get("insertion_m_s"),
-            stages=optimum.stages,
-            _passes=tuple((times[number], body) for number, body in plan._flybys.items()),
-            _adjoints=optimum.adjoints[: None if optimum.status in ("optimal", "feasible") else 0],
-        )
-        if optimum.status == "failed":
-            others = "".join(f"; {violation}" for violation in optimum.violations[1:])
-            message = f"the solver did not converge: {optimum.complaint}{others}"
-            raise NoSolution(message, solution, optimum.violations)
-        return solution, any(region.is_reached(times) for region in plan._trust_regions)
+        parts = self.add_to, self._objective, self._min_distance, self._steps[0].label
+        return solved(Statement(self.model, *parts), guess, draft, extra_burns, events)
 
     def check(self, model: Model) -> None:
         """Raise `InputError` if the phases, limits, constraints or objective make no sense."""
@@ -357,7 +266,7 @@ class Problem(Phase):
                 plan.limit_days("max_tof_days", first, lasts[place], 0.0, problem.max_tof_days)
             for name, constraint in problem._labelled:
                 traced, bounds = self._trace(constraint.expression), constraint._bounds
-                plan._constraints += _rows(traced, numbers, name, bounds, constraint.unit)
+                plan._constraints += conditions(traced, numbers, name, bounds, constraint.unit)
 
     def _in_model(self, change: ModelChange) -> "Problem":
         return self.replace(*(p._in_model(change) for p in self.phases), model=change.model)
@@ -412,14 +321,3 @@ class Problem(Phase):
     def _min_distance(self) -> dict[str, float]:
         radius, unit = self.model.radius, self.model.length_unit_km
         return {body: radius(body) + km / unit for body, km in self._altitudes.items()}
-
-
-def _rows(
-    traced: Traced,
-    numbers: Mapping[Any, int],
-    name: str,
-    bounds: tuple[float, float] = (-math.inf, math.inf),
-    unit: str = "",
-) -> list[Condition]:
-    waypoints = tuple(numbers[event] for event in traced.events)
-    return [Condition(name, waypoints, row, *bounds, unit=unit) for row in traced.rows]

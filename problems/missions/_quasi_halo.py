@@ -33,3 +33,8 @@ def quasi_halos(stay: Stay, model: Model, first: float, last: float) -> list[Tra
     if not (paths := references_between(orbit, model, first, last, count, length)):
         raise NoSolution(f"no ballistic path follows the {orbit} for as long as the stay")
     return paths
+
+
+def reference_margin_days(orbit: PeriodicOrbit) -> float:
+    """At most how far a reference reaches beyond the part of it that a mission uses."""
+    return 90.0 + 3 * orbit.period_days

@@ -11,7 +11,6 @@ from moonshoot.dynamics import EphemerisModel, Epoch, Periapsis, State, Trajecto
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.dynamics.states import apsides
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.initial_guess.direct import batches, searched
 from moonshoot.initial_guess.patching import (
     SHORTEST_TRANSFER_DAYS,
     PatchingGrid,
@@ -23,11 +22,10 @@ from moonshoot.problems.phases import Burn, Coast, Departure, Stay
 from moonshoot.problems.search import FamilyMission, Found, require_room
 from moonshoot.problems.targets import as_target
 
-from ._quasi_halo import quasi_halos
+from ._quasi_halo import quasi_halos, reference_margin_days
+from ._transfer_search import fast_guesses
 
 _MAX_LEGS, _MAX_BURN_M_S = 100_000_000, 2000
-# How far a reference reaches beyond the part of it that is used.
-_MARGIN_DAYS = 90.0
 # The usual floor of a low ellipse, as a share of the altitude of its perigee.
 _BELOW_PERIGEE = 0.7
 
@@ -81,7 +79,7 @@ class Rideshare(FamilyMission):
                 "cheap transfers take 100 or more"
             )
         self._check_altitudes()
-        start, margin = self.departure.epoch.tdb_s, 3 * self.target.orbit.period_days + _MARGIN_DAYS
+        start, margin = self.departure.epoch.tdb_s, reference_margin_days(self.target.orbit)
         beyond = self.max_tof_days + self.target.nominal_days + margin
         require_room("the epoch", start - margin * DAY_S, start + beyond * DAY_S)
 
@@ -137,11 +135,10 @@ class Rideshare(FamilyMission):
         return Found(patching.guesses, patching)
 
     def _nearest_miss(self, workers: Workers) -> str:
-        units = batches(self.problem._brief(), timetables=1)
-        found = workers.each("The nearest miss", partial(searched, is_to_orbit=True), units)
-        if not (costs := [guess.predicted_dv_m_s for each in found for guess in each]):
+        if not (found := fast_guesses(self.problem, 1, workers, "The nearest miss")):
             return ""
-        return f'; in that time kind = "transfer" would take about {min(costs):,.0f} m/s'
+        least = found[0].predicted_dv_m_s
+        return f'; in that time kind = "transfer" would take about {least:,.0f} m/s'
 
     @property
     def _model(self) -> EphemerisModel:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import islice, zip_longest
 from typing import Any
 
@@ -12,7 +12,7 @@ from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Conic, EphemerisModel, State, Trajectory
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.initial_guess.direct import Brief, FastGuess, batches, in_order_of_promise, searched
+from moonshoot.initial_guess.direct import FastGuess
 from moonshoot.problems.core import NoSolution, Phase, Problem, Solution, Window, check_window
 from moonshoot.problems.phases import (
     FLOOR_MARGIN_KM,
@@ -35,8 +35,9 @@ from moonshoot.problems.search import (
 from moonshoot.problems.targets import Entry, Escape, Target, as_target
 
 from ._low_energy import MAX_WINDOW_DAYS, LowEnergy
+from ._quasi_halo import reference_margin_days
 from ._rideshare import Rideshare, before_first_burn, perigee_floor_km
-from ._transfer_search import TransferSearch, as_delivered
+from ._transfer_search import TransferSearch, as_delivered, fast_guesses
 
 # A flight of more than two days waits as long as other missions do before its first burn.
 _USUAL_WAIT_HOURS, _SHORT_DAYS = 24.0, 2.0
@@ -48,8 +49,6 @@ _LOW_ENERGY_DAYS = 70.0
 _DEAREST, _DEAREST_M_S = 1.6, 500.0
 # An orbit is perturbed off its altitude, so a floor that it sets is this share of that.
 _BELOW_ORBIT = 0.9
-# How far a reference reaches beyond the part of it that is used, in days and revolutions.
-_MARGIN_DAYS, _MARGIN_REVOLUTIONS = 90.0, 3
 
 
 @converts_units
@@ -170,7 +169,7 @@ class Transfer(FamilyMission):
         if isinstance(self.start, State):
             before_first_burn(self.problem, self.start, self.first_burn_after_hours)
         workers.progress("Fast transfers", 0.0)
-        fast = self._fast(self.problem._brief(), workers)
+        fast = fast_guesses(self.problem, self.timetables, workers, "Fast transfers")
         slow = self._slow(workers)
         if not (fast or slow):
             raise NoSolution(f"every path between the ends meets a body. {self._advice}")
@@ -186,13 +185,6 @@ class Transfer(FamilyMission):
         """What the report shows of it: its family, its cost, its days and its arrival."""
         days = (guess.arrival_time - guess.trajectory.start_time) / DAY_S
         return guess.family, guess.predicted_dv_m_s, days, guess.arrival_time
-
-    def _fast(
-        self, brief: Brief, workers: Workers, stage: str = "Fast transfers"
-    ) -> list[FastGuess]:
-        search = partial(searched, is_to_orbit=isinstance(self.target, Stay))
-        found = workers.each(stage, search, batches(brief, self.timetables))
-        return list(in_order_of_promise(guess for each in found for guess in each))
 
     def _slow(self, workers: Workers) -> list[Any]:
         """The guesses of the low-energy search that fits the ends, if there is one."""
@@ -241,7 +233,7 @@ class Transfer(FamilyMission):
         longer = max(4 * self.max_tof_days, _USUAL_DAYS)
         try:
             relaxed = replace(self, max_tof_days=longer, arrival_window=None)
-            best = relaxed._fast(relaxed.problem._brief(), workers, "With more time")[0]
+            best = fast_guesses(relaxed.problem, self.timetables, workers, "With more time")[0]
         except (MoonshootError, IndexError):
             return message
         days = (best.arrival_time - best.trajectory.start_time) / DAY_S
@@ -317,9 +309,7 @@ class Transfer(FamilyMission):
         (opens, closes), orbits = self._window, self._periodic_orbits
         if self._leaves_an_orbit and opens + 3600 * self.first_burn_after_hours > closes:
             raise InputError("first_burn_after_hours is longer than the start's window")
-        margin = max(
-            (_MARGIN_DAYS + _MARGIN_REVOLUTIONS * o.period_days for o in orbits), default=1
-        )
+        margin = max(map(reference_margin_days, orbits), default=1)
         beyond = self.max_tof_days + getattr(self.target, "nominal_days", 0.0) + margin
         require_room("the start", opens - margin * DAY_S, closes + beyond * DAY_S)
 

@@ -7,17 +7,24 @@ from typing import Any
 
 import numpy as np
 
+from moonshoot.common.pools import Workers
 from moonshoot.dynamics import Conic
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.initial_guess.direct import close_passes, family_of
-from moonshoot.problems.core import Solution
+from moonshoot.initial_guess.direct import (
+    FastGuess,
+    batches,
+    close_passes,
+    family_of,
+    in_order_of_promise,
+    searched,
+)
+from moonshoot.problems.core import Problem, Solution
 from moonshoot.problems.phases import Burn, Stay
 from moonshoot.problems.search import Candidate, FamilySearch, Task
+from moonshoot.problems.targets import LAST_COAST_S
 
 # A draft ranks guesses only roughly, so this many runners-up are finished too.
 _RUNNERS_UP = 2
-# A flight that ends in a burn goes on for so long, so that its file shows the orbit after it.
-_LAST_COAST_S = 60.0
 # A transfer near the Moon has had the Sun's help if it takes so many days, and goes so far.
 _LOW_ENERGY_DAYS, _LOW_ENERGY_KM = 60.0, 800_000.0
 
@@ -71,6 +78,15 @@ def _is_same(one: Candidate, other: Candidate) -> bool:
     )
 
 
+def fast_guesses(
+    problem: Problem, timetables: int, workers: Workers, stage: str
+) -> list[FastGuess]:
+    """The most promising first."""
+    search = partial(searched, is_to_orbit=isinstance(problem.phases[-1], Stay))
+    found = workers.each(stage, search, batches(problem._brief(), timetables))
+    return list(in_order_of_promise(guess for each in found for guess in each))
+
+
 def as_delivered(mission: Any, solution: Solution) -> Solution:
     """With its family, and if it is finished, with a revolution of an orbit that it leaves."""
     path, model = solution.trajectory, solution.model
@@ -87,7 +103,7 @@ def as_delivered(mission: Any, solution: Solution) -> Solution:
     ends_in_burn = isinstance(mission._ending[0], Burn) and not isinstance(mission.target, Stay)
     return replace(
         solution,
-        trajectory=path.spanning(first - lead, path.end_time + _LAST_COAST_S * ends_in_burn),
+        trajectory=path.spanning(first - lead, path.end_time + LAST_COAST_S * ends_in_burn),
         family=family,
         _lead=lead,
         _passes=tuple(p for p in close_passes(path, first, last) if p[1] == "moon"),

@@ -5,5 +5,5 @@ from ._conversion import TargetLike, as_target
 from ._entry import Entry
 from ._escape import Escape
 from ._rendezvous import Rendezvous
-from ._target import Target
+from ._target import LAST_COAST_S, Target
 from .periodic import reached

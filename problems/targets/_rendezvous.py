@@ -14,7 +14,7 @@ from moonshoot.problems.core import End, Plan, Solution
 
 from ._moving import MovingState, sample_delays
 from ._paths import on_trajectory
-from ._target import Target
+from ._target import LAST_COAST_S, Target
 
 # A polynomial of so many terms stands for the other's path over about a radian to either side.
 _TERMS = 11
@@ -22,7 +22,7 @@ _TERMS = 11
 _MISS_KM, _MISS_M_S, _HALVINGS = 0.02, 0.002, 10
 # The two stay together for so long before the other burns or its path ends. Where its position
 # jumps, it is in doubt for several records to either side, and the optimiser would exploit that.
-_TOGETHER_S, _DOUBTFUL_S = 61.0, 1800.0
+_TOGETHER_S, _DOUBTFUL_S = LAST_COAST_S + 1, 1800.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,9 @@ from moonshoot.dynamics import Model, State
 from moonshoot.dynamics.constants import Array
 from moonshoot.problems.core import End, ModelChange, Phase, Plan
 
+# A mission that ends in a burn goes on for so long, so that its file shows the orbit after it.
+LAST_COAST_S = 60.0
+
 
 class Target(ABC):
     """A set of states that a flight may start from or arrive at, such as an orbit.

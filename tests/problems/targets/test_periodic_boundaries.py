@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import spiceypy
 
 from moonshoot import (
     Arrival,
@@ -21,18 +20,9 @@ NRHO, POLAR = HaloOrbit("L2", "south", 6.56), Conic("moon", 100, inclination_deg
 MODEL, DAY = EphemerisModel(), 86400.0
 
 
-def assert_on_the_nrho(scipy_flight, time, state, direction):
+def assert_on_the_nrho(lunar_apsides, time, state, direction):
     """SciPy flies two revolutions, which must be like those of Gateway's reference orbit."""
-
-    def from_moon(t, x):
-        return x - spiceypy.spkgeo(301, time + t, "J2000", 399)[0]
-
-    def apsis(t, x):
-        return np.dot(*np.split(from_moon(t, x), 2))
-
-    flight = scipy_flight(time, state, direction * 2 * 6.56 * DAY, apsis)
-    times, states = flight.t_events[0], flight.y_events[0]
-    radii = np.array([np.linalg.norm(from_moon(*e)[:3]) for e in zip(times, states, strict=True)])
+    times, radii = lunar_apsides(time, state, direction * 2 * 6.56)
     near = radii < 20_000
     assert min(near.sum(), (~near).sum()) >= 1
     # Gateway's perilune radii are from 3,195 to 3,557 km.
@@ -41,7 +31,7 @@ def assert_on_the_nrho(scipy_flight, time, state, direction):
     assert np.abs(times[2:] - times[:-2]) / DAY == pytest.approx(6.56, abs=0.3)
 
 
-def test_leaving_the_nrho_for_a_low_orbit_needs_a_burn(scipy_flight):
+def test_leaving_the_nrho_for_a_low_orbit_needs_a_burn(lunar_apsides):
     problem = Problem(Departure(NRHO), Burn(), Coast(max_days=0.5), Burn(), Arrival(POLAR))
     solution = problem.solve(NRHO.guess(MODEL, "2030-02-03", revolutions=0.076, phase=0.424))
     # Mahajan and Condon have 704.5 m/s, and Whitley and Martinez 730.
@@ -49,20 +39,20 @@ def test_leaving_the_nrho_for_a_low_orbit_needs_a_burn(scipy_flight):
     assert solution.burns[0].dv_m_s > 20
     start = solution.trajectory.start_time
     state = solution.trajectory.states_at(start, before_burn=True)
-    assert_on_the_nrho(scipy_flight, start, state, -1)
+    assert_on_the_nrho(lunar_apsides, start, state, -1)
 
 
 @pytest.mark.mission
-def test_climbing_to_the_nrho_costs_as_much(scipy_flight):
+def test_climbing_to_the_nrho_costs_as_much(lunar_apsides):
     problem = Problem(Departure(POLAR), Burn(), Coast(max_days=0.5), Burn(), Arrival(NRHO))
     solution = problem.solve(NRHO.guess(MODEL, "2028-09-20", revolutions=0.076, phase=0.5))
     assert 690 < solution.dv_total_m_s < 707
     end = solution.trajectory.end_time
-    assert_on_the_nrho(scipy_flight, end, solution.trajectory.states_at(end), 1)
+    assert_on_the_nrho(lunar_apsides, end, solution.trajectory.states_at(end), 1)
 
 
 @pytest.mark.mission
-def test_a_guess_may_end_far_from_the_orbit(scipy_flight):
+def test_a_guess_may_end_far_from_the_orbit(lunar_apsides):
     parking = Conic("earth", 200, inclination_deg=28.5)
     launch = Launch(altitude_km=200, inclination_deg=28.5)
     problem = Problem(launch, Coast(max_days=7), Burn(), Arrival(NRHO))
@@ -70,4 +60,4 @@ def test_a_guess_may_end_far_from_the_orbit(scipy_flight):
     solution = problem.solve(translunar(MODEL, parking, passing, "2027-06-18", days=4))
     assert solution.dv_total_m_s < 830
     end = solution.trajectory.end_time
-    assert_on_the_nrho(scipy_flight, end, solution.trajectory.states_at(end), 1)
+    assert_on_the_nrho(lunar_apsides, end, solution.trajectory.states_at(end), 1)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import spiceypy
 
 from moonshoot import (
     CR3BP,
@@ -24,30 +23,17 @@ from moonshoot.problems import quasi_halo
 NRHO, MODEL, DAY = HaloOrbit("L2", "south", 6.56), EphemerisModel(), 86400.0
 
 
-def apsides(scipy_flight, path, start, days):
-    """The times and the radii of the apsides about the Moon, as SciPy flies on from a time."""
-
-    def from_moon(t, x):
-        return x - spiceypy.spkgeo(301, start + t, "J2000", 399)[0]
-
-    flight = scipy_flight(
-        start, path.states_at(start), days * DAY, lambda t, x: np.dot(*np.split(from_moon(t, x), 2))
-    )
-    events = zip(flight.t_events[0], flight.y_events[0], strict=True)
-    return flight.t_events[0], np.array([np.linalg.norm(from_moon(*e)[:3]) for e in events])
-
-
-def test_references_of_the_nrho_are_like_gateways_at_any_date(scipy_flight):
+def test_references_of_the_nrho_are_like_gateways_at_any_date(lunar_apsides):
     dates = np.random.default_rng(4).uniform(8.2e8, 1.13e9, 3)
     for date, path in zip(dates, ballistic_references(NRHO, MODEL, dates, 0, 9), strict=True):
-        times, radii = apsides(scipy_flight, path, date, 19)
+        times, radii = lunar_apsides(date, path.states_at(date), 19)
         perilunes = radii < 20_000
         # Gateway's reference orbit has perilune radii from 3,195 to 3,557 km.
         assert radii[perilunes] == pytest.approx([3376] * 3, abs=190)
         assert np.diff(times[perilunes]) / DAY == pytest.approx([6.56] * 2, abs=0.3)
 
 
-def test_the_optimiser_cannot_buy_delta_v_by_missing_the_orbit(scipy_flight):
+def test_the_optimiser_cannot_buy_delta_v_by_missing_the_orbit(lunar_apsides):
     path = quasi_halo(NRHO, Epoch.parse("2029-05-05"), days=30)
     state = path.states_at(path.start_time) + np.array([0, 0, 0, 0.004, -0.006, 0.008])
     start = Departure(State(Epoch(path.start_time), *np.split(state, 2)))
@@ -61,7 +47,8 @@ def test_the_optimiser_cannot_buy_delta_v_by_missing_the_orbit(scipy_flight):
     (true, stay), (loose, _) = solved(), solved(tolerance_km=7000)
     # The error of 10.8 m/s must be taken out again, unless the gates are wide enough to hide it.
     assert loose.dv_total_m_s < 0.7 * true.dv_total_m_s
-    _, radii = apsides(scipy_flight, true.trajectory, true.arrival_time, stay.nominal_days)
+    arrival = true.arrival_time
+    _, radii = lunar_apsides(arrival, true.trajectory.states_at(arrival), stay.nominal_days)
     perilunes, reached = radii[radii < 20_000], stay._reached(true)
     assert perilunes == pytest.approx(3400, abs=250)
     ends = reached["perilune_km"]["least"], reached["perilune_km"]["most"]
