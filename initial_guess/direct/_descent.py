@@ -39,11 +39,16 @@ def descended(chain: Chain, trials: Trials, steps: int, rounding: float) -> Tria
         x[is_sound] for x in (values, damping, vectors, penalties)
     )
     count, rows = len(values), np.arange(len(values))
+    scales, slopes = np.empty(values.shape), np.empty((*vectors.shape, values.shape[1]))
+    gains = np.ones(count, dtype=bool)
     for _ in range(steps if count else 0):
+        # A trial whose last step failed is where it was, and keeps its slopes.
+        if gains.any():
+            scales[gains] = chain.scales(values[gains])
+            slopes[gains] = chain.slopes(values[gains], scales[gains])
         costs = np.maximum(costs_of(vectors, penalties), _LEAST_COST_M_S)
-        smoothing, scales = rounding * costs, chain.scales(values)
+        smoothing = rounding * costs
         weights = 1 / np.sqrt((vectors**2).sum(axis=-1) + smoothing[:, None] ** 2)
-        slopes = chain.slopes(values, scales)
         flat = (slopes * np.sqrt(weights)[..., None, None]).reshape(count, -1, values.shape[1])
         gradient = np.einsum("nk,nki,nkij->nj", weights, vectors, slopes)
         tried = _DAMPINGS[:, None] * damping
@@ -80,16 +85,16 @@ def _limited(
     rows /= sizes[..., None]
     stiff = 1e3 * np.trace(curvature, axis1=-2, axis2=-1)[..., None]
     held = goals = np.zeros((*curvature.shape[:2], len(matrix)))
-    for _ in range(3):
-        springs = (held * stiff)[..., None] * rows
-        pull = (springs * goals[..., None]).sum(axis=-2) - gradient
-        steps = np.linalg.solve(curvature + rows.mT @ springs, pull[..., None])[..., 0]
+    steps = np.linalg.solve(curvature, -gradient[None, ..., None])[..., 0]
+    for _ in range(2):
         reached = now + sizes * (rows @ steps[..., None])[..., 0]
         is_new = (held == 0) & ((reached < lower) | (reached > upper)) & (sizes > 1e-200)
-        if not is_new.any():
-            break
         goals = np.where(is_new, (reached.clip(lower, upper) - now) / sizes, goals)
-        held = held + is_new
+        held, again = held + is_new, is_new.any(axis=-1).nonzero()
+        own = rows[again[1]]
+        springs = (held * stiff)[again][..., None] * own
+        pull = (springs * goals[again][..., None]).sum(axis=-2) - gradient[again[1]]
+        steps[again] = np.linalg.solve(curvature[again] + own.mT @ springs, pull[..., None])[..., 0]
     return np.nan_to_num(steps)
 
 

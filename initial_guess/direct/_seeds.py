@@ -142,12 +142,12 @@ def _cheapest_pairs(
     """For each backward leg the forward one that makes the least cost so far, and that cost."""
     best, least = np.empty(totals.shape, dtype=int), np.empty(totals.shape)
     for row, (first, last) in enumerate(zip(onward, back, strict=True)):
-        rates = np.maximum(first_rates[row, :, None], last_rates[row])
-        gaps = rates * cdist(first[:, :3], last[:, :3]) + cdist(first[:, 3:], last[:, 3:])
+        rates = np.maximum(last_rates[row, :, None], first_rates[row])
+        gaps = rates * cdist(last[:, :3], first[:, :3]) + cdist(last[:, 3:], first[:, 3:])
         # The descent closes much of a gap for nothing, so cheap burns count for more than it does.
-        costs = totals[row, :, None] + 0.5 * chain.brief.model.speed_unit_m_s * gaps
+        costs = totals[row] + 0.5 * chain.brief.model.speed_unit_m_s * gaps
         costs[np.isnan(costs)] = np.inf
-        best[row], least[row] = costs.argmin(axis=0), costs.min(axis=0)
+        best[row], least[row] = costs.argmin(axis=1), costs.min(axis=1)
     return best, least
 
 
