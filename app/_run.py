@@ -110,7 +110,11 @@ def _reflown(candidate: Candidate, name: str) -> Reflown:
     path = candidate.solution.trajectory
     if system := path.model._three_body:
         return Reflown(candidate, text := three_body_text(path), judge_csv(text, system))
-    return Reflown(candidate, text := oem_text(path, name), judge(parse_oem(text), path.model))
+    return Reflown(
+        candidate,
+        text := oem_text(path, name, candidate.solution.spacecraft),
+        judge(parse_oem(text), path.model),
+    )
 
 
 def result_files(results: Results) -> dict[str, str]:

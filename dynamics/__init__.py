@@ -4,7 +4,7 @@ from moonshoot.common import Impact, InputError, MoonshootError, OutsideEphemeri
 
 from .ephemeris import body_states, use_kernels
 from .forces import Force, Kinematics
-from .models import CR3BP, Bicircular, EphemerisModel, Model, TwoBody
+from .models import CR3BP, Bicircular, EphemerisModel, Model, Spacecraft, TwoBody
 from .propagation import (
     Apoapsis,
     Arcs,
@@ -20,7 +20,9 @@ from .propagation import (
     Periapsis,
     PlaneCrossing,
     Segment,
+    SteadyThrust,
     Step,
+    ThrustArc,
     Trajectory,
     eclipses,
     lifetimes,
@@ -58,8 +60,11 @@ __all__ = [
     "PlaneCrossing",
     "PropagationError",
     "Segment",
+    "Spacecraft",
     "State",
+    "SteadyThrust",
     "Step",
+    "ThrustArc",
     "Trajectory",
     "TwoBody",
     "body_states",

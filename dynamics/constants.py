@@ -11,6 +11,9 @@ DAY_S = 86400.0
 MOON_DISTANCE_KM = 384400.0
 AU_KM = 149_597_870.7
 SUN_RADIUS_KM = 695_700.0
+# Near the terminator a penumbra narrows to nothing. Its half width is held to this.
+THINNEST_PENUMBRA_KM = 1.0
+STANDARD_GRAVITY_M_S2 = 9.80665
 EARTH_J2 = 1.08262539e-3
 # Sunlight's push on a black 1 m^2/kg, times the distance squared, from 1361 W/m^2 at 1 au.
 SUNLIGHT_KM3_S2 = 1361 / 299_792_458 / 1e3 * AU_KM**2

@@ -18,7 +18,18 @@ from .core import (
     join,
 )
 from .missions import LowEnergy, OrbitGraph, Phasing, Resonant, Rideshare, Transfer, quasi_halo
-from .phases import Arrival, Burn, Coast, Departure, Flyby, Insertion, Launch, PhasingLoops, Stay
+from .phases import (
+    Arrival,
+    Burn,
+    Coast,
+    Departure,
+    Flyby,
+    Insertion,
+    Launch,
+    PhasingLoops,
+    Stay,
+    Thrust,
+)
 from .targets import Entry, Escape, Rendezvous, Target
 
 __all__ = [
@@ -54,6 +65,7 @@ __all__ = [
     "Solution",
     "Stay",
     "Target",
+    "Thrust",
     "Transfer",
     "join",
     "quasi_halo",

@@ -231,11 +231,9 @@ def example(name: str | None) -> None:
 @click.option("--body", type=int, metavar="ID", help=_BODY)
 @_conventions
 def verify(file: str, j2: bool, kernels: tuple[str, ...], **options: Any) -> None:
-    """Re-fly a trajectory with an independent integrator."""
+    """Re-fly a trajectory with an independent integrator, under the forces that it states."""
     with moonshoot.use_kernels(*kernels):
-        verdict = moonshoot.verify(
-            file, moonshoot.EphemerisModel(j2=True) if j2 else None, **options
-        )
+        verdict = moonshoot.verify(file, _adds_j2=j2, **options)
     click.echo(verdict)
     if not verdict.flyable:
         sys.exit(NO_SOLUTION)

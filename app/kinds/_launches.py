@@ -73,10 +73,6 @@ class EarthOrbit(_ConicTable):
         return self._conic("earth", "apogee_altitude_km", place)
 
 
-class ModelTable(Table):
-    j2: bool | None = None
-
-
 def _require_above(table: LaunchTable | _ConicTable, key: str) -> None:
     if (high := getattr(table, key)) is not None and high < table.altitude_km:
         raise InputError(f"{key} is {high:g}, which is below altitude_km")

@@ -1,21 +1,24 @@
 """What a run found, and its summary."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from moonshoot.dynamics.time import utc_date
 from moonshoot.io.timeline import Verdict
+from moonshoot.io.writers import thrust_table_name, thrust_text
 from moonshoot.problems import Solution
 from moonshoot.problems.missions import transfer_days
 from moonshoot.problems.search import Candidate, Mission, Survey
 
 from ._kind import Kind
+from ._launches import finite
 from ._tables import iso
 
 FORMAT = 1
+_MOST_FINITE_BURNS_SHOWN = 5
 
 
 class Reflown(NamedTuple):
@@ -84,6 +87,10 @@ def table(results: Results) -> list[tuple[str, ...]]:
 def _row(rank: int, solution: Solution) -> dict[str, str]:
     row = {"#": str(rank), "delta-v m/s": f"{solution.dv_total_m_s:.2f}"}
     burns = " + ".join(f"{burn.dv_m_s:.2f}" for burn in solution.burns) or "none"
+    if solution.thrust_arcs and len(solution.burns) > _MOST_FINITE_BURNS_SHOWN:
+        burns = f"{len(solution.burns)} of up to {max(burn.dv_m_s for burn in solution.burns):.2f}"
+    if solution.propellant_kg is not None:
+        row["propellant kg"] = f"{solution.propellant_kg:.4g}"
     if not solution.model._is_dated:
         days = {"days": solution.tof_days, "first burn to last": transfer_days(solution)}
         return row | {key: f"{value:.2f}" for key, value in days.items()} | {"burns m/s": burns}
@@ -111,18 +118,26 @@ def file_name(rank: int, entry: Reflown) -> str:
 
 
 def trajectory_files(results: Results) -> dict[str, str]:
-    return {
-        file_name(rank, each): each.text
-        for rank, entry in enumerate(results._entries, 1)
-        for each in (entry, results._dated.get(entry.candidate))
-        if isinstance(each, Reflown)
-    }
+    files = {}
+    for rank, entry in enumerate(results._entries, 1):
+        for each in (entry, results._dated.get(entry.candidate)):
+            if isinstance(each, Reflown):
+                files[name := file_name(rank, each)] = each.text
+                if _has_engine(solution := each.candidate.solution):
+                    files[thrust_table_name(name)] = thrust_text(solution.thrust_arcs)
+    return files
+
+
+def _has_engine(solution: Solution) -> bool:
+    return bool(solution.spacecraft and solution.spacecraft.thrust_n)
 
 
 def summary(results: Results) -> dict[str, Any]:
     """The contents of `summary.json`."""
     mission = results.mission
     kind, model = results._kind, mission._model
+    real = mission._real_model._summary()
+    fields = {key: real[key] for key in ("j2", "earth_degree", "moon_degree", "shadows")}
     described = kind.describe(mission)
     return {
         "format": FORMAT,
@@ -130,7 +145,8 @@ def summary(results: Results) -> dict[str, Any]:
         "name": results.name,
         "moonshoot": version("moonshoot"),
         "complete": results.complete,
-        "model": model._summary(),
+        "model": model._summary() | fields,
+        "spacecraft": asdict(mission.spacecraft) if mission.spacecraft else None,
         **described,
         "limits": described.get("limits", {})
         | {
@@ -138,6 +154,8 @@ def summary(results: Results) -> dict[str, Any]:
             "first_burn_after_hours": mission.first_burn_after_hours,
             "min_moon_altitude_km": mission._floors_km["moon"],
             "min_earth_altitude_km": mission._floors_km["earth"],
+            "max_burn_hours": finite(mission.max_burn_hours),
+            "max_eclipse_hours": finite(mission.max_eclipse_hours),
         },
         **kind.findings(mission, results._survey, results._candidates),
         "solutions": [
@@ -177,7 +195,9 @@ def _solution(mission: Mission, rank: int, entry: Reflown) -> dict[str, Any]:
         "trajectory": file_name(rank, entry),
         "status": solution.status,
         "predicted_dv_m_s": entry.candidate.guess.predicted_dv_m_s,
-        "burns": [_record(solution, burn) for burn in solution.burns],
+        "burns": list(_burns(solution)),
+        **({} if solution.propellant_kg is None else {"propellant_kg": solution.propellant_kg}),
+        **({"thrust": thrust_table_name(file_name(rank, entry))} if _has_engine(solution) else {}),
         "flybys": [_record(solution, flyby) for flyby in solution.flybys],
         **dates,
         "verification": {
@@ -187,6 +207,18 @@ def _solution(mission: Mission, rank: int, entry: Reflown) -> dict[str, Any]:
             "lowest_moon_altitude_km": verdict.lowest_moon_altitude_km,
         },
     }
+
+
+def _burns(solution: Solution) -> Iterator[dict[str, Any]]:
+    craft, spent = solution.spacecraft, 0.0
+    for burn, hours in zip(solution.burns, solution.burn_hours, strict=True):
+        spent += burn.dv_m_s
+        own = (
+            {"hours": hours, "mass_after_kg": craft._mass_after(spent)}
+            if craft and craft.isp_s
+            else {}
+        )
+        yield _record(solution, burn) | own
 
 
 def _record(solution: Solution, event: Any) -> dict[str, Any]:

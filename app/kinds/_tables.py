@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from moonshoot.common import InputError, error_context
-from moonshoot.dynamics import Epoch
+from moonshoot.dynamics import Epoch, Spacecraft
 from moonshoot.io.formats import read_trajectory
 from moonshoot.problems.search import Mission
 
@@ -70,6 +70,23 @@ class Limits(Table):
     first_burn_after_hours: float | None = None
     min_moon_altitude_km: float | None = None
     min_earth_altitude_km: float | None = None
+    max_burn_hours: float | None = None
+    max_eclipse_hours: float | None = None
+
+
+class _ModelTable(Table):
+    j2: bool | None = None
+    earth_degree: Count | None = None
+    moon_degree: Count | None = None
+    shadows: bool | None = None
+
+
+class _SpacecraftTable(Table):
+    mass_kg: float
+    thrust_n: float | None = None
+    isp_s: float | None = None
+    area_m2: float | None = None
+    reflectivity: float | None = None
 
 
 class SweepTable(Table):
@@ -88,6 +105,15 @@ class File(Table):
     name: str | None = Field(default=None, min_length=1, max_length=200)
     kernels: Annotated[list[FilePath], _ONE_OR_MORE] = []
     sweep: SweepTable = SweepTable()
+    limits: Limits = Limits()
+    model: _ModelTable = _ModelTable()
+    spacecraft: _SpacecraftTable | None = None
+
+    def settings(self) -> dict[str, Any]:
+        """The keywords that every mission takes from these tables."""
+        with error_context("[spacecraft]"):
+            craft = Spacecraft(**self.spacecraft.given()) if self.spacecraft else None
+        return self.limits.given() | self.model.given() | {"spacecraft": craft}
 
     def mission(self) -> Mission:
         raise NotImplementedError

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from moonshoot.common import InputError
+from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import MOON_DISTANCE_KM, Array
 from moonshoot.dynamics.states import Frame, to_frame
 
@@ -56,3 +58,15 @@ def saved(figure: Figure, path: str | Path | None) -> Figure:
         except (OSError, ValueError) as error:
             raise InputError(f"cannot write {path}: {error}") from None
     return figure
+
+
+def draw_thrust(
+    axes: Axes, path: Trajectory, times: Array, points: Array, label: bool = True
+) -> None:
+    """The powered parts of a path, whose `points` at those times are columns."""
+    is_on = np.zeros(len(times), dtype=bool)
+    for segment in path._powered:
+        is_on |= (times >= segment.times[0]) & (times <= segment.times[-1])
+    if is_on.any():
+        shown = np.where(is_on, points, np.nan)
+        axes.plot(*shown, color=BURN, lw=2.6, label="thrust" if label else None, zorder=4)

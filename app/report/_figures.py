@@ -13,7 +13,7 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import Frame, to_frame
 from moonshoot.problems import Solution
 
-from ._drawing import BURN, GREY, GUESS, TRANSFER, UNIT_KM, label_axes, saved
+from ._drawing import BURN, GREY, GUESS, TRANSFER, UNIT_KM, draw_thrust, label_axes, saved
 
 
 def plot(
@@ -48,6 +48,8 @@ def plot(
     if isinstance(solution, Solution):
         lines = [("guess", GUESS, coasts(solution.guess)), (solution.status, *lines[0][1:])]
     times = np.array([flown.start_time, *(impulse.time for impulse in flown.impulses)])
+    dense = flown.sample_times()
+    along = xyz(dense, flown.states_at(dense))
     marks = xyz(times, flown.states_at(times))
     bodies = _bodies_near(flown, xyz, max(np.abs(points).max() for points in lines[-1][2]))
 
@@ -59,7 +61,9 @@ def plot(
                 axes.plot(
                     points[0], points[up], color=colour, lw=1.1, label=None if number else label
                 )
-        axes.plot(marks[0, 1:], marks[up, 1:], "^", color=BURN, ms=9, label="burn", zorder=5)
+        draw_thrust(axes, flown, dense, along[[0, up]])
+        if len(times) > 1 or not flown._powered:
+            axes.plot(marks[0, 1:], marks[up, 1:], "^", color=BURN, ms=9, label="burn", zorder=5)
         axes.plot(marks[0, 0], marks[up, 0], "s", color="black", ms=4, label="departure", zorder=6)
         for where, radius in bodies:
             axes.add_patch(Circle((where[0], where[up]), radius, color=GREY))
@@ -77,6 +81,7 @@ def plot_primer(solution: Solution, path: str | Path | None = None) -> Figure:
     axes = figure.subplots()
     axes.plot(primer.days, primer.lengths, color=TRANSFER)
     axes.axhline(1, color=GREY, ls="--", lw=0.9)
+    draw_thrust(axes, solution.trajectory, primer.times, np.array([primer.days, primer.lengths]))
     days = [burn.day for burn in solution.burns]
     axes.plot(days, np.interp(days, primer.days, primer.lengths), "^", color=BURN, label="burn")
     axes.set(

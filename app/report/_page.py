@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from moonshoot.dynamics import Epoch
+from moonshoot.problems.core import described_hours
 
 
 def page(template: str, /, **facts: Any) -> str:
@@ -18,7 +19,7 @@ def page(template: str, /, **facts: Any) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters["utc"] = _utc
+    environment.filters.update(utc=_utc, duration=described_hours)
     return environment.get_template(f"{template}.html.jinja").render(facts)
 
 

@@ -23,6 +23,7 @@ from ._drawing import (
     TRANSFER,
     UNIT_KM,
     draw_earth_and_moon,
+    draw_thrust,
     in_frame,
     label_axes,
     number_points,
@@ -48,7 +49,7 @@ def trajectory_figure(mission: Any, candidate: Candidate) -> Figure:
     _draw_whole(panels["B"], "earth-moon", solution, times, states, stay)
     _draw_end([panels[key] for key in "CDE"], solution, times, states, stay)
     handles = [h for key in "AC" for h in panels[key].get_legend_handles_labels()[0]]
-    figure.legend(handles=handles, loc="lower center", ncols=7, frameon=False)
+    figure.legend(handles=handles, loc="lower center", ncols=8, frameon=False)
     return figure
 
 
@@ -67,6 +68,7 @@ def _draw_whole(
     axes.plot(*xy[:, (times >= first) & (times <= last)], color=TRANSFER, lw=1.2, label="optimum")
     if stay:
         axes.plot(*xy[:, times >= last], color=STAY, lw=1.2, label="stay")
+    draw_thrust(axes, path, times, xy)
     marks = np.array([first, *(burn.time for burn in solution.burns)])
     points = in_frame(frame, marks, path.states_at(marks))[:2]
     axes.plot(*points[:, 1:], "^", color=BURN, ms=7, label="burn", zorder=5)
@@ -89,6 +91,8 @@ def _draw_end(
     first = solution.arrival_time if stay else away.max(initial=solution.departure_time)
     for axes, (i, j) in zip(panels, ((0, 1), (0, 2), (1, 2)), strict=True):
         axes.plot(*near[[i, j]][:, times >= first], color=STAY if stay else TRANSFER, lw=1)
+        ending = times >= first
+        draw_thrust(axes, solution.trajectory, times[ending], near[[i, j]][:, ending], label=False)
         if stay and (ring := as_target(stay.orbit)._outline_km()) is not None:
             axes.plot(*ring[[i, j]] / UNIT_KM, "--", color="black", lw=0.9, label="target (CR3BP)")
         axes.add_patch(Circle((0, 0), BODIES[body].radius_km / UNIT_KM, color=GREY))
@@ -112,7 +116,9 @@ def search_facts(survey: Survey) -> dict[str, Any]:
 
 def _first_large_burn(candidate: Candidate) -> float:
     """A burn of over 500 m/s, such as leaves a low orbit, is much the same in every solution."""
-    return next((burn.dv_m_s for burn in candidate.solution.burns if burn.dv_m_s > 500), 0.0)
+    solution = candidate.solution._sketch or candidate.solution
+    large = next((burn.dv_m_s for burn in solution.burns if burn.dv_m_s > 500), 0.0)
+    return solution.insertion_m_s or large
 
 
 def _cost_figure(drafts: list[Candidate], finals: list[Candidate]) -> Figure:
@@ -131,7 +137,7 @@ def _cost_figure(drafts: list[Candidate], finals: list[Candidate]) -> Figure:
             if candidates is finals:
                 number_points(axes, across, costs)
     # A few hopeless drafts must not squash the solutions into the axis.
-    floor = 0.99 * min(c.solution.insertion_m_s or _first_large_burn(c) for c in finals)
+    floor = 0.99 * min(map(_first_large_burn, finals))
     span = max(3 * (max(c.cost for c in finals) - floor), 20.0)
     span = max(min(by_time.get_ylim()[1] - floor, span), 1.0)
     by_time.set_ylim(floor - span / 40, floor + span)

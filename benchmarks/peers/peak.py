@@ -69,7 +69,7 @@ def operations_per_step(model: Model, time: float, state: np.ndarray) -> int:
         names[name] = FunctionType(names[name].py_func.__code__, names)
     still = int((field.degree[: len(field.gm)] == 0).cumprod().sum())
     terms = field.gm.tolist(), field.spin, 0.0
-    names["expand"](terms, still, None, 0.0, column, column, column, order)
+    names["expand"](terms, still, None, None, 0.0, column, column, column, order)
     names["evaluate"](column, order, number, column)
     # Recentring a polynomial of degree d takes d (d + 1) / 2 multiply-adds an axis.
     return number.operations + 3 * int(field.degree @ (field.degree + 1))

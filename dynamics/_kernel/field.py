@@ -18,6 +18,27 @@ _INT32 = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
+class Extras(NamedTuple):
+    """Gravity fields and shadows. The arrays down to `axes` have a row for each field.
+
+    `strengths` and `reaches` go by degree. `axes[field, i, k]` has the coefficients of its slow axes
+    on the grid of a `Field`, and then the angle about their z, which grows at its spin. Shadows dim
+    so much `sunlight`, in km^3/s^2, from the body numbered `sun`.
+    """
+
+    bodies: NDArray[np.int64]
+    radii: NDArray[np.float64]
+    spins: NDArray[np.float64]
+    strengths: NDArray[np.float64]
+    reaches: NDArray[np.float64]
+    tables: NDArray[np.float64]
+    axes: NDArray[np.float64]
+    recurrence: NDArray[np.float64]
+    rule: NDArray[np.float64]
+    sunlight: float
+    sun: int
+
+
 class Field(NamedTuple):
     """A force model over a span of time.
 
@@ -25,7 +46,8 @@ class Field(NamedTuple):
     `row`. One more row holds a(t), the acceleration of the frame's origin, with its sign changed.
     If `oblateness`, which is 1.5 J2 R^2 of the first body, is not zero, a last row holds its pole.
     No row's `degree` exceeds `MAX_DEGREE`. `program` has the instructions of any other forces.
-    Without one, numba compiles the kernels with no interpreter in them.
+    Without one, numba compiles the kernels with no interpreter in them, and without `extras` with
+    no forcing, which thrust needs too.
     """
 
     gm: NDArray[np.float64]
@@ -38,6 +60,7 @@ class Field(NamedTuple):
     spin: float
     oblateness: float
     program: Any = None
+    extras: Any = None
 
 
 @intrinsic
@@ -102,7 +125,7 @@ def _recentre(typing: Any, series: Any, degree: Any, shift: Any) -> Any:
 
 
 @inlined
-def _nearest_fit(field: Field, time: float) -> tuple[int, float]:
+def nearest_fit(field: Field, time: float) -> tuple[int, float]:
     """Its number, and the time since its centre."""
     number = min(max(int((time - field.start) / field.spacing + 0.5), 0), len(field.table) - 1)
     return number, time - (field.start + number * field.spacing)
@@ -113,7 +136,7 @@ def locate_bodies(field: Field, times: Any, scratch: Any, paths: Any) -> None:
     """Fill `paths` with each table row's series about each lane's time, up to its degree."""
     _, rows, terms, _ = field.table.shape
     for lane in range(WIDTH):
-        number, scratch[1, lane] = _nearest_fit(field, times[lane])
+        number, scratch[1, lane] = nearest_fit(field, times[lane])
         scratch[0, lane] = number * rows * terms * 3
     starts, shift = as_lanes(scratch)[0], as_lanes(scratch)[1]
     for row in range(rows):
@@ -138,7 +161,7 @@ def trace_bodies(field: Field, first: int, times: Any, motions: Any) -> None:
     """Fill `motions[time, body, n]` with the nth derivatives of the bodies from `first` on."""
     _, bodies, orders, _ = motions.shape
     for i in range(len(times)):
-        number, offset = _nearest_fit(field, times[i])
+        number, offset = nearest_fit(field, times[i])
         for body in range(bodies):
             for n in range(orders):
                 x = y = z = 0.0

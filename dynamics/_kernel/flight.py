@@ -8,6 +8,16 @@ from numpy.typing import NDArray
 
 from .compiling import helper, inlined, kernel
 from .field import SERIES_ROWS, Field, locate_bodies
+from .forcing import (
+    LEAST_SPAN,
+    Forcing,
+    add_polynomial,
+    forcing_memory,
+    plan_step,
+    sample,
+    sampled_lanes,
+    thrust_series,
+)
 from .numbers import WIDTH, as_lanes, lesser, positives, skip, with_sign, workspace, zero
 from .planes import crossing, height
 from .series import (
@@ -32,8 +42,8 @@ PERIAPSIS, APOAPSIS, STEP, PLANE = 0, 1, 2, 3
 SHADOW = 4
 LOG_COLUMNS = 10
 # Rows of `Memory.clock` and `Memory.tally`.
-_TIME, _END, _STEP, _STEPS, _SQUARE, _RATE, _RATE_BEFORE, _CARRIED_RATES = range(8)
-_ARC, _OUTCOME, _BODY = range(3)
+_TIME, _START, _END, _STEP, _SPAN, _STEPS, _SQUARE, _RATE, _RATE_BEFORE, _CARRIED_RATES = range(10)
+_ARC, _OUTCOME, _BODY, _PASSES = range(4)
 _ALL = 2**WIDTH - 1
 
 
@@ -62,6 +72,7 @@ class Memory(NamedTuple):
     clock: NDArray[np.float64]
     tally: NDArray[np.int64]
     shade: NDArray[np.float64]
+    forcing: Forcing
 
 
 def memory_for(bodies: int, instructions: int) -> Memory:
@@ -72,8 +83,9 @@ def memory_for(bodies: int, instructions: int) -> Memory:
         paths=workspace(paths),
         scratch=workspace(2),
         clock=workspace(_CARRIED_RATES + bodies),
-        tally=np.full((3, WIDTH), -1, dtype=np.int64),
+        tally=np.full((4, WIDTH), -1, dtype=np.int64),
         shade=np.zeros((bodies, 2, WIDTH)),
+        forcing=forcing_memory(),
     )
 
 
@@ -233,6 +245,61 @@ def _find_planes(order: int, memory: Memory, log: Any, logged: int) -> int:
     return logged
 
 
+@inlined
+def _expand(
+    field: Field, extras: Any, still: int, memory: Memory, order: int, is_sampled: bool
+) -> None:
+    r, work, paths = as_lanes(memory.series), as_lanes(memory.work), as_lanes(memory.paths)
+    terms, rows = (field.gm, field.spin, field.oblateness), as_lanes(memory.clock)
+    if extras is None:
+        expand(terms, still, field.program, None, rows[_TIME], paths, r, work, order)
+    else:
+        forcing = as_lanes(memory.forcing.series)
+        thrust_series(as_lanes(memory.forcing.engine), rows[_TIME] - rows[_START], order, forcing)
+        if is_sampled:
+            add_polynomial(extras.rule, as_lanes(memory.forcing.samples), rows[_SPAN], forcing)
+        expand(terms, still, field.program, forcing, rows[_TIME], paths, r, work, order)
+
+
+@inlined
+def _plan_samples(
+    field: Field, extras: Any, memory: Memory, order: int, tolerance: float, flying: int
+) -> int:
+    """Shorten each step to what its samples can follow. Returns the most passes of any lane."""
+    most = 0
+    if extras is not None:
+        clock, passes = memory.clock, memory.tally[_PASSES]
+        lanes = flying & sampled_lanes(extras, as_lanes(memory.work), order, as_lanes(clock)[_SPAN])
+        for lane in range(WIDTH if lanes else 0):
+            passes[lane] = 0
+            if lanes >> lane & 1:
+                step = clock[_SPAN, lane]
+                reach, passes[lane] = plan_step(field, memory, lane, order, tolerance, step)
+                clock[_SPAN, lane], most = math.copysign(reach, step), max(most, passes[lane])
+    return most
+
+
+@inlined
+def _collocate(
+    field: Field, extras: Any, still: int, memory: Memory, order: int, passes: int
+) -> None:
+    if extras is not None:
+        clock, samples = memory.clock, memory.forcing.samples
+        clear(as_lanes(samples), len(samples))
+        for lane in range(WIDTH):
+            span, step = clock[_SPAN, lane], abs(clock[_STEP, lane])
+            span = math.copysign(max(step, LEAST_SPAN * abs(span)), span)
+            clock[_SPAN, lane] = span if memory.tally[_PASSES, lane] else 1.0
+        for done in range(passes):
+            for lane in range(WIDTH):
+                if done < memory.tally[_PASSES, lane]:
+                    time, span = clock[_TIME, lane], clock[_SPAN, lane]
+                    sample(field, memory, lane, order, time, span, np.int64(3))
+                    for row in range(3 * WIDTH):
+                        samples[row, lane] = memory.forcing.sampled[row % 3, row // 3]
+            _expand(field, extras, still, memory, order, True)
+
+
 @kernel
 def fly(
     field: Field,
@@ -241,6 +308,7 @@ def fly(
     tolerance: float,
     max_steps: int,
     memory: Memory,
+    thrusts: Any,
     times: Any,
     states: Any,
     end_times: Any,
@@ -249,6 +317,7 @@ def fly(
 ) -> int:
     """Advance `times` and `states` in place, and fill `endings` with each outcome and its body.
 
+    `thrusts` is empty, or has each arc's first acceleration and the rate at which its mass falls.
     Returns the number of events, which exceeds the log's length if some did not fit.
     """
     series, clock, tally = memory.series, memory.clock, memory.tally
@@ -265,7 +334,9 @@ def fly(
             if not flying >> lane & 1 and waiting < len(times):
                 tally[_ARC, lane], tally[_OUTCOME, lane], tally[_BODY, lane] = waiting, FLYING, -1
                 clock[_TIME, lane], clock[_END, lane] = times[waiting], end_times[waiting]
-                clock[_STEPS, lane] = 0.0
+                clock[_START, lane], clock[_STEPS, lane] = times[waiting], 0.0
+                for i in range(4):
+                    memory.forcing.engine[i, lane] = thrusts[waiting, i] if len(thrusts) else 0.0
                 for i in range(6):
                     series[i, lane] = states[waiting, i]
                 for body in range(bodies):
@@ -277,10 +348,12 @@ def fly(
         if len(field.table) > 1 or not is_located:
             locate_bodies(field, clock[_TIME], memory.scratch, memory.paths)
             is_located = True
-        terms = field.gm, field.spin, field.oblateness
-        expand(terms, still, field.program, rows[_TIME], paths, r, work, order)
+        _expand(field, field.extras, still, memory, order, False)
         time, left = rows[_TIME], rows[_END] - rows[_TIME]
         reach = lesser(step_size(bodies, r, work, order, tolerance), zero(r) + field.max_step)
+        rows[_SPAN] = with_sign(reach, left)
+        passes = _plan_samples(field, field.extras, memory, order, tolerance, flying)
+        reach = with_sign(rows[_SPAN], 1.0)
         sound = sound_lanes(r, order, reach, time) & positives(max_steps - rows[_STEPS])
         # A step that the clock can hold exactly keeps rounding out of the time.
         step = (time + with_sign(lesser(reach, with_sign(left, 1.0) * 2.0), left)) - time
@@ -291,6 +364,8 @@ def fly(
                 has_arrived = sound >> lane & 1
                 clock[_STEP, lane] = clock[_END, lane] - clock[_TIME, lane] if has_arrived else 0.0
                 tally[_OUTCOME, lane] = ARRIVED if has_arrived else STALLED
+        if passes:
+            _collocate(field, field.extras, still, memory, order, passes)
 
         for body in range(bodies):
             floor = field.radius[body] ** 2 if watch.impacts else -1.0

@@ -144,11 +144,20 @@ def _products(k: int, first: Any) -> Any:
 
 @helper
 def expand(
-    terms: Any, still: int, program: Any, time: Any, paths: Any, r: Any, work: Any, order: int
+    terms: Any,
+    still: int,
+    program: Any,
+    forcing: Any,
+    time: Any,
+    paths: Any,
+    r: Any,
+    work: Any,
+    order: int,
 ) -> None:
     """Extend the series `r` from its first two coefficients up to `order`.
 
-    `terms` are a field's `gm`, `spin` and `oblateness`.
+    `terms` are a field's `gm`, `spin` and `oblateness`. `forcing` is the series of any other
+    acceleration.
     """
     gm, spin, oblateness = terms
     frame = skip(paths, len(gm) * SERIES_ROWS)
@@ -181,6 +190,8 @@ def expand(
         if program is not None:
             x, y, z = interpret(program, k, time, paths, r, skip(work, (len(gm) + 1) * BODY_ROWS))
             ax, ay, az = ax + x, ay + y, az + z
+        if forcing is not None:
+            ax, ay, az = ax + forcing[3 * k], ay + forcing[3 * k + 1], az + forcing[3 * k + 2]
         if spin != 0.0:
             coriolis = 2.0 * spin * (k + 1)
             ax += r[3 * k] * (spin * spin) + r[3 * k + 4] * coriolis

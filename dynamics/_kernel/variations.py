@@ -1,8 +1,9 @@
 """Arcs with their derivatives. The lanes carry the state transition matrix instead of arcs.
 
-Lane 0 is the state, and lanes 1 to 6 its derivatives by the initial state. The primer vector p(t)
-of a given adjoint solves the same variational equations, so it is a sum of those lanes. The Hessian
-of (adjoint . final state) is then the integral of Phi' (p . d2a/dr2) Phi along the arc.
+Lane 0 is the state, and lanes 1 to 6 its derivatives by the initial state, or else lanes 1 to 3
+those by the thrust. The primer vector p(t) of a given adjoint solves the same variational
+equations, so it is a sum of those lanes. The Hessian of (adjoint . final state) is then the
+integral of Phi' (p . d2a/dr2) Phi along the arc.
 """
 
 import math
@@ -12,8 +13,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import inlined, kernel
+from .compiling import helper, inlined, kernel
 from .field import SERIES_ROWS, Field, locate_bodies
+from .forcing import (
+    LEAST_SPAN,
+    Forcing,
+    add_field_curvature,
+    add_polynomial,
+    forcing_memory,
+    plan_step,
+    sample_duals,
+    thrust_series,
+)
 from .numbers import WIDTH, as_duals, as_lanes, skip, workspace, zero
 from .series import clear, evaluate, expand, memory_rows, sound_lanes, step_size, still_bodies
 
@@ -40,12 +51,13 @@ class Memory(NamedTuple):
     clock: NDArray[np.float64]
     tape: NDArray[np.float64]
     author: NDArray[np.int64]
+    forcing: Forcing
 
 
 def memory_for(bodies: int, instructions: int) -> Memory:
     paths, work = memory_rows(bodies, instructions)
     sizes = SERIES_ROWS, work, paths, paths, 6 * (bodies + 2), JET_ROWS, 2, 1, _TAPE_ROWS
-    return Memory._make([*map(workspace, sizes), np.full(1, -1)])
+    return Memory._make([*map(workspace, sizes), np.full(1, -1), forcing_memory()])
 
 
 @cache
@@ -84,11 +96,91 @@ def _add_curvature(
                 p += probe[axis, 1 + i] * primer[i]
             as_duals(probe)[3 + axis] = zero(as_duals(probe)) + p
         terms, work = (field.gm, 0.0, field.oblateness), as_duals(memory.work)
-        expand(terms, len(field.gm), None, 0.0, frozen, as_duals(probe), work, np.int64(3))
+        expand(terms, len(field.gm), None, None, 0.0, frozen, as_duals(probe), work, np.int64(3))
         weight = 6.0 * step * rule[1, point]
         for row in range(6):
             for axis in range(3):
                 curvature[row] += as_lanes(probe)[9 + axis] * (weight * probe[axis, 1 + row])
+
+
+@inlined
+def _expand(
+    field: Field, extras: Any, memory: Memory, order: int, start: float, time: float, span: float
+) -> None:
+    """With the samples over a `span`, unless that is zero."""
+    r, work, paths = as_duals(memory.series), as_duals(memory.work), as_lanes(memory.paths)
+    terms, still = (field.gm, field.spin, field.oblateness), still_bodies(field)
+    if extras is None:
+        expand(terms, still, field.program, None, time, paths, r, work, order)
+    else:
+        forcing = as_duals(memory.forcing.series)
+        thrust_series(as_duals(memory.forcing.engine), time - start, order, forcing)
+        if span != 0.0:
+            sample_duals(field, memory, order, time, span)
+            samples = as_duals(memory.forcing.samples)
+            add_polynomial(extras.rule, samples, zero(paths) + span, forcing)
+        expand(terms, still, field.program, forcing, time, paths, r, work, order)
+
+
+@helper
+def _expand_step(
+    field: Field,
+    extras: Any,
+    memory: Memory,
+    order: int,
+    tolerance: float,
+    times: tuple[float, float, float],
+    jets: Any,
+) -> float:
+    """The series from a time within an arc, and the step that it allows. The ends get their jets."""
+    (start, time, end), r, clock = times, as_duals(memory.series), memory.clock
+    _expand(
+        field, extras, memory, order if time != end or extras is not None else 3, start, time, 0.0
+    )
+    as_lanes(clock)[0] = step_size(len(field.gm), r, as_duals(memory.work), order, tolerance)
+    reach, passes = min(clock[0, 0], field.max_step), 0
+    if extras is not None:
+        step = math.copysign(reach, end - time)
+        reach, passes = plan_step(field, memory, np.int64(0), order, tolerance, step)
+    least = math.copysign(LEAST_SPAN * reach, end - time)
+    if len(jets) and time in (start, end):
+        if passes:
+            _expand(field, extras, memory, order, start, time, least)
+        for i in range(JET_ROWS):
+            derivative = r[i] * (1.0 if i < 6 else 2.0 if i < 9 else 6.0)
+            if time == start:
+                as_duals(jets)[i], as_duals(jets)[JET_ROWS + i] = derivative, derivative * math.nan
+            if time == end:
+                as_duals(jets)[JET_ROWS + i] = derivative
+    for _ in range(passes if time != end else 0):
+        span = math.copysign(max(min(reach, abs(end - time)), abs(least)), least)
+        _expand(field, extras, memory, order, start, time, span)
+    return reach
+
+
+@inlined
+def _add_fields(
+    field: Field, extras: Any, memory: Memory, order: int, span: Any, primer: Any, curvature: Any
+) -> None:
+    if extras is not None:  # noqa: SIM102
+        if len(extras.bodies):
+            add_field_curvature(field, memory, order, span[0], span[1] - span[0], primer, curvature)
+
+
+@inlined
+def _seed(memory: Memory, state: Any, thrusts: Any, arc: int) -> None:
+    series, engine = memory.series, memory.forcing.engine
+    clear(as_lanes(series), 6)
+    clear(as_lanes(engine), 4)
+    is_by_thrust = len(thrusts) > 0 and thrusts[arc, 4] != 0.0
+    for i in range(6):
+        series[i, 0], series[i, i + 1] = state[i], 0.0 if is_by_thrust else 1.0
+    for i in range(4 if len(thrusts) else 0):
+        engine[i, 0] = thrusts[arc, i]
+    for i in range(3 if is_by_thrust else 0):
+        # The mass falls in proportion to the thrust.
+        square = engine[0, 0] ** 2 + engine[1, 0] ** 2 + engine[2, 0] ** 2
+        engine[i, i + 1], engine[3, i + 1] = 1.0, engine[3, 0] * engine[i, 0] / (square + 1e-300)
 
 
 @kernel
@@ -100,6 +192,7 @@ def vary(
     memory: Memory,
     rule: Any,
     batch: int,
+    thrusts: Any,
     times: Any,
     states: Any,
     end_times: Any,
@@ -110,22 +203,18 @@ def vary(
 
     A pass writes its steps on the tape while that has room. If the next is of the same `batch`, it
     reads them back instead of flying them again. The final jet of an arc that stalls is NaN.
+    `thrusts` are as for `fly`, with a fifth column that asks for the derivatives by the thrust.
     """
-    series, clock, still = memory.series, memory.clock, still_bodies(field)
-    r, work, paths = as_duals(series), as_duals(memory.work), as_lanes(memory.paths)
+    r, paths, clock = as_duals(memory.series), as_lanes(memory.paths), memory.clock
     clear(paths, len(memory.paths))
     is_second, terms, taken = len(primers) > 0, 3 * order + 3, 0
     tape, is_replay = as_duals(memory.tape), memory.author[0] == batch
     memory.author[0] = batch
     for arc in range(len(times)):
-        for i in range(6):
-            for lane in range(WIDTH):
-                series[i, lane] = 1.0 if lane == i + 1 else 0.0
-            series[i, 0] = states[arc, i]
-        time, result = times[arc], skip(as_duals(results), arc * results.shape[1])
+        _seed(memory, states[arc], thrusts, arc)
+        time, end, jets = times[arc], end_times[arc], results[arc, : 2 * JET_ROWS * (not is_second)]
         for count in range(max_steps + 1):
-            left = end_times[arc] - time
-            if left == 0.0 and is_second:
+            if time == end and is_second:
                 break
             if count == 0 or len(field.table) > 1:
                 as_lanes(clock)[0] = zero(paths) + time
@@ -136,19 +225,10 @@ def vary(
                     r[i] = page[i]
                 reach = memory.tape[taken + terms, 0]
             else:
-                top = order if left != 0.0 else 3
-                forces = field.gm, field.spin, field.oblateness
-                expand(forces, still, field.program, time, paths, r, work, top)
-                for i in range(0 if is_second else JET_ROWS):
-                    derivative = r[i] * (1.0 if i < 6 else 2.0 if i < 9 else 6.0)
-                    if count == 0:
-                        result[i], result[JET_ROWS + i] = derivative, derivative * math.nan
-                    if left == 0.0:
-                        result[JET_ROWS + i] = derivative
-                if left == 0.0:
+                span = times[arc], time, end
+                reach = _expand_step(field, field.extras, memory, order, tolerance, span, jets)
+                if time == end:
                     break
-                as_lanes(clock)[0] = step_size(len(field.gm), r, work, order, tolerance)
-                reach = min(clock[0, 0], field.max_step)
                 if is_taped:
                     for i in range(terms):
                         page[i] = r[i]
@@ -156,9 +236,10 @@ def vary(
             taken += terms + 1
             if not sound_lanes(r, order, zero(paths) + reach, zero(paths) + time):
                 break
-            next_time = end_times[arc] if reach >= abs(left) else time + math.copysign(reach, left)
+            next_time = end if reach >= abs(end - time) else time + math.copysign(reach, end - time)
             if is_second:
-                share = skip(as_lanes(results), 6 * arc)
-                _add_curvature(field, order, next_time - time, rule, primers[arc], memory, share)
+                share, primer = skip(as_lanes(results), 6 * arc), primers[arc]
+                _add_curvature(field, order, next_time - time, rule, primer, memory, share)
+                _add_fields(field, field.extras, memory, order, (time, next_time), primer, share)
             evaluate(r, order, next_time - time, r)
             time = next_time

@@ -1,7 +1,7 @@
 """The forces that an `EphemerisModel` has keywords for.
 
-`verify` flies these definitions. The propagator has a faster recurrence for each, and a test holds
-the two together.
+`verify` flies these definitions. The propagator has a faster way for each, and a test holds the
+two together.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,13 @@ from typing import Any
 
 import casadi
 
-from moonshoot.dynamics.constants import BODIES, EARTH_J2, SUNLIGHT_KM3_S2
+from moonshoot.dynamics.constants import (
+    BODIES,
+    EARTH_J2,
+    SUN_RADIUS_KM,
+    SUNLIGHT_KM3_S2,
+    THINNEST_PENUMBRA_KM,
+)
 from moonshoot.dynamics.ephemeris import earth_pole
 
 from ._force import Force, Kinematics, on_symbols
@@ -45,7 +51,36 @@ class SolarPressure(Force):
         return SUNLIGHT_KM3_S2 * self.cr_area_to_mass_m2_kg * away / casadi.norm_2(away) ** 3
 
     def __str__(self) -> str:
-        return f"solar pressure: Cr A/m = {self.cr_area_to_mass_m2_kg:g} m**2/kg"
+        return f"solar pressure: Cr A/m = {self.cr_area_to_mass_m2_kg:.12g} m**2/kg"
+
+
+@dataclass(frozen=True)
+class Shadows(Force):
+    """The `sunlight` that these `bodies` hide, taken off again.
+
+    Seen at a body of radius R, the Sun's disc has the radius s. With m a smooth least of the two,
+    the hidden share rises from nothing to (m / s)^2, as 3 u^2 - 2 u^3, while the discs overlap by
+    u = 0 to 1 times 2 m.
+    """
+
+    sunlight: SolarPressure
+    bodies: tuple[str, ...]
+
+    def acceleration(self, craft: Kinematics) -> Any:
+        hidden = 0
+        for name in self.bodies:
+            centre, radius = craft.body(name)[0], BODIES[name].radius_km
+            offset, axis = craft.position - centre, centre - craft.body("sun")[0]
+            behind = casadi.fmax(casadi.dot(offset, axis) / casadi.norm_2(axis), 0)
+            aside = casadi.norm_2(offset - behind * axis / casadi.norm_2(axis))
+            sun = casadi.fmax(behind * SUN_RADIUS_KM / casadi.norm_2(axis), THINNEST_PENUMBRA_KM)
+            least = (radius**-8 + sun**-8) ** (-1 / 8)
+            u = casadi.fmin(casadi.fmax((radius + sun - aside) / (2 * least), 0), 1)
+            hidden += (least / sun) ** 2 * u**2 * (3 - 2 * u)
+        return -hidden * self.sunlight.acceleration(craft)
+
+    def __str__(self) -> str:
+        return "shadows in that sunlight"
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,9 @@ class Kinematics:
 class Force(ABC):
     """An acceleration to add to an `EphemerisModel`, as in `EphemerisModel(forces=[Drag()])`."""
 
+    # Whether `acceleration` takes rows of numbers instead of symbols.
+    _takes_numbers = False
+
     @abstractmethod
     def acceleration(self, craft: Kinematics) -> Any:
         """Three components in km/s^2, written with operators and CasADi's smooth functions.
@@ -64,14 +67,17 @@ def total_acceleration(forces: Sequence[Force], bodies: Sequence[str]) -> Any:
 
 def batched(forces: Sequence[Force], bodies: Sequence[str], count: int) -> Callable[[Array], Array]:
     """The same for so many rows at once. CasADi's own conversion would cost more than the work."""
-    function, result = total_acceleration(forces, bodies).map(count), np.zeros((count, 3))
+    symbolic = [force for force in forces if not force._takes_numbers]
+    function, result = total_acceleration(symbolic, bodies).map(count), np.zeros((count, 3))
 
     def evaluate(rows: Array) -> Array:
         (buffer, call), flat = function.buffer(), rows.flatten()
         buffer.set_arg(0, flat.data)
         buffer.set_res(0, result.ravel().data)
         call()
-        return result
+        own, *others = rows[:, 1:].reshape(count, -1, 2, 3).transpose(1, 2, 0, 3)
+        craft = Kinematics(rows[:, 0], own[0], own[1], lambda name: others[bodies.index(name)])
+        return result + sum(force.acceleration(craft) for force in forces if force._takes_numbers)
 
     return evaluate
 

@@ -3,3 +3,4 @@
 from ._ephemeris import EphemerisModel
 from ._idealised import CR3BP, Bicircular, TwoBody
 from ._model import DatedModel, Model
+from ._spacecraft import Spacecraft

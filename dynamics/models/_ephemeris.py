@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from moonshoot.common import InputError, require
+from moonshoot.common import InputError, require, whole
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics._kernel.field import Field
 from moonshoot.dynamics.constants import BODIES, SUNLIGHT_KM3_S2, Array
 from moonshoot.dynamics.ephemeris import ephemeris_field, ephemeris_name, forgetters
 from moonshoot.dynamics.forces import (
     Force,
+    GravityField,
     Oblateness,
     Scaled,
+    Shadows,
     SolarPressure,
     compiled,
     total_acceleration,
 )
+from moonshoot.dynamics.gravity import FIELD_NAMES, most_degree, with_extras
 
 from ._model import DatedModel, Model
 
@@ -27,13 +30,15 @@ _SYNODIC_MONTH_DAYS = 29.530589
 
 
 @converts_units
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class EphemerisModel(DatedModel):
     """Earth-centred EME2000, in km, km/s and TDB seconds past J2000: point masses from DE440.
 
-    `j2` adds the Earth's oblateness, about its mean pole of date. `area_to_mass_m2_kg` adds the
-    pressure of sunlight on a sphere with the coefficient `reflectivity`, with no eclipses.
-    `forces` are any others, each a `Force` of your own.
+    `j2` adds the Earth's oblateness, about its mean pole of date. `earth_degree` and
+    `moon_degree` add the gravity fields to that degree and order; the Earth's replaces `j2`.
+    `area_to_mass_m2_kg` adds the pressure of sunlight on a sphere with the coefficient
+    `reflectivity`, which eclipses dim if there are `shadows`. `forces` are any others, each a
+    `Force` of your own.
     """
 
     bodies: tuple[str, ...] = ("earth", "moon", "sun", "jupiter")
@@ -42,6 +47,9 @@ class EphemerisModel(DatedModel):
     area_to_mass_m2_kg: float = 0.0
     reflectivity: float = 1.3
     forces: Sequence[Force] = ()
+    earth_degree: int = 0
+    moon_degree: int = 0
+    shadows: bool = False
 
     _has_ephemeris = True
 
@@ -56,10 +64,29 @@ class EphemerisModel(DatedModel):
         if self.area_to_mass_m2_kg and "sun" not in self.bodies:
             raise InputError("solar pressure needs the sun among the bodies")
         object.__setattr__(self, "bodies", tuple(body for body in BODIES if body in self.bodies))
-
+        self._check_degrees()
+        require("shadows", self.shadows, bool, "True or False")
         require("forces", self.forces, list | tuple, "a list of Forces")
         object.__setattr__(self, "forces", tuple(self.forces))
         _ = self._program
+
+    def _check_degrees(self) -> None:
+        for body, name in FIELD_NAMES.items():
+            key = f"{body}_degree"
+            object.__setattr__(self, key, degree := whole(key, getattr(self, key)))
+            if degree and ((most := most_degree(body)) < degree or degree < 0):
+                raise InputError(
+                    f"{key} is {degree}, but the table of {name} ends at degree {most}; give 0 for "
+                    f"a point mass, or up to {most}"
+                )
+            if degree and body not in self.bodies:
+                raise InputError(f"{key} needs the {body} among the bodies")
+
+    def __repr__(self) -> str:
+        shown = (
+            f for f in fields(self) if f.name == "bodies" or getattr(self, f.name) != f.default
+        )
+        return f"EphemerisModel({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in shown)})"
 
     def __eq__(self, other: Any) -> bool:
         return type(other) is type(self) and other._key == self._key
@@ -79,36 +106,63 @@ class EphemerisModel(DatedModel):
 
     @property
     def _forces(self) -> tuple[Force, ...]:
-        pressure = self.reflectivity * self.area_to_mass_m2_kg
-        return *[Oblateness()] * self.j2, *[SolarPressure(pressure)] * (pressure > 0), *self.forces
+        sunlight = SolarPressure(self.reflectivity * self.area_to_mass_m2_kg)
+        casting = tuple(body for body in self.bodies if self.radius(body))
+        return (
+            *[Oblateness()] * (self.j2 and not self.earth_degree),
+            *(GravityField(body, degree) for body, degree in self._degrees.items() if degree),
+            *[sunlight, Shadows(sunlight, casting)][: (self._sunlight > 0) * (1 + self.shadows)],
+            *self.forces,
+        )
+
+    @property
+    def _degrees(self) -> dict[str, int]:
+        return {"earth": self.earth_degree, "moon": self.moon_degree}
+
+    @property
+    def _sunlight(self) -> float:
+        return SUNLIGHT_KM3_S2 * self.reflectivity * self.area_to_mass_m2_kg
+
+    @property
+    def _is_oblate(self) -> bool:
+        return self.earth_degree > 1 if self.earth_degree else self.j2
 
     @property
     def _repeat_time(self) -> float:
         return _SYNODIC_MONTH_DAYS * self.day
 
+    @cached_property
+    def _searched(self) -> "EphemerisModel":
+        if not (self.earth_degree or self.moon_degree or self.shadows):
+            return self
+        return replace(self, j2=self._is_oblate, earth_degree=0, moon_degree=0, shadows=False)
+
     def _field(self, first: float, last: float) -> Field:
-        whole = ephemeris_field(self.bodies, self.j2, first, last)
-        if self.area_to_mass_m2_kg:
+        plain = ephemeris_field(self.bodies, self._is_oblate, first, last)
+        if self._searched is self and not (self._sunlight or self.forces):
+            return plain
+        return _full_field(self, *_span_of(plain))
+
+    def _completed(self, plain: Field) -> Field:
+        """The point masses and J2, with all the other forces."""
+        if self._sunlight:
             # Sunlight falls off as gravity does, so to the spacecraft the Sun is a little lighter.
-            gm = whole.gm.copy()
-            gm[self._index("sun")] -= SUNLIGHT_KM3_S2 * self.reflectivity * self.area_to_mass_m2_kg
-            whole = whole._replace(gm=gm)
-        return whole._replace(program=self._program) if self.forces else whole
+            plain = plain._replace(gm=plain.gm - self._sunlight * np.equal(self.bodies, "sun"))
+        if (shaded := self._sunlight * self.shadows) or max(self._degrees.values()) > 1:
+            plain = with_extras(plain, self.bodies, self._degrees, shaded)
+        return plain._replace(program=self._program)
 
     def _blended(self, coarse: Model, share: float) -> Model:
         known, ratio = coarse._forces, getattr(coarse, "area_to_mass_m2_kg", 0.0)
         ratio = ratio + share * (self.area_to_mass_m2_kg - ratio) if "sun" in self.bodies else 0.0
+        changes = {
+            "area_to_mass_m2_kg": ratio,
+            "forces": [f if id(f) in map(id, known) else Scaled(f, share) for f in self.forces],
+        }
         return _Blend(
-            self.bodies,
-            j2=self.j2,
-            area_to_mass_m2_kg=ratio,
-            reflectivity=self.reflectivity,
-            forces=[
-                force if id(force) in map(id, known) else Scaled(force, share)
-                for force in self.forces
-            ],
+            **{each.name: getattr(self, each.name) for each in fields(self)} | changes,
             kept=tuple(body for body in self.bodies if body in coarse.bodies),
-            keeps_j2=Oblateness() in known,
+            keeps_j2=getattr(coarse, "_is_oblate", False),
             share=share,
         )
 
@@ -116,12 +170,13 @@ class EphemerisModel(DatedModel):
         return replace(self, bodies=tuple(b for b in self.bodies if b in ("earth", "moon", "sun")))
 
     def _summary(self) -> dict[str, Any]:
-        return {"ephemeris": ephemeris_name(), "bodies": self.bodies, "j2": self.j2}
+        keys = "bodies", "j2", "earth_degree", "moon_degree", "shadows"
+        return {"ephemeris": ephemeris_name()} | {key: getattr(self, key) for key in keys}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Blend(EphemerisModel):
-    """The bodies that are not `kept`, and J2 unless it is, act at `share` of their strength."""
+    """The fields, the bodies that are not `kept`, and J2 unless it is, act at `share` of their strength."""
 
     kept: tuple[str, ...]
     keeps_j2: bool
@@ -131,22 +186,32 @@ class _Blend(EphemerisModel):
         return super().gm(body) * (1.0 if body in self.kept else self.share)
 
     def _field(self, first: float, last: float) -> Field:
-        whole = EphemerisModel(self.bodies, j2=self.j2)._field(first, last)
-        return _blended_field(
-            self, whole.start, whole.start + (len(whole.table) - 3) * whole.spacing
+        return _full_field(
+            self, *_span_of(ephemeris_field(self.bodies, self._is_oblate, first, last))
+        )
+
+    def _completed(self, plain: Field) -> Field:
+        full, core = super()._completed(plain), EphemerisModel(self.kept)
+        # The Earth falls toward the faded bodies only as hard as the spacecraft does.
+        table, row = full.table.copy(), len(self.bodies)
+        of_core = core._field(*_span_of(plain)).table[:, len(core.bodies)]
+        table[:, row] = of_core + self.share * (table[:, row] - of_core)
+        return full._replace(
+            gm=full.gm * np.where(np.isin(self.bodies, self.kept), 1.0, self.share),
+            table=table,
+            oblateness=full.oblateness * (1.0 if self.keeps_j2 else self.share),
+            extras=full.extras and full.extras._replace(tables=self.share * full.extras.tables),
         )
 
 
-@lru_cache(maxsize=4)
-def _blended_field(model: _Blend, first: float, last: float) -> Field:
-    whole, core = EphemerisModel._field(model, first, last), EphemerisModel(model.kept)
-    # The Earth falls toward the faded bodies only as hard as the spacecraft does.
-    table, row = whole.table.copy(), len(model.bodies)
-    of_core = core._field(first, last).table[:, len(core.bodies)]
-    table[:, row] = of_core + model.share * (table[:, row] - of_core)
-    strengths = np.where(np.isin(model.bodies, model.kept), 1.0, model.share)
-    oblateness = whole.oblateness * (1.0 if model.keeps_j2 else model.share)
-    return whole._replace(gm=whole.gm * strengths, table=table, oblateness=oblateness)
+def _span_of(field: Field) -> tuple[float, float]:
+    """Two times that give the same field again."""
+    return field.start, field.start + (len(field.table) - 3) * field.spacing
 
 
-forgetters.append(_blended_field.cache_clear)
+@lru_cache(maxsize=16)
+def _full_field(model: EphemerisModel, first: float, last: float) -> Field:
+    return model._completed(ephemeris_field(model.bodies, model._is_oblate, first, last))
+
+
+forgetters.append(_full_field.cache_clear)

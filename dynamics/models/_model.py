@@ -71,6 +71,11 @@ class Model(ABC):
         """This model with whatever `coarse` lacks at `share` of its strength, for homotopy."""
         return self
 
+    @property
+    def _searched(self) -> "Model":
+        """The model without what would only slow a search down: the fields, and shadows."""
+        return self
+
     def _without_planets(self) -> "Model":
         return self
 

@@ -18,4 +18,6 @@ from ._conic import Conic
 from ._eclipses import Eclipse, eclipses
 from ._flow import Flow
 from ._lifetime import YEAR_S, Lifetimes, lifetimes
-from ._trajectory import Impulse, Segment, Trajectory, joined, propagate, spliced
+from ._powered import PoweredFlow, thrust_rows
+from ._segment import Segment, SteadyThrust, ThrustArc, burns_of, thrust_arcs
+from ._trajectory import Impulse, Trajectory, as_impulses, as_one_coast, joined, propagate, spliced

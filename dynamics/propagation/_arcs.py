@@ -16,7 +16,7 @@ from moonshoot.dynamics._kernel import flight
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.models import Model
 
-from ._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, memory_of, prepare
+from ._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, NO_THRUSTS, memory_of, prepare
 
 # A chunk takes about a tenth of a second, which is how long Ctrl-C then waits.
 _CHUNK = 1024
@@ -114,6 +114,7 @@ def propagate_batch(
     tolerance: float = DEFAULT_TOLERANCE,
     max_steps: int = DEFAULT_MAX_STEPS,
     threads: int | None = None,
+    _thrusts: Array = NO_THRUSTS,
 ) -> Arcs:
     """Fly many arcs, forward or backward, in the model's frame and units.
 
@@ -121,7 +122,8 @@ def propagate_batch(
     `escape_radius` from the model's first body. `tolerance` bounds each step's position error,
     relative to the distance from the nearest body. `threads` defaults to all cores.
     """
-    field, order, times, states, end_times = prepare(model, times, states, end_times, tolerance)
+    batch = prepare(model, times, states, end_times, tolerance, _thrusts)
+    field, order, times, states, end_times, thrusts = batch
     if not escape_radius > 0:
         raise InputError(f"escape_radius must be positive, not {escape_radius}")
     codes = {event: _code(model, event) for event in events}
@@ -134,13 +136,17 @@ def propagate_batch(
     def fly(chunk: slice) -> Array:
         memory, ends = memory_of(flight.memory_for, field), (end_times[chunk], endings[chunk])
         if not codes:
-            flight.fly(*settings, memory, times[chunk], states[chunk], *ends, _NO_LOG)
+            flight.fly(
+                *settings, memory, thrusts[chunk], times[chunk], states[chunk], *ends, _NO_LOG
+            )
             return _NO_LOG
         needed = _EVENTS_PER_ARC * len(times[chunk]) + 4096
         while True:
             t, x = times[chunk].copy(), states[chunk].copy()
             log = np.empty((needed, flight.LOG_COLUMNS))
-            if (needed := flight.fly(*settings, memory, t, x, *ends, log)) <= len(log):
+            if (needed := flight.fly(*settings, memory, thrusts[chunk], t, x, *ends, log)) <= len(
+                log
+            ):
                 break
         # An apsis about one body may have been logged in the step that hit another.
         arcs = log[:needed, 0].astype(int)

@@ -10,11 +10,14 @@ from numpy.typing import ArrayLike
 
 from moonshoot.common import InputError
 from moonshoot.dynamics._kernel.field import Field
+from moonshoot.dynamics._kernel.forcing import LEAST_ORDER
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.gravity import no_extras
 from moonshoot.dynamics.models import Model
 
 DEFAULT_TOLERANCE = 1e-14
 DEFAULT_MAX_STEPS = 1_000_000
+NO_THRUSTS = np.empty((0, 5))
 _T = TypeVar("_T")
 _MEMORIES = threading.local()
 
@@ -25,12 +28,22 @@ class Batch(NamedTuple):
     times: Array
     states: Array
     end_times: Array
+    thrusts: Array
 
 
 def prepare(
-    model: Model, times: ArrayLike, states: ArrayLike, end_times: ArrayLike, tolerance: float
+    model: Model,
+    times: ArrayLike,
+    states: ArrayLike,
+    end_times: ArrayLike,
+    tolerance: float,
+    thrusts: Array = NO_THRUSTS,
 ) -> Batch:
-    """Broadcast the arguments to one row per arc."""
+    """Broadcast the arguments to one row per arc.
+
+    A row of `thrusts` is the acceleration at the arc's start, and the share of the mass that
+    leaves in a unit of time. A fifth column is for `Flow`.
+    """
     if not 1e-16 <= tolerance <= 1e-4:
         raise InputError(f"tolerance must lie between 1e-16 and 1e-4, not {tolerance}")
     states = np.array(states, dtype=float, copy=None, ndmin=2)
@@ -50,7 +63,11 @@ def prepare(
     field = model._field(span.min(), span.max()) if is_dated else model._field(0.0, 0.0)
     # Work per unit of time is least near this order (Jorba and Zou's rule, with a floor).
     order = max(8, math.ceil(-0.5 * math.log(tolerance)) + 1)
-    return Batch(field, order, span[0], batch, span[1])
+    if field.extras is not None:
+        order = max(order, LEAST_ORDER)
+    elif len(thrusts):
+        field = field._replace(extras=no_extras())
+    return Batch(field, order, span[0], batch, span[1], np.ascontiguousarray(thrusts))
 
 
 def memory_of(make: Callable[[int, int], _T], field: Field) -> _T:

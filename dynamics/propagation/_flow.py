@@ -14,7 +14,7 @@ from moonshoot.dynamics._kernel.numbers import WIDTH
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.models import Model
 
-from ._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, memory_of, prepare
+from ._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, NO_THRUSTS, memory_of, prepare
 
 _CHUNK = 256
 _END = variations.JET_ROWS
@@ -45,8 +45,10 @@ class Flow:
         tolerance: float = DEFAULT_TOLERANCE,
         max_steps: int = DEFAULT_MAX_STEPS,
         threads: int | None = None,
+        _thrusts: Array = NO_THRUSTS,
     ) -> None:
-        self._model, self._batch = model, prepare(model, times, states, end_times, tolerance)
+        self._model = model
+        self._batch = prepare(model, times, states, end_times, tolerance, _thrusts)
         self._tolerance, self._max_steps, self._threads = float(tolerance), int(max_steps), threads
         count = len(self._batch.times)
         # By this the kernel knows a chunk again. Unlike a count, it is unique across processes.
@@ -85,12 +87,18 @@ class Flow:
 
     def _differenced(self, weights: Array) -> Array:
         """The same for any force, by central differences of the exact first derivatives."""
-        _, _, times, states, end_times = self._batch
+        _, _, times, states, end_times, thrusts = self._batch
         sizes = np.linalg.norm(states.reshape(-1, 2, 3), axis=2).clip(min=_LEAST_SIZE)
         steps = _RELATIVE_STEP * sizes.repeat(3, axis=1).T[:, :, None]
         starts = states + np.multiply.outer([1, -1], steps * np.eye(6)[:, None])
         arcs = np.tile(times, 12), starts.reshape(-1, 6), np.tile(end_times, 12)
-        flow = Flow(self._model, *arcs, max_steps=self._max_steps, threads=self._threads)
+        flow = Flow(
+            self._model,
+            *arcs,
+            max_steps=self._max_steps,
+            threads=self._threads,
+            _thrusts=np.tile(thrusts, (12, 1)),
+        )
         ahead, back = (weights[:, None] @ flow.jacobians.reshape(2, 6, -1, 6, 8))[..., 0, :6]
         rows = ((ahead - back) / (2 * steps)).swapaxes(0, 1)
         curvatures = np.zeros((len(times), 6, WIDTH))
@@ -98,7 +106,7 @@ class Flow:
         return curvatures
 
     def _fly(self, primers: Array, results: Array) -> Array:
-        field, order, times, states, end_times = self._batch
+        field, order, times, states, end_times, thrusts = self._batch
         settings = field, order, self._tolerance, self._max_steps
 
         def fly(chunk: slice) -> None:
@@ -107,6 +115,7 @@ class Flow:
                 memory_of(variations.memory_for, field),
                 variations.quadrature(order),
                 self._number + chunk.start,
+                thrusts[chunk],
                 *(times[chunk], states[chunk], end_times[chunk], primers[chunk], results[chunk]),
             )
 

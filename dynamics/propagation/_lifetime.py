@@ -61,7 +61,7 @@ def lifetimes(
     require("model", model, EphemerisModel, "an EphemerisModel")
     if not (isinstance(years, Real) and 0 < years <= MAX_YEARS):
         raise InputError(f"years must be above 0 and at most {MAX_YEARS}, not {years!r}")
-    _, _, times, states, _ = prepare(model, times, states, times, tolerance)
+    _, _, times, states, *_ = prepare(model, times, states, times, tolerance)
     parts = (slice(i, i + _ARCS_AT_ONCE) for i in range(0, max(len(times), 1), _ARCS_AT_ONCE))
     blocks = [_block(model, times[p], states[p], years, tolerance, threads) for p in parts]
     return Lifetimes(

@@ -1,13 +1,13 @@
-"""Trajectories: coasts joined by impulsive burns."""
+"""Trajectories: coasts and powered arcs, joined by any impulsive burns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from moonshoot.common import Impact, InputError, PropagationError
 from moonshoot.common.quantities import converts_units
@@ -17,33 +17,14 @@ from moonshoot.dynamics.states import State
 from moonshoot.dynamics.time import Epoch
 
 from ._arcs import Apoapsis, Arcs, Event, Occurrences, Outcome, Periapsis, Step, propagate_batch
-from ._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE
+from ._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, NO_THRUSTS
+from ._powered import thrust_rows
+from ._segment import Segment
 
 # Two apsides of a kind that are this many radians apart are one.
 _SAME_APSIS = 0.05
 # A joint that is this many from an apsis is at it.
 _AT_APSIS = 1e-6
-
-
-@converts_units
-@dataclass(frozen=True, eq=False)
-class Segment:
-    """One coast: states at increasing times."""
-
-    times: Array
-    states: Array
-
-    def __post_init__(self) -> None:
-        times, states = np.array(self.times, dtype=float), np.array(self.states, dtype=float)
-        if times.ndim != 1 or not len(times) or states.shape != (len(times), 6):
-            raise InputError("a segment needs one or more times, and six numbers for each")
-        if not (np.isfinite(times).all() and np.isfinite(states).all()):
-            raise InputError("a segment's times and states must be finite")
-        if (np.diff(times) <= 0).any():
-            raise InputError("a segment's times must increase")
-        times.flags.writeable = states.flags.writeable = False
-        object.__setattr__(self, "times", times)
-        object.__setattr__(self, "states", states)
 
 
 class Impulse(NamedTuple):
@@ -55,7 +36,7 @@ class Impulse(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Coasts in a model's frame and units, each starting when the last one ends.
+    """Segments in a model's frame and units, each starting when the last one ends.
 
     Between records the state is flown from the nearest one, so it is as accurate as the records
     are. A guess may also jump in position from one record to the next.
@@ -82,11 +63,17 @@ class Trajectory:
 
     @property
     def impulses(self) -> list[Impulse]:
-        """The velocity jump at each joint."""
+        """The velocity jump at each joint, but for those where only the thrust changes."""
         return [
-            Impulse(float(after.times[0]), after.states[0, 3:] - before.states[-1, 3:])
+            Impulse(float(after.times[0]), dv)
             for before, after in pairwise(self.segments)
+            for dv in [after.states[0, 3:] - before.states[-1, 3:]]
+            if dv.any() or not (before.thrust or after.thrust)
         ]
+
+    @cached_property
+    def _powered(self) -> list[Segment]:
+        return [segment for segment in self.segments if segment.thrust]
 
     @converts_units
     def states_at(
@@ -103,25 +90,41 @@ class Trajectory:
         if not ((flat >= self.start_time) & (flat <= self.end_time)).all():
             first, last = map(self.model._describe_time, (self.start_time, self.end_time))
             raise InputError(f"the trajectory only runs from {first} to {last}")
-        known, states = self._records
         nearest = np.searchsorted(self._handovers, flat, side="left" if before_burn else "right")
-        arcs = propagate_batch(
-            self.model, known[nearest], states[nearest], flat, stop_at_impact=False
-        )
-        _require_arrival(self.model, arcs)
+        _require_arrival(self.model, arcs := self._flown(nearest, flat))
         return arcs.states.reshape(*wanted.shape, 6)
+
+    def _flown(
+        self, records: NDArray[np.intp], ends: Array, starts: Arcs | None = None, **settings: Any
+    ) -> Arcs:
+        """From those records, or from other `starts` under their thrust."""
+        times, states = (
+            (starts.times, starts.states) if starts else (c[records] for c in self._records)
+        )
+        thrusts = NO_THRUSTS
+        if self._powered:
+            thrusts, since = self._thrusts[records, :5], times - self._thrusts[records, 5]
+            thrusts /= 1 - thrusts[:, 3:4] * since[:, None]
+        arcs = self.model, times, states, ends
+        return propagate_batch(*arcs, stop_at_impact=False, _thrusts=thrusts, **settings)
+
+    @cached_property
+    def _thrusts(self) -> Array:
+        """For each record its segment's row of a batch, and the time at which that holds."""
+        thrusts = (segment.thrust or (0.0, np.zeros(3), 1.0) for segment in self.segments)
+        times, accelerations, speeds = map(np.array, zip(*thrusts, strict=True))
+        rows = np.column_stack([thrust_rows(accelerations, speeds), times])
+        return rows.repeat([len(segment.times) for segment in self.segments], axis=0)
 
     def find(self, event: Event) -> Occurrences:
         """Every occurrence of an event, in order of time; `arcs` holds the segment of each."""
         return self._find_each([event])[event]
 
     def _find_each(self, events: Sequence[Event]) -> dict[Event, Occurrences]:
-        known, states = self._records
+        known, each_one = self._records[0], np.arange(len(self._records[0]))
         edges = np.concatenate([known[:1], self._handovers, known[-1:]])
-        starts = propagate_batch(self.model, known, states, edges[:-1], stop_at_impact=False)
-        arcs = propagate_batch(
-            self.model, edges[:-1], starts.states, edges[1:], events=events, stop_at_impact=False
-        )
+        starts = replace(self._flown(each_one, edges[:-1]), times=edges[:-1])
+        arcs = self._flown(each_one, edges[1:], starts, events=events)
         owners = np.repeat(np.arange(len(self.segments)), [len(s.times) for s in self.segments])
         each = {}
         for event, found in arcs.events.items():
@@ -156,7 +159,8 @@ class Trajectory:
                 rows.insert(0, (start_time, first))
             if times[-1] >= end_time:
                 rows.append((end_time, last))
-            parts.append(Segment(*map(np.array, zip(*rows, strict=True))))
+            times, states = map(np.array, zip(*rows, strict=True))
+            parts.append(Segment(times, states, segment.thrust))
         return Trajectory(self.model, parts)
 
     @converts_units
@@ -170,6 +174,9 @@ class Trajectory:
         ):
             times, states = segments[side].times, segments[side].states
             if time != times[side]:
+                if segments[side].thrust:
+                    times, states = times[[side]], states[[side]]
+                    segments.insert(len(segments) * -side, Segment(times, states))
                 more = propagate_batch(
                     self.model,
                     times[side],
@@ -186,8 +193,9 @@ class Trajectory:
                 segments[side] = Segment(times[order], states[order])
         longer = Trajectory(self.model, segments)
         # A burn at either new end is kept, as a segment of one record.
-        first = [s for s in segments[:-1] if s.times[-1] == start_time][:1]
-        last = [s for s in segments[1:] if s.times[0] == end_time][-1:]
+        burns = {time for time, _ in longer.impulses}
+        first = [s for s in segments[:-1] if s.times[-1] == start_time in burns][:1]
+        last = [s for s in segments[1:] if s.times[0] == end_time in burns][-1:]
         return Trajectory(
             self.model,
             [
@@ -290,3 +298,25 @@ def _require_arrival(model: Model, arcs: Arcs) -> None:
             f"the arc stalls at {when}: it falls into a point mass, "
             f"or needs more than {DEFAULT_MAX_STEPS:,} steps"
         )
+
+
+def as_impulses(path: Trajectory) -> Trajectory:
+    """A guess without an engine: each powered segment is two coasts, with a burn in the middle."""
+    pieces: list[list[Segment]] = [[]]
+    for segment in path.segments:
+        if segment.thrust is None:
+            pieces[-1].append(segment)
+            continue
+        middle = segment.times[[0, -1]].mean()
+        ends = (Segment(segment.times[[end]], segment.states[[end]]) for end in (0, -1))
+        before, after = (Trajectory(path.model, [end]) for end in ends)
+        pieces[-1] += before.spanning(before.start_time, middle).segments
+        pieces.append(list(after.spanning(middle, after.end_time).segments))
+    return Trajectory(path.model, list(map(as_one_coast, pieces))) if path._powered else path
+
+
+def as_one_coast(segments: Sequence[Segment]) -> Segment:
+    """At each joint the later segment's record stands."""
+    *most, last = segments
+    times = np.concatenate([*(segment.times[:-1] for segment in most), last.times])
+    return Segment(times, np.vstack([*(segment.states[:-1] for segment in most), last.states]))

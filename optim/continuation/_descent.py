@@ -36,15 +36,16 @@ class Descent(Run):
         itinerary, waypoints = self.itinerary, self.itinerary.waypoints
         self._choose_units(guess, times)
         direct = None
-        if any(waypoint.burn or waypoint.burns_after for waypoint in waypoints):
+        if itinerary._rocket or any(w.burn or w.burns_after for w in waypoints):
             direct = self._stages(itinerary, guess, times, self.budget)
-            if direct.converged or all(waypoint.burn for waypoint in waypoints):
+            if direct.converged or itinerary._rocket or all(w.burn for w in waypoints):
                 return direct
         return self._by_virtual_control(guess, times, direct)
 
     def _choose_units(self, guess: Trajectory, times: tuple[float, ...]) -> None:
         itinerary = self.itinerary
         burns = sum(float(np.linalg.norm(dv)) for _, dv in guess.impulses)
+        burns += sum(float(np.linalg.norm(segment._dv)) for segment in guess._powered)
         dv_m_s = max(1.0, burns * itinerary.model.speed_unit_m_s / _UNITS_PER_GUESS)
         cost = itinerary.dv_weight * dv_m_s
         if itinerary.costs:
@@ -87,7 +88,7 @@ class Descent(Run):
         """Shrink the smoothing and the damping, for as long as that lowers the cost."""
         smallest = 0.2 * self.units.dv_m_s
         mesh = build_mesh(itinerary, guess, times, smallest, burns_everywhere=True, earlier=earlier)
-        smoothing, damping = _FIRST_SMOOTHING, _FIRST_DAMPING
+        smoothing, damping = self._first_smoothing(mesh), _FIRST_DAMPING
         shooting, age = Shooting(itinerary, mesh, self.units, "rough"), 0
         best: Attempt | None = None
         while True:
@@ -126,13 +127,20 @@ class Descent(Run):
                 )
                 shooting, age = Shooting(itinerary, mesh, self.units, "rough"), 0
 
+    def _first_smoothing(self, mesh: Mesh) -> float:
+        """An engine's burns are known already, unless they are to be found on a grid."""
+        is_known = self.itinerary._rocket and not self.is_on_grid
+        return self._least_smoothing(mesh) if is_known else _FIRST_SMOOTHING
+
     def _rescue_first_stage(self, itinerary: Itinerary, mesh: Mesh, shooting: Shooting) -> Attempt:
         """Two slower ways through a first stage that has failed."""
         if self.budget > DRAFT_ITERATIONS:
-            weights = _FIRST_SMOOTHING, 0.1 * _FIRST_DAMPING
+            weights = self._first_smoothing(mesh), 0.1 * _FIRST_DAMPING
             attempt = shooting.by_homotopy(*weights)
             self.iterations += attempt.iterations
             if self._recorded("constraint homotopy", attempt, *weights).converged:
                 return attempt
         restoring = Shooting(itinerary, mesh, self.units, "restoring")
-        return self._solve(restoring, _FIRST_SMOOTHING, _FIRST_DAMPING, name="restoration")
+        return self._solve(
+            restoring, self._first_smoothing(mesh), _FIRST_DAMPING, name="restoration"
+        )

@@ -10,7 +10,8 @@ to stage. Every node offers a burn at first. Those that the primer vector does n
 the smoothing, and are removed before the polish. docs/solver.md has the whole method.
 """
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from moonshoot.common import PropagationError
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.optim.nlp import holding_errors
-from moonshoot.optim.transcription import Itinerary, Nodes
+from moonshoot.optim.transcription import Itinerary, Nodes, long_eclipses
 
 from ._descent import DRAFT_ITERATIONS, ROUGH_ITERATIONS, Descent
 from ._polish import Polish, Status
@@ -58,11 +59,17 @@ def optimise(itinerary: Itinerary, guess: Trajectory, *, draft: bool = False) ->
     Failure is a status, not an exception.
     """
     times = tuple(waypoint.time for waypoint in itinerary.waypoints)
-    descent = Descent(itinerary, DRAFT_ITERATIONS if draft else ROUGH_ITERATIONS)
+    budget = DRAFT_ITERATIONS if draft and not itinerary._rocket else ROUGH_ITERATIONS
+    # The eclipses of a guess with gaps are not those of the flight, so their limit joins later.
+    descent = Descent(replace(itinerary, longest_eclipse=math.inf), budget)
     run: Run = descent
     status: Status = "failed"
     try:
         attempt = descent.descend(guess, times)
+        descent.itinerary, mesh = itinerary, attempt.mesh
+        if attempt.converged and long_eclipses(itinerary, mesh.trajectory(), mesh.waypoint_times):
+            descent.budget += descent.iterations
+            attempt = descent.descend(mesh.trajectory(), mesh.waypoint_times)
         run = polish = Polish(**vars(descent))
         if attempt.converged and draft:
             status = "draft"

@@ -8,7 +8,13 @@ from numpy.typing import NDArray
 
 from moonshoot.dynamics import Periapsis
 from moonshoot.dynamics.constants import Array
-from moonshoot.optim.transcription import FLOOR_TOLERANCE_KM, Itinerary, Mesh, sensitivity_rates
+from moonshoot.optim.transcription import (
+    FLOOR_TOLERANCE_KM,
+    Itinerary,
+    Mesh,
+    long_eclipses,
+    sensitivity_rates,
+)
 
 from ._run import LEAST_DAMPING, Run, damping_factor, remeshed
 from ._shooting import Attempt, Mode, Shooting
@@ -59,7 +65,7 @@ class Polish(Run):
             if not attempt.converged or attempt.cost > ceiling:
                 return self._tidied(best), "feasible"
             best = attempt
-        if _has_coincident_burns(best.mesh):
+        if not self.itinerary._rocket and _has_coincident_burns(best.mesh):
             attempt, onward = self._tighten(best.mesh, 0.0, smoothing)
             if attempt.converged and self._is_no_dearer(attempt, best):
                 best, shooting = attempt, onward
@@ -80,8 +86,8 @@ class Polish(Run):
 
     def _guarded(self, mesh: Mesh, smallest: float, smoothing: float) -> tuple[Attempt, Shooting]:
         best, shooting = self._tighten(mesh, smallest, smoothing)
-        if "too low" in best.complaint:
-            # The dip is new. A mesh on the path that has it guards it.
+        if "too low" in best.complaint or "too long" in best.complaint:
+            # The dip or the eclipse is new. A mesh on the path that has it guards it.
             return self._tighten(best.mesh, 0.0, smoothing)
         return best, shooting
 
@@ -182,7 +188,7 @@ class Polish(Run):
         for damping in (1.0, 300.0):
             if (best := self._solve(shooting, smoothing, damping)).converged:
                 break
-        if best.converged and (complaint := _too_low(self.itinerary, best.mesh)):
+        if best.converged and (complaint := _breach(self.itinerary, best.mesh)):
             best = best.failed(complaint)
         while best.converged and damping > LEAST_DAMPING and mesh.can_burn.any():
             if best.cost > hopeless:
@@ -194,7 +200,7 @@ class Polish(Run):
         return best, shooting
 
     def _is_sound(self, attempt: Attempt) -> bool:
-        return attempt.converged and not _too_low(self.itinerary, attempt.mesh)
+        return attempt.converged and not _breach(self.itinerary, attempt.mesh)
 
     def _is_no_dearer(self, attempt: Attempt, before: Attempt) -> bool:
         return attempt.cost <= before.cost + 2e-4
@@ -212,9 +218,14 @@ def _has_coincident_burns(mesh: Mesh) -> bool:
     return bool((np.diff(mesh.times[nodes]) * rates[1:] < _SAME_BURN).any())
 
 
-def _too_low(itinerary: Itinerary, mesh: Mesh) -> str:
-    """A complaint if the path dips below a floor anywhere, between nodes or at them."""
+def _breach(itinerary: Itinerary, mesh: Mesh) -> str:
+    """A complaint if the path dips below a floor, or is too long in a shadow, anywhere."""
     model, path = itinerary.model, mesh.trajectory()
+    for eclipse in long_eclipses(itinerary, path, mesh.waypoint_times):
+        return (
+            f"the eclipse from {model._describe_time(eclipse.time)} is too long for "
+            f"max_eclipse_hours, at {eclipse.hours:.3f} hours"
+        )
     periapses = path._find_each([Periapsis(b) for b in model.bodies if itinerary._floor(b) > 0])
     for body in model.bodies:
         if (floor := itinerary._floor(body)) > 0:

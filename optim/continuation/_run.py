@@ -68,12 +68,18 @@ class Run:
         _LOG.info("%s%s", stage, attempt.complaint and f": {attempt.complaint}")
         return attempt
 
+    @property
+    def is_on_grid(self) -> bool:
+        return bool(self.itinerary._rocket) and any(w.burns_after for w in self.itinerary.waypoints)
+
     def _is_clear(self, mesh: Mesh, smoothing: float) -> bool:
         offered = mesh.burns_m_s[mesh.can_burn] / self.units.dv_m_s
         return bool(len(offered) and offered.min() > _CLEAR * smoothing)
 
     def _least_smoothing(self, mesh: Mesh) -> float:
-        return _LEAST_SMOOTHING_SHARE * max(mesh.cost_m_s / self.units.dv_m_s, 1.0)
+        # An engine shares a burn between many firings.
+        firings = max(mesh.can_burn.sum() / 3, 1) if self.itinerary._rocket else 1
+        return _LEAST_SMOOTHING_SHARE / float(firings) * max(mesh.cost_m_s / self.units.dv_m_s, 1.0)
 
 
 def damping_factor(attempt: Attempt) -> float:

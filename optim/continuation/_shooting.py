@@ -198,11 +198,14 @@ class Shooting:
         complaint = "" if result.converged else self._complaint(result, violations)
         nodes, units = self._nodes_at(result), self._units
         adjoints = self.program.block_multipliers(result.multipliers)[0]
-        adjoints = adjoints.reshape(-1, self._defects.size)[:, :6]
+        adjoints = adjoints.reshape(-1, self._defects.size)
         adjoints *= units.cost / units.dv_weight / self._itinerary.model.speed_unit_m_s
+        if rocket := self._itinerary._rocket:
+            # A burn costs a little less than its size, as it lightens the ones that follow.
+            adjoints = adjoints / np.abs(1 + adjoints[:, 6:] / rocket.engine.exhaust_speed)
+        adjoints = adjoints[:, :6]
         # A burn that has slid past tied nodes starts the coast that their intervals are flown on.
-        times, mesh = nodes.values[:, TIME], nodes.mesh
-        is_event = (mesh.clocks != Clock.TIED) | mesh.can_burn
+        times, is_event = nodes.values[:, TIME], nodes.mesh.is_event
         starts = np.minimum(
             times, np.minimum.accumulate(np.where(is_event, times, np.inf)[::-1])[::-1]
         )
@@ -289,7 +292,7 @@ def _free_variables(itinerary: Itinerary, nodes: Nodes) -> NDArray[np.bool_]:
     free[-1, OTHERS + len(mesh.dynamics.extras) :] = False
     for node, waypoint in zip(mesh.waypoints, itinerary.waypoints, strict=True):
         free[node, STATE] = waypoint.state is None
-
+    free[0, OTHERS:] &= not itinerary._rocket
     return free
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from moonshoot.dynamics.constants import Array
 
 from ._nodes import DV, OTHERS, STATE, TIME, Nodes
+from ._rocket import Rocket
 
 
 class Defects:
@@ -17,6 +18,9 @@ class Defects:
         self._mesh, self._names, self._tolerance = nodes.mesh, names, tolerance
         mesh, width = nodes.mesh, nodes.values.shape[1]
         count = self._count = len(mesh.matches)
+        self._dynamics, self._has_engine = mesh.dynamics, isinstance(mesh.dynamics, Rocket)
+        if isinstance(mesh.dynamics, Rocket):
+            self._dynamics = Rocket(mesh.model, mesh.dynamics.engine, mesh.can_burn[:-1])
         size = self.size = 6 + len(mesh.dynamics.extras)
         self._extras = slice(OTHERS, OTHERS + size - 6)
         self._controls = slice(self._extras.stop, width)
@@ -44,17 +48,19 @@ class Defects:
     def _chain_rule(self, width: int, variables: int) -> Array:
         """The derivative of each arc's inputs by its interval's variables."""
         size, matches, controls = self.size, self._mesh.matches, np.r_[self._controls]
-        chain = np.zeros((2, self._count, size + 2 + len(controls), variables))
+        chain = np.zeros(
+            (2, self._count, size + 2 + len(controls) + 3 * self._has_engine, variables)
+        )
         forward = np.r_[STATE, self._extras, TIME]
         backward = np.r_[width : width + 6, width + TIME + 1 : variables, width + TIME]
         chain[0][:, np.arange(size + 1), forward] = chain[1][:, np.arange(size + 1), backward] = 1
-        chain[0, :, 3:6, DV] = np.eye(3)
+        chain[0, :, slice(-3, None) if self._has_engine else slice(3, 6), DV] = np.eye(3)
         chain[:, :, size + 1, self._times] = np.column_stack([1 - matches, matches])
-        chain[:, :, size + 2 :, self._controls] = np.eye(len(controls))
+        chain[:, :, size + 2 : size + 2 + len(controls), self._controls] = np.eye(len(controls))
         return chain
 
     def values(self, nodes: Nodes) -> Array:
-        ends = self._mesh.dynamics.end_states(*self._arcs(nodes), self._tolerance)
+        ends = self._dynamics.end_states(*self._arcs(nodes), self._tolerance)
         return (ends[: self._count] - ends[self._count :]).ravel()
 
     def jacobian(self, nodes: Nodes) -> Array:
@@ -93,7 +99,10 @@ class Defects:
     def _arcs(self, nodes: Nodes) -> tuple[Array, Array, Array, Array]:
         values, meetings = nodes.values, self.meetings(nodes)
         starts, controls = nodes.states[self._ends], values[self._firsts, self._controls]
-        starts[: self._count, 3:] += values[:-1, DV]
+        if self._has_engine:
+            controls = values[self._firsts, DV]
+        else:
+            starts[: self._count, 3:] += values[:-1, DV]
         if self.size > 6:
             starts = np.hstack([starts, values[self._ends, self._extras]])
         return values[self._ends, TIME], starts, np.concatenate([meetings, meetings]), controls
@@ -103,5 +112,5 @@ class Defects:
             rates = nodes.base_rates(1)
             self._chain[0, :, :6, self._times[0]] = rates[:-1]
             self._chain[1, :, :6, self._times[1]] = rates[1:]
-            self._flown = nodes, self._mesh.dynamics.flow(*self._arcs(nodes))
+            self._flown = nodes, self._dynamics.flow(*self._arcs(nodes))
         return self._flown[1]

@@ -11,9 +11,9 @@ from moonshoot.dynamics import Flow, Model, Outcome, propagate_batch
 from moonshoot.dynamics.constants import Array
 
 # Half an interval takes about ten steps. Far more means a wild iterate, which is best rejected.
-_MAX_STEPS = 2000
+MAX_STEPS = 2000
 # Derivatives only steer the iteration, but at 1e-7 it takes half as many iterations again.
-_DERIVATIVE_TOLERANCE = 1e-9
+DERIVATIVE_TOLERANCE = 1e-9
 
 
 class Variable(NamedTuple):
@@ -57,14 +57,14 @@ class Ballistic(Dynamics):
 
     def flow(self, times: Array, states: Array, end_times: Array, controls: Array) -> Flow:
         arcs = self._model, times, states, end_times
-        return Flow(*arcs, tolerance=_DERIVATIVE_TOLERANCE, max_steps=_MAX_STEPS, threads=1)
+        return Flow(*arcs, tolerance=DERIVATIVE_TOLERANCE, max_steps=MAX_STEPS, threads=1)
 
     def end_states(
         self, times: Array, states: Array, end_times: Array, controls: Array, tolerance: float
     ) -> Array:
         batch = self._model, times, states, end_times
         arcs = propagate_batch(
-            *batch, stop_at_impact=False, tolerance=tolerance, max_steps=_MAX_STEPS
+            *batch, stop_at_impact=False, tolerance=tolerance, max_steps=MAX_STEPS
         )
         arcs.states[arcs.outcomes != Outcome.ARRIVED.value] = np.nan
         return arcs.states

@@ -43,7 +43,8 @@ class Waypoint:
     lets the optimiser place burns of its own on the way to the next waypoint. `burn_weight`
     multiplies the cost of the waypoint's own burn. A waypoint `slides` if a change of its time
     moves it along the path, as for a burn, and does not carry the path along, as for a launch.
-    One that `steers` keeps its burn however small, as it takes one to leave an unstable orbit.
+    One that `steers` keeps its burn however small, as it takes one to leave an unstable orbit. A
+    `hidden` one lies outside the flight, where eclipses do not count.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Waypoint:
     burn_weight: float = 1.0
     slides: bool = False
     steers: bool = False
+    hidden: bool = False
 
 
 @converts_units
@@ -86,6 +88,7 @@ class Itinerary:
     `min_distance` holds by body, along the whole path. `path_constraints` hold at every node, and
     name no waypoints. Without `dynamics`, the spacecraft coasts in the model. If it `descends`,
     its last fall toward the first body may end below that one's least distance, as an entry does.
+    No eclipse lasts longer than `longest_eclipse`.
     """
 
     model: Model
@@ -97,6 +100,12 @@ class Itinerary:
     dynamics: Dynamics | None = None
     path_constraints: Sequence[Condition] = ()
     descends: bool = False
+    longest_eclipse: float = math.inf
+
+    @property
+    def _rocket(self) -> Any:
+        """Its `Rocket`, if the burns are an engine's."""
+        return self.dynamics if hasattr(self.dynamics, "engine") else None
 
     def _floor(self, body: str) -> float:
         return max(self.min_distance.get(body, 0.0), self.model.radius(body))

@@ -8,9 +8,11 @@ from typing import Any
 import casadi
 import numpy as np
 
+from ._eclipses import eclipse_constraints
 from ._itinerary import Condition, Itinerary, Point
 from ._mesh import Clock, Mesh
-from ._nodes import TIME, Nodes
+from ._nodes import CENTRE, TIME, Nodes
+from ._rocket import Ignition, firing
 
 # It keeps events in order, and apart in the epochs of an OEM.
 _SHORTEST_COAST_S = 1.0
@@ -19,6 +21,10 @@ _PLACE = "a node's place in time"
 _FLOOR_MARGIN_KM = 0.05
 # A waypoint may be put exactly on a floor, as a parking orbit often is.
 FLOOR_TOLERANCE_KM = 1e-3
+# A firing's length is held to a billionth of this, which is as fine as an OEM's epochs.
+_FIRING_SCALE_S = 1000.0
+# A burn within so many least distances of a body is held above it.
+_LOW_BURN = 1.5
 
 
 def on_nodes(constraint: Condition, mesh: Mesh) -> Condition:
@@ -42,21 +48,66 @@ def mesh_constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Condition]:
             )
             lead = times[i] - times[before] - share * (times[after] - times[before])
             if share:
-                yield Condition(_PLACE, (before, i, after), _slip, 0, 0, (share,), scales[i, TIME])
+                yield Condition(_PLACE, (before, i, after), slip, 0, 0, (share,), scales[i, TIME])
             elif before != i:
-                yield Condition(_PLACE, (before, i), _duration, lead, lead, (), scales[i, TIME])
+                yield Condition(_PLACE, (before, i), duration, lead, lead, (), scales[i, TIME])
     shortest = _SHORTEST_COAST_S / model.time_unit_s
-    for i, j in pairwise(np.flatnonzero((clocks != Clock.TIED) | mesh.can_burn).tolist()):
-        if Clock.TIED not in clocks[[i, j]] or Clock.SLIDING in clocks[[i, j]]:
+    events, burning = np.flatnonzero(mesh.is_event).tolist(), {}
+    for i, j in pairwise(events):
+        latest = itinerary.waypoints[np.searchsorted(mesh.waypoints, i, side="right") - 1]
+        if isinstance(latest, Ignition):
+            yield _firing_time(itinerary, mesh, latest, i, j)
+            burning |= {} if latest.burns_after else {i: j}
+        elif Clock.TIED not in clocks[[i, j]] or Clock.SLIDING in clocks[[i, j]]:
             name = f"the order of events near {model._describe_time(times[i])}"
-            yield Condition(name, (i, j), _duration, shortest, scale=scales[i, TIME])
+            yield Condition(name, (i, j), duration, shortest, scale=scales[i, TIME])
     for i in np.flatnonzero(clocks == Clock.PERIAPSIS).tolist():
         name = f"the periapsis near {model._describe_time(times[i])}"
         yield Condition(name, (i,), _climb, 0, 0, scale=scales[i, 0] * scales[i, 3])
     for i in np.flatnonzero(mesh.guarded).tolist():
-        yield from _floors(itinerary, mesh, i, scales[i, 0])
+        if not (i in burning or i in burning.values()) or _is_beside_burn(nodes, i, burning):
+            yield from _floors(itinerary, mesh, i, scales[i, 0])
+    for i, j in burning.items():
+        for node in [i] if j in burning else [i, j]:
+            yield from _burn_floors(itinerary, mesh, node, scales[node, 0], times[j] - times[i])
+    yield from eclipse_constraints(itinerary, mesh)
     for constraint in itinerary.path_constraints:
         yield from (replace(constraint, waypoints=(i,)) for i in range(len(times)))
+
+
+def _firing_time(itinerary: Itinerary, mesh: Mesh, latest: Ignition, i: int, j: int) -> Condition:
+    """A firing takes its share of the time to the next event, or with low thrust at most that."""
+    name, parameters = f"the thrust of {latest.name}", (latest.duty, *itinerary._rocket.parameters)
+    length, unit_s = mesh.times[j] - mesh.times[i], mesh.model.time_unit_s
+    if latest.burns_after:
+        return Condition(name, (i, j), _excess_thrust, -np.inf, 0, (length, *parameters), 1.0)
+    scale = max(_FIRING_SCALE_S, length * unit_s)
+    return Condition(name, (i, j), _overrun_s, 0, 0, (unit_s, *parameters), scale, "s")
+
+
+def _is_beside_burn(nodes: Nodes, node: int, burning: dict[int, int]) -> bool:
+    """Whether the periapsis that a burn's node guards lies in the coast before or after it."""
+    r, v = nodes.states[node].reshape(2, 3) - nodes.motions[node, CENTRE, :2]
+    is_last = node == len(nodes.values) - 1
+    return bool(node not in burning.values() if r @ v > 0 else not (node in burning or is_last))
+
+
+def _burn_floors(
+    itinerary: Itinerary, mesh: Mesh, node: int, distance: float, length: float
+) -> Iterator[Condition]:
+    """Under thrust the osculating periapsis is not flown, so the node itself is kept high enough."""
+    model, body = itinerary.model, itinerary.model.bodies[mesh.centres[node]]
+    if distance < _LOW_BURN * (floor := itinerary._floor(body)):
+        km, name = model.length_unit_km, _floor_name(mesh, node)
+        parameters = model.gm(body), floor - FLOOR_TOLERANCE_KM / 2 / km, length, model.spin, km
+        yield Condition(
+            name, (node,), _sag_clearance_km, 0, np.inf, parameters, distance * km, "km"
+        )
+
+
+def _floor_name(mesh: Mesh, node: int) -> str:
+    body, when = mesh.model.bodies[mesh.centres[node]], mesh.model._describe_time(mesh.times[node])
+    return f"the least altitude over the {body.title()} near {when}"
 
 
 def _floors(itinerary: Itinerary, mesh: Mesh, node: int, distance: float) -> Iterator[Condition]:
@@ -67,12 +118,10 @@ def _floors(itinerary: Itinerary, mesh: Mesh, node: int, distance: float) -> Ite
     )
     margin_km = -FLOOR_TOLERANCE_KM / 2 if is_placed else _FLOOR_MARGIN_KM
     floor = itinerary._floor(body) + margin_km / model.length_unit_km
-    name = (
-        f"the least altitude over the {body.title()} near {model._describe_time(mesh.times[node])}"
-    )
+    name = _floor_name(mesh, node)
     # What comes before the first node, and after the last, is not flown.
     sides = [0.0] * (node > 0) + [1.0] * (node < len(mesh.times) - 1)
-    for after_burn in sides if mesh.can_burn[node] else sides[:1]:
+    for after_burn in sides if mesh.can_burn[node] and not itinerary._rocket else sides[:1]:
         parameters = model.gm(body), floor, after_burn, model.spin, model.length_unit_km
         scale = distance * model.length_unit_km
         yield Condition(name, (node,), _clearance_km, 0, np.inf, parameters, scale, "km")
@@ -82,12 +131,35 @@ def burn_cost(point: Point, unit: Any, smoothing: Any, weight: Any) -> Any:
     return weight * casadi.sqrt(casadi.sumsqr(point.dv / unit) + smoothing**2)
 
 
-def _duration(first: Point, second: Point) -> Any:
+def duration(first: Point, second: Point) -> Any:
     return second.time - first.time
 
 
-def _slip(before: Point, node: Point, after: Point, share: Any) -> Any:
+def slip(before: Point, node: Point, after: Point, share: Any) -> Any:
     return node.time - before.time - share * (after.time - before.time)
+
+
+def _overrun_s(first: Point, second: Point, unit_s: Any, duty: Any, *engine: Any) -> Any:
+    return (firing(first.dv, first.extras, *engine)[0] / duty - duration(first, second)) * unit_s
+
+
+def _excess_thrust(first: Point, second: Point, length: Any, duty: Any, *engine: Any) -> Any:
+    """In squares, which have no kink where the engine is off."""
+    needed = firing(first.dv, first.extras, *engine)[0] / duty
+    return (needed**2 - duration(first, second) * casadi.fabs(duration(first, second))) / length**2
+
+
+def _sag_clearance_km(point: Point, gm: Any, floor: Any, length: Any, spin: Any, km: Any) -> Any:
+    """Between two nodes the distance sags by at most r'' t^2 / 8, here with a half to spare."""
+    r = point.position - point.centre[0]
+    v = point.velocity - point.centre[1] + spin * casadi.vertcat(-r[1], r[0], 0)
+    distance = casadi.norm_2(r)
+    bend = casadi.sumsqr(casadi.cross(r, v)) / distance**3 - gm / distance**2
+    bend = (bend + casadi.sqrt(bend**2 + (1e-4 * gm / distance**2) ** 2)) / 2
+    bend += casadi.sqrt(
+        casadi.dot(point.dv, r / distance / length) ** 2 + (1e-4 * gm / floor**2) ** 2
+    )
+    return (distance - 1.5 * bend * length**2 / 8 - floor) * km
 
 
 def _climb(point: Point) -> Any:

@@ -16,9 +16,9 @@ from ._geometry import (
 )
 from ._join import Piece, join
 from ._outline import End, Part, Request, coasting
-from ._phase import Phase, check_bounds, check_window
-from ._plan import Event, Plan, TrustRegion, Window
+from ._phase import Phase, check_bounds, check_limits, check_window
+from ._plan import Braking, Event, Plan, TrustRegion, Window
 from ._primer import Primer
 from ._problem import Problem
 from ._refine import ModelChange
-from ._solution import Encounter, Manoeuvre, NoSolution, Solution
+from ._solution import Encounter, EngineFails, Manoeuvre, NoSolution, Solution, described_hours

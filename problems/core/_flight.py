@@ -14,6 +14,7 @@ from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.forces import on_symbols
 from moonshoot.optim import Condition, Point
+from moonshoot.optim.engine import Side, SidedCondition
 from moonshoot.optim.nlp import holding_errors
 
 from ._geometry import relative_km
@@ -27,6 +28,7 @@ class Moment:
 
     def __init__(self, model: Model, point: Point, start: Callable[[], Point]) -> None:
         self._model, self._point, self._start = model, point, start
+        self._looks_after_burn = False
 
     @property
     def day(self) -> Any:
@@ -54,6 +56,7 @@ class Moment:
     def velocity_km_s(self, body: str | None = None, *, after_burn: bool = False) -> Any:
         """The velocity relative to a body, as seen from axes that do not turn."""
         body = body or self._model.bodies[0]
+        self._looks_after_burn |= after_burn
         return relative_km(self._model, body, self._point, float(after_burn))[1]
 
     def altitude_km(self, body: str | None = None) -> Any:
@@ -70,9 +73,11 @@ class Flight:
 
     def __init__(self, model: Model, point: Callable[[str | int], Point], dv_total: Any) -> None:
         self._model, self._point, self._dv_total = model, point, dv_total
+        self._moments: dict[str, Moment] = {}
 
     def __getitem__(self, name: str) -> Moment:
-        return Moment(self._model, self._point(str(name)), lambda: self._point(START))
+        moment = Moment(self._model, self._point(str(name)), lambda: self._point(START))
+        return self._moments.setdefault(str(name), moment)
 
     @property
     def tof_days(self) -> Any:
@@ -111,11 +116,15 @@ class Constraint:
 
 
 class Traced(NamedTuple):
-    """The events that a function uses, one expression of those per element, and its use of dv."""
+    """The events that a function uses, one expression of those per element, and its use of dv.
+
+    `after` are the events where it asks for the velocity after the burn.
+    """
 
     events: tuple[str | int, ...]
     rows: tuple[Callable[..., Any], ...]
     dv_weight: float
+    after: frozenset[str]
 
 
 @lru_cache(maxsize=128)
@@ -139,7 +148,7 @@ def trace(function: Callable[[Flight], Any], model: Model, names: tuple[str, ...
         return points.setdefault(name, blank)
 
     dv_total = casadi.SX.sym("dv")
-    value = on_symbols(function, Flight(model, point, dv_total))
+    value = on_symbols(function, flight := Flight(model, point, dv_total))
     slope = casadi.jacobian(casadi.sum1(value), dv_total)
     if not slope.is_constant():
         raise InputError("dv_total_m_s may only be added in, times a constant")
@@ -154,16 +163,28 @@ def trace(function: Callable[[Flight], Any], model: Model, names: tuple[str, ...
 
         return expression
 
-    return Traced(events, tuple(map(row, range(value.numel()))) if events else (), float(slope))
+    after = frozenset(name for name, moment in flight._moments.items() if moment._looks_after_burn)
+    rows = tuple(map(row, range(value.numel()))) if events else ()
+    return Traced(events, rows, float(slope), after)
 
 
 def conditions(
     traced: Traced,
     numbers: Mapping[Any, int],
+    sides: Mapping[str, Side],
     name: str,
     bounds: tuple[float, float] = (-math.inf, math.inf),
     unit: str = "",
 ) -> list[Condition]:
     """Its rows as the solver takes them. `numbers` has the waypoint of each event."""
     waypoints = tuple(numbers[event] for event in traced.events)
-    return [Condition(name, waypoints, row, *bounds, unit=unit) for row in traced.rows]
+    meant: dict[Any, Side] = {START: Side.IGNITION, END: Side.CUTOFF}
+    meant |= {**sides, **dict.fromkeys(traced.after, Side.CUTOFF)}
+    own, needs_dv = (
+        tuple(meant[event] for event in traced.events),
+        bool(sides.keys() & traced.events),
+    )
+    return [
+        SidedCondition(name, waypoints, row, *bounds, unit=unit, sides=own, needs_dv=needs_dv)
+        for row in traced.rows
+    ]

@@ -14,6 +14,7 @@ import casadi
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
 from moonshoot.optim import Point
+from moonshoot.optim.engine import Side
 
 from ._plan import Plan
 
@@ -110,7 +111,15 @@ class Orbiting:
         lower, upper = bounds if isinstance(bounds, tuple) else (bounds, bounds)
         expression = about(self._plan.model, self._body, quantity)
         name = f"the {what} of {self._label}"
-        self._plan.require(name, expression, lower, upper, (self._after, *parameters), unit)
+        self._plan.require(
+            name,
+            expression,
+            lower,
+            upper,
+            (self._after, *parameters),
+            unit,
+            _sides=(Side.CUTOFF if self._after else self._plan._side,),
+        )
 
     def at_apsis(self) -> None:
         """Hold the radial speed at zero."""

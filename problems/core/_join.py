@@ -7,7 +7,7 @@ import numpy as np
 
 from moonshoot.common import InputError
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics.propagation import Segment, Trajectory, spliced
+from moonshoot.dynamics.propagation import Segment, Trajectory, as_impulses, spliced
 from moonshoot.dynamics.states import Frame, from_frame, to_frame
 
 from ._solution import Solution
@@ -43,8 +43,8 @@ def join(*pieces: Trajectory | Solution | Piece) -> Trajectory:
     paths = [each.trajectory if isinstance(each, Solution) else each for each in flown]
     if not paths or not all(isinstance(path, Trajectory) for path in paths):
         raise InputError("join takes one or more trajectories, solutions or Pieces")
-    whole = paths[0]
-    for number, (piece, path) in enumerate(zip(given[1:], paths[1:], strict=True), 2):
+    whole, *others = map(as_impulses, paths)
+    for number, (piece, path) in enumerate(zip(given[1:], others, strict=True), 2):
         if path.model != whole.model:
             raise InputError(
                 f"piece {number} is in {path.model}, but the first is in {whole.model}"

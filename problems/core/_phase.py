@@ -4,10 +4,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, is_dataclass, replace
+from numbers import Real
 from typing import Any, ClassVar
 
-from moonshoot.common import InputError
-from moonshoot.dynamics import Model
+from moonshoot.common import InputError, require
+from moonshoot.dynamics import Model, Spacecraft
 
 from ._outline import Part
 from ._plan import Plan, Window
@@ -29,6 +30,9 @@ class Phase(ABC):
     _claim: ClassVar[str] = ""
     # Whether it gets somewhere, so that a nested problem after it needs no departure of its own.
     _arrives: ClassVar[bool] = False
+    _needs_engine: ClassVar[bool] = False
+    # Whether its conditions hold outside any finite burn at its instant, and not at the middle.
+    _is_boundary: ClassVar[bool] = False
 
     def check(self, model: Model) -> None:  # noqa: B027
         """Raise `InputError` if the phase makes no sense. A problem calls it when it is built."""
@@ -51,6 +55,9 @@ class Phase(ABC):
     def _part(self, model: Model) -> Part:
         """What the search for a first guess makes of it."""
         return Part(days=(0.0, math.inf) if self.takes_time else None)
+
+    def _parts(self, model: Model) -> list[Part]:
+        return [self._part(model)]
 
     def _nested(self, place: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], "Phase"]]:
         """Itself with its place, or for a problem its phases with theirs."""
@@ -91,3 +98,21 @@ def check_window(window: Window | None, model: Model) -> None:
 def check_bounds(what: str, least: float, most: float) -> None:
     if not 0 <= least <= most or math.isinf(least) or most == 0:
         raise InputError(f"min_{what} is {least} and max_{what} is {most}, which leaves no room")
+
+
+def check_limits(
+    model: Model, spacecraft: Spacecraft | None, max_burn_hours: Any, max_eclipse_hours: Any
+) -> None:
+    for name, hours in (
+        ("max_burn_hours", max_burn_hours),
+        ("max_eclipse_hours", max_eclipse_hours),
+    ):
+        require(name, hours, Real, "a number")
+        if not hours >= 0.001:
+            raise InputError(f"{name} must be at least 0.001, not {hours:g}")
+    if max_burn_hours < math.inf and not (spacecraft and spacecraft.thrust_n):
+        raise InputError(
+            "max_burn_hours needs a spacecraft with a thrust_n, as an impulse takes no time"
+        )
+    if max_eclipse_hours < math.inf and not (model._has_ephemeris and "sun" in model.bodies):
+        raise InputError("max_eclipse_hours needs an EphemerisModel with the Sun")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Apoapsis, Epoch, Model, Periapsis, Segment, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.optim import Condition, Point, Waypoint
+from moonshoot.optim.engine import Engine, Side, SidedCondition
 
 Window = tuple[Epoch | str | float, Epoch | str | float]
 
@@ -42,6 +43,18 @@ class Event:
     # The states before and after the burn that suit a target, from the guess's time and state.
     _before: Callable[[float, Array], Array | None] | None = None
     _after: Callable[[float, Array], Array | None] | None = None
+
+    @property
+    def _is_dated(self) -> bool:
+        return self._has_window and self.is_time_fixed
+
+
+class Braking(NamedTuple):
+    """An insertion as an engine flies it. `floors` hold unless the problem has its own."""
+
+    state_after: Callable[[float, Array], Any]
+    period: float
+    floors: dict[str, float]
 
 
 class TrustRegion(NamedTuple):
@@ -95,6 +108,15 @@ class Plan:
         self._measures: dict[str, Callable[[Trajectory], float]] = {}
         # How far to coast the guess back, and on, for a second try if the solve fails.
         self._retry_margins = [0.0, 0.0]
+        # With an engine a burn takes time, so conditions and names say which side of it they mean.
+        self._engine: Engine | None = None
+        self._powered_constraints: list[Condition] = []
+        self._sides: dict[str, Side] = {}
+        self._is_boundary = False
+        self._braking: Braking | None = None
+        # The duty cycle of low thrust from an event, and the events on an orbit at any phase.
+        self._thrusts: dict[int, float] = {}
+        self._free_ends: set[int] = set()
 
     @property
     def here(self) -> int:
@@ -112,7 +134,7 @@ class Plan:
         event = self.events[-1]
         event.slides &= slides
         if name is not None:
-            self._names[name] = self.here
+            self._names[name], self._sides[name] = self.here, self._side
             if event.time is None:
                 event.time = self.known.get(name)
         return event
@@ -137,21 +159,33 @@ class Plan:
         scale: float = math.nan,
         *,
         events: Sequence[int] = (),
+        _sides: tuple[Side, ...] = (),
     ) -> None:
         """Bound `expression(*points, *parameters)`, of the latest event or of numbered `events`.
 
         The arguments are those of `moonshoot.optim.Condition`, and each point is a `Point`.
         """
         where, given = tuple(events) or (self._reached(),), tuple(parameters)
-        row = Condition(name, where, expression, lower, upper, given, scale, unit)
-        self._constraints.append(row)
+        sides, needs_dv = _sides or (self._side,) * len(where), not (_sides or self._is_boundary)
+        row = name, where, expression, lower, upper, given, scale, unit
+        self._add([SidedCondition(*row, sides=sides, needs_dv=needs_dv)])
 
     @converts_units
-    def limit_days(self, name: str, first: int, last: int, least: float, most: float) -> None:
-        """Bound the time from one numbered event to another."""
+    def limit_days(
+        self,
+        name: str,
+        first: int,
+        last: int,
+        least: float,
+        most: float,
+        *,
+        _is_whole: bool = False,
+    ) -> None:
+        """Bound the time from one numbered event to another, between any finite burns of theirs."""
         if least > 0 or most < math.inf:
             lower, day = least if least > 0 else -math.inf, [self.model.day]
-            self.require(name, _days, lower, most, day, "days", events=(first, last))
+            sides = (Side.IGNITION, Side.CUTOFF) if _is_whole else (Side.CUTOFF, Side.IGNITION)
+            self.require(name, _days, lower, most, day, "days", events=(first, last), _sides=sides)
 
     @converts_units
     def limit_time(self, window: Window | None, label: str = "") -> None:
@@ -164,7 +198,33 @@ class Plan:
             event.time, event.is_time_fixed = opens, True
         else:
             name = f"the window of {label or self.label}"
-            self.require(name, _since, 0, (closes - opens) / day, (opens, day), "days")
+            side, days = self._side, (closes - opens) / day
+            self.require(name, _since, 0, days, (opens, day), "days", _sides=(side,))
+            if event.burn and not self._is_boundary:
+                row: Any = self._powered_constraints.pop()
+                self._powered_constraints += [
+                    replace(row, upper=math.inf, sides=(Side.IGNITION,)),
+                    replace(row, lower=-math.inf, sides=(Side.CUTOFF,)),
+                ]
+
+    def _add(self, rows: Sequence[Condition]) -> None:
+        self._constraints += rows
+        self._powered_constraints += rows
+
+    @property
+    def _side(self) -> Side:
+        """Which instant of the latest event's burn the phase that is being added means."""
+        if not self._is_boundary:
+            return Side.MIDDLE
+        return Side.CUTOFF if self.events[-1].burn else Side.IGNITION
+
+    @property
+    def _is_all_thrust(self) -> bool:
+        """Whether it has low thrust and no other burn, and so needs no impulses to start from."""
+        ends = {*self._thrusts, *(number + 1 for number in self._thrusts)}
+        burns = {n for n, e in enumerate(self.events) if e.burn}
+        is_open = {n for n, e in enumerate(self.events) if e.burns_after} - set(self._thrusts)
+        return bool(ends) and burns == ends and not (is_open or self._braking)
 
     def _reached(self) -> int:
         """The latest event's number. A coast under way ends first, or its start would be meant."""
@@ -199,6 +259,7 @@ class Plan:
                 burns_after=e.burns_after,
                 slides=e.slides and 0 < number < self.here,
                 steers=e.steers,
+                hidden=e.hidden,
             )
             for number, (e, time) in enumerate(zip(self.events, times, strict=True))
         ]

@@ -6,6 +6,7 @@ The primer vector is minus the adjoint of the velocity. See Lawden in docs/refer
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from moonshoot.common import InputError
 from moonshoot.dynamics import Flow, Trajectory
@@ -14,6 +15,8 @@ from moonshoot.dynamics.constants import Array
 # The multipliers are good to about 1e-4. A burn where the length is less than this much above 1
 # would save next to nothing.
 _MARGIN = 5e-3
+# A firing keeps its direction while the primer turns, so a switch comes this far from 1.
+_SWITCHING_MARGIN = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +25,13 @@ class Primer:
 
     A small extra burn along it, at any time, saves its length less 1 for each m/s that it costs.
     It comes from the solver's multipliers, so it allows for every constraint of the problem.
+    An engine should be on just where the length is above 1; `thrusting` says where it is.
     """
 
     times: Array = field(repr=False)
     days: Array = field(repr=False)
     vectors: Array = field(repr=False)
+    thrusting: NDArray[np.bool_] | bool = field(default=False, repr=False)
 
     @property
     def lengths(self) -> Array:
@@ -34,20 +39,32 @@ class Primer:
 
     @property
     def burn_would_help(self) -> bool:
-        return bool(self.lengths.max() > 1 + _MARGIN)
+        return bool(
+            self._idle.max() > 1 + (_SWITCHING_MARGIN if np.any(self.thrusting) else _MARGIN)
+        )
+
+    @property
+    def confirms_switching(self) -> bool:
+        """Whether the length is at least 1 wherever the engine is on, and at most 1 elsewhere."""
+        least = np.where(self.thrusting, self.lengths, np.inf).min()
+        return bool(least > 1 - _SWITCHING_MARGIN) and not self.burn_would_help
+
+    @property
+    def _idle(self) -> Array:
+        return np.where(self.thrusting, 0.0, self.lengths)
 
     @property
     def best_day(self) -> float:
-        """Where the vector is longest, in days since the departure."""
-        return float(self.days[self.lengths.argmax()])
+        """Where the vector is longest with the engine off, in days since the departure."""
+        return float(self.days[self._idle.argmax()])
 
     def __str__(self) -> str:
         if not self.burn_would_help:
-            longest = self.lengths.max()
-            return f"No other burn would help: the primer's length is at most {longest:.3f}."
+            longest, where = self._idle.max(), " in coasts" * bool(np.any(self.thrusting))
+            return f"No other burn would help: the primer's length is at most {longest:.3f}{where}."
         return (
             f"Another burn would help, most on day {self.best_day:.3f}, "
-            f"where the primer's length is {self.lengths.max():.3f}."
+            f"where the primer's length is {self._idle.max():.3f}."
         )
 
 
@@ -62,4 +79,7 @@ def primer_of(path: Trajectory, adjoints: Array) -> Primer:
     states = np.vstack([path.states_at(times[:-1]), path.states_at(times[-1], before_burn=True)])
     onward = Flow(path.model, times, states, rows[:, 1]).jacobians[:, :, 3:6]
     vectors = -np.einsum("ni,nij->nj", rows[:, 2:], onward)
-    return Primer(times, (times - path.start_time) / path.model.day, vectors)
+    thrusting = np.zeros(len(times), dtype=bool)
+    for segment in path._powered:
+        thrusting |= (times >= segment.times[0]) & (times <= segment.times[-1])
+    return Primer(times, (times - path.start_time) / path.model.day, vectors, thrusting)

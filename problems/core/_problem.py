@@ -10,18 +10,18 @@ import numpy as np
 
 from moonshoot.common import InputError, error_context, require
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics import EphemerisModel, Epoch, Model, Trajectory
+from moonshoot.dynamics import EphemerisModel, Epoch, Model, Spacecraft, Trajectory
 from moonshoot.initial_guess.direct import Brief
 from moonshoot.optim import Stage
 from moonshoot.problems.core import _sequence
 
 from ._flight import END, START, Constraint, Flight, Traced, conditions, trace
 from ._outline import Part, brief_of
-from ._phase import Phase
+from ._phase import Phase, check_limits
 from ._plan import Plan
 from ._refine import ModelChange
 from ._sequence import Step
-from ._solution import NoSolution, Solution
+from ._solution import EngineFails, NoSolution, Solution
 from ._solving import Statement, solved
 from ._unguided import best_of, first_guesses
 
@@ -41,10 +41,11 @@ class Problem(Phase):
 
     `minimise` is "dv", "time" or a function of a `Flight`. `max_tof_days` runs from the departure
     to the arrival. `min_altitude_km` maps bodies to a height that holds along the whole path;
-    without one, the surface is the limit.
+    without one, the surface is the limit. A `spacecraft` adds its sunlight to the model, and its
+    engine flies every burn, none for over `max_burn_hours`.
 
     A problem is also a phase. Inside another it keeps its constraints and limits, takes the outer
-    one's objective, and loses its `Departure` if the phases before it arrive somewhere.
+    one's objective and spacecraft, and loses its `Departure` if the phases before it arrive somewhere.
     """
 
     phases: tuple[Phase, ...]
@@ -53,6 +54,9 @@ class Problem(Phase):
     constraints: tuple[Constraint, ...]
     max_tof_days: float
     min_altitude_km: Mapping[str, float]
+    spacecraft: Spacecraft | None
+    max_burn_hours: float
+    max_eclipse_hours: float
 
     def __init__(
         self,
@@ -62,7 +66,11 @@ class Problem(Phase):
         constraints: Sequence[Constraint] = (),
         max_tof_days: float = math.inf,
         min_altitude_km: Mapping[str, float] | None = None,
+        spacecraft: Spacecraft | None = None,
+        max_burn_hours: float = math.inf,
+        max_eclipse_hours: float = math.inf,
     ) -> None:
+        require("spacecraft", spacecraft, Spacecraft | None, "a Spacecraft")
         require("constraints", constraints, Sequence, "a list of Constraints")
         require("min_altitude_km", min_altitude_km or {}, Mapping, 'such as {"moon": 100}')
         require("max_tof_days", max_tof_days, Real, "a number")
@@ -70,14 +78,22 @@ class Problem(Phase):
             if not isinstance(phase, Phase):
                 hint = f"; write {phase.__name__}()" if isinstance(phase, type) else ""
                 raise InputError(f"{Step((number,), phase).label}: this is not a phase{hint}")
-        inner = [phase.model for phase in phases if isinstance(phase, Problem)]
+        inner = [phase for phase in phases if isinstance(phase, Problem)]
+        model = model or (inner[0].model if inner else EphemerisModel())
+        require("model", model, Model, "a model, such as CR3BP()")
+        if spacecraft := spacecraft or next((p.spacecraft for p in inner if p.spacecraft), None):
+            model = spacecraft._lit(model)
+            phases = tuple(p.replace(spacecraft=spacecraft) if p in inner else p for p in phases)
         self.__dict__.update(
             phases=phases,
-            model=model or (inner[0] if inner else EphemerisModel()),
+            model=model,
             minimise=minimise,
             constraints=tuple(constraints),
             max_tof_days=max_tof_days,
             min_altitude_km=dict(min_altitude_km or {}),
+            spacecraft=spacecraft,
+            max_burn_hours=max_burn_hours,
+            max_eclipse_hours=max_eclipse_hours,
             name=None,
         )
         self.check(self.model)
@@ -87,6 +103,8 @@ class Problem(Phase):
         settings = {
             key: value for key, value in vars(self).items() if key not in ("phases", "name")
         }
+        if "spacecraft" in changes and self.spacecraft and self.spacecraft.area_m2:
+            settings["model"] = replace(settings["model"], area_to_mass_m2_kg=0.0)
         return Problem(*(phases or self.phases), **(settings | changes))
 
     def solve(self, guess: Trajectory | Solution | None = None, *, draft: bool = False) -> Solution:
@@ -97,7 +115,8 @@ class Problem(Phase):
         """
         if guess is None:
             limits = self.max_tof_days, self._min_distance
-            return best_of(first_guesses(self.model, self._parts, *limits), self._solve, draft)
+            guesses = first_guesses(self.model._searched, self._outline, *limits)
+            return best_of(guesses, self._solve, draft)
         return self._solve(guess, draft=draft)
 
     def add_burn(self, solution: Solution) -> Solution:
@@ -113,7 +132,7 @@ class Problem(Phase):
         burns = [burn.time for burn in solution.burns]
         # At a burn of its own the path already has one, and only a constraint can be in the way.
         apart = np.abs(primer.times[:, None] - [*burns, *primer.times[[0, -1]]]).min(axis=1) > 0
-        time = float(primer.times[apart][primer.lengths[apart].argmax()])
+        time = float(primer.times[apart][primer._idle[apart].argmax()])
         better = self._solve(solution, extra_burns=[*burns, time])
         return better if better.objective < solution.objective else solution
 
@@ -125,6 +144,12 @@ class Problem(Phase):
         From the CR3BP or the bicircular model to the ephemeris, `epoch` dates the departure, and
         holds it there unless a phase has a window.
         """
+        return self._refined(solution, model, epoch, {})
+
+    def _refined(
+        self, solution: Solution, model: Model, epoch: Epoch | str | None, last: Mapping[str, Any]
+    ) -> Solution:
+        """`last` are changes to the problem that only the finer model can have."""
         require("solution", solution, Solution, "a Solution")
         require("model", model, Model, "a model, such as EphemerisModel()")
         if solution.model._is_dated != self.model._is_dated:
@@ -133,17 +158,22 @@ class Problem(Phase):
                 "in the solution's model first, as problem.replace(model=solution.model) does"
             )
         change = ModelChange([step.phase for step in self._steps], solution, model, epoch)
-        latest = change.solution(solution)
+        latest = change.solution(solution._sketch or solution)
         stages: list[Stage] = []
         # Natural-parameter continuation in the share of whatever the coarse model lacks.
         share, step, spent = 0.0, 1.0, 0
         while share < 1:
             trial = min(share + step, 1.0)
             between = model if trial == 1 else model._blended(solution.model, trial)
-            start = replace(latest, trajectory=Trajectory(between, latest.trajectory.segments))
+            start = replace(
+                latest, trajectory=Trajectory(between, latest.trajectory.segments), _sketch=None
+            )
             burns, change.model = [burn.time for burn in start.burns], between
             try:
-                latest = self._in_model(change)._solve(start, draft=trial < 1, extra_burns=burns)
+                problem = self._in_model(change).replace(**(last if trial == 1 else {}))
+                latest = problem._solve(start, draft=trial < 1, extra_burns=burns)
+            except EngineFails:
+                raise
             except NoSolution as failure:
                 step = (trial - share) / 3
                 if step < _SMALLEST_STEP or model._blended(solution.model, 0.5) == model:
@@ -189,7 +219,11 @@ class Problem(Phase):
                 lower, upper = constraint._bounds
                 lines.append(f"  {lower:g} <= {label} <= {upper:g} {constraint.unit}".rstrip())
         lines += [f"  at least {h:g} km above the {b.title()}" for b, h in self._altitudes.items()]
-        return "\n".join(lines)
+        for limit, what in (("max_burn_hours", "burn"), ("max_eclipse_hours", "eclipse")):
+            lines += [f"  no {what} over {self._least(limit):g} hours"] * (
+                self._least(limit) < math.inf
+            )
+        return "\n".join(lines + [f"  flown by {self.spacecraft}"] * bool(self.spacecraft))
 
     def _stepped_to(self, start: Solution, days: float, halvings: int) -> Solution:
         fixed = Constraint(_OBJECTIVES["time"], equals=days, name="the flight time", unit="days")
@@ -212,7 +246,9 @@ class Problem(Phase):
     ) -> Solution:
         """`events` says where named phases are on a guess that is no solution."""
         parts = self.add_to, self._objective, self._min_distance, self._steps[0].label
-        return solved(Statement(self.model, *parts), guess, draft, extra_burns, events)
+        limits = self._least("max_burn_hours"), self._least("max_eclipse_hours")
+        statement = Statement(self.model, *parts, self.spacecraft, *limits)
+        return solved(statement, guess, draft, extra_burns, events)
 
     def check(self, model: Model) -> None:
         """Raise `InputError` if the phases, limits, constraints or objective make no sense."""
@@ -222,6 +258,10 @@ class Problem(Phase):
                 label = Step(place, problem).label
                 raise InputError(f"{label} is in {problem.model}, but the whole is in {model}")
         _sequence.check(self._steps, model)
+        check_limits(model, self.spacecraft, self.max_burn_hours, self.max_eclipse_hours)
+        for step in self._steps:
+            if step.phase._needs_engine and not (self.spacecraft and self.spacecraft.thrust_n):
+                raise InputError(f"{step.label} needs a spacecraft with a thrust_n")
         shortest = sum(step.phase._least_days for step in self._steps)
         if not shortest < self.max_tof_days:
             raise InputError(
@@ -249,6 +289,7 @@ class Problem(Phase):
         lasts: dict[tuple[int, ...], int] = {}
         for step in steps:
             plan.label, plan.is_last_phase = step.label, step is steps[-1]
+            plan._is_boundary = step.phase._is_boundary
             begins, plan._arrival = len(plan.events) - (not plan._is_coasting), None
             with error_context(step.label):
                 step.phase.add_to(plan)
@@ -263,10 +304,12 @@ class Problem(Phase):
             numbers = plan._names | {START: first, END: lasts[place]}
             plan._numbers = plan._numbers or numbers
             if first < lasts[place]:
-                plan.limit_days("max_tof_days", first, lasts[place], 0.0, problem.max_tof_days)
+                plan.limit_days(
+                    "max_tof_days", first, lasts[place], 0.0, problem.max_tof_days, _is_whole=True
+                )
             for name, constraint in problem._labelled:
                 traced, bounds = self._trace(constraint.expression), constraint._bounds
-                plan._constraints += conditions(traced, numbers, name, bounds, constraint.unit)
+                plan._add(conditions(traced, numbers, plan._sides, name, bounds, constraint.unit))
 
     def _in_model(self, change: ModelChange) -> "Problem":
         return self.replace(*(p._in_model(change) for p in self.phases), model=change.model)
@@ -301,16 +344,31 @@ class Problem(Phase):
         return _sequence.joined([Step(*pair) for pair in self._nested(())])
 
     @property
-    def _parts(self) -> list[Part]:
+    def _outline(self) -> list[Part]:
         parts = []
         for step in self._steps:
             with error_context(step.label):
-                parts.append(step.phase._part(self.model))
+                parts += step.phase._parts(self.model._searched)
         return parts
 
     def _brief(self) -> Brief:
         """What a search for guesses is asked, if the flight has no stop."""
-        return brief_of(self.model, self._parts, self.max_tof_days, self._min_distance)
+        return brief_of(self.model._searched, self._outline, self.max_tof_days, self._min_distance)
+
+    def _least(self, limit: str) -> float:
+        return float(min(getattr(problem, limit) for _, problem in self._nested_problems(())))
+
+    @property
+    def _sketched(self) -> "Problem":
+        """With impulses, and in the model that a search uses."""
+        craft = self.spacecraft and replace(self.spacecraft, thrust_n=None)
+        if craft == self.spacecraft and self.model._searched is self.model:
+            return self
+        return self.replace(model=self.model._searched, spacecraft=craft, max_burn_hours=math.inf)
+
+    def _finished(self, start: Solution) -> Solution:
+        """From a solution of the sketched problem. The fields fade in if that is too far a step."""
+        return self._solve(start) if start.model == self.model else self.refine(start, self.model)
 
     @property
     def _altitudes(self) -> dict[str, float]:

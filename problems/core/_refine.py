@@ -9,6 +9,7 @@ import numpy as np
 from moonshoot.common import InputError
 from moonshoot.dynamics import Epoch, Model, Segment, State, Trajectory, from_cr3bp, to_frame
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.propagation import as_impulses
 
 from ._solution import Solution
 
@@ -63,7 +64,7 @@ class ModelChange:
 
     def solution(self, solution: Solution) -> Solution:
         segments = []
-        for segment in solution.trajectory.segments:
+        for segment in as_impulses(solution.trajectory).segments:
             coast = Trajectory(solution.model, [segment])
             times = coast.sample_times(1)
             times = times[np.diff(self.time(times), append=np.inf) > 0]

@@ -8,8 +8,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from moonshoot.common import MoonshootError
-from moonshoot.dynamics import Eclipse, Model, Periapsis, Trajectory, eclipses
+from moonshoot.dynamics import (
+    Eclipse,
+    Model,
+    Periapsis,
+    Spacecraft,
+    ThrustArc,
+    Trajectory,
+    eclipses,
+)
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.propagation import burns_of, thrust_arcs
 from moonshoot.initial_guess.patching import Route
 from moonshoot.optim import Stage
 
@@ -22,7 +31,10 @@ _LEAST_SPEED_SQUARED = 1.1
 
 
 class Manoeuvre(NamedTuple):
-    """A burn. `time` is the model's, and `day` counts from the departure."""
+    """A burn. `time` is the model's, and `day` counts from the departure.
+
+    For a finite burn those are the ignition's, and `vector_m_s` is the sum over its directions.
+    """
 
     time: float
     day: float
@@ -49,6 +61,7 @@ class Solution:
     iterate. `events` has the time of each named phase. Times are the model's. `injection_m_s` is
     the launcher's burn, if there is a `Launch`, and `insertion_m_s` the burn of an `Insertion`.
     Neither is in the trajectory or in `dv_total_m_s`. `stages` tell what each run of IPOPT did.
+    If the `spacecraft` has an engine, the insertion is flown like any other burn.
     A `Transfer` names the `family` of each of its solutions.
     """
 
@@ -67,6 +80,9 @@ class Solution:
     family: str | None = None
     # How long the trajectory is on an orbit before it departs from it.
     _lead: float = 0.0
+    spacecraft: Spacecraft | None = None
+    # The solution with impulses that an engine's was made from, which is the better guess.
+    _sketch: "Solution | None" = None
 
     @property
     def model(self) -> Model:
@@ -74,7 +90,7 @@ class Solution:
 
     @property
     def dv_total_m_s(self) -> float:
-        """The sum of every velocity jump."""
+        """The sum of every velocity jump, and of the thrust by the rocket equation."""
         return float(sum(burn.dv_m_s for burn in self.burns))
 
     @property
@@ -89,11 +105,42 @@ class Solution:
 
     @cached_property
     def burns(self) -> tuple[Manoeuvre, ...]:
-        scaled = ((time, self.model.speed_unit_m_s * dv) for time, dv in self.trajectory.impulses)
-        return tuple(
-            Manoeuvre(time, self._day(time), float(np.linalg.norm(dv)), tuple(dv.tolist()))
-            for time, dv in scaled
-        )
+        """Each impulse, and each finite burn from its ignition to its cut-off."""
+        return tuple(burn for burn, _ in self._timed_burns)
+
+    @property
+    def burn_hours(self) -> tuple[float, ...]:
+        """How long each of the `burns` lasts."""
+        return tuple(hours for _, hours in self._timed_burns)
+
+    @property
+    def propellant_kg(self) -> float | None:
+        """For all burns and any insertion, if the spacecraft has a specific impulse."""
+        if not (craft := self.spacecraft) or craft.isp_s is None:
+            return None
+        return craft.mass_kg - craft._mass_after(self.dv_total_m_s + (self.insertion_m_s or 0.0))
+
+    @cached_property
+    def thrust_arcs(self) -> tuple[ThrustArc, ...]:
+        """What the engine does. A finite burn is one or more, which steer it."""
+        craft = self.spacecraft
+        return thrust_arcs(self.model, self.trajectory.segments, craft.mass_kg) if craft else ()
+
+    @cached_property
+    def _timed_burns(self) -> list[tuple[Manoeuvre, float]]:
+        path, model = self.trajectory, self.model
+        parts = [(time, time, dv[None]) for time, dv in path.impulses] + burns_of(path.segments)
+        burns = []
+        for start, stop, dvs in sorted(parts, key=lambda part: part[0]):
+            m_s, time = model.speed_unit_m_s * dvs, float(start)
+            size, vector = float(np.linalg.norm(m_s, axis=1).sum()), tuple(m_s.sum(axis=0).tolist())
+            burns.append(
+                (
+                    Manoeuvre(time, self._day(time), size, vector),
+                    24 * float(stop - start) / model.day,
+                )
+            )
+        return burns
 
     @cached_property
     def flybys(self) -> tuple[Encounter, ...]:
@@ -131,6 +178,7 @@ class Solution:
         launch = "" if injection is None else f"{injection:.1f} m/s"
         rows = [(self.departure_time, "launch" if launch else "departure", launch)]
         rows += [(burn.time, "burn", f"{burn.dv_m_s:.3f} m/s") for burn in self.burns]
+        lengths = {burn.time: f"for {described_hours(h)}" for burn, h in self._timed_burns if h}
         rows += [
             (f.time, f"{f.body.title()} flyby", f"{f.altitude_km:,.0f} km up") for f in self.flybys
         ]
@@ -146,12 +194,14 @@ class Solution:
         lines = [f"{'day':>8}  {'time':<23}  event"]
         for (time, what, size), labels in sorted(names.items(), key=lambda item: item[0][0]):
             when = f"{self._day(time):8.3f}  {model._describe_time(time):<23}"
-            lines.append(f"{when}  {what:<11} {size:>15}  {', '.join(labels)}".rstrip())
+            notes = [lengths[time]] if what == "burn" and time in lengths else []
+            lines.append(f"{when}  {what:<11} {size:>15}  {', '.join(notes + labels)}".rstrip())
         return "\n".join([*lines, self._totals])
 
     @property
     def _totals(self) -> str:
-        return f"{self.dv_total_m_s:.3f} m/s in {self.tof_days:.3f} days, {self.status}"
+        used = "" if self.propellant_kg is None else f" and {self.propellant_kg:.4g} kg"
+        return f"{self.dv_total_m_s:.3f} m/s{used} in {self.tof_days:.3f} days, {self.status}"
 
     def __repr__(self) -> str:
         return f"<Solution: {self._totals}>"
@@ -176,6 +226,10 @@ class Solution:
         return (time - self.departure_time) / self.model.day
 
 
+def described_hours(hours: float) -> str:
+    return f"{3600 * hours:.4g} s" if hours < 1 else f"{hours:.2f} hours"
+
+
 class NoSolution(MoonshootError):
     """Nothing flyable was found.
 
@@ -191,3 +245,7 @@ class NoSolution(MoonshootError):
     ) -> None:
         super().__init__(message)
         self.last_iterate, self.violations = last_iterate, violations
+
+
+class EngineFails(NoSolution):
+    """There is a solution with impulses, but the engine cannot fly it."""

@@ -1,16 +1,22 @@
-"""One solve of a problem: pose it about a guess, optimise, and pose it again if need be."""
+"""One solve of a problem: pose it about a guess, optimise, and give its burns to the engine."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from moonshoot.common import InputError, require
-from moonshoot.dynamics import Model, Trajectory
-from moonshoot.optim import Itinerary, optimise
+from moonshoot.dynamics import Model, Segment, Spacecraft, Trajectory
+from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.propagation import as_impulses
+from moonshoot.optim import Itinerary, Optimum, Waypoint, optimise
+from moonshoot.optim.engine import Side, Task, engine_of, with_engine
 
 from ._flight import Traced, conditions
 from ._plan import Plan
-from ._solution import NoSolution, Solution
+from ._solution import EngineFails, NoSolution, Solution
 
 # How often a problem is posed again about its solution, and the share of the cost that must gain.
 _MOST_RECENTRINGS, _LEAST_GAIN = 6, 1e-3
@@ -24,6 +30,24 @@ class Statement(NamedTuple):
     objective: Traced
     floors: Mapping[str, float]
     first_label: str
+    spacecraft: Spacecraft | None
+    max_burn_hours: float
+    max_eclipse_hours: float
+
+
+class _Solved(NamedTuple):
+    """With impulses. `path` and the times of `waypoints` take in the plan's hidden events."""
+
+    solution: Solution
+    plan: Plan
+    waypoints: list[Waypoint]
+    path: Trajectory
+
+    @property
+    def is_confined(self) -> bool:
+        """Whether it ended at the edge of a phase's trust region."""
+        times = [waypoint.time for waypoint in self.waypoints]
+        return any(region.is_reached(times) for region in self.plan._trust_regions)
 
 
 def solved(
@@ -33,42 +57,65 @@ def solved(
     extra_burns: Sequence[float],
     events: Mapping[str, float] | None,
 ) -> Solution:
+    """A draft keeps its impulses, unless the problem has low thrust."""
     plan = _planned(problem, guess, events, draft)
+    if plan._is_all_thrust:
+        with suppress(NoSolution):
+            return _powered(problem, plan, plan._waypoints(), plan.guess, guess, draft)
+        plan = _planned(problem, guess, events, draft)
+    found = _with_impulses(problem, plan, guess, draft, extra_burns, can_retry=not events)
+    if plan._engine is None or (draft and not plan._thrusts):
+        return found.solution
+    first = found.solution
+    flown = _powered(problem, found.plan, found.waypoints, found.path, first, draft)
+    spent, stages = first.iterations + flown.iterations, first.stages + flown.stages
+    return replace(flown, iterations=spent, stages=stages, _sketch=None if plan._thrusts else first)
+
+
+def _with_impulses(
+    problem: Statement,
+    plan: Plan,
+    guess: Trajectory | Solution,
+    draft: bool,
+    extra_burns: Sequence[float],
+    can_retry: bool,
+) -> _Solved:
     try:
-        solution, is_confined = _optimised(problem, plan, guess, draft, extra_burns)
+        found = _optimised(problem, plan, guess, draft, extra_burns)
     except NoSolution as failure:
         (back, on), (start, end) = plan._retry_margins, plan.span
-        if draft or events or not (back or on) or isinstance(guess, Solution):
+        if draft or not (can_retry and (back or on)) or isinstance(guess, Solution):
             raise
         # A guess that stops at a close pass has its gap to an orbit where the flow is stiffest.
         try:
             plan = _planned(problem, guess := guess.spanning(start - back, end + on))
-            solution, is_confined = _optimised(problem, plan, guess, draft, extra_burns)
+            found = _optimised(problem, plan, guess, draft, extra_burns)
         except (InputError, NoSolution):
             raise failure from None
-    if is_confined and not draft:
-        return _recentred(problem, solution, keeps_burns=len(extra_burns) > 0)
-    return solution
+    if found.is_confined and not draft:
+        return _recentred(problem, found, keeps_burns=len(extra_burns) > 0)
+    return found
 
 
-def _recentred(problem: Statement, solution: Solution, keeps_burns: bool) -> Solution:
+def _recentred(problem: Statement, best: _Solved, keeps_burns: bool) -> _Solved:
     """Solve again about a solution at the edge of a trust region, for as long as that pays."""
-    spent, stages, is_confined = solution.iterations, solution.stages, True
+    spent, stages, is_confined = best.solution.iterations, best.solution.stages, True
     for _ in range(_MOST_RECENTRINGS):
-        burns = [burn.time for burn in solution.burns if keeps_burns]
+        start = best.solution
+        burns = [burn.time for burn in start.burns if keeps_burns]
         try:
-            moved, is_confined = _optimised(
-                problem, _planned(problem, solution), solution, False, burns
-            )
+            moved = _optimised(problem, _planned(problem, start), start, False, burns)
         except NoSolution:
             break
-        spent, stages = spent + moved.iterations, stages + moved.stages
-        gain = solution.objective - moved.objective
-        solution = moved if gain > 0 else solution
-        if not (is_confined := is_confined and gain > _LEAST_GAIN * abs(solution.objective)):
+        spent, stages = spent + moved.solution.iterations, stages + moved.solution.stages
+        gain = start.objective - moved.solution.objective
+        best = moved if gain > 0 else best
+        is_confined = moved.is_confined and gain > _LEAST_GAIN * abs(best.solution.objective)
+        if not is_confined:
             break
-    status = "feasible" if is_confined else solution.status
-    return replace(solution, status=status, iterations=spent, stages=stages)
+    status = "feasible" if is_confined else best.solution.status
+    solution = replace(best.solution, status=status, iterations=spent, stages=stages)
+    return best._replace(solution=solution)
 
 
 def _planned(
@@ -78,18 +125,33 @@ def _planned(
     draft: bool = False,
 ) -> Plan:
     require("the guess", guess, Trajectory | Solution, "a Trajectory or a Solution")
-    start, known = (
-        (guess.trajectory, guess.events) if isinstance(guess, Solution) else (guess, events)
-    )
-    if start.model != problem.model:
+    if isinstance(guess, Solution):
+        guess, events = (guess._sketch or guess).trajectory, (guess._sketch or guess).events
+    model, craft = problem.model, problem.spacecraft
+    lit = craft._lit(guess.model) if craft and guess.model._has_ephemeris else guess.model
+    if lit not in (model, model._searched):
         raise InputError(
-            f"{problem.first_label} is in {problem.model}, but the guess is in {start.model}; "
+            f"{problem.first_label} is in {model}, but the guess is in {guess.model}; "
             "Problem.refine moves a solution to another model"
         )
-    plan = Plan(problem.model, start, known or {})
-    plan._is_draft = draft
+    guess = as_impulses(guess if guess.model == model else Trajectory(model, guess.segments))
+    plan = Plan(model, guess, events or {})
+    plan._is_draft, plan._engine = draft, engine_of(craft, model, problem.max_burn_hours)
     problem.add_to(plan)
     return plan
+
+
+def _itinerary(problem: Statement, plan: Plan, waypoints: list[Waypoint]) -> Itinerary:
+    return Itinerary(
+        problem.model,
+        waypoints,
+        plan._constraints,
+        problem.floors,
+        conditions(problem.objective, plan._numbers, plan._sides, "cost"),
+        problem.objective.dv_weight,
+        descends=plan._descends,
+        longest_eclipse=3600 * problem.max_eclipse_hours,
+    )
 
 
 def _optimised(
@@ -98,37 +160,77 @@ def _optimised(
     guess: Trajectory | Solution,
     draft: bool,
     extra_burns: Sequence[float],
-) -> tuple[Solution, bool]:
-    """One optimisation, and whether it ended at the edge of a phase's trust region."""
-    weight = problem.objective.dv_weight
-    costs = conditions(problem.objective, plan._numbers, "cost")
-    costs += [replace(row, parameters=(*row.parameters, weight)) for row in plan._unflown_burns]
-    parts = plan._waypoints(), plan._constraints, problem.floors, costs, weight
-    itinerary = Itinerary(problem.model, *parts, descends=plan._descends)
+) -> _Solved:
+    plain = _itinerary(problem, plan, plan._waypoints())
+    unflown = (replace(r, parameters=(*r.parameters, plain.dv_weight)) for r in plan._unflown_burns)
+    itinerary = replace(plain, costs=[*plain.costs, *unflown])
+    if plan._thrusts and not plain.dv_weight:
+        # Nothing else would limit the impulses that low thrust starts from.
+        itinerary = replace(itinerary, costs=(), dv_weight=1.0)
     itinerary, numbers = itinerary._with_burns_at(extra_burns)
     optimum = optimise(itinerary, plan.guess, draft=draft)
+    times = np.array(optimum.waypoint_times)[numbers]
+    solution = _solution(problem, plan, guess, optimum, times[:, None].repeat(len(Side), axis=1))
+    if optimum.status == "failed":
+        raise NoSolution(_complaint(optimum), solution, optimum.violations)
+    waypoints = [replace(w, time=t) for w, t in zip(plain.waypoints, times.tolist(), strict=True)]
+    return _Solved(solution, plan, waypoints, optimum.trajectory)
 
-    times = [optimum.waypoint_times[number] for number in numbers]
-    shown, path = plan._shown, optimum.trajectory
-    if len(shown) < len(times) and optimum.status != "failed":
-        path = path.spanning(times[shown[0]], times[shown[-1]])
+
+def _powered(
+    problem: Statement,
+    plan: Plan,
+    waypoints: list[Waypoint],
+    path: Trajectory,
+    guess: Trajectory | Solution,
+    draft: bool,
+) -> Solution:
+    assert plan._engine is not None
+    if braking := plan._braking:
+        after = braking.state_after(path.end_time, path.segments[-1].states[-1])
+        path = Trajectory(
+            path.model, [*path.segments, Segment(np.array([path.end_time]), after[None])]
+        )
+    itinerary = replace(
+        _itinerary(problem, plan, waypoints),
+        constraints=plan._powered_constraints,
+        min_distance=(braking.floors if braking else {}) | dict(problem.floors),
+    )
+    free = frozenset(n for n in plan._free_ends if not plan.events[n]._is_dated)
+    task = Task(itinerary, plan._engine, plan._thrusts, free)
+    optimum, _, times = with_engine(task, path, draft=draft)
+    solution = replace(_solution(problem, plan, guess, optimum, times), insertion_m_s=None)
+    if optimum.status == "failed":
+        raise EngineFails(_complaint(optimum), solution, optimum.violations)
+    flown, tail = solution.trajectory, braking.period if braking else 0.0
+    return replace(solution, trajectory=flown.spanning(flown.start_time, flown.end_time + tail))
+
+
+def _complaint(optimum: Optimum) -> str:
+    others = "".join(f"; {violation}" for violation in optimum.violations[1:])
+    return f"the solver did not converge: {optimum.complaint}{others}"
+
+
+def _solution(
+    problem: Statement, plan: Plan, guess: Trajectory | Solution, optimum: Optimum, times: Array
+) -> Solution:
+    """`times` has a row for each event, and a column for each side of its burn."""
+    shown, path, rows = plan._shown, optimum.trajectory, times.tolist()
+    if len(shown) < len(rows) and optimum.status != "failed":
+        path = path.spanning(rows[shown[0]][Side.IGNITION], rows[shown[-1]][Side.CUTOFF])
     measured = {name: measure(path) for name, measure in plan._measures.items()}
-    solution = Solution(
+    return Solution(
         trajectory=path,
         guess=guess.guess if isinstance(guess, Solution) else plan.guess,
         status=optimum.status,
         iterations=optimum.iterations,
         objective=optimum.objective,
-        arrival_time=times[shown[-1] if plan._arrival is None else plan._arrival],
-        events={name: times[number] for name, number in plan._names.items()},
+        arrival_time=rows[shown[-1] if plan._arrival is None else plan._arrival][Side.CUTOFF],
+        events={name: rows[number][plan._sides[name]] for name, number in plan._names.items()},
         injection_m_s=measured.get("injection_m_s"),
         insertion_m_s=measured.get("insertion_m_s"),
         stages=optimum.stages,
-        _passes=tuple((times[number], body) for number, body in plan._flybys.items()),
+        spacecraft=problem.spacecraft,
+        _passes=tuple((rows[number][Side.MIDDLE], body) for number, body in plan._flybys.items()),
         _adjoints=optimum.adjoints[: None if optimum.status in ("optimal", "feasible") else 0],
     )
-    if optimum.status == "failed":
-        others = "".join(f"; {violation}" for violation in optimum.violations[1:])
-        message = f"the solver did not converge: {optimum.complaint}{others}"
-        raise NoSolution(message, solution, optimum.violations)
-    return solution, any(region.is_reached(times) for region in plan._trust_regions)

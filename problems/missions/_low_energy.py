@@ -10,7 +10,7 @@ from typing import NamedTuple
 from moonshoot.common import InputError, require, require_numbers
 from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics import EphemerisModel, Trajectory
+from moonshoot.dynamics import EphemerisModel, Spacecraft, Trajectory
 from moonshoot.dynamics.constants import BODIES, DAY_S, MOON_DISTANCE_KM
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.tisserand import (
@@ -89,6 +89,12 @@ class LowEnergy(LaunchedMission, FamilyMission):
     candidates: int = 40
     solutions: int = 6
     guess: Trajectory | None = None
+    spacecraft: Spacecraft | None = None
+    earth_degree: int = 0
+    moon_degree: int = 0
+    shadows: bool = False
+    max_burn_hours: float = math.inf
+    max_eclipse_hours: float = math.inf
 
     _advice = "Widen the window, raise max_tof_days or closures, or lower the altitudes"
 
@@ -121,7 +127,7 @@ class LowEnergy(LaunchedMission, FamilyMission):
             Burn(),
             Coast(burns="optimal"),
             *self._ending.phases,
-            model=self._model,
+            **self._real_settings,
             max_tof_days=self.max_tof_days,
             min_altitude_km=self._floors_km,
         )

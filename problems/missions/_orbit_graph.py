@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from moonshoot.common import Impact, InputError, error_context, require, require_numbers
 from moonshoot.common.pools import no_progress
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, propagate
+from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, Spacecraft, propagate
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.initial_guess.periodic import (
     MAX_CROSSINGS,
@@ -52,7 +52,7 @@ class OrbitGraph(Mission):
     Routes are found for the whole of `max_tof_days`, and for each of `within_days` from the first
     burn to the last. `candidates` of each are optimised briefly, and `solutions` to the end. What
     is left as None is filled in to suit the system. With an `epoch`, the cheapest of each is also
-    carried into the ephemeris model.
+    carried into the ephemeris model, and only there do the spacecraft and the fields count.
     """
 
     start: Any
@@ -75,6 +75,13 @@ class OrbitGraph(Mission):
     max_burn_m_s: float | None = None
     candidates: int = 8
     solutions: int = 2
+    spacecraft: Spacecraft | None = None
+    earth_degree: int = 0
+    moon_degree: int = 0
+    shadows: bool = False
+    max_burn_hours: float = math.inf
+    max_eclipse_hours: float = math.inf
+    j2: bool = False
 
     def __post_init__(self) -> None:
         self._fill_in()
@@ -100,6 +107,15 @@ class OrbitGraph(Mission):
         self._check_ends()
         if self.epoch is not None:
             self._check_epoch()
+        elif (
+            self.spacecraft
+            or self._real_model != EphemerisModel()
+            or self.max_eclipse_hours < math.inf
+        ):
+            raise InputError(
+                "a spacecraft, gravity fields and eclipses need an epoch, which carries the "
+                "solutions into the ephemeris"
+            )
 
     @property
     def problem(self) -> Problem:

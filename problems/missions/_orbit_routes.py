@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from moonshoot.common.pools import Workers
-from moonshoot.dynamics import EphemerisModel, Segment, Trajectory
+from moonshoot.dynamics import Segment, Trajectory
 from moonshoot.initial_guess import GraphRoute
 from moonshoot.optim.continuation import closed
 from moonshoot.problems.core import Solution
@@ -144,4 +144,5 @@ def _trimmed(mission: _Mission, solution: Solution) -> Solution:
 
 
 def _dated(mission: _Mission, solution: Solution) -> Solution:
-    return mission._dated_problem.refine(solution, EphemerisModel(), epoch=mission.epoch)
+    problem, epoch = mission._dated_problem, mission.epoch
+    return problem._refined(solution, mission._real_model, epoch, mission._real_settings)

@@ -10,6 +10,7 @@ import numpy as np
 from moonshoot.common import InputError, MoonshootError, error_context, require, require_numbers
 from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
+from moonshoot.dynamics import Spacecraft
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.states import State, period, unit
 from moonshoot.dynamics.time import Epoch, days_of, utc_date
@@ -76,6 +77,12 @@ class Phasing(DailyMission):
     j2: bool = True
     timetables: int = 300
     candidates: int = 4
+    spacecraft: Spacecraft | None = None
+    earth_degree: int = 0
+    moon_degree: int = 0
+    shadows: bool = False
+    max_burn_hours: float = math.inf
+    max_eclipse_hours: float = math.inf
 
     _stage = "Launch dates"
 
@@ -122,6 +129,8 @@ class Phasing(DailyMission):
                 first_burn_after_hours=self.first_burn_after_hours,
                 timetables=self.timetables,
                 candidates=self.candidates,
+                insertion=replace(self.target, window=self._arrival_window),
+                real=self._real_settings,
             )
             for span in self._days
         ]
@@ -145,7 +154,9 @@ class Phasing(DailyMission):
             constraints = [from_site(site, guess)] * is_site_fixed
             try:
                 solutions.append(
-                    Problem(*phases, model=model, constraints=constraints).solve(guess)
+                    Problem(
+                        *phases, constraints=constraints, **self._real_settings
+                    )._sketched.solve(guess)
                 )
             except MoonshootError:
                 continue
@@ -174,7 +185,7 @@ class Phasing(DailyMission):
     def _without_j2(self, state: Array) -> Array:
         """The velocity that has the same energy about a round Earth."""
         v = state[3:]
-        return unit(v) * math.sqrt(v @ v + 2 * self.j2 * bulge_energy(state[:3]))
+        return unit(v) * math.sqrt(v @ v + 2 * self._model.j2 * bulge_energy(state[:3]))
 
     @property
     def _lowest_km(self) -> dict[str, float]:

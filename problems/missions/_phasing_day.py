@@ -5,13 +5,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from moonshoot.common import MoonshootError
-from moonshoot.dynamics import EphemerisModel, Segment, State, Trajectory
+from moonshoot.dynamics import EphemerisModel, State, Trajectory
 from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.dynamics.propagation import as_one_coast
 from moonshoot.dynamics.time import SIDEREAL_DAY_S, Epoch, utc_date
 from moonshoot.initial_guess.phasing import (
     EARTH,
@@ -22,13 +23,22 @@ from moonshoot.initial_guess.phasing import (
     Site,
     TMDiagram,
 )
-from moonshoot.problems.core import Problem, Solution
-from moonshoot.problems.phases import FLOOR_MARGIN_KM, Arrival, Launch, PhasingLoops, idle_loops
+from moonshoot.problems.core import Phase, Problem, Solution
+from moonshoot.problems.phases import (
+    FLOOR_MARGIN_KM,
+    Arrival,
+    Coast,
+    Insertion,
+    Launch,
+    PhasingLoops,
+    idle_loops,
+)
 from moonshoot.problems.search import Candidate
 
 from ._eastward import from_site
 
 _COUNTS_TRIED = 3
+_MEETING_DAYS = 0.5
 # Where the launcher may give less than its all, these are tried.
 _SHORTFALLS_KM_S = np.array([0.0, 0.008, 0.02])
 
@@ -46,6 +56,9 @@ class LaunchDay:
     first_burn_after_hours: float
     timetables: int
     candidates: int
+    insertion: Insertion
+    # The keywords of a `Problem` with the spacecraft and the fields.
+    real: dict[str, Any]
 
     @property
     def date(self) -> str:
@@ -56,14 +69,16 @@ class LaunchDay:
         drafts, complaints = [], ["no timetable of loops could be flown"]
         for guess in islice(self._guesses(), 3 * self.candidates):
             try:
-                drafts.append((guess, self._problem(guess).solve(guess.trajectory, draft=True)))
+                drafts.append((guess, self._sketch(guess).solve(guess.trajectory, draft=True)))
             except MoonshootError as failure:
                 complaints.append(str(failure))
             if len(drafts) == self.candidates:
                 break
         for guess, draft in sorted(drafts, key=lambda pair: pair[1].dv_total_m_s):
             try:
-                return Candidate(guess, self._onward(self._problem(guess).solve(draft)))
+                return Candidate(
+                    guess, self._flown(guess, self._onward(self._sketch(guess).solve(draft)))
+                )
             except MoonshootError as failure:
                 complaints.append(str(failure))
         return f"{complaints[-1]}. Move the arrival window, or raise timetables and candidates"
@@ -116,8 +131,22 @@ class LaunchDay:
             seeds.append(launch.tdb_s + DAY_S * (periods.cumsum(axis=1) - periods))
         return seeds
 
-    def _problem(self, guess: LoopGuess) -> Problem:
-        path, floors = self.translunar.trajectory, self.floors_km
+    def _sketch(self, guess: LoopGuess) -> Problem:
+        return self._problem(guess, self._meeting(0.0))._sketched
+
+    def _flown(self, guess: LoopGuess, sketch: Solution) -> Solution:
+        """With the engine and the fields. Every date is on the same orbit a while after injection."""
+        meeting = self._meeting(_MEETING_DAYS)
+        whole = self._problem(guess, Coast(), meeting, Coast(), self.insertion)
+        return sketch if whole._sketched is whole else whole._finished(sketch)
+
+    def _meeting(self, days: float) -> Arrival:
+        path = self.translunar.trajectory
+        time = path.start_time + days * DAY_S
+        return Arrival(State(Epoch(time), *path.states_at(time).reshape(2, 3)))
+
+    def _problem(self, guess: LoopGuess, *ending: Phase) -> Problem:
+        floors = self.floors_km
         return Problem(
             self.launch,
             PhasingLoops(
@@ -126,8 +155,8 @@ class LaunchDay:
                 first_burn_after_hours=self.first_burn_after_hours,
                 name="injection",
             ),
-            Arrival(State(Epoch(path.start_time), *path.segments[0].states[0].reshape(2, 3))),
-            model=path.model,
+            *ending,
+            **self.real,
             constraints=[from_site(self.site, guess.trajectory)],
             min_altitude_km={"moon": floors["moon"]},
         )
@@ -135,11 +164,8 @@ class LaunchDay:
     def _onward(self, loops: Solution) -> Solution:
         """The loops, and the translunar orbit that every date shares."""
         *coasts, last = loops.trajectory.segments
-        (shared,) = self.translunar.trajectory.segments
         # With no burn at the injection, the last loop's coast just goes on.
-        joined = Segment(
-            np.append(last.times[:-1], shared.times), np.vstack([last.states[:-1], shared.states])
-        )
+        joined = as_one_coast([last, *self.translunar.trajectory.segments])
         return replace(
             loops,
             trajectory=Trajectory(loops.model, [*coasts, joined]),

@@ -7,6 +7,7 @@ from numbers import Real
 from moonshoot.common import InputError, error_context, require, require_numbers
 from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
+from moonshoot.dynamics import Spacecraft
 from moonshoot.dynamics.constants import DAY_S, MOON_DISTANCE_KM
 from moonshoot.dynamics.propagation import YEAR_S
 from moonshoot.dynamics.time import days_of
@@ -58,6 +59,11 @@ class Resonant(DailyMission):
     j2: bool = True
     flybys: int = 30_000
     candidates: int = 3
+    spacecraft: Spacecraft | None = None
+    earth_degree: int = 0
+    moon_degree: int = 0
+    shadows: bool = False
+    max_burn_hours: float = math.inf
 
     _stage = "Flyby dates"
 
@@ -114,6 +120,7 @@ class Resonant(DailyMission):
                 first_burn_after_hours=self.first_burn_after_hours,
                 samples=self.flybys,
                 candidates=self.candidates,
+                real=self._real_settings,
             )
             for span in days_of(*map(model.time_of, self.flyby_window))
         ]

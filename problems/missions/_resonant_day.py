@@ -4,12 +4,13 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import casadi
 import numpy as np
 
 from moonshoot.common import MoonshootError
+from moonshoot.dynamics import EphemerisModel
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.dynamics.propagation import Lifetimes, Trajectory, joined, lifetimes
 from moonshoot.dynamics.states import State, momentum, unit
@@ -50,6 +51,8 @@ _TIME_SLACK_S, _TILT_SLACK_DEG = 0.05 * DAY_S, 1.0
 _STEERING = 0.03, 0.12
 # Loops whose eclipses are short keep their timetable to within this.
 _HOLD_DAYS = 0.15
+# An engine's path is on the orbit of the impulses so long after the last of those.
+_MEETING_DAYS = 2.0
 # In Earth radii and in hours: for another integrator's rounding.
 _MARGIN = 0.01
 
@@ -75,6 +78,8 @@ class FlybyDay:
     first_burn_after_hours: float
     samples: int
     candidates: int
+    # The keywords of a `Problem` with the spacecraft, the fields and the limit on eclipses.
+    real: dict[str, Any]
 
     @property
     def date(self) -> str:
@@ -104,6 +109,8 @@ class FlybyDay:
         flybys = self.flybys
         try:
             solution, steered, life, faults = self._steered(self._sunlit(guess))
+            if not faults and (flown := self._flown(solution)) is not solution:
+                solution, (life, faults) = flown, self._life(flown)
         except MoonshootError as failure:
             return str(failure)
         path, converges = solution.trajectory, f"it converges at {solution.dv_total_m_s:.1f} m/s"
@@ -113,8 +120,6 @@ class FlybyDay:
                 f"{life.min_perigee_km[0]:,.0f} to {life.max_perigee_km[0]:,.0f} km, and the "
                 f"longest eclipse is {life.longest_eclipse_hours[0]:.1f} hours"
             )
-        if (hours := longest_eclipse_hours(path)) > flybys.limits.max_eclipse_hours:
-            return f"{converges}, but exceeds max_eclipse_hours on the way, with {hours:.1f} hours"
         stayed = path.spanning(path.start_time, path.end_time + STAY_DAYS * DAY_S)
         whole = replace(
             solution, trajectory=stayed, guess=guess.trajectory, _adjoints=solution._adjoints[:0]
@@ -136,6 +141,19 @@ class FlybyDay:
         approach = Trajectory(path.model, segments[len(segments[0].times) == 1 :])
         return self._near(guess.design, _HOLD_DAYS).solve(self.flybys.in_sunlight(approach))
 
+    def _flown(self, sketch: Solution) -> Solution:
+        """To the same orbit with the engine and the fields, and with no eclipse too long on the way."""
+        path, burn = sketch.trajectory, Burn(name="period adjustment")
+        path = path.spanning(path.start_time, time := path.end_time + _MEETING_DAYS * DAY_S)
+        meeting = Arrival(State(Epoch(time), *path.states_at(time).reshape(2, 3)))
+        problem = self._problem(_HOLD_DAYS, burn, Coast(), meeting).replace(**self.real)
+        is_lit = longest_eclipse_hours(sketch.trajectory) <= problem.max_eclipse_hours
+        if is_lit and problem._sketched is problem:
+            return replace(sketch, spacecraft=problem.spacecraft) if problem.spacecraft else sketch
+        flown = problem._finished(replace(sketch, trajectory=path))
+        end = flown.burns[-1].time + 3600 * flown.burn_hours[-1]
+        return replace(flown, arrival_time=end)
+
     def _steered(self, first: Solution) -> tuple[Solution, int, Lifetimes, list[str]]:
         """With its flyby aimed anew while its orbit breaks a limit; how often; and that life."""
         solution, steered, (life, faults) = first, 0, self._life(first)
@@ -154,7 +172,13 @@ class FlybyDay:
     def _life(self, solution: Solution) -> tuple[Lifetimes, list[str]]:
         flybys, path = self.flybys, solution.trajectory
         state = path.states_at(path.end_time)
-        life = lifetimes(flybys.model, path.end_time, state, flybys.limits.years, tolerance=1e-14)
+        life = lifetimes(
+            cast(EphemerisModel, path.model),
+            path.end_time,
+            state,
+            flybys.limits.years,
+            tolerance=1e-14,
+        )
         faults = flybys.limits.faults(flybys.orbit, life, _MARGIN)
         return life, [fault for fault, is_broken in faults.items() if is_broken[0]]
 

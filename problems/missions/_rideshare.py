@@ -4,12 +4,22 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 
+import numpy as np
+
 from moonshoot.common import Impact, InputError, require, require_numbers
 from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics import EphemerisModel, Epoch, Periapsis, State, Trajectory, propagate
+from moonshoot.dynamics import (
+    EphemerisModel,
+    Epoch,
+    Periapsis,
+    Spacecraft,
+    State,
+    Trajectory,
+    propagate,
+)
 from moonshoot.dynamics.constants import DAY_S
-from moonshoot.dynamics.states import apsides
+from moonshoot.dynamics.states import apsides, apsis_speed
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.patching import (
     SHORTEST_TRANSFER_DAYS,
@@ -17,6 +27,7 @@ from moonshoot.initial_guess.patching import (
     is_low_ellipse,
     patch_apogees,
 )
+from moonshoot.optim.engine import engine_of, time_to_split
 from moonshoot.problems.core import NoSolution, Problem
 from moonshoot.problems.phases import Burn, Coast, Departure, Stay
 from moonshoot.problems.search import FamilyMission, Found, require_room
@@ -28,6 +39,8 @@ from ._transfer_search import fast_guesses
 _MAX_LEGS, _MAX_BURN_M_S = 100_000_000, 2000
 # The usual floor of a low ellipse, as a share of the altitude of its perigee.
 _BELOW_PERIGEE = 0.7
+# About the highest that a low ellipse is raised to.
+_RAISED_APOGEE_KM = 1.5e6
 
 
 @converts_units
@@ -54,6 +67,13 @@ class Rideshare(FamilyMission):
     candidates: int = 60
     solutions: int = 8
     guess: Trajectory | None = None
+    spacecraft: Spacecraft | None = None
+    earth_degree: int = 0
+    moon_degree: int = 0
+    shadows: bool = False
+    max_burn_hours: float = math.inf
+    max_eclipse_hours: float = math.inf
+    j2: bool = False
 
     _advice = "Raise max_tof_days, lower the altitudes, or give a tolerance_km"
 
@@ -95,10 +115,28 @@ class Rideshare(FamilyMission):
             self.target,
             max_tof_days=self.max_tof_days,
             min_altitude_km=self._floors_km,
+            **self._real_settings,
         )
 
+    @property
+    def _search_problem(self) -> Problem:
+        first, _, *rest = self.problem.phases
+        return self.problem._sketched.replace(first, Coast(min_days=self._search_hours / 24), *rest)
+
+    @property
+    def _search_hours(self) -> float:
+        """The wait for the first impulse. From a low ellipse an engine must begin some time before."""
+        model, vector, hours = self._model, self.departure.vector, self.first_burn_after_hours
+        engine = engine_of(self.spacecraft, model, self.max_burn_hours)
+        if engine is None or not is_low_ellipse(model, vector):
+            return hours
+        low, high = apsides(gm := model.gm("earth"), vector)
+        speed, raised = (apsis_speed(gm, low, top) for top in (high, _RAISED_APOGEE_KM))
+        burn = np.array([low, 0, 0, 0, speed, 0]), np.array([0, raised - speed, 0])
+        return hours + 1.1 * time_to_split(model, *burn, self.departure.epoch.tdb_s, engine) / 3600
+
     def _find(self, workers: Workers) -> Found:
-        coast = before_first_burn(self.problem, self.departure, self.first_burn_after_hours)
+        coast = before_first_burn(self._search_problem, self.departure, self._search_hours)
         return workers.search("Apogee patching", partial(self._patched, coast))
 
     def _patched(self, before_burn: Trajectory, workers: Workers) -> Found:
@@ -142,7 +180,7 @@ class Rideshare(FamilyMission):
 
     @property
     def _model(self) -> EphemerisModel:
-        return EphemerisModel()
+        return self._real_model._searched
 
     @property
     def _latest_insertion(self) -> Epoch:

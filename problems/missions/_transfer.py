@@ -9,12 +9,13 @@ from typing import Any
 from moonshoot.common import InputError, MoonshootError, error_context, require, require_numbers
 from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics import Conic, EphemerisModel, State, Trajectory
+from moonshoot.dynamics import Conic, EphemerisModel, Spacecraft, State, Trajectory
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.direct import FastGuess
 from moonshoot.problems.core import NoSolution, Phase, Problem, Solution, Window, check_window
 from moonshoot.problems.phases import (
+    BELOW_ORBIT,
     FLOOR_MARGIN_KM,
     Arrival,
     Burn,
@@ -47,8 +48,6 @@ _USUAL_DAYS, _SUN_EARTH_DAYS = 30.0, 200.0
 _LOW_ENERGY_DAYS = 70.0
 # A guess is not worth a draft if it costs more than so many times the best, plus so many m/s.
 _DEAREST, _DEAREST_M_S = 1.6, 500.0
-# An orbit is perturbed off its altitude, so a floor that it sets is this share of that.
-_BELOW_ORBIT = 0.9
 
 
 @converts_units
@@ -78,13 +77,19 @@ class Transfer(FamilyMission):
     candidates: int = 12
     solutions: int = 6
     guess: Trajectory | None = None
+    spacecraft: Spacecraft | None = None
+    earth_degree: int = 0
+    moon_degree: int = 0
+    shadows: bool = False
+    max_burn_hours: float = math.inf
+    max_eclipse_hours: float = math.inf
 
     _advice = "Raise max_tof_days, widen the windows, or lower the altitudes"
 
     def __post_init__(self) -> None:
         require("start", self.start, State | Launch | Departure, "a State, a Launch or a Departure")
-        for name in ("j2", "low_energy"):
-            require(name, getattr(self, name), bool, "True or False")
+        require("low_energy", self.low_energy, bool, "True or False")
+        self._check_realism()
         if isinstance(self.target, PeriodicOrbit):
             self.__dict__["target"] = usual_stay(self.target)
         self._check_ends()
@@ -109,14 +114,14 @@ class Transfer(FamilyMission):
             Burn(),
             Coast(burns="optimal"),
             *self._ending,
-            model=self._model,
+            **self._real_settings,
             max_tof_days=self.max_tof_days,
             min_altitude_km={body: self._held_km(body) for body in self._floors_km},
         )
 
     @property
     def _model(self) -> EphemerisModel:
-        return EphemerisModel(j2=self.j2)
+        return self._real_model._searched
 
     @property
     def _leaves_an_orbit(self) -> bool:
@@ -167,7 +172,7 @@ class Transfer(FamilyMission):
 
     def _find(self, workers: Workers) -> Found:
         if isinstance(self.start, State):
-            before_first_burn(self.problem, self.start, self.first_burn_after_hours)
+            before_first_burn(self._search_problem, self.start, self.first_burn_after_hours)
         workers.progress("Fast transfers", 0.0)
         fast = fast_guesses(self.problem, self.timetables, workers, "Fast transfers")
         slow = self._slow(workers)
@@ -202,11 +207,14 @@ class Transfer(FamilyMission):
             "min_moon_altitude_km": self._floors_km["moon"],
             "min_earth_altitude_km": self._floors_km["earth"],
             "candidates": 3 * self.candidates,
+            "j2": self._model.j2,
+            "spacecraft": self.spacecraft,
+            "max_burn_hours": self.max_burn_hours,
         }
         # Each refuses ends that it cannot join, and the fast transfers are then all that there is.
         try:
             if isinstance(start, Launch):
-                return list(LowEnergy(start, target, j2=self.j2, **settings)._find(workers).guesses)
+                return list(LowEnergy(start, target, **settings)._find(workers).guesses)
             if isinstance(start, State):
                 return list(Rideshare(start, target, **settings)._find(workers).guesses)
         except MoonshootError:
@@ -263,8 +271,10 @@ class Transfer(FamilyMission):
     def _usual_floor_km(self, body: str) -> float:
         (start, target), usual = self._lowest_km(body).values(), super()._usual_floor_km(body)
         # A launch and an insertion are at their very altitude.
-        start *= 1.0 if isinstance(self.start, Launch) and not self._loops else _BELOW_ORBIT
-        target *= 1.0 if isinstance(self.target, Insertion) else _BELOW_ORBIT
+        start *= 1.0 if isinstance(self.start, Launch) and not self._loops else BELOW_ORBIT
+        target *= (
+            1.0 if isinstance(self.target, Insertion) and not self._has_engine else BELOW_ORBIT
+        )
         if isinstance(self.start, State) and body == "earth":
             usual = min(usual, perigee_floor_km(self._model, self.start))
         return min(usual, start, target)

@@ -1,8 +1,9 @@
 """The phases that come with moonshoot."""
 
 from ._boundaries import Arrival, Departure
-from ._insertion import Insertion, require_lunar
+from ._insertion import BELOW_ORBIT, Insertion, require_lunar
 from ._launch import Launch
 from ._loops import FLOOR_MARGIN_KM, PhasingLoops, idle_loops
 from ._stay import Stay
+from ._thrust import Thrust
 from ._transfer import Burn, Coast, Flyby

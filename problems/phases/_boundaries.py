@@ -19,6 +19,8 @@ class _Boundary(Phase):
     window: Window | None = None
     name: str | None = None
 
+    _is_boundary = True
+
     @cached_property
     def _target(self) -> Target:
         return as_target(self.target)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any
 
 import casadi
@@ -14,6 +15,7 @@ from moonshoot.dynamics.states import apsis_speed
 from moonshoot.initial_guess.direct import AtRadius, Node
 from moonshoot.optim import Condition
 from moonshoot.problems.core import (
+    Braking,
     End,
     Orbiting,
     Part,
@@ -29,6 +31,8 @@ from moonshoot.problems.targets import as_target, conic_days
 
 # Half of the Moon's Hill radius. The Earth soon pulls a wider orbit apart.
 _WIDEST_LUNAR_ORBIT_KM = 30_000
+# An orbit that is flown is perturbed off its altitude, so a floor that it sets is this share of that.
+BELOW_ORBIT = 0.9
 
 
 @converts_units
@@ -37,13 +41,15 @@ class Insertion(Phase):
     """End at the periapsis of `orbit` and in its plane, just before braking into it.
 
     That burn is minimised together with the others, but is not in the trajectory or its total; see
-    `Solution.insertion_m_s`.
+    `Solution.insertion_m_s`. A spacecraft with an engine flies it, and one revolution after it.
     """
 
     orbit: Conic
     _: KW_ONLY
     window: Window | None = None
     name: str | None = None
+
+    _is_boundary = True
 
     def check(self, model: Model) -> None:
         require("the orbit", self.orbit, Conic, "a Conic")
@@ -52,13 +58,25 @@ class Insertion(Phase):
 
     def add_to(self, plan: Plan) -> None:
         model, orbit = plan.model, self.orbit
-        plan.event(self.name)
+        # An engine's burn comes before all that this phase asks.
+        plan.event().burn = True
+        event = plan.event(self.name)
         plan.arrive()
         plan.limit_time(self.window)
+        impulsive, target = plan._constraints[:], as_target(orbit)
+        target.constrain(plan, plan.span[1])
+        powered, event.burn = plan._powered_constraints[:], False
+        floor = model.radius(orbit.body) + BELOW_ORBIT * orbit.altitude_km / model.length_unit_km
+        plan._braking = Braking(
+            partial(target.state_near, model), orbit.period(model), {orbit.body: floor}
+        )
+
+        plan._constraints = impulsive
         arriving = Orbiting(plan, orbit.body)
         arriving.at_apsis()
         arriving.bound("altitude", radius, arriving.surface_km + orbit.altitude_km, "km")
         arriving.inclined(orbit.inclination_deg, plan.span[1])
+        plan._powered_constraints = powered
         braking, parameters = about(model, orbit.body, _braking_m_s), (0.0, self._orbit_m_s(model))
         plan._unflown_burns += [Condition(plan.label, (plan.here,), braking, parameters=parameters)]
         plan._measures["insertion_m_s"] = self._dv_m_s

@@ -44,7 +44,7 @@ class Launch(Phase):
     max_c3_km2_s2: float = math.inf
     name: str | None = None
 
-    starts_flight = True
+    starts_flight = _is_boundary = True
 
     def check(self, model: Model) -> None:
         altitudes = self.altitude_km, self.apogee_altitude_km

@@ -11,7 +11,10 @@ from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model, Periapsis
 from moonshoot.initial_guess.phasing import MAX_LOOPS
 from moonshoot.optim import Point
+from moonshoot.optim.engine import PLANNED_SHARE, Side
 from moonshoot.problems.core import Event, Orbiting, Part, Phase, Plan, radius
+
+from ._transfer import limit_size
 
 # An apogee burn keeps this share of its loop away from both perigees.
 _CLEAR = 0.15
@@ -61,6 +64,13 @@ class PhasingLoops(Phase):
             if self.apogee_burns and time >= earliest - day / 1e3:
                 _add_apogee_burn(plan, f"apogee {number} of {plan.label}", time, end - start)
             self._add_perigee(plan, number, end).burn, start = end >= earliest, end
+            if (engine := plan._engine) and engine.longest_burn < math.inf:
+                # The impulses must be shared between the perigees so that the engine can fly them.
+                most = engine.dv_within(PLANNED_SHARE * engine.longest_burn)
+                limit_size(
+                    plan, f"max_burn_hours, in {plan.label},", most * plan.model.speed_unit_m_s
+                )
+                plan._powered_constraints.pop()
         if burns := [i for i, event in enumerate(plan.events) if i > first and event.burn]:
             plan.limit_days(f"the first burn of {plan.label}", first, burns[0], wait, math.inf)
 
@@ -108,7 +118,17 @@ def _add_apogee_burn(plan: Plan, label: str, time: float, period: float) -> None
     event = plan.event(slides=True, label=label)
     event.time, event.burn, loop = time, True, range(plan.here - 1, plan.here + 2)
     for share, lower, upper in ((_CLEAR, 0, math.inf), (1 - _CLEAR, -math.inf, 0)):
-        plan.require(f"the place of {label}", _past, lower, upper, [share], "", period, events=loop)
+        plan.require(
+            f"the place of {label}",
+            _past,
+            lower,
+            upper,
+            [share],
+            "",
+            period,
+            events=loop,
+            _sides=(Side.MIDDLE,) * 3,
+        )
 
 
 def _past(before: Point, burn: Point, after: Point, share: Any) -> Any:

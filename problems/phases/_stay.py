@@ -31,7 +31,7 @@ class Stay(Phase):
     tolerance_km: float | None = None
     name: str | None = None
 
-    takes_time = _arrives = True
+    takes_time = _arrives = _is_boundary = True
 
     @property
     def nominal_days(self) -> float:

@@ -37,7 +37,7 @@ class Coast(Phase):
     burns: Literal["none", "optimal"] = "none"
     name: str | None = None
 
-    takes_time, _claim = True, "Coast"
+    takes_time, _is_boundary, _claim = True, True, "Coast"
 
     @property
     def _least_days(self) -> float:
@@ -69,10 +69,11 @@ class Coast(Phase):
 @converts_units
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Burn(Phase):
-    """An impulse. It is left out of the solution if the optimum needs none.
+    """An impulse, or with an engine a finite burn. It is left out of the solution if the optimum needs none.
 
     A `tangential` burn is along the velocity relative to `body`, or against it, and `at` puts the
-    burn at an apsis about that body. `body` defaults to the model's first.
+    burn at an apsis about that body. `body` defaults to the model's first. For a finite burn both
+    hold at its middle, and all of it lies in the `window`.
     """
 
     tangential: bool = False
@@ -106,9 +107,14 @@ class Burn(Phase):
         for out_of_plane in (0.0, 1.0) if self.tangential else ():
             name = f"the tangent about the {body.title()} of {plan.label}"
             plan.require(name, _sideways_m_s(model, body), 0, 0, [out_of_plane], "m/s")
-        if (limit := self.max_dv_m_s) < math.inf:
-            name, parameters = f"the size of {plan.label}", (limit, model.speed_unit_m_s)
-            plan.require(name, _excess_m_s, -math.inf, 0, parameters, "m/s", limit)
+        if self.max_dv_m_s < math.inf:
+            limit_size(plan, f"the size of {plan.label}", self.max_dv_m_s)
+
+
+def limit_size(plan: Plan, name: str, most_m_s: float) -> None:
+    """Of the latest event's burn."""
+    parameters = most_m_s, plan.model.speed_unit_m_s
+    plan.require(name, _excess_m_s, -math.inf, 0, parameters, "m/s", most_m_s)
 
 
 def _excess_m_s(point: Point, limit: Any, unit_m_s: Any) -> Any:

@@ -39,9 +39,13 @@ class FamilyMission(Mission):
     def _find(self, workers: Workers) -> Found:
         """At least one guess, or else `NoSolution`."""
 
+    @property
+    def _search_problem(self) -> Problem:
+        return self.problem._sketched
+
     def _solved(self, draft: bool, guess: Trajectory | Solution) -> Solution:
         """One solve, on a worker."""
-        problem = self.problem
+        problem = self._search_problem if draft else self.problem
         if (stay := self._final_stay) and isinstance(guess, Trajectory) and self.guess is None:
             guess = stay._in_time(guess, self.max_tof_days)
         solution = solved_after_wait(problem, guess, draft)

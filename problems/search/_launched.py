@@ -3,18 +3,19 @@
 import math
 from abc import abstractmethod
 from dataclasses import replace
+from typing import Any
 
 from moonshoot.common import InputError, error_context, require, require_numbers
 from moonshoot.dynamics import EphemerisModel
 from moonshoot.problems.core import Phase
-from moonshoot.problems.phases import Launch
+from moonshoot.problems.phases import BELOW_ORBIT, Insertion, Launch
 
 from ._mission import Mission
 
 
 class LaunchedMission(Mission):
     launch: Launch
-    j2: bool
+    target: Any
 
     @property
     @abstractmethod
@@ -23,15 +24,18 @@ class LaunchedMission(Mission):
 
     @property
     def _model(self) -> EphemerisModel:
-        return EphemerisModel(j2=self.j2)
+        return self._real_model._searched
 
     def _usual_floor_km(self, body: str) -> float:
-        return min(super()._usual_floor_km(body), self._lowest_km[body])
+        is_flown = body == "moon" and self._has_engine and isinstance(self.target, Insertion)
+        return min(
+            super()._usual_floor_km(body), self._lowest_km[body] * (BELOW_ORBIT if is_flown else 1)
+        )
 
     def _check_phases(self, **phases: Phase) -> None:
         """The launch, and these."""
         require("launch", self.launch, Launch, "a Launch")
-        require("j2", self.j2, bool, "True or False")
+        self._check_realism()
         for name, phase in ({"launch": self.launch} | phases).items():
             with error_context(name):
                 require_numbers(phase)

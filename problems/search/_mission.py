@@ -9,13 +9,14 @@ from moonshoot.dynamics.ephemeris import require_covered
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.problems.phases import Stay
 
+from ._realism import Realism
 from ._search import Candidate, Objection, Search
 
 MAX_TOF_DAYS = 1100
 MAX_CANDIDATES = 2000
 
 
-class Mission(ABC):
+class Mission(Realism, ABC):
     max_tof_days: float
     first_burn_after_hours: float
     min_moon_altitude_km: float | None
@@ -23,8 +24,9 @@ class Mission(ABC):
     candidates: int
 
     @property
-    @abstractmethod
-    def _model(self) -> Model: ...
+    def _model(self) -> Model:
+        """The one that it searches in."""
+        return self._real_model._searched
 
     @property
     def _final_stay(self) -> Stay | None:
@@ -51,7 +53,21 @@ class Mission(ABC):
         """Why a solution of the problem is still not what was asked for, if it is not."""
         return ""
 
+    def _darkness(self, candidate: Candidate) -> str:
+        """A solution may go on for a revolution beyond its problem, which the solver has not seen."""
+        solution = candidate.solution
+        if (
+            math.isinf(self.max_eclipse_hours)
+            or solution.status == "draft"
+            or not solution.model._is_dated
+        ):
+            return ""
+        hours = max((eclipse.hours for eclipse in solution.eclipses), default=0.0)
+        too_long = f"it has an eclipse of {hours:.2f} hours, and max_eclipse_hours is {self.max_eclipse_hours:g}"
+        return too_long * (hours > self.max_eclipse_hours)
+
     def _check_limits(self, most_days: float = MAX_TOF_DAYS) -> None:
+        self._check_realism()
         for name in ("first_burn_after_hours", "min_moon_altitude_km", "min_earth_altitude_km"):
             if not 0 <= (getattr(self, name) or 0) < math.inf:
                 raise InputError(f"{name} must be zero or more, not {getattr(self, name)}")

@@ -13,6 +13,7 @@ from moonshoot.common import MoonshootError
 from moonshoot.common.pools import SharedFiles, Workers, no_progress, open_pool
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.ephemeris import kernels_in_use, select_kernels
+from moonshoot.optim.engine import TOO_WEAK
 from moonshoot.problems.core import Solution
 
 # One for each of two workers.
@@ -139,10 +140,14 @@ class Search(ABC):
     @property
     def advice(self) -> str:
         """Why there is no solution, and what to relax."""
-        return (
+        return self._weakness or (
             f"none of {len(self.survey.found.guesses)} {self._noun} became flyable (for the first, "
             f"{self._reasons[0]}). {self._remedy}"
         )
+
+    @property
+    def _weakness(self) -> str:
+        return next((r[r.index(TOO_WEAK) :] for r in self._reasons if TOO_WEAK in r), "")
 
     def run(self, workers: Workers) -> None:
         tasks = self._generate(workers)
@@ -158,6 +163,9 @@ class Search(ABC):
         self._report_finishing(workers)
         for number in range(self._rounds):
             self._keep_finals(workers, _started(workers, self._finalists(number == 0)))
+            # Dearer drafts would only ask more of the engine.
+            if self._weakness and not self._finished:
+                break
         workers.progress(self._finishing, 1.0)
 
     def _onward(self, draft: Candidate, solve: Callable[[Solution], Solution | str]) -> Task:
@@ -186,7 +194,8 @@ class Search(ABC):
         if isinstance(outcome, Solution):
             outcome = Candidate(task.guess, outcome, task.group)
         if isinstance(outcome, Candidate):
-            objections = (judge(outcome) for judge in (self._mission._objection, *judges))
+            judges = self._mission._objection, self._mission._darkness, *judges
+            objections = (judge(outcome) for judge in judges)
             if not (reason := next(filter(None, objections), "")):
                 _LOG.info("%s: %s", name, outcome.solution._totals)
                 return outcome

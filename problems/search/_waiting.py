@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from moonshoot.dynamics import Apoapsis, Epoch, Periapsis, Segment, State, Trajectory
+from moonshoot.dynamics.propagation import as_one_coast
+from moonshoot.optim.engine import engine_of, time_to_split
 from moonshoot.problems.core import Problem, Solution
 from moonshoot.problems.phases import Coast, Departure
 
@@ -14,6 +16,8 @@ _FIRST_SHARE = 0.01
 _ROOM = 0.2
 # A guess that is farther than this from the coast at that burn has not simply waited.
 _SAME_PLACE_KM = 2000.0
+# Revolutions for an engine's parts of that burn must add up to whole ones, which takes some slack.
+_SPLITTING_ROOM = 1.1
 
 
 def solved_after_wait(problem: Problem, guess: Trajectory | Solution, draft: bool) -> Solution:
@@ -26,7 +30,7 @@ def solved_after_wait(problem: Problem, guess: Trajectory | Solution, draft: boo
     path = guess.trajectory if isinstance(guess, Solution) else guess
     state = getattr(departure, "target", None)
     if not (isinstance(state, State) and isinstance(wait, Coast) and path.impulses):
-        return problem.solve(guess, draft=draft)
+        return _solved(problem, guess, draft)
     sizes = {time: np.linalg.norm(dv) for time, dv in path.impulses}
     first = next(time for time, size in sizes.items() if size >= _FIRST_SHARE * max(sizes.values()))
     start = Trajectory(problem.model, [Segment(np.array([state.epoch.tdb_s]), state.vector[None])])
@@ -34,9 +38,13 @@ def solved_after_wait(problem: Problem, guess: Trajectory | Solution, draft: boo
     perigees, apogees = (coast.find(event("earth")).times for event in (Periapsis, Apoapsis))
     apart = np.linalg.norm((coast.states_at(coast.end_time) - path.states_at(first))[:3])
     if len(perigees) < 2 or apart > _SAME_PLACE_KM:
-        return problem.solve(guess, draft=draft)
+        return _solved(problem, guess, draft)
     apsides = np.concatenate([perigees, apogees])
-    time = float(apsides[apsides < first - _ROOM * (perigees[-1] - perigees[-2])].max())
+    room = _ROOM * (perigees[-1] - perigees[-2])
+    if engine := engine_of(problem.spacecraft, problem.model, problem.max_burn_hours):
+        burn = coast.states_at(first), dict(path.impulses)[first], first
+        room += _SPLITTING_ROOM * time_to_split(problem.model, *burn, engine)
+    time = float(apsides[apsides < first - room].max(initial=apsides.min()))
     days = (time - coast.start_time) / problem.model.day
     later = problem.replace(
         Departure(State._unchecked(Epoch(time), coast.states_at(time))),
@@ -44,14 +52,22 @@ def solved_after_wait(problem: Problem, guess: Trajectory | Solution, draft: boo
         *rest,
         max_tof_days=problem.max_tof_days - days,
     )
-    solution = later.solve(path.spanning(time, path.end_time), draft=draft)
+    onward = Trajectory(problem.model, path.segments).spanning(time, path.end_time)
+    solution = later.solve(onward, draft=draft)
     waited = coast.between(coast.start_time, time)
     first_guess = guess.guess if isinstance(guess, Solution) else guess
-    return replace(solution, trajectory=_after(waited, solution.trajectory), guess=first_guess)
+    return replace(
+        solution, trajectory=_after(waited, solution.trajectory), guess=first_guess, _sketch=None
+    )
+
+
+def _solved(problem: Problem, guess: Trajectory | Solution, draft: bool) -> Solution:
+    if isinstance(guess, Solution) and not draft:
+        return problem._finished(guess)
+    return problem.solve(guess, draft=draft)
 
 
 def _after(coast: Trajectory, path: Trajectory) -> Trajectory:
     """The coast goes on into the path, with no burn between."""
-    (before,), (first, *others) = coast.segments, path.segments
-    times, states = [*before.times[:-1], *first.times], [*before.states[:-1], *first.states]
-    return Trajectory(path.model, [Segment(times, states), *others])  # type: ignore[arg-type]
+    first, *others = path.segments
+    return Trajectory(path.model, [as_one_coast([*coast.segments, first]), *others])

@@ -22,6 +22,7 @@ class ConicTarget(Target):
 
     def constrain(self, plan: Plan, time: float) -> None:
         conic, orbit = self._conic, Orbiting(plan, self._conic.body)
+        plan._free_ends.add(plan.here)
         low, high = np.multiply(conic.radii(plan.model), plan.model.length_unit_km)
         orbit.bound("orbital energy", c3, -2 * orbit.gm / (low + high), "km^2/s^2", orbit.gm)
         # A circle has the most momentum that its energy allows, so there those two are tangent.

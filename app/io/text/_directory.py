@@ -11,7 +11,7 @@ from pathlib import Path
 from moonshoot.common import InputError, require
 
 ASIDE = ".writing-"
-_OURS = re.compile(r"summary\.json|report\.html|solution-\d+\.oem")
+_OURS = re.compile(r"summary\.json|report\.html|solution-\d+(\.oem|-thrust\.csv)")
 # Beside any other kind of mission, these are a user's own base set and exports.
 _OF_A_GRAPH = re.compile(r"orbits\.json|solution-\d+\.csv")
 

@@ -18,4 +18,5 @@ from ._ephemeris import MEETING_S, Ephemeris
 from ._interpolation import interpolated
 from ._jumps import Jump
 from ._records import MAX_RECORDS, Piece, Polynomial, require_few, runs
+from ._statements import mass_comment, stated_mass_kg, stated_model, thrust_comment
 from ._verdict import MAX_HIDDEN_DV_M_S, MAX_POSITION_GAP_KM, MAX_TIME_GAP_S, Verdict

@@ -125,7 +125,7 @@ class Coast:
 def coasts_of(piece: Piece) -> tuple[list[Coast], list[Jump]]:
     """A piece, split at the jumps that it has."""
     whole = Coast(piece, piece.from_earth, method=piece.method)
-    if piece.exact or len(piece.records.times) == 1:
+    if piece.exact or piece.thrust or len(piece.records.times) == 1:
         return [whole], []
     try:
         model = likeliest_model(whole.records)

@@ -78,7 +78,7 @@ class Ephemeris:
 
     @cached_property
     def jumps(self) -> list[Jump]:
-        """In order of time: those within the pieces, and one wherever two pieces meet."""
+        """In order of time: those within the pieces, their stated thrusts, and one where two meet."""
         found = [
             jump
             for start, stop, piece in self._turns
@@ -89,7 +89,15 @@ class Ephemeris:
             if after.start - before.stop <= MEETING_S:
                 change = self._state(after.piece, after.start, after.stop)
                 change = change - self._state(before.piece, before.stop, before.stop)
-                found.append(jump_of((after.start,) * 3, change))
+                if change.any() or not (before.piece.thrust or after.piece.thrust):
+                    found.append(jump_of((after.start,) * 3, change))
+        for start, stop, piece in self._turns:
+            if piece.thrust:
+                change = np.append(
+                    np.zeros(3),
+                    Segment(np.array([start, stop]), np.zeros((2, 6)), piece.thrust)._dv,
+                )
+                found.append(jump_of(((start + stop) / 2, start, stop), change))
         return sorted(found, key=lambda jump: jump.epoch)
 
     def declared(self) -> list[Segment]:
@@ -105,7 +113,7 @@ class Ephemeris:
             times = np.union1d([start, stop], inside(piece.records.times, start, stop))
             states = beside_records(piece.from_earth, times)[0]
             states[[0, -1]] = [self._state(piece, time, stop) for time in (start, stop)]
-            segments.append(Segment(times, states))
+            segments.append(Segment(times, states, piece.thrust))
         return segments
 
     def _coasts(self, piece: Piece) -> tuple[list[Coast], list[Jump]]:

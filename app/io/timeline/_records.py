@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from moonshoot.common import InputError
-from moonshoot.dynamics import Segment
+from moonshoot.dynamics import Segment, SteadyThrust
 from moonshoot.dynamics.constants import Array
 
 from ._conventions import centre_states
+from ._statements import stated_thrust
 
 MAX_RECORDS = 200_000
 # A higher degree only magnifies the rounding of a file's digits.
@@ -54,6 +55,10 @@ class Piece:
     @property
     def span(self) -> tuple[float, float]:
         return float(self.records.times[0]), float(self.records.times[-1])
+
+    @cached_property
+    def thrust(self) -> SteadyThrust | None:
+        return stated_thrust(self.comments, self.span[0])
 
     @cached_property
     def from_earth(self) -> Segment:

@@ -12,6 +12,7 @@ class Verdict:
     """What flying each record to the next shows. `faults` is empty if the file is flyable.
 
     `hidden_dv_m_s` is the sum of the velocity misses: delta-v that no segment boundary declares.
+    `burns_m_s` has the impulses, and the finite burns by the rocket equation.
     """
 
     faults: tuple[str, ...]

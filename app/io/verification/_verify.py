@@ -3,25 +3,30 @@
 Nothing here touches the propagator or its fitted tables, so a fault in those cannot hide itself.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.integrate import DOP853
 
-from moonshoot.common import InputError, require
+from moonshoot.common import InputError, error_context, require
 from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, Model, Segment, body_states
 from moonshoot.dynamics.constants import BODIES, DAY_S, Array
 from moonshoot.dynamics.forces import batched
+from moonshoot.dynamics.propagation import burns_of, thrust_arcs, thrust_rows
+from moonshoot.io.formats import read
 from moonshoot.io.timeline import (
     MAX_HIDDEN_DV_M_S,
     MAX_POSITION_GAP_KM,
     MAX_TIME_GAP_S,
     Given,
     Verdict,
+    stated_mass_kg,
+    stated_model,
 )
-from moonshoot.io.writers import read_oem
+from moonshoot.io.writers import table_faults, thrust_table_name
 
 from ._three_body_csv import judge_three_body_file
 
@@ -40,25 +45,39 @@ def verify(
     frame: str | None = None,
     units: str | None = None,
     time_scale: str | None = None,
+    _adds_j2: bool = False,
 ) -> Verdict:
-    """Re-fly a trajectory file, by default under the Earth, Moon, Sun and Jupiter.
+    """Re-fly a trajectory file, with any thrust that it states.
 
-    A CR3BP trajectory is flown in the system of the summary beside it, unless `model` is one. The
+    The forces are by default those that its comments state, as ours do, or else the Earth, Moon,
+    Sun and Jupiter. A thrust table beside it must agree with it. A CR3BP trajectory is flown in the system of the summary beside it, unless `model` is one. The
     other arguments are those of `read_state`.
     """
     require("path", path, str | Path, "a file name")
     require("model", model, Model | None, "an EphemerisModel or a CR3BP")
     given = Given(centre, frame, units, time_scale, body)
-    if given == Given() and (verdict := judge_three_body_file(Path(path), model)):
+    asked = EphemerisModel(j2=True) if _adds_j2 else model
+    if given == Given() and (verdict := judge_three_body_file(Path(path), asked)):
         return verdict
-    return judge(read_oem(Path(path), given), model)
+    ephemeris = read(path, given)
+    with error_context(str(path)):
+        segments, model = ephemeris.declared(), model or stated_model(ephemeris.comments)
+    verdict = judge(segments, replace(cast(EphemerisModel, model), j2=True) if _adds_j2 else model)
+    table, mass_kg = (
+        Path(path).with_name(thrust_table_name(str(path))),
+        stated_mass_kg(ephemeris.comments),
+    )
+    if mass_kg and table.is_file():
+        faults = table_faults(table, thrust_arcs(model, segments, mass_kg))
+        return replace(verdict, faults=verdict.faults + faults)
+    return verdict
 
 
 def judge(segments: list[Segment], model: Model | None = None) -> Verdict:
     model = EphemerisModel() if model is None else model
     if not model._has_ephemeris:
         raise InputError("an OEM is re-flown in an EphemerisModel")
-    starts = np.vstack([np.column_stack([s.times, s.states])[:-1] for s in segments])
+    starts = np.vstack([np.column_stack([s.times, s.states, _thrusts(s)])[:-1] for s in segments])
     ends = np.vstack([np.column_stack([s.times, s.states])[1:] for s in segments])
     if not len(starts):
         raise InputError("there is nothing to re-fly: no segment has two records")
@@ -90,15 +109,29 @@ def judge(segments: list[Segment], model: Model | None = None) -> Verdict:
         for time, lag, _ in joints
         if abs(lag) > MAX_TIME_GAP_S
     ][:1]
+    burns = [(start, dvs) for start, _, dvs in burns_of(segments)] + [
+        (time, jump[None, 3:])
+        for (time, _, jump), (a, b) in zip(joints, pairwise(segments), strict=True)
+        if jump[3:].any() or not (a.thrust or b.thrust)
+    ]
+    burns.sort(key=lambda burn: burn[0])
     return Verdict(
         faults=tuple(faults),
-        burns_m_s=tuple(1e3 * float(np.linalg.norm(jump[3:])) for *_, jump in joints),
+        burns_m_s=tuple(1e3 * float(np.linalg.norm(dvs, axis=1).sum()) for _, dvs in burns),
         hidden_dv_m_s=hidden_m_s,
         worst_position_gap_km=float(gaps_km.max()),
         lowest_earth_altitude_km=float(lowest[0]),
         lowest_moon_altitude_km=float(lowest[1]),
         days=float(segments[-1].times[-1] - segments[0].times[0]) / DAY_S,
     )
+
+
+def _thrusts(segment: Segment) -> Array:
+    """At each record: the acceleration, and the share of the mass that leaves in a second."""
+    if (thrust := segment.thrust) is None:
+        return np.zeros((len(segment.times), 4))
+    accelerations = thrust.acceleration / thrust._mass_shares(segment.times)[:, None]
+    return thrust_rows(accelerations, thrust.exhaust_speed)[:, :4]
 
 
 class _Flight(NamedTuple):
@@ -110,13 +143,14 @@ class _Flight(NamedTuple):
 def _fly(model: Model, starts: Array, ends: Array) -> _Flight:
     """Fly many records to their next as one system, in a time that runs from 0 to 1 for each."""
     times, spans = starts[:, 0], ends[:, 0] - starts[:, 0]
+    starts, pushes, drains = starts[:, :7], starts[:, 7:10], starts[:, 10:] * spans[:, None]
     others = batched(model._forces, model.bodies, len(times)) if model._forces else None
 
     def rates(share: float, flat: Array) -> Array:
         states = flat.reshape(-1, 6)
         now = times + share * spans
         bodies = [0 * states, *(body_states(name, now) for name in model.bodies[1:])]
-        acceleration = _gravity(model, bodies, states[:, :3])
+        acceleration = _gravity(model, bodies, states[:, :3]) + pushes / (1 - share * drains)
         if others:
             acceleration += others(np.column_stack([now, states, *bodies]))
         return (np.hstack([states[:, 3:], acceleration]) * spans[:, None]).ravel()

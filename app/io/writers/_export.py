@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from moonshoot.common import InputError, error_context, require
-from moonshoot.dynamics import Epoch, Segment, Trajectory
+from moonshoot.dynamics import EphemerisModel, Epoch, Segment, Spacecraft, Trajectory
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.ephemeris import explaining, spice
+from moonshoot.dynamics.propagation import thrust_arcs
 from moonshoot.io.formats import read, warn_of_jumps
 from moonshoot.io.text import check_new, write_files
-from moonshoot.io.timeline import MEETING_S, Ephemeris, Given, beside_records
+from moonshoot.io.timeline import MEETING_S, Ephemeris, Given, beside_records, stated_mass_kg
 from moonshoot.problems import Solution
 
 from ._oem import ascii_label, copied_text, oem_text, records_of
@@ -73,7 +74,8 @@ def export(
         raise InputError("source_body, centre, frame, units and time_scale go with a source file")
     else:
         trajectory = source.trajectory if isinstance(source, Solution) else source
-        content = _from_trajectory(trajectory, suffix, burns, name or "", body)
+        craft = source.spacecraft if isinstance(source, Solution) else None
+        content = _from_trajectory(trajectory, craft, suffix, burns, name or "", body)
     write_files(path.parent, {path.name: content})
 
 
@@ -94,24 +96,28 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 
 
 def _from_trajectory(
-    path: Trajectory, suffix: str, burns: bool, name: str, body: int
+    path: Trajectory, craft: Spacecraft | None, suffix: str, burns: bool, name: str, body: int
 ) -> str | bytes:
     if suffix == ".oem":
-        return oem_text(path, name)
+        return oem_text(path, name, craft)
     if not path.model._is_dated:
         raise InputError("only a trajectory with dates can be exported; refine it first")
     segments = records_of(path)
     if burns:
-        joints = ((b.times[0], a.states[-1], b.states[0]) for a, b in pairwise(segments))
-        found = [_Burn(float(time), a, 1e3 * (b - a)[3:]) for time, a, b in joints]
-        return csv_text(_burns(found, path.start_time, name))
+        jumps = [(time, 1e3 * dv) for time, dv in path.impulses]
+        jumps += [(s.times[[0, -1]].mean(), 1e3 * s._dv) for s in path._powered]
+        found = [_Burn(float(t), path.states_at(t, before_burn=True), dv) for t, dv in jumps]
+        rows = _burns(sorted(found, key=lambda burn: burn.time), path.start_time, name)
+        return csv_text(_with_engine(rows, segments, craft.mass_kg if craft else None))
     return csv_text(_states(segments, name)) if suffix == ".csv" else _spk(segments, name, body)
 
 
 def _from_file(ephemeris: Ephemeris, suffix: str, burns: bool, name: str, body: int) -> str | bytes:
     stretches = ephemeris.stretches
     if burns:
-        return csv_text(_burns(_burns_in(ephemeris), stretches[0].start, name))
+        rows = _burns(_burns_in(ephemeris), stretches[0].start, name)
+        powered = ephemeris.declared() if any(piece.thrust for piece in ephemeris.pieces) else []
+        return csv_text(_with_engine(rows, powered, stated_mass_kg(ephemeris.comments)))
     if suffix == ".csv":
         return csv_text(_states([stretch.for_a_table() for stretch in stretches], name))
     if suffix == ".oem":
@@ -153,6 +159,23 @@ def _burns(burns: list[_Burn], start: float, name: str) -> Iterable[Sequence[Any
         local = axes @ dv / np.maximum(np.linalg.norm(axes, axis=1), 1e-300)
         numbers = np.array([(time - start) / DAY_S, np.linalg.norm(dv), *dv, *local]).tolist()
         yield epoch.iso(digits=6), epoch.iso("UTC", 6), *numbers, "EME2000", name or _UNNAMED
+
+
+def _with_engine(
+    rows: Iterable[Sequence[Any]], segments: list[Segment], mass_kg: float | None
+) -> Iterable[Sequence[Any]]:
+    """The table of burns, with the thrust of those that are the middle of a powered segment."""
+    arcs = thrust_arcs(EphemerisModel(), segments, mass_kg or 1.0)
+    if not arcs:
+        yield from rows
+        return
+    header, *rows = rows
+    yield *header, "duration_s", "thrust_n", "mass_kg"
+    for row in rows:
+        time = Epoch.parse(row[0], "TDB").tdb_s
+        arc = next((arc for arc in arcs if arc.start < time < arc.stop), None)
+        engine = (arc.thrust_n, arc.mass_kg) if arc and mass_kg else (None, None)
+        yield *row, arc.stop - arc.start if arc else 0.0, *engine
 
 
 def _spk(segments: list[Segment], name: str, body: int) -> bytes:

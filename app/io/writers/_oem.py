@@ -10,11 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from moonshoot.common import InputError, error_context
-from moonshoot.dynamics import Epoch, Segment, Step, Trajectory
+from moonshoot.dynamics import Epoch, Segment, Spacecraft, Step, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.ephemeris import ephemeris_name
 from moonshoot.io.formats import parse, read
-from moonshoot.io.timeline import Ephemeris, Given, Polynomial, interpolated
+from moonshoot.io.timeline import (
+    Ephemeris,
+    Given,
+    Polynomial,
+    interpolated,
+    mass_comment,
+    thrust_comment,
+)
 
 # Records are close enough for a cubic through two of them to miss by no more than this.
 _CUBIC_MISS_KM = 0.003
@@ -45,16 +52,23 @@ def _comment_lines(comments: Sequence[str]) -> list[str]:
     return [f"COMMENT {line}" for comment in plain for line in textwrap.wrap(comment, 246)]
 
 
-def oem_text(trajectory: Trajectory, name: str) -> str:
-    """Earth, EME2000, TDB, and one segment for each coast."""
+def oem_text(trajectory: Trajectory, name: str, craft: Spacecraft | None = None) -> str:
+    """Earth, EME2000, TDB, and one segment for each coast and each steady thrust."""
     if not (model := trajectory.model)._has_ephemeris:
         raise InputError("only a trajectory in the ephemeris model can be written as an OEM")
     comments = [
         f"Point masses from {ascii_label(ephemeris_name())}: {', '.join(model.bodies)}",
         *(f"With {force}" for force in model._forces),
-        "Each segment is a coast. The velocity jump between two is an impulsive burn.",
+        *([mass_comment(craft.mass_kg)] if craft else []),
+        "Each segment is a coast, or has a constant thrust along a fixed direction."
+        if trajectory._powered
+        else "Each segment is a coast. The velocity jump between two is an impulsive burn.",
     ]
-    return _text(list(map(_Part, records_of(trajectory))), name, "", "LAGRANGE", comments)
+    parts = [
+        _Part(segment, comments=[thrust_comment(segment)] if segment.thrust else ())
+        for segment in records_of(trajectory)
+    ]
+    return _text(parts, name, "", "LAGRANGE", comments)
 
 
 def copied_text(ephemeris: Ephemeris, name: str) -> str:
@@ -114,7 +128,10 @@ def _text(
 
 def records_of(trajectory: Trajectory) -> list[Segment]:
     coasts = (Trajectory(trajectory.model, [segment]) for segment in trajectory.segments)
-    return [Segment(at := _record_times(coast), coast.states_at(at)) for coast in coasts]
+    return [
+        Segment(at := _record_times(coast), coast.states_at(at), coast.segments[0].thrust)
+        for coast in coasts
+    ]
 
 
 def _record_times(coast: Trajectory) -> Array:

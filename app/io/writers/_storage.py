@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from moonshoot.common import InputError, require
-from moonshoot.dynamics.models import CR3BP, Bicircular, EphemerisModel, Model, TwoBody
-from moonshoot.dynamics.propagation import Segment, Trajectory
+from moonshoot.dynamics.models import CR3BP, Bicircular, EphemerisModel, Model, Spacecraft, TwoBody
+from moonshoot.dynamics.propagation import Segment, SteadyThrust, Trajectory
 from moonshoot.io.text import Stored, check_new, opened, write_files
 from moonshoot.optim import Stage
 from moonshoot.problems import Solution
@@ -31,7 +31,10 @@ def _as_tuple(row: Any) -> Any:
 
 
 class _Stored(Stored):
-    """A path is a list of coasts, each a list of rows: a time and a state."""
+    """A path is a list of coasts, each a list of rows: a time and a state.
+
+    `thrusts` has, by the number of a segment, a time, the acceleration then and the exhaust speed.
+    """
 
     model: dict[str, Any]
     status: Literal["optimal", "feasible", "draft", "failed"]
@@ -49,6 +52,8 @@ class _Stored(Stored):
     stages: list[Annotated[Stage, BeforeValidator(_as_tuple)]] = Field(default_factory=list)
     family: str | None = None
     lead: float = Field(default=0.0, ge=0)
+    spacecraft: dict[str, float | None] | None = None
+    thrusts: dict[str, Annotated[list[float], Field(min_length=5, max_length=5)]] = Field(default_factory=dict)
 
 
 def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> None:
@@ -80,6 +85,12 @@ def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> No
         stages=[stage for stage in solution.stages if np.isfinite(stage.dv_m_s)],
         family=solution.family,
         lead=solution._lead,
+        spacecraft=asdict(solution.spacecraft) if solution.spacecraft else None,
+        thrusts={
+            str(number): np.hstack(segment.thrust).tolist()
+            for number, segment in enumerate(solution.trajectory.segments)
+            if segment.thrust
+        },
     )
     write_files(path.parent, {path.name: stored.text()})
 
@@ -93,8 +104,8 @@ def load(path: str | Path) -> Solution:
         stored = _Stored.read(data, FORMAT)
         model = _model(stored.model)
         return Solution(
-            trajectory=_trajectory(model, stored.trajectory),
-            guess=_trajectory(model, stored.guess),
+            trajectory=_trajectory(model, stored.trajectory, stored.thrusts),
+            guess=_trajectory(model, stored.guess, {}),
             status=stored.status,
             iterations=stored.iterations,
             objective=np.nan if stored.objective is None else stored.objective,
@@ -104,6 +115,7 @@ def load(path: str | Path) -> Solution:
             insertion_m_s=stored.insertion_m_s,
             stages=tuple(stored.stages),
             family=stored.family,
+            spacecraft=_spacecraft(stored.spacecraft),
             _lead=stored.lead,
             _passes=tuple(zip(stored.flyby_times, stored.flyby_bodies, strict=True)),
             _adjoints=np.reshape(stored.adjoints, (-1, 8)),
@@ -114,9 +126,24 @@ def _rows(path: Trajectory) -> list[Any]:
     return [np.column_stack([s.times, s.states]).tolist() for s in path.segments]
 
 
-def _trajectory(model: Model, coasts: list[Any]) -> Trajectory:
-    arrays = (np.reshape(rows, (-1, 7)) for rows in coasts)
-    return Trajectory(model, [Segment(rows[:, 0], rows[:, 1:]) for rows in arrays])
+def _trajectory(model: Model, coasts: list[Any], thrusts: dict[str, list[float]]) -> Trajectory:
+    known = {key: SteadyThrust(row[0], np.array(row[1:4]), row[4]) for key, row in thrusts.items()}
+    arrays = enumerate(np.reshape(rows, (-1, 7)) for rows in coasts)
+    segments = [Segment(rows[:, 0], rows[:, 1:], known.pop(str(i), None)) for i, rows in arrays]
+    if known:
+        raise InputError(
+            f"it has a thrust for the segment {next(iter(known))!r:.20}, but no such segment"
+        )
+    return Trajectory(model, segments)
+
+
+def _spacecraft(stored: dict[str, Any] | None) -> Spacecraft | None:
+    try:
+        return None if stored is None else Spacecraft(**stored)
+    except TypeError:
+        raise InputError(
+            f"its spacecraft is not one that this version knows: {stored!r:.100}"
+        ) from None
 
 
 def _model(stored: dict[str, Any]) -> Model:

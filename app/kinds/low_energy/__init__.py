@@ -11,7 +11,6 @@ from moonshoot.kinds._kind import Kind
 from moonshoot.kinds._launches import (
     LaunchTable,
     LunarOrbit,
-    ModelTable,
     finite,
     launch_summary,
     launched,
@@ -33,12 +32,10 @@ class _Search(FamilySearch):
 
 class _LowEnergyFile(File):
     launch: LaunchTable
-    limits: Limits = Limits()
-    model: ModelTable = ModelTable()
     search: _Search = _Search()
 
     def _to(self, target: Stay | Insertion) -> LowEnergy:
-        settings = self.limits.given() | self.model.given() | self.search.settings()
+        settings = self.settings() | self.search.settings()
         return LowEnergy(self.launch.launch(), target, **settings)
 
 

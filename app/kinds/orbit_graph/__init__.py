@@ -78,7 +78,7 @@ class OrbitGraphFile(File):
             start = self.start.orbit(system)
         with error_context("[goal]"):
             goal = self.goal.orbit(system)
-        settings = self.limits.given() | self.ephemeris.given() | self.search.given()
+        settings = self.settings() | self.ephemeris.given() | self.search.given()
         with error_context("[search] orbit_files"):
             sets = [load_orbits(path, system) for path in settings.pop("orbit_files")]
             orbits = sum(sets[1:], sets[0]) if sets else None

@@ -14,7 +14,6 @@ from moonshoot.kinds._launches import (
     Dates,
     LaunchTable,
     LunarOrbit,
-    ModelTable,
     launch_summary,
     launched,
 )
@@ -46,14 +45,12 @@ class PhasingFile(File):
     launch: _Launch
     arrival: _Arrival
     target: _Target = _Target()
-    limits: Limits = Limits()
-    model: ModelTable = ModelTable()
     search: _Search = _Search()
 
     def mission(self) -> Phasing:
         opens, closes = self.arrival.window
         arrival = Insertion(self.target.orbit(), window=(opens, closes))
-        settings = self.limits.given() | self.model.given() | self.search.given()
+        settings = self.settings() | self.search.given()
         return Phasing(
             self.launch.launch(), arrival, longitude_deg=self.launch.longitude_deg, **settings
         )

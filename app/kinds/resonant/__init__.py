@@ -8,14 +8,13 @@ from pydantic import Field
 
 from moonshoot.common import error_context
 from moonshoot.dynamics import EphemerisModel
-from moonshoot.dynamics.states import momentum, to_frame
+from moonshoot.dynamics.states import apsides, momentum, to_frame
 from moonshoot.dynamics.time import utc_date
 from moonshoot.initial_guess.resonant import ResonantOrbit, ecliptic_argument_deg, measured
 from moonshoot.kinds._kind import Kind
 from moonshoot.kinds._launches import (
     Dates,
     LaunchTable,
-    ModelTable,
     finite,
     launch_summary,
     launched,
@@ -45,7 +44,6 @@ class _Limits(Limits):
     lifetime_years: float | None = None
     min_perigee_km: float | None = None
     max_perigee_km: float | None = None
-    max_eclipse_hours: float | None = None
 
 
 class _Search(Table):
@@ -59,7 +57,6 @@ class ResonantFile(File):
     flyby: _Flyby
     target: _Target = _Target()
     limits: _Limits = _Limits()
-    model: ModelTable = ModelTable()
     search: _Search = _Search()
     allowances_m_s: dict[Annotated[str, Field(max_length=200)], float] = Field(default_factory=dict)
 
@@ -67,7 +64,7 @@ class ResonantFile(File):
         with error_context("[target]"):
             orbit = ResonantOrbit(self.target.resonance)
         opens, closes = self.flyby.window
-        settings = self.limits.given() | self.model.given() | self.search.given()
+        settings = self.settings() | self.search.given()
         settings |= self.target.given("perigee_km", "kozai")
         return Resonant(
             self.launch.launch(),
@@ -79,7 +76,7 @@ class ResonantFile(File):
 
 
 def describe(mission: Resonant) -> dict[str, Any]:
-    limits = "lifetime_years", "min_perigee_km", "max_perigee_km", "max_eclipse_hours"
+    limits = "lifetime_years", "min_perigee_km", "max_perigee_km"
     return {
         "launch": launch_summary(mission.launch),
         "flyby": {"window_tdb": [iso(mission._model.time_of(t)) for t in mission.flyby_window]},
@@ -104,7 +101,7 @@ def details(candidate: Candidate) -> dict[str, Any]:
     return launched(solution) | {
         "date": utc_date(flyby),
         "orbit": {
-            "perigee_km": float(np.linalg.norm(state[:3])),
+            "perigee_km": float(apsides(model.gm("earth"), state)[0]),
             **{name: float(value) for name, value in shape._asdict().items()},
             "ecliptic_argument_deg": float(
                 ecliptic_argument_deg(to_frame("ecliptic", time, state))

@@ -22,7 +22,6 @@ class _Search(FamilySearch):
 class RideshareFile(File):
     departure: DepartureTable
     target: StayTarget
-    limits: Limits = Limits()
     search: _Search = _Search()
 
     def mission(self) -> Rideshare:
@@ -30,7 +29,7 @@ class RideshareFile(File):
             state = self.departure.state()
         with error_context("[target]"):
             stay = self.target.stay()
-        settings = self.limits.given() | self.search.settings()
+        settings = self.settings() | self.search.settings()
         return Rideshare(state, stay, **settings)
 
 

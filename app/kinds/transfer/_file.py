@@ -9,7 +9,7 @@ from moonshoot.dynamics import Conic, EphemerisModel, State
 from moonshoot.initial_guess.periodic import FAMILIES
 from moonshoot.io.formats import read_trajectory
 from moonshoot.kinds._departures import DepartureTable
-from moonshoot.kinds._launches import Dates, EarthOrbit, LaunchTable, LunarOrbit, ModelTable
+from moonshoot.kinds._launches import Dates, EarthOrbit, LaunchTable, LunarOrbit
 from moonshoot.kinds._orbits import DatedOrbit, StayTarget
 from moonshoot.kinds._tables import Count, FamilySearch, File, FilePath, Limits, Table, words
 from moonshoot.problems import (
@@ -99,12 +99,11 @@ class _TransferFile(File):
     start: _Start | None = None
     arrival: _Arrival = _Arrival()
     limits: _Limits = _Limits()
-    model: ModelTable = ModelTable()
     search: _Search = _Search()
 
     def mission(self) -> Transfer:
         start, window = self._start(), self.arrival.window
-        settings = self.limits.given() | self.model.given() | self.search.settings()
+        settings = self.settings() | self.search.settings()
         arrival = (window[0], window[1]) if window else None
         return Transfer(start, self._target(), arrival_window=arrival, **settings)
 

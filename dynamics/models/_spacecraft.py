@@ -1,0 +1,73 @@
+"""What is flown: a mass, an engine, and an area for sunlight to push on."""
+
+import math
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+from moonshoot.common import InputError, require_numbers
+from moonshoot.common.quantities import converts_units
+from moonshoot.dynamics.constants import STANDARD_GRAVITY_M_S2
+
+from ._model import Model
+
+_RANGES = {
+    "mass_kg": (1e-3, 1e8),
+    "thrust_n": (1e-9, 1e12),
+    "isp_s": (1, 1e6),
+    "reflectivity": (0, 2),
+}
+_MOST_M2_KG = 100
+
+
+@converts_units
+@dataclass(frozen=True)
+class Spacecraft:
+    """`mass_kg` is that at the departure. With `thrust_n` and `isp_s` its burns are finite.
+
+    With `isp_s` alone they stay impulses, and have a propellant. Sunlight pushes on `area_m2` as on
+    a sphere with the coefficient `reflectivity`, at the departure mass.
+    """
+
+    mass_kg: float
+    _: KW_ONLY
+    thrust_n: float | None = None
+    isp_s: float | None = None
+    area_m2: float = 0.0
+    reflectivity: float = 1.3
+
+    def __post_init__(self) -> None:
+        require_numbers(self)
+        for name, (least, most) in _RANGES.items():
+            if (value := getattr(self, name)) is not None and not least <= value <= most:
+                raise InputError(f"{name} must be from {least:g} to {most:g}, not {value:g}")
+        if not 0 <= self.area_m2 <= _MOST_M2_KG * self.mass_kg:
+            raise InputError(
+                f"area_m2 must be from 0 to {_MOST_M2_KG} for each kg of mass_kg, not {self.area_m2:g}"
+            )
+        if self.thrust_n is not None and self.isp_s is None:
+            raise InputError(
+                "thrust_n needs isp_s, the specific impulse, to tell how the mass falls"
+            )
+
+    @property
+    def _exhaust_m_s(self) -> float:
+        return STANDARD_GRAVITY_M_S2 * (self.isp_s or math.inf)
+
+    def _mass_after(self, dv_m_s: float) -> float:
+        """The rocket equation."""
+        return self.mass_kg * math.exp(-dv_m_s / self._exhaust_m_s)
+
+    def _lit(self, model: Model) -> Model:
+        """The model with the sunlight that this spacecraft feels."""
+        if not self.area_m2:
+            return model
+        if not model._has_ephemeris:
+            raise InputError(
+                f"area_m2 needs an EphemerisModel, as a {type(model).__name__} has no sunlight"
+            )
+        this: Any = model
+        ratio = self.area_m2 / self.mass_kg
+        if (this.area_to_mass_m2_kg, this.reflectivity) == (ratio, self.reflectivity):
+            return model
+        lit: Model = replace(this, area_to_mass_m2_kg=ratio, reflectivity=self.reflectivity)
+        return lit

@@ -1,0 +1,7 @@
+"""From impulses to the burns of a real engine, and low thrust. docs/spacecraft.md has the method."""
+
+from moonshoot.optim.transcription import Engine, engine_of
+
+from ._continuation import TOO_WEAK, with_engine
+from ._posing import Flown, Side, SidedCondition, Task
+from ._splitting import PLANNED_SHARE, time_to_split

@@ -1,0 +1,175 @@
+"""From impulses, or from a coast, to an engine: directly, or else by continuation in the thrust."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from moonshoot.common import PropagationError
+from moonshoot.dynamics import Trajectory
+from moonshoot.optim.continuation import Optimum, Stage, optimise
+from moonshoot.optim.transcription import FIRING_ANGLE, Waypoint
+
+from ._posing import Flown, Posed, Task
+from ._splitting import LOSSY_ANGLE, PLANNED_SHARE, angle_of, is_close, split
+from ._stops import Stop, laid_out
+
+TOO_WEAK = "the engine is too weak"
+# The continuation starts from at least so many times the thrust, and ends at a smaller step.
+_FIRST_FACTOR, _SMALLEST_STEP = 100.0, 1.25
+# Over more than this angle, a burn is too far from its impulse to try directly.
+_HOPELESS_ANGLE = 4.0
+# An engine rests for as long as it has burned, if its burns have a limit.
+_RESTING_DUTY = 0.5
+# On the grid, a firing with less than this share of the largest is only the smoothing's.
+_FAINT = 0.08
+_LOG = logging.getLogger(__name__)
+
+
+def with_engine(task: Task, path: Trajectory, *, draft: bool = False) -> Flown:
+    """The waypoints' times are those on the impulsive `path`. Failure is the optimum's status."""
+    if math.isfinite(task.engine.longest_burn):
+        task = task._replace(
+            thrusts={n: _RESTING_DUTY if d == 1 else d for n, d in task.thrusts.items()}
+        )
+    run, stops = _Run(task), _stops_of(task, path)
+    flights = []
+    for angle in (LOSSY_ANGLE, math.inf):
+        parts, guess = split(stops, path, task.engine, task.free_ends, angle)
+        # With more revolutions there is less loss, but also less time for the rest of the flight.
+        if not flights or len(parts) < len(flights[0][0]):
+            flights.append((run.with_rests(parts), guess))
+    tried = [
+        run.directly(*flight, draft) for flight in flights if run.widest(*flight) < _HOPELESS_ANGLE
+    ]
+    found = [flown for flown in tried if flown.optimum.status != "failed"]
+    best = min(found, key=lambda f: f.optimum.objective, default=None)
+    best = best or run.by_continuation(*flights[0], draft)
+    if task.thrusts and best.optimum.status != "failed" and not draft:
+        best = run.switched(best)
+    stages = tuple(run.stages)
+    spent = sum(max(stage.iterations, 1) for stage in stages)
+    return best._replace(optimum=replace(best.optimum, stages=stages, iterations=spent))
+
+
+def _stops_of(task: Task, path: Trajectory) -> list[Stop]:
+    """The impulses of low thrust stay in the path, from which its grid takes them."""
+    waypoints, impulses = task.itinerary.waypoints, dict(path.impulses)
+    stops = [Stop(waypoint, number, waypoint.time) for number, waypoint in enumerate(waypoints)]
+    for time, dv in impulses.items():
+        number = int(np.searchsorted([w.time for w in waypoints], time, side="right")) - 1
+        is_own = waypoints[number].time == time
+        if number in task.thrusts or (is_own and number - 1 in task.thrusts) or not dv.any():
+            continue
+        if is_own:
+            stops[number] = stops[number].with_impulse(time, dv)
+        else:
+            added = Waypoint("an added burn", time, slides=True)
+            stops.append(Stop(added, None, time).with_impulse(time, dv))
+    # A burn at a close pass stays with that pass when its time moves.
+    stops = [
+        replace(s, waypoint=replace(s.waypoint, slides=False))
+        if len(s.dvs) and is_close(s, path)
+        else s
+        for s in stops
+    ]
+    return sorted(stops, key=lambda stop: stop.time)
+
+
+class _Run:
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self.stages: list[Stage] = []
+
+    def with_rests(self, stops: Sequence[Stop]) -> list[Stop]:
+        """A burn that is still too long is interrupted."""
+        engine = self._task.engine
+        return [
+            replace(stop, duty=_RESTING_DUTY)
+            if engine.time_for(stop.dv, spent) > (1 + PLANNED_SHARE) / 2 * engine.longest_burn
+            else stop
+            for stop, spent in _with_spent(stops)
+        ]
+
+    def widest(self, stops: Sequence[Stop], path: Trajectory) -> float:
+        burns = (pair for pair in _with_spent(stops) if len(pair[0].dvs))
+        angles = (angle_of(s, path, self._task.engine, spent) / s.duty for s, spent in burns)
+        return max(angles, default=0.0)
+
+    def directly(self, stops: Sequence[Stop], path: Trajectory, draft: bool) -> Flown:
+        return self._solved(stops, path, 1.0, draft or bool(self._task.thrusts))
+
+    def by_continuation(self, stops: Sequence[Stop], path: Trajectory, draft: bool) -> Flown:
+        """The factor on the thrust falls in steps, which shrink after a failure."""
+        factor = max(_FIRST_FACTOR, self.widest(stops, path) / FIRING_ANGLE)
+        latest, step = self._solved(stops, path, factor, True), 5.0
+        while latest.optimum.status != "failed" and factor > 1:
+            trial = max(factor / step, 1.0)
+            flown = self._solved(latest.stops, latest.optimum.trajectory, trial, True)
+            if flown.optimum.status != "failed":
+                latest, factor = flown, trial
+            elif (step := math.sqrt(factor / trial)) < _SMALLEST_STEP:
+                cost = sum(np.linalg.norm(s._dv) for s in latest.optimum.trajectory.segments)
+                complaint = (
+                    f"{TOO_WEAK}: {self._describe(factor)} would do, for "
+                    f"{cost * path.model.speed_unit_m_s:,.4g} m/s, but with {self._describe(trial)} "
+                    f"{flown.optimum.complaint}"
+                )
+                return flown._replace(optimum=replace(flown.optimum, complaint=complaint))
+        if latest.optimum.status == "failed" or draft or self._task.thrusts:
+            return latest
+        return self._solved(latest.stops, latest.optimum.trajectory, 1.0, False)
+
+    def switched(self, on_grid: Flown) -> Flown:
+        """Low thrust as whole burns, whose ignitions and cut-offs are then free."""
+        path, stops = on_grid.optimum.trajectory, list(on_grid.stops)
+        for number, duty in self._task.thrusts.items():
+            span = on_grid.times[number : number + 2, 0]
+            name = self._task.itinerary.waypoints[number].name
+            stops += _burns_within(
+                path, span, Stop(Waypoint(name, span[0]), None, span[0], duty=duty)
+            )
+        return self._solved(sorted(stops, key=lambda stop: stop.time), path, 1.0, False, False)
+
+    def _describe(self, factor: float) -> str:
+        return f"{factor * self._task.engine.thrust_n:.3g} N"
+
+    def _solved(
+        self,
+        stops: Sequence[Stop],
+        path: Trajectory,
+        factor: float,
+        draft: bool,
+        on_grid: bool = True,
+    ) -> Flown:
+        task = self._task._replace(engine=self._task.engine.times(factor))
+        _LOG.info("with %s", self._describe(factor))
+        try:
+            laid, guess = laid_out(stops, path, task.engine, task.halved)
+        except PropagationError as error:
+            times = tuple(waypoint.time for waypoint in task.itinerary.waypoints)
+            failure = Optimum(path, times, "failed", 0, str(error), np.nan, np.empty((0, 8)))
+            return Flown(failure, [], np.repeat(times, 3).reshape(-1, 3))
+        posed = Posed(task, laid, on_grid)
+        optimum = optimise(posed.itinerary, guess, draft=draft)
+        self.stages += optimum.stages
+        return posed.flown(optimum)
+
+
+def _with_spent(stops: Sequence[Stop]) -> Iterator[tuple[Stop, float]]:
+    return zip(stops, np.cumsum([0.0, *(stop.dv for stop in stops)]).tolist(), strict=False)
+
+
+def _burns_within(path: Trajectory, span: Sequence[float], blank: Stop) -> list[Stop]:
+    """Each run of firings on a grid that take more than a faint share of their intervals."""
+    fired = [s for s in path.segments if s.thrust and span[0] <= s.times[0] < span[1]]
+    if not fired:
+        return []
+    dvs, spans = np.array([s._dv for s in fired]), np.array([s.times[[0, -1]] for s in fired])
+    fills = np.diff(spans)[:, 0] / np.diff(spans[:, 0], append=span[1])
+    runs = groupby(range(len(fired)), lambda i: fills[i] > _FAINT * fills.max())
+    rows = [list(run) for is_on, run in runs if is_on]
+    return [blank.with_firings(dvs[own], spans[own]) for own in rows]
