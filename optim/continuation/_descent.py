@@ -12,10 +12,10 @@ from ._shooting import Attempt, Shooting, Units, other_costs
 
 # Costs are counted in units that make a guess worth about this many, so that one schedule serves
 # a transfer of 10 m/s and one of 4 km/s.
-_UNITS_PER_GUESS = 25.0
+UNITS_PER_GUESS = 25.0
 # At first, burns below a sixth of the guess's cost are rounded off, and a step of a tenth of a
 # node's scale costs one unit.
-_FIRST_SMOOTHING, _FIRST_DAMPING = 4.0, 100.0
+_FIRST_SMOOTHING, FIRST_DAMPING = 4.0, 100.0
 # By then the path has moved enough to need a new mesh, which costs about as much as a stage.
 _STAGES_PER_MESH = 4
 # A virtual control costs this much more than a real burn, so that the real ones take over its work.
@@ -26,6 +26,7 @@ _LEAST_DV_SHARE = 1e-4
 _STAGE_ITERATIONS = 10
 # Such a stage only creeps if it gains less than this share of the cost, or than so many units.
 _CREEP, _CREEP_UNITS = 0.01, 0.05
+_USUAL_FIRING, _USUAL_LOW_THRUST_M_S = 0.5, 500.0
 # A draft need only rank guesses. The other is several times what a sound solve takes.
 DRAFT_ITERATIONS, ROUGH_ITERATIONS = 40, 400
 
@@ -46,11 +47,17 @@ class Descent(Run):
         itinerary = self.itinerary
         burns = sum(float(np.linalg.norm(dv)) for _, dv in guess.impulses)
         burns += sum(float(np.linalg.norm(segment._dv)) for segment in guess._powered)
-        dv_m_s = max(1.0, burns * itinerary.model.speed_unit_m_s / _UNITS_PER_GUESS)
+        if self.is_on_grid and not burns:
+            # A coast tells nothing of the cost, so the engine is taken to be on for some of the way.
+            fired = itinerary._rocket.engine.acceleration * (times[-1] - times[0])
+            burns = min(
+                _USUAL_FIRING * fired, _USUAL_LOW_THRUST_M_S / itinerary.model.speed_unit_m_s
+            )
+        dv_m_s = max(1.0, burns * itinerary.model.speed_unit_m_s / UNITS_PER_GUESS)
         cost = itinerary.dv_weight * dv_m_s
         if itinerary.costs:
             mesh = build_mesh(itinerary, guess, times, 0.0, burns_everywhere=True)
-            cost += abs(other_costs(itinerary, Nodes.on(mesh))) / _UNITS_PER_GUESS
+            cost += abs(other_costs(itinerary, Nodes.on(mesh))) / UNITS_PER_GUESS
         cost = cost or 1.0
         self.units = Units(dv_m_s, cost, max(itinerary.dv_weight, _LEAST_DV_SHARE * cost / dv_m_s))
 
@@ -88,7 +95,7 @@ class Descent(Run):
         """Shrink the smoothing and the damping, for as long as that lowers the cost."""
         smallest = 0.2 * self.units.dv_m_s
         mesh = build_mesh(itinerary, guess, times, smallest, burns_everywhere=True, earlier=earlier)
-        smoothing, damping = self._first_smoothing(mesh), _FIRST_DAMPING
+        smoothing, damping = self._first_smoothing(mesh), FIRST_DAMPING
         shooting, age = Shooting(itinerary, mesh, self.units, "rough"), 0
         best: Attempt | None = None
         while True:
@@ -129,18 +136,19 @@ class Descent(Run):
 
     def _first_smoothing(self, mesh: Mesh) -> float:
         """An engine's burns are known already, unless they are to be found on a grid."""
-        is_known = self.itinerary._rocket and not self.is_on_grid
-        return self._least_smoothing(mesh) if is_known else _FIRST_SMOOTHING
+        if count := np.count_nonzero(mesh.capacities):
+            return _FIRST_SMOOTHING * UNITS_PER_GUESS / count
+        return self._least_smoothing(mesh) if self.itinerary._rocket else _FIRST_SMOOTHING
 
     def _rescue_first_stage(self, itinerary: Itinerary, mesh: Mesh, shooting: Shooting) -> Attempt:
         """Two slower ways through a first stage that has failed."""
         if self.budget > DRAFT_ITERATIONS:
-            weights = self._first_smoothing(mesh), 0.1 * _FIRST_DAMPING
+            weights = self._first_smoothing(mesh), 0.1 * FIRST_DAMPING
             attempt = shooting.by_homotopy(*weights)
             self.iterations += attempt.iterations
             if self._recorded("constraint homotopy", attempt, *weights).converged:
                 return attempt
         restoring = Shooting(itinerary, mesh, self.units, "restoring")
         return self._solve(
-            restoring, self._first_smoothing(mesh), _FIRST_DAMPING, name="restoration"
+            restoring, self._first_smoothing(mesh), FIRST_DAMPING, name="restoration"
         )

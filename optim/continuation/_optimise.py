@@ -22,6 +22,7 @@ from moonshoot.optim.nlp import holding_errors
 from moonshoot.optim.transcription import Itinerary, Nodes, long_eclipses
 
 from ._descent import DRAFT_ITERATIONS, ROUGH_ITERATIONS, Descent
+from ._energy import ENERGY_ITERATIONS, LeastEnergy, rms_dv_m_s
 from ._polish import Polish, Status
 from ._run import Run, Stage
 from ._shooting import other_costs
@@ -52,7 +53,9 @@ class Optimum:
 
 
 @holding_errors()
-def optimise(itinerary: Itinerary, guess: Trajectory, *, draft: bool = False) -> Optimum:
+def optimise(
+    itinerary: Itinerary, guess: Trajectory, *, draft: bool = False, _is_energy: bool = False
+) -> Optimum:
     """Minimise the sum of the burns, starting from a guess that need not be continuous.
 
     `draft` stops early, with a cost good enough to compare guesses by.
@@ -61,13 +64,18 @@ def optimise(itinerary: Itinerary, guess: Trajectory, *, draft: bool = False) ->
     times = tuple(waypoint.time for waypoint in itinerary.waypoints)
     budget = DRAFT_ITERATIONS if draft and not itinerary._rocket else ROUGH_ITERATIONS
     # The eclipses of a guess with gaps are not those of the flight, so their limit joins later.
-    descent = Descent(replace(itinerary, longest_eclipse=math.inf), budget)
+    kind, budget = (LeastEnergy, ENERGY_ITERATIONS) if _is_energy else (Descent, budget)
+    descent = kind(replace(itinerary, longest_eclipse=math.inf), budget)
     run: Run = descent
     status: Status = "failed"
     try:
         attempt = descent.descend(guess, times)
         descent.itinerary, mesh = itinerary, attempt.mesh
-        if attempt.converged and long_eclipses(itinerary, mesh.trajectory(), mesh.waypoint_times):
+        if (
+            attempt.converged
+            and not _is_energy
+            and long_eclipses(itinerary, mesh.trajectory(), mesh.waypoint_times)
+        ):
             descent.budget += descent.iterations
             attempt = descent.descend(mesh.trajectory(), mesh.waypoint_times)
         run = polish = Polish(**vars(descent))
@@ -81,6 +89,7 @@ def optimise(itinerary: Itinerary, guess: Trajectory, *, draft: bool = False) ->
         return Optimum(guess, times, "failed", *failure)
     mesh = attempt.mesh
     objective = itinerary.dv_weight * mesh.cost_m_s + other_costs(itinerary, Nodes.on(mesh))
+    objective = rms_dv_m_s(mesh) if _is_energy else objective
     outcome = status, run.iterations, attempt.complaint, objective, adjoints, tuple(run.stages)
     nodes = np.column_stack([mesh.times, mesh.states, mesh.others])
     return Optimum(mesh.trajectory(), mesh.waypoint_times, *outcome, attempt.violations, nodes)

@@ -42,6 +42,8 @@ _HOPELESS = 2.0
 _MAIN_BURNS, _FADING, _FADINGS = 6, 10.0, 4
 # Several times what a sound polish takes.
 _POLISH_ITERATIONS = 300
+# With an engine, the impulses have been down the flat valleys already, and iterations are dear.
+_ENGINE_PATIENCE = 16
 
 
 class Polish(Run):
@@ -69,7 +71,7 @@ class Polish(Run):
             attempt, onward = self._tighten(best.mesh, 0.0, smoothing)
             if attempt.converged and self._is_no_dearer(attempt, best):
                 best, shooting = attempt, onward
-        final = self._solve(shooting, 0.1 * smoothing, 0.0)
+        final = self._solve(shooting, 0.1 * smoothing, 0.0, self._patience)
         if self._is_sound(final) and self._is_no_dearer(final, best):
             return self._tidied(final), "optimal"
         return self._settle(best, shooting, smoothing, deadline + _POLISH_ITERATIONS // 2)
@@ -136,15 +138,15 @@ class Polish(Run):
         return best, shooting
 
     def _settle(
-        self, best: Attempt, shooting: Shooting, smoothing: float, deadline: int
+        self, best: Attempt, shooting: Shooting, smoothing: float, deadline: float
     ) -> tuple[Attempt, Status]:
         """Follow a long, flat valley in damped steps, where IPOPT left to itself would wander off.
 
         A point that stays put under a slight damping is stationary without it too.
         """
-        damping = 3 * LEAST_DAMPING
+        damping, deadline = 3 * LEAST_DAMPING, min(deadline, self.iterations + 4 * self._patience)
         while self.iterations < deadline and damping < 10:
-            attempt = self._solve(shooting, smoothing, damping)
+            attempt = self._solve(shooting, smoothing, damping, self._patience)
             if not (self._is_sound(attempt) and self._is_no_dearer(attempt, best)):
                 damping *= 4
                 continue
@@ -194,10 +196,17 @@ class Polish(Run):
             if best.cost > hopeless:
                 break
             damping /= 15
-            if not self._is_sound(attempt := self._solve(shooting, smoothing, damping)):
+            if not self._is_sound(
+                attempt := self._solve(shooting, smoothing, damping, self._patience)
+            ):
                 break
             best = attempt
         return best, shooting
+
+    @property
+    def _patience(self) -> float:
+        """The iterations of a stage that only lowers the damping."""
+        return _ENGINE_PATIENCE if self.itinerary._rocket else np.inf
 
     def _is_sound(self, attempt: Attempt) -> bool:
         return attempt.converged and not _breach(self.itinerary, attempt.mesh)

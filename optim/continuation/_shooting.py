@@ -129,16 +129,32 @@ class Attempt(NamedTuple):
 class Shooting:
     """Solves one mesh again and again, each time starting from the last success."""
 
-    def __init__(self, itinerary: Itinerary, mesh: Mesh, units: Units, mode: Mode) -> None:
+    def __init__(
+        self, itinerary: Itinerary, mesh: Mesh, units: Units, mode: Mode, is_energy: bool = False
+    ) -> None:
         model, nodes = itinerary.model, Nodes.on(mesh)
         self._itinerary, self._origin, self._units = itinerary, nodes, units
         self._weights = np.ones(len(mesh.times))
         self._weights[mesh.waypoints] = [waypoint.burn_weight for waypoint in itinerary.waypoints]
-        unit = units.dv_m_s / model.speed_unit_m_s
+        unit, room = units.dv_m_s / model.speed_unit_m_s, mesh.capacities[mesh.can_burn]
+        # Low thrust is smoothed in proportion to the time that each firing has.
+        self._smoothings = np.where(
+            room > 0, room / (room[room > 0].mean() if room.any() else 1), 1
+        )
         self._burn_costs = _blocks(
             mesh,
             (
-                Condition("cost", (node,), burn_cost, parameters=(unit, 0.0, self._weights[node]))
+                Condition(
+                    "cost",
+                    (node,),
+                    burn_cost,
+                    parameters=(
+                        unit,
+                        0.0,
+                        self._weights[node],
+                        is_energy and mesh.capacities[node] > 0,
+                    ),
+                )
                 for node in np.flatnonzero(mesh.can_burn).tolist()
             ),
         )
@@ -189,7 +205,7 @@ class Shooting:
 
     def _smooth(self, smoothing: float) -> None:
         for block in self._burn_costs:
-            block.parameters[:, 1] = smoothing
+            block.parameters[:, 1] = smoothing * self._smoothings
 
     def _attempt(self, result: Iterate) -> Attempt:
         if result.converged:
@@ -254,9 +270,10 @@ class Shooting:
             # With more equations than unknowns, which IPOPT refuses, they hold already or never.
             holds = program.excess(start.x).max() <= self._tolerance
             return start._replace(converged=holds, iterations=0)
-        columns = program.free % self._origin.values.shape[1]
+        rows, columns = np.divmod(program.free, self._origin.values.shape[1])
+        is_throttle = (self._origin.mesh.capacities[rows] > 0) & (columns < OTHERS)
         program.anchor = start.x
-        program.damping = np.where(columns <= TIME, damping, 0.0)
+        program.damping = np.where((columns <= TIME) | is_throttle, damping, 0.0)
         program.damping += _LEAST_TIME_DAMPING * (columns == TIME)
         program.ceiling = np.inf
         if start.converged and not np.any(slack) and self._last is start:

@@ -19,9 +19,14 @@ from ._stops import Stop, laid_out
 
 TOO_WEAK = "the engine is too weak"
 # The continuation starts from at least so many times the thrust, and ends at a smaller step.
-_FIRST_FACTOR, _SMALLEST_STEP = 100.0, 1.25
+_FIRST_FACTOR, _FIRST_STEP, _SMALLEST_STEP = 100.0, 5.0, 1.25
+# The path of least energy is first found on a grid so many times as coarse, and its peaks of
+# acceleration are then cut by this factor.
+_COARSENESS, _FIRST_CLIP = 2.5, 2.0
 # Over more than this angle, a burn is too far from its impulse to try directly.
 _HOPELESS_ANGLE = 4.0
+# With the best steering, a burn over the angle x loses about x^2 times this of itself.
+_LEAST_LOSS = 0.008
 # An engine rests for as long as it has burned, if its burns have a limit.
 _RESTING_DUTY = 0.5
 # On the grid, a firing with less than this share of the largest is only the smoothing's.
@@ -42,14 +47,7 @@ def with_engine(task: Task, path: Trajectory, *, draft: bool = False) -> Flown:
         # With more revolutions there is less loss, but also less time for the rest of the flight.
         if not flights or len(parts) < len(flights[0][0]):
             flights.append((run.with_rests(parts), guess))
-    tried = [
-        run.directly(*flight, draft) for flight in flights if run.widest(*flight) < _HOPELESS_ANGLE
-    ]
-    found = [flown for flown in tried if flown.optimum.status != "failed"]
-    best = min(found, key=lambda f: f.optimum.objective, default=None)
-    best = best or run.by_continuation(*flights[0], draft)
-    if task.thrusts and best.optimum.status != "failed" and not draft:
-        best = run.switched(best)
+    best = run.with_low_thrust(*flights[0], draft) if task.thrusts else run.best_of(flights, draft)
     stages = tuple(run.stages)
     spent = sum(max(stage.iterations, 1) for stage in stages)
     return best._replace(optimum=replace(best.optimum, stages=stages, iterations=spent))
@@ -94,34 +92,84 @@ class _Run:
             for stop, spent in _with_spent(stops)
         ]
 
-    def widest(self, stops: Sequence[Stop], path: Trajectory) -> float:
-        burns = (pair for pair in _with_spent(stops) if len(pair[0].dvs))
-        angles = (angle_of(s, path, self._task.engine, spent) / s.duty for s, spent in burns)
-        return max(angles, default=0.0)
+    def loss_and_angle(self, stops: Sequence[Stop], path: Trajectory) -> tuple[float, float]:
+        """The least that these impulses are likely to lose, and the widest angle of one."""
+        burns = [pair for pair in _with_spent(stops) if len(pair[0].dvs)]
+        angles = np.array(
+            [angle_of(s, path, self._task.engine, spent) / s.duty for s, spent in burns]
+        )
+        loss = _LEAST_LOSS * angles**2 @ [stop.dv for stop, _ in burns]
+        return float(loss), float(angles.max(initial=0.0))
 
-    def directly(self, stops: Sequence[Stop], path: Trajectory, draft: bool) -> Flown:
-        return self._solved(stops, path, 1.0, draft or bool(self._task.thrusts))
+    def best_of(self, flights: Sequence[tuple[list[Stop], Trajectory]], draft: bool) -> Flown:
+        """Each that promises to beat those before is tried directly."""
+        best: Flown | None = None
+        for stops, path in flights:
+            loss, widest = self.loss_and_angle(stops, path)
+            cost = sum(stop.dv for stop in stops) + loss
+            if widest < _HOPELESS_ANGLE and not (best and sum(s.dv for s in best.stops) < cost):
+                flown = self._solved(stops, path, 1.0, draft=draft)
+                is_better = not best or flown.optimum.objective < best.optimum.objective
+                best = flown if flown.has_converged and is_better else best
+        if best:
+            return best
+        factor = max(_FIRST_FACTOR, self.loss_and_angle(*flights[0])[1] / FIRING_ANGLE)
+        latest = self._weakened(self._solved(*flights[0], factor), factor, _FIRST_STEP)
+        return (
+            self._again(latest, 1.0, draft=False) if latest.has_converged and not draft else latest
+        )
 
-    def by_continuation(self, stops: Sequence[Stop], path: Trajectory, draft: bool) -> Flown:
-        """The factor on the thrust falls in steps, which shrink after a failure."""
-        factor = max(_FIRST_FACTOR, self.widest(stops, path) / FIRING_ANGLE)
-        latest, step = self._solved(stops, path, factor, True), 5.0
-        while latest.optimum.status != "failed" and factor > 1:
-            trial = max(factor / step, 1.0)
-            flown = self._solved(latest.stops, latest.optimum.trajectory, trial, True)
-            if flown.optimum.status != "failed":
-                latest, factor = flown, trial
+    def with_low_thrust(self, stops: Sequence[Stop], path: Trajectory, draft: bool) -> Flown:
+        """The least energy with a strong engine, which is the draft; with this one; the least cost."""
+        if self._can_fly(path) and (latest := self._solved(stops, path, 1.0)).has_converged:
+            return latest if draft else self.switched(latest)
+        factor = _FIRST_FACTOR * max(1.0, self._overrun(path))
+        latest = self._solved(stops, path, factor, is_energy=True, coarseness=_COARSENESS)
+        if draft or not latest.has_converged:
+            return latest
+        # The engine need be no stronger than the highest acceleration of that path.
+        needed = max(factor * self._fullest(latest), 1.0)
+        latest = self._weakened(
+            latest, factor, factor / max(needed / _FIRST_CLIP, 1.0), is_energy=True
+        )
+        if latest.has_converged:
+            latest = self._again(latest, 1.0)
+        return self.switched(latest) if latest.has_converged else latest
+
+    def _can_fly(self, path: Trajectory) -> bool:
+        """Whether it has low thrust already, of about this engine's."""
+        first = path._powered[0].thrust if path._powered else None
+        return bool(
+            first and math.hypot(*first.acceleration) < _FIRST_CLIP * self._task.engine.acceleration
+        )
+
+    def _overrun(self, path: Trajectory) -> float:
+        """How many times the path's duration its impulses would take."""
+        dv = sum(float(np.linalg.norm(dv)) for _, dv in path.impulses)
+        return dv / self._task.engine.acceleration / (path.end_time - path.start_time)
+
+    def _fullest(self, flown: Flown) -> float:
+        """The greatest share of its interval that a firing takes."""
+        spans = np.array([s.times[[0, -1]] for s in flown.optimum.trajectory._powered])
+        return float((np.diff(spans)[:-1, 0] / np.diff(spans[:, 0])).max()) / min(
+            self._task.thrusts.values()
+        )
+
+    def _weakened(
+        self, latest: Flown, factor: float, step: float, is_energy: bool = False
+    ) -> Flown:
+        """The factor on the thrust falls to 1 in steps, which shrink after a failure."""
+        while latest.has_converged and factor > 1:
+            flown = self._again(latest, trial := max(factor / step, 1.0), is_energy=is_energy)
+            if flown.has_converged:
+                latest, factor, step = flown, trial, min(step, _FIRST_STEP)
             elif (step := math.sqrt(factor / trial)) < _SMALLEST_STEP:
-                cost = sum(np.linalg.norm(s._dv) for s in latest.optimum.trajectory.segments)
                 complaint = (
-                    f"{TOO_WEAK}: {self._describe(factor)} would do, for "
-                    f"{cost * path.model.speed_unit_m_s:,.4g} m/s, but with {self._describe(trial)} "
-                    f"{flown.optimum.complaint}"
+                    f"{TOO_WEAK}: {self._describe(factor)} would do, but with "
+                    f"{self._describe(trial)} {flown.optimum.complaint}"
                 )
                 return flown._replace(optimum=replace(flown.optimum, complaint=complaint))
-        if latest.optimum.status == "failed" or draft or self._task.thrusts:
-            return latest
-        return self._solved(latest.stops, latest.optimum.trajectory, 1.0, False)
+        return latest
 
     def switched(self, on_grid: Flown) -> Flown:
         """Low thrust as whole burns, whose ignitions and cut-offs are then free."""
@@ -132,18 +180,25 @@ class _Run:
             stops += _burns_within(
                 path, span, Stop(Waypoint(name, span[0]), None, span[0], duty=duty)
             )
-        return self._solved(sorted(stops, key=lambda stop: stop.time), path, 1.0, False, False)
+        return self._solved(
+            sorted(stops, key=lambda stop: stop.time), path, 1.0, draft=False, coarseness=None
+        )
 
     def _describe(self, factor: float) -> str:
         return f"{factor * self._task.engine.thrust_n:.3g} N"
+
+    def _again(self, flown: Flown, factor: float, **settings: bool) -> Flown:
+        return self._solved(flown.stops, flown.optimum.trajectory, factor, **settings)
 
     def _solved(
         self,
         stops: Sequence[Stop],
         path: Trajectory,
         factor: float,
-        draft: bool,
-        on_grid: bool = True,
+        *,
+        draft: bool = True,
+        is_energy: bool = False,
+        coarseness: float | None = 1.0,
     ) -> Flown:
         task = self._task._replace(engine=self._task.engine.times(factor))
         _LOG.info("with %s", self._describe(factor))
@@ -153,8 +208,8 @@ class _Run:
             times = tuple(waypoint.time for waypoint in task.itinerary.waypoints)
             failure = Optimum(path, times, "failed", 0, str(error), np.nan, np.empty((0, 8)))
             return Flown(failure, [], np.repeat(times, 3).reshape(-1, 3))
-        posed = Posed(task, laid, on_grid)
-        optimum = optimise(posed.itinerary, guess, draft=draft)
+        posed = Posed(task, laid, coarseness)
+        optimum = optimise(posed.itinerary, guess, draft=draft, _is_energy=is_energy)
         self.stages += optimum.stages
         return posed.flown(optimum)
 

@@ -73,16 +73,22 @@ class Flown(NamedTuple):
     stops: list[Stop]
     times: Array
 
+    @property
+    def has_converged(self) -> bool:
+        return self.optimum.status != "failed"
+
 
 class Posed:
-    """`chains` has the waypoints of each stop. With `on_grid`, low thrust may fire at every node."""
+    """`chains` has the waypoints of each stop. Low thrust fires at every node of a grid of that
+    `coarseness`, or with none is the burns of its stops.
+    """
 
-    def __init__(self, task: Task, stops: Sequence[Stop], on_grid: bool) -> None:
+    def __init__(self, task: Task, stops: Sequence[Stop], coarseness: float | None) -> None:
         self._task, self._stops = task, stops
         waypoints: list[Waypoint] = []
         self.chains: list[list[int]] = []
         for place, stop in enumerate(stops):
-            own = self._waypoints(place, stop, on_grid)
+            own = self._waypoints(place, stop, coarseness)
             self.chains.append(list(range(len(waypoints), len(waypoints) + len(own))))
             waypoints += own
         old = task.itinerary
@@ -108,12 +114,20 @@ class Posed:
         places = [[self._place(number, side) for side in Side] for number in numbers]
         return Flown(optimum, stops, times[places])
 
-    def _waypoints(self, place: int, stop: Stop, on_grid: bool) -> list[Waypoint]:
+    def _waypoints(self, place: int, stop: Stop, coarseness: float | None) -> list[Waypoint]:
         old = stop.waypoint
         kept: dict[str, Any] = {"slides": old.slides, "hidden": old.hidden}
         fixed: dict[str, Any] = {"is_time_fixed": old.is_time_fixed, "state": old.state}
-        if on_grid and stop.number in self._task.thrusts:
-            grid = kept | fixed | {"slides": False, "duty": self._task.thrusts[stop.number]}
+        if coarseness and stop.number in self._task.thrusts:
+            grid = (
+                kept
+                | fixed
+                | {
+                    "slides": False,
+                    "duty": self._task.thrusts[stop.number],
+                    "coarseness": coarseness,
+                }
+            )
             return [Ignition(old.name, stop.time, burn=True, burns_after=True, **grid)]
         if not len(stop.dvs):
             return [replace(old, time=stop.time, burn=False, burns_after=False)]

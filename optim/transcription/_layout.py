@@ -167,6 +167,7 @@ class _Layout:
         times = np.linspace(before, after, 4000)
         marks = np.diff(self._sensitivity.at(times)) / FIRING_ANGLE
         marks = np.cumsum([0, *np.maximum(marks, np.diff(times) / longest)])
+        marks /= getattr(self._itinerary.waypoints[self._latest(after)], "coarseness", 1.0)
         return np.interp(np.linspace(0, marks[-1], math.ceil(marks[-1]) + 1)[1:-1], marks, times)
 
     def mesh(self, earlier: Mesh | None) -> Mesh:
@@ -186,25 +187,26 @@ class _Layout:
         has_surface = [model.radius(body) > 0 for body in model.bodies]
         centres = (_gradients(model, times, states) * has_surface).argmax(axis=1)
         kinds, others = (can_burn, clocks, centres, guarded), self._others(times, earlier)
+        capacities = np.zeros(len(times))
         if rocket := self._itinerary._rocket:
+            capacities = rocket.engine.acceleration * self._firing_room(times, can_burn, sides < 0)
             spent = np.linalg.norm(dvs, axis=1).cumsum() / rocket.engine.exhaust_speed
             others[:, 0] = 0.0, *spent[:-1]
         places = {side: node for node, side in enumerate(sides.tolist())}
         shades = (
             Shade(b, places.get(2 * i), places.get(2 * i + 1)) for i, b in enumerate(self._shading)
         )
-        return Mesh(
-            model,
-            times,
-            states,
-            dvs,
-            *kinds,
-            waypoints,
-            matches,
-            self._dynamics,
-            others,
-            (*shades,),
-        )
+        rest = self._dynamics, others, tuple(shades), capacities
+        return Mesh(model, times, states, dvs, *kinds, waypoints, matches, *rest)
+
+    def _firing_room(self, times: Array, can_burn: Any, is_event: Any) -> Array:
+        """How long low thrust may fire after each node."""
+        room, nodes = np.zeros(len(times)), np.flatnonzero(is_event)
+        for node, after in pairwise(nodes.tolist()):
+            latest = self._itinerary.waypoints[self._latest(times[after])]
+            if isinstance(latest, Ignition) and latest.burns_after and can_burn[node]:
+                room[node] = latest.duty * (times[after] - times[node])
+        return room
 
     def _fired(self, times: Array, is_boundary: Any) -> Array:
         """What the guess's thrust gives from each boundary to the next."""

@@ -47,7 +47,8 @@ class Mesh:
     `centres` indexes the body that dominates, `guarded` marks close approaches to it, and
     `waypoints` gives each waypoint's node. The arcs shot from nodes i and i + 1 meet at the
     fraction `matches[i]` of the time between them. `others` are the extra states and the controls.
-    `shades` are the eclipses that are held to a limit.
+    `shades` are the eclipses that are held to a limit. `capacities` are the most delta-v that
+    low thrust gives after each node, and 0 where there is none.
     """
 
     model: Model
@@ -62,7 +63,8 @@ class Mesh:
     matches: Array
     dynamics: Dynamics
     others: Array
-    shades: tuple[Shade, ...] = ()
+    shades: tuple[Shade, ...]
+    capacities: Array
 
     @cached_property
     def is_probe(self) -> NDArray[np.bool_]:

@@ -21,6 +21,8 @@ STATE, TIME, DV, OTHERS = slice(0, 6), 6, slice(7, 10), 10
 MOTION_ROWS = 4
 # Each node has the motion of the path that it is held relative to, of its centre, and of each body.
 BASE, CENTRE, FIRST_BODY = 0, 1, 2
+# Low thrust is damped like the states, on a scale of so many times what its interval can give.
+_CAPACITIES = 30.0
 
 
 class Nodes:
@@ -70,4 +72,5 @@ class Nodes:
         time = np.where(self.mesh.clocks == Clock.SLIDING, 3 * distance / speed, time)
         variables = *self.mesh.dynamics.extras, *self.mesh.dynamics.controls
         others = (np.full(len(time), variable.scale) for variable in variables)
-        return np.column_stack([*[distance] * 3, *[speed] * 3, time, *[speed] * 3, *others])
+        burn = np.where(self.mesh.capacities > 0, _CAPACITIES * self.mesh.capacities, speed)
+        return np.column_stack([*[distance] * 3, *[speed] * 3, time, *[burn] * 3, *others])

@@ -127,8 +127,11 @@ def _floors(itinerary: Itinerary, mesh: Mesh, node: int, distance: float) -> Ite
         yield Condition(name, (node,), _clearance_km, 0, np.inf, parameters, scale, "km")
 
 
-def burn_cost(point: Point, unit: Any, smoothing: Any, weight: Any) -> Any:
-    return weight * casadi.sqrt(casadi.sumsqr(point.dv / unit) + smoothing**2)
+def burn_cost(point: Point, unit: Any, smoothing: Any, weight: Any, is_energy: Any) -> Any:
+    square = casadi.sumsqr(point.dv / unit)
+    return weight * casadi.if_else(
+        is_energy, square / smoothing, casadi.sqrt(square + smoothing**2)
+    )
 
 
 def duration(first: Point, second: Point) -> Any:
@@ -144,9 +147,11 @@ def _overrun_s(first: Point, second: Point, unit_s: Any, duty: Any, *engine: Any
 
 
 def _excess_thrust(first: Point, second: Point, length: Any, duty: Any, *engine: Any) -> Any:
-    """In squares, which have no kink where the engine is off."""
-    needed = firing(first.dv, first.extras, *engine)[0] / duty
-    return (needed**2 - duration(first, second) * casadi.fabs(duration(first, second))) / length**2
+    """Rounded off, so that it has no kink where the engine is off."""
+    needed = firing(first.dv, first.extras, *engine)[0] / duty / length
+    return casadi.sqrt(needed**2 + 0.25 * (duration(first, second) / length) ** 2 + 1e-12) - (
+        1.25**0.5 * duration(first, second) / length
+    )
 
 
 def _sag_clearance_km(point: Point, gm: Any, floor: Any, length: Any, spin: Any, km: Any) -> Any:

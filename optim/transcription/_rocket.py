@@ -72,9 +72,11 @@ class Ignition(Waypoint):
     """A waypoint whose firing takes the share `duty` of the time to the next.
 
     With `burns_after`, every node on the way has a firing, which takes at most that share.
+    They are up to `coarseness` times as far apart as usual.
     """
 
     duty: float = 1.0
+    coarseness: float = 1.0
 
 
 def firing(dv: Any, spent: Any, *parameters: Any) -> tuple[Any, Any, Any]:

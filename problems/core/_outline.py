@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from moonshoot.common import InputError
 from moonshoot.dynamics import Model, Trajectory
@@ -32,6 +32,7 @@ class End(NamedTuple):
     """`usual_days` is how long a flight to or from it may take where nothing limits that.
 
     `span` is when it exists. A start that `waits` is one state, which coasts until its first burn.
+    `source` is the state or the conic that it stands for, if it is either.
     """
 
     node: Callable[[Request], Node]
@@ -39,6 +40,7 @@ class End(NamedTuple):
     span: tuple[float, float] = _ANY_TIME
     waits: bool = False
     is_periodic: bool = False
+    source: Any = None
 
 
 class Part(NamedTuple):

@@ -17,6 +17,7 @@ from moonshoot.dynamics.constants import Array
 _MARGIN = 5e-3
 # A firing keeps its direction while the primer turns, so a switch comes this far from 1.
 _SWITCHING_MARGIN = 0.02
+_MOMENT_S = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,8 @@ def primer_of(path: Trajectory, adjoints: Array) -> Primer:
     states = np.vstack([path.states_at(times[:-1]), path.states_at(times[-1], before_burn=True)])
     onward = Flow(path.model, times, states, rows[:, 1]).jacobians[:, :, 3:6]
     vectors = -np.einsum("ni,nij->nj", rows[:, 2:], onward)
-    thrusting = np.zeros(len(times), dtype=bool)
+    # The solver keeps an ignition a second from the event before, which is no choice to coast.
+    thrusting, moment = np.zeros(len(times), dtype=bool), _MOMENT_S / path.model.time_unit_s
     for segment in path._powered:
-        thrusting |= (times >= segment.times[0]) & (times <= segment.times[-1])
+        thrusting |= (times >= segment.times[0] - moment) & (times <= segment.times[-1] + moment)
     return Primer(times, (times - path.start_time) / path.model.day, vectors, thrusting)

@@ -13,6 +13,7 @@ from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel, Epoch, Model, Spacecraft, Trajectory
 from moonshoot.initial_guess.direct import Brief
 from moonshoot.optim import Stage
+from moonshoot.optim.engine import engine_of
 from moonshoot.problems.core import _sequence
 
 from ._flight import END, START, Constraint, Flight, Traced, conditions, trace
@@ -23,7 +24,7 @@ from ._refine import ModelChange
 from ._sequence import Step
 from ._solution import EngineFails, NoSolution, Solution
 from ._solving import Statement, solved
-from ._unguided import best_of, first_guesses
+from ._unguided import best_of, first_guesses, thrust_guesses
 
 Objective = Literal["dv", "time"] | Callable[[Flight], Any]
 _OBJECTIVES: dict[str, Callable[[Flight], Any]] = {
@@ -115,7 +116,11 @@ class Problem(Phase):
         """
         if guess is None:
             limits = self.max_tof_days, self._min_distance
-            guesses = first_guesses(self.model._searched, self._outline, *limits)
+            model, outline = self.model._searched, self._outline
+            if self._has_thrust and (engine := engine_of(self.spacecraft, model, math.inf)):
+                guesses = thrust_guesses(model, outline, *limits, engine)
+            else:
+                guesses = first_guesses(model, outline, *limits)
             return best_of(guesses, self._solve, draft)
         return self._solve(guess, draft=draft)
 
@@ -247,7 +252,7 @@ class Problem(Phase):
         """`events` says where named phases are on a guess that is no solution."""
         parts = self.add_to, self._objective, self._min_distance, self._steps[0].label
         limits = self._least("max_burn_hours"), self._least("max_eclipse_hours")
-        statement = Statement(self.model, *parts, self.spacecraft, *limits)
+        statement = Statement(self.model, *parts, self.spacecraft, *limits, self._has_thrust)
         return solved(statement, guess, draft, extra_burns, events)
 
     def check(self, model: Model) -> None:
@@ -354,6 +359,10 @@ class Problem(Phase):
     def _brief(self) -> Brief:
         """What a search for guesses is asked, if the flight has no stop."""
         return brief_of(self.model._searched, self._outline, self.max_tof_days, self._min_distance)
+
+    @property
+    def _has_thrust(self) -> bool:
+        return any(step.phase._needs_engine for step in self._steps)
 
     def _least(self, limit: str) -> float:
         return float(min(getattr(problem, limit) for _, problem in self._nested_problems(())))

@@ -1,7 +1,6 @@
 """One solve of a problem: pose it about a guess, optimise, and give its burns to the engine."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from moonshoot.dynamics import Model, Segment, Spacecraft, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import as_impulses
 from moonshoot.optim import Itinerary, Optimum, Waypoint, optimise
-from moonshoot.optim.engine import Side, Task, engine_of, with_engine
+from moonshoot.optim.engine import TOO_WEAK, Side, Task, engine_of, with_engine
 
 from ._flight import Traced, conditions
 from ._plan import Plan
@@ -33,6 +32,7 @@ class Statement(NamedTuple):
     spacecraft: Spacecraft | None
     max_burn_hours: float
     max_eclipse_hours: float
+    has_thrust: bool
 
 
 class _Solved(NamedTuple):
@@ -58,11 +58,16 @@ def solved(
     events: Mapping[str, float] | None,
 ) -> Solution:
     """A draft keeps its impulses, unless the problem has low thrust."""
+    if problem.has_thrust:
+        plan = _planned(problem, guess, events, draft, keeps_thrust=True)
+        try:
+            if plan._is_all_thrust:
+                return _powered(problem, plan, plan._waypoints(), plan.guess, guess, draft)
+        except EngineFails as failure:
+            # Impulses may find a way where the guess shows none, but lend no engine strength.
+            if draft or TOO_WEAK in str(failure):
+                raise
     plan = _planned(problem, guess, events, draft)
-    if plan._is_all_thrust:
-        with suppress(NoSolution):
-            return _powered(problem, plan, plan._waypoints(), plan.guess, guess, draft)
-        plan = _planned(problem, guess, events, draft)
     found = _with_impulses(problem, plan, guess, draft, extra_burns, can_retry=not events)
     if plan._engine is None or (draft and not plan._thrusts):
         return found.solution
@@ -123,6 +128,7 @@ def _planned(
     guess: Trajectory | Solution,
     events: Mapping[str, float] | None = None,
     draft: bool = False,
+    keeps_thrust: bool = False,
 ) -> Plan:
     require("the guess", guess, Trajectory | Solution, "a Trajectory or a Solution")
     if isinstance(guess, Solution):
@@ -134,8 +140,8 @@ def _planned(
             f"{problem.first_label} is in {model}, but the guess is in {guess.model}; "
             "Problem.refine moves a solution to another model"
         )
-    guess = as_impulses(guess if guess.model == model else Trajectory(model, guess.segments))
-    plan = Plan(model, guess, events or {})
+    guess = guess if guess.model == model else Trajectory(model, guess.segments)
+    plan = Plan(model, guess if keeps_thrust else as_impulses(guess), events or {})
     plan._is_draft, plan._engine = draft, engine_of(craft, model, problem.max_burn_hours)
     problem.add_to(plan)
     return plan

@@ -4,15 +4,27 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 
+import numpy as np
+
 from moonshoot.common import MoonshootError, in_chunks
-from moonshoot.dynamics import Model
+from moonshoot.dynamics import Conic, Model
 from moonshoot.dynamics.propagation import Trajectory, spliced
-from moonshoot.initial_guess.direct import batches, in_order_of_promise, searched
+from moonshoot.initial_guess.direct import (
+    batches,
+    coasts_between,
+    in_order_of_promise,
+    searched,
+    spiral,
+)
+from moonshoot.optim.engine import Engine
 
 from ._outline import Part, brief_of, going_on_from, stages_of
 from ._solution import NoSolution, Solution
 
 _TIMETABLES, _DRAFTS, _FINISHED = 144, 6, 2
+# A path of low thrust is not finished beside one whose draft is within this share of it, or beside
+# one whose draft is so many times as cheap.
+_SAME_DRAFT, _DEAREST_DRAFT = 0.005, 1.1
 
 
 def first_guesses(
@@ -36,6 +48,32 @@ def first_guesses(
     return guesses
 
 
+def thrust_guesses(
+    model: Model,
+    parts: Sequence[Part],
+    max_days: float,
+    floors: Mapping[str, float],
+    engine: Engine,
+) -> list[Trajectory]:
+    """Two states or two conics have guesses of their own. Other ends start from impulses."""
+    (stage, *later), found = stages_of(parts), []
+    ends = [part.end.source for part in stage if part.end]
+    if not later and all(isinstance(end, np.ndarray) for end in ends):
+        brief = brief_of(model, stage, max_days, floors)
+        end = min(brief.departures[0] + brief.durations[1], brief.arrivals[1])
+        found = coasts_between(
+            model, (max(end - brief.durations[1], brief.departures[0]), end), ends
+        )
+    elif not later and all(isinstance(end, Conic) and end.body == ends[0].body for end in ends):
+        time = brief_of(model, stage, max_days, floors).departures[0]
+        found = spiral(model, time, ends, *engine[:2])
+    if found:
+        return found
+    best, *others = first_guesses(model, parts, max_days, floors)
+    states = [best.segments[0].states[0], best.segments[-1].states[-1]]
+    return [best, *others, *coasts_between(model, (best.start_time, best.end_time), states)]
+
+
 def best_of(guesses: Sequence[Trajectory], solve: Callable[..., Solution], draft: bool) -> Solution:
     """Every guess is drafted, and the best are finished."""
     failures: list[MoonshootError] = []
@@ -49,7 +87,10 @@ def best_of(guesses: Sequence[Trajectory], solve: Callable[..., Solution], draft
                 failures.append(failure)
         return sorted(found, key=lambda solution: solution.objective)
 
-    drafts = solved(guesses, math.inf, draft=True)
+    drafts = solved(guesses * (draft or len(guesses) > 1), math.inf, draft=True)
+    if drafts and drafts[0].thrust_arcs:
+        least = drafts[0].objective
+        drafts[1:] = [d for d in drafts if 1 + _SAME_DRAFT < d.objective / least < _DEAREST_DRAFT]
     if found := drafts if draft else solved(drafts or guesses[:_FINISHED], _FINISHED, draft=False):
         return found[0]
     raise failures[-1 if drafts else 0]

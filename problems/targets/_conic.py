@@ -85,7 +85,7 @@ class ConicTarget(Target):
             shape = conic.radii(model), conic.inclination_deg
             return OnConic(model, conic.body, *shape, request.first, *request[3:])
 
-        return End(node, conic_days(conic, model))
+        return End(node, conic_days(conic, model), source=conic)
 
     def _lowest_km(self, model: Model, body: str, time: float) -> float:
         return self._conic.altitude_km if body == self._conic.body else math.inf

@@ -43,7 +43,9 @@ class StateTarget(Target):
         event.state, event._before = self._vector, partial(self.state_near, plan.model)
 
     def _end(self, model: Model) -> End:
-        return End(lambda request: AtState(model, self._vector, *request[3:]), 12.0)
+        return End(
+            lambda request: AtState(model, self._vector, *request[3:]), 12.0, source=self._vector
+        )
 
     def _dated(self, change: ModelChange, is_departure: bool) -> State | None:
         if not is_departure:
@@ -77,7 +79,9 @@ class EpochTarget(StateTarget):
         epoch = self._state.epoch.tdb_s
         start = coasting(Trajectory(model, [Segment(np.array([epoch]), self._vector[None])]), epoch)
         target = super()._end(model)
-        return start._replace(node=lambda r: (start if r.is_start else target).node(r))
+        return start._replace(
+            node=lambda r: (start if r.is_start else target).node(r), source=self._vector
+        )
 
     def _lowest_km(self, model: Model, body: str, time: float) -> float:
         offset = model.to_body(body, self._state.epoch.tdb_s, self._vector)

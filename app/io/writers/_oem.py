@@ -25,6 +25,7 @@ from moonshoot.io.timeline import (
 
 # Records are close enough for a cubic through two of them to miss by no more than this.
 _CUBIC_MISS_KM = 0.003
+_SCRAP = 0.1
 # Misses are probed only at the middles, so they are held well below the promised 10 m.
 _LAGRANGE_DEGREE, _LAGRANGE_MISS_KM, _REFINEMENTS = 7, 0.004, 8
 
@@ -140,7 +141,10 @@ def _record_times(coast: Trajectory) -> Array:
     if end - start < 0.1:
         return np.unique([start, end])
     knots = np.unique([start, *coast.find(Step()).times, end])
+    # The scrap of a step before a handover is so short that the gap there would pass for a bend.
     knots = knots[np.diff(knots, append=np.inf) > 1e-3]
+    spans = np.diff(knots)
+    knots = np.delete(knots, 1 + np.flatnonzero(spans[1:] < _SCRAP * spans[:-1]))
     knots = np.interp(np.arange(2 * len(knots) - 1) / 2, np.arange(len(knots)), knots)
     # The fourth derivative, read off the cubic's miss over a span short enough for it to hold.
     middles, spans = (knots[:-1] + knots[1:]) / 2, np.diff(knots)

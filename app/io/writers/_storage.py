@@ -53,7 +53,9 @@ class _Stored(Stored):
     family: str | None = None
     lead: float = Field(default=0.0, ge=0)
     spacecraft: dict[str, float | None] | None = None
-    thrusts: dict[str, Annotated[list[float], Field(min_length=5, max_length=5)]] = Field(default_factory=dict)
+    thrusts: dict[str, Annotated[list[float], Field(min_length=5, max_length=5)]] = Field(
+        default_factory=dict
+    )
 
 
 def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> None:
