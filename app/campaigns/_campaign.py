@@ -62,8 +62,8 @@ def campaign(
                 _LOG.info("case %s: %s %s", key, outcome.status, outcome.reason)
                 waiting.remove(key)
                 tell("Cases", 1 - len(waiting) / total)
-            rows = tuple(_row(case, store, errors.get(case.key)) for case in sweep)
-            results = Campaign(mission_file.name, store.directory, rows, resumed)
+            rows, kg = zip(*(_row(case, store, errors.get(case.key)) for case in sweep), strict=True)
+            results = Campaign(mission_file.name, store.directory, rows, resumed, kg)
             write_files(store.directory, overview_files(results, sweep.reports))
     return results
 
@@ -139,11 +139,14 @@ def _designed(name: str, mission: Mission, report: bool) -> _Done:
     except Exception as error:
         return Outcome(status="error", reason=f"{type(error).__name__}: {error}"), {}
     best = results.solutions[0]
-    figures = {key: getattr(best, key) for key in ("dv_total_m_s", "insertion_m_s", "tof_days")}
+    keys = "dv_total_m_s", "insertion_m_s", "tof_days", "propellant_kg"
+    figures = {key: getattr(best, key) for key in keys}
     return Outcome(status="solved", **figures), files
 
 
-def _row(case: Case, store: Store, error: Outcome | None) -> CaseResult:
+def _row(case: Case, store: Store, error: Outcome | None) -> tuple[CaseResult, float | None]:
+    """A case's result, and its propellant."""
     outcome = error or store.outcome(case.key) or Outcome(status="error", reason="it has vanished")
     folder = None if outcome.status == "error" else store.directory / "cases" / case.key
-    return CaseResult(case.values, **outcome.model_dump(exclude={"format"}), directory=folder)
+    figures = outcome.model_dump(exclude={"format", "propellant_kg"})
+    return CaseResult(case.values, **figures, directory=folder), outcome.propellant_kg

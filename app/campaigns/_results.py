@@ -29,12 +29,20 @@ class CaseResult(NamedTuple):
 
 @dataclass(frozen=True)
 class Campaign:
-    """Every case in the order of the sweep. `resumed` of them were stored before this run."""
+    """Every case in the order of the sweep. `resumed` of them were stored before this run.
+
+    `propellants_kg` has that of each case's cheapest solution, if its spacecraft tells it.
+    """
 
     name: str
     directory: Path
     cases: tuple[CaseResult, ...] = field(repr=False)
     resumed: int
+    propellants_kg: tuple[float | None, ...] = field(default=(), repr=False)
+
+    @property
+    def _has_propellant(self) -> bool:
+        return any(kg is not None for kg in self.propellants_kg)
 
     def __str__(self) -> str:
         rows = [[f"{cell:.70}" for cell in row] for row in _shown(self)]
@@ -58,6 +66,10 @@ def _shown(campaign: Campaign) -> list[list[str]]:
         )
         status = f"{case.status}: {case.reason}" if case.reason else case.status
         rows.append([str(number), *map(_text, case.values.values()), *figures, status])
+    if campaign._has_propellant:
+        cells = ("" if kg is None else f"{kg:.4g}" for kg in campaign.propellants_kg)
+        for row, cell in zip(rows, ["propellant kg", *cells], strict=True):
+            row.insert(-1, cell)
     return rows
 
 
@@ -73,6 +85,9 @@ def overview_files(campaign: Campaign, reports: bool) -> dict[str, str | bytes]:
     for number, (case, folder) in enumerate(zip(campaign.cases, folders, strict=True), 1):
         values = [_text(v) if isinstance(v, list) else v for v in case.values.values()]
         table.append([number, *values, *case[1:-1], folder, campaign.name])
+    if campaign._has_propellant:
+        for row, kg in zip(table, ["propellant_kg", *campaign.propellants_kg], strict=True):
+            row.append(kg)
     picture, (header, *rows) = _picture(campaign), _shown(campaign)
     file = "report.html" if reports else "summary.json"
     html = page(

@@ -29,6 +29,7 @@ class Outcome(BaseModel):
     dv_total_m_s: float | None = None
     insertion_m_s: float | None = None
     tof_days: float | None = None
+    propellant_kg: float | None = None
     reason: str = ""
 
 

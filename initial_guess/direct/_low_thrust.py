@@ -11,6 +11,8 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import joined
 
 _MEETINGS = 4
+# The share of the time allowed that a throttled spiral takes, and the revolutions that are enough.
+_LEISURE, _LEISURELY_REVOLUTIONS = 0.95, 15
 _SPIRAL_ANGLE, MAX_SPIRAL_REVOLUTIONS = 0.2, 60
 
 
@@ -25,9 +27,12 @@ def coasts_between(model: Model, span: tuple[float, float], ends: list[Array]) -
 
 
 def spiral(
-    model: Model, time: float, ends: list[Conic], acceleration: float, exhaust_speed: float
+    model: Model, time: float, ends: list[Conic], acceleration: float, exhaust_speed: float, leisure: float
 ) -> list[Trajectory]:
-    """Tangential thrust from one orbit to the energy of another, if that takes a revolution."""
+    """Tangential thrust from one orbit to the energy of another, if that takes a revolution.
+
+    It is throttled so as to take nearly the time `leisure`, since more revolutions lose less.
+    """
     body, state = ends[0].body, ends[0].state(model, time)
     gm, segments = model.gm(body), []
     first, last = (-gm / sum(orbit.radii(model)) for orbit in ends)
@@ -39,6 +44,10 @@ def spiral(
             f"the engine is too weak: its spiral takes {revolutions:,.0f} revolutions, and the "
             f"limit is {MAX_SPIRAL_REVOLUTIONS}; {math.ceil(100 * factor) / 100:,g} times the thrust would do"
         )
+    needed = abs(math.sqrt(-2 * first) - math.sqrt(-2 * last)) / acceleration
+    if 0 < needed < _LEISURE * leisure < math.inf:
+        slower = min(_LEISURE * leisure / needed, max(_LEISURELY_REVOLUTIONS / revolutions, 1))
+        acceleration, revolutions = acceleration / slower, revolutions * slower
     while revolutions >= 1 and len(segments) < 2 * 2 * math.pi * revolutions / _SPIRAL_ANGLE:
         r, v = model.to_body(body, time, state).reshape(2, 3)
         distance, speed = math.hypot(*r), math.hypot(*v)

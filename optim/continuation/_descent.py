@@ -124,7 +124,7 @@ class Descent(Run):
             if self.iterations >= budget or (best.cost < 0.02 and not itinerary.costs):
                 return best
             # With every burn well clear of its kink, there is nothing left to find out.
-            if self._is_clear(mesh, smoothing) and budget > DRAFT_ITERATIONS:
+            if self._is_clear(mesh, smoothing) and budget > DRAFT_ITERATIONS and not self.is_on_grid:
                 return best
             smoothing = max(0.25 * smoothing, least)
             damping = max(damping * damping_factor(attempt), LEAST_DAMPING)

@@ -49,6 +49,8 @@ _ROUGH = {
     "compl_inf_tol": 1e-2,
     "constr_viol_tol": 1e-4,
 }
+# Low thrust shares the cost between so many nodes that each has only a small part of its slope.
+_ON_GRID = {"dual_inf_tol": 0.05}
 # The merit function creeps when the constraints are far from holding. The filter does not, and has
 # a restoration phase.
 _RESTORING = _ROUGH | {"line_search_method": "filter", "max_iter": 100}
@@ -161,6 +163,7 @@ class Shooting:
         self._other_costs = _blocks(mesh, (on_nodes(cost, mesh) for cost in itinerary.costs))
         costs = [*self._burn_costs, *self._other_costs]
         options: dict[str, Any] = _OPTIONS | _MODES[mode]
+        options |= _ON_GRID if mode == "rough" and mesh.capacities.any() else {}
         self._tolerance = options["constr_viol_tol"]
         names = [waypoint.name for waypoint in itinerary.waypoints]
         self._defects = Defects(nodes, names, _FLIGHT_SHARE * self._tolerance)

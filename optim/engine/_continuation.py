@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 
@@ -31,15 +30,16 @@ _LEAST_LOSS = 0.008
 _RESTING_DUTY = 0.5
 # On the grid, a firing with less than this share of the largest is only the smoothing's.
 _FAINT = 0.08
+# Where the primer stays near 1 the grid is throttled. A burn there ends once so many intervals are
+# idle, so that closing them up moves no firing far.
+_MOST_IDLE = 1.5
 _LOG = logging.getLogger(__name__)
 
 
 def with_engine(task: Task, path: Trajectory, *, draft: bool = False) -> Flown:
     """The waypoints' times are those on the impulsive `path`. Failure is the optimum's status."""
-    if math.isfinite(task.engine.longest_burn):
-        task = task._replace(
-            thrusts={n: _RESTING_DUTY if d == 1 else d for n, d in task.thrusts.items()}
-        )
+    duties = {n: firing_duty(duty, task.engine.longest_burn) for n, duty in task.thrusts.items()}
+    task = task._replace(thrusts=duties)
     run, stops = _Run(task), _stops_of(task, path)
     flights = []
     for angle in (LOSSY_ANGLE, math.inf):
@@ -51,6 +51,10 @@ def with_engine(task: Task, path: Trajectory, *, draft: bool = False) -> Flown:
     stages = tuple(run.stages)
     spent = sum(max(stage.iterations, 1) for stage in stages)
     return best._replace(optimum=replace(best.optimum, stages=stages, iterations=spent))
+
+
+def firing_duty(duty_cycle: float, longest_burn: float) -> float:
+    return _RESTING_DUTY if duty_cycle == 1 and math.isfinite(longest_burn) else duty_cycle
 
 
 def _stops_of(task: Task, path: Trajectory) -> list[Stop]:
@@ -225,6 +229,14 @@ def _burns_within(path: Trajectory, span: Sequence[float], blank: Stop) -> list[
         return []
     dvs, spans = np.array([s._dv for s in fired]), np.array([s.times[[0, -1]] for s in fired])
     fills = np.diff(spans)[:, 0] / np.diff(spans[:, 0], append=span[1])
-    runs = groupby(range(len(fired)), lambda i: fills[i] > _FAINT * fills.max())
-    rows = [list(run) for is_on, run in runs if is_on]
-    return [blank.with_firings(dvs[own], spans[own]) for own in rows]
+    runs: list[list[int]] = []
+    idle = math.inf
+    for i, fill in enumerate(fills.tolist()):
+        if fill <= _FAINT * fills.max():
+            idle = math.inf
+        elif idle > _MOST_IDLE:
+            runs, idle = [*runs, [i]], 0.0
+        else:
+            runs[-1].append(i)
+            idle += 1 - fill / blank.duty
+    return [blank.with_firings(dvs[run], spans[run]) for run in runs]

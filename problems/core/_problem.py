@@ -13,7 +13,7 @@ from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel, Epoch, Model, Spacecraft, Trajectory
 from moonshoot.initial_guess.direct import Brief
 from moonshoot.optim import Stage
-from moonshoot.optim.engine import engine_of
+from moonshoot.optim.engine import engine_of, firing_duty
 from moonshoot.problems.core import _sequence
 
 from ._flight import END, START, Constraint, Flight, Traced, conditions, trace
@@ -118,7 +118,9 @@ class Problem(Phase):
             limits = self.max_tof_days, self._min_distance
             model, outline = self.model._searched, self._outline
             if self._has_thrust and (engine := engine_of(self.spacecraft, model, math.inf)):
-                guesses = thrust_guesses(model, outline, *limits, engine)
+                duty = min(getattr(step.phase, "duty_cycle", 1.0) for step in self._steps)
+                mean = engine.times(firing_duty(duty, self._least("max_burn_hours")))
+                guesses = thrust_guesses(model, outline, *limits, mean, not self._objective.dv_weight)
             else:
                 guesses = first_guesses(model, outline, *limits)
             return best_of(guesses, self._solve, draft)

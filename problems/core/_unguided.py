@@ -53,9 +53,12 @@ def thrust_guesses(
     parts: Sequence[Part],
     max_days: float,
     floors: Mapping[str, float],
-    engine: Engine,
+    engine: Engine, is_hurried: bool,
 ) -> list[Trajectory]:
-    """Two states or two conics have guesses of their own. Other ends start from impulses."""
+    """Two states or two conics have guesses of their own. Other ends start from impulses.
+
+    `engine` has the mean thrust that the duty cycle allows.
+    """
     (stage, *later), found = stages_of(parts), []
     ends = [part.end.source for part in stage if part.end]
     if not later and all(isinstance(end, np.ndarray) for end in ends):
@@ -66,7 +69,8 @@ def thrust_guesses(
         )
     elif not later and all(isinstance(end, Conic) and end.body == ends[0].body for end in ends):
         time = brief_of(model, stage, max_days, floors).departures[0]
-        found = spiral(model, time, ends, *engine[:2])
+        days = min(max_days, sum(part.days[1] for part in stage if part.days))
+        found = spiral(model, time, ends, *engine[:2], 0.0 if is_hurried else days * model.day)
     if found:
         return found
     best, *others = first_guesses(model, parts, max_days, floors)

@@ -57,7 +57,8 @@ def test_free_return(tmp_path):
     assert verdict.lowest_moon_altitude_km == pytest.approx(200, abs=0.01)
     time = solution.events["perilune"]
     assert to_frame("earth-moon", time, from_moon(solution, time))[0] > 0
-    assert not moonshoot.verify(tmp_path / "example.oem").flyable, "J2 must matter at 200 km"
+    assert moonshoot.verify(tmp_path / "example.oem").flyable, "the file states its J2"
+    assert not moonshoot.verify(tmp_path / "example.oem", moonshoot.EphemerisModel()).flyable
 
 
 def test_polar_lunar_orbit(tmp_path):
@@ -133,6 +134,7 @@ def test_the_low_energy_search_matches_topputo():
         "docs/orbit-graph.md",
         "docs/phasing.md",
         "docs/resonant.md",
+        "docs/spacecraft.md",
         "docs/transfer.md",
     ],
 )

@@ -46,15 +46,15 @@ def doors():
 
 
 @pytest.mark.parametrize(
-    "kilograms", [np.ones(6) * units.kg, [[1 * PINT.kg]]], ids=["astropy", "pint"]
+    "kelvins", [np.ones(6) * units.K, [[1 * PINT.K]]], ids=["astropy", "pint"]
 )
-def test_no_argument_drops_a_unit(kilograms):
+def test_no_argument_drops_a_unit(kelvins):
     found = list(doors())
     assert len(found) > 250
     for label, call, key in found:
-        with pytest.raises(InputError, match=f"^{key} .* quantity in k"):
-            call(**{key: kilograms})
-            pytest.fail(f"{label} took {key} in kilograms")
+        with pytest.raises(InputError, match=f"^{key} .* quantity in [kK]"):
+            call(**{key: kelvins})
+            pytest.fail(f"{label} took {key} in kelvins")
 
 
 @pytest.mark.parametrize(
