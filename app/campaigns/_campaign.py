@@ -62,7 +62,9 @@ def campaign(
                 _LOG.info("case %s: %s %s", key, outcome.status, outcome.reason)
                 waiting.remove(key)
                 tell("Cases", 1 - len(waiting) / total)
-            rows, kg = zip(*(_row(case, store, errors.get(case.key)) for case in sweep), strict=True)
+            rows, kg = zip(
+                *(_row(case, store, errors.get(case.key)) for case in sweep), strict=True
+            )
             results = Campaign(mission_file.name, store.directory, rows, resumed, kg)
             write_files(store.directory, overview_files(results, sweep.reports))
     return results

@@ -21,7 +21,7 @@ _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 class Extras(NamedTuple):
     """Gravity fields and shadows. The arrays down to `axes` have a row for each field.
 
-    `strengths` and `reaches` go by degree. `axes[field, i, k]` has the coefficients of its slow axes
+    `strengths` and `reaches` go by degree. `axes[field, i, k]` has the series of its slow axes
     on the grid of a `Field`, and then the angle about their z, which grows at its spin. Shadows dim
     so much `sunlight`, in km^3/s^2, from the body numbered `sun`.
     """

@@ -185,7 +185,7 @@ def _sample_fields(
 def sample(
     field: Field, memory: Any, arc: int, order: int, time: float, span: float, rows: int
 ) -> None:
-    """Fill three `rows` of `sampled` with one lane's acceleration, or twelve with its gradient too."""
+    """Fill three `rows` of `sampled` with one lane's acceleration, or twelve with its gradient."""
     extras, series, paths = field.extras, memory.series, memory.paths
     delays = as_lanes(extras.rule)[0] * span
     none = delays * 0.0

@@ -132,7 +132,7 @@ def _expand_step(
     times: tuple[float, float, float],
     jets: Any,
 ) -> float:
-    """The series from a time within an arc, and the step that it allows. The ends get their jets."""
+    """The series from a time in an arc, and the step that it allows. The ends get their jets."""
     (start, time, end), r, clock = times, as_duals(memory.series), memory.clock
     _expand(
         field, extras, memory, order if time != end or extras is not None else 3, start, time, 0.0

@@ -75,7 +75,7 @@ def batched(forces: Sequence[Force], bodies: Sequence[str], count: int) -> Calla
         buffer.set_arg(0, flat.data)
         buffer.set_res(0, result.ravel().data)
         call()
-        own, *others = rows[:, 1:].reshape(count, -1, 2, 3).transpose(1, 2, 0, 3)
+        own, *others = map(tuple, rows[:, 1:].reshape(count, -1, 2, 3).transpose(1, 2, 0, 3))
         craft = Kinematics(rows[:, 0], own[0], own[1], lambda name: others[bodies.index(name)])
         return result + sum(force.acceleration(craft) for force in forces if force._takes_numbers)
 

@@ -155,7 +155,7 @@ class EphemerisModel(DatedModel):
     def _blended(self, coarse: Model, share: float) -> Model:
         known, ratio = coarse._forces, getattr(coarse, "area_to_mass_m2_kg", 0.0)
         ratio = ratio + share * (self.area_to_mass_m2_kg - ratio) if "sun" in self.bodies else 0.0
-        changes = {
+        changes: dict[str, Any] = {
             "area_to_mass_m2_kg": ratio,
             "forces": [f if id(f) in map(id, known) else Scaled(f, share) for f in self.forces],
         }
@@ -176,7 +176,7 @@ class EphemerisModel(DatedModel):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Blend(EphemerisModel):
-    """The fields, the bodies that are not `kept`, and J2 unless it is, act at `share` of their strength."""
+    """The fields, and those bodies and J2 that are not kept, act at `share` of their strength."""
 
     kept: tuple[str, ...]
     keeps_j2: bool

@@ -42,7 +42,8 @@ class Spacecraft:
                 raise InputError(f"{name} must be from {least:g} to {most:g}, not {value:g}")
         if not 0 <= self.area_m2 <= _MOST_M2_KG * self.mass_kg:
             raise InputError(
-                f"area_m2 must be from 0 to {_MOST_M2_KG} for each kg of mass_kg, not {self.area_m2:g}"
+                f"area_m2 must be from 0 to {_MOST_M2_KG} for each kg of mass_kg, "
+                f"not {self.area_m2:g}"
             )
         if self.thrust_n is not None and self.isp_s is None:
             raise InputError(

@@ -27,14 +27,20 @@ def coasts_between(model: Model, span: tuple[float, float], ends: list[Array]) -
 
 
 def spiral(
-    model: Model, time: float, ends: list[Conic], acceleration: float, exhaust_speed: float, leisure: float
+    model: Model,
+    time: float,
+    ends: list[Conic],
+    acceleration: float,
+    exhaust_speed: float,
+    leisure: float,
 ) -> list[Trajectory]:
     """Tangential thrust from one orbit to the energy of another, if that takes a revolution.
 
     It is throttled so as to take nearly the time `leisure`, since more revolutions lose less.
     """
     body, state = ends[0].body, ends[0].state(model, time)
-    gm, segments = model.gm(body), []
+    gm = model.gm(body)
+    segments: list[Segment] = []
     first, last = (-gm / sum(orbit.radii(model)) for orbit in ends)
     # Edelbaum's spiral sweeps GM / (4 a) (1 / r^2 - 1 / R^2) radians, at a constant acceleration a.
     revolutions = abs(first**2 - last**2) / gm / acceleration / (2 * math.pi)
@@ -42,7 +48,8 @@ def spiral(
         factor = revolutions / MAX_SPIRAL_REVOLUTIONS
         raise InputError(
             f"the engine is too weak: its spiral takes {revolutions:,.0f} revolutions, and the "
-            f"limit is {MAX_SPIRAL_REVOLUTIONS}; {math.ceil(100 * factor) / 100:,g} times the thrust would do"
+            f"limit is {MAX_SPIRAL_REVOLUTIONS}; {math.ceil(100 * factor) / 100:,g} times the "
+            "thrust would do"
         )
     needed = abs(math.sqrt(-2 * first) - math.sqrt(-2 * last)) / acceleration
     if 0 < needed < _LEISURE * leisure < math.inf:

@@ -48,7 +48,7 @@ class Descent(Run):
         burns = sum(float(np.linalg.norm(dv)) for _, dv in guess.impulses)
         burns += sum(float(np.linalg.norm(segment._dv)) for segment in guess._powered)
         if self.is_on_grid and not burns:
-            # A coast tells nothing of the cost, so the engine is taken to be on for some of the way.
+            # A coast tells nothing of the cost, so the engine is taken to be on part of the way.
             fired = itinerary._rocket.engine.acceleration * (times[-1] - times[0])
             burns = min(
                 _USUAL_FIRING * fired, _USUAL_LOW_THRUST_M_S / itinerary.model.speed_unit_m_s
@@ -124,7 +124,11 @@ class Descent(Run):
             if self.iterations >= budget or (best.cost < 0.02 and not itinerary.costs):
                 return best
             # With every burn well clear of its kink, there is nothing left to find out.
-            if self._is_clear(mesh, smoothing) and budget > DRAFT_ITERATIONS and not self.is_on_grid:
+            if (
+                self._is_clear(mesh, smoothing)
+                and budget > DRAFT_ITERATIONS
+                and not self.is_on_grid
+            ):
                 return best
             smoothing = max(0.25 * smoothing, least)
             damping = max(damping * damping_factor(attempt), LEAST_DAMPING)

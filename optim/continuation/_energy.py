@@ -31,7 +31,7 @@ class LeastEnergy(Descent):
         damping, self._purpose = FIRST_DAMPING, "least energy"
         while True:
             shooting = Shooting(itinerary, mesh, self.units, "rough", is_energy=True)
-            share = UNITS_PER_GUESS / max(np.count_nonzero(mesh.capacities), 1)
+            share = UNITS_PER_GUESS / max(int(np.count_nonzero(mesh.capacities)), 1)
             for _ in range(_STAGES_PER_MESH):
                 attempt = self._solve(
                     shooting, share, damping, _STAGE_ITERATIONS if best else np.inf

@@ -1,4 +1,4 @@
-"""From impulses to the burns of a real engine, and low thrust. docs/spacecraft.md has the method."""
+"""From impulses to the burns of a real engine, and low thrust; see docs/spacecraft.md."""
 
 from moonshoot.optim.transcription import Engine, engine_of
 

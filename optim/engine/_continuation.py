@@ -41,7 +41,7 @@ def with_engine(task: Task, path: Trajectory, *, draft: bool = False) -> Flown:
     duties = {n: firing_duty(duty, task.engine.longest_burn) for n, duty in task.thrusts.items()}
     task = task._replace(thrusts=duties)
     run, stops = _Run(task), _stops_of(task, path)
-    flights = []
+    flights: list[tuple[list[Stop], Trajectory]] = []
     for angle in (LOSSY_ANGLE, math.inf):
         parts, guess = split(stops, path, task.engine, task.free_ends, angle)
         # With more revolutions there is less loss, but also less time for the rest of the flight.
@@ -117,14 +117,18 @@ class _Run:
                 best = flown if flown.has_converged and is_better else best
         if best:
             return best
-        factor = max(_FIRST_FACTOR, self.loss_and_angle(*flights[0])[1] / FIRING_ANGLE)
-        latest = self._weakened(self._solved(*flights[0], factor), factor, _FIRST_STEP)
+        for flight in flights:
+            # If a strong engine fails too, the flight has no time for so many revolutions.
+            factor = max(_FIRST_FACTOR, self.loss_and_angle(*flight)[1] / FIRING_ANGLE)
+            if (latest := self._solved(*flight, factor)).has_converged:
+                break
+        latest = self._weakened(latest, factor, _FIRST_STEP)
         return (
             self._again(latest, 1.0, draft=False) if latest.has_converged and not draft else latest
         )
 
     def with_low_thrust(self, stops: Sequence[Stop], path: Trajectory, draft: bool) -> Flown:
-        """The least energy with a strong engine, which is the draft; with this one; the least cost."""
+        """Least energy with a strong engine (the draft), then with this one, then least cost."""
         if self._can_fly(path) and (latest := self._solved(stops, path, 1.0)).has_converged:
             return latest if draft else self.switched(latest)
         factor = _FIRST_FACTOR * max(1.0, self._overrun(path))
@@ -179,7 +183,7 @@ class _Run:
         """Low thrust as whole burns, whose ignitions and cut-offs are then free."""
         path, stops = on_grid.optimum.trajectory, list(on_grid.stops)
         for number, duty in self._task.thrusts.items():
-            span = on_grid.times[number : number + 2, 0]
+            span = on_grid.times[number : number + 2, 0].tolist()
             name = self._task.itinerary.waypoints[number].name
             stops += _burns_within(
                 path, span, Stop(Waypoint(name, span[0]), None, span[0], duty=duty)

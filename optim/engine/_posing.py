@@ -118,16 +118,10 @@ class Posed:
         old = stop.waypoint
         kept: dict[str, Any] = {"slides": old.slides, "hidden": old.hidden}
         fixed: dict[str, Any] = {"is_time_fixed": old.is_time_fixed, "state": old.state}
-        if coarseness and stop.number in self._task.thrusts:
-            grid = (
-                kept
-                | fixed
-                | {
-                    "slides": False,
-                    "duty": self._task.thrusts[stop.number],
-                    "coarseness": coarseness,
-                }
-            )
+        if coarseness and stop.number is not None and stop.number in self._task.thrusts:
+            grid: dict[str, Any] = kept | fixed
+            grid |= {"slides": False, "duty": self._task.thrusts[stop.number]}
+            grid |= {"coarseness": coarseness}
             return [Ignition(old.name, stop.time, burn=True, burns_after=True, **grid)]
         if not len(stop.dvs):
             return [replace(old, time=stop.time, burn=False, burns_after=False)]
@@ -164,7 +158,7 @@ class Posed:
         return replace(row, waypoints=nodes, expression=whole)
 
     def _timing(self) -> Iterator[Condition]:
-        """A burn's firings keep their shares of it, it is not too long, and the engine then rests."""
+        """A burn's firings keep their shares of it, it is not too long, and a rest follows."""
         longest, unit = self._task.engine.longest_burn, self._task.itinerary.model.time_unit_s
         burns = [pair for pair in zip(self._stops, self.chains, strict=True) if len(pair[0].dvs)]
         for stop, (first, *inner, last) in burns:
@@ -172,8 +166,8 @@ class Posed:
             length = stop.spans[-1, 1] - start
             scale = max(length, 1000 / unit)
             for node, time in zip(inner, stop.spans[1:, 0], strict=True):
-                share = ((time - start) / length,)
-                yield Condition(name, (first, node, last), slip, 0.0, 0.0, share, scale)
+                passed = ((time - start) / length,)
+                yield Condition(name, (first, node, last), slip, 0.0, 0.0, passed, scale)
             if math.isfinite(longest):
                 share = 1.0 if stop.duty == 1 else np.diff(stop.spans).max() / length
                 most, name = (longest - _MARGIN_S / unit) / share, f"max_burn_hours, in {name},"

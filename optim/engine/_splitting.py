@@ -21,8 +21,8 @@ from moonshoot.optim.transcription import Engine
 from ._stops import Stop
 
 MAX_PARTS = 40
-# A burn over the angle x loses up to x^2 / 24 of itself; see Robbins in docs/references.md. One that
-# loses over 2.5% is split into parts that lose 1.5%.
+# A burn over the angle x loses up to x^2 / 24 of itself; see Robbins in docs/references.md. One
+# that loses over 2.5% is split into parts that lose 1.5%.
 LOSSY_ANGLE, _PART_ANGLE = 0.78, 0.6
 # Of the longest burn: the most that one is planned to take, as its loss will lengthen it.
 PLANNED_SHARE = 0.92

@@ -88,12 +88,11 @@ def _windows(
     )
     rests = apart + np.multiply(lengths, math.isfinite(engine.longest_burn))
     is_pinned = [s.waypoint.is_time_fixed or not (len(s.dvs) or s.waypoint.slides) for s in stops]
-    for i in np.flatnonzero(is_pinned):
+    for i in np.flatnonzero(is_pinned).tolist():
         # A burn at a fixed start comes after it, and any other before its fixed time.
         side = int(i > 0)
-        windows[i] += (stops[i].spans[-side, side] if lengths[i] else stops[i].time) - windows[
-            i, side
-        ]
+        fixed = stops[i].spans[-side, side] if lengths[i] else stops[i].time
+        windows[i] += fixed - windows[i, side]
     for first, last in pairwise([-1, *np.flatnonzero(is_pinned), len(stops)]):
         least = windows[first, 1] + rests[first] if first >= 0 else -math.inf
         most = windows[last, 0] if last < len(stops) else math.inf

@@ -52,9 +52,10 @@ def mesh_constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Condition]:
             elif before != i:
                 yield Condition(_PLACE, (before, i), duration, lead, lead, (), scales[i, TIME])
     shortest = _SHORTEST_COAST_S / model.time_unit_s
-    events, burning = np.flatnonzero(mesh.is_event).tolist(), {}
+    events = np.flatnonzero(mesh.is_event).tolist()
+    burning: dict[int, int] = {}
     for i, j in pairwise(events):
-        latest = itinerary.waypoints[np.searchsorted(mesh.waypoints, i, side="right") - 1]
+        latest = itinerary.waypoints[int(np.searchsorted(mesh.waypoints, i, side="right")) - 1]
         if isinstance(latest, Ignition):
             yield _firing_time(itinerary, mesh, latest, i, j)
             burning |= {} if latest.burns_after else {i: j}
@@ -95,7 +96,7 @@ def _is_beside_burn(nodes: Nodes, node: int, burning: dict[int, int]) -> bool:
 def _burn_floors(
     itinerary: Itinerary, mesh: Mesh, node: int, distance: float, length: float
 ) -> Iterator[Condition]:
-    """Under thrust the osculating periapsis is not flown, so the node itself is kept high enough."""
+    """Under thrust the osculating periapsis is not flown, so the node itself is kept high."""
     model, body = itinerary.model, itinerary.model.bodies[mesh.centres[node]]
     if distance < _LOW_BURN * (floor := itinerary._floor(body)):
         km, name = model.length_unit_km, _floor_name(mesh, node)

@@ -175,7 +175,7 @@ class Rocket(Dynamics):
 
 
 class _Flow:
-    """Firings and the coasts after them, by twelve inputs: state, mass, both times, and the burn."""
+    """Firings and the coasts after them, by twelve inputs: state, mass, both times and burn."""
 
     # The inputs that `firing` takes, in its order.
     _OF_FIRING = np.array([9, 10, 11, 6])

@@ -46,7 +46,8 @@ class Problem(Phase):
     engine flies every burn, none for over `max_burn_hours`.
 
     A problem is also a phase. Inside another it keeps its constraints and limits, takes the outer
-    one's objective and spacecraft, and loses its `Departure` if the phases before it arrive somewhere.
+    one's objective and spacecraft, and loses its `Departure` if the phases before it arrive
+    somewhere.
     """
 
     phases: tuple[Phase, ...]
@@ -120,7 +121,9 @@ class Problem(Phase):
             if self._has_thrust and (engine := engine_of(self.spacecraft, model, math.inf)):
                 duty = min(getattr(step.phase, "duty_cycle", 1.0) for step in self._steps)
                 mean = engine.times(firing_duty(duty, self._least("max_burn_hours")))
-                guesses = thrust_guesses(model, outline, *limits, mean, not self._objective.dv_weight)
+                guesses = thrust_guesses(
+                    model, outline, *limits, mean, not self._objective.dv_weight
+                )
             else:
                 guesses = first_guesses(model, outline, *limits)
             return best_of(guesses, self._solve, draft)

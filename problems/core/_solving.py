@@ -132,7 +132,8 @@ def _planned(
 ) -> Plan:
     require("the guess", guess, Trajectory | Solution, "a Trajectory or a Solution")
     if isinstance(guess, Solution):
-        guess, events = (guess._sketch or guess).trajectory, (guess._sketch or guess).events
+        sketch = guess._sketch or guess
+        guess, events = sketch.trajectory, sketch.events
     model, craft = problem.model, problem.spacecraft
     lit = craft._lit(guess.model) if craft and guess.model._has_ephemeris else guess.model
     if lit not in (model, model._searched):

@@ -53,7 +53,8 @@ def thrust_guesses(
     parts: Sequence[Part],
     max_days: float,
     floors: Mapping[str, float],
-    engine: Engine, is_hurried: bool,
+    engine: Engine,
+    is_hurried: bool,
 ) -> list[Trajectory]:
     """Two states or two conics have guesses of their own. Other ends start from impulses.
 
@@ -91,7 +92,7 @@ def best_of(guesses: Sequence[Trajectory], solve: Callable[..., Solution], draft
                 failures.append(failure)
         return sorted(found, key=lambda solution: solution.objective)
 
-    drafts = solved(guesses * (draft or len(guesses) > 1), math.inf, draft=True)
+    drafts = solved(guesses if draft or len(guesses) > 1 else [], math.inf, draft=True)
     if drafts and drafts[0].thrust_arcs:
         least = drafts[0].objective
         drafts[1:] = [d for d in drafts if 1 + _SAME_DRAFT < d.objective / least < _DEAREST_DRAFT]

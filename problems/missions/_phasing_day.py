@@ -2,11 +2,13 @@
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import Any, cast
 
+import casadi
 import numpy as np
 
 from moonshoot.common import MoonshootError
@@ -23,10 +25,11 @@ from moonshoot.initial_guess.phasing import (
     Site,
     TMDiagram,
 )
-from moonshoot.problems.core import Phase, Problem, Solution
+from moonshoot.problems.core import Constraint, Flight, Phase, Problem, Solution
 from moonshoot.problems.phases import (
     FLOOR_MARGIN_KM,
     Arrival,
+    Burn,
     Coast,
     Insertion,
     Launch,
@@ -38,7 +41,7 @@ from moonshoot.problems.search import Candidate
 from ._eastward import from_site
 
 _COUNTS_TRIED = 3
-_MEETING_DAYS = 0.5
+_MEETING, _MEETING_DAYS = "correction", 0.5
 # Where the launcher may give less than its all, these are tried.
 _SHORTFALLS_KM_S = np.array([0.0, 0.008, 0.02])
 
@@ -132,20 +135,26 @@ class LaunchDay:
         return seeds
 
     def _sketch(self, guess: LoopGuess) -> Problem:
-        return self._problem(guess, self._meeting(0.0))._sketched
+        path = self.translunar.trajectory
+        injected = State(Epoch(path.start_time), *path.segments[0].states[0].reshape(2, 3))
+        return self._problem(guess, Arrival(injected))._sketched
 
     def _flown(self, guess: LoopGuess, sketch: Solution) -> Solution:
-        """With the engine and the fields. Every date is on the same orbit a while after injection."""
-        meeting = self._meeting(_MEETING_DAYS)
-        whole = self._problem(guess, Coast(), meeting, Coast(), self.insertion)
-        return sketch if whole._sketched is whole else whole._finished(sketch)
+        """With the engine and the fields. All dates meet again soon after their injection.
 
-    def _meeting(self, days: float) -> Arrival:
+        The translunar orbit was designed without either, so its whole state cannot be kept.
+        """
         path = self.translunar.trajectory
-        time = path.start_time + days * DAY_S
-        return Arrival(State(Epoch(time), *path.states_at(time).reshape(2, 3)))
+        time = path.start_time + _MEETING_DAYS * DAY_S
+        onward = Coast(), Burn(name=_MEETING), Coast(), self.insertion
+        whole = self._problem(guess, *onward, meeting=_passing(time, path.states_at(time).ravel()))
+        if whole._sketched is whole:
+            return sketch
+        return whole._finished(replace(sketch, events={**sketch.events, _MEETING: time}))
 
-    def _problem(self, guess: LoopGuess, *ending: Phase) -> Problem:
+    def _problem(
+        self, guess: LoopGuess, *ending: Phase, meeting: Iterable[Constraint] = ()
+    ) -> Problem:
         floors = self.floors_km
         return Problem(
             self.launch,
@@ -157,7 +166,7 @@ class LaunchDay:
             ),
             *ending,
             **self.real,
-            constraints=[from_site(self.site, guess.trajectory)],
+            constraints=[from_site(self.site, guess.trajectory), *meeting],
             min_altitude_km={"moon": floors["moon"]},
         )
 
@@ -173,3 +182,16 @@ class LaunchDay:
             insertion_m_s=self.translunar.insertion_m_s,
             _adjoints=loops._adjoints[:0],
         )
+
+
+def _passing(time: float, state: Array) -> Iterator[Constraint]:
+    """The time, the place and the speed. The direction is left to aim at the lunar orbit."""
+
+    def miss(flight: Flight, row: int) -> Any:
+        event = flight[_MEETING]
+        speed = casadi.norm_2(event.velocity_km_s(after_burn=True)) - np.linalg.norm(state[3:])
+        return casadi.vertcat(event.time - time, event.position_km() - state[:3], 1e3 * speed)[row]
+
+    name = "the meeting with the translunar orbit"
+    for row, unit in enumerate(["s", "km", "km", "km", "m/s"]):
+        yield Constraint(partial(miss, row=row), equals=0.0, name=name, unit=unit)

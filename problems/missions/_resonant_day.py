@@ -142,7 +142,7 @@ class FlybyDay:
         return self._near(guess.design, _HOLD_DAYS).solve(self.flybys.in_sunlight(approach))
 
     def _flown(self, sketch: Solution) -> Solution:
-        """To the same orbit with the engine and the fields, and with no eclipse too long on the way."""
+        """To the same orbit with the engine and the fields, and with no eclipse too long."""
         path, burn = sketch.trajectory, Burn(name="period adjustment")
         path = path.spanning(path.start_time, time := path.end_time + _MEETING_DAYS * DAY_S)
         meeting = Arrival(State(Epoch(time), *path.states_at(time).reshape(2, 3)))

@@ -125,7 +125,7 @@ class Rideshare(FamilyMission):
 
     @property
     def _search_hours(self) -> float:
-        """The wait for the first impulse. From a low ellipse an engine must begin some time before."""
+        """The wait for the first impulse. From a low ellipse an engine must begin before it."""
         model, vector, hours = self._model, self.departure.vector, self.first_burn_after_hours
         engine = engine_of(self.spacecraft, model, self.max_burn_hours)
         if engine is None or not is_low_ellipse(model, vector):

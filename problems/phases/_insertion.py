@@ -31,7 +31,7 @@ from moonshoot.problems.targets import as_target, conic_days
 
 # Half of the Moon's Hill radius. The Earth soon pulls a wider orbit apart.
 _WIDEST_LUNAR_ORBIT_KM = 30_000
-# An orbit that is flown is perturbed off its altitude, so a floor that it sets is this share of that.
+# A flown orbit is perturbed off its altitude, so a floor that it sets is this share of that.
 BELOW_ORBIT = 0.9
 
 

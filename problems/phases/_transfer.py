@@ -69,7 +69,7 @@ class Coast(Phase):
 @converts_units
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Burn(Phase):
-    """An impulse, or with an engine a finite burn. It is left out of the solution if the optimum needs none.
+    """An impulse, or an engine's burn. It is left out of the solution if the optimum needs none.
 
     A `tangential` burn is along the velocity relative to `body`, or against it, and `at` puts the
     burn at an apsis about that body. `body` defaults to the model's first. For a finite burn both

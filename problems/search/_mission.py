@@ -54,7 +54,7 @@ class Mission(Realism, ABC):
         return ""
 
     def _darkness(self, candidate: Candidate) -> str:
-        """A solution may go on for a revolution beyond its problem, which the solver has not seen."""
+        """A solution may go on for a revolution beyond its problem, unseen by the solver."""
         solution = candidate.solution
         if (
             math.isinf(self.max_eclipse_hours)
@@ -63,8 +63,9 @@ class Mission(Realism, ABC):
         ):
             return ""
         hours = max((eclipse.hours for eclipse in solution.eclipses), default=0.0)
-        too_long = f"it has an eclipse of {hours:.2f} hours, and max_eclipse_hours is {self.max_eclipse_hours:g}"
-        return too_long * (hours > self.max_eclipse_hours)
+        most = self.max_eclipse_hours
+        too_long = f"it has an eclipse of {hours:.2f} hours, and max_eclipse_hours is {most:g}"
+        return too_long if hours > most else ""
 
     def _check_limits(self, most_days: float = MAX_TOF_DAYS) -> None:
         self._check_realism()

@@ -1,7 +1,7 @@
 """What a mission is flown with: its spacecraft, its gravity fields, and their limits."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from moonshoot.common import InputError, require
 from moonshoot.dynamics import EphemerisModel, Spacecraft
@@ -26,8 +26,7 @@ class Realism:
             "moon_degree": self.moon_degree,
         }
         model = EphemerisModel(j2=self.j2, shadows=self.shadows, **degrees)
-        lit: Any = self.spacecraft._lit(model) if self.spacecraft else model
-        return lit  # type: ignore[no-any-return]
+        return cast(EphemerisModel, self.spacecraft._lit(model)) if self.spacecraft else model
 
     @property
     def _has_engine(self) -> bool:

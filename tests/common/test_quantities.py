@@ -45,9 +45,7 @@ def doors():
                         yield label, call, key
 
 
-@pytest.mark.parametrize(
-    "kelvins", [np.ones(6) * units.K, [[1 * PINT.K]]], ids=["astropy", "pint"]
-)
+@pytest.mark.parametrize("kelvins", [np.ones(6) * units.K, [[1 * PINT.K]]], ids=["astropy", "pint"])
 def test_no_argument_drops_a_unit(kelvins):
     found = list(doors())
     assert len(found) > 250

@@ -78,7 +78,7 @@ class Ephemeris:
 
     @cached_property
     def jumps(self) -> list[Jump]:
-        """In order of time: those within the pieces, their stated thrusts, and one where two meet."""
+        """In order of time: those within pieces, their stated thrusts, and one where two meet."""
         found = [
             jump
             for start, stop, piece in self._turns

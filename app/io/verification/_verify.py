@@ -50,8 +50,9 @@ def verify(
     """Re-fly a trajectory file, with any thrust that it states.
 
     The forces are by default those that its comments state, as ours do, or else the Earth, Moon,
-    Sun and Jupiter. A thrust table beside it must agree with it. A CR3BP trajectory is flown in the system of the summary beside it, unless `model` is one. The
-    other arguments are those of `read_state`.
+    Sun and Jupiter. A thrust table beside it must agree with it. A CR3BP trajectory is flown in the
+    system of the summary beside it, unless `model` is one. The other arguments are those of
+    `read_state`.
     """
     require("path", path, str | Path, "a file name")
     require("model", model, Model | None, "an EphemerisModel or a CR3BP")
