@@ -65,6 +65,8 @@ class Checked(NamedTuple):
     orbit: ResonantOrbit
     life: Lifetimes
     steered: int
+    # Whether its eclipses were short enough before the solver was asked to limit them.
+    was_lit: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +88,23 @@ class FlybyDay:
         return utc_date(self.flybys.day[0])
 
     def design(self) -> Candidate | str:
-        """The first guess, in order of promise, that converges and lasts."""
-        reasons = []
+        """The first guess, in order of promise, that converges and lasts.
+
+        One that has paid for shorter eclipses may be dearer than the next, so the search goes on.
+        """
+        found, reasons = [], []
         try:
             for guess in islice(self.flybys.guesses(self.samples), self.candidates):
-                if isinstance(outcome := self._attempt(guess), Candidate):
-                    return outcome
-                reasons.append(outcome)
+                if isinstance(outcome := self._attempt(guess), str):
+                    reasons.append(outcome)
+                    continue
+                found.append(outcome)
+                if cast(Checked, outcome.guess).was_lit:
+                    break
         except MoonshootError as failure:
             reasons.append(str(failure))
+        if found:
+            return min(found, key=lambda candidate: candidate.cost)
         if reasons:
             return min(reasons, key=lambda reason: not reason.startswith("it converges"))
         moon = unit(self.flybys.model.body_states("moon", self.flybys.day)[:, :3])
@@ -109,7 +119,8 @@ class FlybyDay:
         flybys = self.flybys
         try:
             solution, steered, life, faults = self._steered(self._sunlit(guess))
-            if not faults and (flown := self._flown(solution)) is not solution:
+            is_lit = longest_eclipse_hours(solution.trajectory) <= flybys.limits.max_eclipse_hours
+            if not faults and (flown := self._flown(solution, is_lit)) is not solution:
                 solution, (life, faults) = flown, self._life(flown)
         except MoonshootError as failure:
             return str(failure)
@@ -124,10 +135,8 @@ class FlybyDay:
         whole = replace(
             solution, trajectory=stayed, guess=guess.trajectory, _adjoints=solution._adjoints[:0]
         )
-        return Candidate(
-            Checked(guess.trajectory, float(guess.predicted_dv_m_s), flybys.orbit, life, steered),
-            whole,
-        )
+        predicted = guess.trajectory, float(guess.predicted_dv_m_s)
+        return Candidate(Checked(*predicted, flybys.orbit, life, steered, is_lit), whole)
 
     def _sunlit(self, guess: FlybyGuess) -> Solution:
         """Solved, and solved again with the loops retimed if they have too long an eclipse."""
@@ -141,13 +150,12 @@ class FlybyDay:
         approach = Trajectory(path.model, segments[len(segments[0].times) == 1 :])
         return self._near(guess.design, _HOLD_DAYS).solve(self.flybys.in_sunlight(approach))
 
-    def _flown(self, sketch: Solution) -> Solution:
+    def _flown(self, sketch: Solution, is_lit: bool) -> Solution:
         """To the same orbit with the engine and the fields, and with no eclipse too long."""
         path, burn = sketch.trajectory, Burn(name="period adjustment")
         path = path.spanning(path.start_time, time := path.end_time + _MEETING_DAYS * DAY_S)
         meeting = Arrival(State(Epoch(time), *path.states_at(time).reshape(2, 3)))
         problem = self._problem(_HOLD_DAYS, burn, Coast(), meeting).replace(**self.real)
-        is_lit = longest_eclipse_hours(sketch.trajectory) <= problem.max_eclipse_hours
         if is_lit and problem._sketched is problem:
             return replace(sketch, spacecraft=problem.spacecraft) if problem.spacecraft else sketch
         flown = problem._finished(replace(sketch, trajectory=path))

@@ -5,8 +5,10 @@ from abc import ABC, abstractmethod
 
 from moonshoot.common import InputError, OutsideEphemeris
 from moonshoot.dynamics import Model
+from moonshoot.dynamics.constants import DAY_S, STANDARD_GRAVITY_M_S2
 from moonshoot.dynamics.ephemeris import require_covered
 from moonshoot.initial_guess import PeriodicOrbit
+from moonshoot.optim.engine import TOO_WEAK
 from moonshoot.problems.phases import Stay
 
 from ._realism import Realism
@@ -66,6 +68,21 @@ class Mission(Realism, ABC):
         most = self.max_eclipse_hours
         too_long = f"it has an eclipse of {hours:.2f} hours, and max_eclipse_hours is {most:g}"
         return too_long if hours > most else ""
+
+    def _feebleness(self, draft: Candidate) -> str:
+        """Why a draft is not worth finishing, if its propellant takes too long to burn."""
+        craft, kg = self.spacecraft, draft.solution.propellant_kg
+        if not (craft and craft.thrust_n and craft.isp_s and kg):
+            return ""
+        days = kg * craft.isp_s * STANDARD_GRAVITY_M_S2 / craft.thrust_n / DAY_S
+        least_n = craft.thrust_n * days / self.max_tof_days
+        if days <= self.max_tof_days:
+            return ""
+        return (
+            f"{TOO_WEAK}: {draft.cost:,.1f} m/s take {days:,.3g} days of thrust, and max_tof_days "
+            f"is {self.max_tof_days:g}. That needs over {least_n:.3g} N, and in practice several "
+            "times as much"
+        )
 
     def _check_limits(self, most_days: float = MAX_TOF_DAYS) -> None:
         self._check_realism()

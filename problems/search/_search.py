@@ -170,6 +170,8 @@ class Search(ABC):
 
     def _onward(self, draft: Candidate, solve: Callable[[Solution], Solution | str]) -> Task:
         self._tried.append(draft)
+        if reason := self._mission._feebleness(draft):
+            return Task(draft.guess, partial(str, reason), draft.group)
         return Task(draft.guess, partial(solve, draft.solution), draft.group)
 
     def _keep_drafts(self, workers: Workers, outcomes: _Outcomes, earlier: int, total: int) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from moonshoot.common import InputError
 from moonshoot.dynamics import Epoch, Segment
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.propagation import burns_of
 
 from ._coasts import SAME_TIME_S, Coast, beside_records, coasts_of, inside
 from ._jumps import Jump, jump_of
@@ -91,13 +92,10 @@ class Ephemeris:
                 change = change - self._state(before.piece, before.stop, before.stop)
                 if change.any() or not (before.piece.thrust or after.piece.thrust):
                     found.append(jump_of((after.start,) * 3, change))
-        for start, stop, piece in self._turns:
-            if piece.thrust:
-                change = np.append(
-                    np.zeros(3),
-                    Segment(np.array([start, stop]), np.zeros((2, 6)), piece.thrust)._dv,
-                )
-                found.append(jump_of(((start + stop) / 2, start, stop), change))
+        spans = [Segment(np.array(t[:2]), np.zeros((2, 6)), t.piece.thrust) for t in self._turns]
+        for start, stop, dvs in burns_of(spans):
+            change = np.append(np.zeros(3), dvs.sum(axis=0))
+            found.append(jump_of(((start + stop) / 2, start, stop), change))
         return sorted(found, key=lambda jump: jump.epoch)
 
     def declared(self) -> list[Segment]:
