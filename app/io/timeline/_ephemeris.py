@@ -92,7 +92,11 @@ class Ephemeris:
                 change = change - self._state(before.piece, before.stop, before.stop)
                 if change.any() or not (before.piece.thrust or after.piece.thrust):
                     found.append(jump_of((after.start,) * 3, change))
-        spans = [Segment(np.array(t[:2]), np.zeros((2, 6)), t.piece.thrust) for t in self._turns]
+        spans = [
+            Segment(np.array([start, stop]), np.zeros((2, 6)), piece.thrust)
+            for start, stop, piece in self._turns
+            if start < stop
+        ]
         for start, stop, dvs in burns_of(spans):
             change = np.append(np.zeros(3), dvs.sum(axis=0))
             found.append(jump_of(((start + stop) / 2, start, stop), change))

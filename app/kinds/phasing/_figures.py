@@ -48,8 +48,13 @@ def window_figure(results: Results) -> Figure:
 
 
 def costs_by_date(results: Results) -> Figure:
-    sequences = results._survey.found.notes.sequences
-    flown = {utc_date(s.trajectory.start_time): s.dv_total_m_s for s in results.solutions}
+    translunar, _, _, sequences = results._survey.found.notes
+    # An engine's insertion is among the burns, from a little before the perilune.
+    halfway = (translunar.departure_time + translunar.arrival_time) / 2
+    flown = {
+        utc_date(s.trajectory.start_time): sum(b.dv_m_s for b in s.burns if b.time < halfway)
+        for s in results.solutions
+    }
     figure, places = Figure(figsize=(12, 3.6), layout="constrained"), np.arange(len(sequences))
     axes = figure.subplots()
     axes.bar(

@@ -124,7 +124,11 @@ def costs_by_day(results: Results) -> Figure:
     flown = {utc_date(s.events["flyby"]): s for s in results.solutions}
     dates = sorted({*flown, *results.failures})
     totals = np.array([flown[d].dv_total_m_s if d in flown else np.nan for d in dates])
-    last = np.array([flown[d].burns[-1].dv_m_s if d in flown else np.nan for d in dates])
+    adjustments = {
+        date: sum(burn.dv_m_s for burn in s.burns if burn.time > s.events["flyby"])
+        for date, s in flown.items()
+    }
+    last = np.array([adjustments.get(date, np.nan) for date in dates])
     figure, places = Figure(figsize=(12, 3.8), layout="constrained"), np.arange(len(dates))
     axes = figure.subplots()
     axes.bar(places, totals - last, color=TRANSFER, label="phasing loops")

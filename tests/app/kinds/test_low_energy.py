@@ -21,7 +21,8 @@ def test_the_file_starts_at_the_launch_that_the_summary_describes(small_launch, 
     path = small_launch.directory / solution["trajectory"]
     verdict, first = moonshoot.verify(path, moonshoot.EphemerisModel(j2=True)), read_oem(path)[0]
     assert verdict.flyable
-    assert not moonshoot.verify(path).flyable
+    assert moonshoot.verify(path).flyable
+    assert not moonshoot.verify(path, moonshoot.EphemerisModel()).flyable
     assert verdict.dv_total_m_s == pytest.approx(solution["dv_total_m_s"], abs=1e-6)
     assert solution["dv_total_m_s"] < 60
     assert verdict.days - solution["tof_days"] >= 40

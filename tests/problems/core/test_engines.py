@@ -84,6 +84,7 @@ def test_the_quickest_spiral_costs_what_edelbaum_says():
     assert is_on_the_high_circle(solution)
 
 
+@pytest.mark.mission
 def test_a_duty_cycle_is_kept():
     solution = spiral(Thrust(duty_cycle=0.6), thrust_n=1.0, minimise="time")
     firing_s = solution.propellant_kg * 1500 * G0 / 1.0
