@@ -251,9 +251,7 @@ def _expand(
 ) -> None:
     r, work, paths = as_lanes(memory.series), as_lanes(memory.work), as_lanes(memory.paths)
     terms, rows = (field.gm, field.spin, field.oblateness), as_lanes(memory.clock)
-    if extras is None:
-        expand(terms, still, field.program, None, rows[_TIME], paths, r, work, order)
-    else:
+    if extras is not None:
         forcing = as_lanes(memory.forcing.series)
         thrust_series(as_lanes(memory.forcing.engine), rows[_TIME] - rows[_START], order, forcing)
         if is_sampled:
@@ -327,7 +325,7 @@ def fly(
     rows[_TIME] = rows[_END] = zero(rows) + field.start
     # `flying` has a bit for each lane. Most steps end no arc and meet no event, and those never
     # look at a lane by itself.
-    waiting = logged = flying = 0
+    waiting = logged = flying = passes = 0
     is_located = False
     while True:
         for lane in range(WIDTH if flying != _ALL and waiting < len(times) else 0):
@@ -348,12 +346,17 @@ def fly(
         if len(field.table) > 1 or not is_located:
             locate_bodies(field, clock[_TIME], memory.scratch, memory.paths)
             is_located = True
-        _expand(field, field.extras, still, memory, order, False)
+        if field.extras is None:
+            terms = field.gm, field.spin, field.oblateness
+            expand(terms, still, field.program, None, rows[_TIME], paths, r, work, order)
+        else:
+            _expand(field, field.extras, still, memory, order, False)
         time, left = rows[_TIME], rows[_END] - rows[_TIME]
         reach = lesser(step_size(bodies, r, work, order, tolerance), zero(r) + field.max_step)
-        rows[_SPAN] = with_sign(reach, left)
-        passes = _plan_samples(field, field.extras, memory, order, tolerance, flying)
-        reach = with_sign(rows[_SPAN], 1.0)
+        if field.extras is not None:
+            rows[_SPAN] = with_sign(reach, left)
+            passes = _plan_samples(field, field.extras, memory, order, tolerance, flying)
+            reach = with_sign(rows[_SPAN], 1.0)
         sound = sound_lanes(r, order, reach, time) & positives(max_steps - rows[_STEPS])
         # A step that the clock can hold exactly keeps rounding out of the time.
         step = (time + with_sign(lesser(reach, with_sign(left, 1.0) * 2.0), left)) - time
