@@ -1,7 +1,8 @@
 """Two low-thrust transfers between fixed states of the Earth-Moon CR3BP, against pykep.
 
 Neither side has a guess. pykep's zero-order-hold transcription runs under IPOPT from random starts,
-and is credited with its least propellant and with the time of one start alone.
+and is credited with their least propellant. Our time is set against all those starts, and against
+one alone.
 """
 
 import math
@@ -86,12 +87,7 @@ def rows() -> Iterator[Row]:
         theirs = [timed(with_pykep, *transfer, seed) for seed in range(STARTS)]
         for each in theirs:
             print("  pykep     {:10.3f} kg {:8.1f} s".format(*each))
-        is_as_cheap = kg <= 1.01 * min(theirs)[0]
-        one_start = median(each for _, each in theirs)
-        yield Row(
-            f"low thrust {name}",
-            "pykep, one start",
-            seconds if is_as_cheap else math.inf,
-            one_start,
-            1,
-        )
+        ours = seconds if kg <= 1.01 * min(theirs)[0] else math.inf
+        times = [each for _, each in theirs]
+        yield Row(f"low thrust {name}", f"pykep, {STARTS} starts", ours, sum(times), 1)
+        yield Row(f"low thrust {name}", "pykep, one start", ours, median(times), 1)
