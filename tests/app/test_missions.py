@@ -300,7 +300,7 @@ def test_the_small_orbiter_ends_in_its_polar_orbit(powered):
     r, v = (best.trajectory.states_at(time) - body_states("moon", time)).reshape(2, 3)
     assert (np.linalg.norm(r), 1e3 * np.linalg.norm(v)) == pytest.approx((1837.4, 1633.5), abs=0.1)
     # The Moon's equator is within 1.6 degrees of the ecliptic.
-    pole = spiceypy.pxform("ECLIPJ2000", "J2000", 0)[:, 2]
+    pole = spiceypy.pxform("J2000", "ECLIPJ2000", 0)[2]
     assert np.degrees(spiceypy.vsep(np.cross(r, v), pole)) == pytest.approx(90, abs=1.6)
 
 
