@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 from moonshoot.common import InputError, OutsideEphemeris
 from moonshoot.dynamics import Model
-from moonshoot.dynamics.constants import DAY_S, STANDARD_GRAVITY_M_S2
+from moonshoot.dynamics.constants import DAY_S
 from moonshoot.dynamics.ephemeris import require_covered
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.optim.engine import TOO_WEAK
@@ -72,9 +72,9 @@ class Mission(Realism, ABC):
     def _feebleness(self, draft: Candidate) -> str:
         """Why a draft is not worth finishing, if its propellant takes too long to burn."""
         craft, kg = self.spacecraft, draft.solution.propellant_kg
-        if not (craft and craft.thrust_n and craft.isp_s and kg):
+        if not (craft and craft.thrust_n and kg):
             return ""
-        days = kg * craft.isp_s * STANDARD_GRAVITY_M_S2 / craft.thrust_n / DAY_S
+        days = kg * craft._exhaust_m_s / craft.thrust_n / DAY_S
         least_n = craft.thrust_n * days / self.max_tof_days
         if days <= self.max_tof_days:
             return ""
