@@ -12,10 +12,11 @@ from moonshoot._mission_file import read_mission_file
 from moonshoot.common import InputError, MoonshootError, require
 from moonshoot.common.pools import Workers
 from moonshoot.io.text import check_writable, write_files, write_results
+from moonshoot.io.timeline import Verdict
 from moonshoot.io.verification import judge, judge_csv, three_body_text
 from moonshoot.io.writers import oem_text, parse_oem
 from moonshoot.kinds import Reflown, Results, kind_of, summary, trajectory_files
-from moonshoot.problems import Budget, NoSolution
+from moonshoot.problems import Budget, NoSolution, Solution
 from moonshoot.problems.search import Candidate, Mission, open_workers
 
 
@@ -69,18 +70,15 @@ def designed(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Results:
-    entries: dict[Candidate, Reflown] = {}
+    search = design._begin(partial(_examined, name=name))
+    navigated: dict[Candidate, Reflown] = {}
 
-    def objection(candidate: Candidate) -> str:
-        entries[candidate] = _reflown(candidate, name)
-        verdict = entries[candidate].verdict
-        return "" if verdict.flyable else f"re-flown, {verdict.faults[0]}"
-
-    search = design._begin(objection)
+    def entry(candidate: Candidate) -> Reflown:
+        return navigated.get(candidate) or Reflown(candidate, *candidate.proof)
 
     def gathered(complete: bool) -> Results:
-        best = tuple(entries[candidate] for candidate in search.ranked)
-        dated = {c: d if isinstance(d, str) else entries[d] for c, d in search.survey.dated.items()}
+        best = tuple(map(entry, search.ranked))
+        dated = {c: d if isinstance(d, str) else entry(d) for c, d in search.survey.dated.items()}
         results = Results(
             name, design, complete, best, search.survey, kind_of(design), _dated=dated
         )
@@ -98,7 +96,7 @@ def designed(
                 raise NoSolution(search.advice)
             try:
                 search.navigate(workers)
-                entries |= _with_budgets(entries, search.survey.budgets, name, workers)
+                navigated |= _with_budgets(search.survey.budgets, name, workers)
             except MoonshootError:
                 # The solutions took far longer than their budgets, and are kept.
                 gathered(complete=False)
@@ -116,7 +114,6 @@ def designed(
 
 
 def _with_budgets(
-    entries: Mapping[Candidate, Reflown],
     budgets: Mapping[Candidate, Budget],
     name: str,
     workers: Workers,
@@ -125,10 +122,13 @@ def _with_budgets(
     samples = [
         Candidate(c.guess, sample) for c, budget in budgets.items() for sample in budget.samples
     ]
-    job = partial(_reflown, name=name)
-    flown = iter(list(workers.each("Re-flying samples", job, samples)) if samples else ())
+    job, solutions = partial(_reflown, name=name), [sample.solution for sample in samples]
+    proofs = workers.each("Re-flying samples", job, solutions) if samples else ()
+    flown = iter([Reflown(sample, *proof) for sample, proof in zip(samples, proofs, strict=True)])
     return {
-        candidate: entries[candidate]._replace(
+        candidate: Reflown(
+            candidate,
+            *candidate.proof,
             budget=budget,
             samples=tuple(
                 takewhile(lambda s: s.verdict.flyable, [next(flown) for _ in budget.samples])
@@ -138,15 +138,17 @@ def _with_budgets(
     }
 
 
-def _reflown(candidate: Candidate, name: str) -> Reflown:
-    path = candidate.solution.trajectory
+def _reflown(solution: Solution, name: str) -> tuple[str, Verdict]:
+    """Its file's text, and the verdict on that."""
+    path = solution.trajectory
     if system := path.model._three_body:
-        return Reflown(candidate, text := three_body_text(path), judge_csv(text, system))
-    return Reflown(
-        candidate,
-        text := oem_text(path, name, candidate.solution.spacecraft),
-        judge(parse_oem(text), path.model),
-    )
+        return (text := three_body_text(path)), judge_csv(text, system)
+    return (text := oem_text(path, name, solution.spacecraft)), judge(parse_oem(text), path.model)
+
+
+def _examined(solution: Solution, name: str) -> tuple[str, Verdict] | str:
+    text, verdict = _reflown(solution, name)
+    return (text, verdict) if verdict.flyable else f"re-flown, {verdict.faults[0]}"
 
 
 def result_files(results: Results) -> dict[str, str]:

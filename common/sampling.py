@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-def halton(dimensions: int, count: int) -> NDArray[np.float64]:
-    """Without the first point, which is a corner."""
+def halton(dimensions: int, count: int, seed: int = 0) -> NDArray[np.float64]:
+    """Without the first point, which is a corner. Any seed but 0 scrambles them."""
     from scipy.stats import qmc
 
-    points: NDArray[np.float64] = qmc.Halton(dimensions, scramble=False).random(count + 1)[1:]
+    sequence = qmc.Halton(dimensions, scramble=bool(seed), seed=seed)
+    points: NDArray[np.float64] = sequence.random(count + 1)[1:]
     return points
 
 

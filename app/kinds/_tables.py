@@ -51,8 +51,13 @@ class Table(BaseModel):
         return self.model_dump(include=set(keys) or None, exclude_none=True)
 
 
-class FamilySearch(Table):
+class Search(Table):
+    effort: Count | None = None
+    seed: Count | None = None
     candidates: Count | None = None
+
+
+class FamilySearch(Search):
     solutions: Count | None = None
     guess: FilePath | None = None
 

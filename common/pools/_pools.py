@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from loky import ProcessPoolExecutor
@@ -61,6 +62,11 @@ class Pool:
         futures = [self.submit(function, *row) for row in zip(*columns, strict=True)]
         return (self.result(future) for future in futures)
 
+    def wake(self, module: str) -> None:
+        """Have the workers start and import a module, while this process prepares their work."""
+        for _ in range(self.workers if type(self) is not Pool else 0):
+            self.submit(_import, module)
+
     def close(self) -> None:
         """End all work at once."""
 
@@ -97,6 +103,10 @@ class Processes(Pool):
 
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)
+
+
+def _import(module: str) -> None:
+    import_module(module)
 
 
 def _settle_in(parent: int, shared: SharedFiles) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from moonshoot.common._errors import InputError
 from moonshoot.common._threads import available_cores
 
+from ._journal import Journal
 from ._pools import Map, Pool, Processes, SharedFiles
 
 MAX_WORKERS = 256
@@ -19,6 +20,7 @@ class Workers(NamedTuple):
 
     pool: Pool
     progress: Callable[[str, float], None]
+    journal: Journal = Journal()
 
     @property
     def map(self) -> Map:

@@ -8,7 +8,8 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .compiling import helper, inlined, kernel
+from moonshoot.dynamics.compiling import helper, inlined, kernel
+
 from .numbers import LANES, WIDTH, as_lanes, skip
 
 MAX_ORDER = 24

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import helper
+from moonshoot.dynamics.compiling import helper
+
 from .field import SERIES_ROWS, Extras, Field, nearest_fit
 from .harmonics import DEEPEST, HARMONIC_ROWS, add_field, degree_at
 from .numbers import (

@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from .compiling import kernel
+from moonshoot.dynamics.compiling import kernel
 
 
 @intrinsic

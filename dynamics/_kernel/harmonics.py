@@ -8,7 +8,8 @@ Cunningham in docs/references.md.
 import math
 from typing import Any
 
-from .compiling import helper, inlined
+from moonshoot.dynamics.compiling import helper, inlined
+
 from .field import Extras
 from .numbers import WIDTH, as_lanes, inverse_sqrt, lane, lesser, skip, with_lane, zero
 

@@ -7,7 +7,8 @@ Column 0 is the value, and 1 to 6 are its derivatives by the initial state.
 
 from typing import Any
 
-from .compiling import kernel
+from moonshoot.dynamics.compiling import kernel
+
 from .variations import JET_ROWS
 
 _START, _END, _RATE, _BEND = 0, JET_ROWS, 3, 6

@@ -9,7 +9,8 @@ docs/references.md.
 import math
 from typing import Any
 
-from .compiling import helper
+from moonshoot.dynamics.compiling import helper
+
 from .field import MAX_ORDER, SERIES_ROWS
 from .numbers import WIDTH, lane, skip, value, with_lane, zero
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .compiling import helper
+from moonshoot.dynamics.compiling import helper
 
 
 @helper

@@ -10,7 +10,8 @@ the step size, see Jorba and Zou in docs/references.md.
 
 from typing import Any
 
-from .compiling import helper, inlined
+from moonshoot.dynamics.compiling import helper, inlined
+
 from .field import MAX_ORDER, SERIES_ROWS, Field
 from .interpreter import interpret
 from .numbers import (

@@ -7,9 +7,9 @@ distance over a bound on the speed cannot jump a shadow, however short.
 import math
 from typing import Any
 
+from moonshoot.dynamics.compiling import helper
 from moonshoot.dynamics.constants import SUN_RADIUS_KM, THINNEST_PENUMBRA_KM
 
-from .compiling import helper
 from .numbers import WIDTH
 from .numbers import lane as value_in
 from .series import BODY_ROWS, TERMS

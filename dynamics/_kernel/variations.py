@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import helper, inlined, kernel
+from moonshoot.dynamics.compiling import helper, inlined, kernel
+
 from .field import SERIES_ROWS, Field, locate_bodies
 from .forcing import (
     LEAST_SPAN,

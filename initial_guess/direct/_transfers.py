@@ -43,7 +43,7 @@ class FastGuess(NamedTuple):
     family: str
 
 
-def batches(brief: Brief, timetables: int) -> list[Batch]:
+def batches(brief: Brief, timetables: int, seed: int = 0) -> list[Batch]:
     """For so many timetables of each chain: direct, and by a periapsis of each body."""
     model, chains = brief.model, [list(brief.passes)]
     for body in model.bodies[:2] if not brief.passes else ():
@@ -51,8 +51,8 @@ def batches(brief: Brief, timetables: int) -> list[Batch]:
         if radii[0] < radii[1] and (brief.burns or body != model.bodies[0]):
             chains.append([Passing(model, body, radii, brief.departures[0], brief.burns > 0)])
     return [
-        Batch(Chain(brief, [brief.start, *passes, brief.target]), seed)
-        for seed in range(math.ceil(timetables / TIMETABLES_PER_BATCH))
+        Batch(Chain(brief, [brief.start, *passes, brief.target]), (seed << 32) + number)
+        for number in range(math.ceil(timetables / TIMETABLES_PER_BATCH))
         for passes in chains
     ]
 

@@ -1,5 +1,14 @@
 """Apogee patching: legs flown from both ends of a transfer, and matched where they meet."""
 
-from ._patching import SHORTEST_TRANSFER_DAYS, Patching, PatchingGrid, patch_apogees
+from ._legs import COST, DV, NONE, ORBIT, STATE, TIME, TOLERANCE, new_legs
+from ._patching import (
+    SHORTEST_TRANSFER_DAYS,
+    Ends,
+    Patching,
+    PatchingGrid,
+    leaders,
+    patch_apogees,
+)
+from ._paths import END, GATE, HOPE, Draft, Guesses, bars, by_promise
 from ._route import FLYBY_RADIUS_KM, VICINITY_KM, Route
 from ._seeds import is_low_ellipse

@@ -1,87 +1,120 @@
 """Pairs of a forward and a backward leg that nearly meet."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from moonshoot.common import available_cores
-from moonshoot.dynamics.constants import BODIES, DAY_S, Array
+from moonshoot.dynamics.constants import DAY_S, Array
 
-from ._legs import DV, LEG_COLUMNS, TIME, Cloud
+from ._legs import COST, LEG_COLUMNS, Cloud
+from ._paths import Stems
 
 # Pairs further apart than this, in km/s, are no guess at all.
 _WIDEST_GAP = 0.25
-# The optimiser closes most of a gap for free, by reshaping both legs around their flybys.
-_GAP_SHARE = 0.25
+# The optimiser closes a gap by reshaping both legs around their flybys. It usually spends about
+# the first share of the gap on that, and with luck the second.
+_GAP_SHARE, _HOPED_SHARE = 0.25, 0.05
 # About a revolution of a large halo. Arrivals closer than that mostly optimise to the same.
 _ARRIVAL_BIN_S = 14 * DAY_S
+# The shared epochs are dealt out to so many units of work.
+_UNITS = 8
+Rows = NDArray[np.int64]
 
 
 class Pairs(NamedTuple):
-    """`costs` are predicted, in km/s. Pairs with equal `kinds` are much alike."""
+    """`gaps` are in km/s. Pairs with equal `kinds` are much alike."""
 
     forward: Array
     backward: Array
-    epochs: NDArray[np.int64]
-    costs: Array
-    kinds: NDArray[np.int64]
+    epochs: Rows
+    gaps: Array
+    arrivals: Array
+    kinds: Array
 
     @classmethod
     def none(cls) -> "Pairs":
-        legs, numbers = np.empty((0, LEG_COLUMNS)), np.empty(0, dtype=np.int64)
-        return cls(legs, legs, numbers, np.empty(0), numbers)
+        legs, numbers = np.empty((0, LEG_COLUMNS)), np.empty(0)
+        return cls(legs, legs, numbers.astype(np.int64), numbers, numbers, numbers)
 
-    def take(self, rows: NDArray[np.int64] | slice) -> "Pairs":
+    @classmethod
+    def joined(cls, parts: Sequence["Pairs"]) -> "Pairs":
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, rows: Any) -> "Pairs":
         return Pairs._make(column[rows] for column in self)
 
-    def merged(self, other: "Pairs", most: int) -> "Pairs":
-        """The cheapest of each kind from both, cheapest first, and no more than `most`."""
-        both = Pairs._make(map(np.concatenate, zip(self, other, strict=True)))
-        by_cost = np.argsort(both.costs, kind="stable")
-        _, firsts = np.unique(both.kinds[by_cost], return_index=True)
-        return both.take(by_cost[np.sort(firsts)[:most]])
+    @property
+    def costs(self) -> Array:
+        return self.forward[:, COST] + self.backward[:, COST] + _GAP_SHARE * self.gaps
+
+    @property
+    def hopes(self) -> Array:
+        return self.forward[:, COST] + self.backward[:, COST] + _HOPED_SHARE * self.gaps
+
+    def best_of_kinds(self) -> "Pairs":
+        """The most hopeful of each kind, in that order."""
+        order = np.argsort(self.hopes, kind="stable")
+        return self.take(order[np.sort(np.unique(self.kinds[order], return_index=True)[1])])
 
 
-class Matcher:
-    """A k-d tree over a backward cloud."""
+def matched(
+    forward: Cloud,
+    backward: Cloud,
+    worst: Callable[[Rows], Array],
+    stems: Stems,
+    spread: Callable[..., Iterator[Any]],
+) -> Callable[[], Pairs]:
+    """Start to pair each forward point with a backward one, if the hope may beat the `worst`.
 
-    def __init__(self, backward: Cloud, threads: int | None) -> None:
-        self._backward, self._workers = backward, threads or available_cores()
-        self._tree = KDTree(_coordinates(backward), balanced_tree=False)
-
-    def pairs(self, forward: Cloud, worst_cost: float) -> Pairs:
-        """Each forward patch point with a nearest backward one, if it may beat `worst_cost`."""
-        points = _coordinates(forward)
-        burns = np.linalg.norm(forward.legs[:, DV], axis=1)[forward.owners]
-        gaps, nearest = np.full(len(points), np.inf), np.zeros(len(points), dtype=int)
-        # A query costs far more the farther it looks, and a dear first burn leaves less to spend.
-        reach = np.minimum((worst_cost - burns) / _GAP_SHARE, _WIDEST_GAP)
-        bands = np.ceil(reach / _WIDEST_GAP * 10)
-        for band in np.unique(bands[bands > 0]):
-            # Neighbours in the order of the queries share their path through the tree.
-            rows = np.flatnonzero(bands == band)
-            rows = rows[np.argsort(forward.epochs[rows], kind="stable")]
-            gaps[rows], nearest[rows] = self._tree.query(
-                points[rows], eps=0.3, distance_upper_bound=reach[rows].max(), workers=self._workers
-            )
-        met = np.isfinite(gaps)
-        nearest, epochs = nearest[met], forward.epochs[met]
-        first = forward.legs[forward.owners[met]]
-        second = self._backward.legs[self._backward.owners[nearest]]
-        costs = burns[met] + _GAP_SHARE * gaps[met] + np.linalg.norm(second[:, DV], axis=1)
-        arrivals = (second[:, TIME] // _ARRIVAL_BIN_S).astype(np.int64)
-        kinds = (forward.routes[met] + self._backward.routes[nearest]) * 100_003 + arrivals
-        return Pairs(first, second, epochs, costs, kinds)
-
-
-def _coordinates(cloud: Cloud) -> Array:
-    """Points whose distances are speeds.
-
-    A gap in position is worth the speed that drifts across it in the orbit's own time scale,
-    sqrt(r^3 / GM): 30 days at 1.4 million km. The last coordinate keeps epochs apart.
+    That is a function of the shared epoch. `spread` is a `map`, and the result waits for it.
     """
-    r = cloud.states[:, :3]
-    rate = np.sqrt(BODIES["earth"].gm_km3_s2 / np.linalg.norm(r, axis=1, keepdims=True) ** 3)
-    return np.column_stack([r * rate, cloud.states[:, 3:], 10.0 * cloud.epochs])
+    spent = forward.legs[forward.owners, COST]
+    reach = np.minimum((worst(forward.epochs) - spent) / _HOPED_SHARE, _WIDEST_GAP)
+    # The backward leg's cost is one more distance, so that the nearest is also a cheap one.
+    dearness = backward.legs[backward.owners, COST] / _HOPED_SHARE
+    units, rows = [], []
+    for unit in range(_UNITS):
+        first = np.flatnonzero((forward.epochs % _UNITS == unit) & (reach > 0))
+        second = np.flatnonzero((backward.epochs % _UNITS == unit) & (dearness < _WIDEST_GAP))
+        if len(first) and len(second):
+            rows.append((first, second))
+            units.append((_table(forward, first, reach), _table(backward, second, dearness)))
+    outcomes = spread(_nearest, *zip(*units, strict=True)) if units else iter(())
+
+    def pairs() -> Pairs:
+        parts = [Pairs.none()]
+        for (first, second), (met, nearest, gaps) in zip(rows, outcomes, strict=True):
+            first, second = first[met], second[nearest]
+            legs = forward.legs[forward.owners[first]], backward.legs[backward.owners[second]]
+            arrivals = stems.joins(legs[1])
+            routes = forward.routes[first] + backward.routes[second]
+            kinds = routes * 100_003 + arrivals // _ARRIVAL_BIN_S
+            parts.append(Pairs(*legs, forward.epochs[first], gaps, arrivals, kinds).best_of_kinds())
+        return Pairs.joined(parts)
+
+    return pairs
+
+
+def _table(cloud: Cloud, rows: Rows, values: Array) -> NDArray[np.float32]:
+    return np.column_stack([cloud.points[rows], values[rows], cloud.epochs[rows]]).astype("f4")
+
+
+def _nearest(forward: Array, backward: Array) -> tuple[Rows, Rows, Array]:
+    """The forward rows that have a backward one within reach, those rows, and the gaps."""
+    nearest = np.full(len(forward), -1)
+    for epoch in np.intersect1d(forward[:, 7], backward[:, 7]):
+        own, others = (np.flatnonzero(table[:, 7] == epoch) for table in (forward, backward))
+        tree = KDTree(backward[others, :7], balanced_tree=False)
+        # A query costs far more the farther it looks, and a dear leg leaves less to spend.
+        bands = np.ceil(forward[own, 6] / _WIDEST_GAP * 4)
+        for band in np.unique(bands):
+            rows = own[bands == band]
+            points, reach = np.pad(forward[rows, :6], [(0, 0), (0, 1)]), forward[rows, 6].max()
+            found = tree.query(points, eps=0.3, distance_upper_bound=reach)[1]
+            nearest[rows] = np.append(others, -1)[found]
+    met = np.flatnonzero(nearest >= 0)
+    gaps = np.linalg.norm(forward[met, :6] - backward[nearest[met], :6], axis=1)
+    return met, nearest[met], gaps.astype(float)

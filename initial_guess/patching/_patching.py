@@ -1,47 +1,54 @@
 """Apogee patching: forward legs from the departure meet backward legs from the target.
 
-The method is that of the EQUULEUS paper in docs/references.md.
+The method is that of the EQUULEUS paper in docs/references.md. Here both clouds also grow flyby by
+flyby, and hop away from the best drafts. docs/rideshare.md has the whole search.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from moonshoot.common import PropagationError
-from moonshoot.dynamics import Epoch
+from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import DAY_S, Array
-from moonshoot.dynamics.propagation import Trajectory, joined, propagate
 
-from ._legs import ORBIT, TIME, TOLERANCE, Cloud, LegPropagator, start_states
-from ._matching import Matcher, Pairs
-from ._route import Route
+from ._legs import COST, LegPropagator
+from ._matching import Pairs, Rows, matched
+from ._paths import END, Draft, Guesses, Stems, bars, by_promise
 from ._seeds import FirstBurns, Insertions, PerigeeBurns, is_low_ellipse
+from ._sides import Side
 
 # The first epoch at which legs can meet comes this long after the first burn.
 SHORTEST_TRANSFER_DAYS = 5.0
-# Legs are flown in blocks of this many leg-days, and a tree holds so many blocks. Those two
-# numbers bound the memory, whatever the size of the grid.
-_BLOCK_LEG_DAYS = 5e6
-_BLOCKS_PER_TREE = 10
-# Many pairs are of one family, so far more are kept than there will be guesses.
-_PAIRS_KEPT, _PAIRS_REFINED = 1500, 300
-# Once this many kinds of pair are known, a first burn that costs more than they do is not flown.
-_RIVALS = 100
-_APOGEES_SHOWN = 3000
 # A low ellipse may wait for as long as leaves a usual flight, within these limits. In three months
 # the Sun goes from the worst side of the apogee to the best.
 _LEAST_FLIGHT_DAYS, _WAIT_DAYS = 110.0, (10.0, 95.0)
+# The legs of a unit of work, and the most that are flown before they are matched.
+_UNIT_LEGS, _WAVE_LEGS = 2500, 100_000
+# The shares of the forward and the backward legs that are flown before the first draft.
+_OPENING = {1: 0.12, -1: 0.6}
+# The shares of a round's legs: growth, hops, variations of the best pairs, and of the first burn.
+_SHARES = {1: (0.36, 0.34, 0.1, 0.2), -1: (0.42, 0.42, 0.16, 0.0)}
+# Many pairs are of one family, so far more are kept than are drafted.
+_PAIRS_KEPT, _PAIRS_VARIED = 3000, 80
+# A round drafts a guess for every so many of its legs, and hops from a draft for every so many.
+_LEGS_PER_GUESS, _LEGS_PER_HOP = 230, 3000
+_FEWEST_GUESSES, _MOST_GUESSES, _FEWEST_HOPS, _MOST_HOPS = 25, 2000, 3, 100
+# A kind of pair is drafted again if it is predicted to cost this share of what it was. A draft
+# seems dearer by a share for each hop from it.
+_REDRAFT, _REHOP = 0.7, 0.1
+# In km/s. Costs are compared above a base this far below the cheapest first burn that lasts.
+_BELOW_CHEAPEST = 0.005
+# A transfer arrives at least this long after an apogee.
+_DESCENT_S = 30 * DAY_S
+Spread = Callable[..., Iterator[Any]]
 
 
 class PatchingGrid(NamedTuple):
-    """The size of an apogee-patching search.
-
-    Each of the `refinements` flies a fifteenth as many legs again, close to the best pairs so far.
-    """
+    """The size of a search: its legs in all, and the rounds in which it grows."""
 
     forward_legs: int
     backward_legs: int
@@ -50,169 +57,228 @@ class PatchingGrid(NamedTuple):
     max_insertion_m_s: float
 
 
-@dataclass(frozen=True, eq=False)
-class Guess:
-    """Two legs and the quasi-halo that follows, with a gap at `patch_epoch`."""
+class Ends(NamedTuple):
+    """Where the legs of every search for one transfer start, and what flies them."""
 
-    trajectory: Trajectory
-    predicted_dv_m_s: float
-    patch_epoch: Epoch
-    route: Route
+    departures: FirstBurns
+    insertions: Insertions
+    propagator: LegPropagator
+
+    @classmethod
+    def of(
+        cls,
+        before_burn: Trajectory,
+        quasi_halos: Sequence[Trajectory],
+        period_days: float,
+        stay_days: float,
+        latest_insertion: float,
+        floors: Mapping[str, float],
+    ) -> "Ends":
+        """Legs burn where `before_burn` ends, or on a low ellipse at a later perigee."""
+        first_epoch = before_burn.end_time + SHORTEST_TRANSFER_DAYS * DAY_S
+        # Over a step, Jupiter's tide moves a leg no more than the legs' tolerance does.
+        model = before_burn.model._without_planets()
+        span = first_epoch, latest_insertion
+        insertions = Insertions(quasi_halos, period_days * DAY_S, *span, stay_days * DAY_S)
+        departures = FirstBurns(before_burn)
+        if is_low_ellipse(model, before_burn.segments[0].states[0]):
+            spare = latest_insertion - before_burn.end_time - _LEAST_FLIGHT_DAYS * DAY_S
+            wait = min(max(spare, _WAIT_DAYS[0] * DAY_S), _WAIT_DAYS[1] * DAY_S)
+            latest = before_burn.end_time + wait
+            departures = PerigeeBurns(before_burn, latest, floors.get("earth", 0.0))
+        return cls(departures, insertions, LegPropagator(model, *span, floors))
 
 
 class Patching(NamedTuple):
-    """The best guess of each family, cheapest first, and a sample of each cloud of apogees.
+    """Every draft that came out continuous, cheapest first, and a sample of each cloud's apogees.
 
-    A row of a cloud is a time in TDB seconds and an Earth-centred EME2000 state.
+    A row of apogees is a time in TDB seconds and an Earth-centred EME2000 state. So many guesses
+    were `drafted`.
     """
 
-    guesses: list[Guess]
+    drafts: list[Draft]
     forward_apogees: Array
     backward_apogees: Array
+    drafted: int
 
 
 def patch_apogees(
-    before_burn: Trajectory,
-    quasi_halos: Sequence[Trajectory],
-    *,
-    period_days: float,
-    stay_days: float,
-    latest_insertion: Epoch,
-    min_distance_km: Mapping[str, float],
-    families: int,
+    ends: Ends,
     grid: PatchingGrid,
-    threads: int | None = None,
+    seed: int,
+    draft: Callable[[Guesses], Iterator[Draft]],
+    spread: Spread = map,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Patching:
-    """Guesses that burn where `before_burn` ends, and join one of the `quasi_halos`.
+    """One search. Its result depends on the `seed`, and not on how its work is `spread`.
 
-    A low ellipse burns at a later perigee instead.
-    Each guess then follows its quasi-halo for `stay_days`. `progress` is told the share done.
+    `draft` and `spread` may start their work at once, which then overlaps. `progress` is told the
+    share done.
     """
-    first_epoch = before_burn.end_time + SHORTEST_TRANSFER_DAYS * DAY_S
-    # Over a step, Jupiter's tide moves a leg no more than the legs' tolerance does.
-    propagator = LegPropagator(
-        before_burn.model._without_planets(),
-        first_epoch,
-        latest_insertion.tdb_s,
-        min_distance_km,
-        threads,
-    )
-    stay = stay_days * DAY_S
-    insertions = Insertions(
-        quasi_halos, period_days * DAY_S, first_epoch, propagator.last_time, stay
-    )
-    departures = FirstBurns(before_burn)
-    if is_low_ellipse(before_burn.model, before_burn.segments[0].states[0]):
-        spare = propagator.last_time - before_burn.end_time - _LEAST_FLIGHT_DAYS * DAY_S
-        wait = min(max(spare, _WAIT_DAYS[0] * DAY_S), _WAIT_DAYS[1] * DAY_S)
-        floor = min_distance_km.get("earth", 0.0)
-        departures = PerigeeBurns(before_burn, before_burn.end_time + wait, floor)
-    search = _Search(propagator, departures, insertions, grid, progress)
-    search.sweep()
-    search.refine()
-
-    guesses = _one_of_each_family(search.paths(quasi_halos, stay), families)
+    search = _Search(ends, grid, np.random.default_rng(seed), spread, progress)
+    if not ends.insertions.are_none:
+        search.open()
+        drafting = draft(search.guesses())
+        for _ in range(grid.refinements):
+            drafting = draft(search.grown(drafting))
+        search.keep(drafting)
     progress(1.0)
-    return Patching(guesses, search.samples[1], search.samples[-1])
+    return Patching(search.drafts, *(side.apogees for side in search.sides), search.drafted)
 
 
-def _one_of_each_family(guesses: Iterator[Guess], most: int) -> list[Guess]:
-    kept: list[Guess] = []
-    while len(kept) < most and (guess := next(guesses, None)):
-        kept += [guess] * (not any(guess.route.same_family(other.route) for other in kept))
+def leaders(drafts: Sequence[Draft]) -> list[Draft]:
+    """The first of each family."""
+    kept: list[Draft] = []
+    for draft in drafts:
+        kept += [draft] * (not any(draft.route.same_family(other.route) for other in kept))
     return kept
 
 
 class _Search:
-    """The best pairs so far, and the two ways of finding better ones."""
-
     def __init__(
         self,
-        propagator: LegPropagator,
-        departures: FirstBurns,
-        insertions: Insertions,
+        ends: Ends,
         grid: PatchingGrid,
+        random: np.random.Generator,
+        spread: Spread,
         progress: Callable[[float], None],
     ) -> None:
-        self.best = Pairs.none()
-        self.samples = {1: np.empty((0, 7)), -1: np.empty((0, 7))}
-        self._propagator = propagator
-        self._insertions = insertions
-        self._grid = grid
-        self._progress = progress
-        self._departures = departures
-        self._block = int(
-            _BLOCK_LEG_DAYS / max((propagator.last_time - propagator.first_epoch) / DAY_S, 200)
+        self._ends, self._grid, self._random = ends, grid, random
+        self._spread, self._progress, self._stems = spread, progress, Stems()
+        self.sides = [
+            Side(direction, seeds, ends.propagator, self._stems, random)
+            for direction, seeds in ((1, ends.departures), (-1, ends.insertions))
+        ]
+        self.drafts: list[Draft] = []
+        self._pairs, self._base, self._flown, self.drafted = Pairs.none(), 0.0, 0, 0
+        self._tried: dict[float, float] = {}
+        self._hopped: Counter[float] = Counter()
+        totals = {1: grid.forward_legs, -1: grid.backward_legs}
+        share = _OPENING if grid.refinements else {1: 1.0, -1: 1.0}
+        self._opening = {way: math.ceil(share[way] * legs) for way, legs in totals.items()}
+        rest = {
+            way: (totals[way] - self._opening[way]) // max(grid.refinements, 1) for way in totals
+        }
+        # More legs than a round may hold go into the opening.
+        self._round = {way: min(legs, _WAVE_LEGS) for way, legs in rest.items()}
+        for way, legs in totals.items():
+            self._opening[way] = legs - grid.refinements * self._round[way]
+        self._size = sum(self._round.values()) if grid.refinements else sum(totals.values()) // 6
+
+    def open(self) -> None:
+        """Fly a grid from each end, and then more legs near those of it that came to an apogee."""
+        ends, grid, (forward, backward) = self._ends, self._grid, self.sides
+        first = int(self._random.integers(2**24))
+        waves = math.ceil(max(self._opening.values()) / _WAVE_LEGS)
+        ahead, back = (math.ceil(self._opening[way] / waves / 4) for way in (1, -1))
+        for start in range(first, first + waves * _WAVE_LEGS, _WAVE_LEGS):
+            burns = ends.departures.grid(grid.max_first_burn_m_s / 1e3, range(start, start + ahead))
+            joins = ends.insertions.grid(grid.max_insertion_m_s / 1e3, range(start, start + back))
+            self._match([self._fly(forward, burns)], [self._fly(backward, joins)])
+            if len(roots := forward.lasting_roots()):
+                self._base = max(roots[0, COST] - _BELOW_CHEAPEST, 0.0)
+            high = self._random.permutation(backward.lasting_roots(is_high=True))
+            joining = self._fly(backward, backward.near(high, 3 * back, (-1.7, -0.7)))
+            self._match([self._fly(forward, self._first_burns(ahead, 0.3))], [joining])
+            self._match([self._fly(forward, self._first_burns(2 * ahead, 0.15))], [])
+
+    def grown(self, drafting: Iterator[Draft]) -> Guesses:
+        """One round. The legs that need no draft fly while the last round's guesses are drafted."""
+        flights, pairs = [], self._pairs.take(self._order(self._pairs)[:_PAIRS_VARIED])
+        for side, legs in zip(self.sides, (pairs.forward, pairs.backward), strict=True):
+            growth, _, varied, roots = self._counts(side)
+            new = [side.growth(growth, self._base * (side.direction > 0))]
+            new += [side.near(legs, varied, (-2.5, -0.5)), self._first_burns(roots, 0.1)]
+            flights.append([self._fly(side, np.vstack(new))])
+        self.keep(drafting)
+        drafts = self._to_hop_from()
+        for side, own in zip(self.sides, flights, strict=True):
+            count = self._counts(side)[1]
+            roots = np.reshape([d.path[0, :END] for d in drafts if side.direction > 0], (-1, END))
+            near = side.near(roots, count // 4, (-3, -0.7))
+            own.append(self._fly(side, np.vstack([near, side.hops(drafts, count - len(near))])))
+        self._match(*flights)
+        return self.guesses()
+
+    def keep(self, drafting: Iterator[Draft]) -> None:
+        self.drafts = sorted([*self.drafts, *drafting], key=lambda draft: draft.cost)
+
+    def guesses(self) -> Guesses:
+        """The most promising pairs that are not like one that has been drafted."""
+        pairs, base, path = self._pairs, self._base, self._stems.path
+        before = np.array([self._tried.get(kind, np.inf) for kind in pairs.kinds.tolist()])
+        pairs = pairs.take(pairs.costs - base < _REDRAFT * (before - base))
+        count = np.clip(self._size // _LEGS_PER_GUESS, _FEWEST_GUESSES, _MOST_GUESSES)
+        pairs = pairs.take(self._order(pairs)[:count])
+        self._tried |= dict(zip(pairs.kinds.tolist(), pairs.costs.tolist(), strict=True))
+        self.drafted += len(pairs.kinds)
+        times = self._ends.propagator.time_of(pairs.epochs)
+        paths = [
+            np.vstack([path(forward, time), path(backward, time + 1)])
+            for forward, backward, time in zip(pairs.forward, pairs.backward, times, strict=True)
+        ]
+        return Guesses(paths, pairs.costs, bars(self.drafts, pairs.arrivals, base), times, base)
+
+    def _counts(self, side: Side) -> list[int]:
+        return [round(share * self._round[side.direction]) for share in _SHARES[side.direction]]
+
+    def _order(self, pairs: Pairs) -> Rows:
+        limits = bars(self.drafts, pairs.arrivals, self._base)
+        return by_promise(pairs.costs, pairs.hopes, _regrets(pairs.costs, limits, self._base))
+
+    def _to_hop_from(self) -> list[Draft]:
+        most = int(np.clip(self._size // _LEGS_PER_HOP, _FEWEST_HOPS, _MOST_HOPS))
+        if not (drafts := leaders(self.drafts)):
+            return []
+        costs, hopes, arrivals = np.array([(d.cost, d.hoped, d.arrival) for d in drafts]).T
+        keys = [draft.route.key for draft in drafts]
+        factors = 1 + _REHOP * np.array([self._hopped[key] for key in keys])
+        limits = bars(drafts, arrivals, self._base)
+        scores = costs - self._base, hopes - self._base, _regrets(costs, limits, self._base)
+        chosen = by_promise(*(factors * score for score in scores))[:most].tolist()
+        self._hopped.update(keys[number] for number in chosen)
+        return [drafts[number] for number in chosen]
+
+    def _first_burns(self, count: int, spread: float) -> Array:
+        """Near those that came to an apogee and may yet win, and most of them near the cheapest."""
+        if not (count and len(roots := self.sides[0].lasting_roots())):
+            return np.empty((0, END))
+        least = roots[0, COST] - self._base
+        best = (
+            self.drafts[0].cost if self.drafts else self._pairs.hopes.min(initial=roots[-1, COST])
         )
-        self._per_tree = self._block * _BLOCKS_PER_TREE
-        self._retries = [min(n // 15, self._block) for n in (grid.forward_legs, grid.backward_legs)]
-        trees = math.ceil(grid.backward_legs / self._per_tree)
-        self._flown, self._to_fly = 0, grid.backward_legs + trees * grid.forward_legs
-        self._to_fly += grid.refinements * sum(self._retries)
+        most = max(1.1 * (best - self._base), 1.2 * least)
+        wanted = self._base + least + (most - least) * self._random.random(count) ** 1.5
+        rows = np.searchsorted(roots[:, COST], wanted) + self._random.integers(-5, 6, count)
+        exponent = math.log10(spread)
+        return self.sides[0].near(roots[rows.clip(0, len(roots) - 1)], count, (exponent, exponent))
 
-    def sweep(self) -> None:
-        """Match every forward leg of the grid against every backward one."""
-        grid = self._grid
-        for tree in _blocks(range(grid.backward_legs), self._per_tree):
-            if self._insertions.are_none:
-                return
-            clouds = [
-                self._fly(self._insertions.grid(grid.max_insertion_m_s / 1e3, block), -1)
-                for block in _blocks(tree, self._block)
-            ]
-            matcher = Matcher(Cloud.joined(clouds), self._propagator.threads)
-            del clouds
-            for block in _blocks(range(grid.forward_legs), self._block):
-                largest = min(grid.max_first_burn_m_s / 1e3, self._cost_of(_RIVALS))
-                self._match(matcher, self._departures.grid(largest, block), _PAIRS_KEPT)
-
-    def refine(self) -> None:
-        """Scatter new legs around those of the best pairs, at many scales, and match those."""
-        random = np.random.default_rng(0)
-
-        def scattered(legs: Array, count: int) -> tuple[Array, Array, np.random.Generator]:
-            spreads = 10 ** random.uniform(-3, -0.5, (len(legs), max(2, count // len(legs))))
-            spreads[:, 0] = 0
-            return legs.repeat(spreads.shape[1], axis=0), spreads.ravel(), random
-
-        for _ in range(self._grid.refinements if len(self.best.costs) else 0):
-            parents = self.best.take(slice(_PAIRS_REFINED))
-            backward = self._insertions.near(*scattered(parents.backward, self._retries[1]))
-            matcher = Matcher(self._fly(backward, -1), self._propagator.threads)
-            forward = self._departures.near(*scattered(parents.forward, self._retries[0]))
-            self._match(matcher, forward, _PAIRS_REFINED)
-
-    def paths(self, quasi_halos: Sequence[Trajectory], stay: float) -> Iterator[Guess]:
-        """The best pairs as guesses, cheapest first."""
-        coast = self._departures.coast
-        fly = partial(propagate, self._propagator.model, tolerance=TOLERANCE)
-        for forward, backward, epoch, cost, _ in zip(*self.best, strict=True):
-            patch, insertion = float(self._propagator.time_of(epoch)), backward[TIME]
-            try:
-                first = fly(forward[TIME], start_states(forward, 1), patch)
-                second = fly(insertion, start_states(backward, -1), patch)
-            except PropagationError:
-                continue
-            tail = quasi_halos[int(backward[ORBIT])].between(insertion, insertion + stay)
-            path = joined([coast.between(coast.start_time, forward[TIME]), first, second, tail])
-            yield Guess(path, 1e3 * float(cost), Epoch(patch), Route.of(path))
-
-    def _match(self, matcher: Matcher, legs: Array, rank: int) -> None:
-        pairs = matcher.pairs(self._fly(legs, 1), self._cost_of(rank))
-        self.best = self.best.merged(pairs, _PAIRS_KEPT)
-
-    def _cost_of(self, rank: int) -> float:
-        return float(self.best.costs[rank - 1]) if len(self.best.costs) >= rank else math.inf
-
-    def _fly(self, legs: Array, direction: int) -> Cloud:
-        cloud, apogees = self._propagator.cloud(legs, direction)
-        if not len(self.samples[direction]):
-            self.samples[direction] = apogees[:: len(apogees) // _APOGEES_SHOWN + 1].copy()
+    def _fly(self, side: Side, legs: Array) -> Iterator[Any]:
+        units = [legs[first : first + _UNIT_LEGS] for first in range(0, len(legs), _UNIT_LEGS)]
         self._flown += len(legs)
-        self._progress(min(self._flown / self._to_fly, 0.99))
-        return cloud
+        return self._spread(partial(self._ends.propagator.flown, side.direction), units)
+
+    def _match(self, ahead: Sequence[Iterator[Any]], back: Sequence[Iterator[Any]]) -> None:
+        """Wait for these flights, and match their legs with each other and with all earlier ones."""
+        (forward, backward), earlier = self.sides, self.sides[0].cloud
+        hopes = np.sort(self._pairs.hopes)
+        worst = hopes[_PAIRS_KEPT // 2] if len(hopes) > _PAIRS_KEPT // 2 else np.inf
+
+        def worst_at(epochs: Rows) -> Array:
+            arrivals = self._ends.propagator.time_of(epochs) + _DESCENT_S
+            limits = bars(self.drafts, arrivals, self._base) if self.drafts else worst
+            return np.maximum(np.full(len(epochs), worst), limits)
+
+        match = partial(matched, worst=worst_at, stems=self._stems, spread=self._spread)
+        new = forward.absorb([part for flight in ahead for part in flight])
+        waits = [match(earlier, backward.absorb([part for flight in back for part in flight]))]
+        waits.append(match(new, backward.cloud))
+        pairs = Pairs.joined([self._pairs, *(wait() for wait in waits)]).best_of_kinds()
+        self._pairs = pairs.take(self._order(pairs)[:_PAIRS_KEPT])
+        total = self._grid.forward_legs + self._grid.backward_legs
+        self._progress(min(self._flown / total, 1.0) ** 1.5 * 0.95)
 
 
-def _blocks(numbers: range, size: int) -> Iterator[range]:
-    return (numbers[start : start + size] for start in range(0, len(numbers), size))
+def _regrets(costs: Array, limits: Array, base: float) -> Array:
+    """Costs as shares of what they must beat. With nothing to beat, they stand as they are."""
+    return (costs - base) / np.where(np.isfinite(limits), limits - base, 1.0).clip(min=1e-5)

@@ -35,6 +35,13 @@ class Route:
         is_flyby = from_moon(perilunes.times, perilunes.states) < FLYBY_RADIUS_KM
         return cls(tuple(perilunes.times[is_flyby & (perilunes.times < capture)].tolist()), capture)
 
+    @property
+    def key(self) -> float:
+        """Equal for most routes of one family."""
+        return hash(
+            tuple(time // (2 * _SAME_DATE_S) for time in (*self.flyby_times, self.capture_time))
+        )
+
     def same_family(self, other: "Route") -> bool:
         """Whether both have as many flybys, and every date agrees to within a week."""
         mine, theirs = ((*route.flyby_times, route.capture_time) for route in (self, other))

@@ -9,8 +9,10 @@ from moonshoot.dynamics import Flow, Model, Periapsis, Step, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import apsides, apsis_speed, unit
 
-from ._legs import DV, LEG_COLUMNS, ORBIT, STATE, TIME
+from ._legs import COST, DV, ORBIT, STATE, TIME, new_legs
 
+# The optimiser replaces most of an insertion burn by a longer approach, and this share remains.
+_INSERTION_SHARE = 0.5
 # Insertion burns span this ratio. Smaller ones only add revolutions before the leg leaves.
 _INSERTION_RANGE = 100.0
 # The Moon does little to a lower apogee. One is raised to between the Moon and the Sun's reach.
@@ -38,7 +40,10 @@ class FirstBurns:
         self.coast, self.earliest = coast, coast.end_time
 
     def grid(self, largest: float, numbers: range) -> Array:
-        return first_burns(self.earliest, self.coast.segments[-1].states[-1], largest, numbers)
+        """The first has no burn at all."""
+        legs = first_burns(self.earliest, self.coast.segments[-1].states[-1], largest, numbers)
+        legs[:1, DV], legs[:1, COST] = 0.0, 0.0
+        return legs
 
     def near(self, legs: Array, spreads: Array, random: np.random.Generator) -> Array:
         return perturbed(legs, spreads, random)
@@ -69,10 +74,7 @@ class PerigeeBurns(FirstBurns):
         rows, (low, high) = (site * len(self._times)).astype(int), _RAISED_APOGEES_KM
         r, v = self._states[rows, :3], self._states[rows, 3:]
         speeds = apsis_speed(self._gm, np.linalg.norm(r, axis=1), low + (high - low) * height)
-        legs = np.zeros((len(numbers), LEG_COLUMNS))
-        legs[:, TIME], legs[:, STATE] = self._times[rows], self._states[rows]
-        legs[:, DV] = speeds[:, None] * unit(v) - v
-        return legs
+        return new_legs(self._times[rows], self._states[rows], speeds[:, None] * unit(v) - v)
 
     def near(self, legs: Array, spreads: Array, random: np.random.Generator) -> Array:
         return perturbed(legs, _RAISE_SPREAD * spreads, random)
@@ -84,15 +86,13 @@ def is_low_ellipse(model: Model, state: Array) -> bool:
 
 
 def first_burns(time: float, state: Array, largest: float, numbers: range) -> Array:
-    """Some forward legs of the grid. Small burns are sampled densest, and leg 0 has none."""
+    """Some forward legs of the grid. Small burns are sampled densest."""
     size, height, turn = _lattice(numbers, 3).T
     z, angle = 2 * height - 1, 2 * math.pi * turn
     across = np.sqrt(1 - z**2)
-    legs = np.zeros((len(numbers), LEG_COLUMNS))
-    legs[:, TIME], legs[:, STATE] = time, state
     directions = np.column_stack([across * np.cos(angle), across * np.sin(angle), z])
-    legs[:, DV] = (largest * size**1.5)[:, None] * directions
-    return legs
+    dvs = (largest * size**1.5)[:, None] * directions
+    return new_legs(time, np.broadcast_to(state, (len(dvs), 6)), dvs)
 
 
 class Insertions:
@@ -109,8 +109,7 @@ class Insertions:
         for number, orbit in enumerate(orbits):
             steps = orbit.find(Step())
             kept = (steps.times > self._first[number]) & (steps.times < self._last[number])
-            legs = np.zeros((kept.sum(), LEG_COLUMNS))
-            legs[:, TIME], legs[:, STATE] = steps.times[kept], steps.states[kept]
+            legs = new_legs(steps.times[kept], steps.states[kept])
             legs[:, ORBIT] = number
             sites.append(legs)
         self._sites = np.vstack(sites)
@@ -126,11 +125,12 @@ class Insertions:
         legs = self._sites[(site * len(self._sites)).astype(int)]
         signed = 2 * size - 1
         legs[:, DV] *= np.copysign(largest * _INSERTION_RANGE ** -abs(signed), signed)[:, None]
+        legs[:, COST] = _INSERTION_SHARE * np.linalg.norm(legs[:, DV], axis=1)
         return legs
 
     def near(self, legs: Array, spreads: Array, random: np.random.Generator) -> Array:
         """Neighbours of `legs`, each at a relative distance of about its spread."""
-        legs = perturbed(legs, spreads, random)
+        legs = perturbed(legs, spreads, random, _INSERTION_SHARE)
         numbers = legs[:, ORBIT].astype(int)
         times = legs[:, TIME] + spreads * random.normal(size=len(legs)) * self._period / 4
         legs[:, TIME] = times.clip(self._first[numbers], self._last[numbers])
@@ -153,9 +153,11 @@ class Insertions:
         return np.linalg.eigh(np.nan_to_num(stretch.mT @ stretch)).eigenvectors[:, :, -1]
 
 
-def perturbed(legs: Array, spreads: Array, random: np.random.Generator) -> Array:
-    """Copies of `legs` whose burns differ by about `spreads` of their size."""
-    legs = legs.copy()
-    sizes = spreads * np.linalg.norm(legs[:, DV], axis=1)
-    legs[:, DV] += sizes[:, None] * random.normal(size=(len(legs), 3))
+def perturbed(
+    legs: Array, spreads: Array, random: np.random.Generator, share: float = 1.0
+) -> Array:
+    """Copies of `legs` whose burns differ by about `spreads` of their size, and cost that `share`."""
+    legs, sizes = legs.copy(), np.linalg.norm(legs[:, DV], axis=1)
+    legs[:, DV] += (spreads * sizes)[:, None] * random.normal(size=(len(legs), 3))
+    legs[:, COST] += share * (np.linalg.norm(legs[:, DV], axis=1) - sizes)
     return legs

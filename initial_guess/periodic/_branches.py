@@ -32,9 +32,11 @@ def _sites(tracks: Tracks, rows: Indices, places: Array) -> tuple[Indices, Array
     return stretches, places * len(rows) % 1 * tracks.spans[stretches]
 
 
-def burns(tracks: Tracks, role: Role, count: int, largest: float, is_spatial: bool) -> Seeds:
+def burns(
+    tracks: Tracks, role: Role, count: int, largest: float, is_spatial: bool, seed: int = 0
+) -> Seeds:
     """Burns all along the start or the goal. Most are close to the line of the velocity."""
-    place, size, turn, roll = halton(4, count).T
+    place, size, turn, roll = halton(4, count, seed).T
     stretches, offsets = _sites(tracks, tracks.having(role), place)
     states = tracks.states_at(stretches, offsets)
     ahead = unit(states[:, 3:] + [0, 1e-12, 0])

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.linalg.lapack import dgbsv
 
 from moonshoot.dynamics import Flow, Model, Segment, Trajectory, TwoBody, propagate_batch
 from moonshoot.dynamics.constants import Array
@@ -36,6 +35,8 @@ _ROUGH, _FINE = 1e-8, 1e-13
 _PIECE_DAYS = 40.0
 # In Hill radii.
 _PASSING = 3.0
+# How far from the diagonal a step's equations reach.
+_BAND = 11
 _Move = Callable[[Array, Array], Array]
 
 
@@ -123,18 +124,24 @@ class _Gaps(NamedTuple):
         return cls(np.nan_to_num(gaps, nan=1e3), np.nan_to_num(slopes))
 
     def steps(self, curvature: Array, gradient: Array, give: Array) -> Array:
-        """They minimise a quadratic of the nodes plus |gap|^2 / give, with the gaps linearised."""
+        """They minimise a quadratic of the nodes plus |gap|^2 / give, with the gaps linearised.
+
+        With each node's six unknowns followed by the six multipliers of its gap, the optimality
+        conditions are a band matrix. A last node's multipliers are dummies.
+        """
         paths, nodes, _ = gradient.shape
-        starts = (nodes * np.arange(paths)[:, None] + np.arange(nodes - 1)).reshape(-1, 1)
-        blocks = np.stack([self.slopes, np.broadcast_to(-np.eye(6), self.slopes.shape)], axis=2)
-        places = (starts + np.arange(2)).ravel(), 2 * np.arange(len(starts) + 1)
-        shape = self.values.size, gradient.size
-        jacobian = sparse.bsr_array((blocks.reshape(-1, 6, 6), *places), shape=shape)
-        upper = sparse.diags(np.broadcast_to(curvature, gradient.shape).ravel())
-        lower = sparse.diags(-give.repeat(6 * (nodes - 1)))
-        system = sparse.bmat([[upper, jacobian.T], [jacobian, lower]], "csc")
-        solved = spsolve(system, -np.concatenate([gradient.ravel(), self.values.ravel()]))
-        return np.reshape(solved[: gradient.size], gradient.shape)
+        # LAPACK's layout: by the column, and within it by the row less the column.
+        band, sides = np.zeros((paths, nodes, 12, 3 * _BAND + 1)), np.zeros((paths, nodes, 12))
+        rows, columns, diagonal = *np.indices((6, 6)), 2 * _BAND
+        band[:, :, :6, diagonal], band[:, :, 6:, diagonal] = curvature, -give[:, None, None]
+        band[:, -1, 6:, diagonal] = 1.0
+        band[:, :-1, columns, diagonal + 6 + rows - columns] = self.slopes
+        band[:, :-1, 6 + rows, diagonal - 6 - rows + columns] = self.slopes
+        band[:, 1:, :6, diagonal - 6] = band[:, :-1, 6:, diagonal + 6] = -1.0
+        sides[:, :, :6], sides[:, :-1, 6:] = -gradient, -self.values
+        system = band.reshape(sides.size, -1).T
+        *_, solved, failure = dgbsv(_BAND, _BAND, system, sides.ravel(), overwrite_ab=True)
+        return np.reshape(solved, sides.shape)[..., :6] * (failure == 0)
 
 
 def _fitted(

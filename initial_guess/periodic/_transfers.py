@@ -51,6 +51,7 @@ class Transfer:
     earliest: float = 0.0
     altitudes_km: tuple[float, ...] = 0.0, 0.0
     threads: int | None = None
+    seed: int = 0
 
     @property
     def raised(self) -> CR3BP:
@@ -198,7 +199,7 @@ class Transfer:
             (0, Role.START, Role.OUTBOUND, 1),
             (1, Role.GOAL, Role.INBOUND, -1),
         ):
-            seeds = branches.burns(tracks, end, arcs, largest, self.is_spatial)
+            seeds = branches.burns(tracks, end, arcs, largest, self.is_spatial, self.seed)
             bundles.append((seeds, role, direction))
             if tracks.is_closed[track]:
                 seeds = branches.manifold(tracks, track, arcs // 20 + 1, direction)

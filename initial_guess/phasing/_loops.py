@@ -68,6 +68,7 @@ class Loops:
     end_time: float
     end: Array
     floor_km: float
+    seed: int = 0
 
     def guesses(self, seeds: Sequence[Array], size: int) -> Iterator[LoopGuess]:
         """Unlike timetables, the cheapest first.
@@ -87,7 +88,7 @@ class Loops:
                 continue
 
     def _evolved(self, seeds: Array, size: int) -> tuple[Array, Array]:
-        random = np.random.default_rng(0)
+        random = np.random.default_rng(self.seed)
         parents, costs = seeds[:0], np.empty(0)
         for generation in range(_GENERATIONS):
             pool = parents if len(parents) else seeds

@@ -103,13 +103,14 @@ class Flybys:
     perigees_km: tuple[float, float]
     kozai: float
     floor_km: float
+    seed: int = 0
 
     def guesses(self, count: int) -> Iterator[FlybyGuess]:
         """The cheapest that keep the limits with room to spare, or else that come nearest.
 
         There is one for each plane of the phasing orbit and each branch.
         """
-        random = np.random.default_rng(0)
+        random = np.random.default_rng(self.seed)
         times, sides, branches = (
             random.uniform(*self.day, count),
             *random.choice([-1, 1], (2, count)),

@@ -137,9 +137,10 @@ def survey(
     count: int,
     most_m_s: float,
     floor_km: float,
+    seed: int = 0,
 ) -> Captures:
     """Captures all over the target, with burns up to `most_m_s` above the least that could do."""
-    place, size = halton(2, count).T
+    place, size = halton(2, count, seed).T
     burns, place = _insertions(graph, target).spread(place, size, most_m_s)
     return capture_points(graph, target, burns, place, min_altitude_km=floor_km)
 

@@ -33,7 +33,7 @@ def descend(
     brief: Brief, sketches: Sequence[Sketch], count: int, threads: int | None
 ) -> Iterator[Closed]:
     """Guesses from sketches of one route, the most promising first."""
-    legs, random = _Legs(Departures(brief, sketches, threads)), np.random.default_rng(0)
+    legs, random = _Legs(Departures(brief, sketches, threads)), np.random.default_rng(brief.seed)
     size = _LEGS_PER_CLOSURE * count
     days, capturing = np.array([(s.days, s.moves[-1].days) for s in sketches]).T
     # Most legs go to the quicker sketches, whose fewer steps are likelier to be found.

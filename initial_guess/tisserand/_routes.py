@@ -115,7 +115,7 @@ class RouteSearch:
     def _survey(self, legs: int) -> Captures:
         brief = self._brief
         floor_km = brief.min_distance_km["moon"] - brief.graph.moon_system.secondary_radius_km
-        captures = survey(brief.graph, brief.target, legs, self._most_m_s, floor_km)
+        captures = survey(brief.graph, brief.target, legs, self._most_m_s, floor_km, brief.seed)
         if not len(captures):
             raise MoveFails(
                 "capture",

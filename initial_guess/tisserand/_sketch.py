@@ -35,6 +35,7 @@ class Brief:
     first_burn_days: float
     min_distance_km: Mapping[str, float]
     graph: TisserandGraph = field(default_factory=TisserandGraph)
+    seed: int = 0
 
 
 class Move(NamedTuple):

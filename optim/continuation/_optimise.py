@@ -54,7 +54,12 @@ class Optimum:
 
 @holding_errors()
 def optimise(
-    itinerary: Itinerary, guess: Trajectory, *, draft: bool = False, _is_energy: bool = False
+    itinerary: Itinerary,
+    guess: Trajectory,
+    *,
+    draft: bool = False,
+    _is_energy: bool = False,
+    _is_near: bool = False,
 ) -> Optimum:
     """Minimise the sum of the burns, starting from a guess that need not be continuous.
 
@@ -65,7 +70,7 @@ def optimise(
     budget = DRAFT_ITERATIONS if draft and not itinerary._rocket else ROUGH_ITERATIONS
     # The eclipses of a guess with gaps are not those of the flight, so their limit joins later.
     kind, budget = (LeastEnergy, ENERGY_ITERATIONS) if _is_energy else (Descent, budget)
-    descent = kind(replace(itinerary, longest_eclipse=math.inf), budget)
+    descent = kind(replace(itinerary, longest_eclipse=math.inf), budget, is_near=_is_near)
     run: Run = descent
     status: Status = "failed"
     try:

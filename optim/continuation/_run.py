@@ -48,6 +48,8 @@ class Run:
     iterations: int = 0
     stages: list[Stage] = field(default_factory=list)
     _purpose: str = "descent"
+    # Whether the guess is a draft that has been through the first stages.
+    is_near: bool = False
 
     def _solve(
         self,

@@ -100,6 +100,8 @@ class Solution:
     # The solution with impulses that an engine's was made from, which is the better guess.
     _sketch: "Solution | None" = None
     _terms: Terms = Terms()  # noqa: RUF009
+    # Whether it is a draft so near its optimum that the solver may skip its first stages.
+    _is_near: bool = False
 
     @property
     def model(self) -> Model:

@@ -175,7 +175,8 @@ def _optimised(
         # Nothing else would limit the impulses that low thrust starts from.
         itinerary = replace(itinerary, costs=(), dv_weight=1.0)
     itinerary, numbers = itinerary._with_burns_at(extra_burns)
-    optimum = optimise(itinerary, plan.guess, draft=draft)
+    is_near = isinstance(guess, Solution) and guess._is_near
+    optimum = optimise(itinerary, plan.guess, draft=draft, _is_near=is_near)
     times = np.array(optimum.waypoint_times)[numbers]
     solution = _solution(problem, plan, guess, optimum, times[:, None].repeat(len(Side), axis=1))
     if optimum.status == "failed":

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from itertools import islice, zip_longest
 from typing import NamedTuple
 
@@ -97,6 +98,8 @@ class LowEnergy(LaunchedMission, FamilyMission):
     max_burn_hours: float = math.inf
     max_eclipse_hours: float = math.inf
     navigation: Navigation | None = None
+    effort: int = 1
+    seed: int = 0
 
     _advice = "Widen the window, raise max_tof_days or closures, or lower the altitudes"
 
@@ -140,14 +143,14 @@ class LowEnergy(LaunchedMission, FamilyMission):
         With none this raises `NoSolution`, and names the move that fails.
         """
         with _refusing():
-            routes = self._search(None).routes(self.route)
+            routes = self._search(None, self.seed).routes(self.route)
         return sorted((sketch for sketches in routes for sketch in sketches), key=rank)
 
-    def _find(self, workers: Workers) -> Found:
-        return workers.search("Routes on the graph", self._closed)
+    def _find(self, workers: Workers, seed: int) -> Found:
+        return workers.search("Routes on the graph", partial(self._closed, seed))
 
-    def _closed(self, workers: Workers) -> Found:
-        search = self._search(workers.size)
+    def _closed(self, seed: int, workers: Workers) -> Found:
+        search = self._search(workers.size, seed)
         workers.progress("Routes on the graph", 0.0)
         with _refusing():
             routes = search.routes(self.route)
@@ -176,7 +179,7 @@ class LowEnergy(LaunchedMission, FamilyMission):
             return f"it {'gained a' if has_flyby else 'lost its'} flyby, and so left the route"
         return ""
 
-    def _search(self, threads: int | None) -> RouteSearch:
+    def _search(self, threads: int | None, seed: int) -> RouteSearch:
         model, launch, target = self._model, self.launch, self.target
         brief = Brief(
             model=model,
@@ -189,6 +192,7 @@ class LowEnergy(LaunchedMission, FamilyMission):
             stay_days=self._ending.stay_days,
             first_burn_days=self.first_burn_after_hours / 24,
             min_distance_km=self.problem._min_distance,
+            seed=seed,
         )
         most = self._ending.largest_burn_m_s(self.max_capture_m_s)
         return RouteSearch(brief, self.capture_legs, most, threads)

@@ -27,7 +27,7 @@ from moonshoot.initial_guess.periodic import (
 from moonshoot.problems.core import NoSolution, Phase, Problem
 from moonshoot.problems.navigation import Navigation
 from moonshoot.problems.phases import Arrival, Burn, Coast, Departure, Stay
-from moonshoot.problems.search import Mission, Objection, Search, require_room
+from moonshoot.problems.search import Examiner, Mission, Search, require_room
 
 from ._orbit_routes import GraphSearch
 
@@ -84,6 +84,8 @@ class OrbitGraph(Mission):
     max_eclipse_hours: float = math.inf
     j2: bool = False
     navigation: Navigation | None = None
+    effort: int = 1
+    seed: int = 0
 
     def __post_init__(self) -> None:
         self._fill_in()
@@ -146,7 +148,7 @@ class OrbitGraph(Mission):
 
     def routes(self) -> dict[float, list[GraphRoute]]:
         """The graph's routes, cheapest first, for each of `within_days` and for `max_tof_days`."""
-        return self._atlas(no_progress, None).routes
+        return self._atlas(no_progress, None, self.seed).routes
 
     @property
     def _dated_problem(self) -> Problem:
@@ -172,11 +174,13 @@ class OrbitGraph(Mission):
             min_altitude_km=dict(zip(self.system.bodies, self._floors_km.values(), strict=True)),
         )
 
-    def _atlas(self, progress: Callable[[str, float], None], threads: int | None) -> Atlas:
+    def _atlas(
+        self, progress: Callable[[str, float], None], threads: int | None, seed: int
+    ) -> Atlas:
         system, altitudes = self.system, tuple(self._floors_km.values())
         longest = self.max_tof_days * system.day
         earliest = self.first_burn_after_hours / 24 * system.day
-        transfer = Transfer(system, *self._ends, longest, earliest, altitudes, threads)
+        transfer = Transfer(system, *self._ends, longest, earliest, altitudes, threads, seed)
         self._require_time_to_burn(transfer.raised, earliest)
         progress("Base set", 0.0)
         orbits = transfer.families() if self.families else OrbitSet._empty(system)
@@ -232,8 +236,8 @@ class OrbitGraph(Mission):
                     "allowed; lower first_burn_after_hours"
                 ) from None
 
-    def _begin(self, objection: Objection) -> Search:
-        return GraphSearch(self, objection)
+    def _begin(self, examiner: Examiner) -> Search:
+        return GraphSearch(self, examiner)
 
     @property
     def _model(self) -> CR3BP:

@@ -11,7 +11,7 @@ from moonshoot.dynamics import Segment, Trajectory
 from moonshoot.initial_guess import GraphRoute
 from moonshoot.optim.continuation import closed
 from moonshoot.problems.core import Solution
-from moonshoot.problems.search import Candidate, Found, Search, Task, or_reason
+from moonshoot.problems.search import Candidate, Found, Search, Task
 
 # Burns may move this far beyond the route's own first and last, as a share of the time between.
 _ROOM = 0.15
@@ -38,9 +38,8 @@ class GraphSearch(Search):
 
     _rounds, _noun, _remedy = 2, "routes", "Raise candidates, points or max_tof_days"
 
-    @property
-    def best(self) -> list[Candidate]:
-        return _distinct(self._finished)
+    def _best_of(self, finished: list[Candidate]) -> list[Candidate]:
+        return _distinct(finished)
 
     def run(self, workers: Workers) -> None:
         super().run(workers)
@@ -48,8 +47,11 @@ class GraphSearch(Search):
             self._date(workers, list(self.survey.found.notes.routes))
 
     def _generate(self, workers: Workers) -> list[Task]:
-        mission = self._mission
-        atlas = workers.search("Graph", lambda own: mission._atlas(own.progress, own.size))
+        mission, seed = self._mission, self._seed
+        search = partial(
+            workers.search, "Graph", lambda w: mission._atlas(w.progress, w.size, seed)
+        )
+        atlas = self._once(workers, search)
         # The longest take longest to solve, so they go first.
         pairs = [(days, route) for days in reversed(atlas.routes) for route in atlas.routes[days]]
         self.survey.found = Found([route for _, route in pairs], atlas)
@@ -60,7 +62,7 @@ class GraphSearch(Search):
         for days in reversed(self.survey.found.notes.routes):
             drafts, finished = (
                 _distinct([c for c in candidates if c.group == days])
-                for candidates in (self.survey.drafts, self._finished)
+                for candidates in (self._drafts, self._finished)
             )
             waiting = [draft for draft in drafts if draft not in self._tried]
             for draft in waiting[: self._mission.solutions - len(finished)]:
@@ -69,9 +71,11 @@ class GraphSearch(Search):
     def _date(self, workers: Workers, limits: list[float]) -> None:
         leaders = list(dict.fromkeys(filter(None, (cheapest_within(self.best, d) for d in limits))))
         tasks = [self._onward(leader, partial(_dated, self._mission)) for leader in leaders]
-        outcomes = workers.each("Into the ephemeris", or_reason, list(map(self._unit, tasks)))
-        for leader, task, outcome in zip(leaders, tasks, outcomes, strict=True):
-            self.survey.dated[leader] = self._judged("dated", task, outcome, self._objection)
+        workers.progress("Into the ephemeris", 0.0)
+        outcomes = zip(leaders, self._started(workers, tasks, is_final=True), strict=True)
+        for done, (leader, (task, outcome)) in enumerate(outcomes, 1):
+            self.survey.dated[leader] = self._judged("dated", task, outcome)
+            workers.progress("Into the ephemeris", done / len(tasks))
 
 
 def _distinct(candidates: list[Candidate]) -> list[Candidate]:

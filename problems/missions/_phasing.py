@@ -85,6 +85,8 @@ class Phasing(DailyMission):
     max_burn_hours: float = math.inf
     max_eclipse_hours: float = math.inf
     navigation: Navigation | None = None
+    effort: int = 1
+    seed: int = 0
 
     _stage = "Launch dates"
 
@@ -114,7 +116,7 @@ class Phasing(DailyMission):
         """The two-body picture. Its periods are those that are flown, which J2 changes."""
         return self._nominal.diagram
 
-    def _plan(self, workers: Workers, survey: Survey) -> list[LaunchDay]:
+    def _plan(self, workers: Workers, survey: Survey, seed: int) -> list[LaunchDay]:
         workers.progress("The translunar orbit", 0.0)
         nominal = workers.search("The translunar orbit", lambda _: self._nominal)
         self.__dict__["_nominal"] = nominal
@@ -134,6 +136,7 @@ class Phasing(DailyMission):
                 insertion=replace(self.target, window=self._arrival_window),
                 real=self._real_settings,
                 navigation=self.navigation,
+                seed=seed,
             )
             for span in self._days
         ]

@@ -64,6 +64,7 @@ class LaunchDay:
     # The keywords of a `Problem` with the spacecraft and the fields.
     real: dict[str, Any]
     navigation: Navigation | None
+    seed: int
 
     @property
     def date(self) -> str:
@@ -111,6 +112,7 @@ class LaunchDay:
             end_time=path.start_time,
             end=path.segments[0].states[0],
             floor_km=EARTH.radius_km + self.floors_km["earth"],
+            seed=self.seed,
         )
         speeds, seeds = fastest - _SHORTFALLS_KM_S[: None if least < most else 1], self._seeds(idle)
         streams = [replace(loops, speed_km_s=v).guesses(seeds, self.timetables) for v in speeds]

@@ -66,6 +66,8 @@ class Resonant(DailyMission):
     shadows: bool = False
     max_burn_hours: float = math.inf
     navigation: Navigation | None = None
+    effort: int = 1
+    seed: int = 0
 
     _stage = "Flyby dates"
 
@@ -98,7 +100,7 @@ class Resonant(DailyMission):
             require_dates("it", opens, closes)
             require_room("it", opens - 370 * DAY_S, closes + (REPORT_YEARS + 1) * YEAR_S)
 
-    def _plan(self, workers: Workers, survey: Survey) -> list[FlybyDay]:
+    def _plan(self, workers: Workers, survey: Survey, seed: int) -> list[FlybyDay]:
         launch, model = self.launch, self._model
         site = Site(EARTH_KM + launch.altitude_km, math.radians(launch.inclination_deg or 0), 0.0)
         return [
@@ -115,6 +117,7 @@ class Resonant(DailyMission):
                     perigees_km=self._perigees_km,
                     kozai=self.kozai,
                     floor_km=model.radius("moon") + self._floors_km["moon"],
+                    seed=seed,
                 ),
                 launch=replace(launch, name="launch"),
                 floors_km=self._floors_km,

@@ -1,8 +1,9 @@
 """The rideshare mission: from a given separation state to a periodic orbit, with no guess."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -23,20 +24,36 @@ from moonshoot.dynamics.states import apsides, apsis_speed
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.patching import (
     SHORTEST_TRANSFER_DAYS,
+    Draft,
+    Ends,
     PatchingGrid,
     is_low_ellipse,
+    leaders,
     patch_apogees,
 )
+from moonshoot.optim.draft import Course
 from moonshoot.optim.engine import engine_of, time_to_split
-from moonshoot.problems.core import NoSolution, Problem
+from moonshoot.problems.core import NoSolution, Problem, Solution
 from moonshoot.problems.navigation import Navigation
 from moonshoot.problems.phases import Burn, Coast, Departure, Stay
-from moonshoot.problems.search import FamilyMission, Found, require_room
+from moonshoot.problems.search import (
+    Examiner,
+    FamilyMission,
+    FamilySearch,
+    Found,
+    Search,
+    require_room,
+    spread,
+)
 from moonshoot.problems.targets import as_target
+from moonshoot.problems.targets.periodic import Passages
 
 from ._quasi_halo import quasi_halos, reference_margin_days
+from ._rideshare_drafts import Drafted, Racing
 from ._transfer_search import fast_guesses
 
+# Beyond so many for each solution, a family's draft is too dear to become one.
+_DRAFTS_PER_SOLUTION = 4
 _MAX_LEGS, _MAX_BURN_M_S = 100_000_000, 2000
 # The usual floor of a low ellipse, as a share of the altitude of its perigee.
 _BELOW_PERIGEE = 0.7
@@ -44,13 +61,22 @@ _BELOW_PERIGEE = 0.7
 _RAISED_APOGEE_KM = 1.5e6
 
 
+class _DraftedSearch(FamilySearch):
+    _early_drafts, _cheapest_share = 0, 0.25
+
+
+def _trade(draft: Draft) -> tuple[float, float]:
+    return draft.arrival / DAY_S, draft.cost
+
+
 @converts_units
 @dataclass(frozen=True)
 class Rideshare(FamilyMission):
     """From a separation state to a `Stay` in a periodic orbit, by apogee patching.
 
-    The best guess of each of `candidates` families is optimised briefly, and the best of those to
-    the end, until `solutions` distinct families have converged. A `guess` replaces the search.
+    Each of `effort` independent starts flies so many legs, which grow in `refinements` rounds, and
+    drafts their guesses. Of up to `candidates` families the best are optimised to the end, until
+    there are `solutions`, some of them chosen for their speed. A `guess` replaces the search.
     """
 
     departure: State
@@ -76,6 +102,8 @@ class Rideshare(FamilyMission):
     max_eclipse_hours: float = math.inf
     j2: bool = False
     navigation: Navigation | None = None
+    effort: int = 1
+    seed: int = 0
 
     _advice = "Raise max_tof_days, lower the altitudes, or give a tolerance_km"
 
@@ -137,42 +165,57 @@ class Rideshare(FamilyMission):
         burn = np.array([low, 0, 0, 0, speed, 0]), np.array([0, raised - speed, 0])
         return hours + 1.1 * time_to_split(model, *burn, self.departure.epoch.tdb_s, engine) / 3600
 
-    def _find(self, workers: Workers) -> Found:
-        coast = before_first_burn(self._search_problem, self.departure, self._search_hours)
-        return workers.search("Apogee patching", partial(self._patched, coast))
+    def _begin(self, examiner: Examiner) -> Search:
+        return (_DraftedSearch if self._trusts_drafts else FamilySearch)(self, examiner)
 
-    def _patched(self, before_burn: Trajectory, workers: Workers) -> Found:
+    @property
+    def _trusts_drafts(self) -> bool:
+        """Whether the search's own drafts, which know of no engine or eclipse, cost the truth."""
+        is_plain = (problem := self.problem)._sketched is problem and math.isinf(self.max_eclipse_hours)
+        return is_plain and self.navigation is None and self.guess is None
+
+    def _find(self, workers: Workers, seed: int) -> Found:
+        coast = before_first_burn(self._search_problem, self.departure, self._search_hours)
         workers.progress("Quasi-halos", 0.0)
-        span = self.departure.epoch.tdb_s, self._latest_insertion.tdb_s
-        orbits = quasi_halos(self.target, self._model, *span)
+        workers.pool.wake(__name__)
+        ends, racing = self._ends(coast)
         workers.progress("Quasi-halos", 1.0)
         workers.progress("Apogee patching", 0.0)
-        insertion_m_s = self.target.orbit._entry_m_s(self.max_insertion_m_s)
+        insertion_m_s = min(self.target.orbit._entry_m_s(self.max_insertion_m_s), _MAX_BURN_M_S)
+        sizes = self.forward_legs, self.backward_legs, self.refinements
         patching = patch_apogees(
-            before_burn,
-            orbits,
-            period_days=self.target.orbit.period_days,
-            stay_days=self.target._gates.guess_days,
-            latest_insertion=self._latest_insertion,
-            min_distance_km=self.problem._min_distance,
-            families=self.candidates,
-            grid=PatchingGrid(
-                self.forward_legs,
-                self.backward_legs,
-                self.refinements,
-                self.max_first_burn_m_s,
-                min(insertion_m_s, _MAX_BURN_M_S),
-            ),
-            threads=workers.size,
-            progress=partial(workers.progress, "Apogee patching"),
+            ends,
+            PatchingGrid(*sizes, self.max_first_burn_m_s, insertion_m_s),
+            seed,
+            partial(racing.started, workers),
+            workers.map,
+            partial(workers.progress, "Apogee patching"),
         )
-        if not patching.guesses:
+        if not patching.drafts:
             raise NoSolution(
                 "no leg from the departure comes near a leg into the target orbit within "
                 f"{self.max_tof_days:g} days{self._nearest_miss(workers)}. Raise max_tof_days, or "
                 "max_first_burn_m_s if the departure escapes or hits a body"
             )
-        return Found(patching.guesses, patching)
+        most = min(self.candidates, _DRAFTS_PER_SOLUTION * self.solutions)
+        chosen = spread(leaders(patching.drafts), _trade, most)
+        guesses = [racing.guess(draft, ends.departures.coast) for draft in chosen]
+        return Found(guesses, patching._replace(drafts=chosen))
+
+    def _ends(self, coast: Trajectory) -> tuple[Ends, Racing]:
+        start, latest = self.departure.epoch.tdb_s, self._latest_insertion.tdb_s
+        orbits, gates = quasi_halos(self.target, self._model, start, latest), self.target._gates
+        floors, days = self.problem._min_distance, (self.target.orbit.period_days, gates.guess_days)
+        ends, passages = Ends.of(coast, orbits, *days, latest, floors), Passages(gates, orbits)
+        deadline = start + self.max_tof_days * DAY_S
+        course = Course(ends.propagator.model, floors, passages, passages.radius_km, deadline)
+        return ends, Racing(course, passages)
+
+    def _draft(self, guess: Any) -> Solution:
+        if not isinstance(guess, Drafted):
+            return super()._draft(guess)
+        draft = replace(guess.solution, spacecraft=self.spacecraft)
+        return draft if self._trusts_drafts else self._solved(True, draft)
 
     def _nearest_miss(self, workers: Workers) -> str:
         if not (found := fast_guesses(self.problem, 1, workers, "The nearest miss")):

@@ -28,9 +28,9 @@ from moonshoot.problems.phases import (
 )
 from moonshoot.problems.search import (
     Candidate,
+    Examiner,
     FamilyMission,
     Found,
-    Objection,
     Raise,
     Search,
     require_room,
@@ -86,6 +86,8 @@ class Transfer(FamilyMission):
     max_burn_hours: float = math.inf
     max_eclipse_hours: float = math.inf
     navigation: Navigation | None = None
+    effort: int = 1
+    seed: int = 0
 
     _advice = "Raise max_tof_days, widen the windows, or lower the altitudes"
 
@@ -174,15 +176,15 @@ class Transfer(FamilyMission):
         ends = getattr(self.start, "target", None), getattr(self.target, "orbit", None)
         return [end for end in ends if isinstance(end, PeriodicOrbit)]
 
-    def _begin(self, objection: Objection) -> Search:
-        return TransferSearch(self, objection)
+    def _begin(self, examiner: Examiner) -> Search:
+        return TransferSearch(self, examiner)
 
-    def _find(self, workers: Workers) -> Found:
+    def _find(self, workers: Workers, seed: int) -> Found:
         if isinstance(self.start, State):
             before_first_burn(self._search_problem, self.start, self.first_burn_after_hours)
         workers.progress("Fast transfers", 0.0)
-        fast = fast_guesses(self.problem, self.timetables, workers, "Fast transfers")
-        slow = self._slow(workers)
+        fast = fast_guesses(self.problem, self.timetables, workers, "Fast transfers", seed)
+        slow = self._slow(workers, seed)
         if not (fast or slow):
             raise NoSolution(f"every path between the ends meets a body. {self._advice}")
         least = min(guess.predicted_dv_m_s for guess in (*fast, *slow))
@@ -198,7 +200,7 @@ class Transfer(FamilyMission):
         days = (guess.arrival_time - guess.trajectory.start_time) / DAY_S
         return guess.family, guess.predicted_dv_m_s, days, guess.arrival_time
 
-    def _slow(self, workers: Workers) -> list[Any]:
+    def _slow(self, workers: Workers, seed: int) -> list[Any]:
         """The guesses of the low-energy search that fits the ends, if there is one."""
         days, start, target = self.max_tof_days, self.start, self.target
         if self.arrival_window:
@@ -221,9 +223,9 @@ class Transfer(FamilyMission):
         # Each refuses ends that it cannot join, and the fast transfers are then all that there is.
         try:
             if isinstance(start, Launch):
-                return list(LowEnergy(start, target, **settings)._find(workers).guesses)
+                return list(LowEnergy(start, target, **settings)._find(workers, seed).guesses)
             if isinstance(start, State):
-                return list(Rideshare(start, target, **settings)._find(workers).guesses)
+                return list(Rideshare(start, target, **settings)._find(workers, seed).guesses)
         except MoonshootError:
             pass
         return []

@@ -32,14 +32,13 @@ _LOW_ENERGY_DAYS, _LOW_ENERGY_KM = 60.0, 800_000.0
 class TransferSearch(FamilySearch):
     _early_drafts = 4
 
-    @property
-    def best(self) -> list[Candidate]:
-        """The cheapest of each family, cheapest first."""
-        return _leaders(self._finished)[: self._mission.solutions]
+    def _best_of(self, finished: list[Candidate]) -> list[Candidate]:
+        """The cheapest of each family."""
+        return _leaders(finished)[: self._mission.solutions]
 
     def _finalists(self, is_first_round: bool) -> Iterator[Task]:
         """A family's best draft goes on until one of that family has finished no dearer."""
-        waiting = sorted(set(self.survey.drafts) - set(self._tried), key=_order)
+        waiting = sorted(set(self._drafts) - set(self._tried), key=_order)
         rivals = self._finished + (self._tried if is_first_round else [])
         leaders = _leaders([*rivals, *waiting])[: self._mission.solutions]
         chosen = [draft for draft in leaders if draft in waiting]
@@ -79,11 +78,11 @@ def _is_same(one: Candidate, other: Candidate) -> bool:
 
 
 def fast_guesses(
-    problem: Problem, timetables: int, workers: Workers, stage: str
+    problem: Problem, timetables: int, workers: Workers, stage: str, seed: int = 0
 ) -> list[FastGuess]:
     """The most promising first."""
     search = partial(searched, is_to_orbit=isinstance(problem.phases[-1], Stay))
-    found = workers.each(stage, search, batches(problem._brief(), timetables))
+    found = workers.each(stage, search, batches(problem._brief(), timetables, seed))
     return list(in_order_of_promise(guess for each in found for guess in each))
 
 

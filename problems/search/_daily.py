@@ -10,7 +10,7 @@ from moonshoot.dynamics.constants import DAY_S
 from moonshoot.dynamics.time import days_of
 
 from ._launched import LaunchedMission
-from ._search import Candidate, Objection, Search, Survey, Task
+from ._search import Candidate, Examiner, Search, Survey, Task
 
 MAX_DATES = 62
 # Phasing loops may come lower over the Earth than a transfer usually does.
@@ -43,13 +43,13 @@ class DailyMission(LaunchedMission):
     _stage: ClassVar[str]
 
     @abstractmethod
-    def _plan(self, workers: Workers, survey: Survey) -> Sequence[Day]: ...
+    def _plan(self, workers: Workers, survey: Survey, seed: int) -> Sequence[Day]: ...
 
     def _usual_floor_km(self, body: str) -> float:
         return min(super()._usual_floor_km(body), _LOOPS_FLOOR_KM)
 
-    def _begin(self, objection: Objection) -> Search:
-        return _DailySearch(self, objection)
+    def _begin(self, examiner: Examiner) -> Search:
+        return _DailySearch(self, examiner)
 
 
 class _DailySearch(Search):
@@ -60,8 +60,19 @@ class _DailySearch(Search):
         date, reason = min(self.survey.failures.items())
         return f"no date has one. For {date}, {reason}"
 
+    def _best_of(self, finished: list[Candidate]) -> list[Candidate]:
+        by_date: dict[str, Candidate] = {}
+        for candidate in sorted(finished, key=lambda candidate: candidate.score):
+            by_date.setdefault(candidate.group, candidate)
+        return list(by_date.values())
+
+    def _run_start(self, workers: Workers) -> None:
+        super()._run_start(workers)
+        for candidate in self.best:
+            self.survey.failures.pop(candidate.group, None)
+
     def _generate(self, workers: Workers) -> list[Task]:
-        self._days = self._mission._plan(workers, self.survey)
+        self._days = self._mission._plan(workers, self.survey, self._seed)
         self._wanted, self._finishing = len(self._days), self._mission._stage
         return []
 

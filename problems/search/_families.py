@@ -4,7 +4,8 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import partial
-from typing import ClassVar, NamedTuple
+from operator import attrgetter
+from typing import Any, ClassVar, NamedTuple
 
 from moonshoot.common import require
 from moonshoot.common.pools import Workers
@@ -13,8 +14,9 @@ from moonshoot.initial_guess.patching import Route
 from moonshoot.problems.core import Problem, Solution
 
 from ._flybys import Raise, raises
+from ._front import spread
 from ._mission import MAX_CANDIDATES, MAX_TOF_DAYS, Mission
-from ._search import EARLY_SOLUTIONS, Candidate, Found, Objection, Search, Task
+from ._search import EARLY_SOLUTIONS, Candidate, Examiner, Found, Search, Task
 from ._waiting import solved_after_wait
 
 # The flybys of so many of the best are raised.
@@ -42,8 +44,12 @@ class FamilyMission(Mission):
         """The mission as phases, which every guess is solved against."""
 
     @abstractmethod
-    def _find(self, workers: Workers) -> Found:
+    def _find(self, workers: Workers, seed: int) -> Found:
         """At least one guess, or else `NoSolution`."""
+
+    def _draft(self, guess: Any) -> Solution:
+        """On a worker."""
+        return self._solved(True, guess.trajectory)
 
     @property
     def _search_problem(self) -> Problem:
@@ -68,8 +74,8 @@ class FamilyMission(Mission):
         burns_m_s = sum(1e3 * math.hypot(*dv) for _, dv in path.impulses)
         return Found([_Given(path, burns_m_s)], None)
 
-    def _begin(self, objection: Objection) -> Search:
-        return FamilySearch(self, objection)
+    def _begin(self, examiner: Examiner) -> Search:
+        return FamilySearch(self, examiner)
 
     def _check_limits(self, most_days: float = MAX_TOF_DAYS) -> None:
         super()._check_limits(most_days)
@@ -79,14 +85,16 @@ class FamilyMission(Mission):
 
 class FamilySearch(Search):
     _early_drafts, _rounds = 8, 5
+    # A draft ranks guesses only roughly. So the cheapest are finished beside those of the front, up
+    # to this share of the solutions.
+    _cheapest_share = 1.0
 
-    @property
-    def best(self) -> list[Candidate]:
-        """The cheapest of each family, cheapest first."""
-        return _leaders(self._finished, [], self._mission.solutions)
+    def _best_of(self, finished: list[Candidate]) -> list[Candidate]:
+        """The cheapest of each family. Some are chosen for their speed."""
+        return spread(_leaders(finished, []), attrgetter("trade"), self._mission.solutions)
 
-    def run(self, workers: Workers) -> None:
-        super().run(workers)
+    def _run_start(self, workers: Workers) -> None:
+        super()._run_start(workers)
         if (navigation := self._mission.navigation) and navigation.optimise:
             self._raise_flybys(workers)
 
@@ -103,11 +111,11 @@ class FamilySearch(Search):
                 for best, lift in tries
                 for guess in [lift.guess(best.solution, mission._model)]
             ]
-            judges = [] if draft else [self._objection]
-            for task, outcome in self._started(workers, tasks):
-                yield self._judged("a raised flyby", task, outcome, *judges)
+            for task, outcome in self._started(workers, tasks, is_final=not draft):
+                yield self._judged("a raised flyby", task, outcome)
 
-        lifts = {best: own for best in self.best[:_MOST_RAISED] if (own := raises(best.solution))}
+        leaders = self._best_of(self._finished)[:_MOST_RAISED]
+        lifts = {best: own for best in leaders if (own := raises(best.solution))}
         if not lifts:
             return
         workers.progress("Raising flybys", 0.0)
@@ -126,26 +134,30 @@ class FamilySearch(Search):
     def _generate(self, workers: Workers) -> list[Task]:
         mission = self._mission
         self._wanted, self._remedy = mission.solutions + EARLY_SOLUTIONS, mission._advice
-        self.survey.found = mission._find(workers) if mission.guess is None else mission._given()
-        draft = partial(mission._solved, True)
-        return [Task(each, partial(draft, each.trajectory)) for each in self.survey.found.guesses]
+        find = partial(mission._find, workers, self._seed)
+        self.survey.found = self._once(workers, find) if mission.guess is None else mission._given()
+        return [Task(guess, partial(mission._draft, guess)) for guess in self.survey.found.guesses]
 
     def _finalists(self, is_first_round: bool) -> Iterator[Task]:
-        count = self._mission.solutions - (0 if is_first_round else len(self.best))
-        finish = partial(self._mission._solved, False)
-        for draft in _leaders(self.survey.drafts, [*self._tried, *self._finished], count):
-            yield self._onward(draft, finish)
+        """The drafts that would be among the best, if they cost what they seem to."""
+        count, finish = self._mission.solutions, partial(self._mission._solved, False)
+        waiting = _leaders(self._drafts, [*self._tried, *self._finished])
+        cheapest = math.ceil(self._cheapest_share * count) * is_first_round
+        hopeful = self._best_of([*self._earlier, *self._finished, *waiting])
+        for number, draft in enumerate(waiting):
+            if number < cheapest or draft in hopeful or not (number or self._finished):
+                yield self._onward(draft, finish)
 
 
 def _saves(other: Candidate, best: Candidate) -> bool:
     return best.score - other.score > _NOISE * (best.score - best.cost) + 1e-3
 
 
-def _leaders(candidates: list[Candidate], rivals: list[Candidate], count: int) -> list[Candidate]:
-    """The cheapest `count` that neither a rival nor another leader of their family outdoes."""
+def _leaders(candidates: list[Candidate], rivals: list[Candidate]) -> list[Candidate]:
+    """Those that neither a rival nor another leader of their family outdoes, cheapest first."""
     leaders: list[Candidate] = []
     for candidate in sorted(candidates, key=lambda c: (c.score, c.solution.tof_days)):
-        if len(leaders) < count and not any(_outdoes(c, candidate) for c in (*rivals, *leaders)):
+        if not any(_outdoes(c, candidate) for c in (*rivals, *leaders)):
             leaders.append(candidate)
     return leaders
 

@@ -12,10 +12,10 @@ from moonshoot.optim.engine import TOO_WEAK
 from moonshoot.problems.phases import Stay
 
 from ._realism import Realism
-from ._search import Candidate, Objection, Search
+from ._search import MAX_SEED, Candidate, Examiner, Search
 
 MAX_TOF_DAYS = 1100
-MAX_CANDIDATES = 2000
+MAX_CANDIDATES, MAX_EFFORT = 2000, 1000
 
 
 class Mission(Realism, ABC):
@@ -24,6 +24,8 @@ class Mission(Realism, ABC):
     min_moon_altitude_km: float | None
     min_earth_altitude_km: float | None
     candidates: int
+    effort: int
+    seed: int
 
     @property
     def _model(self) -> Model:
@@ -54,7 +56,7 @@ class Mission(Realism, ABC):
         return {"earth": 300.0, "moon": 100.0}[body]
 
     @abstractmethod
-    def _begin(self, objection: Objection) -> Search: ...
+    def _begin(self, examiner: Examiner) -> Search: ...
 
     def _objection(self, candidate: Candidate) -> str:
         """Why a solution of the problem is still not what was asked for, if it is not."""
@@ -95,6 +97,8 @@ class Mission(Realism, ABC):
             if not 0 <= (getattr(self, name) or 0) < math.inf:
                 raise InputError(f"{name} must be zero or more, not {getattr(self, name)}")
         self._check_range("candidates", 1, MAX_CANDIDATES)
+        self._check_range("effort", 1, MAX_EFFORT)
+        self._check_range("seed", 0, MAX_SEED)
         if not 0 < self.max_tof_days <= most_days:
             raise InputError(
                 f"max_tof_days must be above 0 and at most {most_days:g}, not {self.max_tof_days}"

@@ -1,22 +1,30 @@
-"""The one search loop: generate guesses, draft them, keep the best of each family, finish."""
+"""The one search loop: generate guesses, draft them, keep the best of each family, finish.
+
+A run makes that loop once for each unit of its effort. These starts share nothing but their results,
+so more effort only adds solutions, and starts that agree say that the best is settled.
+"""
 
 import logging
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
-from typing import Any, NamedTuple, Protocol, cast
+from itertools import count, islice
+from typing import Any, NamedTuple, Protocol
 
 from moonshoot.common import MoonshootError
 from moonshoot.common.pools import SharedFiles, Workers, no_progress, open_pool
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.ephemeris import kernels_in_use, select_kernels
 from moonshoot.optim.engine import TOO_WEAK
-from moonshoot.problems.core import Solution
+from moonshoot.problems.core import NoSolution, Solution
 from moonshoot.problems.navigation import Budget, Navigation, budgets, linear_dv99_m_s
 
+from ._front import Settled
+
+MAX_SEED = 2**32 - 1
 # One for each of two workers.
 EARLY_SOLUTIONS = 2
 _LOG = logging.getLogger(__name__)
@@ -68,13 +76,15 @@ class Found(NamedTuple):
 class Candidate:
     """A guess and what has become of it. It competes only with others of its `group`.
 
-    If its mission has a navigation, `linear_dv99_m_s` is the linear model's 99th percentile.
+    If its mission has a navigation, `linear_dv99_m_s` is the linear model's 99th percentile. One
+    that is finished has the `proof` that its search's examiner gave.
     """
 
     guess: Guess
     solution: Solution
     group: Any = None
     linear_dv99_m_s: float | None = None
+    proof: Any = None
 
     @property
     def cost(self) -> float:
@@ -84,6 +94,10 @@ class Candidate:
     def score(self) -> float:
         """What it competes by."""
         return self.cost if self.linear_dv99_m_s is None else self.linear_dv99_m_s
+
+    @property
+    def trade(self) -> tuple[float, float]:
+        return self.solution.tof_days, self.score
 
     def __str__(self) -> str:
         dv99 = self.linear_dv99_m_s
@@ -95,7 +109,8 @@ class Survey:
     """What a search looked at on the way. `failures` says why a date has no solution.
 
     `dated` has what became of CR3BP solutions in the ephemeris model, or why nothing did.
-    `budgets` has those of the best candidates, once they have been navigated.
+    `budgets` has those of the best candidates, once they have been navigated. `found` is
+    that of the start which has the best, and `drafts` are those of every start.
     """
 
     found: Found = field(default_factory=lambda: Found((), None))
@@ -103,10 +118,11 @@ class Survey:
     failures: dict[str, str] = field(default_factory=dict)
     dated: dict[Candidate, Candidate | str] = field(default_factory=dict)
     budgets: dict[Candidate, Budget] = field(default_factory=dict)
+    settled: Settled = field(default=Settled((), ()))
 
 
-# Why a converged candidate must not count, or nothing if it may.
-Objection = Callable[[Candidate], str]
+# On a worker: the proof that a finished solution can be flown, or why it must not count.
+Examiner = Callable[[Solution], Any]
 
 
 class Task(NamedTuple):
@@ -115,6 +131,15 @@ class Task(NamedTuple):
     guess: Any
     job: Callable[[], Solution | Candidate | str]
     group: Any = None
+
+
+class _Appraisal(NamedTuple):
+    """What a worker has made of a task. It has a `guess` only if the job chose its own."""
+
+    guess: Any
+    solution: Solution
+    linear_dv99_m_s: float | None
+    proof: Any
 
 
 _Outcomes = Iterator[tuple[Task, Any]]
@@ -132,10 +157,14 @@ class Search(ABC):
     # What the progress calls the finishing, what the guesses are called, and what to relax.
     _finishing, _noun, _remedy = "Optimising and re-flying", "guesses", ""
 
-    def __init__(self, mission: Any, objection: Objection) -> None:
-        self.survey, self._mission, self._objection = Survey(), mission, objection
+    def __init__(self, mission: Any, examiner: Examiner) -> None:
+        self.survey, self._mission, self._examiner = Survey(), mission, examiner
+        # The start that is under way: its seed, its drafts, those sent on, and what came back.
+        self._seed, self._units = 0, count()
+        self._drafts: list[Candidate] = []
         self._tried: list[Candidate] = []
         self._finished: list[Candidate] = []
+        self._earlier: list[Candidate] = []
         self._reasons: list[str] = []
         # For the progress: how many solves are expected to be finished, and how many have been.
         self._wanted, self._done = 1, 0
@@ -151,7 +180,11 @@ class Search(ABC):
     @property
     def best(self) -> list[Candidate]:
         """Cheapest first. It is valid at any moment, also after an interruption."""
-        return sorted(self._finished, key=lambda candidate: candidate.score)
+        return self._best_of([*self._earlier, *self._finished])
+
+    @abstractmethod
+    def _best_of(self, finished: list[Candidate]) -> list[Candidate]:
+        """Those that are worth showing, cheapest first."""
 
     @property
     def ranked(self) -> list[Candidate]:
@@ -181,32 +214,62 @@ class Search(ABC):
         return next((r[r.index(TOO_WEAK) :] for r in self._reasons if TOO_WEAK in r), "")
 
     def run(self, workers: Workers) -> None:
+        mission, failures, shown = self._mission, [], self.survey.found
+        for start in range(mission.effort):
+            self._earlier += self._finished
+            self._drafts, self._tried, self._finished, self._done = [], [], [], 0
+            self._seed, self._units = mission.seed + start * (MAX_SEED + 1), count()
+            try:
+                self._run_start(_in_start(workers, start, mission.effort))
+            except NoSolution as failure:
+                failures.append(failure)
+            own = min((candidate.score for candidate in self._finished), default=math.inf)
+            starts = self.survey.settled.starts_m_s
+            shown = (
+                self.survey.found
+                if own < min(starts, default=math.inf) or not shown.guesses
+                else shown
+            )
+            drafts = tuple(draft.score for draft in self.survey.drafts)
+            self.survey.found, self.survey.settled = shown, Settled((*starts, own), drafts)
+        if mission.effort > 1:
+            workers.progress("Independent starts", 1.0)
+        if len(failures) == mission.effort:
+            raise failures[0]
+
+    def _run_start(self, workers: Workers) -> None:
         tasks = self._generate(workers)
         if tasks:
             workers.progress("Drafting", 0.0)
         early, rest = tasks[: self._early_drafts], tasks[self._early_drafts :]
         self._keep_drafts(workers, self._started(workers, early), 0, len(tasks))
         # Both are handed out before either is awaited, so that no worker stands idle between them.
-        finals = self._started(
-            workers, islice(self._finalists(True), EARLY_SOLUTIONS * bool(early))
-        )
-        drafts = self._started(workers, rest)
+        firsts = islice(self._finalists(True), EARLY_SOLUTIONS * bool(early))
+        finals, drafts = self._started(workers, firsts, is_final=True), self._started(workers, rest)
         self._keep_finals(workers, finals)
         self._keep_drafts(workers, drafts, len(early), len(tasks))
         self._report_finishing(workers)
         for number in range(self._rounds):
-            self._keep_finals(workers, self._started(workers, self._finalists(number == 0)))
+            finalists = self._finalists(number == 0)
+            self._keep_finals(workers, self._started(workers, finalists, is_final=True))
             # Dearer drafts would only ask more of the engine.
             if self._weakness and not self._finished:
                 break
         workers.progress(self._finishing, 1.0)
 
-    def _started(self, workers: Workers, tasks: Iterable[Task]) -> _Outcomes:
-        tasks = list(tasks)
-        return zip(tasks, workers.map(or_reason, list(map(self._unit, tasks))), strict=True)
+    def _once(self, workers: Workers, job: Callable[[], Any]) -> Any:
+        """The guesses of this start, which an interrupted run does not look for again."""
+        return workers.journal.once(f"{self._seed}-guesses", job)
 
-    def _unit(self, task: Task) -> Callable[[], Any]:
-        return partial(_appraised, task.job, self._mission._wait_hours, self._mission.navigation)
+    def _started(
+        self, workers: Workers, tasks: Iterable[Task], is_final: bool = False
+    ) -> _Outcomes:
+        tasks, mission = list(tasks), self._mission
+        judges = mission._wait_hours, mission.navigation, self._examiner if is_final else None
+        units = [partial(_appraised, task.job, *judges) for task in tasks]
+        names = [f"{self._seed}-{next(self._units)}" for _ in tasks]
+        outcomes = workers.journal.each(names, units, partial(workers.map, or_reason))
+        return zip(tasks, outcomes, strict=True)
 
     def _onward(self, draft: Candidate, solve: Callable[[Solution], Solution | str]) -> Task:
         self._tried.append(draft)
@@ -217,13 +280,14 @@ class Search(ABC):
     def _keep_drafts(self, workers: Workers, outcomes: _Outcomes, earlier: int, total: int) -> None:
         for done, (task, outcome) in enumerate(outcomes, earlier + 1):
             if isinstance(draft := self._judged(f"draft {done}", task, outcome), Candidate):
+                self._drafts.append(draft)
                 self.survey.drafts.append(draft)
             workers.progress("Drafting", done / total)
 
     def _keep_finals(self, workers: Workers, outcomes: _Outcomes) -> None:
         for task, outcome in outcomes:
             self._done += 1
-            final = self._judged(f"candidate {self._done}", task, outcome, self._objection)
+            final = self._judged(f"candidate {self._done}", task, outcome)
             if isinstance(final, Candidate):
                 self._finished.append(final)
             self._report_finishing(workers)
@@ -231,32 +295,47 @@ class Search(ABC):
     def _report_finishing(self, workers: Workers) -> None:
         workers.progress(self._finishing, min(self._done / self._wanted, 0.95))
 
-    def _judged(self, name: str, task: Task, outcome: Any, *judges: Objection) -> Candidate | str:
-        """A candidate that neither the mission nor a judge objects to, or else the reason."""
-        if isinstance(outcome, Candidate):
-            if outcome.guess is None:
-                outcome = replace(outcome, guess=task.guess, group=task.group)
-            judges = self._mission._objection, self._mission._darkness, *judges
-            objections = (judge(outcome) for judge in judges)
-            if not (reason := next(filter(None, objections), "")):
-                _LOG.info("%s: %s", name, outcome)
-                return outcome
-            outcome = reason
-        _LOG.info("%s is rejected: %s", name, outcome)
-        self._rejected(task, outcome)
-        return str(outcome)
+    def _judged(self, name: str, task: Task, outcome: _Appraisal | str) -> Candidate | str:
+        """A candidate that neither the mission nor the examiner objects to, or else the reason."""
+        reason = outcome
+        if isinstance(outcome, _Appraisal):
+            guess = task.guess if outcome.guess is None else outcome.guess
+            candidate = Candidate(guess, outcome.solution, task.group, *outcome[2:])
+            reason = self._mission._objection(candidate) or self._mission._darkness(candidate)
+            if not (reason or isinstance(outcome.proof, str)):
+                _LOG.info("%s: %s", name, candidate)
+                return candidate
+            reason = reason or outcome.proof
+        _LOG.info("%s is rejected: %s", name, reason)
+        self._rejected(task, str(reason))
+        return str(reason)
 
     def _rejected(self, task: Task, reason: str) -> None:
         self._reasons.append(reason)
 
 
+def _in_start(workers: Workers, start: int, starts: int) -> Workers:
+    """Of several starts, the progress shows only which one is under way."""
+    if starts == 1:
+        return workers
+
+    def progress(stage: str, share: float) -> None:
+        workers.progress("Independent starts", start / starts)
+
+    return workers._replace(progress=progress)
+
+
 def _appraised(
-    job: Callable[[], Solution | Candidate | str], wait_hours: float, navigation: Navigation | None
-) -> Candidate | str:
-    """A job's outcome with the score that it competes by. A mere solution has no guess yet."""
+    job: Callable[[], Solution | Candidate | str],
+    wait_hours: float,
+    navigation: Navigation | None,
+    examiner: Examiner | None,
+) -> _Appraisal | str:
     if isinstance(outcome := job(), str):
         return outcome
-    candidate = outcome if isinstance(outcome, Candidate) else Candidate(cast(Guess, None), outcome)
-    solution = candidate.solution._waiting(wait_hours)
+    guess, found = (
+        (None, outcome) if isinstance(outcome, Solution) else (outcome.guess, outcome.solution)
+    )
+    solution = found._waiting(wait_hours)
     dv99 = linear_dv99_m_s(solution, navigation) if navigation else None
-    return replace(candidate, solution=solution, linear_dv99_m_s=dv99)
+    return _Appraisal(guess, solution, dv99, examiner(solution) if examiner else None)

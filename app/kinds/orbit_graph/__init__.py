@@ -12,7 +12,7 @@ from moonshoot.initial_guess.periodic import End, GraphRoute
 from moonshoot.io.writers import load_orbits, orbits_text
 from moonshoot.kinds._kind import Kind
 from moonshoot.kinds._orbits import OrbitTable
-from moonshoot.kinds._tables import Count, Date, File, FilePath, Limits, Table, iso
+from moonshoot.kinds._tables import Count, Date, File, FilePath, Limits, Search, Table, iso
 from moonshoot.problems.missions import OrbitGraph, cheapest_within, transfer_days
 from moonshoot.problems.search import Candidate, Survey
 from moonshoot.problems.targets import as_target
@@ -48,7 +48,7 @@ class _Ephemeris(Table):
     epoch: Date | None = None
 
 
-class _Search(Table):
+class _Search(Search):
     orbit_files: list[FilePath] = Field(default=[], max_length=100)
     families: bool | None = None
     grid_arcs: Count | None = None
@@ -57,7 +57,6 @@ class _Search(Table):
     arcs: Count | None = None
     points: Count | None = None
     max_burn_m_s: float | None = None
-    candidates: Count | None = None
     solutions: Count | None = None
 
 

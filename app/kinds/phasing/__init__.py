@@ -17,7 +17,7 @@ from moonshoot.kinds._launches import (
     launch_summary,
     launched,
 )
-from moonshoot.kinds._tables import Count, File, Limits, Table, iso
+from moonshoot.kinds._tables import Count, File, Limits, Search, Table, iso
 from moonshoot.problems import Insertion, Phasing
 from moonshoot.problems.search import Candidate, Survey
 
@@ -36,9 +36,8 @@ class _Target(LunarOrbit):
     inclination_deg: float | None = 90.0
 
 
-class _Search(Table):
+class _Search(Search):
     timetables: Count | None = None
-    candidates: Count | None = None
 
 
 class PhasingFile(File):

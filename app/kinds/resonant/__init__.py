@@ -19,7 +19,7 @@ from moonshoot.kinds._launches import (
     launch_summary,
     launched,
 )
-from moonshoot.kinds._tables import Count, File, Limits, Table, iso
+from moonshoot.kinds._tables import Count, File, Limits, Search, Table, iso
 from moonshoot.problems.missions import Checked, Resonant
 from moonshoot.problems.search import Candidate, Survey
 
@@ -46,10 +46,9 @@ class _Limits(Limits):
     max_perigee_km: float | None = None
 
 
-class _Search(Table):
+class _Search(Search):
     loops: Count | None = None
     flybys: Count | None = None
-    candidates: Count | None = None
 
 
 class ResonantFile(File):

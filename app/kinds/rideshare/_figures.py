@@ -33,12 +33,10 @@ def page_facts(results: Results) -> dict[str, Any]:
 def apogee_figure(patching: Patching) -> Figure:
     """Both clouds of apogees, and where the guesses were patched."""
     figure = Figure(figsize=(12, 4.3), layout="constrained")
-    times = np.array([guess.patch_epoch.tdb_s for guess in patching.guesses])
-    patches = [g.trajectory.states_at(t) for g, t in zip(patching.guesses, times, strict=True)]
     clouds = (
         (patching.backward_apogees, "backward from the target", STAY, 3, 0.35),
         (patching.forward_apogees, "forward from the departure", TRANSFER, 3, 0.35),
-        (np.column_stack([times, patches]), "patched", BURN, 14, 1.0),
+        (np.array([draft.patch for draft in patching.drafts]), "patched", BURN, 14, 1.0),
     )
     top, side, speeds = figure.subplots(1, 3)
     for rows, label, colour, size, alpha in clouds:

@@ -3,5 +3,6 @@
 from ._ballistic import References, references
 from ._following import Following
 from ._gates import Gates
+from ._passages import Passages
 from ._reached import reached
 from ._tube import Tube

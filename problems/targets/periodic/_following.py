@@ -29,6 +29,8 @@ class Following(Phase):
 
     # How far, in revolutions, the stay may run ahead of the orbit's period or behind it.
     _slip: ClassVar[float] = 0.0
+    # Whether the gates are centred on a ballistic reference, and not on the CR3BP orbit.
+    _follows_reference: ClassVar[bool] = False
 
     @property
     @abstractmethod

@@ -31,6 +31,8 @@ _SETTLING_RADIANS = 3.2
 class Tube(Following):
     """The phase that a `Stay` with no tolerance means. It is joined and left at any phase."""
 
+    _follows_reference = True
+
     @property
     def _gates(self) -> int:
         return self.orbit._node_count

@@ -1,0 +1,99 @@
+"""Paths: the arcs of a guess or of a draft, as rows of a leg's columns and two more."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from moonshoot.dynamics.constants import DAY_S, Array
+
+from ._legs import COST, LEG_COLUMNS, NONE, STEM, TIME
+from ._route import Route
+
+# An arc flies from its leg's start to the time END. One that starts at a gate has its number.
+END, GATE = LEG_COLUMNS, LEG_COLUMNS + 1
+# A transfer counts as faster than another if it arrives this much earlier.
+_FASTER_S = 7 * DAY_S
+# A fast transfer is of interest up to so many times the least cost, and so many km/s more.
+_DEAREST_FACTOR, _DEAREST_MORE = 4.0, 0.04
+# Of every cost after the first burn, a hopeful ranking expects this share to remain.
+HOPE = 0.2
+
+
+class Draft(NamedTuple):
+    """An optimised path, whose arcs all fly forward. Costs are in km/s.
+
+    `flybys` are the rows that lie at one, and `patch` is the time and state at which its guess was
+    patched.
+    """
+
+    path: Array
+    cost: float
+    route: Route
+    flybys: Array
+    patch: Array
+
+    @property
+    def arrival(self) -> float:
+        return float(self.path[(self.path[:, GATE] != NONE).argmax(), TIME])
+
+    @property
+    def hoped(self) -> float:
+        first = self.path[0, COST]
+        return float(first + HOPE * (self.cost - first))
+
+
+class Guesses(NamedTuple):
+    """Paths that have a gap at `patches`, with their predicted costs and those that they must beat.
+
+    A backward arc with an orbit's number leaves that quasi-halo. No cost is below `base`.
+    """
+
+    paths: list[Array]
+    costs: Array
+    bars: Array
+    patches: Array
+    base: float
+
+
+class Stems:
+    """The paths that legs branch off. Those of backward legs run from the branch to the target."""
+
+    def __init__(self) -> None:
+        self._paths: list[Array] = []
+        self._joins: list[float] = []
+
+    def added(self, path: Array) -> int:
+        self._paths.append(path)
+        self._joins.append(path[path[:, GATE] == NONE, TIME].max(initial=-np.inf))
+        return len(self._paths) - 1
+
+    def path(self, leg: Array, end: float) -> Array:
+        """A leg that is flown until `end`, with its stem."""
+        arc = np.append(leg, [end, NONE])[None]
+        return arc if leg[STEM] == NONE else np.vstack([self._paths[int(leg[STEM])], arc])
+
+    def joins(self, legs: Array) -> Array:
+        """About when backward legs are on the target."""
+        times = np.append(self._joins, 0.0)[legs[:, STEM].astype(int)]
+        return np.where(legs[:, STEM] == NONE, legs[:, TIME], times)
+
+
+def bars(drafts: Sequence[Draft], arrivals: Array, base: float) -> Array:
+    """For each time of arrival, the cost below which a transfer would be on the front."""
+    if not drafts:
+        return np.full(len(arrivals), np.inf)
+    times, costs = np.array(sorted((draft.arrival, draft.cost) for draft in drafts)).T
+    dearest = base + _DEAREST_FACTOR * (costs.min() - base) + _DEAREST_MORE
+    lowest = np.minimum.accumulate(np.append(dearest, costs))
+    return lowest[np.searchsorted(times, arrivals + _FASTER_S)]
+
+
+def by_promise(costs: Array, hopes: Array, regrets: Array) -> Array:
+    """An order that takes turns: by cost, by hope, and less often by the ratio to the front's cost.
+
+    A hop often removes nearly all of a cost but its first burn, and so a path is worth a try if
+    either ranking likes it.
+    """
+    ranks = [np.argsort(np.argsort(s, kind="stable")) for s in (costs, hopes, regrets)]
+    return np.argsort(np.min([ranks[0], ranks[1] + 0.3, 2.5 * ranks[2] + 0.6], axis=0))

@@ -1,0 +1,161 @@
+"""One side of a search: the legs that have been flown from an end, and which to fly next."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from moonshoot.dynamics.constants import DAY_S, Array
+
+from ._branches import BRANCH_SHARE, aimed, branch_points
+from ._legs import (
+    COST,
+    NONE,
+    STEM,
+    TIME,
+    Cloud,
+    Flown,
+    Flybys,
+    LegPropagator,
+    flyby_hashes,
+    is_hyperbolic,
+)
+from ._paths import END, Draft, Stems
+from ._seeds import FirstBurns, Insertions, perturbed
+
+# These bound the memory, whatever the number of legs.
+_MOST_POINTS, _MOST_FLYBYS = 600_000, 20_000
+_APOGEES_SHOWN = 3000
+# Each flyby that is grown from has about so many branches, and so many variations of its own leg.
+_BRANCHES, _SIBLINGS = 80, 20
+# A flyby is predicted to cost this share of the speed that would take its leg to the Moon's centre,
+# in the time since the flyby before, or in this time at least.
+_MISS_SHARE, _LEAST_STEERING_S = 0.2, 20 * DAY_S
+# In km/s: what a route seems dearer by for each time that it has been grown from.
+_REPEAT_COST = 0.00075
+# A few flybys lead to very many. Each of their descendants seems dearer than the last by this share.
+_CROWDING = 0.01
+# Flybys follow each other no faster. One needs so much time left, forward and backward.
+_LEAST_APART_S, _LEAST_LEFT_S = 2 * DAY_S, {1: 50 * DAY_S, -1: 20 * DAY_S}
+# The share of a hop's branches that stay near the draft's own flyby.
+_NEAR_SHARE = 0.4
+# The Sun does little to a leg that stays below this.
+_HIGH_KM = 700_000.0
+
+
+class Side:
+    """`direction` is 1 from the departure, and -1 from the target."""
+
+    def __init__(
+        self,
+        direction: int,
+        seeds: FirstBurns | Insertions,
+        propagator: LegPropagator,
+        stems: Stems,
+        random: np.random.Generator,
+    ) -> None:
+        self.direction, self._seeds, self._propagator = direction, seeds, propagator
+        self._stems, self._random = stems, random
+        self.cloud, self._flybys, self.apogees = Cloud.none(), Flybys.none(), np.empty((0, 7))
+        self._grown: Counter[float] = Counter()
+        # By a stem's number, the route to the flyby that its branches descend from.
+        self._clans: dict[float, float] = {}
+
+    def absorb(self, parts: Sequence[Flown]) -> Cloud:
+        """Take in what has been flown, and give its cloud."""
+        new = Cloud.joined([Cloud.none(), *(part.cloud for part in parts)])
+        self.cloud = Cloud.joined([self.cloud, new]).cheapest(_MOST_POINTS)
+        flybys = Flybys.joined([self._flybys, *(part.flybys for part in parts)])
+        order = np.argsort(self._prices(flybys), kind="stable")
+        order = order[np.sort(np.unique(flybys.routes[order], return_index=True)[1])]
+        self._flybys = flybys.take(order[:_MOST_FLYBYS])
+        if len(self.apogees) < _APOGEES_SHOWN:
+            self.apogees = np.vstack([self.apogees, *(part.apogees for part in parts)])
+            self.apogees = self.apogees[:: max(len(self.apogees) // _APOGEES_SHOWN, 1)].copy()
+        return new
+
+    def lasting_roots(self, is_high: bool = False) -> Array:
+        """The legs from the end itself that come to an apogee, or else any; cheapest first."""
+        cloud = self.cloud
+        lasts = (cloud.epochs > 0) & (cloud.radii > _HIGH_KM * is_high)
+        legs = cloud.legs[np.unique(cloud.owners[lasts] if lasts.any() else cloud.owners)]
+        legs = legs[legs[:, STEM] == NONE]
+        return legs[np.argsort(legs[:, COST], kind="stable")]
+
+    def near(self, legs: Array, count: int, exponents: tuple[float, float]) -> Array:
+        """So many variations of these legs in all, by shares between two powers of ten."""
+        legs = legs[np.arange(count) % len(legs)] if len(legs) else legs
+        spreads, is_root = 10 ** self._random.uniform(*exponents, len(legs)), legs[:, STEM] == NONE
+        branches = perturbed(legs[~is_root], spreads[~is_root], self._random, BRANCH_SHARE)
+        return np.vstack(
+            [self._seeds.near(legs[is_root], spreads[is_root], self._random), branches]
+        )
+
+    def growth(self, count: int, base: float) -> Array:
+        """About so many legs that take the cheapest routes on by a flyby."""
+        flybys, propagator = self._flybys, self._propagator
+        end = propagator.last_time if self.direction > 0 else propagator.first_epoch
+        is_open = (end - flybys.times) * self.direction > _LEAST_LEFT_S[self.direction]
+        is_open &= np.abs(flybys.times - flybys.since) > _LEAST_APART_S
+        flybys = flybys.take(is_open & ~self._is_steered_by_root(flybys))
+        repeats = np.array([self._grown[route] for route in flybys.routes.tolist()])
+        prices = self._prices(flybys) - base + _REPEAT_COST * repeats
+        origins = zip(flybys.legs[:, STEM].tolist(), flybys.routes.tolist(), strict=True)
+        clans, sizes = [self._clans.get(*origin) for origin in origins], Counter[float]()
+        for row in np.argsort(prices, kind="stable").tolist():
+            prices[row] *= 1 + _CROWDING * sizes[clans[row]]
+            sizes[clans[row]] += 1
+        rows = np.argsort(prices, kind="stable")[: max(count // (_BRANCHES + _SIBLINGS), 1)]
+        flybys = flybys.take(rows)
+        self._grown.update(flybys.routes.tolist())
+        points = branch_points(propagator.model, flybys, self.direction)
+        for point, leg, row in zip(points, flybys.legs, rows.tolist(), strict=True):
+            point[STEM] = self._stems.added(self._stems.path(leg, point[TIME]))
+            self._clans[point[STEM]] = clans[row]
+        each = count // max(len(rows), 1) * _BRANCHES // (_BRANCHES + _SIBLINGS)
+        branches = aimed(propagator.model, points, flybys.times, each, 0.0, self._random)
+        return np.vstack([branches, self.near(flybys.legs, count - each * len(rows), (-3, -1))])
+
+    def hops(self, drafts: Sequence[Draft], count: int) -> Array:
+        """About so many legs that leave these drafts at one of their flybys.
+
+        They reach its other side, another resonance after it, and routes that are quite new.
+        """
+        model, points, times = self._propagator.model, [np.empty((0, END))], [np.empty(0)]
+        for draft in drafts:
+            flybys = self._flybys_of(draft)
+            points.append(branch_points(model, flybys, self.direction))
+            times.append(flybys.times)
+            for point in points[-1]:
+                stem = draft.path[(draft.path[:, TIME] - point[TIME]) * self.direction < 0]
+                if self.direction > 0:
+                    stem[-1, END] = point[TIME]
+                point[STEM], point[COST] = self._stems.added(stem), stem[:, COST].sum()
+        everyone, when = np.vstack(points), np.concatenate(times)
+        if not len(when):
+            return everyone
+        return aimed(model, everyone, when, count // len(when), _NEAR_SHARE, self._random)
+
+    def _flybys_of(self, draft: Draft) -> Flybys:
+        rows = draft.path[draft.flybys][:: self.direction]
+        start = draft.path[0, TIME] if self.direction > 0 else draft.arrival
+        times, states = rows[:, TIME], rows[:, 1:7]
+        since, routes = np.append(start, times)[:-1], flyby_hashes(times).cumsum()
+        flybys = Flybys(rows[:, :END], times, states, since, routes)
+        is_open = is_hyperbolic(self._propagator.model, times, states)
+        is_open &= np.abs(times - since) > _LEAST_APART_S
+        # So soon after the departure, a branch in either direction leads nowhere new.
+        return flybys.take(is_open & (times > self._propagator.first_epoch + _LEAST_LEFT_S[-1] / 2))
+
+    def _is_steered_by_root(self, flybys: Flybys) -> Array:
+        """A first flyby that comes soon is moved only by the first burn, at its full cost."""
+        is_first = flybys.routes == flyby_hashes(flybys.times)
+        is_soon = flybys.times - flybys.since < _LEAST_STEERING_S
+        return np.asarray(is_first & is_soon & (self.direction > 0))
+
+    def _prices(self, flybys: Flybys) -> Array:
+        offsets = self._propagator.model.to_body("moon", flybys.times, flybys.states)[:, :3]
+        spans = np.maximum(np.abs(flybys.times - flybys.since), _LEAST_STEERING_S)
+        return np.asarray(
+            flybys.legs[:, COST] + _MISS_SHARE * np.linalg.norm(offsets, axis=1) / spans
+        )

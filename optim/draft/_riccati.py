@@ -1,0 +1,242 @@
+"""The step of a chain: a convex program over its nodes, solved by Riccati's recursion.
+
+A node's stage has twelve numbers: the scaled changes of its state and time, the constant 1, its
+burn in m/s, and the scaled change of the next node's time. The first eight come from the node
+before, and the other four are chosen. The work is linear in the number of nodes.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from moonshoot.dynamics.compiling import inlined, kernel
+from moonshoot.dynamics.constants import Array
+
+TIME, ONE, BURN, NEXT_TIME, STAGE = 6, 7, 8, 11, 12
+CARRIED = 8
+_RETRIES, _MORE_DAMPING = 16, 2.5
+# The weight of a barrier, in smoothings. Its multiplier keeps this share of itself in a pass, and
+# has a ceiling in m/s, for a limit that cannot be met.
+_BARRIER, _LEAST_KEPT, _MOST_PULL = 0.3, 0.1, 1e5
+
+
+class Stages(NamedTuple):
+    """A row for each node, of all chains.
+
+    `moves` give the next node's first eight numbers, and `curvatures` are quadratic costs, both of
+    a stage. A burn costs its `weights` times its size. `limits` are linear in the first eight
+    numbers, and cost half their square where they are negative. A node with a gate is held in a
+    sphere: `offsets` has its place from the centre, and that of a unit step, in radii.
+    """
+
+    moves: Array
+    curvatures: Array
+    weights: Array
+    limits: Array
+    offsets: Array
+
+
+class Iterate(NamedTuple):
+    """What the passes improve: `steps` are stages, and `pulls` the multipliers of the gates.
+
+    `primers` are the duals of the burns, and `adjoints` those of each node's first eight numbers.
+    """
+
+    steps: Array
+    primers: Array
+    pulls: Array
+    adjoints: Array
+
+
+class Memory(NamedTuple):
+    """By node, the quadratic cost to go above the gains; and room for two matrices of a stage."""
+
+    laws: Array
+    stage: Array
+    product: Array
+
+
+@inlined
+def _burn_size(step: Any, smoothing: float) -> float:
+    return math.sqrt(step[BURN] ** 2 + step[BURN + 1] ** 2 + step[BURN + 2] ** 2 + smoothing**2)
+
+
+@inlined
+def _add_burn(step: Any, primer: Any, weight: float, smoothing: float, stage: Any) -> None:
+    """The primal-dual model of Chan, Golub and Mulet, which does not overshoot at a kink."""
+    size = _burn_size(step, smoothing)
+    for i in range(3):
+        slope = weight * step[BURN + i] / size
+        for j in range(3):
+            along = (primer[i] * step[BURN + j] + primer[j] * step[BURN + i]) / (2.0 * size)
+            curvature = weight * ((i == j) - along) / size
+            stage[BURN + i, BURN + j] += curvature
+            slope -= curvature * step[BURN + j]
+        stage[BURN + i, ONE] += slope
+
+
+@inlined
+def _margins(step: Any, limit: Any, offset: Any, new: Any) -> tuple[float, float]:
+    """How far within its limit and its gate a `new` step is, to first order about `step`."""
+    height, room = 0.0, 0.5
+    for i in range(CARRIED):
+        height += limit[i] * new[i]
+    for i in range(3):
+        miss = offset[i] + offset[3] * step[i]
+        room -= miss * (0.5 * miss + offset[3] * (new[i] - step[i]))
+    return height, room
+
+
+@inlined
+def _barrier(margin: float, pull: float, smoothing: float) -> tuple[float, float]:
+    """The primal-dual model of a margin's barrier: its pull at no margin, and its stiffness."""
+    slack = max(margin, _BARRIER * smoothing / pull)
+    return pull + _BARRIER * smoothing / slack, pull / slack
+
+
+@inlined
+def _add_barriers(
+    step: Any, limit: Any, offset: Any, pulls: Any, smoothing: float, stage: Any
+) -> None:
+    height, room = _margins(step, limit, offset, step)
+    force, stiffness = _barrier(height, pulls[0], smoothing)
+    for i in range(CARRIED if limit[ONE] else 0):
+        for j in range(CARRIED):
+            stage[i, j] += stiffness * limit[i] * limit[j]
+        stage[ONE, i] -= force * limit[i]
+    force, stiffness = _barrier(room, pulls[1], smoothing)
+    for i in range(3 if offset[3] else 0):
+        outward = offset[3] * (offset[i] + offset[3] * step[i])
+        stage[ONE, i] += (force - stiffness * room) * outward
+        for j in range(3):
+            curvature = stiffness * outward * offset[3] * (offset[j] + offset[3] * step[j])
+            curvature += (i == j) * pulls[1] * offset[3] ** 2
+            stage[i, j] += curvature
+            stage[ONE, i] -= curvature * step[j]
+
+
+@inlined
+def _add_cost_to_go(move: Any, law: Any, product: Any, stage: Any) -> None:
+    for i in range(CARRIED):
+        for j in range(STAGE):
+            total = 0.0
+            for k in range(CARRIED):
+                total += law[i, k] * move[k, j]
+            product[i, j] = total
+    for i in range(STAGE):
+        for j in range(i + 1):
+            total = stage[i, j]
+            for k in range(CARRIED):
+                total += move[k, i] * product[k, j]
+            stage[i, j] = total
+
+
+@inlined
+def _eliminate(stage: Any, law: Any) -> bool:
+    """Choose the last four numbers, from the lower triangle. False if they have no minimum."""
+    for k in range(STAGE - 1, CARRIED - 1, -1):
+        if not stage[k, k] > 0.0:
+            return False
+        inverse = 1.0 / stage[k, k]
+        for i in range(k):
+            law[k, i] = gain = -stage[k, i] * inverse
+            for j in range(i + 1):
+                stage[i, j] += gain * stage[k, j]
+    for i in range(CARRIED):
+        for j in range(i + 1):
+            law[i, j] = law[j, i] = stage[i, j]
+    law[ONE, ONE] = 0.0
+    return True
+
+
+@inlined
+def _sweep_back(
+    stages: Stages, now: Iterate, memory: Memory, nodes: Any, smoothing: float, damping: float
+) -> bool:
+    stage, (first, last) = memory.stage, nodes
+    for node in range(last, first - 1, -1):
+        for i in range(STAGE):
+            for j in range(STAGE):
+                stage[i, j] = stages.curvatures[node, i, j]
+        for i in range(ONE):
+            stage[i, i] += damping
+        step = now.steps[node]
+        _add_burn(step, now.primers[node], stages.weights[node], smoothing, stage)
+        limit, offset = stages.limits[node], stages.offsets[node]
+        _add_barriers(step, limit, offset, now.pulls[node], smoothing, stage)
+        if node < last:
+            _add_cost_to_go(stages.moves[node], memory.laws[node + 1], memory.product, stage)
+        else:
+            stage[NEXT_TIME, NEXT_TIME] += 1.0
+        if not _eliminate(stage, memory.laws[node]):
+            return False
+    return True
+
+
+@inlined
+def _update_duals(stages: Stages, now: Iterate, node: int, new: Any, smoothing: float) -> None:
+    old, primer, pulls = now.steps[node], now.primers[node], now.pulls[node]
+    size, along, length = _burn_size(old, smoothing), 0.0, 0.0
+    for i in range(BURN, BURN + 3):
+        along += old[i] * (new[i] - old[i]) / size
+    for i in range(3):
+        primer[i] = (new[BURN + i] - primer[i] * along) / size
+        length += primer[i] ** 2
+    for i in range(3 if length > 1.0 else 0):
+        primer[i] /= math.sqrt(length)
+    before = _margins(old, stages.limits[node], stages.offsets[node], old)
+    after = _margins(old, stages.limits[node], stages.offsets[node], new)
+    for i in range(2):
+        force, stiffness = _barrier(before[i], pulls[i], smoothing)
+        pull = min(force - stiffness * after[i], _MOST_PULL)
+        pulls[i] = max(pull, pulls[i] * _LEAST_KEPT)
+
+
+@inlined
+def _sweep_forward(
+    stages: Stages, now: Iterate, memory: Memory, nodes: Any, smoothing: float
+) -> None:
+    new, (first, last) = memory.product[0], nodes
+    for node in range(first, last + 1):
+        law = memory.laws[node]
+        for i in range(STAGE):
+            total = 1.0 * (i == ONE and node == first)
+            for j in range(STAGE if i < CARRIED and node > first else 0):
+                total += stages.moves[node - 1, i, j] * now.steps[node - 1, j]
+            for j in range(i if i >= CARRIED else 0):
+                total += law[i, j] * new[j]
+            new[i] = total
+        _update_duals(stages, now, node, new, smoothing)
+        for i in range(STAGE):
+            now.steps[node, i] = new[i]
+        for i in range(CARRIED):
+            total = 0.0
+            for j in range(CARRIED):
+                total += law[i, j] * new[j]
+            now.adjoints[node, i] = total
+
+
+@kernel
+def find_steps(
+    stages: Stages,
+    now: Iterate,
+    memory: Memory,
+    edges: Any,
+    smoothings: Any,
+    dampings: Any,
+    passes: int,
+) -> None:
+    """Improve the steps of each chain, whose nodes lie between two `edges`. Its first stays put.
+
+    A damping grows until its chain's program is convex. It ends as NaN if that never happens.
+    """
+    for chain in range(len(edges) - 1):
+        nodes, left, retries = (edges[chain], edges[chain + 1] - 1), passes, _RETRIES
+        while left and retries:
+            if _sweep_back(stages, now, memory, nodes, smoothings[chain], dampings[chain]):
+                _sweep_forward(stages, now, memory, nodes, smoothings[chain])
+                left -= 1
+            else:
+                dampings[chain] *= _MORE_DAMPING
+                retries -= 1
+        if left:
+            dampings[chain] = math.nan

@@ -1,0 +1,155 @@
+"""The drafts of a rideshare's guesses: a race, in which only the promising ones go on."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from moonshoot.common.pools import Workers
+from moonshoot.dynamics import Model, Trajectory
+from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.propagation import joined
+from moonshoot.initial_guess.patching import (
+    COST,
+    DV,
+    END,
+    FLYBY_RADIUS_KM,
+    GATE,
+    HOPE,
+    NONE,
+    ORBIT,
+    STATE,
+    TIME,
+    TOLERANCE,
+    VICINITY_KM,
+    Draft,
+    Guesses,
+    Route,
+    by_promise,
+    new_legs,
+)
+from moonshoot.optim.draft import Chains, Course, Drafts, improved, laid
+from moonshoot.problems.core import Solution
+from moonshoot.problems.targets.periodic import Passages
+
+# The guesses of one race, which is a unit of work.
+_STARTERS = 30
+# For each heat: the share of the starters that is in it, its steps, and whether they are exact.
+_HEATS = (1.0, 2, False), (0.4, 3, False), (0.17, 5, True), (0.07, 7, True)
+# In a node's scales. A draft with a wider gap does not count, and a lesser one seems so much dearer.
+_WIDEST_GAP, _DEARER_BY_GAP = 0.005, 2.0
+# Of a draft's cost. Lesser burns come of the smoothing.
+_LEAST_BURN_SHARE = 3e-3
+
+
+class Drafted(NamedTuple):
+    """A guess that the search has drafted already."""
+
+    solution: Solution
+
+    @property
+    def trajectory(self) -> Trajectory:
+        return self.solution.trajectory
+
+    @property
+    def predicted_dv_m_s(self) -> float:
+        return self.solution.objective
+
+
+class Racing(NamedTuple):
+    """What a worker needs to draft guesses."""
+
+    course: Course
+    passages: Passages
+
+    def started(self, workers: Workers, guesses: Guesses) -> Iterator[Draft]:
+        """Each race gets its share of the most promising."""
+        count = -(-len(guesses.paths) // _STARTERS)
+        races = [
+            Guesses(*(column[race::count] for column in guesses[:-1]), guesses.base)
+            for race in range(count)
+        ]
+        outcomes = workers.map(self.raced, races)
+        return (draft for outcome in outcomes for draft in outcome)
+
+    def raced(self, guesses: Guesses) -> list[Draft]:
+        course, base = self.course, 1e3 * guesses.base
+        drafts = Drafts.of(course, self._chains(guesses.paths), 1e3 * guesses.costs)
+        patches = [
+            _patch(*pair) for pair in zip(drafts.chains.split(), guesses.patches, strict=True)
+        ]
+        found: dict[int, Draft] = {}
+        for heat, (share, steps, is_exact) in enumerate(_HEATS):
+            firsts = drafts.chains.take(drafts.chains.edges[:-1])
+            costs = base + (drafts.costs - base) * (1 + _DEARER_BY_GAP * drafts.gaps)
+            burns, limits = (
+                1e3 * np.linalg.norm(firsts.dvs, axis=1),
+                1e3 * guesses.bars[firsts.owners],
+            )
+            regrets = (costs - base) / np.minimum(limits - base, 1e4)
+            order = by_promise(costs, burns + HOPE * (costs - burns), regrets)
+            order = order[np.isfinite(costs[order])][: max(round(share * _STARTERS), 1)]
+            if not len(order):
+                break
+            drafts = improved(
+                course, drafts.take(order) if heat else drafts, steps, is_exact=is_exact
+            )
+            for chain, cost, gap in zip(
+                drafts.chains.split(), drafts.costs, drafts.gaps, strict=True
+            ):
+                if is_exact and gap < _WIDEST_GAP and cost < np.inf:
+                    own = int(chain.owners[0])
+                    facts = *_route(course.model, chain), patches[own]
+                    found[own] = Draft(_path(chain), cost / 1e3, *facts)
+        return list(found.values())
+
+    def _chains(self, paths: list[Array]) -> Chains:
+        arcs, owners = np.vstack(paths), np.arange(len(paths)).repeat(list(map(len, paths)))
+        states = arcs[:, STATE].copy()
+        states[:, 3:] -= arcs[:, DV] * (arcs[:, END] < arcs[:, TIME])[:, None]
+        own = Chains.of(owners, arcs[:, TIME], states, arcs[:, DV], arcs[:, GATE].astype(np.int64))
+        parts, ends = [own], [arcs[:, END]]
+        if len(joins := np.flatnonzero(arcs[:, ORBIT] != NONE)):
+            orbits = arcs[joins, ORBIT].astype(np.int64)
+            stays = self.passages.stays(orbits, arcs[joins, TIME], self.course.deadline)
+            parts += [own.take(joins), stays._replace(owners=owners[joins][stays.owners])]
+            ends += [stays.times[stays.edges[:-1]], stays.end_times]
+        starts, model, floors = Chains.joined(parts), self.course.model, self.course.floors
+        # Only at the legs' own tolerance do their chaotic flights repeat.
+        return laid(model, starts, np.concatenate(ends), floors, tolerance=TOLERANCE)
+
+    def guess(self, draft: Draft, coast: Trajectory) -> Drafted:
+        """After the `coast` to its first burn. A long stay is left for the problem to add."""
+        path = draft.path
+        is_stay = path[:, TIME] >= draft.arrival
+        path = path if self.passages.is_whole_stay else path[: is_stay.argmax() + 1]
+        is_real = path[:, COST] > _LEAST_BURN_SHARE * draft.cost
+        dvs = path[:, DV] * (is_real & (path[:, TIME] <= draft.arrival))[:, None]
+        flight = Chains.of(0, path[:, TIME], path[:, STATE], dvs).trajectory(coast.model)
+        waited = coast.between(coast.start_time, flight.start_time)
+        whole = joined([waited, Trajectory(coast.model, flight.segments[bool(dvs[0].any()) :])])
+        outcome = "draft", 0, 1e3 * draft.cost, draft.arrival
+        solution = Solution(whole, whole, *outcome, {}, None, (), np.empty((0, 8)), _is_near=True)
+        # It is cached, and so need not be found from the path.
+        vars(solution)["_route"] = draft.route
+        return Drafted(solution)
+
+
+def _path(chain: Chains) -> Array:
+    legs = new_legs(chain.times, chain.states, chain.dvs)
+    return np.column_stack([legs, chain.end_times, chain.gates])
+
+
+def _patch(chain: Chains, time: float) -> Array:
+    node = np.abs(chain.times - time).argmin()
+    return np.append(chain.times[node], chain.states[node])
+
+
+def _route(model: Model, chain: Chains) -> tuple[Route, Array]:
+    """As far as the nodes tell; and the rows of its flybys."""
+    distances = np.linalg.norm(model.to_body("moon", chain.times, chain.states)[:, :3], axis=1)
+    last = np.flatnonzero(distances > VICINITY_KM).max(initial=0)
+    inner = distances[1:-1]
+    is_flyby = (inner < distances[:-2]) & (inner <= distances[2:]) & (inner < FLYBY_RADIUS_KM)
+    rows = 1 + np.flatnonzero(is_flyby[:last])
+    return Route(tuple(chain.times[rows].tolist()), float(chain.times[last])), rows

@@ -1,0 +1,92 @@
+"""The gates of a stay at every date at once, as drafts need them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+
+from moonshoot.dynamics import Trajectory
+from moonshoot.dynamics.constants import Array
+from moonshoot.optim.draft import Chains
+
+from ._following import Following
+
+# The samples of a gate's centre are so many days apart, and those of references at least half that.
+_SAMPLE_DAYS = 0.5
+# A draft follows a longer stay only through so many gates.
+_MOST_GATES = 24
+
+
+class Passages:
+    """Where each gate's centre is on any date, and when each of the `references` passes it.
+
+    `radius_km` is that of a gate.
+    """
+
+    def __init__(self, stay: Following, references: Sequence[Trajectory]) -> None:
+        orbit, model = stay.orbit, references[0].model
+        self._references, self._count = references, stay._gates
+        self.radius_km: float = stay.summary()["tolerance_km"]
+        self._interval = stay.gate_days * model.day
+        self._settling = stay.settling_days * model.day
+        self._length = min(stay._intervals, _MOST_GATES) + 1
+        self.is_whole_stay = stay._intervals <= _MOST_GATES
+        # A reference starts at one of its nodes, and keeps the orbit's period.
+        starts = np.array([path.start_time for path in references])
+        phases = [orbit._phase_of(p.segments[0].states[0], model, p.start_time) for p in references]
+        phases = np.rint(np.multiply(phases, orbit._node_count)) / orbit._node_count
+        self._origins = starts - phases * self._count * self._interval
+        self._ends = np.array([path.end_time for path in references])
+        step = _SAMPLE_DAYS * model.day
+        dates = np.arange(starts.min(), self._ends.max() + step, step)
+        self._centres = []
+        for gate in range(self._count):
+            exact = orbit.states_at(gate / self._count)
+            centres = orbit._laid_on(model, dates, np.tile(exact, (len(dates), 1)))
+            if stay._follows_reference:
+                times, states = self._passes(gate, step / 2)
+                offsets = states - orbit._laid_on(model, times, np.tile(exact, (len(times), 1)))
+                centres += CubicSpline(times, offsets)(dates.clip(times[0], times[-1]))
+            self._centres.append(CubicSpline(dates, centres))
+
+    def _passes(self, gate: int, least_apart: float) -> tuple[Array, Array]:
+        period, rows = self._count * self._interval, []
+        for path, origin in zip(self._references, self._origins, strict=True):
+            times = np.arange(origin + gate * self._interval - period, path.end_time, period)
+            times = times[times > path.start_time]
+            rows.append(np.column_stack([times, path.states_at(times)]))
+        table = np.vstack(rows)
+        table = table[np.argsort(table[:, 0])]
+        table = table[np.unique(table[:, 0] // least_apart, return_index=True)[1]]
+        table = table[np.diff(table[:, 0], prepend=-math.inf) > least_apart / 2]
+        return table[:, 0], table[:, 1:]
+
+    def __call__(self, gates: NDArray[np.int64], times: Array) -> Array:
+        """The state at each gate's centre, and its first two derivatives by the date."""
+        centres = np.empty((len(times), 3, 6))
+        for gate, spline in enumerate(self._centres):
+            own = gates == gate
+            centres[own] = np.stack([spline(times[own], order) for order in range(3)], axis=1)
+        return centres
+
+    def stays(self, references: NDArray[np.int64], joined: Array, deadline: float) -> Chains:
+        """The gates of a stay on each of those references, which is `joined` at a time.
+
+        The stay begins when the path has had time to settle, or else by the deadline.
+        """
+        origins = self._origins[references]
+        earliest = np.floor((joined - origins) / self._interval) + 1
+        latest = np.minimum(deadline, self._ends[references] - self._length * self._interval)
+        wanted = np.minimum(joined + self._settling + self._interval, latest)
+        first = np.maximum(earliest, np.floor((wanted - origins) / self._interval))
+        numbers = (first[:, None] + np.arange(self._length)).astype(np.int64)
+        times = origins[:, None] + numbers * self._interval
+        states = np.empty((*times.shape, 6))
+        for number in np.unique(references).tolist():
+            own, path = references == number, self._references[number]
+            states[own] = path.states_at(times[own].clip(max=path.end_time))
+        owners = np.arange(len(joined)).repeat(self._length)
+        gates = numbers.ravel() % self._count
+        return Chains.of(owners, times.ravel(), states.reshape(-1, 6), gates=gates)
