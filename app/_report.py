@@ -23,6 +23,7 @@ def report_html(results: Results, workers: Workers = THIS_PROCESS) -> str:
     jobs = [partial(figures.solution_figure, mission, each) for each in candidates]
     jobs += [partial(plot_budget, budget) for budget in results.budgets]
     drawing, facts, pictures = workers.map(_drawn, jobs), summary(results), []
+    facts["remarks_on_search"] = results._remarks
     facts |= figures.page_facts(results)
     # The solutions are safe by now, so a worker or a scheduler that is lost only costs time.
     with suppress(MoonshootError):

@@ -1,5 +1,6 @@
 """The main job: design a mission, re-fly what was found, and write it down."""
 
+import glob
 import json
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
@@ -7,14 +8,15 @@ from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 from pathlib import Path
+from typing import Any, cast
 
 from moonshoot._mission_file import read_mission_file
 from moonshoot.common import InputError, MoonshootError, require
 from moonshoot.common.pools import Workers
-from moonshoot.io.text import check_writable, write_files, write_results
+from moonshoot.io.text import check_writable, unused, write_files, write_results
 from moonshoot.io.timeline import Verdict
 from moonshoot.io.verification import judge, judge_csv, three_body_text
-from moonshoot.io.writers import oem_text, parse_oem
+from moonshoot.io.writers import DiskJournal, oem_text, parse_oem
 from moonshoot.kinds import Reflown, Results, kind_of, summary, trajectory_files
 from moonshoot.problems import Budget, NoSolution, Solution
 from moonshoot.problems.search import Candidate, Mission, open_workers
@@ -38,16 +40,17 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[str, float], None] | None = None,
+    effort: int | None = None,
+    _may_move: bool = False,
 ) -> Results:
     """Design a mission: an example's name, a mission file, or an object such as a `Rideshare`.
 
     Only solutions that an independent integrator can re-fly are returned; with none, this raises
     `NoSolution`. `out` is a directory for the summary, the trajectories and the report. `workers`
     defaults to all cores, and `scheduler` is the address of a Dask cluster to use instead.
-    `progress` is called with a stage's name and the share of it done.
+    `progress` is called with a stage's name and the share of it done. `effort` replaces the
+    mission's own. A run that was interrupted goes on from what it had finished in `out`.
     """
-    if out is not None:
-        check_writable(Path(out), overwrite)
     require(
         "mission", mission, str | Path | Mission, "a name, a file, or a mission such as Rideshare"
     )
@@ -59,8 +62,39 @@ def run(
             if "sweep" in mission_file.tables:
                 raise InputError(f"{mission} has a [sweep], so it is run as a campaign")
             name, design = mission_file.name, mission_file.mission()
+        if effort is not None:
+            design = replace(cast(Any, design), effort=effort)
+        if out is None:
+            return designed(
+                name, design, stack.enter_context(open_workers(workers, scheduler, progress))
+            )
+        out = _own_directory(Path(out), design) if _may_move and not overwrite else Path(out)
+        journal = DiskJournal(out, design)
+        check_writable(out, overwrite := overwrite or _is_resumed(out, design))
         pool = stack.enter_context(open_workers(workers, scheduler, progress))
-        return designed(name, design, pool, out, overwrite)
+        try:
+            results = designed(name, design, pool._replace(journal=journal), out, overwrite)
+        except (NoSolution, InputError):
+            journal.discard()
+            raise
+        journal.discard()
+        return results
+
+
+def _own_directory(path: Path, mission: Mission) -> Path:
+    """That of `path`, `path-2`, ... in which this mission was interrupted, or else a new one."""
+    earlier = [path, *sorted(path.parent.glob(f"{glob.escape(path.name)}-[0-9]*"))]
+    return next((each for each in earlier if _is_resumed(each, mission)), unused(path))
+
+
+def _is_resumed(directory: Path, mission: Mission) -> bool:
+    """Whether it holds this mission's unfinished work. Whole results are never replaced unasked."""
+    summary = directory / "summary.json"
+    try:
+        is_partial = not summary.exists() or json.loads(summary.read_bytes())["complete"] is False
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+    return is_partial and DiskJournal(directory, mission).has_begun
 
 
 def designed(
@@ -126,9 +160,7 @@ def _with_budgets(
     proofs = workers.each("Re-flying samples", job, solutions) if samples else ()
     flown = iter([Reflown(sample, *proof) for sample, proof in zip(samples, proofs, strict=True)])
     return {
-        candidate: Reflown(
-            candidate,
-            *candidate.proof,
+        candidate: Reflown(candidate, *candidate.proof)._replace(
             budget=budget,
             samples=tuple(
                 takewhile(lambda s: s.verdict.flyable, [next(flown) for _ in budget.samples])

@@ -48,7 +48,7 @@ def campaign(
         keys = [case.key for case in sweep]
         _require_one_sound(sweep)
         with (
-            open_workers(workers, scheduler, progress) as (pool, tell),
+            open_workers(workers, scheduler, progress) as (pool, tell, _),
             store.held(sweep.settings(sweep.base), overwrite),
         ):
             waiting = {key for key in keys if store.outcome(key) is None}

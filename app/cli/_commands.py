@@ -108,20 +108,18 @@ def _conventions(command: Callable[..., Any]) -> Callable[..., Any]:
 
 @main.command()
 @click.argument("mission", metavar="NAME|FILE.toml")
-@click.option("--out", metavar="DIR", help="Where to write.  [default: a new results/NAME]")
+@click.option("--out", metavar="DIR", help="Where to write or resume.  [default: results/NAME]")
 @click.option("--overwrite", is_flag=True, help="Replace earlier results in that directory.")
+@click.option("--effort", type=int, metavar="N", help="Independent starts.  [default: the file's]")
 @_WORKERS
 @_SCHEDULER
 @_VERBOSE
 def run(mission: str, out: str | None, overwrite: bool, **pool: Any) -> None:
     """Design a mission: a shipped example, or a mission file."""
-    from moonshoot.io.text import unused
-
     from ._terminal import progress_bars
 
     directory = Path("results", Path(mission).stem) if out is None else Path(out)
-    if out is None and not overwrite:
-        directory = unused(directory)
+    pool["_may_move"] = out is None
     try:
         with progress_bars() as progress:
             results = moonshoot.run(
@@ -131,7 +129,7 @@ def run(mission: str, out: str | None, overwrite: bool, **pool: Any) -> None:
         if not stop.results.solutions:
             _leave(INTERRUPTED, "Interrupted before the first solution.")
         _show(stop.results)
-        _leave(INTERRUPTED, "Interrupted. The solutions so far are kept, without a report.")
+        _leave(INTERRUPTED, "Interrupted. The solutions so far are kept. Run it again to go on.")
     _show(results)
     click.echo(f"Open {Path(results.directory or directory, 'report.html')} to see them.")
 

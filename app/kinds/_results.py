@@ -12,7 +12,7 @@ from moonshoot.io.writers import thrust_table_name, thrust_text
 from moonshoot.problems import Budget, Solution
 from moonshoot.problems.missions import transfer_days
 from moonshoot.problems.navigation import SAMPLE_PERCENTS
-from moonshoot.problems.search import Candidate, Mission, Survey
+from moonshoot.problems.search import Candidate, Mission, Survey, front
 
 from ._budgets import budget_cells, budget_summary
 from ._kind import Kind
@@ -58,6 +58,33 @@ class Results:
         return tuple(entry.candidate.solution for entry in self._entries)
 
     @property
+    def front(self) -> tuple[Solution, ...]:
+        """The solutions that no other beats in both delta-v and time, the fastest first.
+
+        The delta-v is the nominal one, with any insertion.
+        """
+        return tuple(self.solutions[rank - 1] for rank in self._front_ranks)
+
+    @property
+    def _front_ranks(self) -> list[int]:
+        trades = [(solution.tof_days, solution._cost_m_s) for solution in self.solutions]
+        return front(range(1, len(trades) + 1), lambda rank: trades[rank - 1])
+
+    @property
+    def start_costs_m_s(self) -> tuple[float, ...]:
+        """The best of each independent start, as it is ranked; infinity for one that found none."""
+        return self._survey.settled.starts_m_s
+
+    @property
+    def _remarks(self) -> list[str]:
+        """What the table does not say: the front, and how settled the best is."""
+        ranks, settled = self._front_ranks, self._survey.settled
+        traded = (
+            f"On the front of delta-v against time, fastest first: {', '.join(map(str, ranks))}."
+        )
+        return [traded] * (len(ranks) > 1) + [str(settled)] * bool(settled.starts_m_s)
+
+    @property
     def budgets(self) -> tuple[Budget, ...]:
         """One for each of the solutions, if the mission has a navigation and the run got so far."""
         return tuple(entry.budget for entry in self._entries if entry.budget)
@@ -87,6 +114,7 @@ class Results:
             if dated := self._dated.get(entry.candidate):
                 cost = dated if isinstance(dated, str) else dated.candidate.solution._totals
                 lines.append(f"Number {rank} in the ephemeris: {cost}")
+        lines += ["", *self._remarks] * bool(self._remarks)
         return "\n".join(lines + [f"\nThe budget of number 1:\n{b}" for b in self.budgets[:1]])
 
 
@@ -182,12 +210,37 @@ def summary(results: Results) -> dict[str, Any]:
             "max_eclipse_hours": finite(mission.max_eclipse_hours),
         },
         **kind.findings(mission, results._survey, results._candidates),
+        "settled": _settled(results),
+        "front": [_on_front(rank, results._entries[rank - 1]) for rank in results._front_ranks],
         "solutions": [
             _solution(mission, rank, entry)
             | kind.details(entry.candidate)
             | _dated(results, rank, entry)
             for rank, entry in enumerate(results._entries, 1)
         ],
+    }
+
+
+def _settled(results: Results) -> dict[str, Any]:
+    settled = results._survey.settled
+    return {
+        "effort": results.mission.effort,
+        "seed": results.mission.seed,
+        "starts_m_s": list(map(finite, settled.starts_m_s)),
+        "starts_at_best": settled.starts_at_best,
+        "drafts": len(settled.drafts_m_s),
+        "drafts_at_best": settled.drafts_at_best,
+    }
+
+
+def _on_front(rank: int, entry: Reflown) -> dict[str, Any]:
+    solution = entry.candidate.solution
+    return {
+        "rank": rank,
+        "trajectory": file_name(rank, entry),
+        "dv_total_m_s": solution.dv_total_m_s,
+        "insertion_m_s": solution.insertion_m_s,
+        "tof_days": solution.tof_days,
     }
 
 

@@ -12,7 +12,7 @@ from moonshoot.dynamics.constants import BODIES, MOON_DISTANCE_KM, Array
 from moonshoot.dynamics.states import Frame
 from moonshoot.initial_guess.patching import VICINITY_KM
 from moonshoot.problems import Solution, Stay
-from moonshoot.problems.search import Candidate, Survey
+from moonshoot.problems.search import Candidate, Survey, front
 from moonshoot.problems.targets import as_target
 
 from ._drawing import (
@@ -136,6 +136,9 @@ def _cost_figure(drafts: list[Candidate], finals: list[Candidate]) -> Figure:
             axes.scatter(across, costs, s=size, c=colour, label=label, zorder=3)
             if candidates is finals:
                 number_points(axes, across, costs)
+    traded = front(finals, lambda c: (c.solution.tof_days, c.cost))
+    steps = [c.solution.tof_days for c in traded], [c.cost for c in traded]
+    by_time.step(*steps, where="post", color=TRANSFER, lw=0.8)
     # A few hopeless drafts must not squash the solutions into the axis.
     floor = 0.99 * min(map(_first_large_burn, finals))
     span = max(3 * (max(c.cost for c in finals) - floor), 20.0)

@@ -14,4 +14,4 @@ from ._spice import (
     spice,
     use_kernels,
 )
-from ._tables import earth_pole, ephemeris_field
+from ._tables import earth_pole, ephemeris_field, rough_degrees

@@ -29,6 +29,7 @@ _MAX_DEGREE = 12
 # A distant body's pull hardly depends on exactly where it is, so its fit can be coarser.
 _DEGREES = {"earth": 0, "moon": _MAX_DEGREE, "sun": 9, "mercury": 7, "venus": 6, "mars": 6}
 _PLANET_DEGREE, _FRAME_DEGREE = 4, 10
+_ROUGH_DEGREES, _ROUGH_FRAME_DEGREE = {"moon": 8}, 7
 _HALF_WINDOW = round(_REACH_S / _SPACING_S) * _SAMPLES_PER_FIT
 
 
@@ -38,6 +39,12 @@ def ephemeris_field(bodies: tuple[str, ...], j2: bool, first: float, last: float
     if last - first > MAX_SPAN_YEARS * 365.25 * DAY_S:
         raise InputError(f"the arcs of one call may span at most {MAX_SPAN_YEARS} years")
     return _field(bodies, j2, math.floor(first / _BLOCK_S), math.floor(last / _BLOCK_S + 0.01))
+
+
+def rough_degrees(bodies: tuple[str, ...], field: Field) -> Any:
+    """Lower ones, which save a sixth of a step and add less than a tolerance of 1e-7 does."""
+    most = [_ROUGH_DEGREES.get(body, _PLANET_DEGREE) for body in bodies]
+    return np.minimum(field.degree, most + [_ROUGH_FRAME_DEGREE] * (len(field.degree) - len(most)))
 
 
 @lru_cache(maxsize=16)

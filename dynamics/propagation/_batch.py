@@ -12,12 +12,15 @@ from moonshoot.common import InputError
 from moonshoot.dynamics._kernel.field import Field
 from moonshoot.dynamics._kernel.forcing import LEAST_ORDER
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.ephemeris import rough_degrees
 from moonshoot.dynamics.gravity import no_extras
 from moonshoot.dynamics.models import Model
 
 DEFAULT_TOLERANCE = 1e-14
 DEFAULT_MAX_STEPS = 1_000_000
 NO_THRUSTS = np.empty((0, 5))
+# From this tolerance up, the bodies' fits are cut short.
+_ROUGH = 1e-6
 _T = TypeVar("_T")
 _MEMORIES = threading.local()
 
@@ -63,6 +66,8 @@ def prepare(
     field = model._field(span.min(), span.max()) if is_dated else model._field(0.0, 0.0)
     # Work per unit of time is least near this order (Jorba and Zou's rule, with a floor).
     order = max(8, math.ceil(-0.5 * math.log(tolerance)) + 1)
+    if tolerance >= _ROUGH and model._has_ephemeris:
+        field = field._replace(degree=rough_degrees(model.bodies, field))
     if field.extras is not None:
         order = max(order, LEAST_ORDER)
     elif len(thrusts):

@@ -9,6 +9,6 @@ from ._patching import (
     leaders,
     patch_apogees,
 )
-from ._paths import END, GATE, HOPE, Draft, Guesses, bars, by_promise
+from ._paths import END, GATE, HOPE, Draft, Guesses, by_promise, regrets
 from ._route import FLYBY_RADIUS_KM, VICINITY_KM, Route
 from ._seeds import is_low_ellipse

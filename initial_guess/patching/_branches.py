@@ -28,7 +28,7 @@ def branch_points(model: Model, flybys: Flybys, direction: int) -> Array:
     leads = np.minimum(np.abs(flybys.times - flybys.since) / 2, _LONGEST_LEAD_S)
     times = flybys.times - direction * leads
     arcs = model, flybys.times, flybys.states, times
-    states = propagate_batch(*arcs, stop_at_impact=False, tolerance=TOLERANCE / 10).states
+    states = propagate_batch(*arcs, stop_at_impact=False, tolerance=TOLERANCE / 100).states
     legs = new_legs(times, states)
     legs[:, COST], legs[:, ROUTE] = flybys.legs[:, COST], flybys.routes - flyby_hashes(flybys.times)
     return legs
@@ -49,7 +49,7 @@ def aimed(
     leads, shape = flyby_times - points[:, TIME], (len(points), count)
     left = np.copysign(np.minimum(_APPROACH_S, np.abs(leads) / 2), leads)
     arcs = points[:, TIME], points[:, 1:7], flyby_times - left
-    flow = Flow(model, *arcs, tolerance=10 * TOLERANCE, threads=1)
+    flow = Flow(model, *arcs, tolerance=TOLERANCE, threads=1)
     offsets = model.to_body("moon", flyby_times - left, np.nan_to_num(flow.states))
     plane = np.linalg.svd(offsets[:, None, 3:])[2][:, 1:]
     by_burn = flow.jacobians[:, :3, 3:6] + left[:, None, None] * flow.jacobians[:, 3:, 3:6]
@@ -75,4 +75,4 @@ def aimed(
 def _log_uniform(
     bounds: tuple[float, float], shape: tuple[int, int], random: np.random.Generator
 ) -> Array:
-    return np.exp(random.uniform(*np.log(bounds), shape))
+    return np.exp(random.uniform(math.log(bounds[0]), math.log(bounds[1]), shape))

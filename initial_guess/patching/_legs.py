@@ -27,7 +27,7 @@ NONE = -1
 # An apogee at a million km lasts for weeks, so it is always near one of these epochs.
 EPOCH_SPACING_S = 10 * DAY_S
 # A guess needs some tens of kilometres at the patch, not millimetres.
-TOLERANCE = 1e-7
+TOLERANCE = 1e-6
 # Beyond about 1.7 Hill radii the Sun does not hand a spacecraft back within a year or two.
 ESCAPE_RADIUS_KM = 2.5e6
 # An apogee slides no further than this share of its time scale, sqrt(r^3 / GM), so that it is
@@ -38,6 +38,9 @@ _APOGEE, _PERIGEE, _PERILUNE = Apoapsis("earth"), Periapsis("earth"), Periapsis(
 _FLYBY_BIN_S = 9 * DAY_S
 # In km^2/s^2. A slower pass only lingers near the Moon, and is no flyby to branch at.
 _LEAST_C3 = 0.05
+# A backward leg may need very many steps to leave its orbit. A forward one that takes more than
+# these, and one for every so many days, stays near the Earth; its branches go on for it.
+_MOST_STEPS, _DAYS_PER_STEP = {1: 70, -1: 20_000}, 3.0
 # A report shows only a sample of the apogees.
 _SHOWN_EVERY = 3
 
@@ -87,7 +90,7 @@ class Flybys(NamedTuple):
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, rows: Any) -> "Flybys":
-        return self._make(column[rows] for column in self)
+        return Flybys._make(column[rows] for column in self)
 
 
 class Cloud(NamedTuple):
@@ -160,7 +163,7 @@ class LegPropagator:
         legs also meet at the first epoch, which serves a departure with no apogee left to come.
         """
         escape_km = max(ESCAPE_RADIUS_KM, 1.2 * np.linalg.norm(legs[:, STATE][:, :3], axis=1).max())
-        starts = start_states(legs, direction)
+        starts, days = start_states(legs, direction), (self.last_time - self.first_epoch) / DAY_S
         arcs = propagate_batch(
             self.model,
             legs[:, TIME],
@@ -169,7 +172,7 @@ class LegPropagator:
             events=[_APOGEE, _PERIGEE, _PERILUNE],
             escape_radius=escape_km,
             tolerance=TOLERANCE,
-            max_steps=20_000,
+            max_steps=_MOST_STEPS[direction] + round(days / _DAYS_PER_STEP),
             threads=1,
         )
         found, everyone = arcs.events[_APOGEE], np.arange(len(legs))

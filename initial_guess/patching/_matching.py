@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from moonshoot.dynamics.constants import DAY_S, Array
 
 from ._legs import COST, LEG_COLUMNS, Cloud
-from ._paths import Stems
+from ._paths import Rows, Stems
 
 # Pairs further apart than this, in km/s, are no guess at all.
 _WIDEST_GAP = 0.25
@@ -21,7 +21,8 @@ _GAP_SHARE, _HOPED_SHARE = 0.25, 0.05
 _ARRIVAL_BIN_S = 14 * DAY_S
 # The shared epochs are dealt out to so many units of work.
 _UNITS = 8
-Rows = NDArray[np.int64]
+# The tree may give a neighbour that is this share farther than the nearest. It seldom does.
+_SLACK = 1.0
 
 
 class Pairs(NamedTuple):
@@ -113,7 +114,7 @@ def _nearest(forward: Array, backward: Array) -> tuple[Rows, Rows, Array]:
         for band in np.unique(bands):
             rows = own[bands == band]
             points, reach = np.pad(forward[rows, :6], [(0, 0), (0, 1)]), forward[rows, 6].max()
-            found = tree.query(points, eps=0.3, distance_upper_bound=reach)[1]
+            found = tree.query(points, eps=_SLACK, distance_upper_bound=reach)[1]
             nearest[rows] = np.append(others, -1)[found]
     met = np.flatnonzero(nearest >= 0)
     gaps = np.linalg.norm(forward[met, :6] - backward[nearest[met], :6], axis=1)

@@ -16,8 +16,8 @@ from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import DAY_S, Array
 
 from ._legs import COST, LegPropagator
-from ._matching import Pairs, Rows, matched
-from ._paths import END, Draft, Guesses, Stems, bars, by_promise
+from ._matching import Pairs, matched
+from ._paths import END, Draft, Guesses, Rows, Stems, bars, by_promise, regrets
 from ._seeds import FirstBurns, Insertions, PerigeeBurns, is_low_ellipse
 from ._sides import Side
 
@@ -35,26 +35,33 @@ _SHARES = {1: (0.36, 0.34, 0.1, 0.2), -1: (0.42, 0.42, 0.16, 0.0)}
 # Many pairs are of one family, so far more are kept than are drafted.
 _PAIRS_KEPT, _PAIRS_VARIED = 3000, 80
 # A round drafts a guess for every so many of its legs, and hops from a draft for every so many.
-_LEGS_PER_GUESS, _LEGS_PER_HOP = 230, 3000
+_LEGS_PER_GUESS, _LEGS_PER_HOP = 260, 1500
 _FEWEST_GUESSES, _MOST_GUESSES, _FEWEST_HOPS, _MOST_HOPS = 25, 2000, 3, 100
 # A kind of pair is drafted again if it is predicted to cost this share of what it was. A draft
 # seems dearer by a share for each hop from it.
 _REDRAFT, _REHOP = 0.7, 0.1
 # In km/s. Costs are compared above a base this far below the cheapest first burn that lasts.
 _BELOW_CHEAPEST = 0.005
-# A transfer arrives at least this long after an apogee.
-_DESCENT_S = 30 * DAY_S
+# A transfer arrives at least so long after an apogee, and usually so long after a flyby.
+_DESCENT_S, _EXCURSION_S = 30 * DAY_S, 80 * DAY_S
+# This share of the first burns is up to so many times as dear as may win, for faster transfers.
+_DEAR_SHARE, _DEAR_FACTOR = 0.2, 3.0
 Spread = Callable[..., Iterator[Any]]
 
 
 class PatchingGrid(NamedTuple):
-    """The size of a search: its legs in all, and the rounds in which it grows."""
+    """The size of a search: its legs in all, and how often it grows."""
 
     forward_legs: int
     backward_legs: int
     refinements: int
     max_first_burn_m_s: float
     max_insertion_m_s: float
+
+    @property
+    def rounds(self) -> int:
+        """Many small rounds find more than a few large ones do, so a refinement has two."""
+        return 2 * self.refinements
 
 
 class Ends(NamedTuple):
@@ -119,11 +126,12 @@ def patch_apogees(
     if not ends.insertions.are_none:
         search.open()
         drafting = draft(search.guesses())
-        for _ in range(grid.refinements):
+        for _ in range(grid.rounds):
             drafting = draft(search.grown(drafting))
         search.keep(drafting)
     progress(1.0)
-    return Patching(search.drafts, *(side.apogees for side in search.sides), search.drafted)
+    forward, backward = search.sides
+    return Patching(search.drafts, forward.apogees, backward.apogees, search.drafted)
 
 
 def leaders(drafts: Sequence[Draft]) -> list[Draft]:
@@ -153,17 +161,14 @@ class _Search:
         self._pairs, self._base, self._flown, self.drafted = Pairs.none(), 0.0, 0, 0
         self._tried: dict[float, float] = {}
         self._hopped: Counter[float] = Counter()
-        totals = {1: grid.forward_legs, -1: grid.backward_legs}
-        share = _OPENING if grid.refinements else {1: 1.0, -1: 1.0}
-        self._opening = {way: math.ceil(share[way] * legs) for way, legs in totals.items()}
-        rest = {
-            way: (totals[way] - self._opening[way]) // max(grid.refinements, 1) for way in totals
+        totals, rounds = {1: grid.forward_legs, -1: grid.backward_legs}, grid.rounds
+        # Legs that a round has no room for go into the opening.
+        self._round = {
+            way: min(int((1 - _OPENING[way]) * legs / rounds), _WAVE_LEGS) if rounds else 0
+            for way, legs in totals.items()
         }
-        # More legs than a round may hold go into the opening.
-        self._round = {way: min(legs, _WAVE_LEGS) for way, legs in rest.items()}
-        for way, legs in totals.items():
-            self._opening[way] = legs - grid.refinements * self._round[way]
-        self._size = sum(self._round.values()) if grid.refinements else sum(totals.values()) // 6
+        self._opening = {way: legs - rounds * self._round[way] for way, legs in totals.items()}
+        self._size = sum(self._round.values()) if rounds else sum(totals.values()) // 6
 
     def open(self) -> None:
         """Fly a grid from each end, and then more legs near those of it that came to an apogee."""
@@ -187,15 +192,16 @@ class _Search:
         flights, pairs = [], self._pairs.take(self._order(self._pairs)[:_PAIRS_VARIED])
         for side, legs in zip(self.sides, (pairs.forward, pairs.backward), strict=True):
             growth, _, varied, roots = self._counts(side)
-            new = [side.growth(growth, self._base * (side.direction > 0))]
+            aims: Any = (self._base, self._bars_after) if side.direction > 0 else (0, np.ones_like)
+            new = [side.growth(growth, *aims)]
             new += [side.near(legs, varied, (-2.5, -0.5)), self._first_burns(roots, 0.1)]
             flights.append([self._fly(side, np.vstack(new))])
         self.keep(drafting)
         drafts = self._to_hop_from()
         for side, own in zip(self.sides, flights, strict=True):
             count = self._counts(side)[1]
-            roots = np.reshape([d.path[0, :END] for d in drafts if side.direction > 0], (-1, END))
-            near = side.near(roots, count // 4, (-3, -0.7))
+            firsts = np.reshape([d.path[0, :END] for d in drafts if side.direction > 0], (-1, END))
+            near = side.near(firsts, count // 4, (-3, -0.7))
             own.append(self._fly(side, np.vstack([near, side.hops(drafts, count - len(near))])))
         self._match(*flights)
         return self.guesses()
@@ -219,12 +225,15 @@ class _Search:
         ]
         return Guesses(paths, pairs.costs, bars(self.drafts, pairs.arrivals, base), times, base)
 
+    def _bars_after(self, flyby_times: Array) -> Array:
+        return bars(self.drafts, flyby_times + _EXCURSION_S, self._base)
+
     def _counts(self, side: Side) -> list[int]:
         return [round(share * self._round[side.direction]) for share in _SHARES[side.direction]]
 
     def _order(self, pairs: Pairs) -> Rows:
         limits = bars(self.drafts, pairs.arrivals, self._base)
-        return by_promise(pairs.costs, pairs.hopes, _regrets(pairs.costs, limits, self._base))
+        return by_promise(pairs.costs, pairs.hopes, regrets(pairs.costs, limits, self._base))
 
     def _to_hop_from(self) -> list[Draft]:
         most = int(np.clip(self._size // _LEGS_PER_HOP, _FEWEST_HOPS, _MOST_HOPS))
@@ -234,7 +243,7 @@ class _Search:
         keys = [draft.route.key for draft in drafts]
         factors = 1 + _REHOP * np.array([self._hopped[key] for key in keys])
         limits = bars(drafts, arrivals, self._base)
-        scores = costs - self._base, hopes - self._base, _regrets(costs, limits, self._base)
+        scores = costs - self._base, hopes - self._base, regrets(costs, limits, self._base)
         chosen = by_promise(*(factors * score for score in scores))[:most].tolist()
         self._hopped.update(keys[number] for number in chosen)
         return [drafts[number] for number in chosen]
@@ -247,7 +256,8 @@ class _Search:
         best = (
             self.drafts[0].cost if self.drafts else self._pairs.hopes.min(initial=roots[-1, COST])
         )
-        most = max(1.1 * (best - self._base), 1.2 * least)
+        most: Any = max(1.1 * (best - self._base), 1.2 * least)
+        most *= np.where(self._random.random(count) < _DEAR_SHARE, _DEAR_FACTOR, 1.0)
         wanted = self._base + least + (most - least) * self._random.random(count) ** 1.5
         rows = np.searchsorted(roots[:, COST], wanted) + self._random.integers(-5, 6, count)
         exponent = math.log10(spread)
@@ -259,7 +269,7 @@ class _Search:
         return self._spread(partial(self._ends.propagator.flown, side.direction), units)
 
     def _match(self, ahead: Sequence[Iterator[Any]], back: Sequence[Iterator[Any]]) -> None:
-        """Wait for these flights, and match their legs with each other and with all earlier ones."""
+        """Wait for these flights, and match their legs with all that have been flown."""
         (forward, backward), earlier = self.sides, self.sides[0].cloud
         hopes = np.sort(self._pairs.hopes)
         worst = hopes[_PAIRS_KEPT // 2] if len(hopes) > _PAIRS_KEPT // 2 else np.inf
@@ -277,8 +287,3 @@ class _Search:
         self._pairs = pairs.take(self._order(pairs)[:_PAIRS_KEPT])
         total = self._grid.forward_legs + self._grid.backward_legs
         self._progress(min(self._flown / total, 1.0) ** 1.5 * 0.95)
-
-
-def _regrets(costs: Array, limits: Array, base: float) -> Array:
-    """Costs as shares of what they must beat. With nothing to beat, they stand as they are."""
-    return (costs - base) / np.where(np.isfinite(limits), limits - base, 1.0).clip(min=1e-5)

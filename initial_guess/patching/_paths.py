@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from moonshoot.dynamics.constants import DAY_S, Array
 
@@ -18,6 +19,7 @@ _FASTER_S = 7 * DAY_S
 _DEAREST_FACTOR, _DEAREST_MORE = 4.0, 0.04
 # Of every cost after the first burn, a hopeful ranking expects this share to remain.
 HOPE = 0.2
+Rows = NDArray[np.int64]
 
 
 class Draft(NamedTuple):
@@ -30,7 +32,7 @@ class Draft(NamedTuple):
     path: Array
     cost: float
     route: Route
-    flybys: Array
+    flybys: Rows
     patch: Array
 
     @property
@@ -54,6 +56,11 @@ class Guesses(NamedTuple):
     bars: Array
     patches: Array
     base: float
+
+    def every(self, step: int, first: int) -> "Guesses":
+        rows = slice(first, None, step)
+        own = self.costs[rows], self.bars[rows], self.patches[rows]
+        return Guesses(self.paths[rows], *own, self.base)
 
 
 class Stems:
@@ -89,7 +96,7 @@ def bars(drafts: Sequence[Draft], arrivals: Array, base: float) -> Array:
     return lowest[np.searchsorted(times, arrivals + _FASTER_S)]
 
 
-def by_promise(costs: Array, hopes: Array, regrets: Array) -> Array:
+def by_promise(costs: Array, hopes: Array, regrets: Array) -> Rows:
     """An order that takes turns: by cost, by hope, and less often by the ratio to the front's cost.
 
     A hop often removes nearly all of a cost but its first burn, and so a path is worth a try if
@@ -97,3 +104,8 @@ def by_promise(costs: Array, hopes: Array, regrets: Array) -> Array:
     """
     ranks = [np.argsort(np.argsort(s, kind="stable")) for s in (costs, hopes, regrets)]
     return np.argsort(np.min([ranks[0], ranks[1] + 0.3, 2.5 * ranks[2] + 0.6], axis=0))
+
+
+def regrets(costs: Array, limits: Array, base: float) -> Array:
+    """Costs as shares of what they must beat. With nothing to beat, they stand as they are."""
+    return (costs - base) / np.where(np.isfinite(limits), limits - base, 1.0).clip(min=1e-5)

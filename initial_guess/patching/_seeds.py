@@ -13,6 +13,8 @@ from ._legs import COST, DV, ORBIT, STATE, TIME, new_legs
 
 # The optimiser replaces most of an insertion burn by a longer approach, and this share remains.
 _INSERTION_SHARE = 0.5
+# Legs near those of the grid fill in the times between its sites.
+_MOST_SITES = 8000
 # Insertion burns span this ratio. Smaller ones only add revolutions before the leg leaves.
 _INSERTION_RANGE = 100.0
 # The Moon does little to a lower apogee. One is raised to between the Moon and the Sun's reach.
@@ -113,6 +115,7 @@ class Insertions:
             legs[:, ORBIT] = number
             sites.append(legs)
         self._sites = np.vstack(sites)
+        self._sites = self._sites[:: len(self._sites) // _MOST_SITES + 1].copy()
         self._sites[:, DV] = self._least_stretched(self._sites)
 
     @property
@@ -156,7 +159,7 @@ class Insertions:
 def perturbed(
     legs: Array, spreads: Array, random: np.random.Generator, share: float = 1.0
 ) -> Array:
-    """Copies of `legs` whose burns differ by about `spreads` of their size, and cost that `share`."""
+    """Copies whose burns differ by about `spreads` of their size. They cost that `share`."""
     legs, sizes = legs.copy(), np.linalg.norm(legs[:, DV], axis=1)
     legs[:, DV] += (spreads * sizes)[:, None] * random.normal(size=(len(legs), 3))
     legs[:, COST] += share * (np.linalg.norm(legs[:, DV], axis=1) - sizes)

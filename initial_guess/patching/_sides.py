@@ -1,9 +1,10 @@
 """One side of a search: the legs that have been flown from an end, and which to fly next."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from moonshoot.dynamics.constants import DAY_S, Array
 
@@ -20,7 +21,7 @@ from ._legs import (
     flyby_hashes,
     is_hyperbolic,
 )
-from ._paths import END, Draft, Stems
+from ._paths import END, Draft, Stems, by_promise, regrets
 from ._seeds import FirstBurns, Insertions, perturbed
 
 # These bound the memory, whatever the number of legs.
@@ -33,7 +34,7 @@ _BRANCHES, _SIBLINGS = 80, 20
 _MISS_SHARE, _LEAST_STEERING_S = 0.2, 20 * DAY_S
 # In km/s: what a route seems dearer by for each time that it has been grown from.
 _REPEAT_COST = 0.00075
-# A few flybys lead to very many. Each of their descendants seems dearer than the last by this share.
+# A few flybys lead to very many. Each descendant seems dearer than the last by this share.
 _CROWDING = 0.01
 # Flybys follow each other no faster. One needs so much time left, forward and backward.
 _LEAST_APART_S, _LEAST_LEFT_S = 2 * DAY_S, {1: 50 * DAY_S, -1: 20 * DAY_S}
@@ -91,8 +92,11 @@ class Side:
             [self._seeds.near(legs[is_root], spreads[is_root], self._random), branches]
         )
 
-    def growth(self, count: int, base: float) -> Array:
-        """About so many legs that take the cheapest routes on by a flyby."""
+    def growth(self, count: int, base: float, bars: Callable[[Array], Array]) -> Array:
+        """About so many legs that take the cheapest routes on by a flyby.
+
+        Some take on routes that could be fast: `bars` gives the cost to beat after a flyby's time.
+        """
         flybys, propagator = self._flybys, self._propagator
         end = propagator.last_time if self.direction > 0 else propagator.first_epoch
         is_open = (end - flybys.times) * self.direction > _LEAST_LEFT_S[self.direction]
@@ -105,7 +109,8 @@ class Side:
         for row in np.argsort(prices, kind="stable").tolist():
             prices[row] *= 1 + _CROWDING * sizes[clans[row]]
             sizes[clans[row]] += 1
-        rows = np.argsort(prices, kind="stable")[: max(count // (_BRANCHES + _SIBLINGS), 1)]
+        order = by_promise(prices, prices, regrets(prices + base, bars(flybys.times), base))
+        rows = order[: max(count // (_BRANCHES + _SIBLINGS), 1)]
         flybys = flybys.take(rows)
         self._grown.update(flybys.routes.tolist())
         points = branch_points(propagator.model, flybys, self.direction)
@@ -147,7 +152,7 @@ class Side:
         # So soon after the departure, a branch in either direction leads nowhere new.
         return flybys.take(is_open & (times > self._propagator.first_epoch + _LEAST_LEFT_S[-1] / 2))
 
-    def _is_steered_by_root(self, flybys: Flybys) -> Array:
+    def _is_steered_by_root(self, flybys: Flybys) -> NDArray[np.bool_]:
         """A first flyby that comes soon is moved only by the first burn, at its full cost."""
         is_first = flybys.routes == flyby_hashes(flybys.times)
         is_soon = flybys.times - flybys.since < _LEAST_STEERING_S

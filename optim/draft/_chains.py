@@ -13,7 +13,7 @@ from moonshoot.dynamics.constants import Array
 Numbers = NDArray[np.int64]
 NO_GATE = -1
 # A draft needs its costs to a percent, and its flybys to kilometres.
-TOLERANCE, MOST_STEPS = 1e-7, 20_000
+TOLERANCE, MOST_STEPS = 1e-6, 20_000
 # In sensitivity, as a mesh's: between nodes, and the least between two that are both needed.
 _SPACING, _SAME_PLACE = 1.3, 0.1
 # A periapsis within so many least distances of a body gets a node, which is held above that.
@@ -50,7 +50,7 @@ class Chains(NamedTuple):
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, rows: Any) -> Self:
-        return self._make(column[rows] for column in self)
+        return type(self)(*(column[rows] for column in self))
 
     @property
     def edges(self) -> Numbers:

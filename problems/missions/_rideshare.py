@@ -74,7 +74,7 @@ def _trade(draft: Draft) -> tuple[float, float]:
 class Rideshare(FamilyMission):
     """From a separation state to a `Stay` in a periodic orbit, by apogee patching.
 
-    Each of `effort` independent starts flies so many legs, which grow in `refinements` rounds, and
+    Each of `effort` independent starts flies so many legs, which grow with each refinement, and
     drafts their guesses. Of up to `candidates` families the best are optimised to the end, until
     there are `solutions`, some of them chosen for their speed. A `guess` replaces the search.
     """
@@ -171,7 +171,9 @@ class Rideshare(FamilyMission):
     @property
     def _trusts_drafts(self) -> bool:
         """Whether the search's own drafts, which know of no engine or eclipse, cost the truth."""
-        is_plain = (problem := self.problem)._sketched is problem and math.isinf(self.max_eclipse_hours)
+        is_plain = (problem := self.problem)._sketched is problem and math.isinf(
+            self.max_eclipse_hours
+        )
         return is_plain and self.navigation is None and self.guess is None
 
     def _find(self, workers: Workers, seed: int) -> Found:
@@ -215,7 +217,11 @@ class Rideshare(FamilyMission):
         if not isinstance(guess, Drafted):
             return super()._draft(guess)
         draft = replace(guess.solution, spacecraft=self.spacecraft)
-        return draft if self._trusts_drafts else self._solved(True, draft)
+        if not self._trusts_drafts:
+            return self._solved(True, draft)
+        # The route is cached, so finding it here takes that work off the parent process.
+        _ = draft._route
+        return draft
 
     def _nearest_miss(self, workers: Workers) -> str:
         if not (found := fast_guesses(self.problem, 1, workers, "The nearest miss")):

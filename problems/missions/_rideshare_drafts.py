@@ -1,7 +1,8 @@
 """The drafts of a rideshare's guesses: a race, in which only the promising ones go on."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from moonshoot.initial_guess.patching import (
     Route,
     by_promise,
     new_legs,
+    regrets,
 )
 from moonshoot.optim.draft import Chains, Course, Drafts, improved, laid
 from moonshoot.problems.core import Solution
@@ -36,7 +38,7 @@ from moonshoot.problems.targets.periodic import Passages
 _STARTERS = 30
 # For each heat: the share of the starters that is in it, its steps, and whether they are exact.
 _HEATS = (1.0, 2, False), (0.4, 3, False), (0.17, 5, True), (0.07, 7, True)
-# In a node's scales. A draft with a wider gap does not count, and a lesser one seems so much dearer.
+# In a node's scales. A draft with a wider gap does not count, and a lesser gap adds to its cost.
 _WIDEST_GAP, _DEARER_BY_GAP = 0.005, 2.0
 # Of a draft's cost. Lesser burns come of the smoothing.
 _LEAST_BURN_SHARE = 3e-3
@@ -65,10 +67,7 @@ class Racing(NamedTuple):
     def started(self, workers: Workers, guesses: Guesses) -> Iterator[Draft]:
         """Each race gets its share of the most promising."""
         count = -(-len(guesses.paths) // _STARTERS)
-        races = [
-            Guesses(*(column[race::count] for column in guesses[:-1]), guesses.base)
-            for race in range(count)
-        ]
+        races = [guesses.every(count, first) for first in range(count)]
         outcomes = workers.map(self.raced, races)
         return (draft for outcome in outcomes for draft in outcome)
 
@@ -86,8 +85,7 @@ class Racing(NamedTuple):
                 1e3 * np.linalg.norm(firsts.dvs, axis=1),
                 1e3 * guesses.bars[firsts.owners],
             )
-            regrets = (costs - base) / np.minimum(limits - base, 1e4)
-            order = by_promise(costs, burns + HOPE * (costs - burns), regrets)
+            order = by_promise(costs, burns + HOPE * (costs - burns), regrets(costs, limits, base))
             order = order[np.isfinite(costs[order])][: max(round(share * _STARTERS), 1)]
             if not len(order):
                 break
@@ -128,11 +126,8 @@ class Racing(NamedTuple):
         flight = Chains.of(0, path[:, TIME], path[:, STATE], dvs).trajectory(coast.model)
         waited = coast.between(coast.start_time, flight.start_time)
         whole = joined([waited, Trajectory(coast.model, flight.segments[bool(dvs[0].any()) :])])
-        outcome = "draft", 0, 1e3 * draft.cost, draft.arrival
-        solution = Solution(whole, whole, *outcome, {}, None, (), np.empty((0, 8)), _is_near=True)
-        # It is cached, and so need not be found from the path.
-        vars(solution)["_route"] = draft.route
-        return Drafted(solution)
+        outcome: Any = "draft", 0, 1e3 * draft.cost, draft.arrival, {}, None, (), np.empty((0, 8))
+        return Drafted(replace(Solution(whole, whole, *outcome), _is_near=True))
 
 
 def _path(chain: Chains) -> Array:
@@ -145,7 +140,7 @@ def _patch(chain: Chains, time: float) -> Array:
     return np.append(chain.times[node], chain.states[node])
 
 
-def _route(model: Model, chain: Chains) -> tuple[Route, Array]:
+def _route(model: Model, chain: Chains) -> tuple[Route, Any]:
     """As far as the nodes tell; and the rows of its flybys."""
     distances = np.linalg.norm(model.to_body("moon", chain.times, chain.states)[:, :3], axis=1)
     last = np.flatnonzero(distances > VICINITY_KM).max(initial=0)

@@ -1,7 +1,7 @@
 """The one search loop: generate guesses, draft them, keep the best of each family, finish.
 
-A run makes that loop once for each unit of its effort. These starts share nothing but their results,
-so more effort only adds solutions, and starts that agree say that the best is settled.
+A run makes that loop once for each unit of its effort. These starts are independent, so more effort
+only adds solutions, and starts that agree say that the best is settled.
 """
 
 import logging

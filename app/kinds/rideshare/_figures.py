@@ -27,7 +27,7 @@ def page_facts(results: Results) -> dict[str, Any]:
     # A guess that the user gave has no search to show.
     if (notes := results._survey.found.notes) is None:
         return facts
-    return facts | {"apogees": data_uri(apogee_figure(notes))}
+    return facts | {"apogees": data_uri(apogee_figure(notes)), "drafted": notes.drafted}
 
 
 def apogee_figure(patching: Patching) -> Figure:

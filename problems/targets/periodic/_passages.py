@@ -35,8 +35,8 @@ class Passages:
         self.is_whole_stay = stay._intervals <= _MOST_GATES
         # A reference starts at one of its nodes, and keeps the orbit's period.
         starts = np.array([path.start_time for path in references])
-        phases = [orbit._phase_of(p.segments[0].states[0], model, p.start_time) for p in references]
-        phases = np.rint(np.multiply(phases, orbit._node_count)) / orbit._node_count
+        found = [orbit._phase_of(p.segments[0].states[0], model, p.start_time) for p in references]
+        phases = np.rint(np.multiply(found, orbit._node_count)) / orbit._node_count
         self._origins = starts - phases * self._count * self._interval
         self._ends = np.array([path.end_time for path in references])
         step = _SAMPLE_DAYS * model.day

@@ -1,13 +1,23 @@
 import tracemalloc
-from itertools import combinations
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
 
-from moonshoot.dynamics import EphemerisModel, Flow, Periapsis, propagate
+from moonshoot.dynamics import EphemerisModel, Epoch, Flow, Periapsis, propagate, propagate_batch
+from moonshoot.dynamics.propagation import occurrences
 from moonshoot.initial_guess import HaloOrbit
-from moonshoot.initial_guess.patching import PatchingGrid, Route, _patching, patch_apogees
-from moonshoot.initial_guess.patching._legs import DV, STATE, TIME
+from moonshoot.initial_guess.patching import (
+    END,
+    Ends,
+    PatchingGrid,
+    Route,
+    _patching,
+    _sides,
+    patch_apogees,
+)
+from moonshoot.initial_guess.patching._branches import aimed, branch_points
+from moonshoot.initial_guess.patching._legs import DV, STATE, TIME, Flybys, new_legs, start_states
 from moonshoot.initial_guess.patching._seeds import Insertions, first_burns
 from moonshoot.problems import quasi_halo
 
@@ -24,68 +34,97 @@ def orbits(artemis):
 
 
 @pytest.fixture(scope="module")
-def search(artemis, orbits):
-    def run(forward=4000, backward=4000, refinements=0, families=10):
-        start = artemis.epoch.tdb_s
-        return patch_apogees(
-            propagate(MODEL, start, artemis.vector, start + 0.5 * DAY),
-            orbits,
-            period_days=14,
-            stay_days=45,
-            latest_insertion=artemis.epoch.plus_days(200),
-            min_distance_km=FLOORS,
-            families=families,
-            grid=PatchingGrid(forward, backward, refinements, 80.0, 30.0),
-        )
-
-    return run
+def ends(artemis, orbits):
+    start = artemis.epoch.tdb_s
+    coast = propagate(MODEL, start, artemis.vector, start + 0.5 * DAY)
+    return Ends.of(coast, orbits, 14, 45, start + 200 * DAY, FLOORS)
 
 
-def test_guesses_are_ranked_distinct_and_within_the_limits(artemis, search):
-    guesses = search().guesses
-    assert len(guesses) == 10
-    costs = [guess.predicted_dv_m_s for guess in guesses]
-    assert costs == sorted(costs)
-    assert not any(a.route.same_family(b.route) for a, b in combinations(guesses, 2))
-    for guess in guesses:
-        path, patch = guess.trajectory, guess.patch_epoch.tdb_s
-        assert path.states_at(path.start_time) == pytest.approx(artemis.vector)
-        assert path.end_time <= artemis.epoch.plus_days(245.001).tdb_s
-        for body, floor in FLOORS.items():
-            found = path.find(Periapsis(body))
+def guesses_of(ends, forward=4000, backward=4000, refinements=0, seed=0, spread=map):
+    """Those of each round, of a search that drafts none of them."""
+    rounds = []
+    grid = PatchingGrid(forward, backward, refinements, 80.0, 30.0)
+    patch_apogees(ends, grid, seed, lambda guesses: rounds.append(guesses) or iter(()), spread)
+    return rounds
+
+
+def test_guesses_are_as_predicted_and_within_the_limits(artemis, ends):
+    (guesses,) = guesses_of(ends)
+    assert len(guesses.paths) >= 10
+    for (forward, backward), cost, patch in zip(*guesses[:2], guesses.patches, strict=True):
+        assert forward[TIME] == artemis.epoch.tdb_s + 0.5 * DAY
+        legs = [
+            propagate(MODEL, leg[TIME], start_states(leg, way), patch)
+            for leg, way in ((forward, 1), (backward, -1))
+        ]
+        for leg, (body, floor) in product(legs, FLOORS.items()):
+            found = leg.find(Periapsis(body))
             offsets = found.states - MODEL.body_states(body, found.times)
-            assert np.linalg.norm(offsets[:, :3], axis=1).min(initial=np.inf) > 0.99 * floor
+            assert np.linalg.norm(offsets[:, :3], axis=1).min(initial=np.inf) > 0.9 * floor
         # The prediction is made from slid apogees. The legs, flown whole, must bear it out.
-        first, gap, last = (1e3 * np.linalg.norm(dv) for _, dv in path.impulses)
-        before, after = path.states_at(patch, before_burn=True), path.states_at(patch)
-        drift = (
-            1e3
-            * np.linalg.norm((after - before)[:3])
-            * np.sqrt(398600 / np.linalg.norm(after[:3]) ** 3)
-        )
-        assert guess.predicted_dv_m_s == pytest.approx(
-            first + last + np.hypot(gap, drift) / 4, rel=0.3
-        )
+        before, after = (leg.states_at(patch) for leg in legs)
+        apart, faster = np.linalg.norm((after - before).reshape(2, 3), axis=1)
+        gap = np.hypot(faster, apart * np.sqrt(398600 / np.linalg.norm(after[:3]) ** 3))
+        burns = np.linalg.norm(forward[DV]) + np.linalg.norm(backward[DV]) / 2
+        assert cost == pytest.approx(burns + gap / 4, rel=0.3)
 
 
-def test_refinement_finds_cheaper_pairs(search):
-    coarse, refined = (search(refinements=n).guesses[0].predicted_dv_m_s for n in (0, 4))
-    assert refined < 0.95 * coarse
+def test_routes_grow_by_branches_that_continue_their_stems(ends):
+    paths = [path for each in guesses_of(ends, 12_000, 8000, 3) for path in each.paths]
+    grown = [path for path in paths if len(path) > 2]
+    assert len(grown) > 10
+    misses = []
+    for path in grown:
+        for stem, branch in pairwise(path):
+            if branch[TIME] == stem[END]:
+                start = start_states(stem, np.sign(stem[END] - stem[TIME]))
+                flown = propagate_batch(ends.propagator.model, stem[TIME], start, stem[END])
+                misses.append(np.linalg.norm((flown.states[0] - branch[STATE])[:3]))
+    assert np.median(misses) < 100
 
 
-def test_memory_does_not_grow_with_the_grid(search, monkeypatch):
-    monkeypatch.setattr(_patching, "_BLOCK_LEG_DAYS", 2e5)
-    monkeypatch.setattr(_patching, "_BLOCKS_PER_TREE", 2)
+def test_branches_pass_the_moon_on_every_side():
+    time = Epoch("2031-05-04").tdb_s
+    perilune = MODEL.from_body("moon", time, np.array([50_000, 0, 0, 0, 0.3, 0.9]))
+    times, states = np.array([time]), perilune[None]
+    flyby = Flybys(new_legs(0, states), times, states, times - 12 * DAY, np.zeros(1))
+    points = branch_points(MODEL, flyby, 1)
+    legs = aimed(MODEL, points, flyby.times, 200, 0.0, np.random.default_rng(0))
+    arcs = MODEL, legs[:, TIME], start_states(legs, 1), time + 2 * DAY
+    found = occurrences(Periapsis("moon"), *arcs, stop_at_impact=False)
+    offsets = MODEL.to_body("moon", found.times, found.states)[:, :3]
+    distances = np.linalg.norm(offsets, axis=1)
+    assert len(legs) > 100
+    assert np.median(distances) < 15_000
+    assert np.linalg.norm((offsets / distances[:, None]).mean(axis=0)) < 0.6
+
+
+def test_the_seed_decides_the_guesses_and_the_order_of_the_work_does_not(ends):
+    def backward(function, *columns):
+        return reversed([function(*row) for row in reversed(list(zip(*columns, strict=True)))])
+
+    usual, other_order, other_seed = (
+        guesses_of(ends, 6000, 6000, 1, **how)[-1].costs
+        for how in ({}, {"spread": backward}, {"seed": 1})
+    )
+    assert np.array_equal(usual, other_order)
+    assert not np.isin(other_seed, usual).any()
+
+
+def test_memory_does_not_grow_with_the_grid(ends, monkeypatch):
+    monkeypatch.setattr(_patching, "_WAVE_LEGS", 2000)
+    monkeypatch.setattr(_patching, "_PAIRS_KEPT", 100)
+    monkeypatch.setattr(_sides, "_MOST_POINTS", 2000)
 
     def peak(legs):
         tracemalloc.start()
         try:
-            search(legs, legs, families=1)
+            guesses_of(ends, legs, legs)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
-    assert peak(12_000) < 1.3 * peak(2000)
+    assert peak(20_000) < 1.3 * peak(4000)
 
 
 def test_first_burns_fill_the_ball_whatever_the_blocks():

@@ -1,0 +1,110 @@
+"""Drafts of chains, against closed forms and SciPy."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from moonshoot.dynamics import Periapsis, TwoBody
+from moonshoot.optim.draft import Chains, Course, Drafts, improved, laid
+from moonshoot.optim.draft._riccati import Iterate, Memory, Stages, find_steps
+
+MODEL = TwoBody()
+GM, LOW, HIGH = MODEL.gm("earth"), 100_000.0, 200_000.0
+
+
+def on_circle(radius, angles):
+    cosine, sine, speed = np.cos(angles), np.sin(angles), np.sqrt(GM / radius)
+    return np.column_stack(
+        [radius * cosine, radius * sine, 0 * sine, -speed * sine, speed * cosine, 0 * sine]
+    )
+
+
+def gates(numbers, times):
+    """A circular orbit from its far side on, at any date."""
+    centres = np.zeros((len(times), 3, 6))
+    centres[:, 0] = on_circle(HIGH, np.pi + numbers * np.pi / 2)
+    return centres
+
+
+def drafted(burns, floor=7000.0, deadline=np.inf, start=None):
+    """From guesses with these first burns, which miss the upper circle."""
+    course = Course(MODEL, {"earth": floor}, gates, 20.0, min(deadline, 1e7))
+    flight, quarter = np.pi * np.sqrt(((LOW + HIGH) / 2) ** 3 / GM), np.pi / 2 * HIGH**1.5 / GM**0.5
+    times = np.append(0, flight + quarter * np.arange(3))
+    start = on_circle(LOW, np.zeros(1)) if start is None else start
+    states = np.vstack([start, gates(np.arange(3), times[1:])[:, 0]])
+    dvs = np.zeros((len(burns), 4, 3))
+    dvs[:, 0], dvs[:, 1, 1] = burns, -0.2
+    states[1, 4] += 0.2
+    parts = [Chains.of(n, times, states, own, np.arange(-1, 3)) for n, own in enumerate(dvs)]
+    starts = Chains.joined(parts)
+    chains = laid(MODEL, starts, starts.end_times, course.floors)
+    drafts = Drafts.of(course, chains, np.full(len(burns), 600.0))
+    for is_exact in (False, True, True, True):
+        drafts = improved(course, drafts, 8, is_exact=is_exact)
+    return drafts
+
+
+def test_rough_guesses_become_hohmanns_transfer():
+    burns = np.random.default_rng(0).normal([0, 0.3, 0], 0.02, (6, 3))
+    drafts, axis = drafted(burns), (LOW + HIGH) / 2
+    raised = np.sqrt(GM / LOW) * (np.sqrt(HIGH / axis) - 1)
+    rounded = np.sqrt(GM / HIGH) * (1 - np.sqrt(LOW / axis))
+    assert drafts.costs == pytest.approx(1e3 * (raised + rounded), rel=2e-3)
+    assert drafts.gaps.max() < 1e-3
+
+
+def test_a_chain_is_the_same_alone_and_beside_one_that_is_lost():
+    alone, (_, beside) = (
+        drafted([[0, 0.3, 0]]).costs,
+        drafted([[0, -1.99649, 0], [0, 0.3, 0]]).costs,
+    )
+    assert alone == pytest.approx([beside], rel=1e-9)
+
+
+def test_a_deadline_is_kept_and_costs():
+    free = drafted([[0, 0.3, 0]])
+    deadline = 0.9 * free.chains.times[free.chains.gates == 0][0]
+    held = drafted([[0, 0.3, 0]], deadline=deadline)
+    assert held.chains.times[held.chains.gates == 0][0] == pytest.approx(deadline, rel=2e-3)
+    assert held.costs > free.costs + 20
+
+
+def test_a_floor_is_kept():
+    falling = on_circle(LOW, np.zeros(1)) - 0.6 * np.eye(6)[3]
+
+    def lowest(floor):
+        path = drafted([[0, 0.3, 0]], floor, start=falling).chains.trajectory(MODEL)
+        return np.linalg.norm(path.find(Periapsis("earth")).states[0, :3])
+
+    floor = (lowest(7000.0) + 2 * LOW) / 3
+    assert lowest(floor) == pytest.approx(floor, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_step_is_the_minimum_of_its_convex_program(seed):
+    random, count, smoothing, damping = np.random.default_rng(seed), 4, 0.05, 0.7
+    moves = np.zeros((count, 8, 12))
+    moves[:, :6], moves[:, 6, 11], moves[:, 7, 7] = random.normal(0, 0.5, (count, 6, 12)), 1, 1
+    roots = random.normal(0, 0.3, (count, 12, 12))
+    stages = Stages(
+        moves, roots @ roots.mT, np.ones(count), np.zeros((count, 8)), np.zeros((count, 4))
+    )
+
+    def cost(chosen):
+        carried, total = np.eye(8)[7], chosen[-1] ** 2 / 2
+        for move, curvature, own in zip(*stages[:2], chosen.reshape(-1, 4), strict=True):
+            stage = np.append(carried, own)
+            total += (stage @ curvature @ stage + damping * carried[:7] @ carried[:7]) / 2
+            total, carried = total + np.hypot(np.linalg.norm(own[:3]), smoothing), move @ stage
+        return total
+
+    now = Iterate(
+        np.zeros((count, 12)), np.zeros((count, 3)), np.ones((count, 2)), np.zeros((count, 8))
+    )
+    memory = Memory(np.empty((count, 12, 12)), *np.empty((2, 12, 12)))
+    find_steps(
+        stages, now, memory, np.array([0, count]), np.array([smoothing]), np.array([damping]), 30
+    )
+    expected = minimize(cost, np.zeros(4 * count), method="BFGS", options={"gtol": 1e-9})
+    assert now.steps[:, 8:].ravel() == pytest.approx(expected.x, abs=1e-4)
