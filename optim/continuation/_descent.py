@@ -16,8 +16,9 @@ UNITS_PER_GUESS = 25.0
 # At first, burns below a sixth of the guess's cost are rounded off, and a step of a tenth of a
 # node's scale costs one unit.
 _FIRST_SMOOTHING, FIRST_DAMPING = 4.0, 100.0
-# A draft that is near its optimum keeps its burns above this, and starts with this damping.
-_NEAR_SMOOTHING, _NEAR_DAMPING = 0.01, 2.0
+# A draft that is near its optimum keeps its burns above this many units. It starts with so many
+# times the least smoothing, and with this damping.
+_NEAR_BURN, _NEAR_SMOOTHINGS, _NEAR_DAMPING = 0.01, 4.0, 2.0
 # By then the path has moved enough to need a new mesh, which costs about as much as a stage.
 _STAGES_PER_MESH = 4
 # A virtual control costs this much more than a real burn, so that the real ones take over its work.
@@ -95,11 +96,11 @@ class Descent(Run):
         earlier: Mesh | None = None,
     ) -> Attempt:
         """Shrink the smoothing and the damping, for as long as that lowers the cost."""
-        smallest = (_NEAR_SMOOTHING if self.is_near else 0.2) * self.units.dv_m_s
+        smallest = (_NEAR_BURN if self.is_near else 0.2) * self.units.dv_m_s
         mesh = build_mesh(itinerary, guess, times, smallest, burns_everywhere=True, earlier=earlier)
         smoothing, damping = self._first_smoothing(mesh), FIRST_DAMPING
         if self.is_near:
-            smoothing, damping = self._least_smoothing(mesh), _NEAR_DAMPING
+            smoothing, damping = _NEAR_SMOOTHINGS * self._least_smoothing(mesh), _NEAR_DAMPING
         shooting, age = Shooting(itinerary, mesh, self.units, "rough"), 0
         best: Attempt | None = None
         while True:

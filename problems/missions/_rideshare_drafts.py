@@ -98,7 +98,7 @@ class Racing(NamedTuple):
                 if is_exact and gap < _WIDEST_GAP and cost < np.inf:
                     own = int(chain.owners[0])
                     facts = *_route(course.model, chain), patches[own]
-                    found[own] = Draft(_path(chain), cost / 1e3, *facts)
+                    found[own] = Draft(_path(chain), float(cost) / 1e3, *facts)
         return list(found.values())
 
     def _chains(self, paths: list[Array]) -> Chains:
