@@ -38,9 +38,8 @@ _APOGEE, _PERIGEE, _PERILUNE = Apoapsis("earth"), Periapsis("earth"), Periapsis(
 _FLYBY_BIN_S = 9 * DAY_S
 # In km^2/s^2. A slower pass only lingers near the Moon, and is no flyby to branch at.
 _LEAST_C3 = 0.05
-# A backward leg may need very many steps to leave its orbit. A forward one that takes more than
-# these, and one for every so many days, stays near the Earth; its branches go on for it.
-_MOST_STEPS, _DAYS_PER_STEP = {1: 70, -1: 20_000}, 3.0
+# A leg may need very many steps to leave a periodic orbit, or for its loops from a low ellipse.
+MOST_STEPS = 20_000
 # A report shows only a sample of the apogees.
 _SHOWN_EVERY = 3
 
@@ -151,6 +150,7 @@ class LegPropagator:
     first_epoch: float
     last_time: float
     min_distance: Mapping[str, float]
+    forward_steps: int = MOST_STEPS
 
     def time_of(self, epochs: ArrayLike) -> Array:
         return self.first_epoch + np.asarray(epochs) * EPOCH_SPACING_S
@@ -163,7 +163,7 @@ class LegPropagator:
         legs also meet at the first epoch, which serves a departure with no apogee left to come.
         """
         escape_km = max(ESCAPE_RADIUS_KM, 1.2 * np.linalg.norm(legs[:, STATE][:, :3], axis=1).max())
-        starts, days = start_states(legs, direction), (self.last_time - self.first_epoch) / DAY_S
+        starts = start_states(legs, direction)
         arcs = propagate_batch(
             self.model,
             legs[:, TIME],
@@ -172,7 +172,7 @@ class LegPropagator:
             events=[_APOGEE, _PERIGEE, _PERILUNE],
             escape_radius=escape_km,
             tolerance=TOLERANCE,
-            max_steps=_MOST_STEPS[direction] + round(days / _DAYS_PER_STEP),
+            max_steps=self.forward_steps if direction > 0 else MOST_STEPS,
             threads=1,
         )
         found, everyone = arcs.events[_APOGEE], np.arange(len(legs))

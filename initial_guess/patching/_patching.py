@@ -7,6 +7,7 @@ flyby, and hop away from the best drafts. docs/rideshare.md has the whole search
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from moonshoot.dynamics.constants import DAY_S, Array
 
 from ._legs import COST, LegPropagator
 from ._matching import Pairs, matched
-from ._paths import END, Draft, Guesses, Rows, Stems, bars, by_promise, regrets
+from ._paths import END, Draft, Guesses, Rows, Stems, bars, by_promise, dearest, regrets
 from ._seeds import FirstBurns, Insertions, PerigeeBurns, is_low_ellipse
 from ._sides import Side
 
@@ -26,6 +27,9 @@ SHORTEST_TRANSFER_DAYS = 5.0
 # A low ellipse may wait for as long as leaves a usual flight, within these limits. In three months
 # the Sun goes from the worst side of the apogee to the best.
 _LEAST_FLIGHT_DAYS, _WAIT_DAYS = 110.0, (10.0, 95.0)
+# Any other forward leg may take so many steps, and one more for every so many days. One that needs
+# more stays near the Earth, and its branches go on for it.
+_FEWEST_STEPS, _DAYS_PER_STEP = 80, 3.0
 # The legs of a unit of work, and the most that are flown before they are matched.
 _UNIT_LEGS, _WAVE_LEGS = 2500, 100_000
 # The shares of the forward and the backward legs that are flown before the first draft.
@@ -87,13 +91,15 @@ class Ends(NamedTuple):
         model = before_burn.model._without_planets()
         span = first_epoch, latest_insertion
         insertions = Insertions(quasi_halos, period_days * DAY_S, *span, stay_days * DAY_S)
-        departures = FirstBurns(before_burn)
+        propagator = LegPropagator(model, *span, floors)
         if is_low_ellipse(model, before_burn.segments[0].states[0]):
             spare = latest_insertion - before_burn.end_time - _LEAST_FLIGHT_DAYS * DAY_S
             wait = min(max(spare, _WAIT_DAYS[0] * DAY_S), _WAIT_DAYS[1] * DAY_S)
             latest = before_burn.end_time + wait
             departures = PerigeeBurns(before_burn, latest, floors.get("earth", 0.0))
-        return cls(departures, insertions, LegPropagator(model, *span, floors))
+            return cls(departures, insertions, propagator)
+        steps = _FEWEST_STEPS + round((latest_insertion - first_epoch) / DAY_S / _DAYS_PER_STEP)
+        return cls(FirstBurns(before_burn), insertions, replace(propagator, forward_steps=steps))
 
 
 class Patching(NamedTuple):
@@ -207,7 +213,8 @@ class _Search:
         return self.guesses()
 
     def keep(self, drafting: Iterator[Draft]) -> None:
-        self.drafts = sorted([*self.drafts, *drafting], key=lambda draft: draft.cost)
+        drafts = sorted([*self.drafts, *drafting], key=lambda draft: draft.cost)
+        self.drafts = [d for d in drafts if d.cost < dearest(drafts[0].cost, self._base)]
 
     def guesses(self) -> Guesses:
         """The most promising pairs that are not like one that has been drafted."""

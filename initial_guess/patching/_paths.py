@@ -86,13 +86,17 @@ class Stems:
         return np.where(legs[:, STEM] == NONE, legs[:, TIME], times)
 
 
+def dearest(least: float, base: float) -> float:
+    """The greatest cost that is of any interest, beside a transfer of the `least`."""
+    return base + _DEAREST_FACTOR * (least - base) + _DEAREST_MORE
+
+
 def bars(drafts: Sequence[Draft], arrivals: Array, base: float) -> Array:
     """For each time of arrival, the cost below which a transfer would be on the front."""
     if not drafts:
         return np.full(len(arrivals), np.inf)
     times, costs = np.array(sorted((draft.arrival, draft.cost) for draft in drafts)).T
-    dearest = base + _DEAREST_FACTOR * (costs.min() - base) + _DEAREST_MORE
-    lowest = np.minimum.accumulate(np.append(dearest, costs))
+    lowest = np.minimum.accumulate(np.append(dearest(costs.min(), base), costs))
     return lowest[np.searchsorted(times, arrivals + _FASTER_S)]
 
 

@@ -38,6 +38,8 @@ _REPEAT_COST = 0.00075
 _CROWDING = 0.01
 # Flybys follow each other no faster. One needs so much time left, forward and backward.
 _LEAST_APART_S, _LEAST_LEFT_S = 2 * DAY_S, {1: 50 * DAY_S, -1: 20 * DAY_S}
+# A flyby that comes within this time of the first burn is that burn's to aim.
+_SOON_S = 8 * DAY_S
 # The share of a hop's branches that stay near the draft's own flyby.
 _NEAR_SHARE = 0.4
 # The Sun does little to a leg that stays below this.
@@ -150,12 +152,12 @@ class Side:
         is_open = is_hyperbolic(self._propagator.model, times, states)
         is_open &= np.abs(times - since) > _LEAST_APART_S
         # So soon after the departure, a branch in either direction leads nowhere new.
-        return flybys.take(is_open & (times > self._propagator.first_epoch + _LEAST_LEFT_S[-1] / 2))
+        return flybys.take(is_open & (times > draft.path[0, TIME] + _SOON_S))
 
     def _is_steered_by_root(self, flybys: Flybys) -> NDArray[np.bool_]:
         """A first flyby that comes soon is moved only by the first burn, at its full cost."""
         is_first = flybys.routes == flyby_hashes(flybys.times)
-        is_soon = flybys.times - flybys.since < _LEAST_STEERING_S
+        is_soon = flybys.times - flybys.since < _SOON_S
         return np.asarray(is_first & is_soon & (self.direction > 0))
 
     def _prices(self, flybys: Flybys) -> Array:

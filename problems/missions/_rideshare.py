@@ -1,6 +1,7 @@
 """The rideshare mission: from a given separation state to a periodic orbit, with no guess."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any
@@ -42,6 +43,7 @@ from moonshoot.problems.search import (
     FamilySearch,
     Found,
     Search,
+    Task,
     require_room,
     spread,
 )
@@ -54,6 +56,8 @@ from ._transfer_search import fast_guesses
 
 # Beyond so many for each solution, a family's draft is too dear to become one.
 _DRAFTS_PER_SOLUTION = 4
+# A stay's end coasts on for no more gates than these before it leaves the orbit.
+_MOST_LATER_GATES = 2
 _MAX_LEGS, _MAX_BURN_M_S = 100_000_000, 2000
 # The usual floor of a low ellipse, as a share of the altitude of its perigee.
 _BELOW_PERIGEE = 0.7
@@ -62,7 +66,22 @@ _RAISED_APOGEE_KM = 1.5e6
 
 
 class _DraftedSearch(FamilySearch):
+    """Its drafts have been made already, and rank the families well."""
+
     _early_drafts, _cheapest_share = 0, 0.25
+
+    def _finalists(self, is_first_round: bool) -> Iterator[Task]:
+        """The best also tries a later arrival, as winding onto the orbit for longer costs less."""
+        mission = self._mission
+        if is_first_round and self._drafts:
+            best, gate = min(self._drafts, key=lambda draft: draft.score), mission.target._gates
+            spare = (mission.max_tof_days - best.solution.tof_days) / gate.gate_days
+            if delay := min(round(spare), _MOST_LATER_GATES) * gate.gate_days * DAY_S:
+                path = best.solution.trajectory
+                path = path.spanning(path.start_time, path.end_time + delay)
+                later = replace(best.solution, trajectory=path)
+                yield Task(best.guess, partial(mission._solved, False, later))
+        yield from super()._finalists(is_first_round)
 
 
 def _trade(draft: Draft) -> tuple[float, float]:

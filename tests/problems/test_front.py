@@ -21,7 +21,7 @@ def test_the_front_is_what_no_other_beats_in_both(seed):
 
 def test_solutions_are_spread_along_the_front_and_keep_the_cheapest():
     slow = [(360 - n, 4 + n / 10) for n in range(10)]
-    fast = [(280, 7), (275, 8), (200, 12), (120, 50)]
+    fast = [(280, 7), (300, 8), (200, 12), (120, 50)]
     assert spread(slow + fast, trade, 1) == slow[:1]
     assert spread(slow + fast, trade, 6) == [*slow[:3], (280, 7), (200, 12), (120, 50)]
 

@@ -100,22 +100,23 @@ def test_no_solution_exits_1(command, small_mission):
 @pytest.mark.skipif(os.name != "posix", reason="signals a process group")
 @pytest.mark.parametrize("workers", ["1", "2"])
 def test_ctrl_c_keeps_the_solutions_found(tmp_path, small_mission, workers):
-    more = small_mission.replace("candidates = 12", "candidates = 200")
+    more = small_mission.replace("solutions = 3", "solutions = 12")
     (tmp_path / "m.toml").write_text(more)
     with subprocess.Popen(
-        [sys.executable, "-c", LAUNCH, "run", "m.toml", "--out", "out", "--workers", workers],
+        [sys.executable, "-c", LAUNCH, "run", "m.toml", "-v", "--out", "out", "--workers", workers],
         cwd=tmp_path,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
     ) as process:
-        # This stage begins with the first solution, while IPOPT is busy with the others.
-        assert any("Optimising" in line for line in process.stderr)
+        # By then the first solution is kept, and IPOPT is busy with the others.
+        assert any("candidate 2" in line for line in process.stderr)
         os.killpg(process.pid, signal.SIGINT)
         table, rest = process.communicate(timeout=30)
     assert process.returncode == 130
-    assert rest == "Interrupted. The solutions so far are kept, without a report.\n"
+    assert rest.endswith("Interrupted. The solutions so far are kept. Run it again to go on.\n")
+    assert "Traceback" not in rest
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["complete"] is False
     best = summary["solutions"][0]

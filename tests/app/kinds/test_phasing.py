@@ -71,7 +71,7 @@ def test_a_date_that_fails_is_named_and_the_rest_are_kept(small, monkeypatch, tm
         return real(segments, None if is_first else model)
 
     monkeypatch.setattr(_run, "judge", strict)
-    results = moonshoot.run(small.mission, tmp_path, workers=2)
+    results = moonshoot.run(small.mission, tmp_path, workers=1)
     assert len(results.solutions) == 1
     assert "No solution for 2028-02-28: re-flown" in str(results)
     assert "re-flown, it hides" in (tmp_path / "report.html").read_text()

@@ -39,7 +39,9 @@ def test_the_apogee_gives_back_its_constants_and_is_near_equation_21(low, kozai,
     high, tilt = TESS.apogee_km(low * RE, level, kozai), TESS.inclination_deg(low * RE, kozai)
     assume(np.isfinite(high))
     assert tisserand(low * RE, high, tilt) == pytest.approx(level)
-    assert high == pytest.approx(2 * 384_400 / (level - 2 ** (2 / 3) * kozai) - low * RE, rel=0.12)
+    # The paper's equation is an approximation, which is poorest at the highest Kozai constants.
+    approximate = 2 * 384_400 / (level - 2 ** (2 / 3) * kozai) - low * RE
+    assert high == pytest.approx(approximate, rel=0.12 if kozai < 0.68 else 0.18)
 
 
 @pytest.mark.parametrize("resonance", [2, 3])
