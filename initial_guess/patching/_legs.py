@@ -38,7 +38,7 @@ _APOGEE, _PERIGEE, _PERILUNE = Apoapsis("earth"), Periapsis("earth"), Periapsis(
 _FLYBY_BIN_S = 9 * DAY_S
 # In km^2/s^2. A slower pass only lingers near the Moon, and is no flyby to branch at.
 _LEAST_C3 = 0.05
-# A leg may need very many steps to leave a periodic orbit, or for its loops from a low ellipse.
+# A leg may need very many steps to leave a periodic orbit.
 MOST_STEPS = 20_000
 # A report shows only a sample of the apogees.
 _SHOWN_EVERY = 3

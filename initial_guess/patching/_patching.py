@@ -27,9 +27,9 @@ SHORTEST_TRANSFER_DAYS = 5.0
 # A low ellipse may wait for as long as leaves a usual flight, within these limits. In three months
 # the Sun goes from the worst side of the apogee to the best.
 _LEAST_FLIGHT_DAYS, _WAIT_DAYS = 110.0, (10.0, 95.0)
-# Any other forward leg may take so many steps, and one more for every so many days. One that needs
-# more stays near the Earth, and its branches go on for it.
-_FEWEST_STEPS, _DAYS_PER_STEP = 80, 3.0
+# A forward leg may take so many steps and one more for every so many days, or from a low ellipse
+# enough for twenty loops. One that needs more stays near the Earth, and its branches go on for it.
+_FEWEST_STEPS, _DAYS_PER_STEP, _LOOPS_STEPS = 80, 3.0, 900
 # The legs of a unit of work, and the most that are flown before they are matched.
 _UNIT_LEGS, _WAVE_LEGS = 2500, 100_000
 # The shares of the forward and the backward legs that are flown before the first draft.
@@ -97,7 +97,7 @@ class Ends(NamedTuple):
             wait = min(max(spare, _WAIT_DAYS[0] * DAY_S), _WAIT_DAYS[1] * DAY_S)
             latest = before_burn.end_time + wait
             departures = PerigeeBurns(before_burn, latest, floors.get("earth", 0.0))
-            return cls(departures, insertions, propagator)
+            return cls(departures, insertions, replace(propagator, forward_steps=_LOOPS_STEPS))
         steps = _FEWEST_STEPS + round((latest_insertion - first_epoch) / DAY_S / _DAYS_PER_STEP)
         return cls(FirstBurns(before_burn), insertions, replace(propagator, forward_steps=steps))
 

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +104,7 @@ class Flybys:
     kozai: float
     floor_km: float
     seed: int = 0
+    kozai_slack: float = _KOZAI_SLACK
 
     def guesses(self, count: int) -> Iterator[FlybyGuess]:
         """The cheapest that keep the limits with room to spare, or else that come nearest.
@@ -191,6 +192,11 @@ class Flybys:
         )
         return next((design for _, design in chosen), None)
 
+    def as_true_as(self, time: float, state: Array) -> "Flybys":
+        """Those whose Kozai constant is no farther from the one asked for than this orbit's is."""
+        own = float(measured(self.model, self.orbit, np.array([time]), state[None]).kozai[0])
+        return replace(self, kozai_slack=max(abs(own - self.kozai), _KOZAI_SLACK / 4))
+
     def onward(self, design: Design, since: float) -> Trajectory:
         """From before the flyby to just after the burn."""
         flown = propagate(self.model, design.flyby_time, design.perilune, design.burn_time)
@@ -226,7 +232,7 @@ class Flybys:
         costs[rows] += 1e3 * np.abs(wanted - speeds)
         shape = measured(model, orbit, ends[rows], states[rows])
         kept = np.abs(shape.misalignment_deg) <= orbit.tolerated_misalignment_deg
-        rows = rows[kept & (np.abs(shape.kozai - self.kozai) <= _KOZAI_SLACK)]
+        rows = rows[kept & (np.abs(shape.kozai - self.kozai) <= self.kozai_slack)]
         rows = _thinned(rows[np.argsort(costs[rows])])
         failing: list[tuple[float, int]] = []
         for start in range(0, len(rows), _FLOWN_AT_ONCE):

@@ -126,6 +126,7 @@ class Resonant(DailyMission):
                 samples=self.flybys,
                 candidates=self.candidates,
                 real=self._real_settings,
+                perigee_km=self.perigee_km,
             )
             for span in days_of(*map(model.time_of, self.flyby_window))
         ]

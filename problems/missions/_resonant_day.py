@@ -49,6 +49,8 @@ STAY_DAYS = 45.0
 _TIME_SLACK_S, _TILT_SLACK_DEG = 0.05 * DAY_S, 1.0
 # How widely v-infinity is turned, in radians, at each try to steer a design back.
 _STEERING = 0.03, 0.12
+# A solution hops to its neighbours so often at most, while each hop gains this much.
+_MOST_HOPS, _LEAST_GAIN_M_S = 3, 0.3
 # Loops whose eclipses are short keep their timetable to within this.
 _HOLD_DAYS = 0.15
 # An engine's path is on the orbit of the impulses so long after the last of those.
@@ -82,6 +84,8 @@ class FlybyDay:
     candidates: int
     # The keywords of a `Problem` with the spacecraft, the fields and the limit on eclipses.
     real: dict[str, Any]
+    # The first perigee, if one was asked for.
+    perigee_km: float | None
 
     @property
     def date(self) -> str:
@@ -120,6 +124,8 @@ class FlybyDay:
         try:
             solution, steered, life, faults = self._steered(self._sunlit(guess))
             is_lit = longest_eclipse_hours(solution.trajectory) <= flybys.limits.max_eclipse_hours
+            if not faults and is_lit:
+                solution, life = self._hopped(solution, life)
             if not faults and (flown := self._flown(solution, is_lit)) is not solution:
                 solution, (life, faults) = flown, self._life(flown)
         except MoonshootError as failure:
@@ -165,17 +171,37 @@ class FlybyDay:
     def _steered(self, first: Solution) -> tuple[Solution, int, Lifetimes, list[str]]:
         """With its flyby aimed anew while its orbit breaks a limit; how often; and that life."""
         solution, steered, (life, faults) = first, 0, self._life(first)
-        path, time = first.trajectory, first.events["flyby"]
-        perilune, middle = path.states_at(time), time - 1.5 * DAY_S
         for spread in _STEERING:
-            if faults and (
-                design := self.flybys.steered(time, perilune, self.samples // 15, spread)
-            ):
-                pieces = path.between(path.start_time, middle), self.flybys.onward(design, middle)
-                with suppress(MoonshootError):
-                    solution = self._at(design).solve(joined(pieces))
-                    (life, faults), steered = self._life(solution), steered + 1
+            if faults and (other := self._reaimed(first, spread, is_free=bool(self.perigee_km))):
+                solution, (life, faults), steered = other, self._life(other), steered + 1
         return solution, steered, life, faults
+
+    def _hopped(self, best: Solution, life: Lifetimes) -> tuple[Solution, Lifetimes]:
+        """Its flyby is aimed anew, at another orbit that lasts, for as long as that is cheaper."""
+        limit, path = self.flybys.limits.max_eclipse_hours, best.trajectory
+        day = replace(
+            self, flybys=self.flybys.as_true_as(path.end_time, path.states_at(path.end_time))
+        )
+        for _ in range(_MOST_HOPS):
+            other = day._reaimed(best, _STEERING[0], is_free=True)
+            if not other or other.dv_total_m_s > best.dv_total_m_s - _LEAST_GAIN_M_S:
+                break
+            other_life, faults = self._life(other)
+            if faults or longest_eclipse_hours(other.trajectory) > limit:
+                break
+            best, life = other, other_life
+        return best, life
+
+    def _reaimed(self, start: Solution, spread: float, is_free: bool) -> Solution | None:
+        """To the cheapest design near its flyby, or if it `is_free`, to an orbit much like that."""
+        path, time = start.trajectory, start.events["flyby"]
+        perilune, middle = path.states_at(time), time - 1.5 * DAY_S
+        if design := self.flybys.steered(time, perilune, self.samples // 15, spread):
+            pieces = path.between(path.start_time, middle), self.flybys.onward(design, middle)
+            problem = self._near(design, _HOLD_DAYS) if is_free else self._at(design)
+            with suppress(MoonshootError):
+                return problem.solve(joined(pieces))
+        return None
 
     def _life(self, solution: Solution) -> tuple[Lifetimes, list[str]]:
         flybys, path = self.flybys, solution.trajectory
@@ -208,7 +234,7 @@ class FlybyDay:
             constraints=[
                 Constraint(
                     lambda f: casadi.norm_2(after(f)[0]),
-                    equals=radius,
+                    equals=self.perigee_km or radius,
                     name="the first perigee",
                     unit="km",
                 ),

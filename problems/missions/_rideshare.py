@@ -56,8 +56,8 @@ from ._transfer_search import fast_guesses
 
 # Beyond so many for each solution, a family's draft is too dear to become one.
 _DRAFTS_PER_SOLUTION = 4
-# A stay's end coasts on for no more gates than these before it leaves the orbit.
-_MOST_LATER_GATES = 2
+# A stay's end can coast on for so many gates before it leaves the orbit.
+_LATER_GATES = 2
 _MAX_LEGS, _MAX_BURN_M_S = 100_000_000, 2000
 # The usual floor of a low ellipse, as a share of the altitude of its perigee.
 _BELOW_PERIGEE = 0.7
@@ -76,7 +76,8 @@ class _DraftedSearch(FamilySearch):
         if is_first_round and self._drafts:
             best, gate = min(self._drafts, key=lambda draft: draft.score), mission.target._gates
             spare = (mission.max_tof_days - best.solution.tof_days) / gate.gate_days
-            if delay := min(round(spare), _MOST_LATER_GATES) * gate.gate_days * DAY_S:
+            if spare > 0.5:
+                delay = _LATER_GATES * gate.gate_days * DAY_S
                 path = best.solution.trajectory
                 path = path.spanning(path.start_time, path.end_time + delay)
                 later = replace(best.solution, trajectory=path)

@@ -50,13 +50,14 @@ class Settled(NamedTuple):
     def drafts_at_best(self) -> int:
         return self._near(self.drafts_m_s)
 
-    def _near(self, costs: Sequence[float]) -> int:
-        best = min(self.starts_m_s, default=math.inf)
+    @staticmethod
+    def _near(costs: Sequence[float]) -> int:
+        best = min(costs, default=math.inf)
         return sum(cost < best + max(NEAR_SHARE * best, NEAR_M_S) for cost in costs)
 
     def __str__(self) -> str:
         starts, drafts = len(self.starts_m_s), len(self.drafts_m_s)
-        near = f"came within {NEAR_SHARE:.0%} or {NEAR_M_S:g} m/s of the best"
+        near = f"came within {NEAR_SHARE:.0%} or {NEAR_M_S:g} m/s of their best"
         of_drafts = f"{self.drafts_at_best} of {drafts} drafts"
         if starts > 1:
             also = f", and so did {of_drafts}" * bool(drafts)

@@ -27,7 +27,7 @@ NEEDS_REFEREE = pytest.mark.skipif(
 # The most m/s, and the fewest families. The searches are chaotic, so each limit is just above the
 # dearest result on any processor; docs/measurements.md has that spread.
 GOALS = {
-    "artemis-rideshare": (8.4, 7),
+    "artemis-rideshare": (5.4, 7),
     "capstone": (22.4, 1),
     "nrho-flyby": (0.2, 5),
     "nrho-ballistic": (0.15, 4),
@@ -271,7 +271,7 @@ def test_phasing_window(designed):
 def test_tess(designed):
     results = designed("tess")
     (solution,) = results.solutions
-    assert solution.dv_total_m_s <= 114
+    assert solution.dv_total_m_s <= 107
     assert moonshoot.Epoch(solution.events["flyby"]).iso("UTC").startswith("2017-07-06")
     # The paper's large observatory, from an apogee of 100,000 km, pays 208 m/s more in its loops.
     launch = replace(results.mission.launch, apogee_altitude_km=100_000 - 6378)
@@ -284,7 +284,10 @@ def test_tess(designed):
 def test_tess_at_the_papers_first_perigee(designed):
     # The paper has 125 m/s.
     mission = replace(designed("tess").mission, perigee_km=17 * 6378.1366)
-    assert moonshoot.run(mission).solutions[0].dv_total_m_s <= 126.5
+    (best,) = moonshoot.run(mission).solutions
+    perigee = best.trajectory.states_at(best.arrival_time)[:3]
+    assert np.linalg.norm(perigee) == pytest.approx(mission.perigee_km, abs=1)
+    assert best.dv_total_m_s <= 118
 
 
 def test_artemis_within_the_flight_time_of_equuleus(tmp_path):
@@ -293,7 +296,7 @@ def test_artemis_within_the_flight_time_of_equuleus(tmp_path):
     )
     best = moonshoot.run(file).solutions[0]
     assert best.tof_days <= 200
-    assert best.dv_total_m_s <= 24.2
+    assert best.dv_total_m_s <= 16
 
 
 def test_tess_month():
