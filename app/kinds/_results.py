@@ -82,7 +82,8 @@ class Results:
         traded = (
             f"On the front of delta-v against time, fastest first: {', '.join(map(str, ranks))}."
         )
-        return [traded] * (len(ranks) > 1) + [str(settled)] * bool(settled.starts_m_s)
+        has_searched = bool(settled.starts_m_s) and getattr(self.mission, "guess", None) is None
+        return [traded] * (len(ranks) > 1) + [str(settled)] * has_searched
 
     @property
     def budgets(self) -> tuple[Budget, ...]:

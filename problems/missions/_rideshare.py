@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -197,10 +197,9 @@ class Rideshare(FamilyMission):
         return is_plain and self.navigation is None and self.guess is None
 
     def _find(self, workers: Workers, seed: int) -> Found:
-        coast = before_first_burn(self._search_problem, self.departure, self._search_hours)
         workers.progress("Quasi-halos", 0.0)
         workers.pool.wake(__name__)
-        ends, racing = self._ends(coast)
+        ends, racing = self._ends
         workers.progress("Quasi-halos", 1.0)
         workers.progress("Apogee patching", 0.0)
         insertion_m_s = min(self.target.orbit._entry_m_s(self.max_insertion_m_s), _MAX_BURN_M_S)
@@ -224,7 +223,10 @@ class Rideshare(FamilyMission):
         guesses = [racing.guess(draft, ends.departures.coast) for draft in chosen]
         return Found(guesses, patching._replace(drafts=chosen))
 
-    def _ends(self, coast: Trajectory) -> tuple[Ends, Racing]:
+    @cached_property
+    def _ends(self) -> tuple[Ends, Racing]:
+        """What all starts share."""
+        coast = before_first_burn(self._search_problem, self.departure, self._search_hours)
         start, latest = self.departure.epoch.tdb_s, self._latest_insertion.tdb_s
         orbits, gates = quasi_halos(self.target, self._model, start, latest), self.target._gates
         floors, days = self.problem._min_distance, (self.target.orbit.period_days, gates.guess_days)
@@ -232,6 +234,10 @@ class Rideshare(FamilyMission):
         deadline = start + self.max_tof_days * DAY_S
         course = Course(ends.propagator.model, floors, passages, passages.radius_km, deadline)
         return ends, Racing(course, passages)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The mission travels with every solve, and a worker has no use for those megabytes."""
+        return {key: value for key, value in vars(self).items() if key != "_ends"}
 
     def _draft(self, guess: Any) -> Solution:
         if not isinstance(guess, Drafted):

@@ -8,7 +8,7 @@ _T = TypeVar("_T")
 # The share of the solutions that may be chosen for their speed, and the days that each must save.
 _FRONT_SHARE, _LEAST_SAVED_DAYS = 0.625, 7.0
 # A start has reached the best if it is within this share of it, or within so many m/s.
-NEAR_SHARE, NEAR_M_S = 0.05, 0.3
+_NEAR_SHARE, _NEAR_M_S = 0.05, 0.3
 
 
 def front(items: Sequence[_T], trade: Callable[[_T], tuple[float, float]]) -> list[_T]:
@@ -53,11 +53,11 @@ class Settled(NamedTuple):
     @staticmethod
     def _near(costs: Sequence[float]) -> int:
         best = min(costs, default=math.inf)
-        return sum(cost < best + max(NEAR_SHARE * best, NEAR_M_S) for cost in costs)
+        return sum(cost < best + max(_NEAR_SHARE * best, _NEAR_M_S) for cost in costs)
 
     def __str__(self) -> str:
         starts, drafts = len(self.starts_m_s), len(self.drafts_m_s)
-        near = f"came within {NEAR_SHARE:.0%} or {NEAR_M_S:g} m/s of their best"
+        near = f"came within {_NEAR_SHARE:.0%} or {_NEAR_M_S:g} m/s of their best"
         of_drafts = f"{self.drafts_at_best} of {drafts} drafts"
         if starts > 1:
             also = f", and so did {of_drafts}" * bool(drafts)

@@ -48,6 +48,11 @@ class Mission(Realism, ABC):
         }
 
     @property
+    def _starts(self) -> int:
+        """A guess of the user's leaves nothing to chance, and so needs only one."""
+        return self.effort if getattr(self, "guess", None) is None else 1
+
+    @property
     def _wait_hours(self) -> float:
         """From a solution's departure until the first correction is allowed."""
         return self.first_burn_after_hours

@@ -27,6 +27,7 @@ from ._front import Settled
 MAX_SEED = 2**32 - 1
 # One for each of two workers.
 EARLY_SOLUTIONS = 2
+_STARTS = "Independent starts"
 _LOG = logging.getLogger(__name__)
 
 
@@ -214,28 +215,25 @@ class Search(ABC):
         return next((r[r.index(TOO_WEAK) :] for r in self._reasons if TOO_WEAK in r), "")
 
     def run(self, workers: Workers) -> None:
-        mission, failures, shown = self._mission, [], self.survey.found
-        for start in range(mission.effort):
+        starts, failures, shown = self._mission._starts, [], self.survey.found
+        for start in range(starts):
             self._earlier += self._finished
             self._drafts, self._tried, self._finished, self._done = [], [], [], 0
-            self._seed, self._units = mission.seed + start * (MAX_SEED + 1), count()
+            self._seed, self._units = self._mission.seed + start * (MAX_SEED + 1), count()
             try:
-                self._run_start(_in_start(workers, start, mission.effort))
+                self._run_start(_in_start(workers, start, starts))
             except NoSolution as failure:
                 failures.append(failure)
             own = min((candidate.score for candidate in self._finished), default=math.inf)
-            starts = self.survey.settled.starts_m_s
-            shown = (
-                self.survey.found
-                if own < min(starts, default=math.inf) or not shown.guesses
-                else shown
-            )
+            before = self.survey.settled.starts_m_s
+            if own < min(before, default=math.inf) or not shown.guesses:
+                shown = self.survey.found
             drafts = tuple(draft.score for draft in self.survey.drafts)
-            self.survey.found, self.survey.settled = shown, Settled((*starts, own), drafts)
-        if mission.effort > 1:
-            workers.progress("Independent starts", 1.0)
-        if len(failures) == mission.effort:
+            self.survey.found, self.survey.settled = shown, Settled((*before, own), drafts)
+        if len(failures) == starts:
             raise failures[0]
+        if starts > 1:
+            workers.progress(_STARTS, 1.0)
 
     def _run_start(self, workers: Workers) -> None:
         tasks = self._generate(workers)
@@ -320,7 +318,7 @@ def _in_start(workers: Workers, start: int, starts: int) -> Workers:
         return workers
 
     def progress(stage: str, share: float) -> None:
-        workers.progress("Independent starts", start / starts)
+        workers.progress(_STARTS, start / starts)
 
     return workers._replace(progress=progress)
 
