@@ -72,7 +72,8 @@ class Stems:
 
     def added(self, path: Array) -> int:
         self._paths.append(path)
-        self._joins.append(path[path[:, GATE] == NONE, TIME].max(initial=-np.inf))
+        gates = path[path[:, GATE] != NONE, TIME]
+        self._joins.append(gates.min() if len(gates) else path[:, TIME].max())
         return len(self._paths) - 1
 
     def path(self, leg: Array, end: float) -> Array:

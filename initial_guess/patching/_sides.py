@@ -150,7 +150,7 @@ class Side:
         since, routes = np.append(start, times)[:-1], flyby_hashes(times).cumsum()
         flybys = Flybys(rows[:, :END], times, states, since, routes)
         is_open = is_hyperbolic(self._propagator.model, times, states)
-        is_open &= np.abs(times - since) > _LEAST_APART_S
+        is_open &= (np.abs(times - since) > _LEAST_APART_S) & (times < draft.arrival)
         # So soon after the departure, a branch in either direction leads nowhere new.
         return flybys.take(is_open & (times > draft.path[0, TIME] + _SOON_S))
 

@@ -194,6 +194,7 @@ class Rideshare(FamilyMission):
         is_plain = (problem := self.problem)._sketched is problem and math.isinf(
             self.max_eclipse_hours
         )
+        is_plain &= not self.target.orbit._circles_the_primary
         return is_plain and self.navigation is None and self.guess is None
 
     def _find(self, workers: Workers, seed: int) -> Found:
@@ -240,7 +241,8 @@ class Rideshare(FamilyMission):
         return {key: value for key, value in vars(self).items() if key != "_ends"}
 
     def _draft(self, guess: Any) -> Solution:
-        if not isinstance(guess, Drafted):
+        # A resonant orbit's references differ from date to date, so its drafts are only guesses.
+        if not isinstance(guess, Drafted) or self.target.orbit._circles_the_primary:
             return super()._draft(guess)
         draft = replace(guess.solution, spacecraft=self.spacecraft)
         if not self._trusts_drafts:

@@ -117,13 +117,12 @@ class Racing(NamedTuple):
         return laid(model, starts, np.concatenate(ends), floors, tolerance=TOLERANCE)
 
     def guess(self, draft: Draft, coast: Trajectory) -> Drafted:
-        """After the `coast` to its first burn. A long stay is left for the problem to add."""
+        """After the `coast` to its first burn."""
         path = draft.path
-        is_stay = path[:, TIME] >= draft.arrival
-        path = path if self.passages.is_whole_stay else path[: is_stay.argmax() + 1]
         is_real = path[:, COST] > _LEAST_BURN_SHARE * draft.cost
         dvs = path[:, DV] * (is_real & (path[:, TIME] <= draft.arrival))[:, None]
-        flight = Chains.of(0, path[:, TIME], path[:, STATE], dvs).trajectory(coast.model)
+        chain = Chains.of(0, path[:, TIME], path[:, STATE], dvs, path[:, GATE].astype(np.int64))
+        flight = self.passages.completed(chain).trajectory(coast.model)
         waited = coast.between(coast.start_time, flight.start_time)
         whole = joined([waited, Trajectory(coast.model, flight.segments[bool(dvs[0].any()) :])])
         outcome: Any = "draft", 0, 1e3 * draft.cost, draft.arrival, {}, None, (), np.empty((0, 8))
@@ -146,5 +145,7 @@ def _route(model: Model, chain: Chains) -> tuple[Route, Any]:
     last = np.flatnonzero(distances > VICINITY_KM).max(initial=0)
     inner = distances[1:-1]
     is_flyby = (inner < distances[:-2]) & (inner <= distances[2:]) & (inner < FLYBY_RADIUS_KM)
-    rows = 1 + np.flatnonzero(is_flyby[:last])
+    # A resonant orbit leaves the Moon again and again, and its own passes are no part of the route.
+    last = min(last, (chain.gates != NONE).argmax())
+    rows = 1 + np.flatnonzero(is_flyby[: max(last - 1, 0)])
     return Route(tuple(chain.times[rows].tolist()), float(chain.times[last])), rows

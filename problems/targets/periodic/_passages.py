@@ -32,7 +32,7 @@ class Passages:
         self._interval = stay.gate_days * model.day
         self._settling = stay.settling_days * model.day
         self._length = min(stay._intervals, _MOST_GATES) + 1
-        self.is_whole_stay = stay._intervals <= _MOST_GATES
+        self._left_out = max(stay._intervals - _MOST_GATES, 0)
         # A reference starts at one of its nodes, and keeps the orbit's period.
         starts = np.array([path.start_time for path in references])
         found = [orbit._phase_of(p.segments[0].states[0], model, p.start_time) for p in references]
@@ -70,6 +70,13 @@ class Passages:
             own = gates == gate
             centres[own] = np.stack([spline(times[own], order) for order in range(3)], axis=1)
         return centres
+
+    def completed(self, chain: Chains) -> Chains:
+        """A single chain, with the gates of a long stay that its draft has left out."""
+        counts = 1 + np.arange(self._left_out)
+        times, gates = chain.times[-1] + counts * self._interval, chain.gates[-1] + counts
+        states = self(gates % self._count, times)[:, 0]
+        return Chains.joined([chain, Chains.of(chain.owners[0], times, states)])
 
     def stays(self, references: NDArray[np.int64], joined: Array, deadline: float) -> Chains:
         """The gates of a stay on each of those references, which is `joined` at a time.
