@@ -4,6 +4,7 @@ from ._cspice import EARTH, SpkSegment
 from ._spice import (
     body_states,
     ephemeris_name,
+    ephemeris_span,
     explaining,
     forgetters,
     is_spk,

@@ -12,7 +12,7 @@ from moonshoot.common import InputError
 from moonshoot.dynamics._kernel.field import Field
 from moonshoot.dynamics._kernel.forcing import LEAST_ORDER
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.ephemeris import rough_degrees
+from moonshoot.dynamics.ephemeris import ephemeris_span, rough_degrees
 from moonshoot.dynamics.gravity import no_extras
 from moonshoot.dynamics.models import Model
 
@@ -62,8 +62,11 @@ def prepare(
     batch[:], span[0], span[1] = states, times, end_times
     if np.count_nonzero(np.isfinite(numbers)) < numbers.size:
         raise InputError("times and states must be finite, but some are NaN or infinite")
-    is_dated = count and not model._is_autonomous
-    field = model._field(span.min(), span.max()) if is_dated else model._field(0.0, 0.0)
+    dates = (span.min(), span.max()) if count and not model._is_autonomous else (0.0, 0.0)
+    if not count and model._has_ephemeris:
+        # Any date serves an empty batch, but a user's own kernels may not reach back to 2000.
+        dates = (sum(ephemeris_span()) / 2,) * 2
+    field = model._field(*dates)
     # Work per unit of time is least near this order (Jorba and Zou's rule, with a floor).
     order = max(8, math.ceil(-0.5 * math.log(tolerance)) + 1)
     if tolerance >= _ROUGH and model._has_ephemeris:

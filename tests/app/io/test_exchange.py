@@ -114,6 +114,7 @@ def test_a_users_kernel_replaces_de440(other_planets, artemis):
         assert (moons() - before)[:, 0] == pytest.approx(100, abs=1e-3)
         with pytest.raises(InputError, match=r"outside the other\.bsp ephemeris"):
             body_states("moon", 0.0)
+        assert not len(moonshoot.dynamics.propagate_batch(usual, [], np.empty((0, 6)), []).times)
     assert (moons() == before).all()
 
 
