@@ -33,24 +33,23 @@ def drawn(random: np.random.Generator) -> State:
 
 
 def main() -> None:
-    figure, random, near = (
-        Figure(figsize=(7, 3.8), layout="constrained"),
-        np.random.default_rng(2026),
-        0,
-    )
-    axes = figure.subplots()
+    random, starts, seconds = np.random.default_rng(2026), {}, []
     for _ in range(STATES):
         mission, began = replace(USUAL, departure=drawn(random), solutions=1), time.perf_counter()
-        costs = np.array(moonshoot.run(mission, effort=EFFORT).start_costs_m_s)
-        each_s, best = (time.perf_counter() - began) / EFFORT, costs.min()
-        near += int((costs[:SEEDS] < best + max(0.05 * best, 0.3)).sum())
         date = mission.departure.epoch.iso()[:10]
-        print(date, *(f"{cost:6.2f}" for cost in costs), f"m/s, {each_s:.0f} s each", flush=True)
-        # The mean best of so many starts, over random orders of the ten.
-        orders = np.random.default_rng(0).permuted(np.tile(costs, (2000, 1)), axis=1)
-        means = np.minimum.accumulate(orders, axis=1).mean(axis=0)
-        axes.plot(each_s * np.arange(1, EFFORT + 1), means, "o-", ms=3, label=date)
+        starts[date] = np.array(moonshoot.run(mission, effort=EFFORT).start_costs_m_s)
+        seconds.append((time.perf_counter() - began) / EFFORT)
+        costs = " ".join(f"{cost:6.2f}" for cost in starts[date])
+        print(f"{date} {costs} m/s, {seconds[-1]:.0f} s each", flush=True)
+    near = sum((c[:SEEDS] < c.min() + max(0.05 * c.min(), 0.3)).sum() for c in starts.values())
     print(f"{near} of {STATES * SEEDS} are within 5% or 0.3 m/s of an effort of {EFFORT}")
+
+    axes = (figure := Figure(figsize=(7, 3.8), layout="constrained")).subplots()
+    for date, own in starts.items():
+        # The mean best of so many starts, over random orders of the ten.
+        orders = random.permuted(np.tile(own, (2000, 1)), axis=1)
+        means = np.minimum.accumulate(orders, axis=1).mean(axis=0)
+        axes.plot(np.median(seconds) * np.arange(1, EFFORT + 1), means, "o-", ms=3, label=date)
     axes.set(xlabel="run time (s), for efforts of 1 to 10", ylabel="mean best delta-v (m/s)")
     axes.set(xlim=(0, None), ylim=(0, None))
     axes.grid(alpha=0.25)
