@@ -34,13 +34,18 @@ def drawn(random: np.random.Generator) -> State:
 
 def main() -> None:
     random, starts, seconds = np.random.default_rng(2026), {}, []
-    for _ in range(STATES):
+    for number in range(1, STATES + 1):
         mission, began = replace(USUAL, departure=drawn(random), solutions=1), time.perf_counter()
-        date = mission.departure.epoch.iso()[:10]
+        date = f"{number}: {mission.departure.epoch.iso()[:10]}"
         starts[date] = np.array(moonshoot.run(mission, effort=EFFORT).start_costs_m_s)
         seconds.append((time.perf_counter() - began) / EFFORT)
         costs = " ".join(f"{cost:6.2f}" for cost in starts[date])
         print(f"{date} {costs} m/s, {seconds[-1]:.0f} s each", flush=True)
+    report(starts, float(np.median(seconds)))
+
+
+def report(starts: dict[str, np.ndarray], each_s: float) -> None:
+    random = np.random.default_rng(0)
     near = sum((c[:SEEDS] < c.min() + max(0.05 * c.min(), 0.3)).sum() for c in starts.values())
     print(f"{near} of {STATES * SEEDS} are within 5% or 0.3 m/s of an effort of {EFFORT}")
 
@@ -49,7 +54,7 @@ def main() -> None:
         # The mean best of so many starts, over random orders of the ten.
         orders = random.permuted(np.tile(own, (2000, 1)), axis=1)
         means = np.minimum.accumulate(orders, axis=1).mean(axis=0)
-        axes.plot(np.median(seconds) * np.arange(1, EFFORT + 1), means, "o-", ms=3, label=date)
+        axes.plot(each_s * np.arange(1, EFFORT + 1), means, "o-", ms=3, label=date)
     axes.set(xlabel="run time (s), for efforts of 1 to 10", ylabel="mean best delta-v (m/s)")
     axes.set(xlim=(0, None), ylim=(0, None))
     axes.grid(alpha=0.25)

@@ -24,7 +24,7 @@ def seen(frame, centre, at):
 
 figure = Figure(figsize=(11, 3.5), layout="constrained")
 whole, above, beyond = figure.subplots(1, 3, width_ratios=[1.7, 1, 1])
-is_stay, is_late = times >= best.arrival_time, times >= best.arrival_time - 45 * model.day
+is_stay, is_late = times >= best.arrival_time, times >= best.arrival_time - 30 * model.day
 for axes, frame, centre, rows, shown, title in (
     (whole, "sun-earth", "earth", [1, 0], times > 0, "From the Earth, turning with the Sun"),
     (above, "earth-moon", "moon", [0, 1], is_late, "The arrival, from above"),

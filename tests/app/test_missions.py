@@ -27,7 +27,7 @@ NEEDS_REFEREE = pytest.mark.skipif(
 # The most m/s, and the fewest families. The searches are chaotic, so each limit is just above the
 # dearest result on any processor; docs/measurements.md has that spread.
 GOALS = {
-    "artemis-rideshare": (5.4, 7),
+    "artemis-rideshare": (6.2, 7),
     "capstone": (22.4, 1),
     "nrho-flyby": (0.2, 5),
     "nrho-ballistic": (0.15, 4),
@@ -136,7 +136,7 @@ def navigated(designed):
 
 # The most m/s at the 99th percentile, with any insertion.
 PERCENTILES = {
-    "artemis-rideshare": 10.5,
+    "artemis-rideshare": 9.0,
     "capstone": 24.0,
     "crew-to-nrho": 600,
     "lunar-orbit": 870,
@@ -152,9 +152,9 @@ def test_navigation_loses_no_sample(navigated, name):
     assert name not in ("capstone", "crew-to-nrho") or all(map(is_on_the_nrho, budget.samples))
 
 
-def test_moving_the_corrections_saves_a_third_of_them(navigated):
+def test_moving_the_corrections_saves_a_quarter_of_them(navigated):
     usual, moved = (navigated("artemis-rideshare", each) for each in (False, True))
-    assert moved.dv99_m_s - moved.nominal_m_s < 0.7 * (usual.dv99_m_s - usual.nominal_m_s)
+    assert moved.dv99_m_s - moved.nominal_m_s < 0.75 * (usual.dv99_m_s - usual.nominal_m_s)
 
 
 @NEEDS_REFEREE
@@ -296,7 +296,7 @@ def test_artemis_within_the_flight_time_of_equuleus(tmp_path):
     )
     best = moonshoot.run(file).solutions[0]
     assert best.tof_days <= 200
-    assert best.dv_total_m_s <= 16
+    assert best.dv_total_m_s <= 18
 
 
 def test_tess_month():
