@@ -17,7 +17,15 @@ from moonshoot.initial_guess.patching import (
     patch_apogees,
 )
 from moonshoot.initial_guess.patching._branches import aimed, branch_points
-from moonshoot.initial_guess.patching._legs import DV, STATE, TIME, Flybys, new_legs, start_states
+from moonshoot.initial_guess.patching._legs import (
+    DV,
+    STATE,
+    TIME,
+    TOLERANCE,
+    Flybys,
+    new_legs,
+    start_states,
+)
 from moonshoot.initial_guess.patching._seeds import Insertions, first_burns
 from moonshoot.problems import quasi_halo
 
@@ -78,14 +86,16 @@ def test_routes_grow_by_branches_that_continue_their_stems(ends):
         for stem, branch in pairwise(path):
             if branch[TIME] == stem[END]:
                 start = start_states(stem, np.sign(stem[END] - stem[TIME]))
-                flown = propagate_batch(ends.propagator.model, stem[TIME], start, stem[END])
+                # A chaotic flight repeats only at the legs' own tolerance.
+                arc = ends.propagator.model, stem[TIME], start, stem[END]
+                flown = propagate_batch(*arc, tolerance=TOLERANCE)
                 misses.append(np.linalg.norm((flown.states[0] - branch[STATE])[:3]))
     assert np.median(misses) < 100
 
 
 def test_branches_pass_the_moon_on_every_side():
     time = Epoch.parse("2031-05-04").tdb_s
-    perilune = MODEL.from_body("moon", time, np.array([50_000, 0, 0, 0, 0.3, 0.9]))
+    perilune = MODEL.from_body("moon", time, np.array([25_000, 0, 0, 0, 0.3, 0.9]))
     times, states = np.array([time]), perilune[None]
     flyby = Flybys(new_legs(0, states), times, states, times - 12 * DAY, np.zeros(1))
     points = branch_points(MODEL, flyby, 1)
