@@ -102,11 +102,11 @@ def test_branches_pass_the_moon_on_every_side():
     legs = aimed(MODEL, points, flyby.times, 200, 0.0, np.random.default_rng(0))
     arcs = MODEL, legs[:, TIME], start_states(legs, 1), time + 2 * DAY
     found = occurrences(Periapsis("moon"), *arcs, stop_at_impact=False)
-    offsets = MODEL.to_body("moon", found.times, found.states)[:, :3]
-    distances = np.linalg.norm(offsets, axis=1)
+    offsets = MODEL.to_body("moon", found.times, found.states)
+    distances, poles = np.linalg.norm(offsets[:, :3], axis=1), np.cross(*np.hsplit(offsets, 2))
     assert len(legs) > 100
     assert np.median(distances) < 15_000
-    assert np.linalg.norm((offsets / distances[:, None]).mean(axis=0)) < 0.6
+    assert np.linalg.norm((poles / np.linalg.norm(poles, axis=1)[:, None]).mean(axis=0)) < 0.3
 
 
 def test_the_seed_decides_the_guesses_and_the_order_of_the_work_does_not(ends):
