@@ -83,11 +83,6 @@ class Chains(NamedTuple):
         return Trajectory(model, segments)
 
 
-def relaid(model: Model, chains: Chains, floors: Mapping[str, float], least_dv: Array) -> Chains:
-    """With new nodes. Burns below `least_dv`, which has a row for each node, are dropped."""
-    return laid(model, chains, chains.end_times, floors, least_dv)
-
-
 def laid(
     model: Model,
     starts: Chains,
@@ -96,7 +91,10 @@ def laid(
     least_dv: Array | float = 0.0,
     tolerance: float = TOLERANCE,
 ) -> Chains:
-    """Chains along arcs that fly from the `starts`, in any order, forward or backward in time."""
+    """Chains along arcs that fly from the `starts`, in any order, forward or backward in time.
+
+    Burns below `least_dv`, which may have a row for each start, are dropped.
+    """
     flown = starts.states.copy()
     flown[:, 3:] += starts.dvs * (end_times > starts.times)[:, None]
     found = propagate_batch(

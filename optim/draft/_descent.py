@@ -10,7 +10,7 @@ import numpy as np
 
 from moonshoot.dynamics.constants import Array
 
-from ._chains import Chains, Numbers, relaid
+from ._chains import Chains, Numbers, laid
 from ._newton import BURNS, Course, Linearised
 from ._riccati import CARRIED, ONE, STAGE, Iterate, Memory, find_steps
 
@@ -59,7 +59,8 @@ def improved(course: Course, drafts: Drafts, steps: int, *, is_exact: bool) -> D
     """
     chains, costs, gaps, smoothings, dampings = drafts
     unit, sizes = course.model.speed_unit_m_s, np.diff(chains.edges)
-    chains = relaid(course.model, chains, course.floors, smoothings.repeat(sizes) / unit)
+    least_dv = smoothings.repeat(sizes) / unit
+    chains = laid(course.model, chains, chains.end_times, course.floors, least_dv)
     edges, count = chains.edges, len(chains.times)
     sizes, firsts, adjoints = np.diff(edges), edges[:-1], np.zeros((count, 6))
     now = _first_iterate(chains, unit, smoothings.repeat(sizes))

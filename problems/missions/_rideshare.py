@@ -188,7 +188,7 @@ class Rideshare(FamilyMission):
     def _begin(self, examiner: Examiner) -> Search:
         return (_DraftedSearch if self._trusts_drafts else FamilySearch)(self, examiner)
 
-    @property
+    @cached_property
     def _trusts_drafts(self) -> bool:
         """Whether the search's own drafts, which know of no engine or eclipse, cost the truth."""
         is_plain = (problem := self.problem)._sketched is problem and math.isinf(
