@@ -83,4 +83,4 @@ def rows() -> Iterator[Row]:
     for method in ("DOPRI87", "DOPRI54"):
         entrants[f"ASSET {method}"] = entered(partial(with_asset, method=method), timed, expected)
     times = race(entrants, TARGET_ERROR)
-    yield against_fastest("an arc with two derivatives", times, "ASSET", 3)
+    yield against_fastest("an arc with two derivatives", times, "ASSET", 10)

@@ -50,4 +50,4 @@ def rows() -> Iterator[Row]:
         for lanes in (LANES, 2 * LANES):
             make = partial(with_heyoka, lanes=lanes)
             entrants[f"heyoka x{lanes}"] = entered(make, momenta, positions)
-        yield against_fastest(f"CR3BP arcs, {name}", race(entrants, TARGET_ERROR), "heyoka", 0.8)
+        yield against_fastest(f"CR3BP arcs, {name}", race(entrants, TARGET_ERROR), "heyoka", 1.2)

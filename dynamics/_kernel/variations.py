@@ -32,7 +32,7 @@ from .series import clear, evaluate, expand, memory_rows, sound_lanes, step_size
 # Position, velocity, acceleration and jerk at an end of the arc.
 JET_ROWS = 12
 # Eight megabytes, or about 3,000 steps.
-_TAPE_ROWS = 2**17
+TAPE_ROWS = 2**17
 
 
 class Memory(NamedTuple):
@@ -57,7 +57,7 @@ class Memory(NamedTuple):
 
 def memory_for(bodies: int, instructions: int) -> Memory:
     paths, work = memory_rows(bodies, instructions)
-    sizes = SERIES_ROWS, work, paths, paths, 6 * (bodies + 2), JET_ROWS, 2, 1, _TAPE_ROWS
+    sizes = SERIES_ROWS, work, paths, paths, 6 * (bodies + 2), JET_ROWS, 2, 1, TAPE_ROWS
     return Memory._make([*map(workspace, sizes), np.full(1, -1), forcing_memory()])
 
 
@@ -220,7 +220,7 @@ def vary(
             if count == 0 or len(field.table) > 1:
                 as_lanes(clock)[0] = zero(paths) + time
                 locate_bodies(field, clock[0], memory.scratch, memory.paths)
-            page, is_taped = skip(tape, taken), taken + terms < _TAPE_ROWS
+            page, is_taped = skip(tape, taken), taken + terms < TAPE_ROWS
             if is_replay and is_taped:
                 for i in range(terms):
                     r[i] = page[i]

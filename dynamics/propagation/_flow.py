@@ -2,13 +2,14 @@
 
 import secrets
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from moonshoot.common import in_chunks
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics._kernel import variations
+from moonshoot.dynamics._kernel import gradients, variations
 from moonshoot.dynamics._kernel.hessians import add_times, find_primers
 from moonshoot.dynamics._kernel.numbers import WIDTH
 from moonshoot.dynamics.constants import Array
@@ -108,11 +109,13 @@ class Flow:
     def _fly(self, primers: Array, results: Array) -> Array:
         field, order, times, states, end_times, thrusts = self._batch
         settings = field, order, self._tolerance, self._max_steps
+        is_point_masses = field.program is None and field.extras is None and not field.oblateness
+        kernel: Any = gradients if is_point_masses else variations
 
         def fly(chunk: slice) -> None:
-            variations.vary(
+            kernel.vary(
                 *settings,
-                memory_of(variations.memory_for, field),
+                memory_of(kernel.memory_for, field),
                 variations.quadrature(order),
                 self._number + chunk.start,
                 thrusts[chunk],

@@ -104,3 +104,21 @@ def test_changing_the_final_states_leaves_the_derivatives():
     changed, kept = Flow(CR3BP(), 0, HALO, 1.0), Flow(CR3BP(), 0, HALO, 1.0)
     changed.states[:, 3:] += 1
     assert np.array_equal(changed.jacobians, kept.jacobians)
+
+
+@pytest.mark.parametrize("model", [CR3BP(), Bicircular(), EphemerisModel()])
+def test_the_gradients_series_gives_what_dual_numbers_give(model, artemis):
+    """With a thrust, even one of zero, the derivatives are carried through the recurrence."""
+    random, count = np.random.default_rng(1), 21
+    start, state, span = (0.3, HALO, 2.0)
+    if isinstance(model, EphemerisModel):
+        start, state, span = artemis.epoch.tdb_s, artemis.vector, 3 * DAY
+    ends = start + span * np.append(random.uniform(-0.1, 1, count - 1), 0)
+    arcs = model, start, state * random.normal(1, 1e-3, (count, 6)), ends
+    weights = random.normal(size=(count, 6))
+    lanes, duals = Flow(*arcs), Flow(*arcs, _thrusts=np.zeros((count, 5)))
+    for ours, theirs in (
+        (lanes.jacobians, duals.jacobians),
+        (lanes.hessians(weights), duals.hessians(weights)),
+    ):
+        assert (np.abs(ours - theirs) / np.abs(theirs).max(axis=0)).max() < 1e-9
