@@ -198,7 +198,7 @@ def rows() -> Iterator[Row]:
         for mode, n in meshes
         for search in ("L1", "AUGLANG")
     }
-    yield against("ASSET", assets, rounds=9, goal=1)
+    yield against("ASSET", assets, rounds=9, goal=3)
     plugins = {
         "cvodes": {
             "abstol": 1e-12,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from moonshoot.dynamics import Trajectory
-from moonshoot.optim.transcription import Itinerary, Mesh, Nodes, build_mesh
+from moonshoot.optim.transcription import Itinerary, Mesh, build_mesh
 
 from ._run import LEAST_DAMPING, MOST_DAMPING, Run, damping_factor, remeshed
 from ._shooting import Attempt, Shooting, Units, other_costs
@@ -60,7 +60,7 @@ class Descent(Run):
         cost = itinerary.dv_weight * dv_m_s
         if itinerary.costs:
             mesh = build_mesh(itinerary, guess, times, 0.0, burns_everywhere=True)
-            cost += abs(other_costs(itinerary, Nodes.on(mesh))) / UNITS_PER_GUESS
+            cost += abs(other_costs(itinerary, mesh)) / UNITS_PER_GUESS
         cost = cost or 1.0
         self.units = Units(dv_m_s, cost, max(itinerary.dv_weight, _LEAST_DV_SHARE * cost / dv_m_s))
 

@@ -18,14 +18,15 @@ import numpy as np
 from moonshoot.common import PropagationError
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
+from moonshoot.optim.draft import between_states
 from moonshoot.optim.nlp import holding_errors
-from moonshoot.optim.transcription import Itinerary, Nodes, long_eclipses
+from moonshoot.optim.transcription import Itinerary, build_mesh, long_eclipses
 
-from ._descent import DRAFT_ITERATIONS, ROUGH_ITERATIONS, Descent
+from ._descent import DRAFT_ITERATIONS, ROUGH_ITERATIONS, UNITS_PER_GUESS, Descent
 from ._energy import ENERGY_ITERATIONS, LeastEnergy, rms_dv_m_s
 from ._polish import Polish, Status
 from ._run import Run, Stage
-from ._shooting import other_costs
+from ._shooting import Attempt, Units, other_costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +61,15 @@ def optimise(
     draft: bool = False,
     _is_energy: bool = False,
     _is_near: bool = False,
+    _goal: Array | None = None,
 ) -> Optimum:
     """Minimise the sum of the burns, starting from a guess that need not be continuous.
 
     `draft` stops early, with a cost good enough to compare guesses by.
     Failure is a status, not an exception.
     """
+    if _goal is not None and (optimum := _by_compiled_draft(itinerary, guess, _goal, draft)):
+        return optimum
     times = tuple(waypoint.time for waypoint in itinerary.waypoints)
     budget = DRAFT_ITERATIONS if draft and not itinerary._rocket else ROUGH_ITERATIONS
     # The eclipses of a guess with gaps are not those of the flight, so their limit joins later.
@@ -87,14 +91,38 @@ def optimise(
         if attempt.converged and draft:
             status = "draft"
         elif attempt.converged:
-            attempt, status = polish.polish(attempt)
-        adjoints = polish.adjoints_of(attempt) if status == "optimal" else attempt.adjoints
+            attempt, status = polish.polish(attempt.mesh)
+        optimum = _optimum(polish, attempt, status)
     except PropagationError as error:
         failure = run.iterations, str(error), np.nan, np.empty((0, 8)), tuple(run.stages)
         return Optimum(guess, times, "failed", *failure)
-    mesh = attempt.mesh
-    objective = itinerary.dv_weight * mesh.cost_m_s + other_costs(itinerary, Nodes.on(mesh))
-    objective = rms_dv_m_s(mesh) if _is_energy else objective
-    outcome = status, run.iterations, attempt.complaint, objective, adjoints, tuple(run.stages)
+    return replace(optimum, objective=rms_dv_m_s(attempt.mesh)) if _is_energy else optimum
+
+
+def _by_compiled_draft(
+    itinerary: Itinerary, guess: Trajectory, goal: Array, is_draft: bool
+) -> Optimum | None:
+    """The short way between two states, on which IPOPT only finishes. None if that is no way."""
+    try:
+        if not (drafted := between_states(itinerary, guess, goal)):
+            return None
+        stage = Stage("compiled draft", *drafted[2:])
+        unit, weight = max(stage.dv_m_s / UNITS_PER_GUESS, 1.0), itinerary.dv_weight
+        polish = Polish(itinerary, ROUGH_ITERATIONS, Units(unit, unit * weight, weight))
+        mesh = build_mesh(itinerary, *drafted[:2], 0.0, burns_everywhere=False)
+        attempt, status = polish.finish(mesh, stage)
+        if status != "optimal":
+            return None
+        return _optimum(polish, attempt, "draft" if is_draft else status)
+    except PropagationError:
+        return None
+
+
+def _optimum(polish: Polish, attempt: Attempt, status: Status) -> Optimum:
+    adjoints = polish.adjoints_of(attempt) if status == "optimal" else attempt.adjoints
+    itinerary, mesh = polish.itinerary, attempt.mesh
+    objective = itinerary.dv_weight * mesh.cost_m_s + other_costs(itinerary, mesh)
+    outcome = polish.iterations, attempt.complaint, objective, adjoints, tuple(polish.stages)
     nodes = np.column_stack([mesh.times, mesh.states, mesh.others])
-    return Optimum(mesh.trajectory(), mesh.waypoint_times, *outcome, attempt.violations, nodes)
+    path = mesh.trajectory(), mesh.waypoint_times
+    return Optimum(*path, status, *outcome, attempt.violations, nodes)

@@ -16,7 +16,7 @@ from moonshoot.optim.transcription import (
     sensitivity_rates,
 )
 
-from ._run import LEAST_DAMPING, Run, damping_factor, remeshed
+from ._run import LEAST_DAMPING, Run, Stage, damping_factor, remeshed
 from ._shooting import Attempt, Mode, Shooting
 
 Status = Literal["optimal", "feasible", "draft", "failed"]
@@ -40,17 +40,31 @@ _HOPELESS = 2.0
 # Where vanished burns cannot simply be dropped, at least so many are kept to steer with, and the
 # rest are made dearer by a factor, so many times.
 _MAIN_BURNS, _FADING, _FADINGS = 6, 10.0, 4
-# Several times what a sound polish takes.
-_POLISH_ITERATIONS = 300
+# Several times what a sound polish takes, and its last stage after a compiled draft.
+_POLISH_ITERATIONS, _FINISHING_ITERATIONS = 300, 10
 # With an engine, the impulses have been down the flat valleys already, and iterations are dear.
 _ENGINE_PATIENCE = 16
 
 
 class Polish(Run):
-    def polish(self, start: Attempt) -> tuple[Attempt, Status]:
+    def finish(self, mesh: Mesh, draft: Stage) -> tuple[Attempt, Status]:
+        """A compiled draft that has settled, and whose burns are all real, needs only one stage."""
+        self.iterations += draft.iterations
+        self._record(draft)
+        self._purpose, smoothing = "polish", draft.smoothing_m_s / self.units.dv_m_s
+        shooting = Shooting(self.itinerary, mesh, self.units, "last")
+        if breach := shooting.broken_limit():
+            return breach, "failed"
+        if draft.converged and self._is_clear(mesh, smoothing):
+            final = self._solve(shooting, 0.01 * smoothing, LEAST_DAMPING, _FINISHING_ITERATIONS)
+            if self._is_sound(final) and not self._doubtful(final, _VANISHED * smoothing):
+                return final, "optimal"
+        return self.polish(mesh)
+
+    def polish(self, mesh: Mesh) -> tuple[Attempt, Status]:
         """Remove the burns that vanished, free the times of the rest, and drop both weights."""
-        self._purpose, smoothing = "polish", self._least_smoothing(start.mesh)
-        best, shooting = self._without_vanished_burns(start.mesh, smoothing)
+        self._purpose, smoothing = "polish", self._least_smoothing(mesh)
+        best, shooting = self._without_vanished_burns(mesh, smoothing)
         if not best.converged:
             return best, "failed"
         deadline = self.iterations + _POLISH_ITERATIONS

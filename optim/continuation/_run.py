@@ -20,7 +20,7 @@ _LOG = logging.getLogger(__name__)
 
 
 class Stage(NamedTuple):
-    """One run of IPOPT within a solve. `dv_m_s` is the sum of the burns that it ended with."""
+    """A run of IPOPT, or a compiled draft. `dv_m_s` is the sum of the burns that it ended with."""
 
     name: str
     nodes: int
@@ -66,9 +66,12 @@ class Run:
     def _recorded(self, name: str, attempt: Attempt, smoothing: float, damping: float) -> Attempt:
         setting = name, len(attempt.mesh.times), smoothing * self.units.dv_m_s, damping
         stage = Stage(*setting, attempt.iterations, attempt.converged, attempt.mesh.cost_m_s)
-        self.stages.append(stage)
-        _LOG.info("%s%s", stage, attempt.complaint and f": {attempt.complaint}")
+        self._record(stage, attempt.complaint)
         return attempt
+
+    def _record(self, stage: Stage, complaint: str = "") -> None:
+        self.stages.append(stage)
+        _LOG.info("%s%s", stage, complaint and f": {complaint}")
 
     @property
     def is_on_grid(self) -> bool:

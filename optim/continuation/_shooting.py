@@ -77,12 +77,20 @@ _BOLD = _FINE | {
     "max_soc": 0,
     "mu_init": 1e-7,
 }
-Mode = Literal["rough", "restoring", "fine", "bold"]
+# A compiled draft has no multipliers to hand on, so IPOPT estimates them by least squares.
+_LAST = _BOLD | {
+    "warm_start_init_point": "no",
+    "constr_mult_init_max": 1e10,
+    "bound_mult_init_method": "mu-based",
+    "slack_bound_push": 1e-6,
+}
+Mode = Literal["rough", "restoring", "fine", "bold", "last"]
 _MODES: dict[Mode, dict[str, Any]] = {
     "rough": _ROUGH,
     "restoring": _RESTORING,
     "fine": _FINE,
     "bold": _BOLD,
+    "last": _LAST,
 }
 # Nothing sets the time of a waypoint whose burn has vanished, so times are always held lightly.
 _LEAST_TIME_DAMPING = 1e-4
@@ -199,6 +207,12 @@ class Shooting:
         before, after = (self._nodes_at(i).to_mesh().burns_m_s for i in (self._last, result))
         has_kept = bool((after >= kept_share * before).all())
         return self._attempt(result._replace(converged=result.converged and has_kept))
+
+    def broken_limit(self) -> Attempt | None:
+        """A failure, if the mesh as it was laid is well beyond one of its inequalities."""
+        program = self.program
+        excess = program.excess(self._last.x)[program.lower < program.upper]
+        return self._attempt(self._last) if (excess > _RESCUABLE).any() else None
 
     def discourage(self, nodes: NDArray[np.bool_], factor: float) -> None:
         """Make the burns at those nodes so many times as dear, from now on."""
@@ -338,7 +352,7 @@ def _blocks(mesh: Mesh, constraints: Iterable[Condition]) -> list[Expressions]:
     return [Expressions(mesh, rows) for rows in kinds.values()]
 
 
-def other_costs(itinerary: Itinerary, nodes: Nodes) -> float:
+def other_costs(itinerary: Itinerary, mesh: Mesh) -> float:
     """The part of the objective that is not the sum of the burns."""
-    blocks = _blocks(nodes.mesh, (on_nodes(cost, nodes.mesh) for cost in itinerary.costs))
-    return float(sum(block.values(nodes).sum() for block in blocks))
+    blocks = _blocks(mesh, (on_nodes(cost, mesh) for cost in itinerary.costs))
+    return float(sum(block.values(Nodes.on(mesh)).sum() for block in blocks))

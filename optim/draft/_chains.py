@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from moonshoot.dynamics import Model, Periapsis, Segment, Step, Trajectory, propagate_batch
+from moonshoot.dynamics import Model, Periapsis, Step, Trajectory, propagate_batch
 from moonshoot.dynamics.constants import Array
+from moonshoot.optim.transcription import gravity_gradients, through_nodes
 
 Numbers = NDArray[np.int64]
 NO_GATE = -1
@@ -24,7 +25,8 @@ class Chains(NamedTuple):
     """A row for each node, in order of its chain, `owners`, and then of time.
 
     `states` are those before the burns `dvs`. A node that must pass a gate has that one's number in
-    `gates`, and its multiplier in `pulls`. One that is `guarded` is at a close periapsis.
+    `gates`, and its multiplier in `pulls`. `adjoints` are those of the latest step. One that is
+    `guarded` is at a close periapsis, and one that `is_event` is kept when the nodes are laid anew.
     """
 
     owners: Numbers
@@ -33,16 +35,15 @@ class Chains(NamedTuple):
     dvs: Array
     gates: Numbers
     pulls: Array
+    adjoints: Array
     guarded: NDArray[np.bool_]
+    is_event: NDArray[np.bool_]
 
     @classmethod
     def of(cls, owners: Any, times: Array, states: Array, dvs: Any = 0.0, gates: Any = -1) -> Self:
         count = len(times)
-        owners, gates = (np.broadcast_to(numbers, count) for numbers in (owners, gates))
-        dvs = np.broadcast_to(dvs, (count, 3))
-        return cls(
-            owners, times, states, dvs, gates, np.ones((count, 2)), np.zeros(count, dtype=bool)
-        )
+        own = np.full(count, owners), times, states, np.full((count, 3), dvs), np.full(count, gates)
+        return cls(*own, np.ones((count, 2)), np.zeros((count, 6)), *np.zeros((2, count), bool))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -66,21 +67,12 @@ class Chains(NamedTuple):
         """Those of the arcs that leave the nodes."""
         return np.where(self.is_last, self.times, np.roll(self.times, -1))
 
-    @property
-    def is_out_of_order(self) -> NDArray[np.bool_]:
-        return np.asarray(~self.is_last & (self.end_times <= self.times))
-
     def split(self) -> list[Self]:
         return [self.take(slice(*rows)) for rows in pairwise(self.edges.tolist())]
 
     def trajectory(self, model: Model) -> Trajectory:
         """Of a single chain."""
-        burning, segments = np.flatnonzero(self.dvs[:-1].any(axis=1)).tolist(), []
-        for number, (first, last) in enumerate(pairwise([0, *burning, len(self.times) - 1])):
-            states = self.states[first : last + 1].copy()
-            states[0, 3:] += self.dvs[first] * (number > 0)
-            segments.append(Segment(self.times[first : last + 1], states))
-        return Trajectory(model, segments)
+        return through_nodes(model, self.times, self.states, self.dvs)
 
 
 def laid(
@@ -109,7 +101,8 @@ def laid(
         threads=1,
     ).events
     is_kept = np.linalg.norm(starts.dvs, axis=1) > least_dv
-    parts = [starts._replace(dvs=starts.dvs * is_kept[:, None], guarded=is_kept & False)]
+    fresh = {"adjoints": np.zeros_like(flown), "guarded": np.zeros_like(is_kept)}
+    parts = [starts._replace(dvs=starts.dvs * is_kept[:, None], **fresh)]
     for event, each in found.items():
         arcs, times, states = each.arcs, each.times, each.states
         part = Chains.of(starts.owners[arcs], times, states)
@@ -123,20 +116,14 @@ def laid(
     return _thinned(model, records, floors)
 
 
-def gradients(model: Model, times: Array, states: Array) -> Array:
-    """GM / d^3, with a column for each body."""
-    offsets = states[:, None, :3] - model._motions(times, 0, len(model.bodies), 0)[:, :, 0]
-    return np.array([model.gm(b) for b in model.bodies]) / np.vecdot(offsets, offsets) ** 1.5
-
-
 def _thinned(model: Model, records: Chains, floors: Mapping[str, float]) -> Chains:
     """The records that must be nodes, and between them those nearest to an even spacing."""
-    pulls = gradients(model, records.times, records.states)
+    pulls = gravity_gradients(model, records.times, records.states)
     rates, edges = np.sqrt(pulls.sum(axis=1)), records.edges
     lengths = np.diff(records.times, prepend=0.0) * (rates + np.roll(rates, 1)) / 2
     lengths[edges[:-1]] = _SPACING
     marks = lengths.clip(max=_SPACING).cumsum()
-    is_needed = records.dvs.any(axis=1) | (records.gates != NO_GATE)
+    is_needed = records.dvs.any(axis=1) | (records.gates != NO_GATE) | records.is_event
     is_needed[edges[:-1]] = is_needed[edges[1:] - 1] = True
     # A node may lie right on a periapsis, which neither of its arcs then reports.
     guarded = records.guarded.copy()

@@ -1,114 +1,184 @@
-"""Drafts of many chains in step with each other.
+"""Drafts of many chains in step with each other: fly all their arcs, then step each."""
 
-As in the continuation, the burns' kinks are smoothed and the steps are damped. Here both weights
-change at every step, and no step is taken back: a search can afford to lose a chain.
-"""
-
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from moonshoot.dynamics import Flow, Model
 from moonshoot.dynamics.constants import Array
+from moonshoot.optim.transcription import central_bodies
 
-from ._chains import Chains, Numbers, laid
-from ._newton import BURNS, Course, Linearised
-from ._riccati import CARRIED, ONE, STAGE, Iterate, Memory, find_steps
+from ._chains import NO_GATE, TOLERANCE, Chains, Numbers, laid
+from ._newton import Progress, Rules, advance
+from ._riccati import CARRIED, STAGE, Iterate, Memory, Stages
+from ._stages import Arcs, Nodes
 
-# In shares of a chain's cost: the first and the least smoothing, the first and the least damping,
-# and the damping that keeps its intervals near their lengths.
-_SMOOTHINGS, _DAMPINGS, _STRETCH = (0.15, 1e-3), (4.0, 1e-4), 0.01
-# A large first burn hardly changes, so only this many m/s of it count toward that cost.
-_FIRST_BURN_M_S, _LEAST_COST_M_S = 10.0, 1.0
-# In a node's scales: the gap that the damping aims at, and the longest step.
-_AIMED_GAP, _LONGEST_STEP = 0.02, 0.3
-# The least and the greatest factor on the damping in a step.
-_DAMPING_FACTORS = 0.15, 3.0
-_PASSES = 4
+# In units of a chain's cost.
+_FIRST_SMOOTHING, _FIRST_DAMPING = 0.15, 4.0
+# A large first burn hardly changes, so only this many m/s of it count toward that unit.
+_FIRST_BURN_M_S, _LEAST_UNIT_M_S = 10.0, 1.0
+# A stay has no burns. These dear ones only keep its unstable arcs from swamping the rounding.
+_WEIGHT_IN_STAY = 8.0
+# `Flow` keeps the steps of so many arcs, for their second derivatives.
+_ARCS_AT_ONCE, _MOST_STEPS = 256, 200
+# Within this distance of its centre, a node moves round it. Flybys shift in time by days, or in a
+# short flight by this share of it.
+_ROUND_KM, _LEAST_PACE_DAYS, _LEAST_PACE_SHARE = 500_000.0, 4.0, 0.25
+# A chain with a goal goes to IPOPT's last stage, so its damping ends this much lower, and its arcs
+# are this much finer.
+_FINENESS = 0.1
+
+
+class Gates(NamedTuple):
+    """Spheres of the `radius` about moving points.
+
+    `centres(numbers, times)` gives the state at each centre and its first two derivatives by the
+    time. The first gate of a chain comes no later than the `deadline`, and no burn follows it.
+    """
+
+    centres: Callable[[Numbers, Array], Array]
+    radius: float
+    deadline: float
+
+
+class Course(NamedTuple):
+    """What chains must keep to, after a first node that is fixed. `floors` are least distances.
+
+    They end by passing `gates`, and may burn at every node. Or else they burn only at their events,
+    and end at a `goal`: the state after the last burn, and a time or NaN.
+    """
+
+    model: Model
+    floors: Mapping[str, float]
+    gates: Gates | None = None
+    goal: Array = np.empty(0)
 
 
 class Drafts(NamedTuple):
-    """Chains, and for each its cost in m/s, its widest scaled gap, and its two weights.
-
-    The cost is the one that the latest step predicted. It is infinite once a chain is lost.
-    """
+    """Chains, and how far each has come."""
 
     chains: Chains
-    costs: Array
-    gaps: Array
-    smoothings: Array
-    dampings: Array
+    progress: Progress
 
     @classmethod
     def of(cls, course: Course, chains: Chains, costs: Array) -> "Drafts":
         """`costs` are rough guesses."""
-        units = _units(course, chains, costs)
-        return cls(chains, costs, np.ones(len(costs)), _SMOOTHINGS[0] * units, _DAMPINGS[0] * units)
+        units = _units(course, chains.dvs[chains.edges[:-1]], costs)
+        weights = _FIRST_SMOOTHING * units, _FIRST_DAMPING * units
+        return cls(chains, Progress(costs, *np.full((3, len(costs)), np.inf), *weights))
 
     def take(self, numbers: Numbers) -> "Drafts":
         """Those chains, in their old order."""
-        is_kept = np.isin(np.arange(len(self.costs)), numbers)
+        is_kept = np.zeros(len(self.progress.costs), dtype=bool)
+        is_kept[numbers] = True
         chains = self.chains.take(is_kept.repeat(np.diff(self.chains.edges)))
-        return Drafts(chains, *(column[is_kept] for column in self[1:]))
+        return Drafts(chains, Progress._make(column[is_kept] for column in self.progress))
 
 
-@np.errstate(all="ignore")
 def improved(course: Course, drafts: Drafts, steps: int, *, is_exact: bool) -> Drafts:
     """On new nodes, after so many steps.
 
     Exact second derivatives converge. Without them a step is cheaper, and goes further at first.
     """
-    chains, costs, gaps, smoothings, dampings = drafts
-    unit, sizes = course.model.speed_unit_m_s, np.diff(chains.edges)
-    least_dv = smoothings.repeat(sizes) / unit
+    chains, progress = drafts
+    least_dv = progress.smoothings.repeat(np.diff(chains.edges)) / course.model.speed_unit_m_s
     chains = laid(course.model, chains, chains.end_times, course.floors, least_dv)
-    edges, count = chains.edges, len(chains.times)
-    sizes, firsts, adjoints = np.diff(edges), edges[:-1], np.zeros((count, 6))
-    now = _first_iterate(chains, unit, smoothings.repeat(sizes))
-    memory = Memory(np.empty((count, STAGE, STAGE)), *np.empty((2, STAGE, STAGE)))
-    is_lost, squares = ~np.isfinite(costs), None
+    fresh = progress._replace(strides=np.full(len(progress.costs), np.inf))
+    descent = Descent(course, Drafts(chains, fresh))
     for _ in range(steps):
-        about, units = Linearised(course, chains, adjoints), _units(course, chains, costs)
-        gaps = np.maximum.reduceat(np.abs(about.gaps).max(axis=1), firsts)
-        if squares is not None:
-            # What the last step's gaps cost is the curvature along it, which its model lacked.
-            onward = np.roll(now.adjoints[:, :6], -1, axis=0)
-            curvatures = 2 * np.add.reduceat(np.vecdot(onward, about.gaps), firsts) / squares
-            needed = np.minimum(curvatures * (not is_exact), np.minimum(5 * dampings, 10 * units))
-            dampings = np.fmax(
-                dampings * np.sqrt(gaps / _AIMED_GAP).clip(*_DAMPING_FACTORS), needed
-            )
-        dampings = np.fmax(dampings, _DAMPINGS[1] * units)
-        now.steps[:, :ONE], now.steps[:, ONE], now.steps[:, BURNS] = 0, 1, unit * chains.dvs
-        taken, stages = now.steps.copy(), about.stages((dampings + _STRETCH * units).repeat(sizes))
-        find_steps(stages, now, memory, edges, smoothings, dampings, _PASSES)
-
-        burns = np.linalg.norm(now.steps[:, BURNS], axis=1)
-        # A burn counts by its primer's share, which leaves out those that the smoothing makes.
-        spent = stages.weights * burns**2 / np.hypot(burns, smoothings.repeat(sizes))
-        longest = np.maximum.reduceat(np.abs(now.steps[:, :ONE]).max(axis=1), firsts)
-        costs = np.add.reduceat(spent, firsts)
-        is_lost |= ~np.isfinite(costs + longest + dampings)
-        shares, sound = np.minimum(_LONGEST_STEP / longest, 1), ~is_lost.repeat(sizes)
-        taken[sound] += shares.repeat(sizes)[sound, None] * (now.steps - taken)[sound]
-        squares = np.add.reduceat((taken[:, :ONE] ** 2).sum(axis=1), firsts)
-        squares, dampings = np.where(shares < 1, np.inf, squares), dampings / shares
-        chains = about.moved(taken)
-        if is_exact:
-            adjoints = np.where(sound[:, None], now.adjoints[:, :6] / about.scales[:, :6], 0.0)
-        smoothings = np.fmax(smoothings / 2, _SMOOTHINGS[1] * units)
-        is_lost |= np.logical_or.reduceat(chains.is_out_of_order, firsts)
-    costs = np.where(is_lost, np.inf, costs)
-    return Drafts(chains._replace(pulls=now.pulls), costs, gaps, smoothings, dampings)
+        descent.step(is_exact)
+    return descent.drafts
 
 
-def _units(course: Course, chains: Chains, costs: Array) -> Array:
-    first = course.model.speed_unit_m_s * np.linalg.norm(chains.dvs[chains.edges[:-1]], axis=1)
-    return np.fmax(costs - np.maximum(first - _FIRST_BURN_M_S, 0), _LEAST_COST_M_S)
+class Descent:
+    """Steps drafts on the nodes that they have. `progress` is kept up to date."""
+
+    def __init__(self, course: Course, drafts: Drafts) -> None:
+        (model, floors, gates, goal), chains = course, drafts.chains
+        self._course, self._chains, self._edges = course, chains, chains.edges
+        self.progress = Progress._make(np.array(column, float) for column in drafts.progress)
+        count, sizes, unit = len(chains.times), np.diff(self._edges), model.speed_unit_m_s
+        fineness = _FINENESS if len(goal) else 1.0
+        pace = min(_LEAST_PACE_DAYS * model.day, _LEAST_PACE_SHARE * np.ptp(chains.times))
+        round_within = _ROUND_KM / model.length_unit_km
+        self._rules = Rules(model.gm(model.bodies[0]), pace, round_within, unit, fineness, goal)
+        self._tolerance, self._is_last = fineness * TOLERANCE, chains.is_last
+        self._onward = np.arange(count) + ~self._is_last
+
+        is_gate = chains.gates != NO_GATE
+        passed = is_gate.cumsum() - is_gate
+        is_in_stay = passed > passed[self._edges[:-1]].repeat(sizes)
+        self._gated = np.flatnonzero(is_gate)
+        self._centres = central_bodies(model, chains.times, chains.states)
+        own = np.array([(model.gm(body), floors.get(body, 0.0)) for body in model.bodies])
+        self._nodes = Nodes(
+            times=chains.times.copy(),
+            offsets=np.zeros((count, 6)),
+            dvs=chains.dvs.copy(),
+            adjoints=chains.adjoints.copy(),
+            scales=np.empty((count, 7)),
+            bases=np.empty((count, 3, 6)),
+            relative=np.empty((count, 6)),
+            gms=own[self._centres, 0],
+            per_m_s=(chains.is_event | bool(gates)) / unit,
+            floors=own[self._centres, 1] * (chains.guarded & ~is_gate),
+            radii=is_gate * (gates.radius if gates else 0.0),
+            deadlines=np.where(is_gate & ~is_in_stay, gates.deadline if gates else 0.0, np.inf),
+        )
+        self._locate(chains.states)
+
+        burns, smoothings = unit * chains.dvs, self.progress.smoothings.repeat(sizes)
+        primers = burns / np.sqrt(np.vecdot(burns, burns) + smoothings**2)[:, None]
+        steps, adjoints = np.zeros((count, STAGE)), np.zeros((count, CARRIED))
+        self._now = Iterate(steps, primers, chains.pulls.copy(), adjoints)
+        self._stages = Stages.blank(np.where(is_in_stay, _WEIGHT_IN_STAY, 1.0))
+        self._memory = Memory.of(count)
+
+    @property
+    def drafts(self) -> Drafts:
+        nodes = self._nodes
+        own = {"times": nodes.times, "dvs": nodes.dvs, "adjoints": nodes.adjoints}
+        chains = self._chains._replace(states=self._states, pulls=self._now.pulls, **own)
+        return Drafts(chains, self.progress)
+
+    @np.errstate(all="ignore")
+    def step(self, is_exact: bool) -> None:
+        units = _units(self._course, self._nodes.dvs[self._edges[:-1]], self.progress.costs)
+        work = self._stages, self._now, self._memory, self.progress, self._edges, units
+        advance(self._rules, self._nodes, self._flown(is_exact), *work, is_exact)
+        self._locate()
+
+    def _locate(self, states: Array | None = None) -> None:
+        """Find the bases at the nodes' times, and then either their states or their offsets."""
+        nodes, gated, gates = self._nodes, self._gated, self._course.gates
+        motions = self._course.model._motions(nodes.times, 0, int(self._centres.max()) + 1, 3)
+        motions = motions[np.arange(len(motions)), self._centres]
+        nodes.bases[:, :, :3], nodes.bases[:, :, 3:] = motions[:, :-1], motions[:, 1:]
+        if gates:
+            nodes.bases[gated] = gates.centres(self._chains.gates[gated], nodes.times[gated])
+        if states is not None:
+            nodes.offsets[:] = states - nodes.bases[:, 0]
+        self._states = nodes.offsets + nodes.bases[:, 0]
+        nodes.relative[:] = self._states - motions[:, :2].reshape(-1, 6)
+
+    def _flown(self, is_exact: bool) -> Arcs:
+        nodes, onward, starts = self._nodes, self._onward, self._states.copy()
+        starts[:, 3:] += nodes.dvs
+        count, ends, weights = len(starts), nodes.times[onward], nodes.adjoints[onward]
+        weights[self._is_last] = 0.0
+        arcs = Arcs(-self._states[onward], np.empty((count, 6, 8)), np.zeros((count, 8, 8)))
+        for first in range(0, count, _ARCS_AT_ONCE):
+            rows = slice(first, first + _ARCS_AT_ONCE)
+            batch = self._course.model, nodes.times[rows], starts[rows], ends[rows]
+            flow = Flow(*batch, tolerance=self._tolerance, max_steps=_MOST_STEPS, threads=1)
+            arcs.gaps[rows] += flow.states
+            arcs.slopes[rows] = flow.jacobians
+            if is_exact and weights[rows].any():
+                arcs.bends[rows] = flow.hessians(weights[rows])
+        return arcs
 
 
-def _first_iterate(chains: Chains, unit: float, smoothings: Array) -> Iterate:
-    burns, count = unit * chains.dvs, len(smoothings)
-    primers = burns / np.hypot(np.linalg.norm(burns, axis=1), smoothings)[:, None]
-    return Iterate(
-        np.zeros((count, STAGE)), primers, chains.pulls.copy(), np.zeros((count, CARRIED))
-    )
+def _units(course: Course, first_burns: Array, costs: Array) -> Array:
+    first = course.model.speed_unit_m_s * np.sqrt(np.vecdot(first_burns, first_burns))
+    return np.fmax(costs - np.maximum(first - _FIRST_BURN_M_S, 0), _LEAST_UNIT_M_S)

@@ -8,7 +8,9 @@ before, and the other four are chosen. The work is linear in the number of nodes
 import math
 from typing import Any, NamedTuple
 
-from moonshoot.dynamics.compiling import inlined, kernel
+import numpy as np
+
+from moonshoot.dynamics.compiling import helper, inlined
 from moonshoot.dynamics.constants import Array
 
 TIME, ONE, BURN, NEXT_TIME, STAGE = 6, 7, 8, 11, 12
@@ -34,6 +36,12 @@ class Stages(NamedTuple):
     limits: Array
     offsets: Array
 
+    @classmethod
+    def blank(cls, weights: Array) -> "Stages":
+        shapes = (CARRIED, STAGE), (STAGE, STAGE), (CARRIED,), (4,)
+        moves, curvatures, limits, offsets = (np.zeros((len(weights), *each)) for each in shapes)
+        return cls(moves, curvatures, weights, limits, offsets)
+
 
 class Iterate(NamedTuple):
     """What the passes improve: `steps` are stages, and `pulls` the multipliers of the gates.
@@ -48,11 +56,16 @@ class Iterate(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """By node, the quadratic cost to go above the gains; and room for two matrices of a stage."""
+    """By node, the quadratic cost to go above the gains; and room for the matrices of a stage."""
 
     laws: Array
     stage: Array
-    product: Array
+    room: Array
+
+    @classmethod
+    def of(cls, nodes: int) -> "Memory":
+        laws = np.empty((nodes, STAGE, STAGE))
+        return cls(laws, np.empty((STAGE, STAGE)), np.empty((2 * CARRIED, STAGE)))
 
 
 @inlined
@@ -164,7 +177,7 @@ def _sweep_back(
         limit, offset = stages.limits[node], stages.offsets[node]
         _add_barriers(step, limit, offset, now.pulls[node], smoothing, stage)
         if node < last:
-            _add_cost_to_go(stages.moves[node], memory.laws[node + 1], memory.product, stage)
+            _add_cost_to_go(stages.moves[node], memory.laws[node + 1], memory.room, stage)
         else:
             stage[NEXT_TIME, NEXT_TIME] += 1.0
         if not _eliminate(stage, memory.laws[node]):
@@ -195,7 +208,7 @@ def _update_duals(stages: Stages, now: Iterate, node: int, new: Any, smoothing: 
 def _sweep_forward(
     stages: Stages, now: Iterate, memory: Memory, nodes: Any, smoothing: float
 ) -> None:
-    new, (first, last) = memory.product[0], nodes
+    new, (first, last) = memory.room[0], nodes
     for node in range(first, last + 1):
         law = memory.laws[node]
         for i in range(STAGE):
@@ -215,28 +228,26 @@ def _sweep_forward(
             now.adjoints[node, i] = total
 
 
-@kernel
-def find_steps(
+@helper
+def find_step(
     stages: Stages,
     now: Iterate,
     memory: Memory,
-    edges: Any,
-    smoothings: Any,
-    dampings: Any,
+    nodes: tuple[int, int],
+    smoothing: float,
+    damping: float,
     passes: int,
-) -> None:
-    """Improve the steps of each chain, whose nodes lie between two `edges`. Its first stays put.
+) -> float:
+    """Improve the step of the chain from one node to another. Its first stays put.
 
-    A damping grows until its chain's program is convex. It ends as NaN if that never happens.
+    Returns the damping, which grows until the program is convex, or NaN if that never happens.
     """
-    for chain in range(len(edges) - 1):
-        nodes, left, retries = (edges[chain], edges[chain + 1] - 1), passes, _RETRIES
-        while left and retries:
-            if _sweep_back(stages, now, memory, nodes, smoothings[chain], dampings[chain]):
-                _sweep_forward(stages, now, memory, nodes, smoothings[chain])
-                left -= 1
-            else:
-                dampings[chain] *= _MORE_DAMPING
-                retries -= 1
-        if left:
-            dampings[chain] = math.nan
+    retries = _RETRIES
+    while passes and retries:
+        if _sweep_back(stages, now, memory, nodes, smoothing, damping):
+            _sweep_forward(stages, now, memory, nodes, smoothing)
+            passes -= 1
+        else:
+            damping *= _MORE_DAMPING
+            retries -= 1
+    return math.nan if passes else damping

@@ -4,8 +4,8 @@ from ._defects import Defects
 from ._dynamics import Dynamics, Variable
 from ._eclipses import long_eclipses
 from ._itinerary import Condition, Itinerary, Point, Waypoint
-from ._layout import build_mesh, sensitivity_rates
-from ._mesh import Clock, Mesh
+from ._layout import build_mesh, central_bodies, gravity_gradients, sensitivity_rates
+from ._mesh import Clock, Mesh, through_nodes
 from ._nodes import BASE, CENTRE, DV, FIRST_BODY, MOTION_ROWS, OTHERS, STATE, TIME, Nodes
 from ._path_constraints import (
     FLOOR_TOLERANCE_KM,

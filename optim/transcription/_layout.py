@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 
 from moonshoot.dynamics import Model, Periapsis, Step, Trajectory
@@ -184,8 +185,7 @@ class _Layout:
         spans = np.diff(times)
         to_middle = self._sensitivity.time_at((marks[:-1] + marks[1:]) / 2) - times[:-1]
         matches = np.divide(to_middle, spans, out=np.full(len(spans), 0.5), where=spans > 0)
-        has_surface = [model.radius(body) > 0 for body in model.bodies]
-        centres = (_gradients(model, times, states) * has_surface).argmax(axis=1)
+        centres = central_bodies(model, times, states)
         kinds, others = (can_burn, clocks, centres, guarded), self._others(times, earlier)
         capacities = np.zeros(len(times))
         if rocket := self._itinerary._rocket:
@@ -278,13 +278,19 @@ class _Sensitivity:
 
 
 def sensitivity_rates(model: Model, times: Array, states: Array) -> Array:
-    return np.sqrt(_gradients(model, times, states).sum(axis=1))
+    return np.sqrt(gravity_gradients(model, times, states).sum(axis=1))
 
 
-def _gradients(model: Model, times: Array, states: Array) -> Array:
+def central_bodies(model: Model, times: Array, states: Array) -> NDArray[np.int64]:
+    """For each state the number of the body that dominates there, of those with a surface."""
+    has_surface = [model.radius(body) > 0 for body in model.bodies]
+    return np.asarray((gravity_gradients(model, times, states) * has_surface).argmax(axis=1))
+
+
+def gravity_gradients(model: Model, times: Array, states: Array) -> Array:
     """GM / d^3, one column per body."""
     offsets = states[:, None, :3] - model._motions(times, 0, len(model.bodies), 0)[:, :, 0]
-    return np.array([model.gm(b) for b in model.bodies]) / np.linalg.norm(offsets, axis=2) ** 3
+    return np.array([model.gm(b) for b in model.bodies]) / np.vecdot(offsets, offsets) ** 1.5
 
 
 def _close_approaches(itinerary: Itinerary, guess: Trajectory) -> list[tuple[float, bool]]:

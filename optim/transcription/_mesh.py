@@ -105,14 +105,7 @@ class Mesh:
             times[i] = max(times[i], np.nextafter(times[i - 1], np.inf))
         if isinstance(self.dynamics, Rocket):
             return self._with_firings(self.dynamics, kept, times)
-        burning = np.flatnonzero(dvs.any(axis=1)).tolist()
-        segments = []
-        for number, (first, last) in enumerate(pairwise([0, *burning, len(times) - 1])):
-            states = nodes[first : last + 1].copy()
-            if number:
-                states[0, 3:] += dvs[first]
-            segments.append(Segment(times[first : last + 1], states))
-        return Trajectory(self.model, segments)
+        return through_nodes(self.model, times, nodes, dvs)
 
     def _with_firings(self, rocket: Rocket, kept: NDArray[np.bool_], times: Array) -> Trajectory:
         states, dvs, speed = self.states[kept], self.dvs[kept], rocket.engine.exhaust_speed
@@ -145,3 +138,14 @@ class Mesh:
             )
         coast_to(len(times) - 1)
         return Trajectory(self.model, segments)
+
+
+def through_nodes(model: Model, times: Array, states: Array, dvs: Array) -> Trajectory:
+    """A segment from each impulse to the next. `states` are those before the `dvs`."""
+    burning, segments = np.flatnonzero(dvs.any(axis=1)).tolist(), []
+    for number, (first, last) in enumerate(pairwise([0, *burning, len(times) - 1])):
+        records = states[first : last + 1].copy()
+        if number:
+            records[0, 3:] += dvs[first]
+        segments.append(Segment(times[first : last + 1], records))
+    return Trajectory(model, segments)

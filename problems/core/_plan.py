@@ -45,6 +45,8 @@ class Event:
     # The states before and after the burn that suit a target, from the guess's time and state.
     _before: Callable[[float, Array], Array | None] | None = None
     _after: Callable[[float, Array], Array | None] | None = None
+    # The one state after the burn that its conditions allow, if they ask for that.
+    _goal: Array | None = None
 
     @property
     def _is_dated(self) -> bool:

@@ -176,7 +176,8 @@ def _optimised(
         itinerary = replace(itinerary, costs=(), dv_weight=1.0)
     itinerary, numbers = itinerary._with_burns_at(extra_burns)
     is_near = isinstance(guess, Solution) and guess._is_near
-    optimum = optimise(itinerary, plan.guess, draft=draft, _is_near=is_near)
+    goal = plan.events[-1]._goal
+    optimum = optimise(itinerary, plan.guess, draft=draft, _is_near=is_near, _goal=goal)
     times = np.array(optimum.waypoint_times)[numbers]
     solution = _solution(problem, plan, guess, optimum, times[:, None].repeat(len(Side), axis=1))
     if optimum.status == "failed":

@@ -32,7 +32,7 @@ from moonshoot.initial_guess.patching import (
     leaders,
     patch_apogees,
 )
-from moonshoot.optim.draft import Course
+from moonshoot.optim.draft import Course, Gates
 from moonshoot.optim.engine import engine_of, time_to_split
 from moonshoot.problems.core import NoSolution, Problem, Solution
 from moonshoot.problems.navigation import Navigation
@@ -233,7 +233,9 @@ class Rideshare(FamilyMission):
         floors, days = self.problem._min_distance, (self.target.orbit.period_days, gates.guess_days)
         ends, passages = Ends.of(coast, orbits, *days, latest, floors), Passages(gates, orbits)
         deadline = start + self.max_tof_days * DAY_S
-        course = Course(ends.propagator.model, floors, passages, passages.radius_km, deadline)
+        course = Course(
+            ends.propagator.model, floors, Gates(passages, passages.radius_km, deadline)
+        )
         return ends, Racing(course, passages)
 
     def __getstate__(self) -> dict[str, Any]:

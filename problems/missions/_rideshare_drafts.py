@@ -80,7 +80,9 @@ class Racing(NamedTuple):
         found: dict[int, Draft] = {}
         for heat, (share, steps, is_exact) in enumerate(_HEATS):
             firsts = drafts.chains.take(drafts.chains.edges[:-1])
-            costs = base + (drafts.costs - base) * (1 + _DEARER_BY_GAP * drafts.gaps)
+            costs = base + (drafts.progress.costs - base) * (
+                1 + _DEARER_BY_GAP * drafts.progress.gaps
+            )
             burns, limits = (
                 1e3 * np.linalg.norm(firsts.dvs, axis=1),
                 1e3 * guesses.bars[firsts.owners],
@@ -93,7 +95,7 @@ class Racing(NamedTuple):
                 course, drafts.take(order) if heat else drafts, steps, is_exact=is_exact
             )
             for chain, cost, gap in zip(
-                drafts.chains.split(), drafts.costs, drafts.gaps, strict=True
+                drafts.chains.split(), drafts.progress.costs, drafts.progress.gaps, strict=True
             ):
                 if is_exact and gap < _WIDEST_GAP and cost < np.inf:
                     own = int(chain.owners[0])
@@ -109,7 +111,7 @@ class Racing(NamedTuple):
         parts, ends = [own], [arcs[:, END]]
         if len(joins := np.flatnonzero(arcs[:, ORBIT] != NONE)):
             orbits = arcs[joins, ORBIT].astype(np.int64)
-            stays = self.passages.stays(orbits, arcs[joins, TIME], self.course.deadline)
+            stays = self.passages.stays(orbits, arcs[joins, TIME], self.course.gates.deadline)
             parts += [own.take(joins), stays._replace(owners=owners[joins][stays.owners])]
             ends += [stays.times[stays.edges[:-1]], stays.end_times]
         starts, model, floors = Chains.joined(parts), self.course.model, self.course.floors

@@ -33,6 +33,7 @@ class StateTarget(Target):
             name = f"the {'position' if i < 3 else 'velocity'} of {plan.label}"
             goal, parameters = units[i] * self._vector[i], (float(plan.events[-1].burn), *axis)
             plan.require(name, _component, goal, goal, parameters, "km" if i < 3 else "m/s")
+        plan.events[-1]._goal = self._vector
 
     def state_near(self, model: Model, time: float, state: Array) -> Array:
         return self._vector

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from numba import njit
 from scipy.optimize import minimize
 
 from moonshoot.dynamics import Periapsis, TwoBody
-from moonshoot.optim.draft import Chains, Course, Drafts, improved, laid
-from moonshoot.optim.draft._riccati import Iterate, Memory, Stages, find_steps
+from moonshoot.optim.draft import Chains, Course, Drafts, Gates, improved, laid
+from moonshoot.optim.draft._riccati import Iterate, Memory, Stages, find_step
 
 MODEL = TwoBody()
 GM, LOW, HIGH = MODEL.gm("earth"), 100_000.0, 200_000.0
@@ -28,7 +29,7 @@ def gates(numbers, times):
 
 def drafted(burns, floor=7000.0, deadline=np.inf, start=None):
     """From guesses with these first burns, which miss the upper circle."""
-    course = Course(MODEL, {"earth": floor}, gates, 20.0, min(deadline, 1e7))
+    course = Course(MODEL, {"earth": floor}, Gates(gates, 20.0, min(deadline, 1e7)))
     flight, quarter = np.pi * np.sqrt(((LOW + HIGH) / 2) ** 3 / GM), np.pi / 2 * HIGH**1.5 / GM**0.5
     times = np.append(0, flight + quarter * np.arange(3))
     start = on_circle(LOW, np.zeros(1)) if start is None else start
@@ -50,14 +51,14 @@ def test_rough_guesses_become_hohmanns_transfer():
     drafts, axis = drafted(burns), (LOW + HIGH) / 2
     raised = np.sqrt(GM / LOW) * (np.sqrt(HIGH / axis) - 1)
     rounded = np.sqrt(GM / HIGH) * (1 - np.sqrt(LOW / axis))
-    assert drafts.costs == pytest.approx(1e3 * (raised + rounded), rel=2e-3)
-    assert drafts.gaps.max() < 1e-3
+    assert drafts.progress.costs == pytest.approx(1e3 * (raised + rounded), rel=2e-3)
+    assert drafts.progress.gaps.max() < 1e-3
 
 
 def test_a_chain_is_the_same_alone_and_beside_one_that_is_lost():
     alone, (_, beside) = (
-        drafted([[0, 0.3, 0]]).costs,
-        drafted([[0, -1.99649, 0], [0, 0.3, 0]]).costs,
+        drafted([[0, 0.3, 0]]).progress.costs,
+        drafted([[0, -1.99649, 0], [0, 0.3, 0]]).progress.costs,
     )
     assert alone == pytest.approx([beside], rel=1e-9)
 
@@ -67,7 +68,7 @@ def test_a_deadline_is_kept_and_costs():
     deadline = 0.9 * free.chains.times[free.chains.gates == 0][0]
     held = drafted([[0, 0.3, 0]], deadline=deadline)
     assert held.chains.times[held.chains.gates == 0][0] == pytest.approx(deadline, rel=2e-3)
-    assert held.costs > free.costs + 20
+    assert held.progress.costs > free.progress.costs + 20
 
 
 def test_a_floor_is_kept():
@@ -102,9 +103,6 @@ def test_a_step_is_the_minimum_of_its_convex_program(seed):
     now = Iterate(
         np.zeros((count, 12)), np.zeros((count, 3)), np.ones((count, 2)), np.zeros((count, 8))
     )
-    memory = Memory(np.empty((count, 12, 12)), *np.empty((2, 12, 12)))
-    find_steps(
-        stages, now, memory, np.array([0, count]), np.array([smoothing]), np.array([damping]), 30
-    )
+    njit(find_step.py_func)(stages, now, Memory.of(count), (0, count - 1), smoothing, damping, 30)
     expected = minimize(cost, np.zeros(4 * count), method="BFGS", options={"gtol": 1e-9})
     assert now.steps[:, 8:].ravel() == pytest.approx(expected.x, abs=1e-4)
