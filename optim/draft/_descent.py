@@ -66,7 +66,8 @@ class Drafts(NamedTuple):
         """`costs` are rough guesses."""
         units = _units(course, chains.dvs[chains.edges[:-1]], costs)
         weights = _FIRST_SMOOTHING * units, _FIRST_DAMPING * units
-        return cls(chains, Progress(costs, *np.full((3, len(costs)), np.inf), *weights))
+        gaps, no_step = np.ones(len(costs)), np.full((2, len(costs)), np.inf)
+        return cls(chains, Progress(costs, gaps, *no_step, *weights))
 
     def take(self, numbers: Numbers) -> "Drafts":
         """Those chains, in their old order."""
