@@ -27,7 +27,7 @@ def build(path, count):
     orbits = every._take(np.sort(np.random.default_rng(0).choice(len(every), count, replace=False)))
     transfer = Transfer(system, *MISSION._ends, MISSION.max_tof_days * system.day)
     began = time.perf_counter()
-    graph = transfer.graph(orbits, 0, count * POINTS_PER_ORBIT, transfer.usual_burn, lambda _: None)
+    graph = transfer.graph(orbits, 0, count * POINTS_PER_ORBIT, transfer.usual_burn)
     built = time.perf_counter()
     ((best, *_),) = graph.routes([transfer.longest], transfer.longest, 1)
     searched = time.perf_counter()

@@ -1,7 +1,9 @@
 """A pool as a search uses it, with a progress report."""
 
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
@@ -37,14 +39,24 @@ class Workers(NamedTuple):
             yield outcome
             self.progress(stage, done / len(columns[0]))
 
-    def search(self, stage: str, job: Callable[["Workers"], _T]) -> _T:
-        """A job that spreads over threads. With a cluster it is one unit, on a worker."""
-        if not self.pool.is_remote:
-            return job(self)
-        self.progress(stage, 0.0)
-        found: _T = self.pool.result(self.pool.submit(job, THIS_PROCESS))
-        self.progress(stage, 1.0)
+    @property
+    def threads(self) -> int | None:
+        """For a job that spreads over threads. On a cluster each worker has its own limit."""
+        return None if self.pool.is_remote else self.size
+
+    @property
+    def map_threaded(self) -> Map:
+        """Such jobs run here, one after another. On a cluster each is a unit of work."""
+        return self.map if self.pool.is_remote else map
+
+    def threaded(self, job: Callable[[], _T]) -> _T:
+        """One such job."""
+        found: _T = next(self.map_threaded(operator.call, [job]))
         return found
+
+    def telling(self, stage: str) -> Callable[[float], None]:
+        """How such a job tells its progress, which it cannot from a cluster."""
+        return partial(no_progress if self.pool.is_remote else self.progress, stage)
 
 
 def no_progress(stage: str, share: float) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from moonshoot.common import InputError
+from moonshoot.common.pools import THIS_PROCESS, Workers
 from moonshoot.dynamics import CR3BP
 from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess.periodic import _branches as branches
@@ -124,7 +125,12 @@ class Transfer:
         return found
 
     def graph(
-        self, orbits: OrbitSet, arcs: int, points: int, largest: float, progress: Progress
+        self,
+        orbits: OrbitSet,
+        arcs: int,
+        points: int,
+        largest: float,
+        workers: Workers = THIS_PROCESS,
     ) -> Graph:
         """`arcs` branch off each end, and at least `points` are drawn on all tracks together."""
         orbits = orbits._in(self.raised)
@@ -160,14 +166,19 @@ class Transfer:
         marks = np.cumsum(
             [0, *(p.neighbours * len(p.sources) + len(p.targets) for p, _ in pairings)]
         )
-        for number, (pairing, direction) in enumerate(pairings):
+        progress = workers.telling("Graph")
 
-            def advance(share: float, number: int = number) -> None:
+        def joined(number: int) -> Burns:
+            def advance(share: float) -> None:
                 progress(float(np.interp(number + share, range(len(marks)), marks / marks[-1])))
 
             # The ends have few points, and each layer costs a tree of nearly all the others.
+            pairing = pairings[number][0]
             count = min(layers, 4) if pairing.neighbours > 100 else layers
-            found = cheapest_burns(tracks, pairing, count, largest, self.threads, advance)
+            return cheapest_burns(tracks, pairing, count, largest, self.threads, advance)
+
+        outcomes = workers.map_threaded(joined, range(len(pairings)))
+        for found, (_, direction) in zip(outcomes, pairings, strict=True):
             burns += [found] * (direction >= 0) + [found.reversed()] * (direction <= 0)
         burns = [self._allowed(tracks, part) for part in burns]
         return Graph(replace(tracks, system=self.system), burns, layers * per_layer)

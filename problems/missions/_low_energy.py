@@ -147,22 +147,16 @@ class LowEnergy(LaunchedMission, FamilyMission):
         return sorted((sketch for sketches in routes for sketch in sketches), key=rank)
 
     def _find(self, workers: Workers, seed: int) -> Found:
-        return workers.search("Routes on the graph", partial(self._closed, seed))
-
-    def _closed(self, seed: int, workers: Workers) -> Found:
-        search = self._search(workers.size, seed)
         workers.progress("Routes on the graph", 0.0)
-        with _refusing():
-            routes = search.routes(self.route)
-            chart = Chart(search.captures, routes)
+        chart = workers.threaded(partial(self._chart, workers.threads, seed))
         workers.progress("Routes on the graph", 1.0)
         closed: list[list[Closed]] = []
-        for sketches in routes:
-            workers.progress("Closing the gaps", len(closed) / min(len(routes), _ROUTES_CLOSED))
-            if guesses := list(islice(search.guesses(sketches, self.closures), self.candidates)):
+        workers.progress("Closing the gaps", 0.0)
+        waiting, close = iter(chart.routes), partial(self._closed, workers.threads, seed)
+        while routes := list(islice(waiting, _ROUTES_CLOSED - len(closed))):
+            for guesses in filter(None, workers.map_threaded(close, routes)):
                 closed.append(guesses)
-            if len(closed) == _ROUTES_CLOSED:
-                break
+                workers.progress("Closing the gaps", len(closed) / (_ROUTES_CLOSED + 1))
         workers.progress("Closing the gaps", 1.0)
         if not closed:
             raise NoSolution(
@@ -172,6 +166,16 @@ class LowEnergy(LaunchedMission, FamilyMission):
         # Predictions compare poorly between routes, so each gets its turn.
         in_turn = (guess for turn in zip_longest(*closed) for guess in turn if guess)
         return Found(list(islice(in_turn, self.candidates)), chart)
+
+    def _chart(self, threads: int | None, seed: int) -> Chart:
+        search = self._search(threads, seed)
+        with _refusing():
+            routes = search.routes(self.route)
+            return Chart(search.captures, routes)
+
+    def _closed(self, threads: int | None, seed: int, sketches: list[Sketch]) -> list[Closed]:
+        guesses = self._search(threads, seed).guesses(sketches, self.closures)
+        return list(islice(guesses, self.candidates))
 
     def _objection(self, candidate: Candidate) -> str:
         has_flyby = bool(candidate.solution._route.flyby_times)

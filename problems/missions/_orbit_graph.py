@@ -1,7 +1,7 @@
 """The orbit-graph mission: between two orbits of any three-body system, by shortest path."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from itertools import permutations
@@ -9,7 +9,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from moonshoot.common import Impact, InputError, error_context, require, require_numbers
-from moonshoot.common.pools import no_progress
+from moonshoot.common.pools import THIS_PROCESS, Workers
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, Spacecraft, propagate
 from moonshoot.dynamics.constants import DAY_S
@@ -148,7 +148,7 @@ class OrbitGraph(Mission):
 
     def routes(self) -> dict[float, list[GraphRoute]]:
         """The graph's routes, cheapest first, for each of `within_days` and for `max_tof_days`."""
-        return self._atlas(no_progress, None, self.seed).routes
+        return self._atlas(THIS_PROCESS, None, self.seed).routes
 
     @property
     def _dated_problem(self) -> Problem:
@@ -174,9 +174,8 @@ class OrbitGraph(Mission):
             min_altitude_km=dict(zip(self.system.bodies, self._floors_km.values(), strict=True)),
         )
 
-    def _atlas(
-        self, progress: Callable[[str, float], None], threads: int | None, seed: int
-    ) -> Atlas:
+    def _atlas(self, workers: Workers, threads: int | None, seed: int) -> Atlas:
+        progress = workers.progress
         system, altitudes = self.system, tuple(self._floors_km.values())
         longest = self.max_tof_days * system.day
         earliest = self.first_burn_after_hours / 24 * system.day
@@ -188,14 +187,14 @@ class OrbitGraph(Mission):
             orbits += self.orbits
         if self.grid_arcs:
             period = self.max_period_days * system.day if self.max_period_days else 20.0
-            tell = partial(progress, "Base set")
-            orbits += transfer.searched(
-                self.grid_arcs, self.crossings, min(max(period, 0.1), MAX_PERIOD), tell
+            grid = self.grid_arcs, self.crossings, min(max(period, 0.1), MAX_PERIOD)
+            orbits += workers.threaded(
+                partial(transfer.searched, *grid, workers.telling("Base set"))
             )
         progress("Base set", 1.0)
         largest = (self.max_burn_m_s or 0) / system.speed_unit_m_s or transfer.usual_burn
         progress("Graph", 0.0)
-        graph = transfer.graph(orbits, self.arcs, self.points, largest, partial(progress, "Graph"))
+        graph = transfer.graph(orbits, self.arcs, self.points, largest, workers)
         progress("Shortest paths", 0.0)
         limits = [*self.within_days, self.max_tof_days]
         routes = graph.routes([days * system.day for days in limits], longest, self.candidates)

@@ -47,11 +47,8 @@ class GraphSearch(Search):
             self._date(workers, list(self.survey.found.notes.routes))
 
     def _generate(self, workers: Workers) -> list[Task]:
-        mission, seed = self._mission, self._seed
-        search = partial(
-            workers.search, "Graph", lambda w: mission._atlas(w.progress, w.size, seed)
-        )
-        atlas = self._once(workers, search)
+        mission = self._mission
+        atlas = self._once(workers, partial(mission._atlas, workers, workers.threads, self._seed))
         # The longest take longest to solve, so they go first.
         pairs = [(days, route) for days in reversed(atlas.routes) for route in atlas.routes[days]]
         self.survey.found = Found([route for _, route in pairs], atlas)

@@ -118,7 +118,7 @@ class Phasing(DailyMission):
 
     def _plan(self, workers: Workers, survey: Survey, seed: int) -> list[LaunchDay]:
         workers.progress("The translunar orbit", 0.0)
-        nominal = workers.search("The translunar orbit", lambda _: self._nominal)
+        nominal = workers.threaded(lambda: self._nominal)
         self.__dict__["_nominal"] = nominal
         survey.found = Found((), nominal)
         workers.progress("The translunar orbit", 1.0)

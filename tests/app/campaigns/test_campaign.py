@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import distributed
@@ -238,6 +239,22 @@ def test_one_mission_with_its_own_kernels_is_the_same_on_a_cluster(
         remote = moonshoot.run(tmp_path / "m.toml", scheduler=address)
         assert len(list(tmp_path.glob("*/dask-*/*/*/other.bsp"))) == 2
     local = moonshoot.run(tmp_path / "m.toml", workers=2)
+    assert [s.burns for s in remote.solutions] == [s.burns for s in local.solutions]
+
+
+@pytest.mark.mission
+@pytest.mark.parametrize(
+    ("name", "search"),
+    [
+        ("nrho-ballistic", {"capture_legs": 1500, "closures": 200, "candidates": 3}),
+        ("lyapunov-dro", {"arcs": 100, "points": 60_000, "grid_arcs": 2000, "candidates": 1}),
+    ],
+)
+def test_a_search_in_chunks_finds_the_same_guesses(name, search, tmp_path):
+    mission = replace(read_mission_file(name).mission(), solutions=1, **search)
+    with cluster(tmp_path) as (address, _):
+        remote = moonshoot.run(mission, scheduler=address)
+    local = moonshoot.run(mission, workers=1)
     assert [s.burns for s in remote.solutions] == [s.burns for s in local.solutions]
 
 

@@ -20,7 +20,7 @@ def transfer():
 
 
 def routes(transfer, orbits, arcs, limits=(40.0,), largest=0.3):
-    graph = transfer.graph(orbits, arcs, 60_000, largest, lambda share: None)
+    graph = transfer.graph(orbits, arcs, 60_000, largest)
     return graph.routes(limits, 40.0, 4)
 
 
