@@ -12,7 +12,7 @@ from ._legs import COST, DV, ROUTE, TIME, TOLERANCE, Flybys, flyby_hashes, new_l
 
 # The optimiser makes most of a branch's burn by a slight change before an earlier flyby, or of the
 # phase on the target. This share of it is predicted to remain.
-BRANCH_SHARE = 0.2
+BRANCH_SHARE = 0.05
 # A branch burns half way from the flyby before, or this long ahead. It is aimed where it is still
 # so long from the Moon, which has hardly bent it by then.
 _LONGEST_LEAD_S, _APPROACH_S = 40 * DAY_S, 1.5 * DAY_S

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ _SHARES = {1: (0.36, 0.34, 0.1, 0.2), -1: (0.42, 0.42, 0.16, 0.0)}
 # Many pairs are of one family, so far more are kept than are drafted.
 _PAIRS_KEPT, _PAIRS_VARIED = 3000, 80
 # A round drafts a guess for every so many of its legs, and hops from a draft for every so many.
-_LEGS_PER_GUESS, _LEGS_PER_HOP = 260, 1500
+_LEGS_PER_GUESS, _LEGS_PER_HOP = 190, 1500
 _FEWEST_GUESSES, _MOST_GUESSES, _FEWEST_HOPS, _MOST_HOPS = 25, 2000, 3, 100
 # A kind of pair is drafted again if it is predicted to cost this share of what it was. A draft
 # seems dearer by a share for each hop from it.
@@ -50,6 +51,10 @@ _BELOW_CHEAPEST = 0.005
 _DESCENT_S, _EXCURSION_S = 30 * DAY_S, 80 * DAY_S
 # This share of the first burns is up to so many times as dear as may win, for faster transfers.
 _DEAR_SHARE, _DEAR_FACTOR = 0.2, 3.0
+# Enough search removes nearly all of a cost but its first burn. So these rounds of every three
+# favour the cheapest first burns that return to the Moon: those within a share of their own cost
+# above the base, or of the way to the best draft.
+_IS_NARROW, _NARROW_SHARE, _NARROW_WAY = (True, False, True), 0.28, 0.35
 Spread = Callable[..., Iterator[Any]]
 
 
@@ -132,8 +137,8 @@ def patch_apogees(
     if not ends.insertions.are_none:
         search.open()
         drafting = draft(search.guesses())
-        for _ in range(grid.rounds):
-            drafting = draft(search.grown(drafting))
+        for is_narrow in islice(cycle(_IS_NARROW), grid.rounds):
+            drafting = draft(search.grown(drafting, is_narrow))
         search.keep(drafting)
     progress(1.0)
     forward, backward = search.sides
@@ -165,6 +170,8 @@ class _Search:
         ]
         self.drafts: list[Draft] = []
         self._pairs, self._base, self._flown, self.drafted = Pairs.none(), 0.0, 0, 0
+        # Forward legs that cost more than this come last in the round under way.
+        self._cap = math.inf
         self._tried: dict[float, float] = {}
         self._hopped: Counter[float] = Counter()
         totals, rounds = {1: grid.forward_legs, -1: grid.backward_legs}, grid.rounds
@@ -193,12 +200,14 @@ class _Search:
             self._match([self._fly(forward, self._first_burns(ahead, 0.3))], [joining])
             self._match([self._fly(forward, self._first_burns(2 * ahead, 0.15))], [])
 
-    def grown(self, drafting: Iterator[Draft]) -> Guesses:
+    def grown(self, drafting: Iterator[Draft], is_narrow: bool) -> Guesses:
         """One round. The legs that need no draft fly while the last round's guesses are drafted."""
+        self._cap = self._narrow_cap() if is_narrow else math.inf
         flights, pairs = [], self._pairs.take(self._order(self._pairs)[:_PAIRS_VARIED])
         for side, legs in zip(self.sides, (pairs.forward, pairs.backward), strict=True):
             growth, _, varied, roots = self._counts(side)
-            aims: Any = (self._base, self._bars_after) if side.direction > 0 else (0, np.ones_like)
+            ahead = self._base, self._bars_after, self._cap
+            aims: Any = ahead if side.direction > 0 else (0, np.ones_like, math.inf)
             new = [side.growth(growth, *aims)]
             new += [side.near(legs, varied, (-2.5, -0.5)), self._first_burns(roots, 0.1)]
             flights.append([self._fly(side, np.vstack(new))])
@@ -232,6 +241,15 @@ class _Search:
         ]
         return Guesses(paths, pairs.costs, bars(self.drafts, pairs.arrivals, base), times, base)
 
+    def _narrow_cap(self) -> float:
+        if math.isinf(least := self.sides[0].cheapest_return()):
+            return least
+        way = self.drafts[0].cost - least if self.drafts else 0.0
+        return least + max(_NARROW_SHARE * (least - self._base), _NARROW_WAY * way)
+
+    def _within_cap_first(self, order: Rows, costs: Array) -> Rows:
+        return order[np.argsort(costs[order] > self._cap, kind="stable")]
+
     def _bars_after(self, flyby_times: Array) -> Array:
         return bars(self.drafts, flyby_times + _EXCURSION_S, self._base)
 
@@ -240,7 +258,8 @@ class _Search:
 
     def _order(self, pairs: Pairs) -> Rows:
         limits = bars(self.drafts, pairs.arrivals, self._base)
-        return by_promise(pairs.costs, pairs.hopes, regrets(pairs.costs, limits, self._base))
+        order = by_promise(pairs.costs, pairs.hopes, regrets(pairs.costs, limits, self._base))
+        return self._within_cap_first(order, pairs.forward[:, COST])
 
     def _to_hop_from(self) -> list[Draft]:
         most = int(np.clip(self._size // _LEGS_PER_HOP, _FEWEST_HOPS, _MOST_HOPS))
@@ -251,7 +270,10 @@ class _Search:
         factors = 1 + _REHOP * np.array([self._hopped[key] for key in keys])
         limits = bars(drafts, arrivals, self._base)
         scores = costs - self._base, hopes - self._base, regrets(costs, limits, self._base)
-        chosen = by_promise(*(factors * score for score in scores))[:most].tolist()
+        order = by_promise(*(factors * score for score in scores))
+        firsts = np.array([draft.path[0, COST] for draft in drafts])
+        most = min(most, int((firsts <= self._cap).sum()) or most)
+        chosen = self._within_cap_first(order, firsts)[:most].tolist()
         self._hopped.update(keys[number] for number in chosen)
         return [drafts[number] for number in chosen]
 
@@ -265,6 +287,7 @@ class _Search:
         )
         most: Any = max(1.1 * (best - self._base), 1.2 * least)
         most *= np.where(self._random.random(count) < _DEAR_SHARE, _DEAR_FACTOR, 1.0)
+        most = np.minimum(most, self._cap - self._base)
         wanted = self._base + least + (most - least) * self._random.random(count) ** 1.5
         rows = np.searchsorted(roots[:, COST], wanted) + self._random.integers(-5, 6, count)
         exponent = math.log10(spread)

@@ -31,7 +31,7 @@ _APOGEES_SHOWN = 3000
 _BRANCHES, _SIBLINGS = 80, 20
 # A flyby is predicted to cost this share of the speed that would take its leg to the Moon's centre,
 # in the time since the flyby before, or in this time at least.
-_MISS_SHARE, _LEAST_STEERING_S = 0.2, 20 * DAY_S
+_MISS_SHARE, _LEAST_STEERING_S = 0.05, 20 * DAY_S
 # In km/s: what a route seems dearer by for each time that it has been grown from.
 _REPEAT_COST = 0.00075
 # A few flybys lead to very many. Each descendant seems dearer than the last by this share.
@@ -85,6 +85,11 @@ class Side:
         legs = legs[legs[:, STEM] == NONE]
         return legs[np.argsort(legs[:, COST], kind="stable")]
 
+    def cheapest_return(self) -> float:
+        """The least cost of a leg with a flyby that the first burn does not steer by itself."""
+        flybys = self._flybys
+        return float(flybys.legs[~self._is_steered_by_root(flybys), COST].min(initial=np.inf))
+
     def near(self, legs: Array, count: int, exponents: tuple[float, float]) -> Array:
         """So many variations of these legs in all, by shares between two powers of ten."""
         legs = legs[np.arange(count) % len(legs)] if len(legs) else legs
@@ -94,15 +99,17 @@ class Side:
             [self._seeds.near(legs[is_root], spreads[is_root], self._random), branches]
         )
 
-    def growth(self, count: int, base: float, bars: Callable[[Array], Array]) -> Array:
+    def growth(self, count: int, base: float, bars: Callable[[Array], Array], cap: float) -> Array:
         """About so many legs that take the cheapest routes on by a flyby.
 
         Some take on routes that could be fast: `bars` gives the cost to beat after a flyby's time.
+        None has cost more than the `cap` so far.
         """
         flybys, propagator = self._flybys, self._propagator
         end = propagator.last_time if self.direction > 0 else propagator.first_epoch
         is_open = (end - flybys.times) * self.direction > _LEAST_LEFT_S[self.direction]
         is_open &= np.abs(flybys.times - flybys.since) > _LEAST_APART_S
+        is_open &= flybys.legs[:, COST] <= cap
         flybys = flybys.take(is_open & ~self._is_steered_by_root(flybys))
         repeats = np.array([self._grown[route] for route in flybys.routes.tolist()])
         prices = self._prices(flybys) - base + _REPEAT_COST * repeats
