@@ -21,6 +21,8 @@ _LEGS_PER_CLOUD, SEEDS_PER_TIMETABLE = 256, 2
 _STRAY = 0.6
 # The nearest pairs of a cloud still miss by thousands of kilometres.
 _TOLERANCE = 1e-5
+# The least and the greatest jolt of a hop, as powers of ten of each variable's scale.
+_JOLTS = -0.7, 0.6
 _Numbers = NDArray[np.intp]
 
 
@@ -53,6 +55,25 @@ def seeds(chain: Chain, random: np.random.Generator, timetables: int) -> Array:
     node_times = np.column_stack([at[rows, pick] for at, pick in zip(times, picks, strict=True)])
     chosen = [own[rows, pick] for own, pick in zip(values, picks, strict=True)]
     return chain.trials(node_times, meetings[rows], chosen)
+
+
+def neighbours(chain: Chain, random: np.random.Generator, parents: Array, count: int) -> Array:
+    """So many trials near the parents, most of them near the first.
+
+    Half have one node drawn anew, such as a flyby on its other side. The rest are jolted.
+    """
+    trials = parents[(len(parents) * random.random(count) ** 2).astype(int)]
+    jolts = random.normal(size=trials.shape) * (random.random(trials.shape) < 0.5)
+    jolts *= chain.scales(trials) * 10 ** random.uniform(*_JOLTS, (count, 1))
+    redrawn, times = random.integers(2 * len(chain.nodes), size=count), chain.times(trials)[0]
+    energies = partial(_energies, chain.brief, random)
+    for number, (node, columns) in enumerate(zip(chain.nodes, chain.columns, strict=True)):
+        if len(rows := np.flatnonzero(redrawn == number)):
+            trials[rows, columns], jolts[rows] = (
+                node.drawn(random, times[rows, number], energies),
+                0,
+            )
+    return trials + jolts
 
 
 def _timetables(chain: Chain, random: np.random.Generator, count: int) -> tuple[Array, Array]:

@@ -4,35 +4,39 @@ docs/transfer.md has the method.
 """
 
 import math
-from collections.abc import Iterable, Iterator
-from itertools import zip_longest
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import cycle, islice, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from moonshoot.common import PropagationError
 from moonshoot.dynamics import Trajectory
+from moonshoot.dynamics.constants import Array
 
 from ._chain import Brief, Chain
 from ._descent import Trials, descended
 from ._families import family_of
 from ._nodes import Passing
-from ._seeds import seeds
+from ._seeds import neighbours, seeds
 
 # One batch is a unit of work of about a second.
 TIMETABLES_PER_BATCH = 48
 # The stages of a batch: the share of its seeds that go on, their steps, and the rounding.
 _STAGES = (1.0, 7, 0.05), (0.4, 10, 0.02), (0.15, 25, 0.005)
 _GUESSES_PER_BATCH = 8
+# A round of hops starts from so many guesses, and a batch of them has so many neighbours.
+_PARENTS, _NEIGHBOURS = 6, 96
 # A pass that the search adds of itself is within so many radii of its body.
 _HIGHEST_PASS = 30.0
 
 
 class Batch(NamedTuple):
-    """Part of a search: one chain, and the seed of its random numbers."""
+    """Part of a search: one chain, the seed of its random numbers, and any trials to hop from."""
 
     chain: Chain
     seed: int
+    parents: Array = np.empty(0)
 
 
 class FastGuess(NamedTuple):
@@ -41,6 +45,7 @@ class FastGuess(NamedTuple):
     departure_time: float
     arrival_time: float
     family: str
+    trial: Array
 
 
 def batches(brief: Brief, timetables: int, seed: int = 0) -> list[Batch]:
@@ -62,7 +67,11 @@ def searched(batch: Batch, is_to_orbit: bool) -> list[FastGuess]:
     chain, guesses = batch.chain, list[FastGuess]()
     # A trial that falls into a body, or has no real speed, is NaN and drops out.
     with np.errstate(all="ignore"):
-        values = seeds(chain, np.random.default_rng(batch.seed), TIMETABLES_PER_BATCH)
+        random = np.random.default_rng(batch.seed)
+        if len(batch.parents):
+            values = neighbours(chain, random, batch.parents, _NEIGHBOURS)
+        else:
+            values = seeds(chain, random, TIMETABLES_PER_BATCH)
         trials = Trials(values, np.zeros(len(values)), np.full(len(values), 0.3))
         for share, steps, rounding in _STAGES:
             if len(trials.costs):
@@ -72,13 +81,33 @@ def searched(batch: Batch, is_to_orbit: bool) -> list[FastGuess]:
         span = float(trial[0]), float(trial[1])
         try:
             path = chain.trajectory(trial)
-            guess = FastGuess(path, float(cost), *span, family_of(path, *span, is_to_orbit))
+            guess = FastGuess(path, float(cost), *span, family_of(path, *span, is_to_orbit), trial)
         except PropagationError:
             continue
         guesses += [guess] * (not any(_are_alike(guess, other) for other in guesses))
         if len(guesses) == _GUESSES_PER_BATCH:
             break
     return guesses
+
+
+def hops(searches: Sequence[tuple[Batch, list[FastGuess]]]) -> list[Batch]:
+    """Batches that start from the neighbours of the best guesses so far. There are two or more."""
+    ranked = sorted(
+        ((guess, batch.chain) for batch, found in searches for guess in found),
+        key=lambda pair: pair[0].predicted_dv_m_s,
+    )
+    parents: dict[Chain, list[FastGuess]] = {}
+    for guess, chain in ranked:
+        own = parents.setdefault(chain, [])
+        own += [guess] * (not any(_are_alike(guess, other) for other in own))
+        if sum(map(len, parents.values())) == _PARENTS:
+            break
+    first = max(batch.seed for batch, _ in searches) + 1
+    chains = islice(cycle(parents), max(len(parents), 2))
+    return [
+        Batch(chain, first + number, np.array([guess.trial for guess in parents[chain]]))
+        for number, chain in enumerate(chains)
+    ]
 
 
 def in_order_of_promise(found: Iterable[FastGuess]) -> Iterator[FastGuess]:

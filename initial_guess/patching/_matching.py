@@ -16,7 +16,7 @@ from ._paths import Rows, Stems
 _WIDEST_GAP = 0.25
 # The optimiser closes a gap by reshaping both legs around their flybys. It usually spends about
 # the first share of the gap on that, and with luck the second.
-_GAP_SHARE, _HOPED_SHARE = 0.25, 0.05
+_GAP_SHARE, _HOPED_SHARE = 0.08, 0.025
 # About a revolution of a large halo. Arrivals closer than that mostly optimise to the same.
 _ARRIVAL_BIN_S = 14 * DAY_S
 # The shared epochs are dealt out to so many units of work.

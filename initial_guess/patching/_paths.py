@@ -18,7 +18,7 @@ _FASTER_S = 7 * DAY_S
 # A fast transfer is of interest up to so many times the least cost, and so many km/s more.
 _DEAREST_FACTOR, _DEAREST_MORE = 4.0, 0.04
 # Of every cost after the first burn, a hopeful ranking expects this share to remain.
-HOPE = 0.2
+HOPE = 0.1
 Rows = NDArray[np.int64]
 
 

@@ -94,10 +94,15 @@ class Racing(NamedTuple):
             drafts = improved(
                 course, drafts.take(order) if heat else drafts, steps, is_exact=is_exact
             )
-            for chain, cost, gap in zip(
-                drafts.chains.split(), drafts.progress.costs, drafts.progress.gaps, strict=True
+            progress = drafts.progress
+            # The cost that a step predicts means nothing if only a part of it was taken.
+            is_sound = (progress.gaps < _WIDEST_GAP) & np.isfinite(
+                progress.squares + progress.costs
+            )
+            for chain, cost, counts in zip(
+                drafts.chains.split(), progress.costs, is_sound, strict=True
             ):
-                if is_exact and gap < _WIDEST_GAP and cost < np.inf:
+                if is_exact and counts:
                     own = int(chain.owners[0])
                     facts = *_route(course.model, chain), patches[own]
                     found[own] = Draft(_path(chain), float(cost) / 1e3, *facts)

@@ -15,6 +15,7 @@ from moonshoot.initial_guess.direct import (
     batches,
     close_passes,
     family_of,
+    hops,
     in_order_of_promise,
     searched,
 )
@@ -25,6 +26,8 @@ from moonshoot.problems.targets import LAST_COAST_S
 
 # A draft ranks guesses only roughly, so this many runners-up are finished too.
 _RUNNERS_UP = 2
+# The second round gains less than the first, and both take about a third of the search's time.
+_ROUNDS_OF_HOPS = 2
 # A transfer near the Moon has had the Sun's help if it takes so many days, and goes so far.
 _LOW_ENERGY_DAYS, _LOW_ENERGY_KM = 60.0, 800_000.0
 
@@ -82,7 +85,11 @@ def fast_guesses(
 ) -> list[FastGuess]:
     """The most promising first."""
     search = partial(searched, is_to_orbit=isinstance(problem.phases[-1], Stay))
-    found = workers.each(stage, search, batches(problem._brief(), timetables, seed))
+    units = batches(problem._brief(), timetables, seed)
+    found = list(workers.each(stage, search, units))
+    for _ in range(_ROUNDS_OF_HOPS):
+        units += (more := hops(list(zip(units, found, strict=True))))
+        found += workers.map(search, more)
     return list(in_order_of_promise(guess for each in found for guess in each))
 
 
