@@ -15,8 +15,11 @@ from ._paths import Rows, Stems
 # Pairs further apart than this, in km/s, are no guess at all.
 _WIDEST_GAP = 0.25
 # The optimiser closes a gap by reshaping both legs around their flybys. It usually spends about
-# the first share of the gap on that, and with luck the second.
-_GAP_SHARE, _HOPED_SHARE = 0.08, 0.025
+# the first share of the gap on that, and with luck the second. A fast transfer has few flybys to
+# reshape, and spends the third.
+_GAP_SHARE, _HOPED_SHARE, _FAST_SHARE = 0.08, 0.025, 0.35
+# Forward legs are unlike if one costs this many times the other, counted from a few m/s in km/s.
+_UNLIKE_FACTOR, _FEW = 1.5, 0.005
 # About a revolution of a large halo. Arrivals closer than that mostly optimise to the same.
 _ARRIVAL_BIN_S = 14 * DAY_S
 # The shared epochs are dealt out to so many units of work.
@@ -55,6 +58,10 @@ class Pairs(NamedTuple):
     def hopes(self) -> Array:
         return self.forward[:, COST] + self.backward[:, COST] + _HOPED_SHARE * self.gaps
 
+    @property
+    def fast_costs(self) -> Array:
+        return self.forward[:, COST] + self.backward[:, COST] + _FAST_SHARE * self.gaps
+
     def best_of_kinds(self) -> "Pairs":
         """The most hopeful of each kind, in that order."""
         order = np.argsort(self.hopes, kind="stable")
@@ -92,7 +99,8 @@ def matched(
             legs = forward.legs[forward.owners[first]], backward.legs[backward.owners[second]]
             arrivals = stems.joins(legs[1])
             routes = forward.routes[first] + backward.routes[second]
-            kinds = routes * 100_003 + arrivals // _ARRIVAL_BIN_S
+            dearness = np.log1p(legs[0][:, COST] / _FEW) // np.log(_UNLIKE_FACTOR)
+            kinds = (routes * 100_003 + arrivals // _ARRIVAL_BIN_S) * 101 + dearness
             parts.append(Pairs(*legs, forward.epochs[first], gaps, arrivals, kinds).best_of_kinds())
         return Pairs.joined(parts)
 

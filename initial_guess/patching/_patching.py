@@ -50,7 +50,7 @@ _BELOW_CHEAPEST = 0.005
 # A transfer arrives at least so long after an apogee, and usually so long after a flyby.
 _DESCENT_S, _EXCURSION_S = 30 * DAY_S, 80 * DAY_S
 # This share of the first burns is up to so many times as dear as may win, for faster transfers.
-_DEAR_SHARE, _DEAR_FACTOR = 0.2, 3.0
+_DEAR_SHARE, _DEAR_FACTOR = 0.5, 5.0
 # Enough search removes nearly all of a cost but its first burn. So these rounds of every three
 # favour the cheapest first burns that return to the Moon: those within a share of their own cost
 # above the base, or of the way to the best draft.
@@ -258,7 +258,7 @@ class _Search:
 
     def _order(self, pairs: Pairs) -> Rows:
         limits = bars(self.drafts, pairs.arrivals, self._base)
-        order = by_promise(pairs.costs, pairs.hopes, regrets(pairs.costs, limits, self._base))
+        order = by_promise(pairs.costs, pairs.hopes, regrets(pairs.fast_costs, limits, self._base))
         return self._within_cap_first(order, pairs.forward[:, COST])
 
     def _to_hop_from(self) -> list[Draft]:

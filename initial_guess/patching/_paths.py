@@ -102,13 +102,13 @@ def bars(drafts: Sequence[Draft], arrivals: Array, base: float) -> Array:
 
 
 def by_promise(costs: Array, hopes: Array, regrets: Array) -> Rows:
-    """An order that takes turns: by cost, by hope, and less often by the ratio to the front's cost.
+    """An order that takes turns: by cost, by hope, and by the ratio to the front's cost.
 
     A hop often removes nearly all of a cost but its first burn, and so a path is worth a try if
     either ranking likes it.
     """
     ranks = [np.argsort(np.argsort(s, kind="stable")) for s in (costs, hopes, regrets)]
-    return np.argsort(np.min([ranks[0], ranks[1] + 0.3, 2.5 * ranks[2] + 0.6], axis=0))
+    return np.argsort(np.min([ranks[0], ranks[1] + 0.3, ranks[2] + 0.6], axis=0))
 
 
 def regrets(costs: Array, limits: Array, base: float) -> Array:

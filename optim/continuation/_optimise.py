@@ -124,5 +124,5 @@ def _optimum(polish: Polish, attempt: Attempt, status: Status) -> Optimum:
     objective = itinerary.dv_weight * mesh.cost_m_s + other_costs(itinerary, mesh)
     outcome = polish.iterations, attempt.complaint, objective, adjoints, tuple(polish.stages)
     nodes = np.column_stack([mesh.times, mesh.states, mesh.others])
-    path = mesh.trajectory(), mesh.waypoint_times
-    return Optimum(*path, status, *outcome, attempt.violations, nodes)
+    path, times = mesh.trajectory(), mesh.waypoint_times
+    return Optimum(path, times, status, *outcome, attempt.violations, nodes)

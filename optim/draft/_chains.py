@@ -101,7 +101,7 @@ def laid(
         threads=1,
     ).events
     is_kept = np.linalg.norm(starts.dvs, axis=1) > least_dv
-    fresh = {"adjoints": np.zeros_like(flown), "guarded": np.zeros_like(is_kept)}
+    fresh: Any = {"adjoints": np.zeros_like(flown), "guarded": np.zeros_like(is_kept)}
     parts = [starts._replace(dvs=starts.dvs * is_kept[:, None], **fresh)]
     for event, each in found.items():
         arcs, times, states = each.arcs, each.times, each.states

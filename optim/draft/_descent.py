@@ -66,8 +66,8 @@ class Drafts(NamedTuple):
         """`costs` are rough guesses."""
         units = _units(course, chains.dvs[chains.edges[:-1]], costs)
         weights = _FIRST_SMOOTHING * units, _FIRST_DAMPING * units
-        gaps, no_step = np.ones(len(costs)), np.full((2, len(costs)), np.inf)
-        return cls(chains, Progress(costs, gaps, *no_step, *weights))
+        gaps, no_step = np.ones(len(costs)), np.full(len(costs), np.inf)
+        return cls(chains, Progress(costs, gaps, no_step, no_step, *weights))
 
     def take(self, numbers: Numbers) -> "Drafts":
         """Those chains, in their old order."""
@@ -139,9 +139,8 @@ class Descent:
     @property
     def drafts(self) -> Drafts:
         nodes = self._nodes
-        own = {"times": nodes.times, "dvs": nodes.dvs, "adjoints": nodes.adjoints}
-        chains = self._chains._replace(states=self._states, pulls=self._now.pulls, **own)
-        return Drafts(chains, self.progress)
+        moved = self._chains._replace(times=nodes.times, states=self._states, dvs=nodes.dvs)
+        return Drafts(moved._replace(pulls=self._now.pulls, adjoints=nodes.adjoints), self.progress)
 
     @np.errstate(all="ignore")
     def step(self, is_exact: bool) -> None:

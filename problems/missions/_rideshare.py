@@ -1,7 +1,6 @@
 """The rideshare mission: from a given separation state to a periodic orbit, with no guess."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -43,7 +42,6 @@ from moonshoot.problems.search import (
     FamilySearch,
     Found,
     Search,
-    Task,
     require_room,
     spread,
 )
@@ -56,8 +54,6 @@ from ._transfer_search import fast_guesses
 
 # Beyond so many for each solution, a family's draft is too dear to become one.
 _DRAFTS_PER_SOLUTION = 4
-# A stay's end can coast on for so many gates before it leaves the orbit.
-_LATER_GATES = 2
 _MAX_LEGS, _MAX_BURN_M_S = 100_000_000, 2000
 # The usual floor of a low ellipse, as a share of the altitude of its perigee.
 _BELOW_PERIGEE = 0.7
@@ -69,20 +65,6 @@ class _DraftedSearch(FamilySearch):
     """Its drafts have been made already, and rank the families well."""
 
     _early_drafts, _cheapest_share = 0, 0.25
-
-    def _finalists(self, is_first_round: bool) -> Iterator[Task]:
-        """The best also tries a later arrival, as winding onto the orbit for longer costs less."""
-        mission = self._mission
-        if is_first_round and self._drafts:
-            best, gate = min(self._drafts, key=lambda draft: draft.score), mission.target._gates
-            spare = (mission.max_tof_days - best.solution.tof_days) / gate.gate_days
-            if spare > 0.5:
-                delay = _LATER_GATES * gate.gate_days * DAY_S
-                path = best.solution.trajectory
-                path = path.spanning(path.start_time, path.end_time + delay)
-                later = replace(best.solution, trajectory=path)
-                yield Task(best.guess, partial(mission._solved, False, later))
-        yield from super()._finalists(is_first_round)
 
 
 def _trade(draft: Draft) -> tuple[float, float]:
@@ -236,7 +218,7 @@ class Rideshare(FamilyMission):
         course = Course(
             ends.propagator.model, floors, Gates(passages, passages.radius_km, deadline)
         )
-        return ends, Racing(course, passages)
+        return ends, Racing(course, passages, deadline)
 
     def __getstate__(self) -> dict[str, Any]:
         """The mission travels with every solve, and a worker has no use for those megabytes."""

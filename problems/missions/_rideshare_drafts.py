@@ -63,6 +63,7 @@ class Racing(NamedTuple):
 
     course: Course
     passages: Passages
+    deadline: float
 
     def started(self, workers: Workers, guesses: Guesses) -> Iterator[Draft]:
         """Each race gets its share of the most promising."""
@@ -116,7 +117,7 @@ class Racing(NamedTuple):
         parts, ends = [own], [arcs[:, END]]
         if len(joins := np.flatnonzero(arcs[:, ORBIT] != NONE)):
             orbits = arcs[joins, ORBIT].astype(np.int64)
-            stays = self.passages.stays(orbits, arcs[joins, TIME], self.course.gates.deadline)
+            stays = self.passages.stays(orbits, arcs[joins, TIME], self.deadline)
             parts += [own.take(joins), stays._replace(owners=owners[joins][stays.owners])]
             ends += [stays.times[stays.edges[:-1]], stays.end_times]
         starts, model, floors = Chains.joined(parts), self.course.model, self.course.floors
