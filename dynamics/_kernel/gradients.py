@@ -23,6 +23,7 @@ from .series import (
     clear,
     evaluate,
     expand,
+    integrate,
     memory_rows,
     sound_lanes,
     step_size,
@@ -91,14 +92,7 @@ def _expand_column(gradient: Any, spin: float, order: int, r: Any) -> None:
             ax += g[0] * x + g[1] * y + g[2] * z
             ay += g[1] * x + g[3] * y + g[4] * z
             az += g[2] * x + g[4] * y + g[5] * z
-        if spin != 0.0:
-            coriolis = 2.0 * spin * (k + 1)
-            ax += r[3 * k] * (spin * spin) + r[3 * k + 4] * coriolis
-            ay += r[3 * k + 1] * (spin * spin) - r[3 * k + 3] * coriolis
-        twice_integrated = 1.0 / ((k + 1) * (k + 2))
-        r[3 * k + 6] = ax * twice_integrated
-        r[3 * k + 7] = ay * twice_integrated
-        r[3 * k + 8] = az * twice_integrated
+        integrate(r, k, spin, ax, ay, az)
 
 
 @helper

@@ -143,6 +143,19 @@ def _products(k: int, first: Any) -> Any:
     return s, gx, gy, gz
 
 
+@inlined
+def integrate(r: Any, k: int, spin: float, ax: Any, ay: Any, az: Any) -> None:
+    """Order k + 2 of `r`, from order k of the acceleration before the frame's spin is added."""
+    if spin != 0.0:
+        coriolis = 2.0 * spin * (k + 1)
+        ax += r[3 * k] * (spin * spin) + r[3 * k + 4] * coriolis
+        ay += r[3 * k + 1] * (spin * spin) - r[3 * k + 3] * coriolis
+    twice_integrated = 1.0 / ((k + 1) * (k + 2))
+    r[3 * k + 6] = ax * twice_integrated
+    r[3 * k + 7] = ay * twice_integrated
+    r[3 * k + 8] = az * twice_integrated
+
+
 @helper
 def expand(
     terms: Any,
@@ -193,14 +206,7 @@ def expand(
             ax, ay, az = ax + x, ay + y, az + z
         if forcing is not None:
             ax, ay, az = ax + forcing[3 * k], ay + forcing[3 * k + 1], az + forcing[3 * k + 2]
-        if spin != 0.0:
-            coriolis = 2.0 * spin * (k + 1)
-            ax += r[3 * k] * (spin * spin) + r[3 * k + 4] * coriolis
-            ay += r[3 * k + 1] * (spin * spin) - r[3 * k + 3] * coriolis
-        twice_integrated = 1.0 / ((k + 1) * (k + 2))
-        r[3 * k + 6] = ax * twice_integrated
-        r[3 * k + 7] = ay * twice_integrated
-        r[3 * k + 8] = az * twice_integrated
+        integrate(r, k, spin, ax, ay, az)
 
 
 @inlined

@@ -99,8 +99,8 @@ def matched(
             legs = forward.legs[forward.owners[first]], backward.legs[backward.owners[second]]
             arrivals = stems.joins(legs[1])
             routes = forward.routes[first] + backward.routes[second]
-            dearness = np.log1p(legs[0][:, COST] / _FEW) // np.log(_UNLIKE_FACTOR)
-            kinds = (routes * 100_003 + arrivals // _ARRIVAL_BIN_S) * 101 + dearness
+            cost_bins = np.log1p(legs[0][:, COST] / _FEW) // np.log(_UNLIKE_FACTOR)
+            kinds = (routes * 100_003 + arrivals // _ARRIVAL_BIN_S) * 101 + cost_bins
             parts.append(Pairs(*legs, forward.epochs[first], gaps, arrivals, kinds).best_of_kinds())
         return Pairs.joined(parts)
 

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from moonshoot.common import PropagationError
+from moonshoot.common import OutsideEphemeris, PropagationError
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.optim.draft import between_states
@@ -114,7 +114,7 @@ def _by_compiled_draft(
         if status != "optimal":
             return None
         return _optimum(polish, attempt, "draft" if is_draft else status)
-    except PropagationError:
+    except (OutsideEphemeris, PropagationError):
         return None
 
 

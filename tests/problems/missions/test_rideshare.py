@@ -1,4 +1,4 @@
-"""Missions that are refused, or that have no solution."""
+"""Missions that are refused or have no solution, and what a small search drafts."""
 
 import math
 
@@ -7,6 +7,7 @@ import pytest
 
 import moonshoot
 from moonshoot import HaloOrbit, InputError, NoSolution, Rideshare, State, Stay
+from moonshoot.common.pools import THIS_PROCESS
 from moonshoot.dynamics import OutsideEphemeris, body_states
 
 SMALL = {"forward_legs": 500, "backward_legs": 500, "refinements": 1}
@@ -60,3 +61,14 @@ def test_a_departure_that_escapes_says_what_to_relax(artemis, stay, tmp_path):
 def test_a_grid_beyond_the_limit_is_refused(artemis):
     with pytest.raises(InputError, match="forward_legs must be from 1 to 100,000,000"):
         Rideshare(artemis, Stay(HaloOrbit("L2", "south", 14)), forward_legs=10**12)
+
+
+def test_a_draft_costs_what_its_own_burns_do(artemis, stay):
+    sizes = {"forward_legs": 12_000, "backward_legs": 8000, "refinements": 2}
+    mission = Rideshare(artemis, stay, max_tof_days=250, first_burn_after_hours=10.4, **sizes)
+    drafts = mission._find(THIS_PROCESS, 0).notes.drafts
+    assert len(drafts) >= 3
+    for draft in drafts:
+        # The smoothing leaves many tiny burns, which a draft's cost leaves out.
+        burns = np.linalg.norm(draft.path[:, 7:10], axis=1)
+        assert 0.95 * burns[burns > 0.05 * draft.cost].sum() < draft.cost < 1.1 * burns.sum()
