@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from itertools import islice, zip_longest
 from typing import NamedTuple
 
-from moonshoot.common import InputError, require, require_numbers
+from moonshoot.common import InputError, MoonshootError, require, require_numbers
 from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel, Spacecraft, Trajectory
@@ -24,14 +24,23 @@ from moonshoot.initial_guess.tisserand import (
     rank,
     shape_of,
 )
-from moonshoot.problems.core import NoSolution, Phase, Problem
+from moonshoot.problems.core import NoSolution, Phase, Problem, Solution
 from moonshoot.problems.navigation import Navigation
 from moonshoot.problems.phases import Burn, Coast, Insertion, Launch, Stay, require_lunar
-from moonshoot.problems.search import Candidate, FamilyMission, Found, LaunchedMission, require_room
+from moonshoot.problems.search import (
+    Candidate,
+    FamilyMission,
+    Found,
+    LaunchedMission,
+    Raise,
+    require_room,
+)
 
 MAX_WINDOW_DAYS = 366
 # Closing a route takes seconds, so only the few with the best sketches are closed.
 _ROUTES_CLOSED = 3
+# A second solve that gains less has only found the same solution again.
+_LEAST_GAIN_M_S = 0.01
 
 
 class Chart(NamedTuple):
@@ -176,6 +185,29 @@ class LowEnergy(LaunchedMission, FamilyMission):
     def _closed(self, threads: int | None, seed: int, sketches: list[Sketch]) -> list[Closed]:
         guesses = self._search(threads, seed).guesses(sketches, self.closures)
         return list(islice(guesses, self.candidates))
+
+    def _solved(
+        self, draft: bool, guess: Trajectory | Solution, lift: Raise | None = None
+    ) -> Solution:
+        """A polish may go far down a valley with the burns that it kept, to where others would pay.
+
+        If the primer vector says so, the solution is solved again with a burn offered everywhere.
+        """
+        first = super()._solved(draft, guess, lift)
+        is_plain = (problem := self.problem)._sketched is problem
+        if draft or not is_plain or not first.primer().burn_would_help:
+            return first
+        try:
+            again = super()._solved(False, first.trajectory, lift)
+        except MoonshootError:
+            return first
+        has_same_route = bool(again._route.flyby_times) == bool(first._route.flyby_times)
+        if not (has_same_route and again.objective < first.objective - _LEAST_GAIN_M_S):
+            return first
+        spent = first.iterations + again.iterations
+        return replace(
+            again, guess=first.guess, iterations=spent, stages=first.stages + again.stages
+        )
 
     def _objection(self, candidate: Candidate) -> str:
         has_flyby = bool(candidate.solution._route.flyby_times)
