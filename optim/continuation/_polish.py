@@ -37,6 +37,8 @@ _SAME_BURN = 0.01
 _MOST_RISE = 0.01
 # Without a burn whose loss raises it by this share, hundreds of iterations seldom win that back.
 _HOPELESS = 2.0
+# If dropping the vanished burns raises the delta-v by this share, the optimum has been lost.
+_LOST_RISE = 0.3
 # Where vanished burns cannot simply be dropped, at least so many are kept to steer with, and the
 # rest are made dearer by a factor, so many times.
 _MAIN_BURNS, _FADING, _FADINGS = 6, 10.0, 4
@@ -91,10 +93,21 @@ class Polish(Run):
         return self._settle(best, shooting, smoothing, deadline + _POLISH_ITERATIONS // 2)
 
     def _without_vanished_burns(self, mesh: Mesh, smoothing: float) -> tuple[Attempt, Shooting]:
-        """If the gaps that they leave will not close, they are faded out, or at worst kept."""
+        """If the gaps that they leave will not close, they are faded out, or at worst kept.
+
+        Beside a large burn, some that seem to have vanished are real. Their gaps may then close,
+        but far from the optimum, so fading is tried for that too.
+        """
         best, shooting = self._guarded(mesh, _VANISHED * smoothing, smoothing)
-        if not best.converged and (faded := self._faded(mesh, smoothing)):
-            best, shooting = self._guarded(faded, 0.0, smoothing)
+        before = mesh.cost_m_s / self.units.dv_m_s
+        is_lost = (
+            not self.itinerary.costs
+            and best.mesh.cost_m_s / self.units.dv_m_s > before + _LOST_RISE * (before + 1)
+        )
+        if (is_lost or not best.converged) and (faded := self._faded(mesh, smoothing)):
+            other, onward = self._guarded(faded, 0.0, smoothing)
+            if not best.converged or (other.converged and other.cost < best.cost):
+                best, shooting = other, onward
         for vanished in (1.0, 0.0):
             if not best.converged:
                 best, shooting = self._guarded(mesh, vanished * smoothing, smoothing)
