@@ -16,6 +16,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from moonshoot.common import OutsideEphemeris, PropagationError
+from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.optim.draft import between_states
@@ -53,6 +54,7 @@ class Optimum:
     nodes: Array = field(default_factory=lambda: np.empty((0, 7)))
 
 
+@converts_units
 @holding_errors()
 def optimise(
     itinerary: Itinerary,

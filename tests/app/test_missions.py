@@ -27,7 +27,7 @@ NEEDS_REFEREE = pytest.mark.skipif(
 # The most m/s, and the fewest families. The searches are chaotic, so each limit is just above the
 # dearest result on any processor; docs/measurements.md has that spread.
 GOALS = {
-    "artemis-rideshare": (6.2, 7),
+    "artemis-rideshare": (5.3, 7),
     "capstone": (22.4, 1),
     "nrho-flyby": (0.2, 5),
     "nrho-ballistic": (0.15, 4),
