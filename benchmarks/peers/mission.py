@@ -11,19 +11,13 @@ from pathlib import Path
 from ladder import Row, seconds
 
 ALLOWED_S = 60.0
-WARM_UP = """
-from moonshoot import CR3BP, HaloOrbit
-from moonshoot.dynamics import Flow
-state = HaloOrbit("L2", "south", 14).states_at(0.1)
-Flow(CR3BP(), 0, state, 1).hessians(state)
-CR3BP().body_states("moon", 0)
-"""
 
 
 def rows() -> Iterator[Row]:
     print("artemis-rideshare, with its report")
     call = partial(subprocess.run, check=True, capture_output=True)
-    call([sys.executable, "-c", WARM_UP])
+    # A shorter rideshare compiles the same kernels.
+    call([sys.executable, "-c", "import moonshoot; moonshoot.run('capstone')"])
     command = Path(sys.executable).with_name("moonshoot")
     with tempfile.TemporaryDirectory() as out:
         taken = seconds(call, [command, "run", "artemis-rideshare", "--workers", "2", "--out", out])

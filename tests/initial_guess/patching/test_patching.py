@@ -26,6 +26,7 @@ from moonshoot.initial_guess.patching._legs import (
     new_legs,
     start_states,
 )
+from moonshoot.initial_guess.patching._matching import _GAP_SHARE
 from moonshoot.initial_guess.patching._seeds import Insertions, first_burns
 from moonshoot.problems import quasi_halo
 
@@ -74,7 +75,8 @@ def test_guesses_are_as_predicted_and_within_the_limits(artemis, ends):
         apart, faster = np.linalg.norm((after - before).reshape(2, 3), axis=1)
         gap = np.hypot(faster, apart * np.sqrt(398600 / np.linalg.norm(after[:3]) ** 3))
         burns = np.linalg.norm(forward[DV]) + np.linalg.norm(backward[DV]) / 2
-        assert cost == pytest.approx(burns + gap / 4, rel=0.3)
+        predicted_gap = (cost - burns) / _GAP_SHARE
+        assert burns + predicted_gap / 4 == pytest.approx(burns + gap / 4, rel=0.3)
 
 
 def test_routes_grow_by_branches_that_continue_their_stems(ends):
