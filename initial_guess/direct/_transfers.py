@@ -1,6 +1,6 @@
 """The search for fast transfers: seeds from clouds of legs, descents, and the best of each family.
 
-docs/transfer.md has the method.
+docs/methods/transfer.md has the method.
 """
 
 import math

@@ -1,7 +1,7 @@
 """Apogee patching: forward legs from the departure meet backward legs from the target.
 
 The method is that of the EQUULEUS paper in docs/references.md. Here both clouds also grow flyby by
-flyby, and hop away from the best drafts. docs/rideshare.md has the whole search.
+flyby, and hop away from the best drafts. docs/methods/rideshare.md has the whole search.
 """
 
 import math

@@ -7,7 +7,7 @@ converges. So each stage minimises
 
 The second term is a proximal penalty, which acts as a trust region. Both weights shrink from stage
 to stage. Every node offers a burn at first. Those that the primer vector does not want shrink with
-the smoothing, and are removed before the polish. docs/solver.md has the whole method.
+the smoothing, and are removed before the polish. docs/methods/solver.md has the whole method.
 """
 
 import math

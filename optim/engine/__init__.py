@@ -1,4 +1,4 @@
-"""From impulses to the burns of a real engine, and low thrust; see docs/spacecraft.md."""
+"""From impulses to the burns of a real engine, and low thrust; see docs/how-to/spacecraft.md."""
 
 from moonshoot.optim.transcription import Engine, engine_of
 

@@ -1,4 +1,4 @@
-"""What errors of navigation add to a solution's delta-v. docs/navigation.md has the method."""
+"""What errors of navigation add to a solution's delta-v; see docs/methods/navigation.md."""
 
 from ._b_plane import BPlane, b_planes
 from ._budget import Budget, Correction, Percentile

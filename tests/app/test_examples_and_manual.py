@@ -126,17 +126,17 @@ def test_the_low_energy_search_matches_topputo():
 @pytest.mark.parametrize(
     "page",
     [
-        "docs/tutorial.md",
-        "docs/api.md",
-        "docs/extending.md",
-        "docs/files.md",
-        "docs/low-energy.md",
-        "docs/navigation.md",
-        "docs/orbit-graph.md",
-        "docs/phasing.md",
-        "docs/resonant.md",
-        "docs/spacecraft.md",
-        "docs/transfer.md",
+        "docs/tutorials/phases.md",
+        "docs/reference/api.md",
+        "docs/how-to/extending.md",
+        "docs/reference/files.md",
+        "docs/methods/low-energy.md",
+        "docs/how-to/navigation.md",
+        "docs/methods/orbit-graph.md",
+        "docs/methods/phasing.md",
+        "docs/methods/resonant.md",
+        "docs/how-to/spacecraft.md",
+        "docs/methods/transfer.md",
     ],
 )
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
@@ -159,7 +159,7 @@ def test_the_readmes_script_prints_what_the_readme_shows(capsys):
 
 
 def test_every_link_of_the_manual_leads_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
         for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
             target = page.parent / file if file else page
             assert target.exists(), (page.name, file)

@@ -110,7 +110,7 @@ def test_no_two_public_things_share_a_name():
 
 
 def test_the_manual_names_everything_public():
-    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    manual = "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.DOTALL))))
     paths = [re.match(r"[\w.]+", line)[0] for line in python_lines()]
     paths += [line.split()[-1] for line in mission_file_lines()]

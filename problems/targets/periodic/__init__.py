@@ -1,4 +1,4 @@
-"""What it means to be on a periodic orbit. docs/targets.md has the method."""
+"""What it means to be on a periodic orbit. docs/methods/targets.md has the method."""
 
 from ._ballistic import References, references
 from ._following import Following
