@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from moonshoot._progress import shown
 from moonshoot.common import InputError, require
 from moonshoot.problems import Budget, Navigation, Solution
 from moonshoot.problems.navigation import budgets
@@ -17,11 +18,12 @@ def navigate(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Callable[[str, float], None] | bool | None = None,
 ) -> Budget:
     """Fly a solution many times with the errors of a `Navigation`, and return what that costs.
 
-    The result does not depend on the `workers` or the `scheduler`, for which see `run`.
+    The result does not depend on the `workers` or the `scheduler`. See `run` for those, and for
+    `progress`.
     """
     require("solution", solution, Solution, "a Solution")
     require("navigation", navigation, Navigation, "a Navigation")
@@ -29,5 +31,5 @@ def navigate(
         raise InputError(f"the solution is {solution.status!r}, so it has gaps and cannot be flown")
     if workers is None and scheduler is None and navigation.samples <= _FEW_SAMPLES:
         workers = 1
-    with open_workers(workers, scheduler, progress) as pool:
+    with shown(progress) as tell, open_workers(workers, scheduler, tell) as pool:
         return budgets([solution], navigation, pool)[0]

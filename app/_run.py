@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from moonshoot._mission_file import read_mission_file
+from moonshoot._progress import shown
 from moonshoot.common import InputError, MoonshootError, require
 from moonshoot.common.pools import Workers
 from moonshoot.io.text import check_writable, unused, write_files, write_results
@@ -39,7 +40,7 @@ def run(
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Callable[[str, float], None] | bool | None = None,
     effort: int | None = None,
     _may_move: bool = False,
 ) -> Results:
@@ -48,13 +49,15 @@ def run(
     Only solutions that an independent integrator can re-fly are returned; with none, this raises
     `NoSolution`. `out` is a directory for the summary, the trajectories and the report. `workers`
     defaults to all cores, and `scheduler` is the address of a Dask cluster to use instead.
-    `progress` is called with a stage's name and the share of it done. `effort` replaces the
-    mission's own. A run that was interrupted goes on from what it had finished in `out`.
+    `progress=True` shows bars, as a notebook does by default; a function is called with a stage's
+    name and the share of it done. `effort` replaces the mission's own. A run that was
+    interrupted goes on from what it had finished in `out`.
     """
     require(
         "mission", mission, str | Path | Mission, "a name, a file, or a mission such as Rideshare"
     )
     with ExitStack() as stack:
+        tell = stack.enter_context(shown(progress))
         if isinstance(mission, Mission):
             name, design = kind_of(mission).name, mission
         else:
@@ -65,13 +68,12 @@ def run(
         if effort is not None:
             design = replace(cast(Any, design), effort=effort)
         if out is None:
-            return designed(
-                name, design, stack.enter_context(open_workers(workers, scheduler, progress))
-            )
+            pool = stack.enter_context(open_workers(workers, scheduler, tell))
+            return designed(name, design, pool)
         out = _own_directory(Path(out), design) if _may_move and not overwrite else Path(out)
         journal = DiskJournal(out, design)
         check_writable(out, overwrite := overwrite or _is_resumed(out, design))
-        pool = stack.enter_context(open_workers(workers, scheduler, progress))
+        pool = stack.enter_context(open_workers(workers, scheduler, tell))
         try:
             results = designed(name, design, pool._replace(journal=journal), out, overwrite)
         except (NoSolution, InputError):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import moonshoot
-from moonshoot.cli import _terminal
+from moonshoot import _progress
 
 LAUNCH = "from moonshoot.cli import main; main()"
 
@@ -75,8 +75,8 @@ def test_bad_arguments_exit_2(command, words, message):
 
 
 def test_a_log_is_never_silent_for_long(monkeypatch, capsys):
-    monkeypatch.setattr(_terminal, "_PREPARING_S", 0.01)
-    monkeypatch.setattr(_terminal, "_SILENCE_S", 0.05)
+    monkeypatch.setattr(_progress, "_PREPARING_S", 0.01)
+    monkeypatch.setattr(_progress, "_SILENCE_S", 0.05)
 
     def wait_for(words):
         deadline = time.monotonic() + 20
@@ -84,7 +84,7 @@ def test_a_log_is_never_silent_for_long(monkeypatch, capsys):
             assert time.monotonic() < deadline
             time.sleep(0.01)
 
-    with _terminal.progress_bars() as progress:
+    with _progress.progress_bars() as progress:
         wait_for("Preparing")
         progress("Drafting", 0.4)
         wait_for("Drafting: 40%")
