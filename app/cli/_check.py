@@ -1,0 +1,31 @@
+"""The commands that read a mission file without designing it."""
+
+import json
+import sys
+
+import click
+
+_BAD_INPUT = 2
+
+
+@click.command()
+@click.argument("mission", metavar="NAME|FILE.toml")
+def check(mission: str) -> None:
+    """List a mission's mistakes, or say what would be designed.
+
+    It reads the mission and the files that it names, and flies nothing.
+    """
+    from moonshoot.checking import check as checked
+
+    found = checked(mission)
+    click.echo(found, err=bool(found.mistakes))
+    if found.mistakes:
+        sys.exit(_BAD_INPUT)
+
+
+@click.command()
+def schema() -> None:
+    """Print the JSON Schema of mission files, for an editor."""
+    from moonshoot.checking import mission_schema
+
+    click.echo(json.dumps(mission_schema(), indent=2))
