@@ -98,7 +98,7 @@ class PeriodicOrbit:
 
     @property
     def stability_index(self) -> float:
-        """(|m| + 1/|m|) / 2 for the largest Floquet multiplier m: 1 if stable, more if not."""
+        """`(|m| + 1/|m|) / 2` for the largest Floquet multiplier m: 1 if stable, more if not."""
         return float(stability_indices(self.system, self.state, self.period)[0])
 
     @property
