@@ -28,8 +28,9 @@ EARTH = 399
 # The longest of CSPICE's texts is an error message.
 _TEXT_SIZE = 1841
 _J2000 = ctypes.create_string_buffer(b"J2000")
-# Fewer states than this are not worth loading the compiled loop for.
-_LEAST_COMPILED = 16
+# Fewer states than this, in one call and in all calls so far, are not worth loading the compiled
+# loop for. So a command that only reads a file has nothing to compile.
+_LEAST_COMPILED, _LEAST_IN_ALL = 16, 5000
 
 
 class SpiceError(InputError):
@@ -53,6 +54,7 @@ class Toolkit:
         self.lock = threading.RLock()
         self._library = _load_copy()
         self._kernels: tuple[str, ...] | None = ()
+        self._states_read = 0
         self._library.unitim_c.restype = c_double
         # By default an error prints a report and ends the process.
         self._call("erract", b"SET", 0, b"RETURN")
@@ -99,7 +101,8 @@ class Toolkit:
     def states(self, body: int, times: Array) -> Array:
         """Earth-centred EME2000 states of a body, from the loaded kernels."""
         rows, spkgeo = np.empty((len(times), 7)), self._library.spkgeo_c
-        if len(times) < _LEAST_COMPILED:
+        self._states_read += len(times)
+        if len(times) < _LEAST_COMPILED or self._states_read < _LEAST_IN_ALL:
             for time, row in zip(times.tolist(), map(np.ctypeslib.as_ctypes, rows), strict=True):
                 spkgeo(body, c_double(time), _J2000, EARTH, row, byref(row, 48))
         else:

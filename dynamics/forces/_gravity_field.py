@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import sph_legendre_p_all
+import scipy
 
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.gravity import FIELD_NAMES, Coefficients, body_axes, coefficients
@@ -63,7 +63,8 @@ def _pull(field: Coefficients, degree: int, places: Array, ratios: Array) -> Arr
     # From SciPy's normalisation and signs to those of geodesy.
     norms = (-1.0) ** m * np.sqrt(4 * np.pi * (2 - (m == 0)))
     c, s = field.terms[:, : degree + 1, : degree + 1, None] * norms[:, None]
-    legendre, slopes = sph_legendre_p_all(degree, degree, colatitude, diff_n=1)[:, :, : degree + 1]
+    every_order = scipy.special.sph_legendre_p_all(degree, degree, colatitude, diff_n=1)
+    legendre, slopes = every_order[:, :, : degree + 1]
     cos, sin = np.cos(m[:, None] * longitude), np.sin(m[:, None] * longitude)
     waves, scales = (
         c * cos + s * sin,

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
-from scipy.special import factorial
 
 from moonshoot.common import InputError, require_numbers
 from moonshoot.common.quantities import converts_units
@@ -164,7 +163,7 @@ class CR3BP(Model):
             )
 
         spans = (gap - mu, 1 - mu - gap), (1 - mu + gap, 2.0), (-2.0, -mu - gap)
-        places = [(brentq(pull, *span, xtol=1e-15), 0.0) for span in spans]
+        places = [(scipy.optimize.brentq(pull, *span, xtol=1e-15), 0.0) for span in spans]
         places += [(0.5 - mu, side * math.sqrt(0.75)) for side in (1, -1)]
         return {f"L{n}": np.array([x, y, 0, 0, 0, 0]) for n, (x, y) in enumerate(places, 1)}
 
@@ -252,7 +251,7 @@ def _with_sun(model: Bicircular, first_block: int, end_block: int) -> Field:
     fits = np.arange(first_block * _SUN_FITS_PER_BLOCK, end_block * _SUN_FITS_PER_BLOCK + 1)
     angles = math.radians(model.sun_phase_deg) + model.sun_rate * spacing * fits
     k = np.arange(_SUN_DEGREE + 1)
-    circle = np.exp(1j * angles)[:, None] * (1j * model.sun_rate) ** k / factorial(k)
+    circle = np.exp(1j * angles)[:, None] * (1j * model.sun_rate) ** k / scipy.special.factorial(k)
     direction = np.stack([circle.real, circle.imag, np.zeros(circle.shape)], axis=-1)
     table = np.zeros((len(fits), 4, _SUN_DEGREE + 1, 3))
     table[:, :2, 0, 0] = -mu, 1 - mu

@@ -4,7 +4,7 @@ import math
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from moonshoot.common import InputError, require, require_numbers
 from moonshoot.common.quantities import converts_units
@@ -79,7 +79,8 @@ class Conic:
         v = math.sqrt(model.gm(self.body) / p) * np.array([-math.sin(nu), e + math.cos(nu), 0])
         angles = node_deg, self.inclination_deg or 0.0, argument_deg
         turn = (
-            model.equator(self.body, time).T @ Rotation.from_euler("ZXZ", angles, True).as_matrix()
+            model.equator(self.body, time).T
+            @ scipy.spatial.transform.Rotation.from_euler("ZXZ", angles, True).as_matrix()
         )
         # sin(180 degrees) is not quite zero, and a planar orbit must stay exactly planar.
         turn[np.abs(turn) < 1e-15] = 0.0

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from moonshoot.common import InputError
 from moonshoot.dynamics.constants import Array
@@ -46,11 +46,13 @@ def solve_kepler_deg(eccentricity: float, mean_anomaly_deg: float) -> float:
         raise InputError(f"an orbit with an eccentricity of {e:g} has no mean anomaly")
     if e < 1:
         mean = math.remainder(mean, 2 * math.pi)
-        angle = brentq(lambda x: x - e * math.sin(x) - mean, -4, 4, xtol=1e-15)
+        angle = scipy.optimize.brentq(lambda x: x - e * math.sin(x) - mean, -4, 4, xtol=1e-15)
         rise, run = math.sin(angle / 2), math.cos(angle / 2)
     else:
         most = math.asinh(abs(mean) / (e - 1)) + 1
-        angle = brentq(lambda x: e * math.sinh(x) - x - mean, -most, most, xtol=1e-15)
+        angle = scipy.optimize.brentq(
+            lambda x: e * math.sinh(x) - x - mean, -most, most, xtol=1e-15
+        )
         rise, run = math.tanh(angle / 2), 1.0
     return math.degrees(2 * math.atan2(math.sqrt(1 + e) * rise, math.sqrt(abs(1 - e)) * run))
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from moonshoot.common import InputError
 from moonshoot.common.quantities import converts_units
@@ -74,7 +74,10 @@ class _Perilunes(NamedTuple):
         (node, argument, tilt, energy), fixed = points.T, perilune.inclination_deg
         tilt = tilt * 180 if fixed is None else 0 * tilt + fixed
         angles = np.column_stack([360 * node * (not is_planar), tilt, 360 * argument])
-        turns = model.equator(moon, time).T @ Rotation.from_euler("ZXZ", angles, True).as_matrix()
+        turns = (
+            model.equator(moon, time).T
+            @ scipy.spatial.transform.Rotation.from_euler("ZXZ", angles, True).as_matrix()
+        )
         turns[np.abs(turns) < 1e-15] = 0.0
         moon_speed = np.linalg.norm(model.to_body(earth, time, model.body_states(moon, time))[3:])
         speeds = np.sqrt(2 * model.gm(moon) / radius + (moon_speed * (0.5 + 1.2 * energy)) ** 2)

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from moonshoot.dynamics.constants import DAY_S, Array
 
@@ -116,7 +116,7 @@ def _nearest(forward: Array, backward: Array) -> tuple[Rows, Rows, Array]:
     nearest = np.full(len(forward), -1)
     for epoch in np.intersect1d(forward[:, 7], backward[:, 7]):
         own, others = (np.flatnonzero(table[:, 7] == epoch) for table in (forward, backward))
-        tree = KDTree(backward[others, :7], balanced_tree=False)
+        tree = scipy.spatial.KDTree(backward[others, :7], balanced_tree=False)
         # A query costs far more the farther it looks, and a dear leg leaves less to spend.
         bands = np.ceil(forward[own, 6] / _WIDEST_GAP * 4)
         for band in np.unique(bands):

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from moonshoot.common import MoonshootError
 from moonshoot.dynamics import CR3BP, Flow, propagate_batch
@@ -110,7 +110,9 @@ class Shape:
 
     def member_where(self, first: Array, second: Array, miss: Callable[[Array], float]) -> Array:
         """The member between two neighbours at which `miss` changes sign."""
-        share = brentq(lambda s: miss(self.between(first, second, s)), 0, 1, xtol=1e-13)
+        share = scipy.optimize.brentq(
+            lambda s: miss(self.between(first, second, s)), 0, 1, xtol=1e-13
+        )
         return self.between(first, second, share)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from moonshoot.common import in_chunks
 from moonshoot.dynamics import CR3BP
@@ -75,7 +75,9 @@ def cheapest_burns(
         weight = _POSITION_WEIGHTS[layer % len(_POSITION_WEIGHTS)]
         cloud = _Cloud.on(tracks, targets, random, threads)
         own = cloud if sources is targets else _Cloud.on(tracks, sources, random, threads)
-        tree = KDTree(_features(tracks, cloud.states, weight), balanced_tree=False, leafsize=24)
+        tree = scipy.spatial.KDTree(
+            _features(tracks, cloud.states, weight), balanced_tree=False, leafsize=24
+        )
         search = _Layer(tracks, own, cloud, tree, weight, pairing.neighbours, largest)
 
         def improve(rows: slice, search: _Layer = search) -> None:
@@ -113,7 +115,7 @@ class _Layer(NamedTuple):
     tracks: Tracks
     sources: _Cloud
     targets: _Cloud
-    tree: KDTree
+    tree: "scipy.spatial.KDTree"
     weight: float
     neighbours: int
     largest: float

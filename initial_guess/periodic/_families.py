@@ -10,8 +10,8 @@ from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.optimize import minimize_scalar
 
 from moonshoot.common import InputError, require, whole
 from moonshoot.common.quantities import converts_units
@@ -75,7 +75,9 @@ class Chain(NamedTuple):
 
     def _turn(self, first: Array, second: Array, measure: _Measure, sign: float) -> Array:
         between = partial(self.shape.between, first, second)
-        best = minimize_scalar(lambda s: -sign * measure(self.shape, between(s)), bounds=(0, 1))
+        best = scipy.optimize.minimize_scalar(
+            lambda s: -sign * measure(self.shape, between(s)), bounds=(0, 1)
+        )
         return between(best.x)
 
 

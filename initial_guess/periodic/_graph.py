@@ -14,8 +14,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
+import scipy
 
 from moonshoot.dynamics import Segment, Trajectory
 from moonshoot.dynamics.constants import Array
@@ -85,12 +84,14 @@ class Graph:
     def __len__(self) -> int:
         return len(self._keys)
 
-    def matrix(self, time_price: float = 0.0) -> csr_array:
+    def matrix(self, time_price: float = 0.0) -> "scipy.sparse.csr_array":
         """The sparse matrix of costs, with a price on time, both in Hill speeds."""
         edges, hill = self._burns, self.tracks.system._hill
         weights = edges.costs.astype(float) + hill * time_price * self._durations + 1e-12
         weights += hill * _BURN_PRICE * (edges.sources != edges.targets)
-        return csr_array((weights, self._heads, self._starts), shape=(len(self.tracks),) * 2)
+        return scipy.sparse.csr_array(
+            (weights, self._heads, self._starts), shape=(len(self.tracks),) * 2
+        )
 
     def routes(self, limits: Sequence[float], longest: float, count: int) -> list[list[GraphRoute]]:
         """For each limit on the time from first burn to last, up to `count` distinct routes.
@@ -131,9 +132,9 @@ class Graph:
         first, second = (len(np.unique(owners[rows])) - 1 for rows in (onward, backward))
         return first, second, bool((onward & backward).any())
 
-    def _tree(self, matrix: csr_array, end: Role) -> _Tree:
+    def _tree(self, matrix: "scipy.sparse.csr_array", end: Role) -> _Tree:
         tracks, size = self.tracks, len(self.tracks)
-        _, parents, roots = dijkstra(
+        _, parents, roots = scipy.sparse.csgraph.dijkstra(
             matrix, indices=tracks.having(end), min_only=True, return_predecessors=True
         )
         children = np.flatnonzero(parents >= 0)

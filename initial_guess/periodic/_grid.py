@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.integrate import cumulative_trapezoid
 
 from moonshoot.dynamics import CR3BP
 from moonshoot.dynamics.constants import Array
@@ -140,5 +140,5 @@ def spread_xs(system: CR3BP, least: float, most: float, count: int) -> Array:
     first, last = np.arcsinh((np.array([least, most]) - centre) / hill)
     fine = centre + hill * np.sinh(np.linspace(first, last, 4000))
     density = (np.abs(fine - centre) + 0.5 * hill) ** -1.5
-    marks = cumulative_trapezoid(density, fine, initial=0)
+    marks = scipy.integrate.cumulative_trapezoid(density, fine, initial=0)
     return np.interp(np.linspace(0, marks[-1], count), marks, fine)

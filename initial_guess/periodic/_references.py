@@ -10,8 +10,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgbsv
 
 from moonshoot.dynamics import Flow, Model, Segment, Trajectory, TwoBody, propagate_batch
 from moonshoot.dynamics.constants import Array
@@ -140,7 +140,9 @@ class _Gaps(NamedTuple):
         band[:, 1:, :6, diagonal - 6] = band[:, :-1, 6:, diagonal + 6] = -1.0
         sides[:, :, :6], sides[:, :-1, 6:] = -gradient, -self.values
         system = band.reshape(sides.size, -1).T
-        *_, solved, failure = dgbsv(_BAND, _BAND, system, sides.ravel(), overwrite_ab=True)
+        *_, solved, failure = scipy.linalg.lapack.dgbsv(
+            _BAND, _BAND, system, sides.ravel(), overwrite_ab=True
+        )
         return np.reshape(solved, sides.shape)[..., :6] * (failure == 0)
 
 

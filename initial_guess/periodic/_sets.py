@@ -8,8 +8,8 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from moonshoot.common import InputError, require, whole
 from moonshoot.common.quantities import converts_units
@@ -251,7 +251,8 @@ def _distinct(system: CR3BP, states: Array, periods: Array) -> NDArray[np.int64]
     found = occurrences(event, system, times, starts, halves)
     owners = np.tile(rows, 2)[found.arcs]
     first, second = np.sort(
-        owners[KDTree(found.states).query_pairs(_SAME_STATE, output_type="ndarray")], axis=1
+        owners[scipy.spatial.KDTree(found.states).query_pairs(_SAME_STATE, output_type="ndarray")],
+        axis=1,
     ).T
     twins = np.where(periods[first] > 1.2 * periods[second], first, second)[first != second]
     return np.setdiff1d(rows, twins)

@@ -13,8 +13,8 @@ from functools import cached_property
 from itertools import combinations, groupby
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from moonshoot.common import InputError, require, require_numbers, whole
 from moonshoot.common.quantities import converts_units
@@ -278,7 +278,7 @@ class TMDiagram:
             and 1e-6 < (share := (mean - first) / (last - first)) < 1 - 1e-6
         ):
             steps = np.arange(1, len(counts) + 1) / (len(counts) + 1)
-            power = brentq(
+            power = scipy.optimize.brentq(
                 lambda p: np.average(steps ** math.exp(p), weights=counts) - share, -20, 20
             )
             periods = first + (last - first) * steps ** math.exp(power)

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.integrate import solve_ivp
 
 from moonshoot.common import InputError, require_numbers
 from moonshoot.common.quantities import converts_units
@@ -123,7 +123,9 @@ class ResonantOrbit:
             return 2.5 * e * root * sin2 * math.sin(2 * w), turn
 
         start = 1 - perigee_km / axis, math.radians(argument_deg)
-        e = solve_ivp(rates, (0, 12), start, rtol=1e-9, atol=1e-12, max_step=0.01).y[0]
+        e = scipy.integrate.solve_ivp(
+            rates, (0, 12), start, rtol=1e-9, atol=1e-12, max_step=0.01
+        ).y[0]
         return axis * max(1 - e.max(), 0.0), axis * (1 - e.min())
 
     @converts_units

@@ -3,8 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
+import scipy
 
 from moonshoot.dynamics import Flow, Segment, Trajectory
 from moonshoot.dynamics.constants import Array
@@ -30,14 +29,14 @@ def closed(path: Trajectory, first: Array, last: Array) -> Trajectory:
     rows = 6 * (len(times) - 1)
     for _ in range(3):
         flow = Flow(path.model, times[:-1], states[:-1], times[1:], threads=1)
-        onward = sparse.block_diag(flow.jacobians[:, :, :6], format="csr")[:, 6:]
-        slopes = (onward - sparse.eye(rows, rows - 6, format="csr"))[is_held]
+        onward = scipy.sparse.block_diag(flow.jacobians[:, :, :6], format="csr")[:, 6:]
+        slopes = (onward - scipy.sparse.eye(rows, rows - 6, format="csr"))[is_held]
         count, unknowns = slopes.shape
-        system = sparse.bmat(
-            [[sparse.eye(unknowns), slopes.T], [slopes, -1e-20 * sparse.eye(count)]]
+        system = scipy.sparse.bmat(
+            [[scipy.sparse.eye(unknowns), slopes.T], [slopes, -1e-20 * scipy.sparse.eye(count)]]
         )
         gaps = np.concatenate([np.zeros(unknowns), (flow.states - states[1:]).ravel()[is_held]])
-        states[1:-1] -= spsolve(system.tocsc(), gaps)[:unknowns].reshape(-1, 6)
+        states[1:-1] -= scipy.sparse.linalg.spsolve(system.tocsc(), gaps)[:unknowns].reshape(-1, 6)
     ends = np.cumsum([len(at) for at in columns])[:-1]
     for end in ends.tolist():
         # Both sides of a burn are at the very same place.

@@ -10,8 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.spatial.transform import Rotation
+import scipy
 
 from moonshoot.dynamics import Model, Segment, Trajectory
 from moonshoot.dynamics.constants import Array
@@ -84,7 +83,7 @@ class _Burn(NamedTuple):
         widest = (hill_radii * min(radii, default=300 * distance) + distance) / 2
         if self.axis(0) >= widest or self.axis(1) <= widest:
             return float(self.axis(0) < widest)
-        return float(brentq(lambda share: 1 / self.axis(share) - 1 / widest, 0, 1))
+        return float(scipy.optimize.brentq(lambda share: 1 / self.axis(share) - 1 / widest, 0, 1))
 
     def revolution(self, share: float, start: float) -> Segment:
         """From the burn's place and back, by Lagrange's coefficients in the eccentric anomaly."""
@@ -98,7 +97,9 @@ class _Burn(NamedTuple):
         speeds = -math.sqrt(gm * a) * np.sin(x) / (radii * distance) * r
         speeds += (1 - a / radii * (1 - np.cos(x))) * v
         times = start + delays[:, 0]
-        turn = Rotation.from_rotvec(np.outer(model.spin * (self.time - times), [0, 0, 1]))
+        turn = scipy.spatial.transform.Rotation.from_rotvec(
+            np.outer(model.spin * (self.time - times), [0, 0, 1])
+        )
         offsets = np.hstack([turn.apply(places), turn.apply(speeds)])
         return Segment(times, model.from_body(self.body, times, offsets))
 
@@ -174,7 +175,7 @@ def _shares(
         allowed = math.floor(min(turns(high), room / burn.period(0) - 0.25))
         whole = min(max(round(turns(outermost)), math.ceil(turns(low))), allowed)
         if low < high and whole >= turns(low):
-            return list(brentq(turns, low, high, args=(whole,)) * steps)
+            return list(scipy.optimize.brentq(turns, low, high, args=(whole,)) * steps)
     return []
 
 
@@ -195,7 +196,9 @@ def _in_parts(
     own = replace(stop, waypoint=replace(stop.waypoint, slides=False, is_time_fixed=False))
     parts = []
     for time, change in zip(times, changes, strict=True):
-        turn = Rotation.from_rotvec([0, 0, burn.model.spin * (stop.time - time)])
+        turn = scipy.spatial.transform.Rotation.from_rotvec(
+            [0, 0, burn.model.spin * (stop.time - time)]
+        )
         part = own.with_impulse(float(time), turn.apply(change * burn.dv))
         parts.append(replace(part, is_main=time == stop.time))
     parts[0] = replace(parts[0], waypoint=replace(stop.waypoint, slides=False))

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.optimize import isotonic_regression
+import scipy
 
 from moonshoot.common import PropagationError
 from moonshoot.dynamics import Segment, SteadyThrust, Trajectory
@@ -106,7 +105,7 @@ def _windows(
         taken = np.cumsum([0.0, *(sizes + gaps)])
         # Less what the earlier ones take, the starts must not decrease.
         wanted = own.mean(axis=1) - sizes / 2 - taken[:-1]
-        starts = isotonic_regression(wanted, weights=sizes + 1e-6 * apart).x
+        starts = scipy.optimize.isotonic_regression(wanted, weights=sizes + 1e-6 * apart).x
         own[:, 0] = np.minimum(np.maximum(starts, least), most - taken[-1]) + taken[:-1]
         own[:, 1] = own[:, 0] + sizes
     if (np.diff(windows.ravel()) < 0).any():
@@ -122,7 +121,9 @@ def _spread(
     rates = sensitivity_rates(path.model, times, path.states_at(times))
     if stop.duty < 1:
         rates = np.maximum(rates, FIRING_ANGLE * stop.duty / (_ROOM * engine.longest_burn))
-    marks = cumulative_trapezoid(rates, np.linspace(0, np.ptp(window), len(times)), initial=0)
+    marks = scipy.integrate.cumulative_trapezoid(
+        rates, np.linspace(0, np.ptp(window), len(times)), initial=0
+    )
     count = max(math.ceil(marks[-1] / FIRING_ANGLE), 1)
     count = min(count + (is_halved and count > 1) * (count % 2), MAX_FIRINGS + 1)
     shares = np.interp(np.linspace(0, marks[-1], count + 1), marks, np.linspace(0, 1, len(times)))

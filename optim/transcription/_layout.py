@@ -11,8 +11,8 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.integrate import cumulative_trapezoid
 
 from moonshoot.dynamics import Model, Periapsis, Step, Trajectory
 from moonshoot.dynamics.constants import Array
@@ -268,7 +268,7 @@ class _Sensitivity:
         self._times = np.append(steps.times, trajectory.end_time)
         states = np.vstack([steps.states, trajectory.segments[-1].states[-1]])
         rates = sensitivity_rates(trajectory.model, self._times, states)
-        self._marks = cumulative_trapezoid(rates, self._times, initial=0)
+        self._marks = scipy.integrate.cumulative_trapezoid(rates, self._times, initial=0)
 
     def at(self, times: float | Sequence[float] | Array) -> Array:
         return np.asarray(np.interp(times, self._times, self._marks))

@@ -181,7 +181,8 @@ class Rideshare(FamilyMission):
 
     def _find(self, workers: Workers, seed: int) -> Found:
         workers.progress("Quasi-halos", 0.0)
-        workers.pool.wake(__name__)
+        for module in (__name__, "scipy.integrate"):
+            workers.pool.wake(module)
         ends, racing = self._ends
         workers.progress("Quasi-halos", 1.0)
         workers.progress("Apogee patching", 0.0)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline
 
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
@@ -48,8 +48,10 @@ class Passages:
             if stay._follows_reference:
                 times, states = self._passes(gate, step / 2)
                 offsets = states - orbit._laid_on(model, times, np.tile(exact, (len(times), 1)))
-                centres += CubicSpline(times, offsets)(dates.clip(times[0], times[-1]))
-            self._centres.append(CubicSpline(dates, centres))
+                centres += scipy.interpolate.CubicSpline(times, offsets)(
+                    dates.clip(times[0], times[-1])
+                )
+            self._centres.append(scipy.interpolate.CubicSpline(dates, centres))
 
     def _passes(self, gate: int, least_apart: float) -> tuple[Array, Array]:
         period, rows = self._count * self._interval, []
