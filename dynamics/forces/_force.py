@@ -33,10 +33,11 @@ class Force(ABC):
 
     @abstractmethod
     def acceleration(self, craft: Kinematics) -> Any:
-        """Three components in km/s^2, written with operators and CasADi's smooth functions.
+        """The acceleration at some `Kinematics`: three components in EME2000, in km/s^2.
 
-        It is called on symbols when the model is made. The Taylor series and the derivatives follow
-        from that expression, so it cannot branch on the state.
+        Write it with operators and CasADi's smooth functions. It is called on symbols when the
+        model is made. The Taylor series and the derivatives follow from that expression, so it
+        cannot branch on the state.
         """
 
     def __str__(self) -> str:

@@ -34,11 +34,16 @@ _SYNODIC_MONTH_DAYS = 29.530589
 class EphemerisModel(DatedModel):
     """Earth-centred EME2000, in km, km/s and TDB seconds past J2000: point masses from DE440.
 
-    `j2` adds the Earth's oblateness, about its mean pole of date. `earth_degree` and
-    `moon_degree` add the gravity fields to that degree and order; the Earth's replaces `j2`.
+    The `bodies` are by default the Earth, the Moon, the Sun and Jupiter. You may also name
+    "mercury", "venus", "mars" and "saturn".
+
+    `j2` adds the Earth's oblateness, about its mean pole of date. `earth_degree` and `moon_degree`
+    add the gravity fields to that degree and order. The Earth's field replaces `j2`.
+
     `area_to_mass_m2_kg` adds the pressure of sunlight on a sphere with the coefficient
-    `reflectivity`, which eclipses dim if there are `shadows`. `forces` are any others, each a
-    `Force` of your own.
+    `reflectivity`. With `shadows`, eclipses dim that sunlight.
+
+    `forces` are any others, each a `Force` of your own.
     """
 
     bodies: tuple[str, ...] = ("earth", "moon", "sun", "jupiter")

@@ -60,6 +60,10 @@ class CR3BP(Model):
     """The barycentric rotating frame, nondimensional: the circular restricted three-body problem.
 
     The defaults are the Earth and the Moon, with the mass ratio of JPL's periodic orbit catalogue.
+
+    For any other pair, `mass_ratio` is the secondary's share of the mass. `length_km` and
+    `speed_km_s` are the bodies' distance and relative speed, which are the model's units. `bodies`
+    names the primary and then the secondary.
     """
 
     _is_autonomous = _is_planar = True
@@ -152,7 +156,7 @@ class CR3BP(Model):
         return np.sqrt(self._distances(states) ** -3 @ [1 - self.mass_ratio, self.mass_ratio])
 
     def libration_points(self) -> dict[str, Array]:
-        """The states at rest at L1 to L5."""
+        """The nondimensional states at rest at the libration points, by name from "L1" to "L5"."""
         mu, gap = self.mass_ratio, 1e-9
 
         def pull(x: float) -> float:
@@ -168,7 +172,7 @@ class CR3BP(Model):
         return {f"L{n}": np.array([x, y, 0, 0, 0, 0]) for n, (x, y) in enumerate(places, 1)}
 
     def libration_levels(self) -> dict[str, float]:
-        """The Jacobi constant at each of L1 to L5."""
+        """The Jacobi constant at each libration point, by name from "L1" to "L5"."""
         return {name: float(self.jacobi_constant(x)) for name, x in self.libration_points().items()}
 
     def _field(self, first: float, last: float) -> Field:
@@ -186,6 +190,7 @@ class Bicircular(Model):
     """The frame and units of a CR3BP, `system`, with a Sun on a circle in its plane.
 
     The Sun is `sun_phase_deg` from the x axis at time 0, and turns at `sun_rate` in that frame.
+    That rate, `sun_mass` and `sun_distance` are nondimensional.
     """
 
     _is_planar = True
@@ -207,7 +212,7 @@ class Bicircular(Model):
 
     @property
     def period(self) -> float:
-        """The time after which the Sun is back in the same place: the synodic month."""
+        """The synodic month, nondimensional: the time until the Sun is back in the same place."""
         return 2 * math.pi / abs(self.sun_rate)
 
     @property

@@ -23,8 +23,11 @@ _ABOUT_Z = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])
 class Model(ABC):
     """A set of attracting bodies, in a frame and units of its own.
 
-    `spin` is the frame's rate about z. An autonomous model is the same at all times. In a planar
-    one, what starts in the x-y plane stays there.
+    `EphemerisModel` and `TwoBody` use Earth-centred EME2000, km, km/s and TDB seconds past J2000.
+    `CR3BP` and `Bicircular` use a barycentric rotating frame, and are nondimensional.
+
+    `bodies` has the bodies' names. `spin` is the rate at which the frame turns about z, in radians
+    for each unit of time.
     """
 
     bodies: tuple[str, ...]
@@ -37,11 +40,13 @@ class Model(ABC):
 
     @property
     @abstractmethod
-    def length_unit_km(self) -> float: ...
+    def length_unit_km(self) -> float:
+        """The model's unit of length, in km."""
 
     @property
     @abstractmethod
-    def time_unit_s(self) -> float: ...
+    def time_unit_s(self) -> float:
+        """The model's unit of time, in seconds."""
 
     @property
     def day(self) -> float:
@@ -50,6 +55,7 @@ class Model(ABC):
 
     @property
     def speed_unit_m_s(self) -> float:
+        """The model's unit of speed, in m/s."""
         return 1e3 * self.length_unit_km / self.time_unit_s
 
     @property
@@ -105,19 +111,26 @@ class Model(ABC):
 
     @converts_units
     def equator(self, body: str, time: float) -> Array:
-        """The axes, as rows, that inclinations and nodes about a body are measured in."""
+        """The axes, as rows, that inclinations and nodes about a body are measured in.
+
+        For the Moon of an `EphemerisModel` they are those of the lunar equator at `time`. Otherwise
+        they are the model's own axes.
+        """
         return np.eye(3)
 
     @converts_units
     def to_body(self, body: str, times: ArrayLike, states: ArrayLike) -> Array:
-        """States relative to a body, along the model's axes, with the frame's spin taken out."""
+        """States relative to a body, along the model's axes and in its units.
+
+        The frame's spin is taken out, so the velocity is the one seen from axes that do not turn.
+        """
         offsets = np.asarray(states, dtype=float) - self.body_states(body, times)
         offsets[..., 3:] += self.spin * offsets[..., :3] @ _ABOUT_Z
         return offsets
 
     @converts_units
     def from_body(self, body: str, times: ArrayLike, offsets: ArrayLike) -> Array:
-        """The inverse of `to_body`."""
+        """States in the model's frame and units, from those that `to_body` gives."""
         offsets = np.asarray(offsets, dtype=float)
         states = offsets + self.body_states(body, times)
         states[..., 3:] -= self.spin * offsets[..., :3] @ _ABOUT_Z
@@ -146,7 +159,10 @@ class Model(ABC):
 
     @converts_units
     def body_states(self, body: str, times: ArrayLike) -> Array:
-        """A body's position and velocity: the shape of `times`, then 6."""
+        """A body's position and velocity, in the model's frame and units.
+
+        The result has the shape of `times`, and then one more axis of six numbers.
+        """
         return self._body_motion(body, times).reshape(*np.shape(times), 6)
 
     def _index(self, body: str) -> int:

@@ -22,10 +22,13 @@ _MOST_M2_KG = 100
 @converts_units
 @dataclass(frozen=True)
 class Spacecraft:
-    """`mass_kg` is that at the departure. With `thrust_n` and `isp_s` its burns are finite.
+    """A spacecraft's mass, its engine, and the area that sunlight pushes on.
 
-    With `isp_s` alone they stay impulses, and have a propellant. Sunlight pushes on `area_m2` as on
-    a sphere with the coefficient `reflectivity`, at the departure mass.
+    `mass_kg` is the mass at the departure. With `thrust_n` and `isp_s`, its burns are finite. With
+    `isp_s` alone they stay impulses, and their propellant is reported.
+
+    Sunlight pushes on `area_m2` as on a sphere with the coefficient `reflectivity`, at the
+    departure mass.
     """
 
     mass_kg: float

@@ -36,31 +36,34 @@ class Outcome(IntEnum):
 
 @dataclass(frozen=True)
 class Periapsis:
-    """Every least distance from a body."""
+    """An event: every least distance from a body."""
 
     body: str
 
 
 @dataclass(frozen=True)
 class Apoapsis:
-    """Every greatest distance from a body."""
+    """An event: every greatest distance from a body."""
 
     body: str
 
 
 @dataclass(frozen=True)
 class Step:
-    """The start of every step of the integrator."""
+    """An event: the start of every step of the integrator."""
 
 
 @dataclass(frozen=True)
 class PlaneCrossing:
-    """Every crossing of the model's x-z plane. A graze, in and out within one step, is missed."""
+    """An event: every crossing of the model's x-z plane.
+
+    A graze, in and out within one step, is missed.
+    """
 
 
 @dataclass(frozen=True)
 class EclipseStart:
-    """Every moment at which a body begins to hide part of the Sun, or with `umbra` all of it."""
+    """An event: a body begins to hide part of the Sun, or with `umbra` all of it."""
 
     body: str
     umbra: bool = False
@@ -68,7 +71,7 @@ class EclipseStart:
 
 @dataclass(frozen=True)
 class EclipseEnd:
-    """Every moment at which it ceases to."""
+    """An event: a body ceases to hide any of the Sun, or with `umbra` all of it."""
 
     body: str
     umbra: bool = False
@@ -80,7 +83,10 @@ Event = Periapsis | Apoapsis | Step | PlaneCrossing | EclipseStart | EclipseEnd
 @converts_units
 @dataclass(frozen=True, eq=False)
 class Occurrences:
-    """Each time that an event happened: by arc, and within an arc in the order flown."""
+    """Each time that an event happened: by arc, and within an arc in the order flown.
+
+    `arcs` has the index of each one's arc. `times` and `states` are in the model's frame and units.
+    """
 
     arcs: NDArray[np.int64]
     times: Array
@@ -89,9 +95,10 @@ class Occurrences:
 
 @dataclass(frozen=True, eq=False)
 class Arcs:
-    """Where each arc of a batch ended and why, and the events on the way.
+    """Where each arc of a batch ended and why, in the model's frame and units.
 
-    `bodies` indexes the model's bodies for an impact or an escape, and is -1 otherwise.
+    `outcomes` has an `Outcome` for each arc. `bodies` indexes the model's bodies for an impact or
+    an escape, and is -1 otherwise. `events` has the `Occurrences` of each event that was asked for.
     """
 
     times: Array

@@ -20,8 +20,9 @@ from ._trajectory import Trajectory, propagate
 class Conic:
     """An osculating circle or ellipse about a body, with its node, apsis line and phase left free.
 
-    One altitude makes a circle. The inclination is to the body's equator in the ephemeris model,
-    and to the x-y plane in the others; None leaves it free too.
+    One altitude makes a circle. In the ephemeris model the inclination is to the EME2000 equator
+    about the Earth, and to the lunar equator about the Moon. In the other models it is to the x-y
+    plane. None leaves it free too.
     """
 
     body: str
@@ -97,7 +98,7 @@ class Conic:
         argument_deg: float = 0.0,
         anomaly_deg: float = 0.0,
     ) -> Trajectory:
-        """That state flown in the model for so many of the conic's periods, as a guess."""
+        """A guess that starts at a `state` of the conic, and coasts for so many of its periods."""
         require("model", model, Model, "a model, such as TwoBody()")
         time = model.time_of(time)
         state = self.state(

@@ -29,7 +29,7 @@ class Eclipse(NamedTuple):
 
 
 def eclipses(trajectory: Trajectory) -> list[Eclipse]:
-    """Those by the Earth and by the Moon, in order of time, for an ephemeris trajectory."""
+    """Every `Eclipse` of an ephemeris trajectory by the Earth or the Moon, in order of time."""
     found = []
     for body in (body for body in trajectory.model.bodies if trajectory.model.radius(body)):
         penumbras, umbras = _spans(trajectory, body)

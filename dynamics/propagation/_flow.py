@@ -29,9 +29,8 @@ _NO_PRIMERS = np.empty((0, 6))
 class Flow:
     """A batch of arcs as functions of eight inputs: the initial state, its time, the end time.
 
-    `states[arc]` is the final state and `jacobians[arc]` its 6 x 8 derivative, whose first six
-    columns are the state transition matrix. Bodies have no surface here, so that the functions are
-    smooth; an arc that stalls has NaN throughout.
+    Everything is in the model's frame and units. `states[arc]` is the final state. Bodies have no
+    surface here, so that the functions are smooth. An arc that stalls has NaN throughout.
     """
 
     states: Array
@@ -64,6 +63,10 @@ class Flow:
 
     @cached_property
     def jacobians(self) -> Array:
+        """The 6 x 8 derivative of each arc's final state by its eight inputs.
+
+        The first six columns are the state transition matrix.
+        """
         jacobians = np.empty((len(self._jets), 6, 8))
         matrices = jacobians[:, :, :6] = self._jets[:, _END : _END + 6, 1:7]
         jacobians[:, :, 6:7] = -(matrices @ self._jets[:, 3:9, :1])

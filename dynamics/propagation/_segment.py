@@ -44,7 +44,10 @@ class SteadyThrust(NamedTuple):
 @converts_units
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """States at increasing times: one coast, or with a `thrust` one powered arc."""
+    """States at increasing times, in a model's frame and units.
+
+    It is one coast, or one powered arc if its `thrust` is a `SteadyThrust`.
+    """
 
     times: Array
     states: Array

@@ -36,7 +36,10 @@ class Impulse(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Segments in a model's frame and units, each starting when the last one ends.
+    """A path in a model's frame and units, as `segments` that each start when the last ends.
+
+    Each `Segment` is a coast or a powered arc. An impulsive burn is the jump in velocity between
+    two of them.
 
     Between records the state is flown from the nearest one, so it is as accurate as the records
     are. A guess may also jump in position from one record to the next.
@@ -55,15 +58,17 @@ class Trajectory:
 
     @property
     def start_time(self) -> float:
+        """The time of the first record: TDB seconds past J2000, or nondimensional."""
         return float(self.segments[0].times[0])
 
     @property
     def end_time(self) -> float:
+        """The time of the last record: TDB seconds past J2000, or nondimensional."""
         return float(self.segments[-1].times[-1])
 
     @property
     def impulses(self) -> list[Impulse]:
-        """The velocity jump at each joint, but for those where only the thrust changes."""
+        """An `Impulse` for each joint between segments, unless only the thrust changes there."""
         return [
             Impulse(float(after.times[0]), dv)
             for before, after in pairwise(self.segments)
@@ -79,9 +84,10 @@ class Trajectory:
     def states_at(
         self, times: ArrayLike | Epoch | Sequence[Epoch | str], *, before_burn: bool = False
     ) -> Array:
-        """States at any times within the trajectory: the shape of `times`, then 6.
+        """States at any times within the trajectory, in the model's frame and units.
 
-        At a burn's own time this is the state after it, unless `before_burn`.
+        The result has the shape of `times`, and then one more axis of six numbers. At a burn's own
+        time you get the state after it, unless you ask for `before_burn`.
         """
         wanted = np.asarray(times)
         if wanted.dtype.kind in "OU":
@@ -117,7 +123,10 @@ class Trajectory:
         return rows.repeat([len(segment.times) for segment in self.segments], axis=0)
 
     def find(self, event: Event) -> Occurrences:
-        """Every occurrence of an event, in order of time; `arcs` holds the segment of each."""
+        """Every occurrence of an event, such as `Periapsis`, in order of time.
+
+        The result's `arcs` holds the index of each one's segment.
+        """
         return self._find_each([event])[event]
 
     def _find_each(self, events: Sequence[Event]) -> dict[Event, Occurrences]:
@@ -165,7 +174,10 @@ class Trajectory:
 
     @converts_units
     def spanning(self, start: Epoch | str | float, end: Epoch | str | float) -> "Trajectory":
-        """The trajectory cut, or coasted on at either end, to run between two times, burns too."""
+        """The trajectory between two of the model's times, with any burns at those times.
+
+        It is cut where it is too long, and coasted on where it is too short.
+        """
         start_time, end_time = self.model.time_of(start), self.model.time_of(end)
         segments = list(self.segments)
         for side, time in (
@@ -228,7 +240,10 @@ def propagate(
     *,
     tolerance: float = DEFAULT_TOLERANCE,
 ) -> Trajectory:
-    """Fly one arc, forward or backward, in the model's frame and units; raises `Impact`."""
+    """Fly one coast, forward or backward, in the model's frame and units.
+
+    `state` is six numbers at `time`. An arc that meets a body's surface raises `Impact`.
+    """
     start, end = model.time_of(time), model.time_of(end_time)
     if isinstance(state, State):
         if not model._is_dated or abs(start - state.epoch.tdb_s) > 1e-3:

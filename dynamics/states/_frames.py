@@ -37,7 +37,10 @@ def to_frame(frame: Frame, times: ArrayLike, states: ArrayLike) -> Array:
 
 @converts_units
 def from_frame(frame: Frame, times: ArrayLike, states: ArrayLike) -> Array:
-    """The inverse of `to_frame`."""
+    """Earth-centred EME2000 states, from those in another frame; km, km/s and TDB seconds.
+
+    This is the inverse of `to_frame`, which describes the frames.
+    """
     axes, rates = _axes(frame, np.asarray(times, dtype=float))
     return _rotate(axes.mT, rates.mT, states)
 

@@ -31,7 +31,11 @@ _CENTRES, _INERTIAL = ("earth", "moon", "sun"), ("EME2000", "ecliptic", *OF_DATE
 @converts_units
 @dataclass(frozen=True, init=False)
 class State:
-    """An Earth-centred EME2000 state. `frame` names the frame that the numbers are given in."""
+    """A position and a velocity at an epoch, held in Earth-centred EME2000, km and km/s.
+
+    `epoch` is an `Epoch` or a date. `frame` names the frame that you give the numbers in, and they
+    are converted from it.
+    """
 
     epoch: Epoch
     position_km: tuple[float, ...]
@@ -132,7 +136,7 @@ class State:
 
     @property
     def vector(self) -> Array:
-        """Position and velocity as one array, as the propagator takes them."""
+        """The position and the velocity as six numbers, in Earth-centred EME2000, km and km/s."""
         return np.array([*self.position_km, *self.velocity_km_s])
 
 

@@ -26,8 +26,9 @@ _COPY_OF_STATE: Any = property(lambda orbit: vars(orbit)["state"].copy())
 class HaloOrbit(PeriodicOrbit):
     """The `PeriodicOrbit` of a halo family that has a given period. Phase 0 is its apolune.
 
-    A `south` orbit is south of the Moon where it is farthest from it. The L1 family has some
-    periods twice; `occurrence` then counts from the bifurcation, starting at 1.
+    `point` is "L1" or "L2", and `branch` is "north" or "south". A southern orbit is south of the
+    Moon where it is farthest from it. The L1 family has some periods twice. `occurrence` then
+    counts from the bifurcation, starting at 1.
     """
 
     point: Literal["L1", "L2"]
@@ -96,7 +97,7 @@ class HaloOrbit(PeriodicOrbit):
 
     @property
     def perilune_km(self) -> float:
-        """The distance from the centre of the Moon half a period later."""
+        """The distance from the centre of the Moon, half a period after the apolune."""
         return _from_secondary(self.system, self.states_at(0.5)) * self.system.length_km
 
     def __str__(self) -> str:

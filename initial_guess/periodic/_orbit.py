@@ -90,10 +90,12 @@ class PeriodicOrbit:
 
     @cached_property
     def period_days(self) -> float:
+        """The period in days. `period` is the same in the system's unit of time."""
         return self.period * self.system.time_unit_s / DAY_S
 
     @property
     def jacobi_constant(self) -> float:
+        """The orbit's Jacobi constant, which is nondimensional."""
         return float(self.system.jacobi_constant(self.state))
 
     @property
@@ -108,12 +110,12 @@ class PeriodicOrbit:
 
     @property
     def perilune_km(self) -> float:
-        """The least distance from it."""
+        """The least distance from the centre of the secondary."""
         return self._least_km(self.system.bodies[1])
 
     @converts_units
     def states_at(self, phases: ArrayLike) -> Array:
-        """Nondimensional states at phases counted in revolutions."""
+        """Nondimensional states in the rotating frame, at phases counted in revolutions."""
         return self._revolution.states_at(np.mod(phases, 1.0) * self.period)
 
     @converts_units

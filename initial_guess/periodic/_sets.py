@@ -193,10 +193,12 @@ class OrbitSet:
 
     @property
     def jacobi_constants(self) -> Array:
+        """The Jacobi constant of each orbit, which is nondimensional."""
         return self.system.jacobi_constant(self.states)
 
     @cached_property
     def stability_indices(self) -> Array:
+        """The `PeriodicOrbit.stability_index` of each orbit."""
         return stability_indices(self.system, self.states, self.periods)
 
     def _in(self, system: CR3BP) -> "OrbitSet":

@@ -61,6 +61,7 @@ class LoopSequence:
 
     @property
     def dv_total_m_s(self) -> float:
+        """The sum of the sizes of its burns."""
         return sum(map(abs, self.dv_m_s))
 
     @property
@@ -105,10 +106,12 @@ class TMDiagram:
 
     @property
     def perigee_km(self) -> float:
+        """The perigee radius that all the orbits share, from the Earth's centre."""
         return math.hypot(*self.injection.position_km)
 
     @cached_property
     def translunar_period_days(self) -> float:
+        """The period of the orbit after the injection."""
         axis = 1 / float(inverse_axis(_GM, self.injection.vector))
         return 2 * math.pi * math.sqrt(axis**3 / _GM) / DAY_S
 

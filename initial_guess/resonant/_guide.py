@@ -84,10 +84,12 @@ class ResonantOrbit:
 
     @property
     def period_days(self) -> float:
+        """The Moon's sidereal period, divided by the `resonance`."""
         return MONTH_DAYS / self.resonance
 
     @property
     def semi_major_axis_km(self) -> float:
+        """The semi-major axis of an Earth orbit with that period."""
         return math.cbrt(GM * (self.period_days * DAY_S / (2 * math.pi)) ** 2)
 
     @property
@@ -262,9 +264,10 @@ def matching_inclination_deg(
 def phasing_tisserand(
     times: ArrayLike, inclination_deg: float = 28.5, moon_km: float | None = None
 ) -> Array:
-    """That of a 600 x 400,000 km orbit with its apogee at the Moon, for each of its two planes.
+    """The Tisserand constant of a 600 x 400,000 km orbit that has its apogee at the Moon.
 
-    The inclination is to the equator, and the Moon's distance by default the one at the time.
+    There is one for each of the orbit's two planes. The inclination is to the equator. The Moon's
+    distance is by default the one at the time.
     """
     moon = _EPHEMERIS.body_states("moon", times)
     up, tilt = unit(moon[..., :3]), np.asarray(math.radians(inclination_deg))
@@ -279,7 +282,10 @@ def phasing_tisserand(
 
 @converts_units
 def should_ascend(times: ArrayLike) -> NDArray[np.bool_]:
-    """While the Moon is north of the ecliptic, ascending puts the apogee farther from it."""
+    """Whether a transfer that leaves the Moon at these times should go north.
+
+    While the Moon is north of the ecliptic, ascending puts the apogee farther from that plane.
+    """
     return to_frame("ecliptic", times, _EPHEMERIS.body_states("moon", times))[..., 2] >= 0
 
 

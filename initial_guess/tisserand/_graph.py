@@ -124,6 +124,7 @@ class TisserandGraph:
 
     @converts_units
     def crosses_moon(self, perigee_km: ArrayLike, apogee_km: ArrayLike) -> NDArray[np.bool_]:
+        """Whether an orbit with these radii crosses the moon's circle."""
         low, high = radii(perigee_km, apogee_km)
         return (low <= self._moon_km) & (self._moon_km <= high)
 

@@ -94,6 +94,7 @@ class Sketch:
 
     @property
     def days(self) -> float:
+        """How long its moves take together."""
         return sum(move.days for move in self.moves)
 
     def __str__(self) -> str:

@@ -42,6 +42,7 @@ class Moment:
 
     @property
     def vector_m_s(self) -> Any:
+        """The burn at this moment, along the model's axes."""
         return self._point.dv * self._model.speed_unit_m_s
 
     @property
@@ -60,6 +61,7 @@ class Moment:
         return relative_km(self._model, body, self._point, float(after_burn))[1]
 
     def altitude_km(self, body: str | None = None) -> Any:
+        """The height above a body's sphere, by default that of the model's first body."""
         surface = self._model.radius(body or self._model.bodies[0]) * self._model.length_unit_km
         return casadi.norm_2(self.position_km(body)) - surface
 
@@ -69,7 +71,11 @@ class Moment:
 
 
 class Flight:
-    """What a constraint or an objective is written in terms of. `flight["name"]` is a `Moment`."""
+    """What a constraint or an objective is written in terms of.
+
+    `flight["name"]` is the `Moment` of the phase with that name. For a `Coast` or a `Stay`, that is
+    its start.
+    """
 
     def __init__(self, model: Model, point: Callable[[str | int], Point], dv_total: Any) -> None:
         self._model, self._point, self._dv_total = model, point, dv_total
@@ -81,18 +87,27 @@ class Flight:
 
     @property
     def tof_days(self) -> Any:
+        """The time from the departure to the arrival."""
         return (self._point(END).time - self._point(START).time) / self._model.day
 
     @property
     def dv_total_m_s(self) -> Any:
-        """The sum of all burns. Only an objective may use it, and only times a constant."""
+        """The sum of all burns, with that of any `Insertion`.
+
+        Only an objective may use it, and only times a constant.
+        """
         return self._dv_total
 
 
 @converts_units
 @dataclass(frozen=True)
 class Constraint:
-    """`lower <= expression(flight) <= upper`, or `== equals`, for each element of the result."""
+    """A bound on every element of `expression(flight)`, where `flight` is a `Flight`.
+
+    Give `lower`, `upper` or both, or else `equals`. Write the expression with operators and
+    CasADi's functions, and not with those of `math`. `name` and `unit` appear in the message if the
+    bound cannot be met.
+    """
 
     expression: Callable[[Flight], Any]
     _: KW_ONLY

@@ -21,9 +21,9 @@ _NEAR_MOON_KM = 200_000.0
 class Piece:
     """A trajectory that could as well be flown any whole number of `period_days` earlier or later.
 
-    In the ephemeris model it then keeps its shape in `frame`. By default the period is the
-    synodic month, after which the Sun and the Moon are placed as before, and in a model where
-    nothing depends on the date the piece may move by any time at all.
+    `join` takes these. In the ephemeris model, a piece that is moved keeps its shape in `frame`. By
+    default the period is the synodic month, after which the Sun and the Moon are placed as before.
+    In `TwoBody` and `CR3BP` nothing depends on the date, so a piece may move by any time at all.
     """
 
     trajectory: Trajectory | Solution
@@ -33,10 +33,13 @@ class Piece:
 
 
 def join(*pieces: Trajectory | Solution | Piece) -> Trajectory:
-    """One guess from pieces in a row. The first stays put, and each other moves up to the last.
+    """One guess from pieces in a row. Each is a `Trajectory`, a `Solution` or a `Piece`.
 
-    What time is left over after the nearest whole number of periods is shared: both ends are cut
-    back or coasted on to meet. That leaves a gap in position, which the solver closes.
+    The first piece stays where it is. Each other one moves by the whole number of its periods that
+    brings it nearest to the end of the piece before.
+
+    The two ends then share the time that is left over: both are cut back, or coasted on, until they
+    meet. That leaves a gap in position, which the solver closes.
     """
     given = [piece if isinstance(piece, Piece) else Piece(piece) for piece in pieces]
     flown = (piece.trajectory for piece in given)

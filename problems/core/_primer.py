@@ -36,10 +36,12 @@ class Primer:
 
     @property
     def lengths(self) -> Array:
+        """The vector's length at each of the `times`. It has no unit."""
         return np.linalg.norm(self.vectors, axis=1)
 
     @property
     def burn_would_help(self) -> bool:
+        """Whether the length rises above 1 in a coast, by more than its own error."""
         return bool(
             self._idle.max() > 1 + (_SWITCHING_MARGIN if np.any(self.thrusting) else _MARGIN)
         )

@@ -40,13 +40,18 @@ _SMALLEST_STEP = 1 / 40
 class Problem(Phase):
     """Phases in order of time, with what to minimise and what to respect on the way.
 
-    `minimise` is "dv", "time" or a function of a `Flight`. `max_tof_days` runs from the departure
-    to the arrival. `min_altitude_km` maps bodies to a height that holds along the whole path;
-    without one, the surface is the limit. A `spacecraft` adds its sunlight to the model, and its
-    engine flies every burn, none for over `max_burn_hours`.
+    `minimise` is "dv", "time" or a function of a `Flight`. `constraints` is a list of `Constraint`.
+    `max_tof_days` runs from the departure to the arrival. `min_altitude_km` maps bodies to a height
+    that holds along the whole path; without one, the surface is the limit. No eclipse lasts longer
+    than `max_eclipse_hours`.
 
-    A problem is also a phase. Inside another it keeps its constraints and limits, takes the outer
-    one's objective and spacecraft, and loses its `Departure` if the phases before it arrive
+    A `spacecraft` adds its sunlight to the model. Its engine flies every burn, none for over
+    `max_burn_hours`.
+
+    Phases that make no sense together raise `InputError` at once, and the message names the phase.
+
+    A problem is also a phase. Inside another it keeps its constraints and limits, and takes the
+    outer one's objective and spacecraft. It loses its `Departure` if the phases before it arrive
     somewhere.
     """
 
@@ -110,9 +115,12 @@ class Problem(Phase):
         return Problem(*(phases or self.phases), **(settings | changes))
 
     def solve(self, guess: Trajectory | Solution | None = None, *, draft: bool = False) -> Solution:
-        """Optimise from a guess, which may have gaps and lack burns; raises `NoSolution`.
+        """Optimise from a guess, or raise `NoSolution`.
 
-        With no guess, fast transfers between the ends are searched for one.
+        The guess is a `Trajectory` or a `Solution`, and may have gaps and lack burns. It must be in
+        the problem's model, or in that model without the gravity fields and the spacecraft's
+        sunlight. With no guess, fast transfers between the ends are searched for one.
+
         `draft` stops after a few dozen iterations, which is enough to compare guesses by.
         """
         if guess is None:

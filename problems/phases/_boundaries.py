@@ -41,11 +41,11 @@ class _Boundary(Phase):
 
 
 class Departure(_Boundary):
-    """Start at a state, or anywhere on an orbit.
+    """Start at a state, or anywhere on an orbit, at a time within any `window`.
 
-    The target is a `State`; six numbers in the model's units; a `Conic`; a periodic orbit; a
-    `Trajectory`, such as a quasi-periodic orbit, to leave at any of its times; or a `Target`.
-    Outside its own CR3BP, a periodic orbit means a ballistic one of that size and period.
+    The target is a `State`; six numbers in the model's frame and units; a `Conic`; a periodic
+    orbit; a `Trajectory`, such as a quasi-periodic orbit, to leave at any of its times; or a
+    `Target`. Outside its own CR3BP, a periodic orbit means a ballistic one of that size and period.
     """
 
     starts_flight, _claim = True, "Departure"
@@ -56,7 +56,11 @@ class Departure(_Boundary):
 
 
 class Arrival(_Boundary):
-    """Be at a state or on an orbit, after any `Burn` just before. For targets see `Departure`."""
+    """Be at a state or on an orbit, after any `Burn` just before. For targets see `Departure`.
+
+    Only the last phase can arrive at a periodic orbit, a `Trajectory`, an `Entry` or an `Escape`.
+    To go on from a periodic orbit, use a `Stay`.
+    """
 
     _arrives, _claim = True, "Arrival"
 

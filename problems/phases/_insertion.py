@@ -38,10 +38,13 @@ BELOW_ORBIT = 0.9
 @converts_units
 @dataclass(frozen=True, repr=False)
 class Insertion(Phase):
-    """End at the periapsis of `orbit` and in its plane, just before braking into it.
+    """End at the periapsis of the `Conic` `orbit` and in its plane, just before braking into it.
 
-    That burn is minimised together with the others, but is not in the trajectory or its total; see
-    `Solution.insertion_m_s`. A spacecraft with an engine flies it, and one revolution after it.
+    That burn is minimised together with the others. It is not in the trajectory or its total, but
+    in `Solution.insertion_m_s`. To have it in the trajectory, use a `Burn` and an `Arrival`
+    instead.
+
+    A spacecraft with an engine always flies the insertion, and one revolution after it.
     """
 
     orbit: Conic

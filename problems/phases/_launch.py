@@ -30,9 +30,12 @@ from moonshoot.problems.core import (
 class Launch(Phase):
     """Start just after a launcher's tangential injection from a circular parking orbit.
 
-    The parking orbit's node and the place of the injection are free. Its energy is fixed by
-    `apogee_altitude_km` or `c3_km2_s2`, or else free up to `max_c3_km2_s2`. The injection is not
-    part of the spacecraft's delta-v; see `Solution.injection_m_s`.
+    The parking orbit's node and the place of the injection are free. Its inclination is to the
+    equator of EME2000, or to the x-y plane of a rotating frame. The energy is fixed by
+    `apogee_altitude_km` or `c3_km2_s2`, or else is free up to `max_c3_km2_s2`.
+
+    The injection is not part of the spacecraft's delta-v, but is in `Solution.injection_m_s`. To
+    count it, use a `Departure` from a `Conic` and a `Burn` instead.
     """
 
     altitude_km: float

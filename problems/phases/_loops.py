@@ -25,12 +25,14 @@ FLOOR_MARGIN_KM = 0.1
 @converts_units
 @dataclass(frozen=True, repr=False)
 class PhasingLoops(Phase):
-    """So many revolutions from a perigee, each of which ends with a burn at the next.
+    """Up to 40 revolutions from a perigee, each of which ends with a burn at the next.
 
-    No perigee is below `min_perigee_altitude_km`. With `apogee_burns`, each loop may also burn
-    once between its perigees, to undo what the Sun and the Moon do to its perigee and its
-    plane. Burns that the optimum does not need are left out. `name` is the last perigee's.
-    `hold_days` keeps every perigee that close to its time in the guess.
+    No perigee is below `min_perigee_altitude_km`. With `apogee_burns`, each loop may also burn once
+    in the middle 70% of its time. That undoes what the Sun and the Moon do to its perigee and its
+    plane. Burns that the optimum does not need are left out.
+
+    `name` is the last perigee's. `hold_days` keeps every perigee that close to its time in the
+    guess.
     """
 
     loops: int

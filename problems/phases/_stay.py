@@ -22,6 +22,8 @@ class Stay(Phase):
     orbit: three or more times a revolution it passes a disc of that radius across the orbit, and
     the radius of a close perilune is held to twice that share of itself. A `Target` of your own
     may stand for the orbit if it has a `stay`.
+
+    A stay lasts at most 3660 days.
     """
 
     orbit: PeriodicOrbit

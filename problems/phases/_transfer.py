@@ -30,7 +30,10 @@ from moonshoot.problems.core import (
 @converts_units
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Coast(Phase):
-    """Let time pass. With `burns="optimal"` the solver adds burns wherever they pay."""
+    """Let time pass, for at least a second and within `min_days` and `max_days`.
+
+    With `burns="optimal"` the solver adds burns wherever they pay.
+    """
 
     min_days: float = 0.0
     max_days: float = math.inf
@@ -71,9 +74,10 @@ class Coast(Phase):
 class Burn(Phase):
     """An impulse, or an engine's burn. It is left out of the solution if the optimum needs none.
 
-    A `tangential` burn is along the velocity relative to `body`, or against it, and `at` puts the
-    burn at an apsis about that body. `body` defaults to the model's first. For a finite burn both
-    hold at its middle, and all of it lies in the `window`.
+    A `tangential` burn is along the velocity relative to `body`, or against it. `at` puts the burn
+    at the "periapsis" or the "apoapsis" about that body. `body` defaults to the model's first.
+
+    For a finite burn both conditions hold at its middle, and all of it lies in the `window`.
     """
 
     tangential: bool = False
