@@ -15,6 +15,7 @@ import click
 
 import moonshoot
 
+from ._check import check, schema
 from ._plot import plot
 
 if TYPE_CHECKING:
@@ -77,7 +78,9 @@ def main() -> None:
     atexit.register(gc.freeze)
 
 
+main.add_command(check)
 main.add_command(plot)
+main.add_command(schema)
 _WORKERS = click.option("--workers", type=int, metavar="N", help="Cores to use.  [default: all]")
 _SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="A Dask cluster to use instead.")
 _VERBOSE = click.option(
@@ -195,16 +198,21 @@ def jumps(file: str, kernels: tuple[str, ...], **options: Any) -> None:
 
 @main.command()
 @click.argument("source", metavar="FILE")
-@click.argument("path", metavar="OUT.oem|OUT.bsp|OUT.csv")
+@click.argument("path", metavar="OUT")
 @click.option("--burns", is_flag=True, help="A CSV of the burns, not of the states.")
 @click.option("--body", default=-999, metavar="ID", show_default=True, help="Its NAIF number.")
 @click.option("--name", metavar="TEXT", help="The object's name.  [default: the file's]")
+@click.option("--start", metavar="EPOCH", help="Of an OPM or a script.  [default: the first]")
 @click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 @click.option("--source-body", type=int, metavar="ID", help=_BODY)
 @_conventions
 @_KERNELS
 def export(source: str, path: str, kernels: tuple[str, ...], **options: Any) -> None:
-    """Write a trajectory as an OEM or an SPK, or its states or burns as CSV."""
+    """Write a trajectory for another tool, in the format of OUT's suffix.
+
+    A CCSDS .oem, a SPICE .bsp, an STK .e and a .csv have the states. A CCSDS .opm and a GMAT
+    .script have one state, the forces and the burns.
+    """
     with moonshoot.use_kernels(*kernels):
         moonshoot.export(source, path, **options)
     click.echo(f"Wrote {path}")

@@ -1,8 +1,8 @@
 """The two notations of CCSDS messages, keyword-value text and XML, read into one form.
 
 Only what tells the states is kept, and only that is checked. Files in the wild bend the rest of
-the standard in too many ways for a validating parser. Covariances are set aside unchecked, so that
-a malformed one stops only those who ask for it.
+the standard in too many ways for a validating parser. Covariances and manoeuvres are set aside
+unchecked, so that a malformed one stops only those who ask for it.
 """
 
 import re
@@ -19,9 +19,7 @@ AXES = "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"
 KINDS = "OPM", "OEM", "OMM"
 # If one of these were misspelt and so passed over, the states would be wrong.
 _OPTIONAL = "REF_FRAME_EPOCH", "USEABLE_START_TIME", "USEABLE_STOP_TIME"
-_IGNORED_KEYS = "MAN_", "USER_DEFINED"
 _COVARIANCE_KEYS = "COV_", "CX_", "CY_", "CZ_"
-_IGNORED_ELEMENTS = {"MANEUVERPARAMETERS", "USERDEFINEDPARAMETERS"}
 
 
 @dataclass
@@ -37,10 +35,14 @@ class Block:
     comments: list[str] = field(default_factory=list)
     rows: list[tuple[int, list[str]]] = field(default_factory=list)
     covariance: list[str] = field(default_factory=list)
+    manoeuvres: list[tuple[str, str]] = field(default_factory=list)
     is_header: bool = False
 
     def set(self, key: str, value: str, line: int) -> None:
-        if key.startswith(_IGNORED_KEYS) or not value:
+        if key.startswith("USER_DEFINED") or not value:
+            return
+        if key.startswith("MAN_"):
+            self.manoeuvres.append((key, value))
             return
         if key.startswith(_COVARIANCE_KEYS):
             self.covariance.append(f"{key} = {value}")
@@ -128,7 +130,7 @@ class _Walk:
         value = "".join(self._text).strip()
         line = self.parser.CurrentLineNumber
         self._text.clear()
-        if not self.blocks or not _IGNORED_ELEMENTS.isdisjoint(self._path):
+        if not self.blocks or "USERDEFINEDPARAMETERS" in self._path:
             return
         if (block := self.blocks[-1]).kind not in KINDS or self._path in ([], ["NDM"]):
             return
@@ -136,6 +138,8 @@ class _Walk:
             block.covariance.append("COVARIANCE_STOP")
         elif "COVARIANCEMATRIX" in self._path:
             block.covariance += [f"{name} = {value}{self._unit}"] * (name != "COMMENT")
+        elif "MANEUVERPARAMETERS" in self._path and not name.startswith("MAN_"):
+            return
         elif name == "COMMENT":
             block.comments.append(value)
         elif block.kind == "OEM" and name == "STATEVECTOR":

@@ -16,6 +16,7 @@ from moonshoot.io.formats import _ccsds as ccsds
 from moonshoot.io.formats import _gmat as gmat
 from moonshoot.io.formats import _horizons as horizons
 from moonshoot.io.formats import _notations as notations
+from moonshoot.io.formats import _opm as opm
 from moonshoot.io.formats import _plain as plain
 from moonshoot.io.formats import _spk as spk
 from moonshoot.io.formats import _stk as stk
@@ -50,6 +51,7 @@ def read_state(
         if epoch is None:
             time, vector = ephemeris.first
             return State._unchecked(Epoch(time), vector)
+        ephemeris.warn_if_doubtful(epoch.tdb_s)
         if jump := ephemeris.jump_around(epoch.tdb_s):
             warnings.warn(f"{path} has {jump}, so its state there is that uncertain", stacklevel=2)
         return State._unchecked(epoch, ephemeris.state_at(epoch.tdb_s))
@@ -68,11 +70,14 @@ def read_trajectory(
     """A file's records as a guess, by default in the usual ephemeris model; see `read_state`.
 
     It is split at every burn and jump. Over a gap between two segments, the first is flown on.
+    An OPM that `export` wrote is flown with its manoeuvres, under the forces that it states.
     """
-    model = EphemerisModel() if model is None else model
-    require("model", model, DatedModel, "an EphemerisModel or a TwoBody")
+    require("model", model, DatedModel | None, "an EphemerisModel or a TwoBody")
     ephemeris = read(path, Given(centre, frame, units, time_scale, body))
     with error_context(str(path)):
+        if model is None and isinstance(ephemeris, opm.Flown):
+            return ephemeris.trajectory()
+        model = EphemerisModel() if model is None else model
         ends = [time for piece in ephemeris.pieces for time in piece.span]
         if max(ends) - min(ends) > MAX_GUESS_YEARS * 365.25 * DAY_S:
             raise InputError(f"it spans more than the limit of {MAX_GUESS_YEARS} years")
@@ -98,6 +103,7 @@ def read_jumps(
 
 
 def warn_of_jumps(path: str | Path, ephemeris: Ephemeris) -> None:
+    ephemeris.warn_if_doubtful()
     if shifts := [jump for jump in ephemeris.jumps if not jump.is_burn]:
         largest = max(shifts, key=lambda jump: jump.gap_km)
         others = f", the largest of {len(shifts)}" * (len(shifts) > 1)
@@ -136,9 +142,9 @@ def read(path: str | Path, given: Given = Given()) -> Ephemeris:  # noqa: B008
 
 def parse(text: str, given: Given) -> Ephemeris:
     if text.lstrip().startswith("<"):
-        return ccsds.from_blocks(notations.from_xml(text), given)
+        return opm.with_any_flight(ccsds.from_blocks(notations.from_xml(text), given), given)
     if notations.FIRST_LINE.search(text):
-        return ccsds.from_blocks(notations.from_kvn(text), given)
+        return opm.with_any_flight(ccsds.from_blocks(notations.from_kvn(text), given), given)
     if re.match(r"\s*(\[\s*)?\{", text):
         return _from_json(text, given)
     if tle.FIRST_LINE.search(text):

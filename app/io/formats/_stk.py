@@ -1,10 +1,12 @@
 """STK's ephemeris files, which end in `.e`."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
 from moonshoot.common import InputError, error_context
+from moonshoot.dynamics import Segment
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.ephemeris import EARTH
 from moonshoot.dynamics.time import Epoch, later_by
@@ -20,6 +22,7 @@ from moonshoot.io.timeline import (
     require_few,
     runs,
     scale_of,
+    statements_in,
     unit_of,
 )
 
@@ -32,12 +35,17 @@ _DATE_SCALES = {
 }
 # About another body these names mean that body's own equator.
 _EARTHS_OWN = re.compile("INERTIAL|FIXED|(MEAN|TRUE|TEME)OF(DATE|EPOCH)")
+_COMMENT = re.compile(r"^[ \t]*#(.*)", re.MULTILINE)
+_THRUST = re.compile(r"From (\d{1,12}\.?\d{0,12}) s, (Thrust: .*)", re.IGNORECASE)
+# Times that were printed from the same number are this near.
+_SAME_S = 1e-6
 # A line of the table: its number in the file, and its words.
 _Row = tuple[int, list[str]]
 
 
 def from_text(text: str, given: Given) -> Ephemeris:
-    keys, rows, width = _scanned(text)
+    keys, rows, width, boundaries = _scanned(text)
+    comments = [line.strip() for line in _COMMENT.findall(text)]
     # The format's own defaults are the Earth and metres.
     centre = given.settled("centre", keys.get("CENTRALBODY", given.centre or "Earth"), centre_of)
     length = unit_of(keys.get("DISTANCEUNIT", "m"), False)
@@ -61,30 +69,58 @@ def from_text(text: str, given: Given) -> Ephemeris:
         "time_scale", keys.get("TIMESCALE") or _DATE_SCALES.get(layout, "UTC"), scale_of
     )
     states, dates = _columns(rows, width, 4 if layout.endswith("G") else 1)
+
+    def after(elapsed: list[float]) -> Array:
+        start, seconds = epoch("ScenarioEpoch"), np.array(elapsed) * _ELAPSED_S[layout]
+        return start.tdb_s + seconds if scale == "TDB" else later_by(start, seconds)
+
     if layout in _ELAPSED_S:
-        seconds = np.array([number(date, f"line {n}: the time") for n, date in dates])
-        start, seconds = epoch("ScenarioEpoch"), seconds * _ELAPSED_S[layout]
-        times = start.tdb_s + seconds if scale == "TDB" else later_by(start, seconds)
+        times = after([number(date, f"line {n}: the time") for n, date in dates])
+        cuts = after([number(word, f"line {n}") for n, words in boundaries for word in words])
+        stated = list(filter(None, map(_THRUST.fullmatch, comments)))
+        ignitions = after([float(found[1]) for found in stated]).tolist()
+        thrusts = {time: (found[2],) for time, found in zip(ignitions, stated, strict=True)}
     else:
         times = np.array([_time(date, scale, line) for line, date in dates])
+        cuts, thrusts = np.empty(0), {}
     frozen = epoch("CoordinateSystemEpoch").tdb_s if system.endswith("OFEPOCH") else None
     states = in_eme2000(frame, centre, times, states * length, frozen)
-    parts = runs(times, states, drop_repeats=True)
-    return Ephemeris("", [Piece(part, centre, _method(keys)) for part in parts])
+    parts = [part for run in runs(times, states, drop_repeats=True) for part in _split(run, cuts)]
+    pieces = [
+        Piece(part, centre, _method(keys), comments=thrusts.get(float(part.times[0]), ()))
+        if len(part.times) > 1
+        else Piece(part, centre)
+        for part in parts
+    ]
+    return Ephemeris("", pieces, statements_in(comments))
 
 
-def _scanned(text: str) -> tuple[dict[str, str], list[_Row], int]:
-    """The keywords in upper case with their values, the table, and its numbers to a record."""
+def _split(run: Segment, boundaries: Array) -> list[Segment]:
+    """At its records that are on a boundary. Where an engine starts, the state does not jump."""
+    inner = boundaries[(boundaries > run.times[0]) & (boundaries < run.times[-1])]
+    rows = np.searchsorted(run.times, inner - _SAME_S)
+    ends = np.union1d(rows[run.times[rows] <= inner + _SAME_S], [0, len(run.times) - 1])
+    return [Segment(run.times[a : b + 1], run.states[a : b + 1]) for a, b in pairwise(ends)] or [
+        run
+    ]
+
+
+def _scanned(text: str) -> tuple[dict[str, str], list[_Row], int, list[_Row]]:
+    """The upper-case keywords with their values, the table, its width, and the boundaries."""
     keys: dict[str, str] = {}
     rows: list[_Row] = []
-    table = ""
+    boundaries: list[_Row] = []
+    table = heading = ""
     for line, content in enumerate(text.split("\n"), 1):
         if not (words := content.partition("#")[0].split()):
             continue
         key = words[0].upper()
         if not key[0].isalpha():
             rows += [(line, words)] * (table in _TABLES)
-        elif key.startswith("EPHEMERIS"):
+            boundaries += [(line, words)] * (heading == "BEGIN SEGMENTBOUNDARYTIMES")
+            continue
+        heading = " ".join(words).upper()
+        if key.startswith("EPHEMERIS"):
             if key not in _TABLES:
                 held = "positions only" if key.endswith("POS") else f"a table {words[0]:.40}"
                 raise InputError(f"it holds {held}; ask STK for EphemerisTimePosVel")
@@ -99,8 +135,8 @@ def _scanned(text: str) -> tuple[dict[str, str], list[_Row], int]:
         raise InputError("it has no records under EphemerisTimePosVel")
     if table:
         raise InputError("it has no END Ephemeris, so it was cut short")
-    require_few(len(rows))
-    return keys, rows, width
+    require_few(max(len(rows), len(boundaries)))
+    return keys, rows, width, boundaries
 
 
 def _columns(rows: list[_Row], width: int, date_words: int) -> tuple[Array, list[tuple[int, str]]]:

@@ -15,8 +15,25 @@ from ._conventions import (
     units_of,
 )
 from ._ephemeris import MEETING_S, Ephemeris
-from ._interpolation import interpolated
+from ._interpolation import Rows, interpolated, refined
 from ._jumps import Jump
+from ._plan import FOLLOWS_KM, MAX_BURNS, MAX_FLIGHT_YEARS, NO_PAUSE_S, Burn, FlightPlan
 from ._records import MAX_RECORDS, Piece, Polynomial, require_few, runs
-from ._statements import mass_comment, stated_mass_kg, stated_model, thrust_comment
+from ._statements import (
+    PLACEHOLDER_MASS,
+    expected_comment,
+    expected_states,
+    force_comments,
+    isp_comment,
+    mass_comment,
+    other_forces,
+    stated_ephemeris,
+    stated_isp_s,
+    stated_mass_kg,
+    stated_model,
+    stated_reflectivity,
+    statements_in,
+    thrust_comment,
+)
+from ._stretches import Stretch
 from ._verdict import MAX_HIDDEN_DV_M_S, MAX_POSITION_GAP_KM, MAX_TIME_GAP_S, Verdict

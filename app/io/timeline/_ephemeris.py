@@ -1,5 +1,6 @@
 """The one reading of a file. States, guesses, exports and verdicts are all views of it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -58,6 +59,9 @@ class Ephemeris:
         turn = self._turn_at(time)
         return self._state(turn.piece, time, turn.stop)
 
+    def warn_if_doubtful(self, time: float = math.inf) -> None:
+        """Where a file's states up to that time may not be the ones that its author meant."""
+
     def jump_around(self, time: float) -> Jump | None:
         """The jump in position, if any, between the two records on either side of a time."""
         piece = self._turn_at(time).piece
@@ -110,7 +114,8 @@ class Ephemeris:
         segments = []
         for start, stop, piece in self._turns:
             if piece.exact:
-                segments.append(self._coasts(piece)[0][0].between(start, stop))
+                sampled = self._coasts(piece)[0][0].between(start, stop)
+                segments.append(Segment(sampled.times, sampled.states, piece.thrust))
                 continue
             times = np.union1d([start, stop], inside(piece.records.times, start, stop))
             states = beside_records(piece.from_earth, times)[0]

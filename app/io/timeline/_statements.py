@@ -1,4 +1,4 @@
-"""What our own OEMs say in their comments: the forces, the mass, and each segment's thrust."""
+"""What our own files say in their comments: the forces, the spacecraft, and its thrust."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from moonshoot.common import error_context
-from moonshoot.dynamics import EphemerisModel, Segment, SteadyThrust
+from moonshoot.dynamics import EphemerisModel, Epoch, Model, Segment, SteadyThrust
+from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.ephemeris import ephemeris_name
 
 _NUMBER = r"([-+]?\d{1,30}\.?\d{0,30}(?:e[-+]?\d{1,2})?)"
 _THRUST = re.compile(
@@ -15,6 +17,53 @@ _THRUST = re.compile(
     rf"{_NUMBER} m/s",
     re.IGNORECASE,
 )
+_POINT_MASSES = r"Point masses from (.*): (earth(?:, [a-z]+)*)"
+_MASS = rf"The mass at the first record is {_NUMBER} kg"
+_ISP = rf"The specific impulse is {_NUMBER} s"
+_REFLECTIVITY = rf"The reflectivity Cr is {_NUMBER}"
+_EXPECTED = re.compile(r"Expected at (\S{1,40}) TDB:" + rf"\s+{_NUMBER}" * 6, re.IGNORECASE)
+PLACEHOLDER_MASS = "The design has no mass, so this MASS is a placeholder."
+
+
+def force_comments(model: Model) -> list[str]:
+    comments = [
+        f"Point masses from {ephemeris_name()[:160]}: {', '.join(model.bodies)}",
+        *(f"With {force}" for force in model._forces),
+    ]
+    if isinstance(model, EphemerisModel) and model._sunlight:
+        comments.append(f"The reflectivity Cr is {model.reflectivity:.15g}")
+    return comments
+
+
+def isp_comment(isp_s: float) -> str:
+    return f"The specific impulse is {isp_s:.15g} s"
+
+
+def expected_comment(time: float, state: Array) -> str:
+    numbers = [*(f"{x:.6f}" for x in state[:3]), *(f"{v:.9f}" for v in state[3:])]
+    return f"Expected at {Epoch(time).iso(digits=6)} TDB: {' '.join(numbers)}"
+
+
+def expected_states(comments: Sequence[str]) -> list[tuple[float, Array]]:
+    """In order of time, in Earth-centred EME2000."""
+    states = [
+        (Epoch.parse(found[1], "TDB").tdb_s, np.array(found.groups()[1:], dtype=float))
+        for found in filter(None, map(_EXPECTED.fullmatch, comments))
+    ]
+    return sorted(states, key=lambda each: each[0])
+
+
+def statements_in(comments: Sequence[str]) -> list[str]:
+    """Those about the forces and the spacecraft, if the point masses are among them."""
+    pattern = "|".join([_POINT_MASSES, "With .*", _MASS, _ISP, _REFLECTIVITY])
+    return [c for c in comments if _search([c], pattern)] if stated_ephemeris(comments) else []
+
+
+def other_forces(comments: Sequence[str]) -> list[str]:
+    """Those that are stated, but that `stated_model` cannot make: a user's own."""
+    known = [str(force).lower() for force in stated_model(comments)._forces]
+    stated = [line[5:] for line in comments if line.lower().startswith("with ")]
+    return [force for force in stated if force.lower() not in known]
 
 
 def mass_comment(mass_kg: float) -> str:
@@ -40,8 +89,25 @@ def stated_thrust(comments: Sequence[str], start: float) -> SteadyThrust | None:
 
 
 def stated_mass_kg(comments: Sequence[str]) -> float | None:
-    found = _search(comments, rf"The mass at the first record is {_NUMBER} kg")
-    return float(found[1]) if found else None
+    return _positive(comments, _MASS)
+
+
+def stated_isp_s(comments: Sequence[str]) -> float | None:
+    return _positive(comments, _ISP)
+
+
+def stated_reflectivity(comments: Sequence[str]) -> float | None:
+    return _positive(comments, _REFLECTIVITY)
+
+
+def stated_ephemeris(comments: Sequence[str]) -> str | None:
+    found = _search(comments, _POINT_MASSES)
+    return found[1] if found else None
+
+
+def _positive(comments: Sequence[str], pattern: str) -> float | None:
+    found = _search(comments, pattern)
+    return float(found[1]) if found and float(found[1]) > 0 else None
 
 
 def stated_model(comments: Sequence[str]) -> EphemerisModel:
@@ -50,8 +116,8 @@ def stated_model(comments: Sequence[str]) -> EphemerisModel:
         "j2": bool(_search(comments, "With the J2 of the Earth")),
         "shadows": bool(_search(comments, "With shadows in that sunlight")),
     }
-    if found := _search(comments, r"Point masses from .*: (earth(?:, [a-z]+)*)"):
-        settings["bodies"] = tuple(found[1].lower().split(", "))
+    if found := _search(comments, _POINT_MASSES):
+        settings["bodies"] = tuple(found[2].lower().split(", "))
     if found := _search(comments, rf"With solar pressure: Cr A/m = {_NUMBER} m\*\*2/kg"):
         settings |= {"area_to_mass_m2_kg": float(found[1]) / 2, "reflectivity": 2.0}
     for body in ("earth", "moon"):

@@ -16,7 +16,7 @@ from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, Model, Segment, bod
 from moonshoot.dynamics.constants import BODIES, DAY_S, Array
 from moonshoot.dynamics.forces import batched
 from moonshoot.dynamics.propagation import burns_of, thrust_arcs, thrust_rows
-from moonshoot.io.formats import read
+from moonshoot.io.formats import Flown, read
 from moonshoot.io.timeline import (
     MAX_HIDDEN_DV_M_S,
     MAX_POSITION_GAP_KM,
@@ -63,12 +63,14 @@ def verify(
     ephemeris = read(path, given)
     with error_context(str(path)):
         segments, model = ephemeris.declared(), model or stated_model(ephemeris.comments)
+        ephemeris.warn_if_doubtful()
     verdict = judge(segments, replace(cast(EphemerisModel, model), j2=True) if _adds_j2 else model)
     table, mass_kg = (
         Path(path).with_name(thrust_table_name(str(path))),
         stated_mass_kg(ephemeris.comments),
     )
-    if mass_kg and table.is_file():
+    # An OPM's burns may have been aimed again, and the table belongs to the OEM.
+    if mass_kg and table.is_file() and not isinstance(ephemeris, Flown):
         faults = table_faults(table, thrust_arcs(model, segments, mass_kg))
         return replace(verdict, faults=verdict.faults + faults)
     return verdict

@@ -1,7 +1,8 @@
-"""Trajectories for other tools: an OEM, SPICE's SPK, and burns and states as CSV."""
+"""Trajectories for other tools: their states, their burns, or a plan to fly them again."""
 
 import csv
 import tempfile
+import warnings
 from collections.abc import Iterable, Sequence
 from io import StringIO
 from itertools import pairwise
@@ -18,11 +19,25 @@ from moonshoot.dynamics.ephemeris import explaining, spice
 from moonshoot.dynamics.propagation import thrust_arcs
 from moonshoot.io.formats import read, warn_of_jumps
 from moonshoot.io.text import check_new, write_files
-from moonshoot.io.timeline import MEETING_S, Ephemeris, Given, beside_records, stated_mass_kg
+from moonshoot.io.timeline import (
+    MEETING_S,
+    Ephemeris,
+    Given,
+    Stretch,
+    beside_records,
+    stated_mass_kg,
+    statements_in,
+)
 from moonshoot.problems import Solution
 
-from ._oem import ascii_label, copied_text, oem_text, records_of
+from ._design import Design, design_of_file, design_of_trajectory
+from ._gmat import gmat_files
+from ._oem import ascii_label, copied_text, oem_text, records_of, statements_of
+from ._opm import opm_text, reach_of
+from ._retargeting import following, retargeted
+from ._stk import dense_for_stk, stk_text
 
+_OF_STATES, _OF_PLANS = (".oem", ".bsp", ".spk", ".csv", ".e"), (".opm", ".script")
 _HERMITE_DEGREE = 7
 _UNNAMED = "SPACECRAFT"
 _UNITS = dict.fromkeys("xyz", "km") | {f"v{axis}": "km_s" for axis in "xyz"}
@@ -43,6 +58,7 @@ def export(
     burns: bool = False,
     name: str | None = None,
     body: int = -999,
+    start: Epoch | str | None = None,
     overwrite: bool = False,
     source_body: int | None = None,
     centre: str | None = None,
@@ -50,17 +66,25 @@ def export(
     units: str | None = None,
     time_scale: str | None = None,
 ) -> None:
-    """Write a solution, a trajectory or a trajectory file as an `.oem`, a `.bsp` or a `.csv`.
+    """Write a solution, a trajectory or a trajectory file, in the format of the `path`'s suffix.
 
-    The CSV has the states, or with `burns` the burns. `body` is the NAIF number in the SPK. The
-    arguments after `overwrite` describe a source file, as those of `read_state` do.
+    A CCSDS `.oem`, a SPICE `.bsp`, an STK `.e` and a `.csv` have its states. With `burns` the CSV
+    has the burns instead, and `body` is the NAIF number in the SPK. A CCSDS `.opm` and a GMAT
+    `.script` have the forces, the burns and one state: the first, or the one at `start`. They give
+    a warning if a flight from that state strays by 20 m. A script's gravity fields are written
+    beside it. The arguments after `overwrite` describe a source file, as those of `read_state` do.
     """
     require("source", source, Solution | Trajectory | str | Path, "a solution or a file")
     require("path", path, str | Path, "a file name")
     require("name", name, str | None, "text")
+    require("start", start, Epoch | str | None, "a date")
     suffix = (path := Path(path)).suffix.lower()
-    if suffix not in (".oem", ".bsp", ".spk", ".csv") or (burns and suffix != ".csv"):
-        raise InputError(f"{path} must end in {'.csv' if burns else '.oem, .bsp or .csv'}")
+    if suffix not in _OF_STATES + _OF_PLANS or (burns and suffix != ".csv"):
+        known = ".csv" if burns else ".oem, .bsp, .e, .opm, .script or .csv"
+        raise InputError(f"{path} must end in {known}")
+    if start is not None and suffix not in _OF_PLANS:
+        raise InputError("start goes with an .opm or a .script, which have a single state")
+    start = Epoch.parse(start) if isinstance(start, str) else start
     if not (isinstance(body, Integral) and -(2**31) < body < 0):
         raise InputError(f"body must be a negative whole number, as a spacecraft's is, not {body}")
     check_new(path, overwrite)
@@ -68,15 +92,32 @@ def export(
     if isinstance(source, str | Path):
         ephemeris = read(source, given)
         with error_context(str(source)):
-            content = _from_file(ephemeris, suffix, burns, name or ephemeris.name, body)
+            name = name or ephemeris.name
+            if suffix in _OF_PLANS:
+                files = _plan_files(
+                    design_of_file(ephemeris, start), path, name, ephemeris.object_id
+                )
+            else:
+                files = {path.name: _from_file(ephemeris, suffix, burns, name, body)}
             warn_of_jumps(source, ephemeris)
     elif given != Given():
         raise InputError("source_body, centre, frame, units and time_scale go with a source file")
     else:
         trajectory = source.trajectory if isinstance(source, Solution) else source
         craft = source.spacecraft if isinstance(source, Solution) else None
-        content = _from_trajectory(trajectory, craft, suffix, burns, name or "", body)
-    write_files(path.parent, {path.name: content})
+        if suffix != ".oem" and not trajectory.model._is_dated:
+            raise InputError("only a trajectory with dates can be exported; refine it first")
+        if suffix in _OF_PLANS:
+            files = _plan_files(
+                design_of_trajectory(trajectory, craft, start), path, name or "", ""
+            )
+        else:
+            files = {
+                path.name: _from_trajectory(trajectory, craft, suffix, burns, name or "", body)
+            }
+    for beside in files.keys() - {path.name}:
+        check_new(path.with_name(beside), overwrite)
+    write_files(path.parent, files)
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
@@ -95,14 +136,33 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
+def _plan_files(design: Design, path: Path, name: str, object_id: str) -> dict[str, str | bytes]:
+    if path.suffix.lower() == ".opm":
+        flight, fields = retargeted(design), dict[str, str]()
+        text = opm_text(design, flight, name, object_id)
+    else:
+        # GMAT's own errors are larger than what aiming the burns again would mend.
+        flight = following(design.plan, design.records)
+        text, fields = gmat_files(design, flight, name, path.stem)
+    if flight.first_miss is not None:
+        warnings.warn(
+            f"flown open-loop, {path.name} {reach_of(flight)}. For the rest, export another with a "
+            "later start (--start)",
+            stacklevel=3,
+        )
+    return {**fields, path.name: text}
+
+
 def _from_trajectory(
     path: Trajectory, craft: Spacecraft | None, suffix: str, burns: bool, name: str, body: int
 ) -> str | bytes:
     if suffix == ".oem":
         return oem_text(path, name, craft)
-    if not path.model._is_dated:
-        raise InputError("only a trajectory with dates can be exported; refine it first")
     segments = records_of(path)
+    if suffix == ".e":
+        exact = (Trajectory(path.model, [segment]).states_at for segment in path.segments)
+        statements = statements_of(path, craft) if path.model._has_ephemeris else []
+        return stk_text(list(map(dense_for_stk, segments, exact)), name, statements)
     if burns:
         jumps = [(time, 1e3 * dv) for time, dv in path.impulses]
         jumps += [(s.times[[0, -1]].mean(), 1e3 * s._dv) for s in path._powered]
@@ -122,7 +182,15 @@ def _from_file(ephemeris: Ephemeris, suffix: str, burns: bool, name: str, body: 
         return csv_text(_states([stretch.for_a_table() for stretch in stretches], name))
     if suffix == ".oem":
         return copied_text(ephemeris, name)
+    if suffix == ".e":
+        dense = [dense_for_stk(_own_records(s), s.coast.states_at) for s in stretches]
+        return stk_text(dense, name, statements_in(ephemeris.comments))
     return _spk([stretch.for_polynomials() for stretch in stretches], name, body)
+
+
+def _own_records(stretch: Stretch) -> Segment:
+    records = stretch.for_polynomials()
+    return Segment(records.times, records.states, stretch.coast.piece.thrust)
 
 
 def _burns_in(ephemeris: Ephemeris) -> list[_Burn]:

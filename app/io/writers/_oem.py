@@ -12,13 +12,14 @@ import numpy as np
 from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import Epoch, Segment, Spacecraft, Step, Trajectory
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.ephemeris import ephemeris_name
 from moonshoot.io.formats import parse, read
 from moonshoot.io.timeline import (
     Ephemeris,
     Given,
     Polynomial,
+    force_comments,
     interpolated,
+    isp_comment,
     mass_comment,
     thrust_comment,
 )
@@ -47,20 +48,27 @@ def _ascii(text: str) -> str:
     return "".join(c if " " <= c <= "~" else "_" for c in text)
 
 
-def _comment_lines(comments: Sequence[str]) -> list[str]:
+def comment_lines(comments: Sequence[str]) -> list[str]:
     """The standard's lines have at most 254 characters."""
     plain = (_ascii(" ".join(comment.splitlines()).expandtabs()) for comment in comments)
     return [f"COMMENT {line}" for comment in plain for line in textwrap.wrap(comment, 246)]
 
 
+def statements_of(trajectory: Trajectory, craft: Spacecraft | None) -> list[str]:
+    """The forces and the spacecraft, in the words that our readers know."""
+    return [
+        *force_comments(trajectory.model),
+        *([mass_comment(craft.mass_kg)] if craft else []),
+        *([isp_comment(craft.isp_s)] if craft and craft.isp_s else []),
+    ]
+
+
 def oem_text(trajectory: Trajectory, name: str, craft: Spacecraft | None = None) -> str:
     """Earth, EME2000, TDB, and one segment for each coast and each steady thrust."""
-    if not (model := trajectory.model)._has_ephemeris:
+    if not trajectory.model._has_ephemeris:
         raise InputError("only a trajectory in the ephemeris model can be written as an OEM")
     comments = [
-        f"Point masses from {ascii_label(ephemeris_name())}: {', '.join(model.bodies)}",
-        *(f"With {force}" for force in model._forces),
-        *([mass_comment(craft.mass_kg)] if craft else []),
+        *statements_of(trajectory, craft),
         "Each segment is a coast, or has a constant thrust along a fixed direction."
         if trajectory._powered
         else "Each segment is a coast. The velocity jump between two is an impulsive burn.",
@@ -96,7 +104,7 @@ def _text(
     label = ascii_label(name)
     lines = [
         "CCSDS_OEM_VERS = 2.0",
-        *_comment_lines(comments),
+        *comment_lines(comments),
         f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
         "ORIGINATOR = MOONSHOOT",
     ]
@@ -119,7 +127,7 @@ def _text(
             f"INTERPOLATION = {method}",
             f"INTERPOLATION_DEGREE = {min(_LAGRANGE_DEGREE, max(highest, 1))}",
             "META_STOP",
-            *_comment_lines(own_comments),
+            *comment_lines(own_comments),
             "",
         ]
         for epoch, (x, y, z, vx, vy, vz) in zip(epochs, segment.states, strict=True):
