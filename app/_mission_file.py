@@ -12,7 +12,7 @@ from moonshoot._catalogue import example, examples
 from moonshoot.common import InputError, error_context, suggestion
 from moonshoot.dynamics.ephemeris import kernels_in_use, use_kernels
 from moonshoot.io.text import read_text
-from moonshoot.kinds import FORMAT, KINDS, File, Kind, Table
+from moonshoot.kinds import FORMAT, KINDS, File, Inputs, Kind, Table
 from moonshoot.problems.search import Mission
 
 _MAX_MEGABYTES = 1
@@ -24,6 +24,8 @@ _LENGTHS = {
     "orbit_files": "at most 100 files",
 }
 _T = TypeVar("_T")
+# A table, a key above the first table, or a table and its key.
+Place = tuple[str, ...]
 
 
 class MissionFile(NamedTuple):
@@ -47,7 +49,7 @@ class MissionFile(NamedTuple):
     def mission(self) -> Mission:
         file = self.file()
         with error_context(self.source):
-            return file.mission()
+            return file.mission(Inputs())
 
     @contextmanager
     def kernels(self) -> Iterator[None]:
@@ -65,47 +67,87 @@ def load_mission(source: str | Path) -> tuple[str, Mission]:
 
 
 def read_mission_file(source: str | Path) -> MissionFile:
-    """From a file, or from the example that `source` names."""
+    text = mission_text(source)
+    with error_context(str(source)):
+        return MissionFile(str(source), parsed(text))
+
+
+def mission_text(source: str | Path) -> str:
+    """Of a file, or of the example that `source` names."""
     path = Path(source)
     # An example's name means the example unless a file has it: a results folder often does.
     if isinstance(source, str) and not path.is_file() and not path.suffix and path.name == source:
         if source not in examples():
             hint = suggestion(source, list(examples()))
             raise InputError(f"there is no file or example {source!r}; {hint}")
-        text = example(source)
-    else:
-        text = read_text(path, _MAX_MEGABYTES)
+        return example(source)
+    return read_text(path, _MAX_MEGABYTES)
+
+
+def parsed(text: str) -> dict[str, Any]:
     try:
-        return MissionFile(str(source), tomllib.loads(text))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{source}: this is not valid TOML: {error}") from None
+        raise InputError(f"this is not valid TOML: {error}") from None
+
+
+class Fault(NamedTuple):
+    """A key that is missing, of the wrong type, or unknown and perhaps `meant` for another."""
+
+    message: str
+    place: Place
+    meant: Place | None = None
 
 
 def _checked(tables: dict[str, Any], folder: Path) -> File:
+    require_format(tables)
+    kind = kind_in(tables)
+    form = form_in(tables, kind)
+    try:
+        return validated(tables, form, folder)
+    except ValidationError as error:
+        raise InputError(next(faults(error, kind, form)).message) from None
+
+
+def require_format(tables: dict[str, Any]) -> None:
     if isinstance(tables.get("format"), int) and tables["format"] != FORMAT:
         raise InputError(
             f"format is {tables['format']!r}, but this version of moonshoot reads format {FORMAT}"
         )
-    kind = _choice(tables.get("kind"), "kind", KINDS)
-    sweep, usual_form = tables.get("sweep"), next(iter(kind.files.values()))
-    if isinstance(sweep, dict) and "states" in sweep and "departure" in usual_form.model_fields:
-        tables = {"departure": {}} | tables
+
+
+def kind_in(tables: dict[str, Any]) -> Kind:
+    return _choice(tables.get("kind"), "kind", KINDS)
+
+
+def form_in(tables: dict[str, Any], kind: Kind) -> type[File]:
+    """The one that the target's family calls for."""
     target = tables.get("target")
     usual = next(iter(kind.files))
     if isinstance(target, dict) and "file" in target and "rendezvous" in kind.files:
         usual = "rendezvous"
     family = target.get("family", usual) if isinstance(target, dict) and usual else usual
-    form = _choice(family, "[target] family", kind.files)
-    try:
-        return form.model_validate(tables, context={"folder": folder})
-    except ValidationError as error:
-        # A misspelt key makes the right one missing.
-        first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
-        *sections, key = [part for part in first["loc"] if isinstance(part, str)]
+    return _choice(family, "[target] family", kind.files)
+
+
+def validated(tables: dict[str, Any], form: type[File], folder: Path) -> File:
+    sweep = tables.get("sweep")
+    if isinstance(sweep, dict) and "states" in sweep and "departure" in form.model_fields:
+        tables = {"departure": {}} | tables
+    return form.model_validate(tables, context={"folder": folder})
+
+
+def faults(error: ValidationError, kind: Kind, form: type[File]) -> Iterator[Fault]:
+    """Unknown keys come first, since a misspelt key makes the right one missing."""
+    for each in sorted(error.errors(), key=lambda e: e["type"] != "extra_forbidden"):
+        place = tuple(part for part in each["loc"] if isinstance(part, str))
+        *sections, key = place
         where = f"[{sections[0]}] {key}" if sections else key
-        if first["type"] == "extra_forbidden":
-            raise InputError(f"{where} {_unknown(kind, form, sections, key)}") from None
-        raise InputError(_explain(first, where, key in _sections(form))) from None
+        if each["type"] == "extra_forbidden":
+            hint, meant = _unknown(kind, form, sections, key)
+            yield Fault(f"{where} {hint}", place, meant)
+        else:
+            yield Fault(_explain(each, where, key in _sections(form)), place[:2])
 
 
 def _choice(word: Any, key: str, choices: Mapping[str, _T]) -> _T:
@@ -128,21 +170,28 @@ def _sections(form: type[File]) -> dict[str, type[Table]]:
     }
 
 
-def _unknown(kind: Kind, form: type[File], sections: list[str], key: str) -> str:
+def _unknown(
+    kind: Kind, form: type[File], sections: list[str], key: str
+) -> tuple[str, Place | None]:
+    """What to say of a key, and the place that it was probably meant for."""
     tables = _sections(form) | {"": form}
     for family, other in kind.files.items() if sections == ["target"] else ():
         if key in _sections(other)["target"].model_fields:
-            return f'goes with family = "{family}"'
+            return f'goes with family = "{family}"', None
     for name, table in tables.items():
         if key in table.model_fields:
-            return f"belongs {f'under [{name}]' if name else 'above the first table'}"
+            where = f"under [{name}]" if name else "above the first table"
+            return f"belongs {where}", (name, key) if name else (key,)
     for name, other_kind in KINDS.items() if not sections else ():
         if key in next(iter(other_kind.files.values())).model_fields:
-            return f'goes with kind = "{name}"'
+            return f'goes with kind = "{name}"', None
     if sections == ["limits"] and "system" in tables and key.endswith("altitude_km"):
-        return "is min_earth_altitude_km for the primary, or min_moon_altitude_km for the secondary"
-    keys = tables[sections[0] if sections else ""].model_fields
-    return f"is not a known key; {suggestion(key, list(keys))}"
+        both = "min_earth_altitude_km for the primary, or min_moon_altitude_km for the secondary"
+        return f"is {both}", None
+    keys = list(tables[sections[0] if sections else ""].model_fields)
+    hint = suggestion(key, keys)
+    meant = next(((*sections, known) for known in keys if hint.endswith(f"{known!r}?")), None)
+    return f"is not a known key; {hint}", meant
 
 
 def _explain(error: Any, where: str, is_section: bool) -> str:

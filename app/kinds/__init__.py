@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 from moonshoot.kinds import low_energy, orbit_graph, phasing, resonant, rideshare, transfer
 from moonshoot.problems.search import Mission
 
+from ._inputs import Inputs
 from ._kind import Kind
+from ._orbits import OrbitTable
 from ._results import Reflown, Results, summary, table, trajectory_files
 from ._tables import FORMAT, File, SweepTable, Table, as_iso
 

@@ -7,9 +7,9 @@ from pydantic import Field
 from moonshoot.common import InputError
 from moonshoot.dynamics import State
 from moonshoot.dynamics.constants import Array
-from moonshoot.io.formats import covariance_if_any, read_state
 from moonshoot.io.timeline import frame_of
 
+from ._inputs import Inputs
 from ._tables import Count, Date, FilePath, Table, iso
 
 _Vector = Annotated[list[float], Field(min_length=3, max_length=3)]
@@ -44,14 +44,14 @@ class DepartureTable(Table):
     true_anomaly_deg: float | None = None
     mean_anomaly_deg: float | None = None
 
-    def state(self) -> State:
+    def state(self, inputs: Inputs) -> State:
         vectors = self.given("position_km", "velocity_km_s")
         elements = self.given(*_PLANE, *_OTHER_ELEMENTS)
         about_file = self.given("body", "centre", "units", "time_scale")
         if self.file is not None:
             if vectors or elements:
                 raise InputError(f"has a file, so it takes no {next(iter(vectors | elements))}")
-            return self._from_file(self.file, about_file)
+            return self._from_file(self.file, about_file, inputs)
         if vectors and elements:
             raise InputError(f"has {next(iter(vectors))}, so it takes no {next(iter(elements))}")
         if elements and "centre" in about_file:
@@ -65,16 +65,16 @@ class DepartureTable(Table):
         frame = frame_of(self.frame or "EME2000")
         return make(**self.given("epoch"), **(elements or vectors), frame=frame)
 
-    def covariance(self) -> Array | None:
+    def covariance(self, inputs: Inputs) -> Array | None:
         """That of the state, if it is from a file that has one."""
         if self.file is None:
             return None
-        return covariance_if_any(
+        return inputs.covariance(
             self.file, self.epoch, **self.given("centre", "frame", "time_scale")
         )
 
-    def _from_file(self, path: str, about_file: dict[str, Any]) -> State:
-        state = read_state(path, self.epoch, frame=self.frame, **about_file)
+    def _from_file(self, path: str, about_file: dict[str, Any], inputs: Inputs) -> State:
+        state = inputs.state(path, self.epoch, frame=self.frame, **about_file)
         try:
             state._check()
         except InputError as error:

@@ -12,6 +12,7 @@ from moonshoot.initial_guess.periodic import FAMILIES, POINTS, HaloOrbit, OrbitF
 from moonshoot.problems import Stay
 from moonshoot.problems.missions import usual_stay
 
+from ._inputs import Inputs
 from ._tables import Count, Table, words
 
 _CHOICE = (
@@ -33,10 +34,10 @@ class OrbitTable(Table):
         | None
     ) = None
     resonance: Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
-    period_days: float | None = None
+    period_days: float | None = Field(default=None, gt=0)
     jacobi_constant: float | None = None
-    z_amplitude_km: float | None = None
-    occurrence: Count | None = None
+    z_amplitude_km: float | None = Field(default=None, gt=0)
+    occurrence: Count | None = Field(default=None, ge=1)
     state: Annotated[list[float], Field(min_length=6, max_length=6)] | None = None
     period: float | None = None
 
@@ -81,22 +82,22 @@ class DatedOrbit(OrbitTable):
         Annotated[Literal["earth-moon", "sun-earth"], words("earth-moon", "sun-earth")] | None
     ) = None
 
-    def periodic_orbit(self) -> PeriodicOrbit:
+    def periodic_orbit(self, inputs: Inputs) -> PeriodicOrbit:
         usual = {"family": "halo"} if self.family is None and self.state is None else {}
         system = CR3BP.sun_earth() if self.system == "sun-earth" else CR3BP()
-        orbit = self.model_copy(update=usual).orbit(system)
+        orbit = inputs.orbit(self.model_copy(update=usual), system)
         if not isinstance(orbit, PeriodicOrbit):
             raise InputError("period is missing")
         return orbit
 
 
 class StayTarget(DatedOrbit):
-    tolerance_km: float | None = None
+    tolerance_km: float | None = Field(default=None, gt=0)
     stay_revolutions: float | None = Field(default=None, le=50)
     stay_days: float = Field(default=40.0, ge=40, le=400)
 
-    def stay(self) -> Stay:
-        stay = usual_stay(self.periodic_orbit())
+    def stay(self, inputs: Inputs) -> Stay:
+        stay = usual_stay(self.periodic_orbit(inputs))
         if (revolutions := self.stay_revolutions) is not None and revolutions < stay.revolutions:
             raise InputError(
                 f"stay_revolutions must be greater than or equal to {stay.revolutions}, not "

@@ -7,9 +7,10 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import Epoch, Spacecraft
-from moonshoot.io.formats import read_trajectory
 from moonshoot.problems import Navigation
 from moonshoot.problems.search import Mission
+
+from ._inputs import Inputs
 
 FORMAT = 1
 
@@ -45,7 +46,8 @@ Count = Annotated[
 class Table(BaseModel):
     """A key that is left out is None here, and takes the library's default."""
 
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+    # A file needs only one of the many forms, so each is built when it is first used.
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
 
     def given(self, *keys: str) -> dict[str, Any]:
         return self.model_dump(include=set(keys) or None, exclude_none=True)
@@ -61,11 +63,11 @@ class FamilySearch(Search):
     solutions: Count | None = None
     guess: FilePath | None = None
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self, inputs: Inputs) -> dict[str, Any]:
         settings = self.given()
         if self.guess is not None:
             with error_context("[search] guess"):
-                guess = settings["guess"] = read_trajectory(self.guess)
+                guess = settings["guess"] = inputs.trajectory(self.guess)
                 if guess.start_time == guess.end_time:
                     raise InputError(f"{self.guess} has one epoch only, which is no trajectory")
         return settings
@@ -114,14 +116,14 @@ class _NavigationTable(Table):
     seed: Count | None = None
     keeping_years: float | None = None
 
-    def navigation(self, departure: Any) -> Navigation:
+    def navigation(self, departure: Any, inputs: Inputs) -> Navigation:
         """A `departure` table's file gives the covariance, unless these keys say otherwise."""
         settings, sigmas = self.given(), self.given("departure_km", "departure_m_s")
         if self.departure_covariance is not None and sigmas:
             raise InputError(f"has a departure_covariance, so it takes no {next(iter(sigmas))}")
         if departure is not None and self.departure_covariance is None and not sigmas:
             try:
-                settings["departure_covariance"] = departure.covariance()
+                settings["departure_covariance"] = departure.covariance(inputs)
             except InputError as error:
                 advice = "to do without it, give departure_km and departure_m_s"
                 raise InputError(f"needs the departure's covariance: {error}; {advice}") from None
@@ -149,19 +151,19 @@ class File(Table):
     spacecraft: _SpacecraftTable | None = None
     navigation: _NavigationTable | None = None
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self, inputs: Inputs) -> dict[str, Any]:
         """The keywords that every mission takes from these tables."""
         with error_context("[spacecraft]"):
             craft = Spacecraft(**self.spacecraft.given()) if self.spacecraft else None
         with error_context("[navigation]"):
             errors = self.navigation and self.navigation.navigation(
-                getattr(self, "departure", None)
+                getattr(self, "departure", None), inputs
             )
         return (
             self.limits.given() | self.model.given() | {"spacecraft": craft, "navigation": errors}
         )
 
-    def mission(self) -> Mission:
+    def mission(self, inputs: Inputs) -> Mission:
         raise NotImplementedError
 
 

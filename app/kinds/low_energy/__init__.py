@@ -7,6 +7,7 @@ from pydantic import BeforeValidator
 from moonshoot.common import error_context
 from moonshoot.initial_guess.periodic import FAMILIES
 from moonshoot.initial_guess.tisserand import Closed
+from moonshoot.kinds._inputs import Inputs
 from moonshoot.kinds._kind import Kind
 from moonshoot.kinds._launches import (
     LaunchTable,
@@ -34,25 +35,25 @@ class _LowEnergyFile(File):
     launch: LaunchTable
     search: _Search = _Search()
 
-    def _to(self, target: Stay | Insertion) -> LowEnergy:
-        settings = self.settings() | self.search.settings()
+    def _to(self, target: Stay | Insertion, inputs: Inputs) -> LowEnergy:
+        settings = self.settings(inputs) | self.search.settings(inputs)
         return LowEnergy(self.launch.launch(), target, **settings)
 
 
 class StayFile(_LowEnergyFile):
     target: StayTarget
 
-    def mission(self) -> LowEnergy:
+    def mission(self, inputs: Inputs) -> LowEnergy:
         with error_context("[target]"):
-            stay = self.target.stay()
-        return self._to(stay)
+            stay = self.target.stay(inputs)
+        return self._to(stay, inputs)
 
 
 class LunarOrbitFile(_LowEnergyFile):
     target: LunarOrbit
 
-    def mission(self) -> LowEnergy:
-        return self._to(Insertion(self.target.orbit()))
+    def mission(self, inputs: Inputs) -> LowEnergy:
+        return self._to(Insertion(self.target.orbit()), inputs)
 
 
 def describe(mission: LowEnergy) -> dict[str, Any]:

@@ -9,7 +9,8 @@ from pydantic import Field
 from moonshoot.common import error_context
 from moonshoot.dynamics import CR3BP, EphemerisModel
 from moonshoot.initial_guess.periodic import End, GraphRoute
-from moonshoot.io.writers import load_orbits, orbits_text
+from moonshoot.io.writers import orbits_text
+from moonshoot.kinds._inputs import Inputs
 from moonshoot.kinds._kind import Kind
 from moonshoot.kinds._orbits import OrbitTable
 from moonshoot.kinds._tables import Count, Date, File, FilePath, Limits, Search, Table, iso
@@ -70,17 +71,16 @@ class OrbitGraphFile(File):
     ephemeris: _Ephemeris = _Ephemeris()
     search: _Search = _Search()
 
-    def mission(self) -> OrbitGraph:
+    def mission(self, inputs: Inputs) -> OrbitGraph:
         with error_context("[system]"):
             system = self.system.system()
         with error_context("[start]"):
-            start = self.start.orbit(system)
+            start = inputs.orbit(self.start, system)
         with error_context("[goal]"):
-            goal = self.goal.orbit(system)
-        settings = self.settings() | self.ephemeris.given() | self.search.given()
+            goal = inputs.orbit(self.goal, system)
+        settings = self.settings(inputs) | self.ephemeris.given() | self.search.given()
         with error_context("[search] orbit_files"):
-            sets = [load_orbits(path, system) for path in settings.pop("orbit_files")]
-            orbits = sum(sets[1:], sets[0]) if sets else None
+            orbits = inputs.orbit_set(settings.pop("orbit_files"), system)
         return OrbitGraph(start, goal, system=system, orbits=orbits, **settings)
 
 

@@ -9,6 +9,7 @@ from pydantic import Field
 from moonshoot.dynamics import Periapsis
 from moonshoot.dynamics.time import utc_date
 from moonshoot.initial_guess.phasing import LoopGuess
+from moonshoot.kinds._inputs import Inputs
 from moonshoot.kinds._kind import Kind
 from moonshoot.kinds._launches import (
     Dates,
@@ -46,10 +47,10 @@ class PhasingFile(File):
     target: _Target = _Target()
     search: _Search = _Search()
 
-    def mission(self) -> Phasing:
+    def mission(self, inputs: Inputs) -> Phasing:
         opens, closes = self.arrival.window
         arrival = Insertion(self.target.orbit(), window=(opens, closes))
-        settings = self.settings() | self.search.given()
+        settings = self.settings(inputs) | self.search.given()
         return Phasing(
             self.launch.launch(), arrival, longitude_deg=self.launch.longitude_deg, **settings
         )

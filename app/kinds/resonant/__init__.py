@@ -11,6 +11,7 @@ from moonshoot.dynamics import EphemerisModel
 from moonshoot.dynamics.states import apsides, momentum, to_frame
 from moonshoot.dynamics.time import utc_date
 from moonshoot.initial_guess.resonant import ResonantOrbit, ecliptic_argument_deg, measured
+from moonshoot.kinds._inputs import Inputs
 from moonshoot.kinds._kind import Kind
 from moonshoot.kinds._launches import (
     Dates,
@@ -59,11 +60,11 @@ class ResonantFile(File):
     search: _Search = _Search()
     allowances_m_s: dict[Annotated[str, Field(max_length=200)], float] = Field(default_factory=dict)
 
-    def mission(self) -> Resonant:
+    def mission(self, inputs: Inputs) -> Resonant:
         with error_context("[target]"):
             orbit = ResonantOrbit(self.target.resonance)
         opens, closes = self.flyby.window
-        settings = self.settings() | self.search.given()
+        settings = self.settings(inputs) | self.search.given()
         settings |= self.target.given("perigee_km", "kozai")
         return Resonant(
             self.launch.launch(),

@@ -5,6 +5,7 @@ from typing import Any
 from moonshoot.common import error_context
 from moonshoot.initial_guess.periodic import FAMILIES
 from moonshoot.kinds._departures import DepartureTable, departure_summary
+from moonshoot.kinds._inputs import Inputs
 from moonshoot.kinds._kind import Kind
 from moonshoot.kinds._orbits import StayTarget
 from moonshoot.kinds._tables import Count, FamilySearch, File, Limits
@@ -24,12 +25,12 @@ class RideshareFile(File):
     target: StayTarget
     search: _Search = _Search()
 
-    def mission(self) -> Rideshare:
+    def mission(self, inputs: Inputs) -> Rideshare:
         with error_context("[departure]"):
-            state = self.departure.state()
+            state = self.departure.state(inputs)
         with error_context("[target]"):
-            stay = self.target.stay()
-        settings = self.settings() | self.search.settings()
+            stay = self.target.stay(inputs)
+        settings = self.settings(inputs) | self.search.settings(inputs)
         return Rideshare(state, stay, **settings)
 
 

@@ -7,8 +7,8 @@ from pydantic import Field
 from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import Conic, EphemerisModel, State
 from moonshoot.initial_guess.periodic import FAMILIES
-from moonshoot.io.formats import read_trajectory
 from moonshoot.kinds._departures import DepartureTable
+from moonshoot.kinds._inputs import Inputs
 from moonshoot.kinds._launches import Dates, EarthOrbit, LaunchTable, LunarOrbit
 from moonshoot.kinds._orbits import DatedOrbit, StayTarget
 from moonshoot.kinds._tables import Count, FamilySearch, File, FilePath, Limits, Table, words
@@ -37,7 +37,7 @@ class _Start(DatedOrbit):
     apogee_altitude_km: float | None = None
     inclination_deg: float | None = None
 
-    def departure(self) -> Departure:
+    def departure(self, inputs: Inputs) -> Departure:
         given = {key: value for key, value in self.given().items() if key != "window"}
         form = _CONICS.get(self.family or "")
         own = form.model_fields if form else DatedOrbit.model_fields
@@ -53,7 +53,7 @@ class _Start(DatedOrbit):
             orbit: Any = form(**given).orbit("[start]")
         else:
             with error_context("[start]"):
-                orbit = self.periodic_orbit()
+                orbit = self.periodic_orbit(inputs)
         return Departure(orbit, window=(self.window[0], self.window[1]))
 
 
@@ -101,72 +101,72 @@ class _TransferFile(File):
     limits: _Limits = _Limits()
     search: _Search = _Search()
 
-    def mission(self) -> Transfer:
-        start, window = self._start(), self.arrival.window
-        settings = self.settings() | self.search.settings()
+    def mission(self, inputs: Inputs) -> Transfer:
+        start, window = self._start(inputs), self.arrival.window
+        settings = self.settings(inputs) | self.search.settings(inputs)
         arrival = (window[0], window[1]) if window else None
-        return Transfer(start, self._target(), arrival_window=arrival, **settings)
+        return Transfer(start, self._target(inputs), arrival_window=arrival, **settings)
 
-    def _start(self) -> State | Launch | Departure:
+    def _start(self, inputs: Inputs) -> State | Launch | Departure:
         given = [f"[{name}]" for name in ("departure", "launch", "start") if getattr(self, name)]
         if len(given) != 1:
             has = f"not {' and '.join(given)}" if given else "and this has none"
             raise InputError(f"a transfer has one of [departure], [launch] and [start], {has}")
         if self.departure:
             with error_context("[departure]"):
-                return self.departure.state()
+                return self.departure.state(inputs)
         if self.launch:
             return self.launch.launch()
         assert self.start is not None
-        return self.start.departure()
+        return self.start.departure(inputs)
 
-    def _target(self) -> Any:
+    def _target(self, inputs: Inputs) -> Any:
         raise NotImplementedError
 
 
 class _StayFile(_TransferFile):
     target: StayTarget
 
-    def _target(self) -> Stay:
+    def _target(self, inputs: Inputs) -> Stay:
         with error_context("[target]"):
-            return self.target.stay()
+            return self.target.stay(inputs)
 
 
 class _LunarOrbitFile(_TransferFile):
     target: LunarOrbit
 
-    def _target(self) -> Insertion:
+    def _target(self, inputs: Inputs) -> Insertion:
         return Insertion(self.target.orbit())
 
 
 class _EarthOrbitFile(_TransferFile):
     target: EarthOrbit
 
-    def _target(self) -> Conic:
+    def _target(self, inputs: Inputs) -> Conic:
         return self.target.orbit()
 
 
 class _EntryFile(_TransferFile):
     target: _Entry
 
-    def _target(self) -> Entry:
+    def _target(self, inputs: Inputs) -> Entry:
         return _checked(Entry(self.target.altitude_km, self.target.flight_path_deg))
 
 
 class _EscapeFile(_TransferFile):
     target: _Escape
 
-    def _target(self) -> Escape:
+    def _target(self, inputs: Inputs) -> Escape:
         return _checked(Escape(**self.target.model_dump(exclude={"family"})))
 
 
 class _RendezvousFile(_TransferFile):
     target: _Rendezvous
 
-    def _target(self) -> Rendezvous:
+    def _target(self, inputs: Inputs) -> Rendezvous:
         about_file = self.target.model_dump(exclude={"family", "file"})
         with error_context("[target]"):
-            path = read_trajectory(self.target.file, **about_file)
+            path = inputs.trajectory(self.target.file, **about_file)
         return _checked(Rendezvous(path))
 
 
