@@ -96,6 +96,7 @@ class Fault(NamedTuple):
 
     message: str
     place: Place
+    is_unknown: bool = False
     meant: Place | None = None
 
 
@@ -145,7 +146,7 @@ def faults(error: ValidationError, kind: Kind, form: type[File]) -> Iterator[Fau
         where = f"[{sections[0]}] {key}" if sections else key
         if each["type"] == "extra_forbidden":
             hint, meant = _unknown(kind, form, sections, key)
-            yield Fault(f"{where} {hint}", place, meant)
+            yield Fault(f"{where} {hint}", place, True, meant)
         else:
             yield Fault(_explain(each, where, key in _sections(form)), place[:2])
 
