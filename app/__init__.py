@@ -6,6 +6,8 @@ Names load on first use, so that the command line starts without numba or CasADi
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from moonshoot.common import display as _display
+
 if TYPE_CHECKING:
     from moonshoot._catalogue import example, examples
     from moonshoot._navigate import navigate
@@ -167,6 +169,15 @@ def __getattr__(name: str) -> Any:
             if hasattr(module := import_module(f"{__name__}.{home}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def _picture(result: Any) -> str:
+    from moonshoot._notebook import picture
+
+    return picture(result)
+
+
+_display.painters.append(_picture)
 
 
 def __dir__() -> list[str]:

@@ -4,41 +4,117 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from moonshoot.common import MoonshootError
 from moonshoot.common.pools import THIS_PROCESS, Workers
-from moonshoot.kinds import Results, summary, table
-from moonshoot.report import data_uri, page, plot_budget
+from moonshoot.kinds import Results, summary
+from moonshoot.kinds._comparison import cell, shown_columns
+from moonshoot.report import data_uri, page, periodic_rows, plot_budget, reached_rows, scene
+
+# Mail servers commonly refuse more. plotly.js takes half of it.
+MAX_BYTES = 9_900_000
+# So many solutions can be chosen, and their paths share so many points of about 130 bytes.
+_MOST_DETAILED, _ALL_POINTS, _POINTS = 64, 18_000, (400, 2400)
+_MOST_DRAFTS = 2000
 
 
 def report_html(results: Results, workers: Workers = THIS_PROCESS) -> str:
-    mission: Any = results.mission
-    package, is_given = results._kind.package, getattr(mission, "guess", None) is not None
-    figures, candidates = import_module(f"{package}._figures"), results._candidates
-    # Workers draw the solutions, while this process draws what is particular to the kind.
+    """Every solution is in the table. Where room runs out, the last lose their pictures first."""
+    package = results._kind.package
+    figures, template = import_module(f"{package}._figures"), package.split(".")[1:]
+    ranks = _in_order_of_interest(results)[:_MOST_DETAILED]
+    jobs = _picture_jobs(results, figures, ranks)
+
+    # Workers draw the solutions' pictures, while this process does the rest.
     workers.progress("Report", 0.0)
-    jobs = [partial(figures.solution_figure, mission, each) for each in candidates]
-    jobs += [partial(plot_budget, budget) for budget in results.budgets]
-    drawing, facts, pictures = workers.map(_drawn, jobs), summary(results), []
-    facts["remarks_on_search"] = results._remarks
-    facts |= figures.page_facts(results)
+    drawing = workers.map(_drawn, list(jobs.values()))
+    facts = summary(results) | _choice(results) | figures.page_facts(results)
+    details = {rank: _details(results, figures, facts, rank, len(ranks)) for rank in ranks}
+    drawn: list[str] = []
     # The solutions are safe by now, so a worker or a scheduler that is lost only costs time.
     with suppress(MoonshootError):
         for picture in drawing:
-            pictures.append(picture)
-            workers.progress("Report", len(pictures) / len(jobs))
-    pictures += map(_drawn, jobs[len(pictures) :])
-    workers.progress("Report", 1.0)
-    facts["budgets"] = [
-        {"rows": budget._table, "remark": budget._remark, "picture": picture}
-        for budget, picture in zip(results.budgets, pictures[len(candidates) :], strict=True)
-    ]
-    (header, *rows), template = table(results), "/".join([*package.split(".")[1:], "report"])
-    return page(template, **facts, is_given=is_given, header=header, rows=rows, pictures=pictures)
+            drawn.append(picture)
+            workers.progress("Report", len(drawn) / len(jobs))
+    drawn += map(_drawn, list(jobs.values())[len(drawn) :])
+    pictures = dict(zip(jobs, drawn, strict=True))
+
+    while True:
+        html = page("/".join([*template, "report"]), **facts, details=details, pictures=pictures)
+        if (excess := len(html.encode()) - MAX_BYTES) <= 0 or not (pictures or len(details) > 1):
+            workers.progress("Report", 1.0)
+            return html
+        if not pictures:
+            details = dict(list(details.items())[: 3 * len(details) // 4])
+        while pictures and excess > 0:
+            excess -= len(pictures.popitem()[1])
+
+
+def _in_order_of_interest(results: Results) -> list[int]:
+    """The best, the front, and then the others by rank."""
+    return list(dict.fromkeys([1, *results._front_ranks, *range(1, len(results.solutions) + 1)]))
+
+
+def _picture_jobs(
+    results: Results, figures: ModuleType, ranks: list[int]
+) -> dict[tuple[str, int], Callable[[], Figure]]:
+    jobs = {}
+    for rank in ranks:
+        entry = results._entries[rank - 1]
+        if entry.budget:
+            jobs["budget", rank] = partial(plot_budget, entry.budget)
+        if hasattr(figures, "chart_job") and (job := figures.chart_job(results, entry.candidate)):
+            jobs["chart", rank] = job
+    return dict(jobs)
 
 
 def _drawn(draw: Callable[[], Figure]) -> str:
     return data_uri(draw())
+
+
+def _choice(results: Results) -> dict[str, Any]:
+    """The table and the front that the page opens on."""
+    rows, drafts = results._figures, results._survey.drafts[:_MOST_DRAFTS]
+    columns = shown_columns(rows)
+    points = [
+        {
+            "days": solution.tof_days,
+            "cost": solution._cost_m_s,
+            "dv99": row["dv99_m_s"] if row["dv99_m_s"] != float("inf") else None,
+        }
+        for solution, row in zip(results.solutions, rows, strict=True)
+    ]
+    return {
+        "is_given": getattr(results.mission, "guess", None) is not None,
+        "remarks_on_search": results._remarks,
+        "columns": [column.title for column in columns.values()],
+        "rows": [[(row[key], cell(row[key], c)) for key, c in columns.items()] for row in rows],
+        "trade": {
+            "solutions": points,
+            "front": results._front_ranks,
+            "drafts": [(round(d.solution.tof_days, 3), round(d.cost, 3)) for d in drafts],
+            "hasInsertion": "insertion_m_s" in columns,
+        },
+    }
+
+
+def _details(
+    results: Results, figures: ModuleType, facts: dict[str, Any], rank: int, count: int
+) -> dict[str, Any]:
+    mission: Any = results.mission
+    entry, described = results._entries[rank - 1], facts["solutions"][rank - 1]
+    solution = entry.candidate.solution
+    if hasattr(figures, "ending"):
+        orbits, reached = figures.ending(mission, solution, described)
+    elif stay := mission._final_stay:
+        orbits = {"target": stay.orbit}
+        reached = periodic_rows(described["reached"], stay.orbit.system.bodies[1])
+    else:
+        orbits, reached = {}, reached_rows(mission.target, solution)
+    points = min(max(_ALL_POINTS // count, _POINTS[0]), _POINTS[1])
+    budget = entry.budget and {"rows": entry.budget._table, "remark": entry.budget._remark}
+    return {"scene": scene(solution, orbits, points), "reached": reached, "budget": budget}

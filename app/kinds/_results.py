@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from moonshoot.common.display import data_frame, html_picture, html_table, html_text
 from moonshoot.dynamics.time import utc_date
 from moonshoot.io.timeline import Verdict
 from moonshoot.io.writers import thrust_table_name, thrust_text
@@ -15,9 +16,13 @@ from moonshoot.problems.navigation import SAMPLE_PERCENTS
 from moonshoot.problems.search import Candidate, Mission, Survey, front
 
 from ._budgets import budget_cells, budget_summary
+from ._comparison import COLUMNS, cell, figures_of, shown_columns
 from ._kind import Kind
 from ._launches import finite
 from ._tables import iso
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FORMAT = 1
 _MOST_FINITE_BURNS_SHOWN = 5
@@ -101,6 +106,22 @@ class Results:
         dated = (self._dated.get(entry.candidate) for entry in self._entries)
         return {i: d.candidate.solution for i, d in enumerate(dated) if isinstance(d, Reflown)}
 
+    def to_pandas(self) -> "DataFrame":
+        """A row for each solution, by its rank, with the figures of the report's table."""
+        ranks = self._front_ranks
+        rows = [
+            {"rank": rank, **row, "on_front": rank in ranks}
+            for rank, row in enumerate(self._figures, 1)
+        ]
+        frame = data_frame(rows, "rank", ["rank", *COLUMNS, "on_front"])
+        return frame.astype(
+            {key: float for key, c in COLUMNS.items() if c.style[-1:] in ("f", "g")}
+        )
+
+    @property
+    def _figures(self) -> list[dict[str, Any]]:
+        return [figures_of(entry.candidate.solution, entry.budget) for entry in self._entries]
+
     @property
     def _candidates(self) -> list[Candidate]:
         return [entry.candidate for entry in self._entries]
@@ -109,14 +130,31 @@ class Results:
         rows = table(self)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        lines += [f"No solution for {d}: {why}" for d, why in self.failures.items()]
+        lines += self._findings + ["", *self._remarks] * bool(self._remarks)
+        return "\n".join(lines + [f"\nThe budget of number 1:\n{b}" for b in self.budgets[:1]])
+
+    def _repr_html_(self) -> str:
+        if not self._entries:
+            return html_text(f"{self.name}: no solution")
+        columns = shown_columns(self._figures)
+        rows = [
+            [rank, *(cell(row[key], column) for key, column in columns.items())]
+            for rank, row in enumerate(self._figures, 1)
+        ]
+        shown = html_table([["#", *(column.title for column in columns.values())], *rows])
+        remarks = html_text(*self._findings, *self._remarks)
+        return html_text(self.name) + shown + remarks + html_picture(self)
+
+    @property
+    def _findings(self) -> list[str]:
+        """The dates that failed, the kind's own remarks, and the costs in the ephemeris."""
+        lines = [f"No solution for {date}: {why}" for date, why in self.failures.items()]
         lines += self._kind.remarks(self.mission, self._candidates)
         for rank, entry in enumerate(self._entries, 1):
             if dated := self._dated.get(entry.candidate):
                 cost = dated if isinstance(dated, str) else dated.candidate.solution._totals
                 lines.append(f"Number {rank} in the ephemeris: {cost}")
-        lines += ["", *self._remarks] * bool(self._remarks)
-        return "\n".join(lines + [f"\nThe budget of number 1:\n{b}" for b in self.budgets[:1]])
+        return lines
 
 
 def table(results: Results) -> list[tuple[str, ...]]:

@@ -8,12 +8,12 @@ from ._drawing import (
     STAY,
     TRANSFER,
     UNIT_KM,
-    draw_earth_and_moon,
-    in_frame,
     label_axes,
     number_points,
     saved,
 )
+from ._facts import orbit_facts, search_facts
 from ._figures import plot, plot_primer
 from ._page import data_uri, page
-from ._transfers import family_facts, orbit_facts, search_facts, trajectory_figure
+from ._reached import Row, compared, miss_rows, periodic_rows, reached_rows
+from ._scene import natural_frame, scene

@@ -6,33 +6,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 
 from moonshoot.common import InputError
 from moonshoot.dynamics import Trajectory
-from moonshoot.dynamics.constants import MOON_DISTANCE_KM, Array
-from moonshoot.dynamics.states import Frame, to_frame
+from moonshoot.dynamics.constants import Array
 
 TRANSFER, STAY, GUESS, BURN, GREY = "#0b62a4", "#12925f", "#e69f00", "#c4263a", "#777777"
 UNIT_KM = 1e3
-
-
-def in_frame(frame: Frame, times: Array, states: Array) -> Array:
-    return to_frame(frame, times, states)[:, :3].T / UNIT_KM
-
-
-def draw_earth_and_moon(axes: Axes, frame: Frame, has_moon: bool = True) -> None:
-    distance = MOON_DISTANCE_KM / UNIT_KM
-    axes.plot(0, 0, "o", color="#333333", ms=5, zorder=4)
-    if has_moon and frame == "sun-earth":
-        axes.add_patch(Circle((0, 0), distance, fill=False, color=GREY, ls=":", lw=0.9))
-    elif has_moon and frame == "earth-moon":
-        axes.plot(distance, 0, "o", color=GREY, ms=4, zorder=4)
-    titles = {
-        "sun-earth": "Sun-Earth rotating frame (the Sun is to the left)",
-        "earth-moon": "Earth-Moon rotating frame (the Moon is to the right)",
-    }
-    label_axes(axes, titles.get(frame, f"Earth-centred {frame}"), "x", "y")
 
 
 def label_axes(axes: Axes, title: str, across: str, up: str, unit: str = "1000 km") -> None:

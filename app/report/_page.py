@@ -1,14 +1,23 @@
-"""Pages from templates, with their pictures inside them."""
+"""Pages from templates, with their pictures and scripts inside them."""
 
+import re
 from base64 import b64encode
+from importlib.resources import files
 from io import BytesIO
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from moonshoot.dynamics import Epoch
 from moonshoot.problems.core import described_hours
+
+from ._reached import periodic_rows
+
+_DPI = 110
 
 
 def page(template: str, /, **facts: Any) -> str:
@@ -19,8 +28,15 @@ def page(template: str, /, **facts: Any) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters.update(utc=_utc, duration=described_hours)
+    environment.filters.update(utc=_utc, duration=described_hours, periodic_rows=periodic_rows)
+    environment.globals.update(inlined=_inlined)
     return environment.get_template(f"{template}.html.jinja").render(facts)
+
+
+def _inlined(package: str, name: str) -> Markup:
+    """A script or a style sheet, less whatever would end its element or hide the end."""
+    text = files(package).joinpath(name).read_text(encoding="utf-8")
+    return Markup(re.sub(r"<(?=/?[sS][cC][rR][iI][pP][tT]\b|!--)", r"\\x3C", text))
 
 
 def _utc(epoch_tdb: str) -> str:
@@ -30,6 +46,9 @@ def _utc(epoch_tdb: str) -> str:
 
 
 def data_uri(figure: Figure) -> str:
-    image = BytesIO()
-    figure.savefig(image, format="png", dpi=110)
+    """A PNG with a palette, which takes a third of the room of one in full colour."""
+    figure.set_dpi(_DPI)
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    picture = Image.frombytes("RGBA", size, pixels).convert("RGB")
+    picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(image := BytesIO(), format="png")
     return "data:image/png;base64," + b64encode(image.getvalue()).decode()

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from moonshoot.common import MoonshootError
+from moonshoot.common import MoonshootError, chosen
+from moonshoot.common.display import data_frame, html_picture, html_table, html_text
 from moonshoot.dynamics import (
     Eclipse,
     Model,
@@ -27,10 +28,21 @@ from moonshoot.optim import Stage
 
 from ._primer import Primer, primer_of
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 # In radii of the first body and of the second: 100,000 km, and the Moon's sphere of influence.
 _FLYBY_RADII = 15.7, 38.0
 # In circular speeds squared. Below this a periapsis is that of a low, nearly round orbit.
 _LEAST_SPEED_SQUARED = 1.1
+# Of the tables that pandas is given, after the day and the time.
+_COLUMNS = {
+    "burns": ("dv_m_s", "dvx_m_s", "dvy_m_s", "dvz_m_s", "hours"),
+    "flybys": ("body", "altitude_km", "speed_km_s"),
+    "eclipses": ("body", "hours", "umbra_hours"),
+    "states": ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"),
+}
+_J2000 = np.datetime64("2000-01-01T12:00:00", "us")
 
 
 class Manoeuvre(NamedTuple):
@@ -200,7 +212,47 @@ class Solution:
         flown = path.spanning(self.departure_time, path.end_time) if self._lead else path
         return primer_of(flown, self._adjoints)
 
+    def to_pandas(self, table: str = "burns") -> "DataFrame":
+        """A pandas frame of the "burns", the "flybys", the "eclipses" or the "states".
+
+        Each row starts with its `day`, and its `epoch_tdb` or else the model's time `t`. States
+        are in km and km/s, in the model's frame, at the trajectory's `sample_times`.
+        """
+        columns = "t", *_COLUMNS[table := chosen("table", table, _COLUMNS)]
+        rows = [dict(zip(columns, row, strict=True)) for row in self._rows(table)]
+        frame = data_frame(rows, columns=columns).astype({"t": float})
+        frame.insert(0, "day", self._day(frame["t"]))
+        if self.model._is_dated:
+            since = np.round(1e6 * frame.pop("t").to_numpy()).astype("timedelta64[us]")
+            frame.insert(1, "epoch_tdb", _J2000 + since)
+        return frame
+
+    def _rows(self, table: str) -> list[tuple[Any, ...]]:
+        model, path = self.model, self.trajectory
+        if table == "burns":
+            return [(b.time, b.dv_m_s, *b.vector_m_s, hours) for b, hours in self._timed_burns]
+        if table == "flybys":
+            return [(f.time, f.body, f.altitude_km, f.speed_km_s) for f in self.flybys]
+        if table == "eclipses":
+            return list(self.eclipses) if "sun" in model.bodies and model._is_dated else []
+        times, units = path.sample_times(), [model.length_unit_km, model.speed_unit_m_s / 1e3]
+        return list(zip(times, *(path.states_at(times) * np.repeat(units, 3)).T, strict=True))
+
+    def _repr_html_(self) -> str:
+        rows = [(f"{day:.3f}", *cells) for day, *cells in self._itinerary]
+        shown = html_table([("day", "time", "event", "size", "notes"), *rows])
+        return shown + html_text(self._totals) + html_picture(self)
+
     def __str__(self) -> str:
+        lines = [
+            f"{day:8.3f}  {when:<23}  {what:<11} {size:>15}  {notes}".rstrip()
+            for day, when, what, size, notes in self._itinerary
+        ]
+        return "\n".join([f"{'day':>8}  {'time':<23}  event", *lines, self._totals])
+
+    @property
+    def _itinerary(self) -> list[tuple[float, str, str, str, str]]:
+        """For each event its day, its time, what it is, its size, and any notes."""
         model, injection = self.model, self.injection_m_s
         launch = "" if injection is None else f"{injection:.1f} m/s"
         rows = [(self.departure_time, "launch" if launch else "departure", launch)]
@@ -218,12 +270,12 @@ class Solution:
             names.setdefault(
                 max(same, key=lambda row: row[2] != "", default=(time, "", "")), []
             ).append(name)
-        lines = [f"{'day':>8}  {'time':<23}  event"]
+        itinerary = []
         for (time, what, size), labels in sorted(names.items(), key=lambda item: item[0][0]):
-            when = f"{self._day(time):8.3f}  {model._describe_time(time):<23}"
             notes = [lengths[time]] if what == "burn" and time in lengths else []
-            lines.append(f"{when}  {what:<11} {size:>15}  {', '.join(notes + labels)}".rstrip())
-        return "\n".join([*lines, self._totals])
+            when = self._day(time), model._describe_time(time)
+            itinerary.append((*when, what, size, ", ".join(notes + labels)))
+        return itinerary
 
     @property
     def _totals(self) -> str:

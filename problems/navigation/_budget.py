@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import bdtr
 
-from moonshoot.common import InputError
+from moonshoot.common import InputError, chosen
+from moonshoot.common.display import data_frame, html_picture, html_table, html_text
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics.constants import Array
 from moonshoot.problems.core import Solution
@@ -18,6 +19,9 @@ from ._course import usual_spacing
 from ._design import Design
 from ._errors import Navigation
 from ._flights import Flown
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _CONFIDENCE = 0.95
 
@@ -238,6 +242,25 @@ class Budget:
             masses = (self._propellant_kg(dv) or 0.0 for dv in (nominal, mean, dv99.m_s))
             rows.append(("propellant, kg", *(_shown(kg, ".4g") for kg in masses), ""))
         return rows
+
+    def to_pandas(self, table: str = "lines") -> "DataFrame":
+        """A pandas frame of the budget's "lines", its "corrections", or its "samples".
+
+        A percentile that falls among the lost samples, and a lost sample's total, are infinite.
+        """
+        table = chosen("table", table, ("lines", "corrections", "samples"))
+        if table == "corrections":
+            rows = [each._asdict() for each in self.corrections]
+            return data_frame(rows, columns=Correction._fields[1:])
+        if table == "samples":
+            totals = self.totals_m_s.tolist()
+            return data_frame([{"dv_m_s": dv, "lost": math.isinf(dv)} for dv in totals])
+        keys = "name", "nominal_m_s", "mean_m_s", "dv99_m_s", "dv99_low_m_s", "dv99_high_m_s"
+        lines = [dict(zip(keys, (*line[:3], *line.dv99), strict=True)) for line in self._lines]
+        return data_frame(lines, "name")
+
+    def _repr_html_(self) -> str:
+        return html_table(self._table) + html_text(self._remark) + html_picture(self)
 
     def __str__(self) -> str:
         rows = self._table

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import moonshoot
+from moonshoot import _report
 from moonshoot._mission_file import load_mission
-from moonshoot.common.pools import WorkerLost
+from moonshoot.common.pools import Pool, WorkerLost, Workers, no_progress
 from moonshoot.io.text import earlier_results
 from moonshoot.io.writers import read_oem
 
@@ -56,7 +57,45 @@ def test_the_report_has_each_budget(results):
         html.count("<caption>Budget") == html.count('alt="The histogram') == len(results.solutions)
     )
     assert f"{results.budgets[0].dv99_m_s:.2f} m/s" in html
-    assert all((results.directory / name).exists() for name in re.findall(r'href="([^#"]+)"', html))
+    links = re.findall(r'<a href="([^#"]+)"', html.partition('<script id="plotly">')[0])
+    assert len(links) == 3 * len(results.solutions)
+    assert all((results.directory / name).exists() for name in links)
+
+
+def test_a_worker_that_is_lost_during_the_report_costs_no_picture(results):
+    class Dying(Pool):
+        def result(self, future):
+            raise WorkerLost("a worker was killed")
+
+        def submit(self, function, *arguments):
+            return None
+
+    html = _report.report_html(results, Workers(Dying(), no_progress))
+    assert html == (results.directory / "report.html").read_text()
+
+
+def test_a_report_gives_up_pictures_and_then_details_to_stay_small(results, monkeypatch):
+    monkeypatch.setattr(_report, "_drawn", lambda draw: "data:," + "x" * 50_000)
+    html, kept = _report.report_html(results), []
+    for _ in range(3):
+        monkeypatch.setattr(_report, "MAX_BYTES", len(html.encode()) - 1)
+        html = _report.report_html(results)
+        assert len(html.encode()) <= _report.MAX_BYTES
+        assert html.count("<tr data-rank") == 2
+        kept.append((html.count('alt="The histogram'), html.count("<section")))
+    assert kept == [(1, 2), (0, 2), (0, 1)]
+
+
+def test_a_budget_shows_in_a_notebook_and_as_frames(results):
+    budget, ranked = results.budgets[0], results.to_pandas()
+    assert list(ranked.dv99_m_s) == [each.dv99_m_s for each in results.budgets]
+    samples, lines = budget.to_pandas("samples"), budget.to_pandas()
+    assert (len(samples), samples.lost.sum()) == (200, 0)
+    own = samples.dv_m_s.mean(), np.percentile(samples.dv_m_s, 99, method="inverted_cdf")
+    assert tuple(lines.loc["to the arrival", ["mean_m_s", "dv99_m_s"]]) == pytest.approx(own)
+    assert budget.to_pandas("corrections").mean_m_s.sum() == pytest.approx(own[0])
+    assert f"<td>{budget.dv99_m_s:.2f}</td>" in (html := budget._repr_html_())
+    assert '<img src="data:image/png' in html
 
 
 def test_samples_go_with_the_results_that_are_replaced(results):

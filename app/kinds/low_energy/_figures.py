@@ -1,5 +1,7 @@
 """The figures of a low-energy report: each sketch on the graph, beside the path that is flown."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,9 +19,8 @@ from moonshoot.report import (
     STAY,
     TRANSFER,
     UNIT_KM,
-    data_uri,
-    family_facts,
-    trajectory_figure,
+    orbit_facts,
+    search_facts,
 )
 
 from ._canvas import Canvas
@@ -27,16 +28,18 @@ from ._canvas import Canvas
 _SKETCH = "#8a4b00"
 
 
-solution_figure = trajectory_figure
-
-
 def page_facts(results: Results) -> dict[str, Any]:
-    facts = family_facts(results.mission, results._survey, results._candidates)
+    mission: Any = results.mission
+    facts = orbit_facts(mission.target.orbit) | search_facts(results._survey)
     # A guess that the user gave has no search to show.
     if (notes := results._survey.found.notes) is None:
         return facts
-    graphs = [data_uri(route_figure(each, notes.captures)) for each in results._candidates]
-    return facts | {"routes": notes.routes, "graphs": graphs}
+    return facts | {"routes": notes.routes}
+
+
+def chart_job(results: Results, candidate: Candidate) -> Callable[[], Figure] | None:
+    notes = results._survey.found.notes
+    return None if notes is None else partial(route_figure, candidate, notes.captures)
 
 
 def route_figure(candidate: Candidate, captures: Captures) -> Figure:

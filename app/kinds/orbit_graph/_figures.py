@@ -1,6 +1,7 @@
 """The figures of an orbit graph's report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from textwrap import fill
 from typing import Any
 
@@ -10,79 +11,67 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
-from moonshoot.dynamics import CR3BP, Trajectory
+from moonshoot.dynamics import CR3BP, Trajectory, propagate
 from moonshoot.dynamics.constants import Array
-from moonshoot.initial_guess.periodic import End, GraphRoute, OrbitSet
+from moonshoot.initial_guess.periodic import End, GraphRoute, OrbitSet, PeriodicOrbit
 from moonshoot.kinds._results import Results
+from moonshoot.problems import Solution
 from moonshoot.problems.missions import OrbitGraph, transfer_days
 from moonshoot.problems.search import Candidate
 from moonshoot.report import (
-    BURN,
     GREY,
     GUESS,
     STAY,
     TRANSFER,
     UNIT_KM,
+    Row,
+    compared,
     data_uri,
     label_axes,
+    miss_rows,
     number_points,
     search_facts,
 )
 
 _START = "#7a4fa3"
-# The close view reaches this many Hill radii from the secondary.
-_CLOSE = 2.5
 _LEGS_IN_A_ROW = 4
 
 
 def page_facts(results: Results) -> dict[str, Any]:
     mission: Any = results.mission
-    routes: Any = [candidate.guess for candidate in results._candidates]
     orbits = results._survey.found.notes.orbits
     return search_facts(results._survey) | {
         "start_name": str(mission._ends[0].orbit or "given state"),
         "goal_name": str(mission._ends[1].orbit or "given state"),
         "costs": data_uri(costs_figure(results)),
         "base_set": len(orbits) and data_uri(base_set_figure(orbits, mission)),
-        "legs": [data_uri(legs_figure(route, mission.system)) for route in routes],
     }
 
 
-def solution_figure(mission: OrbitGraph, candidate: Candidate) -> Figure:
-    """The route and the optimum: whole, near the secondary, and if need be from the side."""
-    system, path = mission.system, candidate.solution.trajectory
-    flown, route = _points(path), _coasts(candidate.guess.trajectory)
-    ends = [
-        (name, colour, _points(end.orbit._revolution))
-        for name, colour, end in _named_ends(mission)
-        if end.orbit
+def ending(
+    mission: OrbitGraph, solution: Solution, described: dict[str, Any]
+) -> tuple[dict[str, PeriodicOrbit], list[Row]]:
+    """The orbits at both ends, and what a coast of one period from the arrival is like."""
+    (start, goal), system, time = mission._ends, mission.system, solution.arrival_time
+    orbits = {name: end.orbit for name, end in (("start", start), ("goal", goal)) if end.orbit}
+    state = solution.trajectory.states_at(time)
+    asked, reached = system.jacobi_constant(np.array([goal.state, state]))
+    rows = [compared("Jacobi constant", asked, reached, ".6f")]
+    if goal.orbit is None:
+        return orbits, rows + miss_rows(goal.state, solution)
+    coast = propagate(system, time, state, time + goal.orbit.period)
+    radii = np.linalg.norm(_place(system, coast.states_at(coast.sample_times(200))), axis=0)
+    nearest = f"nearest to the {system.bodies[1].title()}'s centre, km"
+    return orbits, [
+        *rows,
+        compared(nearest, goal.orbit.perilune_km, UNIT_KM * radii.min(), ",.0f"),
+        compared("farthest from it, km", goal.orbit.apolune_km, UNIT_KM * radii.max(), ",.0f"),
     ]
-    burns = _place(system, path.states_at([impulse.time for impulse in path.impulses]))
-    reach = _CLOSE * system._hill * system.length_km / UNIT_KM
-    views = [("Rotating frame", 1, False)]
-    if np.abs(np.hstack([flown, *(points for *_, points in ends)])).max() > 1.3 * reach:
-        views.append(("From close by", 1, True))
-    if flown[2].any():
-        views.append(("From the side", 2, len(views) > 1))
-    figure = Figure(figsize=(12, 5.6 if len(views) < 3 else 4.6), layout="constrained")
-    for axes, (title, up, is_close) in zip(
-        figure.subplots(1, len(views), squeeze=False)[0], views, strict=True
-    ):
-        for number, points in enumerate(route):
-            axes.plot(*points[[0, up]], color=GUESS, lw=0.8, label=None if number else "route")
-        for name, colour, points in ends:
-            axes.plot(*points[[0, up]], color=colour, lw=2.2, label=name)
-        axes.plot(*flown[[0, up]], color=TRANSFER, lw=1.1, label="optimum")
-        axes.plot(*burns[[0, up]], "^", color=BURN, ms=7, label="burn", zorder=5)
-        axes.plot(*flown[[0, up], 0], "s", color="black", ms=4, label="departure", zorder=6)
-        _frame(axes, system, title, up)
-        if is_close:
-            axes.set_aspect("equal", adjustable="box")
-            axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
-    figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
-    )
-    return figure
+
+
+def chart_job(results: Results, candidate: Candidate) -> Callable[[], Figure]:
+    route: Any = candidate.guess
+    return partial(legs_figure, route, route.trajectory.model)
 
 
 def legs_figure(route: GraphRoute, system: CR3BP) -> Figure:
@@ -98,7 +87,7 @@ def legs_figure(route: GraphRoute, system: CR3BP) -> Figure:
         axes.margins(0.05 if leg.is_periodic else 0.25)
         axes.plot(*coast[:2], color=TRANSFER, lw=1.8)
         axes.plot(*coast[:2, 0], "o", color=TRANSFER, ms=4)
-        _frame(axes, system, "", 1)
+        _frame(axes, system)
         axes.set_title(fill(f"{number + 1}. {leg.name:.80}", 34), fontsize=10, parse_math=False)
     for axes in panels[len(route.legs) :]:
         axes.remove()
@@ -173,9 +162,9 @@ def _coasts(path: Trajectory) -> list[Array]:
     return [_points(Trajectory(path.model, [segment])) for segment in path.segments]
 
 
-def _frame(axes: Axes, system: CR3BP, title: str, up: int) -> None:
+def _frame(axes: Axes, system: CR3BP) -> None:
     """The secondary is at the origin. The primary shows only if the view takes it in."""
     for body, x in zip(system.bodies, (-system.length_km, 0.0), strict=True):
         radius = system.radius(body) * system.length_km
         axes.add_artist(Circle((x / UNIT_KM, 0), radius / UNIT_KM, color="#333333", zorder=4))
-    label_axes(axes, title, "x", "xyz"[up])
+    label_axes(axes, "", "x", "y")

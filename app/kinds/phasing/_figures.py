@@ -8,11 +8,9 @@ from matplotlib.figure import Figure
 from moonshoot.dynamics import Periapsis
 from moonshoot.dynamics.time import utc_date
 from moonshoot.kinds._results import Results
-from moonshoot.report import GREY, STAY, TRANSFER, data_uri, orbit_facts, trajectory_figure
+from moonshoot.report import GREY, STAY, TRANSFER, data_uri, orbit_facts
 
 from ._charts import DiagramAxes
-
-solution_figure = trajectory_figure
 
 
 def page_facts(results: Results) -> dict[str, Any]:

@@ -1,13 +1,15 @@
 """The figures of a resonant mission's report."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.propagation import YEAR_S, Periapsis, lifetimes, occurrences
-from moonshoot.dynamics.states import Frame, momentum, node_and_argument, to_frame, unit
+from moonshoot.dynamics.states import apsides, momentum, node_and_argument, period, to_frame, unit
 from moonshoot.dynamics.time import utc_date
 from moonshoot.initial_guess.resonant import EARTH_KM
 from moonshoot.kinds._launches import finite
@@ -15,7 +17,7 @@ from moonshoot.kinds._results import Results
 from moonshoot.problems import Solution
 from moonshoot.problems.missions import REPORT_YEARS, Resonant
 from moonshoot.problems.search import Candidate
-from moonshoot.report import BURN, GREY, STAY, TRANSFER, data_uri, draw_earth_and_moon, in_frame
+from moonshoot.report import BURN, GREY, STAY, TRANSFER, Row, compared, data_uri
 
 from ._charts import CHARTS, Subject, draw, usual_perigee_km
 
@@ -52,40 +54,45 @@ def _limits_km(mission: Resonant) -> tuple[float, float]:
     return mission.min_perigee_km, min(mission.max_perigee_km, mission.target.semi_major_axis_km)
 
 
-def solution_figure(mission: Resonant, candidate: Candidate) -> Figure:
-    """The path in two frames, and the perigee over the mission's life."""
-    solution, figure = candidate.solution, Figure(figsize=(12, 4.4), layout="constrained")
-    *views, life = figure.subplots(1, 3)
-    path, flyby, arrival = solution.trajectory, solution.events["flyby"], solution.arrival_time
-    times = np.union1d(path.sample_times(), [flyby, arrival])
-    burns, states = np.array([burn.time for burn in solution.burns]), path.states_at(times)
-    parts = (
-        (times <= flyby, TRANSFER, "phasing loops"),
-        ((times >= flyby) & (times <= arrival), "#7b3294", "transfer"),
-    )
-    frames: tuple[Frame, ...] = "earth-moon", "sun-earth"
-    for axes, frame in zip(views, frames, strict=True):
-        xy = in_frame(frame, times, states)[:2]
-        for kept, colour, label in (*parts, (times >= arrival, STAY, "resonant orbit")):
-            axes.plot(*xy[:, kept], color=colour, lw=1.1, label=label)
-        axes.plot(
-            *in_frame(frame, burns, path.states_at(burns))[:2],
-            "^",
-            color=BURN,
-            label="burn",
-            zorder=5,
-        )
-        draw_earth_and_moon(axes, frame)
-        axes.set_title(f"{frame.title()} rotating frame", fontsize=11)
-    years, perigees = _perigees(solution, mission.lifetime_years)
-    life.plot(years, np.linalg.norm(perigees[:, :3], axis=1) / EARTH_KM, color=STAY)
+def ending(
+    mission: Resonant, solution: Solution, described: dict[str, Any]
+) -> tuple[dict[str, Any], list[Row]]:
+    """The osculating orbit after the last burn, and then its extremes over the mission's life."""
+    gm, state = solution.model.gm("earth"), solution.trajectory.states_at(solution.arrival_time)
+    orbit, life = described["orbit"], described["lifetime"]
+    days = float(period(gm, *apsides(gm, state))) / DAY_S
+    low, high = _limits_km(mission)
+    return {}, [
+        compared("period, days", mission.target.period_days, days, ".2f"),
+        compared("perigee radius, km", mission.perigee_km, orbit["perigee_km"], ",.0f"),
+        compared("Kozai constant", mission.kozai, orbit["kozai"], ".3f"),
+        (
+            f"perigee radius over {mission.lifetime_years:g} years, km",
+            f"{low:,.0f} to {high:,.0f}",
+            f"{life['min_perigee_km']:,.0f} to {life['max_perigee_km']:,.0f}",
+        ),
+        (
+            "longest eclipse in that time, hours",
+            f"at most {mission.max_eclipse_hours:g}",
+            f"{life['longest_eclipse_hours']:.2f}",
+        ),
+    ]
+
+
+def chart_job(results: Results, candidate: Candidate) -> Callable[[], Figure]:
+    mission: Any = results.mission
+    return partial(life_figure, mission, candidate.solution)
+
+
+def life_figure(mission: Resonant, solution: Solution) -> Figure:
+    """The perigee over the mission's life, between its limits."""
+    figure = Figure(figsize=(12, 2.8), layout="constrained")
+    axes, (years, perigees) = figure.subplots(), _perigees(solution, mission.lifetime_years)
+    axes.plot(years, np.linalg.norm(perigees[:, :3], axis=1) / EARTH_KM, color=STAY)
     for limit in _limits_km(mission):
-        life.axhline(limit / EARTH_KM, color=GREY, ls="--")
-    life.set(xlabel="years", ylabel="perigee (Earth radii)")
-    life.grid(alpha=0.25)
-    figure.legend(
-        *views[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
-    )
+        axes.axhline(limit / EARTH_KM, color=GREY, ls="--")
+    axes.set(xlabel="years since the last burn", ylabel="perigee (Earth radii)")
+    axes.grid(alpha=0.25)
     return figure
 
 

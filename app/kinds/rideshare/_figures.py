@@ -14,16 +14,15 @@ from moonshoot.report import (
     TRANSFER,
     UNIT_KM,
     data_uri,
-    family_facts,
     label_axes,
-    trajectory_figure,
+    orbit_facts,
+    search_facts,
 )
-
-solution_figure = trajectory_figure
 
 
 def page_facts(results: Results) -> dict[str, Any]:
-    facts = family_facts(results.mission, results._survey, results._candidates)
+    mission: Any = results.mission
+    facts = orbit_facts(mission.target.orbit) | search_facts(results._survey)
     # A guess that the user gave has no search to show.
     if (notes := results._survey.found.notes) is None:
         return facts
@@ -32,11 +31,13 @@ def page_facts(results: Results) -> dict[str, Any]:
 
 def apogee_figure(patching: Patching) -> Figure:
     """Both clouds of apogees, and where the guesses were patched."""
-    figure = Figure(figsize=(12, 4.3), layout="constrained")
+    # The margins are fixed, since working them out would take as long as the drawing.
+    figure = Figure(figsize=(12, 4.3))
+    figure.subplots_adjust(left=0.07, right=0.99, bottom=0.2, top=0.93, wspace=0.3)
     clouds = (
-        (patching.backward_apogees, "backward from the target", STAY, 3, 0.35),
-        (patching.forward_apogees, "forward from the departure", TRANSFER, 3, 0.35),
-        (np.array([draft.patch for draft in patching.drafts]), "patched", BURN, 14, 1.0),
+        (patching.backward_apogees, "backward from the target", STAY, 1.7, 0.35),
+        (patching.forward_apogees, "forward from the departure", TRANSFER, 1.7, 0.35),
+        (np.array([draft.patch for draft in patching.drafts]), "patched", BURN, 3.7, 1.0),
     )
     top, side, speeds = figure.subplots(1, 3)
     for rows, label, colour, size, alpha in clouds:
@@ -46,12 +47,10 @@ def apogee_figure(patching: Patching) -> Figure:
             (side, x / UNIT_KM, z / UNIT_KM),
             (speeds, 1e3 * vx, 1e3 * vy),
         ):
-            axes.scatter(first, second, s=size, c=colour, alpha=alpha, lw=0, label=label)
+            axes.plot(first, second, "o", ms=size, c=colour, alpha=alpha, mew=0, label=label)
     label_axes(top, "Position, Sun-Earth frame", "x", "y")
     label_axes(side, "Position, Sun-Earth frame", "x", "z")
     label_axes(speeds, "Velocity, Sun-Earth frame", "vx", "vy", "m/s")
     handles = top.get_legend_handles_labels()[0]
-    figure.legend(
-        handles=handles, loc="outside lower center", ncols=3, frameon=False, markerscale=3
-    )
+    figure.legend(handles=handles, loc="lower center", ncols=3, frameon=False, markerscale=3)
     return figure

@@ -39,7 +39,7 @@ def test_the_file_starts_at_the_launch_that_the_summary_describes(small_launch, 
 def test_the_report_has_the_route_and_its_gaps_and_keeps_text_as_text(small_launch):
     html = (small_launch.directory / "report.html").read_text()
     assert "<script>" not in html
-    assert html.count("data:image/png") == 3
+    assert html.count('<img src="data:image/png') == 1
     for gap in small_launch._entries[0].candidate.guess.gaps:
         assert f"{gap.dated_km:,.0f} km" in html
         assert f"{gap.corrected_km:,.0f} km" in html

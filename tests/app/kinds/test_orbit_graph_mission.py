@@ -83,7 +83,7 @@ def test_the_files_are_continuous_from_the_start_to_the_goal(small):
         assert described["route"][-1]["name"] == "goal"
     html = (small.directory / "report.html").read_text()
     assert "<script>" not in html
-    assert html.count("<img") == 2 + 2 * len(small.solutions)
+    assert html.count('<img src="data:image/png') == 2 + len(small.solutions)
 
 
 def test_a_route_goes_on_to_the_ephemeris(small, summary_of):

@@ -69,7 +69,7 @@ def test_the_report_has_the_budget_and_the_charts(small):
     assert "<script>" not in html
     assert "allowance: &lt;script&gt;" in html
     assert f"<th>{small.solutions[0].dv_total_m_s + 12.5:.1f}</th>" in html
-    assert html.count("data:image/png") == 10
+    assert html.count('<img src="data:image/png') == 10
     assert "<caption>Eclipses</caption>" in html
 
 

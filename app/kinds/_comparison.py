@@ -1,0 +1,70 @@
+"""The figures that one solution is chosen over another by."""
+
+import math
+from typing import Any, NamedTuple
+
+from moonshoot.dynamics.time import utc_date
+from moonshoot.problems import Budget, Solution
+
+
+class Column(NamedTuple):
+    """One that `is_standing` is shown even if no solution has a value, so that its lack is seen."""
+
+    title: str
+    style: str = ""
+    is_standing: bool = False
+
+
+COLUMNS = {
+    "dv_total_m_s": Column("delta-v, m/s", ".2f"),
+    "insertion_m_s": Column("insertion, m/s", ".2f"),
+    "tof_days": Column("days", ".2f"),
+    "dv99_m_s": Column("99th percentile, m/s", ".2f", True),
+    "lost": Column("samples lost", ",d"),
+    "propellant_kg": Column("propellant, kg", ".4g", True),
+    "longest_eclipse_hours": Column("longest eclipse, hours", ".2f"),
+    "lowest_flyby_km": Column("lowest flyby, km", ",.0f", True),
+    "lowest_flyby_body": Column("flyby of"),
+    "first_burn_day": Column("first burn, day", "z.2f", True),
+    "first_burn_m_s": Column("first burn, m/s", ".2f", True),
+    "burns": Column("burns", "d"),
+    "injection_m_s": Column("launcher, m/s", ".1f"),
+    "family": Column("family"),
+    "departure_utc": Column("departure, UTC"),
+    "arrival_utc": Column("arrival, UTC"),
+}
+
+
+def figures_of(solution: Solution, budget: Budget | None) -> dict[str, Any]:
+    """A value for each of the `COLUMNS`, or None where there is none."""
+    figures: dict[str, Any] = dict.fromkeys(COLUMNS)
+    own = "dv_total_m_s", "insertion_m_s", "tof_days", "propellant_kg", "injection_m_s", "family"
+    figures |= {key: getattr(solution, key) for key in own} | {"burns": len(solution.burns)}
+    if budget:
+        figures |= {"dv99_m_s": budget.dv99_m_s, "lost": budget.lost}
+    for flyby in sorted(solution.flybys, key=lambda each: each.altitude_km)[:1]:
+        figures |= {"lowest_flyby_km": flyby.altitude_km, "lowest_flyby_body": flyby.body.title()}
+    for burn in solution.burns[:1]:
+        figures |= {"first_burn_day": burn.day, "first_burn_m_s": burn.dv_m_s}
+    if solution.model._is_dated:
+        figures |= {
+            "longest_eclipse_hours": max((each.hours for each in solution.eclipses), default=0.0),
+            "departure_utc": utc_date(solution.departure_time),
+            "arrival_utc": utc_date(solution.arrival_time),
+        }
+    return figures
+
+
+def shown_columns(rows: list[dict[str, Any]]) -> dict[str, Column]:
+    return {
+        key: column
+        for key, column in COLUMNS.items()
+        if column.is_standing or any(row[key] is not None for row in rows)
+    }
+
+
+def cell(value: Any, column: Column) -> str:
+    """An infinite percentile is one that falls among the lost samples."""
+    if value is None:
+        return "\N{EN DASH}"
+    return "lost" if value == math.inf else format(value, column.style)

@@ -1,0 +1,176 @@
+"""What the report's script needs to draw one solution: its path in each frame, and its events.
+
+Lengths are km from the first body, and times are days since the departure.
+"""
+
+from base64 import b64encode
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from moonshoot.dynamics import Epoch, Model, Trajectory
+from moonshoot.dynamics.constants import MOON_DISTANCE_KM, Array
+from moonshoot.dynamics.states import Frame, to_frame
+from moonshoot.initial_guess import PeriodicOrbit
+from moonshoot.problems import Solution
+from moonshoot.problems.core import described_hours
+from moonshoot.problems.targets import as_target
+
+_DATED_FRAMES: dict[Frame, str] = {
+    "sun-earth": "Sun-Earth rotating (the Sun is towards -x)",
+    "earth-moon": "Earth-Moon rotating",
+    "EME2000": "inertial (EME2000)",
+}
+_THREE_BODY_FRAMES = {"rotating": "rotating", "inertial": "inertial"}
+# A path that goes farther is shaped by the Sun.
+_SUN_MATTERS_KM = 600_000.0
+# A close view reaches this share of the bodies' distance, which is the Moon's sphere of influence.
+_CLOSE = 0.17
+_POINTS_PER_STEP, _MOST_FLYBY_VIEWS = 12, 12
+# Each event adds two points to the path. Past so many of a kind, the largest are shown.
+_MOST_EVENTS = 150
+
+
+def scene(solution: Solution, orbits: Mapping[str, PeriodicOrbit], points: int) -> dict[str, Any]:
+    """With about so many `points` on the path. The `orbits` are outlined, under their names."""
+    model, path, events = solution.model, solution.trajectory, list(_events(solution))
+    marks = [solution.departure_time, solution.arrival_time]
+    marks += [time for _, start, stop, _ in events for time in (start, stop)]
+    times = np.union1d(_times(path, points), np.clip(marks, path.start_time, path.end_time))
+    places, days = _places(path, times), solution._day(times)  # type: ignore[arg-type]
+    guessed = _places(solution.guess, _times(solution.guess, points // 3))
+    labels = _DATED_FRAMES if model._is_dated else _THREE_BODY_FRAMES
+    return {
+        "bodies": [
+            {"name": body.title(), "radius": model.radius(body) * model.length_unit_km}
+            for body in model.bodies[:2]
+        ],
+        "departure": Epoch(solution.departure_time).iso() if model._is_dated else None,
+        "arrival": solution.tof_days,
+        "days": _packed(days),
+        "frames": {
+            frame: {
+                "label": label,
+                "path": _packed(places[frame]),
+                "guess": _packed(guessed[frame]),
+            }
+            for frame, label in labels.items()
+        },
+        "events": [
+            {"kind": kind, "day": solution._day(start), "end": solution._day(stop), "text": text}
+            for kind, start, stop, text in events
+        ],
+        "views": list(_views(solution, np.asarray(days), next(iter(places.values())), orbits)),
+        "outlines": [
+            {"name": name, "points": _packed(np.transpose(outline)), **_home(model, orbit)}
+            for name, orbit in orbits.items()
+            if (outline := as_target(orbit)._outline_km()) is not None
+        ],
+    }
+
+
+def natural_frame(path: Trajectory) -> Frame | None:
+    """The frame in which a whole path is easiest to read; None is a three-body model's own."""
+    if not path.model._has_ephemeris:
+        return None
+    farthest = np.linalg.norm(path._records[1][:, :3], axis=1).max()
+    if farthest > _SUN_MATTERS_KM:
+        return "sun-earth"
+    return "earth-moon" if farthest > MOON_DISTANCE_KM / 2 else "EME2000"
+
+
+def _times(path: Trajectory, most: int) -> Array:
+    """They crowd where the path bends, as the integrator's steps do."""
+    steps = path.sample_times(1)
+    places = np.linspace(0, len(steps) - 1, min(_POINTS_PER_STEP * len(steps), most))
+    return np.interp(places, np.arange(len(steps)), steps)
+
+
+def _places(path: Trajectory, times: Array) -> dict[str, Array]:
+    """In each frame, for each time, the positions of the spacecraft and of the second body."""
+    model = path.model
+    first, second = (model.body_states(body, times) for body in model.bodies[:2])
+    states = (np.stack([path.states_at(times), second]) - first) * model.length_unit_km
+    if model._is_dated:
+        both = {frame: to_frame(frame, times, states)[..., :3] for frame in _DATED_FRAMES}
+        return {frame: np.stack(pair, axis=1) for frame, pair in both.items()}  # type: ignore[call-overload]
+    rotating = np.moveaxis(states[..., :3], 0, 1)
+    turn = np.exp(1j * model.spin * (times - times[0]))[:, None]
+    plane = (rotating[..., 0] + 1j * rotating[..., 1]) * turn
+    inertial = np.stack([plane.real, plane.imag, rotating[..., 2]], axis=-1)
+    return {"rotating": rotating, "inertial": inertial}
+
+
+def _events(solution: Solution) -> Iterator[tuple[str, float, float, str]]:
+    """Each one's kind, its start, its end, and its description."""
+    hour = solution.model.day / 24
+    burns = sorted(
+        zip(solution.burns, solution.burn_hours, strict=True), key=lambda b: -b[0].dv_m_s
+    )
+    for burn, hours in burns[:_MOST_EVENTS]:
+        lasting = f" over {described_hours(hours)}" if hours else ""
+        yield "burn", burn.time, burn.time + hours * hour, f"burn of {burn.dv_m_s:.2f} m/s{lasting}"
+    if (insertion := solution.insertion_m_s) is not None:
+        time = solution.arrival_time
+        yield "burn", time, time, f"insertion of {insertion:.2f} m/s"
+    for flyby in sorted(solution.flybys, key=lambda each: each.altitude_km)[:_MOST_EVENTS]:
+        text = f"{flyby.body.title()} flyby, {flyby.altitude_km:,.0f} km up"
+        yield "flyby", flyby.time, flyby.time, text
+    eclipses = solution.eclipses if solution.model._is_dated else ()
+    for eclipse in sorted(eclipses, key=lambda each: -each.hours)[:_MOST_EVENTS]:
+        text = f"eclipse by the {eclipse.body.title()}, {eclipse.hours:.2f} hours"
+        yield "eclipse", eclipse.time, eclipse.time + eclipse.hours * hour, text
+
+
+def _views(
+    solution: Solution, days: Array, places: Array, orbits: Mapping[str, PeriodicOrbit]
+) -> Iterator[dict[str, Any]]:
+    """The whole flight, and then its parts from close by: where each is centred, and its days."""
+    model = solution.model
+    distances = np.linalg.norm([places[:, 0], places[:, 0] - places[:, 1]], axis=-1)
+    close = _CLOSE * np.linalg.norm(places[0, 1])
+    inertial = "EME2000" if model._is_dated else "inertial"
+
+    def near(label: str, day: float, centre: int | None = None) -> dict[str, Any]:
+        """For as long around that day as the spacecraft is near the body."""
+        here = int(np.abs(days - day).argmin())
+        centre = int(distances[1, here] < 1.5 * close) if centre is None else centre
+        away = np.flatnonzero(distances[centre] > max(close, 1.5 * distances[centre, here]))
+        span = away[away < here].max(initial=0), away[away > here].min(initial=len(days) - 1)
+        view = {"label": label, "centre": centre, "frame": inertial, "day": day}
+        return view | {"span": days[list(span)].tolist()}
+
+    yield {
+        "label": "the whole flight",
+        "centre": int(distances[1].max() < distances[0].max() / 2),
+        "frame": natural_frame(solution.trajectory) or "rotating",
+        "day": 0.0,
+        "span": days[[0, -1]].tolist(),
+    }
+    yield near("the departure", 0.0)
+    for flyby in solution.flybys[:_MOST_FLYBY_VIEWS]:
+        label = f"the {flyby.body.title()} flyby on day {flyby.day:.1f}"
+        yield near(label, flyby.day, model.bodies.index(flyby.body))
+    if "target" in orbits and days[-1] > solution.tof_days + 1:
+        stay = {
+            "label": "the stay",
+            "day": solution.tof_days,
+            "span": [solution.tof_days, days[-1]],
+        }
+        yield stay | _home(model, orbits["target"])
+    else:
+        yield near("the arrival", solution.tof_days)
+
+
+def _home(model: Model, orbit: PeriodicOrbit) -> dict[str, Any]:
+    """The frame in which a periodic orbit stands still, and the body that it is drawn about."""
+    if not model._is_dated:
+        return {"frame": "rotating", "centre": 1}
+    is_lunar = not orbit.system._is_sun_earth
+    return {"frame": "earth-moon" if is_lunar else "sun-earth", "centre": int(is_lunar)}
+
+
+def _packed(numbers: Any) -> str:
+    """As little-endian singles, which resolve 30 m at the Moon in half the room of decimals."""
+    return b64encode(np.asarray(numbers, dtype="<f4").tobytes()).decode()

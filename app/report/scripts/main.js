@@ -1,0 +1,222 @@
+// What is chosen, and the controls that change it.
+
+const PLAY_SECONDS = 15, TURN_DEG = 15;
+const trade = JSON.parse(byId("trade").textContent);
+const sections = new Map([...document.querySelectorAll("section.solution")].map((s) => [Number(s.dataset.rank), s]));
+const rows = [...document.querySelectorAll("#ranking tbody tr")];
+const space = new Space(byId("space")), slider = byId("time");
+// A frame that the reader has chosen is kept from one solution to the next.
+let rank, scene, view, day, chosenFrame;
+
+// Drawing takes longer than a slider's steps, so only the latest state is drawn.
+const stale = new Set();
+let drawing = null;
+
+function redraw(...parts) {
+  for (const part of parts) stale.add(part);
+  drawing ??= drawStale();
+}
+
+async function drawStale() {
+  byId("viewer").setAttribute("aria-busy", "true");
+  try {
+    while (stale.size) {
+      await new Promise((next) => setTimeout(next));
+      // A chart that is drawn whole is drawn at the right time too.
+      if (stale.has("space") && stale.has("timeline")) stale.delete("time");
+      const jobs = [...stale].map((part) => PARTS[part]());
+      stale.clear();
+      await Promise.all(jobs);
+    }
+  } finally {
+    drawing = null;
+    byId("viewer").setAttribute("aria-busy", "false");
+  }
+}
+
+const PARTS = {
+  front: () => drawFront(trade, rank),
+  space: () => space.draw(day),
+  timeline: () => drawTimeline(scene, day),
+  time: () => Promise.all([space.move(day), moveCursor(day)]),
+};
+const CHARTS = ["front", "space", "timeline"];
+
+function fill(select, options) {
+  select.replaceChildren(...options.map(([value, label]) => new Option(label, value)));
+}
+
+function choose(next) {
+  if (!sections.has(next) || next === rank) return;
+  rank = next;
+  scene = new Scene(JSON.parse(sections.get(rank).querySelector("script").textContent));
+  for (const [own, section] of sections) section.hidden = own !== rank;
+  for (const row of rows) row.setAttribute("aria-current", Number(row.dataset.rank) === rank);
+  byId("title").textContent = sections.get(rank).querySelector("h2").textContent;
+  byId("solution").value = rank;
+  fill(byId("view"), scene.views.map((each, i) => [i, each.label]));
+  fill(byId("frame"), Object.entries(scene.frames).map(([name, frame]) => [name, frame.label]));
+  redraw(...CHARTS);
+  showView(chosenFrame);
+}
+
+function showView(frame) {
+  view = scene.views[byId("view").value];
+  byId("frame").value = frame || view.frame;
+  showFrame();
+  setDay(view.day);
+}
+
+function showFrame() {
+  space.show(scene, view, byId("frame").value, byId("guess").checked);
+  redraw("space");
+}
+
+// The slider spans the part of the flight that is shown.
+function setDay(next) {
+  const [first, last] = view.span;
+  day = clamp(next, first, last);
+  slider.value = (slider.max * (day - first)) / (last - first);
+  const distances = Scene.distances(scene.placeAt(scene.anyFrame, day));
+  const when = `Day ${day.toFixed(2)}${scene.departure ? `, ${scene.dateOf(day)}` : ""}`;
+  const where = scene.bodies.map((body, i) => `${kilometres(distances[i])} from the ${body.name}`);
+  const events = scene.events.filter((event) => event.day - 1e-4 <= day && day <= event.end + 1e-4);
+  byId("now").textContent = `${when}: ${[where.join(" and "), ...events.map((event) => event.text)].join("; ")}.`;
+  slider.setAttribute("aria-valuetext", when);
+  redraw("time");
+}
+
+// A day outside the part that is shown brings back the whole flight.
+function goTo(next) {
+  if (next < view.span[0] - 1e-4 || next > view.span[1] + 1e-4) {
+    byId("view").value = 0;
+    showView(chosenFrame);
+  }
+  setDay(next);
+}
+
+function stepToEvent(sign) {
+  const days = [0, scene.arrival, ...scene.events.map((event) => event.day)];
+  const ahead = days.filter((each) => sign * (each - day) > 1e-4);
+  if (ahead.length) goTo(sign > 0 ? Math.min(...ahead) : Math.max(...ahead));
+}
+
+let player;
+
+function togglePlay() {
+  player = player ? clearInterval(player) : startPlaying();
+  byId("play").setAttribute("aria-pressed", Boolean(player));
+  byId("play").textContent = player ? "pause" : "play";
+}
+
+function startPlaying() {
+  if (day >= view.span[1]) setDay(view.span[0]);
+  let before = performance.now();
+  return setInterval(() => {
+    const now = performance.now();
+    setDay(day + ((view.span[1] - view.span[0]) * (now - before)) / (1000 * PLAY_SECONDS));
+    before = now;
+    if (day >= view.span[1]) togglePlay();
+  }, 50);
+}
+
+// The address names the solution, so that a link to it can be sent.
+function chooseByAddress() {
+  const named = Number(/^#solution-(\d+)$/.exec(location.hash)?.[1]);
+  choose(named);
+  if (named === rank) byId("chosen").scrollIntoView();
+}
+
+function listenToTable() {
+  for (const heading of document.querySelectorAll("#ranking thead th")) {
+    heading.addEventListener("click", () => sortTable(heading));
+  }
+  for (const row of rows) {
+    row.addEventListener("click", () => choose(Number(row.dataset.rank)));
+    row.addEventListener("keydown", (event) => {
+      const way = { ArrowDown: "nextElementSibling", ArrowUp: "previousElementSibling" }[event.key];
+      let other = way && row[way];
+      while (other && !other.querySelector("a")) other = other[way];
+      if (!other) return;
+      event.preventDefault();
+      other.querySelector("a").focus();
+      choose(Number(other.dataset.rank));
+    });
+  }
+  for (const link of document.querySelectorAll("a[href^='#solution-']")) {
+    link.addEventListener("click", (event) => {
+      event.preventDefault();
+      history.replaceState(null, "", link.hash);
+      chooseByAddress();
+    });
+  }
+}
+
+function listenToCamera() {
+  const keys = {
+    ArrowLeft: () => space.turn(TURN_DEG, 0),
+    ArrowRight: () => space.turn(-TURN_DEG, 0),
+    ArrowUp: () => space.turn(0, -TURN_DEG),
+    ArrowDown: () => space.turn(0, TURN_DEG),
+    "+": () => (space.zoom *= 1.3),
+    "=": () => (space.zoom *= 1.3),
+    "-": () => (space.zoom /= 1.3),
+  };
+  space.element.addEventListener("keydown", (event) => {
+    if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    keys[event.key]();
+    redraw("space");
+  });
+  for (const button of byId("camera").children) {
+    button.addEventListener("click", () => {
+      const { angles, zoom } = button.dataset;
+      if (angles) [space.azimuth, space.elevation] = angles.split(",").map(Number);
+      space.zoom = zoom ? space.zoom * zoom : 1;
+      redraw("space");
+    });
+  }
+}
+
+function listenToViewer() {
+  const on = (id, type, action) => byId(id).addEventListener(type, action);
+  on("solution", "change", (event) => choose(Number(event.target.value)));
+  on("view", "change", () => showView());
+  on("frame", "change", (event) => {
+    chosenFrame = event.target.value;
+    showFrame();
+  });
+  on("guess", "change", showFrame);
+  on("time", "input", () => setDay(view.span[0] + (slider.value / slider.max) * (view.span[1] - view.span[0])));
+  on("play", "click", togglePlay);
+  on("previous", "click", () => stepToEvent(-1));
+  on("next", "click", () => stepToEvent(1));
+}
+
+function listenToWindow() {
+  let width = innerWidth;
+  addEventListener("hashchange", chooseByAddress);
+  addEventListener("resize", () => {
+    if (width !== innerWidth) redraw(...CHARTS);
+    width = innerWidth;
+  });
+  // The browser does not wait for a later drawing before it prints.
+  for (const type of ["beforeprint", "afterprint"]) {
+    addEventListener(type, () => {
+      document.body.classList.toggle("printing", type === "beforeprint");
+      for (const part of CHARTS) PARTS[part]();
+    });
+  }
+}
+
+document.body.classList.add("live");
+fill(byId("solution"), [...sections.keys()].map((own) => [own, own]));
+choose(1);
+chooseByAddress();
+await drawing;
+byId("front").on("plotly_click", ({ points }) => choose(points[0].customdata));
+byId("timeline").on("plotly_click", ({ points }) => goTo(points[0].x));
+listenToTable();
+listenToCamera();
+listenToViewer();
+listenToWindow();

@@ -1,0 +1,66 @@
+// Burns, flybys and eclipses in lanes, above the distances from both bodies.
+
+const LANES = { burn: "burns", flyby: "flybys", eclipse: "eclipses" };
+const LANE_SYMBOLS = { burn: "diamond", flyby: "circle", eclipse: "square" };
+
+function drawTimeline(scene, day) {
+  const element = byId("timeline");
+  // A three-body model has no dates, and no Sun to hide.
+  const kinds = Object.keys(LANES).filter((kind) => kind !== "eclipse" || scene.departure);
+  const lanes = kinds.flatMap((kind, lane) => {
+    const events = scene.events.filter((event) => event.kind === kind);
+    const shared = { yaxis: "y2", showlegend: false };
+    return [
+      {
+        ...shared,
+        x: events.flatMap((event) => [event.day, event.end, null]),
+        y: events.flatMap(() => [lane, lane, null]),
+        mode: "lines",
+        line: { color: COLOURS[kind], width: 8 },
+        hoverinfo: "skip",
+      },
+      {
+        ...shared,
+        x: events.map((event) => event.day),
+        y: events.map(() => lane),
+        mode: "markers",
+        marker: { color: COLOURS[kind], symbol: LANE_SYMBOLS[kind], size: 8 },
+        hoverinfo: "text",
+        hovertext: events.map((event) => plain(`day ${event.day.toFixed(2)}: ${event.text}`)),
+      },
+    ];
+  });
+  const distances = scene.frames[scene.anyFrame].path.map(Scene.distances);
+  const curves = scene.bodies.map((body, which) => ({
+    name: plain(`from the ${body.name}`),
+    x: scene.days,
+    y: distances.map((both) => both[which]),
+    mode: "lines",
+    line: { color: BODY_COLOURS[which], width: 1.6 },
+    hovertemplate: "day %{x:.2f}: %{y:,.0f} km<extra></extra>",
+  }));
+  const upright = { yref: "paper", y0: 0, y1: 1 };
+  const margin = 0.02 * (scene.last - scene.first);
+  const layout = sized(element, {
+    margin: { l: 10, r: 10, t: 10, b: 10 },
+    legend: LEGEND,
+    hovermode: "closest",
+    uirevision: scene.arrival,
+    xaxis: axis("days since the departure (green: after the arrival)", { range: [scene.first - margin, scene.last + margin] }),
+    yaxis: axis("distance from the centre (km)", { type: "log", domain: [0, 0.76], tickformat: ",", dtick: "D2" }),
+    yaxis2: axis("", {
+      domain: [0.8, 1],
+      range: [kinds.length - 0.5, -0.5],
+      tickvals: kinds.map((_, lane) => lane),
+      ticktext: kinds.map((kind) => LANES[kind]),
+      fixedrange: true,
+    }),
+    shapes: [
+      { type: "line", ...upright, x0: day, x1: day, line: { color: "#d98c00", width: 2 } },
+      { type: "rect", ...upright, x0: scene.arrival, x1: scene.last, fillcolor: COLOURS.stay, opacity: 0.12, line: { width: 0 }, layer: "below" },
+    ],
+  });
+  return Plotly.react(element, [...lanes, ...curves], layout, FLAT_CONFIG);
+}
+
+const moveCursor = (day) => Plotly.relayout(byId("timeline"), { "shapes[0].x0": day, "shapes[0].x1": day });
