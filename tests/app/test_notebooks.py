@@ -48,9 +48,8 @@ def test_a_three_body_solution_shows_with_its_names_as_text():
     assert '<img src="data:image/png' in html
     states, system = solution.to_pandas("states"), solution.model
     assert list(states.columns[:3]) == ["day", "t", "x_km"]
-    offset = (
-        states.iloc[0, 2:5].to_numpy(float) + np.eye(3)[0] * system.mass_ratio * system.length_km
-    )
+    earth = [-system.mass_ratio * system.length_km, 0, 0]
+    offset = states.iloc[0, 2:5].to_numpy(float) - earth
     assert np.linalg.norm(offset) == pytest.approx(30_000 + system.primary_radius_km)
     assert solution.to_pandas("eclipses").empty
 
