@@ -22,7 +22,7 @@ smartquotes = False
 # In a docstring, `name` is code, and a link if it is a public name.
 default_role = "py:obj"
 autodoc_member_order = "groupwise"
-autodoc_preserve_defaults = True
+autodoc_typehints = "none"
 python_maximum_signature_line_length = 88
 toc_object_entries_show_parents = "hide"
 

@@ -4,13 +4,16 @@ A name goes to the page whose subject has the module that defines it. So a name 
 `__all__` appears with no edit here.
 """
 
+import dataclasses
+import enum
 import inspect
 import re
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 
-from sphinx.util.inspect import stringify_signature
 from sphinx.util.nodes import make_refnode
+
+import moonshoot
 
 # A name that several of these export is shown under the first.
 PACKAGES = [
@@ -48,6 +51,8 @@ SUBJECTS = {
     "optim": "solver",
 }
 FOLDER = "reference/api/"
+# These are handed to a user's function, so their constructors are of no interest.
+VIEWS = "Flight", "Kinematics", "Moment", "Plan"
 
 
 @cache
@@ -65,11 +70,45 @@ def subject_of(thing):
     return SUBJECTS[max(filter(module.startswith, SUBJECTS), key=len)]
 
 
+def is_public(thing):
+    return any(thing is other for _, other in public_names().values())
+
+
+def public_bases(kind):
+    """The nearest of its ancestors that a user may name."""
+    named = [b for b in kind.__mro__[1:] if is_public(b) or issubclass(b, BaseException)]
+    return [b for b in named if not any(b in other.__mro__[1:] for other in named)]
+
+
+def arguments_of(thing):
+    """Its public arguments, or None for a class that users are given and do not build."""
+    if inspect.isclass(thing):
+        fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
+        is_result = any(field.init and field.name[0] == "_" for field in fields)
+        is_special = issubclass(thing, BaseException | enum.Enum) or inspect.isabstract(thing)
+        if is_result or is_special or thing.__name__ in VIEWS:
+            return None
+    parameters = inspect.signature(thing).parameters
+    return {name: p for name, p in parameters.items() if name != "self" and name[0] != "_"}
+
+
 def members_of(kind):
-    """The public members that our own classes give it, inherited ones included."""
-    ours = [base for base in kind.__mro__ if base.__module__.startswith("moonshoot")]
-    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
-    return sorted(name for name in names if not name.startswith("_"))
+    """Its public members, but for its arguments and for what a public base class describes."""
+    inherited = {ancestor for base in public_bases(kind) for ancestor in base.__mro__}
+    known = set(arguments_of(kind) or ()).union(*map(names_in, inherited))
+    ours = [b for b in kind.__mro__ if b.__module__.startswith("moonshoot") and b not in inherited]
+    names = set().union(*map(names_in, ours)) - known
+    names |= {name for name, member in vars(kind).items() if has_own_docstring(member)}
+    return sorted(name for name in names if name[0] != "_")
+
+
+def names_in(kind):
+    return {*vars(kind), *inspect.get_annotations(kind)}
+
+
+def has_own_docstring(member):
+    is_code = inspect.isfunction(member) or isinstance(member, property | cached_property)
+    return is_code and bool(member.__doc__)
 
 
 def entry(name, package, thing):
@@ -80,7 +119,7 @@ def entry(name, package, thing):
     lines = [f".. {directive}:: {package}.{name}"]
     if members := members_of(thing):
         lines += [f"   :members: {', '.join(members)}", "   :undoc-members:"]
-    if issubclass(thing, BaseException):
+    if public_bases(thing):
         lines.append("   :show-inheritance:")
     return "\n".join(lines)
 
@@ -100,24 +139,31 @@ def always_read(app, env, added, changed, removed):
     return [docname for docname in env.found_docs if docname.startswith(FOLDER)]
 
 
-def without_private_parts(app, what, name, thing, options, signature, returns):
-    """The arguments and their defaults. The types are left to the docstrings and the editor."""
-    if signature is None or not callable(thing):
+def public_signature(app, what, name, thing, options, signature, returns):
+    """The public arguments with their defaults, and the result's class if that is public."""
+    if signature is None or what in ("attribute", "property"):
         return None
-    try:
-        whole = inspect.signature(thing)
-    except ValueError:
+    if (arguments := arguments_of(thing)) is None:
         return "", None
-    public = [p for p in whole.parameters.values() if p.name != "self" and p.name[0] != "_"]
-    text = stringify_signature(whole.replace(parameters=public), show_annotation=False)
-    return re.sub(r"<[^(),]*>", "...", text), returns
+    text = str(inspect.Signature([p.replace(annotation=p.empty) for p in arguments.values()]))
+    text = re.sub(r"<[^(),]*>", "...", text.replace(repr(moonshoot.CR3BP()), "CR3BP()"))
+    result = inspect.signature(thing).return_annotation
+    if what in ("function", "method") and (isinstance(result, str) or is_public(result)):
+        short = getattr(result, "__name__", result)
+        return text, short if short in public_names() else None
+    return text, None
+
+
+def only_public_bases(app, name, thing, options, bases):
+    bases[:] = [f":py:obj:`{base.__name__}`" for base in public_bases(thing)]
 
 
 def link_short_name(app, env, node, text):
     """Link `State` to `moonshoot.State`, whichever package the docstring is in."""
-    name = node["reftarget"].rpartition(".")[2]
-    if node.get("refdomain") == "py" and name in public_names():
-        found = env.domains.python_domain.objects[f"{public_names()[name][0]}.{name}"]
+    target = node["reftarget"]
+    package, _ = public_names().get(target.partition(".")[0], ("", None))
+    found = env.domains.python_domain.objects.get(f"{package}.{target}")
+    if found and node.get("refdomain") == "py":
         return make_refnode(app.builder, node["refdoc"], found.docname, found.node_id, text)
     return None
 
@@ -125,6 +171,7 @@ def link_short_name(app, env, node, text):
 def setup(app):
     app.connect("source-read", append_entries)
     app.connect("env-get-outdated", always_read)
-    app.connect("autodoc-process-signature", without_private_parts)
+    app.connect("autodoc-process-signature", public_signature)
+    app.connect("autodoc-process-bases", only_public_bases)
     app.connect("missing-reference", link_short_name)
     return {"parallel_read_safe": True}
