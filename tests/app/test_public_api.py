@@ -10,8 +10,10 @@ import inspect
 import re
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 import click
+import pytest
 
 import moonshoot
 from moonshoot._mission_file import _sections
@@ -109,12 +111,73 @@ def test_no_two_public_things_share_a_name():
             assert things.setdefault(name, getattr(module, name)) is getattr(module, name)
 
 
-def test_the_manual_names_everything_public():
-    manual = "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
-    quoted = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.DOTALL))))
-    paths = [re.match(r"[\w.]+", line)[0] for line in python_lines()]
-    paths += [line.split()[-1] for line in mission_file_lines()]
-    assert sorted({path for path in paths if path.split(".")[-1] not in quoted}) == []
+class Entry(NamedTuple):
+    """Something that the generated reference describes."""
+
+    role: str
+    signature: str
+    description: str
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    """The entries that Sphinx makes of the docstrings, by their full names."""
+    application = pytest.importorskip("sphinx.application", reason="needs the docs extra")
+    from docutils.nodes import paragraph
+    from sphinx.addnodes import desc
+    from sphinx.util.docutils import docutils_namespace
+
+    docs, out = ROOT / "docs", tmp_path_factory.mktemp("reference")
+    pages = {"root_doc": "reference/api", "include_patterns": ["reference/api*", "*/api/*"]}
+    entries = {}
+    with docutils_namespace():
+        site = application.Sphinx(docs, docs, out, out, "dummy", pages, status=None, warning=None)
+        for page in site.builder.read():
+            for heading, body in (n.children for n in site.env.get_doctree(page).findall(desc)):
+                texts = [child.astext() for child in body if isinstance(child, paragraph)]
+                text = " ".join(text for text in texts if not text.startswith("Bases:"))
+                name = f"{heading['module']}.{heading['fullname']}"
+                entries[name] = Entry(heading.parent["objtype"], heading.astext(), text)
+    return entries
+
+
+def test_the_reference_has_every_public_name_and_no_other(reference):
+    things = {f"{m.__name__}.{name}": getattr(m, name) for m in MODULES for name in m.__all__}
+
+    def is_shown(path):
+        """By itself, or as an argument of its class, or on a public base of that class."""
+        if path in things:
+            return any(things[other] is things[path] for other in things.keys() & reference.keys())
+        owner, member = path.rsplit(".", 1)
+        family = [name for name in reference if things.get(name) in things[owner].__mro__]
+        return any(
+            f"{name}.{member}" in reference
+            or re.search(rf"[( *]{member}[=,)]", reference[name].signature)
+            for name in family
+        )
+
+    paths = {re.match(r"[\w.]+", line)[0] for line in python_lines()}
+    assert sorted(path for path in paths if not is_shown(path)) == []
+    assert sorted(reference.keys() - paths) == []
+    assert [e.signature for e in reference.values() if re.search(r"\b_\w", e.signature)] == []
+
+
+def test_every_public_class_function_and_property_has_a_docstring(reference):
+    bare = [name for name, e in reference.items() if e.role != "attribute" and not e.description]
+    assert bare == []
+
+
+def test_every_key_of_a_mission_file_is_described_under_its_table():
+    page = (ROOT / "docs/reference/mission-file.md").read_text()
+    sections = [section.split("\n", 1) for section in page.split("\n## ")]
+    missing = set()
+    for line in mission_file_lines():
+        table, _, key = line.split()[-1].rpartition(".")
+        heading = f"`[{table}]`" if table else "Before the first table"
+        text = "".join(body for title, body in sections if heading in title)
+        if f"`{key}`" not in text and (table or f"\n## `[{key}]`" not in page):
+            missing.add(f"{table}.{key}")
+    assert sorted(missing) == []
 
 
 if __name__ == "__main__":

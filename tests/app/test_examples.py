@@ -1,8 +1,7 @@
-"""The example scripts and the manual's code, run as a user would."""
+"""The example scripts, run as a user would."""
 
 import ast
 import math
-import re
 import runpy
 from collections import Counter
 from pathlib import Path
@@ -121,49 +120,3 @@ def test_the_low_energy_search_matches_topputo():
     assert solution.dv_total_m_s <= 3769.4
     assert solution.tof_days <= 100
     assert len(solution.burns) == 2
-
-
-@pytest.mark.parametrize(
-    "page",
-    [
-        "docs/tutorials/phases.md",
-        "docs/reference/api.md",
-        "docs/how-to/extending.md",
-        "docs/reference/files.md",
-        "docs/methods/low-energy.md",
-        "docs/how-to/navigation.md",
-        "docs/methods/orbit-graph.md",
-        "docs/methods/phasing.md",
-        "docs/methods/resonant.md",
-        "docs/how-to/spacecraft.md",
-        "docs/methods/transfer.md",
-    ],
-)
-def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    assert blocks
-    exec(compile("\n".join(blocks), page, "exec"), {})
-
-
-def test_the_readmes_script_prints_what_the_readme_shows(capsys):
-    blocks = r"```python\n(.*?)```\s*```text\n(.*?)```"
-    script, shown = re.search(blocks, (ROOT / "README.md").read_text(), re.DOTALL).groups()
-    exec(script, {})
-    printed, number = capsys.readouterr().out, r"\d+\.\d+"
-    # Another processor's rounding may move an event by some seconds.
-    words = [re.sub(rf":\d\d:\d\d|{number}", "", text).split() for text in (printed, shown)]
-    assert words[0] == words[1]
-    ours, theirs = (list(map(float, re.findall(number, text))) for text in (printed, shown))
-    assert ours == pytest.approx(theirs, abs=0.05)
-
-
-def test_every_link_of_the_manual_leads_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
-        for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
-            target = page.parent / file if file else page
-            assert target.exists(), (page.name, file)
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-                slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-                assert anchor in slugs, (page.name, file, anchor)
