@@ -140,7 +140,14 @@ def validated(tables: dict[str, Any], form: type[File], folder: Path) -> File:
 
 def faults(error: ValidationError, kind: Kind, form: type[File]) -> Iterator[Fault]:
     """Unknown keys come first, since a misspelt key makes the right one missing."""
-    for each in sorted(error.errors(), key=lambda e: e["type"] != "extra_forbidden"):
+    targets = [_sections(other).get("target") for other in set(kind.files.values())]
+    # And a misspelt `family` makes the keys of that family unknown.
+    of_others = {("target", key) for table in targets if table for key in table.model_fields}
+
+    def rank(each: Any) -> int:
+        return each["loc"] in of_others if each["type"] == "extra_forbidden" else 2
+
+    for each in sorted(error.errors(), key=rank):
         place = tuple(part for part in each["loc"] if isinstance(part, str))
         *sections, key = place
         where = f"[{sections[0]}] {key}" if sections else key

@@ -11,7 +11,6 @@ from moonshoot.dynamics.ephemeris import is_spk, use_kernels
 
 from ._description import description, printable
 from ._keys import Draft, Hopeless
-from ._sweeps import checked_sweep
 from ._unflown import Unflown
 from ._values import Mender
 
@@ -74,6 +73,8 @@ def _examined(draft: Draft, mission: str | Path) -> str:
     with ExitStack() as stack:
         _use_kernels(draft, stack)
         if "sweep" in draft.tables:
+            from ._sweeps import checked_sweep
+
             design, sample = checked_sweep(draft, inputs)
         else:
             design = Mender(draft, inputs).mission()

@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from moonshoot.dynamics import Conic, EphemerisModel, Epoch, State
 from moonshoot.dynamics.ephemeris import ephemeris_name
@@ -13,7 +13,8 @@ from moonshoot.kinds import File, kind_of
 from moonshoot.problems import Departure, Entry, Escape, Insertion, Launch, Stay
 from moonshoot.problems.search import Mission
 
-from ._sweeps import Sample
+if TYPE_CHECKING:
+    from ._sweeps import Sample
 
 _WIDTH, _INDENT = 96, 12
 _MOST_SHOWN = 6
@@ -30,10 +31,10 @@ _SEARCHES = {
     "{refinements} times; up to {solutions} solutions from {candidates} candidates",
     "low-energy": "{capture_legs:,} capture legs and {closures:,} closures; up to {solutions} "
     "solutions from {candidates} candidates",
-    "phasing": "for each date, {timetables:,} timetables in a generation and {candidates} candidates",
+    "phasing": "for each date, {timetables:,} timetables a generation and {candidates} candidates",
     "resonant": "for each date, {flybys:,} flybys and up to {candidates} candidates",
-    "orbit-graph": "a grid of {grid_arcs:,} arcs, {arcs:,} arcs off each end and {points:,} points; "
-    "for each limit on time, up to {solutions} solutions from {candidates} candidates",
+    "orbit-graph": "a grid of {grid_arcs:,} arcs, {arcs:,} arcs off each end and {points:,} "
+    "points; for each limit on time, up to {solutions} solutions from {candidates} candidates",
     "transfer": "{timetables:,} timetables of each chain; up to {solutions} solutions from "
     "{candidates} candidates",
 }
@@ -51,7 +52,7 @@ _LIMITS = {
 }
 
 
-def description(mission: Mission, file: File, postponed: list[str], sample: Sample | None) -> str:
+def description(mission: Mission, file: File, postponed: list[str], sample: "Sample | None") -> str:
     kind = kind_of(mission).name
     rows = {
         "Sweep": _sweep(sample) if sample else [],
@@ -68,7 +69,8 @@ def description(mission: Mission, file: File, postponed: list[str], sample: Samp
         for number, item in enumerate(items):
             lines += _wrapped(item, f"{title * (number == 0):<{_INDENT}}", " " * (_INDENT + 2))
     unknown = [*dict.fromkeys(postponed), "whether any trajectory meets the limits"]
-    return "\n".join([*lines, "", *_wrapped(f"Only the run can tell {'; '.join(unknown)}.")])
+    lines += ["", "Nothing was flown, so only the run can tell:"]
+    return "\n".join(lines + [line for each in unknown for line in _wrapped(each, "  - ", "    ")])
 
 
 def printable(text: str) -> str:
@@ -176,7 +178,8 @@ def _target(mission: Any, file: Any) -> Iterator[str]:
     elif isinstance(target, Insertion):
         yield _end(target.orbit)
         if target.window:
-            yield f"arriving once, {_window(target.window, True).replace('on the', 'on one of the')}"
+            dates = _window(target.window, by_dates=True)
+            yield f"arriving {dates.replace('on the', 'on one of the')}"
     elif hasattr(mission, "flyby_window"):
         perigee = (
             mission.perigee_km and f", with a first perigee radius of {_n(mission.perigee_km)}"
@@ -203,6 +206,8 @@ def _limits(mission: Any, file: File) -> Iterator[str]:
     for key, words in _LIMITS.items():
         if math.isfinite(value := floors.get(key, getattr(mission, key, math.inf))):
             default = " (default)" * (key not in file.limits.model_fields_set)
+            if key == "first_burn_after_hours" and not value:
+                words = "the first burn may come at once"
             yield words.format(_n(value), primary=primary, secondary=secondary) + default
     if days := getattr(mission, "within_days", None):
         listed = ", ".join(f"{each:.4g}" for each in days)
@@ -236,7 +241,8 @@ def _forces(mission: Any) -> Iterator[str]:
             yield f"the {body.title()}'s gravity field to degree and order {degree}"
     if model._sunlight:
         craft, dimmed = mission.spacecraft, ", dimmed in shadows" * model.shadows
-        yield f"sunlight on {_n(craft.area_m2)} m^2, of reflectivity {_n(craft.reflectivity)}{dimmed}"
+        area = f"{_n(craft.area_m2)} m^2"
+        yield f"sunlight on {area}, of reflectivity {_n(craft.reflectivity)}{dimmed}"
 
 
 def _navigation(mission: Mission, file: Any) -> Iterator[str]:
@@ -268,7 +274,7 @@ def _search(mission: Any, file: Any, kind: str) -> Iterator[str]:
         yield f"with the orbits in {', '.join(paths)}"
 
 
-def _sweep(sample: Sample) -> Iterator[str]:
+def _sweep(sample: "Sample") -> Iterator[str]:
     yield f"a campaign of {_count(sample.cases, 'case')}, for `moonshoot campaign`"
     for name, choices in sample.axes.items():
         shown = [str(choice.shown) for choice in choices]

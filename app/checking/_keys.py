@@ -1,6 +1,7 @@
 """The mistakes in a mission file's text, keys and types."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from difflib import get_close_matches
 from itertools import islice
@@ -22,11 +23,12 @@ from moonshoot._mission_file import (
 from moonshoot.common import InputError
 from moonshoot.kinds import KINDS, File, Kind
 
-from ._stand_ins import LEFT_OUT, stand_ins
+from ._stand_ins import LEFT_OUT, sound_table, stand_ins
 
 MAX_MISTAKES = 100
 # The other keys of a table mean what these make them mean.
 DECISIVE = "file", "family", "system", "state"
+_FAMILY = "target", "family"
 Tables = dict[str, Any]
 _HEADER = re.compile(r"""\s*\[+\s*["']?([\w-]+)""")
 _KEY = re.compile(r"""\s*["']?([\w.-]+)["']?\s*=(.*)""")
@@ -44,13 +46,15 @@ class Hopeless(Exception):
 class Draft:
     """A mission file, with its mistakes mended one by one as they are found.
 
-    A place is `doubted` if what it now holds is not what the user gave, or may not be what was meant.
+    A place is `doubted` if what it holds is not what the user gave there. Those that are `moved`
+    hold what the user gave under a misspelt or misplaced key.
     """
 
     def __init__(self, source: str, tables: Tables | None = None) -> None:
         self.source, self.tables = source, tables or {}
         self.mistakes: list[Mistake] = []
         self.doubted: list[Place] = []
+        self.moved: set[Place] = set()
         self._lines: dict[Place, int] = {}
 
     @property
@@ -65,8 +69,12 @@ class Draft:
 
     def doubt(self, place: Place, value: Any = LEFT_OUT) -> None:
         self.tables = changed(self.tables, place, value)
+        self.moved.discard(place)
         if place not in self.doubted:
             self.doubted.append(place)
+
+    def replace(self, table: str) -> None:
+        self.doubt((table,), sound_table(usual_form(self.tables), table))
 
     def is_doubted(self, place: Place) -> bool:
         return place in self.doubted or place[:1] in self.doubted
@@ -106,7 +114,11 @@ class Draft:
             found = self._faults(self.tables, kind, form)
             if not found and not self._replace_undecided():
                 return
-            # Moving a misspelt key may mend other faults, and bring those of a whole table to light.
+            if found and held(self.tables, _FAMILY) is LEFT_OUT and _is_of_family(found[0]):
+                # The other faults may come only of the wrong form.
+                self._mend_family(found[0], kind, form)
+                continue
+            # Moving a misspelt key may mend other faults, or bring those of a table to light.
             for fault in [fault for fault in found if fault.is_unknown] or found:
                 self._mend(fault, form)
         raise Hopeless
@@ -120,26 +132,37 @@ class Draft:
             # A wrong value is left out. If the form needs one, the next round finds it missing.
             others = stand_ins(place, form)[1:] if value is LEFT_OUT else [LEFT_OUT]
             if not others or (value is LEFT_OUT and place[-1] in DECISIVE):
-                place = place[:1]
-                others = [sound_table(self.tables, place)]
-            self.doubt(place, others[0])
+                self.replace(place[0])
+            else:
+                self.doubt(place, others[0])
             return
         self.tables = changed(self.tables, place, LEFT_OUT)
         if meant and held(self.tables, meant) is LEFT_OUT:
             if isinstance(value, dict):
                 self.tables = changed(self.tables, meant, value)
-            else:
+            elif len(meant) == 1 or meant[0] in self.tables:
                 self.doubt(meant, value)
+                self.moved.add(meant)
+            else:
+                self.doubted += [meant, meant[:1]]
             for known, line in list(self._lines.items()):
                 if known[: len(place)] == place:
                     self._lines.setdefault(meant + known[len(place) :], line)
+
+    def _mend_family(self, fault: Fault, kind: Kind, form: type[File]) -> None:
+        before = self.tables
+        if fault.meant != _FAMILY:
+            self.note(fault.message, fault.place)
+            self._guess_family(kind)
+        if self.tables == before:
+            self._mend(fault, form)
 
     def _replace_undecided(self) -> bool:
         """Without its file or its family, a table says nothing that can be checked."""
         for place in self.doubted:
             is_lost = held(self.tables, place) is LEFT_OUT and place[:1] not in self.doubted
             if len(place) == 2 and place[1] in DECISIVE and is_lost:
-                self.doubt(place[:1], sound_table(self.tables, place))
+                self.replace(place[0])
                 return True
         return False
 
@@ -150,31 +173,43 @@ class Draft:
         except InputError as error:
             if not self.is_doubted(("kind",)):
                 self.note(str(error), ("kind",))
-        names = get_close_matches(str(self.tables.get("kind"))[:60].lower(), KINDS, n=1) or KINDS
-        misfits = {name: self._misfit(self.tables | {"kind": name}) for name in names}
-        best = [name for name in names if misfits[name] == min(misfits.values())]
+        if "kind" not in self.tables:
+            for key in get_close_matches("kind", list(self.tables)[:MAX_MISTAKES], 1, 0.7):
+                self.tables["kind"] = self.tables.pop(key)
+        names = _nearest(self.tables.get("kind"), KINDS)
+        misfits = {name: self._misfit(self.tables | {"kind": name}) for name in names or KINDS}
+        best = [name for name in misfits if misfits[name] == min(misfits.values())]
         if len(best) > 1 and "transfer" not in best:
             raise Hopeless
         self.tables["kind"] = "transfer" if len(best) > 1 else best[0]
-        if len(names) > 1:
+        if not names:
             self.doubted.append(("kind",))
         return kind_in(self.tables)
 
     def _form(self, kind: Kind) -> type[File]:
-        place = "target", "family"
         try:
             form = form_in(self.tables, kind)
-            if not (self.is_doubted(place) and held(self.tables, place) is LEFT_OUT):
-                return form
         except InputError as error:
-            if not self.is_doubted(place):
-                self.note(str(error), place)
-        given = str(held(self.tables, place))[:60].lower()
-        if near := get_close_matches(given, kind.files, n=1, cutoff=0.8):
-            self.tables = changed(self.tables, place, near[0])
-        elif ("target",) not in self.doubted:
-            self.doubt(place[:1], sound_table(self.tables, place))
+            if not self.is_doubted(_FAMILY):
+                self.note(str(error), _FAMILY)
+        else:
+            is_lost = _FAMILY in self.doubted and held(self.tables, _FAMILY) is LEFT_OUT
+            if not is_lost or ("target",) in self.doubted:
+                return form
+        self._guess_family(kind)
         return form_in(self.tables, kind)
+
+    def _guess_family(self, kind: Kind) -> None:
+        """The one that it nearly spells, or else one whose keys the target has."""
+        names = _nearest(held(self.tables, _FAMILY), kind.files)
+        misfits = {n: self._misfit(changed(self.tables, _FAMILY, n)) for n in names or kind.files}
+        best = min(misfits, key=misfits.__getitem__)
+        if names or list(kind.files.values()).count(kind.files[best]) == 1:
+            self.tables = changed(self.tables, _FAMILY, best)
+            self.doubted = [place for place in self.doubted if place != _FAMILY]
+        else:
+            # The periodic families share their keys, so which was meant cannot be told.
+            self.doubt(_FAMILY)
 
     def _misfit(self, tables: Tables) -> int:
         kind, form = kind_in(tables), usual_form(tables)
@@ -190,15 +225,16 @@ class Draft:
         return []
 
 
+def _nearest(word: Any, choices: Iterable[str]) -> list[str]:
+    return get_close_matches(str(word)[:60].strip().lower(), choices, 1, 0.75)
+
+
+def _is_of_family(fault: Fault) -> bool:
+    return fault.meant == _FAMILY or "goes with family" in fault.message
+
+
 def usual_form(tables: Tables) -> type[File]:
     return next(iter(kind_in(tables).files.values()))
-
-
-def sound_table(tables: Tables, place: Place) -> Any:
-    form = usual_form(tables)
-    if place[0] == "target" and not form.model_fields["target"].is_required():
-        return LEFT_OUT
-    return [*stand_ins(place[:1], form), LEFT_OUT][1]
 
 
 def held(tables: Tables, place: Place) -> Any:

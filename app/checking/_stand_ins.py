@@ -50,35 +50,27 @@ _VALUES: dict[str, list[Any]] = {
     "loops": [1, 12],
     "departure_km": [10],
 }
-_ORBIT = "family", "point", "branch", "period_days"
-# The keys of a sound table, beside those that its form requires.
-_TABLES: dict[str, tuple[str, ...]] = {
-    "departure": ("epoch", "position_km", "velocity_km_s"),
-    "launch": (),
-    "start": _ORBIT,
-    "goal": _ORBIT,
-    "target": _ORBIT,
-    "arrival": (),
-    "flyby": (),
-}
-_YEARS = 2027, 1990, 2300
+_STATE, _ORBIT = ("epoch", "position_km", "velocity_km_s"), ("point", "branch", "period_days")
+_YEARS = 2027, 1990, 1991, 2300
 
 
 def stand_ins(place: Place, form: type[File]) -> list[Any]:
     """For a key or a whole table, in the order in which to try them."""
     if len(place) == 2:
         return [LEFT_OUT, *_values(*place)]
-    if (name := place[0]) not in _TABLES or name not in (tables := _sections(form)):
-        return [LEFT_OUT]
-    fields = tables[name].model_fields
-    keys = _TABLES[name] or [key for key, field in fields.items() if field.is_required()]
-    choices = {key: _values(name, key) for key in (*keys, *["window"] * (name == "start"))}
-    if "window" not in fields:
-        choices.pop("window", None)
-    return [
-        LEFT_OUT,
-        *({key: each[n % len(each)] for key, each in choices.items()} for n in range(len(_YEARS))),
-    ]
+    tables = (sound_table(form, place[0], variant=n) for n in range(len(_YEARS)))
+    return [LEFT_OUT, *filter(None, tables)]
+
+
+def sound_table(form: type[File], name: str, family: str = "", variant: int = 0) -> Any:
+    """With only the keys that it needs. One that needs none is left out."""
+    fields = table.model_fields if (table := _sections(form).get(name)) else {}
+    keys = [key for key, field in fields.items() if field.is_required()]
+    keys += _STATE * (name == "departure") + ("family", *_ORBIT) * ("point" in fields)
+    choices = {key: _values(name, key) for key in keys}
+    if name == "target" and family:
+        choices["family"] = [family]
+    return {key: each[variant % len(each)] for key, each in choices.items() if each} or LEFT_OUT
 
 
 def _values(table: str, key: str) -> list[Any]:

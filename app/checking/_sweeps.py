@@ -11,7 +11,7 @@ from moonshoot.campaigns._sweep import Choice, Sweep, _flattened
 from moonshoot.common import InputError
 from moonshoot.problems.search import Mission
 
-from ._keys import Draft, Tables, changed, sound_table
+from ._keys import Draft, Tables, changed
 from ._unflown import Unflown
 from ._values import Mender, Refusal, built
 
@@ -40,7 +40,7 @@ def checked_sweep(draft: Draft, inputs: Unflown) -> tuple[Mission, Sample]:
     """
     axes = _axes(draft)
     if "states" in draft.tables["sweep"] and "state" not in axes:
-        draft.doubt(("departure",), sound_table(draft.tables, ("departure",)))
+        draft.replace("departure")
     base = draft.tables = changed(draft.tables, ("sweep",), None)
     axes = _well_typed(draft, axes)
     cases = [_case(base, choices) for choices in _sampled(list(axes.values()))]

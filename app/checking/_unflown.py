@@ -101,10 +101,11 @@ class Unflown(Inputs):
             return table.orbit(_Grounded(**asdict(system)))
         orbit = UnflownOrbit(table, system)
         if table.state is not None:
-            self.postponed.append(f"whether the {orbit} closes")
-        elif not _is_known_halo(table, system):
-            self.postponed.append(f"whether its family has the {orbit}")
-        self.postponed.append("whether the limits suit the size and shape of a periodic orbit")
+            self.postponed.append(f"whether the {orbit} closes, and the limits suit its shape")
+        elif _is_known_halo(table, system):
+            self.postponed.append(f"whether the limits suit the shape of the {orbit}")
+        else:
+            self.postponed.append(f"whether the {orbit} exists, and the limits suit its shape")
         return orbit
 
     def state(self, path: str, epoch: str | None, **about_file: Any) -> State:
@@ -175,7 +176,7 @@ class Unflown(Inputs):
 
 
 def _is_known_halo(table: OrbitTable, system: CR3BP) -> bool:
-    """Whether it surely exists. One that surely does not is refused, in the words of `HaloOrbit`."""
+    """Whether it surely exists. One that surely does not is refused in `HaloOrbit`'s words."""
     days, span = table.period_days, HALO_DAYS.get(table.point or "")
     if table.family != "halo" or system != CR3BP() or days is None or span is None:
         return False

@@ -97,7 +97,7 @@ class Mender:
             raise Hopeless
         draft.doubt(place, repair[1])
         if place[-1] in DECISIVE and len(place) == 2 and not _SURPLUS.search(refusal.message):
-            draft.mend_keys()
+            draft.replace(place[0])
             return built(draft.source, draft.tables, self._inputs)
         return repair[2]
 
@@ -120,7 +120,8 @@ class Mender:
                 if _is_progress(outcome, refusal, place, strictly=True):
                     return (place, value, outcome), True
                 assert isinstance(outcome, Refusal)
-                depends |= outcome.is_like(refusal) and outcome.message != refusal.message
+                has_changed = outcome.is_like(refusal) and outcome.message != refusal.message
+                depends |= has_changed and place not in self._draft.moved
         return None, depends
 
     def _names_doubted(self, refusal: Refusal) -> bool:
@@ -133,14 +134,22 @@ class Mender:
         )
 
     def _repair(self, refusal: Refusal, strictly: bool) -> _Repair | None:
-        for place in self._suspects(refusal):
-            for value, outcome in self._outcomes(place):
-                if _is_progress(outcome, refusal, place, strictly):
-                    return place, value, outcome
+        """Of the keys that a contradiction names, the one whose repair gets furthest is blamed."""
+        for places in self._suspects(refusal):
+            best: _Repair | None = None
+            for place in places:
+                for value, outcome in self._outcomes(place):
+                    is_better = best is None or _is_further(outcome, best[2])
+                    if is_better and _is_progress(outcome, refusal, place, strictly):
+                        best = place, value, outcome
+                    if best and isinstance(best[2], Mission):
+                        return best
+            if best:
+                return best
         return None
 
-    def _suspects(self, refusal: Refusal) -> list[Place]:
-        """The keys that the message names, then the other keys, and last of all whole tables."""
+    def _suspects(self, refusal: Refusal) -> list[list[Place]]:
+        """The keys that the message names together, and then the others and whole tables singly."""
         tables, sections = self._draft.tables, _sections(self._draft.form)
         keys = [(name, key) for name, table in sections.items() for key in table.model_fields]
         keys += [("allowances_m_s", key) for key in tables.get("allowances_m_s", ())]
@@ -158,7 +167,8 @@ class Mender:
             return (6 if value is LEFT_OUT else 2 if is_table_named else 4), 0
 
         places = sorted([*keys, *((name,) for name in sections if name != "sweep")], key=rank)
-        return [place for place in places if rank(place)[0] < 6]
+        named = [[place for place in places if rank(place)[0] == n] for n in (0, 1)]
+        return named + [[place] for place in places if 1 < rank(place)[0] < 6]
 
     def _outcomes(self, place: Place) -> Iterator[tuple[Any, Mission | Refusal]]:
         tables = self._draft.tables
@@ -171,6 +181,10 @@ class Mender:
 
     def _path(self, name: str) -> str:
         return str(Path(self._draft.source).parent / name)
+
+
+def _is_further(outcome: Mission | Refusal, other: Mission | Refusal) -> bool:
+    return isinstance(other, Refusal) and (isinstance(outcome, Mission) or other.is_before(outcome))
 
 
 def _is_progress(outcome: Mission | Refusal, before: Refusal, place: Place, strictly: bool) -> bool:

@@ -1,5 +1,6 @@
 """The commands that read a mission file without designing it."""
 
+import gc
 import json
 import sys
 
@@ -15,9 +16,14 @@ def check(mission: str) -> None:
 
     It reads the mission and the files that it names, and flies nothing.
     """
-    from moonshoot.checking import check as checked
+    # Loading the libraries makes no garbage, and searching for some takes a fifth of the time.
+    gc.disable()
+    try:
+        from moonshoot.checking import check as checked
 
-    found = checked(mission)
+        found = checked(mission)
+    finally:
+        gc.enable()
     click.echo(found, err=bool(found.mistakes))
     if found.mistakes:
         sys.exit(_BAD_INPUT)

@@ -92,6 +92,7 @@ class OrbitGraph(Mission):
         require_numbers(self)
         require("families", self.families, bool, "True or False")
         require("orbits", self.orbits, OrbitSet | None, "an OrbitSet")
+        self._check_range("candidates", 1, 200)
         self._check_limits(round(_LONGEST_FLIGHT * self._month_days, 3))
         for name, least, most in (
             ("crossings", 2, MAX_CROSSINGS),
@@ -99,7 +100,6 @@ class OrbitGraph(Mission):
             ("arcs", 0, 50_000),
             ("points", 1000, 1_000_000_000),
             ("max_burn_m_s", 1e-6 * self.system.speed_unit_m_s, 10 * self.system.speed_unit_m_s),
-            ("candidates", 1, 200),
             ("solutions", 1, 200),
         ):
             if getattr(self, name) is not None:
