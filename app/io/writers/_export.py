@@ -25,7 +25,9 @@ from moonshoot.io.timeline import (
     Given,
     Stretch,
     beside_records,
+    other_forces,
     stated_mass_kg,
+    stated_model,
     statements_in,
 )
 from moonshoot.problems import Solution
@@ -183,14 +185,18 @@ def _from_file(ephemeris: Ephemeris, suffix: str, burns: bool, name: str, body: 
     if suffix == ".oem":
         return copied_text(ephemeris, name)
     if suffix == ".e":
-        dense = [dense_for_stk(_own_records(s), s.coast.states_at) for s in stretches]
-        return stk_text(dense, name, statements_in(ephemeris.comments))
+        statements = statements_in(ephemeris.comments)
+        model = stated_model(statements) if statements and not other_forces(statements) else None
+        return stk_text([_for_stk(stretch, model) for stretch in stretches], name, statements)
     return _spk([stretch.for_polynomials() for stretch in stretches], name, body)
 
 
-def _own_records(stretch: Stretch) -> Segment:
-    records = stretch.for_polynomials()
-    return Segment(records.times, records.states, stretch.coast.piece.thrust)
+def _for_stk(stretch: Stretch, model: EphemerisModel | None) -> Segment:
+    """Where the forces are known, new records are flown, so that they hide no delta-v."""
+    coast = stretch.coast
+    known = coast.between(stretch.start, stretch.stop) if model else stretch.for_polynomials()
+    records = Segment(known.times, known.states, coast.piece.thrust)
+    return dense_for_stk(records, (Trajectory(model, [records]) if model else coast).states_at)
 
 
 def _burns_in(ephemeris: Ephemeris) -> list[_Burn]:

@@ -87,9 +87,11 @@ def _header(design: Design, flight: Following, name: str, fields: Sequence[str])
         notes.append("The Moon's field in an Earth-centred flight needs GMAT R2025a or later.")
     if model.j2 and not model.earth_degree:
         notes.append("The design has J2 about the Earth's mean pole, and GMAT about the true one.")
-    if model.area_to_mass_m2_kg and model.shadows:
+    if model._sunlight and any(_uses_fuel(design, burn) for burn in design.plan.burns):
+        notes.append("The design holds the ratio of area to mass, so SRPArea falls with the mass.")
+    if model._sunlight and model.shadows:
         notes.append("GMAT's penumbra has a slightly different profile from the design's.")
-    elif model.area_to_mass_m2_kg:
+    elif model._sunlight:
         notes.append("The design's sunlight has no shadows, but GMAT always has the Earth's.")
     paragraphs = [textwrap.wrap(note, 98) for note in notes]
     paragraphs = [
@@ -169,12 +171,15 @@ def _sequence(design: Design, masses: Sequence[float]) -> Iterator[str]:
     plan, checks = design.plan, design.checks()[::-1]
     now, lit_kg = plan.start, masses[0]
 
+    def area(mass_kg: float) -> Iterator[str]:
+        nonlocal lit_kg
+        if design.area_m2(mass_kg) and mass_kg != lit_kg:
+            yield f"Sat.SRPArea = {design.area_m2(lit_kg := mass_kg):.15g};"
+
     def flight(stop: float, mass_kg: float) -> Iterator[str]:
-        nonlocal now, lit_kg
+        nonlocal now
         if stop - now > NO_PAUSE_S:
-            if design.area_m2(mass_kg) and mass_kg != lit_kg:
-                yield "% The design holds the ratio of area to mass constant."
-                yield f"Sat.SRPArea = {design.area_m2(lit_kg := mass_kg):.15g};"
+            yield from area(mass_kg)
             yield f"Propagate Flight(Sat) {{Sat.ElapsedSecs = {elapsed_s(now, [stop])[0]:.7f}}};"
             now = stop
 
@@ -193,6 +198,7 @@ def _sequence(design: Design, masses: Sequence[float]) -> Iterator[str]:
         before, after = masses[number - 1 : number + 1]
         yield from checked_flight(burn.time, before)
         if burn.duration_s:
+            yield from area((before + after) / 2)
             yield f"BeginFiniteBurn Burn{number}(Sat);"
             yield from checked_flight(burn.time + burn.duration_s, (before + after) / 2)
             yield f"EndFiniteBurn Burn{number}(Sat);"

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 import shutil
 
 import numpy as np
@@ -111,3 +112,16 @@ def test_a_campaign_sweeps_the_engine(tmp_path):
     for row, isp_s in zip(table, (220, 440), strict=True):
         kg = 200 * -math.expm1(-float(row["dv_total_m_s"]) / (isp_s * 9.80665))
         assert float(row["propellant_kg"]) == pytest.approx(kg, rel=1e-3)
+
+
+def test_the_opm_has_the_rows_of_the_thrust_table(results, tmp_path):
+    (best,), table = results.solutions, rows(results.directory / "solution-01-thrust.csv")
+    times = np.linspace(best.trajectory.start_time + 1, best.trajectory.end_time - 1, 200)
+    for source in (best, results.directory / "solution-01.oem"):
+        moonshoot.export(source, file := tmp_path / "a.opm", overwrite=True)
+        text = file.read_text()
+        assert re.findall(r"IGNITION = (\S+)", text) == [row["start_tdb"] for row in table]
+        used = -sum(map(float, re.findall(r"MAN_DELTA_MASS = (\S+)", text)))
+        assert used == pytest.approx(best.propellant_kg)
+        misses = moonshoot.read_trajectory(file).states_at(times) - best.trajectory.states_at(times)
+        assert np.linalg.norm(misses[:, :3], axis=1).max() < 0.02
