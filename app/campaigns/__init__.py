@@ -1,4 +1,5 @@
 """Campaigns: one mission swept over dates, states or any key."""
 
 from ._campaign import campaign
+from ._porkchop import campaign_porkchop, solved_in
 from ._results import Campaign

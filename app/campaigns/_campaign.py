@@ -6,13 +6,15 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from moonshoot._mission_file import read_mission_file
+from moonshoot._progress import shown
 from moonshoot._run import designed, result_files
 from moonshoot.common import InputError, MoonshootError, require
 from moonshoot.common.pools import THIS_PROCESS, Pool, WorkerLost
 from moonshoot.io.text import write_files
+from moonshoot.kinds.transfer._porkchop import grid_files
 from moonshoot.problems.search import Mission, open_workers
 
 from ._results import Campaign, CaseResult, overview_files
@@ -25,6 +27,13 @@ _ATTEMPTS = 3
 _Done = tuple[Outcome, dict[str, str]]
 
 
+class _Wanted(NamedTuple):
+    """What each case makes beyond its solutions. Only a transfer with a window has a grid."""
+
+    report: bool
+    grid: bool
+
+
 def campaign(
     mission: str | Path,
     out: str | Path,
@@ -32,7 +41,7 @@ def campaign(
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Callable[[str, float], None] | bool | None = None,
 ) -> Campaign:
     """Run every case of a mission file's `[sweep]` that the directory `out` does not hold yet.
 
@@ -42,20 +51,21 @@ def campaign(
     require("mission", mission, str | Path, "a mission file")
     require("out", out, str | Path, "a directory")
     mission_file, store = read_mission_file(mission), Store(Path(out))
-    with mission_file.kernels():
+    with shown(progress) as bars, mission_file.kernels():
         sweep = Sweep(mission_file)
         # Listing them checks the keys and the types of every case, before any work.
         keys = [case.key for case in sweep]
         _require_one_sound(sweep)
         with (
-            open_workers(workers, scheduler, progress) as (pool, tell, _),
+            open_workers(workers, scheduler, bars) as (pool, tell, _),
             store.held(sweep.settings(sweep.base), overwrite),
         ):
             waiting = {key for key in keys if store.outcome(key) is None}
             resumed, total, errors = sum(key not in waiting for key in keys), len(set(keys)), {}
             tell("Cases", 1 - len(waiting) / total)
             cases = _among(sweep, set(waiting))
-            for key, (outcome, files) in _finished(pool, cases, sweep.reports):
+            wanted = _Wanted(sweep.reports, sweep.reports or "date" in sweep.axes)
+            for key, (outcome, files) in _finished(pool, cases, wanted):
                 if outcome.status == "error":
                     errors[key] = outcome
                 else:
@@ -67,7 +77,10 @@ def campaign(
                 *(_row(case, store, errors.get(case.key)) for case in sweep), strict=True
             )
             results = Campaign(mission_file.name, store.directory, rows, resumed, *columns)
-            write_files(store.directory, overview_files(results, sweep.reports))
+            write_files(store.directory, overview := overview_files(results, sweep.reports))
+            if "porkchop.png" not in overview:
+                # That of an earlier sweep would no longer match the table.
+                (store.directory / "porkchop.png").unlink(missing_ok=True)
     return results
 
 
@@ -93,7 +106,7 @@ def _require_one_sound(sweep: Sweep) -> None:
     raise first
 
 
-def _finished(pool: Pool, cases: Iterator[Case], reports: bool) -> Iterator[tuple[str, _Done]]:
+def _finished(pool: Pool, cases: Iterator[Case], wanted: _Wanted) -> Iterator[tuple[str, _Done]]:
     """In the order in which they finish. Only a few are under way at once, so memory stays flat."""
     running: dict[Future[Any], Case] = {}
     suspects: deque[Case] = deque()
@@ -111,7 +124,7 @@ def _finished(pool: Pool, cases: Iterator[Case], reports: bool) -> Iterator[tupl
                 reason = str(error).removeprefix(f"{case.mission_file.source}: ")
                 yield case.key, (Outcome(status="bad input", reason=reason), {})
             else:
-                running[pool.submit(_designed, case.mission_file.name, mission, reports)] = case
+                running[pool.submit(_designed, case.mission_file.name, mission, wanted)] = case
         if not running:
             return
         for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
@@ -127,12 +140,14 @@ def _finished(pool: Pool, cases: Iterator[Case], reports: bool) -> Iterator[tupl
             yield case.key, done
 
 
-def _designed(name: str, mission: Mission, report: bool) -> _Done:
+def _designed(name: str, mission: Mission, wanted: _Wanted) -> _Done:
     """One case, on a worker. Its files go back as text, so the worker needs no shared disk."""
     try:
         results = designed(name, mission, THIS_PROCESS)
         files = result_files(results)
-        if report:
+        if wanted.grid:
+            files |= grid_files(results, THIS_PROCESS)
+        if wanted.report:
             from moonshoot._report import report_html
 
             files["report.html"] = report_html(results)

@@ -1,18 +1,33 @@
 """What a campaign found: its table, its plot and its page."""
 
 from base64 import b64encode
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from io import BytesIO
 from itertools import groupby, zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from moonshoot.common import InputError
+from moonshoot.common.display import data_frame, html_table, html_text
 from moonshoot.io.writers import csv_text
 
+from ._porkchop import Solved, campaign_porkchop
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
 _MOST_LINES, _MOST_TICKS = 10, 16
+# A notebook shows so many cases.
+_MOST_ROWS = 60
+_ALT = {
+    "campaign.png": "The least delta-v of each case",
+    "porkchop.png": "Delta-v by departure date and flight time",
+}
 
 
 class CaseResult(NamedTuple):
@@ -51,6 +66,32 @@ class Campaign:
         )
         return [column for column in columns if any(value is not None for value in column[-1])]
 
+    @property
+    def _solved(self) -> list[Solved]:
+        return [
+            ({key: _text(value) for key, value in case.values.items()}, case.directory)
+            for case in self.cases
+            if case.status == "solved" and case.directory
+        ]
+
+    def to_frame(self) -> "DataFrame":
+        """The rows of `campaign.csv` as a pandas frame, indexed by the case's number."""
+        header, *rows = _table(self)
+        return data_frame([dict(zip(header, row, strict=True)) for row in rows], "case")
+
+    def _repr_html_(self) -> str:
+        header, *rows = _shown(self)
+        count = f"{len(self._solved):,} of {len(rows):,} cases have a solution."
+        rest = f" These are the first {_MOST_ROWS}; to_frame() has all." * (len(rows) > _MOST_ROWS)
+        pictures = "".join(
+            f'<img src="{_data_uri(picture)}" alt="{_ALT[name]}" style="max-width: 100%">'
+            for name in _ALT
+            if (picture := _stored(self.directory / name))
+        )
+        return (
+            html_text(self.name, count + rest) + html_table([header, *rows[:_MOST_ROWS]]) + pictures
+        )
+
     def __str__(self) -> str:
         rows = [[f"{cell:.70}" for cell in row] for row in _shown(self)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -80,22 +121,35 @@ def _shown(campaign: Campaign) -> list[list[str]]:
     return rows
 
 
-def overview_files(campaign: Campaign, reports: bool) -> dict[str, str | bytes]:
-    # Only now, so that the coordinator does not carry matplotlib through the run.
-    from moonshoot.report import page
-
-    folders = [
-        c.directory and c.directory.relative_to(campaign.directory).as_posix()
-        for c in campaign.cases
+def _folders(campaign: Campaign) -> list[str | None]:
+    return [
+        case.directory and case.directory.relative_to(campaign.directory).as_posix()
+        for case in campaign.cases
     ]
+
+
+def _table(campaign: Campaign) -> list[list[Any]]:
+    """`campaign.csv`, with its header."""
     table: list[list[Any]] = [["case", *campaign.cases[0].values, *CaseResult._fields[1:], "name"]]
-    for number, (case, folder) in enumerate(zip(campaign.cases, folders, strict=True), 1):
+    for number, (case, folder) in enumerate(
+        zip(campaign.cases, _folders(campaign), strict=True), 1
+    ):
         values = [_text(v) if isinstance(v, list) else v for v in case.values.values()]
         table.append([number, *values, *case[1:-1], folder, campaign.name])
     for key, *_, column in campaign._more_columns:
         for row, value in zip(table, [key, *column], strict=True):
             row.append(value)
-    picture, (header, *rows) = _picture(campaign), _shown(campaign)
+    return table
+
+
+def overview_files(campaign: Campaign, reports: bool) -> dict[str, str | bytes]:
+    # Only now, so that the coordinator does not carry matplotlib through the run.
+    from moonshoot.report import page
+
+    pictures, (header, *rows) = {"campaign.png": _png(_cost_figure(campaign))}, _shown(campaign)
+    # A campaign without dates, or without a solution, has none.
+    with suppress(InputError):
+        pictures["porkchop.png"] = _png(campaign_porkchop(campaign._solved))
     file = "report.html" if reports else "summary.json"
     html = page(
         "campaigns/campaign",
@@ -105,15 +159,31 @@ def overview_files(campaign: Campaign, reports: bool) -> dict[str, str | bytes]:
         rows=rows,
         links=[
             f"{folder}/{file}" if case.status == "solved" else None
-            for case, folder in zip(campaign.cases, folders, strict=True)
+            for case, folder in zip(campaign.cases, _folders(campaign), strict=True)
         ],
         solved=[case for case in campaign.cases if case.status == "solved"],
-        picture=f"data:image/png;base64,{b64encode(picture).decode()}",
+        pictures=[(_data_uri(picture), _ALT[name]) for name, picture in pictures.items()],
     )
-    return {"campaign.csv": csv_text(table), "campaign.png": picture, "campaign.html": html}
+    return {"campaign.csv": csv_text(_table(campaign)), **pictures, "campaign.html": html}
 
 
-def _picture(campaign: Campaign) -> bytes:
+def _png(figure: "Figure") -> bytes:
+    figure.savefig(image := BytesIO(), format="png", dpi=110)
+    return image.getvalue()
+
+
+def _data_uri(png: bytes) -> str:
+    return f"data:image/png;base64,{b64encode(png).decode()}"
+
+
+def _stored(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return b""
+
+
+def _cost_figure(campaign: Campaign) -> "Figure":
     """The best cost along the first axis of the sweep, with a line for each value of the others."""
     from matplotlib.figure import Figure
 
@@ -156,8 +226,7 @@ def _picture(campaign: Campaign) -> bytes:
     axes.grid(alpha=0.25)
     if (others or missing) and len(order) <= _MOST_LINES:
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    figure.savefig(image := BytesIO(), format="png", dpi=110)
-    return image.getvalue()
+    return figure
 
 
 def _cost(case: CaseResult) -> float:

@@ -16,7 +16,7 @@ from moonshoot.io.text import ASIDE, earlier_results, read_text, write_files, wr
 
 FORMAT = 1
 _KIND = "moonshoot campaign"
-OVERVIEW = "campaign.csv", "campaign.png", "campaign.html"
+OVERVIEW = "campaign.csv", "campaign.png", "campaign.html", "porkchop.png"
 
 
 class Outcome(BaseModel):

@@ -10,7 +10,7 @@ import moonshoot
 
 @click.group()
 def plot() -> None:
-    """Draw a chart that needs no mission."""
+    """Draw a design chart, or the porkchop of a run or a campaign."""
 
 
 def _picture_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -90,6 +90,19 @@ def resonant(chart: str, resonance: int, date: str, out: str | None, overwrite: 
     """
     path = _picture_path(f"resonant-{chart}", out, overwrite)
     moonshoot.plot_resonant(chart, path, orbit=moonshoot.ResonantOrbit(resonance), date=date)
+    click.echo(f"Wrote {path}")
+
+
+@plot.command()
+@click.argument("directory", metavar="DIR")
+@_picture_options
+def porkchop(directory: str, out: str | None, overwrite: bool) -> None:
+    """Delta-v by departure date and flight time.
+
+    DIR holds the results of a transfer with a window, or of a campaign that sweeps dates.
+    """
+    path = _picture_path("porkchop", out, overwrite)
+    moonshoot.plot_porkchop(directory, path)
     click.echo(f"Wrote {path}")
 
 

@@ -5,5 +5,6 @@ from ._families import close_passes, family_of
 from ._low_thrust import coasts_between, spiral
 from ._nodes import AtRadius, AtState, Leaving, Node, OnConic, Passing
 from ._on_paths import OnPaths
+from ._porkchop import Porkchop, porkchop
 from ._transfers import FastGuess, batches, hops, in_order_of_promise, searched
 from ._translunar import translunar

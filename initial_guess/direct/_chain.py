@@ -82,6 +82,11 @@ class Chain:
         ends = np.cumsum([2 * len(self.nodes) - 1, *(len(node.variables) for node in self.nodes)])
         return [slice(first, last) for first, last in pairwise(ends.tolist())]
 
+    @property
+    def via(self) -> str:
+        """The bodies of its periapses, which tell it from the other chains of its search."""
+        return " ".join(getattr(node, "body", "") for node in self.nodes[1:-1])
+
     @cached_property
     def velocity_weight(self) -> float:
         wanted = len(self.nodes) - 1 + sum(getattr(node, "burns", 0) for node in self.nodes[1:-1])

@@ -92,11 +92,14 @@ class OnPaths(OnOrbit):
         return super().beyond(time, values)
 
     def _offsets(self, times: Array, values: Array) -> tuple[Array, Array]:
-        states = self._on_path(times, values[:, 0])
+        states = self._on_orbit(times, values)
         offsets = self.model.to_body(self.model.bodies[0], times, states)
         if (near := values[:, 1] == 1).any():
             offsets[near] = self.model.to_body(self.model.bodies[1], times[near], states[near])
         return states, offsets
+
+    def _on_orbit(self, times: Array, values: Array) -> Array:
+        return self._on_path(times, values[:, 0])
 
     def _on_path(self, times: Array, numbers: Array) -> Array:
         """NaN beyond the path's span."""

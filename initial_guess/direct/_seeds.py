@@ -81,8 +81,7 @@ def _timetables(chain: Chain, random: np.random.Generator, count: int) -> tuple[
     since an optimum is often at one of those limits.
     """
     brief, gaps = chain.brief, len(chain.nodes) - 1
-    (least, most), draw = brief.durations, random.random(count)
-    short = min(max(least, brief.wait + 0.5 * _usual_duration(brief)), least + 0.4 * (most - least))
+    short, most, draw = shortest_duration(brief), brief.durations[1], random.random(count)
     even, spread = short + (most - short) * np.sqrt(draw), short * (most / short) ** draw
     durations = np.where(random.random(count) < 0.35, even, spread)
     first = np.maximum(brief.departures[0], brief.arrivals[0] - durations)
@@ -96,7 +95,13 @@ def _timetables(chain: Chain, random: np.random.Generator, count: int) -> tuple[
     return chain.times(np.column_stack([departures, departures + durations, *shares]))
 
 
-def _usual_duration(brief: Brief) -> float:
+def shortest_duration(brief: Brief) -> float:
+    """The shortest flight that is worth a search. A shorter one is allowed, but very dear."""
+    least, most = brief.durations
+    return min(max(least, brief.wait + 0.5 * usual_duration(brief)), least + 0.4 * (most - least))
+
+
+def usual_duration(brief: Brief) -> float:
     """The time of a Hohmann transfer between the ends, about the body that makes it least."""
     model, time = brief.model, brief.departures[0]
     return min(

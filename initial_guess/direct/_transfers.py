@@ -46,19 +46,26 @@ class FastGuess(NamedTuple):
     arrival_time: float
     family: str
     trial: Array
+    via: str = ""
 
 
-def batches(brief: Brief, timetables: int, seed: int = 0) -> list[Batch]:
-    """For so many timetables of each chain: direct, and by a periapsis of each body."""
+def chains_of(brief: Brief) -> list[Chain]:
+    """The direct one and one by a periapsis of each body, unless the brief has its own passes."""
     model, chains = brief.model, [list(brief.passes)]
     for body in model.bodies[:2] if not brief.passes else ():
         radii = brief.floors[body] * 1.0001, _HIGHEST_PASS * model.radius(body)
         if radii[0] < radii[1] and (brief.burns or body != model.bodies[0]):
             chains.append([Passing(model, body, radii, brief.departures[0], brief.burns > 0)])
+    return [Chain(brief, [brief.start, *passes, brief.target]) for passes in chains]
+
+
+def batches(brief: Brief, timetables: int, seed: int = 0) -> list[Batch]:
+    """For so many timetables of each chain."""
     return [
-        Batch(Chain(brief, [brief.start, *passes, brief.target]), (seed << 32) + number)
+        Batch(chain, (seed << 32) + number)
         for number in range(math.ceil(timetables / TIMETABLES_PER_BATCH))
-        for passes in chains
+        # A round of hops has a batch for each chain object among its parents, so none is shared.
+        for chain in chains_of(brief)
     ]
 
 
@@ -81,7 +88,8 @@ def searched(batch: Batch, is_to_orbit: bool) -> list[FastGuess]:
         span = float(trial[0]), float(trial[1])
         try:
             path = chain.trajectory(trial)
-            guess = FastGuess(path, float(cost), *span, family_of(path, *span, is_to_orbit), trial)
+            family = family_of(path, *span, is_to_orbit)
+            guess = FastGuess(path, float(cost), *span, family, trial, chain.via)
         except PropagationError:
             continue
         guesses += [guess] * (not any(_are_alike(guess, other) for other in guesses))

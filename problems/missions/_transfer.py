@@ -12,7 +12,7 @@ from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Conic, EphemerisModel, Spacecraft, State, Trajectory
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.initial_guess.direct import FastGuess
+from moonshoot.initial_guess.direct import Porkchop
 from moonshoot.problems.core import NoSolution, Phase, Problem, Solution, Window, check_window
 from moonshoot.problems.navigation import Navigation
 from moonshoot.problems.phases import (
@@ -40,7 +40,7 @@ from moonshoot.problems.targets import Entry, Escape, Target, as_target
 from ._low_energy import MAX_WINDOW_DAYS, LowEnergy
 from ._quasi_halo import reference_margin_days
 from ._rideshare import Rideshare, before_first_burn, perigee_floor_km
-from ._transfer_search import TransferSearch, as_delivered, fast_guesses
+from ._transfer_search import TransferSearch, as_delivered, charted, fast_guesses, porkchop_of
 
 # A flight of more than two days waits as long as other missions do before its first burn.
 _USUAL_WAIT_HOURS, _SHORT_DAYS = 24.0, 2.0
@@ -193,12 +193,16 @@ class Transfer(FamilyMission):
         ceiling = _DEAREST * fast[0].predicted_dv_m_s + _DEAREST_M_S if fast else 0.0
         worthy = islice((g for g in fast if g.predicted_dv_m_s < ceiling), self.candidates)
         in_turn = (guess for turn in zip_longest(worthy, slow) for guess in turn if guess)
-        return Found(list(in_turn), list(map(self._charted, fast)))
+        return Found(list(in_turn), list(map(charted, fast)))
 
-    def _charted(self, guess: FastGuess) -> tuple[str, float, float, float]:
-        """What the report shows of it: its family, its cost, its days and its arrival."""
-        days = (guess.arrival_time - guess.trajectory.start_time) / DAY_S
-        return guess.family, guess.predicted_dv_m_s, days, guess.arrival_time
+    @property
+    def _has_porkchop(self) -> bool:
+        """Whether it searches a window of departures."""
+        return self.guess is None and self._window[0] < self._window[1]
+
+    def _porkchop(self, found: Found, workers: Workers) -> Porkchop | None:
+        ends = getattr(self.start, "target", None), getattr(self.target, "orbit", None)
+        return porkchop_of(self.problem, ends, self.timetables, found.notes, workers)
 
     def _slow(self, workers: Workers, seed: int) -> list[Any]:
         """The guesses of the low-energy search that fits the ends, if there is one."""

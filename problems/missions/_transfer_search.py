@@ -1,22 +1,27 @@
 """From the guesses of a transfer mission to the solutions that it returns."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from moonshoot.common.pools import Workers
 from moonshoot.dynamics import Conic
+from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.dynamics.states import Frame
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.direct import (
     FastGuess,
+    Porkchop,
     batches,
     close_passes,
     family_of,
     hops,
     in_order_of_promise,
+    porkchop,
     searched,
 )
 from moonshoot.problems.core import Problem, Solution
@@ -30,6 +35,20 @@ _RUNNERS_UP = 2
 _ROUNDS_OF_HOPS = 2
 # A transfer near the Moon has had the Sun's help if it takes so many days, and goes so far.
 _LOW_ENERGY_DAYS, _LOW_ENERGY_KM = 60.0, 800_000.0
+# A porkchop has so many cells for each timetable, which keeps its share of a run's time the same.
+# It has twice as many departures as flight times, and those are within these bounds.
+_CELLS_PER_TIMETABLE, _FLIGHT_TIMES = 1.0, (4, 48)
+
+
+class Charted(NamedTuple):
+    """What a run keeps of a fast guess, for its charts."""
+
+    family: str
+    cost_m_s: float
+    days: float
+    arrival_time: float
+    via: str
+    trial: Array
 
 
 class TransferSearch(FamilySearch):
@@ -91,6 +110,36 @@ def fast_guesses(
         units += (more := hops(list(zip(units, found, strict=True))))
         found += workers.map(search, more)
     return list(in_order_of_promise(guess for each in found for guess in each))
+
+
+def charted(guess: FastGuess) -> Charted:
+    days, cost = (guess.arrival_time - guess.trajectory.start_time) / DAY_S, guess.predicted_dv_m_s
+    return Charted(guess.family, cost, days, guess.arrival_time, guess.via, guess.trial)
+
+
+def porkchop_of(
+    problem: Problem,
+    ends: Sequence[Any],
+    timetables: int,
+    guesses: Sequence[Charted],
+    workers: Workers,
+) -> Porkchop | None:
+    """None if the arrival leaves no choice of the departure, or if no cell has a transfer."""
+    brief = problem._brief()
+    count = int(np.clip(round(math.sqrt(_CELLS_PER_TIMETABLE * timetables / 2)), *_FLIGHT_TIMES))
+    if not guesses or any(first >= last for first, last in (brief.departures, brief.arrivals)):
+        return None
+    workers.progress("Porkchop", 0.0)
+    ranked = sorted(guesses, key=lambda guess: guess.cost_m_s)
+    seeds = [(guess.via, guess.family, guess.trial) for guess in ranked]
+    orbits = [_turning(end) if isinstance(end, PeriodicOrbit) else None for end in ends]
+    progress = partial(workers.progress, "Porkchop")
+    grid = porkchop(brief, seeds, (2 * count, count), orbits, workers.map, progress)
+    return grid if np.isfinite(grid.costs_m_s).any() else None
+
+
+def _turning(orbit: PeriodicOrbit) -> tuple[Frame, float]:
+    return "sun-earth" if orbit.system._is_sun_earth else "earth-moon", orbit.period_days * DAY_S
 
 
 def as_delivered(mission: Any, solution: Solution) -> Solution:

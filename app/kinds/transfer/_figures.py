@@ -9,19 +9,21 @@ from moonshoot.dynamics.constants import DAY_S
 from moonshoot.kinds._results import Results
 from moonshoot.problems import Departure, Transfer
 from moonshoot.problems.search import Candidate
-from moonshoot.report import data_uri, number_points, search_facts, trajectory_figure
+from moonshoot.report import data_uri, number_points, search_facts
+from moonshoot.report._porkchop import porkchop_figure
+
+from ._porkchop import known_grid, solution_marks
 
 # Guesses that cost more than so many times the dearest solution are left off the chart.
 _SHOWN = 1.5
 
 
-solution_figure = trajectory_figure
-
-
 def page_facts(results: Results) -> dict[str, Any]:
     mission: Any = results.mission
     start = str(mission.start._target) if isinstance(mission.start, Departure) else ""
+    grid = known_grid(results)
     return search_facts(results._survey) | {
+        "porkchop": grid and data_uri(porkchop_figure(grid, solution_marks(results))),
         "orbit": getattr(mission.target, "orbit", None),
         "orbit_name": str(mission._goal),
         "start_name": start,
@@ -39,7 +41,7 @@ def _cost_figure(mission: Transfer, guesses: list[Any], finals: list[Candidate])
     solved = [
         (c.solution.family, c.cost, c.solution.tof_days, c.solution.arrival_time) for c in finals
     ]
-    guesses = [guess for guess in guesses if guess[1] < highest]
+    guesses = [guess[:4] for guess in guesses if guess[1] < highest]
     colours = {
         name: f"C{n}" for n, name in enumerate(dict.fromkeys(r[0] for r in solved + guesses))
     }
