@@ -5,7 +5,6 @@ from pathlib import Path
 
 import erfa
 import numpy as np
-import pyshtools
 import pytest
 import spiceypy
 from scipy.integrate import solve_ivp
@@ -38,7 +37,8 @@ def outside_pull(body, degree, time, offset):
     up = axes @ offset / np.linalg.norm(offset)
     latitude, longitude = np.arctan2(up[2], np.hypot(*up[:2])), np.arctan2(up[1], up[0])
     place = np.linalg.norm(offset), *np.degrees([latitude, longitude])
-    g = pyshtools.gravmag.MakeGravGridPoint(np.asfortranarray(terms), gm, radius, *place)
+    gravmag = pytest.importorskip("pyshtools.gravmag")
+    g = gravmag.MakeGravGridPoint(np.asfortranarray(terms), gm, radius, *place)
     east = np.array([-np.sin(longitude), np.cos(longitude), 0])
     return axes.T @ (g[0] * up + g[1] * np.cross(east, up) + g[2] * east)
 
