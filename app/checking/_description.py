@@ -285,6 +285,7 @@ def _sweep(sample: "Sample") -> Iterator[str]:
     if sample.tried < sample.cases:
         yield f"{sample.tried} of the cases were checked, from the first to the last"
     if sample.refusals:
-        yield f"{len(sample.refusals)} of the {sample.tried} would be recorded as bad input:"
-        yield from (f"- {each}" for each in list(dict.fromkeys(sample.refusals))[:_MOST_SHOWN])
+        yield f"{len(sample.refusals)} of the {sample.tried} would be recorded as bad input, as in:"
+        firsts = {each.wording: each.message for each in reversed(sample.refusals)}
+        yield from (f"- {message}" for message in list(reversed(firsts.values()))[:_MOST_SHOWN])
     yield f"what follows is the first {'sound ' * bool(sample.refusals)}case"

@@ -30,7 +30,7 @@ MAX_MISTAKES = 100
 DECISIVE = "file", "family", "system", "state"
 _FAMILY = "target", "family"
 Tables = dict[str, Any]
-_HEADER = re.compile(r"""\s*\[+\s*["']?([\w-]+)""")
+_HEADER = re.compile(r"""\s*\[+\s*["']?([A-Za-z][\w.-]*)""")
 _KEY = re.compile(r"""\s*["']?([\w.-]+)["']?\s*=(.*)""")
 
 
@@ -93,8 +93,9 @@ class Draft:
                 self.tables = parsed("\n".join(lines))
                 return
             except InputError as error:
-                self.note(str(error))
                 found = re.search(r"at line (\d+)", str(error))
+                self.note(str(error), (found[0],) if found else ())
+                self._lines |= {(found[0],): int(found[1])} if found else {}
             key = found and _KEY.match(lines[(number := int(found[1])) - 1])
             if not key or number not in places or not _is_whole(key[2]):
                 raise Hopeless
@@ -179,7 +180,8 @@ class Draft:
         names = _nearest(self.tables.get("kind"), KINDS)
         misfits = {name: self._misfit(self.tables | {"kind": name}) for name in names or KINDS}
         best = [name for name in misfits if misfits[name] == min(misfits.values())]
-        if len(best) > 1 and "transfer" not in best:
+        # A transfer takes the tables of several kinds, and refuses the fewest of their values.
+        if len(best) > 1 and (misfits[best[0]] or "transfer" not in best):
             raise Hopeless
         self.tables["kind"] = "transfer" if len(best) > 1 else best[0]
         if not names:
@@ -259,8 +261,8 @@ def _places(lines: list[str]) -> dict[int, Place]:
     places: dict[int, Place] = {}
     table: Place = ()
     for number, line in enumerate(lines, 1):
-        if (header := _HEADER.match(line)) and header[1][0].isalpha():
-            places[number] = table = (header[1],)
+        if header := _HEADER.match(line):
+            places[number] = table = tuple(header[1].split("."))
         elif key := _KEY.match(line):
             places[number] = (*table, *key[1].split("."))[:2]
     return places

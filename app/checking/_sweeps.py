@@ -25,7 +25,7 @@ class Sample:
 
     axes: dict[str, list[Choice]]
     tried: int
-    refusals: list[str]
+    refusals: list[Refusal]
 
     @property
     def cases(self) -> int:
@@ -48,7 +48,7 @@ def checked_sweep(draft: Draft, inputs: Unflown) -> tuple[Mission, Sample]:
     sound = [case for case, each in zip(cases, outcomes, strict=True) if isinstance(each, Mission)]
     draft.tables = (sound or cases)[0]
     draft.mend_keys()
-    refusals = [outcome.message for outcome in outcomes if isinstance(outcome, Refusal)]
+    refusals = [outcome for outcome in outcomes if isinstance(outcome, Refusal)]
     return Mender(draft, inputs).mission(), Sample(axes, len(cases), refusals)
 
 

@@ -16,7 +16,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from moonshoot.common import InputError, error_context
-from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, Segment, State, Trajectory
+from moonshoot.dynamics import (
+    CR3BP,
+    EphemerisModel,
+    Epoch,
+    Model,
+    Segment,
+    State,
+    Trajectory,
+    body_states,
+)
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.initial_guess.periodic import OrbitFamily, PeriodicOrbit, checked_state
 from moonshoot.io.formats import read
@@ -25,6 +34,8 @@ from moonshoot.io.text import opened
 from moonshoot.io.timeline import Ephemeris, Given, Piece, Polynomial, interpolated
 from moonshoot.io.writers import _orbit_files as orbit_files
 from moonshoot.kinds import Inputs, OrbitTable
+from moonshoot.problems.core import Plan
+from moonshoot.problems.targets import Target
 
 # The periods of the Earth-Moon halo orbits that clear the Moon, rounded inward. Continuation gives
 # them, which takes the propagator; a test holds these to what it gives.
@@ -88,6 +99,19 @@ class UnflownOrbit(PeriodicOrbit):
         return math.inf
 
 
+class _Departure(State, Target):
+    """A state that is its own target, and places the Moon by SPICE and not by a compiled fit."""
+
+    _has_epoch = True
+
+    def constrain(self, plan: Plan, time: float) -> None:
+        raise _NeedsFlight
+
+    def _lowest_km(self, model: Model, body: str, time: float) -> float:
+        centre = body_states(body, self.epoch.tdb_s)[:3]
+        return math.dist(self.position_km, centre) - model.radius(body)
+
+
 class Unflown(Inputs):
     """Each file is read once, however often the mission is built."""
 
@@ -107,6 +131,10 @@ class Unflown(Inputs):
         else:
             self.postponed.append(f"whether the {orbit} exists, and the limits suit its shape")
         return orbit
+
+    def departure(self, table: Any) -> State:
+        state = super().departure(table)
+        return _Departure._unchecked(state.epoch, state.vector)
 
     def state(self, path: str, epoch: str | None, **about_file: Any) -> State:
         at = None if epoch is None else Epoch.parse(epoch)

@@ -6,6 +6,7 @@ gets a stand-in, and the next refusal comes to light. No rule is known here.
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from types import CodeType, TracebackType
 from typing import Any, NamedTuple
@@ -22,18 +23,23 @@ _FIGURE = re.compile(r"-?\d[\d,.]*(e[-+]?\d+)?|\b[A-Z]{3}\b(?= \d)")
 # A message opens with its table, as `[launch]`, `launch:` or `flyby_window:`.
 _TABLE = re.compile(r"\[(\w+)\]|([a-z]+)(?:_window)?:")
 _SURPLUS = re.compile(r"takes no (\w+)")
+# A function, and the line and the column that it has come to.
+_Call = tuple[CodeType, tuple[int, int]]
 
 
 class Refusal(NamedTuple):
-    """`calls` are the functions that were under way, and how far each had come."""
+    """`calls` are those that were under way. They tell which of two refusals came first."""
 
     message: str
-    calls: tuple[tuple[CodeType, int], ...]
+    calls: tuple[_Call, ...]
+
+    @property
+    def wording(self) -> str:
+        return _FIGURE.sub("", self.message)
 
     def is_like(self, other: "Refusal") -> bool:
         """The same check, though perhaps with other figures."""
-        shapes = {_FIGURE.sub("", each.message) for each in (self, other)}
-        return self.calls == other.calls and len(shapes) == 1
+        return (self.calls, self.wording) == (other.calls, other.wording)
 
     def is_before(self, other: "Refusal") -> bool:
         for (code, at), (other_code, other_at) in zip(self.calls, other.calls, strict=False):
@@ -63,9 +69,12 @@ def built(source: str, tables: Tables, inputs: Unflown) -> Mission | Refusal:
         return Refusal(str(error).removeprefix(f"{source}: "), tuple(_calls(error.__traceback__)))
 
 
-def _calls(traceback: TracebackType | None) -> Iterator[tuple[CodeType, int]]:
+def _calls(traceback: TracebackType | None) -> Iterator[_Call]:
+    """Python evaluates expressions in the order in which they end in the source."""
     while traceback:
-        yield traceback.tb_frame.f_code, traceback.tb_lasti
+        code = traceback.tb_frame.f_code
+        _, line, _, column = next(islice(code.co_positions(), traceback.tb_lasti // 2, None))
+        yield code, (line or 0, column or 0)
         traceback = traceback.tb_next
 
 

@@ -18,6 +18,11 @@ class Inputs:
         orbit: PeriodicOrbit | list[float] = table.orbit(system)
         return orbit
 
+    def departure(self, table: Any) -> State:
+        """What a `DepartureTable` gives."""
+        state: State = table.state(self)
+        return state
+
     def state(self, path: str, epoch: str | None, **about_file: Any) -> State:
         return read_state(path, epoch, **about_file)
 

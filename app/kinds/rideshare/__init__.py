@@ -27,7 +27,7 @@ class RideshareFile(File):
 
     def mission(self, inputs: Inputs) -> Rideshare:
         with error_context("[departure]"):
-            state = self.departure.state(inputs)
+            state = inputs.departure(self.departure)
         with error_context("[target]"):
             stay = self.target.stay(inputs)
         settings = self.settings(inputs) | self.search.settings(inputs)

@@ -114,7 +114,7 @@ class _TransferFile(File):
             raise InputError(f"a transfer has one of [departure], [launch] and [start], {has}")
         if self.departure:
             with error_context("[departure]"):
-                return self.departure.state(inputs)
+                return inputs.departure(self.departure)
         if self.launch:
             return self.launch.launch()
         assert self.start is not None

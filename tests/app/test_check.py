@@ -1,0 +1,292 @@
+"""`check` against what `run` and `campaign` themselves refuse."""
+
+import json
+import os
+import random
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import moonshoot
+from moonshoot._mission_file import load_mission
+from moonshoot.checking import check
+from moonshoot.checking._unflown import HALO_DAYS
+
+PINNED = Path(__file__).parent / "pinned"
+OEM = "trajectory_format_1.oem"
+NRHO = '[target]\npoint = "L2"\nbranch = "south"\nperiod_days = 6.56\n'
+FROM_FILE = f'kind = "rideshare"\n[departure]\nfile = "{OEM}"\n{NRHO}'
+# For the others, `run` follows a whole family of orbits before it can refuse anything.
+QUICK = [name for name in moonshoot.examples() if name not in ("lyapunov-dro", "sun-earth-l2")]
+# Each is wrong whatever the other keys are.
+ANYWHERE = [
+    ("limits", "max_tof_days", -3),
+    ("limits", "first_burn_after_hours", "soon"),
+    ("limits", "min_moon_altitude_km", -1),
+    ("limits", "max_eclipse_hours", 0),
+    ("limits", "colour", 1),
+    ("search", "effort", 0),
+    ("search", "seed", -1),
+    ("search", "candidates", 10**6),
+    ("search", "efort", 2),
+    ("model", "earth_degree", 999),
+    ("model", "moon_degree", -1),
+    ("model", "j2", "yes"),
+    ("navigation", "samples", 2),
+    ("navigation", "burn_deg", 90),
+    ("navigation", "knowledge_km", -1),
+]
+# Each is wrong in an example that has that key.
+WHERE_GIVEN = [
+    ("departure", "epoch", "yesterday"),
+    ("departure", "position_km", [1e9, 0, 0]),
+    ("departure", "velocity_km_s", [7000, 0, 0]),
+    ("departure", "raan_deg", None),
+    ("launch", "inclination_deg", 200),
+    ("launch", "window", ["2027-06-09", "2027-06-01"]),
+    ("launch", "longitude_deg", 999),
+    ("arrival", "window", ["2011-08-01"]),
+    ("flyby", "window", ["2017-07-06", "never"]),
+    ("target", "branch", "east"),
+    ("target", "period_days", 40),
+    ("target", "inclination_deg", -5),
+    ("target", "flight_path_deg", 6),
+    ("target", "resonance", 7),
+    ("start", "point", None),
+    ("system", "mass_ratio", 0.7),
+    ("spacecraft", "mass_kg", -1),
+    ("spacecraft", "isp_s", 0),
+    ("spacecraft", "thrust_n", True),
+    ("limits", "lifetime_years", 99),
+]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(PINNED / OEM, tmp_path)
+
+
+def written(text):
+    Path("m.toml").write_text(text)
+    return "m.toml"
+
+
+def mutated(name, changes):
+    """An example with those keys set, or with None left out."""
+    tables = tomllib.loads(moonshoot.example(name))
+    for table, key, value in changes:
+        tables.setdefault(table, {})[key] = value
+    lines = [f"{k} = {json.dumps(v)}" for k, v in tables.items() if not isinstance(v, dict)]
+    for table, keys in tables.items():
+        if isinstance(keys, dict):
+            given = (f'"{k}" = {json.dumps(v)}' for k, v in keys.items() if v is not None)
+            lines += [f"[{table}]", *given]
+    return written("\n".join(lines))
+
+
+def refusal_of(path):
+    try:
+        load_mission(path)
+    except moonshoot.InputError as error:
+        return str(error).removeprefix(f"{path}: ")
+    return None
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_independent_mistakes_each_get_the_message_that_run_gives_for_it_alone(name):
+    tables, draw = tomllib.loads(moonshoot.example(name)), random.Random(name)
+    own = [change for change in WHERE_GIVEN if change[1] in tables.get(change[0], ())]
+    changes = own + draw.sample(ANYWHERE, 4)
+    alone = [refusal_of(mutated(name, [change])) for change in changes]
+    assert None not in alone
+    assert sorted(check(mutated(name, changes)).mistakes) == sorted(alone)
+
+
+def test_check_and_run_agree_on_random_values():
+    draw, refused, passed = random.Random(1), 0, 0
+    for name in QUICK:
+        tables = tomllib.loads(moonshoot.example(name))
+        keys = [(t, key) for t, keys in tables.items() if isinstance(keys, dict) for key in keys]
+        keys += [change[:2] for change in ANYWHERE]
+        # Other values of these would have `run` follow a whole family of orbits.
+        keys = [k for k in keys if not re.match("period|jacobi|z_amp|mass_ratio", k[1])]
+        for _ in range(4):
+            values = None, "x", -1, 0, 2, 30, 30, 3000, 3000
+            changes = [(*key, draw.choice(values)) for key in draw.sample(keys, draw.randint(1, 2))]
+            found = check(path := mutated(name, changes))
+            if (message := refusal_of(path)) is None:
+                assert found.mistakes == (), changes
+                passed += 1
+            elif re.match(r"min_\w+ is .* but the .*(orbit|start|goal|target) is only", message):
+                assert found.mistakes or "the limits suit" in found.description
+            else:
+                # A rideshare's shortest flight grows by a share of the orbit's period.
+                shortest = re.compile(r"more than [\d.]+ days")
+                assert shortest.sub("", message) in [shortest.sub("", m) for m in found.mistakes]
+                refused += 1
+    assert refused > 30 and passed > 8
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("capstone", "period_days", "perod_days"),
+        ("capstone", "[limits]", "[limit]"),
+        ("capstone", "[departure]", "[departur]"),
+        ("capstone", "kind", "knd"),
+        ("capstone", '"rideshare"', '"ridshare"'),
+        ("capstone", '"halo"', '"lissajous"'),
+        ("capstone", "= 6.56", "= 6,56"),
+        ("capstone", "[limits]", "[limits"),
+        ("capstone", "format = 1", "format = 2"),
+        ("capstone", "2022-07-14", "2700-07-14"),
+        ("cubesat", "isp_s = 70", "isp_s = -70"),
+        ("small-lunar-orbiter", "thrust_n = 22", "thrust_n = 0"),
+        ("lunar-orbit", 'family = "lunar-orbit"', ""),
+        ("orion-return", "family", "famly"),
+        ("lyapunov-dro", 'family = "distant-retrograde"', ""),
+        ("phasing-window", '"2011-06-15"', '"mid-June"'),
+        ("phasing-window", "2011-08", "2011-05"),
+        ("tess", "[flyby]", "[flyby]\nwindows = 1"),
+    ],
+)
+def test_one_mistake_gives_one_message_and_none_of_its_consequences(name, old, new):
+    text = moonshoot.example(name)
+    assert old in text
+    path = written(text.replace(old, new))
+    assert check(path).mistakes == (refusal_of(path),)
+
+
+def test_the_command_lists_the_mistakes_by_line(command):
+    written(
+        'kind = "rideshare"\nkernels = ["a.bsp", "b.bsp"]\n[departure]\nfile = "lost.oem"\n'
+        f'{NRHO}[limit]\nmax_tof_days = 1,5\nmax_burn_hours = 1\n[search]\nguess = "m.toml"\n'
+        '"\\u001b[2J" = 1\n'
+    )
+    result = command("check", "m.toml")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert result.stderr.startswith("m.toml has 8 mistakes:") and "\x1b" not in result.stderr
+    for line, words in [
+        (2, "a.bsp: No such file"),
+        (2, "b.bsp: No such file"),
+        (4, "cannot read lost.oem"),
+        (9, "did you mean 'limits'?"),
+        (10, "not valid TOML"),
+        (11, "max_burn_hours needs a spacecraft"),
+        (13, "[search] guess: m.toml: it is in no known format"),
+    ]:
+        assert re.search(rf"line {line}: .*{re.escape(words)}", result.stderr)
+    assert command("check", "no-such-example").exit_code == 2
+
+
+def test_a_flood_of_mistakes_is_cut_short():
+    found = check(
+        written(moonshoot.example("capstone") + "".join(f"k{n}=1\n" for n in range(5000)))
+    )
+    assert len(found.mistakes) == 100 and "The rest of the file" in str(found)
+
+
+@pytest.mark.parametrize(
+    ("name", "phrases"),
+    [
+        ("cubesat", ["14-day southern L2 halo", "12 kg", "0.003 N", "300 km or more above the"]),
+        ("small-lunar-orbiter", ["circular orbit 100 km above the Moon", "degree and order 50"]),
+        ("phasing-window", ["the 10 dates from 2011-06-15", "200 days (default)", "(J2)"]),
+        ("tess-month", ["2:1 lunar-resonant", "the 27 dates", "lasts for 4 years"]),
+        ("saturn-titan", ["Saturn-Titan CR3BP", "1,000 km or more above Titan", "orbit closes"]),
+        ("orion-return", ["entry 142 km up", "2022-11-30 18:00:00 UTC", "10,000 m/s (default)"]),
+    ],
+)
+def test_a_sound_mission_is_told_in_words(command, name, phrases):
+    result = command("check", name)
+    assert result.exit_code == 0 and result.stdout.startswith(f"{name} has no mistakes.")
+    assert [p for p in phrases if p not in " ".join(result.stdout.split())] == []
+
+
+@pytest.mark.parametrize("point", HALO_DAYS)
+def test_the_periods_of_halo_orbits_are_those_that_continuation_finds(point):
+    path = mutated("capstone", [("target", "point", point), ("target", "period_days", 20)])
+    message = refusal_of(path)
+    assert "{} to {} days".format(*HALO_DAYS[point]) in message
+    assert check(path).mistakes == (message,)
+
+
+def test_a_state_between_two_records_is_the_one_that_run_starts_from():
+    epoch = moonshoot.read_state(OEM).epoch.plus_days(0.013)
+    path = written(FROM_FILE.replace("[target]", f'epoch = "{epoch}"\n[target]'))
+    words, state = check(path).description, load_mission(path)[1].departure
+    told = float(re.search(r"([\d,]+) km from the centre", words)[1].replace(",", ""))
+    assert told == pytest.approx(sum(x * x for x in state.position_km) ** 0.5, abs=1.5)
+    assert "the exact state between two records" in words
+    path = written(FROM_FILE.replace("[target]", "epoch = 1999-01-01\n[target]"))
+    assert check(path).mistakes == (refusal_of(path),)
+
+
+def test_dates_are_held_to_the_files_own_kernels(other_planets):
+    path = written(f'kernels = "{other_planets}"\n' + moonshoot.example("lunar-orbit"))
+    assert "outside the other.bsp ephemeris" in "".join(check(path).mistakes)
+    assert check("lunar-orbit").mistakes == ()
+
+
+def test_a_sweep_is_counted_and_its_bad_cases_are_foretold():
+    sweep = "[sweep]\ndates = [2027-06-01, 2027-06-15]\nstep_days = 7\n[sweep.values]\n"
+    text = moonshoot.example("crew-to-nrho") + sweep
+    found = check(written(text + "limits.max_tof_days = [-4, 5]"))
+    assert found.mistakes == ()
+    assert "a campaign of 6 cases" in found.description
+    assert "3 of the 6 would be recorded as bad input" in found.description
+    assert "at most 5 days" in found.description
+
+
+@pytest.mark.parametrize(
+    ("sweep", "count"),
+    [
+        ("", 1),
+        ("dates = [2027-06-15, 2027-06-01]", 1),
+        ("dates = [2027-06-01, 2127-06-01]", 1),
+        ("values.limits.max_tof_days = [-4, -5]", 1),
+        ('values.limits.max_tof_days = [4, "five"]', 1),
+        ('states = ["a.csv", "b.csv"]\nvalues.name = ["x"]\nvalues.search.efort = [1]', 4),
+    ],
+)
+def test_what_a_campaign_refuses_is_a_mistake(sweep, count):
+    path = written(f"{moonshoot.example('crew-to-nrho')}[sweep]\n{sweep}")
+    with pytest.raises(moonshoot.InputError) as refusal:
+        moonshoot.campaign(path, "out", workers=1)
+    mistakes = check(path).mistakes
+    assert str(refusal.value).removeprefix("m.toml: ") in mistakes and len(mistakes) == count
+
+
+def test_nothing_is_compiled(tmp_path):
+    text = Path(OEM).read_text()
+    Path("lunar.oem").write_text(re.sub(r"CENTER_NAME *= *EARTH", "CENTER_NAME = MOON", text))
+    epoch = moonshoot.read_state(OEM).epoch.plus_days(0.013)
+    files = {
+        "between": FROM_FILE.replace("[target]", f'epoch = "{epoch}"\n[target]') + "[navigation]",
+        "states": f'kind = "rideshare"\n{NRHO}[sweep]\nstates = "lunar.oem"',
+        "meeting": f'kind = "transfer"\n[departure]\nfile = "lunar.oem"\n[target]\nfile = "{OEM}"\n'
+        f'[search]\nguess = "{OEM}"',
+        "orbits": moonshoot.example("halo-nrho")
+        + f'[search]\norbit_files = ["{PINNED / "orbits_format_1.json"}", "orbits.csv"]',
+    }
+    Path("orbits.csv").write_text("x,y,z,vx,vy,vz,period\n0.82,0,0,0,0.13,0,2.7\n")
+    for name, text in files.items():
+        Path(f"{name}.toml").write_text(text)
+    script = (
+        "import sys, moonshoot; from moonshoot.checking import check\n"
+        "for name in [*moonshoot.examples(), *sys.argv[1:]]: print(check(name).mistakes)"
+    )
+    result = subprocess.run(
+        [sys.executable, "-c", script, *(f"{name}.toml" for name in files)],
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+        capture_output=True,
+        text=True,
+    )
+    assert result.stdout.split() == ["()"] * (len(moonshoot.examples()) + len(files)), result
+    assert list(tmp_path.glob("cache/**/*.nb?")) == []
