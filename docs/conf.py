@@ -11,7 +11,7 @@ author = "The moonshoot developers"
 release = metadata.version("moonshoot")
 language = "en_GB"
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx_click", "public_api"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx_click", "outside_links", "public_api"]
 
 # Pages link to headings as they would in plain Markdown. A link that leads nowhere is a warning.
 myst_heading_anchors = 4

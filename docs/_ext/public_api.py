@@ -26,6 +26,7 @@ SUBJECTS = {
     "problems.missions": "running",
     "io": "files",
     "report": "plots",
+    "_porkchop": "plots",
     "_tm_chart": "plots",
     "kinds.low_energy": "plots",
     "kinds.resonant": "plots",
