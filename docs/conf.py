@@ -23,7 +23,6 @@ smartquotes = False
 default_role = "py:obj"
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
-python_maximum_signature_line_length = 88
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

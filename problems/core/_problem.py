@@ -40,7 +40,9 @@ _SMALLEST_STEP = 1 / 40
 class Problem(Phase):
     """Phases in order of time, with what to minimise and what to respect on the way.
 
-    `minimise` is "dv", "time" or a function of a `Flight`. `constraints` is a list of `Constraint`.
+    The `model` is by default `EphemerisModel()`. `minimise` is "dv", "time" or a function of a
+    `Flight`. Each of the `constraints` is a `Constraint`.
+
     `max_tof_days` runs from the departure to the arrival. `min_altitude_km` maps bodies to a height
     that holds along the whole path; without one, the surface is the limit. No eclipse lasts longer
     than `max_eclipse_hours`.
