@@ -12,7 +12,7 @@ from types import CodeType, TracebackType
 from typing import Any, NamedTuple
 
 from moonshoot._mission_file import MissionFile, Place, _sections
-from moonshoot.common import InputError
+from moonshoot.common import InputError, OutsideEphemeris, quantities
 from moonshoot.problems.search import Mission
 
 from ._keys import DECISIVE, MAX_MISTAKES, Draft, Hopeless, Tables, changed, held, usual_form
@@ -32,6 +32,7 @@ class Refusal(NamedTuple):
 
     message: str
     calls: tuple[_Call, ...]
+    is_of_dates: bool
 
     @property
     def wording(self) -> str:
@@ -66,7 +67,8 @@ def built(source: str, tables: Tables, inputs: Unflown) -> Mission | Refusal:
     try:
         return MissionFile(source, tables).file().mission(inputs)
     except InputError as error:
-        return Refusal(str(error).removeprefix(f"{source}: "), tuple(_calls(error.__traceback__)))
+        message, calls = str(error).removeprefix(f"{source}: "), tuple(_calls(error.__traceback__))
+        return Refusal(message, calls, isinstance(error, OutsideEphemeris))
 
 
 def _calls(traceback: TracebackType | None) -> Iterator[_Call]:
@@ -74,7 +76,9 @@ def _calls(traceback: TracebackType | None) -> Iterator[_Call]:
     while traceback:
         code = traceback.tb_frame.f_code
         _, line, _, column = next(islice(code.co_positions(), traceback.tb_lasti // 2, None))
-        yield code, (line or 0, column or 0)
+        # The wrapper that converts units takes a short cut once it has met a type.
+        if traceback.tb_frame.f_globals is not vars(quantities):
+            yield code, (line or 0, column or 0)
         traceback = traceback.tb_next
 
 
@@ -131,7 +135,8 @@ class Mender:
                 assert isinstance(outcome, Refusal)
                 has_changed = outcome.is_like(refusal) and outcome.message != refusal.message
                 depends |= has_changed and place not in self._draft.moved
-        return None, depends
+        # Any stand-in may move the last date of a flight, but none brought it within the ephemeris.
+        return None, depends and not refusal.is_of_dates
 
     def _names_doubted(self, refusal: Refusal) -> bool:
         """As in "thrust_n needs isp_s", once a wrong `isp_s` has been left out."""

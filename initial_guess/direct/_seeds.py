@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
+import scipy
 
 from moonshoot.dynamics.constants import Array
 
@@ -169,6 +169,7 @@ def _cheapest_pairs(
     best, least = np.empty(totals.shape, dtype=int), np.empty(totals.shape)
     for row, (first, last) in enumerate(zip(onward, back, strict=True)):
         rates = np.maximum(last_rates[row, :, None], first_rates[row])
+        cdist = scipy.spatial.distance.cdist
         gaps = rates * cdist(last[:, :3], first[:, :3]) + cdist(last[:, 3:], first[:, 3:])
         # The descent closes much of a gap for nothing, so cheap burns count for more than it does.
         costs = totals[row] + 0.5 * chain.brief.model.speed_unit_m_s * gaps
