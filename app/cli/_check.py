@@ -23,6 +23,7 @@ def check(mission: str) -> None:
 
         found = checked(mission)
     finally:
+        gc.freeze()
         gc.enable()
     click.echo(found, err=bool(found.mistakes))
     if found.mistakes:

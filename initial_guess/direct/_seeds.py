@@ -8,8 +8,8 @@ import math
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 import scipy
+from numpy.typing import NDArray
 
 from moonshoot.dynamics.constants import Array
 
