@@ -60,13 +60,13 @@ class Flown(Message):
         return self._lone.first
 
     @cached_property
-    def comments(self) -> list[str]:  # type: ignore[override]
+    def comments(self) -> list[str]:
         has_mass = "MASS" in self._block.keys and PLACEHOLDER_MASS not in self._notes
         mass = [mass_comment(self._plan.mass_kg)] * has_mass
         return list(dict.fromkeys([*statements_in(self._notes), *mass]))
 
     @cached_property
-    def pieces(self) -> list[Piece]:  # type: ignore[override]
+    def pieces(self) -> list[Piece]:
         return [
             Piece(
                 Segment(segment.times, segment.states),
@@ -78,7 +78,7 @@ class Flown(Message):
         ]
 
     @cached_property
-    def sources(self) -> dict[Piece, Block]:  # type: ignore[override]
+    def sources(self) -> dict[Piece, Block]:
         return dict.fromkeys(self.pieces, self._block)
 
     def trajectory(self) -> Trajectory:

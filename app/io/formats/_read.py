@@ -104,6 +104,11 @@ def read_jumps(
 
 def warn_of_jumps(path: str | Path, ephemeris: Ephemeris) -> None:
     ephemeris.warn_if_doubtful()
+    if type(ephemeris) is ccsds.Message and any(b.manoeuvres for b in ephemeris.sources.values()):
+        warnings.warn(
+            f"the manoeuvres of {path} are left out, since it states no forces to fly them under",
+            stacklevel=3,
+        )
     if shifts := [jump for jump in ephemeris.jumps if not jump.is_burn]:
         largest = max(shifts, key=lambda jump: jump.gap_km)
         others = f", the largest of {len(shifts)}" * (len(shifts) > 1)

@@ -85,7 +85,10 @@ def from_text(text: str, given: Given) -> Ephemeris:
         cuts, thrusts = np.empty(0), {}
     frozen = epoch("CoordinateSystemEpoch").tdb_s if system.endswith("OFEPOCH") else None
     states = in_eme2000(frame, centre, times, states * length, frozen)
-    parts = [part for run in runs(times, states, drop_repeats=True) for part in _split(run, cuts)]
+    parts = runs(times, states, drop_repeats=True)
+    # A thrust that is not stated shows only beside the coasts around it, so they stay joined.
+    if thrusts:
+        parts = [part for run in parts for part in _split(run, cuts)]
     pieces = [
         Piece(part, centre, _method(keys), comments=thrusts.get(float(part.times[0]), ()))
         if len(part.times) > 1

@@ -153,7 +153,8 @@ def _design(
 
 def _cut(records: list[Segment], time: float, state: Array) -> tuple[list[Segment], list[Segment]]:
     """Those before a time and those after it, with a record there."""
-    before, after = [], []
+    before: list[Segment] = []
+    after: list[Segment] = []
     for segment in records:
         times, states, thrust = segment.times, segment.states, segment.thrust
         if times[-1] <= time + NO_PAUSE_S:
@@ -176,7 +177,7 @@ def _burns(
     """In order of time, with the numbers that a file gives back."""
     exhaust = None if isp_s is None else isp_s * STANDARD_GRAVITY_M_S2 / 1e3
     parts = [(time, time, dv, exhaust) for time, dv in impulses]
-    parts += [(*s.times[[0, -1]], s._dv, s.thrust.exhaust_speed) for s in records if s.thrust]
+    parts += [(s.times[0], s.times[-1], s._dv, s.thrust.exhaust_speed) for s in records if s.thrust]
     burns = []
     for start, stop, dv, speed in sorted(parts, key=lambda part: part[:2]):
         if (size := math.hypot(*dv)) > _LEAST_DV_KM_S:

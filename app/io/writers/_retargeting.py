@@ -73,7 +73,8 @@ def _aimed(plan: FlightPlan, times: Array, states: Array) -> FlightPlan:
         for number, burn in enumerate(plan.burns)
         if ignitions[number + 1] - burn.time - burn.duration_s > _LEAST_COAST_S
     ]
-    legs, leg = [], plan
+    legs: list[FlightPlan] = []
+    leg = plan
     for first, last in zip([0, *aimable], [*aimable, len(plan.burns)], strict=True):
         leg = leg._replace(burns=plan.burns[first:last], end=ignitions[last])
         a, b = np.searchsorted(times, [leg.start - NO_PAUSE_S, leg.end + NO_PAUSE_S])

@@ -18,7 +18,8 @@ _LAGRANGE = Polynomial(False, 8)
 _MISS_KM = 0.002
 # STK's manual asks for 90 records to a revolution.
 _MOST_TURN_RAD = 2 * np.pi / 90
-# A polynomial through records whose spacing changes faster than this magnifies their rounding.
+# A polynomial magnifies the flaws of its records where their spacing varies by more than this.
+# That matters most to Orekit, which fits the velocities too, with a polynomial of twice the degree.
 _MOST_SPACING_RATIO = 4.0
 # Eight records in less time than this could not be told apart.
 _SHORTEST_S = 1e-4
@@ -74,11 +75,12 @@ def dense_for_stk(records: Segment, states_at: Callable[[Array], Array]) -> Segm
     """With at least as many records as the polynomial takes, and enough for it to follow."""
 
     def is_wide(known: Segment, rows: Rows) -> NDArray[np.bool_]:
-        spans = np.pad(np.diff(known.times), 1, mode="edge")
-        probes = (known.times[rows] + np.array([[0.25], [0.5], [0.75]]) * spans[rows + 1]).ravel()
+        spans = np.diff(known.times)
+        probes = (known.times[rows] + np.array([[0.25], [0.5], [0.75]]) * spans[rows]).ravel()
         misses = (interpolated(known, probes, _LAGRANGE) - states_at(probes))[:, :3]
         is_missed = (np.linalg.norm(misses, axis=1) > _MISS_KM).reshape(3, -1).any(axis=0)
-        is_uneven = spans[rows + 1] > _MOST_SPACING_RATIO * np.minimum(*spans[[rows, rows + 2]])
+        nearby = spans.take(rows + np.arange(-3, 4)[:, None], mode="clip")
+        is_uneven = spans[rows] > _MOST_SPACING_RATIO * nearby.min(axis=0)
         a, b = known.states[[rows, rows + 1], :3]
         turns = np.arctan2(np.linalg.norm(np.cross(a, b), axis=1), np.vecdot(a, b))
         return np.asarray(is_missed | is_uneven | (turns > _MOST_TURN_RAD))

@@ -183,7 +183,8 @@ def test_another_s_opm_stays_a_lone_state(opm):
     with pytest.raises(InputError, match="it has a state only at"):
         moonshoot.read_state(opm, moonshoot.read_state(opm).epoch.plus_days(0.01))
     for name in ("b.opm", "b.e", "b.script"):
-        export(opm, opm.with_name(name))
+        with pytest.warns(UserWarning, match="manoeuvres of .* are left out"):
+            export(opm, opm.with_name(name))
     for name in ("b.opm", "b.e"):
         assert moonshoot.read_state(opm.with_name(name)).vector == pytest.approx(
             moonshoot.read_state(opm).vector, abs=1e-8

@@ -8,7 +8,7 @@ import erfa
 import numpy as np
 import pytest
 import spiceypy
-from scipy.interpolate import BarycentricInterpolator
+from scipy.interpolate import BarycentricInterpolator, KroghInterpolator
 
 import moonshoot
 
@@ -57,6 +57,11 @@ def test_the_stated_polynomial_is_within_20_m_between_the_records(
                 times[row : row + 8] - time, rows[row : row + 8, 1:4]
             )
             assert np.linalg.norm(polynomial(0) - state[:3]) < 0.02
+        # Orekit fits the velocities too.
+        hermite = KroghInterpolator(
+            (times[row : row + 8] - time).repeat(2), rows[row : row + 8, 1:].reshape(16, 3)
+        )
+        assert np.linalg.norm(hermite(0) - state[:3]) < 0.02
 
 
 def test_it_reads_back_with_its_burns_forces_and_thrust(design, between_records, tmp_path):
@@ -91,6 +96,14 @@ def test_a_boundary_with_a_single_record_is_not_interpolated_across(designs, tmp
     assert len(once) == len(lines) - 3
     file.write_text("\n".join(once))
     assert moonshoot.verify(file).flyable
+
+
+def test_a_thrust_that_is_not_stated_is_still_found(designs, tmp_path):
+    moonshoot.export(designs["powered"].oem, file := tmp_path / "a.e")
+    file.write_text(re.sub("#.*", "", file.read_text()))
+    found = np.sum([jump.vector_m_s for jump in moonshoot.read_jumps(file)], axis=0)
+    (stated,) = moonshoot.read_jumps(designs["powered"].oem)
+    assert found == pytest.approx(stated.vector_m_s, abs=1)
 
 
 def test_orekit_reads_it_within_20_m(design, between_records, tmp_path):
