@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 from moonshoot.dynamics.time import utc_date
 from moonshoot.problems import Budget, Solution
 
+# A phase may leave a burn of no size, which nobody would fly.
+_LEAST_BURN_M_S = 1e-4
+
 
 class Column(NamedTuple):
     """One that `is_standing` is shown even if no solution has a value, so that its lack is seen."""
@@ -38,13 +41,14 @@ COLUMNS = {
 def figures_of(solution: Solution, budget: Budget | None) -> dict[str, Any]:
     """A value for each of the `COLUMNS`, or None where there is none."""
     figures: dict[str, Any] = dict.fromkeys(COLUMNS)
+    burns = [burn for burn in solution.burns if burn.dv_m_s >= _LEAST_BURN_M_S]
     own = "dv_total_m_s", "insertion_m_s", "tof_days", "propellant_kg", "injection_m_s", "family"
-    figures |= {key: getattr(solution, key) for key in own} | {"burns": len(solution.burns)}
+    figures |= {key: getattr(solution, key) for key in own} | {"burns": len(burns)}
     if budget:
         figures |= {"dv99_m_s": budget.dv99_m_s, "lost": budget.lost}
     for flyby in sorted(solution.flybys, key=lambda each: each.altitude_km)[:1]:
         figures |= {"lowest_flyby_km": flyby.altitude_km, "lowest_flyby_body": flyby.body.title()}
-    for burn in solution.burns[:1]:
+    for burn in burns[:1]:
         figures |= {"first_burn_day": burn.day, "first_burn_m_s": burn.dv_m_s}
     if solution.model._is_dated:
         figures |= {

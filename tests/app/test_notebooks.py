@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import moonshoot
-from moonshoot import Arrival, Burn, Coast, Conic, Departure, InputError, MoonshootError, Problem
+from moonshoot import Arrival, Burn, Coast, Departure, InputError, MoonshootError, Problem
 
 NOTEBOOK = Path(__file__).parents[2] / "examples" / "notebook.ipynb"
 
@@ -40,17 +40,18 @@ def test_the_frames_hold_what_the_summary_does(small_run):
 
 
 def test_a_three_body_solution_shows_with_its_names_as_text():
-    start = Departure(Conic("earth", 30_000))
-    phases = start, Burn(name="<b>$x$"), Coast(), Burn(), Arrival(Conic("earth", 40_000))
-    solution = Problem(*phases, model=moonshoot.CR3BP()).solve()
+    system, start = moonshoot.CR3BP(), [0.5, 0, 0, 0, 0.9, 0]
+    guess = moonshoot.propagate(system, 0.0, np.add(start, [0, 0, 0, 0.01, 0, 0]), 1.0)
+    end = Arrival(guess.states_at(1.0), window=(1.0, 1.0))
+    phases = Departure(start, window=(0.0, 0.0)), Burn(name="<b>$x$"), Coast(), Burn(), end
+    solution = Problem(*phases, model=system).solve(guess)
     html = solution._repr_html_()
     assert "<td>&lt;b&gt;$x$</td>" in html
     assert '<img src="data:image/png' in html
-    states, system = solution.to_pandas("states"), solution.model
+    states = solution.to_pandas("states")
     assert list(states.columns[:3]) == ["day", "t", "x_km"]
-    earth = [-system.mass_ratio * system.length_km, 0, 0]
-    offset = states.iloc[0, 2:5].to_numpy(float) - earth
-    assert np.linalg.norm(offset) == pytest.approx(30_000 + system.primary_radius_km)
+    assert states.x_km[0] == pytest.approx(0.5 * system.length_km)
+    assert states.vy_km_s[0] == pytest.approx(0.9 * system.speed_km_s, rel=1e-4)
     assert solution.to_pandas("eclipses").empty
 
 

@@ -1,14 +1,18 @@
-"""What the report draws and measures, against SPICE and the problem that was posed."""
+"""What the report draws and measures, against SPICE and closed forms."""
 
 import json
 from base64 import b64decode
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import spiceypy
 
-from moonshoot import Arrival, Burn, Coast, Conic, Departure, Entry, Escape, Insertion, Problem
+from moonshoot import Conic, Entry, EphemerisModel, Escape, Insertion, Trajectory
+from moonshoot.dynamics import Segment
 from moonshoot.report import reached_rows, scene
+
+EARTH_KM = 6378.1366
 
 
 def unpacked(text):
@@ -34,27 +38,48 @@ def test_each_frame_has_the_spacecraft_and_the_moon_where_spice_puts_them(small_
     assert [kinds.count(kind) for kind in ("burn", "flyby", "eclipse")] == counts
 
 
-@pytest.mark.parametrize(
-    "target",
-    [
-        Conic("earth", 1000, 9000, inclination_deg=20),
-        Insertion(Conic("moon", 150, 4000, inclination_deg=70)),
-        Entry(120, -2.0),
-        Escape(3.0, right_ascension_deg=-160, declination_deg=-10),
-    ],
-    ids=lambda target: type(target).__name__,
-)
-def test_what_is_measured_at_the_end_is_what_the_solver_was_asked(target):
-    start = Departure(Conic("earth", 400, inclination_deg=25), window=("2029-03-01", "2029-03-02"))
-    ending = {Insertion: [target], Conic: [Burn(), Arrival(target)]}.get(type(target))
-    solution = Problem(start, Burn(), Coast(), *(ending or [Arrival(target)])).solve()
-    rows = [row for row in reached_rows(target, solution) if row[1] != "any"]
-    assert len(rows) >= 2
-    assert [reached for *_, reached in rows] == [asked for _, asked, _ in rows]
+def ending(body, periapsis_km, eccentricity, *angles, insertion_m_s=None):
+    """As much of a solution as is measured: its last state, on a conic of SPICE's."""
+    model, time = EphemerisModel(), 9e8
+    offset = spiceypy.conics([periapsis_km, eccentricity, *angles, time, model.gm(body)], time)
+    state = model.from_body(body, time, offset)
+    path = Trajectory(model, [Segment(np.array([time]), state[None])])
+    own = {"trajectory": path, "arrival_time": time, "insertion_m_s": insertion_m_s}
+    return SimpleNamespace(model=model, **own)
 
 
-def test_an_orbit_that_was_missed_shows_as_missed():
-    start = Departure(Conic("earth", 400), window=("2029-03-01", "2029-03-02"))
-    solution = Problem(start, Burn(), Coast(), Burn(), Arrival(Conic("earth", 2000))).solve()
+def reached(target, solution):
+    return [float(row[2].replace(",", "")) for row in reached_rows(target, solution)]
+
+
+def test_an_orbit_is_measured_and_not_copied_from_what_was_asked():
+    solution = ending("earth", EARTH_KM + 1000, 0.25, np.radians(20), 1, 2, 3)
     rows = reached_rows(Conic("earth", 500, 700), solution)
-    assert [row[1:] for row in rows[:2]] == [("500.0", "2,000.0"), ("700.0", "2,000.0")]
+    assert [row[1] for row in rows] == ["500.0", "700.0", "any"]
+    apogee = (EARTH_KM + 1000) * 1.25 / 0.75 - EARTH_KM
+    assert reached(Conic("earth", 500), solution) == pytest.approx([1000, apogee, 20], abs=0.05)
+
+
+@pytest.mark.parametrize("before", [1.4, 0.1])
+def test_an_insertion_that_is_not_flown_is_added_whichever_way_it_points(before):
+    # The speed at periapsis is sqrt(GM (1 + e) / q), and these altitudes have e = 0.5.
+    low, target = 1737.4 + 150, Insertion(Conic("moon", 150, 3 * (1737.4 + 150) - 1737.4))
+    burn = 1e3 * np.sqrt(4902.800118 / low) * abs(np.sqrt(1 + before) - np.sqrt(1.5))
+    solution = ending("moon", low, before, 1, 2, 3, 0, insertion_m_s=burn)
+    assert reached(target, solution)[:2] == pytest.approx([150, 3 * low - 1737.4], abs=0.05)
+
+
+def test_an_entry_has_the_flight_path_angle_of_its_anomaly():
+    # At an eccentric anomaly of -90 degrees, r = a and sin(gamma) = -e.
+    solution = ending("earth", 0.9 * (EARTH_KM + 120), 0.1, 1, 2, 3, 0.1 - np.pi / 2)
+    expected = [120, -np.degrees(np.arcsin(0.1))]
+    assert reached(Entry(100, -2.0), solution)[:2] == pytest.approx(expected, abs=1e-3)
+
+
+def test_an_escape_has_the_velocity_that_it_ends_with_far_away():
+    orbit = "earth", 7000, 1.2, 0.5, 1, 0.3
+    velocity = ending(*orbit, 1e7).trajectory.segments[0].states[0, 3:]
+    speed, ascension, declination = spiceypy.recrad(velocity.tolist())
+    target = Escape(1.0, right_ascension_deg=-100)
+    expected = [speed**2, np.degrees(ascension) - 360, np.degrees(declination)]
+    assert reached(target, ending(*orbit, 5)) == pytest.approx(expected, abs=0.01)
