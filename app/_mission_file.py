@@ -1,5 +1,6 @@
 """Mission files: TOML, checked here for keys and types and by the library for values."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -206,8 +207,9 @@ def _explain(error: Any, where: str, is_section: bool) -> str:
     if error["type"] == "missing":
         return f"[{where}] is missing" if is_section else f"{where} is missing"
     if error["type"] in ("model_type", "dict_type"):
-        return f"{where} must be a table, headed [{where}]"
+        return f"{where} must be a table, headed [{'.'.join(error['loc'])}]"
     if error["type"] in ("too_short", "too_long"):
         wanted = _LENGTHS.get(where.split()[-1], "three numbers")
         return f"{where} must be {wanted}, not {len(error['input'])}"
-    return f"{where} {error['msg'].replace('Input should', 'must')}, not {error['input']!r:.60}"
+    wanted = re.sub("^(Input|String) should", "must", error["msg"].removeprefix("Value error, "))
+    return f"{where} {wanted}, not {error['input']!r:.60}"

@@ -1,5 +1,6 @@
 """Bad arguments, caught where a message can still name them."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
@@ -40,6 +41,8 @@ def require_numbers(instance: Any) -> None:
 
 
 def whole(name: str, value: Any) -> int:
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{name} is far too large")
     if not (isinstance(value, Real) and float(value).is_integer()):
         raise InputError(f"{name} must be a whole number, not {value!r:.80}")
     return int(float(value))

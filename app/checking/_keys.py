@@ -129,6 +129,8 @@ class Draft:
         value = held(self.tables, place)
         if place not in self.doubted and not (value is LEFT_OUT and self.is_doubted(place)):
             self.note(fault.message, place)
+        if place in (("sweep",), ("sweep", "states")) and "departure" not in self.tables:
+            self.doubted.append(("departure",))
         if not fault.is_unknown:
             # A wrong value is left out. If the form needs one, the next round finds it missing.
             others = stand_ins(place, form)[1:] if value is LEFT_OUT else [LEFT_OUT]
@@ -181,7 +183,8 @@ class Draft:
         misfits = {name: self._misfit(self.tables | {"kind": name}) for name in names or KINDS}
         best = [name for name in misfits if misfits[name] == min(misfits.values())]
         # A transfer takes the tables of several kinds, and refuses the fewest of their values.
-        if len(best) > 1 and (misfits[best[0]] or "transfer" not in best):
+        is_tied = len(best) > 1 and (misfits[best[0]] or "transfer" not in best)
+        if is_tied or not (names or any(isinstance(each, dict) for each in self.tables.values())):
             raise Hopeless
         self.tables["kind"] = "transfer" if len(best) > 1 else best[0]
         if not names:

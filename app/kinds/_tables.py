@@ -3,7 +3,7 @@
 from datetime import UTC, date, datetime
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import Epoch, Spacecraft
@@ -32,11 +32,16 @@ def as_iso(epoch: Any) -> Any:
     return epoch.isoformat() if isinstance(epoch, date) else epoch
 
 
+def _beside_file(name: str, info: ValidationInfo) -> str:
+    if "\0" in name:
+        raise ValueError("must be the name of a file")
+    assert info.context is not None
+    return str(info.context["folder"] / name)
+
+
 Date = Annotated[str, BeforeValidator(as_iso)]
 # Relative to the mission file.
-FilePath = Annotated[
-    str, Field(min_length=1), AfterValidator(lambda name, info: str(info.context["folder"] / name))
-]
+FilePath = Annotated[str, Field(min_length=1), AfterValidator(_beside_file)]
 _ONE_OR_MORE = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
 Count = Annotated[
     int, BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)
