@@ -1,5 +1,6 @@
 """Porkchop plots: cost by departure date and flight time. Dates are NumPy's, in UTC."""
 
+import math
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -9,12 +10,13 @@ from matplotlib import colormaps, dates, patheffects, ticker
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 
 from moonshoot.dynamics.constants import Array
 
 # Flight times that span more than this factor get a logarithmic axis.
-_WIDE = 6.0
+_WIDE = 8.0
 # The colours reach so many times as far above the least cost as the median is.
 _REACH, _LEVELS = 3.0, 18
 # Of a campaign's panel: the pixels that its cases' grids are painted on, and the boxes in each of
@@ -22,7 +24,7 @@ _REACH, _LEVELS = 3.0, 18
 _PIXELS, _BOXES = (720, 240), (120, 50)
 # The figure in inches, a line of its caption in letters, and the solutions that that lists.
 _WIDTH, _LETTERS, _LISTED = 11.0, 160, 12
-_INK = "#1c232b"
+_INK, _APART_PIXELS = "#1c232b", 22
 _ESTIMATES = (
     "estimates of the fast search, with the departure and the flight time held and all else free. "
     "Their small gaps are priced as delta-v, and they were not re-flown."
@@ -58,16 +60,17 @@ def porkchop_figure(grid: Grid, solutions: Marks) -> Figure:
     if not is_alone[~costs.mask].all():
         axes.contourf(x, y, costs, levels, extend="max", **colours)
         lines = axes.contour(x, y, costs, levels, colors=_INK, linewidths=0.5)
-        for label in axes.clabel(lines, fmt="{:,g}".format, fontsize=8.5, inline=False):
-            label.set_path_effects([patheffects.withStroke(linewidth=2.2, foreground="white")])
+        _label(axes, lines, np.column_stack(marked))
     axes.scatter(x[is_alone], y[is_alone], 90, costs[is_alone], marker="s", lw=0, **colours)
     axes.plot(x[~costs.mask], y[~costs.mask], ".", color=_INK, ms=1.5, alpha=0.5)
     _number(axes, *marked)
-    listed = "; ".join(f"{n}: {cost:,.1f}" for n, cost in enumerate(solutions[2][:_LISTED], 1))
+    listed = "; ".join(
+        f"No. {n}: {cost:,.1f} m/s" for n, cost in enumerate(solutions[2][:_LISTED], 1)
+    )
     caption = (
         f"The contours are {_ESTIMATES} Dots are the grid, and blank is where it has nothing. "
         "Numbers are the re-flown solutions. Each is the best of its own family, so it may cost "
-        f"more than the contour under it. In m/s, {listed}."
+        f"more than the contour under it. {listed}."
     )
     _finish(figure, [axes], colours, caption)
     return figure
@@ -108,7 +111,7 @@ def campaign_figure(
         axes.set_title(title, fontsize=11, parse_math=False)
         _set_axes(axes, extent, 0.03)
         axes.label_outer()
-    caption = "Each dot is a re-flown solution of a case, and the star is the cheapest."
+    caption = "Each dot is a re-flown solution of a case, and a star is the cheapest of its panel."
     cells = f"The cells are {_ESTIMATES}" * has_grids
     _finish(figure, list(panels), colours, f"{caption} {cells} Blank has no result. {note}")
     return figure
@@ -161,6 +164,16 @@ def _set_axes(axes: Axes, extent: Array, margin: float) -> None:
     clock = "\n%H:%M" * bool(last - first < 4) + ":%S" * bool(last - first < 0.003)
     axes.xaxis.set_major_formatter(dates.DateFormatter(f"%Y-%m-%d{clock}", tz="UTC"))
     axes.set(xlabel="departure (UTC)", ylabel="flight time (days)")
+
+
+def _label(axes: Axes, lines: ContourSet, taken: Array) -> None:
+    """A label that would cover a cheaper one, or a point that is `taken`, is left out."""
+    places = axes.transData.transform(taken).tolist()
+    for label in axes.clabel(lines, fmt="{:,g}".format, fontsize=8.5, inline=False):
+        label.set_path_effects([patheffects.withStroke(linewidth=2.2, foreground="white")])
+        place = axes.transData.transform(label.get_position())
+        label.set_visible(all(math.dist(place, other) > _APART_PIXELS for other in places))
+        places += [place] * label.get_visible()
 
 
 def _number(axes: Axes, across: Array, days: Array) -> None:

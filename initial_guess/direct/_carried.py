@@ -37,7 +37,9 @@ class AtAnyPhase(OnPaths):
     def __init__(self, paths: OnPaths, frame: Frame, period: float) -> None:
         vars(self).update(vars(paths))
         self._frame, self._reach = frame, _REACH * period
-        self._centre = "moon" if frame == "earth-moon" else "earth"
+        # An orbit of the Sun and the Earth is about the barycentre of the Earth and the Moon.
+        moon, earth = map(self.model.gm, ("moon", "earth"))
+        self._towards_moon = 1.0 if frame == "earth-moon" else moon / (moon + earth)
         shift = Variable(period / 24, -_MOST_SHIFT * period, _MOST_SHIFT * period)
         self.variables = [*paths.variables[:2], shift, *paths.variables[2:]]
 
@@ -71,11 +73,13 @@ class AtAnyPhase(OnPaths):
         return self._rotating(later, self._on_path(later, values[:, 0]))
 
     def _rotating(self, times: Array, states: Array) -> Array:
-        return to_frame(self._frame, times, self.model.to_body(self._centre, times, states))
+        return to_frame(self._frame, times, states - self._centre(times))
 
     def _on_orbit(self, times: Array, values: Array) -> Array:
-        offsets = from_frame(self._frame, times, self._in_frame(times, values))
-        return self.model.from_body(self._centre, times, offsets)
+        return from_frame(self._frame, times, self._in_frame(times, values)) + self._centre(times)
+
+    def _centre(self, times: Array) -> Array:
+        return self._towards_moon * self.model.body_states("moon", times)
 
 
 @dataclass(frozen=True, eq=False)

@@ -85,7 +85,7 @@ def _limited(
     rows /= sizes[..., None]
     stiff = 1e3 * np.trace(curvature, axis1=-2, axis2=-1)[..., None]
     held = goals = np.zeros((*curvature.shape[:2], len(matrix)))
-    steps = np.linalg.solve(curvature, -gradient[None, ..., None])[..., 0]
+    steps = _solved(curvature, -gradient[None])
     for _ in range(2):
         reached = now + sizes * (rows @ steps[..., None])[..., 0]
         is_new = (held == 0) & ((reached < lower) | (reached > upper)) & (sizes > 1e-200)
@@ -94,8 +94,20 @@ def _limited(
         own = rows[again[1]]
         springs = (held * stiff)[again][..., None] * own
         pull = (springs * goals[again][..., None]).sum(axis=-2) - gradient[again[1]]
-        steps[again] = np.linalg.solve(curvature[again] + own.mT @ springs, pull[..., None])[..., 0]
+        steps[again] = _solved(curvature[again] + own.mT @ springs, pull)
     return np.nan_to_num(steps)
+
+
+def _solved(matrices: Array, vectors: Array) -> Array:
+    """Beside the slopes of a very sensitive trial the damping is lost in the rounding, and its
+    matrix may be singular. That must not end the descent of the others.
+    """
+    try:
+        return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        is_singular = np.linalg.slogdet(matrices).sign == 0
+        sound = np.where(is_singular[..., None, None], np.eye(vectors.shape[-1]), matrices)
+        return np.linalg.solve(sound, vectors[..., None])[..., 0] * ~is_singular[..., None]
 
 
 def _inside(chain: Chain, values: Array) -> Array:

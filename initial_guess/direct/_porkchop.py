@@ -25,11 +25,11 @@ from ._transfers import chains_of
 # A flight time beyond both so many days and so many Hohmann transfers is not a fast transfer's.
 _LONGEST_DAYS, _LONGEST_HOHMANNS = 30.0, 6.0
 # Flight times that span more than this factor are spaced geometrically.
-_WIDE = 6.0
+_WIDE = 8.0
 # The steps and the rounding of a descent: in a new cell, in another plane, and at the end.
 _SPREADING, _LEAPING, _POLISHING = (6, 0.02), (14, 0.02), (3, 0.004)
 # A cell is polished again, up to so many times, while its cost falls by this share.
-_POLISHES, _UNSETTLED = 5, 0.003
+_POLISHES, _UNSETTLED = 6, 0.003
 # A branch spreads no further from a cell where it costs so many times the best, plus so many m/s.
 _HOPELESS, _HOPELESS_M_S = 1.15, 10.0
 # So many times, this share of the cells is tried again from a neighbour that does better.
@@ -43,6 +43,8 @@ _TRIALS_PER_UNIT = 64
 # A trial is carried better across dates than across flight times, so an empty cell looks further.
 _SIDES = (1, 0), (-1, 0), (0, 1), (0, -1)
 _STRIDES = *_SIDES, (2, 0), (-2, 0), (3, 0), (-3, 0)
+# A cheap way is often tied to its arrival, and so runs across the grid.
+_AROUND = *_SIDES, (1, -1), (-1, 1)
 _Cell = tuple[int, int]
 
 
@@ -66,6 +68,7 @@ class _Offer(NamedTuple):
     branch: int
     cell: _Cell
     trial: Array
+    damping: float = _DAMPING
 
 
 def porkchop(
@@ -132,6 +135,7 @@ class _Grid:
         self._branches = list(dict.fromkeys(guess[:2] for guess in guesses))
         self._mapped, self._costs = mapped, np.full((len(self._branches), *shape), np.inf)
         self._trials: dict[tuple[int, _Cell], Array] = {}
+        self._dampings = np.full(self._costs.shape, _DAMPING)
         # What a cell has been offered: by a branch, from a neighbour, and at what cost there.
         self._offered: dict[tuple[int, _Cell, _Cell], float] = {}
         # The margin keeps rounding from emptying the last cell.
@@ -161,15 +165,15 @@ class _Grid:
     def frontier(self) -> list[_Offer]:
         """For each cell that a branch has not reached, its trial in the cheapest neighbour.
 
-        Branches change places mostly with the flight time, so only the best goes on to other dates.
+        Branches change places mostly with the flight time, so the runner-up goes on only that way.
         """
-        best = self.best
+        best, second = np.sort(np.vstack([self._costs, self._costs[:1] + np.inf]), axis=0)[:2]
+        hopeful = np.minimum(second, _HOPELESS * best + _HOPELESS_M_S)
         choices = [
             (cost, branch, cell, side)
             for branch, cell, side, cost in self._moves(_STRIDES)
             if self._costs[branch][cell] == np.inf
-            and cost
-            <= (_HOPELESS * best[side] + _HOPELESS_M_S if cell[0] == side[0] else best[side])
+            and cost <= (hopeful if cell[0] == side[0] else best)[side]
         ]
         return self._offers(sorted(choices), math.inf)
 
@@ -179,7 +183,7 @@ class _Grid:
         That is its own cost, or the gain that it has made on the costs as they first `spread`.
         """
         choices, best = [], self.best
-        for branch, cell, side, cost in self._moves(_SIDES):
+        for branch, cell, side, cost in self._moves(_AROUND):
             beyond = 2 * side[0] - cell[0], 2 * side[1] - cell[1]
             behind = self._costs[branch][beyond] if beyond in self.cells else np.inf
             # The cost is extrapolated where it rises, since a fall may be only another's fault.
@@ -194,7 +198,7 @@ class _Grid:
         """For one cell in six. Where that is cheaper, the mendings spread it."""
         return [
             _Offer(branch, cell, other)
-            for branch, cell, trial in self.winners()
+            for branch, cell, trial, _ in self.winners()
             if cell[1] % 3 == 0 and (cell[0] + cell[1]) % 2 == 0
             for other in self._chains[self._branches[branch][0]].in_other_plane(trial)
         ]
@@ -202,7 +206,7 @@ class _Grid:
     def winners(self) -> list[_Offer]:
         leaders = self._costs.argmin(axis=0)
         return [
-            _Offer(branch, cell, trial)
+            _Offer(branch, cell, trial, self._dampings[branch][cell])
             for (branch, cell), trial in self._trials.items()
             if leaders[cell] == branch
         ]
@@ -214,13 +218,14 @@ class _Grid:
             own = [offer for offer in offers if self._branches[offer.branch][0] == via]
             count = math.ceil(len(own) / _TRIALS_PER_UNIT)
             for unit in (own[first::count] for first in range(count)):
-                trials = np.array([offer.trial for offer in unit])
+                *_, trials, dampings = map(np.array, zip(*unit, strict=True))
                 spans = np.array([self.cells[offer.cell] for offer in unit])
                 units.append(unit)
-                jobs.append((chain, trials, spans, steps, rounding))
+                jobs.append((chain, trials, dampings, spans, steps, rounding))
         for unit, found in zip(units, self._mapped(_settled, jobs), strict=True):
-            for (branch, cell, _), trial, cost in zip(unit, *found, strict=True):
-                if cost < self._costs[branch][cell]:
+            for (branch, cell, *_), trial, cost, damping in zip(unit, *found, strict=True):
+                if cost <= self._costs[branch][cell] and cost < np.inf:
+                    self._dampings[branch][cell] = damping
                     self._costs[branch][cell], self._trials[branch, cell] = cost, trial
 
     def _moves(self, steps: Sequence[_Cell]) -> Iterator[tuple[int, _Cell, _Cell, float]]:
@@ -242,9 +247,9 @@ class _Grid:
         return list(offers.values())
 
 
-def _settled(job: tuple[HeldChain, Array, Array, int, float]) -> tuple[Array, Array]:
-    """On a worker: the trials at their new times, and their costs, which may be infinite."""
-    chain, trials, spans, steps, rounding = job
+def _settled(job: tuple[HeldChain, Array, Array, Array, int, float]) -> Trials:
+    """On a worker: the trials at their new times. One that cannot be flown costs infinity."""
+    chain, trials, dampings, spans, steps, rounding = job
     # A trial that falls into a body, or has no real speed, is NaN and drops out.
     with np.errstate(all="ignore"):
         is_there = (trials[:, :2] == spans).all()
@@ -253,9 +258,10 @@ def _settled(job: tuple[HeldChain, Array, Array, int, float]) -> tuple[Array, Ar
         values, costs = ways[costs.argmin(axis=0), np.arange(len(trials))], costs.min(axis=0)
         sound = np.flatnonzero(costs < np.inf)
         if len(sound):
-            start = Trials(values, costs, np.full(len(values), _DAMPING)).take(sound)
+            start = Trials(values, costs, dampings).take(sound)
             found = descended(chain, start, steps, rounding)
             # The descent drops a trial that it cannot fly, and the rest could not be told apart.
             if len(found.costs) == len(sound):
                 values[sound, 2:], costs[sound] = found.values[:, 2:], found.costs
-    return values, costs
+                dampings[sound] = found.damping
+    return Trials(values, costs, dampings)
