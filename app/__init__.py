@@ -11,6 +11,7 @@ from moonshoot.common import display as _display
 if TYPE_CHECKING:
     from moonshoot._catalogue import example, examples
     from moonshoot._navigate import navigate
+    from moonshoot._porkchop import plot_porkchop
     from moonshoot._run import Interrupted, run
     from moonshoot._tm_chart import plot_tm
     from moonshoot.campaigns import Campaign, campaign
@@ -139,6 +140,7 @@ __all__ = [
     "navigate",
     "plot",
     "plot_budget",
+    "plot_porkchop",
     "plot_primer",
     "plot_resonant",
     "plot_tisserand",
@@ -159,7 +161,7 @@ __all__ = [
 _HOMES = (
     *("_catalogue", "dynamics", "io.formats", "initial_guess", "problems", "io.timeline"),
     *("io.writers", "io.verification", "_navigate", "kinds", "_run", "campaigns", "report"),
-    *("kinds.low_energy._charts", "kinds.resonant._charts", "_tm_chart"),
+    *("kinds.low_energy._charts", "kinds.resonant._charts", "_tm_chart", "_porkchop"),
 )
 
 

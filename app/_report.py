@@ -79,7 +79,7 @@ def _drawn(draw: Callable[[], Figure]) -> str:
 def _choice(results: Results) -> dict[str, Any]:
     """The table and the front that the page opens on."""
     rows, drafts = results._figures, results._survey.drafts[:_MOST_DRAFTS]
-    columns = shown_columns(rows)
+    columns = shown_columns(rows, results.solutions[0].model)
     points = [
         {
             "days": solution.tof_days,

@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from moonshoot.dynamics import Model
 from moonshoot.dynamics.time import utc_date
 from moonshoot.problems import Budget, Solution
 
@@ -26,8 +27,9 @@ COLUMNS = {
     "lost": Column("samples lost", ",d"),
     "propellant_kg": Column("propellant, kg", ".4g", True),
     "longest_eclipse_hours": Column("longest eclipse, hours", ".2f"),
-    "lowest_flyby_km": Column("lowest flyby, km", ",.0f", True),
-    "lowest_flyby_body": Column("flyby of"),
+    # In another three-body system the Moon stands for the secondary, and the Earth for the primary.
+    "lowest_moon_flyby_km": Column("lowest flyby of the {1}, km", ",.0f", True),
+    "lowest_earth_flyby_km": Column("lowest flyby of the {0}, km", ",.0f"),
     "first_burn_day": Column("first burn, day", "z.2f", True),
     "first_burn_m_s": Column("first burn, m/s", ".2f", True),
     "burns": Column("burns", "d"),
@@ -46,8 +48,9 @@ def figures_of(solution: Solution, budget: Budget | None) -> dict[str, Any]:
     figures |= {key: getattr(solution, key) for key in own} | {"burns": len(burns)}
     if budget:
         figures |= {"dv99_m_s": budget.dv99_m_s, "lost": budget.lost}
-    for flyby in sorted(solution.flybys, key=lambda each: each.altitude_km)[:1]:
-        figures |= {"lowest_flyby_km": flyby.altitude_km, "lowest_flyby_body": flyby.body.title()}
+    for key, body in zip(("earth", "moon"), solution.model.bodies, strict=False):
+        altitudes = (flyby.altitude_km for flyby in solution.flybys if flyby.body == body)
+        figures[f"lowest_{key}_flyby_km"] = min(altitudes, default=None)
     for burn in burns[:1]:
         figures |= {"first_burn_day": burn.day, "first_burn_m_s": burn.dv_m_s}
     if solution.model._is_dated:
@@ -59,9 +62,9 @@ def figures_of(solution: Solution, budget: Budget | None) -> dict[str, Any]:
     return figures
 
 
-def shown_columns(rows: list[dict[str, Any]]) -> dict[str, Column]:
+def shown_columns(rows: list[dict[str, Any]], model: Model) -> dict[str, Column]:
     return {
-        key: column
+        key: column._replace(title=column.title.format(*map(str.title, model.bodies)))
         for key, column in COLUMNS.items()
         if column.is_standing or any(row[key] is not None for row in rows)
     }

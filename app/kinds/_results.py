@@ -60,6 +60,7 @@ class Results:
 
     @property
     def solutions(self) -> tuple[Solution, ...]:
+        """In the order of their ranks, the best first."""
         return tuple(entry.candidate.solution for entry in self._entries)
 
     @property
@@ -136,7 +137,7 @@ class Results:
     def _repr_html_(self) -> str:
         if not self._entries:
             return html_text(f"{self.name}: no solution")
-        columns = shown_columns(self._figures)
+        columns = shown_columns(self._figures, self.solutions[0].model)
         rows = [
             [rank, *(cell(row[key], column) for key, column in columns.items())]
             for rank, row in enumerate(self._figures, 1)

@@ -141,13 +141,16 @@ def _views(
         view = {"label": label, "centre": centre, "frame": inertial, "day": day}
         return view | {"span": days[list(span)].tolist()}
 
-    yield {
+    whole = {
         "label": "the whole flight",
         "centre": int(distances[1].max() < distances[0].max() / 2),
         "frame": natural_frame(solution.trajectory) or "rotating",
         "day": 0.0,
         "span": days[[0, -1]].tolist(),
     }
+    yield whole
+    if days[-1] - days[0] > 1.5 * solution.tof_days:
+        yield whole | {"label": "the transfer", "span": [0.0, solution.tof_days]}
     yield near("the departure", 0.0)
     for flyby in solution.flybys[:_MOST_FLYBY_VIEWS]:
         label = f"the {flyby.body.title()} flyby on day {flyby.day:.1f}"

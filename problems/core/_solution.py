@@ -117,6 +117,7 @@ class Solution:
 
     @property
     def model(self) -> Model:
+        """The forces that it was flown under, which also fix its frame and units."""
         return self.trajectory.model
 
     @property

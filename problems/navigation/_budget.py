@@ -102,10 +102,12 @@ class Budget:
 
     @property
     def dv99_m_s(self) -> float:
+        """The 99th percentile of the delta-v up to the arrival, with any insertion."""
         return self.percentile(99).m_s
 
     @property
     def dv_mean_m_s(self) -> float:
+        """The mean of that delta-v, over the samples that arrive."""
         return _mean(self.totals_m_s)
 
     @property

@@ -22,7 +22,9 @@ def test_the_frames_hold_what_the_summary_does(small_run):
         expected = {
             "dv_total_m_s": own["dv_total_m_s"],
             "longest_eclipse_hours": max([0, *(each["hours"] for each in own["eclipses"])]),
-            "lowest_flyby_km": min(each["altitude_km"] for each in own["flybys"]),
+            "lowest_moon_flyby_km": min(
+                each["altitude_km"] for each in own["flybys"] if each["body"] == "moon"
+            ),
             "first_burn_day": own["burns"][0]["day"],
         }
         assert table.loc[rank, list(expected)].to_dict() == expected

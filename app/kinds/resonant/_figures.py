@@ -63,9 +63,9 @@ def ending(
     days = float(period(gm, *apsides(gm, state))) / DAY_S
     low, high = _limits_km(mission)
     return {}, [
-        compared("period, days", mission.target.period_days, days, ".2f"),
+        ("osculating period, days", f"about {mission.target.period_days:.2f}", f"{days:.2f}"),
         compared("perigee radius, km", mission.perigee_km, orbit["perigee_km"], ",.0f"),
-        compared("Kozai constant", mission.kozai, orbit["kozai"], ".3f"),
+        ("Kozai constant", f"about {mission.kozai:.2f}", f"{orbit['kozai']:.2f}"),
         (
             f"perigee radius over {mission.lifetime_years:g} years, km",
             f"{low:,.0f} to {high:,.0f}",

@@ -14,25 +14,26 @@ function drawFront(trade, chosen) {
   });
   const traces = [
     {
-      name: "drafts, not re-flown",
+      name: "rough drafts",
       x: trade.drafts.map(([days]) => days),
       y: trade.drafts.map(([, cost]) => cost),
       mode: "markers",
       marker: { color: "#c3c9cf", size: 5 },
       hoverinfo: "skip",
     },
-    { name: "front", ...at(front), mode: "lines", line: { shape: "hv", color: COLOURS.transfer, width: 1.2 }, hoverinfo: "skip" },
+    { name: "front", showlegend: front.length > 1, ...at(front), mode: "lines", line: { shape: "hv", color: COLOURS.transfer, width: 1.2 }, hoverinfo: "skip" },
     { name: "99th percentile", ...at(navigated, "dv99"), mode: "markers", marker: { color: COLOURS.burn, symbol: "triangle-up", size: 9 } },
     {
       name: "solutions",
       ...at(solutions),
       mode: "markers+text",
+      cliponaxis: false,
       text: solutions.map((each) => (solutions.length <= 16 || front.includes(each) ? `${each.rank}` : "")),
       // Those close in rank are close in cost, so their numbers change sides.
       textposition: solutions.map((each) => (each.rank % 2 ? "top right" : "top left")),
       marker: { color: COLOURS.transfer, size: 9 },
     },
-    { name: "chosen", ...at([solutions[chosen - 1]]), mode: "markers", marker: { symbol: "circle-open", size: 18, color: "#000", line: { width: 2 } } },
+    { showlegend: false, ...at([solutions[chosen - 1]]), mode: "markers", marker: { symbol: "circle-open", size: 18, color: "#000", line: { width: 2 } } },
   ];
   // The ranges are the solutions', so that a few hopeless drafts cannot squash them.
   const around = (values, least) => {
@@ -43,7 +44,7 @@ function drawFront(trade, chosen) {
   const costs = [...solutions.map((each) => each.cost), ...navigated.map((each) => each.dv99)];
   const days = solutions.map((each) => each.days);
   const layout = sized(element, {
-    margin: { l: 10, r: 10, t: 10, b: 10 },
+    margin: { l: 10, r: 10, t: 36, b: 10 },
     legend: LEGEND,
     hovermode: "closest",
     uirevision: "kept",

@@ -37,7 +37,7 @@ async function drawStale() {
 const PARTS = {
   front: () => drawFront(trade, rank),
   space: () => space.draw(day),
-  timeline: () => drawTimeline(scene, day),
+  timeline: () => drawTimeline(scene, view, day),
   time: () => Promise.all([space.move(day), moveCursor(day)]),
 };
 const CHARTS = ["front", "space", "timeline"];
@@ -56,13 +56,14 @@ function choose(next) {
   byId("solution").value = rank;
   fill(byId("view"), scene.views.map((each, i) => [i, each.label]));
   fill(byId("frame"), Object.entries(scene.frames).map(([name, frame]) => [name, frame.label]));
-  redraw(...CHARTS);
+  redraw("front");
   showView(chosenFrame);
 }
 
 function showView(frame) {
   view = scene.views[byId("view").value];
   byId("frame").value = frame || view.frame;
+  redraw("timeline");
   showFrame();
   setDay(view.day);
 }
@@ -171,8 +172,8 @@ function listenToCamera() {
   for (const button of byId("camera").children) {
     button.addEventListener("click", () => {
       const { angles, zoom } = button.dataset;
-      if (angles) [space.azimuth, space.elevation] = angles.split(",").map(Number);
-      space.zoom = zoom ? space.zoom * zoom : 1;
+      if (angles) space.lookFrom(...angles.split(",").map(Number));
+      else space.zoom *= zoom;
       redraw("space");
     });
   }

@@ -14,7 +14,7 @@ const BODY_COLOURS = ["#3b7dd8", "#8a8a8a"];
 const FONT = { family: "system-ui, sans-serif", size: 12, color: "#1c232b" };
 // The buttons are named, so that a release of plotly.js cannot add one that sends data anywhere.
 const FLAT_CONFIG = { displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
-const LEGEND = { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false };
+const LEGEND = { orientation: "h", x: 0, y: 1, yref: "container", yanchor: "top", itemclick: false, itemdoubleclick: false };
 
 const byId = (id) => document.getElementById(id);
 

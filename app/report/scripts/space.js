@@ -5,18 +5,29 @@ const AXES = ["x", "y", "z"];
 // The box is at least this share of its length on every side, and has this margin.
 const THINNEST = 0.3, MARGIN = 0.06;
 const SYMBOLS = { burn: "diamond", flyby: "circle-open" };
+// The picture is 2 high in the camera's units. The rest of that is for the legend and the labels.
+const FILL = 1.62;
+
+function cameraAxes(...degrees) {
+  const [round, above] = [degrees[0], clamp(degrees[1], -89.9, 89.9)].map((angle) => (angle * Math.PI) / 180);
+  const [x, y, level, rise] = [Math.cos(round), Math.sin(round), Math.cos(above), Math.sin(above)];
+  return { sight: [level * x, level * y, rise], right: [-y, x, 0], up: [-rise * x, -rise * y, level] };
+}
 
 class Space {
   constructor(element) {
     this.element = element;
     this.isSolid = Boolean(document.createElement("canvas").getContext("webgl"));
-    this.azimuth = -60;
-    this.elevation = 30;
-    this.zoom = 1;
+    this.lookFrom(-60, 30);
+  }
+
+  // The box is fitted into the picture as it is seen from here, and keeps that scale while it turns.
+  lookFrom(azimuth, elevation) {
+    Object.assign(this, { azimuth, elevation, zoom: 1, fitted: cameraAxes(azimuth, elevation) });
   }
 
   show(scene, view, frame, hasGuess) {
-    if (view !== this.view) this.zoom = 1;
+    if (view !== this.view) this.lookFrom(this.azimuth, this.elevation);
     Object.assign(this, { scene, view, frame, hasGuess });
   }
 
@@ -136,11 +147,12 @@ class Space {
   }
 
   solidLayout(box) {
-    const [azimuth, elevation] = [this.azimuth, clamp(this.elevation, -89.9, 89.9)].map((a) => (a * Math.PI) / 180);
-    const sight = [Math.cos(elevation) * Math.cos(azimuth), Math.cos(elevation) * Math.sin(azimuth), Math.sin(elevation)];
+    const { sight } = cameraAxes(this.azimuth, this.elevation);
     const sides = box.map(([low, high]) => high - low);
-    const fit = Math.min(this.element.clientWidth / this.element.clientHeight, 1);
-    this.unzoomed = sides.map((side) => (2.4 * fit * side) / Math.hypot(...sides));
+    const seen = (way) => sides.reduce((sum, side, i) => sum + side * Math.abs(way[i]), 0);
+    const aspect = this.element.clientWidth / this.element.clientHeight;
+    const scale = FILL * Math.min(1 / seen(this.fitted.up), aspect / seen(this.fitted.right));
+    this.unzoomed = sides.map((side) => scale * side);
     const byAxis = (value) => Object.fromEntries(AXES.map((name, i) => [name, value(i)]));
     const axes = AXES.map((name, i) => [
       `${name}axis`,
@@ -196,7 +208,7 @@ class Space {
     const box = this.box();
     const layout = sized(this.element, {
       margin: { l: 0, r: 0, t: 0, b: 0 },
-      legend: { ...LEGEND, yanchor: "top", bgcolor: "rgba(255,255,255,0.6)", font: { size: 11 } },
+      legend: { ...LEGEND, yref: "paper", bgcolor: "rgba(255,255,255,0.6)", font: { size: 11 } },
       ...(this.isSolid ? this.solidLayout(box) : this.flatLayout(box)),
     });
     const isNew = !this.element.data;

@@ -3,7 +3,7 @@
 const LANES = { burn: "burns", flyby: "flybys", eclipse: "eclipses" };
 const LANE_SYMBOLS = { burn: "diamond", flyby: "circle", eclipse: "square" };
 
-function drawTimeline(scene, day) {
+function drawTimeline(scene, view, day) {
   const element = byId("timeline");
   // A three-body model has no dates, and no Sun to hide.
   const kinds = Object.keys(LANES).filter((kind) => kind !== "eclipse" || scene.departure);
@@ -40,13 +40,13 @@ function drawTimeline(scene, day) {
     hovertemplate: "day %{x:.2f}: %{y:,.0f} km<extra></extra>",
   }));
   const upright = { yref: "paper", y0: 0, y1: 1 };
-  const margin = 0.02 * (scene.last - scene.first);
+  const [first, last] = view.span, margin = 0.02 * (last - first);
   const layout = sized(element, {
-    margin: { l: 10, r: 10, t: 10, b: 10 },
+    margin: { l: 10, r: 10, t: 34, b: 10 },
     legend: LEGEND,
     hovermode: "closest",
-    uirevision: scene.arrival,
-    xaxis: axis("days since the departure (green: after the arrival)", { range: [scene.first - margin, scene.last + margin] }),
+    uirevision: `${first} to ${last}`,
+    xaxis: axis("days since the departure", { range: [first - margin, last + margin] }),
     yaxis: axis("distance from the centre (km)", { type: "log", domain: [0, 0.76], tickformat: ",", dtick: "D2" }),
     yaxis2: axis("", {
       domain: [0.8, 1],
@@ -57,7 +57,17 @@ function drawTimeline(scene, day) {
     }),
     shapes: [
       { type: "line", ...upright, x0: day, x1: day, line: { color: "#d98c00", width: 2 } },
-      { type: "rect", ...upright, x0: scene.arrival, x1: scene.last, fillcolor: COLOURS.stay, opacity: 0.12, line: { width: 0 }, layer: "below" },
+      {
+        type: "rect",
+        ...upright,
+        x0: scene.arrival,
+        x1: scene.last,
+        fillcolor: "rgba(18, 146, 95, 0.12)",
+        line: { width: 0 },
+        layer: "below",
+        name: "after arrival",
+        showlegend: scene.last > scene.arrival,
+      },
     ],
   });
   return Plotly.react(element, [...lanes, ...curves], layout, FLAT_CONFIG);
