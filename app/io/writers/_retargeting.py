@@ -18,15 +18,16 @@ from ._design import Design, flattened, printed
 _NEAR_KM = 0.75 * FOLLOWS_KM
 # A flight that stays this near is left alone, and so is a burn whose own leg stays that near.
 _GOOD_KM, _GOOD_LEG_KM = 2e-3, 1e-5
-# 0.1 mm/s, which is far below what an engine can repeat.
-_MOST_CHANGE_KM_S = 1e-7
-# A larger miss no longer depends linearly on the burn.
-_LINEAR_KM = 10.0
+# 1 mm/s, which is below what a burn can be flown or measured to.
+_MOST_CHANGE_KM_S = 1e-6
+# Records after a larger miss are left to a later step, or their errors would swamp the rest.
+_LINEAR_KM = 0.3
 # A change of 0.1 mm/s must gain a metre.
 _DAMPING_S = 1e4
 # A burn with a shorter coast after it has too little leverage.
 _LEAST_COAST_S = 60.0
-_MOST_STEPS, _PATIENCE = 15, 3
+# Near the best aim, rounding scatters the flights, so the search goes on for a while without gain.
+_MOST_STEPS, _PATIENCE = 40, 10
 _BY_VELOCITY = np.eye(6)[:, 3:]
 
 

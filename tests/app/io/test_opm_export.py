@@ -125,11 +125,11 @@ def test_a_burn_is_aimed_again_to_take_up_a_solver_s_gap(designs, between_record
     (burn,) = data_of(file).maneuver_parameters
     stated = float(re.search(r"by up to (\S+) m/s", file.read_text())[1])
     assert 1e3 * np.linalg.norm(dv_of(burn) - dv) == pytest.approx(stated, rel=0.05)
-    assert stated <= 1e-4
+    assert stated <= 1e-3
 
 
 def test_where_the_flight_strays_is_told_and_a_later_start_goes_on(designs, tmp_path):
-    path = with_a_gap(designs["flyby"].path, 1e-6)
+    path = with_a_gap(designs["flyby"].path, 1e-5)
     with pytest.warns(UserWarning, match="within 20 m of the design only until"):
         export(path, file := tmp_path / "a.opm")
     until = Epoch.parse(re.search(r"only until (\S+ TDB)", file.read_text())[1])
