@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from moonshoot._run import Interrupted, run
     from moonshoot._tm_chart import plot_tm
     from moonshoot.campaigns import Campaign, campaign
+    from moonshoot.checking import MissionCheck, check
     from moonshoot.dynamics import (
         CR3BP,
         Bicircular,
@@ -103,6 +104,7 @@ __all__ = [
     "Jump",
     "Launch",
     "LowEnergy",
+    "MissionCheck",
     "MoonshootError",
     "Navigation",
     "NoSolution",
@@ -131,6 +133,7 @@ __all__ = [
     "TwoBody",
     "Verdict",
     "campaign",
+    "check",
     "example",
     "examples",
     "export",
@@ -160,8 +163,8 @@ __all__ = [
 # Searched in this order, which is the lightest first.
 _HOMES = (
     *("_catalogue", "dynamics", "io.formats", "initial_guess", "problems", "io.timeline"),
-    *("io.writers", "io.verification", "_navigate", "kinds", "_run", "campaigns", "report"),
-    *("kinds.low_energy._charts", "kinds.resonant._charts", "_tm_chart", "_porkchop"),
+    *("io.writers", "io.verification", "_navigate", "kinds", "checking", "_run", "campaigns"),
+    *("report", "kinds.low_energy._charts", "kinds.resonant._charts", "_tm_chart", "_porkchop"),
 )
 
 

@@ -19,6 +19,7 @@ from moonshoot.io.timeline import Verdict
 from moonshoot.io.verification import judge, judge_csv, three_body_text
 from moonshoot.io.writers import DiskJournal, oem_text, parse_oem
 from moonshoot.kinds import Reflown, Results, kind_of, summary, trajectory_files
+from moonshoot.kinds.transfer._porkchop import grid_files
 from moonshoot.problems import Budget, NoSolution, Solution
 from moonshoot.problems.search import Candidate, Mission, open_workers
 
@@ -120,9 +121,8 @@ def designed(
         )
         if out is None or not best:
             return results
-        return replace(
-            results, directory=write_results(result_files(results), Path(out), overwrite)
-        )
+        files = result_files(results) | (grid_files(results, workers) if complete else {})
+        return replace(results, directory=write_results(files, Path(out), overwrite))
 
     results = None
     try:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 from moonshoot._mission_file import read_mission_file
 from moonshoot._progress import shown
-from moonshoot._run import designed, result_files
 from moonshoot.common import InputError, MoonshootError, require
 from moonshoot.common.pools import THIS_PROCESS, Pool, WorkerLost
 from moonshoot.io.text import write_files
@@ -142,6 +141,8 @@ def _finished(pool: Pool, cases: Iterator[Case], wanted: _Wanted) -> Iterator[tu
 
 def _designed(name: str, mission: Mission, wanted: _Wanted) -> _Done:
     """One case, on a worker. Its files go back as text, so the worker needs no shared disk."""
+    from moonshoot._run import designed, result_files
+
     try:
         results = designed(name, mission, THIS_PROCESS)
         files = result_files(results)

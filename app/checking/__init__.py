@@ -1,5 +1,4 @@
 """Reading a mission file without designing it: its mistakes, its meaning, and its JSON Schema."""
 
-from ._check import MissionCheck as MissionCheck
-from ._check import check as check
-from ._schema import mission_schema as mission_schema
+from ._check import MissionCheck, check
+from ._schema import mission_schema

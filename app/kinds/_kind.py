@@ -15,8 +15,9 @@ class Kind(NamedTuple):
     `remarks` follow the printed table, and `attachments` are more files for the directory.
 
     `package` is the kind's folder. For the report it has `report.html.jinja`, and `_figures.py`
-    with `solution_figure(mission, candidate)` and `page_facts(results)`. That module is loaded
-    only then, since matplotlib is slow to load.
+    with `page_facts(results)`. That module may also have `chart_job(results, candidate)`, which
+    gives a function that draws a solution's own chart, and `ending(mission, solution, summary)`,
+    if the target is no `Stay` or `Target`. It is loaded only then, as matplotlib is slow to load.
     """
 
     name: str

@@ -37,7 +37,7 @@ class Resonant(DailyMission):
 
     There is a design for each UTC date of `flyby_window`, the last included, and the launch is
     whenever that needs. For `lifetime_years` with no burn, the perigee radius must keep within its
-    limits and no eclipse last too long. `perigee_km` fixes the first perigee, to within 2%.
+    limits and no eclipse last too long. `perigee_km` fixes the first perigee.
     `allowances_m_s` are only added up in the budget.
     """
 

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.special import bdtr
+import scipy
 
 from moonshoot.common import InputError, chosen
 from moonshoot.common.display import data_frame, html_picture, html_table, html_text
@@ -70,7 +70,8 @@ def rank_of(percent: float, count: int) -> int:
 def percentile_of(values: Array, percent: float) -> Percentile:
     """The number of values below the true percentile is binomial, whatever their distribution."""
     ordered, count = np.concatenate([[-np.inf], np.sort(values), [np.inf]]), len(values)
-    chances, tail = bdtr(np.arange(count + 1), count, percent / 100), (1 - _CONFIDENCE) / 2
+    chances = scipy.special.bdtr(np.arange(count + 1), count, percent / 100)
+    tail = (1 - _CONFIDENCE) / 2
     low, high = np.searchsorted(chances, [tail, 1 - tail]).tolist()
     return Percentile(*ordered[[rank_of(percent, count) + 1, low, high + 1]].tolist())
 

@@ -14,8 +14,11 @@ ASIDE = ".writing-"
 _OURS = re.compile(
     r"summary\.json|report\.html|(solution-\d+|sample-\d+-p(50|99))(\.oem|-thrust\.csv)"
 )
-# Beside any other kind of mission, these are a user's own base set and exports.
-_OF_A_GRAPH = re.compile(r"orbits\.json|(solution-\d+|sample-\d+-p(50|99))\.csv")
+# Beside any other kind of mission, these are a user's own files.
+_OF_A_KIND = {
+    b'"kind": "orbit-graph"': re.compile(r"orbits\.json|(solution-\d+|sample-\d+-p(50|99))\.csv"),
+    b'"kind": "transfer"': re.compile(r"porkchop\.csv"),
+}
 
 
 def earlier_results(directory: Path) -> list[Path]:
@@ -23,7 +26,8 @@ def earlier_results(directory: Path) -> list[Path]:
         return []
     patterns = [_OURS]
     with suppress(OSError), (directory / "summary.json").open("rb") as summary:
-        patterns += [_OF_A_GRAPH] * (b'"kind": "orbit-graph"' in summary.read(100))
+        head = summary.read(100)
+        patterns += [pattern for kind, pattern in _OF_A_KIND.items() if kind in head]
     return sorted(
         p for p in directory.iterdir() if any(ours.fullmatch(p.name) for ours in patterns)
     )
