@@ -25,7 +25,7 @@ _DATED_FRAMES: dict[Frame, str] = {
 _THREE_BODY_FRAMES = {"rotating": "rotating", "inertial": "inertial"}
 # A path that goes farther is shaped by the Sun.
 _SUN_MATTERS_KM = 600_000.0
-# A close view reaches this share of the bodies' distance, which is the Moon's sphere of influence.
+# A close view reaches up to this share of the bodies' distance: the Moon's sphere of influence.
 _CLOSE = 0.17
 _POINTS_PER_STEP, _MOST_FLYBY_VIEWS = 12, 12
 # Each event adds two points to the path. Past so many of a kind, the largest are shown.
@@ -136,7 +136,8 @@ def _views(
         """For as long around that day as the spacecraft is near the body."""
         here = int(np.abs(days - day).argmin())
         centre = int(distances[1, here] < 1.5 * close) if centre is None else centre
-        away = np.flatnonzero(distances[centre] > max(close, 1.5 * distances[centre, here]))
+        nearest = distances[centre, here]
+        away = np.flatnonzero(distances[centre] > max(min(close, 8 * nearest), 1.5 * nearest))
         span = away[away < here].max(initial=0), away[away > here].min(initial=len(days) - 1)
         view = {"label": label, "centre": centre, "frame": inertial, "day": day}
         return view | {"span": days[list(span)].tolist()}
