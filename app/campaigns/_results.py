@@ -123,7 +123,7 @@ def _shown(campaign: Campaign) -> list[list[str]]:
 
 def _folders(campaign: Campaign) -> list[str | None]:
     return [
-        case.directory and case.directory.relative_to(campaign.directory).as_posix()
+        case.directory.relative_to(campaign.directory).as_posix() if case.directory else None
         for case in campaign.cases
     ]
 
@@ -161,7 +161,8 @@ def overview_files(campaign: Campaign, reports: bool) -> dict[str, str | bytes]:
             f"{folder}/{file}" if case.status == "solved" else None
             for case, folder in zip(campaign.cases, _folders(campaign), strict=True)
         ],
-        solved=[case for case in campaign.cases if case.status == "solved"],
+        costs=[_cost(case) for case in campaign.cases if case.status == "solved"],
+        has_insertion=any(case.insertion_m_s for case in campaign.cases),
         pictures=[(_data_uri(picture), _ALT[name]) for name, picture in pictures.items()],
     )
     return {"campaign.csv": csv_text(_table(campaign)), **pictures, "campaign.html": html}

@@ -101,10 +101,8 @@ def porkchop(directory: str, out: str | None, overwrite: bool) -> None:
 
     DIR holds the results of a transfer with a window, or of a campaign that sweeps dates.
     """
-    from moonshoot._porkchop import plot_porkchop
-
     path = _picture_path("porkchop", out, overwrite)
-    plot_porkchop(directory, path)
+    moonshoot.plot_porkchop(directory, path)
     click.echo(f"Wrote {path}")
 
 

@@ -189,8 +189,8 @@ def _mark(axes: Axes, marks: Array, colours: dict[str, Any]) -> None:
     marks = marks[np.argsort(-marks[:, 2])]
     size = float(np.clip(12_000 / max(len(marks), 1), 12, 60))
     for own, area, shape in ((marks[:-1], size, "o"), (marks[-1:], 280, "*")):
-        style = colours | {"marker": shape, "ec": _INK, "lw": 0.6 * (area > 20), "zorder": 3}
-        axes.scatter(own[:, 0], own[:, 1], area, own[:, 2], **style)
+        (across, days, costs), edge = own.T, 0.6 * (area > 20)
+        axes.scatter(across, days, area, costs, marker=shape, ec=_INK, lw=edge, zorder=3, **colours)
     axes.grid(alpha=0.25)
 
 

@@ -103,11 +103,12 @@ def _solved(matrices: Array, vectors: Array) -> Array:
     matrix may be singular. That must not end the descent of the others.
     """
     try:
-        return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+        steps = np.linalg.solve(matrices, vectors[..., None])
     except np.linalg.LinAlgError:
         is_singular = np.linalg.slogdet(matrices).sign == 0
         sound = np.where(is_singular[..., None, None], np.eye(vectors.shape[-1]), matrices)
-        return np.linalg.solve(sound, vectors[..., None])[..., 0] * ~is_singular[..., None]
+        steps = np.linalg.solve(sound, vectors[..., None]) * ~is_singular[..., None, None]
+    return np.asarray(steps[..., 0], dtype=float)
 
 
 def _inside(chain: Chain, values: Array) -> Array:

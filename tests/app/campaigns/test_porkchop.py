@@ -13,9 +13,7 @@ from matplotlib.contour import ContourSet
 from matplotlib.dates import date2num
 
 import moonshoot
-from moonshoot import InputError
-from moonshoot._porkchop import plot_porkchop
-from moonshoot.campaigns import _campaign
+from moonshoot import InputError, _run, plot_porkchop
 from moonshoot.kinds.transfer import _porkchop
 from moonshoot.kinds.transfer._figures import page_facts
 from moonshoot.report._porkchop import Case, campaign_figure, porkchop_figure
@@ -56,10 +54,10 @@ def dots(axes):
 @pytest.fixture(scope="module")
 def swept(tmp_path_factory):
     """A campaign of one transfer, and that case's results."""
-    folder, kept, designed = tmp_path_factory.mktemp("swept"), [], _campaign.designed
+    folder, kept, designed = tmp_path_factory.mktemp("swept"), [], _run.designed
     (folder / "m.toml").write_text(MISSION)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_campaign, "designed", lambda *a: kept.append(designed(*a)) or kept[0])
+        patch.setattr(_run, "designed", lambda *a: kept.append(designed(*a)) or kept[0])
         campaign = moonshoot.campaign(folder / "m.toml", folder / "out", workers=1, progress=False)
     return campaign, *kept
 
