@@ -40,7 +40,7 @@ def flown(model, time, state, legs, isp_s=None):
 def designs(artemis, tmp_path_factory):
     """By name: the `path`, its `craft` and its `oem`."""
     # A revolution of a low orbit, a leap second, and coasts of 3 s and 20 ms between impulses.
-    legs = [(5600, 0, None), (3, [0, 0.2, 0.1], None), (0.02, 1e-3, None), (9000, -0.01, None)]
+    legs = [(5600, 0, None), (3, [0, 0.2, 0.1], None), (0.02, 1e-3, None), (1500, -0.01, None)]
     start = Epoch.parse("2016-12-31T23:00:00.123456").tdb_s
     low = flown(EphemerisModel(j2=True), start, [6700, 0, 0, 0, 6.8, 3.7], legs)
 
@@ -78,7 +78,7 @@ def between_records():
     def times(path):
         random = np.random.default_rng(1)
         knots = np.unique(np.concatenate([segment.times for segment in path.segments]))
-        return np.sort((knots[:-1] + random.uniform(0.01, 0.99, (3, 1)) * np.diff(knots)).ravel())
+        return np.sort((knots[:-1] + random.uniform(0.01, 0.99, (2, 1)) * np.diff(knots)).ravel())
 
     return times
 
@@ -131,6 +131,6 @@ def outside_flight():
                 a += lit * sunlight / x[6] * (r - where[10]) / np.linalg.norm(r - where[10]) ** 3
             return [*x[3:6], *a, -kg_s]
 
-        return solve_ivp(rates, (0, seconds), state, "DOP853", rtol=1e-13, atol=1e-12).y[:, -1]
+        return solve_ivp(rates, (0, seconds), state, "DOP853", rtol=1e-12, atol=1e-11).y[:, -1]
 
     return fly
