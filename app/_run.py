@@ -121,8 +121,8 @@ def designed(
         )
         if out is None or not best:
             return results
-        files = result_files(results) | (grid_files(results, workers) if complete else {})
-        return replace(results, directory=write_results(files, Path(out), overwrite))
+        directory = write_results(result_files(results), Path(out), overwrite)
+        return replace(results, directory=directory)
 
     results = None
     try:
@@ -139,14 +139,21 @@ def designed(
                 raise
             results = gathered(complete=True)
             if results.directory:
-                # matplotlib takes a while to load, and only the report needs it.
-                from moonshoot._report import report_html
-
-                html = report_html(results, workers)
-                write_files(results.directory, {"report.html": html})
+                _add_report(results, results.directory, workers)
     except KeyboardInterrupt:
         raise Interrupted(results or gathered(complete=False)) from None
     return results
+
+
+def _add_report(results: Results, directory: Path, workers: Workers) -> None:
+    """With any porkchop's grid. The solutions are written already, so this cannot lose them."""
+    # matplotlib takes a while to load, and only the report needs it.
+    from moonshoot._report import report_html
+
+    # An earlier run's grid has been removed, so a file of that name is the user's own.
+    grid = grid_files(results, workers).items()
+    write_files(directory, {name: text for name, text in grid if not (directory / name).exists()})
+    write_files(directory, {"report.html": report_html(results, workers)})
 
 
 def _with_budgets(

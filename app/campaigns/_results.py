@@ -74,7 +74,7 @@ class Campaign:
             if case.status == "solved" and case.directory
         ]
 
-    def to_frame(self) -> "DataFrame":
+    def to_pandas(self) -> "DataFrame":
         """The rows of `campaign.csv` as a pandas frame, indexed by the case's number."""
         header, *rows = _table(self)
         return data_frame([dict(zip(header, row, strict=True)) for row in rows], "case")
@@ -82,7 +82,7 @@ class Campaign:
     def _repr_html_(self) -> str:
         header, *rows = _shown(self)
         count = f"{len(self._solved):,} of {len(rows):,} cases have a solution."
-        rest = f" These are the first {_MOST_ROWS}; to_frame() has all." * (len(rows) > _MOST_ROWS)
+        rest = f" These are the first {_MOST_ROWS}; to_pandas() has all." * (len(rows) > _MOST_ROWS)
         pictures = "".join(
             f'<img src="{_data_uri(picture)}" alt="{_ALT[name]}" style="max-width: 100%">'
             for name in _ALT

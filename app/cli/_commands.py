@@ -119,7 +119,7 @@ def _conventions(command: Callable[..., Any]) -> Callable[..., Any]:
 @_VERBOSE
 def run(mission: str, out: str | None, overwrite: bool, **pool: Any) -> None:
     """Design a mission: a shipped example, or a mission file."""
-    from ._terminal import progress_bars
+    from moonshoot._progress import progress_bars
 
     directory = Path("results", Path(mission).stem) if out is None else Path(out)
     pool["_may_move"] = out is None
@@ -150,7 +150,7 @@ def _show(results: "Results") -> None:
 @_VERBOSE
 def campaign(mission: str, out: str | None, **options: Any) -> None:
     """Run every case of a mission's [sweep]. The same command resumes."""
-    from ._terminal import progress_bars
+    from moonshoot._progress import progress_bars
 
     directory = Path("campaigns", Path(mission).stem) if out is None else Path(out)
     try:

@@ -124,7 +124,10 @@ def _until(model: Model, segment: Segment, end: float) -> Trajectory:
 
 
 def states_of(ephemeris: Ephemeris) -> list[State]:
-    """All its records, in the order of the file."""
+    """All its records, in the order of the file. An OPM has one, even if it can be flown."""
+    if isinstance(ephemeris, opm.Flown):
+        time, state = ephemeris.first
+        return [State._unchecked(Epoch(time), state)]
     return [
         State._unchecked(Epoch(time), state)
         for segment in (piece.from_earth for piece in ephemeris.pieces)

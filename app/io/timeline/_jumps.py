@@ -50,6 +50,7 @@ class Jump(NamedTuple):
 
     @property
     def dv_m_s(self) -> float:
+        """The size of the change in velocity."""
         return float(norm(self.vector_m_s))
 
     @property

@@ -25,10 +25,12 @@ class Verdict:
 
     @property
     def flyable(self) -> bool:
+        """Whether there is no fault."""
         return not self.faults
 
     @property
     def dv_total_m_s(self) -> float:
+        """The sum of the burns that the file declares."""
         return float(sum(self.burns_m_s))
 
     def __str__(self) -> str:

@@ -16,7 +16,7 @@ from moonshoot.common import InputError, error_context, require
 from moonshoot.dynamics import EphemerisModel, Epoch, Segment, Spacecraft, Trajectory
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.ephemeris import explaining, spice
-from moonshoot.dynamics.propagation import thrust_arcs
+from moonshoot.dynamics.propagation import burns_of, thrust_arcs
 from moonshoot.io.formats import read, warn_of_jumps
 from moonshoot.io.text import check_new, write_files
 from moonshoot.io.timeline import (
@@ -177,8 +177,8 @@ def _from_trajectory(
 def _from_file(ephemeris: Ephemeris, suffix: str, burns: bool, name: str, body: int) -> str | bytes:
     stretches = ephemeris.stretches
     if burns:
-        rows = _burns(_burns_in(ephemeris), stretches[0].start, name)
         powered = ephemeris.declared() if any(piece.thrust for piece in ephemeris.pieces) else []
+        rows = _burns(_burns_in(ephemeris, powered), stretches[0].start, name)
         return csv_text(_with_engine(rows, powered, stated_mass_kg(ephemeris.comments)))
     if suffix == ".csv":
         return csv_text(_states([stretch.for_a_table() for stretch in stretches], name))
@@ -199,20 +199,28 @@ def _for_stk(stretch: Stretch, model: EphemerisModel | None) -> Segment:
     return dense_for_stk(records, (Trajectory(model, [records]) if model else coast).states_at)
 
 
-def _burns_in(ephemeris: Ephemeris) -> list[_Burn]:
-    """A jump in position is a correction of the file, and its change of velocity is no burn."""
+def _burns_in(ephemeris: Ephemeris, segments: list[Segment]) -> list[_Burn]:
+    """A jump in position is a correction of the file, and its change of velocity is no burn.
+
+    A finite burn among the `segments` is given as each of its firings.
+    """
     for before, after in pairwise(ephemeris.stretches):
         if after.start - before.stop > MEETING_S:
             epoch = Epoch(after.start)
             raise InputError(f"the segments do not meet at {epoch}, so no burn can be read there")
-    found = []
-    for jump in (jump for jump in ephemeris.jumps if jump.is_burn):
-        time = jump.epoch.tdb_s
+    finite, found = burns_of(segments), []
+    changes = [(s.times[[0, -1]].mean(), 1e3 * s._dv) for s in segments if s.thrust]
+    changes += [
+        (jump.epoch.tdb_s, np.array(jump.vector_m_s))
+        for jump in ephemeris.jumps
+        if jump.is_burn and not any(start < jump.epoch.tdb_s < stop for start, stop, _ in finite)
+    ]
+    for time, dv in sorted(changes, key=lambda change: change[0]):
         before = next(
             stretch for stretch in ephemeris.stretches if time <= stretch.stop + MEETING_S
         )
         state = before.coast.states_at(np.array([min(time, before.stop)]))[0]
-        found.append(_Burn(time, state, np.array(jump.vector_m_s)))
+        found.append(_Burn(float(time), state, dv))
     return found
 
 

@@ -128,7 +128,7 @@ def test_a_campaign_in_a_notebook(swept):
     stored = pytest.importorskip("pandas").read_csv(
         campaign.directory / "campaign.csv", index_col=0
     )
-    frame = campaign.to_frame()
+    frame = campaign.to_pandas()
     assert (list(frame), list(frame.index)) == (list(stored), list(stored.index))
     assert frame["dv_total_m_s"][1] == pytest.approx(stored["dv_total_m_s"][1], rel=1e-12)
 

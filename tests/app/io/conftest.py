@@ -97,13 +97,12 @@ def sunlit_share(position, sun, bodies):
 
 def field_pull(body, time, offset, gm, radius, terms):
     """By pyshtools, without the point mass."""
-    from pyshtools.gravmag import MakeGravGridPoint
-
+    gravmag = pytest.importorskip("pyshtools.gravmag")
     axes = body_axes(body, np.array([time]))[0]
     up = (local := axes @ offset) / (r := np.linalg.norm(local))
     lat, lon = np.degrees([np.arcsin(up[2]), np.arctan2(up[1], up[0])])
     east = np.array([-up[1], up[0], 0]) / np.hypot(*up[:2])
-    pull = MakeGravGridPoint(terms, gm, radius, r, lat, lon)
+    pull = gravmag.MakeGravGridPoint(terms, gm, radius, r, lat, lon)
     return pull @ np.array([up, np.cross(east, up), east]) @ axes
 
 

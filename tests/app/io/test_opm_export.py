@@ -13,6 +13,7 @@ from ccsds_ndm.ndm_io import NdmIo
 import moonshoot
 from moonshoot import EphemerisModel, Epoch, InputError, Trajectory, export, propagate
 from moonshoot.dynamics import Force, Segment
+from moonshoot.io.formats import read, states_of
 
 # From DE440's own constants, by NAIF number.
 GMS = {399: 398600.435507, 301: 4902.800118, 10: 132712440041.279419, 5: 126712764.1}
@@ -176,6 +177,10 @@ def test_a_file_that_states_no_forces_gets_assumed_ones(designs, tmp_path):
     path, back = designs["low"].path, moonshoot.read_trajectory(file)
     assert back.model.j2
     assert misses_m(back, path, [path.end_time - 1]) < 20
+
+
+def test_a_sweep_of_states_takes_only_its_first(opm):
+    assert states_of(read(opm)) == [moonshoot.read_state(opm)]
 
 
 def test_another_s_opm_stays_a_lone_state(opm):

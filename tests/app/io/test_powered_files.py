@@ -90,10 +90,13 @@ def test_a_saved_solution_and_its_exports_keep_the_thrust(results, tmp_path):
     assert moonshoot.verify(oem).faults == ()
     jumps = [jump.dv_m_s for jump in moonshoot.read_jumps(oem)]
     assert jumps == pytest.approx([burn.dv_m_s for burn in best.burns], rel=0.01)
-    moonshoot.export(loaded, tmp_path / "burns.csv", burns=True)
-    firings = rows(tmp_path / "burns.csv")
-    impulse_n_s = sum(float(row["thrust_n"]) * float(row["duration_s"]) for row in firings)
-    assert impulse_n_s / (220 * 9.80665) == pytest.approx(best.propellant_kg, rel=1e-4)
+    assert len(best.thrust_arcs) > len(best.burns)
+    for source in (loaded, oem):
+        moonshoot.export(source, tmp_path / "burns.csv", burns=True, overwrite=True)
+        firings = rows(tmp_path / "burns.csv")
+        impulse_n_s = sum(float(row["thrust_n"]) * float(row["duration_s"]) for row in firings)
+        assert impulse_n_s / (220 * 9.80665) == pytest.approx(best.propellant_kg, rel=1e-4)
+        assert sum(float(row["dv_m_s"]) for row in firings) == pytest.approx(best.dv_total_m_s)
 
 
 @pytest.mark.mission

@@ -1,1 +1,0 @@
-from moonshoot._progress import progress_bars  # noqa: F401
