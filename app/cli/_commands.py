@@ -202,11 +202,11 @@ def jumps(file: str, kernels: tuple[str, ...], **options: Any) -> None:
 @click.option("--burns", is_flag=True, help="A CSV of the burns, not of the states.")
 @click.option("--body", default=-999, metavar="ID", show_default=True, help="Its NAIF number.")
 @click.option("--name", metavar="TEXT", help="The object's name.  [default: the file's]")
-@click.option("--start", metavar="EPOCH", help="Of an OPM or a script.  [default: the first]")
 @click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 @click.option("--source-body", type=int, metavar="ID", help=_BODY)
 @_conventions
 @_KERNELS
+@click.option("--start", metavar="EPOCH", help="Of an OPM or a script.  [default: the first]")
 def export(source: str, path: str, kernels: tuple[str, ...], **options: Any) -> None:
     """Write a trajectory for another tool, in the format of OUT's suffix.
 

@@ -60,13 +60,13 @@ def export(
     burns: bool = False,
     name: str | None = None,
     body: int = -999,
-    start: Epoch | str | None = None,
     overwrite: bool = False,
     source_body: int | None = None,
     centre: str | None = None,
     frame: str | None = None,
     units: str | None = None,
     time_scale: str | None = None,
+    start: Epoch | str | None = None,
 ) -> None:
     """Write a solution, a trajectory or a trajectory file, in the format of the `path`'s suffix.
 

@@ -83,7 +83,8 @@ def test_the_pole_itself_is_the_mean_of_its_neighbours(body):
 
 @pytest.mark.parametrize(("body", "file"), [("earth", "EGM2008_70"), ("moon", "GRGM1200A_120")])
 def test_the_coefficients_are_the_published_ones(outside_data, body, file):
-    terms, gm, radius = pyshtools.shio.read_icgem_gfc(str(outside_data / f"gravity/{file}.gfc"))[:3]
+    shio = pytest.importorskip("pyshtools.shio")
+    terms, gm, radius = shio.read_icgem_gfc(str(outside_data / f"gravity/{file}.gfc"))[:3]
     ours, terms[0, 0, 0] = coefficients(body, 999), 0
     assert ours.terms == pytest.approx(terms, rel=1e-14, abs=0)
     assert ours[:2] == pytest.approx((gm / 1e9, radius / 1e3), rel=1e-14)
