@@ -10,7 +10,7 @@ from pathlib import Path
 
 import moonshoot
 
-COMMAND = sys.executable, "-c", "from moonshoot.cli import main; main()"
+COMMAND = sys.executable, "-m", "moonshoot"
 
 
 def timed(*words: str, **environment: str) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from moonshoot.dynamics import Conic, EphemerisModel, Epoch, State
 from moonshoot.dynamics.ephemeris import ephemeris_name
+from moonshoot.dynamics.states import apsides, momentum
 from moonshoot.dynamics.time import days_of
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.kinds import File, kind_of
@@ -110,6 +111,19 @@ def _window(window: Any, by_dates: bool = False) -> str:
     return f"on {first}" if len(days) == 1 else f"on the {len(days)} dates from {first} to {last}"
 
 
+def _osculating(state: State) -> str:
+    """So that a user can recognise the orbit, whether it was given by vectors or by elements."""
+    model = EphemerisModel()
+    low, high = (km - model.radius("earth") for km in apsides(model.gm("earth"), state.vector))
+    x, y, z = momentum(state.vector)
+    tilt = f"at {math.degrees(math.atan2(math.hypot(x, y), z)):.1f} degrees"
+    if math.isinf(high):
+        return (
+            f"osculating about the Earth, an open orbit with its perigee {low:,.0f} km up, {tilt}"
+        )
+    return f"osculating about the Earth, a {low:,.0f} x {high:,.0f} km orbit {tilt}"
+
+
 def _start(mission: Any, file: Any) -> Iterator[str]:
     start = next(
         getattr(mission, k) for k in ("departure", "launch", "start") if hasattr(mission, k)
@@ -119,6 +133,7 @@ def _start(mission: Any, file: Any) -> Iterator[str]:
         yield f"a state at {_date(start.epoch)}{source}"
         distance, speed = math.hypot(*start.position_km), math.hypot(*start.velocity_km_s)
         yield f"{distance:,.0f} km from the centre of the Earth, moving at {speed:.3f} km/s"
+        yield _osculating(start)
     elif isinstance(start, Launch):
         yield from _launch(mission, start)
     elif isinstance(start, Departure):

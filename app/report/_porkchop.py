@@ -69,8 +69,8 @@ def porkchop_figure(grid: Grid, solutions: Marks) -> Figure:
     )
     caption = (
         f"The contours are {_ESTIMATES} Dots are the grid, and blank is where it has nothing. "
-        "Numbers are the re-flown solutions. Each is the best of its own family, so it may cost "
-        f"more than the contour under it. {listed}."
+        "Numbers are the re-flown solutions. One may cost more than the contour under it, as the "
+        f"best of another family, or less, since it may use more burns. {listed}."
     )
     _finish(figure, [axes], colours, caption)
     return figure

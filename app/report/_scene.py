@@ -153,7 +153,9 @@ def _views(
     if days[-1] - days[0] > 1.5 * solution.tof_days:
         yield whole | {"label": "the transfer", "span": [0.0, solution.tof_days]}
     yield near("the departure", 0.0)
-    for flyby in solution.flybys[:_MOST_FLYBY_VIEWS]:
+    # Loops have many perigees, which must not crowd out a flyby of the Moon.
+    lunar_first = sorted(solution.flybys, key=lambda flyby: flyby.body == model.bodies[0])
+    for flyby in sorted(lunar_first[:_MOST_FLYBY_VIEWS]):
         label = f"the {flyby.body.title()} flyby on day {flyby.day:.1f}"
         yield near(label, flyby.day, model.bodies.index(flyby.body))
     if "target" in orbits and days[-1] > solution.tof_days + 1:

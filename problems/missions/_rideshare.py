@@ -71,6 +71,10 @@ def _trade(draft: Draft) -> tuple[float, float]:
     return draft.arrival / DAY_S, draft.cost
 
 
+# A failed search tells what the departure does by itself for a month.
+_FIRST_DAYS = 30.0
+
+
 @converts_units
 @dataclass(frozen=True)
 class Rideshare(FamilyMission):
@@ -199,8 +203,9 @@ class Rideshare(FamilyMission):
         if not patching.drafts:
             raise NoSolution(
                 "no leg from the departure comes near a leg into the target orbit within "
-                f"{self.max_tof_days:g} days{self._nearest_miss(workers)}. Raise max_tof_days, or "
-                "max_first_burn_m_s if the departure escapes or hits a body"
+                f"{self.max_tof_days:g} days{self._nearest_miss(workers)}. {self._left_alone}. "
+                "Raise max_tof_days, or max_first_burn_m_s in [search], which is "
+                f"{self.max_first_burn_m_s:g}"
             )
         most = min(self.candidates, _DRAFTS_PER_SOLUTION * self.solutions)
         chosen = spread(leaders(patching.drafts), _trade, most)
@@ -235,6 +240,20 @@ class Rideshare(FamilyMission):
         # The route is cached, so finding it here takes that work off the parent process.
         _ = draft._route
         return draft
+
+    @property
+    def _left_alone(self) -> str:
+        """What becomes of the departure with no burn, which the first burn may have to mend."""
+        start, days = self.departure.epoch.tdb_s, min(self.max_tof_days, _FIRST_DAYS)
+        try:
+            coast = propagate(self._model, start, self.departure.vector, start + days * DAY_S)
+        except Impact as impact:
+            day = (impact.time - start) / DAY_S
+            return f"With no burn it hits the {impact.body.title()} on day {day:.1f}"
+        times = coast.sample_times()
+        offsets = self._model.to_body("moon", times, coast.states_at(times))
+        nearest_km = min(math.hypot(*offset[:3]) for offset in offsets)
+        return f"With no burn it comes within {nearest_km:,.0f} km of the Moon in {days:g} days"
 
     def _nearest_miss(self, workers: Workers) -> str:
         if not (found := fast_guesses(self.problem, 1, workers, "The nearest miss")):

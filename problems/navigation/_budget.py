@@ -286,6 +286,10 @@ class Budget:
             parts.append(
                 f"a final miss of {self.final_miss_km:,.1f} km and {self.final_miss_m_s:,.2f} m/s"
             )
+            if self._design.guidance.arrival.ending == "entry":
+                delays = self._flown.end_times[self._flown.has_arrived] - self.solution.arrival_time
+                minutes = 1440 * percentile_of(np.abs(delays), 99).m_s / self.solution.model.day
+                parts.append(f"99% enter within {minutes:,.1f} minutes of the nominal time")
         parts += [f"{self.keeping_lost:,} lost in station-keeping"] * (self.keeping_lost > 0)
         parts += [f"no station-keeping, as {self._keeping_failure}"] * bool(self._keeping_failure)
         return "; ".join(parts)

@@ -188,6 +188,22 @@ def test_the_command_lists_the_mistakes_by_line(command):
     assert command("check", "no-such-example").exit_code == 2
 
 
+def test_a_departure_s_elements_are_told_back(tmp_path):
+    departure = """[departure]
+epoch = 2028-05-10
+periapsis_altitude_km = 400
+apoapsis_altitude_km = 380_000
+inclination_deg = 128.5
+raan_deg = 10
+argument_of_periapsis_deg = 150
+true_anomaly_deg = 20
+"""
+    text = moonshoot.example("capstone")
+    text = text[: text.index("[departure]")] + departure + text[text.index("[target]") :]
+    (file := tmp_path / "m.toml").write_text(text)
+    assert "a 400 x 380,000 km orbit at 128.5 degrees" in moonshoot.check(file).description
+
+
 def test_a_flood_of_mistakes_is_cut_short():
     found = check(
         written(moonshoot.example("capstone") + "".join(f"k{n}=1\n" for n in range(5000)))

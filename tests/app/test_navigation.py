@@ -45,6 +45,13 @@ def test_solutions_are_ranked_by_the_percentile_and_their_samples_fly(results, s
             assert np.ptp(read_oem(path)[0].times) >= 86400 - 1e-3
 
 
+def test_an_entry_s_budget_says_how_late_its_samples_are(results):
+    budget = results.budgets[0]
+    minutes = float(re.search(r"99% enter within ([\d.]+) minutes", str(budget))[1])
+    median = budget.samples[0].trajectory.end_time - budget.solution.arrival_time
+    assert 0 < abs(median) / 60 < minutes < 24 * 60
+
+
 def test_the_call_for_scripts_gives_the_runs_budget(results):
     again = moonshoot.navigate(results.solutions[0], results.mission.navigation)
     assert str(again) == str(results.budgets[0])

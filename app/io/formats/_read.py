@@ -153,6 +153,10 @@ def parse(text: str, given: Given) -> Ephemeris:
         return opm.with_any_flight(ccsds.from_blocks(notations.from_xml(text), given), given)
     if notations.FIRST_LINE.search(text):
         return opm.with_any_flight(ccsds.from_blocks(notations.from_kvn(text), given), given)
+    if re.search(r"^Create Spacecraft\b", text, re.MULTILINE):
+        raise InputError(
+            "a GMAT script cannot be read; give the trajectory's OEM, or GMAT's report"
+        )
     if re.match(r"\s*(\[\s*)?\{", text):
         return _from_json(text, given)
     if tle.FIRST_LINE.search(text):

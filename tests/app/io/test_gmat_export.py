@@ -160,6 +160,12 @@ def test_the_engine_and_the_sunlight_are_the_spacecraft_s_own(designs, tmp_path)
     assert float(last.split()[-1]) == pytest.approx(0.2 * (200 - 50 * 500 / 220 / 9.80665))
 
 
+def test_a_script_is_refused_as_a_source_by_name(designs, tmp_path):
+    moonshoot.export(designs["flyby"].oem, script := tmp_path / "a.script")
+    with pytest.raises(moonshoot.InputError, match="a GMAT script cannot be read"):
+        moonshoot.verify(script)
+
+
 def test_a_gravity_file_in_the_way_is_not_replaced(designs, tmp_path):
     (mine := tmp_path / "a-moon.cof").write_text("mine")
     with pytest.raises(moonshoot.InputError, match=r"a-moon\.cof exists"):

@@ -51,11 +51,19 @@ def test_an_impact_before_the_first_burn_says_what_to_relax(artemis, stay):
 
 def test_a_departure_that_escapes_says_what_to_relax(artemis, stay, tmp_path):
     leaving = State(artemis.epoch, artemis.position_km, np.multiply(artemis.velocity_km_s, 3))
-    with pytest.raises(NoSolution, match=r"60 days; .* about \d,\d{3} m/s. Raise max_tof_days"):
+    advice = r"60 days; .* about \d,\d{3} m/s. With no burn .* of the Moon .*\. Raise max_tof_days"
+    with pytest.raises(NoSolution, match=advice):
         moonshoot.run(
             Rideshare(leaving, stay, max_tof_days=60, **SMALL), tmp_path / "out", workers=1
         )
     assert not (tmp_path / "out").exists()
+
+
+def test_a_failed_search_tells_of_a_departure_that_would_hit_the_earth(stay):
+    # From rest, a fall from 100,000 km to the surface takes 0.64 days by Kepler's equation.
+    falling = State("2028-05-10", [100_000, 0, 0], [0, 0.01, 0])
+    mission = Rideshare(falling, stay, first_burn_after_hours=1)
+    assert mission._left_alone == "With no burn it hits the Earth on day 0.6"
 
 
 def test_a_grid_beyond_the_limit_is_refused(artemis):
