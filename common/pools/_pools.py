@@ -22,6 +22,8 @@ from ._units import as_unit, log_level, relayed
 
 # Each worker has a core to itself, so its libraries must not start threads of their own.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# loky restarts a worker that has grown by 300 MB, with a warning. Compiling alone takes that much.
+_ROOM_TO_COMPILE = {"LOKY_MAX_MEMORY_LEAK_SIZE": "8e8"}
 
 Map = Callable[..., Iterator[Any]]
 
@@ -80,7 +82,10 @@ class Processes(Pool):
         # Unlike multiprocessing, loky does not run the user's script again in each worker.
         settings = os.getpid(), self._shared
         return ProcessPoolExecutor(
-            self.workers, initializer=_settle_in, initargs=settings, env=_ONE_THREAD
+            self.workers,
+            initializer=_settle_in,
+            initargs=settings,
+            env=_ONE_THREAD | _ROOM_TO_COMPILE,
         )
 
     @property
