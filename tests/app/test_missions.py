@@ -24,6 +24,12 @@ NEEDS_REFEREE = pytest.mark.skipif(
     not REFEREE.exists(), reason="the outside referee is not beside this checkout"
 )
 
+
+def cases(names):
+    longest = "nrho-resonant", "small-lunar-orbiter"
+    return [pytest.param(name, marks=[pytest.mark.longest] * (name in longest)) for name in names]
+
+
 # The most m/s, and the fewest families. The searches are chaotic, so each limit is just above the
 # dearest result on any processor; docs/measurements.md has that spread.
 GOALS = {
@@ -36,7 +42,7 @@ GOALS = {
 }
 
 
-@pytest.fixture(scope="module", params=GOALS)
+@pytest.fixture(scope="module", params=cases(GOALS))
 def results(request, designed):
     return designed(request.param)
 
@@ -299,6 +305,7 @@ def test_artemis_within_the_flight_time_of_equuleus(tmp_path):
     assert best.dv_total_m_s <= 18
 
 
+@pytest.mark.longest
 def test_tess_month():
     results = moonshoot.run("tess-month")
     costs = [solution.dv_total_m_s for solution in results.solutions]
@@ -343,7 +350,7 @@ POWERED = {
 }
 
 
-@pytest.mark.parametrize("name", POWERED)
+@pytest.mark.parametrize("name", cases(POWERED))
 def test_a_real_spacecraft_keeps_its_limits_with_no_impulse_left(powered, summary_of, name):
     results = powered(name)
     assert results.solutions[0].dv_total_m_s <= POWERED[name][1]
@@ -363,6 +370,7 @@ def test_a_cubesat_flies_its_corrections_with_its_thruster(powered):
         assert max(arc.thrust_n for arc in sample.thrust_arcs) == pytest.approx(0.003, rel=1e-5)
 
 
+@pytest.mark.longest
 def test_the_small_orbiter_ends_in_its_polar_orbit(powered):
     (best,) = powered("small-lunar-orbiter").solutions
     time = best.arrival_time
@@ -374,7 +382,7 @@ def test_the_small_orbiter_ends_in_its_polar_orbit(powered):
 
 
 @NEEDS_REFEREE
-@pytest.mark.parametrize("name", POWERED)
+@pytest.mark.parametrize("name", cases(POWERED))
 def test_the_outside_referee_agrees_with_the_forces_and_the_thrust(powered, name):
     results = powered(name)
     table = results.directory / "solution-01-thrust.csv"

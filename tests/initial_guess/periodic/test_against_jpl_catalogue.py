@@ -112,6 +112,7 @@ SLOW = (
 @pytest.mark.parametrize(
     "code", [*QUICK.split(), *(pytest.param(c, marks=pytest.mark.mission) for c in SLOW.split())]
 )
+@pytest.mark.longest
 def test_continuation_reproduces_every_row(outside_data, code):
     with (outside_data / "jpl_earth_moon_orbits.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["family"] == code]
