@@ -107,12 +107,12 @@ SLOW = (
     "BN BS DPO LPOE LPOW L1_HN L1_HS L1_L L2_HN L3_A L3_HN L3_HS L3_V L4_A L4_V L5_A L5_SP "
     "R13 R21 R23 R41 R43"
 )
+SLOW_MARKS = pytest.mark.mission, pytest.mark.longest
 
 
 @pytest.mark.parametrize(
-    "code", [*QUICK.split(), *(pytest.param(c, marks=pytest.mark.mission) for c in SLOW.split())]
+    "code", [*QUICK.split(), *(pytest.param(c, marks=SLOW_MARKS) for c in SLOW.split())]
 )
-@pytest.mark.longest
 def test_continuation_reproduces_every_row(outside_data, code):
     with (outside_data / "jpl_earth_moon_orbits.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["family"] == code]
