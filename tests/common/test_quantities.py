@@ -28,7 +28,7 @@ def doors():
         # Only moonshoot calls the methods of these two, and with plain numbers.
         calls = {name: thing} if name not in ("Dynamics", "Target") else {}
         if calls and inspect.isclass(thing):
-            members = inspect.getmembers(thing, inspect.isroutine)
+            members = inspect.getmembers(thing, lambda m: inspect.isroutine(m) and callable(m))
             seam = vars(things["Target"]) if issubclass(thing, things["Target"]) else ()
             calls = {
                 f"{name}.{k}": member for k, member in members if k[0] != "_" and k not in seam

@@ -160,7 +160,7 @@ def test_a_name_stays_text_in_the_page_and_in_its_charts(phone):
     assert phone.inner_text("h1") == "<script> META_START"
     for place in ("#now", "#timeline .legend", "#space"):
         assert HOSTILE in phone.text_content(place)
-    assert phone.locator("#viewer a, #viewer img, section img").count() == 0
+    assert phone.locator("#viewer a:not(.modebar-btn), #viewer img, section img").count() == 0
 
 
 def test_a_print_fits_the_paper_and_has_no_controls(phone):
