@@ -105,6 +105,8 @@ class Plan:
         self._constraints: list[Condition] = []
         self._is_draft = self._descends = False
         self._trust_regions: list[TrustRegion] = []
+        # Pairs of events between which no burn may be added.
+        self._waits: list[tuple[int, int]] = []
         self._arrival: int | None = None
         # What the last phase arrives at, as navigation must know it.
         self._terms = Terms()

@@ -3,7 +3,8 @@
 The primer vector is minus the adjoint of the velocity. See Lawden in docs/references.md.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +56,13 @@ class Primer:
     @property
     def _idle(self) -> Array:
         return np.where(self.thrusting, 0.0, self.lengths)
+
+    def _outside(self, spans: Iterable[tuple[float, float]]) -> "Primer":
+        """A copy that is zero within these spans of time."""
+        vectors = self.vectors.copy()
+        for start, end in spans:
+            vectors[(start <= self.times) & (self.times < end)] = 0.0
+        return replace(self, vectors=vectors)
 
     @property
     def best_day(self) -> float:

@@ -142,11 +142,11 @@ class Problem(Phase):
     def add_burn(self, solution: Solution) -> Solution:
         """Solve again with one more burn, where the solution's primer vector is longest.
 
-        The burn is free to move and needs no phase. The solution is returned as it is if no burn
-        would help.
+        The burn is free to move and needs no phase. Phasing loops that wait for their first burn
+        get none before it. The solution is returned as it is if no burn would help.
         """
         require("solution", solution, Solution, "a Solution")
-        primer = solution.primer()
+        primer = solution.primer()._outside(solution._waits)
         if not primer.burn_would_help:
             return solution
         burns = [burn.time for burn in solution.burns]

@@ -114,6 +114,8 @@ class Solution:
     _terms: Terms = Terms()  # noqa: RUF009
     # Whether it is a draft so near its optimum that the solver may skip its first stages.
     _is_near: bool = False
+    # The spans of time in which its problem allows no burn to be added.
+    _waits: tuple[tuple[float, float], ...] = ()
 
     @property
     def model(self) -> Model:

@@ -174,6 +174,9 @@ def _optimised(
     if plan._thrusts and not plain.dv_weight:
         # Nothing else would limit the impulses that low thrust starts from.
         itinerary = replace(itinerary, costs=(), dv_weight=1.0)
+    for first, last in plan._waits:
+        opens, closes = plain.waypoints[first].time, plain.waypoints[last].time
+        extra_burns = [time for time in extra_burns if not opens < time < closes]
     itinerary, numbers = itinerary._with_burns_at(extra_burns)
     is_near = isinstance(guess, Solution) and guess._is_near
     goal = plan.events[-1]._goal
@@ -242,5 +245,6 @@ def _solution(
         spacecraft=problem.spacecraft,
         _terms=plan._terms._replace(max_burn_hours=problem.max_burn_hours),
         _passes=tuple((rows[number][Side.MIDDLE], body) for number, body in plan._flybys.items()),
+        _waits=tuple((rows[a][Side.CUTOFF], rows[b][Side.IGNITION]) for a, b in plan._waits),
         _adjoints=optimum.adjoints[: None if optimum.status in ("optimal", "feasible") else 0],
     )

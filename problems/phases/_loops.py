@@ -75,6 +75,9 @@ class PhasingLoops(Phase):
                 plan._powered_constraints.pop()
         if burns := [i for i, event in enumerate(plan.events) if i > first and event.burn]:
             plan.limit_days(f"the first burn of {plan.label}", first, burns[0], wait, math.inf)
+        if wait:
+            # An added burn slides freely, so only the first planned one can hold it back.
+            plan._waits.append((first, burns[0] if burns else plan.here))
 
     def _part(self, model: Model) -> Part:
         raise InputError("phasing loops need a guess, such as a TMDiagram gives")

@@ -9,6 +9,7 @@ import pytest
 from moonshoot import (
     Arrival,
     Burn,
+    Coast,
     Conic,
     Departure,
     EphemerisModel,
@@ -66,6 +67,27 @@ def test_apogee_burns_hold_up_a_perigee_that_the_sun_would_lower():
         Problem(departure, replace(loops, apogee_burns=False), model=model).solve(guess)
     with pytest.raises(InputError, match="the guess has 2 loops, not 3"):
         Problem(departure, PhasingLoops(3), model=model).solve(guess)
+
+
+def test_no_burn_is_added_while_the_loops_wait_for_their_first():
+    """The plane turns most cheaply at the nodes, which the loops' own burns cannot reach."""
+    model, orbit = TwoBody(), Conic("earth", 300, 60_000, inclination_deg=20)
+    start = at_perigee(model, orbit, 0.0, argument_deg=90)
+    turned = replace(orbit, inclination_deg=20.5)
+    finish = at_perigee(model, turned, 3 * orbit.period(model), argument_deg=90)
+    guess = orbit.coast(model, 3.02, argument_deg=90)
+    loops = PhasingLoops(3, first_burn_after_hours=24)
+    waiting = Problem(Departure(start), loops, Arrival(finish), model=model)
+    solution = waiting.solve(guess)
+    primer = solution.primer()
+    assert primer.lengths[primer.days < 1].max() > 1.01
+    better = waiting.add_burn(solution)
+    assert better.dv_total_m_s < solution.dv_total_m_s - 0.1
+    assert better.burns[0].day >= 1
+    # Nor is a burn kept that another problem's solution brings along.
+    soon = Coast(min_days=0.01, max_days=0.4)
+    eager = waiting.replace(Departure(start), soon, Burn(), Coast(), Burn(), Arrival(finish))
+    assert waiting.refine(eager.solve(guess), model).burns[0].day >= 1
 
 
 def test_the_nominal_orbit_is_close_to_the_papers_and_leaves_from_its_site():
