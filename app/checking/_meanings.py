@@ -95,7 +95,7 @@ MEANINGS = {
     "c3_km2_s2": "The energy of the escape.",
     "right_ascension_deg": "That of the outgoing asymptote, in EME2000. If left out it is free.",
     "declination_deg": "That of the outgoing asymptote, in EME2000. If left out it is free.",
-    "perigee_km": "Fixes the radius of the first perigee, to within 2%.",
+    "perigee_km": "Fixes the radius of the first perigee.",
     "kozai": "The Kozai constant of the orbit, to within 0.08.",
     # [system] and [ephemeris]
     "mass_ratio": "The secondary's share of the mass.",
