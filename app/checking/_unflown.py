@@ -26,12 +26,12 @@ from moonshoot.dynamics import (
     Trajectory,
     body_states,
 )
-from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess.periodic import OrbitFamily, PeriodicOrbit, checked_state
 from moonshoot.io.formats import read
 from moonshoot.io.formats._read import MAX_GUESS_YEARS
 from moonshoot.io.text import opened
-from moonshoot.io.timeline import Ephemeris, Given, Piece, Polynomial, interpolated
+from moonshoot.io.timeline import Ephemeris, Given, Piece, Polynomial, interpolated, require_short
 from moonshoot.io.writers import _orbit_files as orbit_files
 from moonshoot.kinds import Inputs, OrbitTable
 from moonshoot.problems.core import Plan
@@ -161,9 +161,8 @@ class Unflown(Inputs):
         pieces = self._read(path, about_file).pieces
         first = _record(min(pieces, key=lambda piece: piece.span[0]), 0)
         last = _record(max(pieces, key=lambda piece: piece.span[1]), -1)
-        if last.epoch.tdb_s - first.epoch.tdb_s > MAX_GUESS_YEARS * 365.25 * DAY_S:
-            # The reader refuses it before it flies anything.
-            return super().trajectory(path, **about_file)
+        with error_context(path):
+            require_short(first.epoch.tdb_s, last.epoch.tdb_s, MAX_GUESS_YEARS)
         self.postponed.append(f"whether the records of {path} can be joined by flights")
         ends = {end.epoch.tdb_s: end.vector for end in (first, last)}
         records = Segment(np.array(list(ends)), np.array(list(ends.values())))

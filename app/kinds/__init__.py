@@ -9,7 +9,7 @@ from moonshoot.problems.search import Mission
 from ._inputs import Inputs
 from ._kind import Kind
 from ._orbits import OrbitTable
-from ._results import Reflown, Results, summary, table, trajectory_files
+from ._results import Reflown, Results, summary, trajectory_files
 from ._tables import FORMAT, File, SweepTable, Table, as_iso
 
 KINDS = {

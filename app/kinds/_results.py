@@ -137,10 +137,10 @@ class Results:
     def _repr_html_(self) -> str:
         if not self._entries:
             return html_text(f"{self.name}: no solution")
-        columns = shown_columns(self._figures, self.solutions[0].model)
+        columns = shown_columns(figures := self._figures, self.solutions[0].model)
         rows = [
             [rank, *(cell(row[key], column) for key, column in columns.items())]
-            for rank, row in enumerate(self._figures, 1)
+            for rank, row in enumerate(figures, 1)
         ]
         shown = html_table([["#", *(column.title for column in columns.values())], *rows])
         remarks = html_text(*self._findings, *self._remarks)

@@ -40,13 +40,11 @@ def saved(figure: Figure, path: str | Path | None) -> Figure:
     return figure
 
 
-def draw_thrust(
-    axes: Axes, path: Trajectory, times: Array, points: Array, label: bool = True
-) -> None:
+def draw_thrust(axes: Axes, path: Trajectory, times: Array, points: Array) -> None:
     """The powered parts of a path, whose `points` at those times are columns."""
     is_on = np.zeros(len(times), dtype=bool)
     for segment in path._powered:
         is_on |= (times >= segment.times[0]) & (times <= segment.times[-1])
     if is_on.any():
         shown = np.where(is_on, points, np.nan)
-        axes.plot(*shown, color=BURN, lw=2.6, label="thrust" if label else None, zorder=4)
+        axes.plot(*shown, color=BURN, lw=2.6, label="thrust", zorder=4)

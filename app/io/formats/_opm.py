@@ -12,12 +12,11 @@ import numpy as np
 
 from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import Epoch, Segment, Trajectory
-from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.ephemeris import EARTH
 from moonshoot.io.timeline import (
     FOLLOWS_KM,
     MAX_BURNS,
-    MAX_FLIGHT_YEARS,
     NO_PAUSE_S,
     PLACEHOLDER_MASS,
     Burn,
@@ -28,6 +27,7 @@ from moonshoot.io.timeline import (
     expected_states,
     frame_of,
     mass_comment,
+    require_short,
     scale_of,
     stated_ephemeris,
     stated_model,
@@ -130,8 +130,7 @@ class Flown(Message):
                 free = burn.time + burn.duration_s
         end = max(time for time, _ in expected_states(self._notes))
         end = free if free > end + NO_PAUSE_S else end
-        if end - start > MAX_FLIGHT_YEARS * 365.25 * DAY_S:
-            raise InputError(f"it spans more than the limit of {MAX_FLIGHT_YEARS} years")
+        require_short(start, end)
         return FlightPlan(stated_model(self._notes), start, state, mass_kg, tuple(burns), end)
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from moonshoot.common import InputError, error_context, require
 from moonshoot.dynamics import Epoch, State
-from moonshoot.dynamics.constants import DAY_S
 from moonshoot.dynamics.ephemeris import is_spk
 from moonshoot.dynamics.models import DatedModel, EphemerisModel, Model
 from moonshoot.dynamics.propagation import Segment, Trajectory, joined
@@ -22,7 +21,7 @@ from moonshoot.io.formats import _spk as spk
 from moonshoot.io.formats import _stk as stk
 from moonshoot.io.formats import _tle as tle
 from moonshoot.io.text import read_text
-from moonshoot.io.timeline import Ephemeris, Given, Jump
+from moonshoot.io.timeline import Ephemeris, Given, Jump, require_short
 
 MAX_MEGABYTES = 50
 MAX_GUESS_YEARS = 20
@@ -79,8 +78,7 @@ def read_trajectory(
             return ephemeris.trajectory()
         model = EphemerisModel() if model is None else model
         ends = [time for piece in ephemeris.pieces for time in piece.span]
-        if max(ends) - min(ends) > MAX_GUESS_YEARS * 365.25 * DAY_S:
-            raise InputError(f"it spans more than the limit of {MAX_GUESS_YEARS} years")
+        require_short(min(ends), max(ends), MAX_GUESS_YEARS)
         segments = [stretch.for_flights(model) for stretch in ephemeris.stretches]
         warn_of_jumps(path, ephemeris)
         ends = [*(segment.times[0] for segment in segments[1:]), segments[-1].times[-1]]

@@ -17,7 +17,7 @@ from ._conventions import (
 from ._ephemeris import MEETING_S, Ephemeris
 from ._interpolation import Rows, interpolated, refined
 from ._jumps import Jump
-from ._plan import FOLLOWS_KM, MAX_BURNS, MAX_FLIGHT_YEARS, NO_PAUSE_S, Burn, FlightPlan
+from ._plan import FOLLOWS_KM, MAX_BURNS, NO_PAUSE_S, Burn, FlightPlan, require_short
 from ._records import MAX_RECORDS, Piece, Polynomial, require_few, runs
 from ._statements import (
     PLACEHOLDER_MASS,

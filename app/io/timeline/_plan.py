@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from moonshoot.common import InputError
 from moonshoot.dynamics import EphemerisModel, Segment, SteadyThrust, Step
-from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.propagation import NO_THRUSTS, Outcome, propagate_batch, thrust_rows
 
 from ._records import MAX_RECORDS
@@ -17,6 +18,11 @@ MAX_BURNS, MAX_FLIGHT_YEARS = 10_000, 20
 FOLLOWS_KM = 0.02
 # Dates and durations are printed to the microsecond, so a shorter pause between burns is none.
 NO_PAUSE_S = 1e-5
+
+
+def require_short(start: float, end: float, years: float = MAX_FLIGHT_YEARS) -> None:
+    if end - start > years * 365.25 * DAY_S:
+        raise InputError(f"it spans more than the limit of {years} years")
 
 
 class Burn(NamedTuple):

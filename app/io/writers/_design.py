@@ -1,7 +1,7 @@
 """What an OPM and a GMAT script both tell: the forces, the first state, the craft and its burns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple, cast
 
@@ -12,7 +12,6 @@ from moonshoot.dynamics import EphemerisModel, Epoch, Segment, Spacecraft, Traje
 from moonshoot.dynamics.constants import DAY_S, STANDARD_GRAVITY_M_S2, Array
 from moonshoot.io.timeline import (
     MAX_BURNS,
-    MAX_FLIGHT_YEARS,
     MEETING_S,
     NO_PAUSE_S,
     Burn,
@@ -20,6 +19,7 @@ from moonshoot.io.timeline import (
     FlightPlan,
     force_comments,
     other_forces,
+    require_short,
     stated_ephemeris,
     stated_isp_s,
     stated_mass_kg,
@@ -35,6 +35,7 @@ _PLACEHOLDER_KG, _TOKEN_SHARE = 1000.0, 1e-9
 # The last digit of an OEM's velocity. A smaller jump is no burn.
 _LEAST_DV_KM_S = 1e-12
 _CHECK_EVERY_S = 10 * DAY_S
+ASSUMED_FORCES = "The source states no forces. These are assumed, and its burns inferred."
 
 
 class Design(NamedTuple):
@@ -52,6 +53,11 @@ class Design(NamedTuple):
     @property
     def is_mass_known(self) -> bool:
         return stated_mass_kg(self.statements) is not None
+
+    @property
+    def statements_without_mass(self) -> list[str]:
+        """A plan states its own mass, which a later start makes less than the source's."""
+        return [line for line in self.statements if stated_mass_kg([line]) is None]
 
     @property
     def isp_s(self) -> float | None:
@@ -89,14 +95,14 @@ def design_of_trajectory(path: Trajectory, craft: Spacecraft | None, start: Epoc
     if not path.model._has_ephemeris:
         raise InputError("an OPM or a GMAT script needs a trajectory in an EphemerisModel")
     _refuse_others([str(force) for force in cast(EphemerisModel, path.model).forces])
-    _require_short(path.start_time, path.end_time)
+    require_short(path.start_time, path.end_time)
     first = None if start is None else (start.tdb_s, path.states_at(start.tdb_s))
     return _design(records_of(path), None, statements_of(path, craft), True, first)
 
 
 def design_of_file(ephemeris: Ephemeris, start: Epoch | None) -> Design:
     spans = [time for piece in ephemeris.pieces for time in piece.span]
-    _require_short(min(spans), max(spans))
+    require_short(min(spans), max(spans))
     first = None if start is None else (start.tdb_s, ephemeris.state_at(start.tdb_s))
     if stated_ephemeris(ephemeris.comments):
         _refuse_others(other_forces(ephemeris.comments))
@@ -117,9 +123,12 @@ def _refuse_others(forces: Sequence[str]) -> None:
         )
 
 
-def _require_short(start: float, end: float) -> None:
-    if end - start > MAX_FLIGHT_YEARS * 365.25 * DAY_S:
-        raise InputError(f"it spans more than the limit of {MAX_FLIGHT_YEARS} years")
+def require_meeting(spans: Iterable[tuple[float, float]]) -> None:
+    """Of segments, each given by its first and last time."""
+    for (_, stop), (start, _) in pairwise(spans):
+        if start - stop > MEETING_S:
+            epoch = Epoch(float(start))
+            raise InputError(f"the segments do not meet at {epoch}, so no burn can be read there")
 
 
 def _design(
@@ -130,10 +139,7 @@ def _design(
     first: tuple[float, Array] | None,
 ) -> Design:
     """Without `impulses`, they are the jumps between the segments. `first` is a later start."""
-    for before, after in pairwise(records):
-        if after.times[0] - before.times[-1] > MEETING_S:
-            epoch = Epoch(float(after.times[0]))
-            raise InputError(f"the segments do not meet at {epoch}, so no burn can be read there")
+    require_meeting((segment.times[0], segment.times[-1]) for segment in records)
     if impulses is None:
         impulses = [(b.times[0], (b.states[0] - a.states[-1])[3:]) for a, b in pairwise(records)]
     mass_kg, isp_s = stated_mass_kg(statements) or _PLACEHOLDER_KG, stated_isp_s(statements)

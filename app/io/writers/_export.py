@@ -5,7 +5,6 @@ import tempfile
 import warnings
 from collections.abc import Iterable, Sequence
 from io import StringIO
-from itertools import pairwise
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,7 +31,7 @@ from moonshoot.io.timeline import (
 )
 from moonshoot.problems import Solution
 
-from ._design import Design, design_of_file, design_of_trajectory
+from ._design import Design, design_of_file, design_of_trajectory, require_meeting
 from ._gmat import gmat_files
 from ._oem import ascii_label, copied_text, oem_text, records_of, statements_of
 from ._opm import opm_text, reach_of
@@ -204,10 +203,7 @@ def _burns_in(ephemeris: Ephemeris, segments: list[Segment]) -> list[_Burn]:
 
     A finite burn among the `segments` is given as each of its firings.
     """
-    for before, after in pairwise(ephemeris.stretches):
-        if after.start - before.stop > MEETING_S:
-            epoch = Epoch(after.start)
-            raise InputError(f"the segments do not meet at {epoch}, so no burn can be read there")
+    require_meeting((stretch.start, stretch.stop) for stretch in ephemeris.stretches)
     finite, found = burns_of(segments), []
     changes = [(s.times[[0, -1]].mean(), 1e3 * s._dv) for s in segments if s.thrust]
     changes += [

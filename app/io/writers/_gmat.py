@@ -8,9 +8,9 @@ from decimal import Decimal
 
 from moonshoot.dynamics import Epoch
 from moonshoot.dynamics.constants import DAY_S, STANDARD_GRAVITY_M_S2
-from moonshoot.io.timeline import NO_PAUSE_S, Burn, stated_mass_kg
+from moonshoot.io.timeline import NO_PAUSE_S, Burn
 
-from ._design import Design
+from ._design import ASSUMED_FORCES, Design
 from ._gmat_forces import force_model, potential_files, resource, solar_system
 from ._oem import ascii_label
 from ._opm import reach_of
@@ -70,7 +70,6 @@ def _header(design: Design, flight: Following, name: str, fields: Sequence[str])
     model = design.plan.model
     # Three dots would join the next line to this one.
     label = re.sub(r"[%';\"#]|\.(?=\.)", "_", ascii_label(name))
-    statements = [line for line in design.statements if stated_mass_kg([line]) is None]
     notes = [
         "This script HAS NOT BEEN RUN IN GMAT. It was checked against GMAT's reference and its "
         "sample scripts. Compare the report that it writes with the expected states below.",
@@ -78,7 +77,7 @@ def _header(design: Design, flight: Following, name: str, fields: Sequence[str])
         "unstable orbits magnify the least difference, so GMAT's flight may part much sooner.",
     ]
     if not design.are_forces_known:
-        notes.append("The source states no forces. These are assumed, and its burns inferred.")
+        notes.append(ASSUMED_FORCES)
     if not design.is_mass_known:
         notes.append("The design has no mass, so the one here is a placeholder.")
     if fields:
@@ -96,7 +95,7 @@ def _header(design: Design, flight: Following, name: str, fields: Sequence[str])
     paragraphs = [textwrap.wrap(note, 98) for note in notes]
     paragraphs = [
         [f"Written by moonshoot for ({label})"],
-        list(map(ascii_label, statements)),
+        list(map(ascii_label, design.statements_without_mass)),
         *paragraphs,
     ]
     return [*(f"% {line}".rstrip() for lines in paragraphs for line in [*lines, ""]), ""]

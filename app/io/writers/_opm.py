@@ -13,10 +13,9 @@ from moonshoot.io.timeline import (
     Burn,
     FlightPlan,
     expected_comment,
-    stated_mass_kg,
 )
 
-from ._design import Design
+from ._design import ASSUMED_FORCES, Design
 from ._oem import ascii_label, comment_lines
 from ._retargeting import Following
 
@@ -60,9 +59,9 @@ def reach_of(flight: Following) -> str:
 
 
 def _about_the_flight(design: Design, flight: Following) -> list[str]:
-    comments = [line for line in design.statements if stated_mass_kg([line]) is None]
+    comments = design.statements_without_mass
     if not design.are_forces_known:
-        comments.append("The source states no forces. These are assumed, and its burns inferred.")
+        comments.append(ASSUMED_FORCES)
     comments += [
         f"Flown open-loop by moonshoot under those forces, this message {reach_of(flight)}.",
         "Flybys and unstable orbits magnify the least difference, so another program's flight may "
