@@ -34,8 +34,8 @@ def picture(result: Solution | Budget | Results) -> str:
 def _front_figure(results: Results) -> Figure:
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     axes, solutions = figure.subplots(), results.solutions
-    days, costs = [s.tof_days for s in solutions], [s._cost_m_s for s in solutions]
-    steps = [s.tof_days for s in results.front], [s._cost_m_s for s in results.front]
+    days, costs = [s.tof_days for s in solutions], [s.total_m_s for s in solutions]
+    steps = [s.tof_days for s in results.front], [s.total_m_s for s in results.front]
     axes.step(*steps, where="post", color=TRANSFER, lw=0.9, label="front")
     axes.plot(days, costs, "o", color=TRANSFER, label="solutions")
     number_points(axes, days, costs)

@@ -83,7 +83,7 @@ def _choice(results: Results) -> dict[str, Any]:
     points = [
         {
             "days": solution.tof_days,
-            "cost": solution._cost_m_s,
+            "cost": solution.total_m_s,
             "dv99": row["dv99_m_s"] if row["dv99_m_s"] != float("inf") else None,
         }
         for solution, row in zip(results.solutions, rows, strict=True)

@@ -44,7 +44,7 @@ def held(mission, departure, duration):
         solutions=1,
     )
     try:
-        return moonshoot.run(fixed, workers=1).solutions[0]._cost_m_s
+        return moonshoot.run(fixed, workers=1).solutions[0].total_m_s
     except NoSolution:
         return np.nan
 
@@ -55,7 +55,7 @@ def measure(name):
     designed = time.process_time()
     grid = mission._porkchop(results._survey.found, THIS_PROCESS)
     share = (time.process_time() - designed) / (designed - began)
-    best, least = results.solutions[0]._cost_m_s, np.nanmin(grid.costs_m_s)
+    best, least = results.solutions[0].total_m_s, np.nanmin(grid.costs_m_s)
     print(f"{name}: best {best:.1f} m/s, least cell {least:.1f}; the grid adds {share:.0%} of CPU")
     # One cell in each quarter of the dates and of the flight times.
     random = np.random.default_rng(0)

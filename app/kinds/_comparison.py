@@ -20,6 +20,7 @@ class Column(NamedTuple):
 
 
 COLUMNS = {
+    "total_m_s": Column("total, m/s", ".2f"),
     "dv_total_m_s": Column("delta-v, m/s", ".2f"),
     "insertion_m_s": Column("insertion, m/s", ".2f"),
     "tof_days": Column("days", ".2f"),
@@ -44,7 +45,8 @@ def figures_of(solution: Solution, budget: Budget | None) -> dict[str, Any]:
     """A value for each of the `COLUMNS`, or None where there is none."""
     figures: dict[str, Any] = dict.fromkeys(COLUMNS)
     burns = [burn for burn in solution.burns if burn.dv_m_s >= _LEAST_BURN_M_S]
-    own = "dv_total_m_s", "insertion_m_s", "tof_days", "propellant_kg", "injection_m_s", "family"
+    costs = "total_m_s", "dv_total_m_s", "insertion_m_s", "injection_m_s", "propellant_kg"
+    own = *costs, "tof_days", "family"
     figures |= {key: getattr(solution, key) for key in own} | {"burns": len(burns)}
     if budget:
         figures |= {"dv99_m_s": budget.dv99_m_s, "lost": budget.lost}

@@ -73,7 +73,7 @@ class Results:
 
     @property
     def _front_ranks(self) -> list[int]:
-        trades = [(solution.tof_days, solution._cost_m_s) for solution in self.solutions]
+        trades = [(solution.tof_days, solution.total_m_s) for solution in self.solutions]
         return front(range(1, len(trades) + 1), lambda rank: trades[rank - 1])
 
     @property
@@ -166,7 +166,10 @@ def table(results: Results) -> list[tuple[str, ...]]:
 
 def _row(rank: int, entry: Reflown) -> dict[str, str]:
     solution = entry.candidate.solution
-    row = {"#": str(rank), "delta-v m/s": f"{solution.dv_total_m_s:.2f}"}
+    row = {"#": str(rank)}
+    if solution.insertion_m_s is not None:
+        row["total m/s"] = f"{solution.total_m_s:.2f}"
+    row["delta-v m/s"] = f"{solution.dv_total_m_s:.2f}"
     row |= budget_cells(entry.budget) if entry.budget else {}
     burns = " + ".join(f"{burn.dv_m_s:.2f}" for burn in solution.burns) or "none"
     if solution.thrust_arcs and len(solution.burns) > _MOST_FINITE_BURNS_SHOWN:
@@ -278,6 +281,7 @@ def _on_front(rank: int, entry: Reflown) -> dict[str, Any]:
     return {
         "rank": rank,
         "trajectory": file_name(rank, entry),
+        "total_m_s": solution.total_m_s,
         "dv_total_m_s": solution.dv_total_m_s,
         "insertion_m_s": solution.insertion_m_s,
         "tof_days": solution.tof_days,
@@ -307,6 +311,7 @@ def _solution(mission: Mission, rank: int, entry: Reflown) -> dict[str, Any]:
         if stay := mission._final_stay:
             dates["reached"] = stay._reached(solution)
     return {
+        "total_m_s": solution.total_m_s,
         "dv_total_m_s": solution.dv_total_m_s,
         "tof_days": solution.tof_days,
         "trajectory": file_name(rank, entry),

@@ -128,8 +128,8 @@ class Solution:
         return float(sum(burn.dv_m_s for burn in self.burns))
 
     @property
-    def _cost_m_s(self) -> float:
-        """With any insertion that is not in the trajectory."""
+    def total_m_s(self) -> float:
+        """`dv_total_m_s` with any insertion that is not flown. Solutions are ranked by it."""
         return self.dv_total_m_s + (self.insertion_m_s or 0.0)
 
     @property
@@ -155,7 +155,7 @@ class Solution:
     @property
     def propellant_kg(self) -> float | None:
         """For all burns and any insertion, if the spacecraft has a specific impulse."""
-        return self._propellant_kg(self._cost_m_s)
+        return self._propellant_kg(self.total_m_s)
 
     def _propellant_kg(self, dv_m_s: float) -> float | None:
         if not (craft := self.spacecraft) or craft.isp_s is None:

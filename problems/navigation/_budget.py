@@ -99,7 +99,7 @@ class Budget:
     @property
     def nominal_m_s(self) -> float:
         """The solution's own delta-v, with any insertion."""
-        return self.solution._cost_m_s
+        return self.solution.total_m_s
 
     @property
     def dv99_m_s(self) -> float:

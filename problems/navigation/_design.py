@@ -93,7 +93,7 @@ def _options(
 
 def _linear_totals(course: Course, analysis: Analysis) -> Array:
     random = np.random.default_rng([course.navigation.seed, _LINEAR_STREAM])
-    return course.solution._cost_m_s + sampled(course, analysis, _LINEAR_SAMPLES, random)
+    return course.solution.total_m_s + sampled(course, analysis, _LINEAR_SAMPLES, random)
 
 
 def _tail(totals: Array) -> float:
@@ -103,7 +103,7 @@ def _tail(totals: Array) -> float:
 def _tried(course: Course, options: list[Analysis]) -> Analysis:
     """The one that does best in the full model, and with more caution if that does better still."""
     navigation = replace(course.navigation, samples=_TRIAL_SAMPLES)
-    nominal = course.solution._cost_m_s
+    nominal = course.solution.total_m_s
 
     def trial(analysis: Analysis) -> tuple[int, float]:
         guidance = Guidance.of(course, analysis, _TRIAL_STREAM)

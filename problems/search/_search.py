@@ -89,7 +89,7 @@ class Candidate:
 
     @property
     def cost(self) -> float:
-        return self.solution._cost_m_s
+        return self.solution.total_m_s
 
     @property
     def score(self) -> float:

@@ -80,7 +80,7 @@ def read_grid(path: Path) -> _Costs:
 
 def solution_marks(results: Results) -> _Costs:
     """The departure, the flight time and the cost of each solution."""
-    marks = [(each.departure_time, each.tof_days, each._cost_m_s) for each in results.solutions]
+    marks = [(each.departure_time, each.tof_days, each.total_m_s) for each in results.solutions]
     departures, days, costs = np.array(marks).T
     return _utc(departures), days, costs
 
