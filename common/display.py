@@ -1,4 +1,4 @@
-"""Tables and pictures for notebooks, and frames for pandas."""
+"""Numbers in words, tables and pictures for notebooks, and frames for pandas."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
@@ -15,6 +15,17 @@ painters: list[Callable[[Any], str]] = []
 
 # Jupyter would otherwise typeset whatever stands between two dollar signs of a user's text.
 _NO_MATH = "tex2jax_ignore mathjax_ignore"
+
+
+def counted(number: float, noun: str, style: str = ",g", plural: str = "") -> str:
+    """Such as "1 day" and "2 days". The noun agrees with the number as it is printed."""
+    text = format(number, style)
+    return f"{text} {noun if text.lstrip('-') == '1' else plural or noun + 's'}"
+
+
+def significant(number: float) -> str:
+    """To four figures, but a large number whole instead of with an exponent."""
+    return f"{number:,.4g}" if abs(number) < 1000 else f"{number:,.0f}"
 
 
 def html_table(rows: Iterable[Sequence[Any]]) -> str:

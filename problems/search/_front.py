@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
+from moonshoot.common.display import counted
+
 _T = TypeVar("_T")
 # The share of the solutions that may be chosen for their speed, and the days that each must save.
 _FRONT_SHARE, _LEAST_SAVED_DAYS = 0.625, 7.0
@@ -58,7 +60,7 @@ class Settled(NamedTuple):
     def __str__(self) -> str:
         starts, drafts = len(self.starts_m_s), len(self.drafts_m_s)
         near = f"came within {_NEAR_SHARE:.0%} or {_NEAR_M_S:g} m/s of their best"
-        of_drafts = f"{self.drafts_at_best} of {drafts} drafts"
+        of_drafts = f"{self.drafts_at_best} of {counted(drafts, 'draft')}"
         if starts > 1:
             also = f", and so did {of_drafts}" * bool(drafts)
             return f"{self.starts_at_best} of {starts} independent starts {near}{also}."

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from moonshoot.common.display import counted
 from moonshoot.dynamics import Conic, Model
 from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess.direct import Node, OnConic
@@ -74,7 +75,11 @@ class ConicTarget(Target):
     def __str__(self) -> str:
         orbit = self._conic
         high = "" if orbit._is_circular else f" x {orbit.apoapsis_altitude_km:,.0f}"
-        tilt = "" if orbit.inclination_deg is None else f" at {orbit.inclination_deg:g} degrees"
+        tilt = (
+            ""
+            if orbit.inclination_deg is None
+            else f" at {counted(orbit.inclination_deg, 'degree')}"
+        )
         body = "lunar" if orbit.body == "moon" else orbit.body.title()
         return f"{orbit.altitude_km:,.0f}{high} km {body} orbit{tilt}"
 

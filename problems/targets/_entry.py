@@ -7,6 +7,7 @@ from typing import Any
 import casadi
 
 from moonshoot.common import InputError, require_numbers
+from moonshoot.common.display import counted
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
 from moonshoot.initial_guess.direct import AtRadius, Node
@@ -56,7 +57,7 @@ class Entry(Target):
         return {"family": "entry", **vars(self)}
 
     def __str__(self) -> str:
-        return f"entry at {self.altitude_km:g} km and {self.flight_path_deg:g} degrees"
+        return f"entry at {self.altitude_km:g} km and {counted(self.flight_path_deg, 'degree')}"
 
     @property
     def _terms(self) -> Terms:

@@ -7,6 +7,7 @@ from typing import Any
 import casadi
 
 from moonshoot.common import InputError, require_numbers
+from moonshoot.common.display import counted
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
 from moonshoot.initial_guess.direct import Leaving
@@ -77,7 +78,7 @@ class Escape(Target):
 
     def __str__(self) -> str:
         angles = {"right ascension": self.right_ascension_deg, "declination": self.declination_deg}
-        given = [f", {name} {x:g} degrees" for name, x in angles.items() if x is not None]
+        given = [f", {name} {counted(x, 'degree')}" for name, x in angles.items() if x is not None]
         return f"escape with a C3 of {self.c3_km2_s2:g} km²/s²{''.join(given)}"
 
     @property
