@@ -42,7 +42,7 @@ def _front_figure(results: Results) -> Figure:
     if budgets := [budget for budget in results.budgets if math.isfinite(budget.dv99_m_s)]:
         percentiles = [b.solution.tof_days for b in budgets], [b.dv99_m_s for b in budgets]
         axes.plot(*percentiles, "^", color=BURN, label="99th percentile")
-    axes.set(xlabel="flight time (days)", ylabel="delta-v, with any insertion (m/s)")
+    axes.set(xlabel="flight time (days)", ylabel="total delta-v (m/s)")
     axes.grid(alpha=0.25)
     axes.legend()
     return figure

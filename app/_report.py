@@ -1,7 +1,8 @@
 """`report.html`: one page that needs no other file and no network."""
 
+import math
+import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from types import ModuleType
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 
 from moonshoot.common import MoonshootError
 from moonshoot.common.pools import THIS_PROCESS, Workers
-from moonshoot.kinds import Results, summary
+from moonshoot.kinds import Reflown, Results, summary
 from moonshoot.kinds._comparison import cell, shown_columns
 from moonshoot.report import data_uri, page, periodic_rows, plot_budget, reached_rows, scene
 
@@ -35,11 +36,13 @@ def report_html(results: Results, workers: Workers = THIS_PROCESS) -> str:
     facts = summary(results) | _choice(results) | figures.page_facts(results)
     details = {rank: _details(results, figures, facts, rank, len(ranks)) for rank in ranks}
     drawn: list[str] = []
-    # The solutions are safe by now, so a worker or a scheduler that is lost only costs time.
-    with suppress(MoonshootError):
+    try:
         for picture in drawing:
             drawn.append(picture)
             workers.progress("Report", len(drawn) / len(jobs))
+    except MoonshootError as error:
+        # A worker or a scheduler that is lost only costs time. A picture's own error comes again.
+        warnings.warn(f"the report is finished without the workers: {error}", stacklevel=2)
     drawn += map(_drawn, list(jobs.values())[len(drawn) :])
     pictures = dict(zip(jobs, drawn, strict=True))
 
@@ -84,7 +87,7 @@ def _choice(results: Results) -> dict[str, Any]:
         {
             "days": solution.tof_days,
             "cost": solution.total_m_s,
-            "dv99": row["dv99_m_s"] if row["dv99_m_s"] != float("inf") else None,
+            "dv99": row["dv99_m_s"] if row["dv99_m_s"] != math.inf else None,
         }
         for solution, row in zip(results.solutions, rows, strict=True)
     ]
@@ -105,6 +108,7 @@ def _choice(results: Results) -> dict[str, Any]:
 def _details(
     results: Results, figures: ModuleType, facts: dict[str, Any], rank: int, count: int
 ) -> dict[str, Any]:
+    """Of one solution. `flown` has the like of an orbit graph's solution in the ephemeris."""
     mission: Any = results.mission
     entry, described = results._entries[rank - 1], facts["solutions"][rank - 1]
     solution = entry.candidate.solution
@@ -112,9 +116,24 @@ def _details(
         orbits, reached = figures.ending(mission, solution, described)
     elif stay := mission._final_stay:
         orbits = {"target": stay.orbit}
-        reached = periodic_rows(described["reached"], stay.orbit.system.bodies[1])
+        reached = periodic_rows(stay.orbit, solution, described["reached"])
     else:
         orbits, reached = {}, reached_rows(mission.target, solution)
+    is_stay = "reached" in described
+    own = {"reached": reached, "is_stay": is_stay, "budget": _budget(entry), "summary": described}
+    flown = own
+    if (dated := results._as_flown(entry)) is not entry:
+        real = described["ephemeris"]
+        rows = periodic_rows(mission._final_stay.orbit, dated.candidate.solution, real["reached"])
+        flown = {"reached": rows, "is_stay": True, "budget": _budget(dated), "summary": real}
     points = min(max(_ALL_POINTS // count, _POINTS[0]), _POINTS[1])
-    budget = entry.budget and {"rows": entry.budget._table, "remark": entry.budget._remark}
-    return {"scene": scene(solution, orbits, points), "reached": reached, "budget": budget}
+    return own | {
+        "scene": scene(solution, orbits, points),
+        "flown": flown,
+        "carry": results._carry(entry),
+        "ends_in_orbit": solution._terms.ending not in ("entry", "escape"),
+    }
+
+
+def _budget(entry: Reflown) -> dict[str, Any] | None:
+    return {"rows": entry.budget._table, "remark": entry.budget._remark} if entry.budget else None

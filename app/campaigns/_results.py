@@ -1,18 +1,20 @@
 """What a campaign found: its table, its plot and its page."""
 
+import warnings
 from base64 import b64encode
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from io import BytesIO
 from itertools import groupby, zip_longest
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from moonshoot.common import InputError
-from moonshoot.common.display import data_frame, html_table, html_text
+from moonshoot.common.display import counted, data_frame, html_table, html_text
 from moonshoot.io.writers import csv_text
 
 from ._porkchop import Solved, campaign_porkchop
@@ -74,6 +76,12 @@ class Campaign:
             if case.status == "solved" and case.directory
         ]
 
+    @property
+    def _tally(self) -> str:
+        solved = sum(case.status == "solved" for case in self.cases)
+        cases = counted(len(self.cases), "case", ",d")
+        return f"{solved:,} of {cases} {'has' if solved == 1 else 'have'} a solution"
+
     def to_pandas(self) -> "DataFrame":
         """The rows of `campaign.csv` as a pandas frame, indexed by the case's number."""
         header, *rows = _table(self)
@@ -81,7 +89,6 @@ class Campaign:
 
     def _repr_html_(self) -> str:
         header, *rows = _shown(self)
-        count = f"{len(self._solved):,} of {len(rows):,} cases have a solution."
         rest = f" These are the first {_MOST_ROWS}; to_pandas() has all." * (len(rows) > _MOST_ROWS)
         pictures = "".join(
             f'<img src="{_data_uri(picture)}" alt="{_ALT[name]}" style="max-width: 100%">'
@@ -89,7 +96,9 @@ class Campaign:
             if (picture := _stored(self.directory / name))
         )
         return (
-            html_text(self.name, count + rest) + html_table([header, *rows[:_MOST_ROWS]]) + pictures
+            html_text(self.name, f"{self._tally}.{rest}")
+            + html_table([header, *rows[:_MOST_ROWS]])
+            + pictures
         )
 
     def __str__(self) -> str:
@@ -104,14 +113,17 @@ def _text(value: Any) -> str:
 
 
 def _shown(campaign: Campaign) -> list[list[str]]:
-    numbers = {"delta-v m/s": "dv_total_m_s", "insertion m/s": "insertion_m_s", "days": "tof_days"}
+    numbers: dict[str, Callable[[CaseResult], float | None]] = {
+        "total m/s": _total_m_s,
+        "delta-v m/s": attrgetter("dv_total_m_s"),
+        "insertion m/s": attrgetter("insertion_m_s"),
+        "days": attrgetter("tof_days"),
+    }
     if all(case.insertion_m_s is None for case in campaign.cases):
-        del numbers["insertion m/s"]
+        del numbers["total m/s"], numbers["insertion m/s"]
     rows = [["#", *campaign.cases[0].values, *numbers, "status"]]
     for number, case in enumerate(campaign.cases, 1):
-        figures = (
-            "" if (x := getattr(case, key)) is None else f"{x:.2f}" for key in numbers.values()
-        )
+        figures = ("" if (x := of(case)) is None else f"{x:.2f}" for of in numbers.values())
         status = f"{case.status}: {case.reason}" if case.reason else case.status
         rows.append([str(number), *map(_text, case.values.values()), *figures, status])
     for _, title, style, values in campaign._more_columns:
@@ -136,7 +148,8 @@ def _table(campaign: Campaign) -> list[list[Any]]:
     ):
         values = [_text(v) if isinstance(v, list) else v for v in case.values.values()]
         table.append([number, *values, *case[1:-1], folder, campaign.name])
-    for key, *_, column in campaign._more_columns:
+    totals = "total_m_s", tuple(map(_total_m_s, campaign.cases))
+    for key, *_, column in [*campaign._more_columns, totals]:
         for row, value in zip(table, [key, *column], strict=True):
             row.append(value)
     return table
@@ -147,14 +160,19 @@ def overview_files(campaign: Campaign, reports: bool) -> dict[str, str | bytes]:
     from moonshoot.report import page
 
     pictures, (header, *rows) = {"campaign.png": _png(_cost_figure(campaign))}, _shown(campaign)
-    # A campaign without dates, or without a solution, has none.
-    with suppress(InputError):
-        pictures["porkchop.png"] = _png(campaign_porkchop(campaign._solved))
+    if (has_dates := "date" in campaign.cases[0].values) and campaign._solved:
+        try:
+            pictures["porkchop.png"] = _png(campaign_porkchop(campaign._solved))
+        except InputError as error:
+            # Cases that were damaged since they were stored must not cost the table.
+            warnings.warn(str(error), stacklevel=2)
     file = "report.html" if reports else "summary.json"
     html = page(
         "campaigns/campaign",
         name=campaign.name,
         moonshoot=version("moonshoot"),
+        tally=campaign._tally,
+        has_dates=has_dates,
         header=header,
         rows=rows,
         links=[
@@ -220,7 +238,7 @@ def _cost_figure(campaign: Campaign) -> "Figure":
             range(0, len(ticks), every), labels, rotation=30, ha="right", parse_math=False
         )
     has_insertion = any(case.insertion_m_s for case in campaign.cases)
-    axes.set_xlabel(first, parse_math=False)
+    axes.set_xlabel("date (UTC)" if first == "date" else first, parse_math=False)
     axes.set_ylabel(f"least delta-v{', with the insertion' * has_insertion} (m/s)")
     if (top := axes.get_ylim()[1]) < 1 or axes.get_ylim()[0] < 0:
         axes.set_ylim(-0.08 * max(top, 1), max(top, 1))
@@ -230,5 +248,9 @@ def _cost_figure(campaign: Campaign) -> "Figure":
     return figure
 
 
+def _total_m_s(case: CaseResult) -> float | None:
+    return None if case.dv_total_m_s is None else case.dv_total_m_s + (case.insertion_m_s or 0.0)
+
+
 def _cost(case: CaseResult) -> float:
-    return np.nan if case.dv_total_m_s is None else case.dv_total_m_s + (case.insertion_m_s or 0.0)
+    return np.nan if (total := _total_m_s(case)) is None else total

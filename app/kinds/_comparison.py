@@ -3,9 +3,11 @@
 import math
 from typing import Any, NamedTuple
 
-from moonshoot.dynamics import Model
-from moonshoot.dynamics.time import utc_date
+from moonshoot.common.display import significant
+from moonshoot.dynamics import Epoch, Model
 from moonshoot.problems import Budget, Solution
+
+from ._carry import Carry
 
 # A phase may leave a burn of no size, which nobody would fly.
 _LEAST_BURN_M_S = 1e-4
@@ -19,14 +21,17 @@ class Column(NamedTuple):
     is_standing: bool = False
 
 
+# Those that decide come first, where a phone shows them.
 COLUMNS = {
     "total_m_s": Column("total, m/s", ".2f"),
-    "dv_total_m_s": Column("delta-v, m/s", ".2f"),
-    "insertion_m_s": Column("insertion, m/s", ".2f"),
+    "dv99_m_s": Column("99% to arrival, m/s", ".2f", True),
+    "carry_m_s": Column("to carry, m/s", ".2f"),
     "tof_days": Column("days", ".2f"),
-    "dv99_m_s": Column("99th percentile, m/s", ".2f", True),
+    "carry_kg": Column("to carry, kg", ".4g"),
     "lost": Column("samples lost", ",d"),
-    "propellant_kg": Column("propellant, kg", ".4g", True),
+    "dv_total_m_s": Column("burns, m/s", ".2f"),
+    "insertion_m_s": Column("insertion, m/s", ".2f"),
+    "propellant_kg": Column("nominal propellant, kg", ".4g", True),
     "longest_eclipse_hours": Column("longest eclipse, hours", ".2f"),
     # In another three-body system the Moon stands for the secondary, and the Earth for the primary.
     "lowest_moon_flyby_km": Column("lowest flyby of the {1}, km", ",.0f", True),
@@ -41,7 +46,7 @@ COLUMNS = {
 }
 
 
-def figures_of(solution: Solution, budget: Budget | None) -> dict[str, Any]:
+def figures_of(solution: Solution, budget: Budget | None, carry: Carry | None) -> dict[str, Any]:
     """A value for each of the `COLUMNS`, or None where there is none."""
     figures: dict[str, Any] = dict.fromkeys(COLUMNS)
     burns = [burn for burn in solution.burns if burn.dv_m_s >= _LEAST_BURN_M_S]
@@ -50,6 +55,8 @@ def figures_of(solution: Solution, budget: Budget | None) -> dict[str, Any]:
     figures |= {key: getattr(solution, key) for key in own} | {"burns": len(burns)}
     if budget:
         figures |= {"dv99_m_s": budget.dv99_m_s, "lost": budget.lost}
+    if carry:
+        figures |= {"carry_m_s": carry.m_s, "carry_kg": carry.kg}
     for key, body in zip(("earth", "moon"), solution.model.bodies, strict=False):
         altitudes = (flyby.altitude_km for flyby in solution.flybys if flyby.body == body)
         figures[f"lowest_{key}_flyby_km"] = min(altitudes, default=None)
@@ -58,22 +65,33 @@ def figures_of(solution: Solution, budget: Budget | None) -> dict[str, Any]:
     if solution.model._is_dated:
         figures |= {
             "longest_eclipse_hours": max((each.hours for each in solution.eclipses), default=0.0),
-            "departure_utc": utc_date(solution.departure_time),
-            "arrival_utc": utc_date(solution.arrival_time),
+            "departure_utc": _date(solution.departure_time),
+            "arrival_utc": _date(solution.arrival_time),
         }
     return figures
 
 
+def _date(time: float) -> str:
+    """To the nearest second, as a report's times are: a solver may stop just short of midnight."""
+    return Epoch(time).iso("UTC", 0)[:10]
+
+
 def shown_columns(rows: list[dict[str, Any]], model: Model) -> dict[str, Column]:
-    return {
+    """Without an unflown insertion, the burns would only repeat the total."""
+    shown = {
         key: column._replace(title=column.title.format(*map(str.title, model.bodies)))
         for key, column in COLUMNS.items()
         if column.is_standing or any(row[key] is not None for row in rows)
     }
+    if "insertion_m_s" not in shown:
+        del shown["dv_total_m_s"]
+    return shown
 
 
 def cell(value: Any, column: Column) -> str:
     """An infinite percentile is one that falls among the lost samples."""
     if value is None:
         return "\N{EN DASH}"
-    return "lost" if value == math.inf else format(value, column.style)
+    if value == math.inf:
+        return "lost"
+    return significant(value) if column.style == ".4g" else format(value, column.style)

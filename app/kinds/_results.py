@@ -16,6 +16,7 @@ from moonshoot.problems.navigation import SAMPLE_PERCENTS
 from moonshoot.problems.search import Candidate, Mission, Survey, front
 
 from ._budgets import budget_cells, budget_summary
+from ._carry import Carry, carry_of
 from ._comparison import COLUMNS, cell, figures_of, shown_columns
 from ._kind import Kind
 from ._launches import finite
@@ -121,7 +122,16 @@ class Results:
 
     @property
     def _figures(self) -> list[dict[str, Any]]:
-        return [figures_of(entry.candidate.solution, entry.budget) for entry in self._entries]
+        return [figures_of(e.candidate.solution, e.budget, self._carry(e)) for e in self._entries]
+
+    def _as_flown(self, entry: Reflown) -> Reflown:
+        """An orbit graph's solution in the ephemeris, if it got there. Any other is itself."""
+        dated = self._dated.get(entry.candidate)
+        return dated if isinstance(dated, Reflown) else entry
+
+    def _carry(self, entry: Reflown) -> Carry | None:
+        flown = self._as_flown(entry)
+        return carry_of(self.mission, flown.candidate.solution, flown.budget)
 
     @property
     def _candidates(self) -> list[Candidate]:

@@ -12,10 +12,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from moonshoot.common.display import counted, significant
 from moonshoot.dynamics import Epoch
 from moonshoot.problems.core import described_hours
-
-from ._reached import periodic_rows
 
 _DPI = 110
 
@@ -28,7 +27,13 @@ def page(template: str, /, **facts: Any) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters.update(utc=_utc, duration=described_hours, periodic_rows=periodic_rows)
+    environment.filters.update(
+        utc=_utc,
+        window=_window,
+        duration=described_hours,
+        counted=counted,
+        significant=significant,
+    )
     environment.globals.update(inlined=_inlined)
     return environment.get_template(f"{template}.html.jinja").render(facts)
 
@@ -39,10 +44,15 @@ def _inlined(package: str, name: str) -> Markup:
     return Markup(re.sub(r"<(?=/?[sS][cC][rR][iI][pP][tT]\b|!--)", r"\\x3C", text))
 
 
-def _utc(epoch_tdb: str) -> str:
-    """A window as it was most likely given: in UTC, and with no time of day if that is midnight."""
-    text = Epoch.parse(epoch_tdb, "TDB").iso("UTC", 0)
-    return text[:16].replace("T", " ").removesuffix(" 00:00")
+def _utc(epoch_tdb: str, is_exact: bool = False) -> str:
+    """To the minute, or to the millisecond. A page shows UTC, though the summary has TDB."""
+    epoch = Epoch.parse(epoch_tdb, "TDB")
+    return (epoch.iso("UTC", 3) if is_exact else epoch.iso("UTC", 0)[:16]).replace("T", " ")
+
+
+def _window(epochs_tdb: list[str]) -> str:
+    """As it was most likely given: with no time of day if that is midnight."""
+    return " to ".join(_utc(epoch).removesuffix(" 00:00") for epoch in epochs_tdb) + " UTC"
 
 
 def data_uri(figure: Figure) -> str:

@@ -2,35 +2,88 @@
 
 import math
 from functools import singledispatch
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from moonshoot.dynamics import Conic, State
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import apsides, inverse_axis, momentum, unit
+from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.problems import Entry, Escape, Insertion, Rendezvous, Solution
 
-# A quantity with its unit, the value that was asked for, and the value that was reached.
-Row = tuple[str, str, str]
+# A figure counts as met within these. Each is well above the solver's own tolerance, and about what
+# a spacecraft's navigation can tell.
+_MISS_KM, _MISS_M_S, _MISS_DEG, _MISS_C3_KM2_S2 = 1.0, 0.1, 0.05, 0.01
+# A high apsis moves far for a small change of speed, so it may be off by this share of its radius.
+_APSIS_SHARE = 1e-3
+# A ballistic path's range straddles the three-body value or begins a few percent from it. One that
+# stays farther away than this share belongs to another member of the family.
+_RANGE_SHARE = 0.1
+# An orbit about the Earth meets the Moon wherever its eccentricity has put it, which can shift a
+# whole range by a fifth.
+_RESONANT_RANGE_SHARE = 0.25
+# Of the orbit's greatest distance from the body. The Moon's eccentricity alone takes a ballistic
+# path up to a quarter of that from the three-body orbit.
+_STRAY_SHARE = 0.3
+# Enough that the orbit's points lie some tens of km apart, and the stay's a few hours.
+_ORBIT_POINTS_PER_STEP, _STAY_POINTS = 128, 300
 
 
-def compared(quantity: str, asked: float | None, reached: float, style: str) -> Row:
-    return quantity, "any" if asked is None else format(asked, style), format(reached, style)
+class Row(NamedTuple):
+    """A `quantity` with its unit. `is_met` is None if nothing was asked, or nothing measured."""
+
+    quantity: str
+    asked: str
+    reached: str
+    is_met: bool | None = None
 
 
-def periodic_rows(reached: dict[str, Any], body: str) -> list[Row]:
-    """From the ranges over a stay, as the summary has them."""
-    rows = []
+def compared(
+    quantity: str, asked: float | None, reached: float, style: str, tolerance: float = 0.0
+) -> Row:
+    if asked is None:
+        return Row(quantity, "any", format(reached, style))
+    wanted = f"{asked:{style}} \N{PLUS-MINUS SIGN} {tolerance:{style}}"
+    return Row(quantity, wanted, format(reached, style), bool(abs(reached - asked) <= tolerance))
+
+
+def periodic_rows(orbit: PeriodicOrbit, solution: Solution, reached: dict[str, Any]) -> list[Row]:
+    """The ranges over a stay, as the summary has them, and how far the stay strays."""
+    rows, share = [], _RESONANT_RANGE_SHARE if orbit._circles_the_primary else _RANGE_SHARE
     for key, quantity, style in (
-        ("perilune_km", f"nearest to the {body.title()}'s centre, km", ",.0f"),
+        ("perilune_km", f"nearest to the {orbit.system.bodies[1].title()}'s centre, km", ",.0f"),
         ("apolune_km", "farthest from it, km", ",.0f"),
         ("period_days", "period, days", ".2f"),
     ):
         least, most, nominal = (reached[key][name] for name in ("least", "most", "nominal"))
-        span = "not measured" if least is None else f"{least:{style}} to {most:{style}}"
-        rows.append((quantity, format(nominal, style), span))
-    return rows
+        asked = f"{nominal:{style}} \N{PLUS-MINUS SIGN} {share:.0%}"
+        if least is None:
+            rows.append(Row(quantity, asked, "not measured"))
+        else:
+            is_met = least - share * nominal <= nominal <= most + share * nominal
+            rows.append(Row(quantity, asked, f"{least:{style}} to {most:{style}}", is_met))
+    # The ranges alone would pass the orbit's mirror image, or a path that leaves it at the end.
+    stray, limit = _stray_km(orbit, solution), _STRAY_SHARE * orbit.apolune_km
+    quantity = "farthest from the three-body orbit, km"
+    return [*rows, Row(quantity, f"under {limit:,.0f}", f"{stray:,.0f}", stray < limit)]
+
+
+def _stray_km(orbit: PeriodicOrbit, solution: Solution) -> float:
+    """The stay's greatest distance from the orbit's curve, as that lies at each moment."""
+    path, revolution = solution.trajectory, orbit._revolution
+    times = np.linspace(solution.arrival_time, path.end_time, _STAY_POINTS)
+    # Laying an orbit onto a model is affine, so its origin and three unit vectors tell it all.
+    origin, *tips = (
+        orbit._laid_on(path.model, times, np.tile(corner, (len(times), 1)))[:, :3]
+        for corner in np.eye(4, 6, -1)
+    )
+    axes = np.stack([tip - origin for tip in tips], axis=-1)
+    places = np.linalg.solve(axes, (path.states_at(times)[:, :3] - origin)[..., None])[..., 0]
+    curve = revolution.states_at(revolution.sample_times(_ORBIT_POINTS_PER_STEP))[:, :3]
+    distances = scipy.spatial.KDTree(curve).query(places)[0] * np.linalg.norm(axes[..., 0], axis=1)
+    return float(distances.max() * path.model.length_unit_km)
 
 
 @singledispatch
@@ -55,11 +108,18 @@ def _conic(target: Conic, solution: Solution) -> list[Row]:
     low, high = np.array(apsides(gm, offset)) - model.radius(body)
     pole = model.equator(body, solution.arrival_time)[2]
     inclination = math.degrees(math.acos(np.clip(unit(momentum(offset)) @ pole, -1, 1)))
-    return [
-        compared("periapsis altitude, km", lowest - model.radius(body), low, ",.1f"),
-        compared("apoapsis altitude, km", highest - model.radius(body), high, ",.1f"),
-        compared("inclination, degrees", target.inclination_deg, inclination, ".2f"),
+    rows = [
+        compared(
+            f"{apsis} altitude, km",
+            radius - model.radius(body),
+            reached,
+            ",.1f",
+            max(_MISS_KM, _APSIS_SHARE * radius),
+        )
+        for apsis, radius, reached in (("periapsis", lowest, low), ("apoapsis", highest, high))
     ]
+    tilt = compared("inclination, degrees", target.inclination_deg, inclination, ".2f", _MISS_DEG)
+    return [*rows, tilt]
 
 
 @reached_rows.register
@@ -68,8 +128,8 @@ def _entry(target: Entry, solution: Solution) -> list[Row]:
     altitude = float(np.linalg.norm(r)) - solution.model.radius("earth")
     angle = math.degrees(math.asin(unit(r) @ unit(v)))
     return [
-        compared("altitude, km", target.altitude_km, altitude, ",.2f"),
-        compared("flight-path angle, degrees", target.flight_path_deg, angle, ".3f"),
+        compared("altitude, km", target.altitude_km, altitude, ",.2f", _MISS_KM),
+        compared("flight-path angle, degrees", target.flight_path_deg, angle, ".3f", _MISS_DEG),
         compared("inertial speed, km/s", None, float(np.linalg.norm(v)), ".3f"),
     ]
 
@@ -85,12 +145,11 @@ def _escape(target: Escape, solution: Solution) -> list[Row]:
     asked = target.right_ascension_deg
     middle = 180.0 if asked is None else asked
     ascension = middle + math.remainder(math.degrees(math.atan2(y, x)) - middle, 360)
+    declination = math.degrees(math.asin(z))
     return [
-        compared("C3, km²/s²", target.c3_km2_s2, c3, "z.4f"),
-        compared("right ascension, degrees", asked, ascension, "z.2f"),
-        compared(
-            "declination, degrees", target.declination_deg, math.degrees(math.asin(z)), "z.2f"
-        ),
+        compared("C3, km²/s²", target.c3_km2_s2, c3, "z.4f", _MISS_C3_KM2_S2),
+        compared("right ascension, degrees", asked, ascension, "z.2f", _MISS_DEG),
+        compared("declination, degrees", target.declination_deg, declination, "z.2f", _MISS_DEG),
     ]
 
 
@@ -108,8 +167,10 @@ def miss_rows(state: Array, solution: Solution) -> list[Row]:
     model, own = solution.model, solution.trajectory.states_at(solution.arrival_time)
     gap = np.linalg.norm((own - state).reshape(2, 3), axis=1)
     return [
-        compared("distance from it, km", 0.0, gap[0] * model.length_unit_km, ",.3f"),
-        compared("speed relative to it, m/s", 0.0, gap[1] * model.speed_unit_m_s, ",.3f"),
+        compared("distance from it, km", 0.0, gap[0] * model.length_unit_km, ",.3f", _MISS_KM),
+        compared(
+            "speed relative to it, m/s", 0.0, gap[1] * model.speed_unit_m_s, ",.3f", _MISS_M_S
+        ),
     ]
 
 

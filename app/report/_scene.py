@@ -46,7 +46,7 @@ def scene(solution: Solution, orbits: Mapping[str, PeriodicOrbit], points: int) 
             {"name": body.title(), "radius": model.radius(body) * model.length_unit_km}
             for body in model.bodies[:2]
         ],
-        "departure": Epoch(solution.departure_time).iso() if model._is_dated else None,
+        "departure": Epoch(solution.departure_time).iso("UTC") if model._is_dated else None,
         "arrival": solution.tof_days,
         "days": _packed(days),
         "frames": {

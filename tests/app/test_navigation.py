@@ -13,6 +13,7 @@ from moonshoot._mission_file import load_mission
 from moonshoot.common.pools import Pool, WorkerLost, Workers, no_progress
 from moonshoot.io.text import earlier_results
 from moonshoot.io.writers import read_oem
+from moonshoot.problems.navigation._budget import Kept
 
 HOME = moonshoot.example("orion-return")
 SMALL = "\n[search]\ntimetables = 48\ncandidates = 3\nsolutions = 2\n[navigation]\nsamples = 200\n"
@@ -69,6 +70,30 @@ def test_the_report_has_each_budget(results):
     assert all((results.directory / name).exists() for name in links)
 
 
+def test_the_figure_to_carry_has_station_keeping_and_is_no_sum_of_percentiles(results, monkeypatch):
+    monkeypatch.setattr(_report, "_drawn", lambda draw: "data:,")
+    entry, rates = results._entries[0], np.random.default_rng(0).uniform(0, 40, 200)
+
+    def report(rates):
+        budget = replace(entry.budget, _kept=Kept("regulator", 1.0, rates))
+        own = replace(results, _entries=(entry._replace(budget=budget),))
+        return own.to_pandas().loc[1], " ".join(_report.report_html(own).split())
+
+    row, html = report(rates)
+    m_s = np.percentile(entry.budget.totals_m_s + rates, 99, method="inverted_cdf")
+    kg = -2e4 * np.expm1(-m_s / 3098.9014)
+    assert entry.budget.dv99_m_s < m_s < entry.budget.dv99_m_s + np.percentile(rates, 99)
+    assert (row.carry_m_s, row.carry_kg) == pytest.approx((m_s, kg))
+    assert f"Carry {m_s:.2f} m/s, or {kg:,.0f} kg of propellant." in html
+    assert "and 1 year of station-keeping." in html
+    assert "The 99% column does not add up" in html
+
+    row, html = report(np.where(np.arange(200) < 5, np.inf, rates))
+    assert (row.carry_m_s, row.carry_kg, "Carry " in html) == (np.inf, np.inf, False)
+    assert "No figure is enough to carry" in html
+    assert "station-keeping lost 5." in html
+
+
 def test_a_worker_that_is_lost_during_the_report_costs_no_picture(results):
     class Dying(Pool):
         def result(self, future):
@@ -77,7 +102,8 @@ def test_a_worker_that_is_lost_during_the_report_costs_no_picture(results):
         def submit(self, function, *arguments):
             return None
 
-    html = _report.report_html(results, Workers(Dying(), no_progress))
+    with pytest.warns(UserWarning, match="without the workers: a worker was killed"):
+        html = _report.report_html(results, Workers(Dying(), no_progress))
     assert html == (results.directory / "report.html").read_text()
 
 

@@ -20,6 +20,7 @@ def test_the_frames_hold_what_the_summary_does(small_run):
     summary = json.loads((small_run.directory / "summary.json").read_text())
     for rank, own in enumerate(summary["solutions"], 1):
         expected = {
+            "total_m_s": own["total_m_s"],
             "dv_total_m_s": own["dv_total_m_s"],
             "longest_eclipse_hours": max([0, *(each["hours"] for each in own["eclipses"])]),
             "lowest_moon_flyby_km": min(
@@ -29,7 +30,7 @@ def test_the_frames_hold_what_the_summary_does(small_run):
         }
         assert table.loc[rank, list(expected)].to_dict() == expected
     assert set(table.index[table.on_front]) == {each["rank"] for each in summary["front"]}
-    assert np.isnan(table.dv99_m_s).all()
+    assert table[["dv99_m_s", "carry_m_s", "carry_kg"]].isna().all(axis=None)
     for name in ("burns", "flybys", "eclipses"):
         frame, own = solution.to_pandas(name), summary["solutions"][0][name]
         assert list(frame.day) == [each["day"] for each in own]

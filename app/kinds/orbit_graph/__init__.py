@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import Field
 
 from moonshoot.common import error_context
+from moonshoot.common.display import counted
 from moonshoot.dynamics import CR3BP, EphemerisModel
 from moonshoot.initial_guess.periodic import End, GraphRoute
 from moonshoot.io.writers import orbits_text
@@ -117,7 +118,7 @@ def findings(mission: OrbitGraph, survey: Survey, best: list[Candidate]) -> dict
 
 def remarks(mission: OrbitGraph, best: list[Candidate]) -> list[str]:
     return [
-        f"Within {limit['days']:.4g} days from first burn to last: "
+        f"Within {counted(limit['days'], 'day', '.4g')} from first burn to last: "
         + (f"number {limit['rank']}" if limit["rank"] else "none found")
         for limit in _within(mission, best)
     ]

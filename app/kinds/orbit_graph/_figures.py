@@ -35,6 +35,9 @@ from moonshoot.report import (
 
 _START = "#7a4fa3"
 _LEGS_IN_A_ROW = 4
+# The goal counts as reached within these: a few tenths of a m/s, and a hundredth of each radius,
+# since an unstable orbit magnifies the solver's last error a thousandfold in one revolution.
+_JACOBI_MISS, _RADIUS_SHARE = 1e-4, 0.01
 
 
 def page_facts(results: Results) -> dict[str, Any]:
@@ -42,7 +45,7 @@ def page_facts(results: Results) -> dict[str, Any]:
     orbits = results._survey.found.notes.orbits
     return search_facts(results._survey) | {
         "start_name": str(mission._ends[0].orbit or "given state"),
-        "goal_name": str(mission._ends[1].orbit or "given state"),
+        "orbit_name": str(mission._ends[1].orbit or "given state"),
         "costs": data_uri(costs_figure(results)),
         "base_set": len(orbits) and data_uri(base_set_figure(orbits, mission)),
     }
@@ -56,17 +59,18 @@ def ending(
     orbits = {name: end.orbit for name, end in (("start", start), ("goal", goal)) if end.orbit}
     state = solution.trajectory.states_at(time)
     asked, reached = system.jacobi_constant(np.array([goal.state, state]))
-    rows = [compared("Jacobi constant", asked, reached, ".6f")]
+    rows = [compared("Jacobi constant", asked, reached, ".6f", _JACOBI_MISS)]
     if goal.orbit is None:
         return orbits, rows + miss_rows(goal.state, solution)
     coast = propagate(system, time, state, time + goal.orbit.period)
     radii = np.linalg.norm(_place(system, coast.states_at(coast.sample_times(200))), axis=0)
     nearest = f"nearest to the {system.bodies[1].title()}'s centre, km"
-    return orbits, [
-        *rows,
-        compared(nearest, goal.orbit.perilune_km, UNIT_KM * radii.min(), ",.0f"),
-        compared("farthest from it, km", goal.orbit.apolune_km, UNIT_KM * radii.max(), ",.0f"),
-    ]
+    for quantity, wanted, radius in (
+        (nearest, goal.orbit.perilune_km, radii.min()),
+        ("farthest from it, km", goal.orbit.apolune_km, radii.max()),
+    ):
+        rows.append(compared(quantity, wanted, UNIT_KM * radius, ",.0f", _RADIUS_SHARE * wanted))
+    return orbits, rows
 
 
 def chart_job(results: Results, candidate: Candidate) -> Callable[[], Figure]:

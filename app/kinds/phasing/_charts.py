@@ -125,7 +125,7 @@ def tm_figure(name: str, drawn: TMDiagram, launch: Epoch | str | None) -> Figure
     if name == "window":
         return _window(drawn)
     sequence = _simplest(drawn.sequences(drawn.launches[0] if launch is None else launch))
-    sheet = DiagramAxes(drawn, f"The launch of {sequence.launch.iso('UTC')[:10]}")
+    sheet = DiagramAxes(drawn, f"The launch of {sequence.launch.iso('UTC')[:10]} UTC")
     if name != "sequence":
         sheet.space(sequence)
     points = sheet.draw(sequence, STAY, _label(sequence), lw=2)
@@ -183,7 +183,8 @@ def _simplest(sequences: Sequence[LoopSequence]) -> LoopSequence:
 def _label(sequence: LoopSequence) -> str:
     loops = " + ".join(map(str, sequence.loops))
     cost, distance = sequence.dv_total_m_s, sequence.nearest_moon_km
-    return f"{loops} loops: {cost:.1f} m/s, {distance:,.0f} km from the Moon"
+    noun = "loop" if loops == "1" else "loops"
+    return f"{loops} {noun}: {cost:.1f} m/s, {distance:,.0f} km from the Moon"
 
 
 def _mark_apogees(sheet: DiagramAxes, sequence: LoopSequence) -> None:

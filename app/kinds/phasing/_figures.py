@@ -70,7 +70,7 @@ def costs_by_date(results: Results) -> Figure:
         label="ephemeris",
     )
     axes.set_xticks(places, [date[5:] for date in sequences], rotation=90 * (len(places) > 20))
-    axes.set(xlabel="launch date", ylabel="delta-v before the insertion (m/s)")
+    axes.set(xlabel="launch date (UTC)", ylabel="delta-v before the insertion (m/s)")
     axes.grid(alpha=0.25, axis="y")
     axes.legend()
     return figure

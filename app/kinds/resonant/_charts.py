@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from moonshoot.common import chosen, require
+from moonshoot.common.display import counted
 from moonshoot.dynamics import EphemerisModel
 from moonshoot.dynamics.constants import DAY_S, MOON_DISTANCE_KM, Array
 from moonshoot.dynamics.states import plane_axes
@@ -127,7 +128,7 @@ def _tisserand(figure: Figure, subject: Subject) -> str:
     for axes, (moon_km, title) in zip(panels, cases, strict=True):
         levels = phasing_tisserand(subject.time + days * DAY_S, subject.inclination_deg, moon_km)
         axes.plot(days, levels.T, lw=1, label=["northbound at the Moon", "southbound"])
-        axes.set(xlabel=f"days from {utc_date(subject.time)}", title=f"The Moon {title}")
+        axes.set(xlabel=f"days from {utc_date(subject.time)} UTC", title=f"The Moon {title}")
         axes.grid(alpha=0.25)
     panels[0].set_ylabel("C_phas")
     panels[0].legend(loc="upper left")
@@ -250,14 +251,15 @@ def _maps(figure: Figure, subject: Subject) -> str:
         figure.colorbar(mesh, location="bottom", label=title, extend="both")
         axes.plot(days, phasing_tisserand(times, subject.inclination_deg).T, "k", lw=1)
         axes.set(
-            xlabel=f"flyby, days from {utc_date(subject.time)}",
+            xlabel=f"flyby, days from {utc_date(subject.time)} UTC",
             ylim=(2.0, 2.4),
             facecolor="#bbbbbb",
         )
     figure.axes[0].set_ylabel("C_phas")
     return (
-        f"{subject.years:g} years from a perigee of {subject.perigee_km / EARTH_KM:.1f} Earth "
-        "radii. Red breaks a limit, grey has no orbit, and the lines are what a launch delivers"
+        f"{counted(subject.years, 'year')} from a perigee of {subject.perigee_km / EARTH_KM:.1f} "
+        "Earth radii. Red breaks a limit, grey has no orbit, and the lines are what a launch "
+        "delivers"
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from moonshoot.common.display import counted
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.propagation import YEAR_S, Periapsis, lifetimes, occurrences
 from moonshoot.dynamics.states import apsides, momentum, node_and_argument, period, to_frame, unit
@@ -20,6 +21,11 @@ from moonshoot.problems.search import Candidate
 from moonshoot.report import BURN, GREY, STAY, TRANSFER, Row, compared, data_uri
 
 from ._charts import CHARTS, Subject, draw, usual_perigee_km
+
+# An orbit whose mean period is off by more than this share drifts out of step with the Moon.
+_PERIOD_SHARE = 0.005
+# An engine's flight ends days after the first perigee, which the Moon and the Sun move meanwhile.
+_PERIGEE_SHARE = 0.05
 
 
 def page_facts(results: Results) -> dict[str, Any]:
@@ -62,19 +68,27 @@ def ending(
     orbit, life = described["orbit"], described["lifetime"]
     days = float(period(gm, *apsides(gm, state))) / DAY_S
     low, high = _limits_km(mission)
+    period_days, perigee_km = mission.target.period_days, mission.perigee_km
+    years, least, most = mission.lifetime_years, life["min_perigee_km"], life["max_perigee_km"]
+    # A life too short for two perigees has only the osculating period.
+    mean_days = life["mean_period_days"] or days
+    slack_km, slack_days = _PERIGEE_SHARE * (perigee_km or 0.0), _PERIOD_SHARE * period_days
     return {}, [
-        ("osculating period, days", f"about {mission.target.period_days:.2f}", f"{days:.2f}"),
-        compared("perigee radius, km", mission.perigee_km, orbit["perigee_km"], ",.0f"),
-        ("Kozai constant", f"about {mission.kozai:.2f}", f"{orbit['kozai']:.2f}"),
-        (
-            f"perigee radius over {mission.lifetime_years:g} years, km",
+        Row("osculating period, days", f"about {period_days:.2f}", f"{days:.2f}"),
+        compared("perigee radius, km", perigee_km, orbit["perigee_km"], ",.0f", slack_km),
+        Row("Kozai constant", f"about {mission.kozai:.2f}", f"{orbit['kozai']:.2f}"),
+        Row(
+            f"perigee radius over {counted(years, 'year')}, km",
             f"{low:,.0f} to {high:,.0f}",
-            f"{life['min_perigee_km']:,.0f} to {life['max_perigee_km']:,.0f}",
+            f"{least:,.0f} to {most:,.0f}",
+            low <= least <= most <= high,
         ),
-        (
+        compared("mean period in that time, days", period_days, mean_days, ".2f", slack_days),
+        Row(
             "longest eclipse in that time, hours",
             f"at most {mission.max_eclipse_hours:g}",
             f"{life['longest_eclipse_hours']:.2f}",
+            life["longest_eclipse_hours"] <= mission.max_eclipse_hours,
         ),
     ]
 
@@ -149,7 +163,7 @@ def costs_by_day(results: Results) -> Figure:
             label="no solution",
         )
     axes.set_xticks(places, [date[5:] for date in dates], rotation=90 * (len(dates) > 16))
-    axes.set(xlabel="flyby date", ylabel="delta-v (m/s)", xlim=(-1, max(len(dates), 8)))
+    axes.set(xlabel="flyby date (UTC)", ylabel="delta-v (m/s)", xlim=(-1, max(len(dates), 8)))
     axes.grid(alpha=0.25, axis="y")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -19,6 +19,7 @@ import pytest
 
 import moonshoot
 from moonshoot._mission_file import read_mission_file
+from moonshoot.campaigns._results import CaseResult, overview_files
 from moonshoot.campaigns._store import Store
 from moonshoot.campaigns._sweep import Sweep
 
@@ -85,6 +86,20 @@ def test_a_failed_case_does_not_end_the_rest(alone):
     assert summary["solutions"][0]["dv_total_m_s"] == float(rows[3]["dv_total_m_s"])
     assert rows[0]["name"] == "'=1+1<script>"
     assert "<script>" not in (alone.directory / "campaign.html").read_text()
+
+
+def test_the_total_has_the_insertion_and_is_the_last_column_of_the_csv(tmp_path):
+    cases = (
+        CaseResult({"x": 1}, "solved", 2.5, 800.0, 4.0, "", tmp_path / "cases" / "a"),
+        CaseResult({"x": 2}, "no solution", None, None, None, "too far", None),
+    )
+    campaign = moonshoot.Campaign("c", tmp_path, cases, 0, propellants_kg=(9.0, None))
+    files = overview_files(campaign, reports=False)
+    rows = [row[-2:] for row in csv.reader(files["campaign.csv"].splitlines())]
+    assert rows == [["propellant_kg", "total_m_s"], ["9.0", "802.5"], ["", ""]]
+    assert str(campaign).splitlines()[1].split()[:5] == ["1", "1", "802.50", "2.50", "800.00"]
+    assert "<td>802.50</td>" in files["campaign.html"]
+    assert "1 of 2 cases has a solution" in files["campaign.html"]
 
 
 def test_a_longer_sweep_resumes_and_a_changed_mission_is_noticed(alone, tmp_path, command):

@@ -83,6 +83,8 @@ def test_the_files_are_continuous_from_the_start_to_the_goal(small):
         assert described["route"][-1]["name"] == "goal"
     html = (small.directory / "report.html").read_text()
     assert "<script>" not in html
+    for model in ("three-body model", "ephemeris"):
+        assert f"It reaches the 14-day distant retrograde orbit in the {model}" in html
     assert html.count('<img src="data:image/png') == 2 + len(small.solutions)
 
 

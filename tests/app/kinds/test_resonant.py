@@ -69,6 +69,8 @@ def test_the_report_has_the_budget_and_the_charts(small):
     assert "<script>" not in html
     assert "allowance: &lt;script&gt;" in html
     assert f"<th>{small.solutions[0].dv_total_m_s + 12.5:.1f}</th>" in html
+    assert f"Carry {small.solutions[0].dv_total_m_s + 12.5:.2f} m/s" in html
+    assert "It reaches the 3:1 lunar-resonant orbit" in html
     assert html.count('<img src="data:image/png') == 10
     assert "<caption>Eclipses</caption>" in html
 

@@ -39,6 +39,8 @@ def test_a_flight_from_an_orbit_shows_a_revolution_of_it_first(tmp_path, summary
     html = (results.directory / "report.html").read_text()
     assert "<script>" not in html
     assert "6.56-day southern L2 halo orbit, left from" in html
+    assert f"Solution 1: {summary['dv_total_m_s'] + summary['insertion_m_s']:.2f} m/s" in html
+    assert "It reaches the 100 km lunar orbit at 90 degrees" in html
     moonshoot.save(solution, tmp_path / "kept.json")
     assert str(moonshoot.load(tmp_path / "kept.json")) == str(solution)
 

@@ -7,10 +7,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import spiceypy
+from scipy.spatial.distance import directed_hausdorff
 
-from moonshoot import Conic, Entry, EphemerisModel, Escape, Insertion, Trajectory
+from moonshoot import Conic, Entry, EphemerisModel, Escape, HaloOrbit, Insertion, Trajectory
 from moonshoot.dynamics import Segment
-from moonshoot.report import reached_rows, scene
+from moonshoot.problems.targets import reached as ranges_of
+from moonshoot.report import periodic_rows, reached_rows, scene
 
 EARTH_KM = 6378.1366
 
@@ -55,7 +57,8 @@ def reached(target, solution):
 def test_an_orbit_is_measured_and_not_copied_from_what_was_asked():
     solution = ending("earth", EARTH_KM + 1000, 0.25, np.radians(20), 1, 2, 3)
     rows = reached_rows(Conic("earth", 500, 700), solution)
-    assert [row[1] for row in rows] == ["500.0", "700.0", "any"]
+    assert [row[1] for row in rows] == ["500.0 ± 6.9", "700.0 ± 7.1", "any"]
+    assert [row.is_met for row in rows] == [False, False, None]
     apogee = (EARTH_KM + 1000) * 1.25 / 0.75 - EARTH_KM
     assert reached(Conic("earth", 500), solution) == pytest.approx([1000, apogee, 20], abs=0.05)
 
@@ -67,6 +70,9 @@ def test_an_insertion_that_is_not_flown_is_added_whichever_way_it_points(before)
     burn = 1e3 * np.sqrt(4902.800118 / low) * abs(np.sqrt(1 + before) - np.sqrt(1.5))
     solution = ending("moon", low, before, 1, 2, 3, 0, insertion_m_s=burn)
     assert reached(target, solution)[:2] == pytest.approx([150, 3 * low - 1737.4], abs=0.05)
+    assert [row.is_met for row in reached_rows(target, solution)] == [True, True, None]
+    solution.insertion_m_s += 1
+    assert [row.is_met for row in reached_rows(target, solution)] == [True, False, None]
 
 
 def test_an_entry_has_the_flight_path_angle_of_its_anomaly():
@@ -83,3 +89,27 @@ def test_an_escape_has_the_velocity_that_it_ends_with_far_away():
     target = Escape(1.0, right_ascension_deg=-100)
     expected = [speed**2, np.degrees(ascension) - 360, np.degrees(declination)]
     assert reached(target, ending(*orbit, 5)) == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("branch", "days", "verdicts"),
+    [
+        ("south", 6.56, [True, True, True, True]),
+        # The mirror image has the same radii and period, and a neighbour has nearly the same place.
+        ("north", 6.56, [True, True, True, False]),
+        ("south", 7.1, [False, True, True, True]),
+    ],
+)
+def test_a_stay_on_another_orbit_has_not_reached_the_one_asked_for(branch, days, verdicts):
+    asked, flown = HaloOrbit("L2", "south", 6.56), HaloOrbit("L2", branch, days)
+    path = flown.guess(flown.system, 0.0, 3)
+    solution = SimpleNamespace(trajectory=path, arrival_time=0.0)
+    ranges = ranges_of(flown, path)
+    for key, own in ranges.items():
+        own["nominal"] = getattr(asked, key)
+    rows = periodic_rows(asked, solution, ranges)
+    assert [row.is_met for row in rows] == verdicts
+    # By brute force, in the orbit's own frame.
+    ours, theirs = (orbit.states_at(np.linspace(0, 1, 1500))[:, :3] for orbit in (flown, asked))
+    stray_km = directed_hausdorff(ours, theirs)[0] * asked.system.length_km
+    assert float(rows[-1].reached.replace(",", "")) == pytest.approx(stray_km, rel=0.01, abs=50)
