@@ -1,10 +1,12 @@
 // What is chosen, and the controls that change it.
 
 const PLAY_SECONDS = 15, TURN_DEG = 15;
+// A drag across the view turns it about half way round, and a notch of the wheel zooms as a button does.
+const DRAG_DEG_PER_PIXEL = 0.35, ZOOM_STEP = 1.3, WHEEL_NOTCH = 100;
 const trade = JSON.parse(byId("trade").textContent);
 const sections = new Map([...document.querySelectorAll("section.solution")].map((s) => [Number(s.dataset.rank), s]));
 const rows = [...document.querySelectorAll("#ranking tbody tr")];
-const space = new Space(byId("space")), slider = byId("time");
+const front = new Front(byId("front"), trade), space = new Space(byId("space")), slider = byId("time");
 // A frame that the reader has chosen is kept from one solution to the next.
 let rank, scene, view, day, chosenFrame;
 
@@ -35,8 +37,9 @@ async function drawStale() {
 }
 
 const PARTS = {
-  front: () => drawFront(trade, rank),
+  front: () => front.draw(rank),
   space: () => space.draw(day),
+  camera: () => space.aim(),
   timeline: () => drawTimeline(scene, view, day),
   time: () => Promise.all([space.move(day), moveCursor(day)]),
 };
@@ -121,11 +124,31 @@ function startPlaying() {
   }, 50);
 }
 
-// The address names the solution, so that a link to it can be sent.
-function chooseByAddress() {
-  const named = Number(/^#solution-(\d+)$/.exec(location.hash)?.[1]);
-  choose(named);
-  if (named === rank) byId("chosen").scrollIntoView();
+// The address names the chosen solution, so that a link to it can be sent.
+function pick(next) {
+  choose(next);
+  history.replaceState(null, "", `#solution-${rank}`);
+}
+
+// The focus goes along, so that the next key acts on what is in sight.
+function visit(next) {
+  pick(next);
+  byId("chosen").scrollIntoView();
+  byId("title").focus({ preventScroll: true });
+}
+
+function visitAddress() {
+  const named = /^#solution-(\d+)$/.exec(location.hash);
+  if (named) visit(Number(named[1]));
+}
+
+function listenToFront() {
+  front.element.addEventListener("click", (event) => {
+    const named = front.rankAt(event);
+    if (named) pick(named);
+  });
+  // After a zoom the labels need new places.
+  front.element.on("plotly_relayout", () => redraw("front"));
 }
 
 function listenToTable() {
@@ -133,7 +156,7 @@ function listenToTable() {
     heading.addEventListener("click", () => sortTable(heading));
   }
   for (const row of rows) {
-    row.addEventListener("click", () => choose(Number(row.dataset.rank)));
+    row.addEventListener("click", () => pick(Number(row.dataset.rank)));
     row.addEventListener("keydown", (event) => {
       const way = { ArrowDown: "nextElementSibling", ArrowUp: "previousElementSibling" }[event.key];
       let other = way && row[way];
@@ -141,14 +164,13 @@ function listenToTable() {
       if (!other) return;
       event.preventDefault();
       other.querySelector("a").focus();
-      choose(Number(other.dataset.rank));
+      pick(Number(other.dataset.rank));
     });
   }
   for (const link of document.querySelectorAll("a[href^='#solution-']")) {
     link.addEventListener("click", (event) => {
       event.preventDefault();
-      history.replaceState(null, "", link.hash);
-      chooseByAddress();
+      visit(Number(link.hash.split("-")[1]));
     });
   }
 }
@@ -159,9 +181,9 @@ function listenToCamera() {
     ArrowRight: () => space.turn(-TURN_DEG, 0),
     ArrowUp: () => space.turn(0, -TURN_DEG),
     ArrowDown: () => space.turn(0, TURN_DEG),
-    "+": () => (space.zoom *= 1.3),
-    "=": () => (space.zoom *= 1.3),
-    "-": () => (space.zoom /= 1.3),
+    "+": () => (space.zoom *= ZOOM_STEP),
+    "=": () => (space.zoom *= ZOOM_STEP),
+    "-": () => (space.zoom /= ZOOM_STEP),
   };
   space.element.addEventListener("keydown", (event) => {
     if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
@@ -169,7 +191,7 @@ function listenToCamera() {
     keys[event.key]();
     redraw("space");
   });
-  for (const button of byId("camera").children) {
+  for (const button of byId("camera").querySelectorAll("button")) {
     button.addEventListener("click", () => {
       const { angles, zoom } = button.dataset;
       if (angles) space.lookFrom(...angles.split(",").map(Number));
@@ -179,9 +201,42 @@ function listenToCamera() {
   }
 }
 
+// A finger that moves up or down scrolls the page, and the browser then cancels its drag.
+function listenToPointer() {
+  const { element } = space;
+  let last = null;
+  element.addEventListener("wheel", (event) => {
+    if (!event.ctrlKey && !event.metaKey) return;
+    event.preventDefault();
+    const notches = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? event.deltaY / WHEEL_NOTCH : event.deltaY;
+    space.zoom /= ZOOM_STEP ** clamp(notches, -1, 1);
+    redraw("space");
+  }, { capture: true, passive: false });
+  if (!space.isSolid) return;
+  element.addEventListener("pointerdown", (event) => {
+    if (!event.isPrimary || event.target.closest(".modebar")) return;
+    last = event;
+    element.setPointerCapture(event.pointerId);
+  });
+  element.addEventListener("pointermove", (event) => {
+    if (event.pointerId !== last?.pointerId) return;
+    const [across, down] = [event.clientX - last.clientX, event.clientY - last.clientY];
+    if (event.shiftKey || event.buttons > 1) space.pan(across, down);
+    else space.turn(-DRAG_DEG_PER_PIXEL * across, event.pointerType === "touch" ? 0 : DRAG_DEG_PER_PIXEL * down);
+    last = event;
+    redraw("camera");
+  });
+  for (const type of ["pointerup", "pointercancel"]) {
+    element.addEventListener(type, () => {
+      if (last) redraw("space");
+      last = null;
+    });
+  }
+}
+
 function listenToViewer() {
   const on = (id, type, action) => byId(id).addEventListener(type, action);
-  on("solution", "change", (event) => choose(Number(event.target.value)));
+  on("solution", "change", (event) => pick(Number(event.target.value)));
   on("view", "change", () => showView());
   on("frame", "change", (event) => {
     chosenFrame = event.target.value;
@@ -196,7 +251,7 @@ function listenToViewer() {
 
 function listenToWindow() {
   let width = innerWidth;
-  addEventListener("hashchange", chooseByAddress);
+  addEventListener("hashchange", visitAddress);
   addEventListener("resize", () => {
     if (width !== innerWidth) redraw(...CHARTS);
     width = innerWidth;
@@ -213,11 +268,13 @@ function listenToWindow() {
 document.body.classList.add("live");
 fill(byId("solution"), [...sections.keys()].map((own) => [own, own]));
 choose(1);
-chooseByAddress();
+visitAddress();
 await drawing;
-byId("front").on("plotly_click", ({ points }) => choose(points[0].customdata));
+for (const part of CHARTS) letPageScroll(byId(part));
 byId("timeline").on("plotly_click", ({ points }) => goTo(points[0].x));
+listenToFront();
 listenToTable();
 listenToCamera();
+listenToPointer();
 listenToViewer();
 listenToWindow();

@@ -13,8 +13,11 @@ const COLOURS = {
 const BODY_COLOURS = ["#3b7dd8", "#8a8a8a"];
 const FONT = { family: "system-ui, sans-serif", size: 12, color: "#1c232b" };
 // The buttons are named, so that a release of plotly.js cannot add one that sends data anywhere.
-const FLAT_CONFIG = { displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
+const FLAT_CONFIG = { displaylogo: false, doubleClick: "reset", modeBarButtons: [["toImage", "resetScale2d"]] };
 const LEGEND = { orientation: "h", x: 0, y: 1, yref: "container", yanchor: "top", itemclick: false, itemdoubleclick: false };
+
+// A date is rounded to the second before it is cut to the minute, as in the tables.
+const HALF_SECOND_MS = 500;
 
 const byId = (id) => document.getElementById(id);
 
@@ -42,6 +45,14 @@ const sized = (element, layout) => ({
   height: element.clientHeight,
   ...layout,
 });
+
+// plotly.js takes every touch and every turn of the wheel for itself, and the page would not scroll.
+// A tap still reaches it, as a click.
+function letPageScroll(element) {
+  for (const type of ["wheel", "touchstart", "touchmove", "touchend"]) {
+    element.addEventListener(type, (event) => event.stopPropagation(), { capture: true, passive: true });
+  }
+}
 
 function unpack(text) {
   const bytes = new DataView(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
@@ -89,9 +100,9 @@ class Scene {
     return [Math.hypot(...craft), Math.hypot(...minus(craft, body))];
   }
 
-  // TDB has no leap seconds, and neither has JavaScript's clock.
+  // JavaScript's clock has no leap second, so one in flight is not counted. The tables do count it.
   dateOf(day) {
-    const date = new Date(Date.parse(`${this.departure.slice(0, 23)}Z`) + 86400e3 * day);
-    return `${date.toISOString().slice(0, 16).replace("T", " ")} TDB`;
+    const date = new Date(Date.parse(`${this.departure.replace(":60.", ":59.")}Z`) + 86400e3 * day + HALF_SECOND_MS);
+    return `${date.toISOString().slice(0, 16).replace("T", " ")} UTC`;
   }
 }

@@ -8,6 +8,8 @@ const SYMBOLS = { burn: "diamond", flyby: "circle-open" };
 // The picture is 2 high in the camera's units. The rest of that is for the legend and the labels.
 const FILL = 1.62;
 
+const byAxis = (value) => Object.fromEntries(AXES.map((name, i) => [name, value(i)]));
+
 function cameraAxes(...degrees) {
   const [round, above] = [degrees[0], clamp(degrees[1], -89.9, 89.9)].map((angle) => (angle * Math.PI) / 180);
   const [x, y, level, rise] = [Math.cos(round), Math.sin(round), Math.cos(above), Math.sin(above)];
@@ -23,7 +25,7 @@ class Space {
 
   // The box is fitted into the picture as it is seen from here, and keeps that scale while it turns.
   lookFrom(azimuth, elevation) {
-    Object.assign(this, { azimuth, elevation, zoom: 1, fitted: cameraAxes(azimuth, elevation) });
+    Object.assign(this, { azimuth, elevation, zoom: 1, shift: [0, 0, 0], fitted: cameraAxes(azimuth, elevation) });
   }
 
   show(scene, view, frame, hasGuess) {
@@ -146,14 +148,22 @@ class Space {
     });
   }
 
+  get camera() {
+    const { sight } = cameraAxes(this.azimuth, this.elevation);
+    return {
+      eye: byAxis((i) => this.shift[i] + 4 * sight[i]),
+      center: byAxis((i) => this.shift[i]),
+      up: { x: 0, y: 0, z: 1 },
+      projection: { type: "orthographic" },
+    };
+  }
+
   solidLayout(box) {
     const { sight } = cameraAxes(this.azimuth, this.elevation);
     const sides = box.map(([low, high]) => high - low);
     const seen = (way) => sides.reduce((sum, side, i) => sum + side * Math.abs(way[i]), 0);
     const aspect = this.element.clientWidth / this.element.clientHeight;
     const scale = FILL * Math.min(1 / seen(this.fitted.up), aspect / seen(this.fitted.right));
-    this.unzoomed = sides.map((side) => scale * side);
-    const byAxis = (value) => Object.fromEntries(AXES.map((name, i) => [name, value(i)]));
     const axes = AXES.map((name, i) => [
       `${name}axis`,
       {
@@ -172,9 +182,10 @@ class Space {
       scene: {
         ...Object.fromEntries(axes),
         aspectmode: "manual",
-        aspectratio: byAxis((i) => this.zoom * this.unzoomed[i]),
-        camera: { eye: byAxis((i) => 4 * sight[i]), up: { x: 0, y: 0, z: 1 }, projection: { type: "orthographic" } },
-        dragmode: "turntable",
+        aspectratio: byAxis((i) => this.zoom * scale * sides[i]),
+        camera: this.camera,
+        // The camera is ours alone. One that plotly.js had turned would snap back at the next drawing.
+        dragmode: false,
       },
     };
   }
@@ -204,17 +215,15 @@ class Space {
     ];
   }
 
-  async draw(day) {
+  draw(day) {
     const box = this.box();
     const layout = sized(this.element, {
       margin: { l: 0, r: 0, t: 0, b: 0 },
       legend: { ...LEGEND, yref: "paper", bgcolor: "rgba(255,255,255,0.6)", font: { size: 11 } },
       ...(this.isSolid ? this.solidLayout(box) : this.flatLayout(box)),
     });
-    const isNew = !this.element.data;
-    const config = { displaylogo: false, modeBarButtons: [["toImage"]], scrollZoom: true };
-    await Plotly.react(this.element, [this.globe(), ...this.paths(), ...this.moving(day)], layout, config);
-    if (isNew) this.element.on("plotly_relayout", (change) => this.follow(change));
+    const config = { displaylogo: false, modeBarButtons: [["toImage"]], scrollZoom: false };
+    return Plotly.react(this.element, [this.globe(), ...this.paths(), ...this.moving(day)], layout, config);
   }
 
   move(day) {
@@ -223,14 +232,14 @@ class Space {
     return Plotly.restyle(this.element, change, traces.map((_, i) => first + i));
   }
 
-  // The keys and the buttons go on from wherever the mouse has left the camera.
-  follow(change) {
-    const { eye } = change["scene.camera"] ?? {}, ratio = change["scene.aspectratio"];
-    if (eye) {
-      this.azimuth = (Math.atan2(eye.y, eye.x) * 180) / Math.PI;
-      this.elevation = (Math.atan2(eye.z, Math.hypot(eye.x, eye.y)) * 180) / Math.PI;
-    }
-    if (ratio) this.zoom = ratio.x / this.unzoomed[0];
+  aim() {
+    return Plotly.relayout(this.element, { "scene.camera": this.camera });
+  }
+
+  // By so many pixels.
+  pan(across, down) {
+    const { right, up } = cameraAxes(this.azimuth, this.elevation), pixel = 2 / this.element.clientHeight;
+    this.shift = this.shift.map((value, i) => value + pixel * (down * up[i] - across * right[i]));
   }
 
   turn(right, up) {

@@ -2,13 +2,15 @@
 
 import re
 import shutil
+import subprocess
 from io import BytesIO
+from itertools import combinations
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from moonshoot import _report
+from moonshoot import Epoch, _report
 from moonshoot.dynamics import body_states, to_frame
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -19,6 +21,12 @@ pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium o
 # WebGL is drawn in software, and the browser makes no calls of its own.
 FLAGS = "disable-gpu", "enable-unsafe-swiftshader", "disable-quic", "disable-background-networking"
 HOSTILE = '</script><a href="x">%{x}</a><img src=x onerror="alert(1)"><!--'
+NO_WEBGL = """{
+    const usual = HTMLCanvasElement.prototype.getContext;
+    HTMLCanvasElement.prototype.getContext = function (kind) {
+        return kind.includes("webgl") ? null : usual.apply(this, arguments);
+    };
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +55,7 @@ def opened(browser, path, script="", **settings):
 def page(browser, small_run):
     path = small_run.directory / "report.html"
     assert path.stat().st_size < 10e6
-    yield from opened(browser, path, viewport={"width": 900, "height": 700})
+    yield from opened(browser, path, viewport={"width": 900, "height": 700}, has_touch=True)
 
 
 @pytest.fixture(scope="module")
@@ -63,13 +71,39 @@ def phone(browser, small_run, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_report, "scene", renamed)
         path.write_text(_report.report_html(small_run), encoding="utf-8")
-    no_webgl = """{
-        const usual = HTMLCanvasElement.prototype.getContext;
-        HTMLCanvasElement.prototype.getContext = function (kind) {
-            return kind.includes("webgl") ? null : usual.apply(this, arguments);
-        };
-    }"""
-    yield from opened(browser, path, no_webgl, viewport={"width": 375, "height": 700})
+    yield from opened(browser, path, NO_WEBGL, viewport={"width": 375, "height": 700})
+
+
+@pytest.fixture(scope="module")
+def crowded(browser, small_run, tmp_path_factory):
+    """Three solutions that lie a few pixels apart on the front."""
+    usual, path = _report._choice, tmp_path_factory.mktemp("crowded") / "report.html"
+
+    def crowd(results):
+        choice = usual(results)
+        places = (100.0, 50.0), (100.03, 50.0), (100.015, 50.01)
+        points = [{"days": days, "cost": cost, "dv99": None} for days, cost in places]
+        choice["trade"] |= {"solutions": points, "front": [1], "drafts": []}
+        return choice
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_report, "_choice", crowd)
+        path.write_text(_report.report_html(small_run), encoding="utf-8")
+    yield from opened(browser, path, NO_WEBGL, viewport={"width": 700, "height": 700})
+
+
+def middle(page, place):
+    """Of an element, which is first brought to the middle of the window."""
+    element = page.locator(place) if isinstance(place, str) else place
+    element.evaluate("element => element.scrollIntoView({block: 'center'})")
+    box = element.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def mark(page, rank):
+    return page.locator("#front .scatterlayer .point[style*='fill: rgb(11, 98, 164)']").nth(
+        rank - 1
+    )
 
 
 def settle(page):
@@ -101,7 +135,7 @@ def test_a_row_a_frame_and_the_slider_each_change_the_picture(page, small_run):
     solution = small_run.solutions[1]
     pictures.append(picture(page))
     assert changed_pixels(*pictures[-2:]) > 300
-    assert f"Solution 2: {solution.dv_total_m_s:.2f} m/s" in page.inner_text("#title")
+    assert f"Solution 2: {solution.total_m_s:.2f} m/s" in page.inner_text("#title")
     assert page.locator("section:visible").get_attribute("id") == "solution-2"
 
     page.select_option("#frame", "earth-moon")
@@ -147,6 +181,105 @@ def test_a_heading_sorts_the_table_both_ways(page, small_run):
         page.keyboard.press("Enter")
         ranks = page.locator("#ranking tbody th").all_inner_texts()
         assert [days[int(rank) - 1] for rank in ranks] == sorted(days)[::way]
+
+
+def test_the_view_stays_as_it_was_dragged_when_the_slider_moves(page):
+    """The button is let go outside the view."""
+    page.locator("#time").fill("500")
+    before, (x, y) = picture(page), middle(page, "#space")
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + 300, y + 30, steps=2)
+    page.mouse.up()
+    page.mouse.move(0, 0)
+    dragged = picture(page)
+    turned = changed_pixels(before, dragged)
+    assert turned > 1000
+    page.locator("#time").fill("501")
+    assert changed_pixels(dragged, picture(page)) < turned / 10
+
+
+def test_the_address_names_the_solution_however_it_was_chosen(page):
+    page.click("#ranking tr[data-rank='1'] a")
+    for rank, choose in (
+        (2, page.locator("#ranking tr[data-rank='2'] td").first.click),
+        (3, lambda: page.select_option("#solution", "3")),
+        (1, lambda: page.mouse.click(*middle(page, mark(page, 1)))),
+    ):
+        choose()
+        settle(page)
+        assert page.url.endswith(f"#solution-{rank}")
+        assert page.inner_text("#title").startswith(f"Solution {rank}:")
+
+
+def test_a_crowded_front_has_clear_labels_and_a_click_takes_the_nearest(crowded):
+    labels = {n: crowded.locator("#front text").get_by_text(str(n), exact=True) for n in (1, 2, 3)}
+    for places in ({rank: mark(crowded, rank) for rank in labels}, labels):
+        for rank in (2, 3, 1):
+            # Clicks that follow each other more closely are a double click.
+            crowded.wait_for_timeout(350)
+            crowded.mouse.click(*middle(crowded, places[rank]))
+            settle(crowded)
+            assert crowded.input_value("#solution") == str(rank)
+    for a, b in combinations([label.bounding_box() for label in labels.values()], 2):
+        assert abs(a["x"] - b["x"]) >= a["width"] or abs(a["y"] - b["y"]) >= a["height"]
+
+
+@pytest.mark.parametrize("chart", ["#front", "#space", "#timeline"])
+def test_the_page_scrolls_over_a_chart_by_wheel_and_by_swipe(page, chart):
+    touches = page.context.new_cdp_session(page)
+
+    def swipe(x, y):
+        steps = [("touchStart", 0), *(("touchMove", up) for up in (20, 50, 80)), ("touchEnd", None)]
+        for kind, up in steps:
+            points = [] if up is None else [{"x": x, "y": y - up}]
+            touches.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+    for scroll in (lambda x, y: (page.mouse.move(x, y), page.mouse.wheel(0, 80)), swipe):
+        place = middle(page, chart)
+        top = page.evaluate("scrollY")
+        scroll(*place)
+        page.wait_for_function(f"scrollY > {top + 30}", timeout=20_000)
+
+
+def test_enter_on_a_solution_takes_the_focus_to_it(page):
+    page.focus("#ranking tr[data-rank='2'] a")
+    page.keyboard.press("Enter")
+    page.keyboard.press("Tab")
+    assert page.evaluate("document.activeElement.id") == "solution"
+    assert page.input_value("#solution") == "2"
+
+
+def test_the_slider_tells_the_date_in_utc(page, small_run):
+    page.select_option("#solution", "1")
+    page.locator("#time").fill("0")
+    utc = Epoch(small_run.solutions[0].departure_time).iso("UTC")
+    assert f"{utc[:10]} {utc[11:16]} UTC" in page.inner_text("#now")
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="there is no pdftotext on the PATH")
+def test_a_printed_table_repeats_its_heading_on_every_sheet(crowded, tmp_path):
+    tables = {"#ranking table": "lowest", "section:not([hidden]) .events table": "EME2000, m/s"}
+    for number, table in enumerate(tables):
+        lengthen = """(table, text) => {
+            const row = table.rows[table.rows.length - 1];
+            row.cells[0].textContent = text;
+            for (let i = 0; i < 90; i++) row.after(row.cloneNode(true));
+        }"""
+        crowded.locator(table).first.evaluate(lengthen, f"row{number}")
+    crowded.pdf(path=tmp_path / "report.pdf")
+    text = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], text=True)
+    for number, heading in enumerate(tables.values()):
+        sheets = [sheet for sheet in text.split("\f") if f"row{number}" in sheet]
+        assert len(sheets) > 1
+        assert all(heading in sheet for sheet in sheets)
+
+
+def test_a_phone_shows_the_percentile_without_scrolling_sideways(phone):
+    tables = phone.locator("section:visible table.fitted").all()
+    for place in (phone.locator("#ranking th", has_text="99"), *tables):
+        box = place.bounding_box()
+        assert box["x"] + box["width"] <= 375
 
 
 def test_a_phone_without_webgl_shows_a_flat_path_that_fits(phone):
