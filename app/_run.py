@@ -1,7 +1,5 @@
 """The main job: design a mission, re-fly what was found, and write it down."""
 
-import glob
-import json
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -11,15 +9,14 @@ from pathlib import Path
 from typing import Any, cast
 
 from moonshoot._mission_file import read_mission_file
+from moonshoot._output import Output
 from moonshoot._progress import shown
 from moonshoot.common import InputError, MoonshootError, require
 from moonshoot.common.pools import Workers
-from moonshoot.io.text import check_writable, unused, write_files, write_results
 from moonshoot.io.timeline import Verdict
 from moonshoot.io.verification import judge, judge_csv, three_body_text
-from moonshoot.io.writers import DiskJournal, oem_text, parse_oem
-from moonshoot.kinds import Reflown, Results, kind_of, summary, trajectory_files
-from moonshoot.kinds.transfer._porkchop import grid_files
+from moonshoot.io.writers import oem_text, parse_oem
+from moonshoot.kinds import Reflown, Results, kind_of
 from moonshoot.problems import Budget, NoSolution, Solution
 from moonshoot.problems.search import Candidate, Mission, open_workers
 
@@ -71,89 +68,58 @@ def run(
         if out is None:
             pool = stack.enter_context(open_workers(workers, scheduler, tell))
             return designed(name, design, pool)
-        out = _own_directory(Path(out), design) if _may_move and not overwrite else Path(out)
-        journal = DiskJournal(out, design)
-        check_writable(out, overwrite := overwrite or _is_resumed(out, design))
+        if _may_move and not overwrite:
+            output = Output.near(Path(out), design)
+        else:
+            output = Output(Path(out), design, overwrite)
+        output.check()
         pool = stack.enter_context(open_workers(workers, scheduler, tell))
         try:
-            results = designed(name, design, pool._replace(journal=journal), out, overwrite)
-        except (NoSolution, InputError):
-            journal.discard()
+            results = designed(name, design, pool._replace(journal=output.journal), output)
+        except NoSolution:
+            output.journal.discard()
             raise
-        journal.discard()
+        output.finish()
         return results
 
 
-def _own_directory(path: Path, mission: Mission) -> Path:
-    """That of `path`, `path-2`, ... in which this mission was interrupted, or else a new one."""
-    earlier = [path, *sorted(path.parent.glob(f"{glob.escape(path.name)}-[0-9]*"))]
-    return next((each for each in earlier if _is_resumed(each, mission)), unused(path))
-
-
-def _is_resumed(directory: Path, mission: Mission) -> bool:
-    """Whether it holds this mission's unfinished work. Whole results are never replaced unasked."""
-    summary = directory / "summary.json"
-    try:
-        is_partial = not summary.exists() or json.loads(summary.read_bytes())["complete"] is False
-    except (OSError, ValueError, LookupError, TypeError):
-        return False
-    return is_partial and DiskJournal(directory, mission).has_begun
-
-
-def designed(
-    name: str,
-    design: Mission,
-    workers: Workers,
-    out: str | Path | None = None,
-    overwrite: bool = False,
-) -> Results:
+def designed(name: str, design: Mission, workers: Workers, output: Output | None = None) -> Results:
     search = design._begin(partial(_examined, name=name))
     navigated: dict[Candidate, Reflown] = {}
 
     def entry(candidate: Candidate) -> Reflown:
         return navigated.get(candidate) or Reflown(candidate, *candidate.proof)
 
-    def gathered(complete: bool) -> Results:
+    def gathered(complete: bool = False) -> Results:
         best = tuple(map(entry, search.ranked))
         dated = {c: d if isinstance(d, str) else entry(d) for c, d in search.survey.dated.items()}
-        results = Results(
-            name, design, complete, best, search.survey, kind_of(design), _dated=dated
-        )
-        if out is None or not best:
-            return results
-        directory = write_results(result_files(results), Path(out), overwrite)
-        return replace(results, directory=directory)
+        return Results(name, design, complete, best, search.survey, kind_of(design), _dated=dated)
 
+    def written(complete: bool = False) -> Results:
+        results = gathered(complete)
+        return output.write(results) if output and results.solutions else results
+
+    if output:
+        search.waiting = partial(output.write_interim, gathered)
     results = None
     try:
         with closing(workers.pool):
-            search.run(workers)
-            if not search.best:
-                raise NoSolution(search.advice)
             try:
+                search.run(workers)
+                if not search.best:
+                    raise NoSolution(search.advice)
                 search.navigate(workers)
                 navigated |= _with_budgets(search.survey.budgets, name, workers)
             except MoonshootError:
-                # The solutions took far longer than their budgets, and are kept.
-                gathered(complete=False)
+                # Whatever has failed, the solutions that were finished before it are kept.
+                written()
                 raise
-            results = gathered(complete=True)
-            if results.directory:
-                _add_report(results, results.directory, workers)
+            results = written(complete=True)
+            if output:
+                output.add_report(results, workers)
     except KeyboardInterrupt:
-        raise Interrupted(results or gathered(complete=False)) from None
+        raise Interrupted(results or written()) from None
     return results
-
-
-def _add_report(results: Results, directory: Path, workers: Workers) -> None:
-    """With any porkchop's grid. The solutions are written already, so this cannot lose them."""
-    # matplotlib takes a while to load, and only the report needs it.
-    from moonshoot._report import report_html
-
-    # An earlier run's grid has been removed, so a file of that name is the user's own.
-    grid = grid_files(results, workers).items()
-    write_files(directory, {name: text for name, text in grid if not (directory / name).exists()})
-    write_files(directory, {"report.html": report_html(results, workers)})
 
 
 def _with_budgets(
@@ -190,9 +156,3 @@ def _reflown(solution: Solution, name: str) -> tuple[str, Verdict]:
 def _examined(solution: Solution, name: str) -> tuple[str, Verdict] | str:
     text, verdict = _reflown(solution, name)
     return (text, verdict) if verdict.flyable else f"re-flown, {verdict.faults[0]}"
-
-
-def result_files(results: Results) -> dict[str, str]:
-    attachments = results._kind.attachments(results._survey)
-    files = trajectory_files(results) | attachments
-    return files | {"summary.json": json.dumps(summary(results), indent=2, allow_nan=False) + "\n"}

@@ -141,7 +141,8 @@ def _finished(pool: Pool, cases: Iterator[Case], wanted: _Wanted) -> Iterator[tu
 
 def _designed(name: str, mission: Mission, wanted: _Wanted) -> _Done:
     """One case, on a worker. Its files go back as text, so the worker needs no shared disk."""
-    from moonshoot._run import designed, result_files
+    from moonshoot._output import result_files
+    from moonshoot._run import designed
 
     try:
         results = designed(name, mission, THIS_PROCESS)

@@ -4,9 +4,12 @@ import atexit
 import gc
 import json
 import logging
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -21,10 +24,36 @@ from ._plot import plot
 if TYPE_CHECKING:
     from moonshoot.kinds import Results
 
-NO_SOLUTION, BAD_INPUT, INTERRUPTED = 1, 2, 130
+NO_SOLUTION, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
+
+
+@contextmanager
+def _stopping_on_sigterm() -> Iterator[None]:
+    """A batch system's SIGTERM acts as Ctrl-C does, but for the exit status."""
+    received: list[int] = []
+
+    def stop(number: int, _: object) -> None:
+        # It may come twice, from `timeout` for one, and must not cut short the writing.
+        received.append(number)
+        if len(received) == 1:
+            raise KeyboardInterrupt
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    except SystemExit as leaving:
+        if received and leaving.code == INTERRUPTED:
+            sys.exit(TERMINATED)
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 class _Commands(click.Group):
+    @_stopping_on_sigterm()
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with warnings.catch_warnings():
@@ -35,8 +64,12 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             _leave(INTERRUPTED, "Interrupted.")
         except Exception as error:
+            from moonshoot.common.pools import PoolLost
+
             if isinstance(error, moonshoot.InputError):
                 _leave(BAD_INPUT, f"Error: {error}")
+            if isinstance(error, PoolLost):
+                _leave(NO_SOLUTION, f"Error: {error}")
             if isinstance(error, moonshoot.MoonshootError):
                 _leave(NO_SOLUTION, f"No solution: {error}")
             raise
@@ -72,7 +105,7 @@ class _Log(logging.Handler):
 def main() -> None:
     """Design low-delta-v trajectories in Earth-Moon space.
 
-    Exit status: 0 done, 1 no solution or not flyable, 2 bad input, 130 interrupted.
+    Exit status: 0 done, 1 no solution or not flyable, 2 bad input, 130 Ctrl-C, 143 SIGTERM.
     """
     # Searching the libraries' objects for garbage on the way out takes most of a second.
     atexit.register(gc.freeze)

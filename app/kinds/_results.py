@@ -150,6 +150,7 @@ class Results:
     def _findings(self) -> list[str]:
         """The dates that failed, the kind's own remarks, and the costs in the ephemeris."""
         lines = [f"No solution for {date}: {why}" for date, why in self.failures.items()]
+        lines += [f"{omission}." for omission in self._survey.found.omissions]
         lines += self._kind.remarks(self.mission, self._candidates)
         for rank, entry in enumerate(self._entries, 1):
             if dated := self._dated.get(entry.candidate):
@@ -254,6 +255,7 @@ def summary(results: Results) -> dict[str, Any]:
         },
         **kind.findings(mission, results._survey, results._candidates),
         "settled": _settled(results),
+        "omissions": list(results._survey.found.omissions),
         "front": [_on_front(rank, results._entries[rank - 1]) for rank in results._front_ranks],
         "solutions": [
             _solution(mission, rank, entry)

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from moonshoot.common._checks import require
-from moonshoot.common._errors import InputError, MoonshootError
+from moonshoot.common._errors import InputError
 
-from ._pools import Pool, SharedFiles, WorkerLost
+from ._pools import Pool, PoolLost, SharedFiles, WorkerLost
 from ._units import as_unit, log_level, relayed
 
 try:
@@ -72,7 +72,7 @@ class Cluster(Pool):
         except distributed.KilledWorker:
             raise WorkerLost("several workers died of it, perhaps for want of memory") from None
         except (CancelledError, OSError):
-            raise MoonshootError("the scheduler is gone; run the same command again") from None
+            raise PoolLost("the scheduler is gone; run the same command again") from None
 
     def close(self) -> None:
         self._client.close(timeout=_CONNECT_S)

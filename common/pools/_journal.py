@@ -24,16 +24,18 @@ class Journal:
         return outcome
 
     def each(
-        self, names: Sequence[str], jobs: Sequence[Any], start: Callable[[Any], Iterator[Any]]
-    ) -> Iterator[Any]:
-        """The outcomes of all the jobs. Those that are not known are started at once."""
-        known = list(map(self.recalled, names))
-        new = start([job for job, outcome in zip(jobs, known, strict=True) if not outcome])
-
-        def outcomes() -> Iterator[Any]:
-            for name, outcome in zip(names, known, strict=True):
-                if not outcome:
-                    self.note(name, *(outcome := (next(new),)))
-                yield outcome[0]
-
-        return outcomes()
+        self,
+        names: Sequence[str],
+        jobs: Sequence[Any],
+        start: Callable[[dict[int, Any]], Iterator[tuple[int, Any]]],
+    ) -> Iterator[tuple[int, Any]]:
+        """Each job's index and outcome: first those that are known, then the others as they end."""
+        new = {}
+        for index, (name, job) in enumerate(zip(names, jobs, strict=True)):
+            if known := self.recalled(name):
+                yield index, known[0]
+            else:
+                new[index] = job
+        for index, outcome in start(new):
+            self.note(names[index], outcome)
+            yield index, outcome

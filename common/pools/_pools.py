@@ -8,8 +8,8 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Future
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -24,11 +24,17 @@ from ._units import as_unit, log_level, relayed
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # loky restarts a worker that has grown by 300 MB, with a warning. Compiling alone takes that much.
 _ROOM_TO_COMPILE = {"LOKY_MAX_MEMORY_LEAK_SIZE": "8e8"}
+# A wait for the next result that lasts longer than this may be one for a straggler.
+_PATIENCE_S = 3.0
 
 Map = Callable[..., Iterator[Any]]
 
 
-class WorkerLost(MoonshootError):
+class PoolLost(MoonshootError):
+    """The workers have failed, which says nothing of the work that they were given."""
+
+
+class WorkerLost(PoolLost):
     """A worker died while it had a unit of work."""
 
 
@@ -63,6 +69,27 @@ class Pool:
         # Executor.map cancels what is left when it is abandoned, which upsets a forced shutdown.
         futures = [self.submit(function, *row) for row in zip(*columns, strict=True)]
         return (self.result(future) for future in futures)
+
+    def as_finished(
+        self, jobs: Mapping[int, Callable[[], Any]], waiting: Callable[[], None]
+    ) -> Iterator[tuple[int, Any]]:
+        """Each job's key and result, as soon as it is done.
+
+        `waiting` is called whenever the next result may be long in coming.
+        """
+        if type(self) is Pool:
+            for key, job in jobs.items():
+                waiting()
+                yield key, job()
+            return
+        running = {self.submit(job): key for key, job in jobs.items()}
+        while running:
+            done = wait(running, _PATIENCE_S, FIRST_COMPLETED).done
+            if not done:
+                waiting()
+            # Results come before failures, so that a lost worker takes no finished work with it.
+            for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
+                yield running.pop(future), self.result(future)
 
     def wake(self, module: str) -> None:
         """Have the workers start and import a module, while this process prepares their work."""
@@ -104,7 +131,9 @@ class Processes(Pool):
         try:
             return relayed(*future.result())
         except BrokenExecutor:
-            raise WorkerLost("a worker was killed, perhaps for want of memory; use fewer") from None
+            raise WorkerLost(
+                "a worker was killed, perhaps for want of memory; run it again with fewer"
+            ) from None
 
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)

@@ -17,26 +17,25 @@ def held_errors() -> list[BaseException]:
 
 @contextmanager
 def holding_errors() -> Iterator[None]:
-    """Hold back what Ctrl-C raises until the block ends. Every use of CasADi belongs in one."""
-    errors, previous = held_errors(), signal.getsignal(signal.SIGINT)
-    handler = previous if callable(previous) else None
-    if threading.current_thread() is not threading.main_thread():
-        handler = None
+    """Hold back what a signal raises until the block ends. Every use of CasADi belongs in one."""
+    errors, handlers = held_errors(), {}
+    if threading.current_thread() is threading.main_thread():
+        stopping = signal.SIGINT, signal.SIGTERM
+        handlers = {int(n): own for n in stopping if callable(own := signal.getsignal(n))}
 
     def hold(number: int, frame: Any) -> None:
-        assert handler is not None
         try:
-            handler(number, frame)
+            handlers[number](number, frame)
         except BaseException as error:
             errors.append(error)
 
-    if handler:
-        signal.signal(signal.SIGINT, hold)
+    for number in handlers:
+        signal.signal(number, hold)
     try:
         yield
     finally:
-        if handler:
-            signal.signal(signal.SIGINT, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
         if errors:
             first = errors[0]
             errors.clear()

@@ -186,7 +186,10 @@ class Solution:
 
     @cached_property
     def flybys(self) -> tuple[Encounter, ...]:
-        """Every `Flyby` phase, and any other close pass between the departure and the arrival."""
+        """Every `Flyby` phase, and any other close pass between the departure and the arrival.
+
+        Those after the Moon has captured the spacecraft count too, since they may be the lowest.
+        """
         path, model, passes = self.trajectory, self.model, list(self._passes)
         for body, reach in zip(model.bodies, _FLYBY_RADII, strict=False):
             found = path.find(Periapsis(body))
@@ -196,7 +199,7 @@ class Solution:
             is_flyby &= distances * speeds**2 > _LEAST_SPEED_SQUARED * model.gm(body)
             for time in found.times[is_flyby].tolist():
                 is_new = all(abs(time - known) > 1e-3 * model.day for known, _ in self._passes)
-                if is_new and 1e-4 < self._day(time) < self._last_flyby_day(body):
+                if is_new and 1e-4 < self._day(time) < self.tof_days - 1e-4:
                     passes.append((time, body))
         return tuple(self._encounter(time, body) for time, body in sorted(passes))
 
@@ -296,13 +299,6 @@ class Solution:
     def eclipses(self) -> tuple[Eclipse, ...]:
         """Every passage through the Earth's or the Moon's shadow, in an ephemeris model."""
         return tuple(eclipses(self.trajectory))
-
-    def _last_flyby_day(self, body: str) -> float:
-        """Passes of the Moon after it has captured the spacecraft are no flybys."""
-        last = self.arrival_time
-        if body == "moon" and self.model._has_ephemeris:
-            last = min(last, self._route.capture_time)
-        return self._day(last) - 1e-4
 
     def _waiting(self, hours: float) -> "Solution":
         """The same, with all that it has worked out, and with no correction allowed for so long."""

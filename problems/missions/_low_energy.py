@@ -1,5 +1,6 @@
 """The low-energy mission: from a launch window to a periodic or a lunar orbit, with no guess."""
 
+import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -41,13 +42,28 @@ MAX_WINDOW_DAYS = 366
 _ROUTES_CLOSED = 3
 # A second solve that gains less has only found the same solution again.
 _LEAST_GAIN_M_S = 0.01
+_LOG = logging.getLogger(__name__)
+
+
+class RouteRange(NamedTuple):
+    """How many sketches a route has, and the least cost and the least time among them."""
+
+    route: tuple[str, ...]
+    sketches: int
+    least_m_s: float
+    least_days: float
+
+    @classmethod
+    def of(cls, sketches: list[Sketch]) -> "RouteRange":
+        least = min(each.dv_m_s for each in sketches), min(each.days for each in sketches)
+        return cls(sketches[0].route, len(sketches), *least)
 
 
 class Chart(NamedTuple):
-    """What the search saw on the graph: the capture points, and each route's ranked sketches."""
+    """What the report shows of the graph. The thousands of sketches themselves are not kept."""
 
     captures: Captures
-    routes: list[list[Sketch]]
+    routes: list[RouteRange]
 
 
 class _Ending(NamedTuple):
@@ -157,11 +173,11 @@ class LowEnergy(LaunchedMission, FamilyMission):
 
     def _find(self, workers: Workers, seed: int) -> Found:
         workers.progress("Routes on the graph", 0.0)
-        chart = workers.threaded(partial(self._chart, workers.threads, seed))
+        captures, sketched = workers.threaded(partial(self._sketched, workers.threads, seed))
         workers.progress("Routes on the graph", 1.0)
         closed: list[list[Closed]] = []
         workers.progress("Closing the gaps", 0.0)
-        waiting, close = iter(chart.routes), partial(self._closed, workers.threads, seed)
+        waiting, close = iter(sketched), partial(self._closed, workers.threads, seed)
         while routes := list(islice(waiting, _ROUTES_CLOSED - len(closed))):
             for guesses in filter(None, workers.map_threaded(close, routes)):
                 closed.append(guesses)
@@ -174,13 +190,14 @@ class LowEnergy(LaunchedMission, FamilyMission):
             )
         # Predictions compare poorly between routes, so each gets its turn.
         in_turn = (guess for turn in zip_longest(*closed) for guess in turn if guess)
+        chart = Chart(captures, list(map(RouteRange.of, sketched)))
         return Found(list(islice(in_turn, self.candidates)), chart)
 
-    def _chart(self, threads: int | None, seed: int) -> Chart:
+    def _sketched(self, threads: int | None, seed: int) -> tuple[Captures, list[list[Sketch]]]:
         search = self._search(threads, seed)
         with _refusing():
             routes = search.routes(self.route)
-            return Chart(search.captures, routes)
+            return search.captures, routes
 
     def _closed(self, threads: int | None, seed: int, sketches: list[Sketch]) -> list[Closed]:
         guesses = self._search(threads, seed).guesses(sketches, self.closures)
@@ -199,7 +216,8 @@ class LowEnergy(LaunchedMission, FamilyMission):
             return first
         try:
             again = super()._solved(False, first.trajectory, lift)
-        except MoonshootError:
+        except MoonshootError as failure:
+            _LOG.info("a solve with more burns failed, so the first one stands: %s", failure)
             return first
         has_same_route = bool(again._route.flyby_times) == bool(first._route.flyby_times)
         if not (has_same_route and again.objective < first.objective - _LEAST_GAIN_M_S):

@@ -69,9 +69,8 @@ class GraphSearch(Search):
         leaders = list(dict.fromkeys(filter(None, (cheapest_within(self.best, d) for d in limits))))
         tasks = [self._onward(leader, partial(_dated, self._mission)) for leader in leaders]
         workers.progress("Into the ephemeris", 0.0)
-        outcomes = zip(leaders, self._started(workers, tasks, is_final=True), strict=True)
-        for done, (leader, (task, outcome)) in enumerate(outcomes, 1):
-            self.survey.dated[leader] = self._judged("dated", task, outcome)
+        for done, (index, outcome) in enumerate(self._solves(workers, tasks), 1):
+            self.survey.dated[leaders[index]] = outcome
             workers.progress("Into the ephemeris", done / len(tasks))
 
 

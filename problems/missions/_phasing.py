@@ -153,7 +153,7 @@ class Phasing(DailyMission):
             name="launch",
         )
         phases = launch, Coast(max_days=8), replace(self.target, window=window)
-        solutions = []
+        solutions, failures = [], []
         for guess in arrival_guesses(
             model, site, is_site_fixed, self.target.orbit, window, earliest
         ):
@@ -164,12 +164,13 @@ class Phasing(DailyMission):
                         *phases, constraints=constraints, **self._real_settings
                     )._sketched.solve(guess)
                 )
-            except MoonshootError:
-                continue
+            except MoonshootError as failure:
+                failures.append(failure)
         if not solutions:
+            why = f" (for the first that was tried, {failures[0]})" if failures else ""
             raise NoSolution(
-                "no translunar orbit arrives within the window. The Moon's declination must be "
-                "less than the launch's inclination, so widen the arrival window"
+                f"no translunar orbit arrives within the window{why}. The Moon's declination must "
+                "be less than the launch's inclination, so widen the arrival window"
             )
         best = min(solutions, key=lambda solution: solution.objective)
         time, state = best.trajectory.start_time, best.trajectory.segments[0].states[0]

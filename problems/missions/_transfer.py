@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import islice, zip_longest
 from typing import Any
 
-from moonshoot.common import InputError, MoonshootError, error_context, require, require_numbers
+from moonshoot.common import InputError, error_context, require, require_numbers
 from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Conic, EphemerisModel, Spacecraft, State, Trajectory
@@ -27,6 +27,7 @@ from moonshoot.problems.phases import (
     Stay,
 )
 from moonshoot.problems.search import (
+    MAX_TOF_DAYS,
     Candidate,
     Examiner,
     FamilyMission,
@@ -35,19 +36,18 @@ from moonshoot.problems.search import (
     Search,
     require_room,
 )
-from moonshoot.problems.targets import Entry, Escape, Target, as_target
+from moonshoot.problems.targets import Entry, Escape, Target, as_target, escapes
 
-from ._low_energy import MAX_WINDOW_DAYS, LowEnergy
+from ._low_energy import MAX_WINDOW_DAYS
 from ._quasi_halo import reference_margin_days
-from ._rideshare import Rideshare, before_first_burn, perigee_floor_km
+from ._rideshare import before_first_burn, perigee_floor_km
+from ._slow_transfers import slow_guesses
 from ._transfer_search import TransferSearch, as_delivered, charted, fast_guesses, porkchop_of
 
 # A flight of more than two days waits as long as other missions do before its first burn.
 _USUAL_WAIT_HOURS, _SHORT_DAYS = 24.0, 2.0
 # Where nothing limits the flight, and where an end is an orbit of the Sun and the Earth.
 _USUAL_DAYS, _SUN_EARTH_DAYS = 30.0, 200.0
-# The Sun needs about this long to make a transfer cheap.
-_LOW_ENERGY_DAYS = 70.0
 # A guess is not worth a draft if it costs more than so many times the best, plus so many m/s.
 _DEAREST, _DEAREST_M_S = 1.6, 500.0
 
@@ -98,6 +98,8 @@ class Transfer(FamilyMission):
         if isinstance(self.target, PeriodicOrbit):
             self.__dict__["target"] = usual_stay(self.target)
         self._check_ends()
+        if self._arrivals[1] <= self._window[0]:
+            raise InputError("the arrival window closes before the flight can start")
         self._fill_in()
         require_numbers(self)
         self._check_limits()
@@ -172,6 +174,13 @@ class Transfer(FamilyMission):
         return opens, closes
 
     @property
+    def _arrivals(self) -> tuple[float, float]:
+        """When it may arrive, by the mission's window or else the insertion's."""
+        window = self.arrival_window or getattr(self.target, "window", None)
+        opens, closes = map(self._model.time_of, window) if window else (-math.inf, math.inf)
+        return opens, closes
+
+    @property
     def _periodic_orbits(self) -> list[PeriodicOrbit]:
         ends = getattr(self.start, "target", None), getattr(self.target, "orbit", None)
         return [end for end in ends if isinstance(end, PeriodicOrbit)]
@@ -184,16 +193,17 @@ class Transfer(FamilyMission):
             before_first_burn(self._search_problem, self.start, self.first_burn_after_hours)
         workers.progress("Fast transfers", 0.0)
         fast = fast_guesses(self.problem, self.timetables, workers, "Fast transfers", seed)
-        slow = self._slow(workers, seed)
+        slow, _, omissions = slow_guesses(self, workers, seed)
+        omitted = "".join(f". {omission}" for omission in omissions)
         if not (fast or slow):
-            raise NoSolution(f"every path between the ends meets a body. {self._advice}")
+            raise NoSolution(f"every path between the ends meets a body. {self._advice}{omitted}")
         least = min(guess.predicted_dv_m_s for guess in (*fast, *slow))
         if least > 1.2 * self.max_dv_m_s:
-            raise NoSolution(self._too_dear(least, workers))
+            raise NoSolution(self._too_dear(least, workers) + omitted)
         ceiling = _DEAREST * fast[0].predicted_dv_m_s + _DEAREST_M_S if fast else 0.0
         worthy = islice((g for g in fast if g.predicted_dv_m_s < ceiling), self.candidates)
         in_turn = (guess for turn in zip_longest(worthy, slow) for guess in turn if guess)
-        return Found(list(in_turn), list(map(charted, fast)))
+        return Found(list(in_turn), list(map(charted, fast)), omissions)
 
     @property
     def _has_porkchop(self) -> bool:
@@ -204,36 +214,6 @@ class Transfer(FamilyMission):
         ends = getattr(self.start, "target", None), getattr(self.target, "orbit", None)
         return porkchop_of(self.problem, ends, self.timetables, found.notes, workers)
 
-    def _slow(self, workers: Workers, seed: int) -> list[Any]:
-        """The guesses of the low-energy search that fits the ends, if there is one."""
-        days, start, target = self.max_tof_days, self.start, self.target
-        if self.arrival_window:
-            days = min(
-                days, (self._model.time_of(self.arrival_window[1]) - self._window[0]) / DAY_S
-            )
-        is_lunar = not any(orbit.system._is_sun_earth for orbit in self._periodic_orbits)
-        if not (self.low_energy and is_lunar and days >= _LOW_ENERGY_DAYS):
-            return []
-        settings: dict[str, Any] = {
-            "max_tof_days": days,
-            "first_burn_after_hours": self.first_burn_after_hours,
-            "min_moon_altitude_km": self._floors_km["moon"],
-            "min_earth_altitude_km": self._floors_km["earth"],
-            "candidates": 3 * self.candidates,
-            "j2": self._model.j2,
-            "spacecraft": self.spacecraft,
-            "max_burn_hours": self.max_burn_hours,
-        }
-        # Each refuses ends that it cannot join, and the fast transfers are then all that there is.
-        try:
-            if isinstance(start, Launch):
-                return list(LowEnergy(start, target, **settings)._find(workers, seed).guesses)
-            if isinstance(start, State):
-                return list(Rideshare(start, target, **settings)._find(workers, seed).guesses)
-        except MoonshootError:
-            pass
-        return []
-
     def _solved(
         self, draft: bool, guess: Trajectory | Solution, lift: Raise | None = None
     ) -> Solution:
@@ -243,8 +223,13 @@ class Transfer(FamilyMission):
 
     def _objection(self, candidate: Candidate) -> str:
         solution = candidate.solution
-        if candidate.cost > self.max_dv_m_s and solution.status != "draft":
+        if solution.status == "draft":
+            return ""
+        if candidate.cost > self.max_dv_m_s:
             return f"it costs {candidate.cost:,.1f} m/s, and max_dv_m_s is {self.max_dv_m_s:,g}"
+        orbit = getattr(self.target, "orbit", self.target)
+        if isinstance(orbit, Conic) and escapes(orbit, solution.trajectory, solution.arrival_time):
+            return f"the {orbit.body.title()} does not hold the orbit that it joins; lower that"
         return ""
 
     def _too_dear(self, least_m_s: float, workers: Workers) -> str:
@@ -253,12 +238,15 @@ class Transfer(FamilyMission):
             f"the nearest to a transfer takes about {least_m_s:,.0f} m/s, and max_dv_m_s is "
             f"{self.max_dv_m_s:,g}"
         )
-        longer = max(4 * self.max_tof_days, _USUAL_DAYS)
+        longer = min(max(4 * self.max_tof_days, _USUAL_DAYS), MAX_TOF_DAYS)
         try:
             relaxed = replace(self, max_tof_days=longer, arrival_window=None)
-            best = fast_guesses(relaxed.problem, self.timetables, workers, "With more time")[0]
-        except (MoonshootError, IndexError):
+            more = fast_guesses(relaxed.problem, self.timetables, workers, "With more time")
+        except (InputError, NoSolution) as failure:
+            return f"{message}. Whether more time would help is not known, since {failure}"
+        if not more:
             return message
+        best = more[0]
         days = (best.arrival_time - best.trajectory.start_time) / DAY_S
         found = f"in {days:.3g} days there is one of about {best.predicted_dv_m_s:,.0f} m/s"
         if best.predicted_dv_m_s > self.max_dv_m_s:
@@ -321,9 +309,7 @@ class Transfer(FamilyMission):
             is_far = any(orbit.system._is_sun_earth for orbit in self._periodic_orbits)
             days = _SUN_EARTH_DAYS if is_far else _USUAL_DAYS
             if self.arrival_window:
-                days = (self._model.time_of(self.arrival_window[1]) - self._window[0]) / DAY_S
-                if days <= 0:
-                    raise InputError("the arrival window closes before the flight can start")
+                days = (self._arrivals[1] - self._window[0]) / DAY_S
             self.__dict__["max_tof_days"] = days
         if self.first_burn_after_hours is None:
             require("max_tof_days", self.max_tof_days, int | float, "a number")
@@ -334,9 +320,23 @@ class Transfer(FamilyMission):
         (opens, closes), orbits = self._window, self._periodic_orbits
         if self._leaves_an_orbit and opens + 3600 * self.first_burn_after_hours > closes:
             raise InputError("first_burn_after_hours is longer than the start's window")
+        self._check_arrivals()
         margin = max(map(reference_margin_days, orbits), default=1)
         beyond = self.max_tof_days + getattr(self.target, "nominal_days", 0.0) + margin
         require_room("the start", opens - margin * DAY_S, closes + beyond * DAY_S)
+
+    def _check_arrivals(self) -> None:
+        (opens, closes), (first, last) = self._window, self._arrivals
+        if last <= opens + 3600 * self.first_burn_after_hours:
+            raise InputError(
+                "the arrival window closes before the first burn is allowed; lower "
+                "first_burn_after_hours"
+            )
+        if (days := (first - closes) / DAY_S) > self.max_tof_days:
+            raise InputError(
+                f"the arrival window opens {days:.4g} days after the latest start, and "
+                f"max_tof_days is {self.max_tof_days:g}"
+            )
 
 
 def usual_stay(orbit: PeriodicOrbit) -> Stay:

@@ -27,7 +27,7 @@ from moonshoot.problems.core import (
     check_window,
     radius,
 )
-from moonshoot.problems.targets import as_target, conic_days
+from moonshoot.problems.targets import as_target, conic_days, require_held
 
 # Half of the Moon's Hill radius. The Earth soon pulls a wider orbit apart.
 _WIDEST_LUNAR_ORBIT_KM = 30_000
@@ -56,7 +56,7 @@ class Insertion(Phase):
 
     def check(self, model: Model) -> None:
         require("the orbit", self.orbit, Conic, "a Conic")
-        model._index(self.orbit.body)
+        require_held(self.orbit, model)
         check_window(self.window, model)
 
     def add_to(self, plan: Plan) -> None:

@@ -25,6 +25,7 @@ from moonshoot.problems.core import (
     radius,
     relative_km,
 )
+from moonshoot.problems.targets import hill_km
 
 
 @converts_units
@@ -145,6 +146,7 @@ def _sideways_m_s(model: Model, body: str) -> Callable[..., Any]:
 class Flyby(Phase):
     """Pass the periapsis about a body.
 
+    With no `max_altitude_km`, the pass is still within the body's Hill sphere.
     `b_plane_km` fixes (B.T, B.R) of the osculating hyperbola. T lies in the model's x-y plane,
     which is the Earth's equator in the ephemeris model.
     """
@@ -162,10 +164,21 @@ class Flyby(Phase):
     def check(self, model: Model) -> None:
         model._index(self.body)
         check_bounds("altitude_km", self.min_altitude_km, self.max_altitude_km)
+        if self.min_altitude_km >= self._highest_km(model) < self.max_altitude_km:
+            raise InputError(
+                f"min_altitude_km is beyond the {self.body.title()}'s Hill sphere, which ends "
+                f"{self._highest_km(model):,.0f} km up; for so distant a pass, give max_altitude_km"
+            )
         check_window(self.window, model)
         target = self.b_plane_km
         if target is not None and not (np.shape(target) == (2,) and np.isfinite(target).all()):
             raise InputError(f"b_plane_km is two numbers, B.T and B.R, not {target!r}")
+
+    def _highest_km(self, model: Model) -> float:
+        """Far from a body its distance is least somewhere on any path, which makes no flyby."""
+        if math.isfinite(self.max_altitude_km):
+            return self.max_altitude_km
+        return hill_km(model, self.body) - model.radius(self.body) * model.length_unit_km
 
     def _part(self, model: Model) -> Part:
         return Part(flyby=(self.body, self.min_altitude_km, self.max_altitude_km))
@@ -177,7 +190,7 @@ class Flyby(Phase):
         orbit = Orbiting(plan, self.body)
         orbit.at_apsis()
         lowest, highest = (
-            orbit.surface_km + h for h in (self.min_altitude_km, self.max_altitude_km)
+            orbit.surface_km + h for h in (self.min_altitude_km, self._highest_km(plan.model))
         )
         orbit.bound("altitude", radius, (lowest, highest), "km")
         if self.b_plane_km is not None:

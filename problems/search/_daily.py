@@ -79,5 +79,5 @@ class _DailySearch(Search):
     def _finalists(self, is_first_round: bool) -> list[Task]:
         return [Task(None, day.design, day.date) for day in self._days]
 
-    def _rejected(self, task: Task, reason: str) -> None:
+    def _rejected(self, number: int, task: Task, reason: str) -> None:
         self.survey.failures[task.group] = reason

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import partial
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Any, ClassVar, NamedTuple
 
 from moonshoot.common import require
@@ -105,14 +105,14 @@ class FamilySearch(Search):
         """
         mission = self._mission
 
-        def tried(tries: list[tuple[Candidate, Raise]], draft: bool) -> Iterator[Candidate | str]:
+        def tried(tries: list[tuple[Candidate, Raise]], draft: bool) -> list[Candidate | str]:
             tasks = [
                 Task(best.guess, partial(mission._solved, draft, guess, lift))
                 for best, lift in tries
                 for guess in [lift.guess(best.solution, mission._model)]
             ]
-            for task, outcome in self._started(workers, tasks, is_final=not draft):
-                yield self._judged("a raised flyby", task, outcome)
+            solves = self._solves(workers, [], tasks) if draft else self._solves(workers, tasks)
+            return [outcome for _, outcome in sorted(solves, key=itemgetter(0))]
 
         leaders = self._best_of(self._finished)[:_MOST_RAISED]
         lifts = {best: own for best in leaders if (own := raises(best.solution))}

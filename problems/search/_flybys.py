@@ -44,7 +44,11 @@ class Raise(NamedTuple):
 def raises(solution: Solution) -> list[Raise]:
     """Those worth trying, all of the lowest flyby that comes after the first burn is allowed."""
     earliest, radius = solution._terms.wait_hours / 24, solution.model.radius("moon")
-    flybys = [f for f in solution.flybys if f.body == "moon" and f.day > earliest]
+    # After the capture and the last burn, a pass belongs to the target orbit.
+    latest = max([solution._route.capture_time, *(burn.time for burn in solution.burns)])
+    flybys = [
+        f for f in solution.flybys if f.body == "moon" and f.day > earliest and f.time <= latest
+    ]
     flyby = min(flybys, key=lambda flyby: flyby.altitude_km, default=None)
     if flyby is None or flyby.altitude_km > _HIGHEST_KM:
         return []

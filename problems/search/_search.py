@@ -7,11 +7,14 @@ only adds solutions, and starts that agree say that the best is settled.
 import logging
 import math
 from abc import ABC, abstractmethod
+from bisect import insort
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count, islice
+from operator import attrgetter
 from typing import Any, NamedTuple, Protocol
 
 from moonshoot.common import MoonshootError
@@ -67,10 +70,14 @@ def or_reason(job: Callable[[], Any]) -> Any:
 
 
 class Found(NamedTuple):
-    """Guesses, the most promising first, and what the report shows of how they were found."""
+    """Guesses, the most promising first, and what the report shows of how they were found.
+
+    `omissions` tell the user of any search that might have found more, and why it gave nothing.
+    """
 
     guesses: Sequence[Guess]
     notes: Any
+    omissions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +85,8 @@ class Candidate:
     """A guess and what has become of it. It competes only with others of its `group`.
 
     If its mission has a navigation, `linear_dv99_m_s` is the linear model's 99th percentile. One
-    that is finished has the `proof` that its search's examiner gave.
+    that is finished has the `proof` that its search's examiner gave. `number` counts the solves of
+    a run in the order in which they were handed out, which no timing of the workers changes.
     """
 
     guess: Guess
@@ -86,6 +94,7 @@ class Candidate:
     group: Any = None
     linear_dv99_m_s: float | None = None
     proof: Any = None
+    number: int = 0
 
     @property
     def cost(self) -> float:
@@ -143,9 +152,6 @@ class _Appraisal(NamedTuple):
     proof: Any
 
 
-_Outcomes = Iterator[tuple[Task, Any]]
-
-
 class Search(ABC):
     """One run of a mission. A kind says where guesses come from, and which drafts to finish."""
 
@@ -161,14 +167,16 @@ class Search(ABC):
     def __init__(self, mission: Any, examiner: Examiner) -> None:
         self.survey, self._mission, self._examiner = Survey(), mission, examiner
         # The start that is under way: its seed, its drafts, those sent on, and what came back.
-        self._seed, self._units = 0, count()
+        self._seed, self._units, self._numbers = 0, count(), count(1)
         self._drafts: list[Candidate] = []
         self._tried: list[Candidate] = []
         self._finished: list[Candidate] = []
         self._earlier: list[Candidate] = []
-        self._reasons: list[str] = []
-        # For the progress: how many solves are expected to be finished, and how many have been.
-        self._wanted, self._done = 1, 0
+        self._rejections: dict[int, str] = {}
+        # It is called when the next solve may be long in coming.
+        self.waiting: Callable[[], None] = lambda: None
+        # For the progress: how many candidates and drafts are expected, and how many have come.
+        self._wanted, self._drafts_wanted, self._counts = 1, 1, Counter[str]()
 
     @abstractmethod
     def _generate(self, workers: Workers) -> list[Task]:
@@ -196,9 +204,10 @@ class Search(ABC):
 
     def navigate(self, workers: Workers) -> None:
         """Give the best their budgets, if the mission has a navigation."""
-        dated = (each for each in self.survey.dated.values() if isinstance(each, Candidate))
+        dated = [each for each in self.survey.dated.values() if isinstance(each, Candidate)]
         if navigation := self._mission.navigation:
-            candidates = [*self.best, *dated]
+            self.waiting()
+            candidates = [*self.best, *sorted(dated, key=attrgetter("number"))]
             found = budgets([each.solution for each in candidates], navigation, workers)
             self.survey.budgets = dict(zip(candidates, found, strict=True))
 
@@ -208,7 +217,12 @@ class Search(ABC):
         return self._weakness or (
             f"none of {len(self.survey.found.guesses)} {self._noun} became flyable (for the first, "
             f"{self._reasons[0]}). {self._remedy}"
+            + "".join(f". {omission}" for omission in self.survey.found.omissions)
         )
+
+    @property
+    def _reasons(self) -> list[str]:
+        return [reason for _, reason in sorted(self._rejections.items())]
 
     @property
     def _weakness(self) -> str:
@@ -217,8 +231,9 @@ class Search(ABC):
     def run(self, workers: Workers) -> None:
         starts, failures, shown = self._mission._starts, [], self.survey.found
         for start in range(starts):
+            self.waiting()
             self._earlier += self._finished
-            self._drafts, self._tried, self._finished, self._done = [], [], [], 0
+            self._drafts, self._tried, self._finished = [], [], []
             self._seed, self._units = self._mission.seed + start * (MAX_SEED + 1), count()
             try:
                 self._run_start(_in_start(workers, start, starts))
@@ -240,16 +255,14 @@ class Search(ABC):
         if tasks:
             workers.progress("Drafting", 0.0)
         early, rest = tasks[: self._early_drafts], tasks[self._early_drafts :]
-        self._keep_drafts(workers, self._started(workers, early), 0, len(tasks))
-        # Both are handed out before either is awaited, so that no worker stands idle between them.
+        self._counts, self._drafts_wanted = Counter(), len(tasks)
+        self._keep(workers, [], early)
+        # Both are handed out together, so that no worker stands idle between them.
         firsts = islice(self._finalists(True), EARLY_SOLUTIONS * bool(early))
-        finals, drafts = self._started(workers, firsts, is_final=True), self._started(workers, rest)
-        self._keep_finals(workers, finals)
-        self._keep_drafts(workers, drafts, len(early), len(tasks))
+        self._keep(workers, list(firsts), rest)
         self._report_finishing(workers)
         for number in range(self._rounds):
-            finalists = self._finalists(number == 0)
-            self._keep_finals(workers, self._started(workers, finalists, is_final=True))
+            self._keep(workers, list(self._finalists(number == 0)))
             # Dearer drafts would only ask more of the engine.
             if self._weakness and not self._finished:
                 break
@@ -259,15 +272,29 @@ class Search(ABC):
         """The guesses of this start, which an interrupted run does not look for again."""
         return workers.journal.once(f"{self._seed}-guesses", job)
 
-    def _started(
-        self, workers: Workers, tasks: Iterable[Task], is_final: bool = False
-    ) -> _Outcomes:
-        tasks, mission = list(tasks), self._mission
-        judges = mission._wait_hours, mission.navigation, self._examiner if is_final else None
-        units = [partial(_appraised, task.job, *judges) for task in tasks]
+    def _solves(
+        self, workers: Workers, finals: Sequence[Task], drafts: Sequence[Task] = ()
+    ) -> Iterator[tuple[int, Candidate | str]]:
+        """Each task's index, with the finals first, and what became of it, as soon as it ends."""
+        tasks, mission = [*finals, *drafts], self._mission
+        examiners = [self._examiner] * len(finals) + [None] * len(drafts)
+        jobs = [
+            partial(
+                or_reason,
+                partial(_appraised, task.job, mission._wait_hours, mission.navigation, examiner),
+            )
+            for task, examiner in zip(tasks, examiners, strict=True)
+        ]
         names = [f"{self._seed}-{next(self._units)}" for _ in tasks]
-        outcomes = workers.journal.each(names, units, partial(workers.map, or_reason))
-        return zip(tasks, outcomes, strict=True)
+        numbers = [next(self._numbers) for _ in tasks]
+        start = partial(workers.pool.as_finished, waiting=self.waiting)
+        for index, outcome in workers.journal.each(names, jobs, start):
+            judged = self._judged(numbers[index], tasks[index], outcome)
+            kind = "candidate" if index < len(finals) else "draft"
+            verdict = " is rejected" * isinstance(judged, str)
+            self._counts[kind] += 1
+            _LOG.info("%s %d%s: %s", kind, self._counts[kind], verdict, judged)
+            yield index, judged
 
     def _onward(self, draft: Candidate, solve: Callable[[Solution], Solution | str]) -> Task:
         self._tried.append(draft)
@@ -275,41 +302,36 @@ class Search(ABC):
             return Task(draft.guess, partial(str, reason), draft.group)
         return Task(draft.guess, partial(solve, draft.solution), draft.group)
 
-    def _keep_drafts(self, workers: Workers, outcomes: _Outcomes, earlier: int, total: int) -> None:
-        for done, (task, outcome) in enumerate(outcomes, earlier + 1):
-            if isinstance(draft := self._judged(f"draft {done}", task, outcome), Candidate):
-                self._drafts.append(draft)
-                self.survey.drafts.append(draft)
-            workers.progress("Drafting", done / total)
-
-    def _keep_finals(self, workers: Workers, outcomes: _Outcomes) -> None:
-        for task, outcome in outcomes:
-            self._done += 1
-            final = self._judged(f"candidate {self._done}", task, outcome)
-            if isinstance(final, Candidate):
-                self._finished.append(final)
-            self._report_finishing(workers)
+    def _keep(self, workers: Workers, finals: Sequence[Task], drafts: Sequence[Task] = ()) -> None:
+        """Solve them, and keep the candidates in the order of their numbers."""
+        for index, outcome in self._solves(workers, finals, drafts):
+            is_final = index < len(finals)
+            if isinstance(outcome, Candidate):
+                for kept in [self._finished] if is_final else [self._drafts, self.survey.drafts]:
+                    insort(kept, outcome, key=attrgetter("number"))
+            if is_final:
+                self._report_finishing(workers)
+            else:
+                workers.progress("Drafting", self._counts["draft"] / self._drafts_wanted)
 
     def _report_finishing(self, workers: Workers) -> None:
-        workers.progress(self._finishing, min(self._done / self._wanted, 0.95))
+        workers.progress(self._finishing, min(self._counts["candidate"] / self._wanted, 0.95))
 
-    def _judged(self, name: str, task: Task, outcome: _Appraisal | str) -> Candidate | str:
+    def _judged(self, number: int, task: Task, outcome: _Appraisal | str) -> Candidate | str:
         """A candidate that neither the mission nor the examiner objects to, or else the reason."""
         reason = outcome
         if isinstance(outcome, _Appraisal):
             guess = task.guess if outcome.guess is None else outcome.guess
-            candidate = Candidate(guess, outcome.solution, task.group, *outcome[2:])
+            candidate = Candidate(guess, outcome.solution, task.group, *outcome[2:], number)
             reason = self._mission._objection(candidate) or self._mission._darkness(candidate)
             if not (reason or isinstance(outcome.proof, str)):
-                _LOG.info("%s: %s", name, candidate)
                 return candidate
             reason = reason or outcome.proof
-        _LOG.info("%s is rejected: %s", name, reason)
-        self._rejected(task, str(reason))
+        self._rejected(number, task, str(reason))
         return str(reason)
 
-    def _rejected(self, task: Task, reason: str) -> None:
-        self._reasons.append(reason)
+    def _rejected(self, number: int, task: Task, reason: str) -> None:
+        self._rejections[number] = reason
 
 
 def _in_start(workers: Workers, start: int, starts: int) -> Workers:

@@ -4,6 +4,7 @@ from ._conic import conic_days
 from ._conversion import TargetLike, as_target
 from ._entry import Entry
 from ._escape import Escape
+from ._hill import escapes, hill_km, require_held
 from ._rendezvous import Rendezvous
 from ._target import LAST_COAST_S, Target
 from .periodic import reached

@@ -10,6 +10,7 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess.direct import Node, OnConic
 from moonshoot.problems.core import End, Orbiting, Plan, Request, Terms, c3, momentum, radius
 
+from ._hill import require_held
 from ._target import Target
 
 
@@ -18,7 +19,7 @@ class ConicTarget(Target):
         self._conic = conic
 
     def check(self, model: Model) -> None:
-        model._index(self._conic.body)
+        require_held(self._conic, model)
 
     def constrain(self, plan: Plan, time: float) -> None:
         conic, orbit = self._conic, Orbiting(plan, self._conic.body)

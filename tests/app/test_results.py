@@ -11,7 +11,7 @@ from scipy.interpolate import BarycentricInterpolator, CubicHermiteSpline
 
 import moonshoot
 from moonshoot import _run
-from moonshoot._run import result_files
+from moonshoot._output import result_files
 from moonshoot.io.text import unused, write_results
 from moonshoot.io.writers import read_oem
 

@@ -2,8 +2,8 @@
 
 import csv
 import json
+import warnings
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -47,16 +47,20 @@ def grid_of(results: Results, workers: Workers) -> _Costs | None:
 
 def grid_files(results: Results, workers: Workers) -> dict[str, str]:
     """`porkchop.csv`, for a run that has a grid."""
-    # The solutions are worth far more than the grid, so a lost worker must not fail the run.
-    with suppress(MoonshootError):
-        if grid := grid_of(results, workers):
-            rows = [
-                [str(departure), round(days, 9), "" if np.isnan(cost) else round(cost, 2)]
-                for departure, costs in zip(grid[0], grid[2].tolist(), strict=True)
-                for days, cost in zip(grid[1].tolist(), costs, strict=True)
-            ]
-            return {GRID_FILE: csv_text([_HEADER, *rows])}
-    return {}
+    try:
+        grid = grid_of(results, workers)
+    except MoonshootError as error:
+        # The solutions are worth far more than the grid, so its failure must not be the run's.
+        warnings.warn(f"there is no porkchop plot: {error}", stacklevel=1)
+        return {}
+    if not grid:
+        return {}
+    rows = [
+        [str(departure), round(days, 9), "" if np.isnan(cost) else round(cost, 2)]
+        for departure, costs in zip(grid[0], grid[2].tolist(), strict=True)
+        for days, cost in zip(grid[1].tolist(), costs, strict=True)
+    ]
+    return {GRID_FILE: csv_text([_HEADER, *rows])}
 
 
 def read_grid(path: Path) -> _Costs:
