@@ -3,3 +3,4 @@
 from ._closing import closed
 from ._optimise import Optimum, optimise
 from ._run import Stage
+from ._thinning import thinned

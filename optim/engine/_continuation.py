@@ -53,6 +53,15 @@ def with_engine(task: Task, path: Trajectory, *, draft: bool = False) -> Flown:
     return best._replace(optimum=replace(best.optimum, stages=stages, iterations=spent))
 
 
+def head_start(task: Task, path: Trajectory) -> float:
+    """How long before the first waypoint the engine ignites, if that one's burn is split."""
+    stops = _stops_of(task, path)
+    first = split(stops, path, task.engine, task.free_ends, LOSSY_ANGLE)[0][0]
+    if first.time >= stops[0].time:
+        return 0.0
+    return stops[0].time - first.time + float(task.engine.time_for(first.dv, 0.0)) / 2
+
+
 def firing_duty(duty_cycle: float, longest_burn: float) -> float:
     return _RESTING_DUTY if duty_cycle == 1 and math.isfinite(longest_burn) else duty_cycle
 

@@ -17,7 +17,7 @@ from ._geometry import (
 from ._join import Piece, join
 from ._outline import End, Part, Request, coasting
 from ._phase import Phase, check_bounds, check_limits, check_window
-from ._plan import Braking, Event, Plan, TrustRegion, Window
+from ._plan import Braking, Event, Plan, TrustRegion, UnfitGuess, Window
 from ._primer import Primer
 from ._problem import Problem
 from ._refine import ModelChange

@@ -19,6 +19,10 @@ from ._solution import Terms
 Window = tuple[Epoch | str | float, Epoch | str | float]
 
 
+class UnfitGuess(InputError):
+    """A guess lacks what a phase needs. That is bad input only if the guess is the user's."""
+
+
 @converts_units
 @dataclass(eq=False)
 class Event:
@@ -40,7 +44,7 @@ class Event:
     hidden: bool = False
     apsis: Periapsis | Apoapsis | None = None
     burns_after: bool = False
-    _has_window: bool = False
+    _window: tuple[float, float] | None = None
     _shortest_coast: float = 0.0
     # The states before and after the burn that suit a target, from the guess's time and state.
     _before: Callable[[float, Array], Array | None] | None = None
@@ -50,7 +54,7 @@ class Event:
 
     @property
     def _is_dated(self) -> bool:
-        return self._has_window and self.is_time_fixed
+        return bool(self._window) and self.is_time_fixed
 
 
 class Braking(NamedTuple):
@@ -119,6 +123,8 @@ class Plan:
         # With an engine a burn takes time, so conditions and names say which side of it they mean.
         self._engine: Engine | None = None
         self._powered_constraints: list[Condition] = []
+        # How long before the departure's impulse the engine must begin, and so be in the window.
+        self._head_start = 0.0
         self._sides: dict[str, Side] = {}
         self._is_boundary = False
         self._braking: Braking | None = None
@@ -201,13 +207,15 @@ class Plan:
         if window is None:
             return
         event, (opens, closes) = self.events[self._reached()], map(self.model.time_of, window)
-        event._has_window, day = True, self.model.day
-        if opens == closes:
+        event._window, day = (opens, closes), self.model.day
+        lead = self._head_start * (self.here == 0)
+        if opens == closes and not lead:
             event.time, event.is_time_fixed = opens, True
         else:
             name = f"the window of {label or self.label}"
             side, days = self._side, (closes - opens) / day
             self.require(name, _since, 0, days, (opens, day), "days", _sides=(side,))
+            self._constraints[-1] = replace(self._constraints[-1], parameters=(opens + lead, day))
             if event.burn and not self._is_boundary:
                 row: Any = self._powered_constraints.pop()
                 self._powered_constraints += [
@@ -249,9 +257,7 @@ class Plan:
         first.time = self.span[0] if first.time is None else first.time
         last.time = self.span[1] if last.time is None else last.time
         # Where nothing depends on the date, nothing would hold the flight in time.
-        if self.model._is_autonomous and not any(
-            e.is_time_fixed or e._has_window for e in self.events
-        ):
+        if self.model._is_autonomous and not any(e.is_time_fixed or e._window for e in self.events):
             first.is_time_fixed = True
         times = self._times()
         self.guess = self.guess.spanning(times[0], times[-1])
@@ -289,7 +295,7 @@ class Plan:
             is_on_guess = self.guess.start_time - slack <= time <= self.guess.end_time + slack
             if not (before < time and is_on_guess):
                 begins, ends = map(self.model._describe_time, self.span)
-                raise InputError(
+                raise UnfitGuess(
                     f"the guess, from {begins} to {ends}, has no room for {event.label} at "
                     f"{self.model._describe_time(time)}"
                 )
@@ -308,7 +314,7 @@ class Plan:
             return self._burn_time(number, stop, start, end)
         if len(times) < wanted:
             kind = type(event.apsis).__name__.lower()
-            raise InputError(f"the guess has no {kind} about the {body.title()} for {event.label}")
+            raise UnfitGuess(f"the guess has no {kind} about the {body.title()} for {event.label}")
         sizes = np.linalg.norm(self.model.to_body(body, times, found.states[inside])[:, :3], axis=1)
         order = np.argsort(sizes if isinstance(event.apsis, Periapsis) else -sizes)
         return float(times[order[:wanted]].min())

@@ -1,5 +1,6 @@
 """One solve of a problem: pose it about a guess, optimise, and give its burns to the engine."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,16 +10,18 @@ import numpy as np
 from moonshoot.common import InputError, require
 from moonshoot.dynamics import Model, Segment, Spacecraft, Trajectory
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.propagation import as_impulses
+from moonshoot.dynamics.propagation import as_impulses, delayed
 from moonshoot.optim import Itinerary, Optimum, Waypoint, optimise
-from moonshoot.optim.engine import TOO_WEAK, Side, Task, engine_of, with_engine
+from moonshoot.optim.continuation import thinned
+from moonshoot.optim.engine import TOO_WEAK, Side, Task, engine_of, head_start, with_engine
 
 from ._flight import Traced, conditions
-from ._plan import Plan
+from ._plan import Plan, UnfitGuess
 from ._solution import EngineFails, NoSolution, Solution
 
 # How often a problem is posed again about its solution, and the share of the cost that must gain.
 _MOST_RECENTRINGS, _LEAST_GAIN = 6, 1e-3
+_LOG = logging.getLogger(__name__)
 
 
 class Statement(NamedTuple):
@@ -72,9 +75,36 @@ def solved(
     if plan._engine is None or (draft and not plan._thrusts):
         return found.solution
     first = found.solution
-    flown = _powered(problem, found.plan, found.waypoints, found.path, first, draft)
+    flown = _with_head_start(problem, found) or _powered(
+        problem, found.plan, found.waypoints, found.path, first, draft
+    )
     spent, stages = first.iterations + flown.iterations, first.stages + flown.stages
     return replace(flown, iterations=spent, stages=stages, _sketch=None if plan._thrusts else first)
+
+
+def _with_head_start(problem: Statement, found: _Solved) -> Solution | None:
+    """The engine's flight, if the revolutions of a split departure would begin before its window.
+
+    The flight is put off, so that its first ignition is in the window. None if there is no need,
+    or if that fails.
+    """
+    plan, first = found.plan, found.solution
+    if plan._thrusts or not (window := plan.events[0]._window):
+        return None
+    assert plan._engine is not None
+    itinerary = _itinerary(problem, plan, found.waypoints)
+    lead = head_start(Task(itinerary, plan._engine, {}, frozenset(plan._free_ends)), found.path)
+    if not lead or (delay := window[0] + lead - first.departure_time) <= 0:
+        return None
+    guess = delayed(first.trajectory, delay)
+    events = {name: time + delay for name, time in first.events.items()}
+    try:
+        plan = _planned(problem, guess, events, lead=lead)
+        later = _optimised(problem, plan, guess, False, [time for time, _ in guess.impulses])
+        return _powered(problem, plan, later.waypoints, later.path, first, False)
+    except (NoSolution, UnfitGuess) as failure:
+        _LOG.info("with the flight put off for the engine, %s", failure)
+        return None
 
 
 def _with_impulses(
@@ -110,7 +140,7 @@ def _recentred(problem: Statement, best: _Solved, keeps_burns: bool) -> _Solved:
         burns = [burn.time for burn in start.burns if keeps_burns]
         try:
             moved = _optimised(problem, _planned(problem, start), start, False, burns)
-        except NoSolution:
+        except (NoSolution, UnfitGuess):
             break
         spent, stages = spent + moved.solution.iterations, stages + moved.solution.stages
         gain = start.objective - moved.solution.objective
@@ -129,11 +159,13 @@ def _planned(
     events: Mapping[str, float] | None = None,
     draft: bool = False,
     keeps_thrust: bool = False,
+    lead: float = 0.0,
 ) -> Plan:
     require("the guess", guess, Trajectory | Solution, "a Trajectory or a Solution")
+    passes: Sequence[tuple[float, str]] = ()
     if isinstance(guess, Solution):
         sketch = guess._sketch or guess
-        guess, events = sketch.trajectory, sketch.events
+        guess, events, passes = sketch.trajectory, sketch.events, sketch._passes
     model, craft = problem.model, problem.spacecraft
     lit = craft._lit(guess.model) if craft and guess.model._has_ephemeris else guess.model
     if lit not in (model, model._searched):
@@ -144,7 +176,13 @@ def _planned(
     guess = guess if guess.model == model else Trajectory(model, guess.segments)
     plan = Plan(model, guess if keeps_thrust else as_impulses(guess), events or {})
     plan._is_draft, plan._engine = draft, engine_of(craft, model, problem.max_burn_hours)
+    plan._head_start = lead
     problem.add_to(plan)
+    # A solution knows where its flybys are, which a burn beside one could hide from a search.
+    if list(plan._flybys.values()) == [body for _, body in passes]:
+        for number, (time, _) in zip(plan._flybys, passes, strict=True):
+            event = plan.events[number]
+            event.time = time if event.time is None else event.time
     return plan
 
 
@@ -181,6 +219,7 @@ def _optimised(
     is_near = isinstance(guess, Solution) and guess._is_near
     goal = plan.events[-1]._goal
     optimum = optimise(itinerary, plan.guess, draft=draft, _is_near=is_near, _goal=goal)
+    optimum = optimum if plan._thrusts else thinned(itinerary, optimum)
     times = np.array(optimum.waypoint_times)[numbers]
     solution = _solution(problem, plan, guess, optimum, times[:, None].repeat(len(Side), axis=1))
     if optimum.status == "failed":

@@ -19,6 +19,7 @@ from moonshoot.initial_guess.direct import (
 from moonshoot.optim.engine import Engine
 
 from ._outline import Part, brief_of, going_on_from, stages_of
+from ._plan import UnfitGuess
 from ._solution import NoSolution, Solution
 
 _TIMETABLES, _DRAFTS, _FINISHED = 144, 6, 2
@@ -88,6 +89,9 @@ def best_of(guesses: Sequence[Trajectory], solve: Callable[..., Solution], draft
         for start in starts:
             try:
                 found += [solve(start, draft=draft)] if len(found) < most else []
+            except UnfitGuess as failure:
+                message = f"the search found no guess that suits the phases ({failure}); give one"
+                failures.append(NoSolution(message))
             except MoonshootError as failure:
                 failures.append(failure)
         return sorted(found, key=lambda solution: solution.objective)

@@ -37,6 +37,8 @@ from moonshoot.problems.search import (
     require_room,
 )
 
+from ._staging import with_one_insertion
+
 MAX_WINDOW_DAYS = 366
 # Closing a route takes seconds, so only the few with the best sketches are closed.
 _ROUTES_CLOSED = 3
@@ -211,6 +213,8 @@ class LowEnergy(LaunchedMission, FamilyMission):
         If the primer vector says so, the solution is solved again with a burn offered everywhere.
         """
         first = super()._solved(draft, guess, lift)
+        if isinstance(self.target, Insertion) and not (draft or lift):
+            first = with_one_insertion(self.problem, first, self.target.orbit)
         is_plain = (problem := self.problem)._sketched is problem
         if draft or not is_plain or not first.primer().burn_would_help:
             return first

@@ -42,6 +42,7 @@ from ._low_energy import MAX_WINDOW_DAYS
 from ._quasi_halo import reference_margin_days
 from ._rideshare import before_first_burn, perigee_floor_km
 from ._slow_transfers import slow_guesses
+from ._staging import departing_within, lateness, with_one_departure, with_one_insertion
 from ._transfer_search import TransferSearch, as_delivered, charted, fast_guesses, porkchop_of
 
 # A flight of more than two days waits as long as other missions do before its first burn.
@@ -219,7 +220,25 @@ class Transfer(FamilyMission):
     ) -> Solution:
         if isinstance(guess, Trajectory):
             guess = Trajectory(self._model, guess.segments)
-        return as_delivered(self, super()._solved(draft, guess, lift))
+        solution = super()._solved(draft, guess, lift)
+        return as_delivered(self, solution if draft or lift else self._unstaged(solution))
+
+    def _unstaged(self, solution: Solution) -> Solution:
+        """With its departure in the window, and no revolution at either end that gains nothing."""
+        problem, (start, target) = self.problem, self._conics
+        if target:
+            solution = with_one_insertion(problem, solution, target)
+        if self._leaves_an_orbit:
+            solution = departing_within(problem, solution, self._window)
+            if start:
+                solution = with_one_departure(problem, solution, start, self._window)
+        return solution
+
+    @property
+    def _conics(self) -> list[Conic | None]:
+        """The start and the target, where they are conics."""
+        ends = getattr(self.start, "target", None), getattr(self.target, "orbit", self.target)
+        return [end if isinstance(end, Conic) else None for end in ends]
 
     def _objection(self, candidate: Candidate) -> str:
         solution = candidate.solution
@@ -227,8 +246,11 @@ class Transfer(FamilyMission):
             return ""
         if candidate.cost > self.max_dv_m_s:
             return f"it costs {candidate.cost:,.1f} m/s, and max_dv_m_s is {self.max_dv_m_s:,g}"
-        orbit = getattr(self.target, "orbit", self.target)
-        if isinstance(orbit, Conic) and escapes(orbit, solution.trajectory, solution.arrival_time):
+        if self._leaves_an_orbit and (late := lateness(solution, self._window)):
+            return late
+        if (orbit := self._conics[1]) and escapes(
+            orbit, solution.trajectory, solution.arrival_time
+        ):
             return f"the {orbit.body.title()} does not hold the orbit that it joins; lower that"
         return ""
 

@@ -29,12 +29,16 @@ from moonshoot.problems.phases import Burn, Stay
 from moonshoot.problems.search import Candidate, FamilySearch, Task
 from moonshoot.problems.targets import LAST_COAST_S
 
+from ._staging import stages
+
 # A draft ranks guesses only roughly, so this many runners-up are finished too.
 _RUNNERS_UP = 2
 # The second round gains less than the first, and both take about a third of the search's time.
 _ROUNDS_OF_HOPS = 2
 # A transfer near the Moon has had the Sun's help if it takes so many days, and goes so far.
 _LOW_ENERGY_DAYS, _LOW_ENERGY_KM = 60.0, 800_000.0
+# A burn of a draft is real if it has this share of the delta-v.
+_DRAFT_BURN_SHARE = 0.002
 # A porkchop has so many cells for each timetable, which keeps its share of a run's time the same.
 # It has twice as many departures as flight times, and those are within these bounds.
 _CELLS_PER_TIMETABLE, _FLIGHT_TIMES = 1.0, (4, 48)
@@ -145,13 +149,10 @@ def _turning(orbit: PeriodicOrbit) -> tuple[Frame, float]:
 def as_delivered(mission: Any, solution: Solution) -> Solution:
     """With its family, and if it is finished, with a revolution of an orbit that it leaves."""
     path, model = solution.trajectory, solution.model
-    first, last = solution.departure_time, solution.arrival_time
-    family = family_of(path, first, last, isinstance(mission.target, Stay))
-    if solution.tof_days > _LOW_ENERGY_DAYS:
-        radii = np.linalg.norm(path.states_at(np.linspace(first, last, 50))[:, :3], axis=1)
-        family = "low-energy" if radii.max() > _LOW_ENERGY_KM > radii[[0, -1]].max() else family
+    family = _family(mission, solution._sketch or solution)
     if solution.status == "draft":
         return replace(solution, family=family)
+    first, last = _departure_time(mission, solution), solution.arrival_time
     lead, orbit = 0.0, getattr(mission.start, "target", None)
     if isinstance(orbit, Conic | PeriodicOrbit):
         lead = orbit.period(model) if isinstance(orbit, Conic) else orbit.period_days * model.day
@@ -163,3 +164,34 @@ def as_delivered(mission: Any, solution: Solution) -> Solution:
         _lead=lead,
         _passes=tuple(p for p in close_passes(path, first, last) if p[1] == "moon"),
     )
+
+
+def _departure_time(mission: Any, solution: Solution) -> float:
+    """An orbit is left at the first burn. A draft also has small ones that are no burns at all."""
+    least = _DRAFT_BURN_SHARE * solution.total_m_s * (solution.status == "draft")
+    times = (burn.time for burn in solution.burns if burn.dv_m_s > least)
+    first = next(times, math.inf) if mission._leaves_an_orbit else math.inf
+    return first if first < solution.arrival_time else solution.departure_time
+
+
+def _family(mission: Any, solution: Solution) -> str:
+    """Of a solution with impulses, since the revolutions that an engine adds make no family."""
+    path, first, last = (
+        solution.trajectory,
+        _departure_time(mission, solution),
+        solution.arrival_time,
+    )
+    if solution.tof_days > _LOW_ENERGY_DAYS:
+        radii = np.linalg.norm(path.states_at(np.linspace(first, last, 50))[:, :3], axis=1)
+        if radii.max() > _LOW_ENERGY_KM > radii[[0, -1]].max():
+            return "low-energy"
+    passes = [time for time, body in close_passes(path, first, last) if body == "moon"]
+    for conic, end in zip(mission._conics, ("departure", "insertion"), strict=True):
+        if (
+            passes
+            and conic
+            and conic.body == "moon"
+            and stages(solution, conic, end == "departure")
+        ):
+            return f"staged {end}"
+    return family_of(path, first, last, isinstance(mission.target, Stay))

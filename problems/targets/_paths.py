@@ -18,7 +18,16 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import Segment, Trajectory, propagate, spliced
 from moonshoot.initial_guess.direct import Node, OnPaths
 from moonshoot.initial_guess.periodic import PeriodicOrbit, references_between
-from moonshoot.problems.core import End, Event, NoSolution, Plan, Request, Terms, TrustRegion
+from moonshoot.problems.core import (
+    End,
+    Event,
+    NoSolution,
+    Plan,
+    Request,
+    Terms,
+    TrustRegion,
+    UnfitGuess,
+)
 
 from ._target import Target
 from .periodic import Following, Gates, References, Tube, references
@@ -91,7 +100,7 @@ class TrajectoryTarget(_PathTarget):
     def _to_anchor(self, plan: Plan, time: float, direction: int) -> tuple[Trajectory, _Hold]:
         path = self._path
         if not path.start_time < time < path.end_time:
-            raise InputError(
+            raise UnfitGuess(
                 "the guess must meet the target Trajectory within that one's own times"
             )
         # An unstable orbit magnifies its own small gaps, so the anchor must not be far.

@@ -11,7 +11,7 @@ from moonshoot.common import InputError
 from moonshoot.dynamics import Model, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.problems.core import Phase, Plan
+from moonshoot.problems.core import Phase, Plan, UnfitGuess
 
 MAX_STAY_DAYS = 3660
 # The phase that fits is then rounded to a gate, so a 120th of a revolution is ample.
@@ -79,26 +79,32 @@ class Following(Phase):
 
     def _on_guess(self, plan: Plan, is_first: bool) -> tuple[int, float] | None:
         """The number and time of the first gate, if some part of the guess follows the orbit."""
-        miss, phase, start = self._best_fit(plan, is_first)
+        joined = plan.known.get(self.name or "")
+        if joined is None and not (plan.is_last_phase or is_first):
+            # The burn that joins the orbit may have a name, and so a time, where the stay has none.
+            joined = plan.event(slides=True).time
+        miss, phase, start = self._best_fit(plan, is_first, joined)
         if miss < self.orbit.apolune_km / 3:
-            gate = self._first_gate(phase * self._gates, (self.name or "") in plan.known)
+            place = phase * self._gates
+            gate = round(place) if joined is None else self._gate_after(place, plan.is_last_phase)
             return gate, start + (gate - phase * self._gates) * self.gate_days * plan.model.day
         if not (plan.is_last_phase or is_first):
             label = plan.label
-            raise InputError(f"no part of the guess follows the orbit of {label} for long enough")
+            raise UnfitGuess(f"no part of the guess follows the orbit of {label} for long enough")
         return None
 
-    def _first_gate(self, place: float, is_named: bool) -> int:
+    def _gate_after(self, place: float, is_last_phase: bool) -> int:
+        """The first gate of a stay that is known to be joined so many gates round the orbit."""
         return round(place)
 
-    def _best_fit(self, plan: Plan, is_first: bool) -> tuple[float, ...]:
+    def _best_fit(self, plan: Plan, is_first: bool, joined: float | None) -> tuple[float, ...]:
         """Where the guess follows the orbit best: the miss in km, and the phase and time there."""
         guess, length = plan.guess, self.nominal_days * plan.model.day
         period = self.orbit.period_days * plan.model.day
         if not (slack := guess.end_time - guess.start_time - length) > -0.2 * period:
             return math.inf, 0.0, 0.0
-        if (self.name or "") in plan.known:
-            starts = np.array([plan.known[self.name or ""]])
+        if joined is not None:
+            starts = np.array([joined])
         elif plan.is_last_phase or is_first:
             starts = np.array([guess.start_time + max(slack, 0) * plan.is_last_phase])
         else:

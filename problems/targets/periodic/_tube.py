@@ -20,6 +20,8 @@ _PATHS = 5
 # In gates: the longest coast between an end of the stay and the gate nearest to it, and the
 # shortest that a guess starts with.
 _MOST_LEAD, _LEAST_LEAD = 1.25, 0.05
+# In gates: how far off the phase may be that is fitted to a guess.
+_PHASE_ERROR = 0.15
 # A guess that strays by more than so many half widths is replaced by the reference.
 _STRAYED = 20
 # Two weeks of the Moon's orbit. Winding onto a nearly stable orbit for so long saves a third of the
@@ -55,9 +57,11 @@ class Tube(Following):
         nodes = range(gate, gate + self._intervals + 1)
         fit = _PATHS, self._half_width_km / 4, plan._is_draft
         own = references(self.orbit, plan.model, time, nodes, *fit)
-        begins = time if is_first else self._joint(plan, time, -interval)
+        # A short stay between two flights may be joined and left right at its gates.
+        overlap = 0.0 if is_first or plan.is_last_phase else _PHASE_ERROR
+        begins = time if is_first else self._joint(plan, time, -interval, overlap)
         ends = own.nodes[-1].time
-        ends = ends if plan.is_last_phase else self._joint(plan, ends, interval)
+        ends = ends if plan.is_last_phase else self._joint(plan, ends, interval, overlap)
         delay = self._delay(plan, own) if found else None
         if delay is None:
             # Near a perilune the gap would be a large one, so a guess that can is kept to the gate.
@@ -97,9 +101,9 @@ class Tube(Following):
         plan._trust_regions.append(TrustRegion(*events, 0.0, days * plan.model.day))
         plan.coast()
 
-    def _first_gate(self, place: float, is_named: bool) -> int:
-        """A name marks where the stay is joined, which is before its first gate."""
-        return math.ceil(place + _LEAST_LEAD) if is_named else round(place)
+    def _gate_after(self, place: float, is_last_phase: bool) -> int:
+        """A stay on the way may be joined right at a gate, and have no time for a later one."""
+        return math.ceil(place + (_LEAST_LEAD if is_last_phase else -_PHASE_ERROR))
 
     def _beyond_guess(self, plan: Plan) -> tuple[int, float]:
         """The first gate of a stay that goes on from an end of the guess, and its time."""
@@ -111,11 +115,11 @@ class Tube(Following):
             gate = math.floor(place - _LEAST_LEAD) - self._intervals
         return gate, time + (gate - place) * self.gate_days * plan.model.day
 
-    def _joint(self, plan: Plan, gate_time: float, interval: float) -> float:
+    def _joint(self, plan: Plan, gate_time: float, interval: float, overlap: float) -> float:
         """Where the guess joins the stay before that gate. A positive interval: where it leaves."""
         marks = [time for time, _ in plan.guess.impulses] + [plan.span[interval < 0]]
-        marks.append(plan.known.get(self.name or "", gate_time))
-        near = (mark for mark in marks if 0 < (mark - gate_time) / interval < _MOST_LEAD + 0.1)
+        marks += [plan.known[self.name]] if self.name and self.name in plan.known else []
+        near = (m for m in marks if -overlap < (m - gate_time) / interval < _MOST_LEAD + 0.1)
         return min(near, key=lambda mark: abs(mark - gate_time), default=gate_time + interval / 5)
 
     def _delay(self, plan: Plan, own: References) -> float | None:
