@@ -59,8 +59,12 @@ class _Commands(click.Group):
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
                 return super().invoke(ctx)
-        except (click.ClickException, click.exceptions.Exit):
+        except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
             raise
+        except OSError as error:
+            # A full disk or a limit of the shell's may stop any library, such as numba's cache.
+            file = f"{error.filename}: " if error.filename else ""
+            _leave(BAD_INPUT, f"Error: {file}{error.strerror or error}")
         except KeyboardInterrupt:
             _leave(INTERRUPTED, "Interrupted.")
         except Exception as error:

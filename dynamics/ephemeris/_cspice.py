@@ -199,7 +199,12 @@ def _load_copy() -> ctypes.CDLL:
     # A container may have no folder that is both writable and executable. The descriptor stays
     # open, since the loader would take another library of the same name for this one.
     in_memory = Path(f"/proc/self/fd/{os.memfd_create('cspice')}")
-    in_memory.write_bytes(original.read_bytes())
+    try:
+        in_memory.write_bytes(original.read_bytes())
+    except OSError as error:
+        size = f"{original.stat().st_size / 1e6:.1f} MB"
+        message = f"cannot make a private copy of the SPICE library, of {size}: {error.strerror}"
+        raise OSError(error.errno, message) from None
     return ctypes.CDLL(str(in_memory), mode)
 
 

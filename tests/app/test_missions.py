@@ -27,7 +27,9 @@ NEEDS_REFEREE = pytest.mark.skipif(
 
 def cases(names):
     longest = "nrho-resonant", "small-lunar-orbiter"
-    return [pytest.param(name, marks=[pytest.mark.longest] * (name in longest)) for name in names]
+    return [
+        pytest.param(name, marks=[pytest.mark.acceptance] * (name in longest)) for name in names
+    ]
 
 
 # The most m/s, and the fewest families. The searches are chaotic, so each limit is just above the
@@ -305,7 +307,7 @@ def test_artemis_within_the_flight_time_of_equuleus(tmp_path):
     assert best.dv_total_m_s <= 18
 
 
-@pytest.mark.longest
+@pytest.mark.acceptance
 def test_tess_month():
     results = moonshoot.run("tess-month")
     costs = [solution.dv_total_m_s for solution in results.solutions]
@@ -370,7 +372,7 @@ def test_a_cubesat_flies_its_corrections_with_its_thruster(powered):
         assert max(arc.thrust_n for arc in sample.thrust_arcs) == pytest.approx(0.003, rel=1e-5)
 
 
-@pytest.mark.longest
+@pytest.mark.acceptance
 def test_the_small_orbiter_ends_in_its_polar_orbit(powered):
     (best,) = powered("small-lunar-orbiter").solutions
     time = best.arrival_time

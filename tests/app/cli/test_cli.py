@@ -98,8 +98,10 @@ def test_no_solution_exits_1(command, small_mission):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="signals a process group")
-@pytest.mark.parametrize("workers", ["1", "2"])
-def test_ctrl_c_keeps_the_solutions_found(tmp_path, small_mission, workers):
+@pytest.mark.parametrize(
+    ("workers", "stop"), [("1", signal.SIGINT), ("2", signal.SIGINT), ("1", signal.SIGTERM)]
+)
+def test_ctrl_c_and_sigterm_keep_the_solutions_found(tmp_path, small_mission, workers, stop):
     more = small_mission.replace("solutions = 3", "solutions = 12")
     (tmp_path / "m.toml").write_text(more)
     with subprocess.Popen(
@@ -112,9 +114,9 @@ def test_ctrl_c_keeps_the_solutions_found(tmp_path, small_mission, workers):
     ) as process:
         # By then the first solution is kept, and IPOPT is busy with the others.
         assert any("candidate 2" in line for line in process.stderr)
-        os.killpg(process.pid, signal.SIGINT)
+        os.killpg(process.pid, stop)
         table, rest = process.communicate(timeout=30)
-    assert process.returncode == 130
+    assert process.returncode == 128 + stop
     assert rest.endswith("Interrupted. The solutions so far are kept. Run it again to go on.\n")
     assert "Traceback" not in rest
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())

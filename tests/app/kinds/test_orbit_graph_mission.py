@@ -250,7 +250,7 @@ def test_saturn_titan(tmp_path):
 
 @pytest.mark.mission
 @pytest.mark.parametrize(("name", "most_m_s"), [("lyapunov-dro", 63), ("halo-nrho", 39)])
-@pytest.mark.longest
+@pytest.mark.acceptance
 def test_earth_and_moon(tmp_path, name, most_m_s):
     results = moonshoot.run(name, tmp_path)
     check_files(results)

@@ -16,6 +16,7 @@ from moonshoot.io.writers import read_oem
 SMALL = "\n[search]\ntimetables = 48\ncandidates = 3\nsolutions = 1\n"
 LANDER, CREW, HOME = map(moonshoot.example, ("nrho-to-lunar-orbit", "crew-to-nrho", "orion-return"))
 ENTRY = 'family = "entry"\naltitude_km = 142\nflight_path_deg = -6.66'
+ARRIVAL = "[arrival]\nwindow = [{}, {}]\n[limits]"
 
 
 def run(folder, text):
@@ -107,11 +108,16 @@ def test_a_campaign_sweeps_the_window_of_a_start(tmp_path):
             "altitude_km = 5",
             '[start] altitude_km does not go with family = "halo"',
         ),
+        (CREW, "[limits]", ARRIVAL.format("2020-01-01", "2020-01-02"), "closes before the flight"),
+        (CREW, "[limits]", ARRIVAL.format("2040-01-01", "2040-01-02"), "after the latest start"),
+        (LANDER, "altitude_km = 100", "altitude_km = 90_000", "the Moon cannot hold this orbit"),
+        (LANDER, "= 100", "= 100\napolune_altitude_km = 1e5", "its apoapsis radius is 101,737 km"),
     ],
-    ids=range(14),
+    ids=range(18),
 )
-def test_bad_input_gets_one_line_that_names_the_cause(refusal, text, old, new, message):
+def test_bad_input_gets_one_line_that_names_the_cause(refusal, command, text, old, new, message):
     assert message in refusal(text, old, new)
+    assert "z_amplitude_km is" in message or command("check", "m.toml").exit_code == 2
     assert not Path("results").exists()
 
 

@@ -107,7 +107,7 @@ SLOW = (
     "BN BS DPO LPOE LPOW L1_HN L1_HS L1_L L2_HN L3_A L3_HN L3_HS L3_V L4_A L4_V L5_A L5_SP "
     "R13 R21 R23 R41 R43"
 )
-SLOW_MARKS = pytest.mark.mission, pytest.mark.longest
+SLOW_MARKS = pytest.mark.mission, pytest.mark.acceptance
 
 
 @pytest.mark.parametrize(
