@@ -12,7 +12,7 @@ from moonshoot.optim.transcription import Itinerary, sensitivity_rates
 from ._optimise import Optimum, optimise
 
 # A smaller burn is listed as 0.00 m/s.
-_SMALLEST_BURN_M_S = 5e-3
+SMALLEST_BURN_M_S = 5e-3
 # A burn must save this much of the delta-v, in m/s or as a share, to be worth commanding.
 _LEAST_SAVING_M_S, _LEAST_SAVING = 1e-3, 1e-4
 # Two burns that are this close in sensitivity, which is like an angle in radians, act as one.
@@ -22,10 +22,10 @@ _STEERED_KM = 100.0
 _LOG = logging.getLogger(__name__)
 
 
-def _is_worth_it(more_burns_m_s: float, fewer_burns_m_s: float) -> bool:
-    """Whether the cost with more burns is enough below the one with fewer."""
-    saving = fewer_burns_m_s - more_burns_m_s
-    return saving > max(_LEAST_SAVING_M_S, _LEAST_SAVING * abs(more_burns_m_s))
+def is_as_good(simpler: Optimum, optimum: Optimum, dv_weight: float) -> bool:
+    """Whether one with fewer burns has converged, and costs too little more to matter."""
+    allowed = max(_LEAST_SAVING_M_S * dv_weight, _LEAST_SAVING * abs(optimum.objective))
+    return simpler.status != "failed" and simpler.objective <= optimum.objective + allowed
 
 
 def thinned(itinerary: Itinerary, optimum: Optimum) -> Optimum:
@@ -35,14 +35,12 @@ def thinned(itinerary: Itinerary, optimum: Optimum) -> Optimum:
     """
     if optimum.status not in ("optimal", "feasible") or not itinerary.dv_weight:
         return optimum
-    weight = itinerary.dv_weight
     while spare := sorted(set(_spare_burns(itinerary, optimum))):
         for dropped in [spare, *([time] for time in spare if len(spare) > 1)]:
             _LOG.info("without %d of the burns", len(dropped))
             other = _without(itinerary, optimum, dropped)
             is_fewer = len(other.trajectory.impulses) < len(optimum.trajectory.impulses)
-            costs = optimum.objective / weight, other.objective / weight
-            if other.status != "failed" and is_fewer and not _is_worth_it(*costs):
+            if is_fewer and is_as_good(other, optimum, itinerary.dv_weight):
                 optimum = other
                 break
         else:
@@ -58,7 +56,7 @@ def _spare_burns(itinerary: Itinerary, optimum: Optimum) -> Iterator[float]:
     sizes = np.linalg.norm(dvs, axis=1) * model.speed_unit_m_s
     dated = zip(optimum.waypoint_times, itinerary.waypoints, strict=True)
     steering = [time for time, waypoint in dated if waypoint.steers]
-    for number in np.flatnonzero(sizes < _SMALLEST_BURN_M_S).tolist():
+    for number in np.flatnonzero(sizes < SMALLEST_BURN_M_S).tolist():
         if times[number] not in steering or not _steers(path, number):
             yield float(times[number])
     # Of two halves, the one that the itinerary asks for stays, and else the larger. Another cost

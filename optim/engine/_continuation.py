@@ -9,12 +9,12 @@ import numpy as np
 
 from moonshoot.common import PropagationError
 from moonshoot.dynamics import Trajectory
-from moonshoot.optim.continuation import Optimum, Stage, optimise
+from moonshoot.optim.continuation import Optimum, Stage, is_as_good, optimise
 from moonshoot.optim.transcription import FIRING_ANGLE, Waypoint
 
 from ._posing import Flown, Posed, Task
 from ._splitting import LOSSY_ANGLE, PLANNED_SHARE, angle_of, is_close, split
-from ._stops import Stop, laid_out
+from ._stops import Stop, laid_out, without_spare_burns
 
 TOO_WEAK = "the engine is too weak"
 # The continuation starts from at least so many times the thrust, and ends at a smaller step.
@@ -48,6 +48,8 @@ def with_engine(task: Task, path: Trajectory, *, draft: bool = False) -> Flown:
         if not flights or len(parts) < len(flights[0][0]):
             flights.append((run.with_rests(parts), guess))
     best = run.with_low_thrust(*flights[0], draft) if task.thrusts else run.best_of(flights, draft)
+    if best.has_converged and not (draft or task.thrusts):
+        best = run.thinned(best)
     stages = tuple(run.stages)
     spent = sum(max(stage.iterations, 1) for stage in stages)
     return best._replace(optimum=replace(best.optimum, stages=stages, iterations=spent))
@@ -135,6 +137,15 @@ class _Run:
         return (
             self._again(latest, 1.0, draft=False) if latest.has_converged and not draft else latest
         )
+
+    def thinned(self, flown: Flown) -> Flown:
+        """Solved again if a burn has dwindled, or has run into the next, and if that is as good."""
+        stops = without_spare_burns(flown.stops, self._task.itinerary.model)
+        if sum(len(s.dvs) > 0 for s in stops) == sum(len(s.dvs) > 0 for s in flown.stops):
+            return flown
+        other = self._solved(stops, flown.optimum.trajectory, 1.0, draft=False)
+        weight = self._task.itinerary.dv_weight
+        return other if is_as_good(other.optimum, flown.optimum, weight) else flown
 
     def with_low_thrust(self, stops: Sequence[Stop], path: Trajectory, draft: bool) -> Flown:
         """Least energy with a strong engine (the draft), then with this one, then least cost."""

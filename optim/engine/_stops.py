@@ -9,13 +9,16 @@ import numpy as np
 import scipy
 
 from moonshoot.common import PropagationError
-from moonshoot.dynamics import Segment, SteadyThrust, Trajectory
+from moonshoot.dynamics import Model, Segment, SteadyThrust, Trajectory
 from moonshoot.dynamics.constants import Array
+from moonshoot.optim.continuation import SMALLEST_BURN_M_S
 from moonshoot.optim.transcription import FIRING_ANGLE, Engine, Waypoint, sensitivity_rates
 
 MAX_FIRINGS = 3000
 # Events are laid at least so far apart, which is twice what the solver asks.
 _APART_S = 2.0
+# Nobody would shut an engine down for less than this.
+_MOMENT_S = 5.0
 # Of the longest burn: what a firing with a rest after it is laid out for, to leave it room to grow.
 _ROOM = 0.8
 
@@ -52,6 +55,31 @@ class Stop:
         since, lengths = times[:, None] - self.spans[:, 0], np.diff(self.spans).T
         shares = np.divide(since, lengths, out=1.0 * (since >= 0), where=lengths > 0).clip(0, 1)
         return np.hstack([shares * (since - shares * lengths / 2) @ self.dvs, shares @ self.dvs])
+
+
+def without_spare_burns(stops: Sequence[Stop], model: Model) -> list[Stop]:
+    """Burns that have dwindled are left out, and two with only a moment between are made one."""
+    kept: list[Stop] = []
+    for stop in stops:
+        before, moment = kept[-1] if kept else None, _MOMENT_S / model.time_unit_s
+        if stop.dv * model.speed_unit_m_s < SMALLEST_BURN_M_S and not stop.waypoint.steers:
+            kept += _unfired(stop, stop.time)
+        elif before and before.dv and stop.dv and stop.spans[0, 0] - before.spans[-1, 1] < moment:
+            dvs, spans = np.vstack([before.dvs, stop.dvs]), np.vstack([before.spans, stop.spans])
+            if _unfired(before, before.time) or not _unfired(stop, stop.time):
+                kept[-1:] = before.with_firings(dvs, spans), *_unfired(stop, spans[-1, 1] + moment)
+            else:
+                kept[-1] = stop.with_firings(dvs, spans)
+        else:
+            kept.append(stop)
+    return kept
+
+
+def _unfired(stop: Stop, time: float) -> list[Stop]:
+    """What is left of a stop without its burn: its waypoint, if the itinerary needs that."""
+    return (
+        [Stop(stop.waypoint, stop.number, time)] if stop.number is not None and stop.is_main else []
+    )
 
 
 def laid_out(

@@ -121,7 +121,7 @@ def test_a_disk_that_fills_during_the_report_is_resumed(mission, tmp_path, monke
             raise OSError(28, "No space left on device")
         return real(path, *arguments, **options)
 
-    with monkeypatch.context() as patch, pytest.raises(InputError, match="same command.*No space"):
+    with monkeypatch.context() as patch, pytest.raises(InputError, match=r"same command.*No space"):
         patch.setattr(Path, "open", filling)
         moonshoot.run(mission, tmp_path, workers=1)
     with caplog.at_level("INFO", "moonshoot"):

@@ -21,6 +21,7 @@ from moonshoot import (
     Launch,
     NoSolution,
     Problem,
+    Spacecraft,
     Stay,
     TwoBody,
 )
@@ -30,12 +31,16 @@ LOW, HIGH = 6378.1366 + 400, 6378.1366 + 9000
 AT_PERIGEE_M_S = 1e3 * math.sqrt(398600.435507 / LOW) * (math.sqrt(2 * HIGH / (LOW + HIGH)) - 1)
 
 
-def in_halves(**limit):
+def in_halves(spacecraft=None, **limit):
     """Hohmann's transfer, with room for a second burn within two seconds of the first."""
     model = TwoBody()
     phases = Burn(**limit), Coast(max_days=2 / 86400), Burn(**limit), Coast(), Burn()
     problem = Problem(
-        Departure(Conic("earth", 400)), *phases, Arrival(Conic("earth", 9000)), model=model
+        Departure(Conic("earth", 400)),
+        *phases,
+        Arrival(Conic("earth", 9000)),
+        model=model,
+        spacecraft=spacecraft,
     )
     first = Conic("earth", 400, 3500).coast(model, 2e-4)
     return problem.solve(
@@ -46,6 +51,13 @@ def in_halves(**limit):
 def test_two_halves_of_a_burn_are_one():
     first, _ = in_halves().burns
     assert first.dv_m_s == pytest.approx(AT_PERIGEE_M_S, abs=0.01)
+
+
+def test_two_finite_burns_that_run_into_each_other_are_one(monkeypatch):
+    # The impulses reach the engine in halves, as two do that were only near each other.
+    monkeypatch.setattr("moonshoot.problems.core._solving.thinned", lambda _, optimum: optimum)
+    first, _ = in_halves(Spacecraft(1000, thrust_n=20_000, isp_s=320)).burns
+    assert first.dv_m_s == pytest.approx(AT_PERIGEE_M_S, abs=1)
 
 
 def test_halves_that_a_limit_needs_are_kept():
