@@ -28,8 +28,8 @@ from .numbers import (
     workspace,
     zero,
 )
-from .series import BODY_ROWS, SQUARE, TERMS, evaluate
-from .shadows import add_shade, shade_step
+from .series import BODY_ROWS, SQUARE, TERMS, clear, evaluate
+from .shadows import SHADE_ROWS, add_shade, hide_sun, shade_step
 
 # The polynomial needs this order of the series to act in full.
 LEAST_ORDER = 14
@@ -57,10 +57,11 @@ class Forcing(NamedTuple):
     samples: NDArray[np.float64]
     sampled: NDArray[np.float64]
     harmonics: NDArray[np.float64]
+    shade: NDArray[np.float64]
 
 
 def forcing_memory() -> Forcing:
-    return Forcing._make(map(workspace, (SERIES_ROWS, 4, 3 * WIDTH, 24, HARMONIC_ROWS)))
+    return Forcing._make(map(workspace, (SERIES_ROWS, 4, 3 * WIDTH, 24, HARMONIC_ROWS, SHADE_ROWS)))
 
 
 def gauss_rule() -> NDArray[np.float64]:
@@ -191,11 +192,14 @@ def sample(
     delays = as_lanes(extras.rule)[0] * span
     none = delays * 0.0
     _sample_fields(field, memory, arc, order, time, span, rows, (none, none, none))
-    for body in range(len(field.gm) if extras.sunlight != 0.0 else 0):
-        if field.radius[body] > 0.0:
-            near = _offsets(series, paths, body, arc, order, delays)
-            far = _offsets(series, paths, extras.sun, arc, order, delays)
-            add_shade(extras.sunlight, field.radius[body], near, far, rows, memory.forcing.sampled)
+    if extras.sunlight != 0.0:
+        far, shade = _offsets(series, paths, extras.sun, arc, order, delays), memory.forcing.shade
+        clear(as_lanes(shade), len(shade))
+        for body in range(len(field.gm)):
+            if field.radius[body] > 0.0:
+                near = _offsets(series, paths, body, arc, order, delays)
+                hide_sun(field.radius[body], near, far, rows > 3, shade)
+        add_shade(extras.sunlight, far, shade, rows, memory.forcing.sampled)
 
 
 @helper

@@ -21,6 +21,8 @@ _AXIS_RATE = 3e-7
 # To the middle of a penumbra, since the light there is no polynomial.
 _STEPS_PER_RIM = 3.0
 _NUDGE_KM = 0.01
+# The share of the Sun that is hidden, and its gradient.
+SHADE_ROWS = 4
 
 
 @helper
@@ -99,22 +101,36 @@ def shade_step(
 
 
 @helper
-def add_shade(sunlight: float, radius: float, near: Any, far: Any, rows: int, out: Any) -> None:
-    """Take the hidden sunlight off three `rows` of `out`, and off twelve its gradient too."""
+def hide_sun(radius: float, near: Any, far: Any, with_gradient: bool, shade: Any) -> None:
+    """Let one more body hide its share of the light that is left.
+
+    The rows of `shade` are the share of the Sun that is hidden so far, and its gradient.
+    """
     for i in range(WIDTH):
         x, y, z = value_in(near[0], i), value_in(near[1], i), value_in(near[2], i)
         away = value_in(far[0], i), value_in(far[1], i), value_in(far[2], i)
-        hidden = _hidden(radius, (x, y, z), away)
+        hidden, left = _hidden(radius, (x, y, z), away), 1.0 - shade[0, i]
         if hidden == 0.0:
             continue
-        push = sunlight / (away[0] ** 2 + away[1] ** 2 + away[2] ** 2) ** 1.5
-        for axis in range(3):
-            out[axis, i] -= hidden * push * away[axis]
-        for j in range(3 if rows > 3 else 0):
+        shade[0, i] += left * hidden
+        for j in range(3 if with_gradient else 0):
             slope = 0.0
             for side in (_NUDGE_KM, -_NUDGE_KM):
                 a, b, c = side * (j == 0), side * (j == 1), side * (j == 2)
                 moved = away[0] + a, away[1] + b, away[2] + c
                 slope += _hidden(radius, (x + a, y + b, z + c), moved) / (2.0 * side)
-            for axis in range(3):
-                out[3 + 3 * axis + j, i] -= slope * push * away[axis]
+            shade[1 + j, i] = shade[1 + j, i] * (1.0 - hidden) + left * slope
+
+
+@helper
+def add_shade(sunlight: float, far: Any, shade: Any, rows: int, out: Any) -> None:
+    """Take the hidden sunlight off three `rows` of `out`, and off twelve its gradient too."""
+    for i in range(WIDTH):
+        if shade[0, i] == 0.0:
+            continue
+        away = value_in(far[0], i), value_in(far[1], i), value_in(far[2], i)
+        push = sunlight / (away[0] ** 2 + away[1] ** 2 + away[2] ** 2) ** 1.5
+        for axis in range(3):
+            out[axis, i] -= shade[0, i] * push * away[axis]
+            for j in range(3 if rows > 3 else 0):
+                out[3 + 3 * axis + j, i] -= shade[1 + j, i] * push * away[axis]

@@ -60,7 +60,8 @@ class Shadows(Force):
 
     Seen at a body of radius R, the Sun's disc has the radius s. With m a smooth least of the two,
     the hidden share rises from nothing to (m / s)^2, as 3 u^2 - 2 u^3, while the discs overlap by
-    u = 0 to 1 times 2 m.
+    u = 0 to 1 times 2 m. Each body hides its share of what the others leave, so in any umbra there
+    is no push.
     """
 
     sunlight: SolarPressure
@@ -76,7 +77,7 @@ class Shadows(Force):
             sun = casadi.fmax(behind * SUN_RADIUS_KM / casadi.norm_2(axis), THINNEST_PENUMBRA_KM)
             least = (radius**-8 + sun**-8) ** (-1 / 8)
             u = casadi.fmin(casadi.fmax((radius + sun - aside) / (2 * least), 0), 1)
-            hidden += (least / sun) ** 2 * u**2 * (3 - 2 * u)
+            hidden += (1 - hidden) * (least / sun) ** 2 * u**2 * (3 - 2 * u)
         return -hidden * self.sunlight.acceleration(craft)
 
     def __str__(self) -> str:

@@ -173,6 +173,67 @@ def test_the_umbra_takes_all_the_sunlight():
     assert dark < 1e-6 * lit
 
 
+SHADED = EphemerisModel(area_to_mass_m2_kg=50, shadows=True)
+# The middle of a total lunar eclipse.
+ECLIPSE = Epoch.parse("2029-06-26T03:22").tdb_s
+
+
+def near_the_moons_shadow(time, behind_km, aside_km, angle):
+    """A state that moves with the Moon, and toward the axis of its shadow."""
+    moon = body_states("moon", time)
+    away = spiceypy.vhat((moon - body_states("sun", time))[:3])
+    aside = spiceypy.vrotv(spiceypy.ucrss(away, [0.0, 0.0, 1.0]), away, angle)
+    return moon + np.r_[behind_km * away + aside_km * aside, -0.3 * aside]
+
+
+def lit_shares(time, state):
+    """Of the Sun's disc, drawn as a grid: what the Earth leaves, the Moon, and both."""
+    sun = body_states("sun", time)[:3] - state[:3]
+    _, across, up = spiceypy.frame(sun.copy())
+    x, y = np.mgrid[-1:1:101j, -1:1:101j].reshape(2, -1)
+    rays = sun + 695_700 * (np.outer(x, across) + np.outer(y, up))[x**2 + y**2 <= 1]
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    earth, moon = (
+        np.linalg.norm(np.cross(rays, body_states(body, time)[:3] - state[:3]), axis=1) > radius
+        for body, radius in (("earth", 6378.1366), ("moon", 1737.4))
+    )
+    return earth.mean(), moon.mean(), (earth & moon).mean()
+
+
+def test_two_shadows_take_the_sunlight_only_once():
+    random, in_both = np.random.default_rng(0), 0
+    unshaded = EphemerisModel(area_to_mass_m2_kg=50)
+    for _ in range(60):
+        time, behind = ECLIPSE + random.uniform(-3, 3) * 3600, random.uniform(3000, 40_000)
+        aside = 1737.4 + random.uniform(-2, 1) * behind / 215
+        state = near_the_moons_shadow(time, behind, aside, random.uniform(0, 2 * np.pi))
+        full, flown = (
+            (accelerations(model, time, state) - accelerations(POINTS, time, state))[0]
+            for model in (unshaded, SHADED)
+        )
+        defined = forces_of(SHADED, np.array([time]), state[None])[0]
+        earth, moon, both = lit_shares(time, state)
+        share = flown @ full / (full @ full)
+        assert flown == pytest.approx(defined, abs=1e-4 * np.linalg.norm(full))
+        assert -1e-4 < share < min(earth, moon) + 0.06
+        # A product of two shares is off by up to a quarter, where both limbs halve the Sun.
+        assert share == pytest.approx(both, abs=0.06 + min(earth, moon) * (1 - max(earth, moon)))
+        in_both += max(earth, moon) < 0.9
+    assert in_both > 15
+
+
+def test_the_derivatives_in_two_penumbras_agree_with_finite_differences():
+    time = ECLIPSE + 1.8 * 3600
+    state = near_the_moons_shadow(time, 30_000, 1760, 1.5)
+    assert all(0.1 < share < 0.9 for share in lit_shares(time, state)[:2])
+    steps = np.diag([1.0] * 3 + [1e-3] * 3)
+    rows = np.vstack([state, state + steps, state - steps])
+    shaded, plain = (Flow(model, time, rows, time + 400) for model in (SHADED, POINTS))
+    exact, ends = (shaded.jacobians - plain.jacobians)[0, 3:, :6], shaded.states - plain.states
+    differenced = (ends[1:7] - ends[7:]).T[3:] / 2
+    assert exact @ steps == pytest.approx(differenced, abs=2e-3 * np.abs(differenced).max())
+
+
 def misses_km(model, file, first, last):
     rows = np.loadtxt(file, delimiter=",")[[first, last]]
     times = (rows[:, 0] - 2451545) * 86400
