@@ -124,7 +124,7 @@ MEANINGS = {
     "orbit-graph:limits.min_earth_altitude_km": "The least altitude over the primary. By default "
     "a twentieth of its radius.",
     "max_burn_hours": "The longest burn. It needs a spacecraft with a thrust_n.",
-    "max_eclipse_hours": "The longest passage through any shadow.",
+    "max_eclipse_hours": "The longest unbroken shadow, whichever bodies cast it.",
     "max_dv_m_s": "The most that a solution may cost, with any insertion.",
     "within_days": "Up to 12 limits on the time from the first burn to the last, each of which "
     "gets solutions of its own. By default 0.5, 1 and 2 periods of the secondary.",

@@ -17,7 +17,7 @@ from ._arcs import (
 from ._batch import NO_THRUSTS
 from ._conic import Conic
 from ._delaying import delayed
-from ._eclipses import Eclipse, eclipses
+from ._eclipses import Eclipse, Passage, eclipses, passages_by_eclipse, span_of
 from ._flow import Flow
 from ._lifetime import YEAR_S, Lifetimes, lifetimes
 from ._powered import PoweredFlow, thrust_rows

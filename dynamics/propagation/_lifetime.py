@@ -33,8 +33,9 @@ class Lifetimes:
     """One value per orbit, over its perigees until it was lost or the time was up.
 
     An orbit is lost if it hits the Earth or the Moon, or leaves for 1.5 million km. Inclinations
-    are to the ecliptic. An eclipse is any shadow of the Earth, or of the Moon. The Kozai period is
-    that of the sine wave that best fits the perigee radius, or NaN short of one and a half cycles.
+    are to the ecliptic. An eclipse is one unbroken shadow, of the Earth, the Moon or both. The
+    Kozai period is that of the sine wave that best fits the perigee radius, or NaN short of one and
+    a half cycles.
     """
 
     survives: NDArray[np.bool_]
@@ -89,7 +90,7 @@ def _block(
     least, most = np.full((2, 3, count), np.nan)
     perigees, longest = np.zeros((2, count))
     means = np.full((count, len(ends)), np.nan)
-    dark_since = {body: starts.copy() for body in bodies}
+    dark_since = starts.copy()
     for number, end in enumerate(ends):
         arcs = propagate_batch(
             model,
@@ -108,13 +109,9 @@ def _block(
         counts = np.bincount(owners, minlength=count)
         perigees += counts
         means[:, number] = np.bincount(owners, radii, count) / np.where(counts, counts, np.nan)
-        for body in bodies:
-            _track_eclipses(arcs, body, alive, dark_since[body], longest)
+        _track_eclipses(model, arcs, bodies, alive, dark_since, longest)
         kept = arcs.outcomes == Outcome.ARRIVED
         alive, times, states = alive[kept], arcs.times[kept], arcs.states[kept]
-    for body in bodies:
-        dark = is_shadowed(model, body, False, times, states)
-        np.maximum.at(longest, alive[dark], (times - dark_since[body][alive])[dark])
     return Lifetimes(
         survives=np.isin(np.arange(count), alive),
         min_perigee_km=least[0],
@@ -140,17 +137,42 @@ def _perigees(arcs: Arcs, alive: NDArray[np.int64], starts: Array) -> tuple[Any,
 
 
 def _track_eclipses(
-    arcs: Arcs, body: str, alive: NDArray[np.int64], since: Array, longest: Array
+    model: EphemerisModel,
+    arcs: Arcs,
+    bodies: list[str],
+    alive: NDArray[np.int64],
+    since: Array,
+    longest: Array,
 ) -> None:
-    """Update the longest eclipse, and `since`: when each arc last entered this body's shadow."""
+    """Update the longest eclipse, and `since`: when the latest eclipse of each orbit began."""
+    passages = [_passages(model, arcs, body, since[alive]) for body in bodies]
+    owners, entries, exits = map(np.concatenate, zip(*passages, strict=True))
+    owners, times = alive[np.tile(owners, 2)], np.concatenate([entries, exits])
+    order = np.lexsort((times, owners))
+    # An eclipse lasts for as long as the number of shadows is above zero.
+    is_entry = order < len(entries)
+    shadows = np.where(is_entry, 1, -1).cumsum()
+    begins, ends = order[is_entry & (shadows == 1)], order[shadows == 0]
+    np.maximum.at(longest, owners[ends], times[ends] - times[begins])
+    np.maximum.at(since, owners[begins], times[begins])
+
+
+def _passages(
+    model: EphemerisModel, arcs: Arcs, body: str, since: Array
+) -> tuple[NDArray[np.int64], Array, Array]:
+    """The arc, the entry and the exit of each passage through one body's penumbra.
+
+    One that an arc starts in counts from `since`, and one that it arrives in ends there.
+    """
     entries, exits = arcs.events[EclipseStart(body)], arcs.events[EclipseEnd(body)]
-    owners = alive[np.concatenate([entries.arcs, exits.arcs])]
-    times = np.concatenate([entries.times, exits.times])
+    arrived = np.flatnonzero(arcs.outcomes == Outcome.ARRIVED)
+    cut = arrived[is_shadowed(model, body, False, arcs.times[arrived], arcs.states[arrived])]
+    owners = np.concatenate([entries.arcs, exits.arcs, cut])
+    times = np.concatenate([entries.times, exits.times, arcs.times[cut]])
     order = np.lexsort((times, owners))
     owners, times, is_exit = owners[order], times[order], order >= len(entries.arcs)
     began = np.where(np.diff(owners, prepend=-1) == 0, np.roll(times, 1), since[owners])
-    np.maximum.at(longest, owners[is_exit], (times - began)[is_exit])
-    np.maximum.at(since, alive[entries.arcs], entries.times)
+    return owners[is_exit], began[is_exit], times[is_exit]
 
 
 def _dominant_years(means: Array) -> Array:

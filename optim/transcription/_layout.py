@@ -18,7 +18,7 @@ from moonshoot.dynamics import Model, Periapsis, Step, Trajectory
 from moonshoot.dynamics.constants import Array
 
 from ._dynamics import Ballistic
-from ._eclipses import flown_span, held_s, long_eclipses
+from ._eclipses import Hold, flown_span, holds
 from ._itinerary import Itinerary, Waypoint
 from ._mesh import Clock, Mesh, Shade
 from ._rocket import FIRING_ANGLE, Ignition
@@ -33,8 +33,6 @@ _SAME_PLACE = 0.25
 _CLOSE_APPROACH = 12.0
 # Below this, perturbations move a periapsis too far for a node to follow it.
 _MIN_ECCENTRICITY = 0.1
-# An eclipse that lasts this share of the limit is held to it.
-_LONG_ECLIPSE = 0.7
 # Low thrust has at least so many firings to choose from.
 _FEWEST_FIRINGS = 40
 
@@ -45,7 +43,7 @@ class _Node(NamedTuple):
     can_burn: bool
     guarded: bool = False
     waypoint: int = -1
-    # The number of an eclipse, twice, and one more if the node comes after it.
+    # The number of a `Shade`, twice, and one more for its second node.
     shade: int = -1
 
 
@@ -98,7 +96,7 @@ class _Layout:
             for time, dv in guess.impulses
             if time in self._burn_times or (times[0] < time < last and self._is_open(time))
         ]
-        self._shading: list[str] = []
+        self._holds: list[Hold] = []
         needed, unit = [time for time, w in dated if w.steers], itinerary.model.speed_unit_m_s
         fired = ((segment.times[0], segment._dv) for segment in guess._powered)
         given = *self._impulses, *(pair for pair in fired if pair[0] in self._burn_times)
@@ -150,17 +148,12 @@ class _Layout:
             self._nodes += [_Node(time, Clock.TIED, offers) for time in times.tolist()]
 
     def add_eclipses(self) -> None:
-        itinerary, held = self._itinerary, held_s(self._itinerary)
-        first, last = flown_span(itinerary, self._times)
-        for eclipse in long_eclipses(itinerary, self._guess, self._times, _LONG_ECLIPSE):
-            end = eclipse.time + 3600 * eclipse.hours
-            start = np.clip((eclipse.time + end - held) / 2, first, last - held)
-            start = first if eclipse.time <= first else last - held if end >= last else start
-            for side, time in enumerate((float(start), float(start) + held)):
+        first, last = flown_span(self._itinerary, self._times)
+        self._holds = list(holds(self._itinerary, self._guess, self._times))
+        for number, (_, start, seconds) in enumerate(self._holds):
+            for side, time in enumerate((start, start + seconds)):
                 if first + 1 < time < last - 1:
-                    shade = 2 * len(self._shading) + side
-                    self._nodes.append(_Node(time, Clock.SLIDING, False, shade=shade))
-            self._shading.append(eclipse.body)
+                    self._nodes.append(_Node(time, Clock.SLIDING, False, shade=2 * number + side))
 
     def _firing_times(self, before: float, after: float) -> Array:
         """Those of low thrust between two nodes: close in sensitivity, and in time."""
@@ -194,7 +187,8 @@ class _Layout:
             others[:, 0] = 0.0, *spent[:-1]
         places = {side: node for node, side in enumerate(sides.tolist())}
         shades = (
-            Shade(b, places.get(2 * i), places.get(2 * i + 1)) for i, b in enumerate(self._shading)
+            Shade(hold.bodies, hold.seconds, places.get(2 * i), places.get(2 * i + 1))
+            for i, hold in enumerate(self._holds)
         )
         rest = self._dynamics, others, tuple(shades), capacities
         return Mesh(model, times, states, dvs, *kinds, waypoints, matches, *rest)

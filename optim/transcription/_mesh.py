@@ -20,9 +20,14 @@ _UNBROKEN = 1e-3
 
 
 class Shade(NamedTuple):
-    """The nodes just before and after an eclipse. One that an end of the flight cuts lacks one."""
+    """Two nodes that are `seconds` apart, around an eclipse or between two.
 
-    body: str
+    Each is clear of the shadow of its own one of the `bodies`. Around a single passage there is
+    only one body. An eclipse that an end of the flight cuts lacks a node.
+    """
+
+    bodies: tuple[str, ...]
+    seconds: float
     before: int | None
     after: int | None
 
@@ -69,7 +74,7 @@ class Mesh:
     @cached_property
     def is_probe(self) -> NDArray[np.bool_]:
         """The nodes of `shades` only look at the path, and may pass its events."""
-        nodes = [node for shade in self.shades for node in shade[1:] if node is not None]
+        nodes = [n for each in self.shades for n in (each.before, each.after) if n is not None]
         return np.isin(np.arange(len(self.times)), nodes)
 
     @property

@@ -297,7 +297,7 @@ class Solution:
 
     @cached_property
     def eclipses(self) -> tuple[Eclipse, ...]:
-        """Every passage through the Earth's or the Moon's shadow, in an ephemeris model."""
+        """Every unbroken shadow, of the Earth, the Moon or both, in an ephemeris model."""
         return tuple(eclipses(self.trajectory))
 
     def _waiting(self, hours: float) -> "Solution":

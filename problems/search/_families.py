@@ -14,6 +14,7 @@ from moonshoot.initial_guess.patching import Route
 from moonshoot.problems.core import Problem, Solution
 
 from ._flybys import Raise, raises
+from ._forced_eclipses import require_short_eclipses
 from ._front import spread
 from ._mission import MAX_CANDIDATES, MAX_TOF_DAYS, Mission
 from ._search import EARLY_SOLUTIONS, Candidate, Examiner, Found, Search, Task
@@ -133,6 +134,7 @@ class FamilySearch(Search):
 
     def _generate(self, workers: Workers) -> list[Task]:
         mission = self._mission
+        require_short_eclipses(mission.problem)
         self._wanted, self._remedy = mission.solutions + EARLY_SOLUTIONS, mission._advice
         find = partial(mission._find, workers, self._seed)
         self.survey.found = self._once(workers, find) if mission.guess is None else mission._given()

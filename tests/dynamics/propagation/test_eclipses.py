@@ -143,6 +143,24 @@ def test_an_eclipse_across_the_end_of_a_half_year_is_whole():
     assert life.longest_eclipse_hours == pytest.approx([longest.hours], abs=1e-3)
 
 
+@pytest.mark.parametrize("share", [0.3, 0.87, 0.97])
+def test_two_shadows_across_the_end_of_a_half_year_are_one_eclipse(share):
+    # A distant retrograde orbit, which lasts. It is behind the Moon as a lunar eclipse ends.
+    time = Epoch.parse("2029-06-26T05:45").tdb_s
+    moon, sun = body_states("moon", time), body_states("sun", time)
+    away = spiceypy.vhat((moon - sun)[:3])
+    backward = spiceypy.ucrss(away, np.cross(moon[:3], moon[3:]))
+    path = propagate(MODEL, time, moon + np.r_[12_000 * away, 0.67 * backward], time)
+    path = path.spanning(time - DAY, time + DAY)
+    whole = max(eclipses(path), key=lambda eclipse: eclipse.hours)
+    (entry,), (leaving,) = (path.find(e("earth")).times for e in (EclipseStart, EclipseEnd))
+    assert (leaving - entry) / 3600 + 0.3 < whole.hours
+    start = whole.time + share * 3600 * whole.hours - 365.25 / 2 * DAY
+    state = propagate_batch(MODEL, time, path.states_at(time), start).states
+    life = lifetimes(MODEL, start, state, 0.502, tolerance=1e-14)
+    assert life.longest_eclipse_hours == pytest.approx([whole.hours], abs=1e-3)
+
+
 def test_other_models_have_no_eclipses():
     for model in (CR3BP(), EphemerisModel(("earth", "moon"))):
         with pytest.raises(InputError, match="with the Sun"):
