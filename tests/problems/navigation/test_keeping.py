@@ -1,5 +1,6 @@
-"""Station-keeping, against published costs. docs/measurements.md has their assumptions."""
+"""Station-keeping, against what theory requires and the costs in docs/measurements.md."""
 
+import math
 from dataclasses import replace
 
 import pytest
@@ -7,7 +8,7 @@ import pytest
 import moonshoot
 from moonshoot import CR3BP, HaloOrbit, Navigation, Problem, Stay, navigate
 
-# 1 km and 1 cm/s as three standard deviations.
+# Zhang's knowledge: 1 km and 1 cm/s as three standard deviations.
 PUBLISHED = Navigation(knowledge_km=1 / 3, knowledge_m_s=0.01 / 3, cutoff_hours=0, samples=100)
 
 
@@ -21,10 +22,19 @@ def on_the_nrho():
     return staying(HaloOrbit("L2", "south", 6.56))
 
 
-def test_a_year_on_the_nrho_costs_what_davis_found(on_the_nrho):
-    budget = navigate(on_the_nrho, PUBLISHED)
-    assert (budget._kept.law, budget.keeping_lost) == ("x-axis crossing", 0)
-    assert 0.43 / 2 < budget.keeping_m_s_year < 0.43
+def test_a_year_on_the_nrho_costs_what_its_knowledge_requires(on_the_nrho):
+    # The ARTEMIS team's 0.1 km and 0.1 cm/s, as one standard deviation.
+    artemis = replace(PUBLISHED, knowledge_km=0.1, knowledge_m_s=0.001)
+    finer, coarser = (navigate(on_the_nrho, errors) for errors in (artemis, PUBLISHED))
+    for budget in (finer, coarser):
+        assert (budget._kept.law, budget.keeping_lost) == ("x-axis crossing", 0)
+    # So near the orbit the motion is linear, and so the cost is in proportion to the errors.
+    assert finer.keeping_m_s_year == pytest.approx(0.3 * coarser.keeping_m_s_year, rel=0.03)
+    # Each revolution's burn takes out, along one direction, all of a fresh normal error in the
+    # estimated velocity. The mean size of that error is sigma sqrt(2 / pi).
+    least = 365.25 / 6.56 * PUBLISHED.knowledge_m_s * math.sqrt(2 / math.pi)
+    # With this knowledge, Zhang's regulator burns three times as often and spends 1.63 m/s.
+    assert least < coarser.keeping_m_s_year < 1.63
 
 
 def test_an_orbit_that_no_coast_follows_for_long_is_kept_over_its_stay():
