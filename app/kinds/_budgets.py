@@ -48,6 +48,7 @@ def budget_summary(budget: Budget) -> dict[str, Any]:
         },
         "spacing_hours": design.spacing_hours,
         "cutoff_hours": design.cutoff_hours,
+        "passed_over_days": list(design.passed_over),
         "final_miss_km": finite(budget.final_miss_km),
         "final_miss_m_s": finite(budget.final_miss_m_s),
         "lowest_altitudes_km": dict(

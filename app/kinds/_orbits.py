@@ -41,6 +41,10 @@ class OrbitTable(Table):
     state: Annotated[list[float], Field(min_length=6, max_length=6)] | None = None
     period: float | None = None
 
+    @property
+    def is_periodic(self) -> bool:
+        return self.state is None or self.period is not None
+
     def orbit(self, system: CR3BP) -> PeriodicOrbit | list[float]:
         """A state with no period stays a state."""
         if self.state is not None:

@@ -1,5 +1,6 @@
 """The tables and value types that the mission files of several kinds share."""
 
+import warnings
 from datetime import UTC, date, datetime
 from typing import Annotated, Any
 
@@ -71,11 +72,23 @@ class FamilySearch(Search):
     def settings(self, inputs: Inputs) -> dict[str, Any]:
         settings = self.given()
         if self.guess is not None:
+            self._check_beside_guess()
             with error_context("[search] guess"):
                 guess = settings["guess"] = inputs.trajectory(self.guess)
                 if guess.start_time == guess.end_time:
                     raise InputError(f"{self.guess} has one epoch only, which is no trajectory")
         return settings
+
+    def _check_beside_guess(self) -> None:
+        """A guess is often added to the file whose search found it, so that search may stay."""
+        if (self.effort or 1) > 1:
+            raise InputError("[search] has a guess, which needs one start, so it takes no effort")
+        in_use = "guess", "effort", "solutions", "route"
+        if idle := [key for key in self.given() if key not in in_use]:
+            warnings.warn(
+                f"[search] has a guess, so there is no search, and no use for {', '.join(idle)}",
+                stacklevel=1,
+            )
 
 
 class Limits(Table):
@@ -93,6 +106,14 @@ class _ModelTable(Table):
     moon_degree: Count | None = None
     shadows: bool | None = None
 
+    def settings(self) -> dict[str, Any]:
+        if self.earth_degree and self.j2 is not None and self.j2 != (self.earth_degree > 1):
+            raise InputError(
+                f"has an earth_degree of {self.earth_degree}, whose field "
+                f"{'lacks' if self.j2 else 'includes'} the oblateness, so it takes no j2"
+            )
+        return self.given()
+
 
 class _SpacecraftTable(Table):
     mass_kg: float
@@ -100,6 +121,12 @@ class _SpacecraftTable(Table):
     isp_s: float | None = None
     area_m2: float | None = None
     reflectivity: float | None = None
+
+    def spacecraft(self) -> Spacecraft:
+        craft = Spacecraft(**self.given())
+        if self.reflectivity and self.area_m2 is None:
+            raise InputError("reflectivity needs an area_m2 for the sunlight to push on")
+        return craft
 
 
 class _NavigationTable(Table):
@@ -158,15 +185,26 @@ class File(Table):
 
     def settings(self, inputs: Inputs) -> dict[str, Any]:
         """The keywords that every mission takes from these tables."""
+        with error_context("[model]"):
+            model = self.model.settings()
         with error_context("[spacecraft]"):
-            craft = Spacecraft(**self.spacecraft.given()) if self.spacecraft else None
+            craft = self.spacecraft and self.spacecraft.spacecraft()
         with error_context("[navigation]"):
-            errors = self.navigation and self.navigation.navigation(
-                getattr(self, "departure", None), inputs
-            )
-        return (
-            self.limits.given() | self.model.given() | {"spacecraft": craft, "navigation": errors}
-        )
+            errors = self.navigation and self._navigation(self.navigation, inputs)
+        return self.limits.given() | model | {"spacecraft": craft, "navigation": errors}
+
+    @property
+    def has_periodic_target(self) -> bool:
+        return False
+
+    def _navigation(self, table: _NavigationTable, inputs: Inputs) -> Navigation:
+        navigation = table.navigation(getattr(self, "departure", None), inputs)
+        if table.keeping_years and not self.has_periodic_target:
+            raise InputError("keeping_years needs a periodic orbit to keep, and the target is none")
+        raises_flybys = isinstance(getattr(self, "search", None), FamilySearch)
+        if table.optimise and table.correction_days is not None and not raises_flybys:
+            raise InputError("has correction_days, which are never moved, so it takes no optimise")
+        return navigation
 
     def mission(self, inputs: Inputs) -> Mission:
         raise NotImplementedError

@@ -134,6 +134,10 @@ class OrbitGraph(Mission):
     def _wait_hours(self) -> float:
         return 0.0 if self._ends[0].orbit else self.first_burn_after_hours
 
+    @property
+    def _last_day(self) -> float:
+        return self.max_tof_days if self.epoch is None else math.inf
+
     def _within(self, within_days: float) -> Problem:
         (start, goal), wait = self._ends, Coast(min_days=self.first_burn_after_hours / 24)
         return self._posed(

@@ -5,3 +5,4 @@ from ._budget import Budget, Correction, Percentile
 from ._design import linear_dv99_m_s
 from ._errors import Navigation
 from ._monte_carlo import SAMPLE_PERCENTS, budgets
+from ._own_days import check_schedule

@@ -19,6 +19,7 @@ from ._course import usual_spacing
 from ._design import Design
 from ._errors import Navigation
 from ._flights import Flown
+from ._own_days import in_words
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -278,6 +279,7 @@ class Budget:
     def _remark(self) -> str:
         count = sum(not each.planned_m_s for each in self.corrections)
         parts = [f"{count} correction{'s' * (count != 1)} planned"]
+        parts += in_words(self._design.passed_over)
         parts.append(f"{self.lost:,} of {len(self.totals_m_s):,} samples lost")
         if self.lost:
             time = np.median(self._flown.end_times[~self._flown.has_arrived])

@@ -13,6 +13,7 @@ from ._course import Course
 from ._errors import Navigation
 from ._flights import Flown, Guidance
 from ._linear import Analysis, along_the_path, sampled, settled
+from ._own_days import own_times, passed_over
 from ._schedule import corrections_of, lowered, own_schedule, usual_schedule, with_the_stay
 
 # Each use of random numbers has a stream of its own, so a budget's samples have steered nothing.
@@ -34,6 +35,7 @@ class Design(NamedTuple):
 
     `linear_m_s` are the totals of its samples, and `linear_km` its root-mean-square distances from
     the nominal at the `times`. `at_flybys` are the covariances of its misses there, in km and m/s.
+    `passed_over` has the reason for each of the user's days that gets no correction.
     """
 
     guidance: Guidance
@@ -43,6 +45,7 @@ class Design(NamedTuple):
     at_flybys: list[Array]
     spacing_hours: float
     cutoff_hours: float
+    passed_over: dict[float, str]
 
 
 def linear_dv99_m_s(solution: Solution, navigation: Navigation) -> float:
@@ -72,6 +75,7 @@ def designed(solution: Solution, navigation: Navigation) -> Design:
         at_flybys=[of_miss(point, True) for point in course.flybys],
         spacing_hours=course.spacing / course.hour,
         cutoff_hours=course.cutoff / course.hour,
+        passed_over=passed_over(course, analysis),
     )
 
 
@@ -79,10 +83,9 @@ def _options(
     solution: Solution, navigation: Navigation, rounds: int
 ) -> tuple[Course, list[Analysis]]:
     """The user's schedule, or the rule's and the searched one, with the lower percentile first."""
-    days = navigation.correction_days
-    times = [solution.departure_time + day * solution.model.day for day in days or ()]
+    times = own_times(solution, navigation)
     course = Course(solution, navigation, times)
-    if days is not None:
+    if navigation.correction_days is not None:
         return course, [settled(course, with_the_stay(course, own_schedule(course, times)))]
     first = settled(course, usual_schedule(course))
     if not navigation.optimise:

@@ -1,6 +1,7 @@
 """The budgets of solutions, with the work cut into units for any pool of workers."""
 
 import operator
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -19,6 +20,7 @@ from ._design import Design, designed
 from ._errors import Navigation
 from ._flights import Flown, Guidance
 from ._keeping import Keeping, keeping_of
+from ._own_days import in_words, require_after_wait
 
 SAMPLE_PERCENTS = 50, 99
 
@@ -26,6 +28,8 @@ SAMPLE_PERCENTS = 50, 99
 def budgets(
     solutions: Sequence[Solution], navigation: Navigation, workers: Workers
 ) -> list[Budget]:
+    for solution in solutions:
+        require_after_wait(navigation, solution._terms.wait_hours)
     jobs = [partial(job, each, navigation) for job in (designed, _keeping) for each in solutions]
     plans: list[Any] = list(workers.each("Placing corrections", operator.call, jobs))
     designs: list[Design] = plans[: len(solutions)]
@@ -37,6 +41,8 @@ def budgets(
     workers.progress("Monte Carlo", 1.0)
     found = []
     for solution, design, keeping in zip(solutions, designs, keepings, strict=True):
+        for clause in in_words(design.passed_over):
+            warnings.warn(f"the flight of {solution.total_m_s:,.2f} m/s has {clause}", stacklevel=1)
         totals = design.guidance.totals_m_s(own := flown[design.guidance])
         order = np.argsort(totals, kind="stable")
         chosen = (int(order[rank_of(percent, len(order))]) for percent in SAMPLE_PERCENTS)

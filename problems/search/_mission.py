@@ -9,6 +9,7 @@ from moonshoot.dynamics.constants import DAY_S
 from moonshoot.dynamics.ephemeris import require_covered
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.optim.engine import TOO_WEAK
+from moonshoot.problems.navigation import check_schedule
 from moonshoot.problems.phases import Stay
 
 from ._realism import Realism
@@ -56,6 +57,11 @@ class Mission(Realism, ABC):
     def _wait_hours(self) -> float:
         """From a solution's departure until the first correction is allowed."""
         return self.first_burn_after_hours
+
+    @property
+    def _last_day(self) -> float:
+        """By when every solution is over. How long a stay lasts is known only once it is flown."""
+        return math.inf if isinstance(getattr(self, "target", None), Stay) else self.max_tof_days
 
     def _usual_floor_km(self, body: str) -> float:
         return {"earth": 300.0, "moon": 100.0}[body]
@@ -113,6 +119,8 @@ class Mission(Realism, ABC):
                 f"first_burn_after_hours is {self.first_burn_after_hours:g}, which is beyond "
                 f"max_tof_days, {self.max_tof_days:g}"
             )
+        if self.navigation:
+            check_schedule(self.navigation, self._wait_hours, self._last_day)
 
     def _require_above(self, key: str, what: str, altitude_km: float, body: str = "") -> None:
         """`key` is the Earth or the Moon, and `body` what stands for it in another system."""

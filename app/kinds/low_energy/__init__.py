@@ -43,6 +43,10 @@ class _LowEnergyFile(File):
 class StayFile(_LowEnergyFile):
     target: StayTarget
 
+    @property
+    def has_periodic_target(self) -> bool:
+        return True
+
     def mission(self, inputs: Inputs) -> LowEnergy:
         with error_context("[target]"):
             stay = self.target.stay(inputs)

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
-from moonshoot.common import error_context
+from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import CR3BP, EphemerisModel
 from moonshoot.initial_guess.periodic import End, GraphRoute
 from moonshoot.io.writers import orbits_text
@@ -71,6 +71,10 @@ class OrbitGraphFile(File):
     ephemeris: _Ephemeris = _Ephemeris()
     search: _Search = _Search()
 
+    @property
+    def has_periodic_target(self) -> bool:
+        return self.goal.is_periodic
+
     def mission(self, inputs: Inputs) -> OrbitGraph:
         with error_context("[system]"):
             system = self.system.system()
@@ -81,7 +85,23 @@ class OrbitGraphFile(File):
         settings = self.settings(inputs) | self.ephemeris.given() | self.search.given()
         with error_context("[search] orbit_files"):
             orbits = inputs.orbit_set(settings.pop("orbit_files"), system)
-        return OrbitGraph(start, goal, system=system, orbits=orbits, **settings)
+        mission = OrbitGraph(start, goal, system=system, orbits=orbits, **settings)
+        self._refuse_idle_keys(mission.max_tof_days)
+        return mission
+
+    def _refuse_idle_keys(self, max_tof_days: float) -> None:
+        if self.limits.first_burn_after_hours and self.start.is_periodic:
+            raise InputError(
+                "[limits] takes no first_burn_after_hours if the start is a periodic orbit, which "
+                "is left at any time"
+            )
+        if (longest := max(self.limits.within_days or [0.0])) > max_tof_days:
+            raise InputError(
+                f"within_days has {longest:g}, which is beyond max_tof_days, {max_tof_days:g}"
+            )
+        of_grid = self.search.given("crossings", "max_period_days")
+        if of_grid and self.search.grid_arcs == 0:
+            raise InputError(f"[search] has no grid_arcs, so it takes no {next(iter(of_grid))}")
 
 
 def describe(mission: OrbitGraph) -> dict[str, Any]:

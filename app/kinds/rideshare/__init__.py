@@ -25,6 +25,10 @@ class RideshareFile(File):
     target: StayTarget
     search: _Search = _Search()
 
+    @property
+    def has_periodic_target(self) -> bool:
+        return True
+
     def mission(self, inputs: Inputs) -> Rideshare:
         with error_context("[departure]"):
             state = inputs.departure(self.departure)

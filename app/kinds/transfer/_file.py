@@ -127,6 +127,10 @@ class _TransferFile(File):
 class _StayFile(_TransferFile):
     target: StayTarget
 
+    @property
+    def has_periodic_target(self) -> bool:
+        return True
+
     def _target(self, inputs: Inputs) -> Stay:
         with error_context("[target]"):
             return self.target.stay(inputs)

@@ -124,10 +124,22 @@ def test_moving_the_corrections_lowers_the_percentile_of_other_samples(past_the_
 
 
 def test_a_schedule_of_ones_own_is_kept_as_far_as_the_flight_goes(to_the_moon):
-    errors = replace(SMALL, correction_days=[3, 1, 1.1, 40], cutoff_hours=6, samples=10)
-    assert [each.day for each in navigate(to_the_moon, errors).corrections] == pytest.approx(
-        [0, 1, 3]
-    )
+    errors = replace(SMALL, correction_days=[3, 0, 1, 1.1, 40], cutoff_hours=6, samples=10)
+    with pytest.warns(UserWarning, match="of correction_days") as told:
+        budget = navigate(to_the_moon, errors)
+    assert [each.day for each in budget.corrections] == pytest.approx([0, 1, 3])
+    reasons = {0: "a planned burn", 1.1: "the burn before it", 40: "the flight is over"}
+    for warning, (day, reason) in zip(told, reasons.items(), strict=True):
+        clause = f"no correction on day {day} of correction_days, as {reason}"
+        assert clause in str(warning.message) and clause in str(budget)
+
+
+def test_a_correction_may_come_just_as_burns_are_allowed_but_no_sooner(to_the_moon):
+    errors = replace(SMALL, correction_days=[0.3, 2], samples=10)
+    budget = navigate(to_the_moon._waiting(7.2), errors)
+    assert [each.day for each in budget.corrections] == pytest.approx([0, 0.3, 2])
+    with pytest.raises(InputError, match=r"day 0\.3, but first_burn_after_hours is 7\.3"):
+        navigate(to_the_moon._waiting(7.3), errors)
 
 
 def test_what_a_blind_flight_saves_is_in_its_miss_and_its_total(drifting, only):
