@@ -14,7 +14,7 @@ from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import Epoch
 from moonshoot.io.formats import read, states_of
 from moonshoot.io.timeline import Given
-from moonshoot.kinds import SweepTable, as_iso
+from moonshoot.kinds import SweepTable, as_iso, warn_of_idle
 
 MAX_CASES = 10_000
 _FIXED_KEYS = "format", "kind", "name", "kernels", "sweep"
@@ -105,8 +105,6 @@ def _axes(table: SweepTable, mission_file: MissionFile) -> dict[str, list[Choice
     axes, kind = {}, mission_file.kind
     if table.dates:
         axes["date"] = _dates(table, kind, mission_file.tables)
-    elif "step_days" in table.model_fields_set:
-        raise InputError("step_days needs dates to step between")
     if table.states:
         if kind not in ("rideshare", "transfer") or table.dates:
             raise InputError('states go with kind = "rideshare" or "transfer", and not with dates')
@@ -162,12 +160,16 @@ def _dates(table: SweepTable, kind: str, tables: dict[str, Any]) -> list[Choice]
 
 
 def _states(paths: list[str], departure: dict[str, Any]) -> list[Choice]:
-    if idle := [key for key in departure if key not in Given._fields]:
+    # Beside a typed state, the frame is that state's.
+    is_typed = "position_km" in departure or "raan_deg" in departure
+    if "epoch" in departure and not is_typed:
         raise InputError(
-            f"states gives each case its whole departure, so [departure] takes no {idle[0]}; keep "
+            "states makes each record a case at its own epoch, so [departure] takes no epoch; keep "
             "there only what the files do not say, such as the centre"
         )
-    given = Given(**departure)
+    if idle := [key for key in departure if key not in Given._fields]:
+        warn_of_idle(f"[departure] {', '.join(idle)}", "[sweep] states gives every departure")
+    given = Given(*map(({} if is_typed else departure).get, Given._fields))
     ephemerides = [read(path, given) for path in paths]
     _require_few(sum(len(piece.records.times) for each in ephemerides for piece in each.pieces))
     states = [state for each in ephemerides for state in states_of(each)]

@@ -57,21 +57,19 @@ def _axes(draft: Draft) -> dict[str, list[Choice]]:
     table = draft.tables["sweep"]
     if not isinstance(whole := _axes_or_refusal(draft, table), str):
         return whole
-    step: Tables = {key: table[key] for key in ("step_days",) if key in table}
-    sound: Tables = {} if "dates" in table else dict(step)
-    is_any_wrong = False
+    rest: Tables = {key: table[key] for key in ("step_days",) if key in table}
+    sound, is_any_wrong = dict(rest), False
     for key, value in _parts(table):
-        part = {key: value} | (step if key == "dates" else {})
-        if isinstance(found := _axes_or_refusal(draft, part), str):
+        if isinstance(found := _axes_or_refusal(draft, rest | {key: value}), str):
             is_any_wrong = True
             # A departure that stands in for the user's has no file to take dates from.
             if not ("[departure]" in found and draft.is_doubted(("departure",))):
                 draft.note(found, ("sweep", key))
         else:
-            sound |= part | {key: _joined(sound.get(key), value)}
+            sound[key] = _joined(sound.get(key), value)
     if not isinstance(together := _axes_or_refusal(draft, sound), str):
         return together
-    if sound or not (is_any_wrong or any(place[0] == "sweep" for place in draft.doubted)):
+    if sound != rest or not (is_any_wrong or any(place[0] == "sweep" for place in draft.doubted)):
         draft.note(together, ("sweep",))
     return {}
 

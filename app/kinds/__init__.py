@@ -10,7 +10,7 @@ from ._inputs import Inputs
 from ._kind import Kind
 from ._orbits import OrbitTable
 from ._results import Reflown, Results, summary, trajectory_files
-from ._tables import FORMAT, File, SweepTable, Table, as_iso
+from ._tables import FORMAT, File, SweepTable, Table, as_iso, warn_of_idle
 
 KINDS = {
     folder.KIND.name: folder.KIND

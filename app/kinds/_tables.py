@@ -49,6 +49,11 @@ Count = Annotated[
 ]
 
 
+def warn_of_idle(keys: str, reason: str) -> None:
+    """The file is still run, since it means what it would without those keys."""
+    warnings.warn(f"there is no use for {keys}, as {reason}", stacklevel=1)
+
+
 class Table(BaseModel):
     """A key that is left out is None here, and takes the library's default."""
 
@@ -72,23 +77,13 @@ class FamilySearch(Search):
     def settings(self, inputs: Inputs) -> dict[str, Any]:
         settings = self.given()
         if self.guess is not None:
-            self._check_beside_guess()
+            if idle := [key for key in settings if key not in ("guess", "solutions", "route")]:
+                warn_of_idle(f"[search] {', '.join(idle)}", "a guess replaces the search")
             with error_context("[search] guess"):
                 guess = settings["guess"] = inputs.trajectory(self.guess)
                 if guess.start_time == guess.end_time:
                     raise InputError(f"{self.guess} has one epoch only, which is no trajectory")
         return settings
-
-    def _check_beside_guess(self) -> None:
-        """A guess is often added to the file whose search found it, so that search may stay."""
-        if (self.effort or 1) > 1:
-            raise InputError("[search] has a guess, which needs one start, so it takes no effort")
-        in_use = "guess", "effort", "solutions", "route"
-        if idle := [key for key in self.given() if key not in in_use]:
-            warnings.warn(
-                f"[search] has a guess, so there is no search, and no use for {', '.join(idle)}",
-                stacklevel=1,
-            )
 
 
 class Limits(Table):
@@ -108,10 +103,9 @@ class _ModelTable(Table):
 
     def settings(self) -> dict[str, Any]:
         if self.earth_degree and self.j2 is not None and self.j2 != (self.earth_degree > 1):
-            raise InputError(
-                f"has an earth_degree of {self.earth_degree}, whose field "
-                f"{'lacks' if self.j2 else 'includes'} the oblateness, so it takes no j2"
-            )
+            has = "lacks" if self.j2 else "includes"
+            why = f"a field of earth_degree {self.earth_degree} {has} the oblateness"
+            warn_of_idle("[model] j2", why)
         return self.given()
 
 
@@ -125,7 +119,7 @@ class _SpacecraftTable(Table):
     def spacecraft(self) -> Spacecraft:
         craft = Spacecraft(**self.given())
         if self.reflectivity and self.area_m2 is None:
-            raise InputError("reflectivity needs an area_m2 for the sunlight to push on")
+            warn_of_idle("[spacecraft] reflectivity", "there is no area_m2 for sunlight to push")
         return craft
 
 
@@ -185,8 +179,7 @@ class File(Table):
 
     def settings(self, inputs: Inputs) -> dict[str, Any]:
         """The keywords that every mission takes from these tables."""
-        with error_context("[model]"):
-            model = self.model.settings()
+        model = self.model.settings()
         with error_context("[spacecraft]"):
             craft = self.spacecraft and self.spacecraft.spacecraft()
         with error_context("[navigation]"):
@@ -200,10 +193,10 @@ class File(Table):
     def _navigation(self, table: _NavigationTable, inputs: Inputs) -> Navigation:
         navigation = table.navigation(getattr(self, "departure", None), inputs)
         if table.keeping_years and not self.has_periodic_target:
-            raise InputError("keeping_years needs a periodic orbit to keep, and the target is none")
+            warn_of_idle("[navigation] keeping_years", "the target is no periodic orbit")
         raises_flybys = isinstance(getattr(self, "search", None), FamilySearch)
         if table.optimise and table.correction_days is not None and not raises_flybys:
-            raise InputError("has correction_days, which are never moved, so it takes no optimise")
+            warn_of_idle("[navigation] optimise", "correction_days are never moved")
         return navigation
 
     def mission(self, inputs: Inputs) -> Mission:

@@ -1,4 +1,4 @@
-"""A key that would change nothing is refused, by `run` and by `check` alike."""
+"""A key that would change nothing is refused or gets a warning, by `run` and by `check` alike."""
 
 import json
 import shutil
@@ -70,27 +70,37 @@ def test_no_kind_corrects_before_its_first_burn_is_allowed(name):
         ("graph", "navigation", {"correction_days": [2, 900]}, "max_tof_days"),
         ("capstone", "navigation", {"correction_days": [2, 2.2], "cutoff_hours": 6}, "cutoff"),
         ("capstone", "navigation", {"correction_days": [2, 3], "spacing_hours": 48}, "spacing"),
-        ("tess", "navigation", {"correction_days": [2], "optimise": True}, "no optimise"),
-        ("lunar-orbit", "navigation", {"keeping_years": 2}, "keeping_years needs"),
-        ("graph", "navigation", {"keeping_years": 2}, "keeping_years needs"),
-        ("capstone", "spacecraft", {"mass_kg": 25, "reflectivity": 1.8}, "needs an area_m2"),
-        ("capstone", "model", {"earth_degree": 8, "j2": False}, "takes no j2"),
-        ("capstone", "model", {"earth_degree": 1, "j2": True}, "takes no j2"),
-        ("capstone", "search", {"guess": OEM, "effort": 3}, "takes no effort"),
-        ("graph", "limits", {"max_tof_days": 20, "within_days": [10, 30]}, "within_days has 30"),
-        ("graph", "search", {"grid_arcs": 0, "crossings": 4}, "takes no crossings"),
-        ("graph", "search", {"grid_arcs": 0, "max_period_days": 40}, "takes no max_period_days"),
     ],
 )
-def test_a_key_with_nothing_to_act_on(name, table, keys, words):
+def test_a_correction_that_no_flight_could_make_is_refused(name, table, keys, words):
     assert_refused(written(name, **{table: keys}), words)
 
 
-def test_a_periodic_start_of_an_orbit_graph_has_no_wait():
-    path = written("graph", start=HALO, limits={"first_burn_after_hours": 5})
-    assert_refused(path, "takes no first_burn_after_hours")
+@pytest.mark.parametrize(
+    ("name", "tables", "idle"),
+    [
+        ("tess", {"navigation": {"correction_days": [2], "optimise": True}}, "optimise"),
+        ("lunar-orbit", {"navigation": {"keeping_years": 2}}, "keeping_years"),
+        ("graph", {"navigation": {"keeping_years": 2}}, "keeping_years"),
+        ("capstone", {"spacecraft": {"mass_kg": 25, "reflectivity": 1.8}}, "reflectivity"),
+        ("capstone", {"model": {"earth_degree": 8, "j2": False}}, "j2"),
+        ("capstone", {"model": {"earth_degree": 1, "j2": True}}, "j2"),
+        ("capstone", {"search": {"guess": OEM, "effort": 3}}, "effort"),
+        ("capstone", {"search": {"guess": OEM, "forward_legs": 9, "solutions": 1}}, "forward_legs"),
+        ("graph", {"limits": {"max_tof_days": 20, "within_days": [10, 30]}}, "within_days"),
+        ("graph", {"search": {"grid_arcs": 0, "crossings": 4}}, "crossings"),
+        ("graph", {"start": HALO, "limits": {"first_burn_after_hours": 5}}, "after_hours"),
+    ],
+)
+def test_a_key_with_nothing_to_act_on_gets_a_warning_and_the_file_opens(name, tables, idle):
+    path = written(name, **tables)
+    with pytest.warns(UserWarning, match=f"no use for .*{idle}, as"):
+        load_mission(path)
+    with pytest.warns(UserWarning, match=f"no use for .*{idle}, as"):
+        assert moonshoot.check(path).mistakes == ()
 
 
+@pytest.mark.filterwarnings("error")
 def test_the_same_keys_pass_where_they_act():
     navigation = {"correction_days": [2, 380], "optimise": True, "keeping_years": 2}
     craft, model = (
@@ -101,27 +111,12 @@ def test_the_same_keys_pass_where_they_act():
     assert moonshoot.check(path).mistakes == ()
 
 
-def test_the_size_of_a_search_beside_a_guess_gets_a_warning():
-    path = written("capstone", search={"guess": OEM, "forward_legs": 100, "solutions": 1})
-    for read in (load_mission, moonshoot.check):
-        with pytest.warns(UserWarning, match="no search, and no use for forward_legs$"):
-            read(path)
-
-
-@pytest.mark.parametrize(
-    "keys", [{"epoch": "2027-01-01T06:00"}, {"file": OEM}, {"position_km": [3e5, 0, 0]}]
-)
-def test_swept_states_leave_no_use_for_a_departure(keys):
+def test_swept_states_leave_no_use_for_a_departure():
+    with pytest.warns(UserWarning, match=r"no use for \[departure\] epoch, position_km"):
+        as_sweep(written("capstone", sweep={"states": OEM}))
     path = written("capstone", departure=None, sweep={"states": OEM})
     text = Path(path).read_text()
-    ((key, value),) = keys.items()
-    Path(path).write_text(f"{text}\n[departure]\n{key} = {json.dumps(value)}")
-    assert_refused(path, f"[departure] takes no {key}", by=as_sweep)
+    Path(path).write_text(f'{text}\n[departure]\nepoch = "2027-01-01T06:00"')
+    assert_refused(path, "[departure] takes no epoch", by=as_sweep)
     Path(path).write_text(f'{text}\n[departure]\ncentre = "earth"')
     assert moonshoot.check(path).mistakes == ()
-
-
-def test_a_step_needs_dates():
-    sweep = {"sweep": {"step_days": 7}, "sweep.values.search": {"seed": [1, 2]}}
-    path = written("crew-to-nrho", **sweep)
-    assert_refused(path, "step_days needs dates", by=as_sweep)

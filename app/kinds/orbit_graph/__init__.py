@@ -6,14 +6,24 @@ from typing import Any
 
 from pydantic import Field
 
-from moonshoot.common import InputError, error_context
+from moonshoot.common import error_context
 from moonshoot.dynamics import CR3BP, EphemerisModel
 from moonshoot.initial_guess.periodic import End, GraphRoute
 from moonshoot.io.writers import orbits_text
 from moonshoot.kinds._inputs import Inputs
 from moonshoot.kinds._kind import Kind
 from moonshoot.kinds._orbits import OrbitTable
-from moonshoot.kinds._tables import Count, Date, File, FilePath, Limits, Search, Table, iso
+from moonshoot.kinds._tables import (
+    Count,
+    Date,
+    File,
+    FilePath,
+    Limits,
+    Search,
+    Table,
+    iso,
+    warn_of_idle,
+)
 from moonshoot.problems.missions import OrbitGraph, cheapest_within, transfer_days
 from moonshoot.problems.search import Candidate, Survey
 from moonshoot.problems.targets import as_target
@@ -86,22 +96,17 @@ class OrbitGraphFile(File):
         with error_context("[search] orbit_files"):
             orbits = inputs.orbit_set(settings.pop("orbit_files"), system)
         mission = OrbitGraph(start, goal, system=system, orbits=orbits, **settings)
-        self._refuse_idle_keys(mission.max_tof_days)
+        self._warn_of_idle_keys(mission.max_tof_days)
         return mission
 
-    def _refuse_idle_keys(self, max_tof_days: float) -> None:
+    def _warn_of_idle_keys(self, max_tof_days: float) -> None:
         if self.limits.first_burn_after_hours and self.start.is_periodic:
-            raise InputError(
-                "[limits] takes no first_burn_after_hours if the start is a periodic orbit, which "
-                "is left at any time"
-            )
+            warn_of_idle("[limits] first_burn_after_hours", "a periodic start is left at any time")
         if (longest := max(self.limits.within_days or [0.0])) > max_tof_days:
-            raise InputError(
-                f"within_days has {longest:g}, which is beyond max_tof_days, {max_tof_days:g}"
-            )
+            warn_of_idle(f"the {longest:g} of [limits] within_days", "it is beyond max_tof_days")
         of_grid = self.search.given("crossings", "max_period_days")
         if of_grid and self.search.grid_arcs == 0:
-            raise InputError(f"[search] has no grid_arcs, so it takes no {next(iter(of_grid))}")
+            warn_of_idle(f"[search] {', '.join(of_grid)}", "there are no grid_arcs")
 
 
 def describe(mission: OrbitGraph) -> dict[str, Any]:
