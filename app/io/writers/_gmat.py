@@ -18,7 +18,11 @@ from ._retargeting import Following
 from ._stk import elapsed_s
 
 _AXES = "X", "Y", "Z", "VX", "VY", "VZ"
-_FRAME = "EarthMJ2000Eq"
+# Our axes are those of JPL's planets. GMAT takes those for the ICRF, and turns the planets out of
+# it into its MJ2000Eq. A state that was not turned with them would be about 100 m off at the Moon.
+_FRAME = "EarthICRF"
+# A hundredth of this takes GMAT 90 times the steps, and gains a millimetre.
+_ACCURACY = 1e-11
 _REPORT = f"Report States Sat.TDBModJulian {' '.join(f'Sat.{_FRAME}.{a}' for a in _AXES)};"
 # GMAT counts its modified Julian dates from noon on 5 January 1941.
 _J2000_MOD_JULIAN = 21545
@@ -48,7 +52,7 @@ def gmat_files(
             FM="Forces",
             Type="RungeKutta89",
             InitialStepSize=60,
-            Accuracy=1e-13,
+            Accuracy=_ACCURACY,
             MinStep=0,
             MaxStep=2700,
             MaxStepAttempts=50,
@@ -71,8 +75,8 @@ def _header(design: Design, flight: Following, name: str, fields: Sequence[str])
     # Three dots would join the next line to this one.
     label = re.sub(r"[%';\"#]|\.(?=\.)", "_", ascii_label(name))
     notes = [
-        "This script HAS NOT BEEN RUN IN GMAT. It was checked against GMAT's reference and its "
-        "sample scripts. Compare the report that it writes with the expected states below.",
+        "Compare the report that this script writes with the expected states below. Its states and "
+        f"burns are in {_FRAME}, which has the axes of the design. EarthMJ2000Eq does not.",
         f"Flown open-loop by moonshoot, this state with these burns {reach_of(flight)}. Flybys and "
         "unstable orbits magnify the least difference, so GMAT's flight may part much sooner.",
     ]
@@ -90,6 +94,10 @@ def _header(design: Design, flight: Following, name: str, fields: Sequence[str])
         notes.append("The design holds the ratio of area to mass, so SRPArea falls with the mass.")
     if model._sunlight and model.shadows:
         notes.append("GMAT's penumbra has a slightly different profile from the design's.")
+        if "moon" in model.bodies:
+            notes.append(
+                "The Moon's shadow needs GMAT R2026a. Before that, drop ExtraShadowBodies."
+            )
     elif model._sunlight:
         notes.append("The design's sunlight has no shadows, but GMAT always has the Earth's.")
     paragraphs = [textwrap.wrap(note, 98) for note in notes]
@@ -103,7 +111,7 @@ def _header(design: Design, flight: Following, name: str, fields: Sequence[str])
 
 def _spacecraft(design: Design, masses: Sequence[float]) -> list[str]:
     plan, used_kg = design.plan, masses[0] - masses[-1]
-    # GMAT stops when a tank runs dry, so a little of what is left counts as fuel.
+    # The tank should not end empty, so a little of what is left counts as fuel.
     fuel_kg = used_kg + min(used_kg, masses[-1]) / 10
     fields: dict[str, object] = {
         "DateFormat": "TDBModJulian",
@@ -123,6 +131,8 @@ def _spacecraft(design: Design, masses: Sequence[float]) -> list[str]:
         FuelDensity=_FUEL_KG_M3,
         Volume=max(1.0, 2 * fuel_kg / _FUEL_KG_M3),
         FuelMass=fuel_kg,
+        # GMAT's trial step runs past the end of a short firing, and may drain the tank meanwhile.
+        AllowNegativeFuelMass="true",
         PressureModel="PressureRegulated",
     )
     return [

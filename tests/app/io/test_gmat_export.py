@@ -16,7 +16,7 @@ FIELDS = {
     "SolarSystem": "EphemerisSource|SPKFilename",
     "Spacecraft": "DateFormat|Epoch|CoordinateSystem|DisplayStateType|V?[XYZ]|DryMass|Cr|SRPArea"
     "|Tanks|Thrusters",
-    "ChemicalTank": "FuelMass|FuelDensity|Volume|PressureModel",
+    "ChemicalTank": "FuelMass|FuelDensity|Volume|PressureModel|AllowNegativeFuelMass",
     "ChemicalThruster": "CoordinateSystem|ThrustDirection[123]|DecrementMass|Tank"
     "|GravitationalAccel|C1|K1",
     "FiniteBurn": "Thrusters",
@@ -48,7 +48,8 @@ def parsed(file):
         value = re.findall(r"\w+", text) if text[0] == "{" else text.strip("'")
         resources[name][key] = float(text) if re.match(r"-?\d", text) else value
     frames = {each["CoordinateSystem"] for each in resources.values() if "CoordinateSystem" in each}
-    assert frames == {"EarthMJ2000Eq"}
+    # GMAT takes the planets' kernel to be in the ICRF, so only there do they lie as SPICE has them.
+    assert frames == {"EarthICRF"}
     return resources, lines[split + 1 :]
 
 
@@ -127,14 +128,15 @@ def reports(file, fly):
         elif found := re.fullmatch(r"Sat\.SRPArea = (\S+)", line):
             sat["SRPArea"] = float(found[1])
         else:
-            assert re.fullmatch(r"Report States( Sat\.[\w.]+){7}", line)
+            assert re.fullmatch(
+                r"Report States Sat\.TDBModJulian( Sat\.EarthICRF\.V?[XYZ]){6}", line
+            )
             assert state[6] >= sat["DryMass"]
             yield spiceypy.unitim(tai, "TAI", "TDB"), state.copy()
 
 
 def test_what_the_script_says_flies_the_design(design, outside_flight, tmp_path):
     moonshoot.export(design.oem, file := tmp_path / "a.script")
-    assert "HAS NOT BEEN RUN IN GMAT" in file.read_text()
     times, states = map(np.array, zip(*reports(file, outside_flight), strict=True))
     path = design.path
     assert times[[0, -1]] == pytest.approx([path.start_time, path.end_time], abs=1e-5)
@@ -158,6 +160,16 @@ def test_the_engine_and_the_sunlight_are_the_spacecraft_s_own(designs, tmp_path)
         assert (resources[engine]["C1"], resources[engine]["K1"]) == pytest.approx((50, 220))
     last = [line for line in sequence if "SRPArea" in line][-1]
     assert float(last.split()[-1]) == pytest.approx(0.2 * (200 - 50 * 500 / 220 / 9.80665))
+
+
+def test_the_script_has_the_settings_that_gmat_needs(designs, tmp_path):
+    moonshoot.export(designs["powered"].oem, file := tmp_path / "a.script")
+    resources, _ = parsed(file)
+    # R2026a stops in a short firing without the one, and crawls below the other.
+    assert resources["Fuel"]["AllowNegativeFuelMass"] == "true"
+    assert resources["Flight"]["Accuracy"] == 1e-11
+    assert resources["Forces"]["SRP.ExtraShadowBodies"] == ["Luna"]
+    assert "shadow needs GMAT R2026a" in file.read_text()
 
 
 def test_a_script_is_refused_as_a_source_by_name(designs, tmp_path):
