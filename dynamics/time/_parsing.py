@@ -46,6 +46,9 @@ _CALENDAR = [
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?", re.ASCII)
 _AMBIGUOUS = re.compile(r"\d\d?[-/. ](?:\d\d?|[A-Z]{3})[-/. ]\d{2,4}\b.*", re.ASCII)
 _TWELVE_HOURS = re.compile(r"(?<=[ T])(0?[1-9]|1[0-2])((?::\d\d){1,2}(?:\.\d*)?) ?([AP])M\b")
+# Fortran and C pad a field with a space, as in `2026- 3- 5 19: 0: 0.5`, or not at all.
+_SHORT_CLOCK = re.compile(r"(?<=[ T])(\d\d?): ?(\d\d?): ?(\d\d?)(?![\d:])")
+_PADDED_DAY = re.compile(r"^(\d{4})([-/]) ?(\d\d?)\2 ?(\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})\b(.*)", re.ASCII)
 
 
@@ -69,6 +72,8 @@ def as_iso(text: str) -> str:
         return text
     words = " ".join(text.upper().replace("(", " ").replace(")", " ").split())
     words = re.sub(r"(:\d\d|\d{5}),(?=\d)", r"\1.", words.removeprefix("A.D. "))
+    words = _SHORT_CLOCK.sub(lambda m: f"{m[1]}:{m[2]:0>2}:{m[3]:0>2}", words)
+    words = _PADDED_DAY.sub(r"\1\2\3\2\4", words)
     words = re.sub(r" (?=[+-]\d\d:?\d\d$)", "", words)
     words = re.sub(r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)", r"\1-\2-\3T\4:\5:\6", words)
     words = _TWELVE_HOURS.sub(lambda m: f"{int(m[1]) % 12 + 12 * (m[3] == 'P'):02d}{m[2]}", words)

@@ -25,6 +25,7 @@ from moonshoot.io.timeline import (
     frame_of,
     gm_of,
     in_eme2000,
+    keyword,
     require_inertial,
     runs,
     scale_of,
@@ -103,6 +104,7 @@ def from_blocks(blocks: list[Block], given: Given) -> Ephemeris:
     given.require_no_body()
     if len(names := {block.keys.get("OBJECT_NAME", "") for block in segments}) > 1:
         raise InputError(f"it has several objects: {', '.join(sorted(names)):.200}")
+    _mend_gmat_frames(blocks)
     sources: dict[Piece, Block] = {}
     for count, block in enumerate(segments, 1):
         with error_context(f"segment {count}") if kind == "OEM" else nullcontext():
@@ -110,6 +112,14 @@ def from_blocks(blocks: list[Block], given: Given) -> Ephemeris:
     comments = [line for b in blocks if b.kind == kind and b.is_header for line in b.comments]
     object_id = segments[0].keys.get("OBJECT_ID", "")
     return Message(names.pop(), list(sources), comments, object_id, sources=sources)
+
+
+def _mend_gmat_frames(blocks: list[Block]) -> None:
+    """GMAT calls its Earth-fixed axes TDR, though unlike the standard's they have polar motion."""
+    if any(re.search(r"\bGMAT", block.keys.get("ORIGINATOR", ""), re.I) for block in blocks):
+        for block in blocks:
+            if keyword(block.keys.get("REF_FRAME", "")) in ("TDR", "GRC"):
+                block.keys["REF_FRAME"] = "ITRF"
 
 
 def _pieces(block: Block, given: Given) -> list[Piece]:

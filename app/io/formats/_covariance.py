@@ -1,6 +1,7 @@
 """The covariance of a state, from an OPM or an OEM."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 from unicodedata import normalize
@@ -37,6 +38,14 @@ _MOST_UNMODELLED = 0.01
 _MOST_LISTED = 10
 _ROWS = [[f"C{a}_{b}" for b in AXES[: row + 1]] for row, a in enumerate(AXES)]
 _ENTRIES = [key for row in _ROWS for key in row]
+# Which of x, y and z lies along the position r, the velocity v and the orbital momentum h.
+# LVLH is not among them, since programs differ on its axes.
+_ORBIT_AXES = {
+    **dict.fromkeys(["RTN", "RSW", "RIC", "QSW", "UVW"], "r-h"),
+    **dict.fromkeys(["VNC", "VNB"], "vh-"),
+    "TNW": "v-h",
+    "NTW": "-vh",
+}
 _HEADINGS = "EPOCH", "COV_REF_FRAME"
 _MENTION = re.compile(r"COVARIANCE|\b(COV|C[XYZ])_", re.I)
 _IN_OTHER_FORMATS = re.compile(r'^[ \t]*(CovarianceTimePos|CX_X\b)|[<:",]CX_X\b', re.I | re.M)
@@ -246,15 +255,22 @@ def _to_eme2000(message: Message, matrix: _Matrix, turn: int, given: Given) -> A
     """The Jacobian of the conversion from the matrix's frame."""
     keys, time = matrix.segment.keys, matrix.time
     name = matrix.keys.get("COV_REF_FRAME", "")
-    if keyword(name) in ("RTN", "RSW", "RIC", "TNW"):
+    local, _, motion = re.sub(r"[\s-]", "_", keyword(name)).partition("_")
+    if local in _ORBIT_AXES and motion in ("", "INERTIAL", "ROTATING"):
+        if motion == "ROTATING":
+            warnings.warn(
+                f"a covariance in {local}_ROTATING is only rotated, as one in {local} is. If its "
+                "velocities are relative to the turning axes, ask for it in EME2000",
+                stacklevel=1,
+            )
         state, centre = message.state_in(time, turn), matrix.pieces[0].centre
         offset = state if centre == EARTH else state - read_states(centre, np.array([time]))[0]
-        return np.asarray(np.kron(np.eye(2), _orbit_axes(keyword(name), offset)), dtype=float)
+        return np.asarray(np.kron(np.eye(2), _orbit_axes(local, offset)), dtype=float)
     own = given.settled("frame", keys.get("REF_FRAME"), frame_of)
     try:
         frame = frame_of(name) if name else own
     except InputError as error:
-        raise InputError(f"{error}, or for COV_REF_FRAME also RTN (RSW, RIC) or TNW") from None
+        raise InputError(f"{error}, or for COV_REF_FRAME also {', '.join(_ORBIT_AXES)}") from None
     if frame == own and "REF_FRAME_EPOCH" in keys:
         scale = given.settled("time_scale", keys.get("TIME_SYSTEM"), scale_of)
         time = Epoch.parse(keys["REF_FRAME_EPOCH"], scale).tdb_s
@@ -263,10 +279,15 @@ def _to_eme2000(message: Message, matrix: _Matrix, turn: int, given: Given) -> A
 
 
 def _orbit_axes(name: str, offset: Array) -> Array:
-    """As columns: along the position or for TNW the velocity, then in the plane, then normal."""
+    """As columns. The axis that its name leaves open completes a right-handed set."""
     r, v = offset[:3], offset[3:]
-    first, normal = v if name == "TNW" else r, np.cross(r, v)
-    if norm(normal) <= 1e-12 * norm(r) * norm(v):
+    if norm(normal := np.cross(r, v)) <= 1e-12 * norm(r) * norm(v):
         raise InputError(f"the state has no orbital plane, so it has no {name} axes")
-    axes = np.column_stack([first, np.cross(normal, first), normal])
+    along, order = {"r": r, "v": v, "h": normal}, _ORBIT_AXES[name]
+    axes = np.column_stack(
+        [
+            along[axis] if axis in along else np.cross(along[order[n - 2]], along[order[n - 1]])
+            for n, axis in enumerate(order)
+        ]
+    )
     return np.asarray(axes / norm(axes, axis=0))

@@ -18,9 +18,9 @@ from moonshoot.io.text import plain
 # and WGS 84 differ by centimetres.
 _FRAMES: dict[Frame, str] = {
     "EME2000": "EME2000|(EME)?J2000|ICRF[23]?|GCR[FS]|(EARTH)?MJ2000EQ",
-    "ecliptic": "ECLIPTIC|ECLIPJ2000|EMO2000|(EARTH)?MJ2000EC",
-    "MOD": "MOD|MEANOFDATE",
-    "TOD": "TOD|TRUEOFDATE",
+    "ecliptic": "(J2000)?(MEAN)?ECLIPTIC|(MEAN)?ECLIP(TIC)?(OF)?J2000|EMO2000|(EARTH)?MJ2000EC",
+    "MOD": "MOD|MEANOFDATE|(EARTH)?MODEQ",
+    "TOD": "TOD|TRUEOFDATE|(EARTH)?TODEQ",
     "TEME": "TEME(OFDATE)?",
     "ITRF": r"ITR[FS]\d*|ECEF|ECF|WGS84|EARTHFIXED",
     "PEF": "PEF|EFG|TDR|GRC|GTOD",

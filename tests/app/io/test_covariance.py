@@ -18,6 +18,8 @@ P = ROOT @ ROOT.T
 STATE = np.array([0, 50_000, 0, -2.4, 1.8, 0])
 RTN = np.kron(np.eye(2), np.transpose([[0, 1, 0], [-1, 0, 0], [0, 0, 1]]))
 TNW = np.kron(np.eye(2), np.transpose([[-0.8, 0.6, 0], [-0.6, -0.8, 0], [0, 0, 1]]))
+VNC = np.kron(np.eye(2), np.transpose([[-0.8, 0.6, 0], [0, 0, 1], [0.6, 0.8, 0]]))
+NTW = np.kron(np.eye(2), np.transpose([[0.6, 0.8, 0], [-0.8, 0.6, 0], [0, 0, 1]]))
 HEAD = {"CREATION_DATE": "2027-01-01T00:00:00", "ORIGINATOR": "TEST"}
 META = {"OBJECT_NAME": "Cube", "OBJECT_ID": "1", "CENTER_NAME": "EARTH"}
 META |= {"REF_FRAME": "EME2000", "TIME_SYSTEM": "TDB"}
@@ -133,7 +135,10 @@ def legs(coast):
         ({}, {"REF_FRAME": "MOD", "REF_FRAME_EPOCH": "2000-01-01T12:00:00"}, np.eye(6)),
         *[({"COV_REF_FRAME": name}, {}, RTN) for name in ("RTN", "rsw", "RIC")],
         ({"COV_REF_FRAME": "RTN"}, {"CENTER_NAME": "MOON"}, RTN),
-        ({"COV_REF_FRAME": "TNW"}, {}, TNW),
+        *[({"COV_REF_FRAME": name}, {}, RTN) for name in ("QSW", "UVW", "RSW_INERTIAL")],
+        *[({"COV_REF_FRAME": name}, {}, TNW) for name in ("TNW", "TNW_INERTIAL")],
+        *[({"COV_REF_FRAME": name}, {}, VNC) for name in ("VNC", "VNB", "VNC_INERTIAL")],
+        ({"COV_REF_FRAME": "NTW"}, {}, NTW),
     ],
 )
 def test_frames(file, keys, meta, jacobian):
@@ -161,6 +166,9 @@ def test_metres_in_both_notations(file):
         f"<covarianceMatrix>{matrix}</covarianceMatrix></data></segment></body></opm>"
     )
     assert_close(read_covariance(path), RTN @ P @ RTN.T)
+    path.write_text(path.read_text().replace("RTN", "RSW_ROTATING"))
+    with pytest.warns(UserWarning, match="RSW_ROTATING is only rotated"):
+        assert_close(read_covariance(path), RTN @ P @ RTN.T)
 
 
 def test_what_an_opm_leaves_out_can_be_given(file):
