@@ -73,6 +73,7 @@ class Flown(Message):
                 EARTH,
                 exact=Trajectory(self._flight.model, [segment]).states_at,
                 comments=(thrust_comment(segment),) if segment.thrust else (),
+                is_computed=True,
             )
             for segment in self._flight.segments
         ]

@@ -1,8 +1,10 @@
 """States and trajectories from the files that analysts are given. The content tells the format."""
 
 import json
+import math
 import re
 import warnings
+from itertools import pairwise
 from numbers import Integral
 from pathlib import Path
 
@@ -21,7 +23,7 @@ from moonshoot.io.formats import _spk as spk
 from moonshoot.io.formats import _stk as stk
 from moonshoot.io.formats import _tle as tle
 from moonshoot.io.text import read_text
-from moonshoot.io.timeline import Ephemeris, Given, Jump, require_short
+from moonshoot.io.timeline import NO_BURN_M_S, Ephemeris, Given, Jump, require_short
 
 MAX_MEGABYTES = 50
 MAX_GUESS_YEARS = 20
@@ -68,7 +70,8 @@ def read_trajectory(
 ) -> Trajectory:
     """A file's records as a guess, by default in the usual ephemeris model; see `read_state`.
 
-    It is split at every burn and jump. Over a gap between two segments, the first is flown on.
+    It is split at every burn and jump, and a firing has the thrust that the file states or shows.
+    Over a gap between two segments, the first is flown on.
     An OPM that `export` wrote is flown with its manoeuvres, under the forces that it states.
     """
     require("model", model, DatedModel | None, "an EphemerisModel or a TwoBody")
@@ -79,7 +82,9 @@ def read_trajectory(
         model = EphemerisModel() if model is None else model
         ends = [time for piece in ephemeris.pieces for time in piece.span]
         require_short(min(ends), max(ends), MAX_GUESS_YEARS)
-        segments = [stretch.for_flights(model) for stretch in ephemeris.stretches]
+        segments = _closed(
+            [s for stretch in ephemeris.stretches for s in stretch.for_flights(model)]
+        )
         warn_of_jumps(path, ephemeris)
         ends = [*(segment.times[0] for segment in segments[1:]), segments[-1].times[-1]]
         return joined([_until(model, *pair) for pair in zip(segments, ends, strict=True)])
@@ -114,6 +119,17 @@ def warn_of_jumps(path: str | Path, ephemeris: Ephemeris) -> None:
             f"{path} has {largest}{others}; `moonshoot jumps` and read_jumps list them",
             stacklevel=3,
         )
+
+
+def _closed(segments: list[Segment]) -> list[Segment]:
+    """Where an engine starts or stops, a file's rounding must not pass for an impulse."""
+    for number, (before, after) in enumerate(pairwise(segments)):
+        dv_m_s = 1e3 * math.dist(before.states[-1, 3:], after.states[0, 3:])
+        if (before.thrust or after.thrust) and 0 < dv_m_s < NO_BURN_M_S:
+            states = before.states.copy()
+            states[-1, 3:] = after.states[0, 3:]
+            segments[number] = Segment(before.times, states, before.thrust)
+    return segments
 
 
 def _until(model: Model, segment: Segment, end: float) -> Trajectory:

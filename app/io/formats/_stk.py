@@ -86,9 +86,7 @@ def from_text(text: str, given: Given) -> Ephemeris:
     frozen = epoch("CoordinateSystemEpoch").tdb_s if system.endswith("OFEPOCH") else None
     states = in_eme2000(frame, centre, times, states * length, frozen)
     parts = runs(times, states, drop_repeats=True)
-    # A thrust that is not stated shows only beside the coasts around it, so they stay joined.
-    if thrusts:
-        parts = [part for run in parts for part in _split(run, cuts)]
+    parts = [part for run in parts for part in _split(run, cuts)]
     pieces = [
         Piece(part, centre, _method(keys), comments=thrusts.get(float(part.times[0]), ()))
         if len(part.times) > 1
@@ -115,7 +113,8 @@ def _scanned(text: str) -> tuple[dict[str, str], list[_Row], int, list[_Row]]:
     boundaries: list[_Row] = []
     table = heading = ""
     for line, content in enumerate(text.split("\n"), 1):
-        if not (words := content.partition("#")[0].split()):
+        # A date that is padded with spaces, as in `19: 0: 0.5`, keeps its count of words.
+        if not (words := re.sub(r"(?<=\d): (?=\d)", ":0", content.partition("#")[0]).split()):
             continue
         key = words[0].upper()
         if not key[0].isalpha():

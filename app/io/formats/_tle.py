@@ -4,11 +4,12 @@ import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import partial
-from math import radians, tau
-from typing import Any
+from math import copysign, inf, radians, tau
+from typing import Any, NamedTuple
 
 import numpy as np
 from sgp4 import api, earth_gravity, io
+from sgp4.alpha5 import from_alpha5
 
 from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import Segment, from_frame
@@ -34,21 +35,47 @@ _J2000, _J2000_JD, _SGP4_ZERO_JD = datetime(2000, 1, 1, 12), 2451545.0, 2433281.
 _MINUTES = 1440.0
 _ANGLES = "ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY"
 _NEEDED = "EPOCH", "MEAN_MOTION", "ECCENTRICITY", "RA_OF_ASC_NODE", *_ANGLES, "BSTAR"
-# A catalogue number, a name, and the sgp4 library's record.
-_Set = tuple[int, str, Any]
+# Other text may start with 1 or 2, so a set's line must show its number, its epoch or its angles.
+_OF_A_SET = re.compile(
+    r"1 [A-Z\d]\d{4}[UCS] |1 +[A-Z\d]{1,6} .*\b\d{2}[ \d]{3}\.\d{8} "
+    r"|2 +[A-Z\d]{1,5}( +\d+\.\d{4}){2} +\d{7} ",
+    re.IGNORECASE,
+)
+_TYPE_COLUMN = 62
+# SGP4 is tried this often on the way to a time. An orbit that has decayed fails for far longer.
+_DECAY_STEP_S = 60.0
+
+
+class _Set(NamedTuple):
+    """`record` is the sgp4 library's, or None where the elements are those of another `theory`.
+
+    `gone` is the end of the day on which a catalogue says that the object decayed.
+    """
+
+    catalogue: int
+    name: str
+    record: Any
+    theory: str | None = None
+    gone: float = inf
 
 
 def from_lines(text: str, given: Given) -> Ephemeris:
-    lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1)]
+    lines = [(n, line) for n, line in lines if line and not line.startswith("#")]
     _require_few(len(lines) // 3)
     sets, name = [], ""
     rest = iter(lines)
     for line, first in rest:
-        if not re.match(r"[12] .{30}", first):
+        if not _OF_A_SET.match(first):
             name = first.removeprefix("0 ")
             continue
         pair = first.upper(), next(rest, (0, ""))[1].upper()
+        kind = pair[0][_TYPE_COLUMN : _TYPE_COLUMN + 1]
         try:
+            # Some types lay their columns out in a way of their own.
+            if kind.isalpha() and pair[0][_TYPE_COLUMN - 1 : _TYPE_COLUMN + 2] == f" {kind} ":
+                sets.append(_Set(from_alpha5(pair[0][2:7]), name, None, _other_theory(kind)))
+                continue
             # The compiled parser takes any text. This one checks every column.
             io.twoline2rv(*pair, earth_gravity.wgs72)
         except (ValueError, ArithmeticError):
@@ -58,8 +85,7 @@ def from_lines(text: str, given: Given) -> Ephemeris:
         if any(s[68:69].isdigit() and int(s[68]) != io.compute_checksum(s) for s in pair):
             raise InputError(f"the checksum of line {line} or the next is wrong")
         record = api.Satrec.twoline2rv(*pair)
-        _require_sgp4("SGP4", pair[0][62])
-        sets.append((record.satnum, name, record))
+        sets.append(_Set(record.satnum, name, record, _other_theory(kind)))
     return _ephemeris(sets, given)
 
 
@@ -82,7 +108,10 @@ def from_messages(messages: Sequence[Mapping[str, Any]], given: Given) -> Epheme
 
 
 def _from_message(keys: dict[str, str]) -> _Set:
-    _require_sgp4(keys.get("MEAN_ELEMENT_THEORY", "SGP4"), keys.get("EPHEMERIS_TYPE", "0"))
+    catalogue = int(number(keys.get("NORAD_CAT_ID", "0"), "NORAD_CAT_ID"))
+    name, theory = keys.get("OBJECT_NAME", ""), keys.get("MEAN_ELEMENT_THEORY", "SGP4")
+    if other := _other_theory(keys.get("EPHEMERIS_TYPE", "0"), theory):
+        return _Set(catalogue, name, None, other)
     stated = Given(keys.get("CENTER_NAME"), keys.get("REF_FRAME"), None, keys.get("TIME_SYSTEM"))
     with error_context("SGP4's elements do not go with its metadata"):
         _require_conventions(stated)
@@ -100,36 +129,63 @@ def _from_message(keys: dict[str, str]) -> _Set:
         api.WGS72, "i", 0, epoch, *drag, *shape, motion, radians(values["RA_OF_ASC_NODE"])
     )
     record.jdsatepoch, record.jdsatepochF = _J2000_JD + days // 1, days % 1
-    catalogue = int(number(keys.get("NORAD_CAT_ID", "0"), "NORAD_CAT_ID"))
-    return catalogue, keys.get("OBJECT_NAME", ""), record
+    with error_context("DECAY_DATE"):
+        gone = Epoch.parse(keys["DECAY_DATE"]).tdb_s + DAY_S if "DECAY_DATE" in keys else inf
+    return _Set(catalogue, name, record, gone=gone)
 
 
 def _ephemeris(sets: list[_Set], given: Given) -> Ephemeris:
     """Each set holds from its epoch to the next one's, and the last for a day or a revolution."""
     _require_conventions(given)
-    body = chosen_body({catalogue for catalogue, *_ in sets}, given)
-    own = {_epoch(record): (name, record) for catalogue, name, record in sets if catalogue == body}
+    body = chosen_body({each.catalogue for each in sets}, given)
+    sets = [each for each in sets if each.catalogue == body]
+    if other := next((each.theory for each in sets if each.theory), None):
+        raise InputError(
+            f"its mean elements are for {other}, and only SGP4's of ephemeris type 0 are read; "
+            "ask their author for a state or an ephemeris"
+        )
+    own, gone = {_epoch(each.record): each for each in sets}, min(each.gone for each in sets)
     starts, pieces = sorted(own), []
     for start, following in zip(starts, [*starts[1:], None], strict=True):
-        name, record = own[start]
+        record = own[start].record
         stop = following or start + max(DAY_S, 60 * tau / record.no_kozai)
-        exact = partial(_states, record)
-        ends = np.array([start, min(stop, start + REACH_DAYS * DAY_S)])
-        try:
-            records = Segment(ends, exact(ends))
-        except InputError:
-            # It comes down before then.
-            records = Segment(ends[:1], exact(ends[:1]))
-        pieces.append(Piece(records, EARTH, exact=exact, reach_s=REACH_DAYS * DAY_S))
-    return Ephemeris(name, pieces)
+        stop = min(stop, start + REACH_DAYS * DAY_S, max(gone, start))
+        if decay := _first_failure(record, start, stop):
+            stop = max(start, decay[0] - _DECAY_STEP_S)
+        exact, ends = partial(_states, record, start, gone), np.unique([start, stop])
+        records = Segment(ends, exact(ends))
+        pieces.append(
+            Piece(records, EARTH, exact=exact, reach_s=REACH_DAYS * DAY_S, is_computed=True)
+        )
+    return Ephemeris(own[starts[-1]].name, pieces)
 
 
-def _states(record: Any, times: Array) -> Array:
+def _states(record: Any, epoch: float, gone: float, times: Array) -> Array:
+    if (times > gone).any():
+        raise InputError(f"it says that the object had decayed by {Epoch(gone)}")
     errors, r, v = record.sgp4_array(np.full(len(times), _J2000_JD), _utc_days(times))
-    if errors.any():
-        first = int((errors != 0).argmax())
-        raise InputError(f"SGP4 fails at {Epoch(times[first])}: {api.SGP4_ERRORS[errors[first]]}")
+    # Days after a decay, SGP4's polynomials rise again, and it gives states with no error.
+    furthest = times.min(initial=epoch), times.max(initial=epoch)
+    failures = [_first_failure(record, epoch, time) for time in furthest]
+    failures += zip(times[errors != 0].tolist(), errors[errors != 0].tolist(), strict=True)
+    for time, error in filter(None, failures):
+        side = "before" if time < epoch else "after"
+        raise InputError(
+            f"SGP4 fails at {Epoch(time)}, so the elements give no state then or {side}: "
+            f"{api.SGP4_ERRORS[error]}"
+        )
     return from_frame("TEME", times, np.hstack([r, v]))
+
+
+def _first_failure(record: Any, epoch: float, time: float) -> tuple[float, int] | None:
+    """On the way from the epoch to a time, forward or backward: when SGP4 fails, and its error."""
+    offsets = np.append(
+        np.arange(0, time - epoch, copysign(_DECAY_STEP_S, time - epoch)), time - epoch
+    )
+    days = record.jdsatepochF + offsets / DAY_S
+    errors = record.sgp4_array(np.full(len(days), record.jdsatepoch), days)[0]
+    first = int((errors != 0).argmax())
+    return (epoch + float(offsets[first]), int(errors[first])) if errors[first] else None
 
 
 def _utc_days(times: Array) -> Array:
@@ -149,10 +205,17 @@ def _require_conventions(stated: Given) -> None:
     stated.require_units(1.0, 1.0)
 
 
-def _require_sgp4(theory: str, kind: str) -> None:
-    theory = "SGP4-XP" if kind == "4" else theory.upper()
-    if theory not in ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE"):
-        raise InputError(f"its mean elements are for {theory:.40}, and only SGP4's are read")
+def _other_theory(kind: str, theory: str = "SGP4") -> str | None:
+    """None for the catalogues' own elements, which are of ephemeris type 0.
+
+    Authors differ on the other types. To some, 2 is SGP4 with no deep-space terms however high the
+    orbit, and to others it is SGP4 with Brouwer's mean motion in place of Kozai's.
+    """
+    if theory.upper() not in ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE"):
+        return theory[:40]
+    if not kind.strip("0. "):
+        return None
+    return f"ephemeris type {kind:.40}" + " (SGP4-XP)" * (kind == "4")
 
 
 def _require_few(count: int) -> None:

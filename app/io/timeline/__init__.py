@@ -14,7 +14,7 @@ from ._conventions import (
     unit_of,
     units_of,
 )
-from ._ephemeris import MEETING_S, Ephemeris
+from ._ephemeris import MEETING_S, NO_BURN_M_S, Ephemeris
 from ._interpolation import Rows, interpolated, refined
 from ._jumps import Jump
 from ._plan import FOLLOWS_KM, MAX_BURNS, NO_PAUSE_S, Burn, FlightPlan, require_short
@@ -35,5 +35,5 @@ from ._statements import (
     statements_in,
     thrust_comment,
 )
-from ._stretches import Stretch
+from ._stretches import Stretch, is_astray
 from ._verdict import MAX_HIDDEN_DV_M_S, MAX_POSITION_GAP_KM, MAX_TIME_GAP_S, Verdict

@@ -1,6 +1,7 @@
 """The state at any time of a stretch of a file that has no jump."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -30,13 +31,14 @@ _SAMPLE_SHARE = 0.1
 class Coast:
     """Earth-centred records of a `piece`, with the forces and the polynomial that go between them.
 
-    It may hold a thrust that spans records.
+    It may hold a thrust that spans records. `burns` are those that stand out within the piece.
     """
 
     piece: Piece
     records: Segment
     model: EphemerisModel | None = None
     method: Polynomial | None = None
+    burns: Sequence[Jump] = ()
 
     def states_at(self, wanted: Array, *, or_nan: bool = False) -> Array:
         """Refuses, or with `or_nan` gives NaN, where the records are too far apart to tell."""
@@ -65,7 +67,14 @@ class Coast:
         ends = np.unique([start, stop])
         times = np.union1d(ends, inside(self.records.times, start, stop))
         records = Segment(times, self.states_at(times))
-        return refined(records, self.states_at, _is_sparse) if self.piece.exact else records
+        return refined(records, self.states_at, is_sparse) if self.piece.exact else records
+
+    def within(self, start: float, stop: float) -> Segment:
+        """`between`, but with no record at an end where that would be refused."""
+        times = np.union1d([start, stop], inside(self.records.times, start, stop))
+        states = self.states_at(times, or_nan=True)
+        is_known = np.isfinite(states).all(axis=1)
+        return Segment(times[is_known], states[is_known]) if is_known.any() else self.records
 
     @property
     def _reach(self) -> Array:
@@ -127,17 +136,20 @@ def coasts_of(piece: Piece) -> tuple[list[Coast], list[Jump]]:
     whole = Coast(piece, piece.from_earth, method=piece.method)
     if piece.exact or piece.thrust or len(piece.records.times) == 1:
         return [whole], []
-    try:
-        model = likeliest_model(whole.records)
-    except InputError:
-        # The ephemeris does not cover it, so there are only polynomials.
-        model = None
-    if model is None:
+    if (model := forces_of([whole.records])) is None:
         return [whole], []
-    parts, jumps = split_at_jumps(model, whole.records)
+    parts, jumps, burns = split_at_jumps(model, whole.records)
     # A polynomial through many records swings at every change of the thrust.
-    method = None if jumps else piece.method
-    return [replace(whole, records=part, model=model, method=method) for part in parts], jumps
+    method = None if jumps or burns else piece.method
+    return [Coast(piece, part, model, method, burns) for part in parts], jumps
+
+
+def forces_of(parts: Sequence[Segment]) -> EphemerisModel | None:
+    """None for a natural body, or beyond the ephemeris. Then there are only polynomials."""
+    try:
+        return likeliest_model(parts)
+    except InputError:
+        return None
 
 
 def beside_records(records: Segment, wanted: Array) -> tuple[Array, NDArray[np.bool_]]:
@@ -158,7 +170,7 @@ def inside(times: Array, start: float, stop: float) -> Array:
     return times[(times > start + SAME_TIME_S) & (times < stop - SAME_TIME_S)]
 
 
-def _is_sparse(records: Segment, rows: Rows) -> NDArray[np.bool_]:
+def is_sparse(records: Segment, rows: Rows) -> NDArray[np.bool_]:
     times, states = records.times[[rows, rows + 1]], records.states[[rows, rows + 1]]
     offsets = np.array([states, states - body_states("moon", times)])
     distances, speeds = norm(offsets[..., :3], axis=-1), norm(offsets[..., 3:], axis=-1)

@@ -2,25 +2,32 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 
 from moonshoot.common import InputError
-from moonshoot.dynamics import Epoch, Segment
+from moonshoot.dynamics import EphemerisModel, Epoch, Segment
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import burns_of
 
-from ._coasts import SAME_TIME_S, Coast, beside_records, coasts_of, inside
+from ._coasts import SAME_TIME_S, Coast, beside_records, coasts_of, forces_of, inside
+from ._firings import firings_in, sampled
 from ._jumps import Jump, jump_of
 from ._records import Piece
+from ._statements import other_forces, stated_ephemeris, stated_model
 from ._stretches import Stretch
 
 # Dates are often printed to the millisecond, so an end may be missed by that much.
 MEETING_S = 1e-3
+# A smaller change of velocity at a boundary would be listed as 0.000 m/s.
+NO_BURN_M_S = 5e-4
+# The forces of an exact piece are told from this many arcs, which last ten minutes in all.
+_TRIAL_ARCS, _TRIAL_ARC_S = 8, 600.0
 
 
 class _Turn(NamedTuple):
@@ -72,18 +79,20 @@ class Ephemeris:
 
     @cached_property
     def stretches(self) -> list[Stretch]:
-        """In order of time and without overlap, split at every jump, declared or not."""
+        """In order of time and without overlap, split at every jump, ignition and cut-off."""
         found = []
-        for start, stop, piece in self._turns:
-            for coast in self._coasts(piece)[0]:
-                first, last = coast.records.times[[0, -1]].tolist()
-                if max(first, start) < min(last, stop) or start <= first == last <= stop:
-                    found.append(Stretch(max(first, start), min(last, stop), coast))
+        for stretch in self._between_jumps:
+            start, stop, coast, _ = stretch
+            if coast.piece.thrust and start < stop:
+                known = coast.between(start, stop)
+                found.append(stretch._replace(firings=[replace(known, thrust=coast.piece.thrust)]))
+            else:
+                found += stretch.split_by(self._unstated_firings.get(start, []) * (start < stop))
         return found
 
     @cached_property
     def jumps(self) -> list[Jump]:
-        """In order of time: those within pieces, their stated thrusts, and one where two meet."""
+        """In order of time: those within pieces, those where two meet, and the finite burns."""
         found = [
             jump
             for start, stop, piece in self._turns
@@ -94,17 +103,48 @@ class Ephemeris:
             if after.start - before.stop <= MEETING_S:
                 change = self._state(after.piece, after.start, after.stop)
                 change = change - self._state(before.piece, before.stop, before.stop)
-                if change.any() or not (before.piece.thrust or after.piece.thrust):
-                    found.append(jump_of((after.start,) * 3, change))
-        spans = [
-            Segment(np.array([start, stop]), np.zeros((2, 6)), piece.thrust)
-            for start, stop, piece in self._turns
-            if start < stop
-        ]
-        for start, stop, dvs in burns_of(spans):
-            change = np.append(np.zeros(3), dvs.sum(axis=0))
-            found.append(jump_of(((start + stop) / 2, start, stop), change))
-        return sorted(found, key=lambda jump: jump.epoch)
+                jump = jump_of((after.start,) * 3, change)
+                if jump.dv_m_s >= NO_BURN_M_S or not jump.is_burn:
+                    found.append(jump)
+        return sorted([*found, *self.finite_burns], key=lambda jump: jump.epoch)
+
+    @cached_property
+    def finite_burns(self) -> list[Jump]:
+        """One for each unbroken run of firings, whether or not the file states their thrust."""
+        runs: list[list[Segment]] = []
+        for firing in self.firings:
+            if not runs or firing.times[0] - runs[-1][-1].times[-1] > MEETING_S:
+                runs.append([])
+            runs[-1].append(firing)
+        found = []
+        for start, stop, dvs in (burns_of(run)[0] for run in runs):
+            total = dvs.sum(axis=0)
+            total *= norm(dvs, axis=1).sum() / max(norm(total), np.finfo(float).tiny)
+            found.append(jump_of(((start + stop) / 2, start, stop), np.pad(total, (3, 0))))
+        return found
+
+    @property
+    def impulses(self) -> list[Jump]:
+        return [jump for jump in self.jumps if jump.is_burn and jump not in self.finite_burns]
+
+    @property
+    def firings(self) -> list[Segment]:
+        """In order of time, each with one steady thrust."""
+        return [firing for stretch in self.stretches for firing in stretch.firings]
+
+    @cached_property
+    def forces(self) -> EphemerisModel | None:
+        """Those that it states, or else those that fit it best. None if it is not to be flown."""
+        if stated_ephemeris(self.comments):
+            return stated_model(self.comments)
+        parts: list[Segment] = []
+        for start, stop, coast, _ in self._unexplained:
+            # An exact piece has no records to fly between, so short arcs along it stand in.
+            firsts = np.linspace(start, stop, _TRIAL_ARCS, endpoint=False)
+            arcs = firsts[:, None] + [0, min(_TRIAL_ARC_S, stop - start) / _TRIAL_ARCS]
+            trials = (Segment(arc, coast.states_at(arc)) for arc in arcs if arc[0] < arc[1])
+            parts += trials if coast.piece.exact else [coast.records]
+        return forces_of(parts) if parts else None
 
     def declared(self) -> list[Segment]:
         """The same path with only the file's own boundaries, so that `verify` sees what it hides.
@@ -122,6 +162,42 @@ class Ephemeris:
             states[[0, -1]] = [self._state(piece, time, stop) for time in (start, stop)]
             segments.append(Segment(times, states, piece.thrust))
         return segments
+
+    @cached_property
+    def _between_jumps(self) -> list[Stretch]:
+        found = []
+        for start, stop, piece in self._turns:
+            for coast in self._coasts(piece)[0]:
+                first, last = coast.records.times[[0, -1]].tolist()
+                if max(first, start) < min(last, stop) or start <= first == last <= stop:
+                    found.append(Stretch(max(first, start), min(last, stop), coast))
+        return found
+
+    @cached_property
+    def _unexplained(self) -> list[Stretch]:
+        """Those that could have a thrust which the file does not state."""
+        return [
+            stretch
+            for stretch in self._between_jumps
+            for piece in [stretch.coast.piece]
+            if stretch.start < stretch.stop and not (piece.thrust or piece.is_computed)
+            if piece.exact or stretch.coast.model
+        ]
+
+    @cached_property
+    def _unstated_firings(self) -> dict[float, list[Segment]]:
+        """By the start of their stretch. A stated force that we cannot fly would pass for them."""
+        if not self._unexplained or (model := self.forces) is None:
+            return {}
+        if stated_ephemeris(self.comments) and other_forces(self.comments):
+            return {}
+        parts = [
+            sampled(model, coast, start, stop) if coast.piece.exact else coast.within(start, stop)
+            for start, stop, coast, _ in self._unexplained
+        ]
+        known = {burn for stretch in self._unexplained for burn in stretch.coast.burns}
+        found = firings_in(model, parts, list(known))
+        return {stretch.start: own for stretch, own in zip(self._unexplained, found, strict=True)}
 
     def _coasts(self, piece: Piece) -> tuple[list[Coast], list[Jump]]:
         if piece not in self._split:

@@ -4,6 +4,7 @@ Each record is flown to the next. What the flight misses is an acceleration that
 Where that stands out from the misses around it, the spacecraft burned or the file was corrected.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,23 +15,23 @@ from numpy.typing import NDArray
 from moonshoot.dynamics.constants import BODIES, Array
 from moonshoot.dynamics.ephemeris import body_states
 from moonshoot.dynamics.models import EphemerisModel, Model
-from moonshoot.dynamics.propagation import Outcome, Periapsis, Segment, propagate_batch
+from moonshoot.dynamics.propagation import NO_THRUSTS, Outcome, Periapsis, Segment, propagate_batch
 from moonshoot.dynamics.time import Epoch
 
 from ._interpolation import Rows
 from ._verdict import MAX_HIDDEN_DV_M_S, MAX_POSITION_GAP_KM
 
-_LEAST_DV_KM_S = MAX_HIDDEN_DV_M_S / 1e3
+LEAST_DV_KM_S = MAX_HIDDEN_DV_M_S / 1e3
 # A smaller miss is rounding: a date in milliseconds is worth up to 11 m.
 _LEAST_MISS_KM = 0.02
 # A flight that misses by more says nothing of the path.
 _MOST_MISS_KM = 500.0
-_NEAR_EARTH_KM, _MAX_STEPS = 5e6, 20_000
+NEAR_EARTH_KM, _MAX_STEPS = 5e6, 20_000
 # What nature adds to our forces, at the most: sunlight in km/s^2, and the gravity fields as shares
 # of the pull at the surface. The Earth's J2 is among our forces.
-_SUNLIGHT_KM_S2, _ROUGHNESS = 1e-9, {"earth": 2e-5, "moon": 1e-3}
+SUNLIGHT_KM_S2, _ROUGHNESS = 1e-9, {"earth": 2e-5, "moon": 1e-3}
 # A miss stands out at ten times its neighbours', or if nature could cause it, at a thousand times.
-_CONTRAST, _NATURAL_CONTRAST = 10.0, 1000.0
+CONTRAST, NATURAL_CONTRAST = 10.0, 1000.0
 # A record that is at a burn's very time keeps its velocity, so the burn comes this much later.
 _MOMENT_S = 1e-3
 
@@ -40,6 +41,7 @@ class Jump(NamedTuple):
 
     It lies between the records at `start` and `stop`, which are the same at a boundary that the
     file declares. `epoch` is its likeliest time, or the middle of a burn that spans records.
+    Such a burn's vector has its mean direction, and the size of all the delta-v that it spends.
     """
 
     epoch: Epoch
@@ -71,11 +73,15 @@ def jump_of(times: tuple[float, float, float], change: Array) -> Jump:
     return Jump(epoch, start, stop, tuple((1e3 * change[3:]).tolist()), float(norm(change[:3])))
 
 
-def flown(model: Model, times: Array, states: Array, ends: Array) -> Array:
+def flown(
+    model: Model, times: Array, states: Array, ends: Array, thrusts: Array = NO_THRUSTS
+) -> Array:
     """NaN where an arc stalls. It may pass through a body, as one that lacks its burn can."""
     if not len(times):
         return np.empty((0, 6))
-    arcs = propagate_batch(model, times, states, ends, stop_at_impact=False, max_steps=_MAX_STEPS)
+    arcs = propagate_batch(
+        model, times, states, ends, stop_at_impact=False, max_steps=_MAX_STEPS, _thrusts=thrusts
+    )
     return np.where((arcs.outcomes == Outcome.ARRIVED)[:, None], arcs.states, np.nan)
 
 
@@ -89,42 +95,73 @@ def is_explained(misses: Array) -> NDArray[np.bool_]:
     return np.asarray(norm(misses[:, :3], axis=1) <= _MOST_MISS_KM)
 
 
-def likeliest_model(records: Segment) -> EphemerisModel | None:
+def is_smooth(gaps_km: Array, dvs_km_s: Array, spans_s: Array) -> NDArray[np.bool_]:
+    """Whether the flights from two records meet as nearly as a thrust between them would let."""
+    return np.asarray(gaps_km <= _LEAST_MISS_KM + 0.05 * dvs_km_s * spans_s)
+
+
+def likeliest_model(parts: Sequence[Segment]) -> EphemerisModel | None:
     """The forces that fit the records best, or None if they are a body's own and not a craft's.
 
     A real spacecraft feels the Earth's J2, but a designed path may not.
     """
-    times, states = records.times, records.states
-    is_far = np.abs(states[:, :3]).max() > _NEAR_EARTH_KM
+    is_far = max(np.abs(part.states[:, :3]).max() for part in parts) > NEAR_EARTH_KM
     bodies = tuple(BODIES) if is_far else EphemerisModel().bodies
     for body in bodies:
-        if norm((states[0] - body_states(body, times[0]))[:3]) < 1000:
+        if norm((parts[0].states[0] - body_states(body, parts[0].times[0]))[:3]) < 1000:
             return None
+    times, states = pairs_of(parts)
 
     def misfit(model: EphemerisModel) -> float:
-        sizes = np.nan_to_num(norm(misses_of(model, records)[:, 3:], axis=1), nan=1.0)
-        return float(np.log(sizes + 1e-12).sum())
+        misses = states[1] - flown(model, times[0], states[0], times[1])
+        return float(np.log(np.nan_to_num(norm(misses[:, 3:], axis=1), nan=1.0) + 1e-12).sum())
 
     return min((EphemerisModel(bodies, j2=j2) for j2 in (True, False)), key=misfit)
 
 
-def split_at_jumps(model: EphemerisModel, records: Segment) -> tuple[list[Segment], list[Jump]]:
-    """The records in parts that have no jump, each starting when the one before it ends.
+def pairs_of(parts: Sequence[Segment]) -> tuple[Array, Array]:
+    """The times and the states that begin and end each interval. The first axis is which end."""
+    times = np.hstack([[part.times[:-1], part.times[1:]] for part in parts])
+    return times, np.hstack([[part.states[:-1], part.states[1:]] for part in parts])
+
+
+def natural_km_s2(model: EphemerisModel, times: Array, states: Array) -> Array:
+    """The largest acceleration between each pair of records that needs no engine to explain it."""
+    passes = [Periapsis(body) for body in _ROUGHNESS]
+    arcs = propagate_batch(
+        model, times[0], states[0], times[1], events=passes, max_steps=_MAX_STEPS
+    )
+    total = np.full(times.shape[1], SUNLIGHT_KM_S2)
+    for event in passes:
+        (_, gm, radius), found = BODIES[event.body], arcs.events[event]
+        least = norm(model.to_body(event.body, times, states)[..., :3], axis=-1).min(axis=0)
+        offsets = model.to_body(event.body, found.times, found.states)
+        np.minimum.at(least, found.arcs, norm(offsets[:, :3], axis=1))
+        total += _ROUGHNESS[event.body] * gm * radius**2 / least.clip(min=radius) ** 4
+    return total
+
+
+def split_at_jumps(
+    model: EphemerisModel, records: Segment
+) -> tuple[list[Segment], list[Jump], list[Jump]]:
+    """Parts that have no jump and that meet, the jumps between them, and the burns within them.
 
     A burn that spans records splits nothing, but gets a record at its ignition and its cut-off.
     """
     meetings, times = _Meetings(model, records), records.times
-    jumps, added = [], []
+    jumps: list[Jump] = []
+    burns: list[Jump] = []
+    added = []
     for first, last in meetings.outstanding():
-        jumps.append(meetings.jump(first, last))
+        (jumps if first == last else burns).append(meetings.jump(first, last))
         added += meetings.cut(first) if first == last else meetings.thrust_ends(first, last)
     if not added:
-        return [records], jumps
+        return [records], jumps, burns
     places, new_times, new_states = map(np.array, zip(*added, strict=True))
     states = np.insert(records.states, places + 1, new_states, axis=0)
     times = np.insert(times, places + 1, new_times)
     cuts = np.flatnonzero(np.diff(times) == 0) + 1
-    return list(map(Segment, np.split(times, cuts), np.split(states, cuts))), jumps
+    return list(map(Segment, np.split(times, cuts), np.split(states, cuts))), jumps, burns
 
 
 # The interval that a new record is in, its time and its state.
@@ -146,11 +183,11 @@ class _Meetings:
         self._changes = self._misses.copy()
         self._changes[:, :3] -= self._misses[:, 3:] * self._spans[:, None] / 2
         place, speed = norm(self._misses.reshape(-1, 2, 3), axis=2).T
-        rows = np.flatnonzero((place > _LEAST_MISS_KM / 10) | (speed > _LEAST_DV_KM_S / 10))
+        rows = np.flatnonzero((place > _LEAST_MISS_KM / 10) | (speed > LEAST_DV_KM_S / 10))
         self._times[rows] = self._nearest(rows)
         self._changes[rows] = self._apart(rows, self._times[rows])
         self._gaps, self._dvs = norm(self._changes.reshape(-1, 2, 3), axis=2).T
-        self._natural = self._natural_km_s2()
+        self._natural = natural_km_s2(model, *pairs_of([records]))
         self._pushes = self._dvs / self._spans / self._natural
         # The forces that we lack keep two long flights apart even at a burn. Those are joined.
         each = np.arange(len(self._spans))
@@ -163,7 +200,7 @@ class _Meetings:
         firsts = np.flatnonzero(np.append(True, ~self._thrust_goes_on()))
         lasts = np.append(firsts[1:], len(self._spans)) - 1
         dvs, spans, pushes = self._dvs, self._spans, self._pushes
-        matters = np.add.reduceat(dvs, firsts) > _LEAST_DV_KM_S
+        matters = np.add.reduceat(dvs, firsts) > LEAST_DV_KM_S
         matters |= (dvs * spans / 4)[firsts] > _LEAST_MISS_KM
         is_burn = matters & self._stands_out(pushes, firsts, lasts)
         is_burn &= (firsts == lasts) | (np.maximum.reduceat(pushes, firsts) > 1)
@@ -237,33 +274,16 @@ class _Meetings:
         # A thrust that is centred on a meeting and reaches a record lasts twice the time between.
         until, since = 2 * (self._stops - self._times), 2 * (self._times - self._starts)
         ending, beginning = (self._changes[:, 3:] / (s[:, None] + 1e-9) for s in (until, since))
-        is_smooth = self._gaps <= _LEAST_MISS_KM + 0.05 * self._dvs * self._spans
-        is_before, is_after = (is_smooth & (s < 1.3 * self._spans) for s in (until, since))
+        meets = is_smooth(self._gaps, self._dvs, self._spans)
+        is_before, is_after = (meets & (s < 1.3 * self._spans) for s in (until, since))
         sizes = np.maximum(norm(ending[:-1], axis=1), norm(beginning[1:], axis=1))
         is_alike = norm(ending[:-1] - beginning[1:], axis=1) < sizes / 2
         return np.asarray(is_before[:-1] & is_after[1:] & is_alike)
 
-    def _natural_km_s2(self) -> Array:
-        """The largest acceleration in each interval that needs no engine to explain it."""
-        times, states = self._records.times, self._records.states
-        passes = [Periapsis(body) for body in _ROUGHNESS]
-        arcs = propagate_batch(
-            self._model, self._starts, states[:-1], self._stops, events=passes, max_steps=_MAX_STEPS
-        )
-        total = np.full(len(self._spans), _SUNLIGHT_KM_S2)
-        for event in passes:
-            (_, gm, radius), found = BODIES[event.body], arcs.events[event]
-            distances = norm(self._model.to_body(event.body, times, states)[:, :3], axis=1)
-            least = np.minimum(distances[:-1], distances[1:])
-            offsets = self._model.to_body(event.body, found.times, found.states)
-            np.minimum.at(least, found.arcs, norm(offsets[:, :3], axis=1))
-            total += _ROUGHNESS[event.body] * gm * radius**2 / least.clip(min=radius) ** 4
-        return total
-
     def _stands_out(self, sizes: Array, firsts: Rows, lasts: Rows) -> NDArray[np.bool_]:
         """`sizes` are in units of what nature could cause."""
         peaks = np.maximum.reduceat(sizes, firsts)
-        contrasts = np.where(peaks > 1, _CONTRAST, _NATURAL_CONTRAST)
+        contrasts = np.where(peaks > 1, CONTRAST, NATURAL_CONTRAST)
         return np.asarray(peaks > contrasts * self._quiet(sizes, firsts, lasts))
 
     def _quiet(self, sizes: Array, firsts: Rows, lasts: Rows) -> Array:

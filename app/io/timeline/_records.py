@@ -41,7 +41,8 @@ class Piece:
 
     `method` is the interpolation that the file asks for, and `usable` the span that it prefers this
     piece for. Where a file defines the state at every time, `exact` gives it from the Earth, also
-    up to `reach_s` beyond the records, which are then only the piece's ends.
+    up to `reach_s` beyond the records, which are then only the piece's ends. A piece that we fly
+    ourselves `is_computed`, and so has no thrust but one that it states.
     """
 
     records: Segment
@@ -51,6 +52,7 @@ class Piece:
     exact: Callable[[Array], Array] | None = None
     reach_s: float = 0.0
     comments: tuple[str, ...] = ()
+    is_computed: bool = False
 
     @property
     def span(self) -> tuple[float, float]:

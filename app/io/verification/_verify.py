@@ -1,6 +1,6 @@
 """Re-flying an OEM with SciPy's DOP853 on SPICE's own positions.
 
-Nothing here touches the propagator or its fitted tables, so a fault in those cannot hide itself.
+No verdict rests on the propagator or its fitted tables, so a fault in those cannot hide itself.
 """
 
 from dataclasses import replace
@@ -21,6 +21,8 @@ from moonshoot.io.timeline import (
     MAX_HIDDEN_DV_M_S,
     MAX_POSITION_GAP_KM,
     MAX_TIME_GAP_S,
+    NO_BURN_M_S,
+    Ephemeris,
     Given,
     Verdict,
     stated_mass_kg,
@@ -65,6 +67,10 @@ def verify(
         segments, model = ephemeris.declared(), model or stated_model(ephemeris.comments)
         ephemeris.warn_if_doubtful()
     verdict = judge(segments, replace(cast(EphemerisModel, model), j2=True) if _adds_j2 else model)
+    verdict = replace(verdict, burns_m_s=tuple(dv for dv in verdict.burns_m_s if dv >= NO_BURN_M_S))
+    if verdict.hidden_dv_m_s > MAX_HIDDEN_DV_M_S:
+        with error_context(str(path)):
+            verdict = replace(verdict, faults=verdict.faults + _unstated_thrust(ephemeris))
     table, mass_kg = (
         Path(path).with_name(thrust_table_name(str(path))),
         stated_mass_kg(ephemeris.comments),
@@ -74,6 +80,22 @@ def verify(
         faults = table_faults(table, thrust_arcs(model, segments, mass_kg))
         return replace(verdict, faults=verdict.faults + faults)
     return verdict
+
+
+def _unstated_thrust(ephemeris: Ephemeris) -> tuple[str, ...]:
+    """It only explains delta-v that the verdict has already found hidden."""
+    stated = [piece.span for piece in ephemeris.pieces if piece.thrust]
+    burns = [
+        burn
+        for burn in ephemeris.finite_burns
+        if not any(start <= burn.epoch.tdb_s <= stop for start, stop in stated)
+    ]
+    if not burns:
+        return ()
+    return (
+        f"it does not state the thrust of {len(burns)} finite burn(s), of "
+        f"{sum(burn.dv_m_s for burn in burns):.3f} m/s in all, which `moonshoot jumps` lists",
+    )
 
 
 def judge(segments: list[Segment], model: Model | None = None) -> Verdict:

@@ -107,11 +107,13 @@ def design_of_file(ephemeris: Ephemeris, start: Epoch | None) -> Design:
     if stated_ephemeris(ephemeris.comments):
         _refuse_others(other_forces(ephemeris.comments))
         return _design(ephemeris.declared(), None, statements_in(ephemeris.comments), True, first)
-    stretches = ephemeris.stretches
-    records = [stretch.coast.between(stretch.start, stretch.stop) for stretch in stretches]
-    longest = max(stretches, key=lambda stretch: stretch.stop - stretch.start)
-    model = longest.coast.model or EphemerisModel(j2=True)
-    impulses = [(j.epoch.tdb_s, np.divide(j.vector_m_s, 1e3)) for j in ephemeris.jumps if j.is_burn]
+    records = [
+        segment
+        for start, stop, coast, firings in ephemeris.stretches
+        for segment in firings or [coast.between(start, stop)]
+    ]
+    model = ephemeris.forces or EphemerisModel(j2=True)
+    impulses = [(jump.epoch.tdb_s, np.divide(jump.vector_m_s, 1e3)) for jump in ephemeris.impulses]
     return _design(records, impulses, force_comments(model), False, first)
 
 

@@ -4,6 +4,7 @@ import csv
 import tempfile
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from io import StringIO
 from numbers import Integral
 from pathlib import Path
@@ -15,7 +16,7 @@ from moonshoot.common import InputError, error_context, require
 from moonshoot.dynamics import EphemerisModel, Epoch, Segment, Spacecraft, Trajectory
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.ephemeris import explaining, spice
-from moonshoot.dynamics.propagation import burns_of, thrust_arcs
+from moonshoot.dynamics.propagation import thrust_arcs
 from moonshoot.io.formats import read, warn_of_jumps
 from moonshoot.io.text import check_new, write_files
 from moonshoot.io.timeline import (
@@ -176,9 +177,8 @@ def _from_trajectory(
 def _from_file(ephemeris: Ephemeris, suffix: str, burns: bool, name: str, body: int) -> str | bytes:
     stretches = ephemeris.stretches
     if burns:
-        powered = ephemeris.declared() if any(piece.thrust for piece in ephemeris.pieces) else []
-        rows = _burns(_burns_in(ephemeris, powered), stretches[0].start, name)
-        return csv_text(_with_engine(rows, powered, stated_mass_kg(ephemeris.comments)))
+        rows = _burns(_burns_in(ephemeris), stretches[0].start, name)
+        return csv_text(_with_engine(rows, ephemeris.firings, stated_mass_kg(ephemeris.comments)))
     if suffix == ".csv":
         return csv_text(_states([stretch.for_a_table() for stretch in stretches], name))
     if suffix == ".oem":
@@ -192,25 +192,23 @@ def _from_file(ephemeris: Ephemeris, suffix: str, burns: bool, name: str, body: 
 
 def _for_stk(stretch: Stretch, model: EphemerisModel | None) -> Segment:
     """Where the forces are known, new records are flown, so that they hide no delta-v."""
-    coast = stretch.coast
-    known = coast.between(stretch.start, stretch.stop) if model else stretch.for_polynomials()
-    records = Segment(known.times, known.states, coast.piece.thrust)
-    return dense_for_stk(records, (Trajectory(model, [records]) if model else coast).states_at)
+    coast, is_powered = stretch.coast, bool(stretch.firings)
+    if model and (stretch.thrust or not is_powered):
+        records = replace(coast.between(stretch.start, stretch.stop), thrust=stretch.thrust)
+        return dense_for_stk(records, Trajectory(model, [records]).states_at)
+    records = replace(stretch.for_polynomials(), thrust=stretch.thrust)
+    return dense_for_stk(records, coast.states_at, is_powered)
 
 
-def _burns_in(ephemeris: Ephemeris, segments: list[Segment]) -> list[_Burn]:
+def _burns_in(ephemeris: Ephemeris) -> list[_Burn]:
     """A jump in position is a correction of the file, and its change of velocity is no burn.
 
-    A finite burn among the `segments` is given as each of its firings.
+    A finite burn is given as each of its firings.
     """
     require_meeting((stretch.start, stretch.stop) for stretch in ephemeris.stretches)
-    finite, found = burns_of(segments), []
-    changes = [(s.times[[0, -1]].mean(), 1e3 * s._dv) for s in segments if s.thrust]
-    changes += [
-        (jump.epoch.tdb_s, np.array(jump.vector_m_s))
-        for jump in ephemeris.jumps
-        if jump.is_burn and not any(start < jump.epoch.tdb_s < stop for start, stop, _ in finite)
-    ]
+    changes = [(s.times[[0, -1]].mean(), 1e3 * s._dv) for s in ephemeris.firings]
+    changes += [(jump.epoch.tdb_s, np.array(jump.vector_m_s)) for jump in ephemeris.impulses]
+    found = []
     for time, dv in sorted(changes, key=lambda change: change[0]):
         before = next(
             stretch for stretch in ephemeris.stretches if time <= stretch.stop + MEETING_S

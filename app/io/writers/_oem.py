@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -88,9 +89,10 @@ def copied_text(ephemeris: Ephemeris, name: str) -> str:
         if piece.usable:
             start, stop = max(piece.usable[0], stretch.start), min(piece.usable[1], stretch.stop)
             usable = (start, stop) if start < stop and (start, stop) != stretch[:2] else None
-        parts.append(
-            _Part(stretch.for_polynomials(), usable, piece.comments * (piece not in commented))
-        )
+        records, own = stretch.for_polynomials(), piece.comments * (piece not in commented)
+        if stretch.thrust and not piece.thrust:
+            own += (thrust_comment(replace(records, thrust=stretch.thrust)),)
+        parts.append(_Part(records, usable, own))
         commented.add(piece)
     notes = [f"The source has {jump}." for jump in ephemeris.jumps if jump.start < jump.stop]
     comments = [*ephemeris.comments, *(note for note in notes if note not in ephemeris.comments)]

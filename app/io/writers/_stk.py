@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from moonshoot.dynamics import Epoch, Segment
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.ephemeris import spice
-from moonshoot.io.timeline import Polynomial, Rows, interpolated, refined, thrust_comment
+from moonshoot.io.timeline import Polynomial, Rows, interpolated, is_astray, refined, thrust_comment
 
 from ._oem import ascii_label
 
@@ -71,14 +71,16 @@ def elapsed_s(start: float, times: Array | Sequence[float]) -> Array:
         return np.array([toolkit.tdb_to("TT", t) for t in times]) - toolkit.tdb_to("TT", start)
 
 
-def dense_for_stk(records: Segment, states_at: Callable[[Array], Array]) -> Segment:
+def dense_for_stk(
+    records: Segment, states_at: Callable[[Array], Array], is_powered: bool = False
+) -> Segment:
     """With at least as many records as the polynomial takes, and enough for it to follow."""
 
     def is_wide(known: Segment, rows: Rows) -> NDArray[np.bool_]:
         spans = np.diff(known.times)
         probes = (known.times[rows] + np.array([[0.25], [0.5], [0.75]]) * spans[rows]).ravel()
-        misses = (interpolated(known, probes, _LAGRANGE) - states_at(probes))[:, :3]
-        is_missed = (np.linalg.norm(misses, axis=1) > _MISS_KM).reshape(3, -1).any(axis=0)
+        misses = interpolated(known, probes, _LAGRANGE) - states_at(probes)
+        is_missed = is_astray(misses, _MISS_KM, is_powered).reshape(3, -1).any(axis=0)
         nearby = spans.take(rows + np.arange(-3, 4)[:, None], mode="clip")
         is_uneven = spans[rows] > _MOST_SPACING_RATIO * nearby.min(axis=0)
         a, b = known.states[[rows, rows + 1], :3]

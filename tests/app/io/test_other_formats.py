@@ -11,6 +11,8 @@ from astropy.time import Time
 from astropy.utils import iers
 from hypothesis import given
 from hypothesis import strategies as st
+from sgp4 import omm
+from sgp4.api import Satrec
 
 import moonshoot
 from moonshoot import Epoch, InputError, State, read_state
@@ -227,6 +229,7 @@ FROM_MOON = LOW - spiceypy.spkgeo(301, TIME, "J2000", 399)[0]
         stk(1e3 * LOW, DistanceUnit=""),
         stk(1e3 * LOW, DistanceUnit="Meters", CoordinateSystem="Inertial"),
         stk([*LOW, 0, 0, 0], table="EphemerisTimePosVelAcc"),
+        stk(spiceypy.sxform("J2000", "ECLIPJ2000", 0) @ LOW, CoordinateSystem="J2000_Ecliptic"),
         stk(FROM_MOON, CentralBody="Moon"),
         stk(LOW, "90", TimeFormat="EpMin", ScenarioEpoch="18 Dec 2022 12:58:15.117"),
         stk(LOW, GREGORIAN, TimeFormat="UTCG", ScenarioEpoch=""),
@@ -278,6 +281,9 @@ KVN += "".join(f"{key} = {value}\n" for key, value in OMM.items())
     [
         TLE,
         f"VANGUARD 1\n{TLE}",
+        f"# A fit\n1 of 1 sets, from 214 observations over 31.25 days\n{TLE}"
+        "Misses in km\n  1     2     5    10    20    50   100\n"
+        "  2    17     3     0     0     0     0\n",
         KVN.replace("34.2682", "34.2682 [deg]"),
         json.dumps([OMM]),
         f"{','.join(OMM)}\n{','.join(map(str, OMM.values()))}",
@@ -285,7 +291,7 @@ KVN += "".join(f"{key} = {value}\n" for key, value in OMM.items())
             "".join(f"<{key}>{value}</{key}>" for key, value in OMM.items())
         ),
     ],
-    ids=["tle", "named", "kvn", "json", "csv", "xml"],
+    ids=["tle", "named", "with notes", "kvn", "json", "csv", "xml"],
 )
 def test_mean_elements_go_through_sgp4(saved, tmp_path, text):
     date, file = "2000-06-28T00:50:19.733568", saved(text)
@@ -295,6 +301,83 @@ def test_mean_elements_go_through_sgp4(saved, tmp_path, text):
     assert read_state(file).epoch.iso("UTC", 6) == OMM["EPOCH"]
     moonshoot.export(file, tmp_path / "a.oem")
     assert_near(read_state(tmp_path / "a.oem", date).vector, state.vector, 0.02, 1e-3)
+
+
+def with_checksums(text):
+    def whole(line):
+        return (
+            f"{line[:68]}{(sum(int(c) for c in line[:68] if c.isdigit()) + line.count('-')) % 10}\n"
+        )
+
+    return "".join(map(whole, text.splitlines()))
+
+
+@pytest.mark.parametrize("kind", "123456H")
+def test_elements_of_another_ephemeris_type_are_refused_by_name(saved, kind):
+    other = with_checksums(TLE.replace("-4 0 ", f"-4 {kind} "))
+    message = OMM | {"EPHEMERIS_TYPE": kind}
+    for text in (other, f"{KVN}EPHEMERIS_TYPE = {kind}", json.dumps(message)):
+        with pytest.raises(InputError, match=f"ephemeris type {kind}"):
+            read_state(saved(text))
+    # They do not spoil a catalogue for its other objects.
+    for text in (
+        with_checksums(other.replace("00005", "00006")) + TLE,
+        json.dumps([message | {"NORAD_CAT_ID": 6}, OMM | {"EPHEMERIS_TYPE": 0}]),
+    ):
+        assert read_state(saved(text), body=5).epoch.iso("UTC", 6) == OMM["EPOCH"]
+
+
+@pytest.mark.parametrize("drag", [0.02, 0.05, 0.1])
+def test_elements_give_no_state_from_their_decay_onward(saved, tmp_path, drag):
+    low = {"MEAN_MOTION": 15.9, "ECCENTRICITY": 0.002, "INCLINATION": 98, "BSTAR": drag}
+    fields = {"CLASSIFICATION_TYPE": "U", "OBJECT_ID": "1958-002B", "EPHEMERIS_TYPE": 0}
+    fields |= dict.fromkeys(["ELEMENT_SET_NO", "REV_AT_EPOCH", "MEAN_MOTION_DOT"], 0)
+    omm.initialize(record := Satrec(), OMM | low | fields | {"MEAN_MOTION_DDOT": 0})
+    fails = np.array([record.sgp4_tsince(minute)[0] > 0 for minute in range(0, 29 * 1440, 10)])
+    days, decay = np.arange(len(fails)) / 144, fails.argmax()
+    # The library itself gives states again after the decay.
+    revived = days[decay:][~fails[decay:]]
+    file, epoch = saved(json.dumps(OMM | low)), Epoch.parse(OMM["EPOCH"])
+    for day in (days[decay], revived[0], revived[-1]):
+        with pytest.raises(InputError, match="SGP4 fails at"):
+            read_state(file, epoch.plus_days(day))
+    before = epoch.plus_days(0.9 * min(days[decay], 1))
+    moonshoot.export(file, tmp_path / "a.oem")
+    expected = record.sgp4_tsince((before.tdb_s - epoch.tdb_s) / 60)[1]
+    for source in (file, tmp_path / "a.oem"):
+        found = to_frame("TEME", before.tdb_s, read_state(source, before).vector)
+        assert found[:3] == pytest.approx(expected, abs=0.02)
+
+
+def test_a_catalogues_date_of_decay_is_the_last_day(saved):
+    file = saved(json.dumps(OMM | {"DECAY_DATE": "2000-07-02"}))
+    assert read_state(file, "2000-07-02T23:00").epoch == Epoch.parse("2000-07-02T23:00")
+    with pytest.raises(InputError, match="had decayed by 2000-07-03"):
+        read_state(file, "2000-07-03T01:00")
+
+
+@pytest.mark.parametrize("frame", ["TDR", "GRC"])
+def test_the_tdr_has_polar_motion_only_if_gmat_wrote_it(saved, frame):
+    text = (
+        "CCSDS_OEM_VERS = 1.0\nORIGINATOR = GMAT USER\nMETA_START\nCENTER_NAME = Earth\n"
+        f"REF_FRAME = {frame}\nTIME_SYSTEM = UTC\nMETA_STOP\n{DATE} {' '.join(map(str, LOW))}\n"
+    )
+    assert_near(read_state(saved(text)).vector, by_astropy(coordinates.ITRS, DATE, LOW), 1e-4, 1e-6)
+    # The standard's TDR turns about the true pole of the date, so the two share a z.
+    state = read_state(saved(text.replace("GMAT USER", "ESOC"))).vector
+    assert to_frame("TOD", TIME, state)[2] == pytest.approx(LOW[2], abs=3e-3)
+
+
+@pytest.mark.parametrize(
+    "text", [" 5 Mar 2026  9: 0: 7.25", "5 Mar 2026 9:0:7.25", "2026- 3- 5  9: 0: 7.25"]
+)
+def test_a_date_may_be_padded_with_spaces(saved, text):
+    files = [stk(LOW, ScenarioEpoch=text)] + [stk(LOW, text, TimeFormat="UTCG")] * ("Mar" in text)
+    for file in files:
+        epoch = read_state(saved(file)).epoch
+        assert epoch.tdb_s == pytest.approx(
+            spiceypy.str2et("2026-03-05T09:00:07.25"), abs=1e-6, rel=0
+        )
 
 
 def test_one_of_many_satellites_and_the_reach_of_its_elements(saved):
@@ -311,6 +394,8 @@ def test_one_of_many_satellites_and_the_reach_of_its_elements(saved):
     [
         (TLE.replace("34.2682", "34.2683"), "checksum"),
         (TLE.replace("  34.2682", " 34.2682"), "columns are fixed"),
+        (TLE + TLE.splitlines()[1], "line 3 and the next"),
+        (TLE + TLE.replace("00179.", "00179"), "line 3 and the next"),
         (KVN.replace("SGP/SGP4", "DSST"), "for DSST"),
         (KVN.replace("TEME", "EME2000"), "do not go with its metadata"),
         (KVN.replace("BSTAR", "BTERM"), "no BSTAR"),
