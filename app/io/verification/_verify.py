@@ -25,6 +25,7 @@ from moonshoot.io.timeline import (
     Ephemeris,
     Given,
     Verdict,
+    stated_ephemeris,
     stated_mass_kg,
     stated_model,
 )
@@ -67,7 +68,10 @@ def verify(
         segments, model = ephemeris.declared(), model or stated_model(ephemeris.comments)
         ephemeris.warn_if_doubtful()
     verdict = judge(segments, replace(cast(EphemerisModel, model), j2=True) if _adds_j2 else model)
-    verdict = replace(verdict, burns_m_s=tuple(dv for dv in verdict.burns_m_s if dv >= NO_BURN_M_S))
+    if not stated_ephemeris(ephemeris.comments):
+        # Only our own files promise a burn at each boundary between two coasts.
+        burns_m_s = tuple(dv for dv in verdict.burns_m_s if dv >= NO_BURN_M_S)
+        verdict = replace(verdict, burns_m_s=burns_m_s)
     if verdict.hidden_dv_m_s > MAX_HIDDEN_DV_M_S:
         with error_context(str(path)):
             verdict = replace(verdict, faults=verdict.faults + _unstated_thrust(ephemeris))
