@@ -11,6 +11,7 @@ from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Conic, EphemerisModel, Spacecraft, State, Trajectory
 from moonshoot.dynamics.constants import DAY_S
+from moonshoot.dynamics.propagation import as_impulses
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.direct import Porkchop
 from moonshoot.problems.core import NoSolution, Phase, Problem, Solution, Window, check_window
@@ -220,6 +221,12 @@ class Transfer(FamilyMission):
     ) -> Solution:
         if isinstance(guess, Trajectory):
             guess = Trajectory(self._model, guess.segments)
+            # An earlier solution's file begins with a revolution of the orbit that it leaves.
+            if self._leaves_an_orbit and guess.start_time < self._window[0] - 1:
+                path = as_impulses(guess)
+                guess = (
+                    path.spanning(path.impulses[0].time, path.end_time) if path.impulses else guess
+                )
         solution = super()._solved(draft, guess, lift)
         return as_delivered(self, solution if draft or lift else self._unstaged(solution))
 

@@ -40,6 +40,9 @@ def test_a_flight_from_an_orbit_shows_a_revolution_of_it_first(tmp_path, summary
     html = (results.directory / "report.html").read_text()
     assert "<script>" not in html
     assert "6.56-day southern L2 halo orbit, left from" in html
+    guess = moonshoot.read_trajectory(results.directory / summary["trajectory"])
+    (again,) = moonshoot.run(replace(results.mission, guess=guess), workers=1).solutions
+    assert again.total_m_s == pytest.approx(solution.total_m_s, abs=0.5)
     moonshoot.save(solution, tmp_path / "kept.json")
     assert str(moonshoot.load(tmp_path / "kept.json")) == str(solution)
 
