@@ -14,7 +14,7 @@ from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import Epoch
 from moonshoot.io.formats import read, states_of
 from moonshoot.io.timeline import Given
-from moonshoot.kinds import SweepTable, as_iso
+from moonshoot.kinds import SweepTable, as_iso, warn_of_idle
 
 MAX_CASES = 10_000
 _FIXED_KEYS = "format", "kind", "name", "kernels", "sweep"
@@ -162,6 +162,13 @@ def _dates(table: SweepTable, kind: str, tables: dict[str, Any]) -> list[Choice]
 def _states(paths: list[str], departure: dict[str, Any]) -> list[Choice]:
     # Beside a typed state, the frame is that state's.
     is_typed = "position_km" in departure or "raan_deg" in departure
+    if "epoch" in departure and not is_typed:
+        raise InputError(
+            "states makes each record a case at its own epoch, so [departure] takes no epoch; keep "
+            "there only what the files do not say, such as the centre"
+        )
+    if idle := [key for key in departure if key not in Given._fields]:
+        warn_of_idle(f"[departure] {', '.join(idle)}", "[sweep] states gives every departure")
     given = Given(*map(({} if is_typed else departure).get, Given._fields))
     ephemerides = [read(path, given) for path in paths]
     _require_few(sum(len(piece.records.times) for each in ephemerides for piece in each.pieces))

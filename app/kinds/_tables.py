@@ -1,5 +1,6 @@
 """The tables and value types that the mission files of several kinds share."""
 
+import warnings
 from datetime import UTC, date, datetime
 from typing import Annotated, Any
 
@@ -48,6 +49,11 @@ Count = Annotated[
 ]
 
 
+def warn_of_idle(keys: str, reason: str) -> None:
+    """The file is still run, since it means what it would without those keys."""
+    warnings.warn(f"there is no use for {keys}, as {reason}", stacklevel=1)
+
+
 class Table(BaseModel):
     """A key that is left out is None here, and takes the library's default."""
 
@@ -71,6 +77,8 @@ class FamilySearch(Search):
     def settings(self, inputs: Inputs) -> dict[str, Any]:
         settings = self.given()
         if self.guess is not None:
+            if idle := [key for key in settings if key not in ("guess", "solutions", "route")]:
+                warn_of_idle(f"[search] {', '.join(idle)}", "a guess replaces the search")
             with error_context("[search] guess"):
                 guess = settings["guess"] = inputs.trajectory(self.guess)
                 if guess.start_time == guess.end_time:
@@ -93,6 +101,13 @@ class _ModelTable(Table):
     moon_degree: Count | None = None
     shadows: bool | None = None
 
+    def settings(self) -> dict[str, Any]:
+        if self.earth_degree and self.j2 is not None and self.j2 != (self.earth_degree > 1):
+            has = "lacks" if self.j2 else "includes"
+            why = f"a field of earth_degree {self.earth_degree} {has} the oblateness"
+            warn_of_idle("[model] j2", why)
+        return self.given()
+
 
 class _SpacecraftTable(Table):
     mass_kg: float
@@ -100,6 +115,12 @@ class _SpacecraftTable(Table):
     isp_s: float | None = None
     area_m2: float | None = None
     reflectivity: float | None = None
+
+    def spacecraft(self) -> Spacecraft:
+        craft = Spacecraft(**self.given())
+        if self.reflectivity and self.area_m2 is None:
+            warn_of_idle("[spacecraft] reflectivity", "there is no area_m2 for sunlight to push")
+        return craft
 
 
 class _NavigationTable(Table):
@@ -158,15 +179,25 @@ class File(Table):
 
     def settings(self, inputs: Inputs) -> dict[str, Any]:
         """The keywords that every mission takes from these tables."""
+        model = self.model.settings()
         with error_context("[spacecraft]"):
-            craft = Spacecraft(**self.spacecraft.given()) if self.spacecraft else None
+            craft = self.spacecraft and self.spacecraft.spacecraft()
         with error_context("[navigation]"):
-            errors = self.navigation and self.navigation.navigation(
-                getattr(self, "departure", None), inputs
-            )
-        return (
-            self.limits.given() | self.model.given() | {"spacecraft": craft, "navigation": errors}
-        )
+            errors = self.navigation and self._navigation(self.navigation, inputs)
+        return self.limits.given() | model | {"spacecraft": craft, "navigation": errors}
+
+    @property
+    def has_periodic_target(self) -> bool:
+        return False
+
+    def _navigation(self, table: _NavigationTable, inputs: Inputs) -> Navigation:
+        navigation = table.navigation(getattr(self, "departure", None), inputs)
+        if table.keeping_years and not self.has_periodic_target:
+            warn_of_idle("[navigation] keeping_years", "the target is no periodic orbit")
+        raises_flybys = isinstance(getattr(self, "search", None), FamilySearch)
+        if table.optimise and table.correction_days is not None and not raises_flybys:
+            warn_of_idle("[navigation] optimise", "correction_days are never moved")
+        return navigation
 
     def mission(self, inputs: Inputs) -> Mission:
         raise NotImplementedError

@@ -14,7 +14,17 @@ from moonshoot.io.writers import orbits_text
 from moonshoot.kinds._inputs import Inputs
 from moonshoot.kinds._kind import Kind
 from moonshoot.kinds._orbits import OrbitTable
-from moonshoot.kinds._tables import Count, Date, File, FilePath, Limits, Search, Table, iso
+from moonshoot.kinds._tables import (
+    Count,
+    Date,
+    File,
+    FilePath,
+    Limits,
+    Search,
+    Table,
+    iso,
+    warn_of_idle,
+)
 from moonshoot.problems.missions import OrbitGraph, cheapest_within, transfer_days
 from moonshoot.problems.search import Candidate, Survey
 from moonshoot.problems.targets import as_target
@@ -72,6 +82,10 @@ class OrbitGraphFile(File):
     ephemeris: _Ephemeris = _Ephemeris()
     search: _Search = _Search()
 
+    @property
+    def has_periodic_target(self) -> bool:
+        return self.goal.is_periodic
+
     def mission(self, inputs: Inputs) -> OrbitGraph:
         with error_context("[system]"):
             system = self.system.system()
@@ -82,7 +96,18 @@ class OrbitGraphFile(File):
         settings = self.settings(inputs) | self.ephemeris.given() | self.search.given()
         with error_context("[search] orbit_files"):
             orbits = inputs.orbit_set(settings.pop("orbit_files"), system)
-        return OrbitGraph(start, goal, system=system, orbits=orbits, **settings)
+        mission = OrbitGraph(start, goal, system=system, orbits=orbits, **settings)
+        self._warn_of_idle_keys(mission.max_tof_days)
+        return mission
+
+    def _warn_of_idle_keys(self, max_tof_days: float) -> None:
+        if self.limits.first_burn_after_hours and self.start.is_periodic:
+            warn_of_idle("[limits] first_burn_after_hours", "a periodic start is left at any time")
+        if (longest := max(self.limits.within_days or [0.0])) > max_tof_days:
+            warn_of_idle(f"the {longest:g} of [limits] within_days", "it is beyond max_tof_days")
+        of_grid = self.search.given("crossings", "max_period_days")
+        if of_grid and self.search.grid_arcs == 0:
+            warn_of_idle(f"[search] {', '.join(of_grid)}", "there are no grid_arcs")
 
 
 def describe(mission: OrbitGraph) -> dict[str, Any]:
