@@ -195,12 +195,12 @@ def campaign(mission: str, out: str | None, **options: Any) -> None:
             results = moonshoot.campaign(mission, directory, progress=progress, **options)
     except KeyboardInterrupt:
         _leave(INTERRUPTED, "Interrupted. The finished cases are kept; the same command resumes.")
-    solved = sum(case.status == "solved" for case in results.cases)
+    were = "was" if results.resumed == 1 else "were"
     click.echo(
-        f"\n{results}\n\n{solved} of {len(results.cases)} cases have a solution, and "
-        f"{results.resumed} were stored before. Open {directory / 'campaign.html'} to see them."
+        f"\n{results}\n\n{results._tally}, and {results.resumed} {were} stored before. "
+        f"Open {directory / 'campaign.html'} to see them."
     )
-    if not solved:
+    if not any(case.status == "solved" for case in results.cases):
         _leave(NO_SOLUTION, f"No solution in any case. For the first, {results.cases[0].reason}")
 
 

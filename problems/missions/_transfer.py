@@ -11,7 +11,6 @@ from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Conic, EphemerisModel, Spacecraft, State, Trajectory
 from moonshoot.dynamics.constants import DAY_S
-from moonshoot.dynamics.propagation import as_impulses
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.direct import Porkchop
 from moonshoot.problems.core import NoSolution, Phase, Problem, Solution, Window, check_window
@@ -44,7 +43,14 @@ from ._quasi_halo import reference_margin_days
 from ._rideshare import before_first_burn, perigee_floor_km
 from ._slow_transfers import slow_guesses
 from ._staging import departing_within, lateness, with_one_departure, with_one_insertion
-from ._transfer_search import TransferSearch, as_delivered, charted, fast_guesses, porkchop_of
+from ._transfer_search import (
+    TransferSearch,
+    as_delivered,
+    charted,
+    fast_guesses,
+    from_departure,
+    porkchop_of,
+)
 
 # A flight of more than two days waits as long as other missions do before its first burn.
 _USUAL_WAIT_HOURS, _SHORT_DAYS = 24.0, 2.0
@@ -220,13 +226,7 @@ class Transfer(FamilyMission):
         self, draft: bool, guess: Trajectory | Solution, lift: Raise | None = None
     ) -> Solution:
         if isinstance(guess, Trajectory):
-            guess = Trajectory(self._model, guess.segments)
-            # An earlier solution's file begins with a revolution of the orbit that it leaves.
-            if self._leaves_an_orbit and guess.start_time < self._window[0] - 1:
-                path = as_impulses(guess)
-                guess = (
-                    path.spanning(path.impulses[0].time, path.end_time) if path.impulses else guess
-                )
+            guess = from_departure(self, Trajectory(self._model, guess.segments))
         solution = super()._solved(draft, guess, lift)
         return as_delivered(self, solution if draft or lift else self._unstaged(solution))
 

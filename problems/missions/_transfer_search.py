@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from moonshoot.common.pools import Workers
-from moonshoot.dynamics import Conic
+from moonshoot.dynamics import Conic, Trajectory
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.states import Frame
 from moonshoot.initial_guess import PeriodicOrbit
@@ -148,14 +148,12 @@ def _turning(orbit: PeriodicOrbit) -> tuple[Frame, float]:
 
 def as_delivered(mission: Any, solution: Solution) -> Solution:
     """With its family, and if it is finished, with a revolution of an orbit that it leaves."""
-    path, model = solution.trajectory, solution.model
+    path = solution.trajectory
     family = _family(mission, solution._sketch or solution)
     if solution.status == "draft":
         return replace(solution, family=family)
     first, last = _departure_time(mission, solution), solution.arrival_time
-    lead, orbit = 0.0, getattr(mission.start, "target", None)
-    if isinstance(orbit, Conic | PeriodicOrbit):
-        lead = orbit.period(model) if isinstance(orbit, Conic) else orbit.period_days * model.day
+    lead = _lead(mission)
     ends_in_burn = isinstance(mission._ending[0], Burn) and not isinstance(mission.target, Stay)
     return replace(
         solution,
@@ -164,6 +162,23 @@ def as_delivered(mission: Any, solution: Solution) -> Solution:
         _lead=lead,
         _passes=tuple(p for p in close_passes(path, first, last) if p[1] == "moon"),
     )
+
+
+def from_departure(mission: Any, guess: Trajectory) -> Trajectory:
+    """A guess that an earlier run delivered, without the revolution before its departure."""
+    lead, departure = _lead(mission), float(guess.segments[0].times[-1])
+    is_delivered = lead and math.isclose(departure - guess.start_time, lead, abs_tol=1.0)
+    return (
+        guess.spanning(departure, guess.end_time) if is_delivered and guess.segments[1:] else guess
+    )
+
+
+def _lead(mission: Any) -> float:
+    """The period of the orbit that it leaves, in seconds, or 0."""
+    orbit = getattr(mission.start, "target", None)
+    if isinstance(orbit, PeriodicOrbit):
+        return orbit.period_days * DAY_S
+    return orbit.period(mission._model) if isinstance(orbit, Conic) else 0.0
 
 
 def _departure_time(mission: Any, solution: Solution) -> float:
