@@ -33,14 +33,24 @@ GM = {399: 398600.435507, 301: 4902.800118, 10: 132712440041.279419, 5: 12671276
 # What a whole mission may take: the memory of all its processes together, and the files that it
 # has on disk at any one moment.
 MOST_BYTES = {"memory": 2e9, "disk": 200e6}
+# The memory of this process once it has loaded every test and library.
+BEFORE_ANY_TEST = []
+
+
+def pytest_collection_finish():
+    BEFORE_ANY_TEST.append(psutil.Process().memory_info().rss)
 
 
 class Footprint:
-    """The peaks of this process and its children, and of what is new in a folder."""
+    """The peaks of this process and its children, and of what is new in a folder.
+
+    What earlier tests have left in this process is no part of them.
+    """
 
     def __init__(self, folder):
         self._folder, self._ended = folder, threading.Event()
         self._old = self._sizes()
+        self._left_over = max(psutil.Process().memory_info().rss - BEFORE_ANY_TEST[0], 0)
         self.peaks = {"memory": 0, "disk": 0}
 
     def __enter__(self):
@@ -58,7 +68,7 @@ class Footprint:
             self._measure()
 
     def _measure(self):
-        memory, own = 0, psutil.Process()
+        memory, own = -self._left_over, psutil.Process()
         for process in (own, *own.children(recursive=True)):
             with suppress(psutil.NoSuchProcess):
                 memory += process.memory_info().rss

@@ -23,12 +23,15 @@ _STEP_S = 3600.0
 
 
 def axes_of_date(frame: str, times: Array) -> Array:
-    """MOD, TOD or TEME, as rows in EME2000, by the IAU's models of 1976 and 1980."""
+    """MOD, TOD or TEME, as rows in EME2000. The first two follow the IAU's models of 1976 and 1980.
+
+    TEME is the PEF turned back by the mean sidereal time of 1982, so it has the Earth's true pole.
+    The two angles differ so slowly that TDB serves for UT1.
+    """
     date = _J2000_JD, times / DAY_S
-    axes = erfa.pmat76(*date) if frame == "MOD" else erfa.pnm80(*date)
     if frame == "TEME":
-        axes = erfa.rz(erfa.nut80(*date)[0] * np.cos(erfa.obl80(*date)), axes)
-    return np.asarray(axes)
+        return np.asarray(erfa.rz(erfa.era00(*date) - erfa.gmst82(*date), erfa.c2i06a(*date)))
+    return np.asarray(erfa.pmat76(*date) if frame == "MOD" else erfa.pnm80(*date))
 
 
 def earth_fixed_axes(frame: str, times: Array) -> tuple[Array, Array]:

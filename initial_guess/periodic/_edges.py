@@ -93,7 +93,7 @@ def cheapest_burns(
         progress((layer + 1) / layers)
     rows, columns = np.nonzero(np.isfinite(table[0]))
     costs, leaves, joins = table[:, rows, columns]
-    return Burns(sources[rows], partners[rows, columns].astype(np.int64), leaves, joins, costs)
+    return Burns(sources.astype(np.int32)[rows], partners[rows, columns], leaves, joins, costs)
 
 
 class _Cloud(NamedTuple):

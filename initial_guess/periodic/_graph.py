@@ -68,15 +68,13 @@ class Graph:
         rows, zeros = np.flatnonzero(is_timed), np.zeros(is_timed.sum(), dtype=np.float32)
         # A coast is a burn of nothing onto its own stretch.
         parts = zip(*burns, Burns(rows, rows, zeros, zeros, zeros), strict=True)
-        every = Burns(*map(np.concatenate, parts))
-        heads = np.where(roles == Role.GOAL, np.arange(size), following)[every.targets]
-        order = np.flatnonzero(heads >= 0)
-        keys = every.sources[order] * size + heads[order]
-        ranks = np.lexsort([every.costs[order], keys])
-        ranks = ranks[np.diff(keys[ranks], prepend=-1) != 0]
-        self._keys, order = keys[ranks], order[ranks]
+        # There are some ten million burns, so their columns are kept as narrow as they can be.
+        types: list[type] = [np.int32, np.int32, np.float32, np.float32, np.float32]
+        every = Burns(*(np.concatenate(p, dtype=t) for p, t in zip(parts, types, strict=True)))
+        ahead = np.where(roles == Role.GOAL, np.arange(size), following).astype(np.int32)
+        self._keys, order = _cheapest_edges(every, ahead[every.targets], size)
         self._burns = edges = every.take(order)
-        self._heads = heads[order].astype(np.int32)
+        self._heads = ahead[edges.targets]
         self._starts = np.searchsorted(edges.sources, np.arange(size + 1)).astype(np.int32)
         onward = (tracks.spans[edges.targets] - edges.joins) * is_timed[edges.targets]
         self._durations = (edges.leaves * is_timed[edges.sources] + onward.clip(0)).astype("f4")
@@ -183,6 +181,15 @@ class Graph:
             float(edges.costs.sum()) * system.speed_unit_m_s,
             sum(leg.days for leg in legs[1:-1]),
         )
+
+
+def _cheapest_edges(burns: Burns, heads: Indices, size: int) -> tuple[Indices, Indices]:
+    """The sorted keys of the pairs of vertices that a burn joins, and each one's cheapest burn."""
+    keys = np.where(heads >= 0, burns.sources.astype(np.int64) * size + heads, -1)
+    order = np.lexsort([burns.costs, keys])
+    keys = keys[order]
+    is_first = np.diff(keys, prepend=-1) != 0
+    return keys[is_first], order[is_first]
 
 
 def _path(tree: _Tree, vertex: int) -> list[int]:

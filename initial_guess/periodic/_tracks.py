@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from moonshoot.dynamics import CR3BP, Segment, Step, Trajectory, propagate_batch
 from moonshoot.dynamics.constants import Array
 
-Indices = NDArray[np.int64]
+Indices = NDArray[np.signedinteger]
 # The integrator's steps crowd where a track bends, so a few of them are nearly straight.
 _STEPS_PER_STRETCH, _TOLERANCE, _MAX_STEPS = 3, 1e-11, 1500
 _TRACKS_AT_ONCE = 2000

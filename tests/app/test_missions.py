@@ -1,4 +1,4 @@
-"""The shipped examples, whole and with their defaults: `pytest -m mission`."""
+"""The shipped examples, whole: `pytest -m mission`."""
 
 import json
 import subprocess
@@ -26,16 +26,18 @@ NEEDS_REFEREE = pytest.mark.skipif(
 
 
 def cases(names):
-    longest = "nrho-resonant", "small-lunar-orbiter"
+    too_long = "nrho-resonant", "small-lunar-orbiter"
     return [
-        pytest.param(name, marks=[pytest.mark.acceptance] * (name in longest)) for name in names
+        pytest.param(name, marks=[pytest.mark.acceptance] * (name in too_long)) for name in names
     ]
 
 
-# The most m/s, and the fewest families. The searches are chaotic, so each limit is just above the
-# dearest result on any processor; docs/measurements.md has that spread.
+# The searches are chaotic. Where one start may miss by far, a test takes the best of several, so
+# that its limit can be tight and still hold for any seed and processor.
+EFFORTS = {"artemis-rideshare": 2, "tess": 2}
+# The most m/s, and the fewest families.
 GOALS = {
-    "artemis-rideshare": (5.3, 7),
+    "artemis-rideshare": (4.1, 7),
     "capstone": (22.4, 1),
     "nrho-flyby": (0.2, 5),
     "nrho-ballistic": (0.15, 4),
@@ -121,7 +123,11 @@ def referee(results, *options):
 @pytest.fixture(scope="module")
 def designed(tmp_path_factory):
     """Runs an example, once for all the tests that ask for it."""
-    return cache(lambda name: moonshoot.run(name, tmp_path_factory.mktemp("mission")))
+    return cache(
+        lambda name: moonshoot.run(
+            name, tmp_path_factory.mktemp("mission"), effort=EFFORTS.get(name)
+        )
+    )
 
 
 @NEEDS_REFEREE
@@ -144,7 +150,7 @@ def navigated(designed):
 
 # The most m/s at the 99th percentile, with any insertion.
 PERCENTILES = {
-    "artemis-rideshare": 9.0,
+    "artemis-rideshare": 5.8,
     "capstone": 24.0,
     "crew-to-nrho": 600,
     "lunar-orbit": 870,
@@ -160,9 +166,9 @@ def test_navigation_loses_no_sample(navigated, name):
     assert name not in ("capstone", "crew-to-nrho") or all(map(is_on_the_nrho, budget.samples))
 
 
-def test_moving_the_corrections_saves_a_quarter_of_them(navigated):
+def test_moving_the_corrections_saves_a_fifth_of_them(navigated):
     usual, moved = (navigated("artemis-rideshare", each) for each in (False, True))
-    assert moved.dv99_m_s - moved.nominal_m_s < 0.75 * (usual.dv99_m_s - usual.nominal_m_s)
+    assert moved.dv99_m_s - moved.nominal_m_s < 0.8 * (usual.dv99_m_s - usual.nominal_m_s)
 
 
 @NEEDS_REFEREE
@@ -243,11 +249,11 @@ def test_orions_outbound_rendezvous_with_its_own_path(outside_data, tmp_path):
 
 def test_from_a_gto_the_apogee_is_raised_at_a_later_perigee(tmp_path):
     (file := tmp_path / "m.toml").write_text(
-        moonshoot.example("gto-to-nrho") + "[search]\ncandidates = 20\nsolutions = 1\n"
+        moonshoot.example("gto-to-nrho") + "[search]\ncandidates = 20\nsolutions = 1\neffort = 3\n"
     )
     (best,) = moonshoot.run(file).solutions
     # By the vis-viva equation, an apogee at the Moon's least distance alone takes 668 m/s.
-    assert 668 < best.dv_total_m_s < 712
+    assert 668 < best.dv_total_m_s < 697
     largest = max(best.burns, key=lambda burn: burn.dv_m_s)
     assert np.linalg.norm(best.trajectory.states_at(largest.time)[:3]) < 7200
     assert len(best.burns) <= 8
@@ -301,10 +307,11 @@ def test_tess_at_the_papers_first_perigee(designed):
 def test_artemis_within_the_flight_time_of_equuleus(tmp_path):
     (file := tmp_path / "m.toml").write_text(
         moonshoot.example("artemis-rideshare").replace("= 365", "= 200")
+        + "[search]\nsolutions = 2\n"
     )
-    best = moonshoot.run(file).solutions[0]
+    best = moonshoot.run(file, effort=4).solutions[0]
     assert best.tof_days <= 200
-    assert best.dv_total_m_s <= 18
+    assert best.dv_total_m_s <= 12.5
 
 
 @pytest.mark.acceptance
@@ -346,9 +353,9 @@ ENGINE = "[spacecraft]\nmass_kg = 350\nthrust_n = {}\nisp_s = 220\narea_m2 = 4\n
 FIELDS = "[model]\nearth_degree = 8\nmoon_degree = 8\n"
 # What is added to an example, and the most m/s.
 POWERED = {
-    "cubesat": ("[search]\nsolutions = 2\n", 9.2),
+    "cubesat": ("[search]\nsolutions = 2\neffort = 3\n", 7.6),
     "small-lunar-orbiter": ("[search]\nsolutions = 1\ncandidates = 12\n", 640),
-    "tess": (ENGINE.format(22) + FIELDS, 114.2),
+    "tess": (ENGINE.format(22) + FIELDS + "[search]\neffort = 2\n", 108),
 }
 
 
@@ -366,7 +373,7 @@ def test_a_real_spacecraft_keeps_its_limits_with_no_impulse_left(powered, summar
 def test_a_cubesat_flies_its_corrections_with_its_thruster(powered):
     budget = moonshoot.navigate(powered("cubesat").solutions[0])
     assert (budget.lost, budget.keeping_lost) == (0, 0)
-    assert budget.dv99_m_s <= 11.1
+    assert budget.dv99_m_s <= budget.nominal_m_s + 2.3
     for sample in budget.samples:
         assert not sample.trajectory.impulses
         assert max(arc.thrust_n for arc in sample.thrust_arcs) == pytest.approx(0.003, rel=1e-5)

@@ -297,7 +297,7 @@ def test_mean_elements_go_through_sgp4(saved, tmp_path, text):
     date, file = "2000-06-28T00:50:19.733568", saved(text)
     state = read_state(file, date)
     assert to_frame("TEME", state.epoch.tdb_s, state.vector) == pytest.approx(LATER, abs=1e-4)
-    assert_near(state.vector, by_astropy(coordinates.TEME, date, LATER), 0.005, 1e-5)
+    assert_near(state.vector, by_astropy(coordinates.TEME, date, LATER), 1e-4, 1e-5)
     assert read_state(file).epoch.iso("UTC", 6) == OMM["EPOCH"]
     moonshoot.export(file, tmp_path / "a.oem")
     assert_near(read_state(tmp_path / "a.oem", date).vector, state.vector, 0.02, 1e-3)

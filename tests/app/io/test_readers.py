@@ -206,8 +206,8 @@ def test_frames_of_date_agree_with_astropy(saved, name, frame):
         place = frame(coordinates.CartesianRepresentation(VECTOR[:3] * units.km), obstime=when)
         expected = place.transform_to(coordinates.GCRS(obstime=when)).cartesian.xyz.value
     state = read_state(saved(OPM.replace("EME2000", name).replace(EPOCH, when.isot)))
-    # astropy has the precession of 2006, and CCSDS's frames that of 1976: 0.1 arcsecond apart.
-    assert state.position_km == pytest.approx(expected, abs=0.1)
+    # astropy has the precession of 2006, and CCSDS's TOD that of 1976: 0.1 arcsecond apart.
+    assert state.position_km == pytest.approx(expected, abs=0.1 if name == "TOD" else 1e-3)
 
 
 @pytest.mark.parametrize(

@@ -88,9 +88,11 @@ def test_any_kind_of_number_reaches_the_summary_and_the_report(small):
 
 def test_a_design_that_breaks_a_limit_is_steered_back(small, monkeypatch):
     """The limit tightens once the first solution is in, to just inside that one's own perigee."""
-    real, least = FlybyDay._life, small._entries[0].candidate.guess.life.min_perigee_km[0] + 300
+    real, least = FlybyDay._life, 0.0
 
     def tighter(day, solution):
+        nonlocal least
+        least = least or real(day, solution)[0].min_perigee_km[0] + 300
         object.__setattr__(day.flybys, "limits", day.flybys.limits._replace(min_perigee_km=least))
         return real(day, solution)
 

@@ -1,6 +1,7 @@
 """Gravity fields and shadows, against pyshtools, SPICE, ERFA, SciPy and flown spacecraft."""
 
 from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import Path
 
 import erfa
@@ -114,13 +115,21 @@ def test_an_arc_through_a_field_and_a_shadow_agrees_with_scipy(body, span):
         pull = accelerations(POINTS, TIME + t, x) + forces_of(REAL, np.array([TIME + t]), x[None])
         return [*x[3:], *pull[0]]
 
-    flown = solve_ivp(
-        rates, (0, span), low_orbit(body), "DOP853", rtol=1e-13, atol=1e-11, max_step=60
-    )
     path = propagate(REAL, TIME, low_orbit(body), TIME + span)
-    assert eclipses(path)
-    # The shadow moves the end by metres. SciPy steps over a low orbit's thin penumbra.
-    assert path.states_at(TIME + flown.t) == pytest.approx(flown.y.T, abs=2e-5)
+    # The shadow moves the end by metres. SciPy would step over a low orbit's thin penumbra, so it
+    # starts afresh every two seconds there.
+    edges = [
+        each.time - TIME + 3600 * side * each.hours for each in eclipses(path) for side in (0, 1)
+    ]
+    stops = np.add.outer(edges, np.arange(-12, 13, 2)).ravel()
+    stops = sorted({0, span, *stops[(stops / span > 0) & (stops / span < 1)]}, key=abs)
+    assert len(stops) > 2
+    state = low_orbit(body)
+    for piece in pairwise(stops):
+        step = {"first_step": min(abs(piece[1] - piece[0]), 30), "max_step": 60}
+        flown = solve_ivp(rates, piece, state, "DOP853", rtol=1e-13, atol=1e-11, **step)
+        assert path.states_at(TIME + flown.t) == pytest.approx(flown.y.T, abs=2e-5)
+        state = flown.y[:, -1]
 
 
 @pytest.mark.parametrize("body", ["earth", "moon"])

@@ -124,10 +124,11 @@ def test_an_engine_that_is_too_weak_is_told_what_would_do():
 
 
 def test_an_eclipse_is_shortened_to_its_limit_at_a_price():
-    # A geostationary orbit at the equinox has 72 minutes of shadow at midnight.
-    model, start = EphemerisModel(), State("2027-03-20T00:00:00", [0, R2, 0], [-V2 / 1e3, 0, 0])
-    coast = propagate(model, start.epoch, start, "2027-03-20T12:00:00")
-    end = State("2027-03-20T12:00:00", *coast.states_at(coast.end_time).reshape(2, 3))
+    # A geostationary orbit has 72 minutes of shadow at the equinox. There it crosses the shadow's
+    # very centre, where rounding decides the way out, so this is three days later.
+    model, start = EphemerisModel(), State("2027-03-23T00:00:00", [0, R2, 0], [-V2 / 1e3, 0, 0])
+    coast = propagate(model, start.epoch, start, "2027-03-23T12:00:00")
+    end = State("2027-03-23T12:00:00", *coast.states_at(coast.end_time).reshape(2, 3))
     phases = Departure(start), Burn(), Coast(), Burn(), Coast(), Burn(), Arrival(end)
     free, limited = (Problem(*phases, max_eclipse_hours=h).solve(coast) for h in (24, 1))
     assert free.dv_total_m_s < 0.01

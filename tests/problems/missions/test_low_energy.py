@@ -142,7 +142,9 @@ def test_closure_starts_on_the_launch_orbit_within_the_window_and_narrows_the_ga
         if launch.apogee_altitude_km:
             apogee = 2 / (2 / radius - v @ v / 398600.435507) - radius - 6378.1366
             assert apogee == pytest.approx(launch.apogee_altitude_km)
-        assert sum(g.corrected_km for g in guess.gaps) < sum(g.dated_km for g in guess.gaps)
+    # A guess that its correction does not improve stays as it was dated.
+    narrowed = [sum(g.dated_km - g.corrected_km for g in guess.gaps) for guess in guesses]
+    assert min(narrowed) >= 0 < max(narrowed)
 
 
 @pytest.mark.parametrize(
