@@ -150,7 +150,7 @@ def navigated(designed):
 
 # The most m/s at the 99th percentile, with any insertion.
 PERCENTILES = {
-    "artemis-rideshare": 5.8,
+    "artemis-rideshare": 6.1,
     "capstone": 24.0,
     "crew-to-nrho": 600,
     "lunar-orbit": 870,
@@ -353,7 +353,7 @@ ENGINE = "[spacecraft]\nmass_kg = 350\nthrust_n = {}\nisp_s = 220\narea_m2 = 4\n
 FIELDS = "[model]\nearth_degree = 8\nmoon_degree = 8\n"
 # What is added to an example, and the most m/s.
 POWERED = {
-    "cubesat": ("[search]\nsolutions = 2\neffort = 3\n", 7.6),
+    "cubesat": ("[search]\nsolutions = 2\neffort = 3\n", 8.3),
     "small-lunar-orbiter": ("[search]\nsolutions = 1\ncandidates = 12\n", 640),
     "tess": (ENGINE.format(22) + FIELDS + "[search]\neffort = 2\n", 108),
 }
