@@ -50,7 +50,7 @@ class Footprint:
     def __init__(self, folder):
         self._folder, self._ended = folder, threading.Event()
         self._old = self._sizes()
-        self._left_over = max(psutil.Process().memory_info().rss - BEFORE_ANY_TEST[0], 0)
+        self.left_over = max(psutil.Process().memory_info().rss - BEFORE_ANY_TEST[0], 0)
         self.peaks = {"memory": 0, "disk": 0}
 
     def __enter__(self):
@@ -68,7 +68,7 @@ class Footprint:
             self._measure()
 
     def _measure(self):
-        memory, own = -self._left_over, psutil.Process()
+        memory, own = -self.left_over, psutil.Process()
         for process in (own, *own.children(recursive=True)):
             with suppress(psutil.NoSuchProcess):
                 memory += process.memory_info().rss

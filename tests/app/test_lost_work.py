@@ -203,7 +203,8 @@ def test_the_ceilings_of_mission_tests_see_children_and_passing_files(footprint,
     ):
         (tmp_path / "big").write_bytes(bytes(3_000_000))
         child.stdout.readline()
-        deadline, wanted = time.monotonic() + 30, psutil.Process().memory_info().rss + 2.9e8
+        own = psutil.Process().memory_info().rss - footprint.left_over
+        deadline, wanted = time.monotonic() + 30, own + 2.9e8
         while footprint.peaks["memory"] < wanted and time.monotonic() < deadline:
             time.sleep(0.05)
         (tmp_path / "big").unlink()
