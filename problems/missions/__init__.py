@@ -1,10 +1,11 @@
 """The ready-made missions, each of which joins a guess generator to a problem."""
 
+from moonshoot.problems.generators import quasi_halo
+
 from ._low_energy import LowEnergy
 from ._orbit_graph import OrbitGraph
 from ._orbit_routes import cheapest_within, transfer_days
 from ._phasing import Phasing
-from ._quasi_halo import quasi_halo
 from ._resonant import REPORT_YEARS, Resonant
 from ._resonant_day import Checked
 from ._rideshare import Rideshare

@@ -24,6 +24,7 @@ from moonshoot.initial_guess.phasing import (
     bulge_energy,
 )
 from moonshoot.problems.core import NoSolution, Problem, Solution
+from moonshoot.problems.generators import from_site
 from moonshoot.problems.navigation import Navigation
 from moonshoot.problems.phases import FLOOR_MARGIN_KM, Coast, Insertion, Launch, require_lunar
 from moonshoot.problems.search import (
@@ -36,7 +37,6 @@ from moonshoot.problems.search import (
     require_room,
 )
 
-from ._eastward import from_site
 from ._phasing_day import LaunchDay
 
 # The initial orbit of Kawakatsu's example. Beyond the highest, the Sun upsets every loop.

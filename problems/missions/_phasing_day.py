@@ -26,6 +26,7 @@ from moonshoot.initial_guess.phasing import (
     TMDiagram,
 )
 from moonshoot.problems.core import Constraint, Flight, Phase, Problem, Solution
+from moonshoot.problems.generators import from_site
 from moonshoot.problems.navigation import Navigation, linear_dv99_m_s
 from moonshoot.problems.phases import (
     FLOOR_MARGIN_KM,
@@ -38,8 +39,6 @@ from moonshoot.problems.phases import (
     idle_loops,
 )
 from moonshoot.problems.search import Candidate
-
-from ._eastward import from_site
 
 _COUNTS_TRIED = 3
 _MEETING, _MEETING_DAYS = "correction", 0.5

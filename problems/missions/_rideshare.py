@@ -34,6 +34,7 @@ from moonshoot.initial_guess.patching import (
 from moonshoot.optim.draft import Course, Gates
 from moonshoot.optim.engine import engine_of, time_to_split
 from moonshoot.problems.core import NoSolution, Problem, Solution
+from moonshoot.problems.generators import quasi_halos, reference_margin_days
 from moonshoot.problems.navigation import Navigation
 from moonshoot.problems.phases import Burn, Coast, Departure, Stay
 from moonshoot.problems.search import (
@@ -48,7 +49,6 @@ from moonshoot.problems.search import (
 from moonshoot.problems.targets import as_target
 from moonshoot.problems.targets.periodic import Passages
 
-from ._quasi_halo import quasi_halos, reference_margin_days
 from ._rideshare_drafts import Drafted, Racing
 from ._transfer_search import fast_guesses
 

@@ -14,6 +14,7 @@ from moonshoot.dynamics.constants import DAY_S
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.direct import Porkchop
 from moonshoot.problems.core import NoSolution, Phase, Problem, Solution, Window, check_window
+from moonshoot.problems.generators import reference_margin_days
 from moonshoot.problems.navigation import Navigation
 from moonshoot.problems.phases import (
     BELOW_ORBIT,
@@ -39,7 +40,6 @@ from moonshoot.problems.search import (
 from moonshoot.problems.targets import Entry, Escape, Target, as_target, escapes
 
 from ._low_energy import MAX_WINDOW_DAYS
-from ._quasi_halo import reference_margin_days
 from ._rideshare import before_first_burn, perigee_floor_km
 from ._slow_transfers import slow_guesses
 from ._staging import departing_within, lateness, with_one_departure, with_one_insertion
