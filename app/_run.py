@@ -148,7 +148,7 @@ def _with_budgets(
 def _reflown(solution: Solution, name: str) -> tuple[str, Verdict]:
     """Its file's text, and the verdict on that."""
     path = solution.trajectory
-    if system := path.model._three_body:
+    if system := path.model.three_body:
         return (text := three_body_text(path)), judge_csv(text, system)
     return (text := oem_text(path, name, solution.spacecraft)), judge(parse_oem(text), path.model)
 

@@ -169,7 +169,7 @@ def _end(end: Any) -> str:
         return f"the {end}"
     if isinstance(end, Conic):
         low, high = _n(end.altitude_km), _n(end.apoapsis_altitude_km or 0)
-        size = f"a circular orbit {low} km" if end._is_circular else f"an orbit {low} by {high} km"
+        size = f"a circular orbit {low} km" if end.is_circular else f"an orbit {low} by {high} km"
         return f"{size} above the {end.body.title()}, {_tilt(end)}"
     if isinstance(end, Entry):
         angle = _n(end.flight_path_deg)
@@ -251,10 +251,10 @@ def _forces(mission: Any) -> Iterator[str]:
     yield f"{', '.join(others)} and {last}, from {ephemeris_name()}"
     if model.j2 and not model.earth_degree:
         yield "the Earth's oblateness (J2)"
-    for body, degree in model._degrees.items():
+    for body, degree in model.degrees.items():
         if degree:
             yield f"the {body.title()}'s gravity field to degree and order {degree}"
-    if model._sunlight:
+    if model.has_sunlight:
         craft, dimmed = mission.spacecraft, ", dimmed in shadows" * model.shadows
         area = f"{_n(craft.area_m2)} m^2"
         yield f"sunlight on {area}, of reflectivity {_n(craft.reflectivity)}{dimmed}"

@@ -27,7 +27,8 @@ from moonshoot.dynamics import (
     body_states,
 )
 from moonshoot.dynamics.constants import Array
-from moonshoot.initial_guess.periodic import OrbitFamily, PeriodicOrbit, checked_state
+from moonshoot.dynamics.states import unchecked_state
+from moonshoot.initial_guess.periodic import OrbitFamily, PeriodicOrbit, checked_state, gating
 from moonshoot.io.formats import read
 from moonshoot.io.formats._read import MAX_GUESS_YEARS
 from moonshoot.io.text import opened
@@ -64,7 +65,6 @@ class UnflownOrbit(PeriodicOrbit):
     """An orbit whose shape is not known. It is far from both bodies, and quick to enter."""
 
     apolune_km = perilune_km = math.inf
-    _gate_count = _node_count = 10_000
 
     def __init__(self, table: OrbitTable, system: CR3BP) -> None:
         days, words = table.period_days, "periodic orbit"
@@ -73,7 +73,7 @@ class UnflownOrbit(PeriodicOrbit):
         else:
             resonance: Any = table.resonance
             family = OrbitFamily(table.family or "", table.point, table.branch, resonance=resonance)
-            words = "Sun-Earth " * system._is_sun_earth + str(family)
+            words = "Sun-Earth " * system.is_sun_earth + str(family)
             # Only the same choice of a member gives the same state.
             choice = table.given("period_days", "jacobi_constant", "z_amplitude_km")
             state = np.full(6, zlib.crc32(f"{words}{choice}{table.occurrence or 1}".encode()))
@@ -85,6 +85,7 @@ class UnflownOrbit(PeriodicOrbit):
             words += f" with a Jacobi constant of {table.jacobi_constant:.10g}"
         period = (days or _ROUNDING_DAYS) * system.day
         self.__dict__.update(state=state, period=period, system=system, name=words)
+        gating(self).gates = gating(self).nodes = 10_000
 
     def __str__(self) -> str:
         return self.name
@@ -92,10 +93,10 @@ class UnflownOrbit(PeriodicOrbit):
     def states_at(self, phases: ArrayLike) -> Array:
         return self.state
 
-    def _phase_of(self, *_: Any, **__: Any) -> float:
+    def phase_of(self, *_: Any, **__: Any) -> float:
         return 0.0
 
-    def _least_km(self, body: str) -> float:
+    def least_distance_km(self, body: str) -> float:
         return math.inf
 
 
@@ -134,7 +135,7 @@ class Unflown(Inputs):
 
     def departure(self, table: Any) -> State:
         state = super().departure(table)
-        return _Departure._unchecked(state.epoch, state.vector)
+        return _Departure(state.epoch, state.position_km, state.velocity_km_s)
 
     def state(self, path: str, epoch: str | None, **about_file: Any) -> State:
         at = None if epoch is None else Epoch.parse(epoch)
@@ -146,7 +147,7 @@ class Unflown(Inputs):
                 return _record(ephemeris.pieces[0], 0)
             piece = ephemeris._turn_at(at.tdb_s).piece
             if piece.exact:
-                return State._unchecked(at, ephemeris.state_at(at.tdb_s))
+                return unchecked_state(at, ephemeris.state_at(at.tdb_s))
             return self._near(piece, at, path)
 
     def covariance(self, path: str, epoch: str | None, **about_file: Any) -> Array | None:
@@ -183,7 +184,7 @@ class Unflown(Inputs):
         records, wanted = _from_earth(piece, slice(max(row - 3, 0), row + 4)), np.array([at.tdb_s])
         low, high = (interpolated(records, wanted, Polynomial(True, n))[0] for n in (2, 4))
         if len(times) > 2 and math.dist(low[:3], high[:3]) < _MOST_DOUBT_KM:
-            return State._unchecked(at, high)
+            return unchecked_state(at, high)
         return _record(piece, row)
 
     def _read(self, path: str, about_file: dict[str, Any]) -> Ephemeris:
@@ -222,7 +223,7 @@ def _from_earth(piece: Piece, rows: Any) -> Segment:
 
 def _record(piece: Piece, row: int) -> State:
     record = _from_earth(piece, [row])
-    return State._unchecked(Epoch(float(record.times[0])), record.states[0])
+    return unchecked_state(Epoch(float(record.times[0])), record.states[0])
 
 
 def _read_orbits(path: str, system: CR3BP) -> None:

@@ -26,4 +26,4 @@ def carry_of(mission: Mission, solution: Solution, budget: Budget | None) -> Car
     m_s, craft = flown + math.fsum(allowances.values()), mission.spacecraft
     if craft is None or craft.isp_s is None:
         return Carry(m_s, None)
-    return Carry(m_s, craft.mass_kg - craft._mass_after(m_s) if math.isfinite(m_s) else math.inf)
+    return Carry(m_s, craft.mass_kg - craft.mass_after(m_s) if math.isfinite(m_s) else math.inf)

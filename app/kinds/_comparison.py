@@ -62,7 +62,7 @@ def figures_of(solution: Solution, budget: Budget | None, carry: Carry | None) -
         figures[f"lowest_{key}_flyby_km"] = min(altitudes, default=None)
     for burn in burns[:1]:
         figures |= {"first_burn_day": burn.day, "first_burn_m_s": burn.dv_m_s}
-    if solution.model._is_dated:
+    if solution.model.is_dated:
         figures |= {
             "longest_eclipse_hours": max((each.hours for each in solution.eclipses), default=0.0),
             "departure_utc": _date(solution.departure_time),

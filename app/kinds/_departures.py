@@ -7,6 +7,7 @@ from pydantic import Field
 from moonshoot.common import InputError
 from moonshoot.dynamics import State
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.states import check_state
 from moonshoot.io.timeline import frame_of
 
 from ._inputs import Inputs
@@ -76,7 +77,7 @@ class DepartureTable(Table):
     def _from_file(self, path: str, about_file: dict[str, Any], inputs: Inputs) -> State:
         state = inputs.state(path, self.epoch, frame=self.frame, **about_file)
         try:
-            state._check()
+            check_state(state)
         except InputError as error:
             reason = str(error).partition(". Is it in")[0]
             raise InputError(f"{path} is no departure: its {reason}") from None

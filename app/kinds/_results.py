@@ -187,7 +187,7 @@ def _row(rank: int, entry: Reflown) -> dict[str, str]:
         burns = f"{len(solution.burns)} of up to {max(burn.dv_m_s for burn in solution.burns):.2f}"
     if solution.propellant_kg is not None:
         row["propellant kg"] = f"{solution.propellant_kg:.4g}"
-    if not solution.model._is_dated:
+    if not solution.model.is_dated:
         days = {"days": solution.tof_days, "first burn to last": transfer_days(solution)}
         return row | {key: f"{value:.2f}" for key, value in days.items()} | {"burns m/s": burns}
     if solution.family:
@@ -210,7 +210,7 @@ def _row(rank: int, entry: Reflown) -> dict[str, str]:
 
 
 def file_name(rank: int, entry: Reflown) -> str:
-    return f"solution-{rank:02d}.{'oem' if entry.candidate.solution.model._is_dated else 'csv'}"
+    return f"solution-{rank:02d}.{'oem' if entry.candidate.solution.model.is_dated else 'csv'}"
 
 
 def trajectory_files(results: Results) -> dict[str, str]:
@@ -241,7 +241,7 @@ def summary(results: Results) -> dict[str, Any]:
     """The contents of `summary.json`."""
     mission = results.mission
     kind, model = results._kind, mission._model
-    real = mission._real_model._summary()
+    real = mission._real_model.summary()
     fields = {key: real[key] for key in ("j2", "earth_degree", "moon_degree", "shadows")}
     described = kind.describe(mission)
     return {
@@ -250,7 +250,7 @@ def summary(results: Results) -> dict[str, Any]:
         "name": results.name,
         "moonshoot": version("moonshoot"),
         "complete": results.complete,
-        "model": model._summary() | fields,
+        "model": model.summary() | fields,
         "spacecraft": asdict(mission.spacecraft) if mission.spacecraft else None,
         "navigation": asdict(mission.navigation) if mission.navigation else None,
         **described,
@@ -313,7 +313,7 @@ def _dated(results: Results, rank: int, entry: Reflown) -> dict[str, Any]:
 def _solution(mission: Mission, rank: int, entry: Reflown) -> dict[str, Any]:
     solution = entry.candidate.solution
     dates: dict[str, Any] = {}
-    if solution.model._is_dated:
+    if solution.model.is_dated:
         dates = {
             "arrival_epoch_tdb": iso(solution.arrival_time),
             "stay_days": (solution.trajectory.end_time - solution.arrival_time)
@@ -375,7 +375,7 @@ def _burns(solution: Solution) -> Iterator[dict[str, Any]]:
     for burn, hours in zip(solution.burns, solution.burn_hours, strict=True):
         spent += burn.dv_m_s
         own = (
-            {"hours": hours, "mass_after_kg": craft._mass_after(spent)}
+            {"hours": hours, "mass_after_kg": craft.mass_after(spent)}
             if craft and craft.isp_s
             else {}
         )
@@ -384,6 +384,6 @@ def _burns(solution: Solution) -> Iterator[dict[str, Any]]:
 
 def _record(solution: Solution, event: Any) -> dict[str, Any]:
     fields = event._asdict()
-    time, is_dated = fields.pop("time"), solution.model._is_dated
+    time, is_dated = fields.pop("time"), solution.model.is_dated
     when = {"epoch_tdb": iso(time)} if is_dated else {"t": time - solution.trajectory.start_time}
     return when | {"day": solution._day(time)} | fields

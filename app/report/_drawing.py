@@ -43,7 +43,7 @@ def saved(figure: Figure, path: str | Path | None) -> Figure:
 def draw_thrust(axes: Axes, path: Trajectory, times: Array, points: Array) -> None:
     """The powered parts of a path, whose `points` at those times are columns."""
     is_on = np.zeros(len(times), dtype=bool)
-    for segment in path._powered:
+    for segment in path.powered_segments:
         is_on |= (times >= segment.times[0]) & (times <= segment.times[-1])
     if is_on.any():
         shown = np.where(is_on, points, np.nan)

@@ -32,7 +32,7 @@ def plot(
     flown = solution.trajectory if isinstance(solution, Solution) else solution
     model = flown.model
     centre = centre or _natural_centre(flown)
-    if frame is not None and not model._is_dated:
+    if frame is not None and not model.is_dated:
         raise InputError(f"a {type(model).__name__} is drawn in its own frame, so give none")
 
     def xyz(times: Array, states: Array) -> Array:
@@ -54,7 +54,7 @@ def plot(
     bodies = _bodies_near(flown, xyz, max(np.abs(points).max() for points in lines[-1][2]))
 
     figure = Figure(figsize=(11, 5.2), layout="constrained")
-    name = frame or ("EME2000" if model._is_dated else "rotating")
+    name = frame or ("EME2000" if model.is_dated else "rotating")
     for axes, up in zip(figure.subplots(1, 2), (1, 2), strict=True):
         for label, colour, parts in lines:
             for number, points in enumerate(parts):
@@ -62,7 +62,7 @@ def plot(
                     points[0], points[up], color=colour, lw=1.1, label=None if number else label
                 )
         draw_thrust(axes, flown, dense, along[[0, up]])
-        if len(times) > 1 or not flown._powered:
+        if len(times) > 1 or not flown.powered_segments:
             axes.plot(marks[0, 1:], marks[up, 1:], "^", color=BURN, ms=9, label="burn", zorder=5)
         axes.plot(marks[0, 0], marks[up, 0], "s", color="black", ms=4, label="departure", zorder=6)
         for where, radius in bodies:

@@ -11,6 +11,7 @@ from moonshoot.dynamics import Conic, State
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import apsides, inverse_axis, momentum, unit
 from moonshoot.initial_guess import PeriodicOrbit
+from moonshoot.initial_guess.periodic import gating
 from moonshoot.problems import Entry, Escape, Insertion, Rendezvous, Solution
 
 # A figure counts as met within these. Each is well above the solver's own tolerance, and about what
@@ -51,7 +52,7 @@ def compared(
 
 def periodic_rows(orbit: PeriodicOrbit, solution: Solution, reached: dict[str, Any]) -> list[Row]:
     """The ranges over a stay, as the summary has them, and how far the stay strays."""
-    rows, share = [], _RESONANT_RANGE_SHARE if orbit._circles_the_primary else _RANGE_SHARE
+    rows, share = [], _RESONANT_RANGE_SHARE if gating(orbit).circles_primary else _RANGE_SHARE
     for key, quantity, style in (
         ("perilune_km", f"nearest to the {orbit.system.bodies[1].title()}'s centre, km", ",.0f"),
         ("apolune_km", "farthest from it, km", ",.0f"),
@@ -72,11 +73,11 @@ def periodic_rows(orbit: PeriodicOrbit, solution: Solution, reached: dict[str, A
 
 def _stray_km(orbit: PeriodicOrbit, solution: Solution) -> float:
     """The stay's greatest distance from the orbit's curve, as that lies at each moment."""
-    path, revolution = solution.trajectory, orbit._revolution
+    path, revolution = solution.trajectory, orbit.revolution
     times = np.linspace(solution.arrival_time, path.end_time, _STAY_POINTS)
     # Laying an orbit onto a model is affine, so its origin and three unit vectors tell it all.
     origin, *tips = (
-        orbit._laid_on(path.model, times, np.tile(corner, (len(times), 1)))[:, :3]
+        orbit.laid_on(path.model, times, np.tile(corner, (len(times), 1)))[:, :3]
         for corner in np.eye(4, 6, -1)
     )
     axes = np.stack([tip - origin for tip in tips], axis=-1)

@@ -40,13 +40,13 @@ def scene(solution: Solution, orbits: Mapping[str, PeriodicOrbit], points: int) 
     times = np.union1d(_times(path, points), np.clip(marks, path.start_time, path.end_time))
     places, days = _places(path, times), solution._day(times)  # type: ignore[arg-type]
     guessed = _places(solution.guess, _times(solution.guess, points // 3))
-    labels = _DATED_FRAMES if model._is_dated else _THREE_BODY_FRAMES
+    labels = _DATED_FRAMES if model.is_dated else _THREE_BODY_FRAMES
     return {
         "bodies": [
             {"name": body.title(), "radius": model.radius(body) * model.length_unit_km}
             for body in model.bodies[:2]
         ],
-        "departure": Epoch(solution.departure_time).iso("UTC") if model._is_dated else None,
+        "departure": Epoch(solution.departure_time).iso("UTC") if model.is_dated else None,
         "arrival": solution.tof_days,
         "days": _packed(days),
         "frames": {
@@ -72,7 +72,7 @@ def scene(solution: Solution, orbits: Mapping[str, PeriodicOrbit], points: int) 
 
 def natural_frame(path: Trajectory) -> Frame | None:
     """The frame in which a whole path is easiest to read; None is a three-body model's own."""
-    if not path.model._has_ephemeris:
+    if not path.model.has_ephemeris:
         return None
     farthest = np.linalg.norm(path._records[1][:, :3], axis=1).max()
     if farthest > _SUN_MATTERS_KM:
@@ -92,7 +92,7 @@ def _places(path: Trajectory, times: Array) -> dict[str, Array]:
     model = path.model
     first, second = (model.body_states(body, times) for body in model.bodies[:2])
     states = (np.stack([path.states_at(times), second]) - first) * model.length_unit_km
-    if model._is_dated:
+    if model.is_dated:
         both = {frame: to_frame(frame, times, states)[..., :3] for frame in _DATED_FRAMES}
         return {frame: np.stack(pair, axis=1) for frame, pair in both.items()}  # type: ignore[call-overload]
     rotating = np.moveaxis(states[..., :3], 0, 1)
@@ -117,7 +117,7 @@ def _events(solution: Solution) -> Iterator[tuple[str, float, float, str]]:
     for flyby in sorted(solution.flybys, key=lambda each: each.altitude_km)[:_MOST_EVENTS]:
         text = f"{flyby.body.title()} flyby, {flyby.altitude_km:,.0f} km up"
         yield "flyby", flyby.time, flyby.time, text
-    eclipses = solution.eclipses if solution.model._is_dated else ()
+    eclipses = solution.eclipses if solution.model.is_dated else ()
     for eclipse in sorted(eclipses, key=lambda each: -each.hours)[:_MOST_EVENTS]:
         text = f"eclipse by the {eclipse.body.title()}, {eclipse.hours:.2f} hours"
         yield "eclipse", eclipse.time, eclipse.time + eclipse.hours * hour, text
@@ -130,7 +130,7 @@ def _views(
     model = solution.model
     distances = np.linalg.norm([places[:, 0], places[:, 0] - places[:, 1]], axis=-1)
     close = _CLOSE * np.linalg.norm(places[0, 1])
-    inertial = "EME2000" if model._is_dated else "inertial"
+    inertial = "EME2000" if model.is_dated else "inertial"
 
     def near(label: str, day: float, centre: int | None = None) -> dict[str, Any]:
         """For as long around that day as the spacecraft is near the body."""
@@ -171,9 +171,9 @@ def _views(
 
 def _home(model: Model, orbit: PeriodicOrbit) -> dict[str, Any]:
     """The frame in which a periodic orbit stands still, and the body that it is drawn about."""
-    if not model._is_dated:
+    if not model.is_dated:
         return {"frame": "rotating", "centre": 1}
-    is_lunar = not orbit.system._is_sun_earth
+    is_lunar = not orbit.system.is_sun_earth
     return {"frame": "earth-moon" if is_lunar else "sun-earth", "centre": int(is_lunar)}
 
 

@@ -38,7 +38,7 @@ SUBJECTS = {
     "initial_guess": "guesses",
     "initial_guess.periodic._graph": "guesses",
     "problems.core._join": "guesses",
-    "problems.missions._quasi_halo": "orbits",
+    "problems.generators._quasi_halo": "orbits",
     "problems": "problems",
     "problems.phases": "phases",
     "problems.targets": "phases",

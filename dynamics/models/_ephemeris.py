@@ -56,7 +56,7 @@ class EphemerisModel(DatedModel):
     moon_degree: int = 0
     shadows: bool = False
 
-    _has_ephemeris = True
+    has_ephemeris = True
 
     def __post_init__(self) -> None:
         for body in self.bodies:
@@ -110,41 +110,48 @@ class EphemerisModel(DatedModel):
         return compiled(total_acceleration(self.forces, self.bodies)) if self.forces else None
 
     @property
-    def _forces(self) -> tuple[Force, ...]:
+    def perturbations(self) -> tuple[Force, ...]:
         sunlight = SolarPressure(self.reflectivity * self.area_to_mass_m2_kg)
         casting = tuple(body for body in self.bodies if self.radius(body))
         return (
             *[Oblateness()] * (self.j2 and not self.earth_degree),
-            *(GravityField(body, degree) for body, degree in self._degrees.items() if degree),
+            *(GravityField(body, degree) for body, degree in self.degrees.items() if degree),
             *[sunlight, Shadows(sunlight, casting)][: (self._sunlight > 0) * (1 + self.shadows)],
             *self.forces,
         )
 
     @property
-    def _degrees(self) -> dict[str, int]:
+    def degrees(self) -> dict[str, int]:
+        """The degree of the gravity field of the Earth and of the Moon, by their names."""
         return {"earth": self.earth_degree, "moon": self.moon_degree}
+
+    @property
+    def has_sunlight(self) -> bool:
+        """Whether sunlight pushes on the spacecraft."""
+        return self._sunlight > 0
 
     @property
     def _sunlight(self) -> float:
         return SUNLIGHT_KM3_S2 * self.reflectivity * self.area_to_mass_m2_kg
 
     @property
-    def _is_oblate(self) -> bool:
+    def is_oblate(self) -> bool:
+        """Whether the Earth has its J2, alone or as a part of its field."""
         return self.earth_degree > 1 if self.earth_degree else self.j2
 
     @property
-    def _repeat_time(self) -> float:
+    def repeat_time(self) -> float:
         return _SYNODIC_MONTH_DAYS * self.day
 
     @cached_property
-    def _searched(self) -> "EphemerisModel":
+    def simplified(self) -> "EphemerisModel":
         if not (self.earth_degree or self.moon_degree or self.shadows):
             return self
-        return replace(self, j2=self._is_oblate, earth_degree=0, moon_degree=0, shadows=False)
+        return replace(self, j2=self.is_oblate, earth_degree=0, moon_degree=0, shadows=False)
 
     def _field(self, first: float, last: float) -> Field:
-        plain = ephemeris_field(self.bodies, self._is_oblate, first, last)
-        if self._searched is self and not (self._sunlight or self.forces):
+        plain = ephemeris_field(self.bodies, self.is_oblate, first, last)
+        if self.simplified is self and not (self._sunlight or self.forces):
             return plain
         return _full_field(self, *_span_of(plain))
 
@@ -153,12 +160,13 @@ class EphemerisModel(DatedModel):
         if self._sunlight:
             # Sunlight falls off as gravity does, so to the spacecraft the Sun is a little lighter.
             plain = plain._replace(gm=plain.gm - self._sunlight * np.equal(self.bodies, "sun"))
-        if (shaded := self._sunlight * self.shadows) or max(self._degrees.values()) > 1:
-            plain = with_extras(plain, self.bodies, self._degrees, shaded)
+        if (shaded := self._sunlight * self.shadows) or max(self.degrees.values()) > 1:
+            plain = with_extras(plain, self.bodies, self.degrees, shaded)
         return plain._replace(program=self._program)
 
-    def _blended(self, coarse: Model, share: float) -> Model:
-        known, ratio = coarse._forces, getattr(coarse, "area_to_mass_m2_kg", 0.0)
+    @converts_units
+    def blended(self, coarse: Model, share: float) -> Model:
+        known, ratio = coarse.perturbations, getattr(coarse, "area_to_mass_m2_kg", 0.0)
         ratio = ratio + share * (self.area_to_mass_m2_kg - ratio) if "sun" in self.bodies else 0.0
         changes: dict[str, Any] = {
             "area_to_mass_m2_kg": ratio,
@@ -167,14 +175,14 @@ class EphemerisModel(DatedModel):
         return _Blend(
             **{each.name: getattr(self, each.name) for each in fields(self)} | changes,
             kept=tuple(body for body in self.bodies if body in coarse.bodies),
-            keeps_j2=getattr(coarse, "_is_oblate", False),
+            keeps_j2=getattr(coarse, "is_oblate", False),
             share=share,
         )
 
-    def _without_planets(self) -> Model:
+    def without_planets(self) -> Model:
         return replace(self, bodies=tuple(b for b in self.bodies if b in ("earth", "moon", "sun")))
 
-    def _summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         keys = "bodies", "j2", "earth_degree", "moon_degree", "shadows"
         return {"ephemeris": ephemeris_name()} | {key: getattr(self, key) for key in keys}
 
@@ -192,7 +200,7 @@ class _Blend(EphemerisModel):
 
     def _field(self, first: float, last: float) -> Field:
         return _full_field(
-            self, *_span_of(ephemeris_field(self.bodies, self._is_oblate, first, last))
+            self, *_span_of(ephemeris_field(self.bodies, self.is_oblate, first, last))
         )
 
     def _completed(self, plain: Field) -> Field:
@@ -216,7 +224,7 @@ def _span_of(field: Field) -> tuple[float, float]:
 
 @lru_cache(maxsize=16)
 def _full_field(model: EphemerisModel, first: float, last: float) -> Field:
-    return model._completed(ephemeris_field(model.bodies, model._is_oblate, first, last))
+    return model._completed(ephemeris_field(model.bodies, model.is_oblate, first, last))
 
 
 forgetters.append(_full_field.cache_clear)

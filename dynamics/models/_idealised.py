@@ -47,7 +47,7 @@ def _still_bodies(model: Model, xs: tuple[float, ...], max_step: float) -> Field
 class TwoBody(DatedModel):
     """Earth-centred EME2000, in km, km/s and TDB seconds past J2000: the Earth alone."""
 
-    _is_autonomous = _is_planar = True
+    is_autonomous = is_planar = True
     bodies = ("earth",)
 
     def _field(self, first: float, last: float) -> Field:
@@ -66,7 +66,7 @@ class CR3BP(Model):
     names the primary and then the secondary.
     """
 
-    _is_autonomous = _is_planar = True
+    is_autonomous = is_planar = True
     spin = 1.0
 
     mass_ratio: float = 1.215058560962404e-2
@@ -104,15 +104,15 @@ class CR3BP(Model):
         return self.length_km / self.speed_km_s
 
     @property
-    def _three_body(self) -> "CR3BP":
+    def three_body(self) -> "CR3BP":
         return self
 
     def gm(self, body: str) -> float:
-        return (1 - self.mass_ratio, self.mass_ratio)[self._index(body)]
+        return (1 - self.mass_ratio, self.mass_ratio)[self.index_of(body)]
 
     def radius(self, body: str) -> float:
         radii_km = self.primary_radius_km, self.secondary_radius_km
-        return radii_km[self._index(body)] / self.length_km
+        return radii_km[self.index_of(body)] / self.length_km
 
     @converts_units
     def jacobi_constant(self, states: ArrayLike) -> Array:
@@ -126,34 +126,20 @@ class CR3BP(Model):
         return x**2 + y**2 + 2 * potential - np.square(velocity).sum(axis=0)
 
     @property
-    def _hill(self) -> float:
-        """The secondary's Hill radius. It is also the typical speed there."""
+    def hill_radius(self) -> float:
+        """The secondary's nondimensional Hill radius. It is also the typical speed there."""
         return math.cbrt(self.mass_ratio / 3)
 
     @property
-    def _has_earth_moon_numbers(self) -> bool:
-        """Authors differ by a percent or two in the unit of length."""
-        return all(
-            math.isclose(getattr(self, key), getattr(CR3BP, key), rel_tol=0.03)
-            for key in ("mass_ratio", "length_km", "speed_km_s")
-        )
-
-    @property
-    def _is_sun_earth(self) -> bool:
+    def is_sun_earth(self) -> bool:
+        """Whether its bodies are the Sun and the Earth."""
         return self.bodies == ("sun", "earth")
 
-    def _require_apart(self) -> None:
-        if self.primary_radius_km + self.secondary_radius_km >= self.length_km:
-            raise InputError("the bodies overlap: their radii add up to more than length_km")
-
-    def _distances(self, states: Array) -> Array:
-        """From each body, along a new last axis."""
+    @converts_units
+    def distances(self, states: Array) -> Array:
+        """The nondimensional distances of states from each body, along a new last axis."""
         x, off_axis = states[..., :1] + self.mass_ratio, np.hypot(states[..., 1], states[..., 2])
         return np.hypot(x - [0, 1], off_axis[..., None])
-
-    def _rates(self, states: Array) -> Array:
-        """sqrt(sum(GM / d^3)): about how fast neighbouring paths part there."""
-        return np.sqrt(self._distances(states) ** -3 @ [1 - self.mass_ratio, self.mass_ratio])
 
     def libration_points(self) -> dict[str, Array]:
         """The nondimensional states at rest at the libration points, by name from "L1" to "L5"."""
@@ -193,7 +179,7 @@ class Bicircular(Model):
     That rate, `sun_mass` and `sun_distance` are nondimensional.
     """
 
-    _is_planar = True
+    is_planar = True
     spin = 1.0
 
     system: CR3BP = CR3BP()
@@ -224,22 +210,23 @@ class Bicircular(Model):
         return self.system.time_unit_s
 
     @property
-    def _three_body(self) -> CR3BP:
+    def three_body(self) -> CR3BP:
         return self.system
 
     @property
-    def _repeat_time(self) -> float:
+    def repeat_time(self) -> float:
         return self.period
 
-    def _blended(self, coarse: Model, share: float) -> Model:
+    @converts_units
+    def blended(self, coarse: Model, share: float) -> Model:
         start = coarse.gm("sun") if "sun" in coarse.bodies else 0.0
         return replace(self, sun_mass=start + share * (self.sun_mass - start))
 
     def gm(self, body: str) -> float:
-        return self.sun_mass if self._index(body) == 2 else self.system.gm(body)
+        return self.sun_mass if self.index_of(body) == 2 else self.system.gm(body)
 
     def radius(self, body: str) -> float:
-        return 0.0 if self._index(body) == 2 else self.system.radius(body)
+        return 0.0 if self.index_of(body) == 2 else self.system.radius(body)
 
     def _field(self, first: float, last: float) -> Field:
         block = _SUN_FITS_PER_BLOCK / _SUN_FITS_PER_RADIAN / abs(self.sun_rate)

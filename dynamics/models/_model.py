@@ -28,15 +28,18 @@ class Model(ABC):
 
     `bodies` has the bodies' names. `spin` is the rate at which the frame turns about z, in radians
     for each unit of time.
+
+    Four flags say what it can do. If it `is_dated`, its times are dates. If it `has_ephemeris`, its
+    bodies are where the ephemeris has them. If it `is_autonomous`, its forces do not depend on the
+    time. If it `is_planar`, a path that starts in the x-y plane stays there.
     """
 
     bodies: tuple[str, ...]
     spin: ClassVar[float] = 0.0
-    _is_autonomous: ClassVar[bool] = False
-    _is_planar: ClassVar[bool] = False
-    # Whether its times are dates, and whether its bodies are then where the ephemeris has them.
-    _is_dated: ClassVar[bool] = False
-    _has_ephemeris: ClassVar[bool] = False
+    is_autonomous: ClassVar[bool] = False
+    is_planar: ClassVar[bool] = False
+    is_dated: ClassVar[bool] = False
+    has_ephemeris: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -59,34 +62,36 @@ class Model(ABC):
         return 1e3 * self.length_unit_km / self.time_unit_s
 
     @property
-    def _three_body(self) -> Any:
+    def three_body(self) -> Any:
         """The `CR3BP` whose frame and units it has, or None."""
         return None
 
     @property
-    def _forces(self) -> tuple[Force, ...]:
-        """What acts beside the point masses."""
+    def perturbations(self) -> tuple[Force, ...]:
+        """Every `Force` that acts beside the point masses."""
         return ()
 
     @property
-    def _repeat_time(self) -> float:
-        """After which the bodies are placed as before, or 0 if that is so at any time."""
+    def repeat_time(self) -> float:
+        """The time after which the bodies are placed as before, or 0 if they never move."""
         return 0.0
 
-    def _blended(self, coarse: "Model", share: float) -> "Model":
+    @converts_units
+    def blended(self, coarse: "Model", share: float) -> "Model":
         """This model with whatever `coarse` lacks at `share` of its strength, for homotopy."""
         return self
 
     @property
-    def _searched(self) -> "Model":
+    def simplified(self) -> "Model":
         """The model without what would only slow a search down: the fields, and shadows."""
         return self
 
-    def _without_planets(self) -> "Model":
+    def without_planets(self) -> "Model":
+        """The model with only the Earth, the Moon and the Sun, which is quicker to fly."""
         return self
 
-    def _summary(self) -> dict[str, Any]:
-        """The `model` of a run's summary."""
+    def summary(self) -> dict[str, Any]:
+        """What a run's `summary.json` says of it."""
         this: Any = self
         return {"ephemeris": None, **asdict(this), "j2": False}
 
@@ -105,7 +110,8 @@ class Model(ABC):
             raise InputError(f"{when} is no time of a {type(self).__name__}, which takes a number")
         return float(when)
 
-    def _describe_time(self, time: float) -> str:
+    @converts_units
+    def describe_time(self, time: float) -> str:
         """A time of this model, for a message."""
         return f"t = {time:.6g}"
 
@@ -140,20 +146,21 @@ class Model(ABC):
     def _field(self, first: float, last: float) -> Field:
         """What the kernel needs to fly between two times."""
 
-    def _body_motion(self, body: str, times: ArrayLike, derivatives: int = 1) -> Array:
+    @converts_units
+    def body_motion(self, body: str, times: ArrayLike, derivatives: int = 1) -> Array:
         """A body's position and its first `derivatives`, as the propagator sees them.
 
         The result has the shape of `times`, then `derivatives + 1`, then 3.
         """
         times = np.asarray(times, dtype=float)
-        motions = self._motions(times.ravel(), self._index(body), 1, derivatives)
+        motions = self._motions(times.ravel(), self.index_of(body), 1, derivatives)
         return motions.reshape(*times.shape, derivatives + 1, 3)
 
     def _motions(self, times: Array, first: int, count: int, derivatives: int) -> Array:
-        """`_body_motion` of `count` bodies at once, along the second axis."""
+        """`body_motion` of `count` bodies at once, along the second axis."""
         motions, times = np.empty((len(times), count, derivatives + 1, 3)), np.array(times)
         if len(times):
-            span = (0.0, 0.0) if self._is_autonomous else (times.min(), times.max())
+            span = (0.0, 0.0) if self.is_autonomous else (times.min(), times.max())
             trace_bodies(self._field(*span), first, times, motions)
         return motions
 
@@ -163,9 +170,10 @@ class Model(ABC):
 
         The result has the shape of `times`, and then one more axis of six numbers.
         """
-        return self._body_motion(body, times).reshape(*np.shape(times), 6)
+        return self.body_motion(body, times).reshape(*np.shape(times), 6)
 
-    def _index(self, body: str) -> int:
+    def index_of(self, body: str) -> int:
+        """A body's place among the `bodies`. One that the model lacks raises `InputError`."""
         if body not in self.bodies:
             raise InputError(f"the model has no {body!r}, only {', '.join(self.bodies)}")
         return self.bodies.index(body)
@@ -174,7 +182,7 @@ class Model(ABC):
 class DatedModel(Model):
     """A model in Earth-centred EME2000, km, km/s and TDB seconds past J2000."""
 
-    _is_dated = True
+    is_dated = True
 
     @property
     def length_unit_km(self) -> float:
@@ -185,10 +193,10 @@ class DatedModel(Model):
         return 1.0
 
     def gm(self, body: str) -> float:
-        return BODIES[self.bodies[self._index(body)]].gm_km3_s2
+        return BODIES[self.bodies[self.index_of(body)]].gm_km3_s2
 
     def radius(self, body: str) -> float:
-        return BODIES[self.bodies[self._index(body)]].radius_km
+        return BODIES[self.bodies[self.index_of(body)]].radius_km
 
     @converts_units
     def time_of(self, when: Epoch | str | float) -> float:
@@ -196,7 +204,8 @@ class DatedModel(Model):
             when = Epoch.parse(when)
         return when.tdb_s if isinstance(when, Epoch) else super().time_of(when)
 
-    def _describe_time(self, time: float) -> str:
+    @converts_units
+    def describe_time(self, time: float) -> str:
         return f"{Epoch(time).iso(digits=0)} TDB"
 
     @converts_units

@@ -54,18 +54,20 @@ class Spacecraft:
             )
 
     @property
-    def _exhaust_m_s(self) -> float:
+    def exhaust_m_s(self) -> float:
+        """The engine's exhaust speed, which is infinite without a specific impulse."""
         return STANDARD_GRAVITY_M_S2 * (self.isp_s or math.inf)
 
-    def _mass_after(self, dv_m_s: float) -> float:
-        """The rocket equation."""
-        return self.mass_kg * math.exp(-dv_m_s / self._exhaust_m_s)
+    @converts_units
+    def mass_after(self, dv_m_s: float) -> float:
+        """The mass in kg that is left after a delta-v, by the rocket equation."""
+        return self.mass_kg * math.exp(-dv_m_s / self.exhaust_m_s)
 
-    def _lit(self, model: Model) -> Model:
+    def with_sunlight(self, model: Model) -> Model:
         """The model with the sunlight that this spacecraft feels."""
         if not self.area_m2:
             return model
-        if not model._has_ephemeris:
+        if not model.has_ephemeris:
             raise InputError(
                 f"area_m2 needs an EphemerisModel, as a {type(model).__name__} has no sunlight"
             )

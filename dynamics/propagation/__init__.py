@@ -22,4 +22,13 @@ from ._flow import Flow
 from ._lifetime import YEAR_S, Lifetimes, lifetimes
 from ._powered import PoweredFlow, thrust_rows
 from ._segment import Segment, SteadyThrust, ThrustArc, burns_of, thrust_arcs
-from ._trajectory import Impulse, Trajectory, as_impulses, as_one_coast, joined, propagate, spliced
+from ._trajectory import (
+    Impulse,
+    Trajectory,
+    as_impulses,
+    as_one_coast,
+    joined,
+    periapses,
+    propagate,
+    spliced,
+)

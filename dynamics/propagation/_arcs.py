@@ -205,18 +205,18 @@ def _watch(
 def _code(model: Model, event: Event) -> tuple[int, int]:
     match event:
         case Periapsis(body):
-            return flight.PERIAPSIS, model._index(body)
+            return flight.PERIAPSIS, model.index_of(body)
         case Apoapsis(body):
-            return flight.APOAPSIS, model._index(body)
+            return flight.APOAPSIS, model.index_of(body)
         case Step():
             return flight.STEP, -1
         case PlaneCrossing():
             return flight.PLANE, -1
         case EclipseStart(body, umbra) | EclipseEnd(body, umbra):
-            if not (model._has_ephemeris and "sun" in model.bodies and model.radius(body)):
+            if not (model.has_ephemeris and "sun" in model.bodies and model.radius(body)):
                 raise InputError(
                     "eclipses are by the Earth or the Moon, in an EphemerisModel with the Sun"
                 )
             kind = flight.SHADOW + 2 * bool(umbra) + isinstance(event, EclipseEnd)
-            return kind, model._index(body)
+            return kind, model.index_of(body)
     raise InputError(f"{event!r} is no event; see Periapsis and Apoapsis in moonshoot.dynamics")

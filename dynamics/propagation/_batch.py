@@ -62,14 +62,14 @@ def prepare(
     batch[:], span[0], span[1] = states, times, end_times
     if np.count_nonzero(np.isfinite(numbers)) < numbers.size:
         raise InputError("times and states must be finite, but some are NaN or infinite")
-    dates = (span.min(), span.max()) if count and not model._is_autonomous else (0.0, 0.0)
-    if not count and model._has_ephemeris:
+    dates = (span.min(), span.max()) if count and not model.is_autonomous else (0.0, 0.0)
+    if not count and model.has_ephemeris:
         # Any date serves an empty batch, but a user's own kernels may not reach back to 2000.
         dates = (sum(ephemeris_span()) / 2,) * 2
     field = model._field(*dates)
     # Work per unit of time is least near this order (Jorba and Zou's rule, with a floor).
     order = max(8, math.ceil(-0.5 * math.log(tolerance)) + 1)
-    if tolerance >= _ROUGH and model._has_ephemeris:
+    if tolerance >= _ROUGH and model.has_ephemeris:
         field = field._replace(degree=rough_degrees(model.bodies, field))
     if field.extras is not None:
         order = max(order, LEAST_ORDER)

@@ -48,7 +48,8 @@ class Conic:
         return f"Conic({self.body!r}, {self.altitude_km}{rest})"
 
     @property
-    def _is_circular(self) -> bool:
+    def is_circular(self) -> bool:
+        """Whether its two apsides are at the same altitude."""
         return self.apoapsis_altitude_km in (None, self.altitude_km)
 
     def radii(self, model: Model) -> tuple[float, float]:

@@ -28,7 +28,7 @@ def delayed(path: Trajectory, delay: float) -> Trajectory:
 
 
 def _frame_of(path: Trajectory) -> Frame | None:
-    if not path.model._has_ephemeris:
+    if not path.model.has_ephemeris:
         return None
     states = path.states_at(times := path.sample_times(1))
     if np.linalg.norm(states[[0, -1], :3], axis=1).max() > _SOLAR_KM:

@@ -25,17 +25,20 @@ class SteadyThrust(NamedTuple):
     exhaust_speed: float
 
     @classmethod
-    def _giving(cls, dv: Array, start: float, end: float, exhaust_speed: float) -> "SteadyThrust":
+    @converts_units
+    def giving(cls, dv: Array, start: float, end: float, exhaust_speed: float) -> "SteadyThrust":
         """The one whose delta-v between two times is `dv`, by the rocket equation."""
         ratio = math.hypot(*dv) / exhaust_speed
         share = -math.expm1(-ratio) / ratio if ratio else 1.0
         return cls(start, dv * share / (end - start), exhaust_speed)
 
-    def _mass_shares(self, times: Array) -> Array:
+    @converts_units
+    def mass_shares(self, times: Array) -> Array:
+        """The mass at each of the times, as a share of that at `time`."""
         rate = math.hypot(*self.acceleration) / self.exhaust_speed
         return 1 - rate * (times - self.time)
 
-    def _dv(self, start: float, end: float) -> Array:
+    def _dv_between(self, start: float, end: float) -> Array:
         rate = math.hypot(*self.acceleration) / self.exhaust_speed
         spent = -math.log1p(-rate * (end - start) / (1 - rate * (start - self.time)))
         return self.acceleration * (spent / rate if rate else 0.0)
@@ -71,14 +74,16 @@ class Segment:
         if not isinstance(thrust, SteadyThrust) or np.shape(thrust.acceleration) != (3,):
             raise InputError("a segment's thrust is a SteadyThrust, with three components")
         thrust = thrust._replace(acceleration=np.array(thrust.acceleration, dtype=float))
-        if not (thrust.exhaust_speed > 0 and (thrust._mass_shares(self.times) > 0).all()):
+        if not (thrust.exhaust_speed > 0 and (thrust.mass_shares(self.times) > 0).all()):
             raise InputError("a segment's thrust must leave some of the mass")
         object.__setattr__(self, "thrust", thrust)
 
     @property
-    def _dv(self) -> Array:
-        """Along the thrust, with the size that the rocket equation gives."""
-        return self.thrust._dv(self.times[0], self.times[-1]) if self.thrust else np.zeros(3)
+    def dv(self) -> Array:
+        """The delta-v of its thrust as a vector, with the size that the rocket equation gives."""
+        return (
+            self.thrust._dv_between(self.times[0], self.times[-1]) if self.thrust else np.zeros(3)
+        )
 
 
 class ThrustArc(NamedTuple):
@@ -100,7 +105,7 @@ def thrust_arcs(model: Model, segments: Iterable[Segment], mass_kg: float) -> tu
     for segment in segments:
         if (thrust := segment.thrust) and (size := math.hypot(*thrust.acceleration)):
             start, stop = segment.times[[0, -1]].tolist()
-            first, last = thrust._mass_shares(segment.times[[0, -1]]).tolist()
+            first, last = thrust.mass_shares(segment.times[[0, -1]]).tolist()
             newtons = mass_kg / first * size * model.speed_unit_m_s / model.time_unit_s
             direction = tuple((thrust.acceleration / size).tolist())
             arcs.append(ThrustArc(start, stop, newtons, direction, mass_kg))
@@ -112,6 +117,6 @@ def burns_of(segments: Iterable[Segment]) -> list[tuple[float, float, Array]]:
     """Each unbroken run of powered segments: its ignition, its cut-off, and their delta-vs."""
     runs = (list(run) for is_on, run in groupby(segments, lambda s: s.thrust is not None) if is_on)
     return [
-        (float(run[0].times[0]), float(run[-1].times[-1]), np.array([s._dv for s in run]))
+        (float(run[0].times[0]), float(run[-1].times[-1]), np.array([s.dv for s in run]))
         for run in runs
     ]

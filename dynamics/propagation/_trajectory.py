@@ -1,6 +1,6 @@
 """Trajectories: coasts and powered arcs, joined by any impulsive burns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -77,7 +77,8 @@ class Trajectory:
         ]
 
     @cached_property
-    def _powered(self) -> list[Segment]:
+    def powered_segments(self) -> list[Segment]:
+        """The segments that have a thrust."""
         return [segment for segment in self.segments if segment.thrust]
 
     @converts_units
@@ -94,7 +95,7 @@ class Trajectory:
             wanted = np.vectorize(self.model.time_of, otypes=[float])(wanted)
         flat = wanted.ravel()
         if not ((flat >= self.start_time) & (flat <= self.end_time)).all():
-            first, last = map(self.model._describe_time, (self.start_time, self.end_time))
+            first, last = map(self.model.describe_time, (self.start_time, self.end_time))
             raise InputError(f"the trajectory only runs from {first} to {last}")
         nearest = np.searchsorted(self._handovers, flat, side="left" if before_burn else "right")
         _require_arrival(self.model, arcs := self._flown(nearest, flat))
@@ -108,7 +109,7 @@ class Trajectory:
             (starts.times, starts.states) if starts else (c[records] for c in self._records)
         )
         thrusts = NO_THRUSTS
-        if self._powered:
+        if self.powered_segments:
             thrusts, since = self._thrusts[records, :5], times - self._thrusts[records, 5]
             thrusts /= 1 - thrusts[:, 3:4] * since[:, None]
         arcs = self.model, times, states, ends
@@ -246,7 +247,7 @@ def propagate(
     """
     start, end = model.time_of(time), model.time_of(end_time)
     if isinstance(state, State):
-        if not model._is_dated or abs(start - state.epoch.tdb_s) > 1e-3:
+        if not model.is_dated or abs(start - state.epoch.tdb_s) > 1e-3:
             raise InputError("a State is flown in an EME2000 model, from its own epoch")
         state = state.vector
     arcs = propagate_batch(model, start, state, end, events=[Step()], tolerance=tolerance)
@@ -305,7 +306,7 @@ def _across_joints(
 def _require_arrival(model: Model, arcs: Arcs) -> None:
     for arc in np.flatnonzero(arcs.outcomes != Outcome.ARRIVED)[:1]:
         time = float(arcs.times[arc])
-        when = model._describe_time(time)
+        when = model.describe_time(time)
         if arcs.outcomes[arc] == Outcome.IMPACT:
             body = model.bodies[arcs.bodies[arc]]
             raise Impact(f"the arc hits the {body.title()} at {when}", body, time)
@@ -327,7 +328,9 @@ def as_impulses(path: Trajectory) -> Trajectory:
         before, after = (Trajectory(path.model, [end]) for end in ends)
         pieces[-1] += before.spanning(before.start_time, middle).segments
         pieces.append(list(after.spanning(middle, after.end_time).segments))
-    return Trajectory(path.model, list(map(as_one_coast, pieces))) if path._powered else path
+    return (
+        Trajectory(path.model, list(map(as_one_coast, pieces))) if path.powered_segments else path
+    )
 
 
 def as_one_coast(segments: Sequence[Segment]) -> Segment:
@@ -335,3 +338,9 @@ def as_one_coast(segments: Sequence[Segment]) -> Segment:
     *most, last = segments
     times = np.concatenate([*(segment.times[:-1] for segment in most), last.times])
     return Segment(times, np.vstack([*(segment.states[:-1] for segment in most), last.states]))
+
+
+def periapses(path: Trajectory, bodies: Iterable[str]) -> dict[str, Occurrences]:
+    """About each of the bodies, all found in one flight."""
+    found = path._find_each(events := [Periapsis(body) for body in bodies])
+    return {event.body: found[event] for event in events}

@@ -54,10 +54,10 @@ def from_cr3bp(system: CR3BP, times: ArrayLike, states: ArrayLike) -> Array:
     law. The result is Earth-centred EME2000.
     """
     times = np.asarray(times, dtype=float)
-    line = secondary = _EPHEMERIS._body_motion("moon", times, 2)
-    if system._is_sun_earth:
+    line = secondary = _EPHEMERIS.body_motion("moon", times, 2)
+    if system.is_sun_earth:
         secondary = MOON_SHARE * secondary
-        line = secondary - _EPHEMERIS._body_motion("sun", times, 2)
+        line = secondary - _EPHEMERIS.body_motion("sun", times, 2)
     distance = np.linalg.norm(line[..., 0, :], axis=-1, keepdims=True)
     distance_rate = (line[..., 0, :] * line[..., 1, :]).sum(axis=-1, keepdims=True) / distance
     speed = system.speed_km_s * np.sqrt(system.length_km / distance)
@@ -103,7 +103,7 @@ def _axes(frame: Frame, times: Array) -> tuple[Array, Array]:
     if frame in EARTH_FIXED:
         return earth_fixed_axes(frame, times)
     body, sign = ("moon", 1) if frame == "earth-moon" else ("sun", -1)
-    return _turning_with(sign * _EPHEMERIS._body_motion(body, times, 2))
+    return _turning_with(sign * _EPHEMERIS.body_motion(body, times, 2))
 
 
 def _turning_with(line: Array) -> tuple[Array, Array]:

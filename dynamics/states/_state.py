@@ -119,16 +119,6 @@ class State:
         offset = to_frame(frame, time, self.vector - body_states(centre, time))
         return elements_of(body.gm_km3_s2, offset)
 
-    @classmethod
-    def _unchecked(cls, epoch: Epoch, vector: Array) -> "State":
-        """A file may hold the state of any body. It is checked when a flight starts from it."""
-        state = object.__new__(cls)
-        state._hold(epoch, vector)
-        return state
-
-    def _check(self) -> None:
-        State(self.epoch, self.position_km, self.velocity_km_s)
-
     def _hold(self, epoch: Epoch, vector: Array) -> None:
         object.__setattr__(self, "epoch", epoch)
         object.__setattr__(self, "position_km", tuple(vector[:3].tolist()))
@@ -138,6 +128,18 @@ class State:
     def vector(self) -> Array:
         """The position and the velocity as six numbers, in Earth-centred EME2000, km and km/s."""
         return np.array([*self.position_km, *self.velocity_km_s])
+
+
+def unchecked_state(epoch: Epoch, vector: Array) -> State:
+    """A file may hold the state of any body. It is checked when a flight starts from it."""
+    state = object.__new__(State)
+    state._hold(epoch, vector)
+    return state
+
+
+def check_state(state: State) -> None:
+    """Refuse one that is beyond Earth-Moon space, or inside a body."""
+    State(state.epoch, state.position_km, state.velocity_km_s)
 
 
 def _covered(epoch: Epoch | str) -> Epoch:

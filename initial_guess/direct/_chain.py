@@ -153,7 +153,7 @@ class Chain:
         )
         inputs = np.concatenate([legs.states, legs.times[..., None], legs.meetings[..., None]], -1)
         own = np.nan_to_num(inputs[0].reshape(-1, 8), nan=1.0)
-        arcs = self.brief.model._without_planets(), own[:, 6], own[:, :6], own[:, 7]
+        arcs = self.brief.model.without_planets(), own[:, 6], own[:, :6], own[:, 7]
         flow = Flow(*arcs, tolerance=_TOLERANCE, max_steps=2 * _MAX_STEPS, threads=1)
         ends, jacobians = flow.states.reshape(count, -1, 6), flow.jacobians.reshape(count, -1, 6, 8)
         rates = self._rates(Legs(*(x[0] for x in legs)), ends)
@@ -190,7 +190,7 @@ def flown(
     brief: Brief, times: Array, states: Array, ends: Array, tolerance: float = _TOLERANCE
 ) -> tuple[Array, Array]:
     """Where legs end, or NaN, and a penalty in m/s for how far each dips below a floor."""
-    model, shape = brief.model._without_planets(), times.shape
+    model, shape = brief.model.without_planets(), times.shape
     is_sound = (np.isfinite(states).all(axis=-1) & np.isfinite(times + ends)).ravel()
     events = [Periapsis(body) for body in brief.floors]
     arcs = propagate_batch(

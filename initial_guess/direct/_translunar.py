@@ -44,7 +44,7 @@ def translunar(
     backward from many perilunes, and is planar if the model and both orbits are.
     """
     time, earth, moon = model.time_of(time), parking.body, perilune.body
-    if (model._index(earth), model._index(moon)) != (0, 1):
+    if (model.index_of(earth), model.index_of(moon)) != (0, 1):
         raise InputError("parking must be about the model's first body, and perilune its second")
     if not 0 < days <= _MAX_DAYS:
         raise InputError(f"a direct transfer takes more than 0 and at most {_MAX_DAYS:g} days")
@@ -70,7 +70,7 @@ class _Perilunes(NamedTuple):
     def states(self, points: Array) -> Array:
         model, parking, perilune, time, *_ = self
         earth, moon, radius = parking.body, perilune.body, perilune.radii(model)[0]
-        is_planar = model._is_planar and {c.inclination_deg for c in self[1:3]} <= {0, 180}
+        is_planar = model.is_planar and {c.inclination_deg for c in self[1:3]} <= {0, 180}
         (node, argument, tilt, energy), fixed = points.T, perilune.inclination_deg
         tilt = tilt * 180 if fixed is None else 0 * tilt + fixed
         angles = np.column_stack([360 * node * (not is_planar), tilt, 360 * argument])

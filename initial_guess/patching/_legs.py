@@ -219,7 +219,7 @@ class LegPropagator:
         return until
 
     def _distance(self, body: str, times: Array, states: Array) -> Array:
-        offsets = states[:, :3] - self.model._body_motion(body, times, 0)[:, 0]
+        offsets = states[:, :3] - self.model.body_motion(body, times, 0)[:, 0]
         return np.linalg.norm(offsets, axis=1)
 
     def _flybys(self, legs: Array, arcs: Arcs) -> tuple[Flybys, NDArray[np.int64]]:

@@ -93,7 +93,7 @@ class Ends(NamedTuple):
         """Legs burn where `before_burn` ends, or on a low ellipse at a later perigee."""
         first_epoch = before_burn.end_time + SHORTEST_TRANSFER_DAYS * DAY_S
         # Over a step, Jupiter's tide moves a leg no more than the legs' tolerance does.
-        model = before_burn.model._without_planets()
+        model = before_burn.model.without_planets()
         span = first_epoch, latest_insertion
         insertions = Insertions(quasi_halos, period_days * DAY_S, *span, stay_days * DAY_S)
         propagator = LegPropagator(model, *span, floors)

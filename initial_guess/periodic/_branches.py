@@ -9,6 +9,7 @@ from moonshoot.dynamics import Flow
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import unit
 
+from ._systems import parting_rates
 from ._tracks import Indices, Role, Tracks
 
 # Burns span this ratio, evenly in their logarithm.
@@ -66,8 +67,8 @@ def manifold(tracks: Tracks, track: int, count: int, direction: int) -> Seeds:
     # A planar orbit's own plane holds a manifold exactly, and rounding must not lift it out.
     shifts[np.abs(shifts) < 1e-9] = 0.0
     sizes = np.linalg.norm(shifts[:, 3:], axis=1)
-    sizes += system._rates(states[kept]) * np.linalg.norm(shifts[:, :3], axis=1)
-    shifts *= (_DISPLACEMENT * system._hill / sizes)[:, None]
+    sizes += parting_rates(system, states[kept]) * np.linalg.norm(shifts[:, :3], axis=1)
+    shifts *= (_DISPLACEMENT * system.hill_radius / sizes)[:, None]
     name = f"{'unstable' if direction > 0 else 'stable'} manifold of the {tracks.names[track]}"
     return Seeds(
         np.tile(stretches[kept], 2),

@@ -15,6 +15,8 @@ from moonshoot.common import MoonshootError
 from moonshoot.dynamics import CR3BP, Flow, propagate_batch
 from moonshoot.dynamics.constants import Array
 
+from ._systems import parting_rates
+
 # The numbers of a state that are free at each mirror. The others are zero.
 PLANE, AXIS = (0, 2, 4), (0, 5, 4)
 # A member of a symmetric family. `OUT` is z at the plane, and vz at the axis.
@@ -128,7 +130,7 @@ def floquet_sums(system: CR3BP, states: Array, periods: Array | float) -> Array:
     times = np.broadcast_to(times, trials.shape[:2]).ravel()
     flown = propagate_batch(system, 0.0, trials.reshape(-1, 6), times, stop_at_impact=False)
     trials = flown.states.reshape(trials.shape)
-    calmest = trials[np.arange(len(trials)), system._rates(trials).argmin(axis=1)]
+    calmest = trials[np.arange(len(trials)), parting_rates(system, trials).argmin(axis=1)]
     monodromy = Flow(system, 0.0, calmest, periods).jacobians[:, :, :6]
     total = np.trace(monodromy, axis1=1, axis2=2) - 2
     squares = np.einsum("nij,nji->n", monodromy, monodromy) + 2

@@ -15,6 +15,7 @@ from moonshoot.common import in_chunks
 from moonshoot.dynamics import CR3BP
 from moonshoot.dynamics.constants import Array
 
+from ._systems import parting_rates
 from ._tracks import Indices, Tracks, coasted
 
 # Each layer samples every stretch afresh, so a few points at a time bound the memory.
@@ -53,7 +54,7 @@ def jump_costs(system: CR3BP, before: Array, after: Array) -> tuple[Array, Array
     """The burn, and what it takes to close the gap in position within the local time scale."""
     jumps = after - before
     gaps, burns = (np.sqrt(np.einsum("ij,ij->i", part, part)) for part in np.hsplit(jumps, 2))
-    return burns, gaps * system._rates(before)
+    return burns, gaps * parting_rates(system, before)
 
 
 def cheapest_burns(
@@ -149,7 +150,7 @@ class _Layer(NamedTuple):
 def _features(tracks: Tracks, states: Array, weight: float) -> Array:
     """Coordinates in which distance is roughly a cost: near a body, position counts for more."""
     system = tracks.system
-    hill, (far, near) = system._hill, system._distances(states).T[:, :, None]
+    hill, (far, near) = system.hill_radius, system.distances(states).T[:, :, None]
     positions = states[:, :3] - [1 - system.mass_ratio, 0, 0]
     positions *= weight * (1 + 2 * hill / (near + 0.1 * hill))
     velocities = states[:, 3:] / np.sqrt(1 + 0.3 * hill / near + 0.1 / far**2)
@@ -161,7 +162,7 @@ def _features(tracks: Tracks, states: Array, weight: float) -> Array:
 def _slides(system: CR3BP, here: Array, there: Array) -> Array:
     """How long to coast on from `there`, so that the jump from `here` costs the least."""
     mu, position, velocity = system.mass_ratio, there[:, :3], there[:, 3:]
-    pulls = [1 - mu, mu] / system._distances(there) ** 3
+    pulls = [1 - mu, mu] / system.distances(there) ** 3
     squares = pulls.sum(axis=1, keepdims=True)
     acceleration = position * ([1, 1, 0] - squares) + 2 * velocity[:, [1, 0, 2]] * [1, -1, 0]
     acceleration[:, 0] += pulls @ [-mu, 1 - mu]

@@ -287,13 +287,15 @@ def _followed(origin: Origin) -> Iterator[Array]:
     """Members until the family falls into a body, comes round, or strays far in its period."""
     shape, system, first = origin.shape, origin.shape.system, origin.member
     passes = [Periapsis(body) for body in system.bodies]
-    radii = np.minimum([system.radius(body) for body in system.bodies], [0.02, 0.03 * system._hill])
+    radii = np.minimum(
+        [system.radius(body) for body in system.bodies], [0.02, 0.03 * system.hill_radius]
+    )
     before = first
     for count, member in enumerate(origin.members()):
         state = shape.states(member)
         arcs = propagate_batch(system, 0, state, member[TIME], events=passes, stop_at_impact=False)
         near = np.vstack([state, arcs.states, *(found.states for found in arcs.events.values())])
-        if (system._distances(near) < origin.depth * radii).any():
+        if (system.distances(near) < origin.depth * radii).any():
             return
         if not origin.periods[0] < shape.periods(member) < origin.periods[1]:
             return

@@ -84,7 +84,7 @@ class Graph:
 
     def matrix(self, time_price: float = 0.0) -> "scipy.sparse.csr_array":
         """The sparse matrix of costs, with a price on time, both in Hill speeds."""
-        edges, hill = self._burns, self.tracks.system._hill
+        edges, hill = self._burns, self.tracks.system.hill_radius
         weights = edges.costs.astype(float) + hill * time_price * self._durations + 1e-12
         weights += hill * _BURN_PRICE * (edges.sources != edges.targets)
         return scipy.sparse.csr_array(
@@ -106,7 +106,7 @@ class Graph:
             vias = np.flatnonzero((out.roots >= 0) & (back.roots >= 0))
             costs, times, *turns = (out.sums + back.sums)[vias].T
             before, after = waits[out.roots[vias]], waits[back.roots[vias]]
-            costs += tracks.system._hill * _TIME_PRICES[0] * (before + times + after)
+            costs += tracks.system.hill_radius * _TIME_PRICES[0] * (before + times + after)
             bins = [np.divide(turns, _TURNS_APART), np.divide([times, before / 2], _TIME_APART)]
             kinds, order = np.rint(np.vstack(bins)).astype(int).T, np.argsort(costs)
             for found, limit in zip(best, limits, strict=True):

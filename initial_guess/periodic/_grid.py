@@ -136,7 +136,7 @@ class Grid(NamedTuple):
 
 def spread_xs(system: CR3BP, least: float, most: float, count: int) -> Array:
     """Values of x that crowd toward the secondary, where orbits differ most."""
-    centre, hill = 1 - system.mass_ratio, system._hill
+    centre, hill = 1 - system.mass_ratio, system.hill_radius
     first, last = np.arcsinh((np.array([least, most]) - centre) / hill)
     fine = centre + hill * np.sinh(np.linspace(first, last, 4000))
     density = (np.abs(fine - centre) + 0.5 * hill) ** -1.5

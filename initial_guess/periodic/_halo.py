@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from numbers import Real
 from typing import Any, Literal
 
@@ -16,7 +16,7 @@ from moonshoot.initial_guess.periodic import _origins as origins
 
 from ._continuation import Shape
 from ._families import Chain, _period_days
-from ._orbit import HALO_GATES, PeriodicOrbit
+from ._orbit import PeriodicOrbit
 
 _COPY_OF_STATE: Any = property(lambda orbit: vars(orbit)["state"].copy())
 
@@ -41,7 +41,6 @@ class HaloOrbit(PeriodicOrbit):
     name: str = field(default="halo orbit", init=False, repr=False, compare=False)
 
     _lasts_for_years = True
-    _gate_count = HALO_GATES
 
     def __init__(
         self,
@@ -101,20 +100,12 @@ class HaloOrbit(PeriodicOrbit):
         return _from_secondary(self.system, self.states_at(0.5)) * self.system.length_km
 
     def __str__(self) -> str:
-        point = f"{'Sun-Earth ' * self.system._is_sun_earth}{self.point}"
+        point = f"{'Sun-Earth ' * self.system.is_sun_earth}{self.point}"
         return f"{self.period_days:g}-day {self.branch}ern {point} halo orbit"
-
-    @cached_property
-    def _close_perilunes(self) -> dict[int, float]:
-        return {HALO_GATES // 2: self.perilune_km} if self.perilune_km < self.apolune_km / 5 else {}
 
     @property
     def _choice(self) -> dict[str, Any]:
         return {"family": "halo", **{k: vars(self)[k] for k in ("point", "branch", "occurrence")}}
-
-    def _entry_m_s(self, usual: float) -> float:
-        """Halo orbits lie in the gateways, so the usual burns reach them all."""
-        return usual
 
     def _guess_phases(self, first: float, last: float) -> Array:
         return np.arange(math.floor(first * 6 + 0.01) + 1, math.ceil(last * 6 - 0.01)) / 6

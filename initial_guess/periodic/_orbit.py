@@ -10,19 +10,17 @@ from numpy.typing import ArrayLike
 
 from moonshoot.common import Impact, InputError, PropagationError, require
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics.constants import DAY_S, MOON_SHARE, Array
+from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.models import CR3BP, Model
 from moonshoot.dynamics.propagation import (
     Apoapsis,
     Flow,
-    Outcome,
     Periapsis,
     Segment,
     Trajectory,
     propagate,
-    propagate_batch,
 )
-from moonshoot.dynamics.states import from_cr3bp, unit
+from moonshoot.dynamics.states import from_cr3bp
 from moonshoot.dynamics.time import Epoch
 
 from ._continuation import stability_indices
@@ -33,12 +31,6 @@ _MAX_REVOLUTIONS = 10_000
 _FLAT = 1e-10
 # Catalogues give at least four digits, so a larger correction leads to some other orbit.
 _LARGEST_CORRECTION = 1e-3
-# A halo orbit's gates per revolution, the first at apolune. An odd number misses the perilune.
-HALO_GATES = 3
-# Any other orbit has at least this many to a unit of time, which is as often as a large halo.
-_GATE_RATE = 0.8
-# In Hill radii, how far the orbits about the secondary reach.
-_NEAR = 2.0
 
 
 @converts_units
@@ -82,7 +74,7 @@ class PeriodicOrbit:
         object.__setattr__(self, "state", state)
         object.__setattr__(self, "period", float(period))
         try:
-            _ = self._revolution
+            _ = self.revolution
         except Impact as impact:
             raise InputError(f"the orbit hits the {impact.body.title()}") from None
         except PropagationError as error:
@@ -106,17 +98,17 @@ class PeriodicOrbit:
     @property
     def apolune_km(self) -> float:
         """The greatest distance from the centre of the secondary."""
-        return float(self._apsides(Apoapsis(self.system.bodies[1]))[1].max())
+        return float(self.apsides(Apoapsis(self.system.bodies[1]))[1].max())
 
     @property
     def perilune_km(self) -> float:
         """The least distance from the centre of the secondary."""
-        return self._least_km(self.system.bodies[1])
+        return self.least_distance_km(self.system.bodies[1])
 
     @converts_units
     def states_at(self, phases: ArrayLike) -> Array:
         """Nondimensional states in the rotating frame, at phases counted in revolutions."""
-        return self._revolution.states_at(np.mod(phases, 1.0) * self.period)
+        return self.revolution.states_at(np.mod(phases, 1.0) * self.period)
 
     @converts_units
     def guess(
@@ -129,71 +121,51 @@ class PeriodicOrbit:
         phases = np.array([phase, *self._guess_phases(phase, end), end])
         times = model.time_of(time) + (phases - phase) * self.period_days * model.day
         return Trajectory(
-            model, [Segment(times, self._laid_on(model, times, self.states_at(phases)))]
+            model, [Segment(times, self.laid_on(model, times, self.states_at(phases)))]
         )
 
-    def _require_in(self, model: Model) -> None:
-        is_real = model._has_ephemeris and {"moon", *self.system.bodies} <= set(model.bodies)
+    def check(self, model: Model) -> None:
+        """Raise `InputError` unless the model is the orbit's own, or has its bodies for real."""
+        is_real = model.has_ephemeris and {"moon", *self.system.bodies} <= set(model.bodies)
         is_real &= self.system.bodies in (("earth", "moon"), ("sun", "earth"))
-        if not (is_real or model._three_body == self.system):
+        if not (is_real or model.three_body == self.system):
             raise InputError(f"the {self} belongs to another system than {model}")
 
-    def _laid_on(self, model: Model, times: Array, states: Array) -> Array:
-        self._require_in(model)
-        return from_cr3bp(self.system, times, states) if model._has_ephemeris else states
+    @converts_units
+    def laid_on(self, model: Model, times: Array, states: Array) -> Array:
+        """Nondimensional states of the orbit in a model's frame and units, at those times."""
+        self.check(model)
+        return from_cr3bp(self.system, times, states) if model.has_ephemeris else states
 
-    def _origin(self, model: Model) -> tuple[str, float]:
-        """The secondary is at this share of that body's position, in a model that has the orbit."""
-        if model._has_ephemeris and self.system._is_sun_earth:
-            return "moon", MOON_SHARE
-        return self.system.bodies[1], 1.0
+    def least_distance_km(self, body: str) -> float:
+        """The least distance from the centre of one of its system's bodies."""
+        return float(self.apsides(Periapsis(body))[1].min())
 
-    def _entry_m_s(self, usual: float) -> float:
-        """How large an insertion a search must try: `usual`, or more for an orbit hard to enter.
-
-        That is twice the least burn along the path with which one arc in twenty comes from outside
-        the secondary's orbit, within two of its revolutions.
-        """
-        states = np.tile(self._revolution.states_at(self._revolution.sample_times(4)), (2, 1))
-        along = unit(states[:, 3:]) * np.repeat([1, -1], len(states) // 2)[:, None]
-        burn, system = usual / 2, self.system
-        while burn < system.speed_unit_m_s:
-            kicked = states + np.pad(along * burn / system.speed_unit_m_s, [(0, 0), (3, 0)])
-            arcs = propagate_batch(
-                system, 0, kicked, -4 * math.pi, escape_radius=1 + 5 * system._hill
-            )
-            if (arcs.outcomes == Outcome.ESCAPE).mean() > 0.05:
-                break
-            burn *= 1.25
-        return 2 * burn
-
-    def _least_km(self, body: str) -> float:
-        return float(self._apsides(Periapsis(body))[1].min())
-
-    def _apsides(self, event: Periapsis | Apoapsis) -> tuple[Array, Array]:
-        """Their phases, and their distances in km."""
+    def apsides(self, event: Periapsis | Apoapsis) -> tuple[Array, Array]:
+        """The phases of its apsides of that kind, and their distances in km."""
         known = self.__dict__.setdefault("_known_apsides", {})
         if event not in known:
             # An apsis at phase 0 is only found from before it.
-            path = self._revolution.spanning(-0.0123 * self.period, 0.9877 * self.period)
-            found, body = path.find(event), self.system._index(event.body)
-            distances = self.system._distances(found.states)[:, body] * self.system.length_km
+            path = self.revolution.spanning(-0.0123 * self.period, 0.9877 * self.period)
+            found, body = path.find(event), self.system.index_of(event.body)
+            distances = self.system.distances(found.states)[:, body] * self.system.length_km
             known[event] = found.times / self.period % 1, distances
         return known[event]
 
-    def _phase_of(self, state: Array, model: Model | None = None, time: float = 0.0) -> float:
-        """Where the orbit comes nearest to a state. Velocity tells its loops apart.
+    @converts_units
+    def phase_of(self, state: Array, model: Model | None = None, time: float = 0.0) -> float:
+        """The phase at which the orbit is nearest to a state. Velocity tells its loops apart.
 
         The state may be another `model`'s, which the orbit is then laid onto at `time`.
         """
-        model, times = model or self.system, self._revolution.sample_times(32)
+        model, times = model or self.system, self.revolution.sample_times(32)
         length = model.length_unit_km / self.system.length_km
         weights = np.repeat([length, 0.1 * (model.speed_unit_m_s / self.system.speed_unit_m_s)], 3)
 
         def laid(states: Array) -> Array:
-            return self._laid_on(model, np.full(len(states), time), states)
+            return self.laid_on(model, np.full(len(states), time), states)
 
-        misses = (laid(self._revolution.states_at(times)) - state) * weights
+        misses = (laid(self.revolution.states_at(times)) - state) * weights
         phase = times[np.linalg.norm(misses, axis=1).argmin()] / self.period
         for _ in range(4):
             here, ahead = laid(self.states_at([phase, phase + 1e-6]))
@@ -205,46 +177,17 @@ class PeriodicOrbit:
         return f"{self.period_days:.4g}-day {self.name}"
 
     @cached_property
-    def _revolution(self) -> Trajectory:
+    def revolution(self) -> Trajectory:
+        """One period of the orbit in its CR3BP, from phase 0."""
         return propagate(self.system, 0.0, self.state, self.period)
 
-    @cached_property
-    def _gate_count(self) -> int:
-        """The gates per revolution of a stay that has a tolerance."""
-        return self._clear_of_passes(max(HALO_GATES, math.ceil(_GATE_RATE * self.period)))
-
-    @cached_property
-    def _node_count(self) -> int:
-        """The nodes per revolution of a ballistic reference. Errors grow by about e between two."""
-        growth = math.acosh(max(self.stability_index, 1.0))
-        return self._clear_of_passes(
-            max(self._gate_count * (1 + self._circles_the_primary), math.ceil(growth))
-        )
-
-    @cached_property
-    def _circles_the_primary(self) -> bool:
-        """Whether it is mostly an ellipse about the Earth, which does not pulsate with the Moon.
-
-        Those about a libration point or the secondary keep to one side of the primary.
-        """
-        states = self._revolution.segments[0].states
-        angles = np.unwrap(np.arctan2(states[:, 1], states[:, 0] + self.system.mass_ratio))
-        return not self.system._is_sun_earth and bool(np.ptp(angles) > 1.5 * math.pi)
-
-    def _clear_of_passes(self, least: int) -> int:
-        """Of a few numbers of points per revolution, the one that keeps farthest from a body."""
-        return min(
-            range(least, least + 4),
-            key=lambda n: n * self.system._rates(self.states_at(np.arange(n) / n)).max(),
-        )
-
-    @cached_property
-    def _close_perilunes(self) -> dict[int, float]:
-        """Their radii in km, by the gate before. The gates' slack is too large to hold them."""
-        phases, radii = self._apsides(Periapsis(self.system.bodies[1]))
-        close = min(self.apolune_km, _NEAR * self.system._hill * self.system.length_km) / 5
-        places = zip((phases * self._gate_count).tolist(), radii.tolist(), strict=True)
-        return {int(at): km for at, km in places if km < close and 0.05 < at % 1 < 0.95}
+    def summary(self) -> dict[str, Any]:
+        """What a run's `summary.json` says of it."""
+        numbers = {
+            key: getattr(self, key) for key in ("period", "jacobi_constant", "stability_index")
+        }
+        shape = {"period_days": self.period_days, "state": self.state.tolist()}
+        return {"system": "-".join(self.system.bodies)} | self._choice | shape | numbers
 
     @property
     def _choice(self) -> dict[str, Any]:
@@ -260,7 +203,7 @@ class PeriodicOrbit:
 
     def _guess_phases(self, first: float, last: float) -> Array:
         """Where, between two phases, a guess needs records to keep the orbit's shape."""
-        steps = self._revolution.segments[0].times[:-1] / self.period
+        steps = self.revolution.segments[0].times[:-1] / self.period
         phases = (np.arange(math.floor(first), math.ceil(last))[:, None] + steps).ravel()
         return phases[(phases > first + 1e-6) & (phases < last - 1e-6)]
 
@@ -276,7 +219,7 @@ def checked_state(system: CR3BP, given: ArrayLike) -> Array:
             "state must be nondimensional, within 10 in position and 100 in velocity, not "
             f"{state.tolist()}. Is it in km and km/s?"
         )
-    for body, distance in zip(system.bodies, system._distances(state), strict=True):
+    for body, distance in zip(system.bodies, system.distances(state), strict=True):
         if distance < system.radius(body):
             raise InputError(f"state is inside the {body.title()}. Is its origin the barycentre?")
     return flattened(state)

@@ -153,7 +153,7 @@ def butterfly(system: CR3BP) -> Origin:
     for after in parent.members():
         if miss(before) * miss(after) < 0:
             doublings.append((before, after))
-        if system._distances(shape.flow(before := after).states)[0, 1] < 0.01 * system._hill:
+        if system.distances(shape.flow(before := after).states)[0, 1] < 0.01 * system.hill_radius:
             break
     if not doublings:
         raise CorrectionFailed("this system has no butterfly family")
@@ -172,11 +172,11 @@ def _across(shape: Shape, member: Array, along: Array) -> Array:
 
 def satellite(system: CR3BP, sense: int) -> Origin:
     """A small circle about the secondary, prograde for a `sense` of 1."""
-    mu, radius = system.mass_ratio, 0.1 * system._hill
+    mu, radius = system.mass_ratio, 0.1 * system.hill_radius
     rate = sense * math.sqrt(mu / radius**3) - 1
     guess = np.array([1 - mu + sense * radius, 0, sense * radius * rate, math.pi / abs(rate)])
     member, tangent = Shape(system).correct(guess, np.eye(4)[0])
-    return Origin(Shape(system), member, sense * tangent, system._hill / 3)
+    return Origin(Shape(system), member, sense * tangent, system.hill_radius / 3)
 
 
 def distant_prograde(system: CR3BP) -> Iterator[Origin]:
@@ -185,7 +185,7 @@ def distant_prograde(system: CR3BP) -> Iterator[Origin]:
     In Hill's problem these are one family, g. Any larger mass ratio breaks it in two.
     """
     yield satellite(system, 1)
-    hill, shape = system._hill, Shape(system)
+    hill, shape = system.hill_radius, Shape(system)
     x = np.full(200, 1 - system.mass_ratio + 0.4 * hill)
     speeds = hill * np.linspace(2.9, 4.5, len(x))
     members = np.column_stack([x, 0 * x, speeds, 0 * x])

@@ -17,6 +17,7 @@ from moonshoot.dynamics import Flow, Model, Segment, Trajectory, TwoBody, propag
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import from_mean_cr3bp
 
+from ._gating import gating
 from ._orbit import PeriodicOrbit
 
 # A shorter fit bends the path to its nodes. With five revolutions to either side the 9:2 NRHO's
@@ -45,20 +46,20 @@ def ballistic_references(
 ) -> list[Trajectory | None]:
     """For each date the reference that passes node `first` then, or None if there is none.
 
-    Node n is at the phase n / `orbit._node_count`. Each runs to node `last`, and on to either side
-    for that share of the usual `margin`.
+    Node n is at the phase n / `gating(orbit).nodes`. Each runs to node `last`, and on to either
+    side for that share of the usual `margin`.
     """
-    count, size = orbit._node_count, orbit.apolune_km / model.length_unit_km
+    count, size = gating(orbit).nodes, orbit.apolune_km / model.length_unit_km
     usual = min(max(_MARGIN_DAYS / orbit.period_days, 1.0), _MOST_MARGIN_REVOLUTIONS)
     extra = max(math.ceil(count * margin * usual), 1)
     nodes = np.arange(first - extra, last + extra + 1)
     times = dates[:, None] + (nodes - first) / count * orbit.period_days * model.day
     exact = np.broadcast_to(orbit.states_at(nodes / count), (*times.shape, 6))
-    states = laid = orbit._laid_on(model, times, exact)
+    states = laid = orbit.laid_on(model, times, exact)
     move: _Move = np.add
-    if model._has_ephemeris and orbit._circles_the_primary:
+    if model.has_ephemeris and gating(orbit).circles_primary:
         # An ellipse about the Earth does not pulsate with the Moon, except where it passes it.
-        from_moon = orbit.system._distances(exact)[..., 1:] / (_PASSING * orbit.system._hill)
+        from_moon = orbit.system.distances(exact)[..., 1:] / (_PASSING * orbit.system.hill_radius)
         mean, move = from_mean_cr3bp(orbit.system, times, exact), _along_ellipses
         laid = mean + np.exp(-(from_moon**2)) * (laid - mean)
     is_sound = np.ones(len(dates), dtype=bool)
@@ -86,7 +87,7 @@ def references_between(
         # The pieces' phases are spread evenly if they start a whole number of periods apart.
         length = math.ceil(piece / period) * period
         dates = np.arange(first - length, last, length / count * (1 + 1 / count))
-    nodes = math.ceil((length + stay) / period * orbit._node_count)
+    nodes = math.ceil((length + stay) / period * gating(orbit).nodes)
     found: list[Trajectory] = []
     for margin in (0.5, 0.15, 0.0):
         if len(dates):

@@ -82,10 +82,6 @@ class OrbitSet:
         self.__dict__.update(states=states, periods=periods, names=tuple(names[i] for i in rows))
 
     @classmethod
-    def _empty(cls, system: CR3BP) -> "OrbitSet":
-        return cls(np.empty((0, 6)), np.empty(0), system=system)
-
-    @classmethod
     @converts_units
     def search(
         cls,
@@ -128,7 +124,7 @@ class OrbitSet:
                 max_distance,
                 int(grid_arcs / levels / outs / (2 + 2 * spatial)),
             ),
-            system._hill * np.linspace(0.15, 1.6, outs) ** 2 * spatial,
+            system.hill_radius * np.linspace(0.15, 1.6, outs) ** 2 * spatial,
             np.linspace(least, most, levels),
             int(crossings) // 2,
             max_period / 2,
@@ -179,7 +175,7 @@ class OrbitSet:
     def __add__(self, other: "OrbitSet") -> "OrbitSet":
         if not isinstance(other, OrbitSet):
             return NotImplemented
-        other = other._in(self.system)
+        other = in_system(other, self.system)
         return OrbitSet(
             np.vstack([self.states, other.states]),
             np.concatenate([self.periods, other.periods]),
@@ -200,20 +196,6 @@ class OrbitSet:
     def stability_indices(self) -> Array:
         """The `PeriodicOrbit.stability_index` of each orbit."""
         return stability_indices(self.system, self.states, self.periods)
-
-    def _in(self, system: CR3BP) -> "OrbitSet":
-        """The same orbits in a system that differs in its units, radii or names."""
-        if system == self.system:
-            return self
-        self._check_system(system)
-        return OrbitSet(self.states, self.periods, system=system, names=self.names)
-
-    def _check_system(self, system: CR3BP) -> None:
-        if not math.isclose(system.mass_ratio, self.system.mass_ratio, rel_tol=SAME_MASS_RATIO):
-            raise InputError(
-                f"the orbits are for a mass ratio of {self.system.mass_ratio!r}, not "
-                f"{system.mass_ratio!r}"
-            )
 
     def _take(self, rows: NDArray[np.int64]) -> "OrbitSet":
         part = object.__new__(OrbitSet)
@@ -258,3 +240,23 @@ def _distinct(system: CR3BP, states: Array, periods: Array) -> NDArray[np.int64]
     ).T
     twins = np.where(periods[first] > 1.2 * periods[second], first, second)[first != second]
     return np.setdiff1d(rows, twins)
+
+
+def no_orbits(system: CR3BP) -> OrbitSet:
+    return OrbitSet(np.empty((0, 6)), np.empty(0), system=system)
+
+
+def in_system(orbits: OrbitSet, system: CR3BP) -> OrbitSet:
+    """The same orbits in a system that differs in its units, radii or names."""
+    if system == orbits.system:
+        return orbits
+    require_mass_ratio(orbits.system, system)
+    return OrbitSet(orbits.states, orbits.periods, system=system, names=orbits.names)
+
+
+def require_mass_ratio(own: CR3BP, system: CR3BP) -> None:
+    """Refuse orbits whose `own` system has another mass ratio."""
+    if not math.isclose(system.mass_ratio, own.mass_ratio, rel_tol=SAME_MASS_RATIO):
+        raise InputError(
+            f"the orbits are for a mass ratio of {own.mass_ratio!r}, not {system.mass_ratio!r}"
+        )

@@ -17,7 +17,7 @@ from ._edges import POINTS_PER_LAYER, Burns, Pairing, cheapest_burns, jump_costs
 from ._families import OrbitFamily
 from ._graph import Graph
 from ._orbit import PeriodicOrbit
-from ._sets import OrbitSet
+from ._sets import OrbitSet, in_system, no_orbits
 from ._tracks import Role, Tracks
 
 Progress = Callable[[float], None]
@@ -38,7 +38,7 @@ class End(NamedTuple):
         return cls(given.state, given) if isinstance(given, PeriodicOrbit) else cls(given)
 
     def nearest(self, state: Array) -> Array:
-        return self.orbit.states_at(self.orbit._phase_of(state)) if self.orbit else self.state
+        return self.orbit.states_at(self.orbit.phase_of(state)) if self.orbit else self.state
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class Transfer:
     def levels(self) -> tuple[float, float]:
         """The Jacobi constants of the orbits that may help: between the ends', and some beyond."""
         least, most = np.sort(self.system.jacobi_constant(self._states)).tolist()
-        margin = 2 * self.system._hill**2 + 0.1 * (most - least)
+        margin = 2 * self.system.hill_radius**2 + 0.1 * (most - least)
         return least - margin, most + margin
 
     @property
@@ -77,7 +77,7 @@ class Transfer:
         """Twice the Hill speed, or more if one burn at the fastest point could not do with that."""
         speed = np.linalg.norm(self._ends().states[:, 3:], axis=1).max()
         change = float(np.ptp(self.system.jacobi_constant(self._states)))
-        return max(2 * self.system._hill, 1.5 * (math.sqrt(speed**2 + change) - speed))
+        return max(2 * self.system.hill_radius, 1.5 * (math.sqrt(speed**2 + change) - speed))
 
     def families(self) -> OrbitSet:
         """Members of the named families about the secondary."""
@@ -105,7 +105,7 @@ class Transfer:
         reach = float(
             np.clip(1.1 * np.linalg.norm(self._ends().states[:, :3], axis=1).max(), 1.5, 10)
         )
-        found, rounds = OrbitSet._empty(self.system), 1 + self.is_spatial
+        found, rounds = no_orbits(self.system), 1 + self.is_spatial
         for done in range(rounds):
 
             def advance(share: float, done: int = done) -> None:
@@ -133,7 +133,7 @@ class Transfer:
         workers: Workers = THIS_PROCESS,
     ) -> Graph:
         """`arcs` branch off each end, and at least `points` are drawn on all tracks together."""
-        orbits = orbits._in(self.raised)
+        orbits = in_system(orbits, self.raised)
         if not self.is_spatial:
             orbits = orbits._take(np.flatnonzero(~orbits.states[:, 2::3].any(axis=1)))
         names = [

@@ -65,7 +65,7 @@ class _OntoOrbit:
     def spread(self, place: Array, size: Array, most_m_s: float) -> tuple[Array, Array]:
         """Burns and phases, from points of the unit square."""
         # The integrator's steps crowd at perilune, where a burn does the most.
-        phases = self._orbit._revolution.sample_times(1) / self._orbit.period
+        phases = self._orbit.revolution.sample_times(1) / self._orbit.period
         burns = most_m_s * (2 * size - 1) * abs(2 * size - 1) ** 0.5
         return burns, np.interp(place, np.linspace(0, 1, len(phases)), phases)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from moonshoot.dynamics import Trajectory
-from moonshoot.optim.transcription import Itinerary, Mesh, build_mesh
+from moonshoot.optim.transcription import Itinerary, Mesh, build_mesh, rocket_of
 
 from ._run import LEAST_DAMPING, MOST_DAMPING, Run, damping_factor, remeshed
 from ._shooting import Attempt, Shooting, Units, other_costs
@@ -40,19 +40,19 @@ class Descent(Run):
         itinerary, waypoints = self.itinerary, self.itinerary.waypoints
         self._choose_units(guess, times)
         direct = None
-        if itinerary._rocket or any(w.burn or w.burns_after for w in waypoints):
+        if rocket_of(itinerary) or any(w.burn or w.burns_after for w in waypoints):
             direct = self._stages(itinerary, guess, times, self.budget)
-            if direct.converged or itinerary._rocket or all(w.burn for w in waypoints):
+            if direct.converged or rocket_of(itinerary) or all(w.burn for w in waypoints):
                 return direct
         return self._by_virtual_control(guess, times, direct)
 
     def _choose_units(self, guess: Trajectory, times: tuple[float, ...]) -> None:
         itinerary = self.itinerary
         burns = sum(float(np.linalg.norm(dv)) for _, dv in guess.impulses)
-        burns += sum(float(np.linalg.norm(segment._dv)) for segment in guess._powered)
+        burns += sum(float(np.linalg.norm(segment.dv)) for segment in guess.powered_segments)
         if self.is_on_grid and not burns:
             # A coast tells nothing of the cost, so the engine is taken to be on part of the way.
-            fired = itinerary._rocket.engine.acceleration * (times[-1] - times[0])
+            fired = rocket_of(itinerary).engine.acceleration * (times[-1] - times[0])
             burns = min(
                 _USUAL_FIRING * fired, _USUAL_LOW_THRUST_M_S / itinerary.model.speed_unit_m_s
             )
@@ -147,7 +147,7 @@ class Descent(Run):
         """An engine's burns are known already, unless they are to be found on a grid."""
         if count := np.count_nonzero(mesh.capacities):
             return _FIRST_SMOOTHING * UNITS_PER_GUESS / count
-        return self._least_smoothing(mesh) if self.itinerary._rocket else _FIRST_SMOOTHING
+        return self._least_smoothing(mesh) if rocket_of(self.itinerary) else _FIRST_SMOOTHING
 
     def _rescue_first_stage(self, itinerary: Itinerary, mesh: Mesh, shooting: Shooting) -> Attempt:
         """Two slower ways through a first stage that has failed."""

@@ -10,7 +10,6 @@ to stage. Every node offers a burn at first. Those that the primer vector does n
 the smoothing, and are removed before the polish. docs/methods/solver.md has the whole method.
 """
 
-import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,7 +20,13 @@ from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.optim.draft import between_states
 from moonshoot.optim.nlp import holding_errors
-from moonshoot.optim.transcription import Itinerary, build_mesh, long_eclipses
+from moonshoot.optim.transcription import (
+    Itinerary,
+    build_mesh,
+    limit_breach,
+    rocket_of,
+    without_path_limits,
+)
 
 from ._descent import DRAFT_ITERATIONS, ROUGH_ITERATIONS, UNITS_PER_GUESS, Descent
 from ._energy import ENERGY_ITERATIONS, LeastEnergy, rms_dv_m_s
@@ -73,20 +78,16 @@ def optimise(
     if _goal is not None and (optimum := _by_compiled_draft(itinerary, guess, _goal, draft)):
         return optimum
     times = tuple(waypoint.time for waypoint in itinerary.waypoints)
-    budget = DRAFT_ITERATIONS if draft and not itinerary._rocket else ROUGH_ITERATIONS
-    # The eclipses of a guess with gaps are not those of the flight, so their limit joins later.
+    budget = DRAFT_ITERATIONS if draft and not rocket_of(itinerary) else ROUGH_ITERATIONS
+    # A guess with gaps breaks other limits than the flight will, so the path's limits join later.
     kind, budget = (LeastEnergy, ENERGY_ITERATIONS) if _is_energy else (Descent, budget)
-    descent = kind(replace(itinerary, longest_eclipse=math.inf), budget, is_near=_is_near)
+    descent = kind(without_path_limits(itinerary), budget, is_near=_is_near)
     run: Run = descent
     status: Status = "failed"
     try:
         attempt = descent.descend(guess, times)
         descent.itinerary, mesh = itinerary, attempt.mesh
-        if (
-            attempt.converged
-            and not _is_energy
-            and long_eclipses(itinerary, mesh.trajectory(), mesh.waypoint_times)
-        ):
+        if attempt.converged and not _is_energy and limit_breach(itinerary, mesh):
             descent.budget += descent.iterations
             attempt = descent.descend(mesh.trajectory(), mesh.waypoint_times)
         run = polish = Polish(**vars(descent))

@@ -6,13 +6,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from moonshoot.dynamics import Periapsis
 from moonshoot.dynamics.constants import Array
 from moonshoot.optim.transcription import (
-    FLOOR_TOLERANCE_KM,
-    Itinerary,
     Mesh,
-    long_eclipses,
+    breach,
+    rocket_of,
     sensitivity_rates,
 )
 
@@ -55,8 +53,8 @@ class Polish(Run):
         self._record(draft)
         self._purpose, smoothing = "polish", draft.smoothing_m_s / self.units.dv_m_s
         shooting = Shooting(self.itinerary, mesh, self.units, "last")
-        if breach := shooting.broken_limit():
-            return breach, "failed"
+        if broken := shooting.broken_limit():
+            return broken, "failed"
         if draft.converged and self._is_clear(mesh, smoothing):
             final = self._solve(shooting, 0.01 * smoothing, LEAST_DAMPING, _FINISHING_ITERATIONS)
             if self._is_sound(final) and not self._doubtful(final, _VANISHED * smoothing):
@@ -83,7 +81,7 @@ class Polish(Run):
             if not attempt.converged or attempt.cost > ceiling:
                 return self._tidied(best), "feasible"
             best = attempt
-        if not self.itinerary._rocket and _has_coincident_burns(best.mesh):
+        if not rocket_of(self.itinerary) and _has_coincident_burns(best.mesh):
             attempt, onward = self._tighten(best.mesh, 0.0, smoothing)
             if attempt.converged and self._is_no_dearer(attempt, best):
                 best, shooting = attempt, onward
@@ -115,7 +113,7 @@ class Polish(Run):
 
     def _guarded(self, mesh: Mesh, smallest: float, smoothing: float) -> tuple[Attempt, Shooting]:
         best, shooting = self._tighten(mesh, smallest, smoothing)
-        if "too low" in best.complaint or "too long" in best.complaint:
+        if best.is_in_breach:
             # The dip or the eclipse is new. A mesh on the path that has it guards it.
             return self._tighten(best.mesh, 0.0, smoothing)
         return best, shooting
@@ -217,8 +215,8 @@ class Polish(Run):
         for damping in (1.0, 300.0):
             if (best := self._solve(shooting, smoothing, damping)).converged:
                 break
-        if best.converged and (complaint := _breach(self.itinerary, best.mesh)):
-            best = best.failed(complaint)
+        if best.converged and (complaint := breach(self.itinerary, best.mesh)):
+            best = best.failed(complaint)._replace(is_in_breach=True)
         while best.converged and damping > LEAST_DAMPING and mesh.can_burn.any():
             if best.cost > hopeless:
                 break
@@ -233,10 +231,10 @@ class Polish(Run):
     @property
     def _patience(self) -> float:
         """The iterations of a stage that only lowers the damping."""
-        return _ENGINE_PATIENCE if self.itinerary._rocket else np.inf
+        return _ENGINE_PATIENCE if rocket_of(self.itinerary) else np.inf
 
     def _is_sound(self, attempt: Attempt) -> bool:
-        return attempt.converged and not _breach(self.itinerary, attempt.mesh)
+        return attempt.converged and not breach(self.itinerary, attempt.mesh)
 
     def _is_no_dearer(self, attempt: Attempt, before: Attempt) -> bool:
         return attempt.cost <= before.cost + 2e-4
@@ -252,29 +250,3 @@ def _has_coincident_burns(mesh: Mesh) -> bool:
     nodes = np.flatnonzero(_is_real(mesh))
     rates = sensitivity_rates(mesh.model, mesh.times[nodes], mesh.states[nodes])
     return bool((np.diff(mesh.times[nodes]) * rates[1:] < _SAME_BURN).any())
-
-
-def _breach(itinerary: Itinerary, mesh: Mesh) -> str:
-    """A complaint if the path dips below a floor, or is too long in a shadow, anywhere."""
-    model, path = itinerary.model, mesh.trajectory()
-    for eclipse in long_eclipses(itinerary, path, mesh.waypoint_times):
-        return (
-            f"the eclipse from {model._describe_time(eclipse.time)} is too long for "
-            f"max_eclipse_hours, at {eclipse.hours:.3f} hours"
-        )
-    periapses = path._find_each([Periapsis(b) for b in model.bodies if itinerary._floor(b) > 0])
-    for body in model.bodies:
-        if (floor := itinerary._floor(body)) > 0:
-            found = periapses[Periapsis(body)]
-            times = np.concatenate([found.times, mesh.times])
-            offsets = np.vstack([found.states, mesh.states]) - model.body_states(body, times)
-            depths = floor - np.linalg.norm(offsets[:, :3], axis=1)
-            if itinerary.descends and body == model.bodies[0]:
-                is_falling = np.diff(depths[len(found.times) :], prepend=np.inf) > 0
-                depths[len(depths) - is_falling[::-1].argmin() :] = 0.0
-            if depths.max() * model.length_unit_km > FLOOR_TOLERANCE_KM:
-                return (
-                    f"the path is {depths.max() * model.length_unit_km:,.4g} km too low over the "
-                    f"{body.title()} at {model._describe_time(times[depths.argmax()])}"
-                )
-    return ""

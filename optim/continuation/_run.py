@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from moonshoot.optim.transcription import Itinerary, Mesh, build_mesh
+from moonshoot.optim.transcription import Itinerary, Mesh, build_mesh, rocket_of
 
 from ._shooting import Attempt, Shooting, Units
 
@@ -75,7 +75,9 @@ class Run:
 
     @property
     def is_on_grid(self) -> bool:
-        return bool(self.itinerary._rocket) and any(w.burns_after for w in self.itinerary.waypoints)
+        return bool(rocket_of(self.itinerary)) and any(
+            w.burns_after for w in self.itinerary.waypoints
+        )
 
     def _is_clear(self, mesh: Mesh, smoothing: float) -> bool:
         offered = mesh.burns_m_s[mesh.can_burn] / self.units.dv_m_s
@@ -83,7 +85,7 @@ class Run:
 
     def _least_smoothing(self, mesh: Mesh) -> float:
         # An engine shares a burn between many firings.
-        firings = max(mesh.can_burn.sum() / 3, 1) if self.itinerary._rocket else 1
+        firings = max(mesh.can_burn.sum() / 3, 1) if rocket_of(self.itinerary) else 1
         return _LEAST_SMOOTHING_SHARE / float(firings) * max(mesh.cost_m_s / self.units.dv_m_s, 1.0)
 
 

@@ -23,6 +23,7 @@ from moonshoot.optim.transcription import (
     burn_cost,
     mesh_constraints,
     on_nodes,
+    rocket_of,
 )
 
 _OPTIONS = {
@@ -120,7 +121,7 @@ class Attempt(NamedTuple):
 
     `cost` is the objective with no smoothing, in units. A row of `adjoints` is an interval's start,
     a time in it, and the gradient of the least cost by a jump in the state then, in units in which
-    a burn costs its size.
+    a burn costs its size. One that `is_in_breach` converged, but broke a limit between its nodes.
     """
 
     mesh: Mesh
@@ -130,6 +131,7 @@ class Attempt(NamedTuple):
     violations: tuple[str, ...]
     cost: float
     adjoints: Array
+    is_in_breach: bool = False
 
     def failed(self, complaint: str, violations: tuple[str, ...] | None = None) -> "Attempt":
         violations = (complaint,) if violations is None else violations
@@ -233,7 +235,7 @@ class Shooting:
         adjoints = self.program.block_multipliers(result.multipliers)[0]
         adjoints = adjoints.reshape(-1, self._defects.size)
         adjoints *= units.cost / units.dv_weight / self._itinerary.model.speed_unit_m_s
-        if rocket := self._itinerary._rocket:
+        if rocket := rocket_of(self._itinerary):
             # A burn costs a little less than its size, as it lightens the ones that follow.
             adjoints = adjoints / np.abs(1 + adjoints[:, 6:] / rocket.engine.exhaust_speed)
         adjoints = adjoints[:, :6]
@@ -326,7 +328,7 @@ def _free_variables(itinerary: Itinerary, nodes: Nodes) -> NDArray[np.bool_]:
     free[-1, OTHERS + len(mesh.dynamics.extras) :] = False
     for node, waypoint in zip(mesh.waypoints, itinerary.waypoints, strict=True):
         free[node, STATE] = waypoint.state is None
-    free[0, OTHERS:] &= not itinerary._rocket
+    free[0, OTHERS:] &= not rocket_of(itinerary)
     return free
 
 
@@ -335,7 +337,7 @@ def _program(nodes: Nodes, free: Any, costs: Sequence[Block], rows: list[Block])
 
     Holding z at zero makes them constant, so that they are left out.
     """
-    is_flat = nodes.mesh.model._is_planar and not nodes.values[:, _OUT_OF_PLANE].any()
+    is_flat = nodes.mesh.model.is_planar and not nodes.values[:, _OUT_OF_PLANE].any()
     if is_flat and not nodes.mesh.dynamics.controls:
         flat = free.copy()
         flat[:, _OUT_OF_PLANE] = False

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from moonshoot.dynamics import Trajectory, propagate_batch
-from moonshoot.optim.transcription import Itinerary, sensitivity_rates
+from moonshoot.optim.transcription import Itinerary, sensitivity_rates, with_burns_at
 
 from ._optimise import Optimum, optimise
 
@@ -88,7 +88,7 @@ def _without(itinerary: Itinerary, optimum: Optimum, dropped: list[float]) -> Op
         replace(waypoint, time=time, burn=time in kept, burns_after=False)
         for waypoint, time in zip(itinerary.waypoints, optimum.waypoint_times, strict=True)
     ]
-    held, numbers = replace(itinerary, waypoints=waypoints)._with_burns_at(kept)
+    held, numbers = with_burns_at(replace(itinerary, waypoints=waypoints), kept)
     other = optimise(held, path, _is_near=True)
     return replace(
         other,

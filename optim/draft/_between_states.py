@@ -11,7 +11,7 @@ import numpy as np
 
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
-from moonshoot.optim.transcription import Itinerary
+from moonshoot.optim.transcription import Itinerary, floor_of, path_limits
 
 from ._chains import Chains, laid
 from ._descent import Course, Descent, Drafts
@@ -51,7 +51,7 @@ def between_states(itinerary: Itinerary, guess: Trajectory, goal: Array) -> Draf
     if not _is_plain(itinerary):
         return None
     model, last = itinerary.model, itinerary.waypoints[-1]
-    floors = {body: itinerary._floor(body) for body in model.bodies if model.radius(body) > 0}
+    floors = {body: floor_of(itinerary, body) for body in model.bodies if model.radius(body) > 0}
     course = Course(
         model, floors, goal=np.append(goal, last.time if last.is_time_fixed else np.nan)
     )
@@ -89,7 +89,7 @@ def _is_plain(itinerary: Itinerary) -> bool:
         and not any(w.burns_after or w.hidden or w.burn_weight != 1 for w in waypoints)
         and sum(row.lower == row.upper for row in itinerary.constraints) == 6
         and not (itinerary.costs or itinerary.dynamics or itinerary.path_constraints)
-        and itinerary.longest_eclipse == np.inf
+        and not path_limits(itinerary)
         and itinerary.dv_weight > 0
     )
 

@@ -128,7 +128,7 @@ def _thinned(model: Model, records: Chains, floors: Mapping[str, float]) -> Chai
     # A node may lie right on a periapsis, which neither of its arcs then reports.
     guarded = records.guarded.copy()
     for body, floor in floors.items():
-        own = pulls[:, model._index(body)]
+        own = pulls[:, model.index_of(body)]
         is_peak = (own >= np.roll(own, 1)) & (own > np.roll(own, -1))
         guarded |= is_peak & (own > model.gm(body) / (_CLOSE_APPROACH * floor) ** 3)
     needed, periapses = np.flatnonzero(is_needed), np.flatnonzero(guarded)

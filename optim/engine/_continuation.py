@@ -166,7 +166,7 @@ class _Run:
 
     def _can_fly(self, path: Trajectory) -> bool:
         """Whether it has low thrust already, of about this engine's."""
-        first = path._powered[0].thrust if path._powered else None
+        first = path.powered_segments[0].thrust if path.powered_segments else None
         return bool(
             first and math.hypot(*first.acceleration) < _FIRST_CLIP * self._task.engine.acceleration
         )
@@ -178,7 +178,7 @@ class _Run:
 
     def _fullest(self, flown: Flown) -> float:
         """The greatest share of its interval that a firing takes."""
-        spans = np.array([s.times[[0, -1]] for s in flown.optimum.trajectory._powered])
+        spans = np.array([s.times[[0, -1]] for s in flown.optimum.trajectory.powered_segments])
         return float((np.diff(spans)[:-1, 0] / np.diff(spans[:, 0])).max()) / min(
             self._task.thrusts.values()
         )
@@ -196,7 +196,8 @@ class _Run:
                     f"{TOO_WEAK}: {self._describe(factor)} would do, but with "
                     f"{self._describe(trial)} {flown.optimum.complaint}"
                 )
-                return flown._replace(optimum=replace(flown.optimum, complaint=complaint))
+                failure = replace(flown.optimum, complaint=complaint)
+                return flown._replace(optimum=failure, is_too_weak=True)
         return latest
 
     def switched(self, on_grid: Flown) -> Flown:
@@ -251,7 +252,7 @@ def _burns_within(path: Trajectory, span: Sequence[float], blank: Stop) -> list[
     fired = [s for s in path.segments if s.thrust and span[0] <= s.times[0] < span[1]]
     if not fired:
         return []
-    dvs, spans = np.array([s._dv for s in fired]), np.array([s.times[[0, -1]] for s in fired])
+    dvs, spans = np.array([s.dv for s in fired]), np.array([s.times[[0, -1]] for s in fired])
     fills = np.diff(spans)[:, 0] / np.diff(spans[:, 0], append=span[1])
     runs: list[list[int]] = []
     idle = math.inf

@@ -67,11 +67,15 @@ class Task(NamedTuple):
 
 
 class Flown(NamedTuple):
-    """`times` has a row for each waypoint of the task, with a column for each `Side`."""
+    """`times` has a row for each waypoint of the task, with a column for each `Side`.
+
+    If it failed although a stronger engine did not, this one `is_too_weak`.
+    """
 
     optimum: Optimum
     stops: list[Stop]
     times: Array
+    is_too_weak: bool = False
 
     @property
     def has_converged(self) -> bool:
@@ -107,7 +111,7 @@ class Posed:
         for stop, chain in zip(self._stops, self.chains, strict=True):
             if own := [fired[time] for time in times[chain[:-1]].tolist() if time in fired]:
                 spans = np.array([segment.times[[0, -1]] for segment in own])
-                stops.append(stop.with_firings(np.array([s._dv for s in own]), spans))
+                stops.append(stop.with_firings(np.array([s.dv for s in own]), spans))
             elif stop.number is not None and stop.is_main:
                 stops.append(Stop(stop.waypoint, stop.number, float(times[chain[0]])))
         numbers = range(len(self._task.itinerary.waypoints))

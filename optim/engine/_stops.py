@@ -183,7 +183,7 @@ def _segments(
         for span, pair, dv in zip(stop.spans, states, stop.dvs, strict=True):
             yield from _coast(path, (time, span[0]), state, pair[0], is_rest=span[0] > edges[0])
             yield Segment(
-                span, pair, SteadyThrust._giving(dv, span[0], span[1], engine.exhaust_speed)
+                span, pair, SteadyThrust.giving(dv, span[0], span[1], engine.exhaust_speed)
             )
             time, state = span[1], pair[1]
     yield from _coast(path, (time, end), state, path.states_at(end), is_rest=False)

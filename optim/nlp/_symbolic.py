@@ -140,7 +140,7 @@ def _derive(
             return r + slip * (v + slip * a / 2), v + slip * (a + slip * jerk / 2)
 
         def body(name: str) -> tuple[Any, Any]:
-            used.add(column := FIRST_BODY + model._index(name))
+            used.add(column := FIRST_BODY + model.index_of(name))
             return state(column)
 
         r, v = state(BASE)

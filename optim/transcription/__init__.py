@@ -2,13 +2,22 @@
 
 from ._defects import Defects
 from ._dynamics import Dynamics, Variable
-from ._eclipses import long_eclipses
-from ._itinerary import Condition, Itinerary, Point, Waypoint
+from ._itinerary import (
+    Condition,
+    Itinerary,
+    PathLimit,
+    Point,
+    Probe,
+    Waypoint,
+    floor_of,
+    rocket_of,
+    with_burns_at,
+)
 from ._layout import build_mesh, central_bodies, gravity_gradients, sensitivity_rates
+from ._limits import breach, limit_breach, path_limits, without_path_limits
 from ._mesh import Clock, Mesh, through_nodes
 from ._nodes import BASE, CENTRE, DV, FIRST_BODY, MOTION_ROWS, OTHERS, STATE, TIME, Nodes
 from ._path_constraints import (
-    FLOOR_TOLERANCE_KM,
     burn_cost,
     duration,
     mesh_constraints,

@@ -87,7 +87,7 @@ class Defects:
 
     def name(self, row: int) -> str:
         latest = int(np.searchsorted(self._mesh.waypoints, row // self.size, side="right")) - 1
-        when = self._mesh.model._describe_time(self._mesh.times[row // self.size])
+        when = self._mesh.model.describe_time(self._mesh.times[row // self.size])
         return f"the coast after {self._names[latest]}, near {when},"
 
     def complaint(self, row: int, excess: float) -> str:

@@ -8,7 +8,7 @@ may instead be broken in two, by a pair of nodes that holds the shadows apart.
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi
 
@@ -16,8 +16,7 @@ from moonshoot.dynamics import Eclipse, Trajectory
 from moonshoot.dynamics.constants import BODIES, SUN_RADIUS_KM
 from moonshoot.dynamics.propagation import Passage, passages_by_eclipse, span_of
 
-from ._itinerary import Condition, Itinerary, Point
-from ._mesh import Mesh
+from ._itinerary import Condition, PathLimit, Point, Probe
 
 # Eclipses are held to this share of the limit. With an engine a node may lie within a firing, and
 # is then a little off the path.
@@ -31,57 +30,44 @@ _PARTING_S = 120.0
 _SCALE_KM = 10_000.0
 
 
-class Hold(NamedTuple):
-    """Where a pair of nodes goes, and the `bodies` and `seconds` of its `Shade`."""
+class EclipseLimit(PathLimit):
+    """No eclipse lasts longer than `seconds`."""
 
-    bodies: tuple[str, ...]
-    start: float
-    seconds: float
+    def __init__(self, seconds: float, has_engine: bool) -> None:
+        self._limit = seconds
+        self._held = seconds * (_HELD_WITH_ENGINE if has_engine else _HELD)
 
+    def breach(self, path: Trajectory) -> str:
+        for eclipse in self._eclipses(path):
+            if 3600 * eclipse.hours > self._limit:
+                return (
+                    f"the eclipse from {path.model.describe_time(eclipse.time)} is too long for "
+                    f"max_eclipse_hours, at {eclipse.hours:.3f} hours"
+                )
+        return ""
 
-def flown_span(itinerary: Itinerary, times: Sequence[float]) -> tuple[float, float]:
-    shown = [time for time, w in zip(times, itinerary.waypoints, strict=True) if not w.hidden]
-    return shown[0], shown[-1]
+    def probes(self, path: Trajectory) -> Iterator[Probe]:
+        """One around each long eclipse, and one between two that would be too long together."""
+        limit, held, first, last = self._limit, self._held, path.start_time, path.end_time
+        runs = [run for each in self._eclipses(path).values() for run in _parted(each, limit)]
+        for run in runs:
+            start, end = span_of(run)
+            if end - start > _LONG_SHARE * limit:
+                centred = min(max((start + end - held) / 2, first), last - held)
+                time = first if start <= first else last - held if end >= last else centred
+                ends = run[:1] if run[0] is _last(run) else [run[0], _last(run)]
+                yield _pair(path, [passage.body for passage in ends], time, held)
+        for earlier, later in pairwise(runs):
+            left, entered = _last(earlier), later[0]
+            gap, together = entered.start - left.end, _last(later).end - earlier[0].start
+            if left.body != entered.body and gap < _NEAR_SHARE * limit and together > limit:
+                # A shorter gap that is there already may be one that no burn can widen.
+                seconds = gap if 0 < gap < _PARTING_S else _PARTING_S
+                time = left.end + (gap - seconds) / 2
+                yield _pair(path, [left.body, entered.body], time, seconds)
 
-
-def long_eclipses(itinerary: Itinerary, path: Trajectory, times: Sequence[float]) -> list[Eclipse]:
-    """Those of the flight that break the limit. `times` are the waypoints'."""
-    found = _flown_eclipses(itinerary, path, times)
-    return [each for each in found if 3600 * each.hours > itinerary.longest_eclipse]
-
-
-def holds(itinerary: Itinerary, path: Trajectory, times: Sequence[float]) -> Iterator[Hold]:
-    """One around each long eclipse, and one between two that would be too long together."""
-    limit, (first, last) = itinerary.longest_eclipse, flown_span(itinerary, times)
-    held = limit * (_HELD_WITH_ENGINE if itinerary._rocket else _HELD)
-    found = _flown_eclipses(itinerary, path, times).values()
-    runs = [run for passages in found for run in _parted(passages, limit)]
-    for run in runs:
-        start, end = span_of(run)
-        if end - start > _LONG_SHARE * limit:
-            centred = min(max((start + end - held) / 2, first), last - held)
-            time = first if start <= first else last - held if end >= last else centred
-            is_one_passage = run[0] is _last(run)
-            yield Hold(
-                (run[0].body,) if is_one_passage else (run[0].body, _last(run).body), time, held
-            )
-    for earlier, later in pairwise(runs):
-        left, entered = _last(earlier), later[0]
-        gap, together = entered.start - left.end, _last(later).end - earlier[0].start
-        if left.body != entered.body and gap < _NEAR_SHARE * limit and together > limit:
-            # A shorter gap that is there already may be one that no burn can widen.
-            seconds = gap if 0 < gap < _PARTING_S else _PARTING_S
-            yield Hold((left.body, entered.body), left.end + (gap - seconds) / 2, seconds)
-
-
-def _flown_eclipses(
-    itinerary: Itinerary, path: Trajectory, times: Sequence[float]
-) -> dict[Eclipse, list[Passage]]:
-    first, last = flown_span(itinerary, times)
-    first, last = max(first, path.start_time), min(last, path.end_time)
-    if itinerary.longest_eclipse >= last - first:
-        return {}
-    return passages_by_eclipse(path.between(first, last))
+    def _eclipses(self, path: Trajectory) -> dict[Eclipse, list[Passage]]:
+        return passages_by_eclipse(path) if self._limit < path.end_time - path.start_time else {}
 
 
 def _parted(run: list[Passage], limit: float) -> list[list[Passage]]:
@@ -102,22 +88,29 @@ def _last(run: list[Passage]) -> Passage:
     return max(run, key=lambda passage: passage.end)
 
 
-def eclipse_constraints(itinerary: Itinerary, mesh: Mesh) -> Iterator[Condition]:
-    shown = mesh.waypoints[[not waypoint.hidden for waypoint in itinerary.waypoints]].tolist()
-    for bodies, held, before, after in mesh.shades:
-        pair = shown[0] if before is None else before, shown[-1] if after is None else after
-        when = mesh.model._describe_time(mesh.times[pair[0]])
-        behind = " and the ".join(body.title() for body in dict.fromkeys(bodies))
-        name = f"max_eclipse_hours, behind the {behind} near {when},"
-        yield Condition(name, pair, _apart, held, held, (), held, "s")
-        sides = [(before, bodies[0]), (after, bodies[-1])]
-        lit = [(node, body) for node, body in sides if node is not None]
-        is_symmetric = len(bodies) == 1 and len(lit) == 2
-        # An eclipse that fills the whole flight has no node of its own.
-        for node, body in lit[is_symmetric:] or [(pair[0], bodies[0])]:
-            yield Condition(name, (node,), _clearances(body)[0], 0.0, scale=_SCALE_KM, unit="km")
-        if is_symmetric:
-            yield Condition(name, pair, _clearances(bodies[0])[1], 0.0, 0.0, (), _SCALE_KM, "km")
+def _pair(path: Trajectory, bodies: Sequence[str], start: float, seconds: float) -> Probe:
+    """Two nodes that are `seconds` apart, each clear of the shadow of its own one of the bodies.
+
+    Around a single passage there is only one body. An end of the flight may be in the shadow.
+    """
+    behind = " and the ".join(body.title() for body in dict.fromkeys(bodies))
+    name = f"max_eclipse_hours, behind the {behind} near {path.model.describe_time(start)},"
+    rows = [Condition(name, (0, 1), _apart, seconds, seconds, (), seconds, "s")]
+    times, sides = (start, start + seconds), [(0, bodies[0]), (1, bodies[-1])]
+    lit = [(node, body) for node, body in sides if is_within(path, times[node])]
+    is_symmetric = len(bodies) == 1 and len(lit) == 2
+    # An eclipse that fills the whole flight has no node of its own.
+    for node, body in lit[is_symmetric:] or sides[:1]:
+        rows.append(Condition(name, (node,), _clearances(body)[0], 0.0, scale=_SCALE_KM, unit="km"))
+    if is_symmetric:
+        rows.append(Condition(name, (0, 1), _clearances(bodies[0])[1], 0, 0, (), _SCALE_KM, "km"))
+    return Probe(times, rows)
+
+
+def is_within(path: Trajectory, time: float) -> bool:
+    """Whether a probe then gets a node of its own, which takes a second's room from either end."""
+    second = 1 / path.model.time_unit_s
+    return path.start_time + second < time < path.end_time - second
 
 
 def _apart(first: Point, second: Point) -> Any:

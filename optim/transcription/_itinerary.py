@@ -4,13 +4,14 @@ Everything is in the model's frame and units.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics import Model
+from moonshoot.dynamics import Model, Trajectory
 from moonshoot.dynamics.constants import Array
 
 from ._dynamics import Dynamics
@@ -44,7 +45,7 @@ class Waypoint:
     multiplies the cost of the waypoint's own burn. A waypoint `slides` if a change of its time
     moves it along the path, as for a burn, and does not carry the path along, as for a launch.
     One that `steers` keeps its burn however small, as it takes one to leave an unstable orbit. A
-    `hidden` one lies outside the flight, where eclipses do not count.
+    `hidden` one lies outside the flight, where no `PathLimit` holds.
     """
 
     name: str
@@ -80,6 +81,33 @@ class Condition:
     unit: str = ""
 
 
+class Probe(NamedTuple):
+    """Places at which a `PathLimit` watches the path, and the conditions that must hold there.
+
+    Each of the `times` gets a node, which slides along the path. A time at an end of the flight
+    means that end. The `waypoints` of each of the `conditions` count among these nodes.
+    """
+
+    times: Sequence[float]
+    conditions: Sequence[Condition]
+
+
+class PathLimit(ABC):
+    """A limit that holds all along a path, such as the one on eclipses.
+
+    To write one, subclass this and give both methods. The solver first closes the gaps of its guess
+    without the limit. From then on it lays probes with every mesh, and accepts no path in breach.
+    """
+
+    @abstractmethod
+    def breach(self, path: Trajectory) -> str:
+        """Where and by how much a path breaks the limit, or an empty text if it does not."""
+
+    @abstractmethod
+    def probes(self, path: Trajectory) -> Iterable[Probe]:
+        """One for each place where a path breaks the limit, or comes near to it."""
+
+
 @converts_units
 @dataclass(frozen=True, eq=False)
 class Itinerary:
@@ -88,7 +116,7 @@ class Itinerary:
     `min_distance` holds by body, along the whole path. `path_constraints` hold at every node, and
     name no waypoints. Without `dynamics`, the spacecraft coasts in the model. If it `descends`,
     its last fall toward the first body may end below that one's least distance, as an entry does.
-    No eclipse lasts longer than `longest_eclipse`.
+    No eclipse lasts longer than `longest_eclipse`, and the path keeps each of the `limits`.
     """
 
     model: Model
@@ -101,29 +129,33 @@ class Itinerary:
     path_constraints: Sequence[Condition] = ()
     descends: bool = False
     longest_eclipse: float = math.inf
+    limits: Sequence[PathLimit] = ()
 
-    @property
-    def _rocket(self) -> Any:
-        """Its `Rocket`, if the burns are an engine's."""
-        return self.dynamics if hasattr(self.dynamics, "engine") else None
 
-    def _floor(self, body: str) -> float:
-        return max(self.min_distance.get(body, 0.0), self.model.radius(body))
+def rocket_of(itinerary: Itinerary) -> Any:
+    """Its `Rocket`, if the burns are an engine's."""
+    return itinerary.dynamics if hasattr(itinerary.dynamics, "engine") else None
 
-    def _with_burns_at(self, times: Sequence[float]) -> tuple["Itinerary", list[int]]:
-        """A copy that allows a burn at each of these times, and the old waypoints' numbers."""
-        old = list(self.waypoints)
-        added = [
-            Waypoint("an added burn", time, burn=True, slides=True)
-            for time in times
-            for before, after in pairwise(old)
-            if before.time < time < after.time and not before.burns_after
-        ]
-        waypoints = sorted([*old, *added], key=lambda waypoint: waypoint.time)
-        numbers = [waypoints.index(waypoint) for waypoint in old] if added else [*range(len(old))]
 
-        def moved(rows: Sequence[Condition]) -> list[Condition]:
-            return [replace(r, waypoints=tuple(numbers[i] for i in r.waypoints)) for r in rows]
+def floor_of(itinerary: Itinerary, body: str) -> float:
+    """The least distance from a body's centre, which is its surface if nothing else is asked."""
+    return max(itinerary.min_distance.get(body, 0.0), itinerary.model.radius(body))
 
-        constraints, costs = moved(self.constraints), moved(self.costs)
-        return replace(self, waypoints=waypoints, constraints=constraints, costs=costs), numbers
+
+def with_burns_at(itinerary: Itinerary, times: Sequence[float]) -> tuple[Itinerary, list[int]]:
+    """A copy that allows a burn at each of these times, and the old waypoints' numbers."""
+    old = list(itinerary.waypoints)
+    added = [
+        Waypoint("an added burn", time, burn=True, slides=True)
+        for time in times
+        for before, after in pairwise(old)
+        if before.time < time < after.time and not before.burns_after
+    ]
+    waypoints = sorted([*old, *added], key=lambda waypoint: waypoint.time)
+    numbers = [waypoints.index(waypoint) for waypoint in old] if added else [*range(len(old))]
+
+    def moved(rows: Sequence[Condition]) -> list[Condition]:
+        return [replace(r, waypoints=tuple(numbers[i] for i in r.waypoints)) for r in rows]
+
+    constraints, costs = moved(itinerary.constraints), moved(itinerary.costs)
+    return replace(itinerary, waypoints=waypoints, constraints=constraints, costs=costs), numbers

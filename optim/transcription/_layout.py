@@ -7,6 +7,7 @@ They crowd at flybys and thin out in deep space.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -14,13 +15,15 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from moonshoot.dynamics import Model, Periapsis, Step, Trajectory
+from moonshoot.dynamics import Model, Step, Trajectory
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.propagation import periapses
 
 from ._dynamics import Ballistic
-from ._eclipses import Hold, flown_span, holds
-from ._itinerary import Itinerary, Waypoint
-from ._mesh import Clock, Mesh, Shade
+from ._eclipses import is_within
+from ._itinerary import Condition, Itinerary, Waypoint, floor_of, rocket_of
+from ._limits import flown_part, path_limits
+from ._mesh import Clock, Mesh
 from ._rocket import FIRING_ANGLE, Ignition
 
 # Sensitivity between nodes. Half an arc then amplifies an error about threefold. Where every node
@@ -43,8 +46,8 @@ class _Node(NamedTuple):
     can_burn: bool
     guarded: bool = False
     waypoint: int = -1
-    # The number of a `Shade`, twice, and one more for its second node.
-    shade: int = -1
+    # If it is a probe's, its number among the times of all probes.
+    probe: int = -1
 
 
 def build_mesh(
@@ -69,7 +72,7 @@ def build_mesh(
     if burns_everywhere:
         layout.add_tied_burns()
     layout.add_intermediate_nodes()
-    layout.add_eclipses()
+    layout.add_probes()
     return layout.mesh(earlier)
 
 
@@ -90,15 +93,17 @@ class _Layout:
         dated = list(zip(times, itinerary.waypoints, strict=True))
         self._burn_times = [time for time, waypoint in dated if waypoint.burn]
         # Low thrust also takes up an impulse at its very end.
-        last = math.inf if itinerary._rocket else times[-1]
+        last = math.inf if rocket_of(itinerary) else times[-1]
         self._impulses = [
             (time, dv)
             for time, dv in guess.impulses
             if time in self._burn_times or (times[0] < time < last and self._is_open(time))
         ]
-        self._holds: list[Hold] = []
+        # For each time of a probe, the waypoint that stands in if it gets no node of its own.
+        self._stand_ins: list[int] = []
+        self._probe_conditions: list[Condition] = []
         needed, unit = [time for time, w in dated if w.steers], itinerary.model.speed_unit_m_s
-        fired = ((segment.times[0], segment._dv) for segment in guess._powered)
+        fired = ((segment.times[0], segment.dv) for segment in guess.powered_segments)
         given = *self._impulses, *(pair for pair in fired if pair[0] in self._burn_times)
         sizes = sorted(((np.linalg.norm(dv) * unit, t) for t, dv in given), reverse=True)
         self._large = [time for size, time in sizes if size > smallest_burn_m_s or time in needed]
@@ -143,17 +148,25 @@ class _Layout:
             count = (last - first) / (_SPACING_WITH_BURNS if offers else _SPACING)
             count = math.ceil(max(count, (after - before) / self._dynamics.longest_interval))
             times = self._sensitivity.time_at(np.linspace(first, last, count + 1)[1:-1])
-            if offers and self._itinerary._rocket:
+            if offers and rocket_of(self._itinerary):
                 times = self._firing_times(before, after)
             self._nodes += [_Node(time, Clock.TIED, offers) for time in times.tolist()]
 
-    def add_eclipses(self) -> None:
-        first, last = flown_span(self._itinerary, self._times)
-        self._holds = list(holds(self._itinerary, self._guess, self._times))
-        for number, (_, start, seconds) in enumerate(self._holds):
-            for side, time in enumerate((start, start + seconds)):
-                if first + 1 < time < last - 1:
-                    self._nodes.append(_Node(time, Clock.SLIDING, False, shade=2 * number + side))
+    def add_probes(self) -> None:
+        if not (limits := path_limits(self._itinerary)):
+            return
+        path = flown_part(self._itinerary, self._guess, self._times)
+        shown = [n for n, waypoint in enumerate(self._itinerary.waypoints) if not waypoint.hidden]
+        for times, rows in (probe for limit in limits for probe in limit.probes(path)):
+            first = len(self._stand_ins)
+            for number, time in enumerate(times, first):
+                is_early = time - path.start_time < path.end_time - time
+                self._stand_ins.append(shown[0 if is_early else -1])
+                if is_within(path, time):
+                    self._nodes.append(_Node(time, Clock.SLIDING, False, probe=number))
+            self._probe_conditions += [
+                replace(row, waypoints=tuple(first + n for n in row.waypoints)) for row in rows
+            ]
 
     def _firing_times(self, before: float, after: float) -> Array:
         """Those of low thrust between two nodes: close in sensitivity, and in time."""
@@ -167,10 +180,10 @@ class _Layout:
     def mesh(self, earlier: Mesh | None) -> Mesh:
         model = self._itinerary.model
         nodes = sorted(self._nodes, key=lambda n: (n.time, n.waypoint))
-        times, clocks, can_burn, guarded, numbers, sides = map(np.array, zip(*nodes, strict=True))
+        times, clocks, can_burn, guarded, numbers, probes = map(np.array, zip(*nodes, strict=True))
         marks, waypoints = self._sensitivity.at(times), np.flatnonzero(numbers >= 0)
         states, dvs = self._states_and_burns(times, marks, can_burn)
-        if self._guess._powered:
+        if self._guess.powered_segments:
             dvs += self._fired(times, can_burn | (numbers >= 0)) * can_burn[:, None]
         for node, waypoint in zip(waypoints, self._itinerary.waypoints, strict=True):
             if waypoint.state is not None:
@@ -181,17 +194,18 @@ class _Layout:
         centres = central_bodies(model, times, states)
         kinds, others = (can_burn, clocks, centres, guarded), self._others(times, earlier)
         capacities = np.zeros(len(times))
-        if rocket := self._itinerary._rocket:
-            capacities = rocket.engine.acceleration * self._firing_room(times, can_burn, sides < 0)
+        if rocket := rocket_of(self._itinerary):
+            capacities = rocket.engine.acceleration * self._firing_room(times, can_burn, probes < 0)
             spent = np.linalg.norm(dvs, axis=1).cumsum() / rocket.engine.exhaust_speed
             others[:, 0] = 0.0, *spent[:-1]
-        places = {side: node for node, side in enumerate(sides.tolist())}
-        shades = (
-            Shade(hold.bodies, hold.seconds, places.get(2 * i), places.get(2 * i + 1))
-            for i, hold in enumerate(self._holds)
+        places = waypoints[self._stand_ins]
+        places[probes[probes >= 0]] = np.flatnonzero(probes >= 0)
+        watched = tuple(
+            replace(row, waypoints=tuple(places[list(row.waypoints)].tolist()))
+            for row in self._probe_conditions
         )
-        rest = self._dynamics, others, tuple(shades), capacities
-        return Mesh(model, times, states, dvs, *kinds, waypoints, matches, *rest)
+        rest = waypoints.astype(np.int64), matches, self._dynamics, others, capacities
+        return Mesh(model, times, states, dvs, *kinds, *rest, probes >= 0, watched)
 
     def _firing_room(self, times: Array, can_burn: Any, is_event: Any) -> Array:
         """How long low thrust may fire after each node."""
@@ -204,9 +218,9 @@ class _Layout:
 
     def _fired(self, times: Array, is_boundary: Any) -> Array:
         """What the guess's thrust gives from each boundary to the next."""
-        powered, dvs = self._guess._powered, np.zeros((len(times), 3))
+        powered, dvs = self._guess.powered_segments, np.zeros((len(times), 3))
         edges = np.ravel([segment.times[[0, -1]] for segment in powered])
-        sums = np.reshape([[np.zeros(3), s._dv] for s in powered], (-1, 3)).cumsum(axis=0)
+        sums = np.reshape([[np.zeros(3), s.dv] for s in powered], (-1, 3)).cumsum(axis=0)
         given = np.array([np.interp(times[is_boundary], edges, column) for column in sums.T])
         dvs[np.flatnonzero(is_boundary)[:-1]] = np.diff(given).T
         return dvs
@@ -291,15 +305,14 @@ def _close_approaches(itinerary: Itinerary, guess: Trajectory) -> list[tuple[flo
     """Times of the periapses that need a floor, and whether each is sharp enough to be a node."""
     model = itinerary.model
     approaches: list[tuple[float, bool]] = []
-    periapses = guess._find_each([Periapsis(b) for b in model.bodies if model.radius(b) > 0])
-    for body in model.bodies:
-        if found := periapses.get(Periapsis(body)):
+    for body, found in periapses(guess, (b for b in model.bodies if model.radius(b) > 0)).items():
+        if found:
             offsets = model.to_body(body, found.times, found.states)
             distance, speed = np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2).T
             # The periapsis of a nearly circular orbit is anywhere, so it cannot hold a node.
             is_sharp = distance * speed**2 / model.gm(body) - 1 > _MIN_ECCENTRICITY
             reach = np.where(is_sharp, _CLOSE_APPROACH, 1 + _MIN_ECCENTRICITY / 5)
-            is_close = distance < reach * itinerary._floor(body)
+            is_close = distance < reach * floor_of(itinerary, body)
             approaches += zip(
                 found.times[is_close].tolist(), is_sharp[is_close].tolist(), strict=True
             )

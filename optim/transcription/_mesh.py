@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,23 +12,11 @@ from moonshoot.dynamics import Model, Segment, SteadyThrust, Trajectory
 from moonshoot.dynamics.constants import Array
 
 from ._dynamics import Dynamics
+from ._itinerary import Condition
 from ._rocket import Rocket
 
 # A firing that ends within this share of itself of the next node is taken to end there.
 _UNBROKEN = 1e-3
-
-
-class Shade(NamedTuple):
-    """Two nodes that are `seconds` apart, around an eclipse or between two.
-
-    Each is clear of the shadow of its own one of the `bodies`. Around a single passage there is
-    only one body. An eclipse that an end of the flight cuts lacks a node.
-    """
-
-    bodies: tuple[str, ...]
-    seconds: float
-    before: int | None
-    after: int | None
 
 
 class Clock(IntEnum):
@@ -52,8 +39,9 @@ class Mesh:
     `centres` indexes the body that dominates, `guarded` marks close approaches to it, and
     `waypoints` gives each waypoint's node. The arcs shot from nodes i and i + 1 meet at the
     fraction `matches[i]` of the time between them. `others` are the extra states and the controls.
-    `shades` are the eclipses that are held to a limit. `capacities` are the most delta-v that
-    low thrust gives after each node, and 0 where there is none.
+    `capacities` are the most delta-v that low thrust gives after each node, and 0 where there is
+    none. A node that `is_probe` only watches the path for a limit, and may pass its events. The
+    limits' `probe_conditions` name the nodes by their numbers.
     """
 
     model: Model
@@ -68,14 +56,9 @@ class Mesh:
     matches: Array
     dynamics: Dynamics
     others: Array
-    shades: tuple[Shade, ...]
     capacities: Array
-
-    @cached_property
-    def is_probe(self) -> NDArray[np.bool_]:
-        """The nodes of `shades` only look at the path, and may pass its events."""
-        nodes = [n for each in self.shades for n in (each.before, each.after) if n is not None]
-        return np.isin(np.arange(len(self.times)), nodes)
+    is_probe: NDArray[np.bool_]
+    probe_conditions: tuple[Condition, ...]
 
     @property
     def is_event(self) -> NDArray[np.bool_]:
@@ -131,7 +114,7 @@ class Mesh:
             start, after = times[node], events[np.searchsorted(events, node) + 1]
             is_unbroken = times[after] - start < (1 + _UNBROKEN) * durations[node]
             time = times[after] if is_unbroken else start + durations[node]
-            thrust = SteadyThrust._giving(dvs[node], start, time, speed)
+            thrust = SteadyThrust.giving(dvs[node], start, time, speed)
             state = states[after]
             if not is_unbroken:
                 arc = Trajectory(

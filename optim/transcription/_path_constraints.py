@@ -8,8 +8,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from ._eclipses import eclipse_constraints
-from ._itinerary import Condition, Itinerary, Point
+from ._itinerary import Condition, Itinerary, Point, floor_of, rocket_of
 from ._mesh import Clock, Mesh
 from ._nodes import CENTRE, TIME, Nodes
 from ._rocket import Ignition, firing
@@ -60,10 +59,10 @@ def mesh_constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Condition]:
             yield _firing_time(itinerary, mesh, latest, i, j)
             burning |= {} if latest.burns_after else {i: j}
         elif Clock.TIED not in clocks[[i, j]] or Clock.SLIDING in clocks[[i, j]]:
-            name = f"the order of events near {model._describe_time(times[i])}"
+            name = f"the order of events near {model.describe_time(times[i])}"
             yield Condition(name, (i, j), duration, shortest, scale=scales[i, TIME])
     for i in np.flatnonzero(clocks == Clock.PERIAPSIS).tolist():
-        name = f"the periapsis near {model._describe_time(times[i])}"
+        name = f"the periapsis near {model.describe_time(times[i])}"
         yield Condition(name, (i,), _climb, 0, 0, scale=scales[i, 0] * scales[i, 3])
     for i in np.flatnonzero(mesh.guarded).tolist():
         if not (i in burning or i in burning.values()) or _is_beside_burn(nodes, i, burning):
@@ -71,14 +70,17 @@ def mesh_constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Condition]:
     for i, j in burning.items():
         for node in [i] if j in burning else [i, j]:
             yield from _burn_floors(itinerary, mesh, node, scales[node, 0], times[j] - times[i])
-    yield from eclipse_constraints(itinerary, mesh)
+    yield from mesh.probe_conditions
     for constraint in itinerary.path_constraints:
         yield from (replace(constraint, waypoints=(i,)) for i in range(len(times)))
 
 
 def _firing_time(itinerary: Itinerary, mesh: Mesh, latest: Ignition, i: int, j: int) -> Condition:
     """A firing takes its share of the time to the next event, or with low thrust at most that."""
-    name, parameters = f"the thrust of {latest.name}", (latest.duty, *itinerary._rocket.parameters)
+    name, parameters = (
+        f"the thrust of {latest.name}",
+        (latest.duty, *rocket_of(itinerary).parameters),
+    )
     length, unit_s = mesh.times[j] - mesh.times[i], mesh.model.time_unit_s
     if latest.burns_after:
         return Condition(name, (i, j), _excess_thrust, -np.inf, 0, (length, *parameters), 1.0)
@@ -98,7 +100,7 @@ def _burn_floors(
 ) -> Iterator[Condition]:
     """Under thrust the osculating periapsis is not flown, so the node itself is kept high."""
     model, body = itinerary.model, itinerary.model.bodies[mesh.centres[node]]
-    if distance < _LOW_BURN * (floor := itinerary._floor(body)):
+    if distance < _LOW_BURN * (floor := floor_of(itinerary, body)):
         km, name = model.length_unit_km, _floor_name(mesh, node)
         parameters = model.gm(body), floor - FLOOR_TOLERANCE_KM / 2 / km, length, model.spin, km
         yield Condition(
@@ -107,7 +109,7 @@ def _burn_floors(
 
 
 def _floor_name(mesh: Mesh, node: int) -> str:
-    body, when = mesh.model.bodies[mesh.centres[node]], mesh.model._describe_time(mesh.times[node])
+    body, when = mesh.model.bodies[mesh.centres[node]], mesh.model.describe_time(mesh.times[node])
     return f"the least altitude over the {body.title()} near {when}"
 
 
@@ -118,11 +120,11 @@ def _floors(itinerary: Itinerary, mesh: Mesh, node: int, distance: float) -> Ite
         and not itinerary.waypoints[mesh.waypoints.tolist().index(node)].slides
     )
     margin_km = -FLOOR_TOLERANCE_KM / 2 if is_placed else _FLOOR_MARGIN_KM
-    floor = itinerary._floor(body) + margin_km / model.length_unit_km
+    floor = floor_of(itinerary, body) + margin_km / model.length_unit_km
     name = _floor_name(mesh, node)
     # What comes before the first node, and after the last, is not flown.
     sides = [0.0] * (node > 0) + [1.0] * (node < len(mesh.times) - 1)
-    for after_burn in sides if mesh.can_burn[node] and not itinerary._rocket else sides[:1]:
+    for after_burn in sides if mesh.can_burn[node] and not rocket_of(itinerary) else sides[:1]:
         parameters = model.gm(body), floor, after_burn, model.spin, model.length_unit_km
         scale = distance * model.length_unit_km
         yield Condition(name, (node,), _clearance_km, 0, np.inf, parameters, scale, "km")

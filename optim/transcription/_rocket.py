@@ -63,7 +63,7 @@ def engine_of(craft: Spacecraft | None, model: Model, max_burn_hours: float) -> 
     m_s2, unit = min(craft.thrust_n / craft.mass_kg, _STRONGEST_M_S2), model.speed_unit_m_s
     longest = max_burn_hours / 24 * model.day
     return Engine(
-        m_s2 * model.time_unit_s / unit, craft._exhaust_m_s / unit, longest, craft.thrust_n
+        m_s2 * model.time_unit_s / unit, craft.exhaust_m_s / unit, longest, craft.thrust_n
     )
 
 

@@ -152,7 +152,7 @@ def trace(function: Callable[[Flight], Any], model: Model, names: tuple[str, ...
         return casadi.SX.sym("x", 3)
 
     def body(name: str) -> tuple[Any, Any]:
-        model._index(name)
+        model.index_of(name)
         return vector(), vector()
 
     def point(name: str | int) -> Point:

@@ -70,12 +70,12 @@ def _period(piece: Piece, path: Trajectory) -> float:
         if not 0 < piece.period_days < math.inf:
             raise InputError(f"period_days must be positive, not {piece.period_days}")
         return piece.period_days * model.day
-    return model._repeat_time
+    return model.repeat_time
 
 
 def _shifted(path: Trajectory, shift: float, frame: Frame) -> Trajectory:
     model, segments = path.model, []
-    is_carried = model._has_ephemeris and shift != 0
+    is_carried = model.has_ephemeris and shift != 0
     for segment in path.segments:
         times, states = segment.times, segment.states
         if is_carried:

@@ -94,9 +94,9 @@ def brief_of(
     least, most = (day * sum(column) for column in zip(*spans, strict=True))
     departures, arrivals = _times(model, head, start.end), _times(model, tail, target.end)
     if departures == arrivals == _ANY_TIME:
-        if not (model._is_autonomous or not model._is_dated):
+        if not (model.is_autonomous or not model.is_dated):
             raise InputError("with no guess the flight needs a date: give an end a window")
-        departures = 0.0, 0.0 if model._is_autonomous else model._repeat_time
+        departures = 0.0, 0.0 if model.is_autonomous else model.repeat_time
     most = min(most, max_days * day, arrivals[1] - departures[0])
     least = max(least, arrivals[0] - departures[1], _SHORTEST_S / model.time_unit_s)
     if math.isinf(most):
@@ -142,7 +142,7 @@ def _times(model: Model, parts: Sequence[Part], end: End) -> tuple[float, float]
     first, last = max(span[0] for span in spans), min(span[1] for span in spans)
     if first > last:
         begins, ends = map(
-            model._describe_time, end.span if math.isfinite(end.span[0]) else spans[1]
+            model.describe_time, end.span if math.isfinite(end.span[0]) else spans[1]
         )
         raise InputError(
             f"a window is not within the time from {begins} to {ends} that its end has"

@@ -114,5 +114,5 @@ def check_limits(
         raise InputError(
             "max_burn_hours needs a spacecraft with a thrust_n, as an impulse takes no time"
         )
-    if max_eclipse_hours < math.inf and not (model._has_ephemeris and "sun" in model.bodies):
+    if max_eclipse_hours < math.inf and not (model.has_ephemeris and "sun" in model.bodies):
         raise InputError("max_eclipse_hours needs an EphemerisModel with the Sun")

@@ -53,7 +53,7 @@ class Event:
     _goal: Array | None = None
 
     @property
-    def _is_dated(self) -> bool:
+    def _has_date(self) -> bool:
         return bool(self._window) and self.is_time_fixed
 
 
@@ -257,7 +257,7 @@ class Plan:
         first.time = self.span[0] if first.time is None else first.time
         last.time = self.span[1] if last.time is None else last.time
         # Where nothing depends on the date, nothing would hold the flight in time.
-        if self.model._is_autonomous and not any(e.is_time_fixed or e._window for e in self.events):
+        if self.model.is_autonomous and not any(e.is_time_fixed or e._window for e in self.events):
             first.is_time_fixed = True
         times = self._times()
         self.guess = self.guess.spanning(times[0], times[-1])
@@ -294,10 +294,10 @@ class Plan:
         for event, before, time in zip(self.events, [-math.inf, *found], found, strict=False):
             is_on_guess = self.guess.start_time - slack <= time <= self.guess.end_time + slack
             if not (before < time and is_on_guess):
-                begins, ends = map(self.model._describe_time, self.span)
+                begins, ends = map(self.model.describe_time, self.span)
                 raise UnfitGuess(
                     f"the guess, from {begins} to {ends}, has no room for {event.label} at "
-                    f"{self.model._describe_time(time)}"
+                    f"{self.model.describe_time(time)}"
                 )
         return found
 

@@ -92,6 +92,6 @@ def primer_of(path: Trajectory, adjoints: Array) -> Primer:
     vectors = -np.einsum("ni,nij->nj", rows[:, 2:], onward)
     # The solver keeps an ignition a second from the event before, which is no choice to coast.
     thrusting, moment = np.zeros(len(times), dtype=bool), _MOMENT_S / path.model.time_unit_s
-    for segment in path._powered:
+    for segment in path.powered_segments:
         thrusting |= (times >= segment.times[0] - moment) & (times <= segment.times[-1] + moment)
     return Primer(times, (times - path.start_time) / path.model.day, vectors, thrusting)

@@ -91,7 +91,7 @@ class Problem(Phase):
         model = model or (inner[0].model if inner else EphemerisModel())
         require("model", model, Model, "a model, such as CR3BP()")
         if spacecraft := spacecraft or next((p.spacecraft for p in inner if p.spacecraft), None):
-            model = spacecraft._lit(model)
+            model = spacecraft.with_sunlight(model)
             phases = tuple(p.replace(spacecraft=spacecraft) if p in inner else p for p in phases)
         self.__dict__.update(
             phases=phases,
@@ -127,7 +127,7 @@ class Problem(Phase):
         """
         if guess is None:
             limits = self.max_tof_days, self._min_distance
-            model, outline = self.model._searched, self._outline
+            model, outline = self.model.simplified, self._outline
             if self._has_thrust and (engine := engine_of(self.spacecraft, model, math.inf)):
                 duty = min(getattr(step.phase, "duty_cycle", 1.0) for step in self._steps)
                 mean = engine.times(firing_duty(duty, self._least("max_burn_hours")))
@@ -172,7 +172,7 @@ class Problem(Phase):
         """`last` are changes to the problem that only the finer model can have."""
         require("solution", solution, Solution, "a Solution")
         require("model", model, Model, "a model, such as EphemerisModel()")
-        if solution.model._is_dated != self.model._is_dated:
+        if solution.model.is_dated != self.model.is_dated:
             raise InputError(
                 "the solution has dates and the problem has none, or the reverse; pose the problem "
                 "in the solution's model first, as problem.replace(model=solution.model) does"
@@ -184,7 +184,7 @@ class Problem(Phase):
         share, step, spent = 0.0, 1.0, 0
         while share < 1:
             trial = min(share + step, 1.0)
-            between = model if trial == 1 else model._blended(solution.model, trial)
+            between = model if trial == 1 else model.blended(solution.model, trial)
             start = replace(
                 latest, trajectory=Trajectory(between, latest.trajectory.segments), _sketch=None
             )
@@ -196,7 +196,7 @@ class Problem(Phase):
                 raise
             except NoSolution as failure:
                 step = (trial - share) / 3
-                if step < _SMALLEST_STEP or model._blended(solution.model, 0.5) == model:
+                if step < _SMALLEST_STEP or model.blended(solution.model, 0.5) == model:
                     message = f"{share:.0%} of the way to the finer model, {failure}"
                     raise NoSolution(message, failure.last_iterate, failure.violations) from None
             else:
@@ -369,12 +369,12 @@ class Problem(Phase):
         parts = []
         for step in self._steps:
             with error_context(step.label):
-                parts += step.phase._parts(self.model._searched)
+                parts += step.phase._parts(self.model.simplified)
         return parts
 
     def _brief(self) -> Brief:
         """What a search for guesses is asked, if the flight has no stop."""
-        return brief_of(self.model._searched, self._outline, self.max_tof_days, self._min_distance)
+        return brief_of(self.model.simplified, self._outline, self.max_tof_days, self._min_distance)
 
     @property
     def _has_thrust(self) -> bool:
@@ -387,9 +387,9 @@ class Problem(Phase):
     def _sketched(self) -> "Problem":
         """With impulses, and in the model that a search uses."""
         craft = self.spacecraft and replace(self.spacecraft, thrust_n=None)
-        if craft == self.spacecraft and self.model._searched is self.model:
+        if craft == self.spacecraft and self.model.simplified is self.model:
             return self
-        return self.replace(model=self.model._searched, spacecraft=craft, max_burn_hours=math.inf)
+        return self.replace(model=self.model.simplified, spacecraft=craft, max_burn_hours=math.inf)
 
     def _finished(self, start: Solution) -> Solution:
         """From a solution of the sketched problem. The fields fade in if that is too far a step."""

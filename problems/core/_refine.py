@@ -24,9 +24,9 @@ class ModelChange:
         self, phases: Sequence[Any], solution: Solution, model: Model, epoch: Epoch | str | None
     ) -> None:
         coarse, self.model = solution.model, model
-        self._system = system = coarse._three_body
-        self.is_dating = system is not None and model._has_ephemeris
-        is_same_frame = model._three_body == system and model._is_dated == coarse._is_dated
+        self._system = system = coarse.three_body
+        self.is_dating = system is not None and model.has_ephemeris
+        is_same_frame = model.three_body == system and model.is_dated == coarse.is_dated
         if not (is_same_frame or self.is_dating) or not set(coarse.bodies) <= set(model.bodies):
             raise InputError(f"{model} is not a finer model than {coarse}")
         if self.is_dating != (epoch is not None):

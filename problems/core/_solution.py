@@ -160,7 +160,7 @@ class Solution:
     def _propellant_kg(self, dv_m_s: float) -> float | None:
         if not (craft := self.spacecraft) or craft.isp_s is None:
             return None
-        return craft.mass_kg - craft._mass_after(dv_m_s)
+        return craft.mass_kg - craft.mass_after(dv_m_s)
 
     @cached_property
     def thrust_arcs(self) -> tuple[ThrustArc, ...]:
@@ -228,7 +228,7 @@ class Solution:
         rows = [dict(zip(columns, row, strict=True)) for row in self._rows(table)]
         frame = data_frame(rows, columns=columns).astype({"t": float})
         frame.insert(0, "day", self._day(frame["t"]))
-        if self.model._is_dated:
+        if self.model.is_dated:
             since = np.round(1e6 * frame.pop("t").to_numpy()).astype("timedelta64[us]")
             frame.insert(1, "epoch_tdb", _J2000 + since)
         return frame
@@ -240,7 +240,7 @@ class Solution:
         if table == "flybys":
             return [(f.time, f.body, f.altitude_km, f.speed_km_s) for f in self.flybys]
         if table == "eclipses":
-            return list(self.eclipses) if "sun" in model.bodies and model._is_dated else []
+            return list(self.eclipses) if "sun" in model.bodies and model.is_dated else []
         times, units = path.sample_times(), [model.length_unit_km, model.speed_unit_m_s / 1e3]
         return list(zip(times, *(path.states_at(times) * np.repeat(units, 3)).T, strict=True))
 
@@ -279,7 +279,7 @@ class Solution:
         itinerary = []
         for (time, what, size), labels in sorted(names.items(), key=lambda item: item[0][0]):
             notes = [lengths[time]] if what == "burn" and time in lengths else []
-            when = self._day(time), model._describe_time(time)
+            when = self._day(time), model.describe_time(time)
             itinerary.append((*when, what, size, ", ".join(notes + labels)))
         return itinerary
 

@@ -14,6 +14,7 @@ from moonshoot.dynamics.propagation import as_impulses, delayed
 from moonshoot.optim import Itinerary, Optimum, Waypoint, optimise
 from moonshoot.optim.continuation import thinned
 from moonshoot.optim.engine import TOO_WEAK, Side, Task, engine_of, head_start, with_engine
+from moonshoot.optim.transcription import with_burns_at
 
 from ._flight import Traced, conditions
 from ._plan import Plan, UnfitGuess
@@ -167,8 +168,8 @@ def _planned(
         sketch = guess._sketch or guess
         guess, events, passes = sketch.trajectory, sketch.events, sketch._passes
     model, craft = problem.model, problem.spacecraft
-    lit = craft._lit(guess.model) if craft and guess.model._has_ephemeris else guess.model
-    if lit not in (model, model._searched):
+    lit = craft.with_sunlight(guess.model) if craft and guess.model.has_ephemeris else guess.model
+    if lit not in (model, model.simplified):
         raise InputError(
             f"{problem.first_label} is in {model}, but the guess is in {guess.model}; "
             "Problem.refine moves a solution to another model"
@@ -215,7 +216,7 @@ def _optimised(
     for first, last in plan._waits:
         opens, closes = plain.waypoints[first].time, plain.waypoints[last].time
         extra_burns = [time for time in extra_burns if not opens < time < closes]
-    itinerary, numbers = itinerary._with_burns_at(extra_burns)
+    itinerary, numbers = with_burns_at(itinerary, extra_burns)
     is_near = isinstance(guess, Solution) and guess._is_near
     goal = plan.events[-1]._goal
     optimum = optimise(itinerary, plan.guess, draft=draft, _is_near=is_near, _goal=goal)
@@ -247,9 +248,9 @@ def _powered(
         constraints=plan._powered_constraints,
         min_distance=(braking.floors if braking else {}) | dict(problem.floors),
     )
-    free = frozenset(n for n in plan._free_ends if not plan.events[n]._is_dated)
+    free = frozenset(n for n in plan._free_ends if not plan.events[n]._has_date)
     task = Task(itinerary, plan._engine, plan._thrusts, free)
-    optimum, _, times = with_engine(task, path, draft=draft)
+    optimum, _, times, _ = with_engine(task, path, draft=draft)
     solution = replace(_solution(problem, plan, guess, optimum, times), insertion_m_s=None)
     if optimum.status == "failed":
         raise EngineFails(_complaint(optimum), solution, optimum.violations)

@@ -15,6 +15,7 @@ from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel, Spacecraft, Trajectory
 from moonshoot.dynamics.constants import BODIES, DAY_S, MOON_DISTANCE_KM
 from moonshoot.initial_guess import PeriodicOrbit
+from moonshoot.initial_guess.periodic import gating
 from moonshoot.initial_guess.tisserand import (
     Brief,
     Captures,
@@ -85,10 +86,12 @@ class _Ending(NamedTuple):
                 raise InputError("the target takes no window here; limit it with max_tof_days")
             return cls((target,), target.orbit.altitude_km)
         require("the orbit", orbit := target.orbit, PeriodicOrbit, "a periodic orbit")
-        if orbit.system._is_sun_earth:
+        if orbit.system.is_sun_earth:
             raise InputError('a Sun-Earth orbit is the target of a Transfer, kind = "transfer"')
         altitude, gates = orbit.perilune_km - BODIES["moon"].radius_km, target._gates
-        return cls((Burn(), target), altitude, gates.gate_days, gates.guess_days, orbit._entry_m_s)
+        return cls(
+            (Burn(), target), altitude, gates.gate_days, gates.guess_days, gating(orbit).entry_m_s
+        )
 
 
 @converts_units

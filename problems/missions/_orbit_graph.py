@@ -23,6 +23,10 @@ from moonshoot.initial_guess.periodic import (
     Role,
     Transfer,
     checked_state,
+    has_earth_moon_numbers,
+    no_orbits,
+    require_apart,
+    require_mass_ratio,
 )
 from moonshoot.problems.core import NoSolution, Phase, Problem
 from moonshoot.problems.navigation import Navigation
@@ -107,7 +111,7 @@ class OrbitGraph(Mission):
         if self.grid_arcs and not 1000 <= self.grid_arcs <= MAX_GRID_ARCS:
             raise InputError(f"grid_arcs must be 0, or from 1,000 to {MAX_GRID_ARCS:,}")
         if self.orbits is not None:
-            self.orbits._check_system(self.system)
+            require_mass_ratio(self.orbits.system, self.system)
         self._check_ends()
         if self.epoch is not None:
             self._check_epoch()
@@ -186,7 +190,7 @@ class OrbitGraph(Mission):
         transfer = Transfer(system, *self._ends, longest, earliest, altitudes, threads, seed)
         self._require_time_to_burn(transfer.raised, earliest)
         progress("Base set", 0.0)
-        orbits = transfer.families() if self.families else OrbitSet._empty(system)
+        orbits = transfer.families() if self.families else no_orbits(system)
         if self.orbits is not None:
             orbits += self.orbits
         if self.grid_arcs:
@@ -259,8 +263,8 @@ class OrbitGraph(Mission):
     def _altitude_km(self, end: End, body: str) -> float:
         system = self.system
         if end.orbit:
-            return end.orbit._least_km(body) - system.radius(body) * system.length_km
-        distance = system._distances(end.state)[system._index(body)]
+            return end.orbit.least_distance_km(body) - system.radius(body) * system.length_km
+        distance = system.distances(end.state)[system.index_of(body)]
         return float(distance - system.radius(body)) * system.length_km
 
     def _fill_in(self) -> None:
@@ -268,7 +272,7 @@ class OrbitGraph(Mission):
         if self.system is None:
             self.__dict__["system"] = orbits[0].system if orbits else CR3BP()
         require("system", self.system, CR3BP, "a CR3BP")
-        self.system._require_apart()
+        require_apart(self.system)
         for name in ("start", "goal"):
             with error_context(name):
                 if not End.of(end := getattr(self, name)).orbit:
@@ -305,7 +309,7 @@ class OrbitGraph(Mission):
                 raise InputError("the start and the goal are on the same orbit")
 
     def _check_epoch(self) -> None:
-        if not (self.system._has_earth_moon_numbers and self.system.bodies == ("earth", "moon")):
+        if not (has_earth_moon_numbers(self.system) and self.system.bodies == ("earth", "moon")):
             raise InputError("epoch needs the Earth-Moon system, with its bodies under those names")
         if not self._ends[1].orbit:
             raise InputError("epoch needs a goal with a period, to stay near in the ephemeris")

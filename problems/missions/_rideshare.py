@@ -20,7 +20,7 @@ from moonshoot.dynamics import (
     propagate,
 )
 from moonshoot.dynamics.constants import DAY_S
-from moonshoot.dynamics.states import apsides, apsis_speed
+from moonshoot.dynamics.states import apsides, apsis_speed, check_state
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.patching import (
     SHORTEST_TRANSFER_DAYS,
@@ -31,6 +31,7 @@ from moonshoot.initial_guess.patching import (
     leaders,
     patch_apogees,
 )
+from moonshoot.initial_guess.periodic import gating
 from moonshoot.optim.draft import Course, Gates
 from moonshoot.optim.engine import engine_of, time_to_split
 from moonshoot.problems.core import NoSolution, Problem, Solution
@@ -118,7 +119,7 @@ class Rideshare(FamilyMission):
         if not isinstance(self.departure, State) or not isinstance(self.target, Stay):
             raise InputError("a Rideshare takes a State and a Stay")
         require("the orbit", self.target.orbit, PeriodicOrbit, "a periodic orbit")
-        self.departure._check()
+        check_state(self.departure)
         self.target.check(EphemerisModel())
         self._check_limits()
         self._check_range("forward_legs", 1, _MAX_LEGS)
@@ -180,7 +181,7 @@ class Rideshare(FamilyMission):
         is_plain = (problem := self.problem)._sketched is problem and math.isinf(
             self.max_eclipse_hours
         )
-        is_plain &= not self.target.orbit._circles_the_primary
+        is_plain &= not gating(self.target.orbit).circles_primary
         return is_plain and self.navigation is None and self.guess is None
 
     def _find(self, workers: Workers, seed: int) -> Found:
@@ -190,7 +191,9 @@ class Rideshare(FamilyMission):
         ends, racing = self._ends
         workers.progress("Quasi-halos", 1.0)
         workers.progress("Apogee patching", 0.0)
-        insertion_m_s = min(self.target.orbit._entry_m_s(self.max_insertion_m_s), _MAX_BURN_M_S)
+        insertion_m_s = min(
+            gating(self.target.orbit).entry_m_s(self.max_insertion_m_s), _MAX_BURN_M_S
+        )
         sizes = self.forward_legs, self.backward_legs, self.refinements
         patching = patch_apogees(
             ends,
@@ -232,7 +235,7 @@ class Rideshare(FamilyMission):
 
     def _draft(self, guess: Any) -> Solution:
         # A resonant orbit's references differ from date to date, so its drafts are only guesses.
-        if not isinstance(guess, Drafted) or self.target.orbit._circles_the_primary:
+        if not isinstance(guess, Drafted) or gating(self.target.orbit).circles_primary:
             return super()._draft(guess)
         draft = replace(guess.solution, spacecraft=self.spacecraft)
         if not self._trusts_drafts:
@@ -263,7 +266,7 @@ class Rideshare(FamilyMission):
 
     @property
     def _model(self) -> EphemerisModel:
-        return self._real_model._searched
+        return self._real_model.simplified
 
     @property
     def _latest_insertion(self) -> Epoch:

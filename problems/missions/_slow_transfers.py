@@ -40,7 +40,7 @@ def _lunar(target: Any) -> Stay | Insertion | None:
     """A target near the Moon as the slow searches take it, which is with no window."""
     orbit = getattr(target, "orbit", target)
     if isinstance(target, Stay) and isinstance(orbit, PeriodicOrbit):
-        return None if orbit.system._is_sun_earth else target
+        return None if orbit.system.is_sun_earth else target
     return Insertion(orbit) if isinstance(orbit, Conic) and orbit.body == "moon" else None
 
 

@@ -136,7 +136,7 @@ class Transfer(FamilyMission):
 
     @property
     def _model(self) -> EphemerisModel:
-        return self._real_model._searched
+        return self._real_model.simplified
 
     @property
     def _leaves_an_orbit(self) -> bool:
@@ -335,7 +335,7 @@ class Transfer(FamilyMission):
 
     def _fill_in(self) -> None:
         if self.max_tof_days is None:
-            is_far = any(orbit.system._is_sun_earth for orbit in self._periodic_orbits)
+            is_far = any(orbit.system.is_sun_earth for orbit in self._periodic_orbits)
             days = _SUN_EARTH_DAYS if is_far else _USUAL_DAYS
             if self.arrival_window:
                 days = (self._arrivals[1] - self._window[0]) / DAY_S
@@ -370,4 +370,4 @@ class Transfer(FamilyMission):
 
 def usual_stay(orbit: PeriodicOrbit) -> Stay:
     """What results promise: 40 days and three revolutions, or two of a Sun-Earth orbit."""
-    return Stay(orbit, revolutions=2 if orbit.system._is_sun_earth else 3, min_days=40.0)
+    return Stay(orbit, revolutions=2 if orbit.system.is_sun_earth else 3, min_days=40.0)

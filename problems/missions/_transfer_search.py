@@ -143,7 +143,7 @@ def porkchop_of(
 
 
 def _turning(orbit: PeriodicOrbit) -> tuple[Frame, float]:
-    return "sun-earth" if orbit.system._is_sun_earth else "earth-moon", orbit.period_days * DAY_S
+    return "sun-earth" if orbit.system.is_sun_earth else "earth-moon", orbit.period_days * DAY_S
 
 
 def as_delivered(mission: Any, solution: Solution) -> Solution:

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from moonshoot.common import InputError
-from moonshoot.dynamics import Flow, Periapsis
+from moonshoot.dynamics import Flow
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.propagation import periapses
 from moonshoot.problems.core import Solution
 
 from ._errors import Navigation
@@ -186,7 +187,7 @@ class Course:
         """At one instant the departure comes first, then a burn, and then the arrival."""
         path, span = self.solution.trajectory, self.end - self.start
         count = np.clip(_STEPS_PER_SPACING * span / self.pace, _FEWEST_POINTS, _MOST_POINTS)
-        passes = path._find_each(list(map(Periapsis, self.model.bodies[:2]))).values()
+        passes = periapses(path, self.model.bodies[:2]).values()
         # The soonest correction is often the one that matters most.
         soonest = [self.earliest, self.start + self.pace, *(b.stop + self.pace for b in burns)]
         grid = np.linspace(self.start, self.end, math.ceil(count) + 1)
@@ -215,7 +216,7 @@ class Course:
         self.states[first] = path.states_at(self.times[first], before_burn=True)
         self.after[0] = self.states[0]
         bodies = model.bodies[:2]
-        motions = np.stack([model._body_motion(body, self.times, 2) for body in bodies])
+        motions = np.stack([model.body_motion(body, self.times, 2) for body in bodies])
         offsets = self.states - motions[:, :, :2].reshape(len(bodies), -1, 6)
         distances = np.linalg.norm(offsets[..., :3], axis=2)
         turning = np.sqrt(distances**3 / np.array(list(map(model.gm, bodies)))[:, None])

@@ -10,7 +10,7 @@ from moonshoot.dynamics import Apoapsis, Flow, Periapsis, Trajectory, to_frame
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.propagation import YEAR_S
 from moonshoot.initial_guess import HaloOrbit, PeriodicOrbit
-from moonshoot.initial_guess.periodic import ballistic_references
+from moonshoot.initial_guess.periodic import ballistic_references, gating
 from moonshoot.problems.core import NoSolution, Solution
 
 from ._course import Course, Indices
@@ -98,7 +98,7 @@ def _staying(solution: Solution, path: Trajectory) -> Solution:
         events={},
         injection_m_s=None,
         spacecraft=craft
-        and replace(craft, mass_kg=craft._mass_after(solution.dv_total_m_s), area_m2=0),
+        and replace(craft, mass_kg=craft.mass_after(solution.dv_total_m_s), area_m2=0),
         _passes=(),
         _adjoints=solution._adjoints[:0],
         _terms=solution._terms._replace(ending="stay", wait_hours=0.0),
@@ -112,9 +112,9 @@ def _reference(
 
     If there is none, the solution's own stay stands for both.
     """
-    model, time, count = solution.model, solution.trajectory.end_time, orbit._node_count
+    model, time, count = solution.model, solution.trajectory.end_time, gating(orbit).nodes
     period = orbit.period_days * model.day
-    phase = orbit._phase_of(solution.trajectory.states_at(time), model, time)
+    phase = orbit.phase_of(solution.trajectory.states_at(time), model, time)
     start = time + (1 - phase) * period
     for share in _SHARES:
         revolutions = max(
@@ -157,7 +157,7 @@ def _crossing_rows(path: Trajectory, times: Array) -> Array:
     step = 1e-5 * path.model.day
 
     def rotating(at: Array, states: Array) -> Array:
-        return to_frame("earth-moon", at, states) if path.model._has_ephemeris else states
+        return to_frame("earth-moon", at, states) if path.model.has_ephemeris else states
 
     ahead, back = (rotating(at, path.states_at(at)) for at in (times + step, times - step))
     rates = (ahead - back) / (2 * step)

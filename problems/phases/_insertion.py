@@ -97,7 +97,7 @@ class Insertion(Phase):
 
         return Part(End(node, conic_days(self.orbit, model)), window=self.window)
 
-    def _summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         return as_target(self.orbit).summary()
 
     def _orbit_m_s(self, model: Model) -> float:

@@ -72,5 +72,5 @@ class Stay(Phase):
         path = solution.trajectory
         return reached(self.orbit, path.between(solution.arrival_time, path.end_time))
 
-    def _summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         return as_target(self.orbit).summary() | dict(self._gates.summary())

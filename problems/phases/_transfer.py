@@ -95,7 +95,7 @@ class Burn(Phase):
             raise InputError(f"max_dv_m_s must be positive, not {self.max_dv_m_s}")
         if self.at not in (None, "periapsis", "apoapsis"):
             raise InputError(f"at must be 'periapsis' or 'apoapsis', not {self.at!r}")
-        model._index(self.body or model.bodies[0])
+        model.index_of(self.body or model.bodies[0])
         check_window(self.window, model)
 
     def _part(self, model: Model) -> Part:
@@ -162,7 +162,7 @@ class Flyby(Phase):
     _arrives, _claim = True, "Flyby"
 
     def check(self, model: Model) -> None:
-        model._index(self.body)
+        model.index_of(self.body)
         check_bounds("altitude_km", self.min_altitude_km, self.max_altitude_km)
         if self.min_altitude_km >= self._highest_km(model) < self.max_altitude_km:
             raise InputError(

@@ -24,7 +24,7 @@ class LaunchedMission(Mission):
 
     @property
     def _model(self) -> EphemerisModel:
-        return self._real_model._searched
+        return self._real_model.simplified
 
     def _usual_floor_km(self, body: str) -> float:
         is_flown = body == "moon" and self._has_engine and isinstance(self.target, Insertion)

@@ -31,7 +31,7 @@ class Mission(Realism, ABC):
     @property
     def _model(self) -> Model:
         """The one that it searches in."""
-        return self._real_model._searched
+        return self._real_model.simplified
 
     @property
     def _final_stay(self) -> Stay | None:
@@ -79,7 +79,7 @@ class Mission(Realism, ABC):
         if (
             math.isinf(self.max_eclipse_hours)
             or solution.status == "draft"
-            or not solution.model._is_dated
+            or not solution.model.is_dated
         ):
             return ""
         hours = max((eclipse.hours for eclipse in solution.eclipses), default=0.0)
@@ -92,7 +92,7 @@ class Mission(Realism, ABC):
         craft, kg = self.spacecraft, draft.solution.propellant_kg
         if not (craft and craft.thrust_n and kg):
             return ""
-        days = kg * craft._exhaust_m_s / craft.thrust_n / DAY_S
+        days = kg * craft.exhaust_m_s / craft.thrust_n / DAY_S
         least_n = craft.thrust_n * days / self.max_tof_days
         if days <= self.max_tof_days:
             return ""

@@ -28,7 +28,9 @@ class Realism:
             "moon_degree": self.moon_degree,
         }
         model = EphemerisModel(j2=self.j2, shadows=self.shadows, **degrees)
-        return cast(EphemerisModel, self.spacecraft._lit(model)) if self.spacecraft else model
+        return (
+            cast(EphemerisModel, self.spacecraft.with_sunlight(model)) if self.spacecraft else model
+        )
 
     @property
     def _has_engine(self) -> bool:
@@ -45,5 +47,5 @@ class Realism:
         require("navigation", self.navigation, Navigation | None, "a Navigation")
         require("j2", self.j2, bool, "True or False")
         check_limits(self._real_model, self.spacecraft, self.max_burn_hours, self.max_eclipse_hours)
-        if self.shadows and not self._real_model._sunlight:
+        if self.shadows and not self._real_model.has_sunlight:
             raise InputError("shadows dim the sunlight, so they need a spacecraft with an area_m2")

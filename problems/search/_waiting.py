@@ -6,6 +6,7 @@ import numpy as np
 
 from moonshoot.dynamics import Apoapsis, Epoch, Periapsis, Segment, State, Trajectory
 from moonshoot.dynamics.propagation import as_one_coast
+from moonshoot.dynamics.states import unchecked_state
 from moonshoot.optim.engine import engine_of, time_to_split
 from moonshoot.problems.core import Problem, Solution
 from moonshoot.problems.phases import Coast, Departure
@@ -47,7 +48,7 @@ def solved_after_wait(problem: Problem, guess: Trajectory | Solution, draft: boo
     time = float(apsides[apsides < first - room].max(initial=apsides.min()))
     days = (time - coast.start_time) / problem.model.day
     later = problem.replace(
-        Departure(State._unchecked(Epoch(time), coast.states_at(time))),
+        Departure(unchecked_state(Epoch(time), coast.states_at(time))),
         Coast(min_days=max(wait.min_days - days, 0.0)),
         *rest,
         max_tof_days=problem.max_tof_days - days,

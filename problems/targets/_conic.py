@@ -28,7 +28,7 @@ class ConicTarget(Target):
         low, high = np.multiply(conic.radii(plan.model), plan.model.length_unit_km)
         orbit.bound("orbital energy", c3, -2 * orbit.gm / (low + high), "km^2/s^2", orbit.gm)
         # A circle has the most momentum that its energy allows, so there those two are tangent.
-        if conic._is_circular:
+        if conic.is_circular:
             orbit.bound("altitude", radius, low, "km")
             orbit.at_apsis()
         else:
@@ -75,7 +75,7 @@ class ConicTarget(Target):
 
     def __str__(self) -> str:
         orbit = self._conic
-        high = "" if orbit._is_circular else f" x {orbit.apoapsis_altitude_km:,.0f}"
+        high = "" if orbit.is_circular else f" x {orbit.apoapsis_altitude_km:,.0f}"
         tilt = (
             ""
             if orbit.inclination_deg is None

@@ -34,7 +34,7 @@ class Entry(Target):
 
     def check(self, model: Model) -> None:
         require_numbers(self)
-        model._index("earth")
+        model.index_of("earth")
         if not 0 < self.altitude_km <= _HIGHEST_KM:
             raise InputError(
                 f"altitude_km must be above 0 and at most {_HIGHEST_KM:,}, not {self.altitude_km:g}"

@@ -37,7 +37,7 @@ class Escape(Target):
 
     def check(self, model: Model) -> None:
         require_numbers(self)
-        if not model._is_dated:
+        if not model.is_dated:
             raise InputError(f"an Escape is in EME2000, unlike a {type(model).__name__}")
         for name, least, most in (
             ("c3_km2_s2", 0, _MOST_C3),

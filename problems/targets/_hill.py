@@ -21,9 +21,9 @@ _REVOLUTIONS = 2
 
 def hill_km(model: Model, body: str) -> float:
     """d (m / 3M)^(1/3), or infinity if the model has no larger body for this one to circle."""
-    if (system := model._three_body) and body == system.bodies[1]:
+    if (system := model.three_body) and body == system.bodies[1]:
         return float(system.length_km * math.cbrt(system.mass_ratio / 3))
-    if model._has_ephemeris and body in _PRIMARIES and _PRIMARIES[body][0] in model.bodies:
+    if model.has_ephemeris and body in _PRIMARIES and _PRIMARIES[body][0] in model.bodies:
         primary, distance_km = _PRIMARIES[body]
         return distance_km * math.cbrt(BODIES[body].gm_km3_s2 / BODIES[primary].gm_km3_s2 / 3)
     return math.inf

@@ -17,7 +17,7 @@ from moonshoot.dynamics import Model
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import Segment, Trajectory, propagate, spliced
 from moonshoot.initial_guess.direct import Node, OnPaths
-from moonshoot.initial_guess.periodic import PeriodicOrbit, references_between
+from moonshoot.initial_guess.periodic import PeriodicOrbit, gating, references_between
 from moonshoot.problems.core import (
     End,
     Event,
@@ -118,7 +118,7 @@ class PeriodicTarget(_PathTarget):
         return self._orbit.stability_index > _UNSTABLE
 
     def check(self, model: Model) -> None:
-        self._orbit._require_in(model)
+        self._orbit.check(model)
 
     def stay(
         self, revolutions: float, min_days: float, tolerance_km: float | None, name: str | None
@@ -127,10 +127,7 @@ class PeriodicTarget(_PathTarget):
         return Tube(*settings) if tolerance_km is None else Gates(*settings, tolerance_km)
 
     def summary(self) -> dict[str, Any]:
-        orbit, numbers = self._orbit, ("period", "jacobi_constant", "stability_index")
-        shape = {"period_days": orbit.period_days, "state": orbit.state.tolist()}
-        system = {"system": "-".join(orbit.system.bodies)}
-        return system | orbit._choice | shape | {name: getattr(orbit, name) for name in numbers}
+        return self._orbit.summary()
 
     def __str__(self) -> str:
         return str(self._orbit)
@@ -156,7 +153,7 @@ class PeriodicTarget(_PathTarget):
         orbit = self._orbit
         if body not in orbit.system.bodies:
             return super()._lowest_km(model, body, time)
-        return orbit._least_km(body) - model.radius(body) * model.length_unit_km
+        return orbit.least_distance_km(body) - model.radius(body) * model.length_unit_km
 
     def _outline_km(self) -> Array:
         orbit, phases = self._orbit, (1 - np.cos(np.linspace(0, np.pi, 200))) / 2 + 0.5
@@ -181,7 +178,7 @@ class PeriodicTarget(_PathTarget):
                 )
             return coast, partial(self._hold, plan, own, direction)
         end = time + direction * orbit.period / 2
-        coast = propagate(model, time, orbit.states_at(orbit._phase_of(state)), end)
+        coast = propagate(model, time, orbit.states_at(orbit.phase_of(state)), end)
         return coast, partial(_fix, coast, direction, False)
 
     def _half_a_revolution_on(
@@ -189,7 +186,7 @@ class PeriodicTarget(_PathTarget):
     ) -> References:
         """At a node, since those avoid close passes, where an error of timing is a large miss."""
         orbit = self._orbit
-        phase, count = orbit._phase_of(state, model, time), orbit._node_count
+        phase, count = orbit.phase_of(state, model, time), gating(orbit).nodes
         node = round((phase + direction / 2) * count)
         date = time + (node / count - phase) * orbit.period_days * model.day
         error_km = _ANCHOR_ERROR * orbit.apolune_km

@@ -44,7 +44,7 @@ class Rendezvous(Target):
         kinds = "a Solution or a Trajectory, such as read_trajectory gives"
         require("the trajectory", self.trajectory, Trajectory | Solution, kinds)
         own = self._path.model
-        if (own._is_dated, own._three_body) != (model._is_dated, model._three_body):
+        if (own.is_dated, own.three_body) != (model.is_dated, model.three_body):
             raise InputError(f"the trajectory is in {own}, whose frame is not that of {model}")
         if self._path.start_time == self._path.end_time:
             raise InputError("the trajectory has one epoch only; give its State as the target")

@@ -8,6 +8,7 @@ import numpy as np
 from moonshoot.common import InputError
 from moonshoot.dynamics import Model, Segment, State, Trajectory
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.states import check_state
 from moonshoot.initial_guess.direct import AtState
 from moonshoot.optim import Point
 from moonshoot.problems.core import End, ModelChange, Plan, coasting
@@ -23,7 +24,7 @@ class StateTarget(Target):
 
     def check(self, model: Model) -> None:
         """Catch kilometres given to a nondimensional model, and metres given for kilometres."""
-        unit, limit = ("km", 5e6) if model._is_dated else ("nondimensional", 100)
+        unit, limit = ("km", 5e6) if model.is_dated else ("nondimensional", 100)
         if np.linalg.norm(self._vector[:3]) > limit:
             raise InputError(f"the position is beyond {limit:,.0f}; this model's are {unit}")
 
@@ -63,10 +64,10 @@ class EpochTarget(StateTarget):
         self._state, self._vector = state, state.vector
 
     def check(self, model: Model) -> None:
-        if not model._is_dated:
+        if not model.is_dated:
             kind = type(model).__name__
             raise InputError(f"a State is in EME2000, unlike a {kind}; give six numbers")
-        self._state._check()
+        check_state(self._state)
 
     def constrain(self, plan: Plan, time: float) -> None:
         plan.limit_time((self._state.epoch,) * 2)

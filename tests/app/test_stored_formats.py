@@ -1,8 +1,11 @@
 """Files as version 1 of their format has them. Each must open whole in every release."""
 
+import json
+import shutil
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import moonshoot
@@ -10,6 +13,7 @@ from moonshoot import CR3BP, Conic, HaloOrbit, Insertion, Launch, ResonantOrbit,
 from moonshoot._mission_file import load_mission
 
 PINNED = Path(__file__).with_name("pinned")
+GM, EARTH_KM = 398600.435507, 6378.1366
 POLAR = {"inclination_deg": 90}
 
 
@@ -77,3 +81,44 @@ def test_an_oem_of_format_1_is_read_and_flies():
     assert (*verdict.burns_m_s, verdict.days) == pytest.approx((3, 2), abs=1e-6)
     state = moonshoot.read_state(PINNED / "trajectory_format_1.oem")
     assert (state.epoch.iso(), state.position_km) == ("2027-01-01T00:00:00.000", (300_000, 0, 0))
+
+
+def hohmann_m_s(low_km, high_km):
+    radii = EARTH_KM + np.array([low_km, high_km])
+    return 1e3 * np.abs(np.sqrt(GM / radii) * (np.sqrt(2 * radii[::-1] / radii.sum()) - 1)).sum()
+
+
+def test_a_solution_with_thrust_opens_whole(tmp_path):
+    """It is a Hohmann transfer from 20,000 to 35,786 km, flown by 2 kN."""
+    solution = moonshoot.load(path := PINNED / "solution_with_thrust_format_1.json")
+    assert solution.spacecraft == moonshoot.Spacecraft(1000, thrust_n=2000, isp_s=320)
+    assert 0 < solution.dv_total_m_s - hohmann_m_s(20_000, 35_786) < 0.1
+    assert not solution.trajectory.impulses
+    burnt_kg = 3600 * sum(solution.burn_hours) * 2000 / (320 * 9.80665)
+    assert solution.propellant_kg == pytest.approx(burnt_kg, rel=1e-6)
+    assert_saved_again_as_it_was(path, tmp_path)
+
+
+def test_a_solution_with_fields_opens_whole_and_flies(tmp_path):
+    """It is the same transfer in the ephemeris, with impulses."""
+    solution = moonshoot.load(path := PINNED / "solution_with_fields_format_1.json")
+    fields = {"earth_degree": 4, "moon_degree": 4, "shadows": True, "area_to_mass_m2_kg": 0.02}
+    assert solution.model == moonshoot.EphemerisModel(**fields)
+    assert solution.dv_total_m_s == pytest.approx(hohmann_m_s(20_000, 35_786), abs=0.5)
+    moonshoot.export(solution, tmp_path / "a.oem")
+    assert moonshoot.verify(tmp_path / "a.oem").flyable
+    assert_saved_again_as_it_was(path, tmp_path)
+
+
+def assert_saved_again_as_it_was(path, folder):
+    moonshoot.save(moonshoot.load(path), folder / "again.json")
+    again = json.loads((folder / "again.json").read_text())
+    assert json.loads(path.read_text()).items() <= again.items()
+
+
+def test_a_campaign_with_navigation_resumes_with_its_percentile(tmp_path):
+    shutil.copytree(PINNED / "campaign_with_navigation_format_1", out := tmp_path / "out")
+    (summary,) = (json.loads(path.read_text()) for path in out.glob("cases/*/summary.json"))
+    results = moonshoot.campaign(out / "mission.toml", out, workers=1)
+    assert (results.resumed, [c.status for c in results.cases]) == (2, ["solved", "bad input"])
+    assert f"{summary['solutions'][0]['navigation']['dv99_m_s']:.2f}" in str(results)

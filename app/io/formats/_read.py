@@ -13,6 +13,7 @@ from moonshoot.dynamics import Epoch, State
 from moonshoot.dynamics.ephemeris import is_spk
 from moonshoot.dynamics.models import DatedModel, EphemerisModel, Model
 from moonshoot.dynamics.propagation import Segment, Trajectory, joined
+from moonshoot.dynamics.states import unchecked_state
 from moonshoot.io.formats import _ccsds as ccsds
 from moonshoot.io.formats import _gmat as gmat
 from moonshoot.io.formats import _horizons as horizons
@@ -51,11 +52,11 @@ def read_state(
     with error_context(str(path)):
         if epoch is None:
             time, vector = ephemeris.first
-            return State._unchecked(Epoch(time), vector)
+            return unchecked_state(Epoch(time), vector)
         ephemeris.warn_if_doubtful(epoch.tdb_s)
         if jump := ephemeris.jump_around(epoch.tdb_s):
             warnings.warn(f"{path} has {jump}, so its state there is that uncertain", stacklevel=2)
-        return State._unchecked(epoch, ephemeris.state_at(epoch.tdb_s))
+        return unchecked_state(epoch, ephemeris.state_at(epoch.tdb_s))
 
 
 def read_trajectory(
@@ -141,9 +142,9 @@ def states_of(ephemeris: Ephemeris) -> list[State]:
     """All its records, in the order of the file. An OPM has one, even if it can be flown."""
     if isinstance(ephemeris, opm.Flown):
         time, state = ephemeris.first
-        return [State._unchecked(Epoch(time), state)]
+        return [unchecked_state(Epoch(time), state)]
     return [
-        State._unchecked(Epoch(time), state)
+        unchecked_state(Epoch(time), state)
         for segment in (piece.from_earth for piece in ephemeris.pieces)
         for time, state in zip(segment.times.tolist(), segment.states, strict=True)
     ]

@@ -222,7 +222,7 @@ def _steady_parts(records: Segment, dvs: Array) -> list[Segment]:
         first, last = pending.pop()
         times, own = records.times[first : last + 1], dvs[first:last]
         thrust = _steady(times, own)
-        spent = -thrust.exhaust_speed * np.log(thrust._mass_shares(times[1:]))
+        spent = -thrust.exhaust_speed * np.log(thrust.mass_shares(times[1:]))
         direction = thrust.acceleration / max(norm(thrust.acceleration), np.finfo(float).tiny)
         strays = norm(own.cumsum(axis=0) - spent[:, None] * direction, axis=1)[:-1]
         if strays.max(initial=0.0) > _STEADY_KM_S:
@@ -242,4 +242,4 @@ def _steady(times: Array, dvs: Array) -> SteadyThrust:
         fall = -np.polyfit(times[:-1] - times[0], inverses, 1, w=spans)[0]
         exhaust_km_s = max(1 / max(fall, 1 / _FASTEST_EXHAUST_KM_S), sizes.sum() / _MOST_DV_RATIO)
     exhaust_km_s = float(exhaust_km_s)
-    return SteadyThrust._giving(dvs.sum(axis=0), times[0], times[-1], exhaust_km_s)
+    return SteadyThrust.giving(dvs.sum(axis=0), times[0], times[-1], exhaust_km_s)

@@ -72,7 +72,7 @@ class FlightPlan(NamedTuple):
                 yield time, None, nothing if burn.duration_s else burn.dv_km_s
             if is_firing := burn.duration_s > 0:
                 span, exhaust = (time, burn.time + burn.duration_s), burn.exhaust_km_s(mass_kg)
-                yield (time := span[1]), SteadyThrust._giving(burn.dv_km_s, *span, exhaust), nothing
+                yield (time := span[1]), SteadyThrust.giving(burn.dv_km_s, *span, exhaust), nothing
             mass_kg += burn.mass_change_kg
         if (has_pause := self.end - time > NO_PAUSE_S) or not is_firing:
             yield self.end if has_pause else time, None, nothing

@@ -28,9 +28,9 @@ PLACEHOLDER_MASS = "The design has no mass, so this MASS is a placeholder."
 def force_comments(model: Model) -> list[str]:
     comments = [
         f"Point masses from {ephemeris_name()[:160]}: {', '.join(model.bodies)}",
-        *(f"With {force}" for force in model._forces),
+        *(f"With {force}" for force in model.perturbations),
     ]
-    if isinstance(model, EphemerisModel) and model._sunlight:
+    if isinstance(model, EphemerisModel) and model.has_sunlight:
         comments.append(f"The reflectivity Cr is {model.reflectivity:.15g}")
     return comments
 
@@ -61,7 +61,7 @@ def statements_in(comments: Sequence[str]) -> list[str]:
 
 def other_forces(comments: Sequence[str]) -> list[str]:
     """Those that are stated, but that `stated_model` cannot make: a user's own."""
-    known = [str(force).lower() for force in stated_model(comments)._forces]
+    known = [str(force).lower() for force in stated_model(comments).perturbations]
     stated = [line[5:] for line in comments if line.lower().startswith("with ")]
     return [force for force in stated if force.lower() not in known]
 
@@ -73,7 +73,7 @@ def mass_comment(mass_kg: float) -> str:
 def thrust_comment(segment: Segment) -> str:
     assert segment.thrust is not None
     thrust = segment.thrust
-    m_s2 = 1e3 * thrust.acceleration / thrust._mass_shares(segment.times[0])
+    m_s2 = 1e3 * thrust.acceleration / thrust.mass_shares(segment.times[0])
     return (
         f"Thrust: ({', '.join(f'{x:.15e}' for x in m_s2.round(40))}) m/s**2 at the start, with an "
         f"exhaust speed of {1e3 * thrust.exhaust_speed:.15g} m/s"

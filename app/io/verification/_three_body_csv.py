@@ -41,9 +41,9 @@ def judge_three_body_file(path: Path, model: Model | None) -> Verdict | None:
     """None if the file holds no CR3BP trajectory."""
     if is_spk(path) or not is_three_body(text := read_text(path, MAX_MEGABYTES)):
         return None
-    if model is not None and model._three_body is not model:
+    if model is not None and model.three_body is not model:
         raise InputError(f"{path} is a CR3BP trajectory, which has no dates, no J2 and no Sun")
-    system = model._three_body if model else _system_of(path.with_name("summary.json"))
+    system = model.three_body if model else _system_of(path.with_name("summary.json"))
     with error_context(str(path)):
         verdict = judge_csv(text, system or CR3BP())
     if system or verdict.flyable:

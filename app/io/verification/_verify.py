@@ -104,7 +104,7 @@ def _unstated_thrust(ephemeris: Ephemeris) -> tuple[str, ...]:
 
 def judge(segments: list[Segment], model: Model | None = None) -> Verdict:
     model = EphemerisModel() if model is None else model
-    if not model._has_ephemeris:
+    if not model.has_ephemeris:
         raise InputError("an OEM is re-flown in an EphemerisModel")
     starts = np.vstack([np.column_stack([s.times, s.states, _thrusts(s)])[:-1] for s in segments])
     ends = np.vstack([np.column_stack([s.times, s.states])[1:] for s in segments])
@@ -159,7 +159,7 @@ def _thrusts(segment: Segment) -> Array:
     """At each record: the acceleration, and the share of the mass that leaves in a second."""
     if (thrust := segment.thrust) is None:
         return np.zeros((len(segment.times), 4))
-    accelerations = thrust.acceleration / thrust._mass_shares(segment.times)[:, None]
+    accelerations = thrust.acceleration / thrust.mass_shares(segment.times)[:, None]
     return thrust_rows(accelerations, thrust.exhaust_speed)[:, :4]
 
 
@@ -173,7 +173,7 @@ def _fly(model: Model, starts: Array, ends: Array) -> _Flight:
     """Fly many records to their next as one system, in a time that runs from 0 to 1 for each."""
     times, spans = starts[:, 0], ends[:, 0] - starts[:, 0]
     starts, pushes, drains = starts[:, :7], starts[:, 7:10], starts[:, 10:] * spans[:, None]
-    others = batched(model._forces, model.bodies, len(times)) if model._forces else None
+    others = batched(model.perturbations, model.bodies, len(times)) if model.perturbations else None
 
     def rates(share: float, flat: Array) -> Array:
         states = flat.reshape(-1, 6)

@@ -92,7 +92,7 @@ def flattened(segments: Sequence[Segment]) -> tuple[Array, Array]:
 
 
 def design_of_trajectory(path: Trajectory, craft: Spacecraft | None, start: Epoch | None) -> Design:
-    if not path.model._has_ephemeris:
+    if not path.model.has_ephemeris:
         raise InputError("an OPM or a GMAT script needs a trajectory in an EphemerisModel")
     _refuse_others([str(force) for force in cast(EphemerisModel, path.model).forces])
     require_short(path.start_time, path.end_time)
@@ -185,7 +185,7 @@ def _burns(
     """In order of time, with the numbers that a file gives back."""
     exhaust = None if isp_s is None else isp_s * STANDARD_GRAVITY_M_S2 / 1e3
     parts = [(time, time, dv, exhaust) for time, dv in impulses]
-    parts += [(s.times[0], s.times[-1], s._dv, s.thrust.exhaust_speed) for s in records if s.thrust]
+    parts += [(s.times[0], s.times[-1], s.dv, s.thrust.exhaust_speed) for s in records if s.thrust]
     burns = []
     for start, stop, dv, speed in sorted(parts, key=lambda part: part[:2]):
         if (size := math.hypot(*dv)) > _LEAST_DV_KM_S:

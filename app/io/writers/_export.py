@@ -107,7 +107,7 @@ def export(
     else:
         trajectory = source.trajectory if isinstance(source, Solution) else source
         craft = source.spacecraft if isinstance(source, Solution) else None
-        if suffix != ".oem" and not trajectory.model._is_dated:
+        if suffix != ".oem" and not trajectory.model.is_dated:
             raise InputError("only a trajectory with dates can be exported; refine it first")
         if suffix in _OF_PLANS:
             files = _plan_files(
@@ -163,11 +163,11 @@ def _from_trajectory(
     segments = records_of(path)
     if suffix == ".e":
         exact = (Trajectory(path.model, [segment]).states_at for segment in path.segments)
-        statements = statements_of(path, craft) if path.model._has_ephemeris else []
+        statements = statements_of(path, craft) if path.model.has_ephemeris else []
         return stk_text(list(map(dense_for_stk, segments, exact)), name, statements)
     if burns:
         jumps = [(time, 1e3 * dv) for time, dv in path.impulses]
-        jumps += [(s.times[[0, -1]].mean(), 1e3 * s._dv) for s in path._powered]
+        jumps += [(s.times[[0, -1]].mean(), 1e3 * s.dv) for s in path.powered_segments]
         found = [_Burn(float(t), path.states_at(t, before_burn=True), dv) for t, dv in jumps]
         rows = _burns(sorted(found, key=lambda burn: burn.time), path.start_time, name)
         return csv_text(_with_engine(rows, segments, craft.mass_kg if craft else None))
@@ -206,7 +206,7 @@ def _burns_in(ephemeris: Ephemeris) -> list[_Burn]:
     A finite burn is given as each of its firings.
     """
     require_meeting((stretch.start, stretch.stop) for stretch in ephemeris.stretches)
-    changes = [(s.times[[0, -1]].mean(), 1e3 * s._dv) for s in ephemeris.firings]
+    changes = [(s.times[[0, -1]].mean(), 1e3 * s.dv) for s in ephemeris.firings]
     changes += [(jump.epoch.tdb_s, np.array(jump.vector_m_s)) for jump in ephemeris.impulses]
     found = []
     for time, dv in sorted(changes, key=lambda change: change[0]):

@@ -90,15 +90,15 @@ def _header(design: Design, flight: Following, name: str, fields: Sequence[str])
         notes.append("The Moon's field in an Earth-centred flight needs GMAT R2025a or later.")
     if model.j2 and not model.earth_degree:
         notes.append("The design has J2 about the Earth's mean pole, and GMAT about the true one.")
-    if model._sunlight and any(_uses_fuel(design, burn) for burn in design.plan.burns):
+    if model.has_sunlight and any(_uses_fuel(design, burn) for burn in design.plan.burns):
         notes.append("The design holds the ratio of area to mass, so SRPArea falls with the mass.")
-    if model._sunlight and model.shadows:
+    if model.has_sunlight and model.shadows:
         notes.append("GMAT's penumbra has a slightly different profile from the design's.")
         if "moon" in model.bodies:
             notes.append(
                 "The Moon's shadow needs GMAT R2026a. Before that, drop ExtraShadowBodies."
             )
-    elif model._sunlight:
+    elif model.has_sunlight:
         notes.append("The design's sunlight has no shadows, but GMAT always has the Earth's.")
     paragraphs = [textwrap.wrap(note, 98) for note in notes]
     paragraphs = [

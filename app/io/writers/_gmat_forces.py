@@ -41,7 +41,7 @@ def solar_system(model: EphemerisModel) -> list[str]:
         # The ephemeris has the barycentres of the planets, and GMAT would ask for their centres.
         barycentre: dict[str, object] = {"NAIFId": naif_id} if naif_id < 10 else {}
         lines += _settings(_NAMES[body], {**barycentre, "Mu": gm})
-    if model._is_oblate:
+    if model.is_oblate:
         lines += _settings("Earth", {"NutationUpdateInterval": 0})
     return [*lines, ""]
 
@@ -61,7 +61,7 @@ def force_model(model: EphemerisModel, stem: str) -> list[str]:
         settings["PrimaryBodies"] = [_NAMES[body] for body in fields]
     if points := [_NAMES[body] for body in model.bodies if body not in fields]:
         settings["PointMasses"] = points
-    has_sunlight = model._sunlight > 0
+    has_sunlight = model.has_sunlight
     settings |= {
         "Drag": "None",
         "SRP": "On" if has_sunlight else "Off",
@@ -72,7 +72,7 @@ def force_model(model: EphemerisModel, stem: str) -> list[str]:
         degree, key = field.terms.shape[1] - 1, f"GravityField.{_NAMES[body]}"
         settings |= {
             f"{key}.Degree": degree,
-            f"{key}.Order": degree if model._degrees[body] > 1 else 0,
+            f"{key}.Order": degree if model.degrees[body] > 1 else 0,
             f"{key}.PotentialFile": f"'{stem}-{body}.cof'",
             f"{key}.TideModel": "'None'",
         }
@@ -89,8 +89,8 @@ def force_model(model: EphemerisModel, stem: str) -> list[str]:
 
 def potential_files(model: EphemerisModel, stem: str) -> dict[str, str]:
     """GMAT ships other fields than ours, and takes a body's GM from its field's file."""
-    plain = "J2 alone" if model._is_oblate else "A sphere"
-    names = {body: FIELD_NAMES[body] if n > 1 else plain for body, n in model._degrees.items()}
+    plain = "J2 alone" if model.is_oblate else "A sphere"
+    names = {body: FIELD_NAMES[body] if n > 1 else plain for body, n in model.degrees.items()}
     return {
         f"{stem}-{body}.cof": _cof(body, names[body], field)
         for body, field in _fields(model).items()
@@ -100,11 +100,11 @@ def potential_files(model: EphemerisModel, stem: str) -> dict[str, str]:
 def _fields(model: EphemerisModel) -> dict[str, Coefficients]:
     """GMAT's manual shows the Moon's field only beside the Earth's, which may be a sphere's."""
     fields = {}
-    if model._is_oblate or model.moon_degree > 1:
+    if model.is_oblate or model.moon_degree > 1:
         terms = np.zeros((2, 3, 3))
-        terms[0, 2, 0] = -EARTH_J2 / math.sqrt(5) if model._is_oblate else 0.0
+        terms[0, 2, 0] = -EARTH_J2 / math.sqrt(5) if model.is_oblate else 0.0
         fields["earth"] = Coefficients(*BODIES["earth"][1:], terms)
-    return fields | {body: coefficients(body, n) for body, n in model._degrees.items() if n > 1}
+    return fields | {body: coefficients(body, n) for body, n in model.degrees.items() if n > 1}
 
 
 def _cof(body: str, name: str, field: Coefficients) -> str:

@@ -66,12 +66,12 @@ def statements_of(trajectory: Trajectory, craft: Spacecraft | None) -> list[str]
 
 def oem_text(trajectory: Trajectory, name: str, craft: Spacecraft | None = None) -> str:
     """Earth, EME2000, TDB, and one segment for each coast and each steady thrust."""
-    if not trajectory.model._has_ephemeris:
+    if not trajectory.model.has_ephemeris:
         raise InputError("only a trajectory in the ephemeris model can be written as an OEM")
     comments = [
         *statements_of(trajectory, craft),
         "Each segment is a coast, or has a constant thrust along a fixed direction."
-        if trajectory._powered
+        if trajectory.powered_segments
         else "Each segment is a coast. The velocity jump between two is an impulsive burn.",
     ]
     parts = [

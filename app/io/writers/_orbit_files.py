@@ -12,7 +12,7 @@ from pydantic import Field
 
 from moonshoot.common import InputError, require
 from moonshoot.dynamics import CR3BP
-from moonshoot.initial_guess.periodic import MAX_ORBITS, SAME_MASS_RATIO, OrbitSet
+from moonshoot.initial_guess.periodic import MAX_ORBITS, SAME_MASS_RATIO, OrbitSet, in_system
 from moonshoot.io.text import Stored, check_new, opened, read_table, write_files
 
 FORMAT = 1
@@ -65,7 +65,9 @@ def _from_own(data: dict[str, Any], system: CR3BP | None) -> OrbitSet:
     except TypeError:
         raise InputError(f"its system is no CR3BP: {stored.system!r:.100}") from None
     rows = np.reshape(stored.orbits, (-1, 7))
-    return OrbitSet(rows[:, :6], rows[:, 6], system=own, names=stored.names)._in(system or own)
+    return in_system(
+        OrbitSet(rows[:, :6], rows[:, 6], system=own, names=stored.names), system or own
+    )
 
 
 def _from_api(data: dict[str, Any], system: CR3BP | None) -> OrbitSet:

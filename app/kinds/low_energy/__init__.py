@@ -63,7 +63,7 @@ class LunarOrbitFile(_LowEnergyFile):
 def describe(mission: LowEnergy) -> dict[str, Any]:
     return {
         "launch": launch_summary(mission.launch),
-        "target": mission.target._summary(),
+        "target": mission.target.summary(),
         "route": mission.route,
     }
 

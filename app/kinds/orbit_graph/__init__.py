@@ -9,7 +9,7 @@ from pydantic import Field
 from moonshoot.common import error_context
 from moonshoot.common.display import counted
 from moonshoot.dynamics import CR3BP, EphemerisModel
-from moonshoot.initial_guess.periodic import End, GraphRoute
+from moonshoot.initial_guess.periodic import End, GraphRoute, has_earth_moon_numbers, require_apart
 from moonshoot.io.writers import orbits_text
 from moonshoot.kinds._inputs import Inputs
 from moonshoot.kinds._kind import Kind
@@ -43,9 +43,9 @@ class _System(Table):
 
     def system(self) -> CR3BP:
         system = CR3BP(**self.given(*CR3BP.__dataclass_fields__))
-        system._require_apart()
+        require_apart(system)
         first, second = (
-            system.bodies if system._has_earth_moon_numbers else ("primary", "secondary")
+            system.bodies if has_earth_moon_numbers(system) else ("primary", "secondary")
         )
         return replace(
             system, bodies=((self.primary or first).lower(), (self.secondary or second).lower())

@@ -159,7 +159,7 @@ def _place(system: CR3BP, states: Array) -> Array:
 
 
 def _points(path: Trajectory) -> Array:
-    return _place(path.model._three_body, path.states_at(path.sample_times(4)))
+    return _place(path.model.three_body, path.states_at(path.sample_times(4)))
 
 
 def _coasts(path: Trajectory) -> list[Array]:

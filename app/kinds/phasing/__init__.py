@@ -61,7 +61,7 @@ def describe(mission: Phasing) -> dict[str, Any]:
     return {
         "launch": launch_summary(mission.launch) | {"longitude_deg": mission.longitude_deg},
         "arrival": {"window_tdb": [iso(mission._model.time_of(t)) for t in mission.target.window]},
-        "target": mission.target._summary(),
+        "target": mission.target.summary(),
     }
 
 

@@ -39,7 +39,7 @@ class RideshareFile(File):
 
 
 def describe(mission: Rideshare) -> dict[str, Any]:
-    return {"departure": departure_summary(mission.departure), "target": mission.target._summary()}
+    return {"departure": departure_summary(mission.departure), "target": mission.target.summary()}
 
 
 KIND = Kind("rideshare", __name__, Rideshare, dict.fromkeys(FAMILIES, RideshareFile), describe)

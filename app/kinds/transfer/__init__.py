@@ -22,7 +22,7 @@ def describe(mission: Transfer) -> dict[str, Any]:
     else:
         begins = {"start": start._target.summary() | {"window_tdb": window_summary(start.window)}}
     return begins | {
-        "target": target._summary() if isinstance(target, Stay) else mission._goal.summary(),
+        "target": target.summary() if isinstance(target, Stay) else mission._goal.summary(),
         "arrival": {"window_tdb": window_summary(mission.arrival_window)},
         "limits": {"max_dv_m_s": mission.max_dv_m_s},
     }

@@ -32,7 +32,7 @@ class Burn(NamedTuple):
 
 
 def exhaust_speed(craft: Spacecraft | None, model: Model) -> float:
-    return craft._exhaust_m_s / model.speed_unit_m_s if craft else math.inf
+    return craft.exhaust_m_s / model.speed_unit_m_s if craft else math.inf
 
 
 def correction(time: float, craft: Spacecraft | None, model: Model) -> Burn:
@@ -55,14 +55,14 @@ def planned_burns(path: Trajectory, craft: Spacecraft | None) -> list[Burn]:
 
 
 def _pieces(path: Trajectory) -> Iterator[list[Segment]]:
-    for is_on, run in groupby(path.segments, lambda segment: bool(segment._dv.any())):
+    for is_on, run in groupby(path.segments, lambda segment: bool(segment.dv.any())):
         if not is_on:
             continue
         first, *others = run
         piece = [first]
         for segment in others:
             is_long = segment.times[-1] - piece[0].times[0] > _LONGEST_DAYS * path.model.day
-            if is_long or unit(segment._dv) @ unit(piece[0]._dv) < math.cos(_WIDEST_TURN):
+            if is_long or unit(segment.dv) @ unit(piece[0].dv) < math.cos(_WIDEST_TURN):
                 yield piece
                 piece = []
             piece.append(segment)
@@ -71,10 +71,10 @@ def _pieces(path: Trajectory) -> Iterator[list[Segment]]:
 
 def _firing(segments: Sequence[Segment]) -> Burn:
     """Its forces are over the mass at its own start."""
-    dvs, forces, mass = np.array([segment._dv for segment in segments]), [], 1.0
+    dvs, forces, mass = np.array([segment.dv for segment in segments]), [], 1.0
     for segment in segments:
         assert segment.thrust is not None
-        first, last = segment.thrust._mass_shares(segment.times[[0, -1]]).tolist()
+        first, last = segment.thrust.mass_shares(segment.times[[0, -1]]).tolist()
         forces.append(mass / first * math.hypot(*segment.thrust.acceleration))
         mass *= last / first
     sizes, mean = np.linalg.norm(dvs, axis=1), unit(dvs.sum(axis=0))

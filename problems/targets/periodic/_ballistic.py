@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from moonshoot.dynamics import Model, Trajectory
-from moonshoot.initial_guess.periodic import PeriodicOrbit, ballistic_references
+from moonshoot.initial_guess.periodic import PeriodicOrbit, ballistic_references, gating
 from moonshoot.problems.core import NoSolution
 from moonshoot.problems.targets._moving import MovingState, sample_delays
 
@@ -39,9 +39,11 @@ def references(
     is_draft: bool = False,
 ) -> References:
     """Those that pass the first of the nodes at about `time`, from so many `paths`."""
-    interval = orbit.period_days * model.day / orbit._node_count
-    times, origin = time + interval * np.arange(len(nodes)), orbit._origin(model)
-    widest = min(_LEEWAY_RADIANS / orbit.period, _LEEWAY_REVOLUTIONS) * interval * orbit._node_count
+    interval = orbit.period_days * model.day / gating(orbit).nodes
+    times, origin = time + interval * np.arange(len(nodes)), gating(orbit).origin(model)
+    widest = (
+        min(_LEEWAY_RADIANS / orbit.period, _LEEWAY_REVOLUTIONS) * interval * gating(orbit).nodes
+    )
     own = None
     for margin, share in _ATTEMPTS:
         margin = min(margin, _DRAFT_MARGIN) if is_draft else margin
@@ -63,7 +65,7 @@ def references(
         days = (times[-1] - time) / model.day
         span = f"for {days:.0f} days from" if days else "near"
         raise NoSolution(
-            f"no ballistic path follows the {orbit} {span} {model._describe_time(time)}. With a "
+            f"no ballistic path follows the {orbit} {span} {model.describe_time(time)}. With a "
             "tolerance_km, a Stay need only keep near it"
         )
     # The references of neighbouring dates are not alike, so this date's own must do.

@@ -61,7 +61,7 @@ class Following(Phase):
         return self.nominal_days + 0.6 * self.gate_days + self.settling_days
 
     def check(self, model: Model) -> None:
-        self.orbit._require_in(model)
+        self.orbit.check(model)
         if not (self.revolutions > 0 and self.min_days >= 0 and self._days <= MAX_STAY_DAYS):
             raise InputError(
                 f"a stay lasts more than 0 and at most {MAX_STAY_DAYS} days, so it cannot have "
@@ -120,6 +120,6 @@ class Following(Phase):
         model, trials = guess.model, np.arange(_TRIAL_PHASES)
         elapsed = (times - times[0]) / (self.orbit.period_days * model.day)
         rows = (trials[:, None] + np.rint(elapsed * _TRIAL_PHASES).astype(int)) % _TRIAL_PHASES
-        laid = self.orbit._laid_on(model, times, self.orbit.states_at(trials / _TRIAL_PHASES)[rows])
+        laid = self.orbit.laid_on(model, times, self.orbit.states_at(trials / _TRIAL_PHASES)[rows])
         misses = np.sqrt(((laid - guess.states_at(times))[..., :3] ** 2).sum(axis=2).mean(axis=1))
         return float(misses.min()) * model.length_unit_km, float(misses.argmin()) / _TRIAL_PHASES

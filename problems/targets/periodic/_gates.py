@@ -12,6 +12,7 @@ import numpy as np
 from moonshoot.common import InputError
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.propagation import Periapsis, spliced
+from moonshoot.initial_guess.periodic import gating
 from moonshoot.optim import Point
 from moonshoot.problems.core import Orbiting, Plan, excess, radius
 
@@ -28,7 +29,7 @@ class Gates(Following):
 
     @property
     def _gates(self) -> int:
-        return self.orbit._gate_count
+        return gating(self.orbit).gates
 
     def summary(self) -> dict[str, Any]:
         return {"reference": "cr3bp", "tolerance_km": self.radius_km}
@@ -91,7 +92,7 @@ class Gates(Following):
             if k:
                 plan.coast()
                 gate_before = round(phase * self._gates + k - 1) % self._gates
-                if km := orbit._close_perilunes.get(gate_before):
+                if km := gating(orbit).close_perilunes.get(gate_before):
                     passed = perilunes[(perilunes > times[k - 1]) & (perilunes < times[k])]
                     middle = passed[0] if len(passed) else times[k - 1 : k + 1].mean()
                     self._add_perilune(plan, f"the perilune before {which}", float(middle), km)
@@ -123,7 +124,7 @@ def _gate_rows(
     def offset_km(point: Point, gate: tuple[Any, ...]) -> Any:
         r, v = point.body(secondary)
         offset, distance = point.position - r, 1.0
-        if model._has_ephemeris:
+        if model.has_ephemeris:
             if primary == "sun":
                 r, v = (-vector for vector in point.body(primary))
             distance, momentum = casadi.norm_2(r), casadi.cross(r, v)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
+from moonshoot.initial_guess.periodic import gating
 from moonshoot.optim.draft import Chains
 
 from ._following import Following
@@ -35,8 +36,8 @@ class Passages:
         self._left_out = max(stay._intervals - _MOST_GATES, 0)
         # A reference starts at one of its nodes, and keeps the orbit's period.
         starts = np.array([path.start_time for path in references])
-        found = [orbit._phase_of(p.segments[0].states[0], model, p.start_time) for p in references]
-        phases = np.rint(np.multiply(found, orbit._node_count)) / orbit._node_count
+        found = [orbit.phase_of(p.segments[0].states[0], model, p.start_time) for p in references]
+        phases = np.rint(np.multiply(found, gating(orbit).nodes)) / gating(orbit).nodes
         self._origins = starts - phases * self._count * self._interval
         self._ends = np.array([path.end_time for path in references])
         step = _SAMPLE_DAYS * model.day
@@ -44,10 +45,10 @@ class Passages:
         self._centres = []
         for gate in range(self._count):
             exact = orbit.states_at(gate / self._count)
-            centres = orbit._laid_on(model, dates, np.tile(exact, (len(dates), 1)))
+            centres = orbit.laid_on(model, dates, np.tile(exact, (len(dates), 1)))
             if stay._follows_reference:
                 times, states = self._passes(gate, step / 2)
-                offsets = states - orbit._laid_on(model, times, np.tile(exact, (len(times), 1)))
+                offsets = states - orbit.laid_on(model, times, np.tile(exact, (len(times), 1)))
                 centres += scipy.interpolate.CubicSpline(times, offsets)(
                     dates.clip(times[0], times[-1])
                 )

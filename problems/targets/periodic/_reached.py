@@ -21,14 +21,14 @@ def reached(orbit: PeriodicOrbit, stay: Trajectory) -> dict[str, Any]:
     """
     model, body, start = stay.model, orbit.system.bodies[1], stay.start_time
     period = orbit.period_days * model.day
-    phase = orbit._phase_of(stay.states_at(start), model, start)
+    phase = orbit.phase_of(stay.states_at(start), model, start)
     turns = np.arange(-1, (stay.end_time - start) / period + 2) - phase
     ranges: dict[str, Any] = {}
     for key, event, sign in (
         ("perilune_km", Periapsis(body), 1),
         ("apolune_km", Apoapsis(body), -1),
     ):
-        (phases, nominal), found = orbit._apsides(event), stay.find(event)
+        (phases, nominal), found = orbit.apsides(event), stay.find(event)
         radii = np.linalg.norm(model.to_body(body, found.times, found.states)[:, :3], axis=1)
         own = float(phases[(sign * nominal).argmin()])
         dates = start + (turns + own) * period
@@ -51,7 +51,7 @@ def _crossings(orbit: PeriodicOrbit, stay: Trajectory, phase: float, dates: Arra
     """The one nearest to each date, if there is one within the stay."""
     model, body, times = stay.model, orbit.system.bodies[1], stay.sample_times(16)
     offsets = stay.states_at(times) - model.body_states(body, times)
-    if model._has_ephemeris:
+    if model.has_ephemeris:
         offsets = to_frame("sun-earth" if body == "earth" else "earth-moon", times, offsets)
     state, unit = orbit.states_at(phase), orbit.system.length_km / model.length_unit_km
     centre = (state[:3] - [1 - orbit.system.mass_ratio, 0, 0]) * unit

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from moonshoot.dynamics.propagation import Trajectory, spliced
+from moonshoot.initial_guess.periodic import gating
 from moonshoot.problems.core import Plan, TrustRegion
 
 from ._ballistic import References, references
@@ -37,7 +38,7 @@ class Tube(Following):
 
     @property
     def _gates(self) -> int:
-        return self.orbit._node_count
+        return gating(self.orbit).nodes
 
     @property
     def _half_width_km(self) -> float:
@@ -91,7 +92,7 @@ class Tube(Following):
             node.enclose(plan, name, self._half_width_km, self.orbit.apolune_km)
             if number:
                 plan.limit_days(f"the time of {name}", plan.here - 1, plan.here, days, days)
-            elif not plan.model._is_autonomous:
+            elif not plan.model.is_autonomous:
                 node.confine(plan, f"the orbit of {plan.label}")
 
     def _add_lead(self, plan: Plan) -> None:
@@ -108,7 +109,7 @@ class Tube(Following):
     def _beyond_guess(self, plan: Plan) -> tuple[int, float]:
         """The first gate of a stay that goes on from an end of the guess, and its time."""
         time = plan.span[plan.is_last_phase]
-        place = self._gates * self.orbit._phase_of(plan.guess.states_at(time), plan.model, time)
+        place = self._gates * self.orbit.phase_of(plan.guess.states_at(time), plan.model, time)
         if plan.is_last_phase:
             gate = math.ceil(place + _LEAST_LEAD)
         else:

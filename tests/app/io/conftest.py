@@ -48,7 +48,7 @@ def designs(artemis, tmp_path_factory):
     flyby = flown(EphemerisModel(), artemis.epoch.tdb_s, artemis.vector, legs)
 
     craft = Spacecraft(200, thrust_n=50, isp_s=220, area_m2=40, reflectivity=1.5)
-    model = craft._lit(EphemerisModel(earth_degree=3, moon_degree=4, shadows=True))
+    model = craft.with_sunlight(EphemerisModel(earth_degree=3, moon_degree=4, shadows=True))
     start = Epoch.parse("2027-06-08").tdb_s
     state = body_states("moon", start) + np.array([1900, 0, 0, 0, 1.1, 1.2])
     later = 2.5e-4 / (1 - 50 * 300 / (220 * G0) / 200)

@@ -66,7 +66,7 @@ def check_files(results):
         assert nearest[0] > model["primary_radius_km"] + summary["limits"]["min_earth_altitude_km"]
         assert nearest[1] > model["secondary_radius_km"] + summary["limits"]["min_moon_altitude_km"]
         for end, row in ((mission.start, rows[0, 1:]), (mission.goal, rows[-1, 1:])):
-            on = end if isinstance(end, np.ndarray) else end.states_at(end._phase_of(row))
+            on = end if isinstance(end, np.ndarray) else end.states_at(end.phase_of(row))
             assert row == pytest.approx(on, abs=1e-9)
         assert solution["tof_days"] <= mission.max_tof_days
     for limit in summary["within"]:

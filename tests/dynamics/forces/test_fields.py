@@ -50,7 +50,7 @@ def accelerations(model, times, states):
 
 def forces_of(model, times, states):
     rows = np.column_stack([times, states, *(body_states(body, times) for body in model.bodies)])
-    return batched(model._forces, model.bodies, len(times))(rows)
+    return batched(model.perturbations, model.bodies, len(times))(rows)
 
 
 @pytest.mark.parametrize(

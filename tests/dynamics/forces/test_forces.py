@@ -99,7 +99,7 @@ def test_a_solution_is_refined_into_it_and_says_so_in_its_file(tmp_path):
     assert moonshoot.verify(file, pushed).flyable
     with pytest.raises(InputError, match="is code"):
         moonshoot.save(solution, tmp_path / "a.json")
-    none = pushed._blended(coarse, 0.0)
+    none = pushed.blended(coarse, 0.0)
     ends = (propagate_batch(model, START, STATES, START + SPAN).states for model in (none, coarse))
     assert next(ends) == pytest.approx(next(ends), abs=1e-6)
 

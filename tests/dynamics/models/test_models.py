@@ -143,7 +143,7 @@ def test_a_blend_runs_from_one_model_to_the_other():
     state, fine = [2e4, 0, 0, 0, 5.5, 2.0], EphemerisModel(j2=True, area_to_mass_m2_kg=0.05)
     ends = [
         propagate_batch(model, START, state, START + DAY).states[0]
-        for model in (TwoBody(), *(fine._blended(TwoBody(), share) for share in (0, 0.5, 1)), fine)
+        for model in (TwoBody(), *(fine.blended(TwoBody(), share) for share in (0, 0.5, 1)), fine)
     ]
     assert ends[1] == pytest.approx(ends[0], abs=1e-6)
     assert ends[3] == pytest.approx(ends[4], abs=1e-6)

@@ -54,8 +54,8 @@ def test_the_papers_burns_join_its_orbits_and_add_up():
             was = propagate_batch(TITAN, 0, START, np.linspace(12.96, 12.98, 2001)).states
             was = was[np.linalg.norm(was - before, axis=1).argmin()]
         else:
-            was = left.states_at(left._phase_of(before))
-        now = joined.states_at(joined._phase_of(after))
+            was = left.states_at(left.phase_of(before))
+        now = joined.states_at(joined.phase_of(after))
         assert (*was, *now) == pytest.approx((*before, *after), abs=2e-5)
         total += np.hypot(*burn) * TITAN.speed_unit_m_s
     assert total == pytest.approx(988.45, abs=0.005)

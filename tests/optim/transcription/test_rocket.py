@@ -40,7 +40,7 @@ def test_a_firing_is_full_thrust_until_the_rocket_equation_is_met():
 @pytest.mark.parametrize("m_s", [40, 0.5])
 def test_derivatives_agree_with_finite_differences(model, m_s):
     km, speed, second = 1 / model.length_unit_km, 1 / model.speed_unit_m_s, 1 / model.time_unit_s
-    time = 8e8 * model._is_dated
+    time = 8e8 * model.is_dated
     start = Conic("moon", 100, 4000, inclination_deg=70).state(model, time)
     inputs = np.array(
         [*start, 0.1, time, time + 1500 * second, *(m_s * speed * np.array([0.3, -0.9, 0.3]))]
