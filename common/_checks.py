@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields, is_dataclass
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any
@@ -17,27 +16,14 @@ def error_context(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not (place.startswith("phase ") and place in str(error)):
-            error.args = (f"{place}{'' if place.endswith(']') else ':'} {error}", *error.args[1:])
+        error.key = error.key or place
+        error.args = (f"{place}{'' if place.endswith(']') else ':'} {error}", *error.args[1:])
         raise
 
 
 def require(name: str, value: object, kind: Any, what: str) -> None:
     if not isinstance(value, kind):
-        raise InputError(f"{name} must be {what}, not {value!r:.80}")
-
-
-def require_numbers(instance: Any) -> None:
-    """Every field of a dataclass that is declared as a number must hold one.
-
-    It is stored as a plain float or int, whatever kind of number it was given as.
-    """
-    for field in fields(instance) if is_dataclass(instance) else ():
-        value = getattr(instance, field.name)
-        if field.type in (float, int) or (field.type == float | None and value is not None):
-            require(field.name, value, Real, "a number")
-            plain = whole(field.name, value) if field.type is int else value
-            object.__setattr__(instance, field.name, plain if type(plain) is int else float(plain))
+        raise InputError(f"{name} must be {what}, not {value!r:.80}", key=name)
 
 
 def whole(name: str, value: Any) -> int:
@@ -45,7 +31,7 @@ def whole(name: str, value: Any) -> int:
         raise InputError(f"{name} is far too large")
     if not (isinstance(value, Real) and float(value).is_integer()):
         raise InputError(f"{name} must be a whole number, not {value!r:.80}")
-    return int(float(value))
+    return value if type(value) is int else int(float(value))
 
 
 def suggestion(given: str, choices: list[str]) -> str:

@@ -6,7 +6,17 @@ class MoonshootError(Exception):
 
 
 class InputError(MoonshootError, ValueError):
-    """An input is malformed, or describes something that cannot be."""
+    """An input is malformed, or describes something that cannot be.
+
+    `key` is the name of the argument that is at fault, where that is known.
+    """
+
+    key: str = ""
+    _others: tuple["InputError", ...] = ()
+
+    def __init__(self, *arguments: object, key: str = "") -> None:
+        super().__init__(*arguments)
+        self.key = key
 
 
 class OutsideEphemeris(InputError):

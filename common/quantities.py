@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ._errors import InputError
+from ._mistakes import UNKNOWN
 
 _Callable = TypeVar("_Callable", bound=Callable[..., Any])
 # How an argument's name ends, and the unit that it then has. Longer endings come first.
@@ -29,7 +30,7 @@ _UNITS = {
     "_s": "s",
 }
 # Types that cannot hold a quantity. Others join them as they are met, so that a call costs little.
-_PLAIN: set[type] = {float, int, str, bool, type(None), np.float64}
+_PLAIN: set[type] = {float, int, str, bool, type(None), np.float64, type(UNKNOWN)}
 _FLOAT = np.dtype(float)
 # Lists deeper than a batch of matrices are no argument of ours, and may contain themselves.
 _MAX_DEPTH = 4

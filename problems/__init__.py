@@ -2,19 +2,15 @@
 
 from .core import (
     Constraint,
-    Encounter,
     Event,
     Flight,
-    Manoeuvre,
     Moment,
-    NoSolution,
     Orbiting,
+    Part,
     Phase,
     Piece,
     Plan,
-    Primer,
     Problem,
-    Solution,
     join,
 )
 from .missions import LowEnergy, OrbitGraph, Phasing, Resonant, Rideshare, Transfer, quasi_halo
@@ -31,6 +27,7 @@ from .phases import (
     Stay,
     Thrust,
 )
+from .solutions import Encounter, Manoeuvre, NoSolution, Primer, Solution, Terms
 from .targets import Entry, Escape, Rendezvous, Target
 
 __all__ = [
@@ -56,6 +53,7 @@ __all__ = [
     "NoSolution",
     "OrbitGraph",
     "Orbiting",
+    "Part",
     "Percentile",
     "Phase",
     "Phasing",
@@ -70,6 +68,7 @@ __all__ = [
     "Solution",
     "Stay",
     "Target",
+    "Terms",
     "Thrust",
     "Transfer",
     "join",

@@ -103,12 +103,12 @@ class UnflownOrbit(PeriodicOrbit):
 class _Departure(State, Target):
     """A state that is its own target, and places the Moon by SPICE and not by a compiled fit."""
 
-    _has_epoch = True
+    has_epoch = True
 
     def constrain(self, plan: Plan, time: float) -> None:
         raise _NeedsFlight
 
-    def _lowest_km(self, model: Model, body: str, time: float) -> float:
+    def lowest_over_km(self, model: Model, body: str, time: float) -> float:
         centre = body_states(body, self.epoch.tdb_s)[:3]
         return math.dist(self.position_km, centre) - model.radius(body)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from moonshoot.problems import Budget, Solution
 from moonshoot.problems.search import Mission
+from moonshoot.problems.solutions import propellant_for
 
 
 class Carry(NamedTuple):
@@ -24,6 +25,5 @@ def carry_of(mission: Mission, solution: Solution, budget: Budget | None) -> Car
         return None
     flown = budget._lines[-1].dv99.m_s if budget else solution.total_m_s
     m_s, craft = flown + math.fsum(allowances.values()), mission.spacecraft
-    if craft is None or craft.isp_s is None:
-        return Carry(m_s, None)
-    return Carry(m_s, craft.mass_kg - craft.mass_after(m_s) if math.isfinite(m_s) else math.inf)
+    kg = propellant_for(craft, m_s)
+    return Carry(m_s, kg if kg is None or math.isfinite(m_s) else math.inf)

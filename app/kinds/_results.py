@@ -14,6 +14,8 @@ from moonshoot.problems import Budget, Solution
 from moonshoot.problems.missions import transfer_days
 from moonshoot.problems.navigation import SAMPLE_PERCENTS
 from moonshoot.problems.search import Candidate, Mission, Survey, front
+from moonshoot.problems.solutions import totals
+from moonshoot.problems.targets import reached
 
 from ._budgets import budget_cells, budget_summary
 from ._carry import Carry, carry_of
@@ -164,7 +166,7 @@ class Results:
         lines += self._kind.remarks(self.mission, self._candidates)
         for rank, entry in enumerate(self._entries, 1):
             if dated := self._dated.get(entry.candidate):
-                cost = dated if isinstance(dated, str) else dated.candidate.solution._totals
+                cost = dated if isinstance(dated, str) else totals(dated.candidate.solution)
                 lines.append(f"Number {rank} in the ephemeris: {cost}")
         return lines
 
@@ -197,7 +199,7 @@ def _row(rank: int, entry: Reflown) -> dict[str, str]:
     if solution.injection_m_s is not None:
         row["launcher m/s"] = f"{solution.injection_m_s:.1f}"
         row["launch"] = utc_date(solution.trajectory.start_time)
-    elif solution._lead:
+    elif solution.departure_time > solution.trajectory.start_time:
         row["departure"] = utc_date(solution.departure_time)
     digits = int(solution.family is not None)
     flybys = (f"{flyby.day:.{digits}f}" for flyby in solution.flybys if flyby.body == "moon")
@@ -321,7 +323,10 @@ def _solution(mission: Mission, rank: int, entry: Reflown) -> dict[str, Any]:
             "eclipses": [_record(solution, eclipse) for eclipse in solution.eclipses],
         }
         if stay := mission._final_stay:
-            dates["reached"] = stay._reached(solution)
+            dates["reached"] = reached(
+                stay.orbit,
+                solution.trajectory.between(solution.arrival_time, solution.trajectory.end_time),
+            )
     return {
         "total_m_s": solution.total_m_s,
         "dv_total_m_s": solution.dv_total_m_s,
@@ -386,4 +391,4 @@ def _record(solution: Solution, event: Any) -> dict[str, Any]:
     fields = event._asdict()
     time, is_dated = fields.pop("time"), solution.model.is_dated
     when = {"epoch_tdb": iso(time)} if is_dated else {"t": time - solution.trajectory.start_time}
-    return when | {"day": solution._day(time)} | fields
+    return when | {"day": solution.day_of(time)} | fields

@@ -14,7 +14,7 @@ from PIL import Image
 
 from moonshoot.common.display import counted, significant
 from moonshoot.dynamics import Epoch
-from moonshoot.problems.core import described_hours
+from moonshoot.problems.solutions import described_hours
 
 _DPI = 110
 

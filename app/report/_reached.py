@@ -156,7 +156,8 @@ def _escape(target: Escape, solution: Solution) -> list[Row]:
 
 @reached_rows.register
 def _rendezvous(target: Rendezvous, solution: Solution) -> list[Row]:
-    return miss_rows(target._path.states_at(solution.arrival_time), solution)
+    path: Any = getattr(target.trajectory, "trajectory", target.trajectory)
+    return miss_rows(path.states_at(solution.arrival_time), solution)
 
 
 @reached_rows.register

@@ -14,8 +14,7 @@ from moonshoot.dynamics.constants import MOON_DISTANCE_KM, Array
 from moonshoot.dynamics.states import Frame, to_frame
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.problems import Solution
-from moonshoot.problems.core import described_hours
-from moonshoot.problems.targets import as_target
+from moonshoot.problems.solutions import described_hours
 
 _DATED_FRAMES: dict[Frame, str] = {
     "sun-earth": "Sun-Earth rotating (the Sun is towards -x)",
@@ -38,7 +37,7 @@ def scene(solution: Solution, orbits: Mapping[str, PeriodicOrbit], points: int) 
     marks = [solution.departure_time, solution.arrival_time]
     marks += [time for _, start, stop, _ in events for time in (start, stop)]
     times = np.union1d(_times(path, points), np.clip(marks, path.start_time, path.end_time))
-    places, days = _places(path, times), solution._day(times)  # type: ignore[arg-type]
+    places, days = _places(path, times), solution.day_of(times)
     guessed = _places(solution.guess, _times(solution.guess, points // 3))
     labels = _DATED_FRAMES if model.is_dated else _THREE_BODY_FRAMES
     return {
@@ -58,14 +57,19 @@ def scene(solution: Solution, orbits: Mapping[str, PeriodicOrbit], points: int) 
             for frame, label in labels.items()
         },
         "events": [
-            {"kind": kind, "day": solution._day(start), "end": solution._day(stop), "text": text}
+            {
+                "kind": kind,
+                "day": solution.day_of(start),
+                "end": solution.day_of(stop),
+                "text": text,
+            }
             for kind, start, stop, text in events
         ],
         "views": list(_views(solution, np.asarray(days), next(iter(places.values())), orbits)),
         "outlines": [
-            {"name": name, "points": _packed(np.transpose(outline)), **_home(model, orbit)}
+            {"name": name, "points": _packed(_outline_km(orbit)), **_home(model, orbit)}
             for name, orbit in orbits.items()
-            if (outline := as_target(orbit)._outline_km()) is not None
+            if isinstance(orbit, PeriodicOrbit)
         ],
     }
 
@@ -180,3 +184,10 @@ def _home(model: Model, orbit: PeriodicOrbit) -> dict[str, Any]:
 def _packed(numbers: Any) -> str:
     """As little-endian singles, which resolve 30 m at the Moon in half the room of decimals."""
     return b64encode(np.asarray(numbers, dtype="<f4").tobytes()).decode()
+
+
+def _outline_km(orbit: PeriodicOrbit) -> Array:
+    """Its positions from the secondary in the rotating frame, crowded where a halo is fastest."""
+    phases = (1 - np.cos(np.linspace(0, np.pi, 200))) / 2 + 0.5
+    offsets = orbit.states_at(phases)[:, :3] - [1 - orbit.system.mass_ratio, 0, 0]
+    return offsets * orbit.system.length_km

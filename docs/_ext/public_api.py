@@ -46,6 +46,7 @@ SUBJECTS = {
     "_navigate": "navigation",
     "dynamics.forces": "extending",
     "problems.core._geometry": "extending",
+    "problems.core._outline": "extending",
     "problems.core._phase": "extending",
     "problems.core._plan": "extending",
     "problems.targets._target": "extending",

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Annotated
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from moonshoot.common import InputError, require_numbers
+from moonshoot.common import InputError, Key, check_fields
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics._kernel.field import Field
 from moonshoot.dynamics.constants import AU_KM, BODIES, MOON_DISTANCE_KM, SUN_RADIUS_KM, Array
@@ -16,6 +17,7 @@ from moonshoot.dynamics.constants import AU_KM, BODIES, MOON_DISTANCE_KM, SUN_RA
 from ._model import DatedModel, Model
 
 _EARTH, _MOON, _SUN = BODIES["earth"], BODIES["moon"], BODIES["sun"]
+_MOON_KM_S = math.sqrt((_EARTH.gm_km3_s2 + _MOON.gm_km3_s2) / MOON_DISTANCE_KM)
 _YEAR_IN_MONTHS = 365.256363 / 27.321661
 # The Sun's circle is tabulated as Taylor series, so many to the radian and so many to a block.
 _SUN_DEGREE, _SUN_FITS_PER_RADIAN, _SUN_FITS_PER_BLOCK, _MAX_SUN_BLOCKS = 14, 4, 256, 1000
@@ -69,20 +71,25 @@ class CR3BP(Model):
     is_autonomous = is_planar = True
     spin = 1.0
 
-    mass_ratio: float = 1.215058560962404e-2
-    length_km: float = MOON_DISTANCE_KM
-    speed_km_s: float = math.sqrt((_EARTH.gm_km3_s2 + _MOON.gm_km3_s2) / MOON_DISTANCE_KM)
-    primary_radius_km: float = _EARTH.radius_km
-    secondary_radius_km: float = _MOON.radius_km
+    mass_ratio: Annotated[
+        float, Key("The secondary's share of the mass.", most=0.5, is_positive=True)
+    ] = 1.215058560962404e-2
+    length_km: Annotated[
+        float, Key("The distance between the bodies.", most=1e15, is_positive=True)
+    ] = MOON_DISTANCE_KM
+    speed_km_s: Annotated[float, Key("Their relative speed.", most=1e15, is_positive=True)] = (
+        _MOON_KM_S
+    )
+    primary_radius_km: Annotated[
+        float, Key("The larger body's radius.", most=1e15, is_positive=True)
+    ] = _EARTH.radius_km
+    secondary_radius_km: Annotated[
+        float, Key("The smaller body's radius.", most=1e15, is_positive=True)
+    ] = _MOON.radius_km
     bodies: tuple[str, ...] = ("earth", "moon")
 
     def __post_init__(self) -> None:
-        require_numbers(self)
-        if not 0 < self.mass_ratio <= 0.5:
-            raise InputError(f"mass_ratio must be above 0 and at most 0.5, not {self.mass_ratio}")
-        _require_positive(
-            self, "length_km", "speed_km_s", "primary_radius_km", "secondary_radius_km"
-        )
+        check_fields(self)
         if len(self.bodies) != 2 or self.bodies[0] == self.bodies[1]:
             raise InputError("bodies must be two names: the primary's and the secondary's")
         object.__setattr__(self, "bodies", tuple(self.bodies))

@@ -2,20 +2,14 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
-from moonshoot.common import InputError, require_numbers
+from moonshoot.common import InputError, Key, check_fields
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics.constants import STANDARD_GRAVITY_M_S2
 
 from ._model import Model
 
-_RANGES = {
-    "mass_kg": (1e-3, 1e8),
-    "thrust_n": (1e-9, 1e12),
-    "isp_s": (1, 1e6),
-    "reflectivity": (0, 2),
-}
 _MOST_M2_KG = 100
 
 
@@ -31,27 +25,27 @@ class Spacecraft:
     departure mass.
     """
 
-    mass_kg: float
+    mass_kg: Annotated[float, Key("The mass at the departure.", 1e-3, 1e8)]
     _: KW_ONLY
-    thrust_n: float | None = None
-    isp_s: float | None = None
-    area_m2: float = 0.0
-    reflectivity: float = 1.3
+    thrust_n: Annotated[
+        float | None, Key("It makes every burn finite, and needs isp_s.", 1e-9, 1e12)
+    ] = None
+    isp_s: Annotated[
+        float | None, Key("The specific impulse, which gives the propellant.", 1, 1e6)
+    ] = None
+    area_m2: Annotated[
+        float, Key("The area that sunlight pushes on, up to 100 for each kg.", 0)
+    ] = 0.0
+    reflectivity: Annotated[float, Key("The coefficient of that push.", 0, 2)] = 1.3
 
     def __post_init__(self) -> None:
-        require_numbers(self)
-        for name, (least, most) in _RANGES.items():
-            if (value := getattr(self, name)) is not None and not least <= value <= most:
-                raise InputError(f"{name} must be from {least:g} to {most:g}, not {value:g}")
-        if not 0 <= self.area_m2 <= _MOST_M2_KG * self.mass_kg:
-            raise InputError(
-                f"area_m2 must be from 0 to {_MOST_M2_KG} for each kg of mass_kg, "
-                f"not {self.area_m2:g}"
-            )
+        check_fields(self)
         if self.thrust_n is not None and self.isp_s is None:
-            raise InputError(
-                "thrust_n needs isp_s, the specific impulse, to tell how the mass falls"
-            )
+            why = "the specific impulse, to tell how the mass falls"
+            raise InputError(f"thrust_n needs isp_s, {why}", key="thrust_n")
+        if not self.area_m2 <= _MOST_M2_KG * self.mass_kg:
+            span = f"from 0 to {_MOST_M2_KG} for each kg of mass_kg"
+            raise InputError(f"area_m2 must be {span}, not {self.area_m2:g}", key="area_m2")
 
     @property
     def exhaust_m_s(self) -> float:

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from typing import Annotated
 
 import numpy as np
 import scipy
 
-from moonshoot.common import InputError, require, require_numbers
+from moonshoot.common import InputError, Key, check_fields, require
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.models import Model
@@ -26,20 +27,23 @@ class Conic:
     """
 
     body: str
-    altitude_km: float
-    apoapsis_altitude_km: float | None = None
+    altitude_km: Annotated[float, Key("The altitude of the periapsis.", 0)]
+    apoapsis_altitude_km: Annotated[
+        float | None, Key("That of the apoapsis.", 0, left_out="a circle")
+    ] = None
     _: KW_ONLY
-    inclination_deg: float | None = None
+    inclination_deg: Annotated[
+        float | None,
+        Key("The inclination to the lunar equator, or to EME2000's.", 0, 180, left_out="free"),
+    ] = None
 
     def __post_init__(self) -> None:
-        require_numbers(self)
+        check_fields(self)
         low, high = self.altitude_km, self.apoapsis_altitude_km
         if not 0 <= low <= (low if high is None else high) < math.inf:
             raise InputError(
                 f"a Conic needs 0 <= altitude_km <= apoapsis_altitude_km, not {low} and {high}"
             )
-        if self.inclination_deg is not None and not 0 <= self.inclination_deg <= 180:
-            raise InputError(f"inclination_deg must be from 0 to 180, not {self.inclination_deg}")
 
     def __repr__(self) -> str:
         high, tilt = self.apoapsis_altitude_km, self.inclination_deg

@@ -18,4 +18,4 @@ from ._sets import (
 )
 from ._systems import has_earth_moon_numbers, require_apart
 from ._tracks import Role
-from ._transfers import End, Transfer
+from ._transfers import GraphEnd, GraphTransfer

@@ -27,14 +27,14 @@ _LONGEST_BRANCH = 4 * math.pi
 _GATEWAYS, _GATEWAY_SEEDS = 24, 25
 
 
-class End(NamedTuple):
+class GraphEnd(NamedTuple):
     """The start or the goal: a state, or anywhere on the periodic orbit through it."""
 
     state: Array
     orbit: PeriodicOrbit | None = None
 
     @classmethod
-    def of(cls, given: PeriodicOrbit | Array) -> "End":
+    def of(cls, given: PeriodicOrbit | Array) -> "GraphEnd":
         return cls(given.state, given) if isinstance(given, PeriodicOrbit) else cls(given)
 
     def nearest(self, state: Array) -> Array:
@@ -42,12 +42,12 @@ class End(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Transfer:
+class GraphTransfer:
     """The two ends, and nondimensional limits on the whole time and on the first burn's."""
 
     system: CR3BP
-    start: End
-    goal: End
+    start: GraphEnd
+    goal: GraphEnd
     longest: float
     earliest: float = 0.0
     altitudes_km: tuple[float, ...] = 0.0, 0.0
@@ -190,7 +190,7 @@ class Transfer:
     def _ends(self) -> Tracks:
         """A state is flown on, or back, for as long as could leave time for the transfer."""
 
-        def flown(end: End, name: str, role: Role, share: float) -> Tracks:
+        def flown(end: GraphEnd, name: str, role: Role, share: float) -> Tracks:
             span = end.orbit.period if end.orbit else share * self.longest
             is_closed = end.orbit is not None
             return Tracks.flown(

@@ -16,7 +16,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from moonshoot.common import InputError, require, require_numbers, whole
+from moonshoot.common import InputError, check_fields, require, whole
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel
 from moonshoot.dynamics.constants import DAY_S, Array
@@ -83,7 +83,7 @@ class TMDiagram:
     window: tuple[Epoch | str, Epoch | str]
 
     def __post_init__(self) -> None:
-        require_numbers(self)
+        check_fields(self)
         require("injection", self.injection, State, "a State")
         r, v = self.injection.vector.reshape(2, 3)
         if (

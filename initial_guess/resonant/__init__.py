@@ -1,6 +1,13 @@
 """Lunar-resonant orbits: the analytical guide, surveys, and guesses for the ephemeris."""
 
-from ._flybys import Design, FlybyGuess, Flybys, Limits, longest_eclipse_hours, measured
+from ._flybys import (
+    FlybyDesign,
+    FlybyGuess,
+    FlybySearch,
+    LifeLimits,
+    longest_eclipse_hours,
+    measured,
+)
 from ._guide import (
     EARTH_KM,
     GM,

@@ -47,7 +47,7 @@ _MOST_IN_SHADOW, _TIMETABLES = 40, 30
 _FLOWN_AT_ONCE, _MOST_FLOWN = 256, 2560
 
 
-class Limits(NamedTuple):
+class LifeLimits(NamedTuple):
     """What must hold for so many years with no burn. Perigees are radii."""
 
     years: float
@@ -69,7 +69,7 @@ class Limits(NamedTuple):
         }
 
 
-class Design(NamedTuple):
+class FlybyDesign(NamedTuple):
     """A perilune, and the state just after the period-adjust burn at the next perigee."""
 
     flyby_time: float
@@ -82,11 +82,11 @@ class Design(NamedTuple):
 class FlybyGuess(NamedTuple):
     trajectory: Trajectory
     predicted_dv_m_s: float
-    design: Design
+    design: FlybyDesign
 
 
 @dataclass(frozen=True, eq=False)
-class Flybys:
+class FlybySearch:
     """Those of one day. `perigees_km` bounds the first perigee of the resonant orbit.
 
     The first `idle_loops` of the `loops` end with no burn.
@@ -94,7 +94,7 @@ class Flybys:
 
     model: EphemerisModel
     orbit: ResonantOrbit
-    limits: Limits
+    limits: LifeLimits
     site: Site
     launch_km_s: float
     loops: int
@@ -176,7 +176,9 @@ class Flybys:
                 break
         return best[1]
 
-    def steered(self, time: float, perilune: Array, count: int, spread: float) -> Design | None:
+    def steered(
+        self, time: float, perilune: Array, count: int, spread: float
+    ) -> FlybyDesign | None:
         """The cheapest design that lasts, of those with this approach and about this departure."""
         random, offset = np.random.default_rng(1), self.model.to_body("moon", time, perilune)
         arriving, leaving = asymptotes(self.model.gm("moon"), offset)
@@ -192,12 +194,12 @@ class Flybys:
         )
         return next((design for _, design in chosen), None)
 
-    def as_true_as(self, time: float, state: Array) -> "Flybys":
+    def as_true_as(self, time: float, state: Array) -> "FlybySearch":
         """Those whose Kozai constant is no farther from the one asked for than this orbit's is."""
         own = float(measured(self.model, self.orbit, np.array([time]), state[None]).kozai[0])
         return replace(self, kozai_slack=max(abs(own - self.kozai), _KOZAI_SLACK / 4))
 
-    def onward(self, design: Design, since: float) -> Trajectory:
+    def onward(self, design: FlybyDesign, since: float) -> Trajectory:
         """From before the flyby to just after the burn."""
         flown = propagate(self.model, design.flyby_time, design.perilune, design.burn_time)
         burnt = Segment(np.array([design.burn_time]), design.state[None])
@@ -211,7 +213,7 @@ class Flybys:
         costs: Array,
         margin: float,
         must_last: bool = False,
-    ) -> Iterator[tuple[int, Design]]:
+    ) -> Iterator[tuple[int, FlybyDesign]]:
         model, orbit, random = self.model, self.orbit, np.random.default_rng(2)
         offsets = flyby_periapsis(model.gm("moon"), arriving, leaving, self.floor_km)
         perilunes, perigee = model.from_body("moon", times, offsets), Periapsis("earth")
@@ -243,12 +245,15 @@ class Flybys:
                 for m in (margin, 0)
             )
             for row in block[faults == 0].tolist():
-                yield row, Design(times[row], perilunes[row], ends[row], states[row], costs[row])
+                yield (
+                    row,
+                    FlybyDesign(times[row], perilunes[row], ends[row], states[row], costs[row]),
+                )
             failing += zip(
                 (faults + 3 * strict)[faults > 0].tolist(), block[faults > 0].tolist(), strict=True
             )
         for _, row in () if must_last else sorted(failing, key=lambda item: item[0]):
-            yield row, Design(times[row], perilunes[row], ends[row], states[row], costs[row])
+            yield row, FlybyDesign(times[row], perilunes[row], ends[row], states[row], costs[row])
 
     def _with_loops(self, approach: Trajectory, shares: Array) -> Trajectory:
         """Each loop has gained its share of the perigee speed, and has a gap at its apogee."""

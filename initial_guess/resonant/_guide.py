@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from moonshoot.common import InputError, require_numbers
+from moonshoot.common import InputError, check_fields
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel
 from moonshoot.dynamics.constants import (
@@ -73,7 +73,7 @@ class ResonantOrbit:
     resonance: int = 2
 
     def __post_init__(self) -> None:
-        require_numbers(self)
+        check_fields(self)
         if self.resonance not in (2, 3, 4):
             raise InputError(
                 f"resonance must be 2, 3 or 4 revolutions a month, not {self.resonance}"

@@ -5,4 +5,4 @@ from ._graph import TisserandGraph, hill_km
 from ._guesses import Closed
 from ._moves import burn_step, flyby_step, largest_step, pump_angle, resonance_step, sun_step, turn
 from ._routes import RouteSearch, rank, shape_of
-from ._sketch import Brief, MoveFails, Sketch
+from ._sketch import MoveFails, RouteBrief, Sketch

@@ -17,7 +17,7 @@ from moonshoot.dynamics.constants import DAY_S, Array
 from ._departures import Direct, Rows, Swingby, coast
 from ._guesses import ARRIVAL_SCALES, Closed, assembled, released, varied
 from ._moves import MAX_STEPS
-from ._sketch import Brief, Sketch
+from ._sketch import RouteBrief, Sketch
 
 # About a quarter of a month. A wider gap in time puts the Moon too far off to correct.
 _WIDEST_GAP_DAYS = 8.0
@@ -30,7 +30,7 @@ _GAP_SHARE = 0.5
 
 
 def close(
-    brief: Brief, sketches: Sequence[Sketch], count: int, threads: int | None
+    brief: RouteBrief, sketches: Sequence[Sketch], count: int, threads: int | None
 ) -> Iterator[Closed]:
     """Guesses from about `count` datings of sketches of one route, the most promising first."""
     has_flyby = "flyby" in sketches[0].route
@@ -62,7 +62,7 @@ def close(
 
 
 def _dated(
-    brief: Brief, first: Direct | Swingby, has_flyby: bool
+    brief: RouteBrief, first: Direct | Swingby, has_flyby: bool
 ) -> tuple[Rows, Array, Array, Array]:
     """Each way to date each sketch: its row, the ends of its Sun's leg, and the gap in days."""
     sketches, (opens, closes) = first.sketches, first.window
@@ -100,7 +100,7 @@ def _dated(
 class _Legs:
     """The legs from both ends to the patch. Parameters are the departure's, then the arrival's."""
 
-    def __init__(self, brief: Brief, first: Direct | Swingby, rows: Rows, ends: Array) -> None:
+    def __init__(self, brief: RouteBrief, first: Direct | Swingby, rows: Rows, ends: Array) -> None:
         self._brief, self._first = brief, first
         self._sketches = [first.sketches[row] for row in rows]
         self._released = np.array([s._captures._released[s._row] for s in self._sketches])

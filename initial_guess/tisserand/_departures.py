@@ -28,7 +28,7 @@ from moonshoot.dynamics.states import (
 
 from ._moves import MAX_STEPS, TOLERANCE
 from ._openings import reach
-from ._sketch import Brief, Sketch
+from ._sketch import RouteBrief, Sketch
 
 Rows = NDArray[np.int64]
 # What a day outside the window counts as, in km/s.
@@ -47,7 +47,7 @@ class Perigees(NamedTuple):
 class Departures:
     """What the sketches of one route allow at their first perigee."""
 
-    def __init__(self, brief: Brief, sketches: Sequence[Sketch], threads: int | None) -> None:
+    def __init__(self, brief: RouteBrief, sketches: Sequence[Sketch], threads: int | None) -> None:
         self.brief, self.sketches, self.threads = brief, sketches, threads
         first = sketches[0].moves[0]
         self.has_burn = first.kind == "burn"
@@ -192,5 +192,5 @@ class Swingby(Departures):
         return 1.5 * DAY_S * max(sketch.moves[self.has_burn].days for sketch in self.sketches)
 
 
-def coast(brief: Brief, time: float, state: Array, end: float) -> Trajectory:
+def coast(brief: RouteBrief, time: float, state: Array, end: float) -> Trajectory:
     return propagate(brief.model, time, state, end, tolerance=TOLERANCE)

@@ -19,7 +19,7 @@ from moonshoot.dynamics.states import period
 from ._departures import Departures, Perigees, Rows, coast
 from ._guesses import ARRIVAL_SCALES, Closed, assembled, released, varied
 from ._moves import TOLERANCE
-from ._sketch import Brief, Sketch
+from ._sketch import RouteBrief, Sketch
 
 _LEGS_PER_CLOSURE, _GENERATIONS, _PARENTS = 3, 10, 150
 _LEGS_AT_ONCE = 10_000
@@ -30,7 +30,7 @@ _CAPTURE_SHARE = 0.5
 
 
 def descend(
-    brief: Brief, sketches: Sequence[Sketch], count: int, threads: int | None
+    brief: RouteBrief, sketches: Sequence[Sketch], count: int, threads: int | None
 ) -> Iterator[Closed]:
     """Guesses from sketches of one route, the most promising first."""
     legs, random = _Legs(Departures(brief, sketches, threads)), np.random.default_rng(brief.seed)

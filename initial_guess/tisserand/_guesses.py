@@ -16,7 +16,7 @@ from moonshoot.dynamics import from_cr3bp
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.propagation import Segment, Trajectory, joined, propagate
 
-from ._sketch import Brief, Sketch
+from ._sketch import RouteBrief, Sketch
 
 # A large change in each of the four: a day, and 30 m/s.
 ARRIVAL_SCALES = np.array([DAY_S, 0.03, 0.03, 0.03])
@@ -46,7 +46,7 @@ class Closed:
     gaps: tuple[Gap, ...]
 
 
-def released(brief: Brief, states: Array, parameters: Array) -> Array:
+def released(brief: RouteBrief, states: Array, parameters: Array) -> Array:
     """Where captures begin in the ephemeris, from where they do in the CR3BP."""
     laid = from_cr3bp(brief.graph.moon_system, parameters[:, 0], states)
     laid[:, 3:] += parameters[:, 1:]
@@ -65,7 +65,7 @@ def varied(costs: Array, launches: Array, captures: Array) -> Iterator[int]:
 
 
 def assembled(
-    brief: Brief,
+    brief: RouteBrief,
     sketch: Sketch,
     dated: Sequence[Trajectory],
     corrected: Sequence[Trajectory],
@@ -89,7 +89,7 @@ def assembled(
     return Closed(path, float(cost_m_s), sketch, float(time_gap_days), gaps)
 
 
-def _capture(brief: Brief, sketch: Sketch, time: float) -> Trajectory:
+def _capture(brief: RouteBrief, sketch: Sketch, time: float) -> Trajectory:
     system, captures, row = brief.graph.moon_system, sketch._captures, sketch._row
     (leg,) = propagate(
         system, 0.0, captures._arriving[row], -captures.days[row] * system.day

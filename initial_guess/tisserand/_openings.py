@@ -5,13 +5,13 @@ import math
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.dynamics.states import apsis_speed, period
 
-from ._sketch import Brief, Move, MoveFails
+from ._sketch import Move, MoveFails, RouteBrief
 
 # In distances of the Moon. From any higher the Sun moves the perigee before the burn there.
 _HIGHEST_PARKING = 500_000 / 384_400
 
 
-def reach(brief: Brief, has_burn: bool) -> tuple[float, float]:
+def reach(brief: RouteBrief, has_burn: bool) -> tuple[float, float]:
     """The least and the greatest apogee with which a route can set out."""
     if not has_burn:
         return brief.apogees_km
@@ -24,14 +24,14 @@ def reach(brief: Brief, has_burn: bool) -> tuple[float, float]:
     return brief.apogees_km[1], math.inf
 
 
-def spread(brief: Brief, has_burn: bool, shares: tuple[float, ...]) -> list[float]:
+def spread(brief: RouteBrief, has_burn: bool, shares: tuple[float, ...]) -> list[float]:
     """Apogees at those shares of the Moon's distance, or the nearest that are within reach."""
     least, most = reach(brief, has_burn)
     apogees = {min(max(share * brief.graph._moon_km, least), most) for share in shares}
     return sorted(apogees - {least} if has_burn else apogees) or [1.1 * least]
 
 
-def opening(brief: Brief, has_burn: bool, apogee_km: float) -> tuple[float, tuple[Move, ...]]:
+def opening(brief: RouteBrief, has_burn: bool, apogee_km: float) -> tuple[float, tuple[Move, ...]]:
     """The launch apogee, and any move from there to `apogee_km`."""
     if not has_burn:
         return min(max(apogee_km, brief.apogees_km[0]), brief.apogees_km[1]), ()

@@ -17,7 +17,7 @@ from moonshoot.dynamics.constants import Array
 from ._captures import Captures
 from ._moves import resonance_step
 from ._openings import opening, spread
-from ._sketch import Brief, Move, MoveFails, Sketch, capture_move
+from ._sketch import Move, MoveFails, RouteBrief, Sketch, capture_move
 
 _LONGITUDES = np.arange(150.0, 300.0, 0.25)
 _MOST_MONTHS = 12
@@ -27,7 +27,7 @@ _LEVEL_TOLERANCE = 0.04
 _APOGEES = 0.72, 0.76, 0.8, 0.84, 0.88
 
 
-def resonant_sketches(brief: Brief, captures: Captures, has_burn: bool) -> list[Sketch]:
+def resonant_sketches(brief: RouteBrief, captures: Captures, has_burn: bool) -> list[Sketch]:
     """Chains from the launch orbit to captures inside the Moon's; raises `MoveFails`."""
     graph, low = brief.graph, brief.perigee_km
     captures = captures._take(captures.apogee_km < graph._moon_km)
@@ -58,7 +58,7 @@ def resonant_sketches(brief: Brief, captures: Captures, has_burn: bool) -> list[
 
 
 def _chains(
-    brief: Brief, high: float, captures: Captures
+    brief: RouteBrief, high: float, captures: Captures
 ) -> Iterator[tuple[tuple[Move, ...], int]]:
     graph, order = brief.graph, count()
     goals = graph.resonance(captures.perigee_km, captures.apogee_km)
@@ -92,7 +92,7 @@ def _chains(
 
 
 def _steps(
-    brief: Brief, low: float, high: float, ratios: Array
+    brief: RouteBrief, low: float, high: float, ratios: Array
 ) -> Iterator[tuple[int, float, float, float]]:
     """For each ratio that one step reaches: its index, the orbit, and the longitude of perigee."""
     moved = resonance_step(brief.graph, low, high, _LONGITUDES)

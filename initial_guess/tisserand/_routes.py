@@ -15,7 +15,7 @@ from ._descent import descend
 from ._guesses import Closed
 from ._openings import opening, spread
 from ._resonances import resonant_sketches
-from ._sketch import Brief, Kind, MoveFails, Sketch, capture_move
+from ._sketch import Kind, MoveFails, RouteBrief, Sketch, capture_move
 from ._solar import SunLegs, require_crossing
 
 _MOST_REVOLUTIONS = 3
@@ -77,7 +77,7 @@ def shape_of(route: Sequence[str]) -> Shape:
 class RouteSearch:
     """The sketches of one mission. Capture points and the Sun's legs are flown once for all."""
 
-    def __init__(self, brief: Brief, legs: int, most_m_s: float, threads: int | None) -> None:
+    def __init__(self, brief: RouteBrief, legs: int, most_m_s: float, threads: int | None) -> None:
         self._brief, self._legs, self._most_m_s, self._threads = brief, legs, most_m_s, threads
         self._sun_legs: dict[tuple[int, bool], SunLegs] = {}
 

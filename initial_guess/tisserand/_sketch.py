@@ -17,7 +17,7 @@ Kind = Literal["burn", "flyby", "sun", "resonance", "capture"]
 
 
 @dataclass(frozen=True)
-class Brief:
+class RouteBrief:
     """A mission as the search sees it. Lengths are radii in km, and times TDB seconds.
 
     The launcher reaches any apogee from `apogees_km[0]` to `apogees_km[1]`. `max_days` run to the

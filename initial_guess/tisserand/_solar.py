@@ -22,7 +22,7 @@ from ._captures import Captures
 from ._graph import hill_km
 from ._moves import MAX_STEPS, TOLERANCE, largest_step, perilune_km, pump_angle, sun_step
 from ._openings import opening, reach, spread
-from ._sketch import Bearings, Brief, Move, MoveFails, Sketch, capture_move
+from ._sketch import Bearings, Move, MoveFails, RouteBrief, Sketch, capture_move
 
 _ANGLES, _ROOT_STEPS = 60, 7
 # A root may miss by this share of the Moon's speed, and a fixed apogee by this share of itself.
@@ -52,7 +52,7 @@ class SunLegs:
 
     def __init__(
         self,
-        brief: Brief,
+        brief: RouteBrief,
         captures: Captures,
         revolutions: int,
         has_burn: bool,
@@ -238,7 +238,7 @@ class SunLegs:
         return flown
 
 
-def require_crossing(brief: Brief, apogee_km: float) -> None:
+def require_crossing(brief: RouteBrief, apogee_km: float) -> None:
     if not brief.graph.crosses_moon(brief.perigee_km, apogee_km):
         raise MoveFails(
             "flyby",

@@ -2,4 +2,4 @@
 
 from ._between_states import Drafted, between_states
 from ._chains import NO_GATE, Chains, laid
-from ._descent import Course, Drafts, Gates, improved
+from ._descent import ChainRules, Drafts, Spheres, improved

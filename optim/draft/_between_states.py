@@ -14,7 +14,7 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.optim.transcription import Itinerary, floor_of, path_limits
 
 from ._chains import Chains, laid
-from ._descent import Course, Descent, Drafts
+from ._descent import ChainRules, Descent, Drafts
 from ._newton import Progress
 
 # The first steps have no second derivatives. After each heat's steps, a chain goes on if it is
@@ -52,7 +52,7 @@ def between_states(itinerary: Itinerary, guess: Trajectory, goal: Array) -> Draf
         return None
     model, last = itinerary.model, itinerary.waypoints[-1]
     floors = {body: floor_of(itinerary, body) for body in model.bodies if model.radius(body) > 0}
-    course = Course(
+    course = ChainRules(
         model, floors, goal=np.append(goal, last.time if last.is_time_fixed else np.nan)
     )
     own, cost = _first_chain(itinerary, guess, course)
@@ -94,7 +94,9 @@ def _is_plain(itinerary: Itinerary) -> bool:
     )
 
 
-def _first_chain(itinerary: Itinerary, guess: Trajectory, course: Course) -> tuple[Chains, float]:
+def _first_chain(
+    itinerary: Itinerary, guess: Trajectory, course: ChainRules
+) -> tuple[Chains, float]:
     """Along the guess, and a rough cost. Its jumps between the ends start as gaps, not burns."""
     model, waypoints = itinerary.model, itinerary.waypoints
     events = np.array([waypoint.time for waypoint in waypoints])
@@ -120,7 +122,7 @@ def _shifted(chain: Chains) -> Iterator[Chains]:
                 yield chain._replace(is_event=is_event)
 
 
-def _raced(course: Course, drafts: Drafts) -> tuple[Drafts, int]:
+def _raced(course: ChainRules, drafts: Drafts) -> tuple[Drafts, int]:
     """The one chain that is left, and the steps that it has taken."""
     taken = 0
     for steps, margin, most in _HEATS:

@@ -30,7 +30,7 @@ _ROUND_KM, _LEAST_PACE_DAYS, _LEAST_PACE_SHARE = 500_000.0, 4.0, 0.25
 _FINENESS = 0.1
 
 
-class Gates(NamedTuple):
+class Spheres(NamedTuple):
     """Spheres of the `radius` about moving points.
 
     `centres(numbers, times)` gives the state at each centre and its first two derivatives by the
@@ -42,7 +42,7 @@ class Gates(NamedTuple):
     deadline: float
 
 
-class Course(NamedTuple):
+class ChainRules(NamedTuple):
     """What chains must keep to, after a first node that is fixed. `floors` are least distances.
 
     They end by passing `gates`, and may burn at every node. Or else they burn only at their events,
@@ -51,7 +51,7 @@ class Course(NamedTuple):
 
     model: Model
     floors: Mapping[str, float]
-    gates: Gates | None = None
+    gates: Spheres | None = None
     goal: Array = np.empty(0)
 
 
@@ -62,7 +62,7 @@ class Drafts(NamedTuple):
     progress: Progress
 
     @classmethod
-    def of(cls, course: Course, chains: Chains, costs: Array) -> "Drafts":
+    def of(cls, course: ChainRules, chains: Chains, costs: Array) -> "Drafts":
         """`costs` are rough guesses."""
         units = _units(course, chains.dvs[chains.edges[:-1]], costs)
         weights = _FIRST_SMOOTHING * units, _FIRST_DAMPING * units
@@ -77,7 +77,7 @@ class Drafts(NamedTuple):
         return Drafts(chains, Progress._make(column[is_kept] for column in self.progress))
 
 
-def improved(course: Course, drafts: Drafts, steps: int, *, is_exact: bool) -> Drafts:
+def improved(course: ChainRules, drafts: Drafts, steps: int, *, is_exact: bool) -> Drafts:
     """On new nodes, after so many steps.
 
     Exact second derivatives converge. Without them a step is cheaper, and goes further at first.
@@ -95,7 +95,7 @@ def improved(course: Course, drafts: Drafts, steps: int, *, is_exact: bool) -> D
 class Descent:
     """Steps drafts on the nodes that they have. `progress` is kept up to date."""
 
-    def __init__(self, course: Course, drafts: Drafts) -> None:
+    def __init__(self, course: ChainRules, drafts: Drafts) -> None:
         (model, floors, gates, goal), chains = course, drafts.chains
         self._course, self._chains, self._edges = course, chains, chains.edges
         self.progress = Progress._make(np.array(column, float) for column in drafts.progress)
@@ -179,6 +179,6 @@ class Descent:
         return arcs
 
 
-def _units(course: Course, first_burns: Array, costs: Array) -> Array:
+def _units(course: ChainRules, first_burns: Array, costs: Array) -> Array:
     first = course.model.speed_unit_m_s * np.sqrt(np.vecdot(first_burns, first_burns))
     return np.fmax(costs - np.maximum(first - _FIRST_BURN_M_S, 0), _LEAST_UNIT_M_S)

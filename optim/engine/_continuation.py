@@ -12,7 +12,7 @@ from moonshoot.dynamics import Trajectory
 from moonshoot.optim.continuation import Optimum, Stage, is_as_good, optimise
 from moonshoot.optim.transcription import FIRING_ANGLE, Waypoint
 
-from ._posing import Flown, Posed, Task
+from ._posing import EngineTask, Flown, Posed
 from ._splitting import LOSSY_ANGLE, PLANNED_SHARE, angle_of, is_close, split
 from ._stops import Stop, laid_out, without_spare_burns
 
@@ -36,7 +36,7 @@ _MOST_IDLE = 1.5
 _LOG = logging.getLogger(__name__)
 
 
-def with_engine(task: Task, path: Trajectory, *, draft: bool = False) -> Flown:
+def with_engine(task: EngineTask, path: Trajectory, *, draft: bool = False) -> Flown:
     """The waypoints' times are those on the impulsive `path`. Failure is the optimum's status."""
     duties = {n: firing_duty(duty, task.engine.longest_burn) for n, duty in task.thrusts.items()}
     task = task._replace(thrusts=duties)
@@ -55,7 +55,7 @@ def with_engine(task: Task, path: Trajectory, *, draft: bool = False) -> Flown:
     return best._replace(optimum=replace(best.optimum, stages=stages, iterations=spent))
 
 
-def head_start(task: Task, path: Trajectory) -> float:
+def head_start(task: EngineTask, path: Trajectory) -> float:
     """How long before the first waypoint the engine ignites, if that one's burn is split."""
     stops = _stops_of(task, path)
     first = split(stops, path, task.engine, task.free_ends, LOSSY_ANGLE)[0][0]
@@ -68,7 +68,7 @@ def firing_duty(duty_cycle: float, longest_burn: float) -> float:
     return _RESTING_DUTY if duty_cycle == 1 and math.isfinite(longest_burn) else duty_cycle
 
 
-def _stops_of(task: Task, path: Trajectory) -> list[Stop]:
+def _stops_of(task: EngineTask, path: Trajectory) -> list[Stop]:
     """The impulses of low thrust stay in the path, from which its grid takes them."""
     waypoints, impulses = task.itinerary.waypoints, dict(path.impulses)
     stops = [Stop(waypoint, number, waypoint.time) for number, waypoint in enumerate(waypoints)]
@@ -93,7 +93,7 @@ def _stops_of(task: Task, path: Trajectory) -> list[Stop]:
 
 
 class _Run:
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: EngineTask) -> None:
         self._task = task
         self.stages: list[Stage] = []
 

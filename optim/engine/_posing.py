@@ -46,7 +46,7 @@ class SidedCondition(Condition):
     needs_dv: bool = False
 
 
-class Task(NamedTuple):
+class EngineTask(NamedTuple):
     """An impulsive itinerary of `SidedCondition`s, to be flown by an engine.
 
     `thrusts` has the duty of low thrust from a waypoint to the next, by the first one's number. For
@@ -87,7 +87,7 @@ class Posed:
     `coarseness`, or with none is the burns of its stops.
     """
 
-    def __init__(self, task: Task, stops: Sequence[Stop], coarseness: float | None) -> None:
+    def __init__(self, task: EngineTask, stops: Sequence[Stop], coarseness: float | None) -> None:
         self._task, self._stops = task, stops
         waypoints: list[Waypoint] = []
         self.chains: list[list[int]] = []

@@ -204,8 +204,8 @@ class _Layout:
             replace(row, waypoints=tuple(places[list(row.waypoints)].tolist()))
             for row in self._probe_conditions
         )
-        rest = waypoints.astype(np.int64), matches, self._dynamics, others, capacities
-        return Mesh(model, times, states, dvs, *kinds, *rest, probes >= 0, watched)
+        rest: Any = waypoints, matches, self._dynamics, others, capacities, probes >= 0, watched
+        return Mesh(model, times, states, dvs, *kinds, *rest)
 
     def _firing_room(self, times: Array, can_burn: Any, is_event: Any) -> Array:
         """How long low thrust may fire after each node."""

@@ -1,4 +1,4 @@
-"""What every problem is made of: `Phase`, `Plan`, `Problem` and `Solution`."""
+"""What every problem is made of: `Phase`, `Plan` and `Problem`."""
 
 from ._flight import Constraint, Flight, Moment
 from ._geometry import (
@@ -17,16 +17,6 @@ from ._geometry import (
 from ._join import Piece, join
 from ._outline import End, Part, Request, coasting
 from ._phase import Phase, check_bounds, check_limits, check_window
-from ._plan import Braking, Event, Plan, TrustRegion, UnfitGuess, Window
-from ._primer import Primer
-from ._problem import Problem
-from ._refine import ModelChange
-from ._solution import (
-    Encounter,
-    EngineFails,
-    Manoeuvre,
-    NoSolution,
-    Solution,
-    Terms,
-    described_hours,
-)
+from ._plan import Braking, Event, Plan, UnfitGuess, Window, begin_with_injection, end_with_braking
+from ._problem import Problem, brief_for, finished, floors_of
+from ._refine import refined

@@ -9,8 +9,7 @@ from moonshoot.common import InputError
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics.propagation import Segment, Trajectory, as_impulses, spliced
 from moonshoot.dynamics.states import Frame, from_frame, to_frame
-
-from ._solution import Solution
+from moonshoot.problems.solutions import Solution
 
 # About half the Moon's distance, and well beyond every halo orbit.
 _NEAR_MOON_KM = 200_000.0

@@ -44,7 +44,12 @@ class End(NamedTuple):
 
 
 class Part(NamedTuple):
-    """One phase. `days` bounds its coast, and `flyby` is a body with two limits of altitude."""
+    """A piece of a flight, as the search for a guess sees it.
+
+    `days` bounds a coast. `burns` counts those at its instant, or is infinite for a coast with any
+    number. `flyby` is a body with two limits of altitude in km, and `window` bounds its time. Only
+    a departure, an arrival and a stay have an `end`, which they take from their target.
+    """
 
     end: End | None = None
     days: tuple[float, float] | None = None

@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import fields, is_dataclass, replace
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -12,7 +12,6 @@ from moonshoot.dynamics import Model, Spacecraft
 
 from ._outline import Part
 from ._plan import Plan, Window
-from ._refine import ModelChange
 
 
 class Phase(ABC):
@@ -21,18 +20,21 @@ class Phase(ABC):
     To write one, subclass this and give `add_to`. Its `name` lets constraints, objectives and
     `Solution.events` refer to it. Set `takes_time` if it coasts, and `starts_flight` if nothing
     may come before it.
+
+    No two phases at one instant may have the same `claim`, such as "Burn". After one that
+    `arrives`, a nested problem needs no departure. The conditions of one that `is_boundary` hold
+    outside a finite burn at its instant, and not at the middle. It may say that it `needs_engine`,
+    and that it takes `least_days`.
     """
 
     name: str | None = None
     takes_time: ClassVar[bool] = False
     starts_flight: ClassVar[bool] = False
-    # What it occupies at the instant that it ends in. No two phases there may claim the same.
-    _claim: ClassVar[str] = ""
-    # Whether it gets somewhere, so that a nested problem after it needs no departure of its own.
-    _arrives: ClassVar[bool] = False
-    _needs_engine: ClassVar[bool] = False
-    # Whether its conditions hold outside any finite burn at its instant, and not at the middle.
-    _is_boundary: ClassVar[bool] = False
+    claim: ClassVar[str] = ""
+    arrives: ClassVar[bool] = False
+    is_boundary: ClassVar[bool] = False
+    needs_engine: ClassVar[bool] = False
+    least_days: ClassVar[Any] = 0.0
 
     def check(self, model: Model) -> None:  # noqa: B027
         """Raise `InputError` if the phase makes no sense. A problem calls it when it is built."""
@@ -41,36 +43,16 @@ class Phase(ABC):
     def add_to(self, plan: Plan) -> None:
         """Add this phase's events and constraints. A problem calls it before each solve."""
 
-    def _check_place(self, instant: Sequence["Phase"], is_first: bool, is_last: bool) -> None:
-        """`instant` has the phases that end at the instant where this one starts."""
+    def check_place(self, instant: Sequence["Phase"], is_first: bool, is_last: bool) -> None:
+        """Raise `InputError` if it cannot follow the phases that end at the `instant` it starts."""
         if self.starts_flight and not is_first:
             raise InputError("a flight has one departure, and it must come first")
-        if self._claim and not self.takes_time and self._claim in (p._claim for p in instant):
-            raise InputError(f"it is at the same instant as another {self._claim}; add a Coast")
+        if self.claim and not self.takes_time and self.claim in (p.claim for p in instant):
+            raise InputError(f"it is at the same instant as another {self.claim}; add a Coast")
 
-    @property
-    def _least_days(self) -> float:
-        return 0.0
-
-    def _part(self, model: Model) -> Part:
-        """What the search for a first guess makes of it."""
-        return Part(days=(0.0, math.inf) if self.takes_time else None)
-
-    def _parts(self, model: Model) -> list[Part]:
-        return [self._part(model)]
-
-    def _nested(self, place: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], "Phase"]]:
-        """Itself with its place, or for a problem its phases with theirs."""
-        yield place, self
-
-    def _nested_problems(self, place: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], Any]]:
-        return iter(())
-
-    def _in_model(self, change: ModelChange) -> "Phase":
-        """The same phase, for a problem that moves to a finer model."""
-        this: Any = self
-        window = change.window(self)
-        return replace(this, window=window) if window and is_dataclass(self) else self
+    def search_parts(self, model: Model) -> list[Part]:
+        """What the search for a guess makes of it. By default that is a free coast, or nothing."""
+        return [Part(days=(0.0, math.inf) if self.takes_time else None)]
 
     def __repr__(self) -> str:
         this: Any = self

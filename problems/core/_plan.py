@@ -1,20 +1,21 @@
 """What phases add up to: events joined by coasts, each of which has a time on the guess."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from moonshoot.common import InputError
+from moonshoot.common import InputError, chosen
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Apoapsis, Epoch, Model, Periapsis, Segment, Trajectory
 from moonshoot.dynamics.constants import Array
+from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.optim import Condition, Point, Waypoint
-from moonshoot.optim.engine import Engine, Side, SidedCondition
-
-from ._solution import Terms
+from moonshoot.optim.engine import PLANNED_SHARE, Engine, Side, SidedCondition
+from moonshoot.problems.solutions import ENDINGS, Terms
 
 Window = tuple[Epoch | str | float, Epoch | str | float]
 
@@ -32,6 +33,12 @@ class Event:
     `is_time_fixed` and `state` fix it. It may have a `burn`, and `burns_after` lets the optimiser
     add burns on the way to the next. For `slides` and `steers` see `moonshoot.optim.Waypoint`. An
     event is `hidden` if it only anchors an orbit, outside the flight itself.
+
+    The rest help the solver. The coast that follows lasts at least `shortest_coast`, or is low
+    thrust with a `duty_cycle`. A `flyby` names the body that is passed. An event that `is_on_orbit`
+    may be at any phase of that orbit. `state_before` and `state_after` take the guess's time and
+    state, and give one that suits a target on that side of the burn. `goal` is the only state after
+    the burn that the event's conditions allow.
     """
 
     label: str
@@ -44,13 +51,14 @@ class Event:
     hidden: bool = False
     apsis: Periapsis | Apoapsis | None = None
     burns_after: bool = False
+    shortest_coast: float = 0.0
+    duty_cycle: float | None = None
+    flyby: str | None = None
+    is_on_orbit: bool = False
+    state_before: Callable[[float, Array], Array | None] | None = None
+    state_after: Callable[[float, Array], Array | None] | None = None
+    goal: Array | None = None
     _window: tuple[float, float] | None = None
-    _shortest_coast: float = 0.0
-    # The states before and after the burn that suit a target, from the guess's time and state.
-    _before: Callable[[float, Array], Array | None] | None = None
-    _after: Callable[[float, Array], Array | None] | None = None
-    # The one state after the burn that its conditions allow, if they ask for that.
-    _goal: Array | None = None
 
     @property
     def _has_date(self) -> bool:
@@ -58,19 +66,22 @@ class Event:
 
 
 class Braking(NamedTuple):
-    """An insertion as an engine flies it. `floors` hold unless the problem has its own."""
+    """An insertion that ends a flight.
 
+    With impulses it is not flown. Its `cost` takes its weight as its last parameter, and `dv_m_s`
+    measures it on a path. An engine flies it to the `state_after`, and then for one `period`.
+    `floors` hold for that unless the problem has its own.
+    """
+
+    cost: Condition
+    dv_m_s: Callable[[Trajectory], float]
     state_after: Callable[[float, Array], Any]
     period: float
     floors: dict[str, float]
 
 
 class TrustRegion(NamedTuple):
-    """Bounds that a phase has set only because it is posed about the guess.
-
-    They are on the time of the event `last`, counted from the event `first` if there is one. A
-    solution that reaches them may be improved by posing the problem again about it.
-    """
+    """What `Plan.trust` was told."""
 
     first: int | None
     last: int
@@ -89,6 +100,10 @@ class Plan:
     between. `label` names that phase in messages. `span` is where the user's guess starts and ends;
     a phase may replace `guess` with a longer one. `known` has the times of named events in the
     solution that served as the guess. All of it is in the `model`'s frame and units.
+
+    A solve that `is_draft` need not be exact. A phase sets `descends` if the last fall may end
+    below the least altitude, and `retry_margins` to how far the guess should be coasted back and on
+    for a second try, should the solve fail.
     """
 
     model: Model
@@ -96,41 +111,42 @@ class Plan:
     span: tuple[float, float]
     known: Mapping[str, float]
     events: list[Event]
+    retry_margins: list[float]
     label: str = ""
     is_last_phase: bool = False
+    is_draft: bool = False
+    descends: bool = False
 
     def __init__(self, model: Model, guess: Trajectory, known: Mapping[str, float]) -> None:
         self.model, self.guess, self.known, self.events = model, guess, known, []
         self.span, self._is_coasting = (guess.start_time, guess.end_time), True
+        self.retry_margins = [0.0, 0.0]
         self._names: dict[str, int] = {}
         # The same with the start and the end of the whole flight, as an objective knows them.
         self._numbers: dict[Any, int] = {}
-        self._flybys: dict[int, str] = {}
-        self._constraints: list[Condition] = []
-        self._is_draft = self._descends = False
         self._trust_regions: list[TrustRegion] = []
         # Pairs of events between which no burn may be added.
-        self._waits: list[tuple[int, int]] = []
+        self._burnless: list[tuple[int, int]] = []
         self._arrival: int | None = None
-        # What the last phase arrives at, as navigation must know it.
         self._terms = Terms()
-        # Delta-v that is not in the trajectory. Each takes its weight as its last parameter.
-        self._unflown_burns: list[Condition] = []
-        # How to measure the solution's `injection_m_s` and `insertion_m_s` on its path.
-        self._measures: dict[str, Callable[[Trajectory], float]] = {}
-        # How far to coast the guess back, and on, for a second try if the solve fails.
-        self._retry_margins = [0.0, 0.0]
+        self._injection_m_s: Callable[[Trajectory], float] | None = None
+        self._braking: Braking | None = None
+        # The conditions for impulses and for an engine, and which of them a phase is adding to.
+        self._conditions: dict[str, list[Condition]] = {"impulses": [], "engine": []}
+        self._adding_for = list(self._conditions)
         # With an engine a burn takes time, so conditions and names say which side of it they mean.
         self._engine: Engine | None = None
-        self._powered_constraints: list[Condition] = []
-        # How long before the departure's impulse the engine must begin, and so be in the window.
-        self._head_start = 0.0
         self._sides: dict[str, Side] = {}
         self._is_boundary = False
-        self._braking: Braking | None = None
-        # The duty cycle of low thrust from an event, and the events on an orbit at any phase.
-        self._thrusts: dict[int, float] = {}
-        self._free_ends: set[int] = set()
+        # How long before the departure's impulse the engine must begin, and so be in the window.
+        self._head_start = 0.0
+
+    @property
+    def largest_burn_m_s(self) -> float:
+        """The largest impulse that the engine could fly as one burn, within `max_burn_hours`."""
+        if (engine := self._engine) is None or math.isinf(engine.longest_burn):
+            return math.inf
+        return engine.dv_within(PLANNED_SHARE * engine.longest_burn) * self.model.speed_unit_m_s
 
     @property
     def here(self) -> int:
@@ -215,17 +231,55 @@ class Plan:
             name = f"the window of {label or self.label}"
             side, days = self._side, (closes - opens) / day
             self.require(name, _since, 0, days, (opens, day), "days", _sides=(side,))
-            self._constraints[-1] = replace(self._constraints[-1], parameters=(opens + lead, day))
+            impulsive, powered = self._conditions.values()
+            impulsive[-1] = replace(impulsive[-1], parameters=(opens + lead, day))
             if event.burn and not self._is_boundary:
-                row: Any = self._powered_constraints.pop()
-                self._powered_constraints += [
+                row: Any = powered.pop()
+                powered += [
                     replace(row, upper=math.inf, sides=(Side.IGNITION,)),
                     replace(row, lower=-math.inf, sides=(Side.CUTOFF,)),
                 ]
 
+    @contextmanager
+    def only_for(self, burns: Literal["impulses", "engine"]) -> Iterator[None]:
+        """What `require` adds within this block holds only while the burns are of that kind."""
+        before, self._adding_for = self._adding_for, [burns]
+        yield
+        self._adding_for = before
+
+    def forbid_burns(self, first: int, last: int) -> None:
+        """Let no burn be added between two numbered events."""
+        self._burnless.append((first, last))
+
+    @converts_units
+    def trust(self, first: int | None, last: int, least: float, most: float) -> None:
+        """Say that a bound on the time of the event `last` is there only to stay near the guess.
+
+        That time counts from the event `first`, if there is one. A solution that reaches the bound
+        is solved again, with itself as the guess.
+        """
+        self._trust_regions.append(TrustRegion(first, last, least, most))
+
+    def ends_at(self, ending: str, orbit: PeriodicOrbit | None = None) -> None:
+        """Tell navigation what must be right at the end, if this is the last phase. See `Terms`."""
+        self._terms = Terms(chosen("ending", ending, ENDINGS), orbit)
+
     def _add(self, rows: Sequence[Condition]) -> None:
-        self._constraints += rows
-        self._powered_constraints += rows
+        for burns in self._adding_for:
+            self._conditions[burns] += rows
+
+    @property
+    def _thrusts(self) -> dict[int, float]:
+        """The duty cycle of low thrust, by the number of the event that it starts from."""
+        return {number: e.duty_cycle for number, e in enumerate(self.events) if e.duty_cycle}
+
+    @property
+    def _flybys(self) -> dict[int, str]:
+        return {number: event.flyby for number, event in enumerate(self.events) if event.flyby}
+
+    @property
+    def _free_ends(self) -> frozenset[int]:
+        return frozenset(number for number, event in enumerate(self.events) if event.is_on_orbit)
 
     @property
     def _side(self) -> Side:
@@ -325,7 +379,7 @@ class Plan:
         waiting = max(1, sum(other.burn for other in self.events[number:stop]))
         jumps = [(time, dv) for time, dv in self.guess.impulses if start < time < end]
         burns, slack = [time for time, _ in jumps], 1e-3 * (end - start)
-        earliest = start + max(before._shortest_coast, slack / 100)
+        earliest = start + max(before.shortest_coast, slack / 100)
         if before.burns_after and len(burns) >= waiting:
             return burns[-waiting]
         # A coast with burns of its own can take the guess's. The earlier it opens, the better.
@@ -335,21 +389,30 @@ class Plan:
             largest = sorted(jumps, key=lambda jump: -np.linalg.norm(jump[1]))[:waiting]
             return min(time for time, _ in largest)
         even = start + (end - start) / (stop - number + 1)
-        return earliest if before._shortest_coast and earliest < end - slack else even
+        return earliest if before.shortest_coast and earliest < end - slack else even
 
     def _fit(self, event: Event, time: float) -> None:
         """Give a boundary at an end of the guess the burn that takes the guess from or to it."""
         # A segment of one record at either end is the far side of a burn that the guess has.
         segments = list(self.guess.segments)
-        if event.burn and event._before and time == self.guess.start_time:
+        if event.burn and event.state_before and time == self.guess.start_time:
             flown = segments[len(segments[0].times) == 1 :]
-            if (state := event._before(time, flown[0].states[0])) is not None:
+            if (state := event.state_before(time, flown[0].states[0])) is not None:
                 segments = [Segment(np.array([time]), np.array([state])), *flown]
-        if event.burn and event._after and time == self.guess.end_time:
+        if event.burn and event.state_after and time == self.guess.end_time:
             flown = segments[: len(segments) - (len(segments[-1].times) == 1)]
-            if (state := event._after(time, flown[-1].states[-1])) is not None:
+            if (state := event.state_after(time, flown[-1].states[-1])) is not None:
                 segments = [*flown, Segment(np.array([time]), np.array([state]))]
         self.guess = Trajectory(self.model, segments)
+
+
+def begin_with_injection(plan: Plan, dv_m_s: Callable[[Trajectory], float]) -> None:
+    """The launcher's burn comes before the flight, and is only measured on its path."""
+    plan._injection_m_s = dv_m_s
+
+
+def end_with_braking(plan: Plan, braking: Braking) -> None:
+    plan._braking = braking
 
 
 def _days(first: Point, last: Point, day: Any) -> Any:

@@ -12,17 +12,17 @@ from moonshoot.common import InputError, error_context, require
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel, Epoch, Model, Spacecraft, Trajectory
 from moonshoot.initial_guess.direct import Brief
-from moonshoot.optim import Stage
+from moonshoot.optim import PathLimit
 from moonshoot.optim.engine import engine_of, firing_duty
 from moonshoot.problems.core import _sequence
+from moonshoot.problems.solutions import NoSolution, Solution, Terms, best_burn_time
 
 from ._flight import END, START, Constraint, Flight, Traced, conditions, trace
 from ._outline import Part, brief_of
 from ._phase import Phase, check_limits
 from ._plan import Plan
-from ._refine import ModelChange
-from ._sequence import Step
-from ._solution import EngineFails, NoSolution, Solution, Terms
+from ._refine import ModelChange, refined
+from ._sequence import PlacedPhase
 from ._solving import Statement, solved
 from ._unguided import best_of, first_guesses, thrust_guesses
 
@@ -31,8 +31,6 @@ _OBJECTIVES: dict[str, Callable[[Flight], Any]] = {
     "dv": lambda flight: flight.dv_total_m_s,
     "time": lambda flight: flight.tof_days,
 }
-# A homotopy to a finer model that needs a smaller step has met a fold, and will not get through.
-_SMALLEST_STEP = 1 / 40
 
 
 @converts_units
@@ -45,7 +43,7 @@ class Problem(Phase):
 
     `max_tof_days` runs from the departure to the arrival. `min_altitude_km` maps bodies to a height
     that holds along the whole path; without one, the surface is the limit. No eclipse lasts longer
-    than `max_eclipse_hours`.
+    than `max_eclipse_hours`, and the path keeps each `PathLimit` among the `limits`.
 
     A `spacecraft` adds its sunlight to the model. Its engine flies every burn, none for over
     `max_burn_hours`.
@@ -66,6 +64,7 @@ class Problem(Phase):
     spacecraft: Spacecraft | None
     max_burn_hours: float
     max_eclipse_hours: float
+    limits: tuple[PathLimit, ...]
 
     def __init__(
         self,
@@ -78,15 +77,20 @@ class Problem(Phase):
         spacecraft: Spacecraft | None = None,
         max_burn_hours: float = math.inf,
         max_eclipse_hours: float = math.inf,
+        limits: Sequence[PathLimit] = (),
     ) -> None:
         require("spacecraft", spacecraft, Spacecraft | None, "a Spacecraft")
         require("constraints", constraints, Sequence, "a list of Constraints")
+        for limit in limits if isinstance(limits, Sequence) else [None]:
+            require("limits", limit, PathLimit, "a list of PathLimits")
         require("min_altitude_km", min_altitude_km or {}, Mapping, 'such as {"moon": 100}')
         require("max_tof_days", max_tof_days, Real, "a number")
         for number, phase in enumerate(phases, 1):
             if not isinstance(phase, Phase):
                 hint = f"; write {phase.__name__}()" if isinstance(phase, type) else ""
-                raise InputError(f"{Step((number,), phase).label}: this is not a phase{hint}")
+                raise InputError(
+                    f"{PlacedPhase((number,), phase).label}: this is not a phase{hint}"
+                )
         inner = [phase for phase in phases if isinstance(phase, Problem)]
         model = model or (inner[0].model if inner else EphemerisModel())
         require("model", model, Model, "a model, such as CR3BP()")
@@ -103,6 +107,7 @@ class Problem(Phase):
             spacecraft=spacecraft,
             max_burn_hours=max_burn_hours,
             max_eclipse_hours=max_eclipse_hours,
+            limits=tuple(limits),
             name=None,
         )
         self.check(self.model)
@@ -116,7 +121,15 @@ class Problem(Phase):
             settings["model"] = replace(settings["model"], area_to_mass_m2_kg=0.0)
         return Problem(*(phases or self.phases), **(settings | changes))
 
-    def solve(self, guess: Trajectory | Solution | None = None, *, draft: bool = False) -> Solution:
+    @converts_units
+    def solve(
+        self,
+        guess: Trajectory | Solution | None = None,
+        *,
+        draft: bool = False,
+        events: Mapping[str, float] | None = None,
+        burn_times: Sequence[float] = (),
+    ) -> Solution:
         """Optimise from a guess, or raise `NoSolution`.
 
         The guess is a `Trajectory` or a `Solution`, and may have gaps and lack burns. It must be in
@@ -124,9 +137,11 @@ class Problem(Phase):
         sunlight. With no guess, fast transfers between the ends are searched for one.
 
         `draft` stops after a few dozen iterations, which is enough to compare guesses by.
+        `events` gives the times of named phases on a guess that is a `Trajectory`. A burn is
+        allowed at each of the guess's `burn_times`, even in a coast that has none.
         """
         if guess is None:
-            limits = self.max_tof_days, self._min_distance
+            limits = self.max_tof_days, floors_of(self)
             model, outline = self.model.simplified, self._outline
             if self._has_thrust and (engine := engine_of(self.spacecraft, model, math.inf)):
                 duty = min(getattr(step.phase, "duty_cycle", 1.0) for step in self._steps)
@@ -136,8 +151,12 @@ class Problem(Phase):
                 )
             else:
                 guesses = first_guesses(model, outline, *limits)
-            return best_of(guesses, self._solve, draft)
-        return self._solve(guess, draft=draft)
+            return best_of(guesses, self.solve, draft)
+        parts = self.add_to, self._objective, floors_of(self), self._steps[0].label
+        hours = self._least("max_burn_hours"), self._least("max_eclipse_hours")
+        own = [limit for _, problem in self._nested_problems(()) for limit in problem.limits]
+        statement = Statement(self.model, *parts, self.spacecraft, *hours, self._has_thrust, own)
+        return solved(statement, guess, draft, burn_times, events)
 
     def add_burn(self, solution: Solution) -> Solution:
         """Solve again with one more burn, where the solution's primer vector is longest.
@@ -146,14 +165,9 @@ class Problem(Phase):
         get none before it. The solution is returned as it is if no burn would help.
         """
         require("solution", solution, Solution, "a Solution")
-        primer = solution.primer()._outside(solution._waits)
-        if not primer.burn_would_help:
+        if (time := best_burn_time(solution)) is None:
             return solution
-        burns = [burn.time for burn in solution.burns]
-        # At a burn of its own the path already has one, and only a constraint can be in the way.
-        apart = np.abs(primer.times[:, None] - [*burns, *primer.times[[0, -1]]]).min(axis=1) > 0
-        time = float(primer.times[apart][primer._idle[apart].argmax()])
-        better = self._solve(solution, extra_burns=[*burns, time])
+        better = self.solve(solution, burn_times=[*(burn.time for burn in solution.burns), time])
         return better if better.objective < solution.objective else solution
 
     def refine(
@@ -164,45 +178,7 @@ class Problem(Phase):
         From the CR3BP or the bicircular model to the ephemeris, `epoch` dates the departure, and
         holds it there unless a phase has a window.
         """
-        return self._refined(solution, model, epoch, {})
-
-    def _refined(
-        self, solution: Solution, model: Model, epoch: Epoch | str | None, last: Mapping[str, Any]
-    ) -> Solution:
-        """`last` are changes to the problem that only the finer model can have."""
-        require("solution", solution, Solution, "a Solution")
-        require("model", model, Model, "a model, such as EphemerisModel()")
-        if solution.model.is_dated != self.model.is_dated:
-            raise InputError(
-                "the solution has dates and the problem has none, or the reverse; pose the problem "
-                "in the solution's model first, as problem.replace(model=solution.model) does"
-            )
-        change = ModelChange([step.phase for step in self._steps], solution, model, epoch)
-        latest = change.solution(solution._sketch or solution)
-        stages: list[Stage] = []
-        # Natural-parameter continuation in the share of whatever the coarse model lacks.
-        share, step, spent = 0.0, 1.0, 0
-        while share < 1:
-            trial = min(share + step, 1.0)
-            between = model if trial == 1 else model.blended(solution.model, trial)
-            start = replace(
-                latest, trajectory=Trajectory(between, latest.trajectory.segments), _sketch=None
-            )
-            burns, change.model = [burn.time for burn in start.burns], between
-            try:
-                problem = self._in_model(change).replace(**(last if trial == 1 else {}))
-                latest = problem._solve(start, draft=trial < 1, extra_burns=burns)
-            except EngineFails:
-                raise
-            except NoSolution as failure:
-                step = (trial - share) / 3
-                if step < _SMALLEST_STEP or model.blended(solution.model, 0.5) == model:
-                    message = f"{share:.0%} of the way to the finer model, {failure}"
-                    raise NoSolution(message, failure.last_iterate, failure.violations) from None
-            else:
-                share, step, spent = trial, 2 * step, spent + latest.iterations
-                stages += latest.stages
-        return replace(latest, iterations=spent, stages=tuple(stages))
+        return refined(self, solution, model, epoch)
 
     @converts_units
     def front(self, solution: Solution, tof_days: Sequence[float]) -> list[Solution]:
@@ -249,40 +225,26 @@ class Problem(Phase):
         fixed = Constraint(_OBJECTIVES["time"], equals=days, name="the flight time", unit="days")
         try:
             problem = self.replace(constraints=[*self.constraints, fixed], max_tof_days=math.inf)
-            return problem._solve(start, extra_burns=[burn.time for burn in start.burns])
+            return problem.solve(start, burn_times=[burn.time for burn in start.burns])
         except NoSolution:
             if not halvings:
                 raise
         halfway = self._stepped_to(start, (start.tof_days + days) / 2, halvings - 1)
         return self._stepped_to(halfway, days, halvings - 1)
 
-    def _solve(
-        self,
-        guess: Trajectory | Solution,
-        *,
-        draft: bool = False,
-        extra_burns: Sequence[float] = (),
-        events: Mapping[str, float] | None = None,
-    ) -> Solution:
-        """`events` says where named phases are on a guess that is no solution."""
-        parts = self.add_to, self._objective, self._min_distance, self._steps[0].label
-        limits = self._least("max_burn_hours"), self._least("max_eclipse_hours")
-        statement = Statement(self.model, *parts, self.spacecraft, *limits, self._has_thrust)
-        return solved(statement, guess, draft, extra_burns, events)
-
     def check(self, model: Model) -> None:
         """Raise `InputError` if the phases, limits, constraints or objective make no sense."""
         require("model", model, Model, "a model, such as CR3BP()")
         for place, problem in self._nested_problems(()):
             if problem.model != model:
-                label = Step(place, problem).label
+                label = PlacedPhase(place, problem).label
                 raise InputError(f"{label} is in {problem.model}, but the whole is in {model}")
         _sequence.check(self._steps, model)
         check_limits(model, self.spacecraft, self.max_burn_hours, self.max_eclipse_hours)
         for step in self._steps:
-            if step.phase._needs_engine and not (self.spacecraft and self.spacecraft.thrust_n):
+            if step.phase.needs_engine and not (self.spacecraft and self.spacecraft.thrust_n):
                 raise InputError(f"{step.label} needs a spacecraft with a thrust_n")
-        shortest = sum(step.phase._least_days for step in self._steps)
+        shortest = sum(step.phase.least_days for step in self._steps)
         if not shortest < self.max_tof_days:
             raise InputError(
                 f"max_tof_days is {self.max_tof_days:g}, and the coasts need {shortest:g} days"
@@ -309,7 +271,7 @@ class Problem(Phase):
         lasts: dict[tuple[int, ...], int] = {}
         for step in steps:
             plan.label, plan.is_last_phase = step.label, step is steps[-1]
-            plan._is_boundary = step.phase._is_boundary
+            plan._is_boundary = step.phase.is_boundary
             begins, plan._arrival = len(plan.events) - (not plan._is_coasting), None
             plan._terms = Terms()
             with error_context(step.label):
@@ -333,7 +295,10 @@ class Problem(Phase):
                 plan._add(conditions(traced, numbers, plan._sides, name, bounds, constraint.unit))
 
     def _in_model(self, change: ModelChange) -> "Problem":
-        return self.replace(*(p._in_model(change) for p in self.phases), model=change.model)
+        phases = (
+            p._in_model(change) if isinstance(p, Problem) else change.phase(p) for p in self.phases
+        )
+        return self.replace(*phases, model=change.model)
 
     @property
     def _objective(self) -> Traced:
@@ -353,54 +318,61 @@ class Problem(Phase):
 
     def _nested(self, place: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], Phase]]:
         for number, phase in enumerate(self.phases, 1):
-            yield from phase._nested((*place, number))
+            own = (*place, number)
+            yield from phase._nested(own) if isinstance(phase, Problem) else [(own, phase)]
 
     def _nested_problems(self, place: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], Any]]:
         yield place, self
         for number, phase in enumerate(self.phases, 1):
-            yield from phase._nested_problems((*place, number))
+            if isinstance(phase, Problem):
+                yield from phase._nested_problems((*place, number))
 
     @property
-    def _steps(self) -> list[Step]:
-        return _sequence.joined([Step(*pair) for pair in self._nested(())])
+    def _steps(self) -> list[PlacedPhase]:
+        return _sequence.joined([PlacedPhase(*pair) for pair in self._nested(())])
 
     @property
     def _outline(self) -> list[Part]:
         parts = []
         for step in self._steps:
             with error_context(step.label):
-                parts += step.phase._parts(self.model.simplified)
+                parts += step.phase.search_parts(self.model.simplified)
         return parts
-
-    def _brief(self) -> Brief:
-        """What a search for guesses is asked, if the flight has no stop."""
-        return brief_of(self.model.simplified, self._outline, self.max_tof_days, self._min_distance)
 
     @property
     def _has_thrust(self) -> bool:
-        return any(step.phase._needs_engine for step in self._steps)
+        return any(step.phase.needs_engine for step in self._steps)
 
     def _least(self, limit: str) -> float:
         return float(min(getattr(problem, limit) for _, problem in self._nested_problems(())))
 
     @property
-    def _sketched(self) -> "Problem":
-        """With impulses, and in the model that a search uses."""
+    def simplified(self) -> "Problem":
+        """The problem with impulses and in the simplified model, as a search solves it."""
         craft = self.spacecraft and replace(self.spacecraft, thrust_n=None)
         if craft == self.spacecraft and self.model.simplified is self.model:
             return self
         return self.replace(model=self.model.simplified, spacecraft=craft, max_burn_hours=math.inf)
-
-    def _finished(self, start: Solution) -> Solution:
-        """From a solution of the sketched problem. The fields fade in if that is too far a step."""
-        return self._solve(start) if start.model == self.model else self.refine(start, self.model)
 
     @property
     def _altitudes(self) -> dict[str, float]:
         limits = (item for _, p in self._nested_problems(()) for item in p.min_altitude_km.items())
         return dict(sorted(limits, key=lambda item: item[1]))
 
-    @property
-    def _min_distance(self) -> dict[str, float]:
-        radius, unit = self.model.radius, self.model.length_unit_km
-        return {body: radius(body) + km / unit for body, km in self._altitudes.items()}
+
+def floors_of(problem: Problem) -> dict[str, float]:
+    """The least distances from the bodies' centres, in the model's unit."""
+    radius, unit = problem.model.radius, problem.model.length_unit_km
+    return {body: radius(body) + km / unit for body, km in problem._altitudes.items()}
+
+
+def brief_for(problem: Problem) -> Brief:
+    """What a search for guesses is asked, if the flight has no stop."""
+    model = problem.model.simplified
+    return brief_of(model, problem._outline, problem.max_tof_days, floors_of(problem))
+
+
+def finished(problem: Problem, start: Solution) -> Solution:
+    """From a solution of the simplified problem. The fields fade in if that is too far a step."""
+    is_same = start.model == problem.model
+    return problem.solve(start) if is_same else problem.refine(start, problem.model)

@@ -1,20 +1,22 @@
 """Times and states of one model, in a finer one."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from moonshoot.common import InputError
+from moonshoot.common import InputError, require
 from moonshoot.dynamics import Epoch, Model, Segment, State, Trajectory, from_cr3bp, to_frame
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import as_impulses
-
-from ._solution import Solution
+from moonshoot.optim import Stage
+from moonshoot.problems.solutions import EngineFails, NoSolution, Solution
 
 # Of the distance between the bodies, times the root of a body's mass: 115,000 and 13,000 km.
 _RIGID_SHARE = 0.3
+# A homotopy to a finer model that needs a smaller step has met a fold, and will not get through.
+_SMALLEST_STEP = 1 / 40
 
 
 class ModelChange:
@@ -73,12 +75,58 @@ class ModelChange:
         events = {name: float(self.time(time)) for name, time in solution.events.items()}
         return replace(solution, trajectory=path, guess=path, events=events, _passes=())
 
-    def window(self, phase: Any) -> tuple[float, ...] | None:
-        """A phase's new window, if it needs one. With none, the epoch holds the departure."""
-        if self.is_dating and getattr(phase, "window", None):
-            return tuple(self.time(phase.window).tolist())
-        return (self._start,) * 2 if self.is_dating and phase is self._undated_start else None
+    def phase(self, phase: Any) -> Any:
+        """The same phase, with dates if need be. With no window, the epoch holds the start."""
+        if not (self.is_dating and is_dataclass(phase)):
+            return phase
+        this: Any = phase
+        if this.claim in ("Departure", "Arrival") and isinstance(
+            this.target, Sequence | np.ndarray
+        ):
+            if not this.starts_flight:
+                raise InputError(
+                    "an Arrival at six numbers has no date; give the ephemeris a State"
+                )
+            x = self.states(np.array([self._origin]), np.reshape(this.target, (1, 6)))[0]
+            return replace(this, target=State(Epoch(self._start), x[:3], x[3:]), window=None)
+        if getattr(this, "window", None):
+            return replace(this, window=tuple(self.time(this.window).tolist()))
+        is_held = this is self._undated_start
+        return replace(this, window=(self._start,) * 2) if is_held else this
 
-    def departure(self, numbers: Array) -> State:
-        x = self.states(np.array([self._origin]), numbers[None])[0]
-        return State(Epoch(self._start), x[:3], x[3:])
+
+def refined(
+    problem: Any, solution: Solution, model: Model, epoch: Epoch | str | None, /, **last: Any
+) -> Solution:
+    """`Problem.refine`. The keywords are changes that only the finer model can have."""
+    require("solution", solution, Solution, "a Solution")
+    require("model", model, Model, "a model, such as EphemerisModel()")
+    if solution.model.is_dated != problem.model.is_dated:
+        raise InputError(
+            "the solution has dates and the problem has none, or the reverse; pose the problem "
+            "in the solution's model first, as problem.replace(model=solution.model) does"
+        )
+    change = ModelChange([step.phase for step in problem._steps], solution, model, epoch)
+    latest = change.solution(solution.with_impulses)
+    stages: list[Stage] = []
+    # Natural-parameter continuation in the share of whatever the coarse model lacks.
+    share, step, spent = 0.0, 1.0, 0
+    while share < 1:
+        trial = min(share + step, 1.0)
+        between = model if trial == 1 else model.blended(solution.model, trial)
+        start = replace(latest, trajectory=Trajectory(between, latest.trajectory.segments))
+        burns, change.model = [burn.time for burn in start.burns], between
+        try:
+            posed = problem._in_model(change).replace(**(last if trial == 1 else {}))
+            latest = posed.solve(start, draft=trial < 1, burn_times=burns)
+        except EngineFails:
+            raise
+        except NoSolution as failure:
+            step = (trial - share) / 3
+            if step < _SMALLEST_STEP or model.blended(solution.model, 0.5) == model:
+                message = f"{share:.0%} of the way to the finer model, {failure}"
+                raise NoSolution(message, failure.last_iterate, failure.violations) from None
+        else:
+            share, step, spent = trial, 2 * step, spent + latest.iterations
+            stages += latest.stages
+    return replace(latest, iterations=spent, stages=tuple(stages))

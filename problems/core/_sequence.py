@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from moonshoot.common import InputError, error_context, require_numbers
+from moonshoot.common import InputError, check_fields, error_context
 from moonshoot.dynamics import Model
 
 from ._phase import Phase
 
 
-class Step(NamedTuple):
+class PlacedPhase(NamedTuple):
     """A phase that is not itself a problem, and its place: (2, 1) is the first of the second."""
 
     place: tuple[int, ...]
@@ -22,29 +22,29 @@ class Step(NamedTuple):
         return f"phase {'.'.join(map(str, self.place))} ({kind})"
 
 
-def joined(steps: Sequence[Step]) -> list[Step]:
+def joined(steps: Sequence[PlacedPhase]) -> list[PlacedPhase]:
     """Drop the departure of a nested problem that starts where the phases before it arrive."""
-    kept: list[Step] = []
+    kept: list[PlacedPhase] = []
     for step in steps:
         starts_a_piece = len(step.place) > 1 and step.place[-1] == 1
-        has_arrived = any(s.phase._arrives for s in kept)
-        if not (starts_a_piece and has_arrived and step.phase._claim == "Departure"):
+        has_arrived = any(s.phase.arrives for s in kept)
+        if not (starts_a_piece and has_arrived and step.phase.claim == "Departure"):
             kept.append(step)
     return kept
 
 
-def check(steps: Sequence[Step], model: Model) -> None:
+def check(steps: Sequence[PlacedPhase], model: Model) -> None:
     names: set[str] = set()
     instant: list[Phase] = []
     for number, step in enumerate(steps):
         phase = step.phase
         with error_context(step.label):
-            require_numbers(phase)
+            check_fields(phase)
             phase.check(model)
             if phase.name is not None and (phase.name in names or not isinstance(phase.name, str)):
                 raise InputError("a name must be text, and no other phase's")
             names.update([phase.name] if phase.name else [])
-            phase._check_place(instant, number == 0, number == len(steps) - 1)
+            phase.check_place(instant, number == 0, number == len(steps) - 1)
         instant = [phase] if phase.takes_time else [*instant, phase]
     if not any(step.phase.takes_time for step in steps):
         raise InputError("a problem needs a Coast or a Stay, or no time passes in it")

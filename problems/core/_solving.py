@@ -11,14 +11,14 @@ from moonshoot.common import InputError, require
 from moonshoot.dynamics import Model, Segment, Spacecraft, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import as_impulses, delayed
-from moonshoot.optim import Itinerary, Optimum, Waypoint, optimise
+from moonshoot.optim import Itinerary, Optimum, PathLimit, Waypoint, optimise
 from moonshoot.optim.continuation import thinned
-from moonshoot.optim.engine import TOO_WEAK, Side, Task, engine_of, head_start, with_engine
+from moonshoot.optim.engine import EngineTask, Side, engine_of, head_start, with_engine
 from moonshoot.optim.transcription import with_burns_at
+from moonshoot.problems.solutions import EngineFails, EngineTooWeak, NoSolution, Solution
 
 from ._flight import Traced, conditions
 from ._plan import Plan, UnfitGuess
-from ._solution import EngineFails, NoSolution, Solution
 
 # How often a problem is posed again about its solution, and the share of the cost that must gain.
 _MOST_RECENTRINGS, _LEAST_GAIN = 6, 1e-3
@@ -37,6 +37,7 @@ class Statement(NamedTuple):
     max_burn_hours: float
     max_eclipse_hours: float
     has_thrust: bool
+    limits: Sequence[PathLimit]
 
 
 class _Solved(NamedTuple):
@@ -69,7 +70,7 @@ def solved(
                 return _powered(problem, plan, plan._waypoints(), plan.guess, guess, draft)
         except EngineFails as failure:
             # Impulses may find a way where the guess shows none, but lend no engine strength.
-            if draft or TOO_WEAK in str(failure):
+            if draft or isinstance(failure, EngineTooWeak):
                 raise
     plan = _planned(problem, guess, events, draft)
     found = _with_impulses(problem, plan, guess, draft, extra_burns, can_retry=not events)
@@ -94,7 +95,7 @@ def _with_head_start(problem: Statement, found: _Solved) -> Solution | None:
         return None
     assert plan._engine is not None
     itinerary = _itinerary(problem, plan, found.waypoints)
-    lead = head_start(Task(itinerary, plan._engine, {}, frozenset(plan._free_ends)), found.path)
+    lead = head_start(EngineTask(itinerary, plan._engine, {}, plan._free_ends), found.path)
     if not lead or (delay := window[0] + lead - first.departure_time) <= 0:
         return None
     guess = delayed(first.trajectory, delay)
@@ -119,7 +120,7 @@ def _with_impulses(
     try:
         found = _optimised(problem, plan, guess, draft, extra_burns)
     except NoSolution as failure:
-        (back, on), (start, end) = plan._retry_margins, plan.span
+        (back, on), (start, end) = plan.retry_margins, plan.span
         if draft or not (can_retry and (back or on)) or isinstance(guess, Solution):
             raise
         # A guess that stops at a close pass has its gap to an orbit where the flow is stiffest.
@@ -165,7 +166,7 @@ def _planned(
     require("the guess", guess, Trajectory | Solution, "a Trajectory or a Solution")
     passes: Sequence[tuple[float, str]] = ()
     if isinstance(guess, Solution):
-        sketch = guess._sketch or guess
+        sketch = guess.with_impulses
         guess, events, passes = sketch.trajectory, sketch.events, sketch._passes
     model, craft = problem.model, problem.spacecraft
     lit = craft.with_sunlight(guess.model) if craft and guess.model.has_ephemeris else guess.model
@@ -176,7 +177,7 @@ def _planned(
         )
     guess = guess if guess.model == model else Trajectory(model, guess.segments)
     plan = Plan(model, guess if keeps_thrust else as_impulses(guess), events or {})
-    plan._is_draft, plan._engine = draft, engine_of(craft, model, problem.max_burn_hours)
+    plan.is_draft, plan._engine = draft, engine_of(craft, model, problem.max_burn_hours)
     plan._head_start = lead
     problem.add_to(plan)
     # A solution knows where its flybys are, which a burn beside one could hide from a search.
@@ -191,12 +192,13 @@ def _itinerary(problem: Statement, plan: Plan, waypoints: list[Waypoint]) -> Iti
     return Itinerary(
         problem.model,
         waypoints,
-        plan._constraints,
+        plan._conditions["impulses"],
         problem.floors,
         conditions(problem.objective, plan._numbers, plan._sides, "cost"),
         problem.objective.dv_weight,
-        descends=plan._descends,
+        descends=plan.descends,
         longest_eclipse=3600 * problem.max_eclipse_hours,
+        limits=problem.limits,
     )
 
 
@@ -208,17 +210,19 @@ def _optimised(
     extra_burns: Sequence[float],
 ) -> _Solved:
     plain = _itinerary(problem, plan, plan._waypoints())
-    unflown = (replace(r, parameters=(*r.parameters, plain.dv_weight)) for r in plan._unflown_burns)
-    itinerary = replace(plain, costs=[*plain.costs, *unflown])
+    itinerary = plain
+    if braking := plan._braking:
+        unflown = replace(braking.cost, parameters=(*braking.cost.parameters, plain.dv_weight))
+        itinerary = replace(plain, costs=[*plain.costs, unflown])
     if plan._thrusts and not plain.dv_weight:
         # Nothing else would limit the impulses that low thrust starts from.
         itinerary = replace(itinerary, costs=(), dv_weight=1.0)
-    for first, last in plan._waits:
+    for first, last in plan._burnless:
         opens, closes = plain.waypoints[first].time, plain.waypoints[last].time
         extra_burns = [time for time in extra_burns if not opens < time < closes]
     itinerary, numbers = with_burns_at(itinerary, extra_burns)
     is_near = isinstance(guess, Solution) and guess._is_near
-    goal = plan.events[-1]._goal
+    goal = plan.events[-1].goal
     optimum = optimise(itinerary, plan.guess, draft=draft, _is_near=is_near, _goal=goal)
     optimum = optimum if plan._thrusts else thinned(itinerary, optimum)
     times = np.array(optimum.waypoint_times)[numbers]
@@ -245,13 +249,15 @@ def _powered(
         )
     itinerary = replace(
         _itinerary(problem, plan, waypoints),
-        constraints=plan._powered_constraints,
+        constraints=plan._conditions["engine"],
         min_distance=(braking.floors if braking else {}) | dict(problem.floors),
     )
     free = frozenset(n for n in plan._free_ends if not plan.events[n]._has_date)
-    task = Task(itinerary, plan._engine, plan._thrusts, free)
-    optimum, _, times, _ = with_engine(task, path, draft=draft)
+    task = EngineTask(itinerary, plan._engine, plan._thrusts, free)
+    optimum, _, times, is_too_weak = with_engine(task, path, draft=draft)
     solution = replace(_solution(problem, plan, guess, optimum, times), insertion_m_s=None)
+    if is_too_weak:
+        raise EngineTooWeak(optimum.complaint, solution, optimum.violations)
     if optimum.status == "failed":
         raise EngineFails(_complaint(optimum), solution, optimum.violations)
     flown, tail = solution.trajectory, braking.period if braking else 0.0
@@ -270,7 +276,7 @@ def _solution(
     shown, path, rows = plan._shown, optimum.trajectory, times.tolist()
     if len(shown) < len(rows) and optimum.status != "failed":
         path = path.spanning(rows[shown[0]][Side.IGNITION], rows[shown[-1]][Side.CUTOFF])
-    measured = {name: measure(path) for name, measure in plan._measures.items()}
+    burnless = tuple((rows[a][Side.CUTOFF], rows[b][Side.IGNITION]) for a, b in plan._burnless)
     return Solution(
         trajectory=path,
         guess=guess.guess if isinstance(guess, Solution) else plan.guess,
@@ -279,12 +285,11 @@ def _solution(
         objective=optimum.objective,
         arrival_time=rows[shown[-1] if plan._arrival is None else plan._arrival][Side.CUTOFF],
         events={name: rows[number][plan._sides[name]] for name, number in plan._names.items()},
-        injection_m_s=measured.get("injection_m_s"),
-        insertion_m_s=measured.get("insertion_m_s"),
+        injection_m_s=plan._injection_m_s(path) if plan._injection_m_s else None,
+        insertion_m_s=plan._braking.dv_m_s(path) if plan._braking else None,
         stages=optimum.stages,
         spacecraft=problem.spacecraft,
-        _terms=plan._terms._replace(max_burn_hours=problem.max_burn_hours),
+        terms=plan._terms._replace(max_burn_hours=problem.max_burn_hours, burnless=burnless),
         _passes=tuple((rows[number][Side.MIDDLE], body) for number, body in plan._flybys.items()),
-        _waits=tuple((rows[a][Side.CUTOFF], rows[b][Side.IGNITION]) for a, b in plan._waits),
         _adjoints=optimum.adjoints[: None if optimum.status in ("optimal", "feasible") else 0],
     )

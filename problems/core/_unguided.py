@@ -17,10 +17,10 @@ from moonshoot.initial_guess.direct import (
     spiral,
 )
 from moonshoot.optim.engine import Engine
+from moonshoot.problems.solutions import NoSolution, Solution
 
 from ._outline import Part, brief_of, going_on_from, stages_of
 from ._plan import UnfitGuess
-from ._solution import NoSolution, Solution
 
 _TIMETABLES, _DRAFTS, _FINISHED = 144, 6, 2
 # A path of low thrust is not finished beside one whose draft is within this share of it, or beside

@@ -3,8 +3,9 @@
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Epoch, Model, Trajectory
 from moonshoot.initial_guess.periodic import PeriodicOrbit, references_between
-from moonshoot.problems.core import NoSolution, Problem
-from moonshoot.problems.phases import Stay
+from moonshoot.problems.core import Problem
+from moonshoot.problems.phases import Stay, gates_of
+from moonshoot.problems.solutions import NoSolution
 
 # Quasi-halos that start this many days apart cover the phases of the orbit at every date.
 _SPACING_DAYS, _FEWEST, _MOST = 0.6, 12, 24
@@ -27,7 +28,7 @@ def quasi_halo(
 
 def quasi_halos(stay: Stay, model: Model, first: float, last: float) -> list[Trajectory]:
     """Coasts for a search to aim at: at every phase and date, with the whole stay still ahead."""
-    orbit, gates = stay.orbit, stay._gates
+    orbit, gates = stay.orbit, gates_of(stay)
     count = min(max(_FEWEST, round(orbit.period_days / _SPACING_DAYS)), _MOST)
     length = (gates.guess_days + gates.gate_days) * model.day
     if not (paths := references_between(orbit, model, first, last, count, length)):

@@ -9,7 +9,7 @@ from functools import partial
 from itertools import islice, zip_longest
 from typing import NamedTuple
 
-from moonshoot.common import InputError, MoonshootError, require, require_numbers
+from moonshoot.common import InputError, MoonshootError, check_fields, require
 from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel, Spacecraft, Trajectory
@@ -17,18 +17,27 @@ from moonshoot.dynamics.constants import BODIES, DAY_S, MOON_DISTANCE_KM
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.periodic import gating
 from moonshoot.initial_guess.tisserand import (
-    Brief,
     Captures,
     Closed,
     MoveFails,
+    RouteBrief,
     RouteSearch,
     Sketch,
     rank,
     shape_of,
 )
-from moonshoot.problems.core import NoSolution, Phase, Problem, Solution
+from moonshoot.problems.core import Phase, Problem, floors_of
 from moonshoot.problems.navigation import Navigation
-from moonshoot.problems.phases import Burn, Coast, Insertion, Launch, Stay, require_lunar
+from moonshoot.problems.phases import (
+    Burn,
+    Coast,
+    Insertion,
+    Launch,
+    LaunchEnergy,
+    Stay,
+    gates_of,
+    require_lunar,
+)
 from moonshoot.problems.search import (
     Candidate,
     FamilyMission,
@@ -37,6 +46,7 @@ from moonshoot.problems.search import (
     Raise,
     require_room,
 )
+from moonshoot.problems.solutions import NoSolution, Solution
 
 from ._staging import with_one_insertion
 
@@ -88,7 +98,7 @@ class _Ending(NamedTuple):
         require("the orbit", orbit := target.orbit, PeriodicOrbit, "a periodic orbit")
         if orbit.system.is_sun_earth:
             raise InputError('a Sun-Earth orbit is the target of a Transfer, kind = "transfer"')
-        altitude, gates = orbit.perilune_km - BODIES["moon"].radius_km, target._gates
+        altitude, gates = orbit.perilune_km - BODIES["moon"].radius_km, gates_of(target)
         return cls(
             (Burn(), target), altitude, gates.gate_days, gates.guess_days, gating(orbit).entry_m_s
         )
@@ -134,7 +144,7 @@ class LowEnergy(LaunchedMission, FamilyMission):
     _advice = "Widen the window, raise max_tof_days or closures, or lower the altitudes"
 
     def __post_init__(self) -> None:
-        require_numbers(self)
+        check_fields(self)
         require("target", self.target, Stay | Insertion, "a Stay or an Insertion")
         self._check_phases(target=self.target)
         if self.route is not None:
@@ -218,7 +228,7 @@ class LowEnergy(LaunchedMission, FamilyMission):
         first = super()._solved(draft, guess, lift)
         if isinstance(self.target, Insertion) and not (draft or lift):
             first = with_one_insertion(self.problem, first, self.target.orbit)
-        is_plain = (problem := self.problem)._sketched is problem
+        is_plain = (problem := self.problem).simplified is problem
         if draft or not is_plain or not first.primer().burn_would_help:
             return first
         try:
@@ -242,17 +252,17 @@ class LowEnergy(LaunchedMission, FamilyMission):
 
     def _search(self, threads: int | None, seed: int) -> RouteSearch:
         model, launch, target = self._model, self.launch, self.target
-        brief = Brief(
+        brief = RouteBrief(
             model=model,
-            perigee_km=launch._radius_km(model, launch.altitude_km),
-            apogees_km=launch._apogee_bounds_km(model),
+            perigee_km=LaunchEnergy.of(launch, model).perigee_km,
+            apogees_km=LaunchEnergy.of(launch, model).apogees_km,
             inclination_deg=launch.inclination_deg,
             window=self._window,
             target=target.orbit,
             max_days=self.max_tof_days - self._ending.lead_days,
             stay_days=self._ending.stay_days,
             first_burn_days=self.first_burn_after_hours / 24,
-            min_distance_km=self.problem._min_distance,
+            min_distance_km=floors_of(self.problem),
             seed=seed,
         )
         most = self._ending.largest_burn_m_s(self.max_capture_m_s)
@@ -276,7 +286,8 @@ class LowEnergy(LaunchedMission, FamilyMission):
     def _usual_floor_km(self, body: str) -> float:
         # A launch orbit that is flown more than once needs room for its perigee to drift.
         drifts = (
-            body == "earth" and self.launch._apogee_bounds_km(self._model)[1] < MOON_DISTANCE_KM
+            body == "earth"
+            and LaunchEnergy.of(self.launch, self._model).apogees_km[1] < MOON_DISTANCE_KM
         )
         return min(super()._usual_floor_km(body), (0.9 if drifts else 1) * self._lowest_km[body])
 
@@ -286,7 +297,7 @@ class LowEnergy(LaunchedMission, FamilyMission):
                 f"the launch's altitude_km may be at most {MOON_DISTANCE_KM / 2:,.0f}, not "
                 f"{self.launch.altitude_km:g}. Is it in metres?"
             )
-        if self.launch._apogee_bounds_km(self._model)[0] == math.inf:
+        if LaunchEnergy.of(self.launch, self._model).apogees_km[0] == math.inf:
             raise InputError("the launch must stay on an ellipse: its C3 must be negative")
         self._check_floors()
 

@@ -8,7 +8,7 @@ from itertools import permutations
 from numbers import Real
 from typing import Any, NamedTuple
 
-from moonshoot.common import Impact, InputError, error_context, require, require_numbers
+from moonshoot.common import Impact, InputError, check_fields, error_context, require
 from moonshoot.common.pools import THIS_PROCESS, Workers
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, Spacecraft, propagate
@@ -17,21 +17,22 @@ from moonshoot.initial_guess.periodic import (
     MAX_CROSSINGS,
     MAX_GRID_ARCS,
     MAX_PERIOD,
-    End,
+    GraphEnd,
     GraphRoute,
+    GraphTransfer,
     OrbitSet,
     Role,
-    Transfer,
     checked_state,
     has_earth_moon_numbers,
     no_orbits,
     require_apart,
     require_mass_ratio,
 )
-from moonshoot.problems.core import NoSolution, Phase, Problem
+from moonshoot.problems.core import Phase, Problem
 from moonshoot.problems.navigation import Navigation
 from moonshoot.problems.phases import Arrival, Burn, Coast, Departure, Stay
 from moonshoot.problems.search import Examiner, Mission, Search, require_room
+from moonshoot.problems.solutions import NoSolution
 
 from ._orbit_routes import GraphSearch
 
@@ -93,7 +94,7 @@ class OrbitGraph(Mission):
 
     def __post_init__(self) -> None:
         self._fill_in()
-        require_numbers(self)
+        check_fields(self)
         require("families", self.families, bool, "True or False")
         require("orbits", self.orbits, OrbitSet | None, "an OrbitSet")
         self._check_range("candidates", 1, 200)
@@ -131,8 +132,8 @@ class OrbitGraph(Mission):
         return self._within(math.inf)
 
     @property
-    def _ends(self) -> tuple[End, End]:
-        return End.of(self.start), End.of(self.goal)
+    def _ends(self) -> tuple[GraphEnd, GraphEnd]:
+        return GraphEnd.of(self.start), GraphEnd.of(self.goal)
 
     @property
     def _wait_hours(self) -> float:
@@ -187,7 +188,7 @@ class OrbitGraph(Mission):
         system, altitudes = self.system, tuple(self._floors_km.values())
         longest = self.max_tof_days * system.day
         earliest = self.first_burn_after_hours / 24 * system.day
-        transfer = Transfer(system, *self._ends, longest, earliest, altitudes, threads, seed)
+        transfer = GraphTransfer(system, *self._ends, longest, earliest, altitudes, threads, seed)
         self._require_time_to_burn(transfer.raised, earliest)
         progress("Base set", 0.0)
         orbits = transfer.families() if self.families else no_orbits(system)
@@ -260,7 +261,7 @@ class OrbitGraph(Mission):
         usual = _USUAL_ALTITUDE_SHARE * self.system.radius(body) * self.system.length_km
         return min(usual, 0.9 * min(self._altitude_km(end, body) for end in self._ends))
 
-    def _altitude_km(self, end: End, body: str) -> float:
+    def _altitude_km(self, end: GraphEnd, body: str) -> float:
         system = self.system
         if end.orbit:
             return end.orbit.least_distance_km(body) - system.radius(body) * system.length_km
@@ -275,7 +276,7 @@ class OrbitGraph(Mission):
         require_apart(self.system)
         for name in ("start", "goal"):
             with error_context(name):
-                if not End.of(end := getattr(self, name)).orbit:
+                if not GraphEnd.of(end := getattr(self, name)).orbit:
                     self.__dict__[name] = checked_state(self.system, end)
                 elif end.system != self.system:
                     raise InputError(f"the {end} belongs to another system than {self.system}")

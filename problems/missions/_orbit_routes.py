@@ -10,8 +10,9 @@ from moonshoot.common.pools import Workers
 from moonshoot.dynamics import Segment, Trajectory
 from moonshoot.initial_guess import GraphRoute
 from moonshoot.optim.continuation import closed
-from moonshoot.problems.core import Solution
+from moonshoot.problems.core import refined
 from moonshoot.problems.search import Candidate, Found, Search, Task
+from moonshoot.problems.solutions import Solution
 
 # Burns may move this far beyond the route's own first and last, as a share of the time between.
 _ROOM = 0.15
@@ -107,7 +108,7 @@ def _drafted(mission: _Mission, days: float, route: GraphRoute) -> Solution:
         guess = guess.spanning(guess.start_time, events["last"])
     else:
         events["last"] = min(events["last"], (last + guess.end_time) / 2)
-    return mission._within(_limit(mission, days))._solve(guess, draft=True, events=events)
+    return mission._within(_limit(mission, days)).solve(guess, draft=True, events=events)
 
 
 def _finished(mission: _Mission, days: float, draft: Solution) -> Solution | str:
@@ -145,4 +146,4 @@ def _trimmed(mission: _Mission, solution: Solution) -> Solution:
 
 def _dated(mission: _Mission, solution: Solution) -> Solution:
     problem, epoch = mission._dated_problem, mission.epoch
-    return problem._refined(solution, mission._real_model, epoch, mission._real_settings)
+    return refined(problem, solution, mission._real_model, epoch, **mission._real_settings)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from moonshoot.common import InputError, MoonshootError, error_context, require, require_numbers
+from moonshoot.common import InputError, MoonshootError, check_fields, error_context, require
 from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Spacecraft
@@ -23,10 +23,17 @@ from moonshoot.initial_guess.phasing import (
     arrival_guesses,
     bulge_energy,
 )
-from moonshoot.problems.core import NoSolution, Problem, Solution
+from moonshoot.problems.core import Problem
 from moonshoot.problems.generators import from_site
 from moonshoot.problems.navigation import Navigation
-from moonshoot.problems.phases import FLOOR_MARGIN_KM, Coast, Insertion, Launch, require_lunar
+from moonshoot.problems.phases import (
+    FLOOR_MARGIN_KM,
+    Coast,
+    Insertion,
+    Launch,
+    LaunchEnergy,
+    require_lunar,
+)
 from moonshoot.problems.search import (
     MAX_DATES,
     DailyMission,
@@ -36,6 +43,7 @@ from moonshoot.problems.search import (
     require_dates,
     require_room,
 )
+from moonshoot.problems.solutions import NoSolution, Solution
 
 from ._phasing_day import LaunchDay
 
@@ -91,7 +99,7 @@ class Phasing(DailyMission):
     _stage = "Launch dates"
 
     def __post_init__(self) -> None:
-        require_numbers(self)
+        check_fields(self)
         require("target", self.target, Insertion, "an Insertion")
         self._check_phases(arrival=self.target)
         self._check_range("max_tof_days", 1, MAX_DAYS)
@@ -162,7 +170,7 @@ class Phasing(DailyMission):
                 solutions.append(
                     Problem(
                         *phases, constraints=constraints, **self._real_settings
-                    )._sketched.solve(guess)
+                    ).simplified.solve(guess)
                 )
             except MoonshootError as failure:
                 failures.append(failure)
@@ -175,7 +183,7 @@ class Phasing(DailyMission):
         best = min(solutions, key=lambda solution: solution.objective)
         time, state = best.trajectory.start_time, best.trajectory.segments[0].states[0]
         radius = math.hypot(*state[:3])
-        speed = self.launch._fastest_km_s(model, radius)
+        speed = LaunchEnergy.of(self.launch, model).fastest_km_s(radius)
         initial = self._without_j2(np.concatenate([state[:3], speed * unit(state[3:])]))
         axis = 1 / (2 / radius - initial @ initial / EARTH.gm_km3_s2)
         diagram = TMDiagram(
@@ -210,7 +218,7 @@ class Phasing(DailyMission):
 
     @property
     def _earliest_injection(self) -> float:
-        loops_s = _LEAST_LOOPS * self.launch._longest_loop_s(self._model)
+        loops_s = _LEAST_LOOPS * LaunchEnergy.of(self.launch, self._model).longest_loop_s
         return self._days[-1][1] + max(loops_s, 2 * self.first_burn_after_hours * 3600)
 
     @property

@@ -25,7 +25,7 @@ from moonshoot.initial_guess.phasing import (
     Site,
     TMDiagram,
 )
-from moonshoot.problems.core import Constraint, Flight, Phase, Problem, Solution
+from moonshoot.problems.core import Constraint, Flight, Phase, Problem, finished
 from moonshoot.problems.generators import from_site
 from moonshoot.problems.navigation import Navigation, linear_dv99_m_s
 from moonshoot.problems.phases import (
@@ -35,10 +35,12 @@ from moonshoot.problems.phases import (
     Coast,
     Insertion,
     Launch,
+    LaunchEnergy,
     PhasingLoops,
     idle_loops,
 )
 from moonshoot.problems.search import Candidate
+from moonshoot.problems.solutions import Solution, with_wait
 
 _COUNTS_TRIED = 3
 _MEETING, _MEETING_DAYS = "correction", 0.5
@@ -91,14 +93,14 @@ class LaunchDay:
     def _score(self, draft: Solution) -> float:
         if self.navigation is None:
             return draft.dv_total_m_s
-        return linear_dv99_m_s(draft._waiting(self.first_burn_after_hours), self.navigation)
+        return linear_dv99_m_s(with_wait(draft, self.first_burn_after_hours), self.navigation)
 
     def _guesses(self) -> Iterator[LoopGuess]:
         path, model = self.translunar.trajectory, cast(EphemerisModel, self.translunar.model)
         assert self.launch.window is not None
         opens, closes = map(model.time_of, self.launch.window)
-        least, most = self.launch._c3_bounds(model)
-        fastest = self.launch._fastest_km_s(model, self.site.radius_km)
+        least, most = LaunchEnergy.of(self.launch, model).c3
+        fastest = LaunchEnergy.of(self.launch, model).fastest_km_s(self.site.radius_km)
         # The search starts with the loop that ends in the first burn, as if it were launched then.
         idle = idle_loops(self.diagram.initial_period_days, self.first_burn_after_hours)
         idle_s = idle * self.diagram.initial_period_days * DAY_S
@@ -145,7 +147,7 @@ class LaunchDay:
     def _sketch(self, guess: LoopGuess) -> Problem:
         path = self.translunar.trajectory
         injected = State(Epoch(path.start_time), *path.segments[0].states[0].reshape(2, 3))
-        return self._problem(guess, Arrival(injected))._sketched
+        return self._problem(guess, Arrival(injected)).simplified
 
     def _flown(self, guess: LoopGuess, sketch: Solution) -> Solution:
         """With the engine and the fields. All dates meet again soon after their injection.
@@ -156,9 +158,9 @@ class LaunchDay:
         time = path.start_time + _MEETING_DAYS * DAY_S
         onward = Coast(), Burn(name=_MEETING), Coast(), self.insertion
         whole = self._problem(guess, *onward, meeting=_passing(time, path.states_at(time).ravel()))
-        if whole._sketched is whole:
+        if whole.simplified is whole:
             return sketch
-        return whole._finished(replace(sketch, events={**sketch.events, _MEETING: time}))
+        return finished(whole, replace(sketch, events={**sketch.events, _MEETING: time}))
 
     def _problem(
         self, guess: LoopGuess, *ending: Phase, meeting: Iterable[Constraint] = ()

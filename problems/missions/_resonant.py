@@ -4,7 +4,7 @@ import math
 from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Real
 
-from moonshoot.common import InputError, error_context, require, require_numbers
+from moonshoot.common import InputError, check_fields, error_context, require
 from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Spacecraft
@@ -12,10 +12,10 @@ from moonshoot.dynamics.constants import DAY_S, MOON_DISTANCE_KM
 from moonshoot.dynamics.propagation import YEAR_S
 from moonshoot.dynamics.time import days_of
 from moonshoot.initial_guess.phasing import Site
-from moonshoot.initial_guess.resonant import EARTH_KM, KOZAI, Flybys, Limits, ResonantOrbit
+from moonshoot.initial_guess.resonant import EARTH_KM, KOZAI, FlybySearch, LifeLimits, ResonantOrbit
 from moonshoot.problems.core import Window, check_window
 from moonshoot.problems.navigation import Navigation
-from moonshoot.problems.phases import Launch, idle_loops
+from moonshoot.problems.phases import Launch, LaunchEnergy, idle_loops
 from moonshoot.problems.search import DailyMission, Survey, inside, require_dates, require_room
 
 from ._resonant_day import STAY_DAYS, FlybyDay
@@ -72,7 +72,7 @@ class Resonant(DailyMission):
     _stage = "Flyby dates"
 
     def __post_init__(self) -> None:
-        require_numbers(self)
+        check_fields(self)
         require("target", self.target, ResonantOrbit, "a ResonantOrbit")
         self._check_phases()
         require("allowances_m_s", self.allowances_m_s, dict, 'such as {"dispersions": 28}')
@@ -105,12 +105,12 @@ class Resonant(DailyMission):
         site = Site(EARTH_KM + launch.altitude_km, math.radians(launch.inclination_deg or 0), 0.0)
         return [
             FlybyDay(
-                Flybys(
+                FlybySearch(
                     model=model,
                     orbit=self.target,
                     limits=self._lifetime,
                     site=site,
-                    launch_km_s=launch._fastest_km_s(model, site.radius_km),
+                    launch_km_s=LaunchEnergy.of(launch, model).fastest_km_s(site.radius_km),
                     loops=self.loops,
                     idle_loops=idle_loops(self._first_loop_days, self.first_burn_after_hours),
                     day=inside(span),
@@ -133,13 +133,13 @@ class Resonant(DailyMission):
 
     @property
     def _first_loop_days(self) -> float:
-        return self.launch._longest_loop_s(self._model) / DAY_S
+        return LaunchEnergy.of(self.launch, self._model).longest_loop_s / DAY_S
 
     @property
-    def _lifetime(self) -> Limits:
+    def _lifetime(self) -> LifeLimits:
         """The life is counted from the end of the trajectory's file."""
         years = self.lifetime_years + STAY_DAYS * DAY_S / YEAR_S
-        return Limits(years, self.min_perigee_km, self.max_perigee_km, self.max_eclipse_hours)
+        return LifeLimits(years, self.min_perigee_km, self.max_perigee_km, self.max_eclipse_hours)
 
     @property
     def _perigees_km(self) -> tuple[float, float]:

@@ -17,9 +17,9 @@ from moonshoot.dynamics.states import State, momentum, unit
 from moonshoot.dynamics.time import Epoch, utc_date
 from moonshoot.initial_guess.resonant import (
     GM,
-    Design,
+    FlybyDesign,
     FlybyGuess,
-    Flybys,
+    FlybySearch,
     ResonantOrbit,
     longest_eclipse_hours,
 )
@@ -28,8 +28,8 @@ from moonshoot.problems.core import (
     Flight,
     Phase,
     Problem,
-    Solution,
     c3,
+    finished,
     inclination_deg,
 )
 from moonshoot.problems.phases import (
@@ -42,6 +42,7 @@ from moonshoot.problems.phases import (
     PhasingLoops,
 )
 from moonshoot.problems.search import Candidate
+from moonshoot.problems.solutions import Solution
 
 # Three revolutions of the longest resonant orbit, and some to spare.
 STAY_DAYS = 45.0
@@ -75,7 +76,7 @@ class Checked(NamedTuple):
 class FlybyDay:
     """All that a worker needs."""
 
-    flybys: Flybys
+    flybys: FlybySearch
     launch: Launch
     floors_km: dict[str, float]
     max_tof_days: float
@@ -162,9 +163,9 @@ class FlybyDay:
         path = path.spanning(path.start_time, time := path.end_time + _MEETING_DAYS * DAY_S)
         meeting = Arrival(State(Epoch(time), *path.states_at(time).reshape(2, 3)))
         problem = self._problem(_HOLD_DAYS, burn, Coast(), meeting).replace(**self.real)
-        if is_lit and problem._sketched is problem:
+        if is_lit and problem.simplified is problem:
             return replace(sketch, spacecraft=problem.spacecraft) if problem.spacecraft else sketch
-        flown = problem._finished(replace(sketch, trajectory=path))
+        flown = finished(problem, replace(sketch, trajectory=path))
         end = flown.burns[-1].time + 3600 * flown.burn_hours[-1]
         return replace(flown, arrival_time=end)
 
@@ -216,7 +217,7 @@ class FlybyDay:
         faults = flybys.limits.faults(flybys.orbit, life, _MARGIN)
         return life, [fault for fault, is_broken in faults.items() if is_broken[0]]
 
-    def _near(self, design: Design, hold_days: float | None) -> Problem:
+    def _near(self, design: FlybyDesign, hold_days: float | None) -> Problem:
         """To an orbit much like the design's, which leaves the approach free to suit the loops."""
         r, v = design.state.reshape(2, 3)
         pole = unit(momentum(self.flybys.model.body_states("moon", design.burn_time)))
@@ -253,7 +254,7 @@ class FlybyDay:
             ]
         )
 
-    def _at(self, design: Design) -> Problem:
+    def _at(self, design: FlybyDesign) -> Problem:
         state = State(Epoch(design.burn_time), *design.state.reshape(2, 3))
         return self._problem(_HOLD_DAYS, Burn(name="period adjustment"), Arrival(state))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from moonshoot.common import Impact, InputError, require, require_numbers
+from moonshoot.common import Impact, InputError, check_fields, require
 from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import (
@@ -32,12 +32,12 @@ from moonshoot.initial_guess.patching import (
     patch_apogees,
 )
 from moonshoot.initial_guess.periodic import gating
-from moonshoot.optim.draft import Course, Gates
+from moonshoot.optim.draft import ChainRules, Spheres
 from moonshoot.optim.engine import engine_of, time_to_split
-from moonshoot.problems.core import NoSolution, Problem, Solution
+from moonshoot.problems.core import Problem, floors_of
 from moonshoot.problems.generators import quasi_halos, reference_margin_days
 from moonshoot.problems.navigation import Navigation
-from moonshoot.problems.phases import Burn, Coast, Departure, Stay
+from moonshoot.problems.phases import Burn, Coast, Departure, Stay, gates_of
 from moonshoot.problems.search import (
     Examiner,
     FamilyMission,
@@ -47,6 +47,7 @@ from moonshoot.problems.search import (
     require_room,
     spread,
 )
+from moonshoot.problems.solutions import NoSolution, Solution
 from moonshoot.problems.targets import as_target
 from moonshoot.problems.targets.periodic import Passages
 
@@ -115,7 +116,7 @@ class Rideshare(FamilyMission):
     _advice = "Raise max_tof_days, lower the altitudes, or give a tolerance_km"
 
     def __post_init__(self) -> None:
-        require_numbers(self)
+        check_fields(self)
         if not isinstance(self.departure, State) or not isinstance(self.target, Stay):
             raise InputError("a Rideshare takes a State and a Stay")
         require("the orbit", self.target.orbit, PeriodicOrbit, "a periodic orbit")
@@ -128,7 +129,7 @@ class Rideshare(FamilyMission):
         self._check_range("max_first_burn_m_s", 0.01, _MAX_BURN_M_S)
         self._check_range("max_insertion_m_s", 0.01, _MAX_BURN_M_S)
         shortest = self.first_burn_after_hours / 24 + SHORTEST_TRANSFER_DAYS
-        shortest += self.target._gates.gate_days
+        shortest += gates_of(self.target).gate_days
         if self.max_tof_days <= shortest:
             raise InputError(
                 f"max_tof_days is {self.max_tof_days:g}, but with first_burn_after_hours at "
@@ -158,7 +159,9 @@ class Rideshare(FamilyMission):
     @property
     def _search_problem(self) -> Problem:
         first, _, *rest = self.problem.phases
-        return self.problem._sketched.replace(first, Coast(min_days=self._search_hours / 24), *rest)
+        return self.problem.simplified.replace(
+            first, Coast(min_days=self._search_hours / 24), *rest
+        )
 
     @property
     def _search_hours(self) -> float:
@@ -178,7 +181,7 @@ class Rideshare(FamilyMission):
     @cached_property
     def _trusts_drafts(self) -> bool:
         """Whether the search's own drafts, which know of no engine or eclipse, cost the truth."""
-        is_plain = (problem := self.problem)._sketched is problem and math.isinf(
+        is_plain = (problem := self.problem).simplified is problem and math.isinf(
             self.max_eclipse_hours
         )
         is_plain &= not gating(self.target.orbit).circles_primary
@@ -220,12 +223,12 @@ class Rideshare(FamilyMission):
         """What all starts share."""
         coast = before_first_burn(self._search_problem, self.departure, self._search_hours)
         start, latest = self.departure.epoch.tdb_s, self._latest_insertion.tdb_s
-        orbits, gates = quasi_halos(self.target, self._model, start, latest), self.target._gates
-        floors, days = self.problem._min_distance, (self.target.orbit.period_days, gates.guess_days)
+        orbits, gates = quasi_halos(self.target, self._model, start, latest), gates_of(self.target)
+        floors, days = floors_of(self.problem), (self.target.orbit.period_days, gates.guess_days)
         ends, passages = Ends.of(coast, orbits, *days, latest, floors), Passages(gates, orbits)
         deadline = start + self.max_tof_days * DAY_S
-        course = Course(
-            ends.propagator.model, floors, Gates(passages, passages.radius_km, deadline)
+        course = ChainRules(
+            ends.propagator.model, floors, Spheres(passages, passages.radius_km, deadline)
         )
         return ends, Racing(course, passages, deadline)
 
@@ -270,7 +273,7 @@ class Rideshare(FamilyMission):
 
     @property
     def _latest_insertion(self) -> Epoch:
-        return self.departure.epoch.plus_days(self.max_tof_days - self.target._gates.gate_days)
+        return self.departure.epoch.plus_days(self.max_tof_days - gates_of(self.target).gate_days)
 
     def _usual_floor_km(self, body: str) -> float:
         usual = super()._usual_floor_km(body)
@@ -282,7 +285,7 @@ class Rideshare(FamilyMission):
         model, orbit, time = self._model, self.target.orbit, self.departure.epoch.tdb_s
         for body in ("moon", "earth"):
             for name, end in (("the departure", self.departure), (f"the {orbit}", orbit)):
-                self._require_above(body, name, as_target(end)._lowest_km(model, body, time))
+                self._require_above(body, name, as_target(end).lowest_over_km(model, body, time))
 
 
 def perigee_floor_km(model: EphemerisModel, state: State) -> float:
@@ -302,7 +305,7 @@ def before_first_burn(problem: Problem, departure: State, hours: float) -> Traje
         coast = propagate(problem.model, start, departure.vector, start + wait_s)
     except Impact as impact:
         raise NoSolution(f"{impact}, {advice}") from None
-    for body, floor in problem._min_distance.items():
+    for body, floor in floors_of(problem).items():
         found = coast.find(Periapsis(body))
         for time, state in zip(found.times, found.states, strict=True):
             distance = math.dist(state[:3], problem.model.body_states(body, time)[:3])

@@ -30,8 +30,8 @@ from moonshoot.initial_guess.patching import (
     new_legs,
     regrets,
 )
-from moonshoot.optim.draft import Chains, Course, Drafts, improved, laid
-from moonshoot.problems.core import Solution
+from moonshoot.optim.draft import ChainRules, Chains, Drafts, improved, laid
+from moonshoot.problems.solutions import Solution
 from moonshoot.problems.targets.periodic import Passages
 
 # The guesses of one race, which is a unit of work.
@@ -61,7 +61,7 @@ class Drafted(NamedTuple):
 class Racing(NamedTuple):
     """What a worker needs to draft guesses."""
 
-    course: Course
+    course: ChainRules
     passages: Passages
     deadline: float
 

@@ -8,9 +8,9 @@ from moonshoot.common.pools import Workers
 from moonshoot.dynamics import Conic, State
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.problems.core import NoSolution
 from moonshoot.problems.phases import Insertion, Launch, Stay
 from moonshoot.problems.search import MAX_CANDIDATES, Found
+from moonshoot.problems.solutions import NoSolution
 
 from ._low_energy import LowEnergy
 from ._rideshare import Rideshare

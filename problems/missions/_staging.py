@@ -13,8 +13,9 @@ import numpy as np
 
 from moonshoot.dynamics import Conic
 from moonshoot.dynamics.propagation import delayed
-from moonshoot.problems.core import NoSolution, Problem, Solution, UnfitGuess
+from moonshoot.problems.core import Problem, UnfitGuess
 from moonshoot.problems.phases import Coast
+from moonshoot.problems.solutions import NoSolution, Solution
 from moonshoot.problems.targets import hill_km
 
 # A burn is a stage of a departure or an insertion if it is made at the same place, to within this
@@ -31,7 +32,7 @@ _LOG = logging.getLogger(__name__)
 
 def stages(solution: Solution, conic: Conic, is_departure: bool) -> list[float]:
     """The times of the impulses on the way that do part of the work of leaving or joining it."""
-    sketch = solution._sketch or solution
+    sketch = solution.with_impulses
     path, model = sketch.trajectory, sketch.model
     first, last, samples = sketch.departure_time, sketch.arrival_time, path.sample_times(1)
     offsets = model.to_body(conic.body, samples, path.states_at(samples))[:, :3]
@@ -54,7 +55,7 @@ def with_one_insertion(problem: Problem, solution: Solution, conic: Conic) -> So
     """The flight that ends at the first stage of its insertion, unless the stages pay."""
     if not (times := stages(solution, conic, False)):
         return solution
-    path = (solution._sketch or solution).trajectory
+    path = solution.with_impulses.trajectory
     return _unless_dearer(solution, lambda: problem.solve(path.between(path.start_time, times[0])))
 
 
@@ -76,7 +77,7 @@ def with_one_departure(
 def departing_within(problem: Problem, solution: Solution, window: tuple[float, float]) -> Solution:
     """An orbit is left at the first burn. Its phase is free, so a late flight can be moved up."""
     for _ in range(_MOST_MOVES):
-        burns = (solution._sketch or solution).burns
+        burns = solution.with_impulses.burns
         if not (burns and lateness(solution, window)):
             break
         _LOG.info("%s, so the flight is moved", lateness(solution, window))
@@ -98,11 +99,11 @@ def _departing_at(
 
     Burns on offer everywhere would let the departure slip again.
     """
-    path = (solution._sketch or solution).trajectory
+    path = solution.with_impulses.trajectory
     guess = delayed(path.spanning(time, path.end_time), min(window[1] - time, 0.0))
     phases = [replace(p, burns="none") if isinstance(p, Coast) else p for p in problem.phases]
     burns = [time for time, _ in guess.impulses]
-    return replace(problem.replace(*phases)._solve(guess, extra_burns=burns), guess=solution.guess)
+    return replace(problem.replace(*phases).solve(guess, burn_times=burns), guess=solution.guess)
 
 
 def _unless_dearer(solution: Solution, simplified: Callable[[], Solution]) -> Solution:

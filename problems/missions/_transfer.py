@@ -6,14 +6,14 @@ from functools import cached_property
 from itertools import islice, zip_longest
 from typing import Any
 
-from moonshoot.common import InputError, error_context, require, require_numbers
+from moonshoot.common import InputError, check_fields, error_context, require
 from moonshoot.common.pools import Workers
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Conic, EphemerisModel, Spacecraft, State, Trajectory
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.direct import Porkchop
-from moonshoot.problems.core import NoSolution, Phase, Problem, Solution, Window, check_window
+from moonshoot.problems.core import Phase, Problem, Window, check_window
 from moonshoot.problems.generators import reference_margin_days
 from moonshoot.problems.navigation import Navigation
 from moonshoot.problems.phases import (
@@ -25,6 +25,7 @@ from moonshoot.problems.phases import (
     Departure,
     Insertion,
     Launch,
+    LaunchEnergy,
     Stay,
 )
 from moonshoot.problems.search import (
@@ -37,6 +38,7 @@ from moonshoot.problems.search import (
     Search,
     require_room,
 )
+from moonshoot.problems.solutions import NoSolution, Solution
 from moonshoot.problems.targets import Entry, Escape, Target, as_target, escapes
 
 from ._low_energy import MAX_WINDOW_DAYS
@@ -109,7 +111,7 @@ class Transfer(FamilyMission):
         if self._arrivals[1] <= self._window[0]:
             raise InputError("the arrival window closes before the flight can start")
         self._fill_in()
-        require_numbers(self)
+        check_fields(self)
         self._check_limits()
         self._check_range("timetables", 1, 100_000)
         self._check_range("max_dv_m_s", 0.01, 100_000)
@@ -140,7 +142,7 @@ class Transfer(FamilyMission):
 
     @property
     def _leaves_an_orbit(self) -> bool:
-        return isinstance(self.start, Departure) and not self.start._target._has_epoch
+        return isinstance(self.start, Departure) and not as_target(self.start.target).has_epoch
 
     @property
     def _wait_hours(self) -> float:
@@ -292,8 +294,8 @@ class Transfer(FamilyMission):
             first = start.altitude_km if body == "earth" else math.inf
         else:
             end = start if isinstance(start, State) else start.target
-            first = as_target(end)._lowest_km(model, body, time)
-        return {"the start": first, "the target": self._goal._lowest_km(model, body, time)}
+            first = as_target(end).lowest_over_km(model, body, time)
+        return {"the start": first, "the target": self._goal.lowest_over_km(model, body, time)}
 
     def _held_km(self, body: str) -> float:
         """The solver keeps a little above a floor, which must leave room for an end on it."""
@@ -316,13 +318,16 @@ class Transfer(FamilyMission):
         """Whether a launch orbit may be flown more than once, and needs room for its perigee."""
         assert isinstance(self.start, Launch)
         is_low = isinstance(self.target, Conic) and self.target.body == "earth"
-        return is_low or self.start._longest_loop_s(self._model) < self.max_tof_days * DAY_S
+        return (
+            is_low
+            or LaunchEnergy.of(self.start, self._model).longest_loop_s < self.max_tof_days * DAY_S
+        )
 
     def _check_ends(self) -> None:
         model = self._model
         with error_context("start"):
             first = self.start if isinstance(self.start, Phase) else Departure(self.start)
-            require_numbers(first)
+            check_fields(first)
             first.check(model)
             if first.window is None and not isinstance(getattr(first, "target", None), State):
                 raise InputError("it needs a window")

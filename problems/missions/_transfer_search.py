@@ -24,9 +24,10 @@ from moonshoot.initial_guess.direct import (
     porkchop,
     searched,
 )
-from moonshoot.problems.core import Problem, Solution
+from moonshoot.problems.core import Problem, brief_for
 from moonshoot.problems.phases import Burn, Stay
 from moonshoot.problems.search import Candidate, FamilySearch, Task
+from moonshoot.problems.solutions import Solution
 from moonshoot.problems.targets import LAST_COAST_S
 
 from ._staging import stages
@@ -108,7 +109,7 @@ def fast_guesses(
 ) -> list[FastGuess]:
     """The most promising first."""
     search = partial(searched, is_to_orbit=isinstance(problem.phases[-1], Stay))
-    units = batches(problem._brief(), timetables, seed)
+    units = batches(brief_for(problem), timetables, seed)
     found = list(workers.each(stage, search, units))
     for _ in range(_ROUNDS_OF_HOPS):
         units += (more := hops(list(zip(units, found, strict=True))))
@@ -129,7 +130,7 @@ def porkchop_of(
     workers: Workers,
 ) -> Porkchop | None:
     """None if the arrival leaves no choice of the departure, or if no cell has a transfer."""
-    brief = problem._brief()
+    brief = brief_for(problem)
     count = int(np.clip(round(math.sqrt(_CELLS_PER_TIMETABLE * timetables / 2)), *_FLIGHT_TIMES))
     if not guesses or any(first >= last for first, last in (brief.departures, brief.arrivals)):
         return None
@@ -149,7 +150,7 @@ def _turning(orbit: PeriodicOrbit) -> tuple[Frame, float]:
 def as_delivered(mission: Any, solution: Solution) -> Solution:
     """With its family, and if it is finished, with a revolution of an orbit that it leaves."""
     path = solution.trajectory
-    family = _family(mission, solution._sketch or solution)
+    family = _family(mission, solution.with_impulses)
     if solution.status == "draft":
         return replace(solution, family=family)
     first, last = _departure_time(mission, solution), solution.arrival_time

@@ -13,7 +13,7 @@ from moonshoot.common import InputError, chosen
 from moonshoot.common.display import data_frame, html_picture, html_table, html_text
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics.constants import Array
-from moonshoot.problems.core import Solution
+from moonshoot.problems.solutions import Solution, propellant_for
 
 from ._course import usual_spacing
 from ._design import Design
@@ -168,7 +168,7 @@ class Budget:
         return tuple(
             Correction(
                 burn.start,
-                self.solution._day(burn.start),
+                self.solution.day_of(burn.start),
                 unit * math.hypot(*burn.vector),
                 _mean(sizes),
                 percentile_of(sizes, 99).m_s if len(sizes) else math.inf,
@@ -231,7 +231,7 @@ class Budget:
 
     def _propellant_kg(self, dv_m_s: float) -> float | None:
         """No tank is enough for a lost sample."""
-        kg = self.solution._propellant_kg(dv_m_s)
+        kg = propellant_for(self.solution.spacecraft, dv_m_s)
         return kg if kg is None or math.isfinite(dv_m_s) else math.inf
 
     @property
@@ -283,7 +283,7 @@ class Budget:
         parts.append(f"{self.lost:,} of {len(self.totals_m_s):,} samples lost")
         if self.lost:
             time = np.median(self._flown.end_times[~self._flown.has_arrived])
-            parts[-1] += f", half of them by day {self.solution._day(float(time)):.1f}"
+            parts[-1] += f", half of them by day {self.solution.day_of(float(time)):.1f}"
         if self.lost < len(self.totals_m_s):
             parts.append(
                 f"a final miss of {self.final_miss_km:,.1f} km and {self.final_miss_m_s:,.2f} m/s"

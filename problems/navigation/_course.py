@@ -12,7 +12,7 @@ from moonshoot.common import InputError
 from moonshoot.dynamics import Flow
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import periapses
-from moonshoot.problems.core import Solution
+from moonshoot.problems.solutions import Solution
 
 from ._errors import Navigation
 from .motion import (
@@ -168,7 +168,7 @@ class Course:
         self.spacing = max(self.spacing, self.cutoff)
         # What the rule and the grid go by. A closer spacing only leaves the search more room.
         self.pace = max(self.spacing, usual_spacing(solution))
-        self.earliest = self.start + solution._terms.wait_hours * self.hour
+        self.earliest = self.start + solution.terms.wait_hours * self.hour
 
     def _planned_burns(self) -> list[Burn]:
         solution, last = self.solution, self.solution.arrival_time

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from moonshoot.dynamics.constants import Array
-from moonshoot.problems.core import Solution
+from moonshoot.problems.solutions import Solution
 
 from ._course import Course
 from ._errors import Navigation

@@ -4,32 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from moonshoot.common import InputError, require, require_numbers
+from moonshoot.common import InputError, Key, check_fields
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics.constants import Array
 
 MAX_SAMPLES, MAX_CORRECTIONS = 100_000, 1000
-_RANGES = {
-    "departure_km": (0, 10_000),
-    "departure_m_s": (0, 1000),
-    "knowledge_km": (0, 10_000),
-    "knowledge_m_s": (0, 1000),
-    "burn_percent": (0, 30),
-    "burn_deg": (0, 20),
-    "burn_along_m_s": (0, 100),
-    "burn_across_m_s": (0, 100),
-    "least_burn_m_s": (0, 100),
-    "spacing_hours": (0.01, 10_000),
-    "cutoff_hours": (0, 10_000),
-    "samples": (10, MAX_SAMPLES),
-    "seed": (0, 2**32),
-    "keeping_years": (0, 20),
-}
+# No error of a state is larger, unless it was typed in other units.
+_MOST_KM, _MOST_M_S = 10_000, 1000
 
 
 @converts_units
@@ -47,30 +33,61 @@ class Navigation:
     the 99th percentile. A periodic target is kept for `keeping_years` after the stay.
     """
 
-    departure_km: float = 10.0
-    departure_m_s: float = 0.1
-    knowledge_km: float = 1.0
-    knowledge_m_s: float = 0.01
-    burn_percent: float = 1.0
-    burn_deg: float = 0.5
-    burn_along_m_s: float = 0.0
-    burn_across_m_s: float = 0.0
-    least_burn_m_s: float = 0.0
-    departure_covariance: ArrayLike | None = None
-    spacing_hours: float | None = None
-    cutoff_hours: float | None = None
-    correction_days: Sequence[float] | None = None
-    optimise: bool = True
-    samples: int = 1000
-    seed: int = 0
-    keeping_years: float = 1.0
+    departure_km: Annotated[
+        float, Key("The error of the position at the departure.", 0, _MOST_KM)
+    ] = 10.0
+    departure_m_s: Annotated[float, Key("The error of the velocity then.", 0, _MOST_M_S)] = 0.1
+    knowledge_km: Annotated[
+        float, Key("The error of the position that a burn is designed from.", 0, _MOST_KM)
+    ] = 1.0
+    knowledge_m_s: Annotated[float, Key("The error of that velocity.", 0, _MOST_M_S)] = 0.01
+    burn_percent: Annotated[float, Key("The error of a burn's size.", 0, 30)] = 1.0
+    burn_deg: Annotated[float, Key("The error of a burn's direction.", 0, 20)] = 0.5
+    burn_along_m_s: Annotated[float, Key("An error along a burn, whatever its size.", 0, 100)] = 0.0
+    burn_across_m_s: Annotated[float, Key("An error across a burn, whatever its size.", 0, 100)] = (
+        0.0
+    )
+    least_burn_m_s: Annotated[float, Key("A smaller correction is not made.", 0, 100)] = 0.0
+    departure_covariance: Annotated[
+        ArrayLike | None,
+        Key(
+            "In place of the departure's two errors: 6 by 6, in EME2000, km and km/s.",
+            left_out="that of the departure's file",
+        ),
+    ] = None
+    spacing_hours: Annotated[
+        float | None,
+        Key(
+            "The least time from a correction to any other burn.",
+            0.01,
+            10_000,
+            left_out="24, or a sixteenth of the flight",
+        ),
+    ] = None
+    cutoff_hours: Annotated[
+        float | None,
+        Key(
+            "How long before a burn its tracking data end.",
+            0,
+            10_000,
+            left_out="half of the spacing",
+        ),
+    ] = None
+    correction_days: Annotated[
+        Sequence[float] | None,
+        Key("Your own schedule, in days after the departure.", left_out="placed for you"),
+    ] = None
+    optimise: Annotated[bool, Key("Moves corrections and flybys to lower the percentile.")] = True
+    samples: Annotated[
+        int, Key("How many flights the Monte Carlo analysis makes.", 10, MAX_SAMPLES)
+    ] = 1000
+    seed: Annotated[int, Key("The seed of their random numbers.", 0, 2**32)] = 0
+    keeping_years: Annotated[
+        float, Key("Years of station-keeping on a periodic target.", 0, 20)
+    ] = 1.0
 
     def __post_init__(self) -> None:
-        require_numbers(self)
-        require("optimise", self.optimise, bool, "True or False")
-        for name, (least, most) in _RANGES.items():
-            if (value := getattr(self, name)) is not None and not least <= value <= most:
-                raise InputError(f"{name} must be from {least:,} to {most:,}, not {value:,.10g}")
+        check_fields(self)
         if self.departure_covariance is not None:
             object.__setattr__(self, "departure_covariance", _checked(self.departure_covariance))
         if self.correction_days is not None:
@@ -149,7 +166,7 @@ def _checked(given: Any) -> tuple[tuple[float, ...], ...]:
         raise InputError("departure_covariance is not symmetric")
     if np.linalg.eigvalsh(correlation)[0] < -1e-6:
         raise InputError("departure_covariance is not positive semi-definite")
-    km, m_s = _RANGES["departure_km"][1], _RANGES["departure_m_s"][1]
+    km, m_s = _MOST_KM, _MOST_M_S
     if sigmas[:3].max() > km or 1e3 * sigmas[3:].max() > m_s:
         raise InputError(
             f"departure_covariance has a standard deviation beyond {km:,} km or {m_s:,} m/s. Is "

@@ -11,7 +11,7 @@ from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.propagation import YEAR_S
 from moonshoot.initial_guess import HaloOrbit, PeriodicOrbit
 from moonshoot.initial_guess.periodic import ballistic_references, gating
-from moonshoot.problems.core import NoSolution, Solution
+from moonshoot.problems.solutions import NoSolution, Solution
 
 from ._course import Course, Indices
 from ._design import KEEPING_STREAM
@@ -53,7 +53,7 @@ def keeping_of(solution: Solution, navigation: Navigation) -> Keeping | None:
 
     It is None if the target is no periodic orbit, or no time is asked for.
     """
-    if (orbit := solution._terms.orbit) is None or not navigation.keeping_years:
+    if (orbit := solution.terms.orbit) is None or not navigation.keeping_years:
         return None
     errors: dict[str, Any] = {
         "departure_km": navigation.knowledge_km,
@@ -100,8 +100,8 @@ def _staying(solution: Solution, path: Trajectory) -> Solution:
         spacecraft=craft
         and replace(craft, mass_kg=craft.mass_after(solution.dv_total_m_s), area_m2=0),
         _passes=(),
-        _adjoints=solution._adjoints[:0],
-        _terms=solution._terms._replace(ending="stay", wait_hours=0.0),
+        _adjoints=np.empty((0, 8)),
+        terms=solution.terms._replace(ending="stay", wait_hours=0.0),
     )
 
 

@@ -3,7 +3,6 @@
 import operator
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 from moonshoot.common import MoonshootError
 from moonshoot.common.pools import Workers
 from moonshoot.dynamics import Trajectory
-from moonshoot.problems.core import Solution
+from moonshoot.problems.solutions import Solution, standing_alone
 
 from ._budget import Budget, Kept, rank_of
 from ._design import Design, designed
@@ -29,7 +28,7 @@ def budgets(
     solutions: Sequence[Solution], navigation: Navigation, workers: Workers
 ) -> list[Budget]:
     for solution in solutions:
-        require_after_wait(navigation, solution._terms.wait_hours)
+        require_after_wait(navigation, solution.terms.wait_hours)
     jobs = [partial(job, each, navigation) for job in (designed, _keeping) for each in solutions]
     plans: list[Any] = list(workers.each("Placing corrections", operator.call, jobs))
     designs: list[Design] = plans[: len(solutions)]
@@ -71,18 +70,15 @@ def _sample(solution: Solution, guidance: Guidance, number: int) -> Solution:
     flown, fleet = guidance.fly_one(number)
     path, nominal = Trajectory(solution.model, fleet.segments), solution.trajectory
     end, tail = path.end_time, nominal.end_time - guidance.arrival.place.time
-    if solution._lead or tail:
+    if solution.departure_time > nominal.start_time or tail:
         path = path.spanning(nominal.start_time, end + tail)
-    return replace(
+    return standing_alone(
         solution,
-        trajectory=path,
+        path,
         guess=nominal,
         status="feasible",
         arrival_time=solution.arrival_time if guidance.arrival.ending == "stay" else end,
         insertion_m_s=None if solution.insertion_m_s is None else float(flown.insertions_m_s[0]),
         events={},
         stages=(),
-        _passes=(),
-        _adjoints=solution._adjoints[:0],
-        _sketch=None,
     )

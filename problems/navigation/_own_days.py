@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from moonshoot.common import InputError
-from moonshoot.problems.core import Solution
+from moonshoot.problems.solutions import Solution
 
 from ._course import Course
 from ._errors import Navigation
@@ -47,7 +47,7 @@ def require_after_wait(navigation: Navigation, wait_hours: float) -> None:
 def own_times(solution: Solution, navigation: Navigation) -> list[float]:
     """The times of those days. Rounding leaves none before the first burn is allowed."""
     start, day = solution.departure_time, solution.model.day
-    earliest = start + solution._terms.wait_hours * (day / 24)
+    earliest = start + solution.terms.wait_hours * (day / 24)
     return [max(start + each * day, earliest) for each in navigation.correction_days or ()]
 
 

@@ -44,7 +44,7 @@ class Steered(NamedTuple):
     @classmethod
     def at(cls, course: Course, point: int, gain: Array | None, onward: int) -> "Steered":
         """`onward` is the point of the next burn, or else the last."""
-        burn, room = course.burn(point), course.solution._terms.max_burn_hours * course.hour
+        burn, room = course.burn(point), course.solution.terms.max_burn_hours * course.hour
         if course.is_free[point]:
             # A correction should be over by the time that the next burn's data end.
             next_data = course.times[onward] - course.leads[onward]

@@ -2,8 +2,8 @@
 
 from ._boundaries import Arrival, Departure
 from ._insertion import BELOW_ORBIT, Insertion, require_lunar
-from ._launch import Launch
+from ._launch import Launch, LaunchEnergy
 from ._loops import FLOOR_MARGIN_KM, PhasingLoops, idle_loops
-from ._stay import Stay
+from ._stay import Stay, gates_of, in_time
 from ._thrust import Thrust
 from ._transfer import Burn, Coast, Flyby

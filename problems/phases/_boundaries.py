@@ -1,14 +1,14 @@
 """The phases that a flight starts and ends with."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 from moonshoot.common import InputError
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
-from moonshoot.problems.core import ModelChange, Part, Phase, Plan, Window, check_window
-from moonshoot.problems.targets import Target, TargetLike, as_target
+from moonshoot.problems.core import Part, Phase, Plan, Window, check_window
+from moonshoot.problems.targets import Target, TargetLike, as_target, periodic_orbit_of, search_end
 
 
 @converts_units
@@ -19,7 +19,7 @@ class _Boundary(Phase):
     window: Window | None = None
     name: str | None = None
 
-    _is_boundary = True
+    is_boundary = True
 
     @cached_property
     def _target(self) -> Target:
@@ -28,16 +28,11 @@ class _Boundary(Phase):
     def check(self, model: Model) -> None:
         check_window(self.window, model)
         self._target.check(model)
-        if self._target._has_epoch and self.window is not None:
+        if self._target.has_epoch and self.window is not None:
             raise InputError("a State has its own epoch, so it takes no window")
 
-    def _part(self, model: Model) -> Part:
-        return Part(self._target._end(model), window=self.window)
-
-    def _in_model(self, change: ModelChange) -> Phase:
-        if change.is_dating and (state := self._target._dated(change, self.starts_flight)):
-            return replace(self, target=state, window=None)
-        return super()._in_model(change)
+    def search_parts(self, model: Model) -> list[Part]:
+        return [Part(search_end(self._target, model), window=self.window)]
 
 
 class Departure(_Boundary):
@@ -48,7 +43,7 @@ class Departure(_Boundary):
     `Target`. Outside its own CR3BP, a periodic orbit means a ballistic one of that size and period.
     """
 
-    starts_flight, _claim = True, "Departure"
+    starts_flight, claim = True, "Departure"
 
     def add_to(self, plan: Plan) -> None:
         self._target.depart(plan, self.name)
@@ -62,20 +57,20 @@ class Arrival(_Boundary):
     To go on from a periodic orbit, use a `Stay`.
     """
 
-    _arrives, _claim = True, "Arrival"
+    arrives, claim = True, "Arrival"
 
     def add_to(self, plan: Plan) -> None:
         plan.event(self.name, slides=True)
         plan.arrive()
         plan.limit_time(self.window)
         self._target.arrive(plan, self.name)
-        plan._terms = self._target._terms
+        plan.ends_at(self._target.ending, periodic_orbit_of(self.target))
 
-    def _check_place(self, instant: Sequence[Phase], is_first: bool, is_last: bool) -> None:
-        super()._check_place(instant, is_first, is_last)
+    def check_place(self, instant: Sequence[Phase], is_first: bool, is_last: bool) -> None:
+        super().check_place(instant, is_first, is_last)
         if is_first or any(phase.starts_flight for phase in instant):
             raise InputError("an arrival needs a Coast before it")
-        if self._target._is_final and not is_last:
+        if self._target.is_final and not is_last:
             raise InputError(
                 "only the last phase can arrive at a periodic orbit, a Trajectory, an entry or an "
                 "escape; to go on from a periodic orbit, use a Stay"

@@ -25,6 +25,7 @@ from moonshoot.problems.core import (
     Window,
     about,
     check_window,
+    end_with_braking,
     radius,
 )
 from moonshoot.problems.targets import as_target, conic_days, require_held
@@ -52,7 +53,7 @@ class Insertion(Phase):
     window: Window | None = None
     name: str | None = None
 
-    _is_boundary = True
+    is_boundary = True
 
     def check(self, model: Model) -> None:
         require("the orbit", self.orbit, Conic, "a Conic")
@@ -66,38 +67,35 @@ class Insertion(Phase):
         event = plan.event(self.name)
         plan.arrive()
         plan.limit_time(self.window)
-        impulsive, target = plan._constraints[:], as_target(orbit)
-        target.constrain(plan, plan.span[1])
-        plan._terms = target._terms
-        powered, event.burn = plan._powered_constraints[:], False
+        plan.ends_at("orbit")
+        with plan.only_for("engine"):
+            (target := as_target(orbit)).constrain(plan, plan.span[1])
+        event.burn = False
+        with plan.only_for("impulses"):
+            arriving = Orbiting(plan, orbit.body)
+            arriving.at_apsis()
+            arriving.bound("altitude", radius, arriving.surface_km + orbit.altitude_km, "km")
+            arriving.inclined(orbit.inclination_deg, plan.span[1])
+        size, parameters = about(model, orbit.body, _braking_m_s), (0.0, self._orbit_m_s(model))
+        cost = Condition(plan.label, (plan.here,), size, parameters=parameters)
         floor = model.radius(orbit.body) + BELOW_ORBIT * orbit.altitude_km / model.length_unit_km
-        plan._braking = Braking(
-            partial(target.state_near, model), orbit.period(model), {orbit.body: floor}
-        )
+        flown = partial(target.state_near, model), orbit.period(model), {orbit.body: floor}
+        end_with_braking(plan, Braking(cost, self._dv_m_s, *flown))
 
-        plan._constraints = impulsive
-        arriving = Orbiting(plan, orbit.body)
-        arriving.at_apsis()
-        arriving.bound("altitude", radius, arriving.surface_km + orbit.altitude_km, "km")
-        arriving.inclined(orbit.inclination_deg, plan.span[1])
-        plan._powered_constraints = powered
-        braking, parameters = about(model, orbit.body, _braking_m_s), (0.0, self._orbit_m_s(model))
-        plan._unflown_burns += [Condition(plan.label, (plan.here,), braking, parameters=parameters)]
-        plan._measures["insertion_m_s"] = self._dv_m_s
-
-    def _check_place(self, instant: Sequence[Phase], is_first: bool, is_last: bool) -> None:
-        if not (is_last and instant and instant[-1].takes_time and instant[-1]._claim != "Burn"):
+    def check_place(self, instant: Sequence[Phase], is_first: bool, is_last: bool) -> None:
+        if not (is_last and instant and instant[-1].takes_time and instant[-1].claim != "Burn"):
             raise InputError("an insertion ends the flight, and needs a Coast just before it")
 
-    def _part(self, model: Model) -> Part:
+    def search_parts(self, model: Model) -> list[Part]:
         def node(request: Request) -> Node:
             orbit, speed = self.orbit, self._orbit_m_s(model) / model.speed_unit_m_s
             place = orbit.body, orbit.radii(model)[0], orbit.inclination_deg, request.first
             return AtRadius(model, *place, after=speed)
 
-        return Part(End(node, conic_days(self.orbit, model)), window=self.window)
+        return [Part(End(node, conic_days(self.orbit, model)), window=self.window)]
 
     def summary(self) -> dict[str, Any]:
+        """What a run's `summary.json` says of its orbit."""
         return as_target(self.orbit).summary()
 
     def _orbit_m_s(self, model: Model) -> float:

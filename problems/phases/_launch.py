@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from moonshoot.common import InputError
+from moonshoot.common import InputError, Key
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Conic, Model, Trajectory
 from moonshoot.dynamics.states import period
@@ -18,6 +19,7 @@ from moonshoot.problems.core import (
     Plan,
     Request,
     Window,
+    begin_with_injection,
     c3,
     check_window,
     gm_km3_s2,
@@ -38,16 +40,20 @@ class Launch(Phase):
     count it, use a `Departure` from a `Conic` and a `Burn` instead.
     """
 
-    altitude_km: float
+    altitude_km: Annotated[float, Key("The altitude of the parking orbit.", 0)]
     _: KW_ONLY
-    inclination_deg: float | None = None
-    window: Window | None = None
-    apogee_altitude_km: float | None = None
-    c3_km2_s2: float | None = None
-    max_c3_km2_s2: float = math.inf
+    inclination_deg: Annotated[
+        float | None, Key("Its inclination to the EME2000 equator.", 0, 180, left_out="free")
+    ] = None
+    window: Annotated[Window | None, Key("The two dates between which the launch is.")] = None
+    apogee_altitude_km: Annotated[
+        float | None, Key("The apogee after the injection.", 0, left_out="free")
+    ] = None
+    c3_km2_s2: Annotated[float | None, Key("The same, given as an energy.", left_out="free")] = None
+    max_c3_km2_s2: Annotated[float, Key("A limit on the energy, if that is left free.")] = math.inf
     name: str | None = None
 
-    starts_flight = _is_boundary = True
+    starts_flight = is_boundary = True
 
     def check(self, model: Model) -> None:
         altitudes = self.altitude_km, self.apogee_altitude_km
@@ -55,7 +61,8 @@ class Launch(Phase):
         check_window(self.window, model)
         if self.apogee_altitude_km is not None and self.c3_km2_s2 is not None:
             raise InputError("give apogee_altitude_km or c3_km2_s2, not both")
-        parked, (lowest, highest) = self._parked_c3(model), self._c3_bounds(model)
+        energy = LaunchEnergy.of(self, model)
+        parked, (lowest, highest) = energy.parked_c3, energy.c3
         if not parked <= lowest <= highest <= self.max_c3_km2_s2:
             raise InputError(
                 f"C3 must lie between the parking orbit's, {parked:.2f} km^2/s^2, and max_c3_km2_s2"
@@ -64,55 +71,61 @@ class Launch(Phase):
     def add_to(self, plan: Plan) -> None:
         plan.event(self.name)
         plan.limit_time(self.window)
-        plan._measures["injection_m_s"] = self._injection_m_s
+        begin_with_injection(plan, self._injection_m_s)
         orbit = Orbiting(plan, plan.model.bodies[0])
         orbit.at_apsis()
         orbit.bound("altitude", radius, orbit.surface_km + self.altitude_km, "km")
-        orbit.bound("C3", c3, self._c3_bounds(plan.model), "km^2/s^2", orbit.gm)
+        orbit.bound("C3", c3, LaunchEnergy.of(self, plan.model).c3, "km^2/s^2", orbit.gm)
         orbit.inclined(self.inclination_deg, plan.span[0])
 
-    def _part(self, model: Model) -> Part:
+    def search_parts(self, model: Model) -> list[Part]:
         def node(request: Request) -> Node:
-            radius = self._radius_km(model, self.altitude_km) / model.length_unit_km
-            least, most = (c3 * (1e3 / model.speed_unit_m_s) ** 2 for c3 in self._c3_bounds(model))
+            energy = LaunchEnergy.of(self, model)
+            radius = energy.perigee_km / model.length_unit_km
+            least, most = (c3 * (1e3 / model.speed_unit_m_s) ** 2 for c3 in energy.c3)
             place = model.bodies[0], radius, self.inclination_deg, request.first
             return AtRadius(model, *place, c3=(least, most))
 
-        return Part(End(node, 0.3), window=self.window)
-
-    def _radius_km(self, model: Model, altitude_km: float) -> float:
-        return model.radius(model.bodies[0]) * model.length_unit_km + altitude_km
-
-    def _parked_c3(self, model: Model) -> float:
-        return -gm_km3_s2(model, model.bodies[0]) / self._radius_km(model, self.altitude_km)
-
-    def _c3_bounds(self, model: Model) -> tuple[float, float]:
-        fixed = self.c3_km2_s2
-        if self.apogee_altitude_km is not None:
-            axis = sum(
-                self._radius_km(model, h) for h in (self.altitude_km, self.apogee_altitude_km)
-            )
-            fixed = -2 * gm_km3_s2(model, model.bodies[0]) / axis
-        return (self._parked_c3(model), self.max_c3_km2_s2) if fixed is None else (fixed, fixed)
-
-    def _apogee_bounds_km(self, model: Model) -> tuple[float, float]:
-        gm, low = gm_km3_s2(model, model.bodies[0]), self._radius_km(model, self.altitude_km)
-        least, most = (
-            max(-2 * gm / c3 - low, low) if c3 < 0 else math.inf for c3 in self._c3_bounds(model)
-        )
-        return least, most
-
-    def _fastest_km_s(self, model: Model, radius_km: float) -> float:
-        """The speed at a radius, with the most energy that the launcher may give."""
-        gm = gm_km3_s2(model, model.bodies[0])
-        return math.sqrt(self._c3_bounds(model)[1] + 2 * gm / radius_km)
-
-    def _longest_loop_s(self, model: Model) -> float:
-        radii = self._radius_km(model, self.altitude_km), self._apogee_bounds_km(model)[1]
-        return float(period(gm_km3_s2(model, model.bodies[0]), *radii))
+        return [Part(End(node, 0.3), window=self.window)]
 
     def _injection_m_s(self, path: Trajectory) -> float:
         model, time = path.model, path.start_time
         offset = model.to_body(model.bodies[0], time, path.states_at(time, before_burn=True))
         speed = float(np.linalg.norm(offset[3:])) * model.speed_unit_m_s
-        return speed - 1e3 * math.sqrt(-self._parked_c3(model))
+        return speed - 1e3 * math.sqrt(-LaunchEnergy.of(self, model).parked_c3)
+
+
+class LaunchEnergy(NamedTuple):
+    """The orbits that a launch may give, in km and seconds. `c3` is their least and their most."""
+
+    gm: float
+    perigee_km: float
+    c3: tuple[float, float]
+
+    @classmethod
+    def of(cls, launch: Launch, model: Model) -> "LaunchEnergy":
+        gm, fixed = gm_km3_s2(model, model.bodies[0]), launch.c3_km2_s2
+        surface = model.radius(model.bodies[0]) * model.length_unit_km
+        perigee = surface + launch.altitude_km
+        if launch.apogee_altitude_km is not None:
+            fixed = -2 * gm / (perigee + (surface + launch.apogee_altitude_km))
+        free = -gm / perigee, launch.max_c3_km2_s2
+        return cls(gm, perigee, free if fixed is None else (fixed, fixed))
+
+    @property
+    def parked_c3(self) -> float:
+        return -self.gm / self.perigee_km
+
+    @property
+    def apogees_km(self) -> tuple[float, float]:
+        low = self.perigee_km
+        least, most = (max(-2 * self.gm / c3 - low, low) if c3 < 0 else math.inf for c3 in self.c3)
+        return least, most
+
+    @property
+    def longest_loop_s(self) -> float:
+        return float(period(self.gm, self.perigee_km, self.apogees_km[1]))
+
+    def fastest_km_s(self, radius_km: float) -> float:
+        """The speed at a radius, with the most energy that the launcher may give."""
+        return math.sqrt(self.c3[1] + 2 * self.gm / radius_km)

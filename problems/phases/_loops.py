@@ -11,7 +11,7 @@ from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model, Periapsis
 from moonshoot.initial_guess.phasing import MAX_LOOPS
 from moonshoot.optim import Point
-from moonshoot.optim.engine import PLANNED_SHARE, Side
+from moonshoot.optim.engine import Side
 from moonshoot.problems.core import Event, Orbiting, Part, Phase, Plan, radius
 
 from ._transfer import limit_size
@@ -43,7 +43,7 @@ class PhasingLoops(Phase):
     hold_days: float | None = None
     name: str | None = None
 
-    takes_time, _claim = True, "Burn"
+    takes_time, claim = True, "Burn"
 
     def check(self, model: Model) -> None:
         if not 1 <= self.loops <= MAX_LOOPS:
@@ -66,20 +66,17 @@ class PhasingLoops(Phase):
             if self.apogee_burns and time >= earliest - day / 1e3:
                 _add_apogee_burn(plan, f"apogee {number} of {plan.label}", time, end - start)
             self._add_perigee(plan, number, end).burn, start = end >= earliest, end
-            if (engine := plan._engine) and engine.longest_burn < math.inf:
+            if (most := plan.largest_burn_m_s) < math.inf:
                 # The impulses must be shared between the perigees so that the engine can fly them.
-                most = engine.dv_within(PLANNED_SHARE * engine.longest_burn)
-                limit_size(
-                    plan, f"max_burn_hours, in {plan.label},", most * plan.model.speed_unit_m_s
-                )
-                plan._powered_constraints.pop()
+                with plan.only_for("impulses"):
+                    limit_size(plan, f"max_burn_hours, in {plan.label},", most)
         if burns := [i for i, event in enumerate(plan.events) if i > first and event.burn]:
             plan.limit_days(f"the first burn of {plan.label}", first, burns[0], wait, math.inf)
         if wait:
             # An added burn slides freely, so only the first planned one can hold it back.
-            plan._waits.append((first, burns[0] if burns else plan.here))
+            plan.forbid_burns(first, burns[0] if burns else plan.here)
 
-    def _part(self, model: Model) -> Part:
+    def search_parts(self, model: Model) -> list[Part]:
         raise InputError("phasing loops need a guess, such as a TMDiagram gives")
 
     def _add_perigee(self, plan: Plan, number: int, time: float) -> Event:

@@ -8,8 +8,9 @@ from moonshoot.common import require
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model, Trajectory
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.problems.core import Part, Phase, Plan, Solution
-from moonshoot.problems.targets import Target, as_target, reached
+from moonshoot.problems.core import Part, Phase, Plan
+from moonshoot.problems.targets import Target, as_target, periodic_orbit_of, search_end
+from moonshoot.problems.targets.periodic import Following
 
 
 @converts_units
@@ -33,7 +34,7 @@ class Stay(Phase):
     tolerance_km: float | None = None
     name: str | None = None
 
-    takes_time = _arrives = _is_boundary = True
+    takes_time = arrives = is_boundary = True
 
     @property
     def nominal_days(self) -> float:
@@ -45,7 +46,7 @@ class Stay(Phase):
 
     def add_to(self, plan: Plan) -> None:
         self._gates.add_to(plan)
-        plan._terms = as_target(self.orbit)._terms._replace(ending="stay")
+        plan.ends_at("stay", periodic_orbit_of(self.orbit))
 
     @cached_property
     def _gates(self) -> Any:
@@ -53,24 +54,27 @@ class Stay(Phase):
         settings = self.revolutions, self.min_days, self.tolerance_km, self.name
         return as_target(self.orbit).stay(*settings)
 
-    def _part(self, model: Model) -> Part:
+    def search_parts(self, model: Model) -> list[Part]:
         target: Any = as_target(self.orbit)
         if not isinstance(self.orbit, PeriodicOrbit):
-            return Part(target._end(model))
-        return Part(target._end(model, self._gates.guess_days - self._gates.settling_days))
-
-    def _in_time(self, guess: Trajectory, max_tof_days: float) -> Trajectory:
-        """A guess that ends with the stay, less any settling that would make it arrive too late."""
-        gates, day = self._gates, guess.model.day
-        end = guess.start_time + (max_tof_days + self.nominal_days - gates.gate_days / 4) * day
-        joined = max(guess.segments[-1].times[0], guess.end_time - gates.guess_days * day)
-        end = max(end, joined + (gates.guess_days - gates.settling_days) * day)
-        return guess.between(guess.start_time, end) if end < guess.end_time else guess
-
-    def _reached(self, solution: Solution) -> dict[str, Any]:
-        """The ranges of perilune, apolune and period, in a solution that ends with this stay."""
-        path = solution.trajectory
-        return reached(self.orbit, path.between(solution.arrival_time, path.end_time))
+            return [Part(search_end(target, model))]
+        return [Part(target.stand_in(model, self._gates.guess_days - self._gates.settling_days))]
 
     def summary(self) -> dict[str, Any]:
+        """What a run's `summary.json` says of its orbit and its gates."""
         return as_target(self.orbit).summary() | dict(self._gates.summary())
+
+
+def gates_of(stay: Stay) -> Following:
+    """The phase that a stay in a periodic orbit means."""
+    gates: Following = stay._gates
+    return gates
+
+
+def in_time(stay: Stay, guess: Trajectory, max_tof_days: float) -> Trajectory:
+    """A guess that ends with the stay, less any settling that would make it arrive too late."""
+    gates, day = gates_of(stay), guess.model.day
+    end = guess.start_time + (max_tof_days + stay.nominal_days - gates.gate_days / 4) * day
+    joined = max(guess.segments[-1].times[0], guess.end_time - gates.guess_days * day)
+    end = max(end, joined + (gates.guess_days - gates.settling_days) * day)
+    return guess.between(guess.start_time, end) if end < guess.end_time else guess

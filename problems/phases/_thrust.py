@@ -26,11 +26,12 @@ class Thrust(Phase):
     duty_cycle: float = 1.0
     name: str | None = None
 
-    takes_time = _needs_engine = True
-    _claim = "Burn"
+    takes_time = needs_engine = True
+    claim = "Burn"
 
     @property
-    def _least_days(self) -> float:
+    def least_days(self) -> float:
+        """The same as `min_days`."""
         return self.min_days
 
     def check(self, model: Model) -> None:
@@ -41,16 +42,16 @@ class Thrust(Phase):
     def add_to(self, plan: Plan) -> None:
         # Before the engine flies it, it is a coast with impulses at its ends and wherever they pay.
         plan.event(slides=True).burn = True
-        plan._thrusts[plan.here] = self.duty_cycle
+        plan.events[-1].duty_cycle = self.duty_cycle
         self._coast.add_to(plan)
         plan.event(slides=True).burn = True
 
-    def _check_place(self, instant: Sequence[Phase], is_first: bool, is_last: bool) -> None:
-        if any(phase._claim == self._claim for phase in instant):
+    def check_place(self, instant: Sequence[Phase], is_first: bool, is_last: bool) -> None:
+        if any(phase.claim == self.claim for phase in instant):
             raise InputError("it starts at the same instant as another burn ends; add a Coast")
 
-    def _parts(self, model: Model) -> list[Part]:
-        return [Part(burns=1), self._coast._part(model), Part(burns=1)]
+    def search_parts(self, model: Model) -> list[Part]:
+        return [Part(burns=1), *self._coast.search_parts(model), Part(burns=1)]
 
     @property
     def _coast(self) -> Coast:

@@ -41,14 +41,15 @@ class Coast(Phase):
     burns: Literal["none", "optimal"] = "none"
     name: str | None = None
 
-    takes_time, _is_boundary, _claim = True, True, "Coast"
+    takes_time, is_boundary, claim = True, True, "Coast"
 
     @property
-    def _least_days(self) -> float:
+    def least_days(self) -> float:
+        """The same as `min_days`."""
         return self.min_days
 
-    def _check_place(self, instant: Sequence[Phase], is_first: bool, is_last: bool) -> None:
-        if instant and instant[-1]._claim == self._claim:
+    def check_place(self, instant: Sequence[Phase], is_first: bool, is_last: bool) -> None:
+        if instant and instant[-1].claim == self.claim:
             raise InputError("two coasts in a row have nothing between them; make them one")
 
     def check(self, model: Model) -> None:
@@ -56,14 +57,14 @@ class Coast(Phase):
         if self.burns not in ("none", "optimal"):
             raise InputError(f"burns must be 'none' or 'optimal', not {self.burns!r}")
 
-    def _part(self, model: Model) -> Part:
+    def search_parts(self, model: Model) -> list[Part]:
         burns = math.inf if self.burns == "optimal" else 0
-        return Part(days=(self.min_days, self.max_days), burns=burns)
+        return [Part(days=(self.min_days, self.max_days), burns=burns)]
 
     def add_to(self, plan: Plan) -> None:
         start = plan.event(self.name, slides=True)
         start.burns_after = self.burns == "optimal"
-        start._shortest_coast = self.min_days * plan.model.day
+        start.shortest_coast = self.min_days * plan.model.day
         plan.limit_days(
             f"the duration of {plan.label}", plan.here, plan.here + 1, self.min_days, self.max_days
         )
@@ -88,7 +89,7 @@ class Burn(Phase):
     window: Window | None = None
     name: str | None = None
 
-    _claim = "Burn"
+    claim = "Burn"
 
     def check(self, model: Model) -> None:
         if not self.max_dv_m_s > 0:
@@ -98,8 +99,8 @@ class Burn(Phase):
         model.index_of(self.body or model.bodies[0])
         check_window(self.window, model)
 
-    def _part(self, model: Model) -> Part:
-        return Part(burns=1, window=self.window)
+    def search_parts(self, model: Model) -> list[Part]:
+        return [Part(burns=1, window=self.window)]
 
     def add_to(self, plan: Plan) -> None:
         model = plan.model
@@ -159,7 +160,7 @@ class Flyby(Phase):
     window: Window | None = None
     name: str | None = None
 
-    _arrives, _claim = True, "Flyby"
+    arrives, claim = True, "Flyby"
 
     def check(self, model: Model) -> None:
         model.index_of(self.body)
@@ -180,12 +181,12 @@ class Flyby(Phase):
             return self.max_altitude_km
         return hill_km(model, self.body) - model.radius(self.body) * model.length_unit_km
 
-    def _part(self, model: Model) -> Part:
-        return Part(flyby=(self.body, self.min_altitude_km, self.max_altitude_km))
+    def search_parts(self, model: Model) -> list[Part]:
+        return [Part(flyby=(self.body, self.min_altitude_km, self.max_altitude_km))]
 
     def add_to(self, plan: Plan) -> None:
         plan.event(self.name).apsis = Periapsis(self.body)
-        plan._flybys[plan.here] = self.body
+        plan.events[-1].flyby = self.body
         plan.limit_time(self.window)
         orbit = Orbiting(plan, self.body)
         orbit.at_apsis()

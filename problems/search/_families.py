@@ -11,7 +11,9 @@ from moonshoot.common import require
 from moonshoot.common.pools import Workers
 from moonshoot.dynamics import Trajectory
 from moonshoot.initial_guess.patching import Route
-from moonshoot.problems.core import Problem, Solution
+from moonshoot.problems.core import Problem
+from moonshoot.problems.phases import in_time
+from moonshoot.problems.solutions import Solution
 
 from ._flybys import Raise, raises
 from ._forced_eclipses import require_short_eclipses
@@ -54,7 +56,7 @@ class FamilyMission(Mission):
 
     @property
     def _search_problem(self) -> Problem:
-        return self.problem._sketched
+        return self.problem.simplified
 
     def _solved(
         self, draft: bool, guess: Trajectory | Solution, lift: Raise | None = None
@@ -63,7 +65,7 @@ class FamilyMission(Mission):
         problem = self._search_problem if draft else self.problem
         problem = lift.posed(problem) if lift else problem
         if (stay := self._final_stay) and isinstance(guess, Trajectory) and self.guess is None:
-            guess = stay._in_time(guess, self.max_tof_days)
+            guess = in_time(stay, guess, self.max_tof_days)
         solution = solved_after_wait(problem, guess, draft)
         # The route is cached, so finding it here takes that work off the parent process.
         _ = solution._route

@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from moonshoot.dynamics import Model, Trajectory
-from moonshoot.problems.core import Problem, Solution
+from moonshoot.problems.core import Problem
 from moonshoot.problems.phases import Coast, Flyby
+from moonshoot.problems.solutions import Solution
 
 _NAME = "the raised flyby"
 # A flyby magnifies errors as the inverse square of its radius, so one above this hardly matters.
@@ -33,7 +34,7 @@ class Raise(NamedTuple):
 
     def guess(self, solution: Solution, model: Model) -> Solution:
         """The solution with impulses, from its departure on, and with the flyby named."""
-        sketch = solution._sketch or solution
+        sketch = solution.with_impulses
         path = sketch.trajectory.spanning(sketch.departure_time, sketch.trajectory.end_time)
         events = {**sketch.events, _NAME: self.time}
         return replace(
@@ -43,7 +44,7 @@ class Raise(NamedTuple):
 
 def raises(solution: Solution) -> list[Raise]:
     """Those worth trying, all of the lowest flyby that comes after the first burn is allowed."""
-    earliest, radius = solution._terms.wait_hours / 24, solution.model.radius("moon")
+    earliest, radius = solution.terms.wait_hours / 24, solution.model.radius("moon")
     # After the capture and the last burn, a pass belongs to the target orbit.
     latest = max([solution._route.capture_time, *(burn.time for burn in solution.burns)])
     flybys = [

@@ -5,8 +5,9 @@ import math
 from moonshoot.common import Impact
 from moonshoot.dynamics import State, eclipses, propagate
 from moonshoot.dynamics.constants import DAY_S
-from moonshoot.problems.core import NoSolution, Problem
+from moonshoot.problems.core import Problem
 from moonshoot.problems.phases import Coast
+from moonshoot.problems.solutions import NoSolution
 
 
 def require_short_eclipses(problem: Problem) -> None:

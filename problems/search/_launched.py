@@ -5,10 +5,10 @@ from abc import abstractmethod
 from dataclasses import replace
 from typing import Any
 
-from moonshoot.common import InputError, error_context, require, require_numbers
+from moonshoot.common import InputError, check_fields, error_context, require
 from moonshoot.dynamics import EphemerisModel
 from moonshoot.problems.core import Phase
-from moonshoot.problems.phases import BELOW_ORBIT, Insertion, Launch
+from moonshoot.problems.phases import BELOW_ORBIT, Insertion, Launch, LaunchEnergy
 
 from ._mission import Mission
 
@@ -38,18 +38,18 @@ class LaunchedMission(Mission):
         self._check_realism()
         for name, phase in ({"launch": self.launch} | phases).items():
             with error_context(name):
-                require_numbers(phase)
+                check_fields(phase)
                 phase.check(self._model)
 
     def _fit_for_loops(self, usual_apogee_altitude_km: float, highest_apogee_km: float) -> None:
         """Give a launch of free energy the usual one, and refuse what phasing loops cannot use."""
         launch, model = self.launch, self._model
         with error_context("launch"):
-            if launch._c3_bounds(model)[1] == math.inf:
+            if LaunchEnergy.of(launch, model).c3[1] == math.inf:
                 launch = replace(launch, apogee_altitude_km=usual_apogee_altitude_km)
                 launch.check(model)
                 object.__setattr__(self, "launch", launch)
-            apogee = launch._apogee_bounds_km(model)[1]
+            apogee = LaunchEnergy.of(launch, model).apogees_km[1]
             if not (launch.altitude_km <= 10_000 and 30_000 <= apogee <= highest_apogee_km):
                 raise InputError(
                     "it must have an altitude_km of at most 10,000, and an apogee radius from "

@@ -22,8 +22,8 @@ from moonshoot.common.pools import SharedFiles, Workers, no_progress, open_pool
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.ephemeris import kernels_in_use, select_kernels
 from moonshoot.optim.engine import TOO_WEAK
-from moonshoot.problems.core import NoSolution, Solution
 from moonshoot.problems.navigation import Budget, Navigation, budgets, linear_dv99_m_s
+from moonshoot.problems.solutions import NoSolution, Solution, totals, with_wait
 
 from ._front import Settled
 
@@ -111,7 +111,7 @@ class Candidate:
 
     def __str__(self) -> str:
         dv99 = self.linear_dv99_m_s
-        return self.solution._totals + ("" if dv99 is None else f"; about {dv99:.2f} m/s at 99%")
+        return totals(self.solution) + ("" if dv99 is None else f"; about {dv99:.2f} m/s at 99%")
 
 
 @dataclass(eq=False)
@@ -356,6 +356,6 @@ def _appraised(
     guess, found = (
         (None, outcome) if isinstance(outcome, Solution) else (outcome.guess, outcome.solution)
     )
-    solution = found._waiting(wait_hours)
+    solution = with_wait(found, wait_hours)
     dv99 = linear_dv99_m_s(solution, navigation) if navigation else None
     return _Appraisal(guess, solution, dv99, examiner(solution) if examiner else None)

@@ -8,8 +8,9 @@ from moonshoot.dynamics import Apoapsis, Epoch, Periapsis, Segment, State, Traje
 from moonshoot.dynamics.propagation import as_one_coast
 from moonshoot.dynamics.states import unchecked_state
 from moonshoot.optim.engine import engine_of, time_to_split
-from moonshoot.problems.core import Problem, Solution
+from moonshoot.problems.core import Problem, finished
 from moonshoot.problems.phases import Coast, Departure
+from moonshoot.problems.solutions import Solution
 
 # A burn counts as the first if it is this share of the largest.
 _FIRST_SHARE = 0.01
@@ -55,7 +56,7 @@ def solved_after_wait(problem: Problem, guess: Trajectory | Solution, draft: boo
     )
     onward = Trajectory(problem.model, path.segments).spanning(time, path.end_time)
     events = guess.events if isinstance(guess, Solution) else None
-    solution = later._solve(onward, draft=draft, events=events)
+    solution = later.solve(onward, draft=draft, events=events)
     waited = coast.between(coast.start_time, time)
     first_guess = guess.guess if isinstance(guess, Solution) else guess
     return replace(
@@ -65,7 +66,7 @@ def solved_after_wait(problem: Problem, guess: Trajectory | Solution, draft: boo
 
 def _solved(problem: Problem, guess: Trajectory | Solution, draft: bool) -> Solution:
     if isinstance(guess, Solution) and not draft:
-        return problem._finished(guess)
+        return finished(problem, guess)
     return problem.solve(guess, draft=draft)
 
 

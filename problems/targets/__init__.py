@@ -1,7 +1,7 @@
 """What a flight can start from, arrive at or stay on."""
 
 from ._conic import conic_days
-from ._conversion import TargetLike, as_target
+from ._conversion import TargetLike, as_target, periodic_orbit_of, search_end
 from ._entry import Entry
 from ._escape import Escape
 from ._hill import escapes, hill_km, require_held

@@ -9,13 +9,15 @@ from moonshoot.common.display import counted
 from moonshoot.dynamics import Conic, Model
 from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess.direct import Node, OnConic
-from moonshoot.problems.core import End, Orbiting, Plan, Request, Terms, c3, momentum, radius
+from moonshoot.problems.core import End, Orbiting, Plan, Request, c3, momentum, radius
 
 from ._hill import require_held
 from ._target import Target
 
 
 class ConicTarget(Target):
+    ending = "orbit"
+
     def __init__(self, conic: Conic) -> None:
         self._conic = conic
 
@@ -24,7 +26,7 @@ class ConicTarget(Target):
 
     def constrain(self, plan: Plan, time: float) -> None:
         conic, orbit = self._conic, Orbiting(plan, self._conic.body)
-        plan._free_ends.add(plan.here)
+        plan.events[-1].is_on_orbit = True
         low, high = np.multiply(conic.radii(plan.model), plan.model.length_unit_km)
         orbit.bound("orbital energy", c3, -2 * orbit.gm / (low + high), "km^2/s^2", orbit.gm)
         # A circle has the most momentum that its energy allows, so there those two are tangent.
@@ -84,11 +86,7 @@ class ConicTarget(Target):
         body = "lunar" if orbit.body == "moon" else orbit.body.title()
         return f"{orbit.altitude_km:,.0f}{high} km {body} orbit{tilt}"
 
-    @property
-    def _terms(self) -> Terms:
-        return Terms("orbit")
-
-    def _end(self, model: Model) -> End:
+    def stand_in(self, model: Model) -> End:
         conic = self._conic
 
         def node(request: Request) -> Node:
@@ -97,7 +95,7 @@ class ConicTarget(Target):
 
         return End(node, conic_days(conic, model), source=conic)
 
-    def _lowest_km(self, model: Model, body: str, time: float) -> float:
+    def lowest_over_km(self, model: Model, body: str, time: float) -> float:
         return self._conic.altitude_km if body == self._conic.body else math.inf
 
 

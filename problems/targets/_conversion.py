@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from moonshoot.common import InputError
-from moonshoot.dynamics import Conic, State, Trajectory
+from moonshoot.dynamics import Conic, Model, State, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.problems.core import Solution
+from moonshoot.problems.core import End
+from moonshoot.problems.solutions import Solution
 
 from ._conic import ConicTarget
 from ._paths import PeriodicTarget, TrajectoryTarget
@@ -42,3 +43,13 @@ def as_target(given: TargetLike) -> Target:
         "the target must be a State, six finite numbers, a Conic, a periodic orbit, a Trajectory "
         f"or a Target, not {given!r:.80}"
     )
+
+
+def search_end(target: Target, model: Model) -> End:
+    """What the search flies its legs from. A built-in target stands in for itself with an `End`."""
+    aim = target.stand_in(model)
+    return aim if isinstance(aim, End) else search_end(as_target(aim), model)
+
+
+def periodic_orbit_of(given: object) -> PeriodicOrbit | None:
+    return given if isinstance(given, PeriodicOrbit) else None

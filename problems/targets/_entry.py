@@ -2,20 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import casadi
 
-from moonshoot.common import InputError, require_numbers
+from moonshoot.common import InputError, Key, check_fields
 from moonshoot.common.display import counted
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
 from moonshoot.initial_guess.direct import AtRadius, Node
-from moonshoot.problems.core import End, Orbiting, Plan, Request, Terms, radius
+from moonshoot.problems.core import End, Orbiting, Plan, Request, radius
 
 from ._target import Target
-
-_HIGHEST_KM = 2000
 
 
 @converts_units
@@ -27,28 +25,23 @@ class Entry(Target):
     A least altitude over the Earth holds for all but the last descent.
     """
 
-    altitude_km: float
-    flight_path_deg: float
+    altitude_km: Annotated[
+        float, Key("The altitude of the entry interface.", most=2000, is_positive=True)
+    ]
+    flight_path_deg: Annotated[float, Key("The inertial flight-path angle there.", -89, 0)]
 
-    _is_final = True
+    ending, is_final = "entry", True
 
     def check(self, model: Model) -> None:
-        require_numbers(self)
+        check_fields(self)
         model.index_of("earth")
-        if not 0 < self.altitude_km <= _HIGHEST_KM:
-            raise InputError(
-                f"altitude_km must be above 0 and at most {_HIGHEST_KM:,}, not {self.altitude_km:g}"
-            )
-        if not -89 <= self.flight_path_deg < 0:
-            raise InputError(
-                f"flight_path_deg must be negative, and -89 at the steepest, not "
-                f"{self.flight_path_deg:g}"
-            )
+        if not self.flight_path_deg:
+            raise InputError("flight_path_deg must be negative, not 0", key="flight_path_deg")
 
     def constrain(self, plan: Plan, time: float) -> None:
         # Its time is that of the whole descent, which a slide along the path would not move.
         plan.event()
-        plan._descends = True
+        plan.descends = True
         orbit = Orbiting(plan, "earth")
         orbit.bound("altitude", radius, orbit.surface_km + self.altitude_km, "km")
         orbit.bound("flight-path angle", _flight_path_deg, self.flight_path_deg, "degrees")
@@ -59,11 +52,7 @@ class Entry(Target):
     def __str__(self) -> str:
         return f"entry at {self.altitude_km:g} km and {counted(self.flight_path_deg, 'degree')}"
 
-    @property
-    def _terms(self) -> Terms:
-        return Terms("entry")
-
-    def _end(self, model: Model) -> End:
+    def stand_in(self, model: Model) -> End:
         def node(request: Request) -> Node:
             height = model.radius("earth") + self.altitude_km / model.length_unit_km
             return AtRadius(

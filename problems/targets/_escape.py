@@ -2,22 +2,21 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import casadi
 
-from moonshoot.common import InputError, require_numbers
+from moonshoot.common import InputError, Key, check_fields
 from moonshoot.common.display import counted
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
 from moonshoot.initial_guess.direct import Leaving
-from moonshoot.problems.core import End, Orbiting, Plan, Terms, c3, climb, radius
+from moonshoot.problems.core import End, Orbiting, Plan, c3, climb, radius
 
 from ._target import Target
 
 # Laplace's sphere of influence, where an interplanetary design takes the asymptote over.
 _SPHERE_KM = 925_000.0
-_MOST_C3 = 200
 
 
 @converts_units
@@ -28,26 +27,21 @@ class Escape(Target):
     The angles are those of its outgoing asymptote in EME2000. One that is left out is free.
     """
 
-    c3_km2_s2: float
+    c3_km2_s2: Annotated[float, Key("The energy of the escape.", 0, 200)]
     _: KW_ONLY
-    right_ascension_deg: float | None = None
-    declination_deg: float | None = None
+    right_ascension_deg: Annotated[
+        float | None, Key("That of the outgoing asymptote, in EME2000.", -360, 360, left_out="free")
+    ] = None
+    declination_deg: Annotated[
+        float | None, Key("That of the outgoing asymptote, in EME2000.", -90, 90, left_out="free")
+    ] = None
 
-    _is_final = True
+    ending, is_final = "escape", True
 
     def check(self, model: Model) -> None:
-        require_numbers(self)
+        check_fields(self)
         if not model.is_dated:
             raise InputError(f"an Escape is in EME2000, unlike a {type(model).__name__}")
-        for name, least, most in (
-            ("c3_km2_s2", 0, _MOST_C3),
-            ("right_ascension_deg", -360, 360),
-            ("declination_deg", -90, 90),
-        ):
-            if not least <= (getattr(self, name) or 0) <= most:
-                raise InputError(
-                    f"{name} must be from {least} to {most}, not {getattr(self, name)}"
-                )
 
     def constrain(self, plan: Plan, time: float) -> None:
         orbit = Orbiting(plan, "earth")
@@ -81,11 +75,7 @@ class Escape(Target):
         given = [f", {name} {counted(x, 'degree')}" for name, x in angles.items() if x is not None]
         return f"escape with a C3 of {self.c3_km2_s2:g} km²/s²{''.join(given)}"
 
-    @property
-    def _terms(self) -> Terms:
-        return Terms("escape")
-
-    def _end(self, model: Model) -> End:
+    def stand_in(self, model: Model) -> End:
         angles = self.right_ascension_deg, self.declination_deg
         return End(lambda request: Leaving(model, _SPHERE_KM, self.c3_km2_s2, angles), 30.0)
 

@@ -11,7 +11,7 @@ from numpy.polynomial import chebyshev
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.constants import Array
 from moonshoot.optim import Point
-from moonshoot.problems.core import Plan, TrustRegion
+from moonshoot.problems.core import Plan
 
 
 def sample_delays(count: int) -> Array:
@@ -63,7 +63,7 @@ class MovingState(NamedTuple):
         """Keep the plan's latest event within the leeway."""
         plan.limit_time(window := (self.time - self.leeway, self.time + self.leeway), name)
         if self.leeway:
-            plan._trust_regions.append(TrustRegion(None, plan.here, *window))
+            plan.trust(None, plan.here, *window)
 
     def _bound(
         self, plan: Plan, name: str, axes: range, slack: float, scale: float = np.nan

@@ -18,16 +18,8 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import Segment, Trajectory, propagate, spliced
 from moonshoot.initial_guess.direct import Node, OnPaths
 from moonshoot.initial_guess.periodic import PeriodicOrbit, gating, references_between
-from moonshoot.problems.core import (
-    End,
-    Event,
-    NoSolution,
-    Plan,
-    Request,
-    Terms,
-    TrustRegion,
-    UnfitGuess,
-)
+from moonshoot.problems.core import End, Event, Plan, Request, UnfitGuess
+from moonshoot.problems.solutions import NoSolution
 
 from ._target import Target
 from .periodic import Following, Gates, References, Tube, references
@@ -52,7 +44,7 @@ _USUAL_RADIANS = 4.0
 
 
 class _PathTarget(Target):
-    _is_final = True
+    is_final = True
 
     @property
     def _is_unstable(self) -> bool:
@@ -94,7 +86,7 @@ class TrajectoryTarget(_PathTarget):
         if self._path.model != model or self._path.impulses:
             raise InputError("a Trajectory to meet must be one coast, in the problem's model")
 
-    def _end(self, model: Model) -> End:
+    def stand_in(self, model: Model) -> End:
         return on_trajectory(self._path)
 
     def _to_anchor(self, plan: Plan, time: float, direction: int) -> tuple[Trajectory, _Hold]:
@@ -132,11 +124,7 @@ class PeriodicTarget(_PathTarget):
     def __str__(self) -> str:
         return str(self._orbit)
 
-    @property
-    def _terms(self) -> Terms:
-        return Terms("state", self._orbit)
-
-    def _end(self, model: Model, stay_days: float = 0.0) -> End:
+    def stand_in(self, model: Model, stay_days: float = 0.0) -> End:
         """A guess that arrives follows the orbit for `stay_days`."""
         orbit = self._orbit
 
@@ -149,22 +137,17 @@ class PeriodicTarget(_PathTarget):
 
         return End(node, _USUAL_RADIANS / orbit.system.day, is_periodic=True)
 
-    def _lowest_km(self, model: Model, body: str, time: float) -> float:
+    def lowest_over_km(self, model: Model, body: str, time: float) -> float:
         orbit = self._orbit
         if body not in orbit.system.bodies:
-            return super()._lowest_km(model, body, time)
+            return super().lowest_over_km(model, body, time)
         return orbit.least_distance_km(body) - model.radius(body) * model.length_unit_km
-
-    def _outline_km(self) -> Array:
-        orbit, phases = self._orbit, (1 - np.cos(np.linspace(0, np.pi, 200))) / 2 + 0.5
-        offsets = orbit.states_at(phases)[:, :3] - [1 - orbit.system.mass_ratio, 0, 0]
-        return offsets.T * orbit.system.length_km
 
     def _to_anchor(self, plan: Plan, time: float, direction: int) -> tuple[Trajectory, _Hold]:
         orbit, model = self._orbit, plan.model
         state = plan.guess.states_at(time, before_burn=direction < 0)
         if orbit.system != model:
-            plan._retry_margins[direction > 0] = _RETRY_REVOLUTIONS * orbit.period_days * model.day
+            plan.retry_margins[direction > 0] = _RETRY_REVOLUTIONS * orbit.period_days * model.day
             own = self._half_a_revolution_on(model, time, state, direction)
             anchor = own.nodes[0].time
             coast = own.path.spanning(*sorted((time, anchor)))
@@ -196,7 +179,7 @@ class PeriodicTarget(_PathTarget):
         name, days = f"the orbit of {plan.label}", _MOST_COAST * self._orbit.period_days
         first, last = sorted((plan.here, plan.here - direction))
         plan.limit_days(name, first, last, 0.0, days)
-        plan._trust_regions.append(TrustRegion(first, last, 0.0, days * plan.model.day))
+        plan.trust(first, last, 0.0, days * plan.model.day)
         own.nodes[0].match(plan, name)
 
 

@@ -10,7 +10,8 @@ from moonshoot.common import InputError, require
 from moonshoot.dynamics import Model, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.optim.transcription import sensitivity_rates
-from moonshoot.problems.core import End, Plan, Solution
+from moonshoot.problems.core import End, Plan
+from moonshoot.problems.solutions import Solution
 
 from ._moving import MovingState, sample_delays
 from ._paths import on_trajectory
@@ -62,7 +63,7 @@ class Rendezvous(Target):
     def __str__(self) -> str:
         return "rendezvous"
 
-    def _end(self, model: Model) -> End:
+    def stand_in(self, model: Model) -> End:
         return on_trajectory(self._path)
 
     def _coast_at(self, time: float) -> Trajectory:

@@ -11,7 +11,7 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import check_state
 from moonshoot.initial_guess.direct import AtState
 from moonshoot.optim import Point
-from moonshoot.problems.core import End, ModelChange, Plan, coasting
+from moonshoot.problems.core import End, Plan, coasting
 
 from ._target import Target
 
@@ -34,7 +34,7 @@ class StateTarget(Target):
             name = f"the {'position' if i < 3 else 'velocity'} of {plan.label}"
             goal, parameters = units[i] * self._vector[i], (float(plan.events[-1].burn), *axis)
             plan.require(name, _component, goal, goal, parameters, "km" if i < 3 else "m/s")
-        plan.events[-1]._goal = self._vector
+        plan.events[-1].goal = self._vector
 
     def state_near(self, model: Model, time: float, state: Array) -> Array:
         return self._vector
@@ -42,23 +42,18 @@ class StateTarget(Target):
     def depart(self, plan: Plan, name: str | None) -> None:
         """A fixed node needs no constraints."""
         event = plan.event(name)
-        event.state, event._before = self._vector, partial(self.state_near, plan.model)
+        event.state, event.state_before = self._vector, partial(self.state_near, plan.model)
 
-    def _end(self, model: Model) -> End:
+    def stand_in(self, model: Model) -> End:
         return End(
             lambda request: AtState(model, self._vector, *request[3:]), 12.0, source=self._vector
         )
-
-    def _dated(self, change: ModelChange, is_departure: bool) -> State | None:
-        if not is_departure:
-            raise InputError("an Arrival at six numbers has no date; give the ephemeris a State")
-        return change.departure(self._vector)
 
 
 class EpochTarget(StateTarget):
     """A `State`, which also fixes the time."""
 
-    _has_epoch = True
+    has_epoch = True
 
     def __init__(self, state: State) -> None:
         self._state, self._vector = state, state.vector
@@ -77,15 +72,15 @@ class EpochTarget(StateTarget):
         super().depart(plan, name)
         plan.limit_time((self._state.epoch,) * 2)
 
-    def _end(self, model: Model) -> End:
+    def stand_in(self, model: Model) -> End:
         epoch = self._state.epoch.tdb_s
         start = coasting(Trajectory(model, [Segment(np.array([epoch]), self._vector[None])]), epoch)
-        target = super()._end(model)
+        target = super().stand_in(model)
         return start._replace(
             node=lambda r: (start if r.is_start else target).node(r), source=self._vector
         )
 
-    def _lowest_km(self, model: Model, body: str, time: float) -> float:
+    def lowest_over_km(self, model: Model, body: str, time: float) -> float:
         offset = model.to_body(body, self._state.epoch.tdb_s, self._vector)
         return float(np.linalg.norm(offset[:3])) - model.radius(body)
 

@@ -3,12 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from moonshoot.common import InputError
-from moonshoot.dynamics import Model, State
+from moonshoot.common.quantities import converts_units
+from moonshoot.dynamics import Model
 from moonshoot.dynamics.constants import Array
-from moonshoot.problems.core import End, ModelChange, Phase, Plan, Terms
+from moonshoot.problems.core import Phase, Plan
 
 # A mission that ends in a burn goes on for so long, so that its file shows the orbit after it.
 LAST_COAST_S = 60.0
@@ -19,10 +20,15 @@ class Target(ABC):
 
     To write one, subclass this and give `constrain`. `Departure` and `Arrival` then take it, as
     they do a `State`, a `Conic`, a periodic orbit or a `Trajectory`, each of which becomes one.
+
+    Its `ending` is what a navigated flight must get right there: the whole "state" at its time, or
+    the same "orbit" at any time. One that `has_epoch` fixes its own time. At one that `is_final`
+    the flight can only end.
     """
 
-    # Whether it fixes its own time, and whether the flight can only end there.
-    _has_epoch = _is_final = False
+    ending: ClassVar[str] = "state"
+    has_epoch: ClassVar[bool] = False
+    is_final: ClassVar[bool] = False
 
     def check(self, model: Model) -> None:  # noqa: B027
         """Raise `InputError` if the target makes no sense, in itself or in this model."""
@@ -40,12 +46,12 @@ class Target(ABC):
 
     def depart(self, plan: Plan, name: str | None) -> None:
         """Begin a plan on the target, with an event of that name."""
-        plan.event(name)._before = partial(self.state_near, plan.model)
+        plan.event(name).state_before = partial(self.state_near, plan.model)
         self.constrain(plan, plan.span[0])
 
     def arrive(self, plan: Plan, name: str | None) -> None:
         """Put the plan's latest event, which has that name, on the target."""
-        plan.event()._after = partial(self.state_near, plan.model)
+        plan.event().state_after = partial(self.state_near, plan.model)
         self.constrain(plan, plan.span[1])
 
     def stay(
@@ -58,23 +64,17 @@ class Target(ABC):
         """What a run's `summary.json` says of it. Its report calls it `str(target)`."""
         return {}
 
-    @property
-    def _terms(self) -> Terms:
-        """What a navigated flight must get right to arrive at it."""
-        return Terms("state")
+    def stand_in(self, model: Model) -> Any:
+        """What the search for a guess aims at in its place: a built-in target on it, or near it.
 
-    def _end(self, model: Model) -> End:
-        """What the search for a first guess flies its legs from."""
-        raise InputError(f"the search for a guess does not know a {type(self).__name__}; give one")
+        That may be a `Conic`, a `State` or anything else that an `Arrival` takes.
+        """
+        raise InputError(
+            f"the search for a guess does not know a {type(self).__name__}; give it a stand_in, "
+            "or give a guess"
+        )
 
-    def _lowest_km(self, model: Model, body: str, time: float) -> float:
-        """Its least altitude over a body, if that is known."""
+    @converts_units
+    def lowest_over_km(self, model: Model, body: str, time: float) -> float:
+        """Its least altitude over a body, if known. A mission's default limit gives way to it."""
         return math.inf
-
-    def _outline_km(self) -> Array | None:
-        """Its positions from the Moon in the rotating frame, as columns, if a report draws them."""
-        return None
-
-    def _dated(self, change: ModelChange, is_departure: bool) -> State | None:
-        """What stands for it once a nondimensional problem has dates, if it cannot itself."""
-        return None

@@ -6,7 +6,7 @@ from numba import njit
 from scipy.optimize import minimize
 
 from moonshoot.dynamics import Periapsis, TwoBody
-from moonshoot.optim.draft import Chains, Course, Drafts, Gates, improved, laid
+from moonshoot.optim.draft import ChainRules, Chains, Drafts, Spheres, improved, laid
 from moonshoot.optim.draft._riccati import Iterate, Memory, Stages, find_step
 
 MODEL = TwoBody()
@@ -29,7 +29,7 @@ def gates(numbers, times):
 
 def drafted(burns, floor=7000.0, deadline=np.inf, start=None):
     """From guesses with these first burns, which miss the upper circle."""
-    course = Course(MODEL, {"earth": floor}, Gates(gates, 20.0, min(deadline, 1e7)))
+    course = ChainRules(MODEL, {"earth": floor}, Spheres(gates, 20.0, min(deadline, 1e7)))
     flight, quarter = np.pi * np.sqrt(((LOW + HIGH) / 2) ** 3 / GM), np.pi / 2 * HIGH**1.5 / GM**0.5
     times = np.append(0, flight + quarter * np.arange(3))
     start = on_circle(LOW, np.zeros(1)) if start is None else start

@@ -15,7 +15,7 @@ from moonshoot.dynamics.propagation import Segment, SteadyThrust, Trajectory
 from moonshoot.initial_guess import HaloOrbit, PeriodicOrbit
 from moonshoot.io.text import Stored, check_new, opened, write_files
 from moonshoot.optim import Stage
-from moonshoot.problems.core import Solution, Terms
+from moonshoot.problems.solutions import Solution, Terms
 
 FORMAT = 1
 _KIND = "moonshoot solution"
@@ -114,7 +114,7 @@ def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> No
             for number, segment in enumerate(solution.trajectory.segments)
             if segment.thrust
         },
-        terms=_stored_terms(solution._terms),
+        terms=_stored_terms(solution.terms),
     )
     write_files(path.parent, {path.name: stored.text()})
 
@@ -141,7 +141,7 @@ def load(path: str | Path) -> Solution:
             family=stored.family,
             spacecraft=_spacecraft(stored.spacecraft),
             _lead=stored.lead,
-            _terms=_terms(stored.terms),
+            terms=_terms(stored.terms),
             _passes=tuple(zip(stored.flyby_times, stored.flyby_bodies, strict=True)),
             _adjoints=np.reshape(stored.adjoints, (-1, 8)),
         )

@@ -9,7 +9,12 @@ from pydantic import Field
 from moonshoot.common import error_context
 from moonshoot.common.display import counted
 from moonshoot.dynamics import CR3BP, EphemerisModel
-from moonshoot.initial_guess.periodic import End, GraphRoute, has_earth_moon_numbers, require_apart
+from moonshoot.initial_guess.periodic import (
+    GraphEnd,
+    GraphRoute,
+    has_earth_moon_numbers,
+    require_apart,
+)
 from moonshoot.io.writers import orbits_text
 from moonshoot.kinds._inputs import Inputs
 from moonshoot.kinds._kind import Kind
@@ -111,7 +116,7 @@ class OrbitGraphFile(File):
 
 
 def describe(mission: OrbitGraph) -> dict[str, Any]:
-    def described(end: End) -> dict[str, Any]:
+    def described(end: GraphEnd) -> dict[str, Any]:
         if end.orbit:
             return as_target(end.orbit).summary()
         level = float(mission.system.jacobi_constant(end.state))

@@ -13,7 +13,7 @@ from matplotlib.patches import Circle
 
 from moonshoot.dynamics import CR3BP, Trajectory, propagate
 from moonshoot.dynamics.constants import Array
-from moonshoot.initial_guess.periodic import End, GraphRoute, OrbitSet, PeriodicOrbit
+from moonshoot.initial_guess.periodic import GraphEnd, GraphRoute, OrbitSet, PeriodicOrbit
 from moonshoot.kinds._results import Results
 from moonshoot.problems import Solution
 from moonshoot.problems.missions import OrbitGraph, transfer_days
@@ -150,7 +150,7 @@ def base_set_figure(orbits: OrbitSet, mission: OrbitGraph) -> Figure:
     return figure
 
 
-def _named_ends(mission: OrbitGraph) -> Iterator[tuple[str, str, End]]:
+def _named_ends(mission: OrbitGraph) -> Iterator[tuple[str, str, GraphEnd]]:
     return zip(("start", "goal"), (_START, STAY), mission._ends, strict=True)
 
 

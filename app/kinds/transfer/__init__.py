@@ -9,6 +9,7 @@ from moonshoot.kinds._launches import launch_summary, launched, window_summary
 from moonshoot.kinds._tables import iso
 from moonshoot.problems import Launch, Stay, Transfer
 from moonshoot.problems.search import Candidate
+from moonshoot.problems.targets import as_target
 
 from ._file import FILES
 
@@ -20,7 +21,10 @@ def describe(mission: Transfer) -> dict[str, Any]:
     elif isinstance(start, Launch):
         begins = {"launch": launch_summary(start)}
     else:
-        begins = {"start": start._target.summary() | {"window_tdb": window_summary(start.window)}}
+        begins = {
+            "start": as_target(start.target).summary()
+            | {"window_tdb": window_summary(start.window)}
+        }
     return begins | {
         "target": target.summary() if isinstance(target, Stay) else mission._goal.summary(),
         "arrival": {"window_tdb": window_summary(mission.arrival_window)},

@@ -6,7 +6,7 @@ import numpy as np
 
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.constants import Array
-from moonshoot.problems.core import Solution
+from moonshoot.problems.solutions import Solution
 
 from ._fleet import Fleet
 from ._place import Place, km_and_m_s
@@ -20,7 +20,7 @@ _STEPS = 8
 
 def ending_of(solution: Solution) -> str:
     """One of `Terms.ending`, or "insertion". With none stated, the trajectory tells."""
-    ending, last = solution._terms.ending, solution.arrival_time
+    ending, last = solution.terms.ending, solution.arrival_time
     if solution.insertion_m_s is not None:
         return "insertion"
     if ending in ("", "state") and solution.trajectory.end_time > last + solution.model.day:

@@ -10,7 +10,7 @@ import numpy as np
 
 from moonshoot.dynamics import Model, Trajectory
 from moonshoot.initial_guess.periodic import PeriodicOrbit, ballistic_references, gating
-from moonshoot.problems.core import NoSolution
+from moonshoot.problems.solutions import NoSolution
 from moonshoot.problems.targets._moving import MovingState, sample_delays
 
 # How far the date may move: in radians of the secondary's orbit, which is 2.5 days of the Moon's,

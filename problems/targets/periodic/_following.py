@@ -34,7 +34,7 @@ class Following(Phase):
 
     @property
     @abstractmethod
-    def _gates(self) -> int:
+    def gates(self) -> int:
         """How many there are to a revolution."""
 
     @abstractmethod
@@ -44,11 +44,11 @@ class Following(Phase):
     @property
     def nominal_days(self) -> float:
         """The time from the first gate to the last, at the orbit's own period."""
-        return self._intervals / self._gates * self.orbit.period_days
+        return self._intervals / self.gates * self.orbit.period_days
 
     @property
     def gate_days(self) -> float:
-        return self.orbit.period_days / self._gates
+        return self.orbit.period_days / self.gates
 
     @property
     def settling_days(self) -> float:
@@ -75,7 +75,7 @@ class Following(Phase):
     @property
     def _intervals(self) -> int:
         """Enough that the stay is long enough even if it runs ahead."""
-        return math.ceil(self._gates * (self._days / self.orbit.period_days + self._slip) - 1e-9)
+        return math.ceil(self.gates * (self._days / self.orbit.period_days + self._slip) - 1e-9)
 
     def _on_guess(self, plan: Plan, is_first: bool) -> tuple[int, float] | None:
         """The number and time of the first gate, if some part of the guess follows the orbit."""
@@ -85,12 +85,11 @@ class Following(Phase):
             joined = plan.event(slides=True).time
         miss, phase, start = self._best_fit(plan, is_first, joined)
         if miss < self.orbit.apolune_km / 3:
-            place = phase * self._gates
+            place = phase * self.gates
             gate = round(place) if joined is None else self._gate_after(place, plan.is_last_phase)
-            return gate, start + (gate - phase * self._gates) * self.gate_days * plan.model.day
+            return gate, start + (gate - phase * self.gates) * self.gate_days * plan.model.day
         if not (plan.is_last_phase or is_first):
-            label = plan.label
-            raise UnfitGuess(f"no part of the guess follows the orbit of {label} for long enough")
+            raise UnfitGuess("no part of the guess follows its orbit for long enough")
         return None
 
     def _gate_after(self, place: float, is_last_phase: bool) -> int:

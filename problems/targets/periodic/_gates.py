@@ -28,7 +28,7 @@ class Gates(Following):
     _slip = 0.1
 
     @property
-    def _gates(self) -> int:
+    def gates(self) -> int:
         return gating(self.orbit).gates
 
     def summary(self) -> dict[str, Any]:
@@ -51,7 +51,7 @@ class Gates(Following):
         if found := self._on_guess(plan, is_first):
             gate, start = found
             start = start if is_first else max(start, plan.guess.start_time)
-            self._add_gates(plan, gate / self._gates, start)
+            self._add_gates(plan, gate / self.gates, start)
         elif plan.is_last_phase:
             self._add_gates(plan, *self._extend(plan, plan.span[1], 1))
         else:
@@ -61,9 +61,9 @@ class Gates(Following):
         """Replace the guess beyond `time` by the orbit; return the first gate's phase and time."""
         guess, period = plan.guess, self.orbit.period_days * plan.model.day
         _, phase = self._fit(guess, np.array([time]))
-        next_gate = math.ceil(direction * phase * self._gates - 0.01 * self._gates)
-        near = direction * next_gate / self._gates
-        far = near + direction * self._intervals / self._gates
+        next_gate = math.ceil(direction * phase * self.gates - 0.01 * self.gates)
+        near = direction * next_gate / self.gates
+        far = near + direction * self._intervals / self.gates
         near_time = time + direction * max(direction * (near - phase), 0.0) * period
         far_time = near_time + (far - near) * period
         if direction > 0:
@@ -78,7 +78,7 @@ class Gates(Following):
 
     def _add_gates(self, plan: Plan, phase: float, start: float) -> None:
         orbit, model = self.orbit, plan.model
-        turns = np.arange(self._intervals + 1) / self._gates
+        turns = np.arange(self._intervals + 1) / self.gates
         times = start + turns * orbit.period_days * model.day
         plan.guess = plan.guess.spanning(
             min(times[0], plan.guess.start_time), max(times[-1], plan.guess.end_time)
@@ -91,7 +91,7 @@ class Gates(Following):
             which = f"gate {k + 1} of {plan.label}"
             if k:
                 plan.coast()
-                gate_before = round(phase * self._gates + k - 1) % self._gates
+                gate_before = round(phase * self.gates + k - 1) % self.gates
                 if km := gating(orbit).close_perilunes.get(gate_before):
                     passed = perilunes[(perilunes > times[k - 1]) & (perilunes < times[k])]
                     middle = passed[0] if len(passed) else times[k - 1 : k + 1].mean()
@@ -102,7 +102,7 @@ class Gates(Following):
             gate = (*centre, *state[3:] / np.linalg.norm(state[3:]), self.radius_km)
             plan.require(f"the plane of {which}", past, 0, 0, gate, "km", orbit.apolune_km)
             plan.require(which, outside, -math.inf, 0, gate, "km", orbit.apolune_km)
-            if k and (k % self._gates == 0 or k == self._intervals):
+            if k and (k % self.gates == 0 or k == self._intervals):
                 least, most = ((turns[k] + s * self._slip) * orbit.period_days for s in (-1, 1))
                 plan.limit_days(f"the time of {which}", first, plan.here, least, most)
 

@@ -28,7 +28,7 @@ class Passages:
 
     def __init__(self, stay: Following, references: Sequence[Trajectory]) -> None:
         orbit, model = stay.orbit, references[0].model
-        self._references, self._count = references, stay._gates
+        self._references, self._count = references, stay.gates
         self.radius_km: float = stay.summary()["tolerance_km"]
         self._interval = stay.gate_days * model.day
         self._settling = stay.settling_days * model.day

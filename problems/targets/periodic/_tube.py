@@ -8,7 +8,7 @@ import numpy as np
 
 from moonshoot.dynamics.propagation import Trajectory, spliced
 from moonshoot.initial_guess.periodic import gating
-from moonshoot.problems.core import Plan, TrustRegion
+from moonshoot.problems.core import Plan
 
 from ._ballistic import References, references
 from ._following import Following
@@ -37,7 +37,7 @@ class Tube(Following):
     _follows_reference = True
 
     @property
-    def _gates(self) -> int:
+    def gates(self) -> int:
         return gating(self.orbit).nodes
 
     @property
@@ -56,7 +56,7 @@ class Tube(Following):
         found = self._on_guess(plan, is_first)
         gate, time = found or self._beyond_guess(plan)
         nodes = range(gate, gate + self._intervals + 1)
-        fit = _PATHS, self._half_width_km / 4, plan._is_draft
+        fit = _PATHS, self._half_width_km / 4, plan.is_draft
         own = references(self.orbit, plan.model, time, nodes, *fit)
         # A short stay between two flights may be joined and left right at its gates.
         overlap = 0.0 if is_first or plan.is_last_phase else _PHASE_ERROR
@@ -99,7 +99,7 @@ class Tube(Following):
         """The coast from the latest event to the next: one is a gate, and one ends the stay."""
         events, days = (plan.here, plan.here + 1), _MOST_LEAD * self.gate_days
         plan.limit_days(f"the orbit of {plan.label}", *events, 0.0, days)
-        plan._trust_regions.append(TrustRegion(*events, 0.0, days * plan.model.day))
+        plan.trust(*events, 0.0, days * plan.model.day)
         plan.coast()
 
     def _gate_after(self, place: float, is_last_phase: bool) -> int:
@@ -109,7 +109,7 @@ class Tube(Following):
     def _beyond_guess(self, plan: Plan) -> tuple[int, float]:
         """The first gate of a stay that goes on from an end of the guess, and its time."""
         time = plan.span[plan.is_last_phase]
-        place = self._gates * self.orbit.phase_of(plan.guess.states_at(time), plan.model, time)
+        place = self.gates * self.orbit.phase_of(plan.guess.states_at(time), plan.model, time)
         if plan.is_last_phase:
             gate = math.ceil(place + _LEAST_LEAD)
         else:

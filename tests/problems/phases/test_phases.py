@@ -342,7 +342,7 @@ def test_a_solution_climbs_through_the_models():
 
 def test_homotopy_takes_over_when_one_step_fails(raising, monkeypatch):
     problem, cheapest = raising
-    real, tried = Problem._solve, []
+    real, tried = Problem.solve, []
 
     def shy(self, guess, **options):
         tried.append(getattr(self.model, "share", 1.0))
@@ -352,7 +352,7 @@ def test_homotopy_takes_over_when_one_step_fails(raising, monkeypatch):
 
     model = EphemerisModel(j2=True)
     direct = problem.refine(cheapest, model)
-    monkeypatch.setattr(Problem, "_solve", shy)
+    monkeypatch.setattr(Problem, "solve", shy)
     stepped = problem.refine(cheapest, model)
     assert tried == pytest.approx([1, 1 / 3, 1])
     assert stepped.dv_total_m_s == pytest.approx(direct.dv_total_m_s, abs=0.05)

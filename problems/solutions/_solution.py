@@ -3,14 +3,15 @@
 import math
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from moonshoot.common import MoonshootError, chosen
+from moonshoot.common import chosen
 from moonshoot.common.display import data_frame, html_picture, html_table, html_text
+from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import (
     Eclipse,
     Model,
@@ -67,17 +68,22 @@ class Encounter(NamedTuple):
     speed_km_s: float
 
 
+ENDINGS = "stay", "state", "orbit", "entry", "escape"
+
+
 class Terms(NamedTuple):
     """What a solution was asked for, as far as its navigation must respect it.
 
     The `ending` is "stay", on the periodic `orbit` if there is one; "state", in position, velocity
     and time; "orbit", the same at any time; "entry"; "escape"; or nothing if no target has said.
+    No correction comes in the first `wait_hours`, and no burn may be added in the `burnless` spans.
     """
 
     ending: str = ""
     orbit: PeriodicOrbit | None = None
     wait_hours: float = 0.0
     max_burn_hours: float = math.inf
+    burnless: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +96,7 @@ class Solution:
     the launcher's burn, if there is a `Launch`, and `insertion_m_s` the burn of an `Insertion`.
     Neither is in the trajectory or in `dv_total_m_s`. `stages` tell what each run of IPOPT did.
     If the `spacecraft` has an engine, the insertion is flown like any other burn.
-    A `Transfer` names the `family` of each of its solutions.
+    A `Transfer` names the `family` of each of its solutions. `terms` are what it was asked for.
     """
 
     trajectory: Trajectory
@@ -111,16 +117,19 @@ class Solution:
     spacecraft: Spacecraft | None = None
     # The solution with impulses that an engine's was made from, which is the better guess.
     _sketch: "Solution | None" = None
-    _terms: Terms = Terms()  # noqa: RUF009
+    terms: Terms = Terms()  # noqa: RUF009
     # Whether it is a draft so near its optimum that the solver may skip its first stages.
     _is_near: bool = False
-    # The spans of time in which its problem allows no burn to be added.
-    _waits: tuple[tuple[float, float], ...] = ()
 
     @property
     def model(self) -> Model:
         """The forces that it was flown under, which also fix its frame and units."""
         return self.trajectory.model
+
+    @property
+    def with_impulses(self) -> "Solution":
+        """The solution that an engine's was made from. Any other is itself."""
+        return self._sketch or self
 
     @property
     def dv_total_m_s(self) -> float:
@@ -140,7 +149,7 @@ class Solution:
     @property
     def tof_days(self) -> float:
         """From the departure to the arrival, which is where a final `Stay` begins."""
-        return self._day(self.arrival_time)
+        return self.day_of(self.arrival_time)
 
     @cached_property
     def burns(self) -> tuple[Manoeuvre, ...]:
@@ -155,12 +164,7 @@ class Solution:
     @property
     def propellant_kg(self) -> float | None:
         """For all burns and any insertion, if the spacecraft has a specific impulse."""
-        return self._propellant_kg(self.total_m_s)
-
-    def _propellant_kg(self, dv_m_s: float) -> float | None:
-        if not (craft := self.spacecraft) or craft.isp_s is None:
-            return None
-        return craft.mass_kg - craft.mass_after(dv_m_s)
+        return propellant_for(self.spacecraft, self.total_m_s)
 
     @cached_property
     def thrust_arcs(self) -> tuple[ThrustArc, ...]:
@@ -178,7 +182,7 @@ class Solution:
             size, vector = float(np.linalg.norm(m_s, axis=1).sum()), tuple(m_s.sum(axis=0).tolist())
             burns.append(
                 (
-                    Manoeuvre(time, self._day(time), size, vector),
+                    Manoeuvre(time, self.day_of(time), size, vector),
                     24 * float(stop - start) / model.day,
                 )
             )
@@ -199,7 +203,7 @@ class Solution:
             is_flyby &= distances * speeds**2 > _LEAST_SPEED_SQUARED * model.gm(body)
             for time in found.times[is_flyby].tolist():
                 is_new = all(abs(time - known) > 1e-3 * model.day for known, _ in self._passes)
-                if is_new and 1e-4 < self._day(time) < self.tof_days - 1e-4:
+                if is_new and 1e-4 < self.day_of(time) < self.tof_days - 1e-4:
                     passes.append((time, body))
         return tuple(self._encounter(time, body) for time, body in sorted(passes))
 
@@ -209,7 +213,7 @@ class Solution:
         distance, speed = np.linalg.norm(offset.reshape(2, 3), axis=1).tolist()
         altitude_km = (distance - model.radius(body)) * model.length_unit_km
         return Encounter(
-            time, self._day(time), body, altitude_km, speed * model.speed_unit_m_s / 1e3
+            time, self.day_of(time), body, altitude_km, speed * model.speed_unit_m_s / 1e3
         )
 
     def primer(self) -> Primer:
@@ -227,7 +231,7 @@ class Solution:
         columns = "t", *_COLUMNS[table := chosen("table", table, _COLUMNS)]
         rows = [dict(zip(columns, row, strict=True)) for row in self._rows(table)]
         frame = data_frame(rows, columns=columns).astype({"t": float})
-        frame.insert(0, "day", self._day(frame["t"]))
+        frame.insert(0, "day", self.day_of(frame["t"]))
         if self.model.is_dated:
             since = np.round(1e6 * frame.pop("t").to_numpy()).astype("timedelta64[us]")
             frame.insert(1, "epoch_tdb", _J2000 + since)
@@ -247,14 +251,14 @@ class Solution:
     def _repr_html_(self) -> str:
         rows = [(f"{day:.3f}", *cells) for day, *cells in self._itinerary]
         shown = html_table([("day", "time", "event", "size", "notes"), *rows])
-        return shown + html_text(self._totals) + html_picture(self)
+        return shown + html_text(totals(self)) + html_picture(self)
 
     def __str__(self) -> str:
         lines = [
             f"{day:8.3f}  {when:<23}  {what:<11} {size:>15}  {notes}".rstrip()
             for day, when, what, size, notes in self._itinerary
         ]
-        return "\n".join([f"{'day':>8}  {'time':<23}  event", *lines, self._totals])
+        return "\n".join([f"{'day':>8}  {'time':<23}  event", *lines, totals(self)])
 
     @property
     def _itinerary(self) -> list[tuple[float, str, str, str, str]]:
@@ -279,17 +283,12 @@ class Solution:
         itinerary = []
         for (time, what, size), labels in sorted(names.items(), key=lambda item: item[0][0]):
             notes = [lengths[time]] if what == "burn" and time in lengths else []
-            when = self._day(time), model.describe_time(time)
+            when = self.day_of(time), model.describe_time(time)
             itinerary.append((*when, what, size, ", ".join(notes + labels)))
         return itinerary
 
-    @property
-    def _totals(self) -> str:
-        used = "" if self.propellant_kg is None else f" and {self.propellant_kg:.4g} kg"
-        return f"{self.dv_total_m_s:.3f} m/s{used} in {self.tof_days:.3f} days, {self.status}"
-
     def __repr__(self) -> str:
-        return f"<Solution: {self._totals}>"
+        return f"<Solution: {totals(self)}>"
 
     @cached_property
     def _route(self) -> Route:
@@ -300,13 +299,9 @@ class Solution:
         """Every unbroken shadow, of the Earth, the Moon or both, in an ephemeris model."""
         return tuple(eclipses(self.trajectory))
 
-    def _waiting(self, hours: float) -> "Solution":
-        """The same, with all that it has worked out, and with no correction allowed for so long."""
-        other = copy(self)
-        object.__setattr__(other, "_terms", self._terms._replace(wait_hours=hours))
-        return other
-
-    def _day(self, time: float) -> float:
+    @converts_units
+    def day_of(self, time: Any) -> Any:
+        """The days from the departure to one or more of the model's times."""
         return (time - self.departure_time) / self.model.day
 
 
@@ -314,22 +309,41 @@ def described_hours(hours: float) -> str:
     return f"{3600 * hours:.4g} s" if hours < 1 else f"{hours:.2f} hours"
 
 
-class NoSolution(MoonshootError):
-    """Nothing flyable was found.
-
-    If the solver ran, `last_iterate` is where it stopped, and `violations` name the constraints
-    that were most violated there, the worst first.
-    """
-
-    last_iterate: Solution | None
-    violations: tuple[str, ...]
-
-    def __init__(
-        self, message: str, last_iterate: Solution | None = None, violations: tuple[str, ...] = ()
-    ) -> None:
-        super().__init__(message)
-        self.last_iterate, self.violations = last_iterate, violations
+def totals(solution: Solution) -> str:
+    """Its cost, its time and its status, in one line."""
+    kg = solution.propellant_kg
+    used = f"{solution.dv_total_m_s:.3f} m/s" + ("" if kg is None else f" and {kg:.4g} kg")
+    return f"{used} in {solution.tof_days:.3f} days, {solution.status}"
 
 
-class EngineFails(NoSolution):
-    """There is a solution with impulses, but the engine cannot fly it."""
+def with_wait(solution: Solution, hours: float) -> Solution:
+    """The same, with all that it has worked out, and with no correction in its first hours."""
+    other = copy(solution)
+    object.__setattr__(other, "terms", solution.terms._replace(wait_hours=hours))
+    return other
+
+
+def with_path(solution: Solution, path: Trajectory, **changes: Any) -> Solution:
+    """On another path, for which the solver's multipliers do not hold."""
+    return replace(solution, trajectory=path, _adjoints=solution._adjoints[:0], **changes)
+
+
+def standing_alone(solution: Solution, path: Trajectory, **changes: Any) -> Solution:
+    """On a path that the solver has never seen, and so with nothing of its own solve."""
+    return replace(with_path(solution, path, **changes), _passes=(), _sketch=None)
+
+
+def best_burn_time(solution: Solution) -> float | None:
+    """Where the primer vector is longest and its terms allow a burn, if one would help."""
+    primer = solution.primer()._outside(solution.terms.burnless)
+    if not primer.burn_would_help:
+        return None
+    # At a burn of its own the path already has one, and only a constraint can be in the way.
+    taken = [*(burn.time for burn in solution.burns), *primer.times[[0, -1]]]
+    apart = np.abs(primer.times[:, None] - taken).min(axis=1) > 0
+    return float(primer.times[apart][primer._idle[apart].argmax()])
+
+
+def propellant_for(craft: Spacecraft | None, dv_m_s: float) -> float | None:
+    """In kg, if there is a spacecraft with a specific impulse."""
+    return craft.mass_kg - craft.mass_after(dv_m_s) if craft and craft.isp_s else None
