@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from moonshoot._catalogue import example, examples
     from moonshoot._navigate import navigate
     from moonshoot._porkchop import plot_porkchop
+    from moonshoot._results import Results
     from moonshoot._run import Interrupted, run
     from moonshoot._tm_chart import plot_tm
     from moonshoot.campaigns import Campaign, campaign
-    from moonshoot.checking import MissionCheck, check
     from moonshoot.dynamics import (
         CR3BP,
         Bicircular,
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         propagate,
         use_kernels,
     )
+    from moonshoot.files import MissionCheck, check
     from moonshoot.initial_guess import (
         HaloOrbit,
         OrbitFamily,
@@ -46,7 +47,6 @@ if TYPE_CHECKING:
     from moonshoot.io.timeline import Jump, Verdict
     from moonshoot.io.verification import verify
     from moonshoot.io.writers import export, load, load_orbits, save, save_orbits
-    from moonshoot.kinds import Results
     from moonshoot.kinds.low_energy._charts import plot_tisserand
     from moonshoot.kinds.resonant._charts import plot_resonant
     from moonshoot.problems import (
@@ -163,7 +163,7 @@ __all__ = [
 # Searched in this order, which is the lightest first.
 _HOMES = (
     *("_catalogue", "dynamics", "io.formats", "initial_guess", "problems", "io.timeline"),
-    *("io.writers", "io.verification", "_navigate", "kinds", "checking", "_run", "campaigns"),
+    *("io.writers", "io.verification", "_navigate", "_results", "files", "_run", "campaigns"),
     *("report", "kinds.low_energy._charts", "kinds.resonant._charts", "_tm_chart", "_porkchop"),
 )
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from moonshoot._progress import shown
 from moonshoot.common import InputError, require
 from moonshoot.problems import Budget, Navigation, Solution
+from moonshoot.problems.methods import open_workers
 from moonshoot.problems.navigation import budgets
-from moonshoot.problems.search import open_workers
 
 # Starting a process for each core takes about as long as flying so many samples in this one.
 _FEW_SAMPLES = 2000

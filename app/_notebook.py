@@ -4,7 +4,7 @@ import math
 
 from matplotlib.figure import Figure
 
-from moonshoot.kinds import Results
+from moonshoot._results import Results
 from moonshoot.problems import Budget, Solution
 from moonshoot.report import (
     BURN,

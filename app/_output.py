@@ -8,13 +8,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from moonshoot._grid import grid_files
+from moonshoot._results import Results
+from moonshoot._summary import summary, trajectory_files
 from moonshoot.common import InputError, error_context
 from moonshoot.common.pools import Workers
 from moonshoot.io.text import check_writable, earlier_results, unused, write_files, write_results
 from moonshoot.io.writers import DiskJournal
-from moonshoot.kinds import Results, summary, trajectory_files
-from moonshoot.kinds.transfer._porkchop import grid_files
-from moonshoot.problems.search import Mission
+from moonshoot.problems.missions import Mission
 
 # Writing the solutions so far may take this share of a run's time.
 _INTERIM_SHARE = 0.03
@@ -22,15 +23,18 @@ _LOG = logging.getLogger(__name__)
 
 
 class Output:
-    """Unless told to `overwrite`, it replaces only what this mission's unfinished runs wrote."""
+    """Unless told to `overwrite`, it replaces only what this mission's unfinished runs wrote.
 
-    def __init__(self, directory: Path, mission: Mission, overwrite: bool) -> None:
+    A run with no `mission` to know it by cannot be resumed.
+    """
+
+    def __init__(self, directory: Path, mission: Mission | None, overwrite: bool) -> None:
         self.directory, self.journal = directory, DiskJournal(directory, mission)
         self._overwrite, self._next_interim = overwrite, 0.0
         self._written: tuple[object, ...] = ()
 
     @classmethod
-    def near(cls, path: Path, mission: Mission) -> "Output":
+    def near(cls, path: Path, mission: Mission | None) -> "Output":
         """That of `path`, `path-2`, ... where this mission was interrupted, or else a new one."""
         for earlier in [path, *sorted(path.parent.glob(f"{glob.escape(path.name)}-[0-9]*"))]:
             if (output := cls(earlier, mission, False)).journal.has_begun and output._is_free:

@@ -4,10 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from moonshoot.campaigns import Campaign, campaign_porkchop, solved_in
-from moonshoot.common import InputError, require
-from moonshoot.kinds import Results
-from moonshoot.kinds.transfer._porkchop import (
+from moonshoot._grid import (
     GRID_FILE,
     grid_of,
     has_grid,
@@ -16,7 +13,10 @@ from moonshoot.kinds.transfer._porkchop import (
     read_marks,
     solution_marks,
 )
-from moonshoot.problems.search import open_workers
+from moonshoot._results import Results
+from moonshoot.campaigns import Campaign, campaign_porkchop, solved_in
+from moonshoot.common import InputError, require
+from moonshoot.problems.methods import open_workers
 from moonshoot.report import saved
 from moonshoot.report._porkchop import porkchop_figure
 

@@ -10,16 +10,22 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from moonshoot._grid import known_grid, solution_marks
+from moonshoot._results import Reflown, Results
+from moonshoot._summary import summary
 from moonshoot.common import MoonshootError
 from moonshoot.common.pools import THIS_PROCESS, Workers
-from moonshoot.kinds import Reflown, Results, summary
-from moonshoot.kinds._comparison import cell, shown_columns
+from moonshoot.kinds import cell, shown_columns
+from moonshoot.problems.spec import final_stay
 from moonshoot.report import data_uri, page, periodic_rows, plot_budget, reached_rows, scene
+from moonshoot.report._porkchop import porkchop_figure
 
 # Mail servers commonly refuse more. plotly.js takes half of it.
 MAX_BYTES = 9_900_000
-# So many solutions can be chosen, and their paths share so many points of about 130 bytes.
-_MOST_DETAILED, _ALL_POINTS, _POINTS = 64, 18_000, (400, 2400)
+# The first 64 solutions can be chosen and seen in detail.
+_MOST_DETAILED = 64
+# Their paths share these points, of about 130 bytes each. Each has from 400 to 2,400.
+_ALL_POINTS, _POINTS = 18_000, (400, 2400)
 _MOST_DRAFTS = 2000
 
 
@@ -33,7 +39,10 @@ def report_html(results: Results, workers: Workers = THIS_PROCESS) -> str:
     # Workers draw the solutions' pictures, while this process does the rest.
     workers.progress("Report", 0.0)
     drawing = workers.map(_drawn, list(jobs.values()))
-    facts = summary(results) | _choice(results) | figures.page_facts(results)
+    facts = summary(results) | _choice(results)
+    facts |= figures.page_facts(results.mission, results._survey, results._candidates)
+    grid = known_grid(results)
+    facts["porkchop"] = grid and data_uri(porkchop_figure(grid, solution_marks(results)))
     details = {rank: _details(results, figures, facts, rank, len(ranks)) for rank in ranks}
     drawn: list[str] = []
     try:
@@ -70,7 +79,8 @@ def _picture_jobs(
         entry = results._entries[rank - 1]
         if entry.budget:
             jobs["budget", rank] = partial(plot_budget, entry.budget)
-        if hasattr(figures, "chart_job") and (job := figures.chart_job(results, entry.candidate)):
+        given = results.mission, results._survey, entry.candidate
+        if hasattr(figures, "chart_job") and (job := figures.chart_job(*given)):
             jobs["chart", rank] = job
     return dict(jobs)
 
@@ -92,7 +102,7 @@ def _choice(results: Results) -> dict[str, Any]:
         for solution, row in zip(results.solutions, rows, strict=True)
     ]
     return {
-        "is_given": getattr(results.mission, "guess", None) is not None,
+        "is_given": results.mission.spec.guess is not None,
         "remarks_on_search": results._remarks,
         "columns": [column.title for column in columns.values()],
         "rows": [[(row[key], cell(row[key], c)) for key, c in columns.items()] for row in rows],
@@ -112,9 +122,10 @@ def _details(
     mission: Any = results.mission
     entry, described = results._entries[rank - 1], facts["solutions"][rank - 1]
     solution = entry.candidate.solution
+    stay: Any = final_stay(mission.spec)
     if hasattr(figures, "ending"):
         orbits, reached = figures.ending(mission, solution, described)
-    elif stay := mission._final_stay:
+    elif stay:
         orbits = {"target": stay.orbit}
         reached = periodic_rows(stay.orbit, solution, described["reached"])
     else:
@@ -124,7 +135,7 @@ def _details(
     flown = own
     if (dated := results._as_flown(entry)) is not entry:
         real = described["ephemeris"]
-        rows = periodic_rows(mission._final_stay.orbit, dated.candidate.solution, real["reached"])
+        rows = periodic_rows(stay.orbit, dated.candidate.solution, real["reached"])
         flown = {"reached": rows, "is_stay": True, "budget": _budget(dated), "summary": real}
     points = min(max(_ALL_POINTS // count, _POINTS[0]), _POINTS[1])
     return own | {

@@ -1,6 +1,6 @@
 """The main job: design a mission, re-fly what was found, and write it down."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
@@ -8,17 +8,19 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, cast
 
-from moonshoot._mission_file import read_mission_file
 from moonshoot._output import Output
 from moonshoot._progress import shown
-from moonshoot.common import InputError, MoonshootError, require
+from moonshoot._results import Reflown, Results
+from moonshoot.common import InputError, MoonshootError, error_context, require
 from moonshoot.common.pools import Workers
+from moonshoot.files import read_mission_file
 from moonshoot.io.timeline import Verdict
 from moonshoot.io.verification import judge, judge_csv, three_body_text
 from moonshoot.io.writers import oem_text, parse_oem
-from moonshoot.kinds import Reflown, Results, kind_of
-from moonshoot.problems import Budget, NoSolution, Solution
-from moonshoot.problems.search import Candidate, Mission, open_workers
+from moonshoot.problems import Budget, Generator, NoSolution, Solution
+from moonshoot.problems.methods import MissionSearch, open_workers
+from moonshoot.problems.missions import Mission
+from moonshoot.problems.search import Candidate, Unflyable
 
 
 class Interrupted(KeyboardInterrupt):
@@ -40,6 +42,7 @@ def run(
     scheduler: str | None = None,
     progress: Callable[[str, float], None] | bool | None = None,
     effort: int | None = None,
+    generators: Sequence[Generator] = (),
     _may_move: bool = False,
 ) -> Results:
     """Design a mission: an example's name, a mission file, or an object such as a `Rideshare`.
@@ -50,32 +53,41 @@ def run(
     `progress=True` shows bars, as a notebook does by default; a function is called with a stage's
     name and the share of it done. `effort` replaces the mission's own. A run that was
     interrupted goes on from what it had finished in `out`.
+
+    The guesses of any `generators` of your own compete with the mission's. They are code, so such a
+    run begins afresh after an interruption.
     """
     require(
         "mission", mission, str | Path | Mission, "a name, a file, or a mission such as Rideshare"
     )
+    for generator in generators if isinstance(generators, Sequence) else [None]:
+        require("generators", generator, Generator, "a list of Generators")
     with ExitStack() as stack:
         tell = stack.enter_context(shown(progress))
         if isinstance(mission, Mission):
-            name, design = kind_of(mission).name, mission
+            name, design = mission.spec.kind, mission
         else:
             stack.enter_context((mission_file := read_mission_file(mission)).kernels())
             if "sweep" in mission_file.tables:
                 raise InputError(f"{mission} has a [sweep], so it is run as a campaign")
-            name, design = mission_file.name, mission_file.mission()
+            with error_context(str(mission)):
+                name, design = mission_file.name, mission_file.mission()
         if effort is not None:
             design = replace(cast(Any, design), effort=effort)
         if out is None:
             pool = stack.enter_context(open_workers(workers, scheduler, tell))
-            return designed(name, design, pool)
+            return designed(name, design, pool, None, generators)
+        known = None if generators else design
         if _may_move and not overwrite:
-            output = Output.near(Path(out), design)
+            output = Output.near(Path(out), known)
         else:
-            output = Output(Path(out), design, overwrite)
+            output = Output(Path(out), known, overwrite)
         output.check()
         pool = stack.enter_context(open_workers(workers, scheduler, tell))
         try:
-            results = designed(name, design, pool._replace(journal=output.journal), output)
+            results = designed(
+                name, design, pool._replace(journal=output.journal), output, generators
+            )
         except NoSolution:
             output.journal.discard()
             raise
@@ -83,8 +95,14 @@ def run(
         return results
 
 
-def designed(name: str, design: Mission, workers: Workers, output: Output | None = None) -> Results:
-    search = design._begin(partial(_examined, name=name))
+def designed(
+    name: str,
+    design: Mission,
+    workers: Workers,
+    output: Output | None = None,
+    generators: Sequence[Generator] = (),
+) -> Results:
+    search = MissionSearch(design.spec, partial(_examined, name=name), generators)
     navigated: dict[Candidate, Reflown] = {}
 
     def entry(candidate: Candidate) -> Reflown:
@@ -92,24 +110,23 @@ def designed(name: str, design: Mission, workers: Workers, output: Output | None
 
     def gathered(complete: bool = False) -> Results:
         best = tuple(map(entry, search.ranked))
-        dated = {c: d if isinstance(d, str) else entry(d) for c, d in search.survey.dated.items()}
-        return Results(name, design, complete, best, search.survey, kind_of(design), _dated=dated)
+        dated = {
+            c: entry(d) if isinstance(d, Candidate) else str(d) for c, d in search.dated.items()
+        }
+        return Results(name, design, complete, best, search.survey, _dated=dated)
 
     def written(complete: bool = False) -> Results:
         results = gathered(complete)
         return output.write(results) if output and results.solutions else results
 
     if output:
-        search.waiting = partial(output.write_interim, gathered)
+        search.search.waiting = partial(output.write_interim, gathered)
     results = None
     try:
         with closing(workers.pool):
             try:
                 search.run(workers)
-                if not search.best:
-                    raise NoSolution(search.advice)
-                search.navigate(workers)
-                navigated |= _with_budgets(search.survey.budgets, name, workers)
+                navigated |= _with_budgets(search.budgets, name, workers)
             except MoonshootError:
                 # Whatever has failed, the solutions that were finished before it are kept.
                 written()
@@ -128,9 +145,7 @@ def _with_budgets(
     workers: Workers,
 ) -> dict[Candidate, Reflown]:
     """Their samples are written and re-flown as solutions are, and count only if that succeeds."""
-    samples = [
-        Candidate(c.guess, sample) for c, budget in budgets.items() for sample in budget.samples
-    ]
+    samples = [Candidate(sample) for c, budget in budgets.items() for sample in budget.samples]
     job, solutions = partial(_reflown, name=name), [sample.solution for sample in samples]
     proofs = workers.each("Re-flying samples", job, solutions) if samples else ()
     flown = iter([Reflown(sample, *proof) for sample, proof in zip(samples, proofs, strict=True)])
@@ -153,6 +168,8 @@ def _reflown(solution: Solution, name: str) -> tuple[str, Verdict]:
     return (text := oem_text(path, name, solution.spacecraft)), judge(parse_oem(text), path.model)
 
 
-def _examined(solution: Solution, name: str) -> tuple[str, Verdict] | str:
+def _examined(solution: Solution, name: str) -> tuple[str, Verdict]:
     text, verdict = _reflown(solution, name)
-    return (text, verdict) if verdict.flyable else f"re-flown, {verdict.faults[0]}"
+    if not verdict.flyable:
+        raise Unflyable(f"re-flown, {verdict.faults[0]}")
+    return text, verdict

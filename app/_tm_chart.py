@@ -5,9 +5,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from moonshoot._mission_file import load_mission
 from moonshoot.common import chosen, require
 from moonshoot.dynamics import Epoch
+from moonshoot.files import load_mission
 from moonshoot.initial_guess import TMDiagram
 from moonshoot.kinds.phasing._charts import TM_CHARTS, tm_figure
 from moonshoot.problems import Phasing

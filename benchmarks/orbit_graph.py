@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import moonshoot
-from moonshoot._mission_file import load_mission
+from moonshoot.files import load_mission
 from moonshoot.initial_guess.periodic import Transfer
 
 ORBITS, POINTS_PER_ORBIT = (1000, 3000, 10_000), 2500

@@ -13,8 +13,8 @@ import numpy as np
 
 import moonshoot
 from moonshoot import Conic, Departure, Entry, Epoch, Insertion, Launch, NoSolution, Transfer
-from moonshoot._mission_file import load_mission
 from moonshoot.common.pools import THIS_PROCESS
+from moonshoot.files import load_mission
 
 CELLS = 4
 POLAR = Conic("moon", 100, inclination_deg=90)

@@ -16,8 +16,9 @@ def error_context(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error.key = error.key or place
-        error.args = (f"{place}{'' if place.endswith(']') else ':'} {error}", *error.args[1:])
+        for each in (error, *error._others):
+            each.key = each.key or place.strip("[]")
+            each.args = (f"{place}{'' if place.endswith(']') else ':'} {each}", *each.args[1:])
         raise
 
 

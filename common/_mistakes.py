@@ -19,6 +19,7 @@ class _Unknown:
     __getattribute__ = __bool__ = __float__ = __format__ = __iter__ = __getitem__ = _undecided
     __len__ = __eq__ = __lt__ = __le__ = __gt__ = __ge__ = __add__ = __radd__ = _undecided
     __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _undecided
+    __hash__ = __str__ = __pow__ = __neg__ = _undecided
 
 
 UNKNOWN: Any = _Unknown()

@@ -13,7 +13,8 @@ from .core import (
     Problem,
     join,
 )
-from .missions import LowEnergy, OrbitGraph, Phasing, Resonant, Rideshare, Transfer, quasi_halo
+from .generators import quasi_halo
+from .missions import LowEnergy, OrbitGraph, Phasing, Resonant, Rideshare, Transfer
 from .navigation import Budget, Correction, Navigation, Percentile
 from .phases import (
     Arrival,
@@ -28,6 +29,7 @@ from .phases import (
     Thrust,
 )
 from .solutions import Encounter, Manoeuvre, NoSolution, Primer, Solution, Terms
+from .spec import Context, Generator, Leg, Spec
 from .targets import Entry, Escape, Rendezvous, Target
 
 __all__ = [
@@ -36,6 +38,7 @@ __all__ = [
     "Burn",
     "Coast",
     "Constraint",
+    "Context",
     "Correction",
     "Departure",
     "Encounter",
@@ -44,8 +47,10 @@ __all__ = [
     "Event",
     "Flight",
     "Flyby",
+    "Generator",
     "Insertion",
     "Launch",
+    "Leg",
     "LowEnergy",
     "Manoeuvre",
     "Moment",
@@ -66,6 +71,7 @@ __all__ = [
     "Resonant",
     "Rideshare",
     "Solution",
+    "Spec",
     "Stay",
     "Target",
     "Terms",

@@ -8,17 +8,17 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from moonshoot._mission_file import read_mission_file
+from moonshoot._grid import grid_files
 from moonshoot._progress import shown
-from moonshoot.common import InputError, MoonshootError, require
+from moonshoot.common import InputError, MoonshootError, error_context, require
 from moonshoot.common.pools import THIS_PROCESS, Pool, WorkerLost
+from moonshoot.files import Case, Sweep, read_mission_file
 from moonshoot.io.text import write_files
-from moonshoot.kinds.transfer._porkchop import grid_files
-from moonshoot.problems.search import Mission, open_workers
+from moonshoot.problems.methods import open_workers
+from moonshoot.problems.missions import Mission
 
 from ._results import Campaign, CaseResult, overview_files
 from ._store import Outcome, Store
-from ._sweep import Case, Sweep
 
 _LOG = logging.getLogger(__name__)
 # A worker may die of another case once or twice, but hardly three times.
@@ -51,10 +51,10 @@ def campaign(
     require("out", out, str | Path, "a directory")
     mission_file, store = read_mission_file(mission), Store(Path(out))
     with shown(progress) as bars, mission_file.kernels():
-        sweep = Sweep(mission_file)
-        # Listing them checks the keys and the types of every case, before any work.
-        keys = [case.key for case in sweep]
-        _require_one_sound(sweep)
+        with error_context(mission_file.source):
+            sweep = Sweep(mission_file)
+            keys = [case.key for case in sweep]
+            _require_one_sound(sweep)
         with (
             open_workers(workers, scheduler, bars) as (pool, tell, _),
             store.held(sweep.settings(sweep.base), overwrite),
@@ -120,8 +120,7 @@ def _finished(pool: Pool, cases: Iterator[Case], wanted: _Wanted) -> Iterator[tu
             try:
                 mission = case.mission_file.mission()
             except InputError as error:
-                reason = str(error).removeprefix(f"{case.mission_file.source}: ")
-                yield case.key, (Outcome(status="bad input", reason=reason), {})
+                yield case.key, (Outcome(status="bad input", reason=str(error)), {})
             else:
                 running[pool.submit(_designed, case.mission_file.name, mission, wanted)] = case
         if not running:

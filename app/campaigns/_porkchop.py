@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from moonshoot._grid import GRID_FILE, read_grid, read_marks
 from moonshoot.common import InputError
 from moonshoot.io.text import read_text
-from moonshoot.kinds.transfer._porkchop import GRID_FILE, read_grid, read_marks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 from pydantic import BaseModel, ConfigDict
 
 from moonshoot.common import InputError
+from moonshoot.files import LONGITUDE
 from moonshoot.io.text import ASIDE, earlier_results, read_text, write_files, writing
 
 FORMAT = 1
@@ -101,6 +102,8 @@ class Store:
             raise InputError(f"{record} is not the record of a campaign") from None
         if version != FORMAT:
             raise InputError(f"{record} has format {version!r}, and this version reads {FORMAT}")
+        # The first records left a site's longitude out.
+        before.setdefault(LONGITUDE, settings.get(LONGITUDE))
         if changed := sorted(k for k in before | settings if before.get(k) != settings.get(k)):
             raise InputError(
                 f"the mission has changed since {self.directory} was begun, in "

@@ -19,7 +19,7 @@ def check(mission: str) -> None:
     # Loading the libraries makes no garbage, and searching for some takes a fifth of the time.
     gc.disable()
     try:
-        from moonshoot.checking import check as checked
+        from moonshoot.files import check as checked
 
         found = checked(mission)
     finally:
@@ -33,6 +33,6 @@ def check(mission: str) -> None:
 @click.command()
 def schema() -> None:
     """Print the JSON Schema of mission files, for an editor."""
-    from moonshoot.checking import mission_schema
+    from moonshoot.files import mission_schema
 
     click.echo(json.dumps(mission_schema(), indent=2))

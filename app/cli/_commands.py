@@ -22,7 +22,7 @@ from ._check import check, schema
 from ._plot import plot
 
 if TYPE_CHECKING:
-    from moonshoot.kinds import Results
+    from moonshoot._results import Results
 
 NO_SOLUTION, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 

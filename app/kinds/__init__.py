@@ -1,22 +1,18 @@
-"""The kinds of mission. Each is one folder, which holds its `Kind`, and one entry in `KINDS`."""
-
-from collections.abc import Callable
-from typing import Any, NamedTuple
+"""What each kind of mission adds to the summary and the report. Each is one folder."""
 
 from moonshoot.kinds import low_energy, orbit_graph, phasing, resonant, rideshare, transfer
-from moonshoot.problems.search import Mission
 
-from ._inputs import Inputs
+from ._budgets import budget_cells, budget_summary
+from ._carry import Carry, carry_of
+from ._comparison import COLUMNS, cell, figures_of, shown_columns
 from ._kind import Kind
-from ._orbits import OrbitTable
-from ._results import Reflown, Results, summary, trajectory_files
-from ._tables import FORMAT, File, SweepTable, Table, as_iso, warn_of_idle
+from ._summaries import finite, iso
 
 KINDS = {
-    folder.KIND.name: folder.KIND
-    for folder in (rideshare, low_energy, phasing, resonant, orbit_graph, transfer)
+    "rideshare": rideshare.KIND,
+    "low-energy": low_energy.KIND,
+    "phasing": phasing.KIND,
+    "resonant": resonant.KIND,
+    "orbit-graph": orbit_graph.KIND,
+    "transfer": transfer.KIND,
 }
-
-
-def kind_of(mission: Mission) -> Kind:
-    return next(kind for kind in KINDS.values() if isinstance(mission, kind.mission))

@@ -5,7 +5,7 @@ from typing import Any
 
 from moonshoot.problems import Budget, Percentile
 
-from ._launches import finite
+from ._summaries import finite
 
 _PERCENTS = 50, 90, 95, 99
 

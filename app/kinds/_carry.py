@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from moonshoot.problems import Budget, Solution
-from moonshoot.problems.search import Mission
+from moonshoot.problems.missions import Mission
 from moonshoot.problems.solutions import propellant_for
 
 
@@ -24,6 +24,6 @@ def carry_of(mission: Mission, solution: Solution, budget: Budget | None) -> Car
     if not (budget or allowances):
         return None
     flown = budget._lines[-1].dv99.m_s if budget else solution.total_m_s
-    m_s, craft = flown + math.fsum(allowances.values()), mission.spacecraft
+    m_s, craft = flown + math.fsum(allowances.values()), mission.spec.spacecraft
     kg = propellant_for(craft, m_s)
     return Carry(m_s, kg if kg is None or math.isfinite(m_s) else math.inf)

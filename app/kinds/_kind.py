@@ -1,29 +1,23 @@
 """What a kind of mission gives the application."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from moonshoot.problems.search import Candidate, Mission, Survey
-
-from ._tables import File
+from moonshoot.problems.methods import Survey
+from moonshoot.problems.search import Candidate
 
 
 class Kind(NamedTuple):
-    """`files` has the form of its mission file by the target's family, the default first.
-
-    Three functions add to a summary: of the mission, of one solution, and of the whole search.
+    """Three functions add to a summary: of the mission, of one solution, and of the whole search.
     `remarks` follow the printed table, and `attachments` are more files for the directory.
 
     `package` is the kind's folder. For the report it has `report.html.jinja`, and `_figures.py`
-    with `page_facts(results)`. That module may also have `chart_job(results, candidate)`, which
-    gives a function that draws a solution's own chart, and `ending(mission, solution, summary)`,
-    if the target is no `Stay` or `Target`. It is loaded only then, as matplotlib is slow to load.
+    with `page_facts(mission, survey, best)`. That module may also have `chart_job`, which gives
+    a function that draws a solution's own chart, and `ending`, if the target is no `Stay` or
+    `Target`. It is loaded only for the report, as matplotlib is slow to load.
     """
 
-    name: str
     package: str
-    mission: type[Mission]
-    files: Mapping[str, type[File]]
     describe: Callable[[Any], dict[str, Any]]
     details: Callable[[Candidate], dict[str, Any]] = lambda candidate: {}
     findings: Callable[[Any, Survey, list[Candidate]], dict[str, Any]] = lambda *_: {}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from moonshoot.problems.search import Survey
+from moonshoot.problems.methods import Survey
 from moonshoot.problems.targets import as_target
 
 

@@ -50,11 +50,12 @@ SUBJECTS = {
     "problems.core._phase": "extending",
     "problems.core._plan": "extending",
     "problems.targets._target": "extending",
+    "problems.spec": "extending",
     "optim": "solver",
 }
 FOLDER = "reference/api/"
 # These are handed to a user's function, so their constructors are of no interest.
-VIEWS = "Flight", "Kinematics", "Moment", "Plan"
+VIEWS = "Context", "Flight", "Kinematics", "Leg", "Moment", "Plan", "Spec"
 
 
 @cache

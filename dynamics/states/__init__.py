@@ -2,7 +2,7 @@
 
 from ._elements import Elements, offset_from_elements, periapsis_radius, solve_kepler_deg
 from ._frames import Frame, from_cr3bp, from_frame, from_mean_cr3bp, to_frame
-from ._state import State, check_state, unchecked_state
+from ._state import State, check_state, covered_epoch, require_usual_size, unchecked_state
 from ._two_body import (
     anomaly_and_time,
     apsides,

@@ -23,8 +23,7 @@ from ._elements import (
 from ._frames import Frame, from_frame, to_frame
 
 # Low Earth orbit in metres is farther than this, and anything that could stay is slower.
-_MAX_DISTANCE_KM = 5e6
-_MAX_SPEED_KM_S = 20.0
+_LIMITS = {"position_km": (5e6, "km", "metres"), "velocity_km_s": (20.0, "km/s", "m/s")}
 _CENTRES, _INERTIAL = ("earth", "moon", "sun"), ("EME2000", "ecliptic", *OF_DATE)
 
 
@@ -48,12 +47,12 @@ class State:
         velocity_km_s: Sequence[float] | Array,
         frame: Frame = "EME2000",
     ) -> None:
-        epoch = _covered(epoch)
+        epoch = covered_epoch(epoch)
         position = _vector("position_km", position_km)
         velocity = _vector("velocity_km_s", velocity_km_s)
-        _require_within("position_km", position, _MAX_DISTANCE_KM, "km", "metres")
+        require_usual_size("position_km", position)
         vector = from_frame(frame, epoch.tdb_s, [*position, *velocity])
-        _require_within("velocity_km_s", vector[3:], _MAX_SPEED_KM_S, "km/s", "m/s")
+        require_usual_size("velocity_km_s", vector[3:])
         for body in ("earth", "moon"):
             distance = math.dist(vector[:3], body_states(body, epoch.tdb_s)[:3])
             if distance < BODIES[body].radius_km:
@@ -86,7 +85,7 @@ class State:
         The size and shape are the semi-major axis and the eccentricity, or the periapsis altitude
         with the apoapsis altitude or the eccentricity. The place on the orbit is either anomaly.
         """
-        epoch, body = _covered(epoch), _attracting(centre, frame)
+        epoch, body = covered_epoch(epoch), _attracting(centre, frame)
         shape = _finite(
             semi_major_axis_km=semi_major_axis_km,
             eccentricity=eccentricity,
@@ -142,7 +141,7 @@ def check_state(state: State) -> None:
     State(state.epoch, state.position_km, state.velocity_km_s)
 
 
-def _covered(epoch: Epoch | str) -> Epoch:
+def covered_epoch(epoch: Epoch | str) -> Epoch:
     with error_context("epoch"):
         epoch = epoch if isinstance(epoch, Epoch) else Epoch.parse(epoch)
         require_covered(epoch.tdb_s)
@@ -159,7 +158,8 @@ def _vector(name: str, given: Sequence[float] | Array) -> Array:
     return vector
 
 
-def _require_within(name: str, vector: Array, limit: float, unit: str, slip: str) -> None:
+def require_usual_size(name: str, vector: Sequence[float] | Array) -> None:
+    limit, unit, slip = _LIMITS[name]
     if (size := math.hypot(*vector)) > limit:
         raise InputError(
             f"{name} has a size of {size:,.6g} {unit}, and the limit for Earth-Moon space is "

@@ -94,7 +94,8 @@ def check_limits(
             raise InputError(f"{name} must be at least 0.001, not {hours:g}")
     if max_burn_hours < math.inf and not (spacecraft and spacecraft.thrust_n):
         raise InputError(
-            "max_burn_hours needs a spacecraft with a thrust_n, as an impulse takes no time"
+            "max_burn_hours needs a spacecraft with a thrust_n, as an impulse takes no time",
+            key="max_burn_hours",
         )
     if max_eclipse_hours < math.inf and not (model.has_ephemeris and "sun" in model.bodies):
         raise InputError("max_eclipse_hours needs an EphemerisModel with the Sun")

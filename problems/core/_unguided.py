@@ -1,7 +1,8 @@
 """Solving a problem that comes with no guess."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -17,15 +18,17 @@ from moonshoot.initial_guess.direct import (
     spiral,
 )
 from moonshoot.optim.engine import Engine
+from moonshoot.problems.search import Archive, Candidate, Contest, Search
 from moonshoot.problems.solutions import NoSolution, Solution
 
 from ._outline import Part, brief_of, going_on_from, stages_of
 from ._plan import UnfitGuess
 
+# Three batches of timetables give guesses, of which the best six are drafted and two finished.
 _TIMETABLES, _DRAFTS, _FINISHED = 144, 6, 2
-# A path of low thrust is not finished beside one whose draft is within this share of it, or beside
-# one whose draft is so many times as cheap.
-_SAME_DRAFT, _DEAREST_DRAFT = 0.005, 1.1
+# Low thrust is slow to finish. A draft within half a percent of the best is taken to be the same
+# path, and one that is a tenth dearer to have no chance.
+_SAME_DRAFT, _DEAREST_DRAFT = 1.005, 1.1
 
 
 def first_guesses(
@@ -80,26 +83,40 @@ def thrust_guesses(
     return [best, *others, *coasts_between(model, (best.start_time, best.end_time), states)]
 
 
+class _ByObjective(Contest):
+    def rank(self, candidate: Candidate) -> float:
+        return candidate.solution.objective
+
+    def promising(self, archive: Archive, is_first_round: bool) -> list[Candidate]:
+        drafts = self.best(archive.drafts)
+        if drafts and drafts[0].solution.thrust_arcs:
+            least = self.rank(drafts[0])
+            drafts[1:] = [d for d in drafts if _SAME_DRAFT < self.rank(d) / least < _DEAREST_DRAFT]
+        return super().promising(replace(archive, drafts=drafts), is_first_round)
+
+
 def best_of(guesses: Sequence[Trajectory], solve: Callable[..., Solution], draft: bool) -> Solution:
-    """Every guess is drafted, and the best are finished."""
-    failures: list[MoonshootError] = []
+    """Every guess is drafted, and the best are finished. With no draft, the first guesses are."""
+    errors: list[MoonshootError] = []
 
-    def solved(starts: Sequence[Trajectory | Solution], most: float, draft: bool) -> list[Solution]:
-        found: list[Solution] = []
-        for start in starts:
-            try:
-                found += [solve(start, draft=draft)] if len(found) < most else []
-            except UnfitGuess as failure:
-                message = f"the search found no guess that suits the phases ({failure}); give one"
-                failures.append(NoSolution(message))
-            except MoonshootError as failure:
-                failures.append(failure)
-        return sorted(found, key=lambda solution: solution.objective)
+    def solved(
+        guess: Trajectory, start: Solution | None = None, is_draft: bool = False
+    ) -> Candidate:
+        try:
+            return Candidate(solve(start or guess, draft=is_draft))
+        except UnfitGuess as error:
+            message = f"the search found no guess that suits the phases ({error}); give one"
+            errors.append(NoSolution(message))
+            raise
+        except MoonshootError as error:
+            errors.append(error)
+            raise
 
-    drafts = solved(guesses if draft or len(guesses) > 1 else [], math.inf, draft=True)
-    if drafts and drafts[0].thrust_arcs:
-        least = drafts[0].objective
-        drafts[1:] = [d for d in drafts if 1 + _SAME_DRAFT < d.objective / least < _DEAREST_DRAFT]
-    if found := drafts if draft else solved(drafts or guesses[:_FINISHED], _FINISHED, draft=False):
-        return found[0]
-    raise failures[-1 if drafts else 0]
+    contest = _ByObjective(0 if draft else _FINISHED, rounds=len(guesses))
+    search = Search(contest, partial(solved, is_draft=True), solved)
+    archive = search.run(guesses if draft or len(guesses) > 1 else ())
+    if not (draft or archive.drafts):
+        archive = Search(contest, None, solved).run(guesses[:_FINISHED])
+    if found := contest.best(archive.drafts if draft else archive.finished):
+        return found[0].solution
+    raise errors[-1 if archive.drafts else 0]

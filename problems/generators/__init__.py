@@ -1,4 +1,11 @@
-"""What the searches for guesses share."""
+"""The built-in generators, each of which leads a search of `initial_guess` for a mission's leg."""
 
-from ._eastward import from_site
-from ._quasi_halo import quasi_halo, quasi_halos, reference_margin_days
+from ._direct import FastTransfers, fast_guesses, porkchop_of
+from ._graph import Atlas, GraphRoutes, RouteWithin, graph_ends
+from ._patching import ApogeePatching, before_first_burn, first_impulse_hours, perigee_floor_km
+from ._plain import GivenGuess, plain_guess
+from ._quasi_halo import quasi_halo
+from ._racing import Drafted
+from ._slow import in_turn, sun_could_help
+from ._tisserand import TisserandRoutes
+from .daily import REPORT_YEARS, Checked, Nominal, ResonantFlybys, TMLoops, with_usual_apogee

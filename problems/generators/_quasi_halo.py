@@ -7,8 +7,10 @@ from moonshoot.problems.core import Problem
 from moonshoot.problems.phases import Stay, gates_of
 from moonshoot.problems.solutions import NoSolution
 
-# Quasi-halos that start this many days apart cover the phases of the orbit at every date.
-_SPACING_DAYS, _FEWEST, _MOST = 0.6, 12, 24
+# Quasi-halos that start 0.6 days apart cover the phases of the orbit at every date.
+_SPACING_DAYS = 0.6
+# Each takes a solve, so a revolution has from 12 to 24 of them, whatever its period.
+_FEWEST, _MOST = 12, 24
 
 
 @converts_units

@@ -1,12 +1,7 @@
-"""The ready-made missions, each of which joins a guess generator to a problem."""
+"""The six kinds of mission as Python takes them. Each class only builds a `Spec`."""
 
-from moonshoot.problems.generators import quasi_halo
-
-from ._low_energy import LowEnergy
+from ._daily import Phasing, Resonant
+from ._mission import Mission, keys_of_mission
 from ._orbit_graph import OrbitGraph
-from ._orbit_routes import cheapest_within, transfer_days
-from ._phasing import Phasing
-from ._resonant import REPORT_YEARS, Resonant
-from ._resonant_day import Checked
-from ._rideshare import Rideshare
+from ._slow import LowEnergy, Rideshare
 from ._transfer import Transfer, usual_stay

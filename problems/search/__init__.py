@@ -1,9 +1,7 @@
-"""What the missions share: their base classes, and the one search loop."""
+"""The one search loop, its archive, and the contests that say which candidates go on."""
 
-from ._daily import MAX_DATES, DailyMission, inside, require_dates
-from ._families import FamilyMission, FamilySearch
-from ._flybys import Raise
+from ._archive import Archive, Contest
+from ._candidates import Candidate, Failure, Guess, Unflyable, Unwanted
+from ._contests import ByFamily, ByGroup, ByOptimum, ByRoute, saves
 from ._front import Settled, front, spread
-from ._launched import LaunchedMission
-from ._mission import MAX_CANDIDATES, MAX_TOF_DAYS, Mission, require_room
-from ._search import Candidate, Examiner, Found, Search, Survey, Task, open_workers, or_reason
+from ._search import Search, Task

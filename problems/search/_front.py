@@ -7,9 +7,11 @@ from typing import NamedTuple, TypeVar
 from moonshoot.common.display import counted
 
 _T = TypeVar("_T")
-# The share of the solutions that may be chosen for their speed, and the days that each must save.
-_FRONT_SHARE, _LEAST_SAVED_DAYS = 0.625, 7.0
-# A start has reached the best if it is within this share of it, or within so many m/s.
+# Five of eight solutions may be chosen for their speed.
+_FRONT_SHARE = 0.625
+# Each of those must save a week, or it would tell the user nothing new.
+_LEAST_SAVED_DAYS = 7.0
+# A start has reached the best if it is within 5% of it or, where the best is cheap, 0.3 m/s.
 _NEAR_SHARE, _NEAR_M_S = 0.05, 0.3
 
 
@@ -24,7 +26,7 @@ def front(items: Sequence[_T], trade: Callable[[_T], tuple[float, float]]) -> li
 
 
 def spread(items: Sequence[_T], trade: Callable[[_T], tuple[float, float]], count: int) -> list[_T]:
-    """So many of the items, which come cheapest first: some along the front, then the cheapest."""
+    """`count` of the items, which come cheapest first: some along the front, then the cheapest."""
     waiting, chosen = front(items, trade), list(items[:1])
 
     def apart(item: _T) -> float:

@@ -24,7 +24,6 @@ from moonshoot.dynamics import (
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import burns_of, thrust_arcs
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.initial_guess.patching import Route
 from moonshoot.optim import Stage
 
 from ._primer import Primer, primer_of
@@ -289,10 +288,6 @@ class Solution:
 
     def __repr__(self) -> str:
         return f"<Solution: {totals(self)}>"
-
-    @cached_property
-    def _route(self) -> Route:
-        return Route.of(self.trajectory)
 
     @cached_property
     def eclipses(self) -> tuple[Eclipse, ...]:

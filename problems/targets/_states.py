@@ -1,12 +1,13 @@
 """Targets that are one state."""
 
+import math
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from moonshoot.common import InputError
-from moonshoot.dynamics import Model, Segment, State, Trajectory
+from moonshoot.dynamics import Model, Segment, State, Trajectory, body_states
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import check_state
 from moonshoot.initial_guess.direct import AtState
@@ -49,6 +50,12 @@ class StateTarget(Target):
             lambda request: AtState(model, self._vector, *request[3:]), 12.0, source=self._vector
         )
 
+    def lowest_over_km(self, model: Model, body: str, time: float) -> float:
+        if not (system := model.three_body):
+            return math.inf
+        distance = system.distances(self._vector)[system.index_of(body)]
+        return float(distance - system.radius(body)) * system.length_km
+
 
 class EpochTarget(StateTarget):
     """A `State`, which also fixes the time."""
@@ -81,8 +88,8 @@ class EpochTarget(StateTarget):
         )
 
     def lowest_over_km(self, model: Model, body: str, time: float) -> float:
-        offset = model.to_body(body, self._state.epoch.tdb_s, self._vector)
-        return float(np.linalg.norm(offset[:3])) - model.radius(body)
+        centre = body_states(body, self._state.epoch.tdb_s)[:3]
+        return math.dist(self._state.position_km, centre) - model.radius(body)
 
 
 def _component(point: Point, after: Any, *axis: Any) -> Any:

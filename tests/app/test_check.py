@@ -13,9 +13,8 @@ from pathlib import Path
 import pytest
 
 import moonshoot
-from moonshoot._mission_file import load_mission
-from moonshoot.checking import check
-from moonshoot.checking._unflown import HALO_DAYS
+from moonshoot.files import check, load_mission
+from moonshoot.files._unflown import HALO_DAYS
 
 PINNED = Path(__file__).parent / "pinned"
 OEM = "trajectory_format_1.oem"
@@ -298,7 +297,7 @@ def test_nothing_is_compiled(tmp_path):
     for name, text in files.items():
         Path(f"{name}.toml").write_text(text)
     script = (
-        "import sys, moonshoot; from moonshoot.checking import check\n"
+        "import sys, moonshoot; from moonshoot.files import check\n"
         "for name in [*moonshoot.examples(), *sys.argv[1:]]: print(check(name).mistakes)"
     )
     result = subprocess.run(

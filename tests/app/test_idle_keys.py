@@ -8,8 +8,7 @@ from pathlib import Path
 import pytest
 
 import moonshoot
-from moonshoot._mission_file import load_mission, read_mission_file
-from moonshoot.campaigns._sweep import Sweep
+from moonshoot.files import Sweep, load_mission, read_mission_file
 
 OEM = "trajectory_format_1.oem"
 GRAPH = {

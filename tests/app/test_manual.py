@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pytest
 
 import moonshoot
-from moonshoot._mission_file import read_mission_file
+from moonshoot.files import read_mission_file
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -70,13 +70,12 @@ def test_the_mission_files_of_a_page_load(page, tmp_path):
         (tmp_path / "mission.toml").write_text(block.text)
         mission_file = read_mission_file(tmp_path / "mission.toml")
         try:
-            mission_file.file()
+            mission_file.values()
             # The reader has the other files that it may name, and we have not.
             if not re.search(r"^(file|guess|states|kernels|orbit_files) =", block.text, re.M):
                 mission_file.mission()
         except moonshoot.InputError as error:
-            message = str(error).removeprefix(f"{mission_file.source}: ")
-            assert wording(message) in wording(page.read_text()), "a mistake that is not on show"
+            assert wording(str(error)) in wording(page.read_text()), "a mistake that is not on show"
 
 
 @pytest.mark.mission

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import moonshoot
-from moonshoot._mission_file import load_mission
+from moonshoot.files import load_mission
 
 EXAMPLE = moonshoot.example("artemis-rideshare")
 POSITION = "[-150817.790, -32503.955, -1955.788]"

@@ -9,8 +9,8 @@ import pytest
 
 import moonshoot
 from moonshoot import _report
-from moonshoot._mission_file import load_mission
 from moonshoot.common.pools import Pool, WorkerLost, Workers, no_progress
+from moonshoot.files import load_mission
 from moonshoot.io.text import earlier_results
 from moonshoot.io.writers import read_oem
 from moonshoot.problems.navigation._budget import Kept

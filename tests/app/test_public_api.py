@@ -16,9 +16,8 @@ import click
 import pytest
 
 import moonshoot
-from moonshoot._mission_file import _sections
 from moonshoot.cli._commands import main
-from moonshoot.kinds import KINDS
+from moonshoot.files import LAYOUTS, form_of
 
 ROOT = Path(__file__).parents[2]
 LAYERS = ["dynamics", "initial_guess", "optim", "problems"]
@@ -52,7 +51,7 @@ def is_built_by_users(kind):
     if issubclass(kind, BaseException | enum.Enum) or inspect.isabstract(kind):
         return False
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-    is_view = kind.__name__ in ("Flight", "Kinematics", "Moment", "Plan")
+    is_view = kind.__name__ in ("Context", "Flight", "Kinematics", "Leg", "Moment", "Plan", "Spec")
     return not is_view and not any(field.init and field.name[0] == "_" for field in fields)
 
 
@@ -85,14 +84,11 @@ def command_lines(command=main, words="moonshoot"):
 
 
 def mission_file_lines():
-    for name, kind in KINDS.items():
-        keys = set()
-        for form in kind.files.values():
-            tables = _sections(form)
-            keys |= form.model_fields.keys() - tables.keys()
-            keys |= {
-                f"{head}.{key}" for head, table in tables.items() for key in table.model_fields
-            }
+    for name, layout in LAYOUTS.items():
+        forms = (form_of(name, family) for family in layout.targets or [""])
+        keys = {
+            f"{head}.{key}".lstrip(".") for form in forms for head in form for key in form[head]
+        }
         yield from (f"{name} file: {key}" for key in sorted(keys))
 
 

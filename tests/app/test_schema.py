@@ -9,9 +9,9 @@ from click.testing import CliRunner
 from jsonschema import Draft7Validator
 
 import moonshoot
-from moonshoot._mission_file import _sections
-from moonshoot.checking._meanings import MEANINGS
 from moonshoot.cli import main
+from moonshoot.files import _sections
+from moonshoot.files._meanings import MEANINGS
 from moonshoot.kinds import KINDS
 
 

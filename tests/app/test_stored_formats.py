@@ -10,7 +10,7 @@ import pytest
 
 import moonshoot
 from moonshoot import CR3BP, Conic, HaloOrbit, Insertion, Launch, ResonantOrbit, State, Stay
-from moonshoot._mission_file import load_mission
+from moonshoot.files import load_mission
 
 PINNED = Path(__file__).with_name("pinned")
 GM, EARTH_KM = 398600.435507, 6378.1366

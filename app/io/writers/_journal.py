@@ -15,7 +15,7 @@ from moonshoot.dynamics.ephemeris import kernels_in_use
 
 from ._values import from_bytes, signature, to_bytes
 
-FORMAT, _FOLDER = 2, ".unfinished"
+FORMAT, _FOLDER = 3, ".unfinished"
 _LOG = logging.getLogger(__name__)
 
 
@@ -28,6 +28,8 @@ class DiskJournal(Journal):
     def __init__(self, directory: Path, mission: Any) -> None:
         self._directory, self._folder, self._has_warned = directory, None, False
         self._claims: set[str] = set()
+        if mission is None:
+            return
         settings = {f.name: getattr(mission, f.name) for f in fields(mission) if f.name != "effort"}
         # A mission with a target of the user's own is code, and cannot be known again.
         with suppress(TypeError):

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.states import apsides
-from moonshoot.initial_guess.patching import VICINITY_KM
+from moonshoot.initial_guess.patching import VICINITY_KM, Route
 from moonshoot.initial_guess.tisserand import Captures, Closed, TisserandGraph
-from moonshoot.kinds._results import Results
 from moonshoot.problems import Solution
+from moonshoot.problems.methods import Survey
 from moonshoot.problems.search import Candidate
 from moonshoot.report import (
     GUESS,
@@ -28,23 +28,22 @@ from ._canvas import Canvas
 _SKETCH = "#8a4b00"
 
 
-def page_facts(results: Results) -> dict[str, Any]:
-    mission: Any = results.mission
-    facts = orbit_facts(mission.target.orbit) | search_facts(results._survey)
+def page_facts(mission: Any, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
+    facts = orbit_facts(mission.target.orbit) | search_facts(survey)
     # A guess that the user gave has no search to show.
-    if (notes := results._survey.found.notes) is None:
+    if (notes := survey.found.notes) is None:
         return facts
     return facts | {"routes": notes.routes}
 
 
-def chart_job(results: Results, candidate: Candidate) -> Callable[[], Figure] | None:
-    notes = results._survey.found.notes
-    return None if notes is None else partial(route_figure, candidate, notes.captures)
+def chart_job(mission: Any, survey: Survey, candidate: Candidate) -> Callable[[], Figure] | None:
+    if not isinstance(candidate.guess, Closed):
+        return None
+    return partial(route_figure, candidate, survey.found.notes.captures)
 
 
 def route_figure(candidate: Candidate, captures: Captures) -> Figure:
     """The flown path is its osculating orbit about the Earth, away from the Moon, until capture."""
-    assert isinstance(candidate.guess, Closed)
     sketch, solution, graph = candidate.guess.sketch, candidate.solution, TisserandGraph()
     times, flown = _osculating_apsides(solution, graph)
     points = np.array([(sketch.perigee_km, sketch.apogee_km), *(m[1:3] for m in sketch.moves)]).T
@@ -92,7 +91,7 @@ def route_figure(candidate: Candidate, captures: Captures) -> Figure:
 def _osculating_apsides(solution: Solution, graph: TisserandGraph) -> tuple[Array, Array]:
     path, model = solution.trajectory, solution.model
     times = path.sample_times(4)
-    times = times[times <= solution._route.capture_time]
+    times = times[times <= Route.of(path).capture_time]
     states = path.states_at(times)
     offsets = model.to_body("moon", times, states)
     is_away = np.linalg.norm(offsets[:, :3], axis=1) > VICINITY_KM

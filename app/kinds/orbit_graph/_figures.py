@@ -1,6 +1,6 @@
 """The figures of an orbit graph's report."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from textwrap import fill
 from typing import Any
@@ -14,9 +14,9 @@ from matplotlib.patches import Circle
 from moonshoot.dynamics import CR3BP, Trajectory, propagate
 from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess.periodic import GraphEnd, GraphRoute, OrbitSet, PeriodicOrbit
-from moonshoot.kinds._results import Results
-from moonshoot.problems import Solution
-from moonshoot.problems.missions import OrbitGraph, transfer_days
+from moonshoot.problems import OrbitGraph, Solution
+from moonshoot.problems.generators import RouteWithin, graph_ends
+from moonshoot.problems.methods import Survey, transfer_days
 from moonshoot.problems.search import Candidate
 from moonshoot.report import (
     GREY,
@@ -40,13 +40,12 @@ _LEGS_IN_A_ROW = 4
 _JACOBI_MISS, _RADIUS_SHARE = 1e-4, 0.01
 
 
-def page_facts(results: Results) -> dict[str, Any]:
-    mission: Any = results.mission
-    orbits = results._survey.found.notes.orbits
-    return search_facts(results._survey) | {
-        "start_name": str(mission._ends[0].orbit or "given state"),
-        "orbit_name": str(mission._ends[1].orbit or "given state"),
-        "costs": data_uri(costs_figure(results)),
+def page_facts(mission: Any, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
+    orbits = survey.found.notes.orbits
+    return search_facts(survey) | {
+        "start_name": str(graph_ends(*mission.spec.legs)[0].orbit or "given state"),
+        "orbit_name": str(graph_ends(*mission.spec.legs)[1].orbit or "given state"),
+        "costs": data_uri(costs_figure(survey, best)),
         "base_set": len(orbits) and data_uri(base_set_figure(orbits, mission)),
     }
 
@@ -55,7 +54,11 @@ def ending(
     mission: OrbitGraph, solution: Solution, described: dict[str, Any]
 ) -> tuple[dict[str, PeriodicOrbit], list[Row]]:
     """The orbits at both ends, and what a coast of one period from the arrival is like."""
-    (start, goal), system, time = mission._ends, mission.system, solution.arrival_time
+    (start, goal), system, time = (
+        graph_ends(*mission.spec.legs),
+        mission.system,
+        solution.arrival_time,
+    )
     orbits = {name: end.orbit for name, end in (("start", start), ("goal", goal)) if end.orbit}
     state = solution.trajectory.states_at(time)
     asked, reached = system.jacobi_constant(np.array([goal.state, state]))
@@ -73,9 +76,10 @@ def ending(
     return orbits, rows
 
 
-def chart_job(results: Results, candidate: Candidate) -> Callable[[], Figure]:
-    route: Any = candidate.guess
-    return partial(legs_figure, route, route.trajectory.model)
+def chart_job(mission: Any, survey: Survey, candidate: Candidate) -> Callable[[], Figure] | None:
+    if not isinstance(candidate.guess, RouteWithin):
+        return None
+    return partial(legs_figure, candidate.guess.route, candidate.solution.model.three_body)
 
 
 def legs_figure(route: GraphRoute, system: CR3BP) -> Figure:
@@ -98,12 +102,12 @@ def legs_figure(route: GraphRoute, system: CR3BP) -> Figure:
     return figure
 
 
-def costs_figure(results: Results) -> Figure:
+def costs_figure(survey: Survey, best: list[Candidate]) -> Figure:
     """Delta-v against the time from first burn to last, and against the graph's estimate."""
     figure = Figure(figsize=(12, 4.3), layout="constrained")
     by_time, by_estimate = figure.subplots(1, 2, sharey=True)
-    drafts, finals = results._survey.drafts, results._candidates
-    routes: Sequence[GraphRoute] = results._survey.found.guesses  # type: ignore[assignment]
+    drafts, finals = survey.drafts, best
+    routes = [guess.route for guess in survey.found if isinstance(guess, RouteWithin)]
     estimates = [route.predicted_dv_m_s for route in routes]
     days = [route.transfer_days for route in routes]
     by_time.scatter(days, estimates, s=16, c=GUESS, label="the graph's routes")
@@ -151,7 +155,7 @@ def base_set_figure(orbits: OrbitSet, mission: OrbitGraph) -> Figure:
 
 
 def _named_ends(mission: OrbitGraph) -> Iterator[tuple[str, str, GraphEnd]]:
-    return zip(("start", "goal"), (_START, STAY), mission._ends, strict=True)
+    return zip(("start", "goal"), (_START, STAY), graph_ends(*mission.spec.legs), strict=True)
 
 
 def _place(system: CR3BP, states: Array) -> Array:

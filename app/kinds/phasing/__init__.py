@@ -1,66 +1,29 @@
-"""`kind = "phasing"`: its mission file, and its part of the summary."""
+"""`kind = "phasing"`: its part of the summary."""
 
 import math
 from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from moonshoot.dynamics import Periapsis
 from moonshoot.dynamics.time import utc_date
 from moonshoot.initial_guess.phasing import LoopGuess
-from moonshoot.kinds._inputs import Inputs
 from moonshoot.kinds._kind import Kind
-from moonshoot.kinds._launches import (
-    Dates,
-    LaunchTable,
-    LunarOrbit,
+from moonshoot.kinds._summaries import (
+    iso,
     launch_summary,
     launched,
+    window_summary,
 )
-from moonshoot.kinds._tables import Count, File, Limits, Search, Table, iso
-from moonshoot.problems import Insertion, Phasing
-from moonshoot.problems.search import Candidate, Survey
-
-
-class _Launch(LaunchTable):
-    inclination_deg: float
-    longitude_deg: float | None = Field(default=None, exclude=True)
-
-
-class _Arrival(Table):
-    window: Dates
-
-
-class _Target(LunarOrbit):
-    altitude_km: float = Field(default=100.0, ge=0)
-    inclination_deg: float | None = 90.0
-
-
-class _Search(Search):
-    timetables: Count | None = None
-
-
-class PhasingFile(File):
-    launch: _Launch
-    arrival: _Arrival
-    target: _Target = _Target()
-    search: _Search = _Search()
-
-    def mission(self, inputs: Inputs) -> Phasing:
-        opens, closes = self.arrival.window
-        arrival = Insertion(self.target.orbit(), window=(opens, closes))
-        settings = self.settings(inputs) | self.search.given()
-        return Phasing(
-            self.launch.launch(), arrival, longitude_deg=self.launch.longitude_deg, **settings
-        )
+from moonshoot.problems import Phasing
+from moonshoot.problems.methods import Survey
+from moonshoot.problems.search import Candidate
 
 
 def describe(mission: Phasing) -> dict[str, Any]:
-    assert mission.target.window is not None
     return {
         "launch": launch_summary(mission.launch) | {"longitude_deg": mission.longitude_deg},
-        "arrival": {"window_tdb": [iso(mission._model.time_of(t)) for t in mission.target.window]},
+        "arrival": {"window_tdb": window_summary(mission.target.window)},
         "target": mission.target.summary(),
     }
 
@@ -119,4 +82,4 @@ def details(candidate: Candidate) -> dict[str, Any]:
     }
 
 
-KIND = Kind("phasing", __name__, Phasing, {"lunar-orbit": PhasingFile}, describe, details, findings)
+KIND = Kind(__name__, describe, details, findings)

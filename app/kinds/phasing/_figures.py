@@ -7,28 +7,28 @@ from matplotlib.figure import Figure
 
 from moonshoot.dynamics import Periapsis
 from moonshoot.dynamics.time import utc_date
-from moonshoot.kinds._results import Results
+from moonshoot.problems.methods import Survey
+from moonshoot.problems.search import Candidate
 from moonshoot.report import GREY, STAY, TRANSFER, data_uri, orbit_facts
 
 from ._charts import DiagramAxes
 
 
-def page_facts(results: Results) -> dict[str, Any]:
-    mission: Any = results.mission
-    costs, diagram = map(data_uri, (costs_by_date(results), window_figure(results)))
+def page_facts(mission: Any, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
+    costs, diagram = map(data_uri, (costs_by_date(survey, best), window_figure(survey, best)))
     return orbit_facts(mission.target.orbit) | {"costs": costs, "diagram": diagram}
 
 
-def window_figure(results: Results) -> Figure:
+def window_figure(survey: Survey, best: list[Candidate]) -> Figure:
     """Each date's two-body choice, and the perigees that are flown."""
-    _, _, diagram, sequences = results._survey.found.notes
+    _, _, diagram, sequences = survey.found.notes
     sheet = DiagramAxes(diagram, "The TM diagram")
     for number, (date, sequence) in enumerate(sequences.items()):
         start = sheet.draw(
             sequence, STAY, None if number else "two bodies; solid if minimal", lw=1
         )[:, 0]
         sheet.note(date[5:], start, (-5, 0))
-    for number, solution in enumerate(results.solutions):
+    for number, solution in enumerate(c.solution for c in best):
         path, end = solution.trajectory, solution.events["injection"]
         found = path.between(path.start_time + 3600, end - 3600).find(Periapsis("earth"))
         is_low = np.linalg.norm(found.states[:, :3], axis=1) < diagram._axes_km(
@@ -45,13 +45,13 @@ def window_figure(results: Results) -> Figure:
     return sheet.finish(shows_moon=True)
 
 
-def costs_by_date(results: Results) -> Figure:
-    translunar, _, _, sequences = results._survey.found.notes
+def costs_by_date(survey: Survey, best: list[Candidate]) -> Figure:
+    translunar, _, _, sequences = survey.found.notes
     # An engine's insertion is among the burns, from a little before the perilune.
     halfway = (translunar.departure_time + translunar.arrival_time) / 2
     flown = {
         utc_date(s.trajectory.start_time): sum(b.dv_m_s for b in s.burns if b.time < halfway)
-        for s in results.solutions
+        for s in (candidate.solution for candidate in best)
     }
     figure, places = Figure(figsize=(12, 3.6), layout="constrained"), np.arange(len(sequences))
     axes = figure.subplots()

@@ -1,85 +1,32 @@
-"""`kind = "resonant"`: its mission file, and its part of the summary."""
+"""`kind = "resonant"`: its part of the summary."""
 
 from dataclasses import fields
-from typing import Annotated, Any, cast
+from typing import Any, cast
 
 import numpy as np
-from pydantic import Field
 
-from moonshoot.common import error_context
 from moonshoot.dynamics import EphemerisModel
 from moonshoot.dynamics.states import apsides, momentum, to_frame
 from moonshoot.dynamics.time import utc_date
-from moonshoot.initial_guess.resonant import ResonantOrbit, ecliptic_argument_deg, measured
-from moonshoot.kinds._inputs import Inputs
+from moonshoot.initial_guess.resonant import ecliptic_argument_deg, measured
 from moonshoot.kinds._kind import Kind
-from moonshoot.kinds._launches import (
-    Dates,
-    LaunchTable,
+from moonshoot.kinds._summaries import (
     finite,
     launch_summary,
     launched,
+    window_summary,
 )
-from moonshoot.kinds._tables import Count, File, Limits, Search, Table, iso
-from moonshoot.problems.missions import Checked, Resonant
-from moonshoot.problems.search import Candidate, Survey
-
-
-class _Launch(LaunchTable):
-    window: Dates | None = None  # type: ignore[assignment]
-    inclination_deg: float
-
-
-class _Flyby(Table):
-    window: Dates
-
-
-class _Target(Table):
-    family: str = "resonant"
-    resonance: Count = 2
-    perigee_km: float | None = None
-    kozai: float | None = None
-
-
-class _Limits(Limits):
-    lifetime_years: float | None = None
-    min_perigee_km: float | None = None
-    max_perigee_km: float | None = None
-
-
-class _Search(Search):
-    loops: Count | None = None
-    flybys: Count | None = None
-
-
-class ResonantFile(File):
-    launch: _Launch
-    flyby: _Flyby
-    target: _Target = _Target()
-    limits: _Limits = _Limits()
-    search: _Search = _Search()
-    allowances_m_s: dict[Annotated[str, Field(max_length=200)], float] = Field(default_factory=dict)
-
-    def mission(self, inputs: Inputs) -> Resonant:
-        with error_context("[target]"):
-            orbit = ResonantOrbit(self.target.resonance)
-        opens, closes = self.flyby.window
-        settings = self.settings(inputs) | self.search.given()
-        settings |= self.target.given("perigee_km", "kozai")
-        return Resonant(
-            self.launch.launch(),
-            (opens, closes),
-            orbit,
-            allowances_m_s=self.allowances_m_s,
-            **settings,
-        )
+from moonshoot.problems import Resonant
+from moonshoot.problems.generators import Checked
+from moonshoot.problems.methods import Survey
+from moonshoot.problems.search import Candidate
 
 
 def describe(mission: Resonant) -> dict[str, Any]:
     limits = "lifetime_years", "min_perigee_km", "max_perigee_km"
     return {
         "launch": launch_summary(mission.launch),
-        "flyby": {"window_tdb": [iso(mission._model.time_of(t)) for t in mission.flyby_window]},
+        "flyby": {"window_tdb": window_summary(mission.flyby_window)},
         "target": {
             "family": "resonant",
             "resonance": mission.target.resonance,
@@ -117,4 +64,4 @@ def findings(mission: Resonant, survey: Survey, best: list[Candidate]) -> dict[s
     return {"failures": survey.failures}
 
 
-KIND = Kind("resonant", __name__, Resonant, {"resonant": ResonantFile}, describe, details, findings)
+KIND = Kind(__name__, describe, details, findings)

@@ -13,10 +13,10 @@ from moonshoot.dynamics.propagation import YEAR_S, Periapsis, lifetimes, occurre
 from moonshoot.dynamics.states import apsides, momentum, node_and_argument, period, to_frame, unit
 from moonshoot.dynamics.time import utc_date
 from moonshoot.initial_guess.resonant import EARTH_KM
-from moonshoot.kinds._launches import finite
-from moonshoot.kinds._results import Results
-from moonshoot.problems import Solution
-from moonshoot.problems.missions import REPORT_YEARS, Resonant
+from moonshoot.kinds._summaries import finite
+from moonshoot.problems import Resonant, Solution
+from moonshoot.problems.generators import REPORT_YEARS
+from moonshoot.problems.methods import Survey
 from moonshoot.problems.search import Candidate
 from moonshoot.report import BURN, GREY, STAY, TRANSFER, Row, compared, data_uri
 
@@ -28,16 +28,15 @@ _PERIOD_SHARE = 0.005
 _PERIGEE_SHARE = 0.05
 
 
-def page_facts(results: Results) -> dict[str, Any]:
-    mission: Any = results.mission
-    best, subject = results.solutions[0], subject_of(mission)
-    state = best.trajectory.states_at(time := best.arrival_time)
-    life = lifetimes(mission._model, time, state, REPORT_YEARS, tolerance=1e-14)
+def page_facts(mission: Any, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
+    first, subject = best[0].solution, subject_of(mission)
+    state = first.trajectory.states_at(time := first.arrival_time)
+    life = lifetimes(mission.spec.search_model, time, state, REPORT_YEARS, tolerance=1e-14)
     return {
         "orbit": mission.target,
         "orbit_name": str(mission.target),
-        "costs": len(results.solutions) > 1 and data_uri(costs_by_day(results)),
-        "elements": data_uri(elements_figure(best, mission)),
+        "costs": len(best) > 1 and data_uri(costs_by_day(survey, best)),
+        "elements": data_uri(elements_figure(first, mission)),
         "kozai_years": finite(life.kozai_period_years[0]),
         "charts": {name: data_uri(draw(name, subject)) for name in CHARTS},
     }
@@ -46,7 +45,7 @@ def page_facts(results: Results) -> dict[str, Any]:
 def subject_of(mission: Resonant) -> Subject:
     return Subject(
         orbit=mission.target,
-        time=mission._model.time_of(mission.flyby_window[0]),
+        time=mission.spec.search_model.time_of(mission.flyby_window[0]),
         perigee_km=mission.perigee_km or usual_perigee_km(mission.target),
         kozai=mission.kozai,
         inclination_deg=mission.launch.inclination_deg or 0.0,
@@ -93,8 +92,7 @@ def ending(
     ]
 
 
-def chart_job(results: Results, candidate: Candidate) -> Callable[[], Figure]:
-    mission: Any = results.mission
+def chart_job(mission: Any, survey: Survey, candidate: Candidate) -> Callable[[], Figure]:
     return partial(life_figure, mission, candidate.solution)
 
 
@@ -141,9 +139,9 @@ def elements_figure(solution: Solution, mission: Resonant) -> Figure:
     return figure
 
 
-def costs_by_day(results: Results) -> Figure:
-    flown = {utc_date(s.events["flyby"]): s for s in results.solutions}
-    dates = sorted({*flown, *results.failures})
+def costs_by_day(survey: Survey, best: list[Candidate]) -> Figure:
+    flown = {utc_date(s.events["flyby"]): s for s in (c.solution for c in best)}
+    dates = sorted({*flown, *survey.failures})
     totals = np.array([flown[d].dv_total_m_s if d in flown else np.nan for d in dates])
     adjustments = {
         date: sum(burn.dv_m_s for burn in s.burns if burn.time > s.events["flyby"])
@@ -154,10 +152,10 @@ def costs_by_day(results: Results) -> Figure:
     axes = figure.subplots()
     axes.bar(places, totals - last, color=TRANSFER, label="phasing loops")
     axes.bar(places, last, bottom=totals - last, color=STAY, label="period adjustment")
-    if results.failures:
+    if survey.failures:
         axes.plot(
             places[np.isnan(totals)],
-            [8] * len(results.failures),
+            [8] * len(survey.failures),
             "x",
             color=BURN,
             label="no solution",

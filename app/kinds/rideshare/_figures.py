@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from moonshoot.dynamics import to_frame
 from moonshoot.initial_guess.patching import Patching
-from moonshoot.kinds._results import Results
+from moonshoot.problems.methods import Survey
+from moonshoot.problems.search import Candidate
 from moonshoot.report import (
     BURN,
     STAY,
@@ -20,11 +21,10 @@ from moonshoot.report import (
 )
 
 
-def page_facts(results: Results) -> dict[str, Any]:
-    mission: Any = results.mission
-    facts = orbit_facts(mission.target.orbit) | search_facts(results._survey)
+def page_facts(mission: Any, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
+    facts = orbit_facts(mission.target.orbit) | search_facts(survey)
     # A guess that the user gave has no search to show.
-    if (notes := results._survey.found.notes) is None:
+    if (notes := survey.found.notes) is None:
         return facts
     return facts | {"apogees": data_uri(apogee_figure(notes)), "drafted": notes.drafted}
 

@@ -3,15 +3,17 @@
 from typing import Any
 
 from moonshoot.dynamics import State
-from moonshoot.kinds._departures import departure_summary
 from moonshoot.kinds._kind import Kind
-from moonshoot.kinds._launches import launch_summary, launched, window_summary
-from moonshoot.kinds._tables import iso
+from moonshoot.kinds._summaries import (
+    departure_summary,
+    iso,
+    launch_summary,
+    launched,
+    window_summary,
+)
 from moonshoot.problems import Launch, Stay, Transfer
 from moonshoot.problems.search import Candidate
 from moonshoot.problems.targets import as_target
-
-from ._file import FILES
 
 
 def describe(mission: Transfer) -> dict[str, Any]:
@@ -26,7 +28,9 @@ def describe(mission: Transfer) -> dict[str, Any]:
             | {"window_tdb": window_summary(start.window)}
         }
     return begins | {
-        "target": target.summary() if isinstance(target, Stay) else mission._goal.summary(),
+        "target": target.summary()
+        if isinstance(target, Stay)
+        else as_target(mission.spec.legs[0].destination).summary(),
         "arrival": {"window_tdb": window_summary(mission.arrival_window)},
         "limits": {"max_dv_m_s": mission.max_dv_m_s},
     }
@@ -43,4 +47,4 @@ def details(candidate: Candidate) -> dict[str, Any]:
     }
 
 
-KIND = Kind("transfer", __name__, Transfer, FILES, describe, details)
+KIND = Kind(__name__, describe, details)

@@ -6,30 +6,23 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from moonshoot.dynamics.constants import DAY_S
-from moonshoot.kinds._results import Results
 from moonshoot.problems import Departure, Transfer
+from moonshoot.problems.methods import Survey
 from moonshoot.problems.search import Candidate
+from moonshoot.problems.targets import as_target
 from moonshoot.report import data_uri, number_points, search_facts
-from moonshoot.report._porkchop import porkchop_figure
 
-from ._porkchop import known_grid, solution_marks
-
-# Guesses that cost more than so many times the dearest solution are left off the chart.
+# Guesses that cost more than one and a half times the dearest solution are left off the chart.
 _SHOWN = 1.5
 
 
-def page_facts(results: Results) -> dict[str, Any]:
-    mission: Any = results.mission
-    start = str(mission.start._target) if isinstance(mission.start, Departure) else ""
-    grid = known_grid(results)
-    return search_facts(results._survey) | {
-        "porkchop": grid and data_uri(porkchop_figure(grid, solution_marks(results))),
+def page_facts(mission: Any, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
+    start = str(as_target(mission.start.target)) if isinstance(mission.start, Departure) else ""
+    return search_facts(survey) | {
         "orbit": getattr(mission.target, "orbit", None),
-        "orbit_name": str(mission._goal),
+        "orbit_name": str(as_target(mission.spec.legs[0].destination)),
         "start_name": start,
-        "costs": data_uri(
-            _cost_figure(mission, results._survey.found.notes or [], results._candidates)
-        ),
+        "costs": data_uri(_cost_figure(mission, survey.found.notes or [], best)),
     }
 
 
@@ -37,7 +30,7 @@ def _cost_figure(mission: Transfer, guesses: list[Any], finals: list[Candidate])
     """Each family's guesses and its solution, by the flight time and by the date of arrival."""
     figure = Figure(figsize=(12, 4.5), layout="constrained")
     by_time, by_date = figure.subplots(1, 2, sharey=True)
-    opens, highest = mission._window[0], _SHOWN * max(c.cost for c in finals) + 20
+    opens, highest = mission.spec.legs[0].departures[0], _SHOWN * max(c.cost for c in finals) + 20
     solved = [
         (c.solution.family, c.cost, c.solution.tof_days, c.solution.arrival_time) for c in finals
     ]

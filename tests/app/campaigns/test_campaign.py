@@ -18,10 +18,9 @@ import psutil
 import pytest
 
 import moonshoot
-from moonshoot._mission_file import read_mission_file
 from moonshoot.campaigns._results import CaseResult, overview_files
 from moonshoot.campaigns._store import Store
-from moonshoot.campaigns._sweep import Sweep
+from moonshoot.files import Sweep, read_mission_file
 
 # The quickest mission there is. One period is out of range, so one case in five is bad input.
 MISSION = """

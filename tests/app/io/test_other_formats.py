@@ -16,8 +16,8 @@ from sgp4.api import Satrec
 
 import moonshoot
 from moonshoot import Epoch, InputError, State, read_state
-from moonshoot._mission_file import load_mission
 from moonshoot.dynamics import from_frame, to_frame
+from moonshoot.files import load_mission
 
 GM_EARTH, GM_MOON = 398600.435507, 4902.800118
 LOW = np.array([6503.514, 1239.647, -717.49, -0.87316, 8.74042, -4.191076])

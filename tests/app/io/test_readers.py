@@ -13,8 +13,8 @@ from astropy.utils import iers
 
 import moonshoot
 from moonshoot import Epoch, InputError, read_state
-from moonshoot._mission_file import load_mission
 from moonshoot.dynamics import body_states
+from moonshoot.files import load_mission
 from moonshoot.io.formats import read
 from moonshoot.io.writers import read_oem
 

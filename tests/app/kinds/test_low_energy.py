@@ -7,7 +7,7 @@ import pytest
 from matplotlib.image import imread
 
 import moonshoot
-from moonshoot._mission_file import load_mission
+from moonshoot.files import load_mission
 from moonshoot.io.writers import read_oem
 
 EXAMPLE = moonshoot.example("nrho-flyby")

@@ -9,8 +9,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import moonshoot
-from moonshoot._mission_file import load_mission
 from moonshoot.dynamics import propagate_batch
+from moonshoot.files import load_mission
 from moonshoot.io.verification import judge_csv, three_body_text
 
 SMALL = """

@@ -4,7 +4,7 @@ import pytest
 
 import moonshoot
 from moonshoot import _run
-from moonshoot._mission_file import load_mission
+from moonshoot.files import load_mission
 from moonshoot.io.writers import read_oem
 
 EXAMPLE = moonshoot.example("phasing-window")

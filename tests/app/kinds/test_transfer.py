@@ -9,8 +9,8 @@ import pytest
 
 import moonshoot
 from moonshoot import Conic, EphemerisModel, InputError, NoSolution, State, Transfer
-from moonshoot._mission_file import load_mission
 from moonshoot.dynamics import body_states
+from moonshoot.files import load_mission
 from moonshoot.io.writers import read_oem
 
 SMALL = "\n[search]\ntimetables = 48\ncandidates = 3\nsolutions = 1\n"

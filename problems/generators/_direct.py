@@ -1,0 +1,142 @@
+"""Fast transfers between any two ends, by the search of `initial_guess.direct`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from moonshoot.common import InputError, Key
+from moonshoot.common.pools import Workers
+from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.dynamics.states import Frame
+from moonshoot.initial_guess import PeriodicOrbit
+from moonshoot.initial_guess.direct import (
+    FastGuess,
+    Porkchop,
+    batches,
+    hops,
+    in_order_of_promise,
+    porkchop,
+    searched,
+)
+from moonshoot.problems.core import Problem, brief_for
+from moonshoot.problems.phases import Stay
+from moonshoot.problems.solutions import NoSolution
+from moonshoot.problems.spec import (
+    Context,
+    Found,
+    Generator,
+    Leg,
+    Spec,
+    require_room,
+    require_window,
+)
+
+from ._quasi_halo import reference_margin_days
+
+# The second round gains less than the first, and both take about a third of the search's time.
+_ROUNDS_OF_HOPS = 2
+# A guess is not worth a draft if it costs more than 1.6 times the best, plus 500 m/s.
+_DEAREST_FACTOR, _DEAREST_M_S = 1.6, 500.0
+# A porkchop has a cell for each timetable, which keeps its share of a run's time the same. It has
+# twice as many departures as flight times, and those are within these bounds.
+_FLIGHT_TIMES = 4, 48
+
+
+class Charted(NamedTuple):
+    """What a run keeps of a fast guess, for its charts."""
+
+    family: str
+    cost_m_s: float
+    days: float
+    arrival_time: float
+    via: str
+    trial: Array
+
+
+@dataclass(frozen=True)
+class FastTransfers(Generator):
+    timetables: Annotated[int, Key("How many are tried for each chain of arcs.", 1, 100_000)] = 192
+
+    def check(self, leg: Leg, spec: Spec) -> None:
+        require_window(leg)
+        (opens, closes), (first, last) = leg.departures, leg.arrivals
+        first_burn, key = opens + 3600 * spec.first_burn_after_hours, "first_burn_after_hours"
+        if leg.leaves_orbit and first_burn > closes:
+            raise InputError(f"{key} is longer than the start's window", key=key)
+        if last <= first_burn:
+            message = f"the arrival window closes before the first burn is allowed; lower {key}"
+            raise InputError(message, key="arrival_window")
+        if (days := (first - closes) / DAY_S) > spec.max_tof_days:
+            raise InputError(
+                f"the arrival window opens {days:.4g} days after the latest start, and "
+                f"max_tof_days is {spec.max_tof_days:g}",
+                key="arrival_window",
+            )
+        orbits = (end for end in (leg.origin, leg.destination) if isinstance(end, PeriodicOrbit))
+        margin = max(map(reference_margin_days, orbits), default=1)
+        beyond = spec.max_tof_days + getattr(leg.target, "nominal_days", 0.0) + margin
+        require_room("the start", opens - margin * DAY_S, closes + beyond * DAY_S)
+
+    def guesses(self, leg: Leg, context: Context) -> Found:
+        workers, stage = context.workers, "Fast transfers"
+        workers.progress(stage, 0.0)
+        found = fast_guesses(context.problem, self.timetables, workers, stage, context.seed)
+        if not found:
+            raise NoSolution(
+                "every path between the ends meets a body. Raise max_tof_days, widen the windows, "
+                "or lower the altitudes"
+            )
+        ceiling = _DEAREST_FACTOR * found[0].predicted_dv_m_s + _DEAREST_M_S
+        worthy = (guess for guess in found if guess.predicted_dv_m_s < ceiling)
+        return Found(list(islice(worthy, context.spec.candidates)), list(map(_charted, found)))
+
+    def __str__(self) -> str:
+        return "the search for fast transfers"
+
+
+def fast_guesses(
+    problem: Problem, timetables: int, workers: Workers, stage: str, seed: int = 0
+) -> list[FastGuess]:
+    """The most promising first."""
+    search = partial(searched, is_to_orbit=isinstance(problem.phases[-1], Stay))
+    units = batches(brief_for(problem), timetables, seed)
+    found = list(workers.each(stage, search, units))
+    for _ in range(_ROUNDS_OF_HOPS):
+        units += (more := hops(list(zip(units, found, strict=True))))
+        found += workers.map(search, more)
+    return list(in_order_of_promise(guess for each in found for guess in each))
+
+
+def _charted(guess: FastGuess) -> Charted:
+    days, cost = (guess.arrival_time - guess.trajectory.start_time) / DAY_S, guess.predicted_dv_m_s
+    return Charted(guess.family, cost, days, guess.arrival_time, guess.via, guess.trial)
+
+
+def porkchop_of(
+    problem: Problem,
+    spec: Spec,
+    guesses: Sequence[Charted],
+    workers: Workers,
+) -> Porkchop | None:
+    """None if the arrival leaves no choice of the departure, or if no cell has a transfer."""
+    brief, (leg,), timetables = brief_for(problem), spec.legs, spec.generators[0].timetables
+    count = int(np.clip(round(math.sqrt(timetables / 2)), *_FLIGHT_TIMES))
+    if not guesses or any(first >= last for first, last in (brief.departures, brief.arrivals)):
+        return None
+    workers.progress("Porkchop", 0.0)
+    ranked = sorted(guesses, key=lambda guess: guess.cost_m_s)
+    seeds = [(guess.via, guess.family, guess.trial) for guess in ranked]
+    ends = leg.origin, leg.destination
+    orbits = [_turning(end) if isinstance(end, PeriodicOrbit) else None for end in ends]
+    progress = partial(workers.progress, "Porkchop")
+    grid = porkchop(brief, seeds, (2 * count, count), orbits, workers.map, progress)
+    return grid if np.isfinite(grid.costs_m_s).any() else None
+
+
+def _turning(orbit: PeriodicOrbit) -> tuple[Frame, float]:
+    return "sun-earth" if orbit.system.is_sun_earth else "earth-moon", orbit.period_days * DAY_S

@@ -1,0 +1,40 @@
+"""What the two searches for low-energy transfers share."""
+
+from collections.abc import Iterable, Iterator
+from itertools import zip_longest
+from typing import Any
+
+from moonshoot.common import InputError
+from moonshoot.dynamics import Conic
+from moonshoot.dynamics.constants import DAY_S
+from moonshoot.initial_guess import PeriodicOrbit
+from moonshoot.problems.phases import Stay
+from moonshoot.problems.spec import Leg, Spec
+
+# The Sun needs about 70 days to make a transfer cheap.
+_LEAST_DAYS = 70.0
+
+
+def days_allowed(leg: Leg, spec: Spec) -> float:
+    return min(spec.max_tof_days, (leg.arrivals[1] - leg.departures[0]) / DAY_S)
+
+
+def sun_could_help(leg: Leg, spec: Spec) -> bool:
+    """Whether the leg ends in an orbit near the Moon, and has the time for a low-energy flight."""
+    orbit = leg.destination
+    if isinstance(leg.target, Stay) and isinstance(orbit, PeriodicOrbit):
+        is_lunar = not orbit.system.is_sun_earth
+    else:
+        is_lunar = isinstance(orbit, Conic) and orbit.body == "moon"
+    return is_lunar and days_allowed(leg, spec) >= _LEAST_DAYS
+
+
+def require_help_of_sun(leg: Leg, spec: Spec) -> None:
+    """Beside the fast search of a transfer, a slow one is worth its time only then."""
+    if spec.kind == "transfer" and not sun_could_help(leg, spec):
+        raise InputError(f"it needs an orbit near the Moon, and {_LEAST_DAYS:g} days to get there")
+
+
+def in_turn(lists: Iterable[Iterable[Any]]) -> Iterator[Any]:
+    """Predictions compare poorly between searches, so each gets its turn."""
+    return (guess for turn in zip_longest(*lists) for guess in turn if guess is not None)

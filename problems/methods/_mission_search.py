@@ -1,0 +1,202 @@
+"""One run of a mission: the search loop, once for each unit of its effort.
+
+These starts are independent, so more effort only adds solutions, and starts that agree say that the
+best is settled.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from operator import attrgetter
+from typing import Any
+
+from moonshoot.common import InputError, error_context, require
+from moonshoot.common.pools import SharedFiles, Workers, no_progress, open_pool
+from moonshoot.dynamics.ephemeris import kernels_in_use, select_kernels
+from moonshoot.problems.generators import GivenGuess, in_turn, plain_guess
+from moonshoot.problems.navigation import Budget, budgets
+from moonshoot.problems.search import Candidate, Failure, Search, Settled
+from moonshoot.problems.solutions import NoSolution
+from moonshoot.problems.spec import MAX_SEED, Context, Found, Generator, Spec
+
+from ._method import Daily, Examiner, Method
+from ._one_problem import FromSeparation, ToWeakCapture
+from ._orbit_graph import InThreeBodies
+from ._transfer import BetweenAnyEnds
+
+_METHODS: dict[str, type[Method]] = {
+    "transfer": BetweenAnyEnds,
+    "rideshare": FromSeparation,
+    "low-energy": ToWeakCapture,
+    "phasing": Daily,
+    "resonant": Daily,
+    "orbit-graph": InThreeBodies,
+}
+_STARTS = "Independent starts"
+_LOG = logging.getLogger(__name__)
+
+
+def method_of(spec: Spec, examiner: Examiner | None = None) -> Method:
+    return _METHODS[spec.kind](spec, examiner)
+
+
+@contextmanager
+def open_workers(
+    count: int | None, scheduler: str | None, progress: Callable[[str, float], None] | None
+) -> Iterator[Workers]:
+    """Workers that have this process's kernels. Each stage is logged as it begins."""
+    begun: set[str] = set()
+
+    def tell(stage: str, share: float) -> None:
+        if stage not in begun:
+            begun.add(stage)
+            _LOG.info("%s", stage)
+        (progress or no_progress)(stage, share)
+
+    with open_pool(count, scheduler, tell, SharedFiles(kernels_in_use(), select_kernels)) as pool:
+        yield Workers(pool, tell)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What a run looked at on the way. `failures` says why a date has no solution.
+
+    `found` is that of the start which has the best, and `drafts` are those of every start.
+    """
+
+    found: Found
+    drafts: list[Candidate]
+    failures: dict[str, str]
+    settled: Settled
+
+
+class MissionSearch:
+    """The guesses of the user's `generators` join those of the mission's own.
+
+    `dated` has what became of CR3BP solutions in the ephemeris. `budgets` has those of the best
+    candidates, once they have been navigated. All of it is valid after an interruption too.
+    """
+
+    def __init__(
+        self, spec: Spec, examiner: Examiner, generators: Sequence[Generator] = ()
+    ) -> None:
+        self._spec, method = spec, method_of(spec, examiner)
+        if generators and method.problem is None:
+            raise InputError(
+                f"a {spec.kind} mission takes no generator of yours, since each of its guesses has "
+                "a problem of its own; pose that with PhasingLoops"
+            )
+        own = spec.generators if spec.guess is None else (GivenGuess(),)
+        self._method, self._generators = method, (*own, *generators)
+        self.search = Search(method.contest, method.draft, method.finish, method.stage)
+        self.dated: dict[Candidate, Candidate | Failure] = {}
+        self.budgets: dict[Candidate, Budget] = {}
+        self._found, self._starts_m_s, self._kept = Found(), list[float](), dict[Any, Any]()
+        # A guess of the user's leaves nothing to chance, and so needs only one start.
+        self._starts = spec.effort if spec.guess is None or generators else 1
+
+    @property
+    def ranked(self) -> list[Candidate]:
+        """The best, by their Monte Carlo's 99th percentile once they have one."""
+        best, found = self.search.archive.best, self.budgets
+        return sorted(best, key=lambda c: (found[c].dv99_m_s, found[c].lost)) if found else best
+
+    @property
+    def survey(self) -> Survey:
+        archive = self.search.archive
+        drafts = archive.earlier_drafts + archive.drafts
+        settled = Settled(tuple(self._starts_m_s), tuple(draft.score for draft in drafts))
+        return Survey(self._found, drafts, self._method.failures(archive), settled)
+
+    def run(self, workers: Workers) -> None:
+        """Search, and give the best their budgets. With no solution, this raises `NoSolution`."""
+        search, archive, errors = self.search, self.search.archive, []
+        self._method.prepare()
+        for start in range(self._starts):
+            search.waiting()
+            seed = self._spec.seed + start * (MAX_SEED + 1)
+            search.begin(_in_start(workers, start, self._starts), str(seed))
+            try:
+                self._run_start(seed)
+            except NoSolution as error:
+                errors.append(error)
+            self._starts_m_s.append(min((c.score for c in archive.finished), default=math.inf))
+        if len(errors) == self._starts:
+            raise errors[0]
+        if self._starts > 1:
+            workers.progress(_STARTS, 1.0)
+        if not archive.best:
+            raise NoSolution(self._method.advice(archive, self._found))
+        search.workers = workers
+        self.dated = self._method.carried(search)
+        if navigation := self._spec.navigation:
+            search.waiting()
+            dated = [each for each in self.dated.values() if isinstance(each, Candidate)]
+            candidates = [*archive.best, *sorted(dated, key=attrgetter("number"))]
+            found = budgets([each.solution for each in candidates], navigation, workers)
+            self.budgets = dict(zip(candidates, found, strict=True))
+
+    def _run_start(self, seed: int) -> None:
+        search, method, archive = self.search, self._method, self.search.archive
+        best = tuple(candidate.solution for candidate in archive.best)
+        context = Context(self._spec, method.problem, seed, best, self._kept, search.workers)
+        generate = partial(self._generated, context)
+        # An interrupted run does not look for its guesses again. Dates are quick to list.
+        found = (
+            search.workers.journal.once(f"{seed}-guesses", generate) if method.draft else generate()
+        )
+        self._found = self._found if self._found.guesses else found
+        search.run(found.guesses)
+        method.improve(search)
+        if any(c.score < min(self._starts_m_s, default=math.inf) for c in archive.finished):
+            self._found = found
+
+    def _generated(self, context: Context) -> Found:
+        """Those of every generator that serves the leg, in turn. The notes are the first's."""
+        leg, unserved, gave_up, lists = self._method.leg, [], [], []
+        for generator in self._generators:
+            try:
+                generator.check(leg, self._spec)
+            except InputError as reason:
+                _LOG.info("%s does not serve: %s", generator, reason)
+                unserved.append(f"as for {generator}, {reason}")
+                continue
+            _LOG.info("%s serves", generator)
+            try:
+                lists.append(self._guesses_of(generator, context))
+            except NoSolution as reason:
+                _LOG.info("%s gives up: %s", generator, reason)
+                gave_up.append((generator, reason))
+                lists.append(Found())
+        omissions = [f"There is no guess from {each}: {reason}" for each, reason in gave_up]
+        if not (guesses := list(in_turn(lists))):
+            raise NoSolution(". ".join([str(gave_up[0][1]), *omissions[1:]]))
+        found = Found(guesses, lists[0].notes, tuple(omissions))
+        return self._method.screened(found, unserved, context)
+
+    def _guesses_of(self, generator: Generator, context: Context) -> Found:
+        given = generator.guesses(self._method.leg, context)
+        if isinstance(given, Found):
+            return given
+        with error_context(str(generator)):
+            require("its guesses", given, Iterable, "a list of Trajectories")
+            paths = islice(given, self._spec.candidates)
+            guesses = [plain_guess(path, self._spec.search_model) for path in paths]
+        if not guesses:
+            raise NoSolution("it found none")
+        return Found(guesses)
+
+
+def _in_start(workers: Workers, start: int, starts: int) -> Workers:
+    """Of several starts, the progress shows only which one is under way."""
+    if starts == 1:
+        return workers
+
+    def progress(stage: str, share: float) -> None:
+        workers.progress(_STARTS, start / starts)
+
+    return workers._replace(progress=progress)

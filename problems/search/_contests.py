@@ -1,0 +1,107 @@
+"""What makes two candidates rivals: a date, a family's name, their flybys, or one optimum."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from moonshoot.initial_guess.patching import Route
+
+from ._archive import Archive, Contest
+from ._candidates import Candidate
+from ._front import spread
+
+# Of what navigation adds to a cost, this share is within the linear model's own noise.
+_NOISE = 0.03
+# A draft ranks guesses only roughly, so two runners-up are finished beside the families' best.
+_RUNNERS_UP = 2
+# A runner-up may cost 15% more than the best draft, and 5 m/s on top of that.
+_CLOSE_FACTOR, _CLOSE_M_S = 1.15, 5.0
+
+
+class ByGroup(Contest):
+    """The best of each group is kept, such as of each date."""
+
+    def outdoes(self, one: Candidate, other: Candidate) -> bool:
+        return bool(one.group == other.group)
+
+
+class ByFamily(ByGroup):
+    """The groups are named families, of which the best `solutions` are kept."""
+
+    def best(self, finished: Iterable[Candidate]) -> list[Candidate]:
+        return self.leaders(finished)[: self.solutions]
+
+    def promising(self, archive: Archive, is_first_round: bool) -> list[Candidate]:
+        """A family's best draft goes on until one of that family has finished no dearer."""
+        waiting = sorted((d for d in archive.drafts if d not in archive.tried), key=self.rank)
+        rivals = archive.finished + (archive.tried if is_first_round else [])
+        leaders = self.best([*rivals, *waiting])
+        chosen = [draft for draft in leaders if draft in waiting]
+        for draft in waiting if is_first_round else ():
+            others = [*archive.tried, *chosen]
+            is_close = draft.score < _CLOSE_FACTOR * leaders[0].score + _CLOSE_M_S
+            has_room = len(others) < len(leaders) + _RUNNERS_UP
+            if is_close and has_room and not any(_is_twin(draft, other) for other in others):
+                chosen.append(draft)
+        return chosen
+
+
+@dataclass(frozen=True)
+class ByRoute(Contest):
+    """A candidate's group is its `Route`. Some of the `solutions` are kept for their speed.
+
+    A draft ranks guesses only roughly. So the cheapest are finished beside those of the front, up
+    to the `cheapest_share` of the solutions.
+    """
+
+    cheapest_share: float = 1.0
+
+    def outdoes(self, one: Candidate, other: Candidate) -> bool:
+        """No dearer, with the same flybys and the same date of the capture or of the arrival."""
+        if one.score > other.score + _NOISE * (other.score - other.cost):
+            return False
+        by_arrival = (Route(c.group.flyby_times, c.solution.arrival_time) for c in (one, other))
+        return one.group.same_family(other.group) or Route.same_family(*by_arrival)
+
+    def best(self, finished: Iterable[Candidate]) -> list[Candidate]:
+        leaders = self.leaders(finished)
+        return spread(leaders, lambda c: (c.solution.tof_days, c.score), self.solutions)
+
+    def promising(self, archive: Archive, is_first_round: bool) -> list[Candidate]:
+        """The drafts that would be among the best, if they cost what they seem to."""
+        waiting = self.leaders(archive.drafts, [*archive.tried, *archive.finished])
+        cheapest = math.ceil(self.cheapest_share * self.solutions) if is_first_round else 0
+        cheapest = max(cheapest, 0 if archive.finished else 1)
+        hopeful = self.best([*archive.earlier, *archive.finished, *waiting])
+        return [draft for n, draft in enumerate(waiting) if n < cheapest or draft in hopeful]
+
+
+class ByOptimum(Contest):
+    """Every candidate is kept, unless it has ended at the same optimum as another."""
+
+    def rank(self, candidate: Candidate) -> float:
+        """Of two that cost the same to within the solver's tolerance, the faster comes first."""
+        return candidate.score * (1 + 5e-6 * candidate.solution.tof_days)
+
+    def outdoes(self, one: Candidate, other: Candidate) -> bool:
+        # Idle revolutions on an unstable orbit add time, and next to nothing else.
+        is_as_long = math.isclose(one.solution.tof_days, other.solution.tof_days, rel_tol=0.03)
+        return math.isclose(one.cost, other.cost, rel_tol=5e-3 if is_as_long else 2e-4)
+
+    def best(self, finished: Iterable[Candidate]) -> list[Candidate]:
+        return sorted(self.leaders(finished), key=lambda candidate: candidate.score)
+
+
+def saves(other: Candidate, best: Candidate) -> bool:
+    """Whether its percentile is lower than that of the best, by more than their noise."""
+    return best.score - other.score > _NOISE * (best.score - best.cost) + 1e-3
+
+
+def _is_twin(one: Candidate, other: Candidate) -> bool:
+    """Of one family, within 1% in cost, and arriving within 2% of the flight time."""
+    mine, theirs = one.solution, other.solution
+    near = 0.02 * (mine.arrival_time - mine.departure_time)
+    is_same_time = abs(mine.arrival_time - theirs.arrival_time) < near
+    return (
+        is_same_time and one.group == other.group and abs(one.cost - other.cost) < 0.01 * one.cost
+    )

@@ -1,0 +1,67 @@
+"""What a generator of guesses is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from moonshoot.common.pools import Workers
+from moonshoot.problems.core import Problem
+from moonshoot.problems.solutions import Solution
+
+from ._leg import Leg
+from ._spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What a `Generator` is given, once for each independent start of a search.
+
+    The guesses will be solved against the `problem`, so fly them in `problem.model.simplified`.
+    Draw any random numbers from the `seed`. `solutions` are the best of the starts before this one,
+    and `kept` is a dictionary that lasts from start to start. `workers.map(function, items)`
+    spreads work over the run's processes.
+    """
+
+    spec: Spec
+    problem: Problem
+    seed: int
+    solutions: tuple[Solution, ...]
+    kept: dict[Any, Any]
+    workers: Workers
+
+
+class Generator(ABC):
+    """A source of first guesses for the legs of missions.
+
+    To write one, subclass this and give `guesses`. Pass it to `run`, and its guesses compete with
+    those of the mission's own generators. The log and the results call it `str(generator)`.
+    """
+
+    def check(self, leg: Leg, spec: Spec) -> None:  # noqa: B027
+        """Raise `InputError` to say why it does not serve that leg. It is then left out."""
+
+    @abstractmethod
+    def guesses(self, leg: Leg, context: Context) -> Iterable[Any]:
+        """Each a `Trajectory`, the most promising first. Raise `NoSolution` to say why none is.
+
+        A guess may have gaps and lack burns. The mission takes as many as its `candidates`.
+        """
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A built-in generator's guesses, and what the report shows of how they were found.
+
+    `omissions` tell the user of any search that might have found more, and why it gave nothing.
+    """
+
+    guesses: Sequence[Any] = ()
+    notes: Any = None
+    omissions: tuple[str, ...] = ()
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.guesses)
