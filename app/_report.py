@@ -103,6 +103,7 @@ def _choice(results: Results) -> dict[str, Any]:
     ]
     return {
         "is_given": results.mission.spec.guess is not None,
+        "has_search": results._survey.found.notes is not None,
         "remarks_on_search": results._remarks,
         "columns": [column.title for column in columns.values()],
         "rows": [[(row[key], cell(row[key], c)) for key, c in columns.items()] for row in rows],

@@ -1,6 +1,6 @@
 """Finding all the mistakes of an input, and none of their consequences."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
 from ._errors import InputError
@@ -23,6 +23,12 @@ class _Unknown:
 
 
 UNKNOWN: Any = _Unknown()
+
+
+def require_known(values: Iterable[Any]) -> None:
+    """Before values go to a library, which might take an `UNKNOWN` one for a mistake of its own."""
+    if any(value is UNKNOWN for value in values):
+        raise Undecided
 
 
 class Mistakes(list[InputError]):

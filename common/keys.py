@@ -50,7 +50,7 @@ class Key:
 
     def check(self, name: str, value: Any) -> None:
         if self.span and isinstance(value, Real):
-            number = float(value)
+            number = float(whole(name, value) if type(value) is int else value)
             if not self.least <= number <= self.most or (self.is_positive and number <= 0):
                 raise InputError(f"{name} must be {self.span}, not {number:,.10g}", key=name)
 

@@ -8,7 +8,6 @@ from moonshoot.common import UNKNOWN, InputError, Mistakes, error_context
 from moonshoot.dynamics import CR3BP, Spacecraft
 from moonshoot.dynamics.states import covered_epoch, require_usual_size
 from moonshoot.initial_guess import ResonantOrbit
-from moonshoot.initial_guess.periodic import FAMILIES
 from moonshoot.problems import Insertion
 from moonshoot.problems.core import check_window
 from moonshoot.problems.missions import Mission, keys_of_mission
@@ -47,10 +46,8 @@ class _Builder:
             if (given := self._tables.get(key.table, {})) is UNKNOWN or name in given
         }
         if "guess" in settings:
-            settings["guess"] = self._attempt("[search] guess", self._guess, settings["guess"])
-        if "spacecraft" in self._tables:
-            craft = self._tables["spacecraft"]
-            settings["spacecraft"] = self._attempt("[spacecraft]", lambda: Spacecraft(**craft))
+            settings["guess"] = self._attempt("search guess", self._guess, settings["guess"])
+        settings["spacecraft"] = self._part("spacecraft", lambda given: Spacecraft(**given))
         is_sound = ends.get("departure", ends.get("start")) is not UNKNOWN
         departure = self._tables.get("departure", {}) if is_sound else {}
         settings["navigation"] = self._part("navigation", parts.navigation, departure, self._inputs)
@@ -66,7 +63,7 @@ class _Builder:
             system = self._part("system", parts.system) if "system" in self._tables else CR3BP()
             ends = {name: self._part(name, inputs.orbit, system) for name in ("start", "goal")}
             paths = self._key("search", "orbit_files", [])
-            orbits = self._attempt("[search] orbit_files", inputs.orbit_set, paths, system)
+            orbits = self._attempt("search orbit_files", inputs.orbit_set, paths, system)
             return ends | {"system": system, "orbits": orbits}
         starts = {
             "departure": self._part("departure", parts.departure, inputs),
@@ -75,14 +72,13 @@ class _Builder:
         }
         starts, arrival = among(starts, *self._tables), self._key("arrival", "window")
         if kind == "resonant":
-            orbit = self._attempt("[target]", ResonantOrbit, self._key("target", "resonance", 2))
+            orbit = self._attempt("target", ResonantOrbit, self._key("target", "resonance", 2))
             flyby, allowances = self._key("flyby", "window"), self._key("", "allowances_m_s", {})
             return starts | {"target": orbit, "flyby_window": flyby, "allowances_m_s": allowances}
         if kind == "phasing" and (given := self._tables.get("target", {})) is not UNKNOWN:
             usual = {name: key.default for name, key in form_of(kind)["target"].items()}
             self._tables["target"] = {n: value for n, value in usual.items() if value} | given
-        is_stay = self._family in FAMILIES
-        target = self._part("target", parts.target, self._family, inputs, may_be_partial=is_stay)
+        target = self._part("target", parts.target, self._family, inputs)
         if target is not UNKNOWN and self._family == "lunar-orbit":
             target = Insertion(target, window=arrival if kind == "phasing" else None)
         if kind != "transfer":
@@ -95,19 +91,15 @@ class _Builder:
         keys = form_of(self._kind, self._family)[name]
 
         def checked(key: str, value: Any) -> Any:
-            try:
-                keys[key].check(key, value)
-                if key == "window":
-                    with error_context(key):
-                        check_window(value := tuple(value), DATED)
-                elif name == "departure" and "file" not in given:
-                    _check_alone(key, value, "frame" in given and given["frame"] != "EME2000")
-            except InputError as error:
-                error.key = f"{name}.{key}"
-                raise
+            keys[key].check(key, value)
+            if key == "window":
+                with error_context(key):
+                    check_window(value := tuple(value), DATED)
+            elif name == "departure" and "file" not in given:
+                _check_alone(key, value, given.get("frame", "EME2000") != "EME2000")
             return value
 
-        return {key: self._attempt(f"[{name}]", checked, key, v) for key, v in given.items()}
+        return {key: self._attempt(name, checked, key, value) for key, value in given.items()}
 
     def _guess(self, path: str) -> Any:
         guess = self._inputs.trajectory(str(path))
@@ -118,18 +110,22 @@ class _Builder:
     def _key(self, table: str, key: str, default: Any = None) -> Any:
         return self._mistakes.attempt(lambda: self._tables.get(table, {}).get(key, default))
 
-    def _part(
-        self, name: str, make: Callable[..., Any], *more: Any, may_be_partial: bool = False
-    ) -> Any:
-        """None for a table that is left out, and `UNKNOWN` for one that has a mistake."""
-        if (given := self._tables.get(name)) is None:
-            return None
-        if given is UNKNOWN or (not may_be_partial and any(v is UNKNOWN for v in given.values())):
-            return UNKNOWN
-        return self._attempt(f"[{name}]", make, given, *more)
+    def _part(self, name: str, make: Callable[..., Any], *more: Any) -> Any:
+        """None for a table that is left out."""
+        return (
+            self._attempt(name, make, self._tables[name], *more) if name in self._tables else None
+        )
 
     def _attempt(self, place: str, make: Callable[..., Any], *arguments: Any) -> Any:
-        return self._mistakes.attempt(error_context(place)(make), *arguments)
+        """The `place` is a table, perhaps with its key. Each mistake gets it as "table.key"."""
+        if any(argument is UNKNOWN for argument in arguments):
+            return UNKNOWN
+        (table, _, key), known = place.partition(" "), len(self._mistakes)
+        made = self._mistakes.attempt(error_context(f"[{table}] {key}".rstrip())(make), *arguments)
+        for mistake in self._mistakes[known:]:
+            is_own = mistake.key in form_of(self._kind, self._family)[table]
+            mistake.key = f"{table}.{key or (mistake.key if is_own else 'file')}"
+        return made
 
 
 def _check_alone(key: str, value: Any, has_other_frame: bool) -> None:

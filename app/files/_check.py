@@ -108,10 +108,11 @@ class _Checker:
         )
 
     def line_of(self, key: str) -> int | None:
-        """A mistake's key may be "table.key", a table, a bare key, or "[table] key"."""
-        *tables, name = re.findall(r"[\w-]+", key.replace("_window", " window")) or [""]
-        places = [(tables[0], name), ("", tables[0])] if tables else [("", name)]
-        places += [place for place in self._lines if place[1] == name]
+        """A mistake's key is "table.key" or, if the mission found it, one of its arguments."""
+        table, _, name = key.removesuffix("_window").rpartition(".")
+        places = [(table, name), ("", table)] + [
+            p for p in self._lines if p[1] == name and not table
+        ]
         return next((self._lines[place] for place in places if place in self._lines), None)
 
     def _parsed(self, text: str) -> dict[str, Any]:

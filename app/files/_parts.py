@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from moonshoot.common import InputError, Key, error_context
+from moonshoot.common import InputError, Key, error_context, require_known
 from moonshoot.dynamics import CR3BP, Conic, State, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import check_state
@@ -47,6 +47,7 @@ class Inputs:
     def orbit(self, given: Given, system: CR3BP) -> PeriodicOrbit | list[float]:
         """A state with no period stays a state."""
         if "state" in given:
+            require_known(given.values())
             if extra := [key for key in given if key in ORBIT and key not in ("state", "period")]:
                 hint = "; its period is nondimensional, as period" * ("period_days" in extra)
                 raise InputError(f"has a state, so it takes no {extra[0]}{hint}")
@@ -98,6 +99,7 @@ def departure(given: Given, inputs: Inputs) -> State:
     if path := given.get("file"):
         if vectors or elements:
             raise InputError(f"has a file, so it takes no {next(iter(vectors | elements))}")
+        require_known(given.values())
         state: State = inputs.state(
             path, given.get("epoch"), frame=given.get("frame"), **about_file
         )
@@ -113,6 +115,7 @@ def departure(given: Given, inputs: Inputs) -> State:
     for key in ("epoch", *(_PLANE if elements else _VECTORS)):
         if key not in given:
             raise InputError(f"{key} is missing")
+    require_known(given.values())
     make = State.from_elements if elements else State
     return make(
         given["epoch"], **(elements or vectors), frame=frame_of(given.get("frame") or "EME2000")
@@ -147,6 +150,7 @@ def target(given: Given, family: str, inputs: Inputs) -> Any:
         return _conic(given, family)
     made: Any
     if family == "rendezvous":
+        require_known(given.values())
         made = Rendezvous(inputs.trajectory(settings.pop("file"), **settings))
     elif family in ("entry", "escape"):
         made = (Entry if family == "entry" else Escape)(**settings)
@@ -165,6 +169,7 @@ def system(given: Given) -> CR3BP:
 
 def navigation(given: Given, departure: Given, inputs: Inputs) -> Navigation:
     """The departure's file gives the covariance, unless these keys say otherwise."""
+    require_known([given.get("departure_covariance"), given.get("correction_days")])
     sigmas = among(given, "departure_km", "departure_m_s")
     if "departure_covariance" in given and sigmas:
         raise InputError(f"has a departure_covariance, so it takes no {next(iter(sigmas))}")

@@ -83,7 +83,7 @@ def _family(target: Any, kind: str) -> str:
     strays = [key for key in target if key not in form_of(kind, usual)["target"]]
     if any(key in table for key in strays for table in targets.values()):
         key = next((key for key in strays if _nearest(key, ["family"])), strays[0])
-        raise _unknown("target", key, kind, form_of(kind, usual), target)[0]
+        raise _unknown("target", key, kind, form_of(kind, usual))[0]
     return usual
 
 
@@ -112,7 +112,7 @@ def _sorted_out(
             continue
         strays = {key: keys.pop(key) for key in list(keys) if key not in form[name]}
         for key, value in islice(strays.items(), MAX_MISTAKES):
-            error, (table, meant) = _unknown(name, key, kind, form, given.get(name, given))
+            error, (table, meant) = _unknown(name, key, kind, form)
             mistakes.append(error)
             if not table and meant and meant in form:
                 tables.setdefault(meant, dict(value) if type(value) is dict else value)
@@ -124,7 +124,7 @@ def _sorted_out(
 
 
 def _unknown(
-    table: str, key: str, kind: str, form: dict[str, Table], given: Iterable[str]
+    table: str, key: str, kind: str, form: dict[str, Table]
 ) -> tuple[InputError, tuple[str, str]]:
     """What to say of a key, and the table and the key that it was probably meant for."""
 
@@ -147,7 +147,7 @@ def _unknown(
             "is min_earth_altitude_km for the primary, or min_moon_altitude_km for the secondary"
         )
     known = [*form[table], *(name for name in form if name and not table)]
-    if meant := _nearest(key.lower(), [name for name in known if name not in given]):
+    if meant := _nearest(key.lower(), known):
         return saying(f"is not a known key; did you mean {meant!r}?", table, meant)
     return saying(f"is not a known key; choose from {', '.join(known)}")
 

@@ -252,7 +252,7 @@ _TOP = {
         text(200), "The report's title, and the object's name.", left_out="the file's name"
     ),
     "kernels": _key(FilePaths, "SPICE kernels of your own.", left_out="DE440"),
-    "format": _key(int, "The version of this file format.", FORMAT, FORMAT, default=FORMAT),
+    "format": _key(int, "The version of this file format.", most=FORMAT, default=FORMAT),
 }
 
 

@@ -1,6 +1,7 @@
 """`check` against what `run` and `campaign` themselves refuse."""
 
 import json
+import math
 import os
 import random
 import re
@@ -8,12 +9,14 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import moonshoot
-from moonshoot.files import check, load_mission
+from moonshoot.common import Key
+from moonshoot.files import check, form_of, load_mission
 from moonshoot.files._unflown import HALO_DAYS
 
 PINNED = Path(__file__).parent / "pinned"
@@ -22,6 +25,21 @@ NRHO = '[target]\npoint = "L2"\nbranch = "south"\nperiod_days = 6.56\n'
 FROM_FILE = f'kind = "rideshare"\n[departure]\nfile = "{OEM}"\n{NRHO}'
 # For the others, `run` follows a whole family of orbits before it can refuse anything.
 QUICK = [name for name in moonshoot.examples() if name not in ("lyapunov-dro", "sun-earth-l2")]
+SPOILT = {name: moonshoot.example(name) for name in QUICK}
+ODD_VALUES = (
+    "x",
+    True,
+    -1,
+    0,
+    0.5,
+    2,
+    30,
+    3000,
+    [],
+    [1, 2],
+    "2031-03-01",
+    ["2027-06-01", "2027-06-02"],
+)
 # Each is wrong whatever the other keys are.
 ANYWHERE = [
     ("limits", "max_tof_days", -3),
@@ -81,6 +99,10 @@ def mutated(name, changes):
     tables = tomllib.loads(moonshoot.example(name))
     for table, key, value in changes:
         tables.setdefault(table, {})[key] = value
+    return saved(tables)
+
+
+def saved(tables):
     lines = [f"{k} = {json.dumps(v)}" for k, v in tables.items() if not isinstance(v, dict)]
     for table, keys in tables.items():
         if isinstance(keys, dict):
@@ -107,29 +129,79 @@ def test_independent_mistakes_each_get_the_message_that_run_gives_for_it_alone(n
     assert sorted(check(mutated(name, changes)).mistakes) == sorted(alone)
 
 
-def test_check_and_run_agree_on_random_values():
-    draw, refused, passed = random.Random(1), 0, 0
-    for name in QUICK:
-        tables = tomllib.loads(moonshoot.example(name))
-        keys = [(t, key) for t, keys in tables.items() if isinstance(keys, dict) for key in keys]
-        keys += [change[:2] for change in ANYWHERE]
+def spoilt(tables, form, draw):
+    """One key is dropped, misspelt or moved, or gets a value that may or may not suit it."""
+    table = draw.choice([name for name in form if name not in ("", "sweep")])
+    keys = tables.setdefault(table, {})
+    key = draw.choice([*keys, *keys, *form[table]])
+    old, declared = keys.pop(key, None), form[table].get(key, Key(""))
+    bounds = [
+        b + d for b in (declared.least, declared.most) if math.isfinite(b) for d in (-1, 0, 1)
+    ]
+    scaled = [old * factor for factor in (-1, 1e-3, 1e3)] if type(old) in (int, float) else []
+    match draw.randrange(8):
+        case 0:
+            return
+        case 1:
+            keys[key[1:]] = 1 if old is None else old
+        case 2:
+            tables.setdefault(draw.choice(["limits", "search"]), {})[key] = old or 1
         # Other values of these would have `run` follow a whole family of orbits.
-        keys = [k for k in keys if not re.match("period|jacobi|z_amp|mass_ratio", k[1])]
-        for _ in range(4):
-            values = None, "x", -1, 0, 2, 30, 30, 3000, 3000
-            changes = [(*key, draw.choice(values)) for key in draw.sample(keys, draw.randint(1, 2))]
-            found = check(path := mutated(name, changes))
-            if (message := refusal_of(path)) is None:
-                assert found.mistakes == (), changes
-                passed += 1
-            elif re.match(r"min_\w+ is .* but the .*(orbit|start|goal|target) is only", message):
-                assert found.mistakes or "the limits suit" in found.description
-            else:
-                # A rideshare's shortest flight grows by a share of the orbit's period.
-                shortest = re.compile(r"more than [\d.]+ days")
-                assert shortest.sub("", message) in [shortest.sub("", m) for m in found.mistakes]
-                refused += 1
-    assert refused > 30 and passed > 8
+        case _ if re.match("period|jacobi|z_amp|mass_ratio|point|family|system|occ|state", key):
+            keys[key] = draw.choice(["x", [1]])
+        case _:
+            keys[key] = draw.choice([*ODD_VALUES, *bounds, *bounds, *scaled, *scaled])
+
+
+@pytest.mark.filterwarnings("ignore:there is no use")
+@pytest.mark.parametrize("name", SPOILT)
+def test_check_and_run_agree_on_spoilt_files(name, monkeypatch):
+    class Searches(Exception):
+        """`run` has accepted the file."""
+
+    def designed(*_):
+        raise Searches
+
+    monkeypatch.setattr("moonshoot._run.designed", designed)
+    draw, verdicts = random.Random(name), Counter()
+    for _ in range(40):
+        tables = tomllib.loads(SPOILT[name])
+        form = form_of(tables["kind"], tables.get("target", {}).get("family", ""))
+        for _ in range(draw.choice([1, 1, 2, 3])):
+            spoilt(tables, form, draw)
+        found = check(path := saved(tables))
+        try:
+            moonshoot.run(path, workers=1)
+        except Searches:
+            assert found.mistakes == (), tables
+            verdicts["accepted"] += 1
+        except moonshoot.InputError as refusal:
+            if hangs_on_a_shape(refusal, found):
+                continue
+            assert str(refusal).removeprefix(f"{path}: ") in found.mistakes, tables
+            verdicts["refused"] += 1
+    assert verdicts["accepted"] and verdicts["refused"] > 15
+
+
+def hangs_on_a_shape(refusal, found):
+    """The limits that are judged against a periodic orbit's shape, which takes a flight to find."""
+    is_of_shape = refusal.key in ("min_moon_altitude_km", "min_earth_altitude_km", "max_tof_days")
+    is_of_shape |= "tolerance_km must be positive and at most" in str(refusal)
+    return is_of_shape and "the limits suit" in found.description
+
+
+def test_a_mission_object_is_described():
+    text = " ".join(str(check(load_mission("capstone")[1])).split())
+    assert text.startswith("This Rideshare has no mistakes.")
+    assert "at most 150 days the first" in text and "6.56-day southern L2 halo" in text
+
+
+def test_a_key_is_not_taken_for_one_of_another_meaning():
+    for name in "lunar-orbit", "phasing-window":
+        (mistake,) = check(mutated(name, [("launch", "latitude_deg", 28.5)])).mistakes
+        assert "did you mean" not in mistake and "inclination_deg" in mistake
+    (mistake,) = check(mutated("capstone", [("limits", "max_burn_minutes", 5)])).mistakes
+    assert "did you mean 'max_burn_hours'?" in mistake
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ import spiceypy
 
 import moonshoot
 from moonshoot.dynamics import Periapsis, body_states, to_frame
+from moonshoot.initial_guess.patching import Route
 from moonshoot.io.writers import read_oem
 
 pytestmark = pytest.mark.mission
@@ -59,12 +60,15 @@ def test_cost_and_families(results):
     assert best.status in ("optimal", *["feasible"] * (results.name == "nrho-resonant"))
     assert best.iterations <= (1500 if results.name == "nrho-resonant" else 1000)
     assert len(results.solutions) >= families
-    assert not any(a._route.same_family(b._route) for a, b in combinations(results.solutions, 2))
+    assert not any(
+        Route.of(a.trajectory).same_family(Route.of(b.trajectory))
+        for a, b in combinations(results.solutions, 2)
+    )
     assert all(s.tof_days <= results.mission.max_tof_days for s in results.solutions)
     # Two of capstone's burns may slide together, and must come out as one.
     waits = [b.day - a.day for s in results.solutions for a, b in pairwise(s.burns)]
     assert results.name != "capstone" or min(waits) > 0.01
-    flybys = [len(solution._route.flyby_times) for solution in results.solutions]
+    flybys = [len(Route.of(solution.trajectory).flyby_times) for solution in results.solutions]
     assert results.name != "nrho-flyby" or min(flybys) >= 1
     assert results.name != "nrho-ballistic" or max(flybys) == 0
 

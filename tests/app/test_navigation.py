@@ -139,7 +139,7 @@ def test_solutions_are_written_though_their_monte_carlo_fails(results, tmp_path,
     def fail(*_):
         raise WorkerLost("a worker was killed")
 
-    monkeypatch.setattr("moonshoot.problems.search._search.budgets", fail)
+    monkeypatch.setattr("moonshoot.problems.methods._mission_search.budgets", fail)
     mission = replace(results.mission, guess=results.solutions[0].trajectory)
     with pytest.raises(WorkerLost):
         moonshoot.run(mission, tmp_path, workers=1)

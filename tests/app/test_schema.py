@@ -1,6 +1,7 @@
 """The JSON Schema of mission files, as an outside validator reads it."""
 
 import json
+import runpy
 import tomllib
 from pathlib import Path
 
@@ -10,9 +11,8 @@ from jsonschema import Draft7Validator
 
 import moonshoot
 from moonshoot.cli import main
-from moonshoot.files import _sections
-from moonshoot.files._meanings import MEANINGS
-from moonshoot.kinds import KINDS
+
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(scope="module")
@@ -88,19 +88,14 @@ def test_keys_have_the_defaults_and_limits_of_the_manual(schema):
     def help_of(table, key):
         return schema["properties"][table]["properties"][key]["description"]
 
-    assert "Default 1,000. At least 10 and at most 100,000." in help_of("navigation", "samples")
+    assert "Default 1,000. From 10 to 100,000." in help_of("navigation", "samples")
     assert "rideshare: Default 365. Above 0 and at most 1,100." in help_of("limits", "max_tof_days")
-    assert "orbit-graph: Default 8. At least 1 and at most 200." in help_of("search", "candidates")
-    assert "at most 120" in help_of("model", "moon_degree")
-    assert "Default 1.3. At least 0 and at most 2." in help_of("spacecraft", "reflectivity")
+    assert "orbit-graph: Default 8. From 1 to 200." in help_of("search", "candidates")
+    assert "From 0 to 120" in help_of("model", "moon_degree")
+    assert "Default 1.3. From 0 to 2." in help_of("spacecraft", "reflectivity")
 
 
-def test_no_meaning_outlives_its_key():
-    names = set()
-    for kind in KINDS.values():
-        for form in kind.files.values():
-            names |= form.model_fields.keys()
-            for name, table in _sections(form).items():
-                for key in table.model_fields:
-                    names |= {key, f"{name}.{key}", f"{kind.name}:{name}.{key}"}
-    assert MEANINGS.keys() - names == set()
+def test_the_manuals_tables_are_those_of_the_declarations():
+    script = runpy.run_path(str(ROOT / "scripts/write_key_tables.py"))
+    page = (ROOT / "docs/reference/mission-file.md").read_text()
+    assert script["rewritten"](page) == page, "run scripts/write_key_tables.py"

@@ -91,7 +91,7 @@ class ResonantFlybys(Generator):
         )
         rest = replace(launch, name="launch"), self.flybys, self.perigee_km
         days = days_of(*times_of(leg.flyby_window))
-        return Found([FlybyDay(spec, search(day=inside(span)), *rest) for span in days])
+        return Found([FlybyDay(spec, search(day=inside(span)), *rest) for span in days], notes=())
 
     def _perigees_km(self, orbit: ResonantOrbit) -> tuple[float, float]:
         if self.perigee_km is not None:

@@ -327,3 +327,9 @@ def test_refusals(command, sweep, cause):
     result = command("campaign", "m.toml")
     assert (result.exit_code, cause in result.stderr) == (2, True), result.stderr
     assert not Path("campaigns").exists()
+
+
+def test_a_swept_longitude_makes_cases_of_its_own(tmp_path):
+    text = moonshoot.example("phasing-window") + "[sweep.values]\nlaunch.longitude_deg = [0, 90]"
+    (tmp_path / "m.toml").write_text(text)
+    assert len({case.key for case in Sweep(read_mission_file(tmp_path / "m.toml"))}) == 2

@@ -4,6 +4,7 @@ import csv
 import json
 import shutil
 import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,7 @@ from matplotlib.dates import date2num
 
 import moonshoot
 from moonshoot import InputError, _run, plot_porkchop
-from moonshoot.kinds.transfer import _porkchop
-from moonshoot.kinds.transfer._figures import page_facts
+from moonshoot._report import report_html
 from moonshoot.report._porkchop import Case, campaign_figure, porkchop_figure
 
 MISSION = """
@@ -76,14 +76,14 @@ def test_a_transfer_stores_its_grid_whose_best_is_hohmanns(swept):
     speeds = np.sqrt(398600.4355 * np.array([2 / radii - 2 / radii.sum(), 1 / radii]))
     longest = [float(row["dv_m_s"]) for row in rows if float(row["tof_days"]) == 0.04]
     assert longest == pytest.approx([1e3 * np.abs(speeds[0] - speeds[1]).sum()] * 8, rel=0.01)
-    assert page_facts(results)["porkchop"].startswith("data:image/png")
+    assert report_html(results).count("data:image/png") == 2
 
 
-def test_results_and_their_directory_draw_the_same(swept, monkeypatch, tmp_path):
+def test_results_and_their_directory_draw_the_same(swept, tmp_path):
     campaign, results = swept
     # As after a run with no directory, which computes no grid until one is asked for.
-    monkeypatch.setattr(_porkchop, "_GRIDS", {})
-    assert page_facts(results)["porkchop"] is None
+    results = replace(results, _grids=[])
+    assert report_html(results).count("data:image/png") == 1
     figures = (
         plot_porkchop(results, tmp_path / "p.svg", workers=1),
         plot_porkchop(campaign.cases[0].directory),

@@ -9,10 +9,10 @@ import pytest
 
 import moonshoot
 from moonshoot._report import report_html
+from moonshoot._summary import summary
 from moonshoot.dynamics import Periapsis, eclipses
 from moonshoot.io.writers import read_oem
-from moonshoot.kinds import summary
-from moonshoot.problems.missions._resonant_day import FlybyDay
+from moonshoot.problems.generators.daily._resonant_day import FlybyDay
 
 EXAMPLE, RE = moonshoot.example("tess"), 6378.1366
 # IBEX's resonance, and otherwise only the keys that have no default.

@@ -126,7 +126,7 @@ def test_workers_stop_where_there_is_no_pgrep(script):
     result = script(
         """
         import time, psutil
-        from moonshoot.problems.search import open_workers
+        from moonshoot.problems.methods import open_workers
 
         with open_workers(2, None, print) as (pool, *_):
             worker = pool.result(pool.submit(__import__("os").getpid))

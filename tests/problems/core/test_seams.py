@@ -4,6 +4,7 @@ import logging
 import math
 
 import casadi
+import numpy as np
 import pytest
 
 import moonshoot
@@ -19,6 +20,8 @@ from moonshoot import (
     Stay,
     TwoBody,
 )
+from moonshoot.dynamics import Apoapsis
+from moonshoot.optim import Condition, PathLimit, Probe
 from moonshoot.problems import Orbiting, Phase, Target
 
 MODEL, GM, EARTH_KM = TwoBody(), 398600.435507, 6378.1366
@@ -82,6 +85,65 @@ def test_a_target_of_ones_own_serves_at_both_ends():
     assert solution.dv_total_m_s == pytest.approx(1e3 * hohmann, abs=0.01)
     with pytest.raises(InputError, match=r"phase 5 \(Arrival\): it is underground"):
         transfer(end=Circle(100))
+
+
+class Aimed(Circle):
+    ending = "orbit"
+
+    def stand_in(self, model):
+        return Conic("earth", 0.97 * self.radius_km - EARTH_KM)
+
+
+def test_a_target_with_a_stand_in_is_searched_for_and_navigated_to():
+    with pytest.raises(InputError, match="give it a stand_in"):
+        transfer(end=Circle(EARTH_KM + 20_000)).solve()
+    solution = transfer(end=Aimed(EARTH_KM + 20_000)).solve()
+    usual = transfer().solve(GUESS)
+    assert solution.dv_total_m_s == pytest.approx(usual.dv_total_m_s, abs=0.01)
+    errors = moonshoot.Navigation(samples=200, departure_km=1, burn_percent=0.1, burn_deg=0.05)
+    own, built_in = (moonshoot.navigate(each, errors, workers=1) for each in (solution, usual))
+    assert own.lost == 0
+    assert own.dv99_m_s - own.nominal_m_s == pytest.approx(
+        built_in.dv99_m_s - built_in.nominal_m_s, rel=0.3
+    )
+
+
+class Ceiling(PathLimit):
+    def __init__(self, radius_km):
+        self.radius_km = radius_km
+
+    def breach(self, path):
+        highest = np.linalg.norm(path.states_at(path.sample_times(50))[:, :3], axis=1).max()
+        return f"it rises to {highest:,.0f} km" if highest > self.radius_km + 1 else ""
+
+    def probes(self, path):
+        def radius(point):
+            return casadi.norm_2(point.position)
+
+        def climb(point):
+            return casadi.dot(point.position, point.velocity) / radius(point)
+
+        for time in path.find(Apoapsis("earth")).times:
+            below = Condition("the ceiling", (0,), radius, upper=self.radius_km, unit="km")
+            yield Probe([time], [below, Condition("an apogee", (0,), climb, 0, 0)])
+
+
+def test_a_limit_of_ones_own_holds_between_the_events():
+    """The second burn is as late as it can be, which is on the highest ellipse that is allowed."""
+    phases = Departure(LOW.state(MODEL)), Burn(tangential=True), Coast(), Burn(tangential=True)
+    guess = Conic("earth", 300, 25_000, inclination_deg=0).coast(MODEL, 1)
+    problem = Problem(
+        *phases,
+        Arrival(LOW),
+        model=MODEL,
+        minimise=lambda flight: -flight.tof_days,
+        max_tof_days=0.4,
+        limits=[Ceiling(EARTH_KM + 20_000)],
+    )
+    period = 2 * math.pi * math.sqrt((EARTH_KM + 10_150) ** 3 / GM)
+    assert problem.solve(guess).tof_days == pytest.approx(period / 86_400, rel=1e-4)
+    with pytest.raises(InputError, match="limits must be a list of PathLimits"):
+        problem.replace(limits=[3])
 
 
 def test_a_target_says_what_staying_on_it_means():

@@ -126,7 +126,7 @@ def test_a_route_that_cannot_exist_is_refused_with_the_move_that_fails(
 )
 def test_closure_starts_on_the_launch_orbit_within_the_window_and_narrows_the_gaps(launch, route):
     design = mission(launch, *route.split(), max_tof_days=400 if launch is HIGH else 200)
-    search = design._search(None, 0)
+    search = design.spec.generators[0].search(design.spec.legs[0], design.spec, None, 0)
     guesses = list(islice(search.guesses(search.routes(design.route)[0], 300), 3))
     assert len(guesses) == 3
     for guess in guesses:

@@ -9,6 +9,8 @@ import moonshoot
 from moonshoot import HaloOrbit, InputError, NoSolution, Rideshare, State, Stay
 from moonshoot.common.pools import THIS_PROCESS
 from moonshoot.dynamics import OutsideEphemeris, body_states
+from moonshoot.problems import Context
+from moonshoot.problems.generators._patching import left_alone
 
 SMALL = {"forward_legs": 500, "backward_legs": 500, "refinements": 1}
 
@@ -59,11 +61,13 @@ def test_a_departure_that_escapes_says_what_to_relax(artemis, stay, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_a_failed_search_tells_of_a_departure_that_would_hit_the_earth(stay):
+def test_a_failed_search_tells_of_a_departure_that_would_hit_the_earth():
     # From rest, a fall from 100,000 km to the surface takes 0.64 days by Kepler's equation.
     falling = State("2028-05-10", [100_000, 0, 0], [0, 0.01, 0])
-    mission = Rideshare(falling, stay, first_burn_after_hours=1)
-    assert mission._left_alone == "With no burn it hits the Earth on day 0.6"
+    assert (
+        left_alone(moonshoot.EphemerisModel(), falling, 30)
+        == "With no burn it hits the Earth on day 0.6"
+    )
 
 
 def test_a_grid_beyond_the_limit_is_refused(artemis):
@@ -74,7 +78,8 @@ def test_a_grid_beyond_the_limit_is_refused(artemis):
 def test_a_draft_costs_what_its_own_burns_do(artemis, stay):
     sizes = {"forward_legs": 12_000, "backward_legs": 8000, "refinements": 2}
     mission = Rideshare(artemis, stay, max_tof_days=250, first_burn_after_hours=10.4, **sizes)
-    drafts = mission._find(THIS_PROCESS, 0).notes.drafts
+    context = Context(spec := mission.spec, mission.problem, 0, (), {}, THIS_PROCESS)
+    drafts = spec.generators[0].guesses(spec.legs[0], context).notes.drafts
     assert len(drafts) >= 3
     for draft in drafts:
         # The smoothing leaves many tiny burns, which a draft's cost leaves out.

@@ -1,6 +1,7 @@
 """A transfer leaves when it was asked to, joins an orbit that is one, and has only real burns."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -22,11 +23,10 @@ from moonshoot import (
     Spacecraft,
     Transfer,
 )
-from moonshoot.common.pools import THIS_PROCESS, WorkerLost
+from moonshoot.common.pools import WorkerLost
 from moonshoot.dynamics.propagation import delayed, joined, propagate
-from moonshoot.problems import LowEnergy, Rideshare
-from moonshoot.problems.missions._slow_transfers import slow_guesses
-from moonshoot.problems.search import Found
+from moonshoot.problems.generators import TisserandRoutes
+from moonshoot.problems.generators._slow import days_allowed
 from moonshoot.problems.targets import escapes, require_held
 
 MODEL, EARTH_GM, MOON_GM = EphemerisModel(), 398600.435507, 4902.800118
@@ -145,26 +145,28 @@ def test_an_orbit_that_is_held_only_one_way_round_is_judged_by_its_flight():
     assert [escapes(free, path, 0.0) for path in paths] == [True, False]
 
 
-@pytest.fixture
-def asked(monkeypatch):
-    """The slow missions that are asked for guesses. Each gives one."""
-    missions = []
-    for kind in (LowEnergy, Rideshare):
-        monkeypatch.setattr(kind, "_find", lambda m, *_: missions.append(m) or Found([1], None))
-    return missions
+def served_by(mission):
+    names = []
+    for generator in mission.spec.generators:
+        with suppress(InputError):
+            generator.check(mission.spec.legs[0], mission.spec)
+            names.append(str(generator))
+    return names[1:]
 
 
-def test_the_slow_search_is_asked_whatever_the_other_settings(asked, artemis):
+def test_the_slow_search_is_asked_whatever_the_other_settings(artemis):
     window, halo = ("2030-06-10", "2030-07-09"), HaloOrbit("L2", "south", 14)
-    for start, target, settings in (
-        (LAUNCH, Insertion(POLAR), {"candidates": 2000}),
-        (LAUNCH, Insertion(POLAR, window=window), {}),
-        (LAUNCH, POLAR, {}),
-        (Departure(artemis), halo, {}),
+    for start, target, settings, days, slow in (
+        (LAUNCH, Insertion(POLAR), {"candidates": 2000}, 150, "the Tisserand graph"),
+        (LAUNCH, Insertion(POLAR, window=window), {}, 130, "the Tisserand graph"),
+        (LAUNCH, POLAR, {}, 150, "the Tisserand graph"),
+        (Departure(artemis), halo, {}, 150, "apogee patching"),
     ):
         mission = Transfer(start, target, max_tof_days=150, **settings)
-        assert slow_guesses(mission, THIS_PROCESS, 0) == Found([1], None)
-    assert [mission.max_tof_days for mission in asked] == pytest.approx([150, 130, 150, 150])
+        assert served_by(mission) == [slow]
+        assert days_allowed(mission.spec.legs[0], mission.spec) == pytest.approx(days)
+    assert served_by(Transfer(LAUNCH, POLAR, max_tof_days=60)) == []
+    assert served_by(Transfer(LAUNCH, POLAR, max_tof_days=150, low_energy=False)) == []
 
 
 @pytest.mark.mission
@@ -173,15 +175,15 @@ def test_a_slow_search_that_gives_up_says_so_and_a_lost_worker_is_no_verdict(mon
         def find(*_):
             raise error
 
-        monkeypatch.setattr(LowEnergy, "_find", find)
+        monkeypatch.setattr(TisserandRoutes, "guesses", find)
 
-    mission = Transfer(LAUNCH, Insertion(POLAR), max_tof_days=70, **SMALL)
+    mission = Transfer(LAUNCH, Insertion(POLAR), max_tof_days=70, timetables=1, candidates=1)
     failing(WorkerLost("a worker was killed"))
     with pytest.raises(WorkerLost):
-        slow_guesses(mission, THIS_PROCESS, 0)
+        moonshoot.run(mission, workers=1)
     failing(NoSolution("no <route> exists"))
-    results = moonshoot.run(replace(mission, timetables=1, candidates=1), tmp_path, workers=1)
-    said = "the low-energy search gave up: no <route> exists"
+    results = moonshoot.run(mission, tmp_path, workers=1)
+    said = "no guess from the Tisserand graph: no <route> exists"
     assert said in str(results)
     assert said in (tmp_path / "summary.json").read_text()
     assert "no &lt;route&gt; exists" in (tmp_path / "report.html").read_text()
