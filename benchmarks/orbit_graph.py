@@ -16,7 +16,7 @@ import numpy as np
 
 import moonshoot
 from moonshoot._mission_file import load_mission
-from moonshoot.initial_guess.periodic import Transfer
+from moonshoot.initial_guess.periodic import GraphTransfer
 
 ORBITS, POINTS_PER_ORBIT = (1000, 3000, 10_000), 2500
 MISSION = load_mission("saturn-titan")[1]
@@ -25,7 +25,7 @@ MISSION = load_mission("saturn-titan")[1]
 def build(path, count):
     every, system = moonshoot.load_orbits(path), MISSION.system
     orbits = every._take(np.sort(np.random.default_rng(0).choice(len(every), count, replace=False)))
-    transfer = Transfer(system, *MISSION._ends, MISSION.max_tof_days * system.day)
+    transfer = GraphTransfer(system, *MISSION._ends, MISSION.max_tof_days * system.day)
     began = time.perf_counter()
     graph = transfer.graph(orbits, 0, count * POINTS_PER_ORBIT, transfer.usual_burn)
     built = time.perf_counter()

@@ -4,27 +4,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from moonshoot.dynamics.compiling import helper, inlined, kernel
 
-from .numbers import LANES, WIDTH, as_lanes, skip
+from .numbers import INT32, LANES, VECTOR, WIDTH, as_lanes, call_llvm, shuffle, skip
 
 MAX_ORDER = 24
 SERIES_ROWS = 3 * (MAX_ORDER + 1)
 MAX_DEGREE = 14
-_INT32 = ir.IntType(32)
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 class Extras(NamedTuple):
     """Gravity fields and shadows. The arrays down to `axes` have a row for each field.
 
     `strengths` and `reaches` go by degree. `axes[field, i, k]` has the series of its slow axes
-    on the grid of a `Field`, and then the angle about their z, which grows at its spin. Shadows dim
-    so much `sunlight`, in km^3/s^2, from the body numbered `sun`.
+    on the grid of a `Field`, and then the angle about their z, which grows at its spin. `sunlight`
+    is the push, in km^3/s^2, that shadows dim. It comes from the body numbered `sun`.
     """
 
     bodies: NDArray[np.int64]
@@ -72,23 +70,19 @@ def _gather(typing: Any, table: Any, starts: Any, offset: Any, column: Any) -> A
         data = builder.gep(context.make_array(table)(context, builder, args[0]).data, [args[2]])
         indices = builder.fptosi(args[1], ir.VectorType(ir.IntType(64), WIDTH))
         rows = []
-        for lane in map(_INT32, range(WIDTH)):
+        for lane in map(INT32, range(WIDTH)):
             place = builder.gep(data, [builder.extract_element(indices, lane)])
-            rows.append(builder.load(builder.bitcast(place, _VECTOR.as_pointer()), align=8))
+            rows.append(builder.load(builder.bitcast(place, VECTOR.as_pointer()), align=8))
         # A transposition: swap the off-diagonal blocks of size 1, then 2, then 4.
         for size in (1, 2, 4):
             upper = [WIDTH + n - size if n & size else n for n in range(WIDTH)]
             lower = [WIDTH + n if n & size else n + size for n in range(WIDTH)]
             rows = [
-                builder.shuffle_vector(
-                    rows[n & ~size],
-                    rows[n | size],
-                    ir.Constant(ir.VectorType(_INT32, WIDTH), lower if n & size else upper),
-                )
+                shuffle(builder, rows[n & ~size], rows[n | size], lower if n & size else upper)
                 for n in range(WIDTH)
             ]
         for n, row in enumerate(rows):
-            builder.store(row, builder.gep(args[3], [_INT32(n)]), align=8)
+            builder.store(row, builder.gep(args[3], [INT32(n)]), align=8)
         return context.get_dummy_value()
 
     return types.none(table, LANES, types.intp, column), lower
@@ -107,15 +101,12 @@ def _recentre(typing: Any, series: Any, degree: Any, shift: Any) -> Any:
         for top in range(1, MAX_DEGREE + 1):
             switch.add_case(args[1].type(top), case := builder.append_basic_block())
             builder.position_at_end(case)
-            places = [builder.gep(args[0], [_INT32(3 * k)]) for k in range(top + 1)]
+            places = [builder.gep(args[0], [INT32(3 * k)]) for k in range(top + 1)]
             terms = [builder.load(place, align=8) for place in places]
-            fma = cgutils.get_or_insert_function(
-                builder.module, ir.FunctionType(_VECTOR, [_VECTOR] * 3), f"llvm.fmuladd.v{WIDTH}f64"
-            )
             # Along diagonals, whose terms do not wait for each other.
             for first in reversed(range(top)):
                 for k in range(first, top):
-                    terms[k] = builder.call(fma, [terms[k + 1], args[2], terms[k]])
+                    terms[k] = call_llvm(builder, "fmuladd", terms[k + 1], args[2], terms[k])
             for term, place in zip(terms, places, strict=True):
                 builder.store(term, place, align=8)
             builder.branch(done)

@@ -38,7 +38,7 @@ LEAST_ORDER = 14
 LEAST_SPAN = 0.02
 # A wave a sin(w t) leaves an error of about this times a h^2 (w h)^15 in a step of length h.
 _GAUSS_ERROR = 3e-22
-# Degree n varies about as fast as a wave of n plus so many times the angular rate.
+# Degree n varies about as fast as a wave of n + 7 times the angular rate.
 _EXTRA_WAVES = 7
 _MOST_PASSES = 6
 # Of the distance, for the difference of two gradients.
@@ -145,11 +145,8 @@ def plan_step(
             strength = extras.strengths[number, n] * ratio * ratio
             size, slope = size * ratio + strength, slope * ratio + strength * (n + 2)
             roughness = roughness * ratio + strength * float(n + _EXTRA_WAVES) ** 15
-        vx, vy, vz = (
-            work[first + TERMS, arc],
-            work[first + TERMS + 1, arc],
-            work[first + TERMS + 2, arc],
-        )
+        v = first + TERMS
+        vx, vy, vz = work[v, arc], work[v + 1, arc], work[v + 2, arc]
         rate = math.sqrt(vx * vx + vy * vy + vz * vz) / distance + extras.spins[number]
         allowed = tolerance * distance
         reach = min(reach, (allowed / (_GAUSS_ERROR * roughness * rate**15)) ** (1 / 17))
@@ -238,10 +235,8 @@ def add_field_curvature(
         _sample_fields(field, memory, np.int64(0), order, time, step, np.int64(12), nudge)
         for i in range(9):
             rows[12 + i] = rows[3 + i] if side > 0.0 else rows[12 + i] - rows[3 + i]
-    weights, slopes = (
-        square * scale * as_lanes(rule)[1] * (0.5 * step / length),
-        memory.forcing.samples,
-    )
+    weights = square * scale * as_lanes(rule)[1] * (0.5 * step / length)
+    slopes = memory.forcing.samples
     for point in range(WIDTH):
         for i in range(3):
             bent = zero(rows)

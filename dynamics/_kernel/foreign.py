@@ -23,9 +23,8 @@ def _spkgeo(
         builder.call(builder.inttoptr(args[0], kind.as_pointer()), given)
         return context.get_dummy_value()
 
-    return types.none(
-        types.intp, types.intc, types.float64, types.intp, types.intc, types.intp
-    ), lower
+    pointer, integer = types.intp, types.intc
+    return types.none(pointer, integer, types.float64, pointer, integer, pointer), lower
 
 
 @kernel

@@ -33,11 +33,11 @@ from .variations import JET_ROWS, TAPE_ROWS
 
 # The series of the position, and then those of its derivatives by the six initial values.
 _SERIES = 7
-# Rows of `Memory.lanes`. The Hessian's lower triangle is in a square of 36.
+# Rows of `_Memory.lanes`. The Hessian's lower triangle is in a square of 36.
 _TIME, _STEP, _STEPS, _ARC, _PRIMER, _HESSIAN, _LANE_ROWS = 0, 1, 2, 3, 4, 10, 46
 
 
-class Memory(NamedTuple):
+class _Memory(NamedTuple):
     """One thread's working memory. The `tape` has every step of the batch numbered `author`.
 
     `states` has the six first values of each series, and `spare` a step that the tape has no
@@ -55,11 +55,11 @@ class Memory(NamedTuple):
     author: NDArray[np.int64]
 
 
-def memory_for(bodies: int, instructions: int) -> Memory:
+def memory_for(bodies: int, instructions: int) -> _Memory:
     paths, work = memory_rows(bodies, instructions)
     series = 6 * _SERIES, _SERIES * SERIES_ROWS + 1
     sizes = *series, work, paths, 6 * MAX_ORDER, 3 * MAX_ORDER, _LANE_ROWS, TAPE_ROWS
-    return Memory._make([*map(workspace, sizes), np.full(1, -1)])
+    return _Memory._make([*map(workspace, sizes), np.full(1, -1)])
 
 
 @inlined
@@ -96,7 +96,7 @@ def _expand_column(gradient: Any, spin: float, order: int, r: Any) -> None:
 
 
 @helper
-def _expand(field: Field, memory: Memory, order: int, r: Any) -> None:
+def _expand(field: Field, memory: _Memory, order: int, r: Any) -> None:
     """All seven series from the `states`. They lie end to end in `r`."""
     work, gradient = as_lanes(memory.work), as_lanes(memory.gradient)
     still, paths = still_bodies(field), as_lanes(memory.paths)
@@ -126,7 +126,7 @@ def _position(r: Any, order: int, offset: Any) -> Any:
 
 @helper
 def _add_curvature(
-    field: Field, memory: Memory, order: int, r: Any, offset: Any, weight: Any
+    field: Field, memory: _Memory, order: int, r: Any, offset: Any, weight: Any
 ) -> None:
     """Add Phi' T Phi at one point of the step to the Hessian, where for each body
 
@@ -145,10 +145,8 @@ def _add_curvature(
         x, y, z = rx - x, ry - y, rz - z
         inverse = inverse_sqrt(x * x + y * y + z * z)
         per_s, along = inverse * inverse, px * x + py * y + pz * z
-        factor, half = (
-            weight * per_s * per_s * inverse * (3.0 * field.gm[body]),
-            along * per_s * 2.5,
-        )
+        factor = weight * per_s * per_s * inverse * (3.0 * field.gm[body])
+        half = along * per_s * 2.5
         ex, ey, ez = px - half * x, py - half * y, pz - half * z
         xx, yy = xx + factor * (along + ex * x * 2.0), yy + factor * (along + ey * y * 2.0)
         xy, xz = xy + factor * (ex * y + ey * x), xz + factor * (ex * z + ez * x)
@@ -165,7 +163,7 @@ def _add_curvature(
 
 
 @helper
-def _complete_jets(field: Field, memory: Memory, times: Any, jets: Any, first: int) -> None:
+def _complete_jets(field: Field, memory: _Memory, times: Any, jets: Any, first: int) -> None:
     """From the six rows of the state at `first`, fill in the acceleration and the jerk."""
     for start in range(0, len(times), WIDTH):
         count = min(WIDTH, len(times) - start)
@@ -185,7 +183,7 @@ def _complete_jets(field: Field, memory: Memory, times: Any, jets: Any, first: i
 
 
 @helper
-def _begin(memory: Memory, lane: int, state: Any, primers: Any, arc: int) -> None:
+def _begin(memory: _Memory, lane: int, state: Any, primers: Any, arc: int) -> None:
     for i in range(6):
         memory.states[i, lane] = state[i]
         for column in range(1, _SERIES):
@@ -197,7 +195,7 @@ def _begin(memory: Memory, lane: int, state: Any, primers: Any, arc: int) -> Non
 
 
 @helper
-def _end(memory: Memory, lane: int, is_second: bool, factor: float, out: Any) -> None:
+def _end(memory: _Memory, lane: int, is_second: bool, factor: float, out: Any) -> None:
     """The `factor` is 1, or NaN for an arc that has stalled."""
     for i in range(6):
         for j in range(i + 1 if is_second else 0):
@@ -212,7 +210,7 @@ def vary(
     order: int,
     tolerance: float,
     max_steps: int,
-    memory: Memory,
+    memory: _Memory,
     rule: Any,
     batch: int,
     thrusts: Any,

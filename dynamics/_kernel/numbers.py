@@ -20,11 +20,11 @@ from numpy.typing import NDArray
 WIDTH = 8
 
 _DOUBLE = ir.DoubleType()
-_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
-_VECTOR = ir.VectorType(_DOUBLE, WIDTH)
+INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+VECTOR = ir.VectorType(_DOUBLE, WIDTH)
 _INTEGERS = ir.VectorType(_INT64, WIDTH)
-_ZERO = ir.Constant(_VECTOR, [0.0] * WIDTH)
-_ONE = ir.Constant(_VECTOR, [1.0] * WIDTH)
+_ZERO = ir.Constant(VECTOR, [0.0] * WIDTH)
+_ONE = ir.Constant(VECTOR, [1.0] * WIDTH)
 _FUSE = ("contract",)
 
 
@@ -32,18 +32,18 @@ class Number(types.Type):
     """A vector of eight doubles."""
 
 
-class Column(types.Type):
+class VectorColumn(types.Type):
     """A pointer to consecutive numbers. It owns no memory and checks no bounds."""
 
     def __init__(self, number: Number) -> None:
         self.number = number
-        super().__init__(f"Column({number})")
+        super().__init__(f"VectorColumn({number})")
 
 
 LANES, DUAL = Number("Lanes"), Number("Dual")
-register_model(Number)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-register_model(Column)(
-    lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR.as_pointer())
+register_model(Number)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
+register_model(VectorColumn)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR.as_pointer())
 )
 
 
@@ -54,24 +54,31 @@ def workspace(rows: int) -> NDArray[np.float64]:
     return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, WIDTH), lanes))
+def shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT32, WIDTH), lanes))
+
+
+def call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
+    """Call one of LLVM's own functions, such as sqrt, on every lane."""
+    kind = ir.FunctionType(VECTOR, [VECTOR] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, vectors)
 
 
 def _value(builder: Any, dual: Any) -> Any:
     """Lane 0, in every lane."""
-    return _shuffle(builder, dual, _ZERO, [0] * WIDTH)
+    return shuffle(builder, dual, _ZERO, [0] * WIDTH)
 
 
 def _join(builder: Any, value: Any, derivatives: Any) -> Any:
-    return _shuffle(builder, value, derivatives, [0, *range(WIDTH + 1, 2 * WIDTH)])
+    return shuffle(builder, value, derivatives, [0, *range(WIDTH + 1, 2 * WIDTH)])
 
 
 def _widen(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, Number):
         return value
     scalar = context.cast(builder, value, kind, types.float64)
-    return _value(builder, builder.insert_element(_ZERO, scalar, _INT32(0)))
+    return _value(builder, builder.insert_element(_ZERO, scalar, INT32(0)))
 
 
 def _sum(instruction: str) -> Callable[..., Any]:
@@ -117,7 +124,7 @@ for _operators, _lower in (
 @infer_global(operator.getitem)
 class _Load(AbstractTemplate):
     def generic(self, args: Any, kws: Any) -> Any:
-        if isinstance(args[0], Column):
+        if isinstance(args[0], VectorColumn):
             return signature(args[0].number, args[0], types.intp)
         return None
 
@@ -125,17 +132,17 @@ class _Load(AbstractTemplate):
 @infer_global(operator.setitem)
 class _Store(AbstractTemplate):
     def generic(self, args: Any, kws: Any) -> Any:
-        if isinstance(args[0], Column):
+        if isinstance(args[0], VectorColumn):
             return signature(types.none, args[0], types.intp, args[0].number)
         return None
 
 
-@lower_builtin(operator.getitem, Column, types.Integer)
+@lower_builtin(operator.getitem, VectorColumn, types.Integer)
 def _load(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     return builder.load(builder.gep(args[0], [args[1]]), align=8)
 
 
-@lower_builtin(operator.setitem, Column, types.Integer, Number)
+@lower_builtin(operator.setitem, VectorColumn, types.Integer, Number)
 def _store(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     builder.store(args[2], builder.gep(args[0], [args[1]]), align=8)
     return context.get_dummy_value()
@@ -145,9 +152,9 @@ def _view(number: Number) -> Any:
     def view(typing: Any, array: Any) -> Any:
         def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
             data = context.make_array(array)(context, builder, args[0]).data
-            return builder.bitcast(data, _VECTOR.as_pointer())
+            return builder.bitcast(data, VECTOR.as_pointer())
 
-        return Column(number)(array), lower
+        return VectorColumn(number)(array), lower
 
     return intrinsic(view)
 
@@ -191,14 +198,11 @@ def with_lane(typing: Any, number: Any, index: Any, item: Any) -> Any:
 @intrinsic
 def inverse_sqrt(typing: Any, number: Any) -> Any:
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        sqrt = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
-        )
         x = _value(builder, args[0]) if number == DUAL else args[0]
-        result = builder.fdiv(_ONE, builder.call(sqrt, [x]))
+        result = builder.fdiv(_ONE, call_llvm(builder, "sqrt", x))
         if number == LANES:
             return result
-        slope = builder.fdiv(builder.fmul(result, ir.Constant(_VECTOR, [-0.5] * WIDTH)), x)
+        slope = builder.fdiv(builder.fmul(result, ir.Constant(VECTOR, [-0.5] * WIDTH)), x)
         return _join(builder, result, builder.fmul(slope, args[0]))
 
     return number(number), lower
@@ -217,10 +221,7 @@ def with_sign(typing: Any, size: Any, sign: Any) -> Any:
     """copysign. A `sign` of 1.0 gives the absolute value."""
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        copysign = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(_VECTOR, [_VECTOR] * 2), f"llvm.copysign.v{WIDTH}f64"
-        )
-        return builder.call(copysign, [args[0], _widen(context, builder, sign, args[1])])
+        return call_llvm(builder, "copysign", args[0], _widen(context, builder, sign, args[1]))
 
     return LANES(LANES, sign), lower
 
@@ -238,7 +239,7 @@ def positives(typing: Any, number: Any) -> Any:
 
 # A double's bits, read as an integer, are a piecewise linear image of its logarithm. That is
 # within 0.09 of log2, which is close enough for a step size and far cheaper than eight pow calls.
-_BITS_OF_ONE = ir.Constant(_VECTOR, [1023.0 * 2**52] * WIDTH)
+_BITS_OF_ONE = ir.Constant(VECTOR, [1023.0 * 2**52] * WIDTH)
 
 
 @intrinsic
@@ -246,7 +247,7 @@ def rough_log(typing: Any, number: Any) -> Any:
     """A logarithm, to the base that `rough_exp` undoes."""
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        bits = builder.sitofp(builder.bitcast(args[0], _INTEGERS), _VECTOR)
+        bits = builder.sitofp(builder.bitcast(args[0], _INTEGERS), VECTOR)
         return builder.fsub(bits, _BITS_OF_ONE)
 
     return LANES(LANES), lower
@@ -256,6 +257,6 @@ def rough_log(typing: Any, number: Any) -> Any:
 def rough_exp(typing: Any, number: Any) -> Any:
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         bits = builder.fptosi(builder.fadd(args[0], _BITS_OF_ONE), _INTEGERS)
-        return builder.bitcast(bits, _VECTOR)
+        return builder.bitcast(bits, VECTOR)
 
     return LANES(LANES), lower

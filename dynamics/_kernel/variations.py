@@ -35,7 +35,7 @@ JET_ROWS = 12
 TAPE_ROWS = 2**17
 
 
-class Memory(NamedTuple):
+class _Memory(NamedTuple):
     """One thread's working memory.
 
     The `tape` has the series of the latest call's first steps, each with the step that it allows.
@@ -55,10 +55,10 @@ class Memory(NamedTuple):
     forcing: Forcing
 
 
-def memory_for(bodies: int, instructions: int) -> Memory:
+def memory_for(bodies: int, instructions: int) -> _Memory:
     paths, work = memory_rows(bodies, instructions)
     sizes = SERIES_ROWS, work, paths, paths, 6 * (bodies + 2), JET_ROWS, 2, 1, TAPE_ROWS
-    return Memory._make([*map(workspace, sizes), np.full(1, -1), forcing_memory()])
+    return _Memory._make([*map(workspace, sizes), np.full(1, -1), forcing_memory()])
 
 
 @cache
@@ -73,7 +73,7 @@ def quadrature(order: int) -> NDArray[np.float64]:
 
 @inlined
 def _add_curvature(
-    field: Field, order: int, step: float, rule: Any, primer: Any, memory: Memory, curvature: Any
+    field: Field, order: int, step: float, rule: Any, primer: Any, memory: _Memory, curvature: Any
 ) -> None:
     """Add one step's share of the Hessian."""
     probe, places, frozen = memory.probe, memory.places, as_lanes(memory.frozen_paths)
@@ -106,7 +106,7 @@ def _add_curvature(
 
 @inlined
 def _expand(
-    field: Field, extras: Any, memory: Memory, order: int, start: float, time: float, span: float
+    field: Field, extras: Any, memory: _Memory, order: int, start: float, time: float, span: float
 ) -> None:
     """With the samples over a `span`, unless that is zero."""
     r, work, paths = as_duals(memory.series), as_duals(memory.work), as_lanes(memory.paths)
@@ -127,7 +127,7 @@ def _expand(
 def _expand_step(
     field: Field,
     extras: Any,
-    memory: Memory,
+    memory: _Memory,
     order: int,
     tolerance: float,
     times: tuple[float, float, float],
@@ -161,7 +161,7 @@ def _expand_step(
 
 @inlined
 def _add_fields(
-    field: Field, extras: Any, memory: Memory, order: int, span: Any, primer: Any, curvature: Any
+    field: Field, extras: Any, memory: _Memory, order: int, span: Any, primer: Any, curvature: Any
 ) -> None:
     if extras is not None:  # noqa: SIM102
         if len(extras.bodies):
@@ -169,7 +169,7 @@ def _add_fields(
 
 
 @inlined
-def _seed(memory: Memory, state: Any, thrusts: Any, arc: int) -> None:
+def _seed(memory: _Memory, state: Any, thrusts: Any, arc: int) -> None:
     series, engine = memory.series, memory.forcing.engine
     clear(as_lanes(series), 6)
     clear(as_lanes(engine), 4)
@@ -190,7 +190,7 @@ def vary(
     order: int,
     tolerance: float,
     max_steps: int,
-    memory: Memory,
+    memory: _Memory,
     rule: Any,
     batch: int,
     thrusts: Any,

@@ -25,7 +25,7 @@ _T = TypeVar("_T")
 _MEMORIES = threading.local()
 
 
-class Batch(NamedTuple):
+class ArcBatch(NamedTuple):
     field: Field
     order: int
     times: Array
@@ -41,7 +41,7 @@ def prepare(
     end_times: ArrayLike,
     tolerance: float,
     thrusts: Array = NO_THRUSTS,
-) -> Batch:
+) -> ArcBatch:
     """Broadcast the arguments to one row per arc.
 
     A row of `thrusts` is the acceleration at the arc's start, and the share of the mass that
@@ -75,7 +75,7 @@ def prepare(
         order = max(order, LEAST_ORDER)
     elif len(thrusts):
         field = field._replace(extras=no_extras())
-    return Batch(field, order, span[0], batch, span[1], np.ascontiguousarray(thrusts))
+    return ArcBatch(field, order, span[0], batch, span[1], np.ascontiguousarray(thrusts))
 
 
 def memory_of(make: Callable[[int, int], _T], field: Field) -> _T:

@@ -19,7 +19,7 @@ from moonshoot.dynamics.states import (
 )
 
 from ._chain import Chain
-from ._nodes import Oriented, Variable
+from ._nodes import NodeVariable, Oriented
 from ._on_paths import OnPaths
 
 # As shares of the period: how far along its path a place is borrowed from at most, and how far
@@ -40,7 +40,7 @@ class AtAnyPhase(OnPaths):
         # An orbit of the Sun and the Earth is about the barycentre of the Earth and the Moon.
         moon, earth = map(self.model.gm, ("moon", "earth"))
         self._towards_moon = 1.0 if frame == "earth-moon" else moon / (moon + earth)
-        shift = Variable(period / 24, -_MOST_SHIFT * period, _MOST_SHIFT * period)
+        shift = NodeVariable(period / 24, -_MOST_SHIFT * period, _MOST_SHIFT * period)
         self.variables = [*paths.variables[:2], shift, *paths.variables[2:]]
 
     def time_scales(self, times: Array, values: Array) -> Array:
@@ -89,8 +89,8 @@ class HeldChain(Chain):
     frame: Frame
 
     @cached_property
-    def variables(self) -> list[Variable]:
-        return [Variable(0.0)] * 2 + Chain(self.brief, self.nodes).variables[2:]
+    def variables(self) -> list[NodeVariable]:
+        return [NodeVariable(0.0)] * 2 + Chain(self.brief, self.nodes).variables[2:]
 
     def scales(self, trials: Array) -> Array:
         scales = np.tile([variable.scale for variable in self.variables], (len(trials), 1))

@@ -17,7 +17,7 @@ from moonshoot.dynamics import Flow, Model, Outcome, Periapsis, Segment, Traject
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import propagate, propagate_batch
 
-from ._nodes import Node, Variable
+from ._nodes import Node, NodeVariable
 
 # A guess needs some kilometres at a meeting. A leg of more steps has dozens of revolutions.
 _TOLERANCE, _MAX_STEPS = 1e-8, 600
@@ -69,11 +69,11 @@ class Chain:
     nodes: Sequence[Node]
 
     @cached_property
-    def variables(self) -> list[Variable]:
+    def variables(self) -> list[NodeVariable]:
         brief, gaps = self.brief, len(self.nodes) - 1
-        times = [Variable(float(last > first), first, last) for first, last in brief[3:5]]
-        shares = [Variable(0.15, _CLEAR_PASS, 1 - _CLEAR_PASS)] * (gaps - 1)
-        shares += [Variable(0.15, _CLEAR_MEETING, 1 - _CLEAR_MEETING)] * gaps
+        times = [NodeVariable(float(last > first), first, last) for first, last in brief[3:5]]
+        shares = [NodeVariable(0.15, _CLEAR_PASS, 1 - _CLEAR_PASS)] * (gaps - 1)
+        shares += [NodeVariable(0.15, _CLEAR_MEETING, 1 - _CLEAR_MEETING)] * gaps
         return times + shares + [variable for node in self.nodes for variable in node.variables]
 
     @cached_property

@@ -23,7 +23,7 @@ _SPEED_SCALE_M_S, _KICK_DECADES = 150.0, 3.0
 _RADIAN = 0.5
 
 
-class Variable(NamedTuple):
+class NodeVariable(NamedTuple):
     """`scale` is the change over which the path is about linear. Zero holds the variable."""
 
     scale: float
@@ -33,7 +33,7 @@ class Variable(NamedTuple):
 
 class Node(ABC):
     model: Model
-    variables: list[Variable]
+    variables: list[NodeVariable]
 
     @abstractmethod
     def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
@@ -58,8 +58,8 @@ class Node(ABC):
         """What a guess has on the far side of an end's burn."""
         return None
 
-    def _speeds(self, count: int, are_free: bool) -> list[Variable]:
-        return [Variable(are_free * _SPEED_SCALE_M_S / self.model.speed_unit_m_s)] * count
+    def _speeds(self, count: int, are_free: bool) -> list[NodeVariable]:
+        return [NodeVariable(are_free * _SPEED_SCALE_M_S / self.model.speed_unit_m_s)] * count
 
 
 class OnOrbit(Node):
@@ -138,8 +138,8 @@ class Oriented(Node):
         self.model, self.body, self.radius = model, body, radius
         self._equator = model.equator(body, time)
         self._inclination = None if inclination_deg is None else math.radians(inclination_deg)
-        tilt = Variable(_RADIAN * (inclination_deg is None))
-        self.variables = [Variable(_RADIAN), tilt, Variable(_RADIAN)]
+        tilt = NodeVariable(_RADIAN * (inclination_deg is None))
+        self.variables = [NodeVariable(_RADIAN), tilt, NodeVariable(_RADIAN)]
 
     def distance(self, body: str, time: float) -> float:
         offset = self.model.body_states(body, time) - self.model.body_states(self.body, time)
@@ -173,7 +173,7 @@ class OnConic(Oriented, OnOrbit):
         super().__init__(model, body, radii[1], inclination_deg, time)
         self.is_start, self.burns, (low, high) = is_start, burns, radii
         self._eccentricity, self._parameter = (high - low) / (high + low), 2 / (1 / low + 1 / high)
-        self.variables += [Variable(_RADIAN * (high > low)), *self._speeds(3, burns)]
+        self.variables += [NodeVariable(_RADIAN * (high > low)), *self._speeds(3, burns)]
 
     def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
         count = len(times)
@@ -212,7 +212,7 @@ class AtRadius(Oriented):
         self._angle, self._after = math.radians(angle_deg), after
         self._escape = 2 * model.gm(body) / radius
         least = max(c3[0], -0.6 * self._escape)
-        self.variables += [Variable(_energy_scale(model) * (least < c3[1]), least, c3[1])]
+        self.variables += [NodeVariable(_energy_scale(model) * (least < c3[1]), least, c3[1])]
 
     def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
         c3 = energies(self.body, np.full(len(times), self.radius)).clip(*self.variables[3][1:])
@@ -238,8 +238,8 @@ class Passing(Oriented):
     ) -> None:
         super().__init__(model, body, radii[0], None, time)
         self.burns, scale = burns, _energy_scale(model)
-        self.variables += [Variable(_RADIAN, *np.log(radii)), Variable(scale)]
-        self.variables += [Variable(scale * burns), *self._speeds(2, burns)]
+        self.variables += [NodeVariable(_RADIAN, *np.log(radii)), NodeVariable(scale)]
+        self.variables += [NodeVariable(scale * burns), *self._speeds(2, burns)]
 
     def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
         count, (_, lowest, highest) = len(times), self.variables[3]
@@ -273,8 +273,8 @@ class Leaving(Node):
         self._gm = model.gm(model.bodies[0])
         self._grazing = math.sqrt(2 * self._gm * model.radius(model.bodies[0]))
         most = 0.99 * radius * math.sqrt(c3 + 2 * self._gm / radius) / self._grazing
-        self.variables = [Variable(_RADIAN * (angle is None)) for angle in angles_deg]
-        self.variables += [Variable(_RADIAN), Variable(2.0, 0.05, most)]
+        self.variables = [NodeVariable(_RADIAN * (angle is None)) for angle in angles_deg]
+        self.variables += [NodeVariable(_RADIAN), NodeVariable(2.0, 0.05, most)]
 
     def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
         values = random.uniform(0, 2 * math.pi, (len(times), 4))

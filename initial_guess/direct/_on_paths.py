@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from moonshoot.dynamics import Model, Segment, Step, Trajectory, propagate_batch
 from moonshoot.dynamics.constants import Array
 
-from ._nodes import Energies, OnOrbit, Variable
+from ._nodes import Energies, NodeVariable, OnOrbit
 
 
 class OnPaths(OnOrbit):
@@ -30,7 +30,7 @@ class OnPaths(OnOrbit):
     ) -> None:
         self.model, self.is_start, self.burns = model, is_start, burns
         self._paths, self._since, self._stay = paths, since, stay
-        self.variables = [Variable(0.0)] * 2 + self._speeds(3, burns)
+        self.variables = [NodeVariable(0.0)] * 2 + self._speeds(3, burns)
         self._spans = np.array([(path.start_time, path.end_time - stay) for path in paths])
         # One sorted key for path and time finds the nearest record of any path in one search.
         self._origin = self._spans.min()

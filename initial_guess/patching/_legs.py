@@ -134,7 +134,7 @@ class Cloud(NamedTuple):
         return self.take(np.sort(np.argsort(self.legs[self.owners, COST], kind="stable")[:most]))
 
 
-class Flown(NamedTuple):
+class FlownLegs(NamedTuple):
     """What some legs have shown. A row of `apogees` is a time and a state."""
 
     cloud: Cloud
@@ -155,7 +155,7 @@ class LegPropagator:
     def time_of(self, epochs: ArrayLike) -> Array:
         return self.first_epoch + np.asarray(epochs) * EPOCH_SPACING_S
 
-    def flown(self, direction: int, legs: Array) -> Flown:
+    def flown(self, direction: int, legs: Array) -> FlownLegs:
         """Fly legs forward (1) or backward (-1).
 
         The time of an apogee is ill-conditioned, so legs are compared at shared epochs instead.
@@ -207,7 +207,7 @@ class LegPropagator:
         is_open &= flybys.times * direction <= until[passers]
         shown = np.column_stack([found.times, found.states])[::_SHOWN_EVERY]
         is_away = self._distance("moon", shown[:, 0], shown[:, 1:]) > VICINITY_KM
-        return Flown(cloud.take(slice(None)), flybys.take(is_open), shown[is_away])
+        return FlownLegs(cloud.take(slice(None)), flybys.take(is_open), shown[is_away])
 
     def _usable_until(self, arcs: Arcs, direction: int) -> Array:
         """When each leg escapes or comes too close to a body, times the direction."""

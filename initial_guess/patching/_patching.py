@@ -21,7 +21,7 @@ from ._legs import COST, LegPropagator
 from ._matching import Pairs, matched
 from ._paths import END, Draft, Guesses, Rows, Stems, bars, by_promise, dearest, regrets
 from ._seeds import FirstBurns, Insertions, PerigeeBurns, is_low_ellipse
-from ._sides import Side
+from ._sides import SearchSide
 
 # The first epoch at which legs can meet comes this long after the first burn.
 SHORTEST_TRANSFER_DAYS = 5.0
@@ -165,7 +165,7 @@ class _Search:
         self._ends, self._grid, self._random = ends, grid, random
         self._spread, self._progress, self._stems = spread, progress, Stems()
         self.sides = [
-            Side(direction, seeds, ends.propagator, self._stems, random)
+            SearchSide(direction, seeds, ends.propagator, self._stems, random)
             for direction, seeds in ((1, ends.departures), (-1, ends.insertions))
         ]
         self.drafts: list[Draft] = []
@@ -253,7 +253,7 @@ class _Search:
     def _bars_after(self, flyby_times: Array) -> Array:
         return bars(self.drafts, flyby_times + _EXCURSION_S, self._base)
 
-    def _counts(self, side: Side) -> list[int]:
+    def _counts(self, side: SearchSide) -> list[int]:
         return [round(share * self._round[side.direction]) for share in _SHARES[side.direction]]
 
     def _order(self, pairs: Pairs) -> Rows:
@@ -293,7 +293,7 @@ class _Search:
         exponent = math.log10(spread)
         return self.sides[0].near(roots[rows.clip(0, len(roots) - 1)], count, (exponent, exponent))
 
-    def _fly(self, side: Side, legs: Array) -> Iterator[Any]:
+    def _fly(self, side: SearchSide, legs: Array) -> Iterator[Any]:
         units = [legs[first : first + _UNIT_LEGS] for first in range(0, len(legs), _UNIT_LEGS)]
         self._flown += len(legs)
         return self._spread(partial(self._ends.propagator.flown, side.direction), units)

@@ -15,7 +15,7 @@ from ._legs import (
     STEM,
     TIME,
     Cloud,
-    Flown,
+    FlownLegs,
     Flybys,
     LegPropagator,
     flyby_hashes,
@@ -46,7 +46,7 @@ _NEAR_SHARE = 0.4
 _HIGH_KM = 700_000.0
 
 
-class Side:
+class SearchSide:
     """`direction` is 1 from the departure, and -1 from the target."""
 
     def __init__(
@@ -64,7 +64,7 @@ class Side:
         # By a stem's number, the route to the flyby that its branches descend from.
         self._clans: dict[float, float] = {}
 
-    def absorb(self, parts: Sequence[Flown]) -> Cloud:
+    def absorb(self, parts: Sequence[FlownLegs]) -> Cloud:
         """Take in what has been flown, and give its cloud."""
         new = Cloud.joined([Cloud.none(), *(part.cloud for part in parts)])
         self.cloud = Cloud.joined([self.cloud, new]).cheapest(_MOST_POINTS)

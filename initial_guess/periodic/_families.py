@@ -42,7 +42,7 @@ MAX_RESONANCE = 9
 _Measure = Callable[[Shape, Array], Array]
 
 
-class Chain(NamedTuple):
+class FamilyPart(NamedTuple):
     """Neighbouring members of an unbroken part of a family."""
 
     shape: Shape
@@ -62,7 +62,7 @@ class Chain(NamedTuple):
                     found.append(self.shape.member_where(first, second, miss))
         return found
 
-    def with_turns(self, measure: _Measure, near: float | None = None) -> "Chain":
+    def with_turns(self, measure: _Measure, near: float | None = None) -> "FamilyPart":
         """With the measure's turning points, or those `near` a value, so that they hide no root."""
         members, values = self.members.copy(), measure(self.shape, self.members)
         for i in range(len(members) - 2, 0, -1):
@@ -71,7 +71,7 @@ class Chain(NamedTuple):
             if rise * onward < 0 and (near is None or abs(near - values[i]) < reach):
                 with suppress(CorrectionFailed):
                     members[i] = self._turn(members[i - 1], members[i + 1], measure, np.sign(rise))
-        return Chain(self.shape, members)
+        return FamilyPart(self.shape, members)
 
     def _turn(self, first: Array, second: Array, measure: _Measure, sign: float) -> Array:
         between = partial(self.shape.between, first, second)
@@ -222,7 +222,7 @@ class OrbitFamily:
         return flattened(states * np.tile([1, 1, -1 if self.branch == "south" else 1], 2))
 
     @property
-    def _chains(self) -> tuple[Chain, ...]:
+    def _chains(self) -> tuple[FamilyPart, ...]:
         return _chains(self.system, self.name, self.point, self.resonance, self.branch == "near")
 
 
@@ -244,8 +244,8 @@ def _clears(system: CR3BP, states: Array, periods: Array) -> NDArray[np.bool_]:
 @lru_cache(maxsize=64)
 def _chains(
     system: CR3BP, name: str, point: str | None, resonance: tuple[int, int] | None, is_near: bool
-) -> tuple[Chain, ...]:
-    chains: list[Chain] = []
+) -> tuple[FamilyPart, ...]:
+    chains: list[FamilyPart] = []
     try:
         for origin in _origins(system, name, point or "", resonance or (1, 1), is_near):
             if any(_holds(chain.members, origin.member) for chain in chains):
@@ -255,7 +255,7 @@ def _chains(
                 origin.is_end or (len(members) > 9 and _holds(np.array(members[-2:]), members[0]))
             ):
                 members[:0] = list(_followed(origin._replace(tangent=-origin.tangent)))[::-1]
-            chains.append(Chain(origin.shape, np.array(members)))
+            chains.append(FamilyPart(origin.shape, np.array(members)))
     except CorrectionFailed as failure:
         raise InputError(f"the {name} family cannot be found: {failure}") from None
     return tuple(chains)

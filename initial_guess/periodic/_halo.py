@@ -15,7 +15,7 @@ from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.initial_guess.periodic import _origins as origins
 
 from ._continuation import Shape
-from ._families import Chain, _period_days
+from ._families import FamilyPart, _period_days
 from ._orbit import PeriodicOrbit
 
 _COPY_OF_STATE: Any = property(lambda orbit: vars(orbit)["state"].copy())
@@ -129,7 +129,7 @@ _MEASURES = {
 }
 
 
-def _member(chain: Chain, point: str, key: str, value: float, occurrence: int) -> Array:
+def _member(chain: FamilyPart, point: str, key: str, value: float, occurrence: int) -> Array:
     measure, noun, unit, decimals = _MEASURES[key]
     chain = chain.with_turns(measure, value) if key != "period_days" else chain
     if not (found := chain.members_where(measure, value)):
@@ -156,7 +156,7 @@ def _from_secondary(system: CR3BP, state: Array) -> float:
 
 
 @lru_cache(maxsize=16)
-def _family(system: CR3BP, point: str) -> Chain:
+def _family(system: CR3BP, point: str) -> FamilyPart:
     """The northern family, from the bifurcation to where it grazes the secondary."""
 
     def clearance(crossing: Array) -> float:
@@ -170,4 +170,4 @@ def _family(system: CR3BP, point: str) -> Chain:
             members.append(shape.member_where(members[-1], member, clearance))
             break
         members.append(member)
-    return Chain(shape, np.array(members)).with_turns(Shape.periods)
+    return FamilyPart(shape, np.array(members)).with_turns(Shape.periods)

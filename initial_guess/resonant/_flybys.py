@@ -280,7 +280,7 @@ def longest_eclipse_hours(path: Trajectory) -> float:
     return max((eclipse.hours for eclipse in eclipses(path)), default=0.0)
 
 
-class Shape(NamedTuple):
+class Geometry(NamedTuple):
     """A resonant orbit at a perigee, against the Moon's orbit of the moment."""
 
     inclination_deg: Array
@@ -288,11 +288,13 @@ class Shape(NamedTuple):
     misalignment_deg: Array
 
 
-def measured(model: EphemerisModel, orbit: ResonantOrbit, times: Array, perigees: Array) -> Shape:
+def measured(
+    model: EphemerisModel, orbit: ResonantOrbit, times: Array, perigees: Array
+) -> Geometry:
     moon = model.body_states("moon", times + orbit.period_days / 2 * DAY_S)
     pole, apogee = unit(momentum(moon)), -perigees[..., :3]
     tilt = np.degrees(np.arccos((unit(momentum(perigees)) * pole).sum(axis=-1)))
     sine = (np.cross(apogee, moon[..., :3]) * pole).sum(axis=-1)
     cosine = (apogee * moon[..., :3]).sum(axis=-1)
     kozai = orbit.kozai(np.linalg.norm(apogee, axis=-1), tilt)
-    return Shape(tilt, kozai, orbit._misalignment_deg(np.arctan2(sine, cosine)))
+    return Geometry(tilt, kozai, orbit._misalignment_deg(np.arctan2(sine, cosine)))

@@ -46,7 +46,7 @@ _EPHEMERIS = EphemerisModel()
 _APOGEE_SHARES = np.linspace(1.0, 2.2, 481)
 
 
-class Transfer(NamedTuple):
+class TransferOrbit(NamedTuple):
     """From the flyby to the period-adjust burn `dv_m_s`, and the orbit that this leaves.
 
     `misalignment_deg` is how far the Moon is from keeping as far as it can from every apogee. All
@@ -140,7 +140,7 @@ class ResonantOrbit:
         outbound: bool = True,
         ascending: ArrayLike = True,
         moon_km: ArrayLike = MOON_DISTANCE_KM,
-    ) -> Transfer:
+    ) -> TransferOrbit:
         """One of the four branches: on to the apogee or straight back, and north or south."""
         low = self._perigees(perigee_km)
         high = np.asarray(apogee_km)
@@ -154,7 +154,7 @@ class ResonantOrbit:
         apogee = np.arctan2(np.cos(tilt) * np.sin(anomaly), -np.cos(anomaly))
         moon = 2 * np.pi * (days + self.period_days / 2) / MONTH_DAYS
         after = apsis_speed(GM, low, 2 * self.semi_major_axis_km - low)
-        return Transfer(
+        return TransferOrbit(
             days=days,
             argument_deg=np.degrees(np.where(ascending, 0, np.pi) - anomaly) % 360,
             misalignment_deg=self._misalignment_deg(moon - apogee),

@@ -23,7 +23,7 @@ _MOST_REVOLUTIONS = 3
 _INNER_LEGS = 5
 
 
-class Shape(NamedTuple):
+class RouteShape(NamedTuple):
     """Every route is these, in this order, and then a capture."""
 
     burn: bool
@@ -39,7 +39,7 @@ class Shape(NamedTuple):
 
 
 _SHAPES = [
-    Shape(burn, flyby, suns, late, resonance)
+    RouteShape(burn, flyby, suns, late, resonance)
     for burn, late, suns, flyby, resonance in product(
         (False, True), (False, True), range(_MOST_REVOLUTIONS + 1), (False, True), (False, True)
     )
@@ -49,7 +49,7 @@ _SHAPES = [
 _USUAL = [s for s in _SHAPES if s.resonance or s.suns == 1 or (s.suns == 2 and not s.late_burn)]
 
 
-def shape_of(route: Sequence[str]) -> Shape:
+def shape_of(route: Sequence[str]) -> RouteShape:
     if isinstance(route, str) or not isinstance(route, Sequence):
         raise InputError(
             f'route must be a list of moves, such as ["sun", "capture"], not {route!r:.60}'
@@ -124,7 +124,7 @@ class RouteSearch:
             )
         return captures
 
-    def _sketches(self, shape: Shape) -> list[Sketch]:
+    def _sketches(self, shape: RouteShape) -> list[Sketch]:
         brief = self._brief
         if shape.resonance:
             found = resonant_sketches(brief, self._inner_captures, shape.burn)
@@ -144,7 +144,7 @@ class RouteSearch:
             )
         return sorted((sketch for sketch in found if sketch.days <= brief.max_days), key=rank)
 
-    def _straight(self, shape: Shape) -> list[Sketch]:
+    def _straight(self, shape: RouteShape) -> list[Sketch]:
         """With neither the Sun nor resonances, the launch orbit must be a capture point itself."""
         brief, graph, captures = self._brief, self._brief.graph, self._inner_captures
         if shape.flyby:

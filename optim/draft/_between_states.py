@@ -14,7 +14,7 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.optim.transcription import Itinerary, floor_of, path_limits
 
 from ._chains import Chains, laid
-from ._descent import ChainRules, Descent, Drafts
+from ._descent import ChainDescent, ChainRules, Drafts
 from ._newton import Progress
 
 # The first steps have no second derivatives. After each heat's steps, a chain goes on if it is
@@ -29,7 +29,7 @@ _SLIGHT_DAMPING = 0.05
 _MOST_SHIFTED = 4
 
 
-class Drafted(NamedTuple):
+class DraftedFlight(NamedTuple):
     """`waypoint_times` are where the itinerary's waypoints lie on the `trajectory`."""
 
     trajectory: Trajectory
@@ -42,7 +42,7 @@ class Drafted(NamedTuple):
     cost_m_s: float
 
 
-def between_states(itinerary: Itinerary, guess: Trajectory, goal: Array) -> Drafted | None:
+def between_states(itinerary: Itinerary, guess: Trajectory, goal: Array) -> DraftedFlight | None:
     """None if the itinerary asks more than such a draft knows of, or if no chain gets there.
 
     The `goal` is the state that six of its conditions ask for after the last burn. Its inequalities
@@ -66,7 +66,7 @@ def between_states(itinerary: Itinerary, guess: Trajectory, goal: Array) -> Draf
     is_waypoint[[0, -1]] = True
     times = chain.times.copy()
     times[-1] = last.time if last.is_time_fixed else times[-1]
-    return Drafted(
+    return DraftedFlight(
         chain._replace(times=times).trajectory(model),
         tuple(times[is_waypoint].tolist()),
         len(times),
@@ -126,7 +126,7 @@ def _raced(course: ChainRules, drafts: Drafts) -> tuple[Drafts, int]:
     """The one chain that is left, and the steps that it has taken."""
     taken = 0
     for steps, margin, most in _HEATS:
-        descent = Descent(course, drafts)
+        descent = ChainDescent(course, drafts)
         for _ in range(steps):
             costs = descent.progress.costs
             if _are_settled(descent.progress)[costs.argmin()] or costs.min() == np.inf:

@@ -11,8 +11,8 @@ from moonshoot.optim.transcription import central_bodies
 
 from ._chains import NO_GATE, TOLERANCE, Chains, Numbers, laid
 from ._newton import Progress, Rules, advance
-from ._riccati import CARRIED, STAGE, Iterate, Memory, Stages
-from ._stages import Arcs, Nodes
+from ._riccati import CARRIED, STAGE, PrimalDual, Scratch, Stages
+from ._stages import ChainArcs, ChainNodes
 
 # In units of a chain's cost.
 _FIRST_SMOOTHING, _FIRST_DAMPING = 0.15, 4.0
@@ -86,13 +86,13 @@ def improved(course: ChainRules, drafts: Drafts, steps: int, *, is_exact: bool) 
     least_dv = progress.smoothings.repeat(np.diff(chains.edges)) / course.model.speed_unit_m_s
     chains = laid(course.model, chains, chains.end_times, course.floors, least_dv)
     fresh = progress._replace(strides=np.full(len(progress.costs), np.inf))
-    descent = Descent(course, Drafts(chains, fresh))
+    descent = ChainDescent(course, Drafts(chains, fresh))
     for _ in range(steps):
         descent.step(is_exact)
     return descent.drafts
 
 
-class Descent:
+class ChainDescent:
     """Steps drafts on the nodes that they have. `progress` is kept up to date."""
 
     def __init__(self, course: ChainRules, drafts: Drafts) -> None:
@@ -113,7 +113,7 @@ class Descent:
         self._gated = np.flatnonzero(is_gate)
         self._centres = central_bodies(model, chains.times, chains.states)
         own = np.array([(model.gm(body), floors.get(body, 0.0)) for body in model.bodies])
-        self._nodes = Nodes(
+        self._nodes = ChainNodes(
             times=chains.times.copy(),
             offsets=np.zeros((count, 6)),
             dvs=chains.dvs.copy(),
@@ -132,9 +132,9 @@ class Descent:
         burns, smoothings = unit * chains.dvs, self.progress.smoothings.repeat(sizes)
         primers = burns / np.sqrt(np.vecdot(burns, burns) + smoothings**2)[:, None]
         steps, adjoints = np.zeros((count, STAGE)), np.zeros((count, CARRIED))
-        self._now = Iterate(steps, primers, chains.pulls.copy(), adjoints)
+        self._now = PrimalDual(steps, primers, chains.pulls.copy(), adjoints)
         self._stages = Stages.blank(np.where(is_in_stay, _WEIGHT_IN_STAY, 1.0))
-        self._memory = Memory.of(count)
+        self._memory = Scratch.of(count)
 
     @property
     def drafts(self) -> Drafts:
@@ -162,12 +162,12 @@ class Descent:
         self._states = nodes.offsets + nodes.bases[:, 0]
         nodes.relative[:] = self._states - motions[:, :2].reshape(-1, 6)
 
-    def _flown(self, is_exact: bool) -> Arcs:
+    def _flown(self, is_exact: bool) -> ChainArcs:
         nodes, onward, starts = self._nodes, self._onward, self._states.copy()
         starts[:, 3:] += nodes.dvs
         count, ends, weights = len(starts), nodes.times[onward], nodes.adjoints[onward]
         weights[self._is_last] = 0.0
-        arcs = Arcs(-self._states[onward], np.empty((count, 6, 8)), np.zeros((count, 8, 8)))
+        arcs = ChainArcs(-self._states[onward], np.empty((count, 6, 8)), np.zeros((count, 8, 8)))
         for first in range(0, count, _ARCS_AT_ONCE):
             rows = slice(first, first + _ARCS_AT_ONCE)
             batch = self._course.model, nodes.times[rows], starts[rows], ends[rows]

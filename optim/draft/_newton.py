@@ -10,16 +10,20 @@ from typing import Any, NamedTuple
 from moonshoot.dynamics.compiling import helper, kernel
 from moonshoot.dynamics.constants import Array
 
-from ._riccati import BURN, ONE, Iterate, Memory, Stages, find_step
-from ._stages import Arcs, Nodes, add_goal, move, pose, set_scales
+from ._riccati import BURN, ONE, PrimalDual, Scratch, Stages, find_step
+from ._stages import ChainArcs, ChainNodes, add_goal, move, pose, set_scales
 
-# In units of a chain's cost: the least smoothing, the least damping, the damping that keeps its
-# intervals near their lengths, and the stiffness of a goal.
-_LEAST_SMOOTHING, _LEAST_DAMPING, _STRETCH, _GOAL = 1e-3, 1e-4, 0.01, 1e7
-# In a node's scales: the gap that the damping aims at, and the longest step.
-_AIMED_GAP, _LONGEST_STEP = 0.02, 0.3
+# These four weights are in units of a chain's cost, so that they suit a transfer of any size.
+_LEAST_SMOOTHING = 1e-3
+_LEAST_DAMPING = 1e-4
+_STRETCH_DAMPING = 0.01  # It keeps the intervals near their lengths.
+_GOAL_STIFFNESS = 1e7  # The goal is only a penalty, so it must outweigh any burn.
+# These two are in a node's scales. The damping grows if a step leaves a wider gap than the aim.
+_AIMED_GAP = 0.02
+_LONGEST_STEP = 0.3
 # The least and the greatest factor on the damping in a step.
 _DAMPING_FACTORS = 0.15, 3.0
+# Each pass of the recursion improves the model of the burns and the barriers.
 _PASSES = 4
 
 
@@ -51,8 +55,8 @@ class Progress(NamedTuple):
 
 @helper
 def _damping(progress: Progress, chain: int, unit: float, worth: float) -> float:
-    """It follows the gaps that the last step left. With no second derivatives they are `worth` so
-    much, which is the curvature along that step that its model lacked.
+    """It follows the gaps that the last step left. With no second derivatives, their `worth` is
+    the curvature along that step that its model lacked.
     """
     damping = progress.dampings[chain]
     if progress.strides[chain] == math.inf:
@@ -63,7 +67,9 @@ def _damping(progress: Progress, chain: int, unit: float, worth: float) -> float
 
 
 @helper
-def _measure(nodes: Nodes, arcs: Arcs, rules: Rules, first: int, last: int) -> tuple[float, float]:
+def _measure(
+    nodes: ChainNodes, arcs: ChainArcs, rules: Rules, first: int, last: int
+) -> tuple[float, float]:
     """Set the scales. Returns the widest scaled gap, and what closing them all is worth."""
     widest = worth = 0.0
     for node in range(first, last + 1):
@@ -75,7 +81,7 @@ def _measure(nodes: Nodes, arcs: Arcs, rules: Rules, first: int, last: int) -> t
 
 
 @helper
-def _judge(stages: Stages, now: Iterate, first: int, last: int, smoothing: float) -> Any:
+def _judge(stages: Stages, now: PrimalDual, first: int, last: int, smoothing: float) -> Any:
     """The cost that a step predicts, its longest move, and its squared length."""
     cost = longest = square = 0.0
     for node in range(first, last + 1):
@@ -91,11 +97,11 @@ def _judge(stages: Stages, now: Iterate, first: int, last: int, smoothing: float
 @kernel
 def advance(
     rules: Rules,
-    nodes: Nodes,
-    arcs: Arcs,
+    nodes: ChainNodes,
+    arcs: ChainArcs,
     stages: Stages,
-    now: Iterate,
-    memory: Memory,
+    now: PrimalDual,
+    memory: Scratch,
     progress: Progress,
     edges: Any,
     units: Any,
@@ -109,7 +115,8 @@ def advance(
         progress.gaps[chain], worth = _measure(nodes, arcs, rules, first, last)
         damping = _damping(progress, chain, unit, 0.0 if is_exact else worth)
         damping = max(damping, rules.fineness * _LEAST_DAMPING * unit)
-        stretch, smoothing = damping + rules.fineness * _STRETCH * unit, progress.smoothings[chain]
+        stretch = damping + rules.fineness * _STRETCH_DAMPING * unit
+        smoothing = progress.smoothings[chain]
         for node in range(first, 0 if is_exact else last + 1):
             for i in range(6):
                 nodes.adjoints[node, i] = 0.0
@@ -120,7 +127,8 @@ def advance(
             for i in range(3):
                 now.steps[node, BURN + i] = rules.speed_unit_m_s * nodes.dvs[node, i]
         if len(rules.goal):
-            add_goal(nodes, last, rules.goal, _GOAL * unit, memory.room, stages.curvatures[last])
+            stiffness = _GOAL_STIFFNESS * unit
+            add_goal(nodes, last, rules.goal, stiffness, memory.room, stages.curvatures[last])
         damping = find_step(stages, now, memory, (first, last), smoothing, damping, _PASSES)
 
         cost, longest, square = _judge(stages, now, first, last, smoothing)

@@ -15,10 +15,12 @@ from moonshoot.dynamics.constants import Array
 
 TIME, ONE, BURN, NEXT_TIME, STAGE = 6, 7, 8, 11, 12
 CARRIED = 8
-_RETRIES, _MORE_DAMPING = 16, 2.5
-# The weight of a barrier, in smoothings. Its multiplier keeps this share of itself in a pass, and
-# has a ceiling in m/s, for a limit that cannot be met.
-_BARRIER, _LEAST_KEPT, _MOST_PULL = 0.3, 0.1, 1e5
+# A program that is not convex is damped more and tried again, until the chain is given up.
+_MORE_DAMPING = 2.5
+_MOST_RETRIES = 16
+_BARRIER_SMOOTHINGS = 0.3  # A barrier's weight shrinks with the smoothing.
+_LEAST_PULL_KEPT = 0.1  # A barrier's multiplier must stay positive, so a pass leaves this share.
+_MOST_PULL_M_S = 1e5  # The multiplier of a limit that cannot be met would grow without end.
 
 
 class Stages(NamedTuple):
@@ -43,7 +45,7 @@ class Stages(NamedTuple):
         return cls(moves, curvatures, weights, limits, offsets)
 
 
-class Iterate(NamedTuple):
+class PrimalDual(NamedTuple):
     """What the passes improve: `steps` are stages, and `pulls` the multipliers of the gates.
 
     `primers` are the duals of the burns, and `adjoints` those of each node's first eight numbers.
@@ -55,7 +57,7 @@ class Iterate(NamedTuple):
     adjoints: Array
 
 
-class Memory(NamedTuple):
+class Scratch(NamedTuple):
     """By node, the quadratic cost to go above the gains; and room for the matrices of a stage."""
 
     laws: Array
@@ -63,7 +65,7 @@ class Memory(NamedTuple):
     room: Array
 
     @classmethod
-    def of(cls, nodes: int) -> "Memory":
+    def of(cls, nodes: int) -> "Scratch":
         laws = np.empty((nodes, STAGE, STAGE))
         return cls(laws, np.empty((STAGE, STAGE)), np.empty((2 * CARRIED, STAGE)))
 
@@ -102,8 +104,8 @@ def _margins(step: Any, limit: Any, offset: Any, new: Any) -> tuple[float, float
 @inlined
 def _barrier(margin: float, pull: float, smoothing: float) -> tuple[float, float]:
     """The primal-dual model of a margin's barrier: its pull at no margin, and its stiffness."""
-    slack = max(margin, _BARRIER * smoothing / pull)
-    return pull + _BARRIER * smoothing / slack, pull / slack
+    slack = max(margin, _BARRIER_SMOOTHINGS * smoothing / pull)
+    return pull + _BARRIER_SMOOTHINGS * smoothing / slack, pull / slack
 
 
 @inlined
@@ -163,7 +165,7 @@ def _eliminate(stage: Any, law: Any) -> bool:
 
 @inlined
 def _sweep_back(
-    stages: Stages, now: Iterate, memory: Memory, nodes: Any, smoothing: float, damping: float
+    stages: Stages, now: PrimalDual, memory: Scratch, nodes: Any, smoothing: float, damping: float
 ) -> bool:
     stage, (first, last) = memory.stage, nodes
     for node in range(last, first - 1, -1):
@@ -186,7 +188,7 @@ def _sweep_back(
 
 
 @inlined
-def _update_duals(stages: Stages, now: Iterate, node: int, new: Any, smoothing: float) -> None:
+def _update_duals(stages: Stages, now: PrimalDual, node: int, new: Any, smoothing: float) -> None:
     old, primer, pulls = now.steps[node], now.primers[node], now.pulls[node]
     size, along, length = _burn_size(old, smoothing), 0.0, 0.0
     for i in range(BURN, BURN + 3):
@@ -200,13 +202,13 @@ def _update_duals(stages: Stages, now: Iterate, node: int, new: Any, smoothing: 
     after = _margins(old, stages.limits[node], stages.offsets[node], new)
     for i in range(2):
         force, stiffness = _barrier(before[i], pulls[i], smoothing)
-        pull = min(force - stiffness * after[i], _MOST_PULL)
-        pulls[i] = max(pull, pulls[i] * _LEAST_KEPT)
+        pull = min(force - stiffness * after[i], _MOST_PULL_M_S)
+        pulls[i] = max(pull, pulls[i] * _LEAST_PULL_KEPT)
 
 
 @inlined
 def _sweep_forward(
-    stages: Stages, now: Iterate, memory: Memory, nodes: Any, smoothing: float
+    stages: Stages, now: PrimalDual, memory: Scratch, nodes: Any, smoothing: float
 ) -> None:
     new, (first, last) = memory.room[0], nodes
     for node in range(first, last + 1):
@@ -231,8 +233,8 @@ def _sweep_forward(
 @helper
 def find_step(
     stages: Stages,
-    now: Iterate,
-    memory: Memory,
+    now: PrimalDual,
+    memory: Scratch,
     nodes: tuple[int, int],
     smoothing: float,
     damping: float,
@@ -242,7 +244,7 @@ def find_step(
 
     Returns the damping, which grows until the program is convex, or NaN if that never happens.
     """
-    retries = _RETRIES
+    retries = _MOST_RETRIES
     while passes and retries:
         if _sweep_back(stages, now, memory, nodes, smoothing, damping):
             _sweep_forward(stages, now, memory, nodes, smoothing)

@@ -15,7 +15,7 @@ from ._riccati import BURN, CARRIED, NEXT_TIME, ONE, STAGE, TIME, Stages
 _MOST_ROUNDING = 0.2
 
 
-class Nodes(NamedTuple):
+class ChainNodes(NamedTuple):
     """A row for each node. `offsets` are states from the base, and `relative` from the centre.
 
     `bases` have the base's state and two rates, and `gms` the centre's. A burn of 1 m/s adds
@@ -37,7 +37,7 @@ class Nodes(NamedTuple):
     deadlines: Array
 
 
-class Arcs(NamedTuple):
+class ChainArcs(NamedTuple):
     """Those that leave the nodes: their misses of the next, and their two derivatives."""
 
     gaps: Array
@@ -52,7 +52,7 @@ def _dot(a: Any, first: int, b: Any, second: int) -> float:
 
 
 @helper
-def set_scales(nodes: Nodes, node: int, primary_gm: float, least_pace: float) -> None:
+def set_scales(nodes: ChainNodes, node: int, primary_gm: float, least_pace: float) -> None:
     """The distance and the speed from its centre, and the time of a radian about the primary."""
     own, reach = nodes.relative[node], 0.0
     distance = math.sqrt(_dot(own, 0, own, 0))
@@ -75,7 +75,7 @@ def _multiply(left: Any, right: Any, product: Any) -> None:
 
 
 @helper
-def _set_inputs(nodes: Nodes, node: int, onward: int, inputs: Any) -> None:
+def _set_inputs(nodes: ChainNodes, node: int, onward: int, inputs: Any) -> None:
     """The changes of an arc's eight inputs, by the numbers of its stage."""
     for i in range(CARRIED):
         for j in range(STAGE):
@@ -88,7 +88,7 @@ def _set_inputs(nodes: Nodes, node: int, onward: int, inputs: Any) -> None:
 
 
 @helper
-def _set_limit(nodes: Nodes, node: int, limit: Any) -> None:
+def _set_limit(nodes: ChainNodes, node: int, limit: Any) -> None:
     """The height of the osculating periapsis over the floor, or the time left to the deadline."""
     own, gm, scales = nodes.relative[node], nodes.gms[node], nodes.scales[node]
     for i in range(CARRIED):
@@ -110,7 +110,13 @@ def _set_limit(nodes: Nodes, node: int, limit: Any) -> None:
 
 @helper
 def pose(
-    nodes: Nodes, arcs: Arcs, node: int, onward: int, stretch: float, stages: Stages, room: Any
+    nodes: ChainNodes,
+    arcs: ChainArcs,
+    node: int,
+    onward: int,
+    stretch: float,
+    stages: Stages,
+    room: Any,
 ) -> None:
     """`stretch` keeps the interval near its length. `room` ends with the arc's inputs on top."""
     inputs, product = room[:CARRIED], room[CARRIED : 2 * CARRIED]
@@ -144,7 +150,9 @@ def pose(
 
 
 @helper
-def add_goal(nodes: Nodes, node: int, goal: Any, stiffness: float, inputs: Any, cost: Any) -> None:
+def add_goal(
+    nodes: ChainNodes, node: int, goal: Any, stiffness: float, inputs: Any, cost: Any
+) -> None:
     """A penalty on missing a state after the burn, and a time unless that is NaN."""
     for i in range(ONE if goal[TIME] == goal[TIME] else TIME):
         reached = nodes.times[node] if i == TIME else nodes.offsets[node, i]
@@ -156,7 +164,7 @@ def add_goal(nodes: Nodes, node: int, goal: Any, stiffness: float, inputs: Any, 
 
 
 @helper
-def move(nodes: Nodes, node: int, step: Any, share: float, round_within: float) -> None:
+def move(nodes: ChainNodes, node: int, step: Any, share: float, round_within: float) -> None:
     """Take that share of a step. Near its centre a node moves round it.
 
     Its distance and its energy then change as the step says to first order, which the arcs need.

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from moonshoot.dynamics import Periapsis, TwoBody
 from moonshoot.optim.draft import ChainRules, Chains, Drafts, Spheres, improved, laid
-from moonshoot.optim.draft._riccati import Iterate, Memory, Stages, find_step
+from moonshoot.optim.draft._riccati import PrimalDual, Scratch, Stages, find_step
 
 MODEL = TwoBody()
 GM, LOW, HIGH = MODEL.gm("earth"), 100_000.0, 200_000.0
@@ -100,9 +100,9 @@ def test_a_step_is_the_minimum_of_its_convex_program(seed):
             total, carried = total + np.hypot(np.linalg.norm(own[:3]), smoothing), move @ stage
         return total
 
-    now = Iterate(
+    now = PrimalDual(
         np.zeros((count, 12)), np.zeros((count, 3)), np.ones((count, 2)), np.zeros((count, 8))
     )
-    njit(find_step.py_func)(stages, now, Memory.of(count), (0, count - 1), smoothing, damping, 30)
+    njit(find_step.py_func)(stages, now, Scratch.of(count), (0, count - 1), smoothing, damping, 30)
     expected = minimize(cost, np.zeros(4 * count), method="BFGS", options={"gtol": 1e-9})
     assert now.steps[:, 8:].ravel() == pytest.approx(expected.x, abs=1e-4)

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from moonshoot.dynamics import CR3BP, propagate_batch
 from moonshoot.initial_guess import OrbitFamily, OrbitSet
-from moonshoot.initial_guess.periodic import End, Transfer
+from moonshoot.initial_guess.periodic import GraphEnd, GraphTransfer
 from moonshoot.initial_guess.periodic import _branches as branches
 
 SYSTEM = CR3BP()
@@ -15,8 +15,8 @@ LYAPUNOV, DRO = OrbitFamily("lyapunov", "L2"), OrbitFamily("distant-retrograde")
 
 @pytest.fixture(scope="module")
 def transfer():
-    ends = map(End.of, (LYAPUNOV.orbit(period_days=18), DRO.orbit(period_days=12)))
-    return Transfer(SYSTEM, *ends, 40.0)
+    ends = map(GraphEnd.of, (LYAPUNOV.orbit(period_days=18), DRO.orbit(period_days=12)))
+    return GraphTransfer(SYSTEM, *ends, 40.0)
 
 
 def routes(transfer, orbits, arcs, limits=(40.0,), largest=0.3):
