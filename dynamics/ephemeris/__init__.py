@@ -9,6 +9,7 @@ from ._spice import (
     forgetters,
     is_spk,
     kernels_in_use,
+    merged_spans,
     read_states,
     require_covered,
     select_kernels,

@@ -30,7 +30,8 @@ _TEXT_SIZE = 1841
 _J2000 = ctypes.create_string_buffer(b"J2000")
 # Fewer states than this, in one call and in all calls so far, are not worth loading the compiled
 # loop for. So a command that only reads a file has nothing to compile.
-_LEAST_COMPILED, _LEAST_IN_ALL = 16, 5000
+_LEAST_COMPILED = 16
+_LEAST_IN_ALL = 5000
 
 
 class SpiceError(InputError):

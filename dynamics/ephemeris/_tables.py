@@ -28,8 +28,10 @@ _BLOCK_S = _FITS_PER_BLOCK * _SPACING_S
 _MAX_DEGREE = 12
 # A distant body's pull hardly depends on exactly where it is, so its fit can be coarser.
 _DEGREES = {"earth": 0, "moon": _MAX_DEGREE, "sun": 9, "mercury": 7, "venus": 6, "mars": 6}
-_PLANET_DEGREE, _FRAME_DEGREE = 4, 10
-_ROUGH_DEGREES, _ROUGH_FRAME_DEGREE = {"moon": 8}, 7
+_PLANET_DEGREE = 4
+_FRAME_DEGREE = 10
+_ROUGH_DEGREES = {"moon": 8}
+_ROUGH_FRAME_DEGREE = 7
 _HALF_WINDOW = round(_REACH_S / _SPACING_S) * _SAMPLES_PER_FIT
 
 
@@ -52,9 +54,8 @@ def _field(bodies: tuple[str, ...], j2: bool, first_block: int, last_block: int)
     table = np.concatenate([_block(bodies, i) for i in range(first_block, last_block + 1)])
     if j2:
         poles = np.zeros_like(table[:, :1])
-        poles[:, 0, 0].T[:] = earth_pole(
-            first_block * _BLOCK_S + np.arange(len(table)) * _SPACING_S
-        )
+        centres = first_block * _BLOCK_S + np.arange(len(table)) * _SPACING_S
+        poles[:, 0, 0].T[:] = earth_pole(centres)
         table = np.concatenate([table, poles], axis=1)
     return Field(
         gm=np.array([BODIES[body].gm_km3_s2 for body in bodies]),
@@ -92,9 +93,8 @@ def _block(bodies: tuple[str, ...], index: int) -> Array:
     for body, p in zip(bodies[1:], rows[1:], strict=True):
         earth_acceleration += BODIES[body].gm_km3_s2 * p / np.linalg.norm(p, axis=1)[:, None] ** 3
     table = np.zeros((_FITS_PER_BLOCK, len(bodies) + 1, _MAX_DEGREE + 1, 3))
-    for row, (values, degree) in enumerate(
-        zip([*rows, -earth_acceleration], _degrees(bodies), strict=True)
-    ):
+    rows.append(-earth_acceleration)
+    for row, (values, degree) in enumerate(zip(rows, _degrees(bodies), strict=True)):
         windows = sliding_window_view(values, 2 * _HALF_WINDOW + 1, axis=0)[::_SAMPLES_PER_FIT]
         centres = windows[:, :, _HALF_WINDOW]
         fits = np.einsum("ks,ics->ikc", _fitter(degree), windows - centres[:, :, None])

@@ -66,16 +66,24 @@ def total_acceleration(forces: Sequence[Force], bodies: Sequence[str]) -> Any:
     return casadi.Function("acceleration", [inputs], [casadi.cse(total)])
 
 
+def on_rows(function: Any, *rows: Array) -> Array:
+    """A mapped CasADi function's result, flat. Its own conversion would cost more than the work."""
+    (buffer, call), result = function.buffer(), np.zeros(function.nnz_out(0))
+    flat = [each.flatten() for each in rows]
+    for number, each in enumerate(flat):
+        buffer.set_arg(number, each.data)
+    buffer.set_res(0, result.data)
+    call()
+    return result
+
+
 def batched(forces: Sequence[Force], bodies: Sequence[str], count: int) -> Callable[[Array], Array]:
-    """The same for so many rows at once. CasADi's own conversion would cost more than the work."""
+    """`total_acceleration` for `count` rows of numbers at once."""
     symbolic = [force for force in forces if not force._takes_numbers]
-    function, result = total_acceleration(symbolic, bodies).map(count), np.zeros((count, 3))
+    function = total_acceleration(symbolic, bodies).map(count)
 
     def evaluate(rows: Array) -> Array:
-        (buffer, call), flat = function.buffer(), rows.flatten()
-        buffer.set_arg(0, flat.data)
-        buffer.set_res(0, result.ravel().data)
-        call()
+        result = on_rows(function, rows).reshape(count, 3)
         own, *others = map(tuple, rows[:, 1:].reshape(count, -1, 2, 3).transpose(1, 2, 0, 3))
         craft = Kinematics(rows[:, 0], own[0], own[1], lambda name: others[bodies.index(name)])
         return result + sum(force.acceleration(craft) for force in forces if force._takes_numbers)

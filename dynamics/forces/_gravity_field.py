@@ -31,10 +31,8 @@ class GravityField(Force):
     _takes_numbers = True
 
     def acceleration(self, craft: Kinematics) -> Any:
-        field, offsets = (
-            coefficients(self.body, self.degree),
-            craft.position - craft.body(self.body)[0],
-        )
+        field = coefficients(self.body, self.degree)
+        offsets = craft.position - craft.body(self.body)[0]
         ratios = np.minimum(field.radius_km / np.linalg.norm(offsets, axis=1), 1.01)
         n, result = np.arange(self.degree + 1), np.zeros_like(offsets)
         matters = field.strengths * ratios[:, None] ** (n + 2) > _NEGLIGIBLE_KM_S2
@@ -55,10 +53,8 @@ class GravityField(Force):
 def _pull(field: Coefficients, degree: int, places: Array, ratios: Array) -> Array:
     """Along the body's own axes."""
     x, y, z = places.T
-    colatitude, longitude = (
-        np.maximum(np.arctan2(np.hypot(x, y), z), _OFF_POLE_RAD),
-        np.arctan2(y, x),
-    )
+    colatitude = np.maximum(np.arctan2(np.hypot(x, y), z), _OFF_POLE_RAD)
+    longitude = np.arctan2(y, x)
     n = m = np.arange(degree + 1)
     # From SciPy's normalisation and signs to those of geodesy.
     norms = (-1.0) ** m * np.sqrt(4 * np.pi * (2 - (m == 0)))
@@ -66,10 +62,8 @@ def _pull(field: Coefficients, degree: int, places: Array, ratios: Array) -> Arr
     every_order = scipy.special.sph_legendre_p_all(degree, degree, colatitude, diff_n=1)
     legendre, slopes = every_order[:, :, : degree + 1]
     cos, sin = np.cos(m[:, None] * longitude), np.sin(m[:, None] * longitude)
-    waves, scales = (
-        c * cos + s * sin,
-        ratios ** (n[:, None] + 2) * field.gm_km3_s2 / field.radius_km**2,
-    )
+    waves = c * cos + s * sin
+    scales = ratios ** (n[:, None] + 2) * field.gm_km3_s2 / field.radius_km**2
     up = -np.einsum("nmi,nmi,ni->i", legendre, waves, scales * (n[:, None] + 1))
     south = np.einsum("nmi,nmi,ni->i", slopes, waves, scales)
     turning = m[:, None] * (s * cos - c * sin)

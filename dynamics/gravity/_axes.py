@@ -12,7 +12,7 @@ from moonshoot.dynamics.time import tdb_minus_utc
 from ._coefficients import stored
 
 _J2000_JD = 2451545.0
-# Precession and nutation are slow to work out, and linear to 1e-9 rad over so long.
+# Precession and nutation are slow to work out, and linear to 1e-9 rad over three hours.
 _NUTATION_STEP_S = 3 * 3600.0
 # The tilt of the Moon's equator to the ecliptic.
 _CASSINI_TILT = np.radians(1.543)
@@ -59,7 +59,6 @@ def _lunar_axes(times: Array) -> Array:
     if not is_covered.all():
         days = times[~is_covered] / DAY_S
         of_node = erfa.rz(erfa.faom03(days / 36525), erfa.ecm06(_J2000_JD, days))
-        axes[~is_covered] = erfa.rz(
-            erfa.faf03(days / 36525) + np.pi, erfa.rx(-_CASSINI_TILT, of_node)
-        )
+        from_node = erfa.faf03(days / 36525) + np.pi
+        axes[~is_covered] = erfa.rz(from_node, erfa.rx(-_CASSINI_TILT, of_node))
     return np.asarray(axes)

@@ -17,12 +17,13 @@ from moonshoot.dynamics.time import TURNS_A_DAY
 from ._axes import slow_axes_and_angle
 from ._coefficients import Coefficients, coefficients
 
-# The degrees that are left out never pull harder than this, which is 3 mm/s in a year. Within so
-# many radii the limit shrinks with the square of the distance.
-_NEGLECTED_KM_S2, _NEAR_RADII = 1e-13, 30.0
+_NEGLECTED_KM_S2 = 1e-13  # The degrees that are left out never pull harder. It is 3 mm/s in a year.
+_NEAR_RADII = 30.0  # Nearer to the body, that limit shrinks with the square of the distance.
 _SPINS = {"earth": 2 * math.pi * TURNS_A_DAY / DAY_S, "moon": 0.0}
-# The axes are a polynomial through the centres of so many fits to either side.
-_HALF_WINDOW, _AXES_DEGREE, _POLE_DEGREE, _FITS_PER_BLOCK = 6, 8, 3, 128
+_HALF_WINDOW = 6  # The axes are a polynomial through the centres of six fits to either side.
+_AXES_DEGREE = 8
+_POLE_DEGREE = 3
+_FITS_PER_BLOCK = 128
 _SIZE = MAX_FIELD_DEGREE + 3
 _N, _M = np.ogrid[:_SIZE, :_SIZE]
 _LOWER = np.tril_indices(_SIZE)
@@ -31,7 +32,7 @@ _LOWER = np.tril_indices(_SIZE)
 def with_extras(
     field: Field, bodies: tuple[str, ...], degrees: dict[str, int], sunlight: float
 ) -> Field:
-    """With fields of those degrees, and with shadows in so much `sunlight`, in km^3/s^2.
+    """With fields of those degrees, and with shadows that dim the `sunlight`, in km^3/s^2.
 
     The Earth's J2 reaches far, so it goes to the recurrence, which `field` must have a pole for.
     """
@@ -124,9 +125,8 @@ def _recurrence() -> Array:
     """The factors on the harmonics of the two degrees below, for each degree and order."""
     n, m = _LOWER
     across = np.maximum((n - m) * (n + m), 1)
-    up = np.where(
-        n > m, (4 * n**2 - 1) / across, (2 * n + 1) / np.maximum(2 * n, 1) * (1 + (n == 1))
-    )
+    sectoral = (2 * n + 1) / np.maximum(2 * n, 1) * (1 + (n == 1))
+    up = np.where(n > m, (4 * n**2 - 1) / across, sectoral)
     back = (2 * n + 1) * (n + m - 1) * (n - m - 1) / ((2 * n - 3) * across) * (n > m + 1)
     return np.sqrt(np.abs(np.column_stack([up, back])))
 
@@ -138,9 +138,8 @@ def _axes(body: str, start: float, spacing: float) -> Array:
     slow, angles = slow_axes_and_angle(body, start + spacing * offsets)
     windows = sliding_window_view(slow.reshape(-1, 9), 2 * _HALF_WINDOW + 1, axis=0)
     powers = np.vander(np.linspace(-1, 1, 2 * _HALF_WINDOW + 1), _AXES_DEGREE + 1, increasing=True)
-    fitter = (
-        np.linalg.pinv(powers) / (_HALF_WINDOW * spacing) ** np.arange(_AXES_DEGREE + 1)[:, None]
-    )
+    scales = (_HALF_WINDOW * spacing) ** np.arange(_AXES_DEGREE + 1)
+    fitter = np.linalg.pinv(powers) / scales[:, None]
     series = np.zeros((_FITS_PER_BLOCK, _AXES_DEGREE + 1, 10))
     series[:, :, :9] = np.einsum("ks,ies->ike", fitter, windows)
     series[:, 0, 9] = angles[_HALF_WINDOW:-_HALF_WINDOW]

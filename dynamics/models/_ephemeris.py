@@ -111,14 +111,13 @@ class EphemerisModel(DatedModel):
 
     @property
     def perturbations(self) -> tuple[Force, ...]:
-        sunlight = SolarPressure(self.reflectivity * self.area_to_mass_m2_kg)
-        casting = tuple(body for body in self.bodies if self.radius(body))
-        return (
-            *[Oblateness()] * (self.j2 and not self.earth_degree),
-            *(GravityField(body, degree) for body, degree in self.degrees.items() if degree),
-            *[sunlight, Shadows(sunlight, casting)][: (self._sunlight > 0) * (1 + self.shadows)],
-            *self.forces,
-        )
+        forces: list[Force] = [Oblateness()] if self.j2 and not self.earth_degree else []
+        forces += [GravityField(body, degree) for body, degree in self.degrees.items() if degree]
+        if self.has_sunlight:
+            forces.append(sunlight := SolarPressure(self.reflectivity * self.area_to_mass_m2_kg))
+            if self.shadows:
+                forces.append(Shadows(sunlight, tuple(filter(self.radius, self.bodies))))
+        return *forces, *self.forces
 
     @property
     def degrees(self) -> dict[str, int]:
@@ -199,9 +198,8 @@ class _Blend(EphemerisModel):
         return super().gm(body) * (1.0 if body in self.kept else self.share)
 
     def _field(self, first: float, last: float) -> Field:
-        return _full_field(
-            self, *_span_of(ephemeris_field(self.bodies, self.is_oblate, first, last))
-        )
+        plain = ephemeris_field(self.bodies, self.is_oblate, first, last)
+        return _full_field(self, *_span_of(plain))
 
     def _completed(self, plain: Field) -> Field:
         full, core = super()._completed(plain), EphemerisModel(self.kept)

@@ -19,14 +19,11 @@ from ._model import DatedModel, Model
 _EARTH, _MOON, _SUN = BODIES["earth"], BODIES["moon"], BODIES["sun"]
 _MOON_KM_S = math.sqrt((_EARTH.gm_km3_s2 + _MOON.gm_km3_s2) / MOON_DISTANCE_KM)
 _YEAR_IN_MONTHS = 365.256363 / 27.321661
-# The Sun's circle is tabulated as Taylor series, so many to the radian and so many to a block.
-_SUN_DEGREE, _SUN_FITS_PER_RADIAN, _SUN_FITS_PER_BLOCK, _MAX_SUN_BLOCKS = 14, 4, 256, 1000
-
-
-def _require_positive(model: Model, *names: str) -> None:
-    for name in names:
-        if not 0 < getattr(model, name) < math.inf:
-            raise InputError(f"{name} must be positive, not {getattr(model, name)}")
+# The Sun's circle is tabulated as Taylor series, which are made a block at a time.
+_SUN_DEGREE = 14
+_SUN_FITS_PER_RADIAN = 4
+_SUN_FITS_PER_BLOCK = 256
+_MAX_SUN_BLOCKS = 1000
 
 
 def _still_bodies(model: Model, xs: tuple[float, ...], max_step: float) -> Field:
@@ -153,11 +150,8 @@ class CR3BP(Model):
         mu, gap = self.mass_ratio, 1e-9
 
         def pull(x: float) -> float:
-            return (
-                x
-                - (1 - mu) * (x + mu) / abs(x + mu) ** 3
-                - mu * (x - 1 + mu) / abs(x - 1 + mu) ** 3
-            )
+            first, second = x + mu, x - 1 + mu
+            return x - (1 - mu) * first / abs(first) ** 3 - mu * second / abs(second) ** 3
 
         spans = (gap - mu, 1 - mu - gap), (1 - mu + gap, 2.0), (-2.0, -mu - gap)
         places = [(scipy.optimize.brentq(pull, *span, xtol=1e-15), 0.0) for span in spans]
@@ -196,7 +190,9 @@ class Bicircular(Model):
     sun_phase_deg: float = 0.0
 
     def __post_init__(self) -> None:
-        _require_positive(self, "sun_mass", "sun_distance")
+        for name in ("sun_mass", "sun_distance"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise InputError(f"{name} must be positive, not {getattr(self, name)}")
         if not (0 < abs(self.sun_rate) < math.inf and math.isfinite(self.sun_phase_deg)):
             raise InputError("sun_rate and sun_phase_deg must be finite, and the rate not zero")
         if not isinstance(self.system, CR3BP) or "sun" in self.system.bodies:
@@ -237,10 +233,8 @@ class Bicircular(Model):
 
     def _field(self, first: float, last: float) -> Field:
         block = _SUN_FITS_PER_BLOCK / _SUN_FITS_PER_RADIAN / abs(self.sun_rate)
-        if last - first > _MAX_SUN_BLOCKS * block:
-            raise InputError(
-                f"the arcs of one call may span {_MAX_SUN_BLOCKS * block:,.0f} at most"
-            )
+        if last - first > (longest := _MAX_SUN_BLOCKS * block):
+            raise InputError(f"the arcs of one call may span {longest:,.0f} at most")
         return _with_sun(self, math.floor(first / block), math.floor(last / block) + 1)
 
 

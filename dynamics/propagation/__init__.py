@@ -15,7 +15,7 @@ from ._arcs import (
     propagate_batch,
 )
 from ._batch import NO_THRUSTS
-from ._conic import Conic
+from ._conic import Conic, orientation
 from ._delaying import delayed
 from ._eclipses import Eclipse, Passage, eclipses, passages_by_eclipse, span_of
 from ._flow import Flow
@@ -31,4 +31,5 @@ from ._trajectory import (
     periapses,
     propagate,
     spliced,
+    state_after,
 )

@@ -134,27 +134,22 @@ def propagate_batch(
     if not escape_radius > 0:
         raise InputError(f"escape_radius must be positive, not {escape_radius}")
     codes = {event: _code(model, event) for event in events}
-    watch = _watch(
-        model.bodies, frozenset(codes.values()), bool(stop_at_impact), float(escape_radius)
-    )
+    watched = frozenset(codes.values())
+    watch = _watch(model.bodies, watched, bool(stop_at_impact), float(escape_radius))
     settings = field, watch, order, float(tolerance), int(max_steps)
     endings = np.empty((len(times), 2), dtype=np.int64)
 
     def fly(chunk: slice) -> Array:
         memory, ends = memory_of(flight.memory_for, field), (end_times[chunk], endings[chunk])
+        given = *settings, memory, thrusts[chunk]
         if not codes:
-            flight.fly(
-                *settings, memory, thrusts[chunk], times[chunk], states[chunk], *ends, _NO_LOG
-            )
+            flight.fly(*given, times[chunk], states[chunk], *ends, _NO_LOG)
             return _NO_LOG
-        needed = _EVENTS_PER_ARC * len(times[chunk]) + 4096
-        while True:
+        log, needed = _NO_LOG, _EVENTS_PER_ARC * len(times[chunk]) + 4096
+        while needed > len(log):
             t, x = times[chunk].copy(), states[chunk].copy()
             log = np.empty((needed, flight.LOG_COLUMNS))
-            if (needed := flight.fly(*settings, memory, thrusts[chunk], t, x, *ends, log)) <= len(
-                log
-            ):
-                break
+            needed = flight.fly(*given, t, x, *ends, log)
         # An apsis about one body may have been logged in the step that hit another.
         arcs = log[:needed, 0].astype(int)
         direction = np.sign(end_times[chunk] - times[chunk])[arcs]

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from moonshoot.common import InputError, Key, check_fields, require
 from moonshoot.common.quantities import converts_units
@@ -84,12 +85,7 @@ class Conic:
         r = p / (1 + e * math.cos(nu)) * np.array([math.cos(nu), math.sin(nu), 0])
         v = math.sqrt(model.gm(self.body) / p) * np.array([-math.sin(nu), e + math.cos(nu), 0])
         angles = node_deg, self.inclination_deg or 0.0, argument_deg
-        turn = (
-            model.equator(self.body, time).T
-            @ scipy.spatial.transform.Rotation.from_euler("ZXZ", angles, True).as_matrix()
-        )
-        # sin(180 degrees) is not quite zero, and a planar orbit must stay exactly planar.
-        turn[np.abs(turn) < 1e-15] = 0.0
+        turn = orientation(model.equator(self.body, time), angles)
         return model.from_body(self.body, time, np.concatenate([turn @ r, turn @ v]))
 
     @converts_units
@@ -103,10 +99,18 @@ class Conic:
         argument_deg: float = 0.0,
         anomaly_deg: float = 0.0,
     ) -> Trajectory:
-        """A guess that starts at a `state` of the conic, and coasts for so many of its periods."""
+        """A guess that starts at a `state` of the conic, and coasts for some `revolutions`."""
         require("model", model, Model, "a model, such as TwoBody()")
         time = model.time_of(time)
         state = self.state(
             model, time, node_deg=node_deg, argument_deg=argument_deg, anomaly_deg=anomaly_deg
         )
         return propagate(model, time, state, time + revolutions * self.period(model))
+
+
+def orientation(equator: Array, angles_deg: ArrayLike) -> Array:
+    """The matrix from an orbit's own axes to the model's: by its node, inclination and argument."""
+    own = scipy.spatial.transform.Rotation.from_euler("ZXZ", angles_deg, degrees=True)
+    turn = equator.T @ own.as_matrix()
+    # sin(180 degrees) is not quite zero, and a planar orbit must stay exactly planar.
+    return np.where(np.abs(turn) < 1e-15, 0.0, turn)

@@ -17,14 +17,11 @@ _LUNAR_KM = 100_000.0
 
 def delayed(path: Trajectory, delay: float) -> Trajectory:
     """A path of coasts and impulses, turned with the body that shapes it. It has small gaps."""
-    model, frame = path.model, _frame_of(path)
-    return Trajectory(
-        model,
-        [
-            Segment(s.times + delay, _turned(model, frame, s, delay) if frame else s.states)
-            for s in path.segments
-        ],
-    )
+    model, frame, segments = path.model, _frame_of(path), []
+    for segment in path.segments:
+        states = _turned(model, frame, segment, delay) if frame else segment.states
+        segments.append(Segment(segment.times + delay, states))
+    return Trajectory(model, segments)
 
 
 def _frame_of(path: Trajectory) -> Frame | None:
@@ -45,6 +42,5 @@ def _turned(model: Model, frame: Frame, segment: Segment, delay: float) -> Array
     if frame == "sun-earth":
         return np.asarray(by_earth)
     earth, moon = (offsets[..., :3] ** 2).sum(axis=-1, keepdims=True)
-    return np.asarray(
-        (moon * by_earth + earth * model.from_body("moon", later, by_moon)) / (earth + moon)
-    )
+    by_moon = model.from_body("moon", later, by_moon)
+    return np.asarray((moon * by_earth + earth * by_moon) / (earth + moon))

@@ -19,9 +19,9 @@ from ._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, NO_THRUSTS, memory_of,
 
 _CHUNK = 256
 _END = variations.JET_ROWS
-# This step balances truncation against the rounding of the derivatives, at about 1e-7 each. The
-# least size, in km or km/s, is for a state at rest.
-_RELATIVE_STEP, _LEAST_SIZE = 1e-6, 0.1
+# This step balances truncation against the rounding of the derivatives, at about 1e-7 each.
+_RELATIVE_STEP = 1e-6
+_LEAST_SIZE = 0.1  # A state at rest still needs a step, so its size is at least this in km or km/s.
 _NO_PRIMERS = np.empty((0, 6))
 
 

@@ -1,7 +1,7 @@
 """Years of flight about the Earth for many orbits at once, of which only statistics are kept."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass
 from numbers import Real
 from typing import Any
 
@@ -18,7 +18,8 @@ from ._arcs import Arcs, EclipseEnd, EclipseStart, Outcome, Periapsis, propagate
 from ._batch import prepare
 from ._eclipses import is_shadowed
 
-YEAR_S, MAX_YEARS = 365.25 * DAY_S, 100
+YEAR_S = 365.25 * DAY_S
+MAX_YEARS = 100
 _ARCS_AT_ONCE = 4096
 # The Earth's Hill radius.
 _ESCAPE_KM = 1.5e6
@@ -58,16 +59,14 @@ def lifetimes(
     tolerance: float = 1e-10,
     threads: int | None = None,
 ) -> Lifetimes:
-    """Fly Earth-centred EME2000 states for so many years each, half a year at a time."""
+    """Fly Earth-centred EME2000 states for some `years` each, half a year at a time."""
     require("model", model, EphemerisModel, "an EphemerisModel")
     if not (isinstance(years, Real) and 0 < years <= MAX_YEARS):
         raise InputError(f"years must be above 0 and at most {MAX_YEARS}, not {years!r}")
     _, _, times, states, *_ = prepare(model, times, states, times, tolerance)
     parts = (slice(i, i + _ARCS_AT_ONCE) for i in range(0, max(len(times), 1), _ARCS_AT_ONCE))
     blocks = [_block(model, times[p], states[p], years, tolerance, threads) for p in parts]
-    return Lifetimes(
-        *(np.concatenate([getattr(b, f.name) for b in blocks]) for f in fields(Lifetimes))
-    )
+    return Lifetimes(*map(np.concatenate, zip(*map(astuple, blocks), strict=True)))
 
 
 def _block(
@@ -79,10 +78,8 @@ def _block(
     threads: int | None,
 ) -> Lifetimes:
     count, bodies = len(starts), [body for body in model.bodies if model.radius(body)]
-    events: list[Any] = [
-        _PERIGEE,
-        *(edge(b) for b in bodies for edge in (EclipseStart, EclipseEnd)),
-    ]
+    edges = [edge(body) for body in bodies for edge in (EclipseStart, EclipseEnd)]
+    events: list[Any] = [_PERIGEE, *edges]
     # Half a year is also the period of the Sun's short swing in the perigee, which then cancels.
     ends = np.minimum(np.arange(1, math.ceil(2 * years - 1e-9) + 1) / 2, years)
     times, alive = starts.copy(), np.arange(count)
@@ -112,15 +109,14 @@ def _block(
         _track_eclipses(model, arcs, bodies, alive, dark_since, longest)
         kept = arcs.outcomes == Outcome.ARRIVED
         alive, times, states = alive[kept], arcs.times[kept], arcs.states[kept]
+    laps = np.where(perigees > 1, perigees - 1, np.nan)
     return Lifetimes(
         survives=np.isin(np.arange(count), alive),
         min_perigee_km=least[0],
         max_perigee_km=most[0],
         min_inclination_deg=least[1],
         max_inclination_deg=most[1],
-        mean_period_days=(most[2] - least[2])
-        / np.where(perigees > 1, perigees - 1, np.nan)
-        / DAY_S,
+        mean_period_days=(most[2] - least[2]) / laps / DAY_S,
         longest_eclipse_hours=longest / 3600,
         kozai_period_years=_dominant_years(means),
     )
@@ -185,6 +181,5 @@ def _dominant_years(means: Array) -> Array:
         basis = np.linalg.qr(np.column_stack([0 * years + 1, np.cos(phases), np.sin(phases)])).Q
         explained.append(((np.nan_to_num(means) @ basis[:, 1:]) ** 2).sum(axis=1))
     best = _TRIAL_YEARS[np.argmax(explained, axis=0)]
-    return np.where(
-        np.isfinite(means).all(axis=1) & (best > _TRIAL_YEARS[0]) & (best <= longest), best, np.nan
-    )
+    is_clear = np.isfinite(means).all(axis=1) & (best > _TRIAL_YEARS[0]) & (best <= longest)
+    return np.where(is_clear, best, np.nan)

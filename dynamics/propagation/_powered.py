@@ -11,7 +11,8 @@ from ._flow import Flow
 
 # The arcs are nearly linear in the thrust, so a forward difference of this share of the speed gives
 # six digits of the little curvature that there is.
-_NUDGE, _LEAST_SPEED = 1e-6, 0.1
+_NUDGE = 1e-6
+_LEAST_SPEED = 0.1
 
 
 def thrust_rows(accelerations: Array, exhaust_speed: float | Array) -> Array:
@@ -50,11 +51,8 @@ class PoweredFlow:
 
     def hessians(self, weights: Array) -> Array:
         """Starting later is starting from y - f dt + (2 A f - y'') dt^2 / 2, where A = df/dy."""
-        hessians, rates, a = (
-            np.zeros((len(weights), 11, 11)),
-            self._first_rates,
-            self._accelerations,
-        )
+        rates, a = self._first_rates, self._accelerations
+        hessians = np.zeros((len(weights), 11, 11))
         adjoints, drifts = ((weights[:, None] @ self._end[:, i : i + 6, 1:])[:, 0] for i in (0, 3))
         curvatures = hessians[:, :9, :9]
         curvatures[:, :6, :6] = self._by_state.hessians(weights)[:, :6, :6]

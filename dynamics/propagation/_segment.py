@@ -81,9 +81,8 @@ class Segment:
     @property
     def dv(self) -> Array:
         """The delta-v of its thrust as a vector, with the size that the rocket equation gives."""
-        return (
-            self.thrust._dv_between(self.times[0], self.times[-1]) if self.thrust else np.zeros(3)
-        )
+        start, end = self.times[0], self.times[-1]
+        return self.thrust._dv_between(start, end) if self.thrust else np.zeros(3)
 
 
 class ThrustArc(NamedTuple):

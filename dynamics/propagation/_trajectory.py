@@ -19,7 +19,7 @@ from moonshoot.dynamics.time import Epoch
 from ._arcs import Apoapsis, Arcs, Event, Occurrences, Outcome, Periapsis, Step, propagate_batch
 from ._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, NO_THRUSTS
 from ._powered import thrust_rows
-from ._segment import Segment
+from ._segment import Segment, SteadyThrust
 
 # Two apsides of a kind that are this many radians apart are one.
 _SAME_APSIS = 0.05
@@ -181,23 +181,15 @@ class Trajectory:
         """
         start_time, end_time = self.model.time_of(start), self.model.time_of(end)
         segments = list(self.segments)
-        for side, time in (
-            (0, min(start_time, self.start_time)),
-            (-1, max(end_time, self.end_time)),
-        ):
+        first_time, last_time = min(start_time, self.start_time), max(end_time, self.end_time)
+        for side, time in ((0, first_time), (-1, last_time)):
             times, states = segments[side].times, segments[side].states
             if time != times[side]:
                 if segments[side].thrust:
                     times, states = times[[side]], states[[side]]
                     segments.insert(len(segments) * -side, Segment(times, states))
-                more = propagate_batch(
-                    self.model,
-                    times[side],
-                    states[side],
-                    time,
-                    events=[Step()],
-                    stop_at_impact=False,
-                )
+                arc = self.model, times[side], states[side], time
+                more = propagate_batch(*arc, events=[Step()], stop_at_impact=False)
                 _require_arrival(self.model, more)
                 steps = more.events[Step()]
                 times = np.concatenate([times, steps.times[1:], more.times])
@@ -209,21 +201,15 @@ class Trajectory:
         burns = {time for time, _ in longer.impulses}
         first = [s for s in segments[:-1] if s.times[-1] == start_time in burns][:1]
         last = [s for s in segments[1:] if s.times[0] == end_time in burns][-1:]
-        return Trajectory(
-            self.model,
-            [
-                *(Segment(s.times[-1:], s.states[-1:]) for s in first),
-                *longer.between(start_time, end_time).segments,
-                *(Segment(s.times[:1], s.states[:1]) for s in last),
-            ],
-        )
+        first = [Segment(s.times[-1:], s.states[-1:]) for s in first]
+        last = [Segment(s.times[:1], s.states[:1]) for s in last]
+        middle = longer.between(start_time, end_time).segments
+        return Trajectory(self.model, [*first, *middle, *last])
 
     @cached_property
     def _records(self) -> tuple[Array, Array]:
-        return (
-            np.concatenate([segment.times for segment in self.segments]),
-            np.concatenate([segment.states for segment in self.segments]),
-        )
+        times = np.concatenate([segment.times for segment in self.segments])
+        return times, np.concatenate([segment.states for segment in self.segments])
 
     @cached_property
     def _handovers(self) -> Array:
@@ -258,6 +244,12 @@ def propagate(
     times, states = np.append(steps.times, arcs.times), np.vstack([steps.states, arcs.states])
     order = np.argsort(times)
     return Trajectory(model, [Segment(times[order], states[order])])
+
+
+def state_after(model: Model, state: Array, thrust: SteadyThrust, time: float) -> Array:
+    """Where a thrust has led by a `time`, from the `state` at which it began."""
+    start = Trajectory(model, [Segment(np.array([thrust.time]), state[None], thrust)])
+    return start._flown(np.array([0]), np.array([time])).states[0]
 
 
 def joined(pieces: Sequence[Trajectory]) -> Trajectory:
@@ -318,6 +310,8 @@ def _require_arrival(model: Model, arcs: Arcs) -> None:
 
 def as_impulses(path: Trajectory) -> Trajectory:
     """A guess without an engine: each powered segment is two coasts, with a burn in the middle."""
+    if not path.powered_segments:
+        return path
     pieces: list[list[Segment]] = [[]]
     for segment in path.segments:
         if segment.thrust is None:
@@ -328,9 +322,7 @@ def as_impulses(path: Trajectory) -> Trajectory:
         before, after = (Trajectory(path.model, [end]) for end in ends)
         pieces[-1] += before.spanning(before.start_time, middle).segments
         pieces.append(list(after.spanning(middle, after.end_time).segments))
-    return (
-        Trajectory(path.model, list(map(as_one_coast, pieces))) if path.powered_segments else path
-    )
+    return Trajectory(path.model, list(map(as_one_coast, pieces)))
 
 
 def as_one_coast(segments: Sequence[Segment]) -> Segment:

@@ -15,6 +15,7 @@ from ._two_body import (
     period,
     plane_axes,
     plane_through,
+    true_anomaly,
     unit,
     wrapped,
 )

@@ -78,9 +78,8 @@ def from_mean_cr3bp(system: CR3BP, times: Array, states: Array) -> Array:
     x, y = plane_axes(node, np.radians(np.full(days.shape, 5.145)), longitude - node)
     r, v = states[..., :3] + [system.mass_ratio, 0, 0], states[..., 3:]
     v = v + np.cross([0, 0, 1], r)
-    turned = np.stack([system.length_km * r, system.speed_km_s * v], axis=-2) @ np.stack(
-        [x, y, np.cross(x, y)], axis=-2
-    )
+    axes = np.stack([x, y, np.cross(x, y)], axis=-2)
+    turned = np.stack([system.length_km * r, system.speed_km_s * v], axis=-2) @ axes
     return from_frame("ecliptic", times, turned.reshape(states.shape))
 
 

@@ -25,7 +25,8 @@ from ._frames import Frame, from_frame, to_frame
 # Low Earth orbit in metres is farther than this, and anything that could stay is slower.
 _MAX_DISTANCE_KM = 5e6
 _MAX_SPEED_KM_S = 20.0
-_CENTRES, _INERTIAL = ("earth", "moon", "sun"), ("EME2000", "ecliptic", *OF_DATE)
+_CENTRES = "earth", "moon", "sun"
+_INERTIAL = "EME2000", "ecliptic", *OF_DATE
 
 
 @converts_units

@@ -41,10 +41,12 @@ def anomaly_and_time(
     """The true anomaly at which an ellipse climbs through a radius, and the time from periapsis."""
     axis, e = np.add(low, high) / 2, np.subtract(high, low) / np.add(low, high)
     eccentric = np.arccos(np.clip((1 - np.divide(radius, axis)) / e, -1, 1))
-    true = 2 * np.arctan2(
-        np.sqrt(1 + e) * np.sin(eccentric / 2), np.sqrt(1 - e) * np.cos(eccentric / 2)
-    )
-    return true, (eccentric - e * np.sin(eccentric)) * np.sqrt(axis**3 / gm)
+    return true_anomaly(e, eccentric), (eccentric - e * np.sin(eccentric)) * np.sqrt(axis**3 / gm)
+
+
+def true_anomaly(e: Array, eccentric_anomaly: Array) -> Array:
+    half = eccentric_anomaly / 2
+    return 2 * np.arctan2(np.sqrt(1 + e) * np.sin(half), np.sqrt(1 - e) * np.cos(half))
 
 
 def plane_axes(node: Array, inclination: Array, argument: Array) -> tuple[Array, Array]:
@@ -57,7 +59,7 @@ def plane_axes(node: Array, inclination: Array, argument: Array) -> tuple[Array,
     return cos * line + sin * rise, cos * rise - sin * line
 
 
-def plane_through(directions: Array, inclination: Array, side: Array) -> tuple[Array, Array]:
+def plane_through(directions: Array, inclination: Array, side: Array | int) -> tuple[Array, Array]:
     """The node and argument at which a plane of that inclination holds each unit vector.
 
     `side` is 1 for the plane that rises there and -1 for the one that falls. Where the latitude is

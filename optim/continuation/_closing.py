@@ -32,9 +32,8 @@ def closed(path: Trajectory, first: Array, last: Array) -> Trajectory:
         onward = scipy.sparse.block_diag(flow.jacobians[:, :, :6], format="csr")[:, 6:]
         slopes = (onward - scipy.sparse.eye(rows, rows - 6, format="csr"))[is_held]
         count, unknowns = slopes.shape
-        system = scipy.sparse.bmat(
-            [[scipy.sparse.eye(unknowns), slopes.T], [slopes, -1e-20 * scipy.sparse.eye(count)]]
-        )
+        identity, give = scipy.sparse.eye(unknowns), -1e-20 * scipy.sparse.eye(count)
+        system = scipy.sparse.bmat([[identity, slopes.T], [slopes, give]])
         gaps = np.concatenate([np.zeros(unknowns), (flow.states - states[1:]).ravel()[is_held]])
         states[1:-1] -= scipy.sparse.linalg.spsolve(system.tocsc(), gaps)[:unknowns].reshape(-1, 6)
     ends = np.cumsum([len(at) for at in columns])[:-1]

@@ -15,10 +15,14 @@ from ._shooting import Attempt, Shooting, Units, other_costs
 UNITS_PER_GUESS = 25.0
 # At first, burns below a sixth of the guess's cost are rounded off, and a step of a tenth of a
 # node's scale costs one unit.
-_FIRST_SMOOTHING, FIRST_DAMPING = 4.0, 100.0
-# A draft that is near its optimum keeps its burns above this many units. It starts with so many
-# times the least smoothing, and with this damping.
-_NEAR_BURN, _NEAR_SMOOTHINGS, _NEAR_DAMPING = 0.01, 4.0, 2.0
+_FIRST_SMOOTHING = 4.0
+FIRST_DAMPING = 100.0
+# A draft that is near its optimum keeps far smaller burns, and starts with lighter weights.
+_NEAR_BURN = 0.01  # It keeps the burns above this, in units.
+_NEAR_SMOOTHINGS = 4.0  # Its first smoothing is four times the least.
+_NEAR_DAMPING = 2.0
+_SMALLEST_BURN = 0.2  # In any other guess, a smaller burn gets no node of its own.
+_SMOOTHING_FACTOR = 0.25  # Each stage has this share of the last one's smoothing.
 # By then the path has moved enough to need a new mesh, which costs about as much as a stage.
 _STAGES_PER_MESH = 4
 # A virtual control costs this much more than a real burn, so that the real ones take over its work.
@@ -27,11 +31,16 @@ _VIRTUAL_WEIGHT = 20.0
 _LEAST_DV_SHARE = 1e-4
 # A stage that starts from the last one's optimum and takes longer than this is better damped more.
 _STAGE_ITERATIONS = 10
-# Such a stage only creeps if it gains less than this share of the cost, or than so many units.
-_CREEP, _CREEP_UNITS = 0.01, 0.05
-_USUAL_FIRING, _USUAL_LOW_THRUST_M_S = 0.5, 500.0
-# A draft need only rank guesses. The other is several times what a sound solve takes.
-DRAFT_ITERATIONS, ROUGH_ITERATIONS = 40, 400
+# Such a stage only creeps if it gains less than a share of the cost, or than a number of units.
+_CREEP_SHARE = 0.01
+_CREEP_UNITS = 0.05
+_STALLED_SHARE = 3e-4  # The descent has stalled when a stage changes the cost by less.
+# A coast tells nothing of the cost of low thrust, so the engine is taken to be on half of the way,
+# up to a usual delta-v.
+_USUAL_DUTY = 0.5
+_USUAL_LOW_THRUST_M_S = 500.0
+DRAFT_ITERATIONS = 40  # A draft need only rank guesses.
+ROUGH_ITERATIONS = 400  # This is several times what a sound solve takes.
 
 
 class Descent(Run):
@@ -47,16 +56,13 @@ class Descent(Run):
         return self._by_virtual_control(guess, times, direct)
 
     def _choose_units(self, guess: Trajectory, times: tuple[float, ...]) -> None:
-        itinerary = self.itinerary
+        itinerary, unit = self.itinerary, self.itinerary.model.speed_unit_m_s
         burns = sum(float(np.linalg.norm(dv)) for _, dv in guess.impulses)
         burns += sum(float(np.linalg.norm(segment.dv)) for segment in guess.powered_segments)
         if self.is_on_grid and not burns:
-            # A coast tells nothing of the cost, so the engine is taken to be on part of the way.
             fired = rocket_of(itinerary).engine.acceleration * (times[-1] - times[0])
-            burns = min(
-                _USUAL_FIRING * fired, _USUAL_LOW_THRUST_M_S / itinerary.model.speed_unit_m_s
-            )
-        dv_m_s = max(1.0, burns * itinerary.model.speed_unit_m_s / UNITS_PER_GUESS)
+            burns = min(_USUAL_DUTY * fired, _USUAL_LOW_THRUST_M_S / unit)
+        dv_m_s = max(1.0, burns * unit / UNITS_PER_GUESS)
         cost = itinerary.dv_weight * dv_m_s
         if itinerary.costs:
             mesh = build_mesh(itinerary, guess, times, 0.0, burns_everywhere=True)
@@ -96,12 +102,13 @@ class Descent(Run):
         earlier: Mesh | None = None,
     ) -> Attempt:
         """Shrink the smoothing and the damping, for as long as that lowers the cost."""
-        smallest = (_NEAR_BURN if self.is_near else 0.2) * self.units.dv_m_s
+        smallest = (_NEAR_BURN if self.is_near else _SMALLEST_BURN) * self.units.dv_m_s
         mesh = build_mesh(itinerary, guess, times, smallest, burns_everywhere=True, earlier=earlier)
         smoothing, damping = self._first_smoothing(mesh), FIRST_DAMPING
         if self.is_near:
             smoothing, damping = _NEAR_SMOOTHINGS * self._least_smoothing(mesh), _NEAR_DAMPING
         shooting, age = Shooting(itinerary, mesh, self.units, "rough"), 0
+        may_skip = budget > DRAFT_ITERATIONS and not self.is_on_grid
         best: Attempt | None = None
         while True:
             limit = _STAGE_ITERATIONS if best else np.inf
@@ -118,29 +125,23 @@ class Descent(Run):
                 continue
             best, before, mesh = attempt, best.cost if best else np.inf, attempt.mesh
             least = self._least_smoothing(mesh)
-            has_stalled = abs(before - best.cost) < 3e-4 * max(abs(best.cost), 1.0)
+            has_stalled = abs(before - best.cost) < _STALLED_SHARE * max(abs(best.cost), 1.0)
             if has_stalled and smoothing < 1.5 * least and damping < 0.5:
                 return best
             # The polish follows a curved valley faster than these stages do.
-            slight = max(_CREEP * abs(best.cost), _CREEP_UNITS)
+            slight = max(_CREEP_SHARE * abs(best.cost), _CREEP_UNITS)
             is_creeping = attempt.iterations > _STAGE_ITERATIONS and before - best.cost < slight
             if is_creeping and smoothing < 1.5 * least:
                 return best
             if self.iterations >= budget or (best.cost < 0.02 and not itinerary.costs):
                 return best
             # With every burn well clear of its kink, there is nothing left to find out.
-            if (
-                self._is_clear(mesh, smoothing)
-                and budget > DRAFT_ITERATIONS
-                and not self.is_on_grid
-            ):
+            if self._is_clear(mesh, smoothing) and may_skip:
                 return best
-            smoothing = max(0.25 * smoothing, least)
+            smoothing = max(_SMOOTHING_FACTOR * smoothing, least)
             damping = max(damping * damping_factor(attempt), LEAST_DAMPING)
             if (age := age + 1) == _STAGES_PER_MESH:
-                mesh = remeshed(
-                    itinerary, mesh, smoothing * self.units.dv_m_s, burns_everywhere=True
-                )
+                mesh = remeshed(itinerary, mesh, smoothing * self.units.dv_m_s, everywhere=True)
                 shooting, age = Shooting(itinerary, mesh, self.units, "rough"), 0
 
     def _first_smoothing(self, mesh: Mesh) -> float:
@@ -151,13 +152,10 @@ class Descent(Run):
 
     def _rescue_first_stage(self, itinerary: Itinerary, mesh: Mesh, shooting: Shooting) -> Attempt:
         """Two slower ways through a first stage that has failed."""
+        smoothing = self._first_smoothing(mesh)
         if self.budget > DRAFT_ITERATIONS:
-            weights = self._first_smoothing(mesh), 0.1 * FIRST_DAMPING
-            attempt = shooting.by_homotopy(*weights)
-            self.iterations += attempt.iterations
-            if self._recorded("constraint homotopy", attempt, *weights).converged:
+            attempt = self._by_homotopy(shooting, smoothing, 0.1 * FIRST_DAMPING)
+            if attempt.converged:
                 return attempt
         restoring = Shooting(itinerary, mesh, self.units, "restoring")
-        return self._solve(
-            restoring, self._first_smoothing(mesh), FIRST_DAMPING, name="restoration"
-        )
+        return self._solve(restoring, smoothing, FIRST_DAMPING, name="restoration")

@@ -17,7 +17,8 @@ from ._run import LEAST_DAMPING, MOST_DAMPING, damping_factor, remeshed
 from ._shooting import Attempt, Shooting
 
 ENERGY_ITERATIONS = 120
-_STAGE_ITERATIONS, _STAGES_PER_MESH = 12, 2
+_STAGE_ITERATIONS = 12
+_STAGES_PER_MESH = 2
 # It only has to find the basin, so it ends when a stage gains less than this share.
 _STALLED = 0.01
 
@@ -33,31 +34,25 @@ class LeastEnergy(Descent):
             shooting = Shooting(itinerary, mesh, self.units, "rough", is_energy=True)
             share = UNITS_PER_GUESS / max(int(np.count_nonzero(mesh.capacities)), 1)
             for _ in range(_STAGES_PER_MESH):
-                attempt = self._solve(
-                    shooting, share, damping, _STAGE_ITERATIONS if best else np.inf
-                )
+                limit = _STAGE_ITERATIONS if best else np.inf
+                attempt = self._solve(shooting, share, damping, limit)
                 if not attempt.converged and best is None:
-                    attempt = shooting.by_homotopy(share, damping)
-                    self.iterations += attempt.iterations
-                    if not self._recorded("constraint homotopy", attempt, share, damping).converged:
+                    attempt = self._by_homotopy(shooting, share, damping)
+                    if not attempt.converged:
                         return attempt
                 before = rms_dv_m_s(best.mesh) if best else math.inf
                 best = attempt if attempt.converged else best
                 assert best is not None
                 damping *= damping_factor(attempt) if attempt.converged else 10
                 has_stalled = attempt.converged and rms_dv_m_s(best.mesh) > (1 - _STALLED) * before
-                if (
-                    (has_stalled and damping < 2)
-                    or damping > MOST_DAMPING
-                    or self.iterations >= self.budget
-                ):
+                is_spent = damping > MOST_DAMPING or self.iterations >= self.budget
+                if is_spent or (has_stalled and damping < 2):
                     return best
                 damping = max(damping, LEAST_DAMPING)
             assert best is not None
-            mesh = remeshed(itinerary, best.mesh, 0.0, burns_everywhere=True)
-            self.units = self.units._replace(
-                dv_m_s=(unit := max(rms_dv_m_s(best.mesh) / UNITS_PER_GUESS, 1e-3)), cost=unit
-            )
+            mesh = remeshed(itinerary, best.mesh, 0.0, everywhere=True)
+            unit = max(rms_dv_m_s(best.mesh) / UNITS_PER_GUESS, 1e-3)
+            self.units = self.units._replace(dv_m_s=unit, cost=unit)
 
 
 def rms_dv_m_s(mesh: Mesh) -> float:

@@ -118,7 +118,7 @@ def _by_compiled_draft(
             return None
         return _optimum(polish, attempt, "draft" if is_draft else status)
     except (OutsideEphemeris, PropagationError):
-        return None
+        return None  # The draft has strayed off the ephemeris or into a body.
 
 
 def _optimum(polish: Polish, attempt: Attempt, status: Status) -> Optimum:

@@ -22,28 +22,34 @@ Status = Literal["optimal", "feasible", "draft", "failed"]
 # Five smoothings is p = 0.98.
 _VANISHED = 5.0
 # Burns below these many smoothings may exist only because of the smoothing. The polish tries to do
-# without them, the most first. A real one keeps this share of its size as that falls.
-_DOUBTFUL, _KEPT_SHARE = (50.0, 15.0, 8.0), 0.8
+# without them, the most first.
+_DOUBTFUL = 50.0, 15.0, 8.0
+_KEPT_SHARE = 0.8  # A real burn keeps this share of its size when the smoothing is cut to a tenth.
 # A smaller burn may keep its size only because IPOPT's tolerance cannot see it.
 _LEAST_PROBED_M_S = 0.05
 # Some optima have fewer burns than it takes to steer, so the spare ones cannot be removed from the
 # program. They shrink with the smoothing instead, until leaving them out opens gaps this small.
-_NEGLIGIBLE_M_S, _NEGLIGIBLE_M = 1e-4, 2.0
+_NEGLIGIBLE_M_S = 1e-4
+_NEGLIGIBLE_M = 2.0
 # Two burns that are this close in sensitivity act as one.
 _SAME_BURN = 0.01
 # A stage of the polish that raises the cost by more than this share has left the local minimum.
 _MOST_RISE = 0.01
 # Without a burn whose loss raises it by this share, hundreds of iterations seldom win that back.
-_HOPELESS = 2.0
+_HOPELESS_RISE = 2.0
 # If dropping the vanished burns raises the delta-v by this share, the optimum has been lost.
 _LOST_RISE = 0.3
-# Where vanished burns cannot simply be dropped, at least so many are kept to steer with, and the
-# rest are made dearer by a factor, so many times.
-_MAIN_BURNS, _FADING, _FADINGS = 6, 10.0, 4
-# Several times what a sound polish takes, and its last stage after a compiled draft.
-_POLISH_ITERATIONS, _FINISHING_ITERATIONS = 300, 10
+# Where vanished burns cannot simply be dropped, at least six are kept to steer with. The rest are
+# made ten times dearer in each of four stages.
+_MAIN_BURNS = 6
+_FADING_FACTOR = 10.0
+_FADINGS = 4
+_POLISH_ITERATIONS = 300  # This is several times what a sound polish takes.
+_FINISHING_ITERATIONS = 10  # So is this, for the one stage after a compiled draft.
 # With an engine, the impulses have been down the flat valleys already, and iterations are dear.
 _ENGINE_PATIENCE = 16
+_SAME_COST = 2e-4  # A cost that is higher by less, in units, counts as no dearer.
+_STAYS_PUT = 2e-5  # A slightly damped stage that gains less has not moved.
 
 
 class Polish(Run):
@@ -97,11 +103,8 @@ class Polish(Run):
         but far from the optimum, so fading is tried for that too.
         """
         best, shooting = self._guarded(mesh, _VANISHED * smoothing, smoothing)
-        before = mesh.cost_m_s / self.units.dv_m_s
-        is_lost = (
-            not self.itinerary.costs
-            and best.mesh.cost_m_s / self.units.dv_m_s > before + _LOST_RISE * (before + 1)
-        )
+        before, after = (each.cost_m_s / self.units.dv_m_s for each in (mesh, best.mesh))
+        is_lost = not self.itinerary.costs and after > before + _LOST_RISE * (before + 1)
         if (is_lost or not best.converged) and (faded := self._faded(mesh, smoothing)):
             other, onward = self._guarded(faded, 0.0, smoothing)
             if not best.converged or (other.converged and other.cost < best.cost):
@@ -132,7 +135,7 @@ class Polish(Run):
             return None
         shooting = Shooting(self.itinerary, mesh, self.units, "fine")
         for _ in range(_FADINGS):
-            shooting.discourage(is_spare, _FADING)
+            shooting.discourage(is_spare, _FADING_FACTOR)
             for damping in (10.0, 1000.0):
                 if (attempt := self._solve(shooting, smoothing, damping, name="fading")).converged:
                     break
@@ -153,7 +156,7 @@ class Polish(Run):
         self, best: Attempt, shooting: Shooting, smoothing: float
     ) -> tuple[Attempt, Shooting]:
         """The solution with as many of them removed as costs nothing, or else the same one."""
-        tried, hopeless = -1, best.cost + _HOPELESS * (abs(best.cost) + 1)
+        tried, hopeless = -1, best.cost + _HOPELESS_RISE * (abs(best.cost) + 1)
         for share in _DOUBTFUL:
             if (count := self._doubtful(best, share * smoothing)) not in (0, tried):
                 attempt, onward = self._tighten(best.mesh, share * smoothing, smoothing, hopeless)
@@ -175,7 +178,7 @@ class Polish(Run):
             if not (self._is_sound(attempt) and self._is_no_dearer(attempt, best)):
                 damping *= 4
                 continue
-            if damping <= LEAST_DAMPING and best.cost - attempt.cost < 2e-5:
+            if damping <= LEAST_DAMPING and best.cost - attempt.cost < _STAYS_PUT:
                 return self._tidied(attempt), "optimal"
             best = attempt
             damping *= damping_factor(attempt)
@@ -209,7 +212,7 @@ class Polish(Run):
         self, mesh: Mesh, smallest: float, smoothing: float, hopeless: float = np.inf
     ) -> tuple[Attempt, Shooting]:
         """Solve precisely, with only the burns above `smallest`. A `hopeless` cost ends that."""
-        mesh = remeshed(self.itinerary, mesh, smallest * self.units.dv_m_s, burns_everywhere=False)
+        mesh = remeshed(self.itinerary, mesh, smallest * self.units.dv_m_s, everywhere=False)
         mode: Mode = "bold" if self._is_clear(mesh, smoothing) else "fine"
         shooting = Shooting(self.itinerary, mesh, self.units, mode)
         for damping in (1.0, 300.0):
@@ -221,9 +224,8 @@ class Polish(Run):
             if best.cost > hopeless:
                 break
             damping /= 15
-            if not self._is_sound(
-                attempt := self._solve(shooting, smoothing, damping, self._patience)
-            ):
+            attempt = self._solve(shooting, smoothing, damping, self._patience)
+            if not self._is_sound(attempt):
                 break
             best = attempt
         return best, shooting
@@ -237,7 +239,7 @@ class Polish(Run):
         return attempt.converged and not breach(self.itinerary, attempt.mesh)
 
     def _is_no_dearer(self, attempt: Attempt, before: Attempt) -> bool:
-        return attempt.cost <= before.cost + 2e-4
+        return attempt.cost <= before.cost + _SAME_COST
 
 
 def _is_real(mesh: Mesh) -> NDArray[np.bool_]:

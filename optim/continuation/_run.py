@@ -11,7 +11,8 @@ from moonshoot.optim.transcription import Itinerary, Mesh, build_mesh, rocket_of
 from ._shooting import Attempt, Shooting, Units
 
 # Less damping than the least has no effect, and with more than the most nothing moves.
-LEAST_DAMPING, MOST_DAMPING = 0.01, 1e5
+LEAST_DAMPING = 0.01
+MOST_DAMPING = 1e5
 # As a share of the cost. Less makes the kinks too sharp while the vanished burns are still there.
 _LEAST_SMOOTHING_SHARE = 1e-3
 # Above this many smoothings, a burn's cost is within half a percent of its size.
@@ -63,6 +64,11 @@ class Run:
         self.iterations += max(attempt.iterations, 1)
         return self._recorded(name or self._purpose, attempt, smoothing, damping)
 
+    def _by_homotopy(self, shooting: Shooting, smoothing: float, damping: float) -> Attempt:
+        attempt = shooting.by_homotopy(smoothing, damping)
+        self.iterations += attempt.iterations
+        return self._recorded("constraint homotopy", attempt, smoothing, damping)
+
     def _recorded(self, name: str, attempt: Attempt, smoothing: float, damping: float) -> Attempt:
         setting = name, len(attempt.mesh.times), smoothing * self.units.dv_m_s, damping
         stage = Stage(*setting, attempt.iterations, attempt.converged, attempt.mesh.cost_m_s)
@@ -75,9 +81,8 @@ class Run:
 
     @property
     def is_on_grid(self) -> bool:
-        return bool(rocket_of(self.itinerary)) and any(
-            w.burns_after for w in self.itinerary.waypoints
-        )
+        may_burn_anywhere = any(w.burns_after for w in self.itinerary.waypoints)
+        return may_burn_anywhere and bool(rocket_of(self.itinerary))
 
     def _is_clear(self, mesh: Mesh, smoothing: float) -> bool:
         offered = mesh.burns_m_s[mesh.can_burn] / self.units.dv_m_s
@@ -94,8 +99,7 @@ def damping_factor(attempt: Attempt) -> float:
     return 0.2 if attempt.iterations <= 8 else 0.7 if attempt.iterations <= 16 else 1.5
 
 
-def remeshed(itinerary: Itinerary, mesh: Mesh, smallest_m_s: float, burns_everywhere: bool) -> Mesh:
-    guess, times = mesh.trajectory(), mesh.waypoint_times
-    return build_mesh(
-        itinerary, guess, times, smallest_m_s, burns_everywhere=burns_everywhere, earlier=mesh
-    )
+def remeshed(itinerary: Itinerary, mesh: Mesh, smallest_m_s: float, everywhere: bool) -> Mesh:
+    """A new mesh along the old one's path, which may offer burns `everywhere`."""
+    path = mesh.trajectory(), mesh.waypoint_times
+    return build_mesh(itinerary, *path, smallest_m_s, burns_everywhere=everywhere, earlier=mesh)

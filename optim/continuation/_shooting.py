@@ -50,7 +50,7 @@ _ROUGH = {
     "compl_inf_tol": 1e-2,
     "constr_viol_tol": 1e-4,
 }
-# Low thrust shares the cost between so many nodes that each has only a small part of its slope.
+# Low thrust shares the cost between many nodes, so each has only a small part of its slope.
 _ON_GRID = {"dual_inf_tol": 0.05}
 # The merit function creeps when the constraints are far from holding. The filter does not, and has
 # a restoration phase.
@@ -104,7 +104,8 @@ _RESCUABLE = 0.02
 # The share by which a step may raise the cost of a point that is already feasible.
 _HEADROOM = 0.1
 # A homotopy that needs smaller or more steps than these has met a fold, and will not get through.
-_SMALLEST_STEP, _MOST_STEPS = 0.02, 20
+_SMALLEST_STEP = 0.02
+_MOST_STEPS = 20
 _OUT_OF_PLANE = [2, 5, 9]
 
 
@@ -150,26 +151,13 @@ class Shooting:
         self._weights[mesh.waypoints] = [waypoint.burn_weight for waypoint in itinerary.waypoints]
         unit, room = units.dv_m_s / model.speed_unit_m_s, mesh.capacities[mesh.can_burn]
         # Low thrust is smoothed in proportion to the time that each firing has.
-        self._smoothings = np.where(
-            room > 0, room / (room[room > 0].mean() if room.any() else 1), 1
-        )
-        self._burn_costs = _blocks(
-            mesh,
-            (
-                Condition(
-                    "cost",
-                    (node,),
-                    burn_cost,
-                    parameters=(
-                        unit,
-                        0.0,
-                        self._weights[node],
-                        is_energy and mesh.capacities[node] > 0,
-                    ),
-                )
-                for node in np.flatnonzero(mesh.can_burn).tolist()
-            ),
-        )
+        mean_room = room[room > 0].mean() if room.any() else 1
+        self._smoothings = np.where(room > 0, room / mean_room, 1)
+        burns = []
+        for node in np.flatnonzero(mesh.can_burn).tolist():
+            parameters = unit, 0.0, self._weights[node], is_energy and mesh.capacities[node] > 0
+            burns.append(Condition("cost", (node,), burn_cost, parameters=parameters))
+        self._burn_costs = _blocks(mesh, burns)
         self._other_costs = _blocks(mesh, (on_nodes(cost, mesh) for cost in itinerary.costs))
         costs = [*self._burn_costs, *self._other_costs]
         options: dict[str, Any] = _OPTIONS | _MODES[mode]
@@ -217,7 +205,7 @@ class Shooting:
         return self._attempt(self._last) if (excess > _RESCUABLE).any() else None
 
     def discourage(self, nodes: NDArray[np.bool_], factor: float) -> None:
-        """Make the burns at those nodes so many times as dear, from now on."""
+        """Make the burns at those nodes dearer by a factor, from now on."""
         self._weights[nodes] *= factor
         for block in self._burn_costs:
             block.parameters[:, 2] = self._weights[self._origin.mesh.can_burn]
@@ -241,12 +229,9 @@ class Shooting:
         adjoints = adjoints[:, :6]
         # A burn that has slid past tied nodes starts the coast that their intervals are flown on.
         times, is_event = nodes.values[:, TIME], nodes.mesh.is_event
-        starts = np.minimum(
-            times, np.minimum.accumulate(np.where(is_event, times, np.inf)[::-1])[::-1]
-        )
-        adjoints = np.column_stack(
-            [np.maximum.accumulate(starts)[:-1], self._defects.meetings(nodes), adjoints]
-        )
+        next_events = np.minimum.accumulate(np.where(is_event, times, np.inf)[::-1])[::-1]
+        starts = np.maximum.accumulate(np.minimum(times, next_events))[:-1]
+        adjoints = np.column_stack([starts, self._defects.meetings(nodes), adjoints])
         outcome = result.converged, result.iterations, complaint, violations
         return Attempt(nodes.to_mesh(), *outcome, self._cost_at(result), adjoints)
 

@@ -13,8 +13,9 @@ from ._optimise import Optimum, optimise
 
 # A smaller burn is listed as 0.00 m/s.
 SMALLEST_BURN_M_S = 5e-3
-# A burn must save this much of the delta-v, in m/s or as a share, to be worth commanding.
-_LEAST_SAVING_M_S, _LEAST_SAVING = 1e-3, 1e-4
+# A burn is worth commanding only if it saves both 1 mm/s and a ten-thousandth of the cost.
+_LEAST_SAVING_M_S = 1e-3
+_LEAST_SAVING_SHARE = 1e-4
 # Two burns that are this close in sensitivity, which is like an angle in radians, act as one.
 _SAME_PLACE = 0.05
 # The burn that leaves an unstable orbit is real, however small, if it moves the next by this much.
@@ -24,7 +25,7 @@ _LOG = logging.getLogger(__name__)
 
 def is_as_good(simpler: Optimum, optimum: Optimum, dv_weight: float) -> bool:
     """Whether one with fewer burns has converged, and costs too little more to matter."""
-    allowed = max(_LEAST_SAVING_M_S * dv_weight, _LEAST_SAVING * abs(optimum.objective))
+    allowed = max(_LEAST_SAVING_M_S * dv_weight, _LEAST_SAVING_SHARE * abs(optimum.objective))
     return simpler.status != "failed" and simpler.objective <= optimum.objective + allowed
 
 

@@ -17,16 +17,25 @@ from ._chains import Chains, laid
 from ._descent import ChainDescent, ChainRules, Drafts
 from ._newton import Progress
 
-# The first steps have no second derivatives. After each heat's steps, a chain goes on if it is
-# within that share of the cheapest, and among so many. The race ends when the cheapest has settled.
-_ROUGH_STEPS, _HEATS = 2, ((5, 0.1, 3), (6, 0.03, 2), (25, 0.0, 1), (35, 0.0, 1))
-# In a node's scales: the gap and the step of a chain that has settled, and the widest gap that the
-# continuation's polish can start from.
-_SETTLED_GAP, _SETTLED_STRIDE, _WIDEST_GAP = 2e-4, 5e-3, 0.03
-# As a share of the cost.
-_SLIGHT_DAMPING = 0.05
-# The burns beyond so many are not shifted, which bounds the work.
-_MOST_SHIFTED = 4
+_ROUGH_STEPS = 2  # The first steps have no second derivatives, which lets them go far.
+# A chain has settled if its gap and its step are this small, in a node's scales.
+_SETTLED_GAP = 2e-4
+_SETTLED_STRIDE = 5e-3
+_WIDEST_GAP = 0.03  # The continuation's polish cannot start from a wider one.
+_SLIGHT_DAMPING = 0.05  # This is a share of the cost.
+_MOST_SHIFTED = 4  # Later burns are not shifted, which bounds the work.
+
+
+class _Heat(NamedTuple):
+    """After its `steps`, the best few chains go on, if they are within a `margin` of the best."""
+
+    steps: int
+    margin: float
+    survivors: int
+
+
+# The race ends early once the cheapest chain has settled.
+_HEATS = _Heat(5, 0.1, 3), _Heat(6, 0.03, 2), _Heat(25, 0.0, 1), _Heat(35, 0.0, 1)
 
 
 class DraftedFlight(NamedTuple):
@@ -52,9 +61,8 @@ def between_states(itinerary: Itinerary, guess: Trajectory, goal: Array) -> Draf
         return None
     model, last = itinerary.model, itinerary.waypoints[-1]
     floors = {body: floor_of(itinerary, body) for body in model.bodies if model.radius(body) > 0}
-    course = ChainRules(
-        model, floors, goal=np.append(goal, last.time if last.is_time_fixed else np.nan)
-    )
+    goal_time = last.time if last.is_time_fixed else np.nan
+    course = ChainRules(model, floors, goal=np.append(goal, goal_time))
     own, cost = _first_chain(itinerary, guess, course)
     rivals = [own, *_shifted(own)]
     chains = Chains.joined([c._replace(owners=c.owners + n) for n, c in enumerate(rivals)])
@@ -142,6 +150,5 @@ def _raced(course: ChainRules, drafts: Drafts) -> tuple[Drafts, int]:
 def _are_settled(progress: Progress) -> Array:
     """A short step says so only if it was hardly damped."""
     is_free = progress.dampings < _SLIGHT_DAMPING * progress.costs
-    return np.asarray(
-        (progress.gaps < _SETTLED_GAP) & (progress.strides < _SETTLED_STRIDE) & is_free
-    )
+    is_still = (progress.gaps < _SETTLED_GAP) & (progress.strides < _SETTLED_STRIDE)
+    return np.asarray(is_still & is_free)

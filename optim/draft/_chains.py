@@ -13,11 +13,12 @@ from moonshoot.optim.transcription import gravity_gradients, through_nodes
 
 Numbers = NDArray[np.int64]
 NO_GATE = -1
-# A draft needs its costs to a percent, and its flybys to kilometres.
-TOLERANCE, MOST_STEPS = 1e-6, 20_000
-# In sensitivity, as a mesh's: between nodes, and the least between two that are both needed.
-_SPACING, _SAME_PLACE = 1.3, 0.1
-# A periapsis within so many least distances of a body gets a node, which is held above that.
+TOLERANCE = 1e-6  # A draft needs its costs to a percent, and its flybys to kilometres.
+MOST_STEPS = 20_000
+# These two are in sensitivity, as a mesh's are.
+_SPACING = 1.3  # Nodes are about this far apart.
+_SAME_PLACE = 0.1  # Two places that both need a node share one if they are closer.
+# A periapsis within 20 least distances of a body gets a node, which is held above that distance.
 _CLOSE_APPROACH = 20.0
 
 
@@ -133,9 +134,8 @@ def _thinned(model: Model, records: Chains, floors: Mapping[str, float]) -> Chai
         guarded |= is_peak & (own > model.gm(body) / (_CLOSE_APPROACH * floor) ** 3)
     needed, periapses = np.flatnonzero(is_needed), np.flatnonzero(guarded)
     periapses = periapses[np.diff(marks[periapses], prepend=-np.inf) > _SAME_PLACE]
-    nearest = needed[
-        np.rint(np.interp(marks[periapses], marks[needed], range(len(needed)))).astype(int)
-    ]
+    places = np.interp(marks[periapses], marks[needed], range(len(needed)))
+    nearest = needed[np.rint(places).astype(int)]
     periapses = np.where(abs(marks[nearest] - marks[periapses]) < _SAME_PLACE, nearest, periapses)
     guarded[:] = False
     guarded[periapses] = is_needed[periapses] = True

@@ -15,16 +15,18 @@ from ._riccati import CARRIED, STAGE, PrimalDual, Scratch, Stages
 from ._stages import ChainArcs, ChainNodes
 
 # In units of a chain's cost.
-_FIRST_SMOOTHING, _FIRST_DAMPING = 0.15, 4.0
-# A large first burn hardly changes, so only this many m/s of it count toward that unit.
-_FIRST_BURN_M_S, _LEAST_UNIT_M_S = 10.0, 1.0
+_FIRST_SMOOTHING = 0.15
+_FIRST_DAMPING = 4.0
+_FIRST_BURN_M_S = 10.0  # A large first burn hardly changes, so only this counts toward that unit.
+_LEAST_UNIT_M_S = 1.0
 # A stay has no burns. These dear ones only keep its unstable arcs from swamping the rounding.
 _WEIGHT_IN_STAY = 8.0
-# `Flow` keeps the steps of so many arcs, for their second derivatives.
-_ARCS_AT_ONCE, _MOST_STEPS = 256, 200
-# Within this distance of its centre, a node moves round it. Flybys shift in time by days, or in a
-# short flight by this share of it.
-_ROUND_KM, _LEAST_PACE_DAYS, _LEAST_PACE_SHARE = 500_000.0, 4.0, 0.25
+_ARCS_AT_ONCE = 256  # `Flow` keeps the steps of no more arcs for their second derivatives.
+_MOST_STEPS = 200
+_ROUND_KM = 500_000.0  # Within this distance of its centre, a node moves round it.
+# Flybys shift in time by days, or in a short flight by a share of it.
+_LEAST_PACE_DAYS = 4.0
+_LEAST_PACE_SHARE = 0.25
 # A chain with a goal goes to IPOPT's last stage, so its damping ends this much lower, and its arcs
 # are this much finer.
 _FINENESS = 0.1
@@ -78,7 +80,7 @@ class Drafts(NamedTuple):
 
 
 def improved(course: ChainRules, drafts: Drafts, steps: int, *, is_exact: bool) -> Drafts:
-    """On new nodes, after so many steps.
+    """On new nodes, after that number of `steps`.
 
     Exact second derivatives converge. Without them a step is cheaper, and goes further at first.
     """

@@ -17,11 +17,11 @@ from ._splitting import LOSSY_ANGLE, PLANNED_SHARE, angle_of, is_close, split
 from ._stops import Stop, laid_out, without_spare_burns
 
 TOO_WEAK = "the engine is too weak"
-# The continuation starts from at least so many times the thrust, and ends at a smaller step.
-_FIRST_FACTOR, _FIRST_STEP, _SMALLEST_STEP = 100.0, 5.0, 1.25
-# The path of least energy is first found on a grid so many times as coarse, and its peaks of
-# acceleration are then cut by this factor.
-_COARSENESS, _FIRST_CLIP = 2.5, 2.0
+_FIRST_FACTOR = 100.0  # With at least a hundred times the thrust, burns are nearly impulses.
+_FIRST_STEP = 5.0  # The thrust then falls by this factor in each step.
+_SMALLEST_STEP = 1.25  # Steps shrink after a failure. Below this one, the engine is too weak.
+_COARSENESS = 2.5  # The path of least energy is first found on a grid that is coarser by this.
+_FIRST_CLIP = 2.0  # Its peaks of acceleration are then cut by this factor.
 # Over more than this angle, a burn is too far from its impulse to try directly.
 _HOPELESS_ANGLE = 4.0
 # With the best steering, a burn over the angle x loses about x^2 times this of itself.
@@ -29,8 +29,8 @@ _LEAST_LOSS = 0.008
 # An engine rests for as long as it has burned, if its burns have a limit.
 _RESTING_DUTY = 0.5
 # On the grid, a firing with less than this share of the largest is only the smoothing's.
-_FAINT = 0.08
-# Where the primer stays near 1 the grid is throttled. A burn there ends once so many intervals are
+_FAINT_SHARE = 0.08
+# Where the primer stays near 1 the grid is throttled. A burn there ends once 1.5 intervals are
 # idle, so that closing them up moves no firing far.
 _MOST_IDLE = 1.5
 _LOG = logging.getLogger(__name__)
@@ -110,9 +110,8 @@ class _Run:
     def loss_and_angle(self, stops: Sequence[Stop], path: Trajectory) -> tuple[float, float]:
         """The least that these impulses are likely to lose, and the widest angle of one."""
         burns = [pair for pair in _with_spent(stops) if len(pair[0].dvs)]
-        angles = np.array(
-            [angle_of(s, path, self._task.engine, spent) / s.duty for s, spent in burns]
-        )
+        engine = self._task.engine
+        angles = np.array([angle_of(s, path, engine, spent) / s.duty for s, spent in burns])
         loss = _LEAST_LOSS * angles**2 @ [stop.dv for stop, _ in burns]
         return float(loss), float(angles.max(initial=0.0))
 
@@ -129,7 +128,7 @@ class _Run:
         if best:
             return best
         for flight in flights:
-            # If a strong engine fails too, the flight has no time for so many revolutions.
+            # If a strong engine fails too, the flight has no time for these revolutions.
             factor = max(_FIRST_FACTOR, self.loss_and_angle(*flight)[1] / FIRING_ANGLE)
             if (latest := self._solved(*flight, factor)).has_converged:
                 break
@@ -157,9 +156,8 @@ class _Run:
             return latest
         # The engine need be no stronger than the highest acceleration of that path.
         needed = max(factor * self._fullest(latest), 1.0)
-        latest = self._weakened(
-            latest, factor, factor / max(needed / _FIRST_CLIP, 1.0), is_energy=True
-        )
+        step = factor / max(needed / _FIRST_CLIP, 1.0)
+        latest = self._weakened(latest, factor, step, is_energy=True)
         if latest.has_converged:
             latest = self._again(latest, 1.0)
         return self.switched(latest) if latest.has_converged else latest
@@ -167,9 +165,8 @@ class _Run:
     def _can_fly(self, path: Trajectory) -> bool:
         """Whether it has low thrust already, of about this engine's."""
         first = path.powered_segments[0].thrust if path.powered_segments else None
-        return bool(
-            first and math.hypot(*first.acceleration) < _FIRST_CLIP * self._task.engine.acceleration
-        )
+        most = _FIRST_CLIP * self._task.engine.acceleration
+        return bool(first and math.hypot(*first.acceleration) < most)
 
     def _overrun(self, path: Trajectory) -> float:
         """How many times the path's duration its impulses would take."""
@@ -179,9 +176,8 @@ class _Run:
     def _fullest(self, flown: Flown) -> float:
         """The greatest share of its interval that a firing takes."""
         spans = np.array([s.times[[0, -1]] for s in flown.optimum.trajectory.powered_segments])
-        return float((np.diff(spans)[:-1, 0] / np.diff(spans[:, 0])).max()) / min(
-            self._task.thrusts.values()
-        )
+        fills = np.diff(spans)[:-1, 0] / np.diff(spans[:, 0])
+        return float(fills.max()) / min(self._task.thrusts.values())
 
     def _weakened(
         self, latest: Flown, factor: float, step: float, is_energy: bool = False
@@ -206,12 +202,10 @@ class _Run:
         for number, duty in self._task.thrusts.items():
             span = on_grid.times[number : number + 2, 0].tolist()
             name = self._task.itinerary.waypoints[number].name
-            stops += _burns_within(
-                path, span, Stop(Waypoint(name, span[0]), None, span[0], duty=duty)
-            )
-        return self._solved(
-            sorted(stops, key=lambda stop: stop.time), path, 1.0, draft=False, coarseness=None
-        )
+            blank = Stop(Waypoint(name, span[0]), None, span[0], duty=duty)
+            stops += _burns_within(path, span, blank)
+        stops.sort(key=lambda stop: stop.time)
+        return self._solved(stops, path, 1.0, draft=False, coarseness=None)
 
     def _describe(self, factor: float) -> str:
         return f"{factor * self._task.engine.thrust_n:.3g} N"
@@ -257,7 +251,7 @@ def _burns_within(path: Trajectory, span: Sequence[float], blank: Stop) -> list[
     runs: list[list[int]] = []
     idle = math.inf
     for i, fill in enumerate(fills.tolist()):
-        if fill <= _FAINT * fills.max():
+        if fill <= _FAINT_SHARE * fills.max():
             idle = math.inf
         elif idle > _MOST_IDLE:
             runs, idle = [*runs, [i]], 0.0

@@ -7,7 +7,7 @@ between the burn's two. The more tightly bound of those two is the inner one.
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -22,14 +22,15 @@ from ._stops import Stop
 MAX_PARTS = 40
 # A burn over the angle x loses up to x^2 / 24 of itself; see Robbins in docs/references.md. One
 # that loses over 2.5% is split into parts that lose 1.5%.
-LOSSY_ANGLE, _PART_ANGLE = 0.78, 0.6
+LOSSY_ANGLE = 0.78
+_PART_ANGLE = 0.6
 # Of the longest burn: the most that one is planned to take, as its loss will lengthen it.
 PLANNED_SHARE = 0.92
-# In Hill radii: the apoapsis that the outermost orbit should keep within, and the one that it must.
-_USUAL_REACH, _WIDEST_REACH = 0.17, 0.6
+# The first part of a capture must leave the spacecraft safely bound. These are in Hill radii.
+_USUAL_REACH = 0.17  # The outermost orbit should keep within this apoapsis.
+_WIDEST_REACH = 0.6  # It must keep within this one.
 _RECORDS_PER_REVOLUTION = 24
-# In radii of the body.
-_CLOSE = 12.0
+_CLOSE_RADII = 12.0  # A burn this near to a body belongs to that pass.
 
 
 class _Burn(NamedTuple):
@@ -70,7 +71,7 @@ class _Burn(NamedTuple):
         return 2 * math.pi * math.sqrt(self.axis(share) ** 3 / self.model.gm(self.body))
 
     def share_within(self, hill_radii: float) -> float:
-        """The greatest whose orbit keeps within so many, which is 0 if none does."""
+        """The greatest whose orbit keeps within `hill_radii`, which is 0 if none does."""
         model, own = self.model, self.model.gm(self.body)
         centre = model.body_states(self.body, self.time)[:3]
         radii = (
@@ -97,11 +98,14 @@ class _Burn(NamedTuple):
         speeds = -math.sqrt(gm * a) * np.sin(x) / (radii * distance) * r
         speeds += (1 - a / radii * (1 - np.cos(x))) * v
         times = start + delays[:, 0]
-        turn = scipy.spatial.transform.Rotation.from_rotvec(
-            np.outer(model.spin * (self.time - times), [0, 0, 1])
-        )
+        turn = self.turn_by(times)
         offsets = np.hstack([turn.apply(places), turn.apply(speeds)])
         return Segment(times, model.from_body(self.body, times, offsets))
+
+    def turn_by(self, times: Array | float) -> Any:
+        """The rotation that keeps a direction still while the model's frame spins on."""
+        angles = np.multiply.outer(self.model.spin * (self.time - times), [0, 0, 1])
+        return scipy.spatial.transform.Rotation.from_rotvec(angles)
 
 
 def angle_of(stop: Stop, path: Trajectory, engine: Engine, spent: float) -> float:
@@ -111,14 +115,14 @@ def angle_of(stop: Stop, path: Trajectory, engine: Engine, spent: float) -> floa
 
 def is_close(stop: Stop, path: Trajectory) -> bool:
     burn = _Burn.of(stop, path)
-    return math.hypot(*burn.inner[:3]) < _CLOSE * path.model.radius(burn.body)
+    return math.hypot(*burn.inner[:3]) < _CLOSE_RADII * path.model.radius(burn.body)
 
 
 def time_to_split(model: Model, state: Array, dv: Array, time: float, engine: Engine) -> float:
     """How long before a burn that raises an orbit about the first body its parts would begin."""
     burn = _Burn(model, model.bodies[0], time, state, dv, -1)
     shares = _shares(burn, engine, 0.0, LOSSY_ANGLE, math.inf)
-    return sum(map(burn.period, shares)) + burn.period(0) * bool(shares)
+    return sum(map(burn.period, shares)) + burn.period(0) if shares else 0.0
 
 
 def split(
@@ -196,10 +200,7 @@ def _in_parts(
     own = replace(stop, waypoint=replace(stop.waypoint, slides=False, is_time_fixed=False))
     parts = []
     for time, change in zip(times, changes, strict=True):
-        turn = scipy.spatial.transform.Rotation.from_rotvec(
-            [0, 0, burn.model.spin * (stop.time - time)]
-        )
-        part = own.with_impulse(float(time), turn.apply(change * burn.dv))
+        part = own.with_impulse(float(time), burn.turn_by(time).apply(change * burn.dv))
         parts.append(replace(part, is_main=time == stop.time))
     parts[0] = replace(parts[0], waypoint=replace(stop.waypoint, slides=False))
 

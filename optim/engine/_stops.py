@@ -77,9 +77,8 @@ def without_spare_burns(stops: Sequence[Stop], model: Model) -> list[Stop]:
 
 def _unfired(stop: Stop, time: float) -> list[Stop]:
     """What is left of a stop without its burn: its waypoint, if the itinerary needs that."""
-    return (
-        [Stop(stop.waypoint, stop.number, time)] if stop.number is not None and stop.is_main else []
-    )
+    is_needed = stop.number is not None and stop.is_main
+    return [Stop(stop.waypoint, stop.number, time)] if is_needed else []
 
 
 def laid_out(
@@ -110,9 +109,7 @@ def _windows(
     stops: Sequence[Stop], lengths: Sequence[float], apart: float, engine: Engine
 ) -> Array:
     """When each stop begins and ends. Burns push each other aside, and shrink if they must."""
-    windows = np.array(
-        [[s.time - n / 2, s.time + n / 2] for s, n in zip(stops, lengths, strict=True)]
-    )
+    windows = np.array([[stop.time] for stop in stops]) + np.outer(lengths, [-0.5, 0.5])
     rests = apart + np.multiply(lengths, math.isfinite(engine.longest_burn))
     is_pinned = [s.waypoint.is_time_fixed or not (len(s.dvs) or s.waypoint.slides) for s in stops]
     for i in np.flatnonzero(is_pinned).tolist():
@@ -149,9 +146,8 @@ def _spread(
     rates = sensitivity_rates(path.model, times, path.states_at(times))
     if stop.duty < 1:
         rates = np.maximum(rates, FIRING_ANGLE * stop.duty / (_ROOM * engine.longest_burn))
-    marks = scipy.integrate.cumulative_trapezoid(
-        rates, np.linspace(0, np.ptp(window), len(times)), initial=0
-    )
+    since = np.linspace(0, np.ptp(window), len(times))
+    marks = scipy.integrate.cumulative_trapezoid(rates, since, initial=0)
     count = max(math.ceil(marks[-1] / FIRING_ANGLE), 1)
     count = min(count + (is_halved and count > 1) * (count % 2), MAX_FIRINGS + 1)
     shares = np.interp(np.linspace(0, marks[-1], count + 1), marks, np.linspace(0, 1, len(times)))
@@ -182,9 +178,8 @@ def _segments(
         states = (path.states_at(edges.clip(max=end)) + change).reshape(-1, 2, 6)
         for span, pair, dv in zip(stop.spans, states, stop.dvs, strict=True):
             yield from _coast(path, (time, span[0]), state, pair[0], is_rest=span[0] > edges[0])
-            yield Segment(
-                span, pair, SteadyThrust.giving(dv, span[0], span[1], engine.exhaust_speed)
-            )
+            thrust = SteadyThrust.giving(dv, span[0], span[1], engine.exhaust_speed)
+            yield Segment(span, pair, thrust)
             time, state = span[1], pair[1]
     yield from _coast(path, (time, end), state, path.states_at(end), is_rest=False)
 

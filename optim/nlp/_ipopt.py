@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -10,26 +10,10 @@ import numpy as np
 from moonshoot.dynamics.constants import Array
 
 from ._interrupts import held_errors, holding_errors
+from ._program import SparseProgram
 
 _LOG = logging.getLogger(__name__)
 _COLUMNS = "obj", "inf_pr", "inf_du", "mu", "d_norm", "alpha_pr"
-
-
-class Program(Protocol):
-    """A sparse nonlinear program. The Hessian is the upper triangle of the Lagrangian's."""
-
-    jacobian_sparsity: Any
-    hessian_sparsity: Any
-
-    def objective(self, x: Array) -> float: ...
-
-    def gradient(self, x: Array) -> Array: ...
-
-    def constraints(self, x: Array) -> Array: ...
-
-    def jacobian(self, x: Array) -> Array: ...
-
-    def hessian(self, x: Array, objective_weight: float, multipliers: Array) -> Array: ...
 
 
 class Iterate(NamedTuple):
@@ -43,10 +27,7 @@ class _Callback(casadi.Callback):
     """One function of the program. Each output is computed only if IPOPT asks for it."""
 
     def __init__(
-        self,
-        name: str,
-        sizes: Sequence[int],
-        outputs: Sequence[tuple[Any, Callable[..., Any]]],
+        self, name: str, sizes: Sequence[int], outputs: Sequence[tuple[Any, Callable[..., Any]]]
     ) -> None:
         super().__init__()
         self._sizes, self._outputs = sizes, outputs
@@ -91,7 +72,7 @@ def _as_array(buffer: Any, size: int) -> Array:
 class Ipopt:
     """A solver for one program, which may change its numbers but not its sparsity."""
 
-    def __init__(self, program: Program, options: dict[str, Any]) -> None:
+    def __init__(self, program: SparseProgram, options: dict[str, Any]) -> None:
         m, n = program.jacobian_sparsity.shape
         dense = casadi.Sparsity.dense
         f = dense(1), lambda x, _: program.objective(x)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -103,10 +104,8 @@ class SparseProgram:
             values.ravel()[self.free] += self.scales * x
             times, nodes = values[:, TIME], None
             if np.abs(times - self._middle).max() <= self._horizon and math.isfinite(x.sum()):
-                try:
+                with suppress(OutsideEphemeris):  # A wild iterate is rejected as NaN.
                     nodes = Nodes(self._origin.mesh, values)
-                except OutsideEphemeris:
-                    nodes = None
             if nodes and not math.isfinite(nodes.motions.sum()):
                 nodes = None
             self._latest = key, nodes
@@ -123,9 +122,8 @@ class SparseProgram:
         gradient = 2 * self.damping * (x - self.anchor)
         if self._costs:
             nodes = self._accepted(x)
-            parts = [
-                w * c.jacobian(nodes) for c, w in zip(self._costs, self.cost_weights, strict=True)
-            ]
+            weighted = zip(self._costs, self.cost_weights, strict=True)
+            parts = [weight * cost.jacobian(nodes) for cost, weight in weighted]
             gradient[self._gradient.columns] += self._gradient(parts)
         return gradient
 
@@ -140,6 +138,7 @@ class SparseProgram:
         return self._jacobian([block.jacobian(nodes) for block in self._blocks])
 
     def hessian(self, x: Array, objective_weight: float, multipliers: Array) -> Array:
+        """The upper triangle of the Lagrangian's."""
         nodes = self._accepted(x)
         weights, by_cost = self.block_multipliers(multipliers), objective_weight * self.cost_weights
         parts = [

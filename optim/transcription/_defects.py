@@ -48,9 +48,8 @@ class Defects:
     def _chain_rule(self, width: int, variables: int) -> Array:
         """The derivative of each arc's inputs by its interval's variables."""
         size, matches, controls = self.size, self._mesh.matches, np.r_[self._controls]
-        chain = np.zeros(
-            (2, self._count, size + 2 + len(controls) + 3 * self._has_engine, variables)
-        )
+        inputs = size + 2 + len(controls) + (3 if self._has_engine else 0)
+        chain = np.zeros((2, self._count, inputs, variables))
         forward = np.r_[STATE, self._extras, TIME]
         backward = np.r_[width : width + 6, width + TIME + 1 : variables, width + TIME]
         chain[0][:, np.arange(size + 1), forward] = chain[1][:, np.arange(size + 1), backward] = 1

@@ -17,10 +17,12 @@ from moonshoot.dynamics.constants import BODIES, SUN_RADIUS_KM
 from moonshoot.dynamics.propagation import Passage, passages_by_eclipse, span_of
 
 from ._itinerary import Condition, PathLimit, Point, Probe
+from ._path_constraints import duration
 
 # Eclipses are held to this share of the limit. With an engine a node may lie within a firing, and
 # is then a little off the path.
-_HELD, _HELD_WITH_ENGINE = 0.9995, 0.995
+_HELD = 0.9995
+_HELD_WITH_ENGINE = 0.995
 # An eclipse that lasts this share of the limit may reach it before the mesh is laid again.
 _LONG_SHARE = 0.7
 # Likewise, two shadows may run together if less than this share of the limit lies between them.
@@ -95,7 +97,7 @@ def _pair(path: Trajectory, bodies: Sequence[str], start: float, seconds: float)
     """
     behind = " and the ".join(body.title() for body in dict.fromkeys(bodies))
     name = f"max_eclipse_hours, behind the {behind} near {path.model.describe_time(start)},"
-    rows = [Condition(name, (0, 1), _apart, seconds, seconds, (), seconds, "s")]
+    rows = [Condition(name, (0, 1), duration, seconds, seconds, (), seconds, "s")]
     times, sides = (start, start + seconds), [(0, bodies[0]), (1, bodies[-1])]
     lit = [(node, body) for node, body in sides if is_within(path, times[node])]
     is_symmetric = len(bodies) == 1 and len(lit) == 2
@@ -111,10 +113,6 @@ def is_within(path: Trajectory, time: float) -> bool:
     """Whether a probe then gets a node of its own, which takes a second's room from either end."""
     second = 1 / path.model.time_unit_s
     return path.start_time + second < time < path.end_time - second
-
-
-def _apart(first: Point, second: Point) -> Any:
-    return second.time - first.time
 
 
 @cache

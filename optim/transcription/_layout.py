@@ -28,7 +28,8 @@ from ._rocket import FIRING_ANGLE, Ignition
 
 # Sensitivity between nodes. Half an arc then amplifies an error about threefold. Where every node
 # offers a burn they are twice as close, so that one lies near wherever a burn would pay.
-_SPACING_WITH_BURNS, _SPACING = 1.2, 2.4
+_SPACING = 2.4
+_SPACING_WITH_BURNS = 1.2
 # Two events closer than this in sensitivity share a node, as an arc between them adds nothing.
 _SAME_PLACE = 0.25
 # A periapsis within this many of a body's least allowed distances gets a node and an altitude
@@ -36,8 +37,7 @@ _SAME_PLACE = 0.25
 _CLOSE_APPROACH = 12.0
 # Below this, perturbations move a periapsis too far for a node to follow it.
 _MIN_ECCENTRICITY = 0.1
-# Low thrust has at least so many firings to choose from.
-_FEWEST_FIRINGS = 40
+_FEWEST_FIRINGS = 40  # Even a short phase of low thrust needs firings to choose from.
 
 
 class _Node(NamedTuple):
@@ -313,7 +313,6 @@ def _close_approaches(itinerary: Itinerary, guess: Trajectory) -> list[tuple[flo
             is_sharp = distance * speed**2 / model.gm(body) - 1 > _MIN_ECCENTRICITY
             reach = np.where(is_sharp, _CLOSE_APPROACH, 1 + _MIN_ECCENTRICITY / 5)
             is_close = distance < reach * floor_of(itinerary, body)
-            approaches += zip(
-                found.times[is_close].tolist(), is_sharp[is_close].tolist(), strict=True
-            )
+            times = found.times[is_close].tolist()
+            approaches += zip(times, is_sharp[is_close].tolist(), strict=True)
     return approaches

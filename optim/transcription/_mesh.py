@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from moonshoot.dynamics import Model, Segment, SteadyThrust, Trajectory
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.propagation import state_after
 
 from ._dynamics import Dynamics
 from ._itinerary import Condition
@@ -105,9 +106,8 @@ class Mesh:
         def coast_to(node: int) -> None:
             if times[node] > time:
                 rows = (times > time) & (times <= times[node])
-                segments.append(
-                    Segment(np.append(time, times[rows]), np.vstack([state, states[rows]]))
-                )
+                records = np.vstack([state, states[rows]])
+                segments.append(Segment(np.append(time, times[rows]), records))
 
         for node in burning.tolist():
             coast_to(node)
@@ -115,15 +115,9 @@ class Mesh:
             is_unbroken = times[after] - start < (1 + _UNBROKEN) * durations[node]
             time = times[after] if is_unbroken else start + durations[node]
             thrust = SteadyThrust.giving(dvs[node], start, time, speed)
-            state = states[after]
-            if not is_unbroken:
-                arc = Trajectory(
-                    self.model, [Segment(np.array([start]), states[node, None], thrust)]
-                )
-                state = arc._flown(np.array([0]), np.array([time])).states[0]
-            segments.append(
-                Segment(np.array([start, time]), np.array([states[node], state]), thrust)
-            )
+            first = states[node]
+            state = states[after] if is_unbroken else state_after(self.model, first, thrust, time)
+            segments.append(Segment(np.array([start, time]), np.array([first, state]), thrust))
         coast_to(len(times) - 1)
         return Trajectory(self.model, segments)
 

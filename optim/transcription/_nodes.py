@@ -21,7 +21,7 @@ STATE, TIME, DV, OTHERS = slice(0, 6), 6, slice(7, 10), 10
 MOTION_ROWS = 4
 # Each node has the motion of the path that it is held relative to, of its centre, and of each body.
 BASE, CENTRE, FIRST_BODY = 0, 1, 2
-# Low thrust is damped like the states, on a scale of so many times what its interval can give.
+# Low thrust is damped like the states, on a scale of 30 times what its interval can give.
 _CAPACITIES = 30.0
 
 

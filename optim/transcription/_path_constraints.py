@@ -22,7 +22,7 @@ _FLOOR_MARGIN_KM = 0.05
 FLOOR_TOLERANCE_KM = 1e-3
 # A firing's length is held to a billionth of this, which is as fine as an OEM's epochs.
 _FIRING_SCALE_S = 1000.0
-# A burn within so many least distances of a body is held above it.
+# A burn within 1.5 least distances of a body is held above it.
 _LOW_BURN = 1.5
 
 
@@ -40,12 +40,9 @@ def mesh_constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Condition]:
             # Beyond the last node of the chain, a tied one keeps its distance from the one before.
             before, after = chain[place - 1], chain[min(place + 1, len(chain) - 1)]
             before = before if place else after
-            share = (
-                0.0
-                if after in (i, before)
-                else (times[i] - times[before]) / (times[after] - times[before])
-            )
-            lead = times[i] - times[before] - share * (times[after] - times[before])
+            passed, whole = times[i] - times[before], times[after] - times[before]
+            share = 0.0 if after in (i, before) else passed / whole
+            lead = passed - share * whole
             if share:
                 yield Condition(_PLACE, (before, i, after), slip, 0, 0, (share,), scales[i, TIME])
             elif before != i:
@@ -57,7 +54,8 @@ def mesh_constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Condition]:
         latest = itinerary.waypoints[int(np.searchsorted(mesh.waypoints, i, side="right")) - 1]
         if isinstance(latest, Ignition):
             yield _firing_time(itinerary, mesh, latest, i, j)
-            burning |= {} if latest.burns_after else {i: j}
+            if not latest.burns_after:
+                burning[i] = j
         elif Clock.TIED not in clocks[[i, j]] or Clock.SLIDING in clocks[[i, j]]:
             name = f"the order of events near {model.describe_time(times[i])}"
             yield Condition(name, (i, j), duration, shortest, scale=scales[i, TIME])
@@ -77,10 +75,8 @@ def mesh_constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Condition]:
 
 def _firing_time(itinerary: Itinerary, mesh: Mesh, latest: Ignition, i: int, j: int) -> Condition:
     """A firing takes its share of the time to the next event, or with low thrust at most that."""
-    name, parameters = (
-        f"the thrust of {latest.name}",
-        (latest.duty, *rocket_of(itinerary).parameters),
-    )
+    name = f"the thrust of {latest.name}"
+    parameters = latest.duty, *rocket_of(itinerary).parameters
     length, unit_s = mesh.times[j] - mesh.times[i], mesh.model.time_unit_s
     if latest.burns_after:
         return Condition(name, (i, j), _excess_thrust, -np.inf, 0, (length, *parameters), 1.0)
@@ -103,9 +99,8 @@ def _burn_floors(
     if distance < _LOW_BURN * (floor := floor_of(itinerary, body)):
         km, name = model.length_unit_km, _floor_name(mesh, node)
         parameters = model.gm(body), floor - FLOOR_TOLERANCE_KM / 2 / km, length, model.spin, km
-        yield Condition(
-            name, (node,), _sag_clearance_km, 0, np.inf, parameters, distance * km, "km"
-        )
+        scale = distance * km
+        yield Condition(name, (node,), _sag_clearance_km, 0, np.inf, parameters, scale, "km")
 
 
 def _floor_name(mesh: Mesh, node: int) -> str:
@@ -115,15 +110,15 @@ def _floor_name(mesh: Mesh, node: int) -> str:
 
 def _floors(itinerary: Itinerary, mesh: Mesh, node: int, distance: float) -> Iterator[Condition]:
     model, body = itinerary.model, itinerary.model.bodies[mesh.centres[node]]
-    is_placed = (
-        node in mesh.waypoints
-        and not itinerary.waypoints[mesh.waypoints.tolist().index(node)].slides
-    )
+    numbers = mesh.waypoints.tolist()
+    is_placed = node in numbers and not itinerary.waypoints[numbers.index(node)].slides
     margin_km = -FLOOR_TOLERANCE_KM / 2 if is_placed else _FLOOR_MARGIN_KM
     floor = floor_of(itinerary, body) + margin_km / model.length_unit_km
     name = _floor_name(mesh, node)
     # What comes before the first node, and after the last, is not flown.
-    sides = [0.0] * (node > 0) + [1.0] * (node < len(mesh.times) - 1)
+    sides = [0.0] if node > 0 else []
+    if node < len(mesh.times) - 1:
+        sides.append(1.0)
     for after_burn in sides if mesh.can_burn[node] and not rocket_of(itinerary) else sides[:1]:
         parameters = model.gm(body), floor, after_burn, model.spin, model.length_unit_km
         scale = distance * model.length_unit_km
@@ -152,21 +147,24 @@ def _overrun_s(first: Point, second: Point, unit_s: Any, duty: Any, *engine: Any
 def _excess_thrust(first: Point, second: Point, length: Any, duty: Any, *engine: Any) -> Any:
     """Rounded off, so that it has no kink where the engine is off."""
     needed = firing(first.dv, first.extras, *engine)[0] / duty / length
-    return casadi.sqrt(needed**2 + 0.25 * (duration(first, second) / length) ** 2 + 1e-12) - (
-        1.25**0.5 * duration(first, second) / length
-    )
+    time = duration(first, second)
+    return casadi.sqrt(needed**2 + 0.25 * (time / length) ** 2 + 1e-12) - 1.25**0.5 * time / length
+
+
+def _from_centre(point: Point, velocity: Any, spin: Any) -> tuple[Any, Any]:
+    """The position and a velocity from the node's centre, as seen from axes that do not turn."""
+    r = point.position - point.centre[0]
+    return r, velocity - point.centre[1] + spin * casadi.vertcat(-r[1], r[0], 0)
 
 
 def _sag_clearance_km(point: Point, gm: Any, floor: Any, length: Any, spin: Any, km: Any) -> Any:
     """Between two nodes the distance sags by at most r'' t^2 / 8, here with a half to spare."""
-    r = point.position - point.centre[0]
-    v = point.velocity - point.centre[1] + spin * casadi.vertcat(-r[1], r[0], 0)
+    r, v = _from_centre(point, point.velocity, spin)
     distance = casadi.norm_2(r)
     bend = casadi.sumsqr(casadi.cross(r, v)) / distance**3 - gm / distance**2
     bend = (bend + casadi.sqrt(bend**2 + (1e-4 * gm / distance**2) ** 2)) / 2
-    bend += casadi.sqrt(
-        casadi.dot(point.dv, r / distance / length) ** 2 + (1e-4 * gm / floor**2) ** 2
-    )
+    push = casadi.dot(point.dv, r / distance / length)
+    bend += casadi.sqrt(push**2 + (1e-4 * gm / floor**2) ** 2)
     return (distance - 1.5 * bend * length**2 / 8 - floor) * km
 
 
@@ -176,16 +174,9 @@ def _climb(point: Point) -> Any:
 
 def _clearance_km(point: Point, gm: Any, floor: Any, after_burn: Any, spin: Any, km: Any) -> Any:
     """How far the periapsis of the osculating conic is above the floor."""
-    r = point.position - point.centre[0]
-    v = (
-        point.velocity
-        + after_burn * point.dv
-        - point.centre[1]
-        + spin * casadi.vertcat(-r[1], r[0], 0)
-    )
+    r, v = _from_centre(point, point.velocity + after_burn * point.dv, spin)
     h = casadi.cross(r, v)
+    apse = casadi.cross(v, h) / gm - r / casadi.norm_2(r)
     # The small constant rounds off the kink that a circular orbit would otherwise sit on.
-    eccentricity = casadi.sqrt(
-        casadi.sumsqr(casadi.cross(v, h) / gm - r / casadi.norm_2(r)) + 1e-16
-    )
+    eccentricity = casadi.sqrt(casadi.sumsqr(apse) + 1e-16)
     return (casadi.sumsqr(h) / gm / (1 + eccentricity) - floor) * km

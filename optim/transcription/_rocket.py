@@ -14,14 +14,15 @@ from numpy.typing import NDArray
 
 from moonshoot.dynamics import Model, Outcome, Spacecraft, propagate_batch
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.forces import on_rows
 from moonshoot.dynamics.propagation import PoweredFlow, thrust_rows
 
 from ._dynamics import DERIVATIVE_TOLERANCE, MAX_STEPS, Ballistic, Dynamics, Variable
 from ._itinerary import Waypoint
 
-# A burn that would be shorter is throttled, since an OEM's epochs have only microseconds. Every
-# firing also lasts a little longer than it must, so that rounding them never asks for more thrust.
-_SHORTEST_S, _SPARE_S = 0.05, 4e-6
+_SHORTEST_S = 0.05  # A shorter burn is throttled, since an OEM's epochs have only microseconds.
+# Every firing lasts a little longer than it must, so that rounding never asks for more thrust.
+_SPARE_S = 4e-6
 # A stronger engine is throttled to this, at which a microsecond is already a millimetre a second.
 _STRONGEST_M_S2 = 1000.0
 # The kink of the propellant at no burn is rounded off below this.
@@ -43,9 +44,8 @@ class Engine(NamedTuple):
     thrust_n: float
 
     def times(self, factor: float) -> "Engine":
-        return self._replace(
-            acceleration=factor * self.acceleration, thrust_n=factor * self.thrust_n
-        )
+        acceleration, thrust_n = factor * self.acceleration, factor * self.thrust_n
+        return self._replace(acceleration=acceleration, thrust_n=thrust_n)
 
     def time_for(self, dv: Any, spent: Any = 0.0) -> Any:
         """How long a delta-v takes at full thrust, after the delta-v `spent`."""
@@ -61,10 +61,8 @@ def engine_of(craft: Spacecraft | None, model: Model, max_burn_hours: float) -> 
     if craft is None or craft.thrust_n is None:
         return None
     m_s2, unit = min(craft.thrust_n / craft.mass_kg, _STRONGEST_M_S2), model.speed_unit_m_s
-    longest = max_burn_hours / 24 * model.day
-    return Engine(
-        m_s2 * model.time_unit_s / unit, craft.exhaust_m_s / unit, longest, craft.thrust_n
-    )
+    acceleration, longest = m_s2 * model.time_unit_s / unit, max_burn_hours / 24 * model.day
+    return Engine(acceleration, craft.exhaust_m_s / unit, longest, craft.thrust_n)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -97,22 +95,9 @@ def _firing_functions(count: int) -> tuple[Any, Any]:
     outputs = casadi.vertcat(*firing(inputs[:3], inputs[3], *parameters.elements()))
     slopes = casadi.horzcat(outputs, casadi.jacobian(outputs, inputs))
     curvature = casadi.hessian(casadi.dot(weights, outputs), inputs)[0]
-    return (
-        casadi.Function("firing", [inputs, parameters], [casadi.densify(slopes.T)]).map(count),
-        casadi.Function("bend", [inputs, parameters, weights], [casadi.densify(curvature)]).map(
-            count
-        ),
-    )
-
-
-def _evaluated(function: Any, *rows: Array) -> Array:
-    (buffer, call), result = function.buffer(), np.zeros(function.nnz_out(0))
-    flat = [np.ascontiguousarray(each).ravel() for each in rows]
-    for number, each in enumerate(flat):
-        buffer.set_arg(number, each.data)
-    buffer.set_res(0, result.data)
-    call()
-    return result
+    first = casadi.Function("firing", [inputs, parameters], [casadi.densify(slopes.T)])
+    second = casadi.Function("bend", [inputs, parameters, weights], [casadi.densify(curvature)])
+    return first.map(count), second.map(count)
 
 
 class Rocket(Dynamics):
@@ -133,7 +118,7 @@ class Rocket(Dynamics):
     def firings(self, dvs: Array, spent: Array) -> Array:
         """For each the results of `firing`, as rows of a value and four slopes."""
         inputs, parameters = np.column_stack([dvs, spent]), np.tile(self.parameters, (len(dvs), 1))
-        return _evaluated(_firing_functions(len(dvs))[0], inputs, parameters).reshape(-1, 5, 5)
+        return on_rows(_firing_functions(len(dvs))[0], inputs, parameters).reshape(-1, 5, 5)
 
     def flow(self, times: Array, states: Array, end_times: Array, controls: Array) -> "_Flow":
         return _Flow(self, times, states, end_times, controls)
@@ -156,9 +141,8 @@ class Rocket(Dynamics):
             if (arcs.outcomes != Outcome.ARRIVED).any():
                 return states * np.nan
             states[rows] = np.column_stack([arcs.states, firings[:, 4, 0]])
-        states[:, :6] = self.coasts.end_states(
-            starts, states[:, :6], end_times, controls, tolerance
-        )
+        coasts = starts, states[:, :6], end_times
+        states[:, :6] = self.coasts.end_states(*coasts, controls, tolerance)
         return states
 
     def horizon(self, times: Array) -> float:
@@ -223,9 +207,8 @@ class _Flow:
             own = self._to_burn.mT @ self._burn.hessians(by_coast[:, :6]) @ self._to_burn
             by_firing = by_burn[:, 10] + by_coast[:, 6], by_burn[:, 6:9], weights[rows, 6]
             parameters = np.tile(self._rocket.parameters, (count, 1))
-            bends = _evaluated(
-                _firing_functions(count)[1], self._inputs, parameters, np.column_stack(by_firing)
-            )
+            curvature = _firing_functions(count)[1]
+            bends = on_rows(curvature, self._inputs, parameters, np.column_stack(by_firing))
             own[:, self._OF_FIRING[:, None], self._OF_FIRING] += bends.reshape(-1, 4, 4)
             hessians[rows] += own
         return np.asarray(hessians)
