@@ -22,16 +22,16 @@ from ._chain import Chain
 from ._nodes import NodeVariable, Oriented
 from ._on_paths import OnPaths
 
-# As shares of the period: how far along its path a place is borrowed from at most, and how far
-# from a time the nearest place is looked for. The search's references are 1/24 of a period apart.
-_MOST_SHIFT, _REACH = 1 / 8, 1 / 20
+# These are shares of the period. The search's references are 1/24 of one apart.
+_MOST_SHIFT = 1 / 8  # A place is borrowed from no farther along its path than this.
+_REACH = 1 / 20  # The nearest place is looked for this far to either side of a time.
 
 
 class AtAnyPhase(OnPaths):
     """On a periodic orbit at a time that is held, where its paths alone offer only a few phases.
 
-    The third variable is a shift in time. The state is the one that the path has so much later,
-    taken back in the rotating frame.
+    The third variable is a shift in time. The state is the path's at the shifted time, taken back
+    in the rotating frame.
     """
 
     def __init__(self, paths: OnPaths, frame: Frame, period: float) -> None:
@@ -53,20 +53,16 @@ class AtAnyPhase(OnPaths):
         first, last = np.searchsorted(self._steps, [others - self._reach, others + self._reach])
         rows = order[(first[:, None] + np.arange(max((last - first).max(), 1))) % len(order)]
         known, inverse = np.unique(rows, return_inverse=True)
-        records = self._rotating(self._times[known], self._states[known])[
-            inverse.reshape(rows.shape)
-        ]
-        misses = self._in_frame(times, values)[:, None, :3] - records[..., :3]
+        records = self._rotating(self._times[known], self._states[known])
+        places, velocities = np.split(records[inverse.reshape(rows.shape)], 2, axis=-1)
+        misses = self._in_frame(times, values)[:, None, :3] - places
         shifts = self._times[rows] - others[:, None]
-        shifts += np.vecdot(misses, records[..., 3:]) / np.vecdot(
-            records[..., 3:], records[..., 3:]
-        )
+        shifts += np.vecdot(misses, velocities) / np.vecdot(velocities, velocities)
         begins, ends = np.moveaxis(self._spans[self._owners[rows]] - others[:, None, None], -1, 0)
         is_open = (shifts > begins) & (shifts < ends) & (np.abs(shifts) < 2 * self._reach)
         best = np.arange(len(rows)), np.where(is_open, np.vecdot(misses, misses), np.inf).argmin(1)
-        return np.column_stack(
-            [self._owners[rows[best]], values[:, 1], shifts[best], values[:, 3:]]
-        )
+        paths = self._owners[rows[best]]
+        return np.column_stack([paths, values[:, 1], shifts[best], values[:, 3:]])
 
     def _in_frame(self, times: Array, values: Array) -> Array:
         later = times + values[:, 2]

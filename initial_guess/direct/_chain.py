@@ -16,17 +16,19 @@ import numpy as np
 from moonshoot.dynamics import Flow, Model, Outcome, Periapsis, Segment, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import propagate, propagate_batch
+from moonshoot.initial_guess.rows import take
 
-from ._nodes import Node, NodeVariable
+from ._nodes import Node, NodeVariable, tide
 
-# A guess needs some kilometres at a meeting. A leg of more steps has dozens of revolutions.
-_TOLERANCE, _MAX_STEPS = 1e-8, 600
+_TOLERANCE = 1e-8  # A guess needs only some kilometres at a meeting.
+_MAX_STEPS = 600  # A leg of more steps has dozens of revolutions.
 # A gap in position takes two burns to close, and must cost more than those or it would be used.
 _POSITION_WEIGHT = 2.5
 # The price of a gap in velocity where no burn is allowed, for the same reason.
 _UNWANTED_BURN = 4.0
-# A meeting, or a periapsis, keeps this share of the time away from the nodes beside it.
-_CLEAR_MEETING, _CLEAR_PASS = 0.02, 0.005
+# A meeting and a periapsis keep these shares of the time away from the nodes beside them.
+_CLEAR_MEETING = 0.02
+_CLEAR_PASS = 0.005
 # A leg may dip this share below a floor, as one does that leaves a parking orbit on the floor.
 _DIP = 0.003
 
@@ -121,13 +123,9 @@ class Chain:
 
     def legs(self, trials: Array) -> Legs:
         times, meetings = self.times(trials)
-        sides = np.stack(
-            [
-                np.stack(node.states(times[:, number], trials[:, columns]), axis=1)
-                for number, (node, columns) in enumerate(zip(self.nodes, self.columns, strict=True))
-            ],
-            axis=1,
-        )
+        each = zip(self.nodes, times.T, self.columns, strict=True)
+        pairs = [np.stack(node.states(at, trials[:, own]), axis=1) for node, at, own in each]
+        sides = np.stack(pairs, axis=1)
         states, burns = sides.reshape(len(trials), -1, 6)[:, 1:-1], np.diff(sides[..., 3:], axis=2)
         return Legs(times.repeat(2, 1)[:, 1:-1], states, meetings.repeat(2, 1), burns[:, :, 0])
 
@@ -145,21 +143,15 @@ class Chain:
         count, size, step = len(trials), trials.shape[1], 1e-5
         moved = np.flatnonzero(scales.any(axis=0))
         nudges = np.vstack([np.zeros(size), np.eye(size)[moved]])[:, None] * scales
-        legs = Legs(
-            *(
-                x.reshape(-1, count, *x.shape[1:])
-                for x in self.legs((trials + step * nudges).reshape(-1, size))
-            )
-        )
+        flat = self.legs((trials + step * nudges).reshape(-1, size))
+        legs = Legs._make(x.reshape(-1, count, *x.shape[1:]) for x in flat)
         inputs = np.concatenate([legs.states, legs.times[..., None], legs.meetings[..., None]], -1)
         own = np.nan_to_num(inputs[0].reshape(-1, 8), nan=1.0)
         arcs = self.brief.model.without_planets(), own[:, 6], own[:, :6], own[:, 7]
         flow = Flow(*arcs, tolerance=_TOLERANCE, max_steps=2 * _MAX_STEPS, threads=1)
         ends, jacobians = flow.states.reshape(count, -1, 6), flow.jacobians.reshape(count, -1, 6, 8)
-        rates = self._rates(Legs(*(x[0] for x in legs)), ends)
-        vectors = self._vectors(
-            legs, ends + np.einsum("nlij,vnlj->vnli", jacobians, inputs - inputs[0]), rates
-        )
+        moved_ends = ends + np.einsum("nlij,vnlj->vnli", jacobians, inputs - inputs[0])
+        vectors = self._vectors(legs, moved_ends, self._rates(take(legs, 0), ends))
         slopes = np.zeros((*vectors.shape[1:], size))
         slopes[..., moved] = np.moveaxis(vectors[1:] - vectors[0], 0, -1) / step
         return np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
@@ -207,10 +199,8 @@ def flown(
     own = np.zeros(len(arcs.times))
     for event, found in arcs.events.items():
         assert isinstance(event, Periapsis)
-        floor, offsets = (
-            brief.floors[event.body],
-            model.to_body(event.body, found.times, found.states),
-        )
+        floor = brief.floors[event.body]
+        offsets = model.to_body(event.body, found.times, found.states)
         depths = np.maximum(1 - _DIP - np.linalg.norm(offsets[:, :3], axis=1) / floor, 0.0)
         np.add.at(own, found.arcs, np.sqrt(depths * model.gm(event.body) / floor))
     final, penalties = np.full((len(is_sound), 6), np.nan), np.zeros(len(is_sound))
@@ -225,9 +215,7 @@ def gap_rates(model: Model, times: Array, states: Array, durations: Array) -> Ar
     It is closed over the time between the nodes, or near a body within sqrt(d^3 / GM).
     """
     tides = sum(
-        model.gm(body)
-        / np.linalg.norm((states - model.body_states(body, times))[..., :3], axis=-1) ** 3
-        for body in model.bodies[:2]
+        tide(model, body, states - model.body_states(body, times)) for body in model.bodies[:2]
     )
     return _POSITION_WEIGHT * np.sqrt(tides + (2 / durations) ** 2)
 

@@ -8,7 +8,6 @@ steps follow a curved valley. The optimiser closes them afterwards.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from moonshoot.dynamics.constants import Array
 
@@ -16,7 +15,18 @@ from ._chain import Chain, costs_of
 
 # Each step tries these multiples of the damping, and keeps the best.
 _DAMPINGS = np.array([0.15, 1.0, 8.0])
+# The damping falls after a step that gains, and grows after one that does not.
+_AFTER_GAIN = 0.7
+_AFTER_FAILURE = 4
+# The rounding and the damping are shares of the cost, and must not vanish with it.
 _LEAST_COST_M_S = 3.0
+
+
+class Schedule(NamedTuple):
+    """A descent's steps, and the share of the cost below which a length is rounded off."""
+
+    steps: int
+    rounding: float
 
 
 class Trials(NamedTuple):
@@ -26,18 +36,14 @@ class Trials(NamedTuple):
     costs: Array
     damping: Array
 
-    def take(self, rows: NDArray[np.intp]) -> "Trials":
-        return Trials._make(column[rows] for column in self)
-
 
 def descended(chain: Chain, trials: Trials, steps: int, rounding: float) -> Trials:
-    """`rounding` is the share of the cost below which a length is rounded off."""
+    """The trials after a `Schedule`, without those that cannot be flown."""
     values, damping = _inside(chain, trials.values), trials.damping.copy()
     vectors, penalties = chain.residuals(values)
     is_sound = np.isfinite(costs_of(vectors, penalties))
-    values, damping, vectors, penalties = (
-        x[is_sound] for x in (values, damping, vectors, penalties)
-    )
+    values, damping = values[is_sound], damping[is_sound]
+    vectors, penalties = vectors[is_sound], penalties[is_sound]
     count, rows = len(values), np.arange(len(values))
     scales, slopes = np.empty(values.shape), np.empty((*vectors.shape, values.shape[1]))
     gains = np.ones(count, dtype=bool)
@@ -63,7 +69,8 @@ def descended(chain: Chain, trials: Trials, steps: int, rounding: float) -> Tria
         picked = picked[gains]
         values[gains], vectors[gains] = moved[picked], new_vectors[picked]
         penalties[gains] = new_penalties[picked]
-        damping = np.where(gains, 0.7 * tried[best, rows], 4 * tried[-1]).clip(1e-5, 1e6)
+        damping = np.where(gains, _AFTER_GAIN * tried[best, rows], _AFTER_FAILURE * tried[-1])
+        damping = damping.clip(1e-5, 1e6)
     return Trials(values, costs_of(vectors, penalties), damping)
 
 

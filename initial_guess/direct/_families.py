@@ -7,13 +7,14 @@ from moonshoot.dynamics.constants import Array
 
 # In radii of the body. A burn higher up gains little from the fall.
 _CLOSE_RADII = 12.0
-# Within the time that so many radians take at its periapsis, a pass rises to so many times that.
-_PASS_RADIANS, _AWAY = 4.0, 2.0
-# An apogee is high if it is so many times as far as both ends.
-_HIGH = 1.4
+# Unlike a low orbit's periapsis, a pass comes from well away and goes well away again. It doubles
+# its distance within the time that four radians take at the periapsis.
+_PASS_RADIANS = 4.0
+_PASS_RISE = 2.0
+_HIGH_APOGEE_FACTOR = 1.4  # A high apogee is farther than both ends by this factor.
 # A flight whose second half takes less than this has wound onto its orbit.
 _WOUND_M_S = 15.0
-_SMALL_BURN_M_S = 5.0
+_SMALL_BURN_M_S = 5.0  # A smaller burn does not name a family.
 
 
 def close_passes(path: Trajectory, first: float, last: float) -> list[tuple[float, str]]:
@@ -24,13 +25,9 @@ def close_passes(path: Trajectory, first: float, last: float) -> list[tuple[floa
         offsets = model.to_body(body, found.times, found.states).reshape(-1, 2, 3)
         distances, speeds = np.linalg.norm(offsets, axis=2).T
         is_close = distances < _CLOSE_RADII * model.radius(body)
-        # It must come from well away and go well away again, unlike a low orbit's periapsis.
         for times in (found.times + side * _PASS_RADIANS * distances / speeds for side in (-1, 1)):
             is_close &= (times > first) & (times < last)
-            away = model.to_body(
-                body, times.clip(first, last), path.states_at(times.clip(first, last))
-            )
-            is_close &= np.linalg.norm(away[:, :3], axis=1) > _AWAY * distances
+            is_close &= _distances(path, body, times.clip(first, last)) > _PASS_RISE * distances
         passes += [(time, body) for time in found.times[is_close].tolist()]
     return sorted(passes)
 
@@ -47,24 +44,19 @@ def family_of(path: Trajectory, first: float, last: float, is_to_orbit: bool) ->
         return f"{'far' if offsets[closest] @ centre[closest] > 0 else 'near'}-side flyby"
     times = path.sample_times(2)
     times = np.array([first, *times[(times > first) & (times < last)], last])
-    radii = _radii(path, times)
-    if radii.max() > _HIGH * max(radii[0], radii[-1]):
+    radii = _distances(path, primary, times)
+    if radii.max() > _HIGH_APOGEE_FACTOR * max(radii[0], radii[-1]):
         return "high apogee"
     late = sum(size for time, size in burns.items() if time > (first + last) / 2)
     if is_to_orbit and late < _WOUND_M_S:
         return "stable manifold"
-    large = np.array(
-        [time for time, size in burns.items() if size > _SMALL_BURN_M_S and first < time < last]
-    )
-    if (
-        passes
-        and len(large)
-        and _radii(path, large).min() < _CLOSE_RADII * model.radius(primary) / 4
-    ):
+    large = [time for time, size in burns.items() if size > _SMALL_BURN_M_S and first < time < last]
+    low = _CLOSE_RADII * model.radius(primary) / 4
+    if passes and large and _distances(path, primary, np.array(large)).min() < low:
         return "perigee burn"
     return "direct"
 
 
-def _radii(path: Trajectory, times: Array) -> Array:
-    offsets = path.model.to_body(path.model.bodies[0], times, path.states_at(times))
+def _distances(path: Trajectory, body: str, times: Array) -> Array:
+    offsets = path.model.to_body(body, times, path.states_at(times))
     return np.linalg.norm(offsets[:, :3], axis=1)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from moonshoot.dynamics import Model, Segment, Trajectory
 from moonshoot.dynamics.constants import Array
@@ -17,10 +18,10 @@ from moonshoot.dynamics.states import momentum, plane_axes, unit
 
 # Draws a C3 about a body for each of some distances from it.
 Energies = Callable[[str, Array], Array]
-# A burn changes the path little until it is this share of the secondary's orbital speed, or of a
-# like speed in another model. A kick is drawn from so many decades below the local speed.
-_SPEED_SCALE_M_S, _KICK_DECADES = 150.0, 3.0
+# These are the changes of a burn and of an angle over which a path is about linear.
+_SPEED_SCALE_M_S = 150.0
 _RADIAN = 0.5
+_KICK_DECADES = 3.0  # A random burn is drawn from three decades below the local speed.
 
 
 class NodeVariable(NamedTuple):
@@ -36,7 +37,7 @@ class Node(ABC):
     variables: list[NodeVariable]
 
     @abstractmethod
-    def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
+    def drawn(self, random: Generator, times: Array, energies: Energies) -> Array:
         """Random values of the variables."""
 
     @abstractmethod
@@ -47,7 +48,7 @@ class Node(ABC):
     def distance(self, body: str, time: float) -> float:
         """About how far from a body it usually is."""
 
-    def times_between(self, random: np.random.Generator, first: Array, last: Array) -> Array:
+    def times_between(self, random: Generator, first: Array, last: Array) -> Array:
         return random.uniform(first, last)
 
     def time_scales(self, times: Array, values: Array) -> Array:
@@ -88,12 +89,7 @@ class OnOrbit(Node):
         return Segment(times, self._offsets(times, values[None])[0]) if self.burns else None
 
     def _kicks(
-        self,
-        random: np.random.Generator,
-        body: str,
-        offsets: Array,
-        energies: Energies,
-        aimed: float,
+        self, random: Generator, body: str, offsets: Array, energies: Energies, aimed: float
     ) -> Array:
         """The share `aimed` is about along the path, to a likely energy. The rest are any way."""
         count, gm = len(offsets), self.model.gm(body)
@@ -115,9 +111,9 @@ class AtState(OnOrbit):
         self.model, self._state, self.is_start, self.burns = model, state, is_start, burns
         self.variables = self._speeds(3, burns)
 
-    def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
+    def drawn(self, random: Generator, times: Array, energies: Energies) -> Array:
         offsets = self._offsets(times, np.empty(0))[1]
-        return self._kicks(random, self.model.bodies[0], offsets, energies, 0.3)
+        return self._kicks(random, self.model.bodies[0], offsets, energies, aimed=0.3)
 
     def distance(self, body: str, time: float) -> float:
         return float(np.linalg.norm(self.model.to_body(body, time, self._state)[:3]))
@@ -145,7 +141,7 @@ class Oriented(Node):
         offset = self.model.body_states(body, time) - self.model.body_states(self.body, time)
         return max(float(np.linalg.norm(offset[:3])), self.radius)
 
-    def _angles(self, random: np.random.Generator, count: int) -> Array:
+    def _angles(self, random: Generator, count: int) -> Array:
         angles = random.uniform(0, 2 * math.pi, (count, 3))
         is_free = self._inclination is None
         angles[:, 1] = np.arccos(random.uniform(-1, 1, count)) if is_free else self._inclination
@@ -175,12 +171,12 @@ class OnConic(Oriented, OnOrbit):
         self._eccentricity, self._parameter = (high - low) / (high + low), 2 / (1 / low + 1 / high)
         self.variables += [NodeVariable(_RADIAN * (high > low)), *self._speeds(3, burns)]
 
-    def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
+    def drawn(self, random: Generator, times: Array, energies: Energies) -> Array:
         count = len(times)
         anomalies = math.pi * random.integers(2, size=count) + 0.4 * random.normal(size=count) ** 3
         values = np.column_stack([self._angles(random, count), anomalies])
         offsets = self._offsets(times, values)[1]
-        return np.hstack([values, self._kicks(random, self.body, offsets, energies, 0.85)])
+        return np.hstack([values, self._kicks(random, self.body, offsets, energies, aimed=0.85)])
 
     def _offsets(self, times: Array, values: Array) -> tuple[Array, Array]:
         e, speed = self._eccentricity, math.sqrt(self.model.gm(self.body) / self._parameter)
@@ -214,7 +210,7 @@ class AtRadius(Oriented):
         least = max(c3[0], -0.6 * self._escape)
         self.variables += [NodeVariable(_energy_scale(model) * (least < c3[1]), least, c3[1])]
 
-    def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
+    def drawn(self, random: Generator, times: Array, energies: Energies) -> Array:
         c3 = energies(self.body, np.full(len(times), self.radius)).clip(*self.variables[3][1:])
         return np.column_stack([self._angles(random, len(times)), c3])
 
@@ -241,7 +237,7 @@ class Passing(Oriented):
         self.variables += [NodeVariable(_RADIAN, *np.log(radii)), NodeVariable(scale)]
         self.variables += [NodeVariable(scale * burns), *self._speeds(2, burns)]
 
-    def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
+    def drawn(self, random: Generator, times: Array, energies: Energies) -> Array:
         count, (_, lowest, highest) = len(times), self.variables[3]
         heights = lowest + min(highest - lowest, 2.5) * random.random(count) ** 3
         before, after = (energies(self.body, np.exp(heights)) for _ in range(2))
@@ -276,7 +272,7 @@ class Leaving(Node):
         self.variables = [NodeVariable(_RADIAN * (angle is None)) for angle in angles_deg]
         self.variables += [NodeVariable(_RADIAN), NodeVariable(2.0, 0.05, most)]
 
-    def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
+    def drawn(self, random: Generator, times: Array, energies: Energies) -> Array:
         values = random.uniform(0, 2 * math.pi, (len(times), 4))
         values[:, 1] = np.arcsin(random.uniform(-1, 1, len(times)))
         values[:, 3] = self.variables[3].upper ** (0.8 * random.random(len(times)) ** 2)
@@ -291,16 +287,19 @@ class Leaving(Node):
         e = np.sqrt(1 + self.c3 * (h / self._gm) ** 2)
         anomaly = np.arccos(np.clip((h**2 / self._gm / self._radius - 1) / e, -1, 1))
         left = (np.arccos(-1 / e) - anomaly)[:, None]
-        up, ahead = (
-            np.cos(left) * out - np.sin(left) * aside,
-            np.sin(left) * out + np.cos(left) * aside,
-        )
+        up = np.cos(left) * out - np.sin(left) * aside
+        ahead = np.sin(left) * out + np.cos(left) * aside
         climbs, speeds = self._gm / h * e * np.sin(anomaly), h / self._radius
         states = np.hstack([self._radius * up, climbs[:, None] * up + speeds[:, None] * ahead])
         return states, states
 
     def distance(self, body: str, time: float) -> float:
         return self._radius
+
+
+def tide(model: Model, body: str, offsets: Array) -> Array:
+    """GM / d^3, at offsets from a body."""
+    return model.gm(body) / np.linalg.norm(offsets[..., :3], axis=-1) ** 3
 
 
 def _energy_scale(model: Model) -> float:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from moonshoot.dynamics import Model, Segment, Step, Trajectory, propagate_batch
 from moonshoot.dynamics.constants import Array
+from moonshoot.initial_guess.rows import Rows
 
-from ._nodes import Energies, NodeVariable, OnOrbit
+from ._nodes import Energies, NodeVariable, OnOrbit, tide
 
 
 class OnPaths(OnOrbit):
@@ -64,14 +64,11 @@ class OnPaths(OnOrbit):
         states = self._on_path(times, values[:, 0])
         bodies = model.bodies[:2]
         offsets = np.stack([model.to_body(body, times, states) for body in bodies])
-        tides = [
-            model.gm(b) / np.linalg.norm(o[:, :3], axis=1) ** 3
-            for b, o in zip(bodies, offsets, strict=True)
-        ]
+        tides = [tide(model, body, own) for body, own in zip(bodies, offsets, strict=True)]
         values[:, 1] = np.argmax(tides, axis=0)
         for number, body in enumerate(bodies):
             own = values[:, 1] == number
-            values[own, 2:] = self._kicks(random, body, offsets[number, own], energies, 0.4)
+            values[own, 2:] = self._kicks(random, body, offsets[number, own], energies, aimed=0.4)
         return values
 
     def distance(self, body: str, time: float) -> float:
@@ -108,9 +105,8 @@ class OnPaths(OnOrbit):
         rows = (np.searchsorted(self._keys, self._key(owners, inside), side="right") - 1).clip(0)
         arcs = self._times[rows], self._states[rows], inside
         flown = propagate_batch(self.model, *arcs, stop_at_impact=False, tolerance=1e-12, threads=1)
-        return np.where(
-            (np.abs(inside - times) < 1e-4 * self.model.day)[:, None], flown.states, np.nan
-        )
+        is_within = np.abs(inside - times) < 1e-4 * self.model.day
+        return np.where(is_within[:, None], flown.states, np.nan)
 
-    def _key(self, owners: NDArray[np.intp], times: Array) -> Array:
+    def _key(self, owners: Rows, times: Array) -> Array:
         return owners * self._stride + (times - self._origin)

@@ -14,32 +14,37 @@ import numpy as np
 
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import Frame
+from moonshoot.initial_guess.rows import take
 
 from ._carried import AtAnyPhase, HeldChain
 from ._chain import Brief, costs_of
-from ._descent import Trials, descended
+from ._descent import Schedule, Trials, descended
 from ._on_paths import OnPaths
 from ._seeds import shortest_duration, usual_duration
 from ._transfers import chains_of
 
-# A flight time beyond both so many days and so many Hohmann transfers is not a fast transfer's.
-_LONGEST_DAYS, _LONGEST_HOHMANNS = 30.0, 6.0
+# A flight time beyond both of these is not that of a fast transfer.
+_LONGEST_DAYS = 30.0
+_LONGEST_HOHMANNS = 6.0
 # Flight times that span more than this factor are spaced geometrically.
-_WIDE = 8.0
-# The steps and the rounding of a descent: in a new cell, in another plane, and at the end.
-_SPREADING, _LEAPING, _POLISHING = (6, 0.02), (14, 0.02), (3, 0.004)
-# A cell is polished again, up to so many times, while its cost falls by this share.
-_POLISHES, _UNSETTLED = 6, 0.003
-# A branch spreads no further from a cell where it costs so many times the best, plus so many m/s.
-_HOPELESS, _HOPELESS_M_S = 1.15, 10.0
-# So many times, this share of the cells is tried again from a neighbour that does better.
-_MENDINGS, _MENDED = 5, 0.15
+_GEOMETRIC_SPAN = 8.0
+# A neighbour's trial is nearly right, but one in another plane has further to go.
+_SPREADING = Schedule(steps=6, rounding=0.02)
+_LEAPING = Schedule(steps=14, rounding=0.02)
+_POLISHING = Schedule(steps=3, rounding=0.004)
+_UNSETTLED = 0.003  # A cell is polished again while its cost falls by this share.
+_MOST_POLISHES = 6
+# A branch spreads no further from a cell where it costs 15% and 10 m/s more than the best.
+_HOPELESS_FACTOR = 1.15
+_HOPELESS_M_S = 10.0
+# Each mending tries a share of the cells again, from a neighbour that does better.
+_MENDINGS = 5
+_MENDED_SHARE = 0.15
 # A neighbour's trial is offered again only once its cost has fallen to this share.
-_NEWS = 0.98
+_NEWS_SHARE = 0.98
 # A carried trial is nearer its optimum than a seed of the search, and starts with less damping.
 _DAMPING = 0.1
-# A unit of work has at most so many trials. Fewer would spend their time in Python.
-_TRIALS_PER_UNIT = 64
+_TRIALS_PER_UNIT = 64  # A smaller unit of work would spend its time in Python.
 # A trial is carried better across dates than across flight times, so an empty cell looks further.
 _SIDES = (1, 0), (-1, 0), (0, 1), (0, -1)
 _STRIDES = *_SIDES, (2, 0), (-2, 0), (3, 0), (-3, 0)
@@ -83,7 +88,7 @@ def porkchop(
 
     `orbits` has the rotating frame and the period of each end that is a periodic orbit.
     """
-    grid = _Grid(brief, guesses, shape, orbits, mapped)
+    grid = _Grid(brief, guesses, shape, _held_chains(brief, orbits), mapped)
     grid.settle(grid.seeds(guesses), *_SPREADING)
     while offers := grid.frontier():
         grid.settle(offers, *_SPREADING)
@@ -94,13 +99,23 @@ def porkchop(
         grid.settle(grid.mendings(spread), *_SPREADING)
         progress(0.6 + 0.2 * (number + 1) / _MENDINGS)
     before = np.full(shape, np.inf)
-    for _ in range(_POLISHES):
+    for _ in range(_MOST_POLISHES):
         is_unsettled, before = grid.best < (1 - _UNSETTLED) * before, grid.best
         grid.settle([offer for offer in grid.winners() if is_unsettled[offer.cell]], *_POLISHING)
     progress(1.0)
-    return Porkchop(
-        grid.departures, grid.durations, np.where(grid.best < np.inf, grid.best, np.nan)
+    costs = np.where(grid.best < np.inf, grid.best, np.nan)
+    return Porkchop(grid.departures, grid.durations, costs)
+
+
+def _held_chains(brief: Brief, orbits: Sequence[tuple[Frame, float] | None]) -> list[HeldChain]:
+    start, target = (
+        AtAnyPhase(end, *orbit) if orbit and isinstance(end, OnPaths) else end
+        for end, orbit in zip((brief.start, brief.target), orbits, strict=True)
     )
+    is_solar = any(orbit and orbit[0] == "sun-earth" for orbit in orbits)
+    frame: Frame = "sun-earth" if is_solar else "earth-moon"
+    chains = chains_of(brief._replace(start=start, target=target))
+    return [HeldChain(chain.brief, chain.nodes, frame) for chain in chains]
 
 
 def _durations(brief: Brief, count: int) -> Array:
@@ -108,7 +123,7 @@ def _durations(brief: Brief, count: int) -> Array:
     fast = _LONGEST_DAYS * brief.model.day, _LONGEST_HOHMANNS * usual_duration(brief), 2 * least
     most = min(most, max(fast))
     least = shortest_duration(brief._replace(durations=(least, most)))
-    return (np.geomspace if most > _WIDE * least else np.linspace)(least, most, count)
+    return (np.geomspace if most > _GEOMETRIC_SPAN * least else np.linspace)(least, most, count)
 
 
 class _Grid:
@@ -119,19 +134,12 @@ class _Grid:
         brief: Brief,
         guesses: Sequence[Seed],
         shape: tuple[int, int],
-        orbits: Sequence[tuple[Frame, float] | None],
+        chains: Sequence[HeldChain],
         mapped: Callable[..., Iterator[Any]],
     ) -> None:
         self.departures = np.linspace(*brief.departures, shape[0])
         self.durations = _durations(brief, shape[1])
-        start, target = (
-            AtAnyPhase(end, *orbit) if orbit and isinstance(end, OnPaths) else end
-            for end, orbit in zip((brief.start, brief.target), orbits, strict=True)
-        )
-        is_solar = any(orbit and orbit[0] == "sun-earth" for orbit in orbits)
-        frame: Frame = "sun-earth" if is_solar else "earth-moon"
-        chains = chains_of(brief._replace(start=start, target=target))
-        self._chains = {chain.via: HeldChain(chain.brief, chain.nodes, frame) for chain in chains}
+        self._chains = {chain.via: chain for chain in chains}
         self._branches = list(dict.fromkeys(guess[:2] for guess in guesses))
         self._mapped, self._costs = mapped, np.full((len(self._branches), *shape), np.inf)
         self._trials: dict[tuple[int, _Cell], Array] = {}
@@ -168,7 +176,7 @@ class _Grid:
         Branches change places mostly with the flight time, so the runner-up goes on only that way.
         """
         best, second = np.sort(np.vstack([self._costs, self._costs[:1] + np.inf]), axis=0)[:2]
-        hopeful = np.minimum(second, _HOPELESS * best + _HOPELESS_M_S)
+        hopeful = np.minimum(second, _HOPELESS_FACTOR * best + _HOPELESS_M_S)
         choices = [
             (cost, branch, cell, side)
             for branch, cell, side, cost in self._moves(_STRIDES)
@@ -192,7 +200,7 @@ class _Grid:
                 promise = min(promise, spread[cell] * cost / spread[side])
             if promise < (1 - _UNSETTLED) * best[cell]:
                 choices.append((promise / best[cell], branch, cell, side))
-        return self._offers(sorted(choices), _MENDED * len(self.cells))
+        return self._offers(sorted(choices), _MENDED_SHARE * len(self.cells))
 
     def other_planes(self) -> list[_Offer]:
         """For one cell in six. Where that is cheaper, the mendings spread it."""
@@ -234,7 +242,7 @@ class _Grid:
             cost = float(self._costs[branch][side])
             for cell in ((side[0] + across, side[1] + up) for across, up in steps):
                 before = self._offered.get((branch, cell, side), np.inf)
-                if cell in self.cells and cost < _NEWS * before:
+                if cell in self.cells and cost < _NEWS_SHARE * before:
                     yield branch, cell, side, cost
 
     def _offers(self, choices: list[tuple[float, int, _Cell, _Cell]], most: float) -> list[_Offer]:
@@ -258,7 +266,7 @@ def _settled(job: tuple[HeldChain, Array, Array, Array, int, float]) -> Trials:
         values, costs = ways[costs.argmin(axis=0), np.arange(len(trials))], costs.min(axis=0)
         sound = np.flatnonzero(costs < np.inf)
         if len(sound):
-            start = Trials(values, costs, dampings).take(sound)
+            start = take(Trials(values, costs, dampings), sound)
             found = descended(chain, start, steps, rounding)
             # The descent drops a trial that it cannot fly, and the rest could not be told apart.
             if len(found.costs) == len(sound):

@@ -9,25 +9,37 @@ from functools import partial
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
 from moonshoot.dynamics.constants import Array
+from moonshoot.initial_guess.rows import Rows
 
 from ._chain import Brief, Chain, flown, gap_rates
 from ._nodes import Leaving
 
-_LEGS_PER_CLOUD, SEEDS_PER_TIMETABLE = 256, 2
+_LEGS_PER_CLOUD = 256  # Two such clouds make 65,536 pairs.
+_SEEDS_PER_TIMETABLE = 2
 # How far a node's own time may stray from its timetable, as a share of the time to the meeting.
 _STRAY = 0.6
 # The nearest pairs of a cloud still miss by thousands of kilometres.
 _TOLERANCE = 1e-5
 # The least and the greatest jolt of a hop, as powers of ten of each variable's scale.
 _JOLTS = -0.7, 0.6
-_Numbers = NDArray[np.intp]
+# The descent closes much of a gap for nothing, so a seed is charged only half of it.
+_GAP_SHARE = 0.5
+# An optimum is often at a limit, so this share of the flight times leans toward the longest. The
+# rest are spread evenly in their logarithm.
+_LONG_SHARE = 0.35
+# Most ellipses are aimed at the far end. A quarter reach any radius, and a fifth about the Moon's.
+_ANY_RADIUS_BELOW = 0.25
+_MOON_RADIUS_ABOVE = 0.8
+# Few orbits are hyperbolas, unless they leave the secondary or the target is an escape.
+_OPEN_SHARE = 0.12
+_OPEN_SHARE_FROM_SECONDARY = 0.8
+_OPEN_SHARE_TO_ESCAPE = 0.5
 
 
 def seeds(chain: Chain, random: np.random.Generator, timetables: int) -> Array:
-    """The best few trials of each of so many timetables."""
+    """The best few trials of each timetable."""
     brief, energies = chain.brief, partial(_energies, chain.brief, random)
     nominal, meetings = _timetables(chain, random, timetables)
     shape, unit = (timetables, _LEGS_PER_CLOUD), brief.model.speed_unit_m_s
@@ -58,7 +70,7 @@ def seeds(chain: Chain, random: np.random.Generator, timetables: int) -> Array:
 
 
 def neighbours(chain: Chain, random: np.random.Generator, parents: Array, count: int) -> Array:
-    """So many trials near the parents, most of them near the first.
+    """`count` trials near the parents, most of them near the first.
 
     Half have one node drawn anew, such as a flyby on its other side. The rest are jolted.
     """
@@ -69,10 +81,8 @@ def neighbours(chain: Chain, random: np.random.Generator, parents: Array, count:
     energies = partial(_energies, chain.brief, random)
     for number, (node, columns) in enumerate(zip(chain.nodes, chain.columns, strict=True)):
         if len(rows := np.flatnonzero(redrawn == number)):
-            trials[rows, columns], jolts[rows] = (
-                node.drawn(random, times[rows, number], energies),
-                0,
-            )
+            trials[rows, columns] = node.drawn(random, times[rows, number], energies)
+            jolts[rows] = 0
     return trials + jolts
 
 
@@ -83,16 +93,15 @@ def _timetables(chain: Chain, random: np.random.Generator, count: int) -> tuple[
     brief, gaps = chain.brief, len(chain.nodes) - 1
     short, most, draw = shortest_duration(brief), brief.durations[1], random.random(count)
     even, spread = short + (most - short) * np.sqrt(draw), short * (most / short) ** draw
-    durations = np.where(random.random(count) < 0.35, even, spread)
+    durations = np.where(random.random(count) < _LONG_SHARE, even, spread)
     first = np.maximum(brief.departures[0], brief.arrivals[0] - durations)
     last = np.maximum(np.minimum(brief.departures[1], brief.arrivals[1] - durations), first)
     places = (random.permutation(count) + random.random(count)) / count
+    # One departure in six is at the very first time.
     departures = first + (last - first) * np.maximum(1.2 * places - 0.2, 0)
-    shares = (
-        random.beta(0.9, 0.9, (count, gaps - 1)).clip(0.03, 0.97),
-        random.uniform(0.25, 0.75, (count, gaps)),
-    )
-    return chain.times(np.column_stack([departures, departures + durations, *shares]))
+    passes = random.beta(0.9, 0.9, (count, gaps - 1)).clip(0.03, 0.97)
+    meetings = random.uniform(0.25, 0.75, (count, gaps))
+    return chain.times(np.column_stack([departures, departures + durations, passes, meetings]))
 
 
 def shortest_duration(brief: Brief) -> float:
@@ -104,11 +113,9 @@ def shortest_duration(brief: Brief) -> float:
 def usual_duration(brief: Brief) -> float:
     """The time of a Hohmann transfer between the ends, about the body that makes it least."""
     model, time = brief.model, brief.departures[0]
-    return min(
-        math.pi
-        * math.sqrt(sum(end.distance(body, time) / 2 for end in brief[1:3]) ** 3 / model.gm(body))
-        for body in model.bodies[:2]
-    )
+    ends, bodies = (brief.start, brief.target), model.bodies[:2]
+    axes = {body: sum(end.distance(body, time) / 2 for end in ends) for body in bodies}
+    return min(math.pi * math.sqrt(axis**3 / model.gm(body)) for body, axis in axes.items())
 
 
 def _node_times(
@@ -142,50 +149,50 @@ def _energies(brief: Brief, random: np.random.Generator, body: str, distances: A
         offset = model.to_body(model.bodies[0], time, model.body_states(model.bodies[1], time))
         apart, orbital = np.linalg.norm(offset.reshape(2, 3), axis=1).tolist()
     # The far end is the one to aim at.
-    radii = np.where(
-        np.abs(np.log(distances / reaches[0])) > np.abs(np.log(distances / reaches[1])), *reaches
-    )
+    from_start, from_target = (np.abs(np.log(distances / reach)) for reach in reaches)
+    radii = np.where(from_start > from_target, *reaches)
     radii = radii * np.exp(random.normal(size=count) * random.choice([0.05, 0.3], count))
     kind, lowest = random.random(count), model.radius(body)
     widest = max(3 * farthest, 4 * apart * is_primary)
-    radii = np.where(kind < 0.25, lowest * (widest / lowest) ** random.random(count), radii)
+    anywhere = lowest * (widest / lowest) ** random.random(count)
+    radii = np.where(kind < _ANY_RADIUS_BELOW, anywhere, radii)
     if is_primary and apart:
-        radii = np.where(kind > 0.8, apart * random.uniform(0.9, 1.6, count), radii)
-    hurried, share = (1.5 * farthest / brief.durations[1]) ** 2, 0.12
+        radii = np.where(kind > _MOON_RADIUS_ABOVE, apart * random.uniform(0.9, 1.6, count), radii)
+    hurried, share = (1.5 * farthest / brief.durations[1]) ** 2, _OPEN_SHARE
     if not is_primary and farthest > apart / 2:
         # A path leaves the secondary's neighbourhood at up to a little more than that body's speed
-        hurried, share = hurried + (1.2 * orbital) ** 2, 0.8
+        hurried, share = hurried + (1.2 * orbital) ** 2, _OPEN_SHARE_FROM_SECONDARY
     share = max(share, min(hurried * farthest / gm / 4, 0.7))
     open_ones = (hurried + gm / farthest) * random.random(count) ** 2
     if is_primary and isinstance(brief.target, Leaving):
-        open_ones, share = brief.target.c3 + gm / farthest * random.normal(size=count), 0.5
+        open_ones = brief.target.c3 + gm / farthest * random.normal(size=count)
+        share = _OPEN_SHARE_TO_ESCAPE
     return np.where(random.random(count) < share, open_ones, -2 * gm / (distances + radii))
 
 
 def _cheapest_pairs(
     chain: Chain, totals: Array, onward: Array, back: Array, first_rates: Array, last_rates: Array
-) -> tuple[_Numbers, Array]:
+) -> tuple[Rows, Array]:
     """For each backward leg the forward one that makes the least cost so far, and that cost."""
     best, least = np.empty(totals.shape, dtype=int), np.empty(totals.shape)
     for row, (first, last) in enumerate(zip(onward, back, strict=True)):
         rates = np.maximum(last_rates[row, :, None], first_rates[row])
         cdist = scipy.spatial.distance.cdist
         gaps = rates * cdist(last[:, :3], first[:, :3]) + cdist(last[:, 3:], first[:, 3:])
-        # The descent closes much of a gap for nothing, so cheap burns count for more than it does.
-        costs = totals[row] + 0.5 * chain.brief.model.speed_unit_m_s * gaps
+        costs = totals[row] + _GAP_SHARE * chain.brief.model.speed_unit_m_s * gaps
         costs[np.isnan(costs)] = np.inf
         best[row], least[row] = costs.argmin(axis=1), costs.min(axis=1)
     return best, least
 
 
-def _distinct_best(totals: Array, parents: list[_Numbers]) -> tuple[_Numbers, list[_Numbers]]:
+def _distinct_best(totals: Array, parents: list[Rows]) -> tuple[Rows, list[Rows]]:
     """Timetables, and each node's leg in them: the cheapest chains that share no leg."""
     rows, chosen = np.arange(len(totals))[:, None], []
     legs = [np.broadcast_to(np.arange(totals.shape[1]), totals.shape)]
     for best in reversed(parents):
         legs.insert(0, best[rows, legs[0]])
     paths = np.stack(legs)
-    for _ in range(SEEDS_PER_TIMETABLE):
+    for _ in range(_SEEDS_PER_TIMETABLE):
         own = paths[:, rows[:, 0], totals.argmin(axis=1)]
         chosen.append(np.vstack([rows.T, own])[:, np.isfinite(totals.min(axis=1))])
         totals = np.where((paths == own[..., None]).any(axis=0), np.inf, totals)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from moonshoot.common import InputError
 from moonshoot.common.quantities import converts_units
@@ -18,12 +17,15 @@ from moonshoot.dynamics.propagation import (
     Trajectory,
     firsts,
     occurrences,
+    orientation,
     propagate,
 )
 from moonshoot.dynamics.states import momentum
 
-# The arcs of a generation, the generations, and the parents: about a second in all.
-_ARCS, _ROUNDS, _KEPT = 4096, 8, 32
+# An evolutionary search of this size takes about a second.
+_ARCS_PER_GENERATION = 4096
+_GENERATIONS = 8
+_PARENTS = 32
 _MAX_DAYS = 30.0
 
 
@@ -74,11 +76,7 @@ class _Perilunes(NamedTuple):
         (node, argument, tilt, energy), fixed = points.T, perilune.inclination_deg
         tilt = tilt * 180 if fixed is None else 0 * tilt + fixed
         angles = np.column_stack([360 * node * (not is_planar), tilt, 360 * argument])
-        turns = (
-            model.equator(moon, time).T
-            @ scipy.spatial.transform.Rotation.from_euler("ZXZ", angles, True).as_matrix()
-        )
-        turns[np.abs(turns) < 1e-15] = 0.0
+        turns = orientation(model.equator(moon, time), angles)
         moon_speed = np.linalg.norm(model.to_body(earth, time, model.body_states(moon, time))[3:])
         speeds = np.sqrt(2 * model.gm(moon) / radius + (moon_speed * (0.5 + 1.2 * energy)) ** 2)
         offsets = np.hstack([radius * turns[:, :, 0], speeds[:, None] * turns[:, :, 1]])
@@ -115,11 +113,11 @@ class _Perilunes(NamedTuple):
 
 def _least(cost: Callable[[Array], Array]) -> Array | None:
     """Differential evolution, whose steps between the best points follow a narrow valley."""
-    random, points = np.random.default_rng(0), sobol(4, 4 * _ARCS)
-    for _ in range(_ROUNDS):
-        best = points[np.argsort(cost(points))[:_KEPT]]
-        parents, a, b = best[random.integers(_KEPT, size=(3, _ARCS))]
-        sizes = 10 ** random.uniform(-3, 0, (2, _ARCS, 1))
+    random, points = np.random.default_rng(0), sobol(4, 4 * _ARCS_PER_GENERATION)
+    for _ in range(_GENERATIONS):
+        best = points[np.argsort(cost(points))[:_PARENTS]]
+        parents, a, b = best[random.integers(_PARENTS, size=(3, _ARCS_PER_GENERATION))]
+        sizes = 10 ** random.uniform(-3, 0, (2, _ARCS_PER_GENERATION, 1))
         children = parents + sizes[0] * (a - b) + 0.03 * sizes[1] * random.normal(size=a.shape)
         children[:, 2:] = children[:, 2:].clip(0, 1)
         points = np.vstack([best, children])

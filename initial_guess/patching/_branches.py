@@ -13,14 +13,14 @@ from ._legs import COST, DV, ROUTE, TIME, TOLERANCE, Flybys, flyby_hashes, new_l
 # The optimiser makes most of a branch's burn by a slight change before an earlier flyby, or of the
 # phase on the target. This share of it is predicted to remain.
 BRANCH_SHARE = 0.05
-# A branch burns half way from the flyby before, or this long ahead. It is aimed where it is still
-# so long from the Moon, which has hardly bent it by then.
-_LONGEST_LEAD_S, _APPROACH_S = 40 * DAY_S, 1.5 * DAY_S
-# The misses of the Moon's centre that are aimed at, and how far a near branch moves its own miss.
-_MISSES_KM, _NEAR_SHARES = (3500.0, 30_000.0), (0.01, 0.5)
+# A branch burns half way from the flyby before, but no further ahead than this.
+_LONGEST_LEAD_S = 40 * DAY_S
+_APPROACH_S = 1.5 * DAY_S  # It is aimed this long before the Moon, which has hardly bent it yet.
+_MISSES_KM = 3500.0, 30_000.0  # Most branches are aimed between these distances from the Moon.
+_NEAR_SHARES = 0.01, 0.5  # A near branch instead moves its own miss by a share between these.
 # The burn that only changes when it arrives, as a share of the rest.
 _TIMING_SHARE = 0.5
-_LARGEST_BURN = 0.1
+_LARGEST_BURN_KM_S = 0.1
 
 
 def branch_points(model: Model, flybys: Flybys, direction: int) -> Array:
@@ -42,7 +42,7 @@ def aimed(
     near_share: float,
     random: np.random.Generator,
 ) -> Array:
-    """So many branches from each point, with the least burns that spread them over the B-plane.
+    """`count` branches from each point, with the least burns that spread them over the B-plane.
 
     A share of them stays near the point's own flyby.
     """
@@ -69,7 +69,7 @@ def aimed(
     legs[:, DV] = (np.sign(leads)[:, None, None] * dvs).reshape(-1, 3)
     sizes = np.linalg.norm(legs[:, DV], axis=1)
     legs[:, COST] += BRANCH_SHARE * sizes
-    return legs[sizes < _LARGEST_BURN]
+    return legs[sizes < _LARGEST_BURN_KM_S]
 
 
 def _log_uniform(

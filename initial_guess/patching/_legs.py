@@ -10,18 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from moonshoot.dynamics import Apoapsis, Arcs, Model, Outcome, Periapsis, propagate_batch
 from moonshoot.dynamics.constants import BODIES, DAY_S, Array
+from moonshoot.initial_guess.rows import stacked, take
 
 from ._route import FLYBY_RADIUS_KM, VICINITY_KM
 
 # A leg is one row: where it starts, its burn, and the quasi-halo that it leaves, if any. One that
 # branches off a path has the number of that stem, the cost that is predicted with its own burn, and
 # a hash of the flybys so far.
-TIME, STATE, DV, ORBIT, STEM, COST, ROUTE, LEG_COLUMNS = (
-    0,
-    slice(1, 7),
-    slice(7, 10),
-    *range(10, 15),
-)
+TIME, STATE, DV = 0, slice(1, 7), slice(7, 10)
+ORBIT, STEM, COST, ROUTE, LEG_COLUMNS = range(10, 15)
 NONE = -1
 
 # An apogee at a million km lasts for weeks, so it is always near one of these epochs.
@@ -54,15 +51,13 @@ def new_legs(times: ArrayLike, states: Array, dvs: ArrayLike = 0.0) -> Array:
 
 def flyby_hashes(times: Array) -> Array:
     """What each flyby adds to the hash of a route. The sums are exact in a float."""
-    return np.asarray(
-        ((times // _FLYBY_BIN_S).astype(np.int64) % 9973 + 1009) ** 4 % 1_000_003, float
-    )
+    bins = (times // _FLYBY_BIN_S).astype(np.int64)
+    return np.asarray((bins % 9973 + 1009) ** 4 % 1_000_003, float)
 
 
 def is_hyperbolic(model: Model, times: Array, states: Array) -> NDArray[np.bool_]:
-    distances, speeds = np.linalg.norm(
-        model.to_body("moon", times, states).reshape(-1, 2, 3), axis=2
-    ).T
+    offsets = model.to_body("moon", times, states)
+    distances, speeds = np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2).T
     return np.asarray(speeds**2 - 2 * model.gm("moon") / distances > _LEAST_C3)
 
 
@@ -80,16 +75,8 @@ class Flybys(NamedTuple):
 
     @classmethod
     def none(cls) -> "Flybys":
-        return cls(
-            np.empty((0, LEG_COLUMNS)), np.empty(0), np.empty((0, 6)), np.empty(0), np.empty(0)
-        )
-
-    @classmethod
-    def joined(cls, parts: Sequence["Flybys"]) -> "Flybys":
-        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
-
-    def take(self, rows: Any) -> "Flybys":
-        return Flybys._make(column[rows] for column in self)
+        numbers = np.empty(0)
+        return cls(np.empty((0, LEG_COLUMNS)), numbers, np.empty((0, 6)), numbers, numbers)
 
 
 class Cloud(NamedTuple):
@@ -115,13 +102,12 @@ class Cloud(NamedTuple):
     def joined(cls, clouds: Sequence["Cloud"]) -> "Cloud":
         offsets = np.cumsum([0, *(len(cloud.legs) for cloud in clouds)])
         shifted = [c._replace(owners=c.owners + n) for c, n in zip(clouds, offsets, strict=False)]
-        return cls._make(map(np.concatenate, zip(*shifted, strict=True)))
+        return stacked(shifted)
 
     @property
     def radii(self) -> Array:
-        return np.asarray(
-            BODIES["earth"].gm_km3_s2 / np.vecdot(self.points[:, :3], self.points[:, :3])
-        )
+        scaled = self.points[:, :3]
+        return np.asarray(BODIES["earth"].gm_km3_s2 / np.vecdot(scaled, scaled))
 
     def take(self, rows: Any) -> "Cloud":
         """Those points, and only the legs that have some."""
@@ -150,7 +136,7 @@ class LegPropagator:
     first_epoch: float
     last_time: float
     min_distance: Mapping[str, float]
-    forward_steps: int = MOST_STEPS
+    forward_steps: int
 
     def time_of(self, epochs: ArrayLike) -> Array:
         return self.first_epoch + np.asarray(epochs) * EPOCH_SPACING_S
@@ -207,7 +193,7 @@ class LegPropagator:
         is_open &= flybys.times * direction <= until[passers]
         shown = np.column_stack([found.times, found.states])[::_SHOWN_EVERY]
         is_away = self._distance("moon", shown[:, 0], shown[:, 1:]) > VICINITY_KM
-        return FlownLegs(cloud.take(slice(None)), flybys.take(is_open), shown[is_away])
+        return FlownLegs(cloud.take(slice(None)), take(flybys, is_open), shown[is_away])
 
     def _usable_until(self, arcs: Arcs, direction: int) -> Array:
         """When each leg escapes or comes too close to a body, times the direction."""

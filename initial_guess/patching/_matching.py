@@ -1,6 +1,6 @@
 """Pairs of a forward and a backward leg that nearly meet."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,22 +8,23 @@ import scipy
 from numpy.typing import NDArray
 
 from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.initial_guess.rows import Rows, first_of_each, stacked, take
 
 from ._legs import COST, LEG_COLUMNS, Cloud
-from ._paths import Rows, Stems
+from ._paths import Stems
 
 # Pairs further apart than this, in km/s, are no guess at all.
 _WIDEST_GAP = 0.25
-# The optimiser closes a gap by reshaping both legs around their flybys. It usually spends about
-# the first share of the gap on that, and with luck the second. A fast transfer has few flybys to
-# reshape, and spends the third.
-_GAP_SHARE, _HOPED_SHARE, _FAST_SHARE = 0.08, 0.025, 0.35
-# Forward legs are unlike if one costs this many times the other, counted from a few m/s in km/s.
-_UNLIKE_FACTOR, _FEW = 1.5, 0.005
+# The optimiser closes a gap by reshaping both legs around their flybys, and so spends only a share.
+_GAP_SHARE = 0.08  # This is the usual share.
+_HOPED_SHARE = 0.025  # With luck it is this one.
+FAST_SHARE = 0.35  # A fast transfer has few flybys to reshape.
+# Forward legs are unlike if their costs differ by this factor. A few m/s are first added to both.
+_UNLIKE_FACTOR = 1.5
+_FEW_KM_S = 0.005
 # About a revolution of a large halo. Arrivals closer than that mostly optimise to the same.
 _ARRIVAL_BIN_S = 14 * DAY_S
-# The shared epochs are dealt out to so many units of work.
-_UNITS = 8
+_UNITS = 8  # The shared epochs are dealt out to eight units of work.
 # The tree may give a neighbour that is this share farther than the nearest. It seldom does.
 _SLACK = 1.0
 
@@ -43,29 +44,20 @@ class Pairs(NamedTuple):
         legs, numbers = np.empty((0, LEG_COLUMNS)), np.empty(0)
         return cls(legs, legs, numbers.astype(np.int64), numbers, numbers, numbers)
 
-    @classmethod
-    def joined(cls, parts: Sequence["Pairs"]) -> "Pairs":
-        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
-
-    def take(self, rows: Any) -> "Pairs":
-        return Pairs._make(column[rows] for column in self)
+    def priced(self, gap_share: float) -> Array:
+        return self.forward[:, COST] + self.backward[:, COST] + gap_share * self.gaps
 
     @property
     def costs(self) -> Array:
-        return self.forward[:, COST] + self.backward[:, COST] + _GAP_SHARE * self.gaps
+        return self.priced(_GAP_SHARE)
 
     @property
     def hopes(self) -> Array:
-        return self.forward[:, COST] + self.backward[:, COST] + _HOPED_SHARE * self.gaps
-
-    @property
-    def fast_costs(self) -> Array:
-        return self.forward[:, COST] + self.backward[:, COST] + _FAST_SHARE * self.gaps
+        return self.priced(_HOPED_SHARE)
 
     def best_of_kinds(self) -> "Pairs":
         """The most hopeful of each kind, in that order."""
-        order = np.argsort(self.hopes, kind="stable")
-        return self.take(order[np.sort(np.unique(self.kinds[order], return_index=True)[1])])
+        return take(self, first_of_each(self.kinds, np.argsort(self.hopes, kind="stable")))
 
 
 def matched(
@@ -99,10 +91,10 @@ def matched(
             legs = forward.legs[forward.owners[first]], backward.legs[backward.owners[second]]
             arrivals = stems.joins(legs[1])
             routes = forward.routes[first] + backward.routes[second]
-            cost_bins = np.log1p(legs[0][:, COST] / _FEW) // np.log(_UNLIKE_FACTOR)
+            cost_bins = np.log1p(legs[0][:, COST] / _FEW_KM_S) // np.log(_UNLIKE_FACTOR)
             kinds = (routes * 100_003 + arrivals // _ARRIVAL_BIN_S) * 101 + cost_bins
             parts.append(Pairs(*legs, forward.epochs[first], gaps, arrivals, kinds).best_of_kinds())
-        return Pairs.joined(parts)
+        return stacked(parts)
 
     return pairs
 

@@ -7,7 +7,7 @@ flyby, and hop away from the best drafts. docs/methods/rideshare.md has the whol
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import cycle, islice
 from typing import Any, NamedTuple
@@ -16,46 +16,71 @@ import numpy as np
 
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.initial_guess.rows import Rows, distinct, stacked, take
 
 from ._legs import COST, LegPropagator
-from ._matching import Pairs, matched
-from ._paths import END, Draft, Guesses, Rows, Stems, bars, by_promise, dearest, regrets
+from ._matching import FAST_SHARE, Pairs, matched
+from ._paths import END, Draft, Guesses, Stems, bars, by_promise, dearest, regrets
 from ._seeds import FirstBurns, Insertions, PerigeeBurns, is_low_ellipse
 from ._sides import SearchSide
 
 # The first epoch at which legs can meet comes this long after the first burn.
 SHORTEST_TRANSFER_DAYS = 5.0
-# A low ellipse may wait for as long as leaves a usual flight, within these limits. In three months
-# the Sun goes from the worst side of the apogee to the best.
-_LEAST_FLIGHT_DAYS, _WAIT_DAYS = 110.0, (10.0, 95.0)
-# A forward leg may take so many steps and one more for every so many days, or from a low ellipse
-# enough for twenty loops. One that needs more stays near the Earth, and its branches go on for it.
-_FEWEST_STEPS, _DAYS_PER_STEP, _LOOPS_STEPS = 80, 3.0, 900
-# The legs of a unit of work, and the most that are flown before they are matched.
-_UNIT_LEGS, _WAVE_LEGS = 2500, 100_000
-# The shares of the forward and the backward legs that are flown before the first draft.
-_OPENING = {1: 0.12, -1: 0.6}
-# The shares of a round's legs: growth, hops, variations of the best pairs, and of the first burn.
-_SHARES = {1: (0.36, 0.34, 0.1, 0.2), -1: (0.42, 0.42, 0.16, 0.0)}
-# Many pairs are of one family, so far more are kept than are drafted.
-_PAIRS_KEPT, _PAIRS_VARIED = 3000, 80
-# A round drafts a guess for every so many of its legs, and hops from a draft for every so many.
-_LEGS_PER_GUESS, _LEGS_PER_HOP = 190, 1500
-_FEWEST_GUESSES, _MOST_GUESSES, _FEWEST_HOPS, _MOST_HOPS = 25, 2000, 3, 100
-# A kind of pair is drafted again if it is predicted to cost this share of what it was. A draft
-# seems dearer by a share for each hop from it.
-_REDRAFT, _REHOP = 0.7, 0.1
-# In km/s. Costs are compared above a base this far below the cheapest first burn that lasts.
-_BELOW_CHEAPEST = 0.005
-# A transfer arrives at least so long after an apogee, and usually so long after a flyby.
-_DESCENT_S, _EXCURSION_S = 30 * DAY_S, 80 * DAY_S
-# This share of the first burns is up to so many times as dear as may win, for faster transfers.
-_DEAR_SHARE, _DEAR_FACTOR = 0.5, 5.0
-# Enough search removes nearly all of a cost but its first burn. So these rounds of every three
-# favour the cheapest first burns that return to the Moon: those within a share of their own cost
-# above the base, or of the way to the best draft.
-_IS_NARROW, _NARROW_SHARE, _NARROW_WAY = (True, False, True), 0.28, 0.35
+# A low ellipse may wait for as long as leaves it a usual flight. In three months the Sun goes from
+# the worst side of the apogee to the best, so no wait need be longer.
+_USUAL_FLIGHT_DAYS = 110.0
+_WAIT_DAYS = 10.0, 95.0
+# A forward leg that needs more steps stays near the Earth, and its branches go on for it.
+_FEWEST_STEPS = 80
+_DAYS_PER_MORE_STEP = 3.0
+_LOW_ELLIPSE_STEPS = 900  # These are enough for twenty loops.
+_UNIT_LEGS = 2500  # These are one unit of work.
+_WAVE_LEGS = 100_000  # No more are flown before they are matched, which bounds the memory.
+_PAIRS_KEPT = 3000  # Many pairs are of one family, so far more are kept than are drafted.
+_PAIRS_VARIED = 80
+# A larger round drafts more guesses and hops from more drafts, each between a least and a most.
+_LEGS_PER_GUESS = 190
+_GUESSES_PER_ROUND = 25, 2000
+_LEGS_PER_HOP = 1500
+_HOPS_PER_ROUND = 3, 100
+_REDRAFT_SHARE = 0.7  # A kind of pair is drafted again once its predicted cost falls to this share.
+_REHOP_SHARE = 0.1  # A draft seems this much dearer for each hop from it, so others get a turn.
+# Costs are compared above a base, which lies this far below the cheapest first burn that lasts.
+_BELOW_CHEAPEST_KM_S = 0.005
+_DESCENT_S = 30 * DAY_S  # A transfer arrives at least this long after an apogee.
+_EXCURSION_S = 80 * DAY_S  # It usually arrives this long after a flyby.
+# Fast transfers need a larger first burn than the cheapest does, so half of the draws may be five
+# times larger.
+_DEAR_SHARE = 0.5
+_DEAR_FACTOR = 5.0
+# Enough search removes nearly all of a cost but its first burn. So two rounds of every three are
+# narrow: they favour first burns near the cheapest one that returns to the Moon.
+_IS_NARROW = True, False, True
+_NARROW_SHARE = 0.28  # A burn is near if it adds under this share of that one's cost over the base.
+_NARROW_WAY = 0.35  # It is also near within this share of the way to the best draft's cost.
+# A variation changes a leg's burn by a share between two powers of ten. The better the leg is
+# known to be, the smaller the change.
+_AROUND_HIGH_LEGS = -1.7, -0.7
+_AROUND_PAIRS = -2.5, -0.5
+_AROUND_DRAFTS = -3, -0.7
 Spread = Callable[..., Iterator[Any]]
+
+
+@dataclass(frozen=True)
+class _Shares:
+    """How a side spends its legs: a share in the `opening`, and the others those of each round."""
+
+    opening: float
+    growth: float
+    hops: float
+    near_pairs: float
+    first_burns: float
+
+
+_SHARES = {
+    1: _Shares(opening=0.12, growth=0.36, hops=0.34, near_pairs=0.1, first_burns=0.2),
+    -1: _Shares(opening=0.6, growth=0.42, hops=0.42, near_pairs=0.16, first_burns=0.0),
+}
 
 
 class PatchingGrid(NamedTuple):
@@ -96,22 +121,23 @@ class Ends(NamedTuple):
         model = before_burn.model.without_planets()
         span = first_epoch, latest_insertion
         insertions = Insertions(quasi_halos, period_days * DAY_S, *span, stay_days * DAY_S)
-        propagator = LegPropagator(model, *span, floors)
         if is_low_ellipse(model, before_burn.segments[0].states[0]):
-            spare = latest_insertion - before_burn.end_time - _LEAST_FLIGHT_DAYS * DAY_S
+            spare = latest_insertion - before_burn.end_time - _USUAL_FLIGHT_DAYS * DAY_S
             wait = min(max(spare, _WAIT_DAYS[0] * DAY_S), _WAIT_DAYS[1] * DAY_S)
             latest = before_burn.end_time + wait
-            departures = PerigeeBurns(before_burn, latest, floors.get("earth", 0.0))
-            return cls(departures, insertions, replace(propagator, forward_steps=_LOOPS_STEPS))
-        steps = _FEWEST_STEPS + round((latest_insertion - first_epoch) / DAY_S / _DAYS_PER_STEP)
-        return cls(FirstBurns(before_burn), insertions, replace(propagator, forward_steps=steps))
+            departures: FirstBurns = PerigeeBurns(before_burn, latest, floors.get("earth", 0.0))
+            steps = _LOW_ELLIPSE_STEPS
+        else:
+            departures, days = FirstBurns(before_burn), (latest_insertion - first_epoch) / DAY_S
+            steps = _FEWEST_STEPS + round(days / _DAYS_PER_MORE_STEP)
+        return cls(departures, insertions, LegPropagator(model, *span, floors, steps))
 
 
 class Patching(NamedTuple):
     """Every draft that came out continuous, cheapest first, and a sample of each cloud's apogees.
 
-    A row of apogees is a time in TDB seconds and an Earth-centred EME2000 state. So many guesses
-    were `drafted`.
+    A row of apogees is a time in TDB seconds and an Earth-centred EME2000 state. `drafted`
+    counts the guesses that were tried.
     """
 
     drafts: list[Draft]
@@ -147,10 +173,7 @@ def patch_apogees(
 
 def leaders(drafts: Sequence[Draft]) -> list[Draft]:
     """The first of each family."""
-    kept: list[Draft] = []
-    for draft in drafts:
-        kept += [draft] * (not any(draft.route.same_family(other.route) for other in kept))
-    return kept
+    return list(distinct(drafts, lambda one, other: one.route.same_family(other.route)))
 
 
 class _Search:
@@ -177,7 +200,7 @@ class _Search:
         totals, rounds = {1: grid.forward_legs, -1: grid.backward_legs}, grid.rounds
         # Legs that a round has no room for go into the opening.
         self._round = {
-            way: min(int((1 - _OPENING[way]) * legs / rounds), _WAVE_LEGS) if rounds else 0
+            way: min(int((1 - _SHARES[way].opening) * legs / rounds), _WAVE_LEGS) if rounds else 0
             for way, legs in totals.items()
         }
         self._opening = {way: legs - rounds * self._round[way] for way, legs in totals.items()}
@@ -194,29 +217,30 @@ class _Search:
             joins = ends.insertions.grid(grid.max_insertion_m_s / 1e3, range(start, start + back))
             self._match([self._fly(forward, burns)], [self._fly(backward, joins)])
             if len(roots := forward.lasting_roots()):
-                self._base = max(roots[0, COST] - _BELOW_CHEAPEST, 0.0)
+                self._base = max(roots[0, COST] - _BELOW_CHEAPEST_KM_S, 0.0)
             high = self._random.permutation(backward.lasting_roots(is_high=True))
-            joining = self._fly(backward, backward.near(high, 3 * back, (-1.7, -0.7)))
+            joining = self._fly(backward, backward.near(high, 3 * back, _AROUND_HIGH_LEGS))
             self._match([self._fly(forward, self._first_burns(ahead, 0.3))], [joining])
             self._match([self._fly(forward, self._first_burns(2 * ahead, 0.15))], [])
 
     def grown(self, drafting: Iterator[Draft], is_narrow: bool) -> Guesses:
         """One round. The legs that need no draft fly while the last round's guesses are drafted."""
         self._cap = self._narrow_cap() if is_narrow else math.inf
-        flights, pairs = [], self._pairs.take(self._order(self._pairs)[:_PAIRS_VARIED])
+        flights, pairs = [], self._best(self._pairs, _PAIRS_VARIED)
         for side, legs in zip(self.sides, (pairs.forward, pairs.backward), strict=True):
-            growth, _, varied, roots = self._counts(side)
+            shares, size = _SHARES[side.direction], self._round[side.direction]
             ahead = self._base, self._bars_after, self._cap
             aims: Any = ahead if side.direction > 0 else (0, np.ones_like, math.inf)
-            new = [side.growth(growth, *aims)]
-            new += [side.near(legs, varied, (-2.5, -0.5)), self._first_burns(roots, 0.1)]
+            new = [side.growth(round(shares.growth * size), *aims)]
+            new.append(side.near(legs, round(shares.near_pairs * size), _AROUND_PAIRS))
+            new.append(self._first_burns(round(shares.first_burns * size), 0.1))
             flights.append([self._fly(side, np.vstack(new))])
         self.keep(drafting)
         drafts = self._to_hop_from()
         for side, own in zip(self.sides, flights, strict=True):
-            count = self._counts(side)[1]
+            count = round(_SHARES[side.direction].hops * self._round[side.direction])
             firsts = np.reshape([d.path[0, :END] for d in drafts if side.direction > 0], (-1, END))
-            near = side.near(firsts, count // 4, (-3, -0.7))
+            near = side.near(firsts, count // 4, _AROUND_DRAFTS)
             own.append(self._fly(side, np.vstack([near, side.hops(drafts, count - len(near))])))
         self._match(*flights)
         return self.guesses()
@@ -229,9 +253,8 @@ class _Search:
         """The most promising pairs that are not like one that has been drafted."""
         pairs, base, path = self._pairs, self._base, self._stems.path
         before = np.array([self._tried.get(kind, np.inf) for kind in pairs.kinds.tolist()])
-        pairs = pairs.take(pairs.costs - base < _REDRAFT * (before - base))
-        count = np.clip(self._size // _LEGS_PER_GUESS, _FEWEST_GUESSES, _MOST_GUESSES)
-        pairs = pairs.take(self._order(pairs)[:count])
+        pairs = take(pairs, pairs.costs - base < _REDRAFT_SHARE * (before - base))
+        pairs = self._best(pairs, np.clip(self._size // _LEGS_PER_GUESS, *_GUESSES_PER_ROUND))
         self._tried |= dict(zip(pairs.kinds.tolist(), pairs.costs.tolist(), strict=True))
         self.drafted += len(pairs.kinds)
         times = self._ends.propagator.time_of(pairs.epochs)
@@ -253,21 +276,19 @@ class _Search:
     def _bars_after(self, flyby_times: Array) -> Array:
         return bars(self.drafts, flyby_times + _EXCURSION_S, self._base)
 
-    def _counts(self, side: SearchSide) -> list[int]:
-        return [round(share * self._round[side.direction]) for share in _SHARES[side.direction]]
-
-    def _order(self, pairs: Pairs) -> Rows:
+    def _best(self, pairs: Pairs, count: int) -> Pairs:
         limits = bars(self.drafts, pairs.arrivals, self._base)
-        order = by_promise(pairs.costs, pairs.hopes, regrets(pairs.fast_costs, limits, self._base))
-        return self._within_cap_first(order, pairs.forward[:, COST])
+        for_speed = regrets(pairs.priced(FAST_SHARE), limits, self._base)
+        order = by_promise(pairs.costs, pairs.hopes, for_speed)
+        return take(pairs, self._within_cap_first(order, pairs.forward[:, COST])[:count])
 
     def _to_hop_from(self) -> list[Draft]:
-        most = int(np.clip(self._size // _LEGS_PER_HOP, _FEWEST_HOPS, _MOST_HOPS))
+        most = int(np.clip(self._size // _LEGS_PER_HOP, *_HOPS_PER_ROUND))
         if not (drafts := leaders(self.drafts)):
             return []
         costs, hopes, arrivals = np.array([(d.cost, d.hoped, d.arrival) for d in drafts]).T
         keys = [draft.route.key for draft in drafts]
-        factors = 1 + _REHOP * np.array([self._hopped[key] for key in keys])
+        factors = 1 + _REHOP_SHARE * np.array([self._hopped[key] for key in keys])
         limits = bars(drafts, arrivals, self._base)
         scores = costs - self._base, hopes - self._base, regrets(costs, limits, self._base)
         order = by_promise(*(factors * score for score in scores))
@@ -282,9 +303,8 @@ class _Search:
         if not (count and len(roots := self.sides[0].lasting_roots())):
             return np.empty((0, END))
         least = roots[0, COST] - self._base
-        best = (
-            self.drafts[0].cost if self.drafts else self._pairs.hopes.min(initial=roots[-1, COST])
-        )
+        hoped = self._pairs.hopes.min(initial=roots[-1, COST])
+        best = self.drafts[0].cost if self.drafts else hoped
         most: Any = max(1.1 * (best - self._base), 1.2 * least)
         most *= np.where(self._random.random(count) < _DEAR_SHARE, _DEAR_FACTOR, 1.0)
         most = np.minimum(most, self._cap - self._base)
@@ -313,7 +333,7 @@ class _Search:
         new = forward.absorb([part for flight in ahead for part in flight])
         waits = [match(earlier, backward.absorb([part for flight in back for part in flight]))]
         waits.append(match(new, backward.cloud))
-        pairs = Pairs.joined([self._pairs, *(wait() for wait in waits)]).best_of_kinds()
-        self._pairs = pairs.take(self._order(pairs)[:_PAIRS_KEPT])
+        pairs = stacked([self._pairs, *(wait() for wait in waits)]).best_of_kinds()
+        self._pairs = self._best(pairs, _PAIRS_KEPT)
         total = self._grid.forward_legs + self._grid.backward_legs
         self._progress(min(self._flown / total, 1.0) ** 1.5 * 0.95)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.initial_guess.rows import Rows
 
 from ._legs import COST, LEG_COLUMNS, NONE, STEM, TIME
 from ._route import Route
@@ -15,11 +15,11 @@ from ._route import Route
 END, GATE = LEG_COLUMNS, LEG_COLUMNS + 1
 # A transfer counts as faster than another if it arrives this much earlier.
 _FASTER_S = 7 * DAY_S
-# A fast transfer is of interest up to so many times the least cost, and so many km/s more.
-_DEAREST_FACTOR, _DEAREST_MORE = 4.0, 0.04
+# A fast transfer is of interest up to four times the least cost, and 40 m/s more.
+_DEAREST_FACTOR = 4.0
+_DEAREST_MORE_KM_S = 0.04
 # Of every cost after the first burn, a hopeful ranking expects this share to remain.
 HOPE = 0.1
-Rows = NDArray[np.int64]
 
 
 class Draft(NamedTuple):
@@ -89,7 +89,7 @@ class Stems:
 
 def dearest(least: float, base: float) -> float:
     """The greatest cost that is of any interest, beside a transfer of the `least`."""
-    return base + _DEAREST_FACTOR * (least - base) + _DEAREST_MORE
+    return base + _DEAREST_FACTOR * (least - base) + _DEAREST_MORE_KM_S
 
 
 def bars(drafts: Sequence[Draft], arrivals: Array, base: float) -> Array:

@@ -38,9 +38,8 @@ class Route:
     @property
     def key(self) -> float:
         """Equal for most routes of one family."""
-        return hash(
-            tuple(time // (2 * _SAME_DATE_S) for time in (*self.flyby_times, self.capture_time))
-        )
+        times = *self.flyby_times, self.capture_time
+        return hash(tuple(time // (2 * _SAME_DATE_S) for time in times))
 
     def same_family(self, other: "Route") -> bool:
         """Whether both have as many flybys, and every date agrees to within a week."""

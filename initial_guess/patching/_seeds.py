@@ -17,11 +17,11 @@ _INSERTION_SHARE = 0.5
 _MOST_SITES = 8000
 # Insertion burns span this ratio. Smaller ones only add revolutions before the leg leaves.
 _INSERTION_RANGE = 100.0
-# The Moon does little to a lower apogee. One is raised to between the Moon and the Sun's reach.
-_LOW_APOGEE_KM, _RAISED_APOGEES_KM = 280_000.0, (340_000.0, 1_700_000.0)
+_LOW_APOGEE_KM = 280_000.0  # The Moon does little to a lower apogee.
+_RAISED_APOGEES_KM = 340_000.0, 1_700_000.0  # These lie from the Moon to the Sun's reach.
 # In radians. A burn a little off the perigee costs little more, and turns the apogee.
 _PAST_PERIGEE = np.linspace(-0.15, 0.15, 7)
-# So large a burn is scattered by this share of what a small one is.
+# Such a burn is large, so its variations are only this share of a small burn's.
 _RAISE_SPREAD = 0.02
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.initial_guess.rows import first_of_each, stacked, take
 
 from ._branches import BRANCH_SHARE, aimed, branch_points
 from ._legs import (
@@ -25,19 +26,22 @@ from ._paths import END, Draft, Stems, by_promise, regrets
 from ._seeds import FirstBurns, Insertions, perturbed
 
 # These bound the memory, whatever the number of legs.
-_MOST_POINTS, _MOST_FLYBYS = 600_000, 20_000
+_MOST_POINTS = 600_000
+_MOST_FLYBYS = 20_000
 _APOGEES_SHOWN = 3000
-# Each flyby that is grown from has about so many branches, and so many variations of its own leg.
-_BRANCHES, _SIBLINGS = 80, 20
-# A flyby is predicted to cost this share of the speed that would take its leg to the Moon's centre,
-# in the time since the flyby before, or in this time at least.
-_MISS_SHARE, _LEAST_STEERING_S = 0.05, 20 * DAY_S
-# In km/s: what a route seems dearer by for each time that it has been grown from.
-_REPEAT_COST = 0.00075
+# Growth gives each flyby about 80 branches, and 20 variations of its own leg.
+_BRANCHES = 80
+_SIBLINGS = 20
+# A flyby is predicted to cost this share of the speed that would take its leg to the Moon's centre.
+# That speed acts since the flyby before, but for at least the time below.
+_MISS_SHARE = 0.05
+_LEAST_STEERING_S = 20 * DAY_S
+# A route seems dearer by this for each time that it has been grown from, so others get a turn.
+_REPEAT_KM_S = 0.00075
 # A few flybys lead to very many. Each descendant seems dearer than the last by this share.
 _CROWDING = 0.01
-# Flybys follow each other no faster. One needs so much time left, forward and backward.
-_LEAST_APART_S, _LEAST_LEFT_S = 2 * DAY_S, {1: 50 * DAY_S, -1: 20 * DAY_S}
+_LEAST_APART_S = 2 * DAY_S  # Flybys follow each other no faster.
+_LEAST_LEFT_S = {1: 50 * DAY_S, -1: 20 * DAY_S}  # A branch needs this time left, by direction.
 # A flyby that comes within this time of the first burn is that burn's to aim.
 _SOON_S = 8 * DAY_S
 # The share of a hop's branches that stay near the draft's own flyby.
@@ -68,10 +72,9 @@ class SearchSide:
         """Take in what has been flown, and give its cloud."""
         new = Cloud.joined([Cloud.none(), *(part.cloud for part in parts)])
         self.cloud = Cloud.joined([self.cloud, new]).cheapest(_MOST_POINTS)
-        flybys = Flybys.joined([self._flybys, *(part.flybys for part in parts)])
-        order = np.argsort(self._prices(flybys), kind="stable")
-        order = order[np.sort(np.unique(flybys.routes[order], return_index=True)[1])]
-        self._flybys = flybys.take(order[:_MOST_FLYBYS])
+        flybys = stacked([self._flybys, *(part.flybys for part in parts)])
+        order = first_of_each(flybys.routes, np.argsort(self._prices(flybys), kind="stable"))
+        self._flybys = take(flybys, order[:_MOST_FLYBYS])
         if len(self.apogees) < _APOGEES_SHOWN:
             self.apogees = np.vstack([self.apogees, *(part.apogees for part in parts)])
             self.apogees = self.apogees[:: max(len(self.apogees) // _APOGEES_SHOWN, 1)].copy()
@@ -91,16 +94,15 @@ class SearchSide:
         return float(flybys.legs[~self._is_steered_by_root(flybys), COST].min(initial=np.inf))
 
     def near(self, legs: Array, count: int, exponents: tuple[float, float]) -> Array:
-        """So many variations of these legs in all, by shares between two powers of ten."""
+        """`count` variations of these legs in all, by shares between two powers of ten."""
         legs = legs[np.arange(count) % len(legs)] if len(legs) else legs
         spreads, is_root = 10 ** self._random.uniform(*exponents, len(legs)), legs[:, STEM] == NONE
         branches = perturbed(legs[~is_root], spreads[~is_root], self._random, BRANCH_SHARE)
-        return np.vstack(
-            [self._seeds.near(legs[is_root], spreads[is_root], self._random), branches]
-        )
+        roots = self._seeds.near(legs[is_root], spreads[is_root], self._random)
+        return np.vstack([roots, branches])
 
     def growth(self, count: int, base: float, bars: Callable[[Array], Array], cap: float) -> Array:
-        """About so many legs that take the cheapest routes on by a flyby.
+        """About `count` legs that take the cheapest routes on by a flyby.
 
         Some take on routes that could be fast: `bars` gives the cost to beat after a flyby's time.
         None has cost more than the `cap` so far.
@@ -110,9 +112,9 @@ class SearchSide:
         is_open = (end - flybys.times) * self.direction > _LEAST_LEFT_S[self.direction]
         is_open &= np.abs(flybys.times - flybys.since) > _LEAST_APART_S
         is_open &= flybys.legs[:, COST] <= cap
-        flybys = flybys.take(is_open & ~self._is_steered_by_root(flybys))
+        flybys = take(flybys, is_open & ~self._is_steered_by_root(flybys))
         repeats = np.array([self._grown[route] for route in flybys.routes.tolist()])
-        prices = self._prices(flybys) - base + _REPEAT_COST * repeats
+        prices = self._prices(flybys) - base + _REPEAT_KM_S * repeats
         origins = zip(flybys.legs[:, STEM].tolist(), flybys.routes.tolist(), strict=True)
         clans, sizes = [self._clans.get(*origin) for origin in origins], Counter[float]()
         for row in np.argsort(prices, kind="stable").tolist():
@@ -120,7 +122,7 @@ class SearchSide:
             sizes[clans[row]] += 1
         order = by_promise(prices, prices, regrets(prices + base, bars(flybys.times), base))
         rows = order[: max(count // (_BRANCHES + _SIBLINGS), 1)]
-        flybys = flybys.take(rows)
+        flybys = take(flybys, rows)
         self._grown.update(flybys.routes.tolist())
         points = branch_points(propagator.model, flybys, self.direction)
         for point, leg, row in zip(points, flybys.legs, rows.tolist(), strict=True):
@@ -131,7 +133,7 @@ class SearchSide:
         return np.vstack([branches, self.near(flybys.legs, count - each * len(rows), (-3, -1))])
 
     def hops(self, drafts: Sequence[Draft], count: int) -> Array:
-        """About so many legs that leave these drafts at one of their flybys.
+        """About `count` legs that leave these drafts at one of their flybys.
 
         They reach its other side, another resonance after it, and routes that are quite new.
         """
@@ -159,7 +161,7 @@ class SearchSide:
         is_open = is_hyperbolic(self._propagator.model, times, states)
         is_open &= (np.abs(times - since) > _LEAST_APART_S) & (times < draft.arrival)
         # So soon after the departure, a branch in either direction leads nowhere new.
-        return flybys.take(is_open & (times > draft.path[0, TIME] + _SOON_S))
+        return take(flybys, is_open & (times > draft.path[0, TIME] + _SOON_S))
 
     def _is_steered_by_root(self, flybys: Flybys) -> NDArray[np.bool_]:
         """A first flyby that comes soon is moved only by the first burn, at its full cost."""
@@ -170,6 +172,4 @@ class SearchSide:
     def _prices(self, flybys: Flybys) -> Array:
         offsets = self._propagator.model.to_body("moon", flybys.times, flybys.states)[:, :3]
         spans = np.maximum(np.abs(flybys.times - flybys.since), _LEAST_STEERING_S)
-        return np.asarray(
-            flybys.legs[:, COST] + _MISS_SHARE * np.linalg.norm(offsets, axis=1) / spans
-        )
+        return flybys.legs[:, COST] + _MISS_SHARE * np.linalg.norm(offsets, axis=1) / spans

@@ -14,8 +14,8 @@ from ._tracks import Indices, Role, Tracks
 
 # Burns span this ratio, evenly in their logarithm.
 _BURN_RANGE = 300.0
-# A manifold starts this many Hill radii from its orbit, if that stretches errors this much.
-_DISPLACEMENT, _LEAST_MULTIPLIER = 1e-3, 3.0
+_DISPLACEMENT = 1e-3  # A manifold starts this far from its orbit, in Hill radii.
+_LEAST_MULTIPLIER = 3.0  # With a smaller Floquet multiplier it would leave too slowly to be of use.
 
 
 class Seeds(NamedTuple):
@@ -70,9 +70,6 @@ def manifold(tracks: Tracks, track: int, count: int, direction: int) -> Seeds:
     sizes += parting_rates(system, states[kept]) * np.linalg.norm(shifts[:, :3], axis=1)
     shifts *= (_DISPLACEMENT * system.hill_radius / sizes)[:, None]
     name = f"{'unstable' if direction > 0 else 'stable'} manifold of the {tracks.names[track]}"
-    return Seeds(
-        np.tile(stretches[kept], 2),
-        np.tile(offsets[kept], 2),
-        np.vstack([states[kept] + shifts, states[kept] - shifts]),
-        [name] * (2 * len(kept)),
-    )
+    sides = np.vstack([states[kept] + shifts, states[kept] - shifts])
+    twice = np.tile(kept, 2)
+    return Seeds(stretches[twice], offsets[twice], sides, [name] * len(twice))

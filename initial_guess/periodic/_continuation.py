@@ -7,6 +7,7 @@ they are known by three numbers there and the time until they meet a mirror agai
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy
@@ -24,14 +25,12 @@ X, OUT, VY, TIME = 0, 1, 2, -1
 Mirror = tuple[int, ...]
 _SMALLEST_STEP = 1e-7
 _TRIAL_STARTS = 7
+# A sharper turn than this cosine means that a step may have landed on another family.
+_SHARPEST_TURN = 0.995
 
 
 class CorrectionFailed(MoonshootError):
     """Newton's method found no periodic orbit near its start."""
-
-
-def vanishing(mirror: Mirror) -> list[int]:
-    return [i for i in range(6) if i not in mirror]
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ class Shape:
         if self.end is None:
             slopes = flow.jacobians[0] - np.eye(6, 8)
             return flow.states[0] - self.states(member), slopes[:, inputs]
-        rows = vanishing(self.end)
+        rows = [i for i in range(6) if i not in self.end]
         return flow.states[0, rows], flow.jacobians[0][np.ix_(rows, inputs)]
 
     def correct(self, member: Array, normal: Array) -> tuple[Array, Array]:
@@ -96,8 +95,7 @@ class Shape:
             except CorrectionFailed:
                 step /= 2
                 continue
-            # A sharp turn means that the step may have landed on another family.
-            if onward @ tangent < 0.995 or np.linalg.norm(found - member) > 1.1 * step:
+            if onward @ tangent < _SHARPEST_TURN or np.linalg.norm(found - member) > 1.1 * step:
                 step /= 2
                 continue
             # Toward a body the speed grows without end, and steps must keep up.
@@ -112,10 +110,8 @@ class Shape:
 
     def member_where(self, first: Array, second: Array, miss: Callable[[Array], float]) -> Array:
         """The member between two neighbours at which `miss` changes sign."""
-        share = scipy.optimize.brentq(
-            lambda s: miss(self.between(first, second, s)), 0, 1, xtol=1e-13
-        )
-        return self.between(first, second, share)
+        between = partial(self.between, first, second)
+        return between(scipy.optimize.brentq(lambda s: miss(between(s)), 0, 1, xtol=1e-13))
 
 
 def floquet_sums(system: CR3BP, states: Array, periods: Array | float) -> Array:

@@ -6,7 +6,7 @@ depends on the number of stretches, and not on how many points are drawn in all.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -14,6 +14,7 @@ import scipy
 from moonshoot.common import in_chunks
 from moonshoot.dynamics import CR3BP
 from moonshoot.dynamics.constants import Array
+from moonshoot.initial_guess.rows import take
 
 from ._systems import parting_rates
 from ._tracks import Indices, Tracks, coasted
@@ -34,15 +35,12 @@ class Burns(NamedTuple):
     joins: Array
     costs: Array
 
-    def take(self, rows: Any) -> "Burns":
-        return Burns._make(column[rows] for column in self)
-
     def reversed(self) -> "Burns":
         return Burns(self.targets, self.sources, self.joins, self.leaves, self.costs)
 
 
 class Pairing(NamedTuple):
-    """Each point of `sources` asks for so many `neighbours`, and a stretch keeps `partners`."""
+    """Each point of `sources` asks for its `neighbours`, of which a stretch keeps `partners`."""
 
     sources: Indices
     targets: Indices
@@ -76,18 +74,15 @@ def cheapest_burns(
         weight = _POSITION_WEIGHTS[layer % len(_POSITION_WEIGHTS)]
         cloud = _Cloud.on(tracks, targets, random, threads)
         own = cloud if sources is targets else _Cloud.on(tracks, sources, random, threads)
-        tree = scipy.spatial.KDTree(
-            _features(tracks, cloud.states, weight), balanced_tree=False, leafsize=24
-        )
+        features = _features(tracks, cloud.states, weight)
+        tree = scipy.spatial.KDTree(features, balanced_tree=False, leafsize=24)
         search = _Layer(tracks, own, cloud, tree, weight, pairing.neighbours, largest)
 
         def improve(rows: slice, search: _Layer = search) -> None:
             found, entries = search.around(rows)
-            partners[rows], table[:, rows] = _best(
-                np.hstack([partners[rows], found]),
-                np.concatenate([table[:, rows], entries], axis=2),
-                pairing.partners,
-            )
+            entries = np.concatenate([table[:, rows], entries], axis=2)
+            found = np.hstack([partners[rows], found])
+            partners[rows], table[:, rows] = _best(found, entries, pairing.partners)
 
         size = max(1, 8 * _STRETCHES_AT_ONCE // max(pairing.neighbours, 8))
         in_chunks(improve, len(sources), size, threads)
@@ -125,7 +120,7 @@ class _Layer(NamedTuple):
         """For some stretches, a row each of partners and of their entries in the table."""
         tracks, system = self.tracks, self.tracks.system
         points = slice(rows.start * POINTS_PER_LAYER, rows.stop * POINTS_PER_LAYER)
-        stretches, offsets, states = _Cloud._make(column[points] for column in self.sources)
+        stretches, offsets, states = take(self.sources, points)
         _, nearest = self.tree.query(
             _features(tracks, states, self.weight),
             range(1, self.neighbours + 1),

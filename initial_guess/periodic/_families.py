@@ -17,13 +17,15 @@ from moonshoot.common import InputError, require, whole
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import CR3BP, Outcome, Periapsis, propagate_batch
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.ephemeris import merged_spans
 from moonshoot.initial_guess.periodic import _origins as origins
 
 from ._continuation import OUT, TIME, CorrectionFailed, Shape
 from ._orbit import PeriodicOrbit, flattened
 from ._origins import Origin
 
-_COLLINEAR, POINTS = ("L1", "L2", "L3"), ("L1", "L2", "L3", "L4", "L5")
+_COLLINEAR = "L1", "L2", "L3"
+POINTS = *_COLLINEAR, "L4", "L5"
 _SIDES = "north", "south"
 # The points and the branches that each family has.
 FAMILIES: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -57,7 +59,8 @@ class FamilyPart(NamedTuple):
         found = []
         for first, second in pairwise(self.members):
             if (miss(first) < 0) != (miss(second) < 0):
-                # At a bifurcation itself the orbit is not unique.
+                # At a bifurcation itself the orbit is not unique. The correction then fails, or
+                # lands on the other family, so that brentq finds no change of sign.
                 with suppress(CorrectionFailed, ValueError):
                     found.append(self.shape.member_where(first, second, miss))
         return found
@@ -69,6 +72,7 @@ class FamilyPart(NamedTuple):
             rise, onward = np.diff(values[i - 1 : i + 2])
             reach = 2 * max(abs(rise), abs(onward))
             if rise * onward < 0 and (near is None or abs(near - values[i]) < reach):
+                # If the turn itself does not converge, the member beside it stands for it.
                 with suppress(CorrectionFailed):
                     members[i] = self._turn(members[i - 1], members[i + 1], measure, np.sign(rise))
         return FamilyPart(self.shape, members)
@@ -183,13 +187,7 @@ class OrbitFamily:
             values = _MEASURES[key](shape, members)
             pairs = np.sort([values[:-1], values[1:]], axis=0).T
             spans += pairs[is_clear[:-1] & is_clear[1:]].tolist()
-        merged: list[list[float]] = []
-        for low, high in sorted(spans):
-            if merged and low <= merged[-1][1]:
-                merged[-1][1] = max(merged[-1][1], high)
-            else:
-                merged.append([low, high])
-        if not merged:
+        if not (merged := merged_spans(spans)):
             return f"no {self} of this system was found that clears both bodies"
         listed = ", and ".join(f"from {low:.5g} to {high:.5g}" for low, high in merged)
         return f"for the {self}s found that clear both bodies it is {listed}"
@@ -210,12 +208,11 @@ class OrbitFamily:
         states, periods = [], []
         for place in places.tolist() if pairs else ():
             shape, first, second, start, end = pairs[int(place)]
-            try:
+            # The members are only a sample, so one that does not converge is left out.
+            with suppress(CorrectionFailed):
                 member = shape.between(first, second, start + place % 1 * (end - start))
-            except CorrectionFailed:
-                continue
-            states.append(shape.states(member))
-            periods.append(shape.periods(member))
+                states.append(shape.states(member))
+                periods.append(shape.periods(member))
         return self._sided(np.reshape(states, (-1, 6))), np.array(periods)
 
     def _sided(self, states: Array) -> Array:
@@ -251,9 +248,8 @@ def _chains(
             if any(_holds(chain.members, origin.member) for chain in chains):
                 continue
             members = [origin.member, *_followed(origin)]
-            if not (
-                origin.is_end or (len(members) > 9 and _holds(np.array(members[-2:]), members[0]))
-            ):
+            has_come_round = len(members) > 9 and _holds(np.array(members[-2:]), members[0])
+            if not (origin.is_end or has_come_round):
                 members[:0] = list(_followed(origin._replace(tangent=-origin.tangent)))[::-1]
             chains.append(FamilyPart(origin.shape, np.array(members)))
     except CorrectionFailed as failure:
@@ -287,9 +283,8 @@ def _followed(origin: Origin) -> Iterator[Array]:
     """Members until the family falls into a body, comes round, or strays far in its period."""
     shape, system, first = origin.shape, origin.shape.system, origin.member
     passes = [Periapsis(body) for body in system.bodies]
-    radii = np.minimum(
-        [system.radius(body) for body in system.bodies], [0.02, 0.03 * system.hill_radius]
-    )
+    surfaces = [system.radius(body) for body in system.bodies]
+    radii = np.minimum(surfaces, [0.02, 0.03 * system.hill_radius])
     before = first
     for count, member in enumerate(origin.members()):
         state = shape.states(member)

@@ -37,9 +37,8 @@ class Gating:
     def nodes(self) -> int:
         """The nodes per revolution of a ballistic reference. Errors grow by about e between two."""
         growth = math.acosh(max(self._orbit.stability_index, 1.0))
-        return self._clear_of_passes(
-            max(self.gates * (1 + self.circles_primary), math.ceil(growth))
-        )
+        least = self.gates * (2 if self.circles_primary else 1)
+        return self._clear_of_passes(max(least, math.ceil(growth)))
 
     @cached_property
     def circles_primary(self) -> bool:

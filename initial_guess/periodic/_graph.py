@@ -18,14 +18,17 @@ import scipy
 
 from moonshoot.dynamics import Segment, Trajectory
 from moonshoot.dynamics.constants import Array
+from moonshoot.initial_guess.rows import first_of_each, take
 
 from ._edges import Burns
 from ._tracks import Indices, Role, Tracks
 
-# What a unit of time is worth in each search, and a burn besides its size, in Hill speeds.
-_TIME_PRICES, _BURN_PRICE = (0.002, 0.015, 0.06, 0.25), 0.004
-# Routes are distinct if they differ by this many revolutions about a body, or in their times.
-_TURNS_APART, _TIME_APART = 0.5, math.pi / 2
+# The search is repeated with each price on a unit of time, to find fast routes and cheap ones.
+_TIME_PRICES = 0.002, 0.015, 0.06, 0.25
+_BURN_PRICE = 0.004  # A burn costs this besides its size. All prices are in Hill speeds.
+# Routes are distinct if they differ by half a turn about a body, or by a quarter of a period.
+_TURNS_APART = 0.5
+_TIME_APART = math.pi / 2
 
 
 class Leg(NamedTuple):
@@ -73,7 +76,7 @@ class Graph:
         every = Burns(*(np.concatenate(p, dtype=t) for p, t in zip(parts, types, strict=True)))
         ahead = np.where(roles == Role.GOAL, np.arange(size), following).astype(np.int32)
         self._keys, order = _cheapest_edges(every, ahead[every.targets], size)
-        self._burns = edges = every.take(order)
+        self._burns = edges = take(every, order)
         self._heads = ahead[edges.targets]
         self._starts = np.searchsorted(edges.sources, np.arange(size + 1)).astype(np.int32)
         onward = (tracks.spans[edges.targets] - edges.joins) * is_timed[edges.targets]
@@ -82,14 +85,13 @@ class Graph:
     def __len__(self) -> int:
         return len(self._keys)
 
-    def matrix(self, time_price: float = 0.0) -> "scipy.sparse.csr_array":
+    def matrix(self, time_price: float) -> "scipy.sparse.csr_array":
         """The sparse matrix of costs, with a price on time, both in Hill speeds."""
         edges, hill = self._burns, self.tracks.system.hill_radius
         weights = edges.costs.astype(float) + hill * time_price * self._durations + 1e-12
         weights += hill * _BURN_PRICE * (edges.sources != edges.targets)
-        return scipy.sparse.csr_array(
-            (weights, self._heads, self._starts), shape=(len(self.tracks),) * 2
-        )
+        size = len(self.tracks)
+        return scipy.sparse.csr_array((weights, self._heads, self._starts), shape=(size, size))
 
     def routes(self, limits: Sequence[float], longest: float, count: int) -> list[list[GraphRoute]]:
         """For each limit on the time from first burn to last, up to `count` distinct routes.
@@ -101,34 +103,32 @@ class Graph:
         waits = np.abs(tracks.times) * ~tracks.is_closed[tracks.owners]
         best: list[dict[bytes, tuple[float, list[int]]]] = [{} for _ in limits]
         for price in _TIME_PRICES:
-            matrix = self.matrix(price)
-            out, back = self._tree(matrix, Role.START), self._tree(matrix.T.tocsr(), Role.GOAL)
+            out, back = self._trees(price)
             vias = np.flatnonzero((out.roots >= 0) & (back.roots >= 0))
             costs, times, *turns = (out.sums + back.sums)[vias].T
             before, after = waits[out.roots[vias]], waits[back.roots[vias]]
             costs += tracks.system.hill_radius * _TIME_PRICES[0] * (before + times + after)
             bins = [np.divide(turns, _TURNS_APART), np.divide([times, before / 2], _TIME_APART)]
             kinds, order = np.rint(np.vstack(bins)).astype(int).T, np.argsort(costs)
+            keys = kinds @ 1000 ** np.arange(4)
             for found, limit in zip(best, limits, strict=True):
                 rows = order[((times <= limit) & (before + times + after <= longest))[order]]
-                firsts = np.sort(
-                    np.unique(kinds[rows] @ 1000 ** np.arange(4), return_index=True)[1]
-                )
-                for row in rows[firsts[:count]].tolist():
+                for row in first_of_each(keys, rows)[:count].tolist():
                     if costs[row] < found.get(kind := kinds[row].tobytes(), (np.inf,))[0]:
-                        found[kind] = (
-                            costs[row],
-                            _path(out, vias[row])[::-1] + _path(back, vias[row]),
-                        )
+                        path = _path(out, vias[row])[::-1] + _path(back, vias[row])
+                        found[kind] = costs[row], path
         return [[self._route(path) for _, path in sorted(found.values())[:count]] for found in best]
 
     def reach(self) -> tuple[int, int, bool]:
         """How many other tracks the start leads to, how many to the goal, and if any does both."""
-        matrix, owners = self.matrix(), self.tracks.owners
-        onward = self._tree(matrix, Role.START).roots >= 0
-        backward = self._tree(matrix.T.tocsr(), Role.GOAL).roots >= 0
+        owners, (onward, backward) = self.tracks.owners, (t.roots >= 0 for t in self._trees(0.0))
         first, second = (len(np.unique(owners[rows])) - 1 for rows in (onward, backward))
         return first, second, bool((onward & backward).any())
+
+    def _trees(self, time_price: float) -> tuple[_Tree, _Tree]:
+        """The shortest paths from the start, and those to the goal."""
+        matrix = self.matrix(time_price)
+        return self._tree(matrix, Role.START), self._tree(matrix.T.tocsr(), Role.GOAL)
 
     def _tree(self, matrix: "scipy.sparse.csr_array", end: Role) -> _Tree:
         tracks, size = self.tracks, len(self.tracks)
@@ -136,9 +136,8 @@ class Graph:
             matrix, indices=tracks.having(end), min_only=True, return_predecessors=True
         )
         children = np.flatnonzero(parents >= 0)
-        tails, heads = (parents[children].astype(np.int64), children)[
-            :: 1 if end == Role.START else -1
-        ]
+        inner = parents[children].astype(np.int64)
+        tails, heads = (inner, children) if end == Role.START else (children, inner)
         edges, sums = np.full(size, -1), np.zeros((size, 4))
         edges[children] = taken = np.searchsorted(self._keys, tails * size + heads)
         x, y = tracks.states[:, :1] + tracks.system.mass_ratio, tracks.states[:, 1:2]
@@ -153,11 +152,12 @@ class Graph:
 
     def _route(self, path: Sequence[int]) -> GraphRoute:
         tracks, system = self.tracks, self.tracks.system
-        edges = self._burns.take(list(path))
+        edges = take(self._burns, list(path))
         # A piece is a stretch, with the times since it began at which a route joins and leaves it.
         pieces: list[tuple[int, float, float]] = []
         for source, target, leaves, joins, _ in zip(*(c.tolist() for c in edges), strict=True):
-            pieces += [(source, 0.0, leaves)] * (source != target)
+            if source != target:
+                pieces.append((source, 0.0, leaves))
             pieces.append((target, joins, float(tracks.spans[target])))
         first, last = pieces[0][0], pieces[-1][0]
         if not tracks.is_closed[start := tracks.owners[first]]:
@@ -175,12 +175,9 @@ class Graph:
             days, clock = (times[-1] - clock) / system.day, float(times[-1])
             is_periodic = bool(tracks.is_closed[track])
             legs.append(Leg(tracks.names[track], tracks.whole(track), is_periodic, float(days)))
-        return GraphRoute(
-            Trajectory(system, segments),
-            tuple(legs),
-            float(edges.costs.sum()) * system.speed_unit_m_s,
-            sum(leg.days for leg in legs[1:-1]),
-        )
+        dv_m_s = float(edges.costs.sum()) * system.speed_unit_m_s
+        transfer_days = sum(leg.days for leg in legs[1:-1])
+        return GraphRoute(Trajectory(system, segments), tuple(legs), dv_m_s, transfer_days)
 
 
 def _cheapest_edges(burns: Burns, heads: Indices, size: int) -> tuple[Indices, Indices]:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
 from moonshoot.dynamics import CR3BP
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import PlaneCrossing, occurrences
+from moonshoot.initial_guess.rows import Rows
 
 from ._continuation import AXIS, PLANE, Mirror
 
@@ -22,8 +22,10 @@ from ._continuation import AXIS, PLANE, Mirror
 _X, _OUT, _LEVEL, _SENSE = range(4)
 # The miss out of the plane at each mirror; in the plane it is vx at both.
 _OUT_MISS = {PLANE: 5, AXIS: 2}
-# The scan needs only signs, and the correction needs every digit.
-_COARSE, _FINE, _MAX_STEPS, _ITERATIONS = 1e-9, 1e-14, 3000, 9
+_COARSE = 1e-9  # This tolerance serves the scan, which needs only signs.
+_FINE = 1e-14  # The correction needs every digit.
+_MAX_STEPS = 3000
+_ITERATIONS = 9
 _ARCS_AT_ONCE = 50_000
 
 
@@ -54,10 +56,8 @@ class Grid(NamedTuple):
         is_spatial = len(self.outs) > 1
         sides = [slice(None, -1), slice(1, None)]
         corners = [(a, b) for a in sides for b in (sides if is_spatial else [slice(None)])]
-        cells, low, high = (
-            np.stack([table[c] for c in corners]),
-            *(starts[corners[i]] for i in (0, -1)),
-        )
+        cells = np.stack([table[corner] for corner in corners])
+        low, high = starts[corners[0]], starts[corners[-1]]
         least, most = cells.min(axis=0), cells.max(axis=0)
         # Where the time jumps, the corners are at different crossings.
         is_whole = most[..., 6] < 1.3 * least[..., 6]
@@ -74,7 +74,7 @@ class Grid(NamedTuple):
         self,
         low: Array,
         high: Array,
-        numbers: NDArray[np.int64],
+        numbers: Rows,
         times: Array,
         mirror: Mirror,
         misses: list[int],
@@ -134,10 +134,10 @@ class Grid(NamedTuple):
         return table
 
 
-def spread_xs(system: CR3BP, least: float, most: float, count: int) -> Array:
-    """Values of x that crowd toward the secondary, where orbits differ most."""
+def spread_xs(system: CR3BP, reach: float, count: int) -> Array:
+    """Values of x within `reach` that crowd toward the secondary, where orbits differ most."""
     centre, hill = 1 - system.mass_ratio, system.hill_radius
-    first, last = np.arcsinh((np.array([least, most]) - centre) / hill)
+    first, last = np.arcsinh((np.array([-reach, reach]) - centre) / hill)
     fine = centre + hill * np.sinh(np.linspace(first, last, 4000))
     density = (np.abs(fine - centre) + 0.5 * hill) ** -1.5
     marks = scipy.integrate.cumulative_trapezoid(density, fine, initial=0)

@@ -100,7 +100,7 @@ class HaloOrbit(PeriodicOrbit):
         return _from_secondary(self.system, self.states_at(0.5)) * self.system.length_km
 
     def __str__(self) -> str:
-        point = f"{'Sun-Earth ' * self.system.is_sun_earth}{self.point}"
+        point = f"Sun-Earth {self.point}" if self.system.is_sun_earth else self.point
         return f"{self.period_days:g}-day {self.branch}ern {point} halo orbit"
 
     @property
@@ -134,10 +134,8 @@ def _member(chain: FamilyPart, point: str, key: str, value: float, occurrence: i
     chain = chain.with_turns(measure, value) if key != "period_days" else chain
     if not (found := chain.members_where(measure, value)):
         scaled = 10**decimals * measure(chain.shape, chain.members)
-        least, most = (
-            math.ceil(scaled.min()) / 10**decimals,
-            math.floor(scaled.max()) / 10**decimals,
-        )
+        least = math.ceil(scaled.min()) / 10**decimals
+        most = math.floor(scaled.max()) / 10**decimals
         raise InputError(
             f"{key} is {value}, but {point} halo orbits that clear the "
             f"{chain.shape.system.bodies[1].title()} have {noun}s from {least:,.10g} to "

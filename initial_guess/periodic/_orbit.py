@@ -120,9 +120,8 @@ class PeriodicOrbit:
         end = phase + revolutions
         phases = np.array([phase, *self._guess_phases(phase, end), end])
         times = model.time_of(time) + (phases - phase) * self.period_days * model.day
-        return Trajectory(
-            model, [Segment(times, self.laid_on(model, times, self.states_at(phases)))]
-        )
+        states = self.laid_on(model, times, self.states_at(phases))
+        return Trajectory(model, [Segment(times, states)])
 
     def check(self, model: Model) -> None:
         """Raise `InputError` unless the model is the orbit's own, or has its bodies for real."""
@@ -183,9 +182,8 @@ class PeriodicOrbit:
 
     def summary(self) -> dict[str, Any]:
         """What a run's `summary.json` says of it."""
-        numbers = {
-            key: getattr(self, key) for key in ("period", "jacobi_constant", "stability_index")
-        }
+        keys = "period", "jacobi_constant", "stability_index"
+        numbers = {key: getattr(self, key) for key in keys}
         shape = {"period_days": self.period_days, "state": self.state.tolist()}
         return {"system": "-".join(self.system.bodies)} | self._choice | shape | numbers
 
@@ -194,12 +192,8 @@ class PeriodicOrbit:
         """How it was chosen, as a summary says."""
         if not (own := self._family):
             return {"family": None}
-        return {
-            "family": own.name,
-            "point": own.point,
-            "branch": own.branch,
-            "resonance": own.resonance,
-        }
+        keys = "point", "branch", "resonance"
+        return {"family": own.name} | {key: getattr(own, key) for key in keys}
 
     def _guess_phases(self, first: float, last: float) -> Array:
         """Where, between two phases, a guess needs records to keep the orbit's shape."""

@@ -1,7 +1,7 @@
 """Where each named family begins: at a libration point, a bifurcation, or a two-body orbit."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -35,8 +35,12 @@ class Origin(NamedTuple):
     def members(self) -> Iterator[Array]:
         return islice(self.shape.follow(self.member, self.tangent, self.step), _MAX_MEMBERS)
 
-    def branching(self, miss: Callable[[Array], float], what: str) -> Array:
-        """The first member at which `miss` changes sign."""
+    def branching(self, row: int, column: int, what: str) -> Array:
+        """The first member at which that entry of the state transition matrix changes sign."""
+
+        def miss(member: Array) -> float:
+            return float(self.shape.flow(member).jacobians[0, row, column])
+
         before = self.member
         for after in self.members():
             if miss(before) * miss(after) < 0:
@@ -93,9 +97,7 @@ def vertical(system: CR3BP, point: str) -> Origin:
 def halo(system: CR3BP, point: str) -> Origin:
     """Where vz at a Lyapunov orbit's second crossing does not answer to z at the first."""
     planar = lyapunov(system, point)
-    start = planar.branching(
-        lambda member: float(planar.shape.flow(member).jacobians[0, 5, 2]), f"{point} halo"
-    )
+    start = planar.branching(5, 2, f"{point} halo")
     return planar._replace(member=start, tangent=np.eye(4)[OUT], depth=0.01)
 
 
@@ -104,9 +106,7 @@ def axial(system: CR3BP, point: str) -> Origin:
     if point in ("L4", "L5"):
         return _triangular_axial(system, point)
     planar = lyapunov(system, point)
-    start = planar.branching(
-        lambda member: float(planar.shape.flow(member).jacobians[0, 2, 5]), f"{point} axial"
-    )
+    start = planar.branching(2, 5, f"{point} axial")
     return Origin(Shape(system, AXIS, AXIS), start, np.eye(4)[OUT], planar.step / 2)
 
 
@@ -124,9 +124,8 @@ def _triangular_axial(system: CR3BP, point: str) -> Origin:
             # At the branching itself the correction is singular, so this stops just short of it.
             for _ in range(6):
                 middle = shape.between(before, after, 0.5)
-                before, after = (
-                    (before, middle) if miss(before) * miss(middle) < 0 else (middle, after)
-                )
+                is_early = miss(before) * miss(middle) < 0
+                before, after = (before, middle) if is_early else (middle, after)
             across = _across(shape, before, after - before)
             for side in (across, -across):
                 member, tangent = shape.correct(before + 0.01 * side, side)
@@ -189,9 +188,8 @@ def distant_prograde(system: CR3BP) -> Iterator[Origin]:
     x = np.full(200, 1 - system.mass_ratio + 0.4 * hill)
     speeds = hill * np.linspace(2.9, 4.5, len(x))
     members = np.column_stack([x, 0 * x, speeds, 0 * x])
-    found = occurrences(
-        PlaneCrossing(), system, 0, shape.states(members), 3.0, stop_at_impact=False
-    )
+    starts = shape.states(members)
+    found = occurrences(PlaneCrossing(), system, 0, starts, 3.0, stop_at_impact=False)
     arcs, rows = np.unique(found.arcs, return_index=True)
     members[arcs, TIME], (beyond, vx) = found.times[rows], found.states[rows][:, [0, 3]].T
     is_opposite = np.abs(2 * (1 - system.mass_ratio) - beyond - x[arcs]) < 0.3 * hill
@@ -226,13 +224,9 @@ def resonant(system: CR3BP, revolutions: int, months: int, is_near: bool) -> Ite
 
 def _turns(system: CR3BP, state: Array, period: float) -> int:
     """How often an orbit goes round the primary in the rotating frame."""
-    x, y = np.vstack([_steps(system, state, period), state])[:, :2].T
+    steps = occurrences(Step(), system, 0, state, period, stop_at_impact=False)
+    x, y = np.vstack([steps.states, state])[:, :2].T
     return round(np.diff(np.unwrap(np.arctan2(y, x + system.mass_ratio))).sum() / (2 * math.pi))
-
-
-def _steps(system: CR3BP, state: Array, time: float) -> Array:
-    arcs = propagate_batch(system, 0, state, time, events=[Step()], stop_at_impact=False)
-    return arcs.events[Step()].states
 
 
 def _seeded(shape: Shape, guess: Array, step: float) -> Iterator[Origin]:
@@ -250,6 +244,6 @@ def _seeded(shape: Shape, guess: Array, step: float) -> Iterator[Origin]:
     try:
         member, tangent = shape.correct(member, np.eye(4)[0])
     except CorrectionFailed:
-        return
+        return  # The family has gaps, so not every guess has a member near it.
     if abs(member[TIME] / guess[TIME] - 1) < 0.15 and abs(member[VY] - guess[VY]) < 0.15:
         yield Origin(shape, member, tangent, step, is_end=False)

@@ -16,26 +16,29 @@ from numpy.typing import NDArray
 from moonshoot.dynamics import Flow, Model, Segment, Trajectory, TwoBody, propagate_batch
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import from_mean_cr3bp
+from moonshoot.initial_guess.rows import Rows, take
 
 from ._gating import gating
 from ._orbit import PeriodicOrbit
 
 # A shorter fit bends the path to its nodes. With five revolutions to either side the 9:2 NRHO's
 # perilune radii range over 480 km from 2026 to 2035, and with ten over 330, as Gateway's do.
-_MARGIN_DAYS, _MOST_MARGIN_REVOLUTIONS = 66.0, 12.0
-# In sizes of the orbit: the gap at which a path is continuous, and the miss beyond which it is some
-# other orbit. The Moon's eccentricity alone forces misses of up to 0.2.
-_LAST_GAP, _WIDEST_MISS = 1e-10, 0.3
-# Gaps are first only penalised. Their weight grows by a factor whenever a step leaves this share of
-# the merit, until the fit no longer changes with it. Newton's method then closes them.
-_STIFFENING, _SETTLED, _STIFFEST = 10.0, 0.8, 1e7
-_MOST_STEPS, _CLOSING_STEPS = 60, 12
-# The tolerances of the arcs, for those two parts.
-_ROUGH, _FINE = 1e-8, 1e-13
-# An orbit that may not be followed for a year is covered by pieces of at least so many days.
-_PIECE_DAYS = 40.0
-# In Hill radii.
-_PASSING = 3.0
+_MARGIN_DAYS = 66.0
+_MOST_MARGIN_REVOLUTIONS = 12.0
+# These two are in sizes of the orbit. The Moon's eccentricity alone forces misses of up to 0.2.
+_LAST_GAP = 1e-10  # A path with no wider gap is continuous.
+_WIDEST_MISS = 0.3  # A path that misses by more is some other orbit.
+# Gaps are first only penalised. Their weight grows tenfold whenever a step leaves most of the
+# merit, until the fit no longer changes with it. Newton's method then closes them.
+_STIFFENING = 10.0
+_SETTLED_SHARE = 0.8
+_STIFFEST = 1e7
+_MOST_STEPS = 60
+_CLOSING_STEPS = 12
+_ROUGH = 1e-8  # The arcs have this tolerance while the gaps are penalised.
+_FINE = 1e-13  # They have this one while the gaps are closed.
+_LEAST_PIECE_DAYS = 40.0  # An orbit that may not be followed for a year is covered by pieces.
+_PASSING_HILL_RADII = 3.0  # Within about this distance an orbit pulsates with the Moon's.
 # How far from the diagonal a step's equations reach.
 _BAND = 11
 _Move = Callable[[Array, Array], Array]
@@ -59,7 +62,8 @@ def ballistic_references(
     move: _Move = np.add
     if model.has_ephemeris and gating(orbit).circles_primary:
         # An ellipse about the Earth does not pulsate with the Moon, except where it passes it.
-        from_moon = orbit.system.distances(exact)[..., 1:] / (_PASSING * orbit.system.hill_radius)
+        near = _PASSING_HILL_RADII * orbit.system.hill_radius
+        from_moon = orbit.system.distances(exact)[..., 1:] / near
         mean, move = from_mean_cr3bp(orbit.system, times, exact), _along_ellipses
         laid = mean + np.exp(-(from_moon**2)) * (laid - mean)
     is_sound = np.ones(len(dates), dtype=bool)
@@ -80,7 +84,7 @@ def references_between(
     all round the orbit, with the time `stay` still ahead.
     """
     period = orbit.period_days * model.day
-    piece = max(period, _PIECE_DAYS * model.day)
+    piece = max(period, _LEAST_PIECE_DAYS * model.day)
     if orbit._lasts_for_years or last - first < 2 * piece:
         dates, length = first - period * np.arange(count) / count, last - first + period
     else:
@@ -155,14 +159,14 @@ def _fitted(
     states, gaps = laid.copy(), _Gaps.of(model, times, laid, scale, _ROUGH)
     weights, damping = np.full(len(times), _STIFFENING), np.full(len(times), 1e-3)
 
-    def merit(rows: NDArray[np.intp], trial: Array, values: Array) -> Array:
+    def merit(rows: Rows, trial: Array, values: Array) -> Array:
         misses = pull * (trial - laid[rows]) / scale
         return (misses**2).sum(axis=(1, 2)) + weights[rows] * (values**2).sum(axis=(1, 2))
 
     for _ in range(_MOST_STEPS):
         if not len(rows := np.flatnonzero(weights < _STIFFEST)):
             break
-        own = _Gaps(gaps.values[rows], gaps.slopes[rows])
+        own = take(gaps, rows)
         quadratic = pull + damping[rows, None, None], pull * (states[rows] - laid[rows]) / scale
         trial = move(states[rows], scale * own.steps(*quadratic, 1 / weights[rows]))
         tried = _Gaps.of(model, times[rows], trial, scale, _ROUGH)
@@ -170,13 +174,13 @@ def _fitted(
         gains = after <= before + 1e-14
         kept = rows[gains]
         states[kept], gaps.values[kept], gaps.slopes[kept] = (x[gains] for x in (trial, *tried))
-        weights[rows[gains & (after > _SETTLED * before)]] *= _STIFFENING
+        weights[rows[gains & (after > _SETTLED_SHARE * before)]] *= _STIFFENING
         damping[rows] = np.where(gains, damping[rows] / 2, np.maximum(6 * damping[rows], 0.3))
     for step in range(_CLOSING_STEPS):
         widest = np.abs(gaps.values).max(axis=(1, 2))
         if not len(rows := np.flatnonzero(((widest > _LAST_GAP) | (step == 0)) & (widest < 30))):
             break
-        own, level = _Gaps(gaps.values[rows], gaps.slopes[rows]), np.zeros(states[rows].shape)
+        own, level = take(gaps, rows), np.zeros(states[rows].shape)
         states[rows] = move(states[rows], scale * own.steps(np.ones(6), level, np.zeros(len(rows))))
         closed = _Gaps.of(model, times[rows], states[rows], scale, _FINE)
         gaps.values[rows], gaps.slopes[rows] = closed

@@ -22,8 +22,12 @@ from ._families import OrbitFamily
 from ._grid import Grid, spread_xs
 from ._orbit import MAX_PERIOD, PeriodicOrbit, corrected, flattened
 
-MAX_ORBITS, MAX_GRID_ARCS, MAX_CROSSINGS = 100_000, 20_000_000, 40
-_CLOSURE, _SAME_STATE, _MAX_STEPS = 1e-5, 1e-6, 20_000
+MAX_ORBITS = 100_000
+MAX_GRID_ARCS = 20_000_000
+MAX_CROSSINGS = 40
+_CLOSURE = 1e-5  # An orbit that misses its own start by more does not close.
+_SAME_STATE = 1e-6  # Two apoapses that are this close are one.
+_MAX_STEPS = 20_000
 SAME_MASS_RATIO = 1e-6
 _FROM_GRID = "symmetric orbit"
 
@@ -116,19 +120,15 @@ class OrbitSet:
         # A finer x finds more families, and more levels only more members of each.
         levels = max(3, round(grid_arcs ** (1 / 3) / (4 if spatial else 1)))
         outs = max(4, round(math.sqrt(grid_arcs / levels / 32))) if spatial else 1
+        count = int(grid_arcs / levels / outs / (4 if spatial else 2))
         grid = Grid(
             system,
-            spread_xs(
-                system,
-                -max_distance,
-                max_distance,
-                int(grid_arcs / levels / outs / (2 + 2 * spatial)),
-            ),
-            system.hill_radius * np.linspace(0.15, 1.6, outs) ** 2 * spatial,
-            np.linspace(least, most, levels),
-            int(crossings) // 2,
-            max_period / 2,
-            threads,
+            xs=spread_xs(system, max_distance, count),
+            outs=system.hill_radius * np.linspace(0.15, 1.6, outs) ** 2 * spatial,
+            levels=np.linspace(least, most, levels),
+            crossings=int(crossings) // 2,
+            longest=max_period / 2,
+            threads=threads,
         )
         states, periods = map(np.concatenate, zip(*grid.orbits(progress), strict=True))
         kept = (periods <= max_period) & (flattened(states)[:, 2::3].any(axis=1) == spatial)
@@ -151,17 +151,15 @@ class OrbitSet:
         """Up to `members` of each family, evenly along it or the parts between two levels."""
         levels = (-1e3, 1e3) if jacobi_constants is None else _levels(jacobi_constants)
         families = list(families) if isinstance(families, Iterable) else []
-        if len({f.system if isinstance(f, OrbitFamily) else None for f in families}) != 1 or not (
-            isinstance(families[0], OrbitFamily)
-        ):
+        systems = {f.system if isinstance(f, OrbitFamily) else None for f in families}
+        if len(systems) != 1 or None in systems:
             raise InputError("families must be a list of OrbitFamily, all of one system")
         if not 1 <= (members := whole("members", members)) * len(families) <= MAX_ORBITS:
             raise InputError(f"members must be from 1 to {MAX_ORBITS // len(families):,}")
         states, periods = zip(*(f._samples(*levels, members) for f in families), strict=True)
         names = [str(f) for f, found in zip(families, periods, strict=True) for _ in found]
-        return cls(
-            np.vstack(states), np.concatenate(periods), system=families[0].system, names=names
-        )
+        system = families[0].system
+        return cls(np.vstack(states), np.concatenate(periods), system=system, names=names)
 
     def __len__(self) -> int:
         return len(self.periods)
@@ -176,12 +174,9 @@ class OrbitSet:
         if not isinstance(other, OrbitSet):
             return NotImplemented
         other = in_system(other, self.system)
-        return OrbitSet(
-            np.vstack([self.states, other.states]),
-            np.concatenate([self.periods, other.periods]),
-            system=self.system,
-            names=[*self.names, *other.names],
-        )
+        states, periods = np.vstack([self.states, other.states]), [*self.periods, *other.periods]
+        names = [*self.names, *other.names]
+        return OrbitSet(states, np.array(periods), system=self.system, names=names)
 
     def __repr__(self) -> str:
         lost = "".join(f"; {count:,} more {reason}" for reason, count in self.dropped.items())
@@ -234,10 +229,8 @@ def _distinct(system: CR3BP, states: Array, periods: Array) -> NDArray[np.int64]
     starts = propagate_batch(system, 0.0, np.tile(states[rows], (2, 1)), times).states
     found = occurrences(event, system, times, starts, halves)
     owners = np.tile(rows, 2)[found.arcs]
-    first, second = np.sort(
-        owners[scipy.spatial.KDTree(found.states).query_pairs(_SAME_STATE, output_type="ndarray")],
-        axis=1,
-    ).T
+    pairs = scipy.spatial.KDTree(found.states).query_pairs(_SAME_STATE, output_type="ndarray")
+    first, second = np.sort(owners[pairs], axis=1).T
     twins = np.where(periods[first] > 1.2 * periods[second], first, second)[first != second]
     return np.setdiff1d(rows, twins)
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,7 +13,9 @@ from moonshoot.dynamics.constants import Array
 
 Indices = NDArray[np.signedinteger]
 # The integrator's steps crowd where a track bends, so a few of them are nearly straight.
-_STEPS_PER_STRETCH, _TOLERANCE, _MAX_STEPS = 3, 1e-11, 1500
+_STEPS_PER_STRETCH = 3
+_TOLERANCE = 1e-11
+_MAX_STEPS = 1500
 _TRACKS_AT_ONCE = 2000
 
 
@@ -69,9 +70,8 @@ class Tracks:
                 threads=threads,
             )
             steps = arcs.events[Step()]
-            kept = (np.arange(len(steps.arcs)) - np.searchsorted(steps.arcs, steps.arcs)) % (
-                _STEPS_PER_STRETCH
-            ) == 0
+            numbers = np.arange(len(steps.arcs)) - np.searchsorted(steps.arcs, steps.arcs)
+            kept = numbers % _STEPS_PER_STRETCH == 0
             owners = np.concatenate([steps.arcs[kept], np.arange(len(arcs.times))])
             times = np.concatenate([steps.times[kept], arcs.times])
             order = np.lexsort([times, owners])
@@ -84,19 +84,12 @@ class Tracks:
         return cls(system, owners, times, spans, records, list(names), roles, closed)
 
     def __add__(self, other: "Tracks") -> "Tracks":
-        def both(name: str) -> Any:
-            return np.concatenate([getattr(self, name), getattr(other, name)])
-
-        return Tracks(
-            self.system,
-            np.concatenate([self.owners, other.owners + len(self.names)]),
-            times=both("times"),
-            spans=both("spans"),
-            states=both("states"),
-            names=[*self.names, *other.names],
-            roles=both("roles"),
-            is_closed=both("is_closed"),
-        )
+        columns = {
+            name: np.concatenate([getattr(self, name), getattr(other, name)])
+            for name in ("times", "spans", "states", "roles", "is_closed")
+        }
+        owners = np.concatenate([self.owners, other.owners + len(self.names)])
+        return Tracks(self.system, owners, names=[*self.names, *other.names], **columns)
 
     def __len__(self) -> int:
         return len(self.owners)

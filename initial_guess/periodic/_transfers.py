@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from moonshoot.common.pools import THIS_PROCESS, Workers
 from moonshoot.dynamics import CR3BP
 from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess.periodic import _branches as branches
+from moonshoot.initial_guess.rows import take
 
 from ._edges import POINTS_PER_LAYER, Burns, Pairing, cheapest_burns, jump_costs
 from ._families import OrbitFamily
@@ -23,8 +25,13 @@ from ._tracks import Role, Tracks
 Progress = Callable[[float], None]
 # Arcs and manifolds are followed for two of the secondary's revolutions at most.
 _LONGEST_BRANCH = 4 * math.pi
-# How many libration point orbits get manifolds, and how many arcs each manifold has.
-_GATEWAYS, _GATEWAY_SEEDS = 24, 25
+_GATEWAYS = 24  # At most 24 of the orbits about L1 and L2 get manifolds.
+_GATEWAY_SEEDS = 25  # Each side of such a manifold has 25 arcs.
+# The neighbours that a point asks for, and the partners that its stretch keeps. The ends have few
+# points, and every route needs a burn at both.
+_OF_ORBITS = 4, 24
+_OF_ARCS = 2, 12
+_OF_ENDS = 200, 1000
 
 
 class GraphEnd(NamedTuple):
@@ -88,23 +95,22 @@ class GraphTransfer:
         for point in ("L1", "L2") if self.is_spatial else ():
             wanted += [(n, point, side) for n in ("halo", "axial") for side in ("north", "south")]
             wanted.append(("vertical", point, None))
-        wanted += [("butterfly", None, side) for side in ("north", "south")] * self.is_spatial
+        if self.is_spatial:
+            wanted += [("butterfly", None, side) for side in ("north", "south")]
         found = []
         for name in wanted:
-            try:
-                _ = (family := OrbitFamily(*name, system=self.system))._chains
-            except InputError:
-                continue  # Not every system has every family.
-            found.append(family)
+            family = OrbitFamily(*name, system=self.system)
+            with suppress(InputError):  # Not every system has every family.
+                _ = family._chains
+                found.append(family)
         return OrbitSet.of(found, self.levels)
 
     def searched(
         self, arcs: int, crossings: int, max_period: float, progress: Progress
     ) -> OrbitSet:
         """What the grid finds in the plane, and out of it too for a transfer that leaves it."""
-        reach = float(
-            np.clip(1.1 * np.linalg.norm(self._ends().states[:, :3], axis=1).max(), 1.5, 10)
-        )
+        farthest = np.linalg.norm(self._ends().states[:, :3], axis=1).max()
+        reach = float(np.clip(1.1 * farthest, 1.5, 10))
         found, rounds = no_orbits(self.system), 1 + self.is_spatial
         for done in range(rounds):
 
@@ -140,32 +146,27 @@ class GraphTransfer:
             f"{period / self.system.day:.4g}-day {name}"
             for name, period in zip(orbits.names, orbits.periods, strict=True)
         ]
+        loops = orbits.states, orbits.periods, names, Role.BASE
         tracks = self._ends() + Tracks.flown(
-            self.raised,
-            orbits.states,
-            orbits.periods,
-            names,
-            Role.BASE,
-            is_closed=True,
-            threads=self.threads,
+            self.raised, *loops, is_closed=True, threads=self.threads
         )
         tracks, burns = self._branched(tracks, orbits, arcs, largest) if arcs else (tracks, [])
         layers = math.ceil(points / (per_layer := POINTS_PER_LAYER * len(tracks)))
         start, base, goal = map(tracks.having, (Role.START, Role.BASE, Role.GOAL))
         out, into = tracks.having(Role.START, Role.OUTBOUND), tracks.having(Role.INBOUND, Role.GOAL)
         # Arcs of one bundle are each other's nearest neighbours, so bundles only ask about others.
+        # Each pairing has the direction in which its burns are flown, or 0 for both.
         pairings = [
-            (Pairing(base, base, 4, 24), 0),
-            (Pairing(out, base, 2, 12), 1),
-            (Pairing(into, base, 2, 12), -1),
-            (Pairing(out, into, 2, 12), 1),
-            (Pairing(into, out, 2, 12), -1),
-            (Pairing(start, tracks.having(Role.BASE, Role.INBOUND, Role.GOAL), 200, 1000), 1),
-            (Pairing(goal, tracks.having(Role.START, Role.OUTBOUND, Role.BASE), 200, 1000), -1),
+            (Pairing(base, base, *_OF_ORBITS), 0),
+            (Pairing(out, base, *_OF_ARCS), 1),
+            (Pairing(into, base, *_OF_ARCS), -1),
+            (Pairing(out, into, *_OF_ARCS), 1),
+            (Pairing(into, out, *_OF_ARCS), -1),
+            (Pairing(start, tracks.having(Role.BASE, Role.INBOUND, Role.GOAL), *_OF_ENDS), 1),
+            (Pairing(goal, tracks.having(Role.START, Role.OUTBOUND, Role.BASE), *_OF_ENDS), -1),
         ]
-        marks = np.cumsum(
-            [0, *(p.neighbours * len(p.sources) + len(p.targets) for p, _ in pairings)]
-        )
+        work = [p.neighbours * len(p.sources) + len(p.targets) for p, _ in pairings]
+        marks = np.cumsum([0, *work])
         progress = workers.telling("Graph")
 
         def joined(number: int) -> Burns:
@@ -179,7 +180,10 @@ class GraphTransfer:
 
         outcomes = workers.map_threaded(joined, range(len(pairings)))
         for found, (_, direction) in zip(outcomes, pairings, strict=True):
-            burns += [found] * (direction >= 0) + [found.reversed()] * (direction <= 0)
+            if direction >= 0:
+                burns.append(found)
+            if direction <= 0:
+                burns.append(found.reversed())
         burns = [self._allowed(tracks, part) for part in burns]
         return Graph(replace(tracks, system=self.system), burns, layers * per_layer)
 
@@ -192,14 +196,12 @@ class GraphTransfer:
 
         def flown(end: GraphEnd, name: str, role: Role, share: float) -> Tracks:
             span = end.orbit.period if end.orbit else share * self.longest
-            is_closed = end.orbit is not None
             return Tracks.flown(
-                self.raised, end.state[None], span, [name], role, is_closed=is_closed
+                self.raised, end.state[None], span, [name], role, is_closed=bool(end.orbit)
             )
 
         first = flown(self.start, "start", Role.START, 0.8 + 0.2 * self.earliest / self.longest)
-        second = flown(self.goal, "goal", Role.GOAL, -0.8)
-        return first + second
+        return first + flown(self.goal, "goal", Role.GOAL, -0.8)
 
     def _branched(
         self, tracks: Tracks, orbits: OrbitSet, arcs: int, largest: float
@@ -230,9 +232,8 @@ class GraphTransfer:
             rows = np.flatnonzero((more.times if direction > 0 else more.times + more.spans) == 0)
             kept = more.owners[rows]
             stretches, offsets = seeds.stretches[kept], seeds.offsets[kept]
-            jumps = jump_costs(
-                self.system, parents.states_at(stretches, offsets), seeds.states[kept]
-            )
+            on_parents = parents.states_at(stretches, offsets)
+            jumps = jump_costs(self.system, on_parents, seeds.states[kept])
             numbers = [offsets, more.spans[rows] * (direction < 0), np.add(*jumps)]
             link = Burns(stretches, rows + len(tracks), *np.array(numbers, dtype=np.float32))
             links.append(link if direction > 0 else link.reversed())
@@ -243,4 +244,4 @@ class GraphTransfer:
         if tracks.is_closed[0] or not self.earliest:
             return burns
         is_early = tracks.times[burns.sources] + burns.leaves < self.earliest
-        return burns.take(~is_early | (tracks.owners[burns.sources] > 0))
+        return take(burns, ~is_early | (tracks.owners[burns.sources] > 0))

@@ -26,12 +26,14 @@ from moonshoot.initial_guess.patching import FLYBY_RADIUS_KM
 
 from ._site import EARTH
 
-MAX_DAYS, MAX_LOOPS, MAX_SEQUENCES = 200, 40, 20_000
+MAX_DAYS = 200
+MAX_LOOPS = 40
+MAX_SEQUENCES = 20_000
 _GM, _EPHEMERIS = EARTH.gm_km3_s2, EphemerisModel()
 # A turn of the slope the wrong way is overlooked if it is worth less than this.
 _SLOPE_TOLERANCE_M_S = 0.05
 _ANOMALIES = np.linspace(0, 2 * np.pi, 257)
-_MIXTURES = 300
+_MIXTURES = 300  # The design space is sampled at its corners, and at 300 mixtures of them.
 
 
 @dataclass(frozen=True)
@@ -86,10 +88,8 @@ class TMDiagram:
         check_fields(self)
         require("injection", self.injection, State, "a State")
         r, v = self.injection.vector.reshape(2, 3)
-        if (
-            abs(unit(r) @ unit(v)) > 1e-3
-            or not 0 < inverse_axis(_GM, self.injection.vector) <= 1 / self.perigee_km
-        ):
+        is_ellipse = 0 < inverse_axis(_GM, self.injection.vector) <= 1 / self.perigee_km
+        if abs(unit(r) @ unit(v)) > 1e-3 or not is_ellipse:
             raise InputError("the injection must be at the perigee of an ellipse")
         if not self._shortest_days <= self.initial_period_days <= 60:
             raise InputError(
@@ -118,13 +118,8 @@ class TMDiagram:
     @property
     def least_dv_m_s(self) -> float:
         """From the initial orbit straight to the translunar one, which is what a minimum costs."""
-        return abs(
-            float(
-                np.diff(self._speeds_m_s([self.initial_period_days, self.translunar_period_days]))[
-                    0
-                ]
-            )
-        )
+        first, last = self._speeds_m_s([self.initial_period_days, self.translunar_period_days])
+        return abs(float(last - first))
 
     @cached_property
     def launches(self) -> tuple[Epoch, ...]:
@@ -136,7 +131,7 @@ class TMDiagram:
 
     @converts_units
     def sequence(self, launch: Epoch | str, loops: Sequence[int]) -> LoopSequence:
-        """So many loops on the initial orbit, and on each phasing orbit after it.
+        """The sequence with these numbers of `loops`: on the initial orbit, and on each later one.
 
         One phasing orbit has only one period that fits. With more, the periods step from the
         initial to the translunar one if that fits, so that the sequence is minimal if any is.
@@ -181,7 +176,7 @@ class TMDiagram:
     def design_space(
         self, launch: Epoch | str, total_loops: int
     ) -> tuple[LoopSequence, LoopSequence] | None:
-        """The two edges of the region that holds every minimal sequence of so many loops, if any.
+        """The two edges of the region that holds every minimal sequence of `total_loops`, if any.
 
         One burns as soon as it can, and the other as late.
         """
@@ -191,9 +186,8 @@ class TMDiagram:
         if not len(corners := self._corners(launch, loops)):
             return None
         delays = np.abs(corners - self.initial_period_days).cumsum(axis=1).sum(axis=1)
-        return self._sequence(launch, corners[delays.argmax()]), self._sequence(
-            launch, corners[delays.argmin()]
-        )
+        soonest, latest = corners[[delays.argmax(), delays.argmin()]]
+        return self._sequence(launch, soonest), self._sequence(launch, latest)
 
     @converts_units
     def farthest(self, launch: Epoch | str, *, burns: int | None = None) -> LoopSequence | None:
@@ -208,9 +202,8 @@ class TMDiagram:
             choices = []
             counts = [n for n in self._counts(launch) if len(self._corners(launch, n))][:4]
             for corners in (self._corners(launch, n) for n in counts):
-                mixed = (
-                    random.dirichlet(np.full(len(corners), 0.3), _MIXTURES // len(counts)) @ corners
-                )
+                weights = random.dirichlet(np.full(len(corners), 0.3), _MIXTURES // len(counts))
+                mixed = weights @ corners
                 mixed[:, 0] = self.initial_period_days
                 choices += [*corners[:: len(corners) // _MIXTURES + 1], *mixed]
 
@@ -262,9 +255,8 @@ class TMDiagram:
         for before, upto in combinations(range(1, loops + 1), 2):
             between = (days - before * first - (loops - upto) * last) / (upto - before)
             if min(first, last) - slack <= between <= max(first, last) + slack:
-                corners.append(
-                    np.repeat([first, between, last], [before, upto - before, loops - upto])
-                )
+                counts = before, upto - before, loops - upto
+                corners.append(np.repeat([first, between, last], counts))
         return np.reshape(corners, (-1, loops))
 
     def _periods(self, launch: Epoch, loops: Sequence[int]) -> Array | None:
@@ -275,11 +267,8 @@ class TMDiagram:
         if not self._shortest_days <= mean <= 60:
             return None
         periods = np.full(len(counts), mean)
-        if (
-            len(counts) > 1
-            and first != last
-            and 1e-6 < (share := (mean - first) / (last - first)) < 1 - 1e-6
-        ):
+        share = (mean - first) / (last - first) if first != last else 0.0
+        if len(counts) > 1 and 1e-6 < share < 1 - 1e-6:
             steps = np.arange(1, len(counts) + 1) / (len(counts) + 1)
             power = scipy.optimize.brentq(
                 lambda p: np.average(steps ** math.exp(p), weights=counts) - share, -20, 20
@@ -290,21 +279,13 @@ class TMDiagram:
     def _sequence(self, launch: Epoch, periods: Array) -> LoopSequence:
         chain = np.append(periods, self.translunar_period_days)
         # The slope on the diagram is the mean motion, and a small change of it is worth this.
-        axis = self._axes_km(self.translunar_period_days)
-        worth_m_s = (
-            1e3 * axis / 3 * math.sqrt(self.perigee_km / (2 * axis - self.perigee_km)) / DAY_S
-        )
+        axis, low = semi_major_axes_km(self.translunar_period_days), self.perigee_km
+        worth_m_s = 1e3 * axis / 3 * math.sqrt(low / (2 * axis - low)) / DAY_S
         turns = worth_m_s * np.diff(2 * np.pi / chain)
         is_minimal = np.abs(turns).sum() - abs(turns.sum()) < _SLOPE_TOLERANCE_M_S
-        burns = np.diff(self._speeds_m_s(chain))
-        nearest_moon_km = float(self._passes_km(launch, periods).min())
-        return LoopSequence(
-            launch,
-            tuple(periods.tolist()),
-            tuple(burns.tolist()),
-            bool(is_minimal),
-            nearest_moon_km,
-        )
+        burns = tuple(np.diff(self._speeds_m_s(chain)).tolist())
+        nearest_km = float(self._passes_km(launch, periods).min())
+        return LoopSequence(launch, tuple(periods.tolist()), burns, bool(is_minimal), nearest_km)
 
     def _passes_km(self, launch: Epoch, periods: Array) -> Array:
         """Each loop's least distance from the Moon."""
@@ -316,12 +297,11 @@ class TMDiagram:
 
     def _ellipses(self, periods: Array, anomalies: Array) -> tuple[Array, Array]:
         """For each period, the share of it flown and the position at some eccentric anomalies."""
-        axes = self._axes_km(periods)[:, None]
+        axes = semi_major_axes_km(periods)[:, None]
         e = 1 - self.perigee_km / axes
         flat = axes * (np.cos(anomalies) - e), axes * np.sqrt(1 - e**2) * np.sin(anomalies)
-        return (anomalies - e * np.sin(anomalies)) / (2 * np.pi), np.stack(
-            flat, axis=-1
-        ) @ self._axes
+        shares = (anomalies - e * np.sin(anomalies)) / (2 * np.pi)
+        return shares, np.stack(flat, axis=-1) @ self._axes
 
     @cached_property
     def _axes(self) -> Array:
@@ -332,9 +312,8 @@ class TMDiagram:
     def _moon(self) -> tuple[Array, Array]:
         first = self._day(_EPHEMERIS.time_of(self.window[0])) - 2
         days = np.arange(first, self.translunar_period_days / 2 + 2, 0.01)
-        return days, _EPHEMERIS.body_states("moon", self.injection.epoch.tdb_s + days * DAY_S)[
-            :, :3
-        ]
+        times = self.injection.epoch.tdb_s + days * DAY_S
+        return days, _EPHEMERIS.body_states("moon", times)[:, :3]
 
     @property
     def _shortest_days(self) -> float:
@@ -347,7 +326,32 @@ class TMDiagram:
         return float(np.diff(self._speeds_m_s([period, period + 1e-3]))[0]) / 1e-3
 
     def _axes_km(self, periods_days: ArrayLike) -> Array:
-        return np.cbrt(_GM * (np.asarray(periods_days) * DAY_S / (2 * np.pi)) ** 2)
+        return semi_major_axes_km(periods_days)
 
     def _speeds_m_s(self, periods_days: ArrayLike) -> Array:
-        return 1e3 * np.sqrt(_GM * (2 / self.perigee_km - 1 / self._axes_km(periods_days)))
+        return 1e3 * np.sqrt(_GM * (2 / self.perigee_km - 1 / semi_major_axes_km(periods_days)))
+
+
+def semi_major_axes_km(periods_days: ArrayLike) -> Array:
+    return np.cbrt(_GM * (np.asarray(periods_days) * DAY_S / (2 * np.pi)) ** 2)
+
+
+def nearest_loop(diagram: TMDiagram, sequence: LoopSequence) -> int:
+    """The number of the loop that comes nearest to the Moon."""
+    return int(diagram._passes_km(sequence.launch, np.array(sequence.periods_days)).argmin())
+
+
+def shadow_edges(diagram: TMDiagram, days: Array) -> Array:
+    """The mean anomalies in degrees between which the translunar orbit is in the Earth's shadow."""
+    period, anomalies = np.array([diagram.translunar_period_days]), np.linspace(-np.pi, np.pi, 3000)
+    (fractions,), (positions,) = diagram._ellipses(period, anomalies)
+    sun = _EPHEMERIS.body_states("sun", diagram.injection.epoch.tdb_s + days * DAY_S)
+    behind = -unit(sun[:, :3]) @ positions.T
+    is_dark = (behind > 0) & ((positions**2).sum(axis=1) - behind**2 < EARTH.radius_km**2)
+    edges = np.full((2, len(days)), np.nan)
+    for n in np.flatnonzero(is_dark.any(axis=1)):
+        dark = 360 * fractions[is_dark[n]]
+        # A shadow across the apogee is in one piece only if counted from the perigee.
+        dark = dark % 360 if np.ptp(dark) > 180 else dark
+        edges[:, n] = dark.min(), dark.max()
+    return edges

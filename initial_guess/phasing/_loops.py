@@ -1,13 +1,14 @@
 """Guesses for phasing loops in the ephemeris.
 
 The Sun and the Moon move a low perigee by thousands of kilometres a loop, and what that costs
-depends on when each apogee falls. So many timetables of perigees are flown backward from the
+depends on when each apogee falls. Many timetables of perigees are therefore flown back from the
 injection, and the cheapest are mutated, in an evolutionary search. A perigee burn aims each loop at
 its time. An apogee burn is charged only where the perigee before it would be too low, or would not
 be the launcher's.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -27,12 +28,15 @@ from moonshoot.dynamics.propagation import (
 )
 from moonshoot.dynamics.states import momentum, unit
 from moonshoot.dynamics.time import SIDEREAL_DAY_S
+from moonshoot.initial_guess.rows import cheapest_first
 
 from ._site import EARTH, Site, bulge_energy
 
-_GM, _TOLERANCE = EARTH.gm_km3_s2, 1e-9
+_GM = EARTH.gm_km3_s2
+_TOLERANCE = 1e-9
 # The optimiser finishes a timetable, so the evolutionary search need only find its basin.
-_GENERATIONS, _PARENTS = 6, 40
+_GENERATIONS = 6
+_PARENTS = 40
 # A launch that is a day off its time is charged this much, until the search has moved it.
 _M_S_PER_DAY = 25.0
 # Timetables are alike if no perigee differs by this much.
@@ -75,34 +79,26 @@ class Loops:
 
         A seed has rows of the times at which the loops start, as many loops in each row.
         """
-        evolved = [self._evolved(seed, size) for seed in seeds]
-        ranked = [
-            (cost, table)
-            for tables, costs in evolved
-            for cost, table in zip(costs, tables, strict=True)
-        ]
-        for cost, table in sorted(ranked, key=lambda item: item[0]):
-            try:
+        found = [pair for seed in seeds for pair in zip(*self._evolved(seed, size), strict=True)]
+        for table, cost in sorted(found, key=lambda pair: pair[1]):
+            # A timetable whose loop hits a body, or is lost, gives way to the next.
+            with suppress(PropagationError):
                 yield LoopGuess(self._trajectory(table), float(cost), len(table))
-            except PropagationError:
-                continue
 
     def _evolved(self, seeds: Array, size: int) -> tuple[Array, Array]:
         random = np.random.default_rng(self.seed)
         parents, costs = seeds[:0], np.empty(0)
         for generation in range(_GENERATIONS):
             pool = parents if len(parents) else seeds
-            count = size * (1 if generation else 3)
-            tables = pool[
-                (len(pool) * random.random(count) ** (2 if generation else 1)).astype(int)
-            ]
+            # The first generation is larger and wider. Later ones favour the cheapest parents.
+            count, bias = (size, 2) if generation else (3 * size, 1)
             least, most = (-1.7, 0.0) if generation else (-1.0, 0.35)
+            tables = pool[(len(pool) * random.random(count) ** bias).astype(int)]
             spreads = 10 ** random.uniform(least, most, (count, 1))
             moves = random.normal(size=tables.shape) * (random.random(tables.shape) < 0.6)
             # Half of the changes are to the periods, which moves a run of perigees together.
-            walks = moves.cumsum(axis=1) - moves.sum(axis=1, keepdims=True) * np.linspace(
-                0, 1, moves.shape[1]
-            )
+            ramp = np.linspace(0, 1, moves.shape[1])
+            walks = moves.cumsum(axis=1) - moves.sum(axis=1, keepdims=True) * ramp
             moves = np.where(random.random((count, 1)) < 0.5, moves, walks)
             tables[:, 2:] += (spreads * DAY_S * moves)[:, 2:]
             flown = self._fly(tables)
@@ -124,9 +120,8 @@ class Loops:
                 launch = self.site.nearest(after, self.speed_km_s)
                 energy = self._energies(launch)
                 # The Moon changes the energy on the way, so it takes a second try to end with it.
-                energy += self._energies(launch) - self._energies(
-                    self._back(time, after, energy)[2]
-                )
+                reached = self._back(time, after, energy)[2]
+                energy += self._energies(launch) - self._energies(reached)
             arriving, time, found = self._back(time, after, energy)
             burn = np.linalg.norm(arriving[:, 3:] - after[:, 3:], axis=1)
             after = self._lifted(found) if loop else self.site.nearest(found, self.speed_km_s)
@@ -134,12 +129,9 @@ class Loops:
             burn += np.linalg.norm(momentum(after) - momentum(found), axis=1) / apogee
             burn += np.abs(self._energies(after) - self._energies(found)) / self.speed_km_s
             flown.costs_m_s[:] += 1e3 * burn
-            for column, value in (
-                (flown.times, time),
-                (flown.leaving, after),
-                (flown.arriving, arriving),
-            ):
-                column.insert(0, value)
+            flown.times.insert(0, time)
+            flown.leaving.insert(0, after)
+            flown.arriving.insert(0, arriving)
         slots = self._slots(time, after)
         flown.costs_m_s[:] += _M_S_PER_DAY * np.abs(slots - time) / DAY_S
         return flown._replace(early_s=slots - time)
@@ -163,9 +155,8 @@ class Loops:
     def _lifted(self, perigees: Array) -> Array:
         """With the same energy, and no lower than the floor."""
         r, v = perigees[:, :3], perigees[:, 3:]
-        lifted = np.hstack(
-            [unit(r) * np.maximum(np.linalg.norm(r, axis=1), self.floor_km)[:, None], v]
-        )
+        radii = np.maximum(np.linalg.norm(r, axis=1), self.floor_km)
+        lifted = np.hstack([unit(r) * radii[:, None], v])
         squares = (v**2).sum(axis=1) + 2 * (self._energies(perigees) - self._energies(lifted))
         return np.hstack([lifted[:, :3], unit(v) * np.sqrt(np.abs(squares))[:, None]])
 
@@ -196,7 +187,7 @@ class Loops:
 
 def _unlike(tables: Array, costs: Array, apart_s: float) -> list[int]:
     """The cheapest rows, without any that is close to a cheaper one."""
-    left = np.argsort(costs)[: np.isfinite(costs).sum()]
+    left = cheapest_first(costs)
     kept: list[int] = []
     while len(left) and len(kept) < _PARENTS:
         kept.append(int(left[0]))

@@ -41,14 +41,20 @@ _PERIOD_SLACK = 0.01
 _KOZAI_SLACK = 0.08
 # A design is locked to the Moon if its mean period is this close.
 _LOCKED = 0.004
-# How many approaches, and timetables of loops, are tried for a short eclipse before giving up.
-_MOST_IN_SHADOW, _TIMETABLES = 40, 30
+# A short eclipse is given up after 40 approaches to the Moon, or 30 timetables of loops.
+_MOST_IN_SHADOW = 40
+_TIMETABLES = 30
 # Lives are the dear part, so they are flown cheapest first and only as far as needed.
-_FLOWN_AT_ONCE, _MOST_FLOWN = 256, 2560
+_FLOWN_AT_ONCE = 256
+_MOST_FLOWN = 2560
+# The optimised orbit differs a little from the one that was tested, so a design keeps its limits
+# with these Earth radii and hours to spare. Steering changes little, and needs less.
+_MARGIN = 0.35
+_STEERED_MARGIN = 0.08
 
 
 class LifeLimits(NamedTuple):
-    """What must hold for so many years with no burn. Perigees are radii."""
+    """What must hold for the `years` with no burn. Perigees are radii."""
 
     years: float
     min_perigee_km: float
@@ -112,17 +118,15 @@ class FlybySearch:
         There is one for each plane of the phasing orbit and each branch.
         """
         random = np.random.default_rng(self.seed)
-        times, sides, branches = (
-            random.uniform(*self.day, count),
-            *random.choice([-1, 1], (2, count)),
-        )
-        conics = conics_to_moon(
-            self.model, self.site, times, random.uniform(2.4, 3.5, count), sides
-        )
+        times = random.uniform(*self.day, count)
+        sides, branches = random.choice([-1, 1], (2, count))
+        anomalies = random.uniform(2.4, 3.5, count)
+        conics = conics_to_moon(self.model, self.site, times, anomalies, sides)
         leaving, is_possible = self._departures(random, times, conics.excess, branches)
         raising = 1e3 * np.abs(np.linalg.norm(conics.states[:, 3:], axis=1) - self.launch_km_s)
         rows = np.flatnonzero(is_possible & conics.exists)
-        chosen = self._lasting(times[rows], conics.excess[rows], leaving[rows], raising[rows], 0.35)
+        flybys = times[rows], conics.excess[rows], leaving[rows]
+        chosen = self._lasting(*flybys, raising[rows], _MARGIN)
         seen: Counter[tuple[int, int]] = Counter()
         for row, design in ((rows[n], design) for n, design in chosen):
             kind = sides[row], branches[row]
@@ -132,10 +136,8 @@ class FlybySearch:
                 approach = joined([climb, self.onward(design, middle)])
                 # No timetable of loops can move an eclipse that comes after them.
                 seen[kind] += 1
-                if (
-                    longest_eclipse_hours(approach) < self.limits.max_eclipse_hours
-                    or seen[kind] == _MOST_IN_SHADOW
-                ):
+                is_lit = longest_eclipse_hours(approach) < self.limits.max_eclipse_hours
+                if is_lit or seen[kind] == _MOST_IN_SHADOW:
                     seen[kind] = _MOST_IN_SHADOW
                     shares = np.arange(self.loops) / self.loops
                     yield FlybyGuess(self._with_loops(approach, shares), design.cost_m_s, design)
@@ -149,20 +151,17 @@ class FlybySearch:
         pole = unit(momentum(moon))
         along = np.cross(pole, up)
         # The Sun and the flyby's own length move the perigee, so more are tried than are wanted.
-        low = random.uniform(
-            self.perigees_km[0] - 2 * EARTH_KM, self.perigees_km[1] + 2 * EARTH_KM, len(times)
-        )
+        least, most = self.perigees_km
+        low = random.uniform(least - 2 * EARTH_KM, most + 2 * EARTH_KM, len(times))
         high = distance * random.uniform(1.0, 1.75, len(times))
         across = np.sqrt(2 * GM * low * high / (low + high)) / distance
         outward = np.sqrt(np.abs(2 * GM * (1 / distance - 1 / (low + high)) - across**2))
         moon_out, moon_along = (moon[:, 3:] * up).sum(axis=1), (moon[:, 3:] * along).sum(axis=1)
-        cosine = ((outward - moon_out) ** 2 + across**2 + moon_along**2 - speeds**2) / (
-            2 * across * moon_along
-        )
+        squares = (outward - moon_out) ** 2 + across**2 + moon_along**2 - speeds**2
+        cosine = squares / (2 * across * moon_along)
         rise = branches * np.sqrt(1 - cosine.clip(-1, 1) ** 2)
-        leaving = outward[:, None] * up + across[:, None] * (
-            cosine[:, None] * along + rise[:, None] * pole
-        )
+        heading = cosine[:, None] * along + rise[:, None] * pole
+        leaving = outward[:, None] * up + across[:, None] * heading
         return leaving - moon[:, 3:], np.abs(cosine) < 1
 
     def in_sunlight(self, approach: Trajectory) -> Trajectory:
@@ -184,14 +183,9 @@ class FlybySearch:
         arriving, leaving = asymptotes(self.model.gm("moon"), offset)
         turns = spread * random.random((count, 1)) * random.normal(size=(count, 3))
         # A larger change upsets the approach, which the loops then pay for.
-        chosen = self._lasting(
-            np.full(count, time),
-            np.tile(arriving, (count, 1)),
-            unit(leaving) + turns,
-            100 * np.linalg.norm(turns, axis=1),
-            0.08,
-            must_last=True,
-        )
+        costs = 100 * np.linalg.norm(turns, axis=1)
+        flybys = np.full(count, time), np.tile(arriving, (count, 1)), unit(leaving) + turns
+        chosen = self._lasting(*flybys, costs, _STEERED_MARGIN, must_last=True)
         return next((design for _, design in chosen), None)
 
     def as_true_as(self, time: float, state: Array) -> "FlybySearch":
@@ -225,9 +219,8 @@ class FlybySearch:
         radii, speeds = np.linalg.norm(states[rows].reshape(-1, 2, 3), axis=2).T
         kept = (self.perigees_km[0] <= radii) & (radii <= self.perigees_km[1])
         rows, radii, speeds = rows[kept], radii[kept], speeds[kept]
-        axes = orbit.semi_major_axis_km * (
-            1 + _PERIOD_SLACK * random.uniform(-1, 1, len(rows))
-        ) ** (2 / 3)
+        periods = 1 + _PERIOD_SLACK * random.uniform(-1, 1, len(rows))
+        axes = orbit.semi_major_axis_km * periods ** (2 / 3)
         wanted = np.sqrt(GM * (2 / radii - 1 / axes))
         states[rows, 3:] *= (wanted / speeds)[:, None]
         costs = costs.copy()
@@ -236,6 +229,10 @@ class FlybySearch:
         kept = np.abs(shape.misalignment_deg) <= orbit.tolerated_misalignment_deg
         rows = rows[kept & (np.abs(shape.kozai - self.kozai) <= self.kozai_slack)]
         rows = _thinned(rows[np.argsort(costs[rows])])
+
+        def design(row: int) -> tuple[int, FlybyDesign]:
+            return row, FlybyDesign(times[row], perilunes[row], ends[row], states[row], costs[row])
+
         failing: list[tuple[float, int]] = []
         for start in range(0, len(rows), _FLOWN_AT_ONCE):
             block = rows[start : start + _FLOWN_AT_ONCE]
@@ -244,16 +241,11 @@ class FlybySearch:
                 sum(self.limits.faults(orbit, life, m).values(), np.zeros(len(block)))
                 for m in (margin, 0)
             )
-            for row in block[faults == 0].tolist():
-                yield (
-                    row,
-                    FlybyDesign(times[row], perilunes[row], ends[row], states[row], costs[row]),
-                )
-            failing += zip(
-                (faults + 3 * strict)[faults > 0].tolist(), block[faults > 0].tolist(), strict=True
-            )
-        for _, row in () if must_last else sorted(failing, key=lambda item: item[0]):
-            yield row, FlybyDesign(times[row], perilunes[row], ends[row], states[row], costs[row])
+            yield from map(design, block[faults == 0].tolist())
+            # A limit that is really broken counts for more than a margin that is used up.
+            failing += zip((faults + 3 * strict)[faults > 0], block[faults > 0], strict=True)
+        if not must_last:
+            yield from (design(row) for _, row in sorted(failing, key=lambda item: item[0]))
 
     def _with_loops(self, approach: Trajectory, shares: Array) -> Trajectory:
         """Each loop has gained its share of the perigee speed, and has a gap at its apogee."""

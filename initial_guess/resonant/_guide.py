@@ -40,8 +40,8 @@ from moonshoot.dynamics.states import (
 
 GM, EARTH_KM = BODIES["earth"].gm_km3_s2, BODIES["earth"].radius_km
 MONTH_DAYS = 27.321661
-# The last phasing orbit, and the Kozai constant that suits a perigee from 7 to 22 Earth radii.
-PHASING_KM, KOZAI = (EARTH_KM + 600, 400_000.0), 0.65
+PHASING_KM = EARTH_KM + 600, 400_000.0  # These are the radii of the last phasing orbit.
+KOZAI = 0.65  # This Kozai constant suits a perigee from 7 to 22 Earth radii.
 _EPHEMERIS = EphemerisModel()
 _APOGEE_SHARES = np.linspace(1.0, 2.2, 481)
 
@@ -64,7 +64,7 @@ class TransferOrbit(NamedTuple):
 @converts_units
 @dataclass(frozen=True)
 class ResonantOrbit:
-    """So many revolutions to one of the Moon: 2 as TESS flies, 3 as IBEX does.
+    """An orbit with `resonance` revolutions to one of the Moon: 2 as TESS flies, 3 as IBEX does.
 
     The methods take radii in km from the Earth's centre, as numbers or arrays. A perigee within the
     Earth or beyond the semi-major axis gives NaN.
@@ -125,9 +125,8 @@ class ResonantOrbit:
             return 2.5 * e * root * sin2 * math.sin(2 * w), turn
 
         start = 1 - perigee_km / axis, math.radians(argument_deg)
-        e = scipy.integrate.solve_ivp(
-            rates, (0, 12), start, rtol=1e-9, atol=1e-12, max_step=0.01
-        ).y[0]
+        accuracy = {"rtol": 1e-9, "atol": 1e-12, "max_step": 0.01}
+        e = scipy.integrate.solve_ivp(rates, (0, 12), start, **accuracy).y[0]
         return axis * max(1 - e.max(), 0.0), axis * (1 - e.min())
 
     @converts_units
@@ -147,10 +146,8 @@ class ResonantOrbit:
         tilt = np.radians(inclination_deg)
         high = np.where(np.less(low, moon_km) & np.less_equal(moon_km, high), high, np.nan)
         anomaly, climb = anomaly_and_time(GM, low, high, moon_km)
-        anomaly, seconds = (
-            (anomaly, period(GM, low, high) - climb) if outbound else (-anomaly, climb)
-        )
-        days = seconds / DAY_S
+        days = (period(GM, low, high) - climb if outbound else climb) / DAY_S
+        anomaly = anomaly if outbound else -anomaly
         apogee = np.arctan2(np.cos(tilt) * np.sin(anomaly), -np.cos(anomaly))
         moon = 2 * np.pi * (days + self.period_days / 2) / MONTH_DAYS
         after = apsis_speed(GM, low, 2 * self.semi_major_axis_km - low)
@@ -185,13 +182,10 @@ class ResonantOrbit:
         low, cosine = np.divide(perigee_km, moon_km), np.divide(kozai, self.kozai(perigee_km, 0.0))
         # With h^2 = low (2 - low / a), Tisserand's 1 / a + 2 h cos i is a quadratic in h.
         with np.errstate(invalid="ignore"):
-            h = low**2 * cosine + np.sqrt(
-                low**4 * cosine**2 + 2 * low - low**2 * np.asarray(tisserand)
-            )
-        inverse_axis = tisserand - 2 * h * cosine
-        return np.where(
-            (inverse_axis > 0) & (cosine <= 1), (2 / inverse_axis - low) * moon_km, np.nan
-        )
+            root = np.sqrt(low**4 * cosine**2 + 2 * low - low**2 * np.asarray(tisserand))
+        inverse_axis = tisserand - 2 * (low**2 * cosine + root) * cosine
+        exists = (inverse_axis > 0) & (cosine <= 1)
+        return np.where(exists, (2 / inverse_axis - low) * moon_km, np.nan)
 
     @converts_units
     def design(
@@ -213,11 +207,8 @@ class ResonantOrbit:
         ranges = np.cumsum(np.diff(is_tolerated, axis=-1, prepend=False), axis=-1)
         misses = np.where(ranges == 1, np.abs(transfer.kozai - wanted), np.inf)
         best, exists = misses.argmin(axis=-1)[..., None], np.isfinite(misses).any(axis=-1)
-        high, tilt = (
-            np.where(exists, np.take_along_axis(a, best, -1)[..., 0], np.nan)
-            for a in (highs, tilts)
-        )
-        return high, tilt
+        high, tilt = (np.take_along_axis(a, best, -1)[..., 0] for a in (highs, tilts))
+        return np.where(exists, high, np.nan), np.where(exists, tilt, np.nan)
 
     @converts_units
     def worst_eclipse_hours(self, perigee_km: ArrayLike, ecliptic_argument_deg: ArrayLike) -> Array:
@@ -246,18 +237,15 @@ def tisserand(
 ) -> Array:
     """T = 1 / a + 2 sqrt(a (1 - e^2)) cos i, with a in Moon distances. A flyby conserves it."""
     low, high = np.divide(perigee_km, moon_km), np.divide(apogee_km, moon_km)
-    return 2 / (low + high) + 2 * np.sqrt(2 * low * high / (low + high)) * np.cos(
-        np.radians(inclination_deg)
-    )
+    cosine = np.cos(np.radians(inclination_deg))
+    return 2 / (low + high) + 2 * np.sqrt(2 * low * high / (low + high)) * cosine
 
 
 def matching_inclination_deg(
     low: ArrayLike, high: ArrayLike, level: ArrayLike, moon_km: ArrayLike
 ) -> Array:
-    polar = tisserand(low, high, 90.0, moon_km)
-    return _degrees_with_cosine(
-        np.subtract(level, polar) / (tisserand(low, high, 0.0, moon_km) - polar)
-    )
+    polar, flat = (tisserand(low, high, degrees, moon_km) for degrees in (90.0, 0.0))
+    return _degrees_with_cosine(np.subtract(level, polar) / (flat - polar))
 
 
 @converts_units
@@ -274,7 +262,7 @@ def phasing_tisserand(
     distance = np.linalg.norm(moon[..., :3], axis=-1) if moon_km is None else moon_km
     levels = []
     for side in (1, -1):
-        node, argument = plane_through(up, tilt, np.asarray(side))
+        node, argument = plane_through(up, tilt, side)
         cosine = (np.cross(*plane_axes(node, tilt, argument)) * unit(momentum(moon))).sum(axis=-1)
         levels.append(tisserand(*PHASING_KM, _degrees_with_cosine(cosine.clip(-1, 1)), distance))
     return np.array(levels)

@@ -48,16 +48,13 @@ def survey_resonant(
             f"perigees_km are radii from {EARTH_KM:,.0f} to {orbit.semi_major_axis_km:,.0f}"
         )
     moon, ascends = model.body_states("moon", axes[0]), should_ascend(axes[0])
-    date, level, low = (
-        a.ravel() for a in np.meshgrid(np.arange(len(moon)), *axes[1:], indexing="ij")
-    )
+    date, level, low = map(np.ravel, np.meshgrid(np.arange(len(moon)), *axes[1:], indexing="ij"))
     distance = np.linalg.norm(moon[:, :3], axis=1)[date]
     parts = np.array_split(np.arange(cells), cells // _DESIGNS_AT_ONCE + 1)
     high, tilt = np.hstack([orbit.design(low[p], level[p], kozai, distance[p]) for p in parts])
     transfer = orbit.transfer(low, high, tilt, ascending=ascends[date], moon_km=distance)
-    states = placed(
-        moon[date], low, 2 * orbit.semi_major_axis_km - low, tilt, transfer.argument_deg
-    )
+    apogee = 2 * orbit.semi_major_axis_km - low
+    states = placed(moon[date], low, apogee, tilt, transfer.argument_deg)
     exists, starts = np.isfinite(high), axes[0][date] + transfer.days * DAY_S
     flown = lifetimes(model, starts[exists], states[exists], years, threads=threads)
     columns = []

@@ -52,48 +52,6 @@ class Captures:
         return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
 
 
-class _OntoOrbit:
-    """Insertions all along a periodic orbit."""
-
-    def __init__(self, system: CR3BP, orbit: PeriodicOrbit) -> None:
-        self._orbit, self.is_in_system = orbit, orbit.system == system
-
-    def places(self, phases: Array) -> tuple[Array, Array]:
-        """The states there, and the directions of a tangential burn."""
-        return (states := self._orbit.states_at(phases)), unit(states[:, 3:])
-
-    def spread(self, place: Array, size: Array, most_m_s: float) -> tuple[Array, Array]:
-        """Burns and phases, from points of the unit square."""
-        # The integrator's steps crowd at perilune, where a burn does the most.
-        phases = self._orbit.revolution.sample_times(1) / self._orbit.period
-        burns = most_m_s * (2 * size - 1) * abs(2 * size - 1) ** 0.5
-        return burns, np.interp(place, np.linspace(0, 1, len(phases)), phases)
-
-
-class _OntoConic:
-    """The same at the periapsis of a conic, in any orientation."""
-
-    def __init__(self, system: CR3BP, conic: Conic) -> None:
-        self._system, self._conic, self.is_in_system = system, conic, conic.body == system.bodies[1]
-
-    def places(self, phases: Array) -> tuple[Array, Array]:
-        offsets = _periapses(self._system, self._conic, phases)
-        return self._system.from_body(self._conic.body, 0.0, offsets), unit(offsets[:, 3:])
-
-    def spread(self, place: Array, size: Array, most_m_s: float) -> tuple[Array, Array]:
-        return least_insertion_m_s(self._system, self._conic) + most_m_s * size**1.5, place
-
-
-def _insertions(graph: TisserandGraph, target: Any) -> _OntoOrbit | _OntoConic:
-    require(
-        "the target", target, PeriodicOrbit | Conic, "a periodic orbit or a Conic about the moon"
-    )
-    onto = (_OntoConic if isinstance(target, Conic) else _OntoOrbit)(graph.moon_system, target)
-    if not onto.is_in_system:
-        raise InputError(f"the target, {target}, is no orbit of this graph's moon, {graph._moon!r}")
-    return onto
-
-
 @converts_units
 def capture_points(
     graph: TisserandGraph,
@@ -110,21 +68,27 @@ def capture_points(
     the moon is entered at its periapsis, and a phase from 0 to 1 picks one of an even spread of its
     orientations. `max_days` defaults to 1.83 of the moon's periods.
     """
-    system, insertions = graph.moon_system, _insertions(graph, target)
+    system = graph.moon_system
+    _require_target(system, target)
     days = _MONTHS * graph._month_days if max_days is None else max_days
     if not 0 < days <= 20 * graph._month_days:
         raise InputError(f"max_days must be above 0 and at most 20 of the moon's periods: {days}")
     burns, places = (np.ravel(a).astype(float) for a in np.broadcast_arrays(dv_m_s, phases))
-    arriving, along = insertions.places(places)
+    if isinstance(target, Conic):
+        offsets = _periapses(system, target, places)
+        arriving, along = system.from_body(target.body, 0.0, offsets), unit(offsets[:, 3:])
+    else:
+        arriving = target.states_at(places)
+        along = unit(arriving[:, 3:])
     arriving[:, 3:] += along * burns[:, None] / system.speed_unit_m_s
     blocks = np.array_split(arriving, len(arriving) // _LEGS_AT_ONCE + 1)
     flown = [_releases(system, block, days, min_altitude_km) for block in blocks]
     times, released = map(np.concatenate, zip(*flown, strict=True))
-    offsets = system.to_body(graph._planet, 0.0, released)
+    offsets = system.to_body(system.bodies[0], 0.0, released)
     # From outside the moon's orbit, the planet and the moon pull as one, at their barycentre.
     is_outside = np.linalg.norm(offsets[:, :3], axis=1) > 1
     offsets[is_outside] -= system.mass_ratio * np.array([1, 0, 0, 0, 1, 0])
-    gms = np.where(is_outside, 1.0, system.gm(graph._planet))
+    gms = np.where(is_outside, 1.0, system.gm(system.bodies[0]))
     low, high = np.multiply(apsides(gms, offsets), system.length_km)
     tilts = np.degrees(np.arccos(unit(np.cross(offsets[:, :3], offsets[:, 3:]))[:, 2].clip(-1, 1)))
     everything = Captures(low, high, tilts, burns, -times / system.day, released, arriving, places)
@@ -141,8 +105,22 @@ def survey(
 ) -> Captures:
     """Captures all over the target, with burns up to `most_m_s` above the least that could do."""
     place, size = halton(2, count, seed).T
-    burns, place = _insertions(graph, target).spread(place, size, most_m_s)
+    _require_target(graph.moon_system, target)
+    if isinstance(target, Conic):
+        burns = least_insertion_m_s(graph.moon_system, target) + most_m_s * size**1.5
+    else:
+        burns = most_m_s * (2 * size - 1) * abs(2 * size - 1) ** 0.5
+        # The integrator's steps crowd at perilune, where a burn does the most.
+        phases = target.revolution.sample_times(1) / target.period
+        place = np.interp(place, np.linspace(0, 1, len(phases)), phases)
     return capture_points(graph, target, burns, place, min_altitude_km=floor_km)
+
+
+def _require_target(system: CR3BP, target: PeriodicOrbit | Conic) -> None:
+    kinds, moon = PeriodicOrbit | Conic, system.bodies[1]
+    require("the target", target, kinds, "a periodic orbit or a Conic about the moon")
+    if not (target.body == moon if isinstance(target, Conic) else target.system == system):
+        raise InputError(f"the target, {target}, is no orbit of this graph's moon, {moon!r}")
 
 
 def least_insertion_m_s(system: CR3BP, target: Conic) -> float:

@@ -7,14 +7,16 @@ ephemeris, so that the legs from both ends meet at the last apogee.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from moonshoot.common import PropagationError
 from moonshoot.dynamics import Outcome, Trajectory, propagate_batch, to_frame
 from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.initial_guess.rows import Rows
 
-from ._departures import Direct, Rows, Swingby, coast
+from ._departures import Direct, Swingby, coast
 from ._guesses import ARRIVAL_SCALES, Closed, assembled, released, varied
 from ._moves import MAX_STEPS
 from ._sketch import RouteBrief, Sketch
@@ -24,6 +26,10 @@ _WIDEST_GAP_DAYS = 8.0
 # What a day of time gap counts as, in m/s, when sketches are chosen.
 _GAP_M_S_PER_DAY = 2.0
 _ITERATIONS = 12
+# The damping falls after a step that gains, and grows after one that does not.
+_FIRST_DAMPING = 0.03
+_AFTER_GAIN = 0.4
+_AFTER_FAILURE = 4.0
 _TOLERANCE = 1e-8
 # The optimiser closes part of a gap for free.
 _GAP_SHARE = 0.5
@@ -43,22 +49,16 @@ def close(
         return
     rows, starts, ends, gaps = rows[chosen], starts[chosen], ends[chosen], gaps[chosen]
     legs = _Legs(brief, first, rows, ends)
-    dated = np.hstack(
-        [
-            first.start(rows, starts, np.resize([1, -1], len(rows))),
-            ends[:, None],
-            np.zeros((len(rows), 3)),
-        ]
-    )
+    departures = first.start(rows, starts, np.resize([1, -1], len(rows)))
+    dated = np.column_stack([departures, ends, np.zeros((len(rows), 3))])
     corrected, misses = legs.corrected(dated)
     costs, launches = legs.costs_m_s(corrected, misses), corrected[:, 0]
     usable = np.isfinite(first.outbound(dated[:, :-4])[2].times)
     for n in varied(np.where(usable, costs, np.nan), launches, corrected[:, -4]):
-        try:
+        # A closure whose leg hits a body, or has moved past its patch, gives way to the next.
+        with suppress(PropagationError):
             before, after = (legs.pieces(n, parameters[n]) for parameters in (dated, corrected))
             yield assembled(brief, sketches[rows[n]], before, after, costs[n], gaps[n])
-        except PropagationError:
-            continue
 
 
 def _dated(
@@ -80,9 +80,8 @@ def _dated(
     near = np.tile(months, len(sketches))
     start, end, days = np.array([s._bearings[:3] for s in sketches])[rows].T
     if has_flyby:
-        climbs = (
-            DAY_S * np.array([m.days for s in sketches for m in s.moves if m.kind == "flyby"])[rows]
-        )
+        flybys = [move for sketch in sketches for move in sketch.moves if move.kind == "flyby"]
+        climbs = DAY_S * np.array([move.days for move in flybys])[rows]
         starts = next_at(start, near + climbs)
         ends = next_at(end, starts + days * DAY_S)
         leaves, gaps = starts - climbs, (ends - starts) / DAY_S - days
@@ -103,7 +102,7 @@ class _Legs:
     def __init__(self, brief: RouteBrief, first: Direct | Swingby, rows: Rows, ends: Array) -> None:
         self._brief, self._first = brief, first
         self._sketches = [first.sketches[row] for row in rows]
-        self._released = np.array([s._captures._released[s._row] for s in self._sketches])
+        self._released = first.released[rows]
         self._patches = ends - DAY_S * np.array([s._bearings.patch_days for s in self._sketches])
         self._split = len(first.scales)
         self._scales = np.concatenate([first.scales, ARRIVAL_SCALES])
@@ -111,14 +110,14 @@ class _Legs:
     def corrected(self, parameters: Array) -> tuple[Array, Array]:
         """Levenberg and Marquardt's method on every row at once; also returns what is amiss."""
         parameters, everyone = parameters.copy(), np.arange(len(parameters))
-        misses, damping = self._misses(parameters, everyone), np.full(len(parameters), 0.03)
+        misses = self._misses(parameters, everyone)
+        damping = np.full(len(parameters), _FIRST_DAMPING)
         for iteration in range(_ITERATIONS):
             sizes = np.linalg.norm(misses, axis=1)
             rows = np.flatnonzero(np.isfinite(sizes) & (sizes > 1e-3))
             # The worse half is given up halfway.
-            rows = rows[
-                np.argsort(sizes[rows])[: len(sizes) // (1 + (iteration >= _ITERATIONS // 2)) + 1]
-            ]
+            most = len(sizes) if iteration < _ITERATIONS // 2 else len(sizes) // 2
+            rows = rows[np.argsort(sizes[rows])[: most + 1]]
             slopes = np.nan_to_num(self._slopes(parameters[rows], rows))
             normal = slopes @ slopes.mT + damping[rows, None, None] ** 2 * np.eye(len(self._scales))
             steps = np.linalg.solve(normal, -slopes @ misses[rows, :, None])[..., 0]
@@ -127,15 +126,14 @@ class _Legs:
             found = self._misses(tried, rows)
             gained = np.linalg.norm(found, axis=1) < sizes[rows]
             parameters[rows[gained]], misses[rows[gained]] = tried[gained], found[gained]
-            damping[rows] *= np.where(gained, 0.4, 4.0)
+            damping[rows] *= np.where(gained, _AFTER_GAIN, _AFTER_FAILURE)
         return parameters, misses
 
     def costs_m_s(self, parameters: Array, misses: Array) -> Array:
         _, _, perigees = self._first.outbound(parameters[:, : self._split])
         insertions = np.array([s.moves[-1].dv_m_s for s in self._sketches])
-        costs = insertions + 1e3 * (
-            self._first.burns_km_s(perigees) + _GAP_SHARE * np.linalg.norm(misses, axis=1)
-        )
+        gaps = _GAP_SHARE * np.linalg.norm(misses, axis=1)
+        costs = insertions + 1e3 * (self._first.burns_km_s(perigees) + gaps)
         days = (parameters[:, self._split] - perigees.times + self._first.wait_s) / DAY_S
         days += [s.moves[-1].days for s in self._sketches]
         return np.where(days < self._brief.max_days, costs, np.nan)
@@ -151,9 +149,8 @@ class _Legs:
         return [*self._first.pieces(early, patch), coast(self._brief, late[0], state, patch)]
 
     def _misses(self, parameters: Array, rows: Rows) -> Array:
-        return self._ahead(parameters[:, : self._split], rows) - self._behind(
-            parameters[:, self._split :], rows
-        )
+        early, late = np.hsplit(parameters, [self._split])
+        return self._ahead(early, rows) - self._behind(late, rows)
 
     def _slopes(self, parameters: Array, rows: Rows) -> Array:
         """By differences. Each parameter moves only one of the two legs."""

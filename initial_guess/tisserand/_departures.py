@@ -10,11 +10,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from moonshoot.common import PropagationError
 from moonshoot.dynamics.constants import DAY_S, Array
-from moonshoot.dynamics.propagation import Periapsis, Trajectory, firsts, occurrences, propagate
+from moonshoot.dynamics.propagation import Periapsis, Trajectory, firsts, propagate
 from moonshoot.dynamics.states import (
     apsis_speed,
     flyby_periapsis,
@@ -25,12 +24,13 @@ from moonshoot.dynamics.states import (
     plane_through,
     unit,
 )
+from moonshoot.initial_guess.rows import Rows
 
-from ._moves import MAX_STEPS, TOLERANCE
+from ._graph import moon_km_s
+from ._moves import TOLERANCE, apsides_along
 from ._openings import reach
 from ._sketch import RouteBrief, Sketch
 
-Rows = NDArray[np.int64]
 # What a day outside the window counts as, in km/s.
 _DAY_AMISS = 0.05
 # Within the Moon's sphere of influence, where a hyperbola still describes a flyby.
@@ -49,6 +49,9 @@ class Departures:
 
     def __init__(self, brief: RouteBrief, sketches: Sequence[Sketch], threads: int | None) -> None:
         self.brief, self.sketches, self.threads = brief, sketches, threads
+        # Where each sketch's capture begins, in the CR3BP.
+        self.released = np.array([s._captures._released[s._row] for s in sketches])
+        self._parked_km_s = apsis_speed(brief.graph._gm, brief.perigee_km, brief.apogees_km[1])
         first = sketches[0].moves[0]
         self.has_burn = first.kind == "burn"
         self.wait_s = first.days * DAY_S * self.has_burn
@@ -68,9 +71,8 @@ class Departures:
             out, ahead = plane_axes(node, tilt + 0 * node, argument)
         alpha = inverse_axis(gm, states).clip(*self._inverse_axes)
         speeds = np.sqrt(gm * (2 / brief.perigee_km - alpha))[:, None]
-        return Perigees(
-            perigees.times.clip(*self.window), np.hstack([brief.perigee_km * out, speeds * ahead])
-        )
+        times = perigees.times.clip(*self.window)
+        return Perigees(times, np.hstack([brief.perigee_km * out, speeds * ahead]))
 
     def amiss(self, perigees: Perigees) -> Array:
         """How far from allowed they are, in the speeds that would mend that out by the Moon."""
@@ -78,16 +80,13 @@ class Departures:
         turned = (momentum(perigees.states) - momentum(allowed.states)) / graph._moon_km
         energy = inverse_axis(graph._gm, perigees.states) - inverse_axis(graph._gm, allowed.states)
         late = (perigees.times - allowed.times) / DAY_S
-        return np.column_stack(
-            [turned, energy * graph._gm / graph._moon_km_s / 2, late * _DAY_AMISS]
-        )
+        faster = energy * graph._gm / moon_km_s(graph) / 2
+        return np.column_stack([turned, faster, late * _DAY_AMISS])
 
     def burns_km_s(self, perigees: Perigees) -> Array:
         """What the spacecraft pays at these perigees."""
-        brief = self.brief
-        parked = apsis_speed(brief.graph._gm, brief.perigee_km, brief.apogees_km[1])
         speeds = np.linalg.norm(self.nearest_allowed(perigees).states[:, 3:], axis=1)
-        return (speeds - parked) * self.has_burn
+        return (speeds - self._parked_km_s) * self.has_burn
 
     def lift_off(self, perigees: Perigees, until: float) -> list[Trajectory]:
         """From the launch, by way of any burn at the allowed perigee nearest to this one."""
@@ -97,8 +96,7 @@ class Departures:
         climb = coast(brief, time, state, until)
         if not self.has_burn:
             return [climb]
-        speed = apsis_speed(brief.graph._gm, brief.perigee_km, brief.apogees_km[1])
-        parked = np.concatenate([state[:3], unit(state[3:]) * speed])
+        parked = np.concatenate([state[:3], unit(state[3:]) * self._parked_km_s])
         return [coast(brief, time - self.wait_s, parked, time), climb]
 
     def _apogees(self, rows: Rows) -> Array:
@@ -157,26 +155,17 @@ class Swingby(Departures):
         arriving = outward[:, None] * up + across[:, None] * plane_axes(node, tilts, argument)[1]
         leaving = np.array([sketch._bearings.v_out for sketch in sketches])
         along = np.cross(unit(momentum(moon)), up)
-        return np.column_stack(
-            [times, arriving - moon[:, 3:], leaving[:, :1] * up + leaving[:, 1:] * along]
-        )
+        leaving = leaving[:, :1] * up + leaving[:, 1:] * along
+        return np.column_stack([times, arriving - moon[:, 3:], leaving])
 
     def outbound(self, parameters: Array) -> tuple[Array, Array, Perigees]:
         brief, times = self.brief, parameters[:, 0]
         limits = brief.min_distance_km["moon"], _WIDEST_FLYBY_KM
-        offsets = flyby_periapsis(
-            brief.graph._moon_gm, parameters[:, 1:4], parameters[:, 4:], *limits
-        )
+        arriving, leaving = parameters[:, 1:4], parameters[:, 4:]
+        offsets = flyby_periapsis(brief.graph._moon_gm, arriving, leaving, *limits)
         states = brief.model.from_body("moon", times, offsets)
         arcs = brief.model, times, states, times - self._longest_climb_s
-        found = occurrences(
-            Periapsis("earth"),
-            *arcs,
-            stop_at_impact=False,
-            tolerance=TOLERANCE,
-            max_steps=MAX_STEPS // 10,
-            threads=self.threads,
-        )
+        found = apsides_along(Periapsis("earth"), *arcs, threads=self.threads)
         is_far = times[found.arcs] - found.times > DAY_S
         return times, states, Perigees(*firsts(found, is_far, len(times)))
 

@@ -8,6 +8,7 @@ earlier ones.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -15,18 +16,26 @@ from moonshoot.common import PropagationError
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.propagation import Periapsis, Trajectory, occurrences
 from moonshoot.dynamics.states import period
+from moonshoot.initial_guess.rows import Rows, cheapest_first, first_of_each
 
-from ._departures import Departures, Perigees, Rows, coast
+from ._departures import Departures, Perigees, coast
 from ._guesses import ARRIVAL_SCALES, Closed, assembled, released, varied
 from ._moves import TOLERANCE
 from ._sketch import RouteBrief, Sketch
 
-_LEGS_PER_CLOSURE, _GENERATIONS, _PARENTS = 3, 10, 150
+_LEGS_PER_CLOSURE = 3  # A generation has three legs for each closure that is asked for.
+_GENERATIONS = 10
+_PARENTS = 150
 _LEGS_AT_ONCE = 10_000
-# The ephemeris is given this share of a sketch's time, and two months more.
-_DURATIONS, _SPARE_DAYS = (0.8, 1.5), 60.0
+# A leg may pass through other resonances than its sketch, so it gets from 0.8 to 1.5 times the
+# sketch's time, and two months more.
+_DURATIONS = 0.8, 1.5
+_SPARE_DAYS = 60.0
 # A capture is so sensitive that its own burn hardly tells what it will cost in the ephemeris.
 _CAPTURE_SHARE = 0.5
+_KICK_SHARE = 0.5  # The optimiser absorbs part of a change of velocity where the capture begins.
+# A mutation is a share of the arrival's scales, between these two powers of ten.
+_MUTATIONS = -4.5, -1
 
 
 def descend(
@@ -48,7 +57,7 @@ def descend(
         if not len(best):
             return
         parents = best[(len(best) * random.random(size) ** 2).astype(int)]
-        spreads = 10 ** random.uniform(-4.5, -1, (size, 1))
+        spreads = 10 ** random.uniform(*_MUTATIONS, (size, 1))
         children = parameters[parents] + spreads * ARRIVAL_SCALES * random.normal(size=(size, 4))
         costs = np.concatenate([costs[best], legs.fly(rows[lines[parents]], children)[0]])
         lines = lines[np.concatenate([best, parents])]
@@ -56,29 +65,25 @@ def descend(
     best = _best_of_each(lines, costs)
     for n in (best[k] for k in varied(costs[best], np.zeros(len(best)), parameters[best, 0])):
         row, founder = rows[lines[n]], founders[lines[n]]
-        try:
+        # A leg that hits a body, or comes before the window, gives way to the next.
+        with suppress(PropagationError):
             before, after = legs.pieces(row, founder), legs.pieces(row, parameters[n])
             flown = (after[-1].end_time - after[0].start_time) / DAY_S + capturing[row]
             # Of the chains to this capture, the leg has followed the one nearest in length.
             row = int(np.where(capturing == capturing[row], np.abs(days - flown), np.inf).argmin())
             yield assembled(brief, sketches[row], before, after, costs[n], flown - days[row])
-        except PropagationError:
-            continue
 
 
 def _best_of_each(lines: Rows, costs: Array) -> Rows:
     """The cheapest member of each line of descent, cheapest first."""
-    order = np.argsort(costs)[: np.isfinite(costs).sum()]
-    return order[np.sort(np.unique(lines[order], return_index=True)[1])]
+    return first_of_each(lines, cheapest_first(costs))
 
 
 class _Legs:
     def __init__(self, first: Departures) -> None:
         self._first, self._brief = first, first.brief
-        self._released = np.array([s._captures._released[s._row] for s in first.sketches])
-        self._dv_m_s, self._days = np.array(
-            [(s.moves[-1].dv_m_s, s.moves[-1].days) for s in first.sketches]
-        ).T
+        captures = (sketch.moves[-1] for sketch in first.sketches)
+        self._dv_m_s, self._days = np.array([(move.dv_m_s, move.days) for move in captures]).T
         self._lap_s = float(period(self._brief.graph._gm, 0.0, self._brief.graph._moon_km))
 
     def fly(self, rows: Rows, parameters: Array) -> tuple[Array, Perigees]:
@@ -94,29 +99,23 @@ class _Legs:
             best.times[legs], best.states[legs] = perigees.times[chosen], perigees.states[chosen]
         least = self._dv_m_s.min()
         costs += least + _CAPTURE_SHARE * (self._dv_m_s[rows] - least)
-        return costs + 500 * np.linalg.norm(parameters[:, 1:], axis=1), best
+        return costs + 1e3 * _KICK_SHARE * np.linalg.norm(parameters[:, 1:], axis=1), best
 
     def pieces(self, row: int, parameters: Array) -> list[Trajectory]:
         """From the launch to where the capture begins, with what is amiss at the first apogee."""
         perigees = self.fly(np.array([row]), parameters[None])[1]
         apogee = perigees.times[0] + 0.35 * self._lap_s
-        state = released(self._brief, self._released[[row]], parameters[None])[0]
-        return [
-            *self._first.lift_off(perigees, apogee),
-            coast(self._brief, parameters[0], state, apogee),
-        ]
+        state = released(self._brief, self._first.released[[row]], parameters[None])[0]
+        climb = self._first.lift_off(perigees, apogee)
+        return [*climb, coast(self._brief, parameters[0], state, apogee)]
 
     def _perigees(self, rows: Rows, parameters: Array) -> tuple[Rows, Perigees, Array]:
         """Those in or about the window: their legs, themselves, and what launching there costs."""
         brief, first, perigee = self._brief, self._first, Periapsis("earth")
         opens, closes = first.window
         starts = parameters[:, 0]
-        arcs = (
-            brief.model,
-            starts,
-            released(brief, self._released[rows], parameters),
-            np.minimum(opens - self._lap_s / 2, starts),
-        )
+        states = released(brief, first.released[rows], parameters)
+        arcs = brief.model, starts, states, np.minimum(opens - self._lap_s / 2, starts)
         found = occurrences(
             perigee,
             *arcs,
@@ -124,9 +123,8 @@ class _Legs:
             tolerance=TOLERANCE,
             threads=first.threads,
         )
-        days = (starts[found.arcs] - found.times + first.wait_s) / DAY_S + self._days[
-            rows[found.arcs]
-        ]
+        days = (starts[found.arcs] - found.times + first.wait_s) / DAY_S
+        days += self._days[rows[found.arcs]]
         radii = np.linalg.norm(found.states[:, :3], axis=1)
         kept = found.times < np.minimum(closes, starts[found.arcs] - self._lap_s) + self._lap_s / 2
         kept &= (days < brief.max_days) & (radii < 0.7 * brief.graph._moon_km)

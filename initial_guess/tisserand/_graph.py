@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from moonshoot.common import InputError, require
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import CR3BP
-from moonshoot.dynamics.constants import AU_KM, BODIES, DAY_S, Array
+from moonshoot.dynamics.constants import AU_KM, BODIES, DAY_S, SUN_RADIUS_KM, Array
 from moonshoot.dynamics.states import period
 
 
@@ -21,7 +21,7 @@ class _Orbiter(NamedTuple):
     distance_km: float
 
 
-_SUN = _Orbiter("", BODIES["sun"].gm_km3_s2, 695_700.0, 0.0)
+_SUN = _Orbiter("", BODIES["sun"].gm_km3_s2, SUN_RADIUS_KM, 0.0)
 # JPL's mean values. A planet's GM is its own, without its moons.
 _PLANETS = {
     "jupiter": _Orbiter("sun", 126_686_531.9, 71_492.0, 5.2029 * AU_KM),
@@ -45,22 +45,14 @@ MOONS = ("moon", *_MOONS)
 
 def _system(primary: _Orbiter, name: str, secondary: _Orbiter) -> CR3BP:
     total, length = primary.gm_km3_s2 + secondary.gm_km3_s2, secondary.distance_km
-    return CR3BP(
-        secondary.gm_km3_s2 / total,
-        length,
-        math.sqrt(total / length),
-        primary.radius_km,
-        secondary.radius_km,
-        (secondary.parent, name),
-    )
+    share, speed = secondary.gm_km3_s2 / total, math.sqrt(total / length)
+    surfaces = primary.radius_km, secondary.radius_km
+    return CR3BP(share, length, speed, *surfaces, bodies=(secondary.parent, name))
 
 
 _EARTH_MOON = CR3BP()
 # From where the Sun matters, the Earth and the Moon pull as one.
-_EARTH_AND_MOON = BODIES["earth"].gm_km3_s2 + BODIES["moon"].gm_km3_s2
-_SUN_EARTH = _system(
-    _SUN, "earth", _Orbiter("sun", _EARTH_AND_MOON, BODIES["earth"].radius_km, AU_KM)
-)
+_SUN_EARTH = CR3BP.sun_earth()
 
 
 @dataclass(frozen=True)
@@ -77,10 +69,10 @@ class TisserandGraph:
     def __post_init__(self) -> None:
         for name in ("moon_system", "sun_system"):
             require(name, getattr(self, name), CR3BP, "a CR3BP; for a name use TisserandGraph.of")
-        if self.sun_system.bodies[1] != self._planet:
+        if self.sun_system.bodies[1] != (planet := self.moon_system.bodies[0]):
             raise InputError(
                 f"the sun_system's second body is {self.sun_system.bodies[1]!r}, but the "
-                f"moon_system's first is {self._planet!r}; they must be the same planet"
+                f"moon_system's first is {planet!r}; they must be the same planet"
             )
         if self._moon_km >= hill_km(self.sun_system):
             raise InputError("the moon's orbit must lie within the planet's Hill sphere")
@@ -131,7 +123,7 @@ class TisserandGraph:
     @converts_units
     def v_infinity_m_s(self, perigee_km: ArrayLike, apogee_km: ArrayLike) -> Array:
         """The speed relative to the moon where a planar orbit crosses its circle, or else NaN."""
-        squares = self._v_infinity_squared(perigee_km, apogee_km)
+        squares = v_infinity_squared(self, perigee_km, apogee_km)
         crosses = self.crosses_moon(perigee_km, apogee_km)
         return 1e3 * np.sqrt(np.where(crosses, np.maximum(squares, 0.0), np.nan))
 
@@ -139,19 +131,6 @@ class TisserandGraph:
     def resonance(self, perigee_km: ArrayLike, apogee_km: ArrayLike) -> Array:
         """Revolutions of the spacecraft to one of the moon: 3 on the 3:1 line."""
         return self._month_days * DAY_S / period(self._gm, *radii(perigee_km, apogee_km))
-
-    def _v_infinity_squared(self, perigee_km: ArrayLike, apogee_km: ArrayLike) -> Array:
-        """In km^2/s^2. Beyond the crossing orbits it goes on smoothly, and turns negative."""
-        low, high = (r / self._moon_km for r in radii(perigee_km, apogee_km))
-        return (3 - 2 / (low + high) - 2 * np.sqrt(2 * low / (1 + low / high))) * self._moon_km_s**2
-
-    @property
-    def _planet(self) -> str:
-        return self.moon_system.bodies[0]
-
-    @property
-    def _moon(self) -> str:
-        return self.moon_system.bodies[1]
 
     @property
     def _moon_km(self) -> float:
@@ -168,17 +147,23 @@ class TisserandGraph:
         return self._gm * self.moon_system.mass_ratio / (1 - self.moon_system.mass_ratio)
 
     @property
-    def _moon_km_s(self) -> float:
-        """The moon's speed for patched conics, in which it has no mass outside a flyby."""
-        return math.sqrt(self._gm / self._moon_km)
-
-    @property
     def _month_days(self) -> float:
         return 2 * math.pi / self.moon_system.day
 
     @property
     def _synodic_days(self) -> float:
         return 2 * math.pi / (self.moon_system.day - self.sun_system.day)
+
+
+def moon_km_s(graph: TisserandGraph) -> float:
+    """The moon's speed for patched conics, in which it has no mass outside a flyby."""
+    return math.sqrt(graph._gm / graph._moon_km)
+
+
+def v_infinity_squared(graph: TisserandGraph, perigee_km: ArrayLike, apogee_km: ArrayLike) -> Array:
+    """In km^2/s^2. Beyond the crossing orbits it goes on smoothly, and turns negative."""
+    low, high = (r / graph._moon_km for r in radii(perigee_km, apogee_km))
+    return (3 - 2 / (low + high) - 2 * np.sqrt(2 * low / (1 + low / high))) * moon_km_s(graph) ** 2
 
 
 def hill_km(system: CR3BP) -> float:

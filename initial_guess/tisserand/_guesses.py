@@ -15,13 +15,15 @@ import numpy as np
 from moonshoot.dynamics import from_cr3bp
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.propagation import Segment, Trajectory, joined, propagate
+from moonshoot.initial_guess.rows import cheapest_first
 
 from ._sketch import RouteBrief, Sketch
 
 # A large change in each of the four: a day, and 30 m/s.
 ARRIVAL_SCALES = np.array([DAY_S, 0.03, 0.03, 0.03])
 # Guesses whose launch and capture fall in the same spans of this length are much alike.
-_ALIKE_S, _MOST_ALIKE = 5 * DAY_S, 2
+_ALIKE_S = 5 * DAY_S
+_MOST_ALIKE = 2
 _SAME_COST_M_S = 0.3
 
 
@@ -56,7 +58,7 @@ def released(brief: RouteBrief, states: Array, parameters: Array) -> Array:
 def varied(costs: Array, launches: Array, captures: Array) -> Iterator[int]:
     """The rows that have a cost, cheapest first, without more than a few that are alike."""
     seen: defaultdict[tuple[float, float], list[float]] = defaultdict(list)
-    for row in np.argsort(costs)[: np.isfinite(costs).sum()].tolist():
+    for row in cheapest_first(costs).tolist():
         alike = seen[launches[row] // _ALIKE_S, captures[row] // _ALIKE_S]
         # Two starts that were corrected to the same guess cost the same.
         if not alike or (len(alike) < _MOST_ALIKE and costs[row] > alike[-1] + _SAME_COST_M_S):
@@ -73,7 +75,7 @@ def assembled(
     time_gap_days: float,
 ) -> Closed:
     """The guess, from the pieces up to the capture as they were before and after correction."""
-    names = ["climb to the Moon"] * ("flyby" in sketch.route)
+    names = ["climb to the Moon"] if "flyby" in sketch.route else []
     names += ["last apogee" if "sun" in sketch.route else "first apogee", "start of the capture"]
     before, after = (
         [*pieces, _capture(brief, sketch, pieces[-1].end_time)] for pieces in (dated, corrected)
@@ -85,15 +87,13 @@ def assembled(
         revolutions = brief.stay_days / orbit.period_days
         phase = sketch._captures._phases[sketch._row]
         after.append(orbit.guess(brief.model, after[-1].end_time, revolutions, phase=phase))
-    path = joined(after)
-    return Closed(path, float(cost_m_s), sketch, float(time_gap_days), gaps)
+    return Closed(joined(after), float(cost_m_s), sketch, float(time_gap_days), gaps)
 
 
 def _capture(brief: RouteBrief, sketch: Sketch, time: float) -> Trajectory:
     system, captures, row = brief.graph.moon_system, sketch._captures, sketch._row
-    (leg,) = propagate(
-        system, 0.0, captures._arriving[row], -captures.days[row] * system.day
-    ).segments
+    duration = captures.days[row] * system.day
+    (leg,) = propagate(system, 0.0, captures._arriving[row], -duration).segments
     times = time + (leg.times - leg.times[0]) / system.day * DAY_S
     return Trajectory(brief.model, [Segment(times, from_cr3bp(system, times, leg.states))])
 

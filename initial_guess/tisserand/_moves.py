@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,13 @@ from moonshoot.common import InputError
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import CR3BP
 from moonshoot.dynamics.constants import DAY_S, Array
-from moonshoot.dynamics.propagation import Periapsis, firsts, occurrences
+from moonshoot.dynamics.propagation import Apoapsis, Occurrences, Periapsis, firsts, occurrences
 from moonshoot.dynamics.states import apsides, apsis_speed, period
 
-from ._graph import TisserandGraph, hill_km, radii
+from ._graph import TisserandGraph, hill_km, moon_km_s, radii
 
-# A sketch needs no more digits, and an arc with more steps has stayed with the moon.
-TOLERANCE, MAX_STEPS = 1e-9, 5000
+TOLERANCE = 1e-9  # A sketch needs no more digits.
+MAX_STEPS = 5000  # An arc with more steps has stayed with the moon.
 # A revolution that the third body has stretched to more periods than this is an escape.
 _LONGEST_REVOLUTION = 2.0
 
@@ -38,7 +38,7 @@ def sun_step(
     graph: TisserandGraph, perigee_km: ArrayLike, apogee_km: ArrayLike, longitude_deg: ArrayLike
 ) -> Moved:
     """From perigee to perigee under the Sun. At longitude 0 the perigee points away from it."""
-    return _revolution(graph.sun_system, graph._planet, perigee_km, apogee_km, longitude_deg)
+    return _revolution(graph.sun_system, perigee_km, apogee_km, longitude_deg, is_sun=True)
 
 
 @converts_units
@@ -46,7 +46,7 @@ def resonance_step(
     graph: TisserandGraph, perigee_km: ArrayLike, apogee_km: ArrayLike, longitude_deg: ArrayLike
 ) -> Moved:
     """From perigee to perigee under the moon. At longitude 0 the perigee points at it."""
-    return _revolution(graph.moon_system, graph._planet, perigee_km, apogee_km, longitude_deg)
+    return _revolution(graph.moon_system, perigee_km, apogee_km, longitude_deg, is_sun=False)
 
 
 @converts_units
@@ -89,10 +89,15 @@ def flyby_step(
     speed = graph.v_infinity_m_s(perigee_km, apogee_km) / 1e3
     angle = pump_angle(graph, perigee_km, apogee_km)
     angle = angle + (1 if pump == "up" else -1) * turn(graph, speed, altitude_km)
+    return Moved(*leaving_apsides(graph, speed, angle), 0 * angle)
+
+
+def leaving_apsides(graph: TisserandGraph, speed_km_s: Array, angle: Array) -> tuple[Array, Array]:
+    """Those of the orbit that leaves the moon with that v-infinity, at that pump angle."""
     state = np.zeros((*angle.shape, 6))
-    state[..., 0], state[..., 3] = graph._moon_km, speed * np.sin(angle)
-    state[..., 4] = graph._moon_km_s + speed * np.cos(angle)
-    return Moved(*apsides(graph._gm, state), 0 * angle)
+    state[..., 0], state[..., 3] = graph._moon_km, speed_km_s * np.sin(angle)
+    state[..., 4] = moon_km_s(graph) + speed_km_s * np.cos(angle)
+    return apsides(graph._gm, state)
 
 
 @converts_units
@@ -118,7 +123,7 @@ def burn_step(
 def pump_angle(graph: TisserandGraph, perigee_km: ArrayLike, apogee_km: ArrayLike) -> Array:
     """In radians, from 0 to pi."""
     low, high = radii(perigee_km, apogee_km)
-    along = apsis_speed(graph._gm, low, high) * low / graph._moon_km - graph._moon_km_s
+    along = apsis_speed(graph._gm, low, high) * low / graph._moon_km - moon_km_s(graph)
     speed = np.maximum(graph.v_infinity_m_s(low, high) / 1e3, 1e-12)
     return np.arccos(np.clip(along / speed, -1, 1))
 
@@ -138,24 +143,27 @@ def perilune_km(graph: TisserandGraph, v_infinity_km_s: Array, angle: Array) -> 
     return graph._moon_gm / v_infinity_km_s**2 * (1 / np.maximum(np.sin(angle / 2), 1e-9) - 1)
 
 
+def apsides_along(event: Periapsis | Apoapsis, *arcs: Any, threads: int | None) -> Occurrences:
+    """Those of arcs that last about half a revolution. They may pass through the planet."""
+    settings = {"tolerance": TOLERANCE, "max_steps": MAX_STEPS // 10, "threads": threads}
+    return occurrences(event, *arcs, stop_at_impact=False, **settings)
+
+
 def _revolution(
-    system: CR3BP, planet: str, perigee_km: ArrayLike, apogee_km: ArrayLike, degrees: ArrayLike
+    system: CR3BP, perigee_km: ArrayLike, apogee_km: ArrayLike, degrees: ArrayLike, is_sun: bool
 ) -> Moved:
     low, high, angle = np.broadcast_arrays(*radii(perigee_km, apogee_km), np.radians(degrees))
     is_closed = np.isfinite(low + high)
-    low, high, angle = (
-        a[is_closed] for a in (low / system.length_km, high / system.length_km, angle)
-    )
-    gm, is_sun = system.gm(planet), planet == system.bodies[1]
+    low, high = low[is_closed] / system.length_km, high[is_closed] / system.length_km
+    angle = angle[is_closed]
+    planet = system.bodies[1 if is_sun else 0]
+    gm = system.gm(planet)
     out = np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
     ahead = np.cross([0, 0, 1], out) * apsis_speed(gm, low, high)[:, None]
     periods, perigee = period(gm, low, high), Periapsis(planet)
-    arcs = (
-        system,
-        0.0,
-        system.from_body(planet, 0.0, np.hstack([low[:, None] * out, ahead])),
-        np.minimum(_LONGEST_REVOLUTION * periods, 2 * math.pi if is_sun else math.inf),
-    )
+    starts = system.from_body(planet, 0.0, np.hstack([low[:, None] * out, ahead]))
+    ends = np.minimum(_LONGEST_REVOLUTION * periods, 2 * math.pi if is_sun else math.inf)
+    arcs = system, 0.0, starts, ends
     found = occurrences(
         perigee, *arcs, stop_at_impact=not is_sun, tolerance=TOLERANCE, max_steps=MAX_STEPS
     )
@@ -166,9 +174,8 @@ def _revolution(
     kept = (found.times > periods[found.arcs] / 4) & (is_near == is_sun)
     times, states = firsts(found, kept, len(low))
     results = np.full((3, *is_closed.shape), np.nan)
-    results[:2, is_closed] = np.multiply(
-        apsides(gm, system.to_body(planet, 0.0, states)), system.length_km
-    )
+    offsets = system.to_body(planet, 0.0, states)
+    results[:2, is_closed] = np.multiply(apsides(gm, offsets), system.length_km)
     results[1, results[0] < system.radius(planet) * system.length_km] = np.nan
     results[2, is_closed] = times * system.time_unit_s / DAY_S
     return Moved(*results)

@@ -49,9 +49,8 @@ def resonant_sketches(brief: RouteBrief, captures: Captures, has_burn: bool) -> 
             reason = f"{orbit} the Moon's steps are too small to go from one resonance to the next"
             apogee, first = opening(brief, has_burn, high)
             for chain, row in _chains(brief, high, near):
-                found.append(
-                    Sketch(low, apogee, (*first, *chain, capture_move(near, row)), near, row)
-                )
+                moves = *first, *chain, capture_move(near, row)
+                found.append(Sketch(low, apogee, moves, near, row))
     if not found:
         raise MoveFails("resonance", reason)
     return found
@@ -63,13 +62,9 @@ def _chains(
     graph, order = brief.graph, count()
     goals = graph.resonance(captures.perigee_km, captures.apogee_km)
     start = float(graph.resonance(brief.perigee_km, high))
-    ratios = sorted(
-        {
-            Fraction(p, q)
-            for q in range(1, _MOST_MONTHS + 1)
-            for p in range(int(q * goals.min()) + 1, int(q * start) + 1)
-        }
-    )
+    waits, least = range(1, _MOST_MONTHS + 1), goals.min()
+    pairs = ((p, q) for q in waits for p in range(int(q * least) + 1, int(q * start) + 1))
+    ratios = sorted({Fraction(*pair) for pair in pairs})
     queue: list[tuple[int, int, Fraction | None, tuple[Move, ...]]] = [(0, next(order), None, ())]
     reached: set[Fraction | None] = set()
     known: set[tuple[int, int]] = set()

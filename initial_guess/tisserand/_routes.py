@@ -98,11 +98,9 @@ class RouteSearch:
         if found:
             return sorted(found, key=lambda sketches: rank(sketches[0]))
         # A route that only lacks time is the nearest to existing.
-        shape, failure_shown = min(
-            failures, key=lambda item: (item[1].needs_days, not item[0].suns)
-        )
-        failure_shown.args = (f"no route exists. In {', '.join(shape.route)}, {failure_shown}",)
-        raise failure_shown
+        shape, nearest = min(failures, key=lambda item: (item[1].needs_days, not item[0].suns))
+        nearest.args = (f"no route exists. In {', '.join(shape.route)}, {nearest}",)
+        raise nearest
 
     def guesses(self, sketches: Sequence[Sketch], count: int) -> Iterator[Closed]:
         closure = close if "sun" in sketches[0].route else descend

@@ -117,6 +117,11 @@ class MoveFails(MoonshootError):
         self.needs_days = needs_days
 
 
+def captures_of(sketch: Sketch) -> Captures:
+    """The capture points among which the search chose this one's."""
+    return sketch._captures
+
+
 def capture_move(captures: Captures, row: int) -> Move:
     point = float(captures.perigee_km[row]), float(captures.apogee_km[row])
     return Move("capture", *point, float(captures.days[row]), abs(float(captures.dv_m_s[row])))

@@ -15,21 +15,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from moonshoot.dynamics.constants import DAY_S, Array
-from moonshoot.dynamics.propagation import Apoapsis, Periapsis, firsts, occurrences
+from moonshoot.dynamics.propagation import Apoapsis, Periapsis, firsts
 from moonshoot.dynamics.states import anomaly_and_time, apsides, inverse_axis, momentum, period
 
 from ._captures import Captures
-from ._graph import hill_km
-from ._moves import MAX_STEPS, TOLERANCE, largest_step, perilune_km, pump_angle, sun_step
+from ._graph import hill_km, moon_km_s
+from ._moves import (
+    apsides_along,
+    largest_step,
+    perilune_km,
+    pump_angle,
+    sun_step,
+)
 from ._openings import opening, reach, spread
 from ._sketch import Bearings, Move, MoveFails, RouteBrief, Sketch, capture_move
 
-_ANGLES, _ROOT_STEPS = 60, 7
-# A root may miss by this share of the Moon's speed, and a fixed apogee by this share of itself.
-_ROOT_TOLERANCE, _APOGEE_TOLERANCE = 2e-3, 0.04
+_ANGLES = 60  # The Moon's angle is swept at 60 points to bracket the roots.
+_ROOT_STEPS = 7
+_ROOT_TOLERANCE = 2e-3  # A root may miss by this share of the Moon's speed.
+_APOGEE_TOLERANCE = 0.04  # A fixed apogee may be missed by this share of itself.
 _APOGEE_BURNS_M_S = np.array([10.0, 25.0, 50.0, 80.0, 120.0, 170.0])
-# In distances of the Moon: where a free apogee is tried for a flyby, and the least for the Sun.
-_FLYBY_APOGEES, _LOWEST_APOGEE = (1.05, 1.2, 1.6), 1.5
+# These two are in distances of the Moon.
+_FLYBY_APOGEES = 1.05, 1.2, 1.6  # A free apogee is tried at these for a flyby.
+_LOWEST_APOGEE = 1.5  # The Sun's move needs at least this apogee.
 # From a perigee to an apogee. An arc that takes longer has escaped, or lingers at L1 or L2.
 _LONGEST_HALF_DAYS = 110.0
 
@@ -89,10 +97,10 @@ class SunLegs:
     def _direct(self, has_burn: bool) -> Iterator[Sketch]:
         brief, graph = self._brief, self._brief.graph
         least, most = reach(brief, has_burn)
-        slack = 1 + _APOGEE_TOLERANCE * (not has_burn)
+        slack = 1.0 if has_burn else 1 + _APOGEE_TOLERANCE
         wanted = math.sqrt(2 * self._gm * brief.perigee_km)
         rows, angles, flown = self._roots(
-            lambda offsets: (momentum(offsets)[..., 2] - wanted) / graph._moon_km / graph._moon_km_s
+            lambda offsets: (momentum(offsets)[..., 2] - wanted) / graph._moon_km / moon_km_s(graph)
         )
         apogees = apsides(self._gm, flown.offsets[-1])[1]
         for n in np.flatnonzero((apogees > least / slack) & (apogees < most * slack)).tolist():
@@ -113,7 +121,7 @@ class SunLegs:
             def miss(offsets: Array, speed: float = speed) -> Array:
                 along = momentum(offsets)[..., 2] / math.sqrt(self._gm * moon_km)
                 squared = 3 - moon_km * inverse_axis(self._gm, offsets) - 2 * along
-                return squared - (speed / graph._moon_km_s) ** 2
+                return squared - (speed / moon_km_s(graph)) ** 2
 
             rows, angles, flown = self._roots(miss)
             apogee, first = opening(brief, has_burn, high)
@@ -127,9 +135,8 @@ class SunLegs:
                 turns = np.arccos(np.cos(met * before - left * after))
                 perilunes = perilune_km(graph, np.asarray(speed), turns)
                 usable = np.isfinite(after + highs) & (perilunes > brief.min_distance_km["moon"])
-                usable &= (met > 0 or high < _LOWEST_APOGEE * moon_km) & (
-                    momentum(flown.offsets[-1])[:, 2] > 0
-                )
+                usable &= met > 0 or high < _LOWEST_APOGEE * moon_km
+                usable &= momentum(flown.offsets[-1])[:, 2] > 0
                 for n in np.flatnonzero(usable).tolist():
                     late = left * float(times[n]) / DAY_S
                     place = _longitude(flown.offsets[-1][n]) + left * anomalies[n]
@@ -190,7 +197,7 @@ class SunLegs:
     def _fly(self, rows: NDArray[np.int64], angles: Array) -> _Flown:
         """Legs whose capture begins with the Moon at `angles` from the Sun-Earth line."""
         graph = self._brief.graph
-        moon, sun, planet = graph.moon_system, graph.sun_system, graph._planet
+        moon, sun, planet = graph.moon_system, graph.sun_system, graph.moon_system.bodies[0]
         x, y, _, vx, vy, _ = self._captures._released[rows].T
         r = (x + 1j * y) * np.exp(1j * angles) * moon.length_km
         v = (vx - y + 1j * (vy + x)) * np.exp(1j * angles) * moon.speed_km_s
@@ -202,20 +209,9 @@ class SunLegs:
             """Go back to the next such apsis. A leg is lost if that is not between the radii."""
             nonlocal days, offsets
             going = np.flatnonzero(np.isfinite(days))
-            arcs = (
-                sun,
-                0.0,
-                sun.from_body(planet, 0.0, offsets[going] / units),
-                -_LONGEST_HALF_DAYS * sun.day,
-            )
-            found = occurrences(
-                event,
-                *arcs,
-                stop_at_impact=False,
-                tolerance=TOLERANCE,
-                max_steps=MAX_STEPS // 10,
-                threads=self._threads,
-            )
+            states = sun.from_body(planet, 0.0, offsets[going] / units)
+            arcs = sun, 0.0, states, -_LONGEST_HALF_DAYS * sun.day
+            found = apsides_along(event, *arcs, threads=self._threads)
             times, states = firsts(found, found.times < 0, len(going))
             days, offsets = days.copy(), offsets.copy()
             days[going] -= times / sun.day

@@ -8,6 +8,7 @@ from moonshoot.dynamics import CR3BP
 from moonshoot.initial_guess.direct import batches, hops, searched
 from moonshoot.initial_guess.direct._descent import Trials, descended
 from moonshoot.initial_guess.direct._seeds import neighbours, seeds
+from moonshoot.problems.core import brief_for
 
 
 @pytest.fixture(scope="module")
@@ -15,7 +16,7 @@ def by_the_moon():
     """A batch whose chain has a perilune, and what it finds."""
     ends = (HaloOrbit(point, "south", 11).state for point in ("L1", "L2"))
     phases = Departure(next(ends)), Burn(), Coast(burns="optimal"), Burn(), Arrival(next(ends))
-    batch = batches(Problem(*phases, model=CR3BP(), max_tof_days=12)._brief(), 1)[2]
+    batch = batches(brief_for(Problem(*phases, model=CR3BP(), max_tof_days=12)), 1)[2]
     return batch, searched(batch, False)
 
 

@@ -21,6 +21,7 @@ from moonshoot.initial_guess.direct import batches, porkchop, searched
 from moonshoot.initial_guess.direct._carried import AtAnyPhase, HeldChain
 from moonshoot.initial_guess.direct._descent import _limited
 from moonshoot.initial_guess.direct._seeds import seeds
+from moonshoot.problems.core import brief_for
 
 EARTH, DAY = EphemerisModel(bodies=("earth",)), 86400.0
 GM, RADII = EARTH.gm("earth"), EARTH.radius("earth") + np.array([400.0, 20_000.0])
@@ -61,7 +62,7 @@ def between_circles():
     start = Departure(Conic("earth", 400, inclination_deg=0), window=("2028-04-01", "2028-04-02"))
     end = Arrival(Conic("earth", 20_000, inclination_deg=0))
     phases = start, Burn(), Coast(burns="optimal"), Burn(), end
-    brief = Problem(*phases, model=EARTH, max_tof_days=0.13)._brief()
+    brief = brief_for(Problem(*phases, model=EARTH, max_tof_days=0.13))
     found = searched(batches(brief, 1)[0], False)
     return brief, [(guess.via, guess.family, guess.trial) for guess in found]
 
@@ -95,7 +96,7 @@ def to_a_halo():
         Burn(),
         Stay(HaloOrbit("L2", "south", 6.56), revolutions=1),
     )
-    brief = Problem(*phases, max_tof_days=6)._brief()._replace(durations=(4 * DAY, 6 * DAY))
+    brief = brief_for(Problem(*phases, max_tof_days=6))._replace(durations=(4 * DAY, 6 * DAY))
     own = batches(brief, 1)[0].chain
     chain = HeldChain(
         brief, [brief.start, AtAnyPhase(brief.target, "earth-moon", 6.56 * DAY)], "earth-moon"

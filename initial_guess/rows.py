@@ -1,0 +1,38 @@
+"""Choosing among candidates. A table of them is a named tuple of arrays, with a row for each."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Rows = NDArray[np.intp]
+_Table = TypeVar("_Table", bound=NamedTuple)
+_Item = TypeVar("_Item")
+
+
+def take(table: _Table, rows: Any) -> _Table:
+    return table._make(column[rows] for column in table)
+
+
+def stacked(tables: Sequence[_Table]) -> _Table:
+    return tables[0]._make(map(np.concatenate, zip(*tables, strict=True)))
+
+
+def cheapest_first(costs: NDArray[Any]) -> Rows:
+    """The rows that have a finite cost."""
+    return np.argsort(costs)[: np.isfinite(costs).sum()]
+
+
+def first_of_each(kinds: NDArray[Any], order: Rows) -> Rows:
+    """The rows of `order`, without any whose kind has come before."""
+    return order[np.sort(np.unique(kinds[order], return_index=True)[1])]
+
+
+def distinct(items: Iterable[_Item], are_alike: Callable[[_Item, _Item], bool]) -> Iterator[_Item]:
+    """Those that are unlike all that have been given before."""
+    kept: list[_Item] = []
+    for item in items:
+        if not any(are_alike(item, other) for other in kept):
+            kept.append(item)
+            yield item
