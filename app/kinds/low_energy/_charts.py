@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from moonshoot.common import InputError, chosen, require
 from moonshoot.dynamics import Conic
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.states import apsides
 from moonshoot.initial_guess import HaloOrbit, PeriodicOrbit
 from moonshoot.initial_guess.tisserand import (
     TisserandGraph,
@@ -18,6 +17,8 @@ from moonshoot.initial_guess.tisserand import (
     flyby_step,
     hill_km,
     largest_step,
+    leaving_apsides,
+    moon_km_s,
     pump_angle,
     resonance_step,
     sun_step,
@@ -29,7 +30,8 @@ from moonshoot.report import GREY, UNIT_KM, saved
 from ._canvas import Canvas, moon_name
 
 Target = PeriodicOrbit | Conic | None
-_LOWEST_FLYBY_KM, _PARKING_KM = 200.0, 300.0
+_LOWEST_FLYBY_KM = 200.0
+_PARKING_KM = 300.0
 _MOST_STEPS = 30
 
 
@@ -51,23 +53,17 @@ def plot_tisserand(
     name = chosen("chart", chart, _CHARTS)
     if target is not None and name != "capture":
         raise InputError("only the chart 'capture' takes a target")
-    figure = Figure(
-        figsize=(11, 4.6) if name.endswith("step") else (9.5, 7.5), layout="constrained"
-    )
-    figure.suptitle(_CHARTS[name](figure, graph, *[target] * (name == "capture")))
+    size = (11, 4.6) if name.endswith("step") else (9.5, 7.5)
+    figure, draw = Figure(figsize=size, layout="constrained"), _CHARTS[name]
+    figure.suptitle(draw(figure, graph, target) if name == "capture" else draw(figure, graph))
     handles = figure.axes[0].get_legend_handles_labels()[0]
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     return saved(figure, path)
 
 
 def _whole(figure: Figure, graph: TisserandGraph) -> Canvas:
-    moon, hill = graph._moon_km, hill_km(graph.sun_system)
-    canvas = Canvas(
-        figure.subplots(),
-        graph,
-        1.7 * moon,
-        (0.5 * moon, 1.1 * hill),
-    )
+    moon, hill = graph.moon_system.length_km, hill_km(graph.sun_system)
+    canvas = Canvas(figure.subplots(), graph, 1.7 * moon, (0.5 * moon, 1.1 * hill))
     canvas.moon_lines()
     canvas.sun_lines()
     return canvas
@@ -75,9 +71,8 @@ def _whole(figure: Figure, graph: TisserandGraph) -> Canvas:
 
 def _levels(figure: Figure, graph: TisserandGraph) -> str:
     _whole(figure, graph).resonance_lines(most_months=1)
-    return (
-        f"The double Tisserand graph of the Sun, {graph._planet.title()} and {graph._moon.title()}"
-    )
+    planet, moon = graph.moon_system.bodies
+    return f"The double Tisserand graph of the Sun, {planet.title()} and {moon.title()}"
 
 
 def _sun(figure: Figure, graph: TisserandGraph) -> str:
@@ -89,12 +84,11 @@ def _sun(figure: Figure, graph: TisserandGraph) -> str:
 
 
 def _resonance(figure: Figure, graph: TisserandGraph) -> str:
-    moon = graph._moon_km
+    moon = graph.moon_system.length_km
     low, highs = _resonance_starts(graph)
     span = moon - highs.min()
-    canvas = Canvas(
-        figure.subplots(), graph, low + 0.6 * moon, (moon - 1.25 * span, moon + span / 3)
-    )
+    apogees = moon - 1.25 * span, moon + span / 3
+    canvas = Canvas(figure.subplots(), graph, low + 0.6 * moon, apogees)
     if not _is_heavy(graph):
         canvas.axes.set_xlim(0.9 * low / UNIT_KM, min(low + 6 * span, moon) / UNIT_KM)
     canvas.moon_lines()
@@ -104,7 +98,7 @@ def _resonance(figure: Figure, graph: TisserandGraph) -> str:
 
 
 def _flyby(figure: Figure, graph: TisserandGraph) -> str:
-    moon = graph._moon_km
+    moon = graph.moon_system.length_km
     canvas = Canvas(figure.subplots(), graph, 1.1 * moon, (0.85 * moon, 4 * moon))
     canvas.moon_lines()
     _flyby_chains(canvas)
@@ -112,12 +106,11 @@ def _flyby(figure: Figure, graph: TisserandGraph) -> str:
 
 
 def _capture(figure: Figure, graph: TisserandGraph, target: Target) -> str:
-    system, moon = graph.moon_system, graph._moon_km
+    system, moon = graph.moon_system, graph.moon_system.length_km
     if target is None and graph == TisserandGraph():
         target = HaloOrbit("L2", "south", 6.56)
-    target = target or Conic(
-        graph._moon, round(system.secondary_radius_km / 20), inclination_deg=90
-    )
+    low = round(system.secondary_radius_km / 20)
+    target = target or Conic(system.bodies[1], low, inclination_deg=90)
     # The Earth's 40 m/s, in proportion to the speeds in the moon's Hill sphere.
     most = 245 * system.speed_km_s * (system.mass_ratio / 3) ** (1 / 3)
     if isinstance(target, PeriodicOrbit):
@@ -155,14 +148,15 @@ def _sun_chains(canvas: Canvas) -> Any:
 
 
 def _resonance_chains(canvas: Canvas) -> Any:
-    return _chains(canvas, resonance_step, *_resonance_starts(canvas.graph), canvas.graph._moon_km)
+    return _chains(canvas, resonance_step, *_resonance_starts(canvas.graph), canvas.moon_km)
 
 
 def _resonance_starts(graph: TisserandGraph) -> tuple[float, Array]:
     """A light moon moves only the orbits that pass it slowly, which have a high perigee."""
     share, gaps = (0.0426, (1.9, 0.4)) if _is_heavy(graph) else (0.6, (3.5, 1.0))
-    low = max(share * graph._moon_km, 1.2 * graph.moon_system.primary_radius_km)
-    return low, graph._moon_km - np.linspace(*gaps, 6) * hill_km(graph.moon_system)
+    system = graph.moon_system
+    low = max(share * system.length_km, 1.2 * system.primary_radius_km)
+    return low, system.length_km - np.linspace(*gaps, 6) * hill_km(system)
 
 
 def _is_heavy(graph: TisserandGraph) -> bool:
@@ -173,15 +167,14 @@ def _chains(canvas: Canvas, step: Callable[..., Any], low: float, highs: Array, 
     """From each apogee, largest steps for as long as they gain and stay below `top`."""
     points = [np.array([np.full(len(highs), low), highs])]
     for _ in range(_MOST_STEPS):
-        longitudes, moved = largest_step(step, canvas.graph, *points[-1])
+        lows, tops = points[-1]
+        longitudes, moved = largest_step(step, canvas.graph, lows, tops)
         dots = canvas.scatter(
-            *points[-1], c=longitudes, marker="x", s=34, cmap="hsv", vmin=0, vmax=360
+            lows, tops, c=longitudes, marker="x", s=34, cmap="hsv", vmin=0, vmax=360
         )
-        gains = (moved.perigee_km > points[-1][0]) & (points[-1][1] < top)
+        gains = (moved.perigee_km > lows) & (tops < top) & np.isfinite(moved.apogee_km)
         # From a nearly round orbit, a revolution is no longer from perigee to perigee.
-        gains &= (
-            points[-1][0] < max(0.45, 1.25 * low / highs.min()) * points[-1][1]
-        ) & np.isfinite(moved.apogee_km)
+        gains &= lows < max(0.45, 1.25 * low / highs.min()) * tops
         points.append(np.where(gains, moved[:2], np.nan))
         if not gains.any():
             break
@@ -191,35 +184,21 @@ def _chains(canvas: Canvas, step: Callable[..., Any], low: float, highs: Array, 
 
 
 def _longitude_bar(figure: Figure, dots: Any, zero: str) -> None:
-    figure.colorbar(
-        dots, ticks=range(0, 361, 30), label=f"longitude of perigee (degrees; 0 is {zero})"
-    )
+    label = f"longitude of perigee (degrees; 0 is {zero})"
+    figure.colorbar(dots, ticks=range(0, 361, 30), label=label)
 
 
 def _flyby_chains(canvas: Canvas) -> None:
     """Along each line of v-infinity, from its lowest apogee, flybys that pump down all they can."""
-    graph, moon_km_s = canvas.graph, canvas.graph._moon_km_s
-    for speed in np.arange(canvas.v_infinity_step_km_s, moon_km_s, canvas.v_infinity_step_km_s):
+    graph, spacing = canvas.graph, canvas.v_infinity_step_km_s
+    style: dict[str, Any] = {"color": "#5b2a86", "mfc": "none", "lw": 2}
+    for speed in np.arange(spacing, moon_km_s(graph), spacing):
         step = float(turn(graph, speed, _LOWEST_FLYBY_KM))
-        for angles, style in (
-            (np.linspace(np.pi, np.pi - step, 200).clip(0), "-"),
-            (np.arange(np.pi, -step, -step).clip(0), "o"),
-        ):
-            states = np.zeros((len(angles), 6))
-            states[:, 0], states[:, 3] = graph._moon_km, speed * np.sin(angles)
-            states[:, 4] = moon_km_s + speed * np.cos(angles)
-            canvas.plot(
-                *apsides(graph._gm, states),
-                style,
-                color="#5b2a86",
-                mfc="none",
-                lw=2,
-                ms=7 if step > 0.2 else 3,
-                zorder=3,
-            )
-    canvas.plot(
-        [], [], "o-", color="#5b2a86", mfc="none", lw=2, label="one flyby: circle to circle"
-    )
+        first, chain = np.linspace(np.pi, np.pi - step, 200), np.arange(np.pi, -step, -step)
+        for angles, mark in ((first, "-"), (chain, "o")):
+            radii = leaving_apsides(graph, speed, angles.clip(0))
+            canvas.plot(*radii, mark, ms=7 if step > 0.2 else 3, zorder=3, **style)
+    canvas.plot([], [], "o-", label="one flyby: circle to circle", **style)
 
 
 def _against_longitude(
@@ -228,12 +207,9 @@ def _against_longitude(
     panels, longitudes = figure.subplots(1, 2), np.linspace(0, 360, 1441)
     for high in highs:
         best, largest = largest_step(step, graph, low, high)
-        for axes, radii, most in zip(
-            panels, step(graph, low, high, longitudes), largest, strict=False
-        ):
-            (line,) = axes.plot(
-                longitudes, radii / UNIT_KM, label=f"from an apogee of {high:,.0f} km"
-            )
+        moved, label = step(graph, low, high, longitudes), f"from an apogee of {high:,.0f} km"
+        for axes, radii, most in zip(panels, moved, largest, strict=False):
+            (line,) = axes.plot(longitudes, radii / UNIT_KM, label=label)
             axes.plot(best, most / UNIT_KM, "x", color=line.get_color(), ms=9)
     panels[0].axhline(low / UNIT_KM, color=GREY, ls="--", lw=0.9)
     for axes, apsis in zip(panels, ("perigee", "apogee"), strict=True):
@@ -256,24 +232,21 @@ def _resonance_step(figure: Figure, graph: TisserandGraph) -> str:
 
 
 def _flyby_step(figure: Figure, graph: TisserandGraph) -> str:
-    low, high = graph.moon_system.primary_radius_km + _PARKING_KM, round(1.04 * graph._moon_km, -3)
-    altitudes = np.geomspace(100, 30 * graph.moon_system.secondary_radius_km, 400)
+    system = graph.moon_system
+    low, high = system.primary_radius_km + _PARKING_KM, round(1.04 * system.length_km, -3)
+    altitudes = np.geomspace(100, 30 * system.secondary_radius_km, 400)
     panels, before = figure.subplots(1, 3), pump_angle(graph, low, high)
     turns = turn(graph, graph.v_infinity_m_s(low, high) / 1e3, altitudes)
     pump: Any
     for pump, sign in (("down", -1), ("up", 1)):
         moved = flyby_step(graph, low, high, altitudes, pump)
-        curves = (
-            moved.perigee_km / UNIT_KM,
-            moved.apogee_km / UNIT_KM,
-            np.degrees(before + sign * turns),
-        )
+        angles = np.degrees(before + sign * turns)
+        curves = moved.perigee_km / UNIT_KM, moved.apogee_km / UNIT_KM, angles
         for axes, curve in zip(panels, curves, strict=True):
             axes.semilogx(altitudes, curve, label=f"pump {pump}")
     labels = "perigee radius (1000 km)", "apogee radius (1000 km)", "pump angle (degrees)"
-    for axes, label, start in zip(
-        panels, labels, (low / UNIT_KM, high / UNIT_KM, np.degrees(before)), strict=True
-    ):
+    starts = low / UNIT_KM, high / UNIT_KM, np.degrees(before)
+    for axes, label, start in zip(panels, labels, starts, strict=True):
         axes.axhline(start, color=GREY, ls="--", lw=0.9, label="before")
         axes.set(xlabel="flyby altitude (km)", ylabel=label)
         axes.grid(alpha=0.25)

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from moonshoot.common import InputError
-from moonshoot.dynamics import EphemerisModel, Epoch
-from moonshoot.dynamics.constants import BODIES, DAY_S, Array
-from moonshoot.dynamics.states import unit
+from moonshoot.dynamics import Epoch
+from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.initial_guess import LoopSequence, TMDiagram
+from moonshoot.initial_guess.phasing import nearest_loop, shadow_edges
 from moonshoot.report import BURN, GUESS, STAY, TRANSFER
 
 TM_CHARTS = "sequence", "window", "space", "moon"
@@ -29,12 +30,14 @@ class DiagramAxes:
             ylabel="mean anomaly less the translunar orbit's (degrees)",
         )
 
+    def days(self, times: ArrayLike) -> Array:
+        """Where TDB seconds lie along the axis of time."""
+        return (np.asarray(times) - self.diagram.injection.epoch.tdb_s) / DAY_S
+
     def vertices(self, perigee_days: Array) -> Array:
         """The points of a row of perigees that ends with the injection."""
-        turns = (
-            np.arange(1 - len(perigee_days), 1) - perigee_days / self.diagram.translunar_period_days
-        )
-        return np.array([perigee_days, 360 * turns])
+        reference = perigee_days / self.diagram.translunar_period_days
+        return np.array([perigee_days, 360 * (np.arange(1 - len(perigee_days), 1) - reference)])
 
     def line(self, sequence: LoopSequence) -> Array:
         return self.vertices(np.cumsum([0, *sequence.periods_days]) - sum(sequence.periods_days))
@@ -42,15 +45,8 @@ class DiagramAxes:
     def draw(
         self, sequence: LoopSequence, colour: str, label: str | None = None, **style: Any
     ) -> Array:
-        points = self.line(sequence)
-        self.axes.plot(
-            *points,
-            "-" if sequence.is_minimal else "--",
-            color=colour,
-            label=label,
-            zorder=4,
-            **style,
-        )
+        points, dashes = self.line(sequence), "-" if sequence.is_minimal else "--"
+        self.axes.plot(*points, dashes, color=colour, label=label, zorder=4, **style)
         burns = np.append(False, np.abs(sequence.dv_m_s) > 0.01)
         self.axes.plot(*points[:, burns], "o", color=colour, ms=4, zorder=4)
         self.axes.plot(*points[:, 0], "s", color=colour, ms=5, zorder=4)
@@ -60,24 +56,14 @@ class DiagramAxes:
         self, text: str, point: Any, offset: tuple[float, float], colour: str = "black"
     ) -> None:
         align = "right" if offset[0] < 0 else "left"
-        self.axes.annotate(
-            text,
-            point,
-            offset,
-            textcoords="offset points",
-            color=colour,
-            size=9,
-            ha=align,
-            va="center",
-            zorder=6,
-        )
+        style: dict[str, Any] = {"color": colour, "size": 9, "ha": align, "va": "center"}
+        self.axes.annotate(text, point, offset, textcoords="offset points", zorder=6, **style)
 
     def space(self, sequence: LoopSequence) -> None:
         if edges := self.diagram.design_space(sequence.launch, len(sequence.periods_days)):
             outline = np.hstack([self.line(edges[0]), self.line(edges[1])[:, ::-1]])
-            self.axes.fill(
-                *outline, color=STAY, alpha=0.25, lw=0, label="design space of the minimum"
-            )
+            label = "design space of the minimum"
+            self.axes.fill(*outline, color=STAY, alpha=0.25, lw=0, label=label)
 
     def finish(self, *, shows_moon: bool = False) -> Figure:
         axes, period = self.axes, self.diagram.translunar_period_days
@@ -95,27 +81,15 @@ class DiagramAxes:
                 label = name if k == turns[0] else None
                 axes.plot(days, 360 * k + half - reference, style, color=GUESS, lw=0.9, label=label)
         if shows_moon:
-            first, last = _shadow(self.diagram, days) - reference
+            edges = _long_shadows(self.diagram, days) - reference
+            dark: dict[str, Any] = {"color": "#24305e", "alpha": 0.6, "lw": 0.7, "zorder": 3}
             for k in turns:
                 label = "eclipses of over an hour" if k == turns[0] else None
-                axes.fill_between(
-                    days,
-                    first + 360 * k,
-                    last + 360 * k,
-                    color="#24305e",
-                    alpha=0.6,
-                    lw=0.7,
-                    label=label,
-                    zorder=3,
-                )
+                axes.fill_between(days, *(edges + 360 * k), label=label, **dark)
             for number, band in enumerate(self.diagram.moon_bands()):
-                span = (self.diagram._day(epoch.tdb_s) for epoch in band)
-                axes.axvspan(
-                    *span,
-                    color="#c9c9c9",
-                    zorder=0,
-                    label=None if number else "the Moon by the apogee",
-                )
+                span = self.days([epoch.tdb_s for epoch in band])
+                label = None if number else "the Moon by the apogee"
+                axes.axvspan(*span, color="#c9c9c9", zorder=0, label=label)
         axes.set(xlim=(left, right), ylim=(low, high))
         self.figure.legend(loc="outside lower center", ncols=3 if shows_moon else 4, frameon=False)
         return self.figure
@@ -138,11 +112,8 @@ def tm_figure(name: str, drawn: TMDiagram, launch: Epoch | str | None) -> Figure
                 sheet.draw(sequence := best, colour, _label(best), lw=2)
                 _mark_apogees(sheet, best)
         sheet.axes.plot([], [], "*", color=BURN, ms=13, label="the apogee nearest to the Moon")
-        verdict = (
-            "No minimal sequence avoids"
-            if not (sequence.avoids_moon and sequence.is_minimal)
-            else "It can avoid"
-        )
+        can_avoid = sequence.avoids_moon and sequence.is_minimal
+        verdict = "It can avoid" if can_avoid else "No minimal sequence avoids"
         sheet.axes.set_title(f"{sheet.axes.get_title()}. {verdict} the Moon's sphere of influence")
     else:
         for point, dv in zip(points.T[1:-1], sequence.dv_m_s, strict=False):
@@ -157,15 +128,11 @@ def _window(diagram: TMDiagram) -> Figure:
     options = [
         [s for s in diagram.sequences(launch) if s.loops[0] == 1] for launch in diagram.launches
     ]
-    counts = sorted(
-        {len(_simplest(sequences).periods_days) for sequences in options if sequences}, reverse=True
-    )
-    for number, count in enumerate(counts):
+    counts = {len(_simplest(sequences).periods_days) for sequences in options if sequences}
+    for number, count in enumerate(sorted(counts, reverse=True)):
         colour = _COLOURS[number % len(_COLOURS)]
         sheet.axes.plot([], [], color=colour, label=f"1 + {count - 1} loops")
-        for sequence in (
-            s for sequences in options for s in sequences if len(s.periods_days) == count
-        ):
+        for sequence in (s for own in options for s in own if len(s.periods_days) == count):
             start = sheet.draw(sequence, colour, lw=1.1)[:, 0]
             sheet.note(sequence.launch.iso("UTC")[5:10], start, (-5, 0), colour)
     return sheet.finish()
@@ -189,28 +156,12 @@ def _label(sequence: LoopSequence) -> str:
 
 def _mark_apogees(sheet: DiagramAxes, sequence: LoopSequence) -> None:
     """Star the apogee of the loop that comes nearest to the Moon."""
-    points = sheet.line(sequence)
-    loop = int(sheet.diagram._passes_km(sequence.launch, np.array(sequence.periods_days)).argmin())
+    points, loop = sheet.line(sequence), nearest_loop(sheet.diagram, sequence)
     sheet.axes.plot(*points[:, loop : loop + 2].mean(axis=1), "*", color=BURN, ms=13, zorder=6)
 
 
-def _shadow(diagram: TMDiagram, days: Array) -> Array:
-    """The mean anomalies in degrees between which the translunar orbit is in the Earth's shadow."""
-    anomalies = np.linspace(-np.pi, np.pi, 3000)
-    fractions, positions = (
-        a[0] for a in diagram._ellipses(np.array([diagram.translunar_period_days]), anomalies)
-    )
-    sun = EphemerisModel().body_states("sun", diagram.injection.epoch.tdb_s + days * DAY_S)
-    behind = -unit(sun[:, :3]) @ positions.T
-    is_dark = (behind > 0) & (
-        (positions**2).sum(axis=1) - behind**2 < BODIES["earth"].radius_km ** 2
-    )
-    edges = np.full((2, len(days)), np.nan)
-    for n in np.flatnonzero(is_dark.any(axis=1)):
-        dark = 360 * fractions[is_dark[n]]
-        # A shadow across the apogee is in one piece only if counted from the perigee.
-        dark = dark % 360 if np.ptp(dark) > 180 else dark
-        edges[:, n] = dark.min(), dark.max()
+def _long_shadows(diagram: TMDiagram, days: Array) -> Array:
+    edges = shadow_edges(diagram, days)
     # The minutes of shadow at a perigee would only hide its line.
     edges[:, (edges[1] - edges[0]) / 360 * diagram.translunar_period_days * 24 < 1] = np.nan
     edges[:, 1:][:, np.abs(np.diff(edges[0])) > 180] = np.nan

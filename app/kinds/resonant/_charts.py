@@ -31,6 +31,7 @@ from moonshoot.report import BURN, GREY, saved
 # The paper's first perigee, 17 Earth radii, as a share of the semi-major axis.
 _PERIGEE_SHARE = 0.4483
 _MOON_TILT = np.radians(5.145)
+_APOGEES = np.linspace(62, 100, 200)
 
 
 class Subject(NamedTuple):
@@ -49,6 +50,15 @@ class Subject(NamedTuple):
     def scale(self) -> float:
         """Turns a perigee that suits the 2:1 orbit into km for this one."""
         return self.orbit.semi_major_axis_km / ResonantOrbit().semi_major_axis_km * EARTH_KM
+
+    def perigees(self, *radii: int) -> Array:
+        """The whole Earth radii that suit this orbit as those given suit the 2:1."""
+        return np.round(self.scale * np.array(radii) / EARTH_KM)
+
+    @property
+    def kozais(self) -> Array:
+        """Its own constant, and two to either side."""
+        return self.kozai + 0.05 * np.arange(-2, 3)
 
 
 def usual_perigee_km(orbit: ResonantOrbit) -> float:
@@ -83,40 +93,26 @@ def draw(chart: str, subject: Subject) -> Figure:
 
 def _eclipse(figure: Figure, subject: Subject) -> str:
     axes, arguments = figure.subplots(), np.linspace(0, 180, 361)
-    for low in np.round(subject.scale * np.array([7, 10, 13, 17, 21, 25]) / EARTH_KM):
-        axes.plot(
-            arguments,
-            subject.orbit.worst_eclipse_hours(low * EARTH_KM, arguments),
-            label=f"{low:g}",
-        )
+    for low in subject.perigees(7, 10, 13, 17, 21, 25):
+        hours = subject.orbit.worst_eclipse_hours(low * EARTH_KM, arguments)
+        axes.plot(arguments, hours, label=f"{low:g}")
     axes.axhline(subject.eclipse_hours, color=GREY, ls="--")
-    axes.set(
-        xlabel="ecliptic argument of perigee (degrees)",
-        ylabel="hours",
-        xlim=(0, 180),
-        ylim=(0, None),
-    )
+    axes.set(xlabel="ecliptic argument of perigee (degrees)", xlim=(0, 180))
+    axes.set(ylabel="hours", ylim=(0, None))
     _key(axes, "perigee, Earth radii")
     return "The longest eclipse that can happen"
 
 
 def _kozai(figure: Figure, subject: Subject) -> str:
     axes, lows = figure.subplots(), np.linspace(0.02, 1, 2000) * subject.orbit.semi_major_axis_km
-    for kozai in subject.kozai + 0.05 * np.arange(-2, 3):
+    for kozai in subject.kozais:
         width = 2.5 if kozai == subject.kozai else 1
-        axes.plot(
-            subject.orbit.inclination_deg(lows, kozai),
-            lows / EARTH_KM,
-            lw=width,
-            label=f"{kozai:.2f}",
-        )
+        tilts = subject.orbit.inclination_deg(lows, kozai)
+        axes.plot(tilts, lows / EARTH_KM, lw=width, label=f"{kozai:.2f}")
     for limit in subject.perigee_limits_km:
         axes.axhline(limit / EARTH_KM, color=GREY, ls="--")
-    axes.set(
-        xlabel="inclination to the Moon's orbit (degrees)",
-        ylabel="perigee (Earth radii)",
-        xlim=(0, None),
-    )
+    axes.set(xlabel="inclination to the Moon's orbit (degrees)", xlim=(0, None))
+    axes.set(ylabel="perigee (Earth radii)")
     _key(axes, "Kozai constant")
     return "Perigee trades against inclination"
 
@@ -162,7 +158,7 @@ def _argument(figure: Figure, subject: Subject) -> str:
     orbit, latitudes = subject.orbit, np.linspace(0, 360, 181)
     moon = np.hstack(plane_axes(np.zeros(1), np.full(1, _MOON_TILT), np.radians(latitudes)))
     for axes, ascending in zip(figure.subplots(1, 2, sharey=True), (True, False), strict=True):
-        for low in np.round(subject.scale * np.array([11, 14, 17, 20]) / EARTH_KM) * EARTH_KM:
+        for low in subject.perigees(11, 14, 17, 20) * EARTH_KM:
             high, tilt = orbit.design(low, 2.25, subject.kozai)
             argument = orbit.transfer(low, high, tilt, ascending=ascending).argument_deg
             angles = ecliptic_argument_deg(placed(moon, low, high, tilt, argument)) % 180
@@ -178,16 +174,13 @@ def _argument(figure: Figure, subject: Subject) -> str:
 
 def _apsides(figure: Figure, subject: Subject) -> str:
     orbit, axes = subject.orbit, figure.subplots()
-    high, low = np.meshgrid(
-        np.linspace(62, 100, 200), np.linspace(12, 23, 200) * subject.scale / EARTH_KM
-    )
+    lows = np.linspace(12, 23, 200) * subject.scale / EARTH_KM
+    high, low = np.meshgrid(_APOGEES, lows)
     tilts = orbit.inclination_deg(low * EARTH_KM, subject.kozai)
     transfer = orbit.transfer(low * EARTH_KM, high * EARTH_KM, tilts)
     arguments, most = transfer.argument_deg - 180, orbit.tolerated_misalignment_deg
-    figure.colorbar(
-        axes.contourf(high, low, arguments, 12, cmap="YlGnBu"),
-        label="argument of perigee (degrees)",
-    )
+    filled = axes.contourf(high, low, arguments, 12, cmap="YlGnBu")
+    figure.colorbar(filled, label="argument of perigee (degrees)")
     _lines(axes, high, low, arguments, [35], BURN, "%d°")
     misalignments = np.ma.masked_outside(transfer.misalignment_deg, -2 * most, 2 * most)
     _lines(axes, high, low, misalignments, most * np.arange(-1, 1.1, 0.5), "black", "%d°")
@@ -200,29 +193,15 @@ def _apsides(figure: Figure, subject: Subject) -> str:
 
 def _design(figure: Figure, subject: Subject) -> str:
     orbit, low, axes = subject.orbit, subject.perigee_km, figure.subplots()
-    level, high = np.meshgrid(np.linspace(2.0, 2.4, 200), np.linspace(62, 100, 200))
+    level, high = np.meshgrid(np.linspace(2.0, 2.4, 200), _APOGEES)
     tilts = matching_inclination_deg(low, high * EARTH_KM, level, MOON_DISTANCE_KM)
     transfer, most = orbit.transfer(low, high * EARTH_KM, tilts), orbit.tolerated_misalignment_deg
     # The angle wraps round at the worst alignment, which must not be drawn as a slope.
     shown = np.ma.masked_outside(transfer.misalignment_deg, -2.5 * most, 2.5 * most)
-    filled = axes.contourf(
-        level,
-        high,
-        shown,
-        np.arange(-2 * most, 2 * most + 1, 5),
-        cmap="RdBu",
-        alpha=0.7,
-    )
+    steps = np.arange(-2 * most, 2 * most + 1, 5)
+    filled = axes.contourf(level, high, shown, steps, cmap="RdBu", alpha=0.7)
     figure.colorbar(filled, label="misalignment (degrees)")
-    _lines(
-        axes,
-        level,
-        high,
-        transfer.kozai,
-        subject.kozai + 0.05 * np.arange(-2, 3),
-        "#333333",
-        "K %.2f",
-    )
+    _lines(axes, level, high, transfer.kozai, subject.kozais, "#333333", "K %.2f")
     _lines(axes, level, high, transfer.argument_deg - 180, [35], BURN, "argument %d°")
     axes.plot(level[0], orbit.design(low, level[0], subject.kozai)[0] / EARTH_KM, "k", lw=3)
     axes.set(xlabel="C_phas", ylabel="apogee, PLEA (Earth radii)", ylim=(62, 100))
@@ -243,18 +222,13 @@ def _maps(figure: Figure, subject: Subject) -> str:
         (life.max_perigee_km / EARTH_KM, "greatest perigee (Earth radii)", most, "RdBu_r"),
         (life.longest_eclipse_hours, "longest eclipse (hours)", subject.eclipse_hours, "RdBu_r"),
     )
-    for axes, (values, title, limit, colours) in zip(
-        figure.subplots(1, 3, sharey=True), maps, strict=True
-    ):
+    panels, label = figure.subplots(1, 3, sharey=True), f"days from {utc_date(subject.time)} UTC"
+    for axes, (values, title, limit, colours) in zip(panels, maps, strict=True):
         shown = np.where(life.survives, values, np.nan)[..., 0].T
         mesh = axes.pcolormesh(days, levels, shown, cmap=colours, vmin=limit - 6, vmax=limit + 6)
         figure.colorbar(mesh, location="bottom", label=title, extend="both")
         axes.plot(days, phasing_tisserand(times, subject.inclination_deg).T, "k", lw=1)
-        axes.set(
-            xlabel=f"flyby, days from {utc_date(subject.time)} UTC",
-            ylim=(2.0, 2.4),
-            facecolor="#bbbbbb",
-        )
+        axes.set(xlabel=f"flyby, {label}", ylim=(2.0, 2.4), facecolor="#bbbbbb")
     figure.axes[0].set_ylabel("C_phas")
     return (
         f"{counted(subject.years, 'year')} from a perigee of {subject.perigee_km / EARTH_KM:.1f} "
