@@ -1,11 +1,10 @@
 """Periodic orbits of the CR3BP: families, base sets, and the graph of burns between them."""
 
 from ._families import FAMILIES, POINTS, OrbitFamily
-from ._gating import gating
 from ._graph import GraphRoute
 from ._halo import HaloOrbit
 from ._orbit import MAX_PERIOD, PeriodicOrbit, checked_state
-from ._references import ballistic_references, references_between
+from ._references import ballistic_references, gating, references_between
 from ._sets import (
     MAX_CROSSINGS,
     MAX_GRID_ARCS,

@@ -12,7 +12,6 @@ from moonshoot.common import InputError
 from moonshoot.common.pools import THIS_PROCESS, Workers
 from moonshoot.dynamics import CR3BP
 from moonshoot.dynamics.constants import Array
-from moonshoot.initial_guess.periodic import _branches as branches
 from moonshoot.initial_guess.rows import take
 
 from ._edges import POINTS_PER_LAYER, Burns, Pairing, cheapest_burns, jump_costs
@@ -20,7 +19,7 @@ from ._families import OrbitFamily
 from ._graph import Graph
 from ._orbit import PeriodicOrbit
 from ._sets import OrbitSet, in_system, no_orbits
-from ._tracks import Role, Tracks
+from ._tracks import Role, Tracks, burn_seeds, manifold_seeds
 
 Progress = Callable[[float], None]
 # Arcs and manifolds are followed for two of the secondary's revolutions at most.
@@ -212,16 +211,16 @@ class GraphTransfer:
             (0, Role.START, Role.OUTBOUND, 1),
             (1, Role.GOAL, Role.INBOUND, -1),
         ):
-            seeds = branches.burns(tracks, end, arcs, largest, self.is_spatial, self.seed)
+            seeds = burn_seeds(tracks, end, arcs, largest, self.is_spatial, self.seed)
             bundles.append((seeds, role, direction))
             if tracks.is_closed[track]:
-                seeds = branches.manifold(tracks, track, arcs // 20 + 1, direction)
+                seeds = manifold_seeds(tracks, track, arcs // 20 + 1, direction)
                 bundles.append((seeds, role, direction))
         # Orbits about L1 and L2 are the gateways between the regions.
         gateways = [i for i, name in enumerate(orbits.names) if "L1 " in name or "L2 " in name]
         for i in gateways[:: max(1, math.ceil(len(gateways) / _GATEWAYS))]:
             for direction in (1, -1):
-                seeds = branches.manifold(tracks, 2 + i, _GATEWAY_SEEDS, direction)
+                seeds = manifold_seeds(tracks, 2 + i, _GATEWAY_SEEDS, direction)
                 bundles.append((seeds, Role.BASE, direction))
         links, parents = [], tracks
         for seeds, role, direction in bundles:

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from moonshoot.dynamics import CR3BP, propagate_batch
 from moonshoot.initial_guess import OrbitFamily, OrbitSet
 from moonshoot.initial_guess.periodic import GraphEnd, GraphTransfer
-from moonshoot.initial_guess.periodic import _branches as branches
+from moonshoot.initial_guess.periodic._tracks import manifold_seeds
 
 SYSTEM = CR3BP()
 LYAPUNOV, DRO = OrbitFamily("lyapunov", "L2"), OrbitFamily("distant-retrograde")
@@ -60,7 +60,7 @@ def test_routes_coast_on_their_parents_and_keep_their_limits(transfer):
 @pytest.mark.parametrize("direction", [1, -1])
 def test_a_manifold_keeps_the_energy_and_tends_to_its_orbit(transfer, direction):
     tracks, orbit = transfer._ends(), transfer.start.orbit
-    seeds = branches.manifold(tracks, 0, 6, direction)
+    seeds = manifold_seeds(tracks, 0, 6, direction)
     on_orbit = tracks.states_at(seeds.stretches, seeds.offsets)
     assert SYSTEM.jacobi_constant(seeds.states) == pytest.approx(orbit.jacobi_constant, abs=1e-6)
 
@@ -71,4 +71,4 @@ def test_a_manifold_keeps_the_energy_and_tends_to_its_orbit(transfer, direction)
     growth = distances(direction * orbit.period) / distances(0)
     assert growth == pytest.approx(2 * orbit.stability_index, rel=0.25)
     assert (distances(-direction * orbit.period / 2) < distances(0) / 2).all()
-    assert not len(branches.manifold(tracks, 1, 6, direction).states), "a DRO is stable"
+    assert not len(manifold_seeds(tracks, 1, 6, direction).states), "a DRO is stable"
