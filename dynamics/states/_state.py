@@ -24,7 +24,8 @@ from ._frames import Frame, from_frame, to_frame
 
 # Low Earth orbit in metres is farther than this, and anything that could stay is slower.
 _LIMITS = {"position_km": (5e6, "km", "metres"), "velocity_km_s": (20.0, "km/s", "m/s")}
-_CENTRES, _INERTIAL = ("earth", "moon", "sun"), ("EME2000", "ecliptic", *OF_DATE)
+_CENTRES = "earth", "moon", "sun"
+_INERTIAL = "EME2000", "ecliptic", *OF_DATE
 
 
 @converts_units

@@ -17,13 +17,15 @@ from moonshoot.common import InputError, require, whole
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import CR3BP, Outcome, Periapsis, propagate_batch
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.ephemeris import merged_spans
 from moonshoot.initial_guess.periodic import _origins as origins
 
 from ._continuation import OUT, TIME, CorrectionFailed, Shape
 from ._orbit import PeriodicOrbit, flattened
 from ._origins import Origin
 
-_COLLINEAR, POINTS = ("L1", "L2", "L3"), ("L1", "L2", "L3", "L4", "L5")
+_COLLINEAR = "L1", "L2", "L3"
+POINTS = *_COLLINEAR, "L4", "L5"
 _SIDES = "north", "south"
 # The points and the branches that each family has.
 FAMILIES: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -42,7 +44,7 @@ MAX_RESONANCE = 9
 _Measure = Callable[[Shape, Array], Array]
 
 
-class Chain(NamedTuple):
+class FamilyPart(NamedTuple):
     """Neighbouring members of an unbroken part of a family."""
 
     shape: Shape
@@ -57,21 +59,23 @@ class Chain(NamedTuple):
         found = []
         for first, second in pairwise(self.members):
             if (miss(first) < 0) != (miss(second) < 0):
-                # At a bifurcation itself the orbit is not unique.
+                # At a bifurcation itself the orbit is not unique. The correction then fails, or
+                # lands on the other family, so that brentq finds no change of sign.
                 with suppress(CorrectionFailed, ValueError):
                     found.append(self.shape.member_where(first, second, miss))
         return found
 
-    def with_turns(self, measure: _Measure, near: float | None = None) -> "Chain":
+    def with_turns(self, measure: _Measure, near: float | None = None) -> "FamilyPart":
         """With the measure's turning points, or those `near` a value, so that they hide no root."""
         members, values = self.members.copy(), measure(self.shape, self.members)
         for i in range(len(members) - 2, 0, -1):
             rise, onward = np.diff(values[i - 1 : i + 2])
             reach = 2 * max(abs(rise), abs(onward))
             if rise * onward < 0 and (near is None or abs(near - values[i]) < reach):
+                # If the turn itself does not converge, the member beside it stands for it.
                 with suppress(CorrectionFailed):
                     members[i] = self._turn(members[i - 1], members[i + 1], measure, np.sign(rise))
-        return Chain(self.shape, members)
+        return FamilyPart(self.shape, members)
 
     def _turn(self, first: Array, second: Array, measure: _Measure, sign: float) -> Array:
         between = partial(self.shape.between, first, second)
@@ -183,13 +187,7 @@ class OrbitFamily:
             values = _MEASURES[key](shape, members)
             pairs = np.sort([values[:-1], values[1:]], axis=0).T
             spans += pairs[is_clear[:-1] & is_clear[1:]].tolist()
-        merged: list[list[float]] = []
-        for low, high in sorted(spans):
-            if merged and low <= merged[-1][1]:
-                merged[-1][1] = max(merged[-1][1], high)
-            else:
-                merged.append([low, high])
-        if not merged:
+        if not (merged := merged_spans(spans)):
             return f"no {self} of this system was found that clears both bodies"
         listed = ", and ".join(f"from {low:.5g} to {high:.5g}" for low, high in merged)
         return f"for the {self}s found that clear both bodies it is {listed}"
@@ -210,19 +208,18 @@ class OrbitFamily:
         states, periods = [], []
         for place in places.tolist() if pairs else ():
             shape, first, second, start, end = pairs[int(place)]
-            try:
+            # The members are only a sample, so one that does not converge is left out.
+            with suppress(CorrectionFailed):
                 member = shape.between(first, second, start + place % 1 * (end - start))
-            except CorrectionFailed:
-                continue
-            states.append(shape.states(member))
-            periods.append(shape.periods(member))
+                states.append(shape.states(member))
+                periods.append(shape.periods(member))
         return self._sided(np.reshape(states, (-1, 6))), np.array(periods)
 
     def _sided(self, states: Array) -> Array:
         return flattened(states * np.tile([1, 1, -1 if self.branch == "south" else 1], 2))
 
     @property
-    def _chains(self) -> tuple[Chain, ...]:
+    def _chains(self) -> tuple[FamilyPart, ...]:
         return _chains(self.system, self.name, self.point, self.resonance, self.branch == "near")
 
 
@@ -244,18 +241,17 @@ def _clears(system: CR3BP, states: Array, periods: Array) -> NDArray[np.bool_]:
 @lru_cache(maxsize=64)
 def _chains(
     system: CR3BP, name: str, point: str | None, resonance: tuple[int, int] | None, is_near: bool
-) -> tuple[Chain, ...]:
-    chains: list[Chain] = []
+) -> tuple[FamilyPart, ...]:
+    chains: list[FamilyPart] = []
     try:
         for origin in _origins(system, name, point or "", resonance or (1, 1), is_near):
             if any(_holds(chain.members, origin.member) for chain in chains):
                 continue
             members = [origin.member, *_followed(origin)]
-            if not (
-                origin.is_end or (len(members) > 9 and _holds(np.array(members[-2:]), members[0]))
-            ):
+            has_come_round = len(members) > 9 and _holds(np.array(members[-2:]), members[0])
+            if not (origin.is_end or has_come_round):
                 members[:0] = list(_followed(origin._replace(tangent=-origin.tangent)))[::-1]
-            chains.append(Chain(origin.shape, np.array(members)))
+            chains.append(FamilyPart(origin.shape, np.array(members)))
     except CorrectionFailed as failure:
         raise InputError(f"the {name} family cannot be found: {failure}") from None
     return tuple(chains)
@@ -287,9 +283,8 @@ def _followed(origin: Origin) -> Iterator[Array]:
     """Members until the family falls into a body, comes round, or strays far in its period."""
     shape, system, first = origin.shape, origin.shape.system, origin.member
     passes = [Periapsis(body) for body in system.bodies]
-    radii = np.minimum(
-        [system.radius(body) for body in system.bodies], [0.02, 0.03 * system.hill_radius]
-    )
+    surfaces = [system.radius(body) for body in system.bodies]
+    radii = np.minimum(surfaces, [0.02, 0.03 * system.hill_radius])
     before = first
     for count, member in enumerate(origin.members()):
         state = shape.states(member)

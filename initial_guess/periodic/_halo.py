@@ -15,7 +15,7 @@ from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.initial_guess.periodic import _origins as origins
 
 from ._continuation import Shape
-from ._families import Chain, _period_days
+from ._families import FamilyPart, _period_days
 from ._orbit import PeriodicOrbit
 
 _COPY_OF_STATE: Any = property(lambda orbit: vars(orbit)["state"].copy())
@@ -100,7 +100,7 @@ class HaloOrbit(PeriodicOrbit):
         return _from_secondary(self.system, self.states_at(0.5)) * self.system.length_km
 
     def __str__(self) -> str:
-        point = f"{'Sun-Earth ' * self.system.is_sun_earth}{self.point}"
+        point = f"Sun-Earth {self.point}" if self.system.is_sun_earth else self.point
         return f"{self.period_days:g}-day {self.branch}ern {point} halo orbit"
 
     @property
@@ -129,15 +129,13 @@ _MEASURES = {
 }
 
 
-def _member(chain: Chain, point: str, key: str, value: float, occurrence: int) -> Array:
+def _member(chain: FamilyPart, point: str, key: str, value: float, occurrence: int) -> Array:
     measure, noun, unit, decimals = _MEASURES[key]
     chain = chain.with_turns(measure, value) if key != "period_days" else chain
     if not (found := chain.members_where(measure, value)):
         scaled = 10**decimals * measure(chain.shape, chain.members)
-        least, most = (
-            math.ceil(scaled.min()) / 10**decimals,
-            math.floor(scaled.max()) / 10**decimals,
-        )
+        least = math.ceil(scaled.min()) / 10**decimals
+        most = math.floor(scaled.max()) / 10**decimals
         raise InputError(
             f"{key} is {value}, but {point} halo orbits that clear the "
             f"{chain.shape.system.bodies[1].title()} have {noun}s from {least:,.10g} to "
@@ -156,7 +154,7 @@ def _from_secondary(system: CR3BP, state: Array) -> float:
 
 
 @lru_cache(maxsize=16)
-def _family(system: CR3BP, point: str) -> Chain:
+def _family(system: CR3BP, point: str) -> FamilyPart:
     """The northern family, from the bifurcation to where it grazes the secondary."""
 
     def clearance(crossing: Array) -> float:
@@ -170,4 +168,4 @@ def _family(system: CR3BP, point: str) -> Chain:
             members.append(shape.member_where(members[-1], member, clearance))
             break
         members.append(member)
-    return Chain(shape, np.array(members)).with_turns(Shape.periods)
+    return FamilyPart(shape, np.array(members)).with_turns(Shape.periods)

@@ -3,42 +3,63 @@
 A reference is the coast that keeps nearest, by least squares, to the CR3BP orbit laid onto the
 model. Its nodes keep the orbit's period and nothing else pulls on it, so it has no slack to spend.
 Searches need hundreds, so they are corrected together, by Levenberg-Marquardt steps.
+An orbit's `Gating` says where the nodes of its references go, and the gates of a stay.
 """
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from moonshoot.dynamics import Flow, Model, Segment, Trajectory, TwoBody, propagate_batch
-from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.states import from_mean_cr3bp
+from moonshoot.dynamics import (
+    Flow,
+    Model,
+    Outcome,
+    Periapsis,
+    Segment,
+    Trajectory,
+    TwoBody,
+    propagate_batch,
+)
+from moonshoot.dynamics.constants import MOON_SHARE, Array
+from moonshoot.dynamics.states import from_mean_cr3bp, unit
+from moonshoot.initial_guess.rows import Rows, take
 
-from ._gating import gating
+from ._halo import HaloOrbit
 from ._orbit import PeriodicOrbit
+from ._systems import parting_rates
 
 # A shorter fit bends the path to its nodes. With five revolutions to either side the 9:2 NRHO's
 # perilune radii range over 480 km from 2026 to 2035, and with ten over 330, as Gateway's do.
-_MARGIN_DAYS, _MOST_MARGIN_REVOLUTIONS = 66.0, 12.0
-# In sizes of the orbit: the gap at which a path is continuous, and the miss beyond which it is some
-# other orbit. The Moon's eccentricity alone forces misses of up to 0.2.
-_LAST_GAP, _WIDEST_MISS = 1e-10, 0.3
-# Gaps are first only penalised. Their weight grows by a factor whenever a step leaves this share of
-# the merit, until the fit no longer changes with it. Newton's method then closes them.
-_STIFFENING, _SETTLED, _STIFFEST = 10.0, 0.8, 1e7
-_MOST_STEPS, _CLOSING_STEPS = 60, 12
-# The tolerances of the arcs, for those two parts.
-_ROUGH, _FINE = 1e-8, 1e-13
-# An orbit that may not be followed for a year is covered by pieces of at least so many days.
-_PIECE_DAYS = 40.0
-# In Hill radii.
-_PASSING = 3.0
+_MARGIN_DAYS = 66.0
+_MOST_MARGIN_REVOLUTIONS = 12.0
+# These two are in sizes of the orbit. The Moon's eccentricity alone forces misses of up to 0.2.
+_LAST_GAP = 1e-10  # A path with no wider gap is continuous.
+_WIDEST_MISS = 0.3  # A path that misses by more is some other orbit.
+# Gaps are first only penalised. Their weight grows tenfold whenever a step leaves most of the
+# merit, until the fit no longer changes with it. Newton's method then closes them.
+_STIFFENING = 10.0
+_SETTLED_SHARE = 0.8
+_STIFFEST = 1e7
+_MOST_STEPS = 60
+_CLOSING_STEPS = 12
+_ROUGH = 1e-8  # The arcs have this tolerance while the gaps are penalised.
+_FINE = 1e-13  # They have this one while the gaps are closed.
+_LEAST_PIECE_DAYS = 40.0  # An orbit that may not be followed for a year is covered by pieces.
+_PASSING_HILL_RADII = 3.0  # Within about this distance an orbit pulsates with the Moon's.
 # How far from the diagonal a step's equations reach.
 _BAND = 11
 _Move = Callable[[Array, Array], Array]
+# A halo orbit's gates per revolution, the first at apolune. An odd number misses the perilune.
+_HALO_GATES = 3
+# Any other orbit has at least this many to a unit of time, which is as often as a large halo.
+_GATE_RATE = 0.8
+# In Hill radii, how far the orbits about the secondary reach.
+_NEAR = 2.0
 
 
 def ballistic_references(
@@ -59,7 +80,8 @@ def ballistic_references(
     move: _Move = np.add
     if model.has_ephemeris and gating(orbit).circles_primary:
         # An ellipse about the Earth does not pulsate with the Moon, except where it passes it.
-        from_moon = orbit.system.distances(exact)[..., 1:] / (_PASSING * orbit.system.hill_radius)
+        near = _PASSING_HILL_RADII * orbit.system.hill_radius
+        from_moon = orbit.system.distances(exact)[..., 1:] / near
         mean, move = from_mean_cr3bp(orbit.system, times, exact), _along_ellipses
         laid = mean + np.exp(-(from_moon**2)) * (laid - mean)
     is_sound = np.ones(len(dates), dtype=bool)
@@ -80,7 +102,7 @@ def references_between(
     all round the orbit, with the time `stay` still ahead.
     """
     period = orbit.period_days * model.day
-    piece = max(period, _PIECE_DAYS * model.day)
+    piece = max(period, _LEAST_PIECE_DAYS * model.day)
     if orbit._lasts_for_years or last - first < 2 * piece:
         dates, length = first - period * np.arange(count) / count, last - first + period
     else:
@@ -155,14 +177,14 @@ def _fitted(
     states, gaps = laid.copy(), _Gaps.of(model, times, laid, scale, _ROUGH)
     weights, damping = np.full(len(times), _STIFFENING), np.full(len(times), 1e-3)
 
-    def merit(rows: NDArray[np.intp], trial: Array, values: Array) -> Array:
+    def merit(rows: Rows, trial: Array, values: Array) -> Array:
         misses = pull * (trial - laid[rows]) / scale
         return (misses**2).sum(axis=(1, 2)) + weights[rows] * (values**2).sum(axis=(1, 2))
 
     for _ in range(_MOST_STEPS):
         if not len(rows := np.flatnonzero(weights < _STIFFEST)):
             break
-        own = _Gaps(gaps.values[rows], gaps.slopes[rows])
+        own = take(gaps, rows)
         quadratic = pull + damping[rows, None, None], pull * (states[rows] - laid[rows]) / scale
         trial = move(states[rows], scale * own.steps(*quadratic, 1 / weights[rows]))
         tried = _Gaps.of(model, times[rows], trial, scale, _ROUGH)
@@ -170,14 +192,98 @@ def _fitted(
         gains = after <= before + 1e-14
         kept = rows[gains]
         states[kept], gaps.values[kept], gaps.slopes[kept] = (x[gains] for x in (trial, *tried))
-        weights[rows[gains & (after > _SETTLED * before)]] *= _STIFFENING
+        weights[rows[gains & (after > _SETTLED_SHARE * before)]] *= _STIFFENING
         damping[rows] = np.where(gains, damping[rows] / 2, np.maximum(6 * damping[rows], 0.3))
     for step in range(_CLOSING_STEPS):
         widest = np.abs(gaps.values).max(axis=(1, 2))
         if not len(rows := np.flatnonzero(((widest > _LAST_GAP) | (step == 0)) & (widest < 30))):
             break
-        own, level = _Gaps(gaps.values[rows], gaps.slopes[rows]), np.zeros(states[rows].shape)
+        own, level = take(gaps, rows), np.zeros(states[rows].shape)
         states[rows] = move(states[rows], scale * own.steps(np.ones(6), level, np.zeros(len(rows))))
         closed = _Gaps.of(model, times[rows], states[rows], scale, _FINE)
         gaps.values[rows], gaps.slopes[rows] = closed
     return states, np.abs(gaps.values).max(axis=(1, 2)) <= _LAST_GAP
+
+
+class Gating:
+    def __init__(self, orbit: PeriodicOrbit) -> None:
+        self._orbit, self._system = orbit, orbit.system
+        self._is_halo = isinstance(orbit, HaloOrbit)
+
+    @cached_property
+    def gates(self) -> int:
+        """The gates per revolution of a stay that has a tolerance."""
+        if self._is_halo:
+            return _HALO_GATES
+        return self._clear_of_passes(max(_HALO_GATES, math.ceil(_GATE_RATE * self._orbit.period)))
+
+    @cached_property
+    def nodes(self) -> int:
+        """The nodes per revolution of a ballistic reference. Errors grow by about e between two."""
+        growth = math.acosh(max(self._orbit.stability_index, 1.0))
+        least = self.gates * (2 if self.circles_primary else 1)
+        return self._clear_of_passes(max(least, math.ceil(growth)))
+
+    @cached_property
+    def circles_primary(self) -> bool:
+        """Whether it is mostly an ellipse about the Earth, which does not pulsate with the Moon.
+
+        Those about a libration point or the secondary keep to one side of the primary.
+        """
+        states = self._orbit.revolution.segments[0].states
+        angles = np.unwrap(np.arctan2(states[:, 1], states[:, 0] + self._system.mass_ratio))
+        return not self._system.is_sun_earth and bool(np.ptp(angles) > 1.5 * math.pi)
+
+    @cached_property
+    def close_perilunes(self) -> dict[int, float]:
+        """Their radii in km, by the gate before. The gates' slack is too large to hold them."""
+        orbit, system = self._orbit, self._system
+        if self._is_halo:
+            is_close = orbit.perilune_km < orbit.apolune_km / 5
+            return {_HALO_GATES // 2: orbit.perilune_km} if is_close else {}
+        phases, radii = orbit.apsides(Periapsis(system.bodies[1]))
+        close = min(orbit.apolune_km, _NEAR * system.hill_radius * system.length_km) / 5
+        places = zip((phases * self.gates).tolist(), radii.tolist(), strict=True)
+        return {int(at): km for at, km in places if km < close and 0.05 < at % 1 < 0.95}
+
+    def origin(self, model: Model) -> tuple[str, float]:
+        """The secondary is at this share of that body's position, in a model that has the orbit."""
+        if model.has_ephemeris and self._system.is_sun_earth:
+            return "moon", MOON_SHARE
+        return self._system.bodies[1], 1.0
+
+    def entry_m_s(self, usual: float) -> float:
+        """How large an insertion a search must try: `usual`, or more for an orbit hard to enter.
+
+        That is twice the least burn along the path with which one arc in twenty comes from outside
+        the secondary's orbit, within two of its revolutions. Halo orbits lie in the gateways, so
+        the usual burns reach them all.
+        """
+        if self._is_halo:
+            return usual
+        revolution, burn, system = self._orbit.revolution, usual / 2, self._system
+        states = np.tile(revolution.states_at(revolution.sample_times(4)), (2, 1))
+        along = unit(states[:, 3:]) * np.repeat([1, -1], len(states) // 2)[:, None]
+        outside = 1 + 5 * system.hill_radius
+        while burn < system.speed_unit_m_s:
+            kicked = states + np.pad(along * burn / system.speed_unit_m_s, [(0, 0), (3, 0)])
+            arcs = propagate_batch(system, 0, kicked, -4 * math.pi, escape_radius=outside)
+            if (arcs.outcomes == Outcome.ESCAPE).mean() > 0.05:
+                break
+            burn *= 1.25
+        return 2 * burn
+
+    def _clear_of_passes(self, least: int) -> int:
+        """Of a few numbers of points per revolution, the one that keeps farthest from a body."""
+
+        def closeness(count: int) -> float:
+            states = self._orbit.states_at(np.arange(count) / count)
+            return count * parting_rates(self._system, states).max()
+
+        return min(range(least, least + 4), key=closeness)
+
+
+def gating(orbit: PeriodicOrbit) -> Gating:
+    """It is kept with the orbit, and so goes to the workers with what it has worked out."""
+    kept: Gating = vars(orbit).setdefault("_gating", Gating(orbit))
+    return kept

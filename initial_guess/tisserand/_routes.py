@@ -23,7 +23,7 @@ _MOST_REVOLUTIONS = 3
 _INNER_LEGS = 5
 
 
-class Shape(NamedTuple):
+class RouteShape(NamedTuple):
     """Every route is these, in this order, and then a capture."""
 
     burn: bool
@@ -39,7 +39,7 @@ class Shape(NamedTuple):
 
 
 _SHAPES = [
-    Shape(burn, flyby, suns, late, resonance)
+    RouteShape(burn, flyby, suns, late, resonance)
     for burn, late, suns, flyby, resonance in product(
         (False, True), (False, True), range(_MOST_REVOLUTIONS + 1), (False, True), (False, True)
     )
@@ -49,7 +49,7 @@ _SHAPES = [
 _USUAL = [s for s in _SHAPES if s.resonance or s.suns == 1 or (s.suns == 2 and not s.late_burn)]
 
 
-def shape_of(route: Sequence[str]) -> Shape:
+def shape_of(route: Sequence[str]) -> RouteShape:
     if isinstance(route, str) or not isinstance(route, Sequence):
         raise InputError(
             f'route must be a list of moves, such as ["sun", "capture"], not {route!r:.60}'
@@ -98,11 +98,9 @@ class RouteSearch:
         if found:
             return sorted(found, key=lambda sketches: rank(sketches[0]))
         # A route that only lacks time is the nearest to existing.
-        shape, failure_shown = min(
-            failures, key=lambda item: (item[1].needs_days, not item[0].suns)
-        )
-        failure_shown.args = (f"no route exists. In {', '.join(shape.route)}, {failure_shown}",)
-        raise failure_shown
+        shape, nearest = min(failures, key=lambda item: (item[1].needs_days, not item[0].suns))
+        nearest.args = (f"no route exists. In {', '.join(shape.route)}, {nearest}",)
+        raise nearest
 
     def guesses(self, sketches: Sequence[Sketch], count: int) -> Iterator[Closed]:
         closure = close if "sun" in sketches[0].route else descend
@@ -124,7 +122,7 @@ class RouteSearch:
             )
         return captures
 
-    def _sketches(self, shape: Shape) -> list[Sketch]:
+    def _sketches(self, shape: RouteShape) -> list[Sketch]:
         brief = self._brief
         if shape.resonance:
             found = resonant_sketches(brief, self._inner_captures, shape.burn)
@@ -144,7 +142,7 @@ class RouteSearch:
             )
         return sorted((sketch for sketch in found if sketch.days <= brief.max_days), key=rank)
 
-    def _straight(self, shape: Shape) -> list[Sketch]:
+    def _straight(self, shape: RouteShape) -> list[Sketch]:
         """With neither the Sun nor resonances, the launch orbit must be a capture point itself."""
         brief, graph, captures = self._brief, self._brief.graph, self._inner_captures
         if shape.flyby:

@@ -11,20 +11,22 @@ from moonshoot.optim.transcription import central_bodies
 
 from ._chains import NO_GATE, TOLERANCE, Chains, Numbers, laid
 from ._newton import Progress, Rules, advance
-from ._riccati import CARRIED, STAGE, Iterate, Memory, Stages
-from ._stages import Arcs, Nodes
+from ._riccati import CARRIED, STAGE, PrimalDual, Scratch, Stages
+from ._stages import ChainArcs, ChainNodes
 
 # In units of a chain's cost.
-_FIRST_SMOOTHING, _FIRST_DAMPING = 0.15, 4.0
-# A large first burn hardly changes, so only this many m/s of it count toward that unit.
-_FIRST_BURN_M_S, _LEAST_UNIT_M_S = 10.0, 1.0
+_FIRST_SMOOTHING = 0.15
+_FIRST_DAMPING = 4.0
+_FIRST_BURN_M_S = 10.0  # A large first burn hardly changes, so only this counts toward that unit.
+_LEAST_UNIT_M_S = 1.0
 # A stay has no burns. These dear ones only keep its unstable arcs from swamping the rounding.
 _WEIGHT_IN_STAY = 8.0
-# `Flow` keeps the steps of so many arcs, for their second derivatives.
-_ARCS_AT_ONCE, _MOST_STEPS = 256, 200
-# Within this distance of its centre, a node moves round it. Flybys shift in time by days, or in a
-# short flight by this share of it.
-_ROUND_KM, _LEAST_PACE_DAYS, _LEAST_PACE_SHARE = 500_000.0, 4.0, 0.25
+_ARCS_AT_ONCE = 256  # `Flow` keeps the steps of no more arcs for their second derivatives.
+_MOST_STEPS = 200
+_ROUND_KM = 500_000.0  # Within this distance of its centre, a node moves round it.
+# Flybys shift in time by days, or in a short flight by a share of it.
+_LEAST_PACE_DAYS = 4.0
+_LEAST_PACE_SHARE = 0.25
 # A chain with a goal goes to IPOPT's last stage, so its damping ends this much lower, and its arcs
 # are this much finer.
 _FINENESS = 0.1
@@ -78,7 +80,7 @@ class Drafts(NamedTuple):
 
 
 def improved(course: ChainRules, drafts: Drafts, steps: int, *, is_exact: bool) -> Drafts:
-    """On new nodes, after so many steps.
+    """On new nodes, after that number of `steps`.
 
     Exact second derivatives converge. Without them a step is cheaper, and goes further at first.
     """
@@ -86,13 +88,13 @@ def improved(course: ChainRules, drafts: Drafts, steps: int, *, is_exact: bool) 
     least_dv = progress.smoothings.repeat(np.diff(chains.edges)) / course.model.speed_unit_m_s
     chains = laid(course.model, chains, chains.end_times, course.floors, least_dv)
     fresh = progress._replace(strides=np.full(len(progress.costs), np.inf))
-    descent = Descent(course, Drafts(chains, fresh))
+    descent = ChainDescent(course, Drafts(chains, fresh))
     for _ in range(steps):
         descent.step(is_exact)
     return descent.drafts
 
 
-class Descent:
+class ChainDescent:
     """Steps drafts on the nodes that they have. `progress` is kept up to date."""
 
     def __init__(self, course: ChainRules, drafts: Drafts) -> None:
@@ -113,7 +115,7 @@ class Descent:
         self._gated = np.flatnonzero(is_gate)
         self._centres = central_bodies(model, chains.times, chains.states)
         own = np.array([(model.gm(body), floors.get(body, 0.0)) for body in model.bodies])
-        self._nodes = Nodes(
+        self._nodes = ChainNodes(
             times=chains.times.copy(),
             offsets=np.zeros((count, 6)),
             dvs=chains.dvs.copy(),
@@ -132,9 +134,9 @@ class Descent:
         burns, smoothings = unit * chains.dvs, self.progress.smoothings.repeat(sizes)
         primers = burns / np.sqrt(np.vecdot(burns, burns) + smoothings**2)[:, None]
         steps, adjoints = np.zeros((count, STAGE)), np.zeros((count, CARRIED))
-        self._now = Iterate(steps, primers, chains.pulls.copy(), adjoints)
+        self._now = PrimalDual(steps, primers, chains.pulls.copy(), adjoints)
         self._stages = Stages.blank(np.where(is_in_stay, _WEIGHT_IN_STAY, 1.0))
-        self._memory = Memory.of(count)
+        self._memory = Scratch.of(count)
 
     @property
     def drafts(self) -> Drafts:
@@ -162,12 +164,12 @@ class Descent:
         self._states = nodes.offsets + nodes.bases[:, 0]
         nodes.relative[:] = self._states - motions[:, :2].reshape(-1, 6)
 
-    def _flown(self, is_exact: bool) -> Arcs:
+    def _flown(self, is_exact: bool) -> ChainArcs:
         nodes, onward, starts = self._nodes, self._onward, self._states.copy()
         starts[:, 3:] += nodes.dvs
         count, ends, weights = len(starts), nodes.times[onward], nodes.adjoints[onward]
         weights[self._is_last] = 0.0
-        arcs = Arcs(-self._states[onward], np.empty((count, 6, 8)), np.zeros((count, 8, 8)))
+        arcs = ChainArcs(-self._states[onward], np.empty((count, 6, 8)), np.zeros((count, 8, 8)))
         for first in range(0, count, _ARCS_AT_ONCE):
             rows = slice(first, first + _ARCS_AT_ONCE)
             batch = self._course.model, nodes.times[rows], starts[rows], ends[rows]

@@ -1,5 +1,6 @@
 """The figures of a low-energy report: each sketch on the graph, beside the path that is flown."""
 
+from moonshoot.initial_guess.tisserand import captures_of
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -48,7 +49,7 @@ def route_figure(candidate: Candidate, captures: Captures) -> Figure:
     times, flown = _osculating_apsides(solution, graph)
     points = np.array([(sketch.perigee_km, sketch.apogee_km), *(m[1:3] for m in sketch.moves)]).T
 
-    both, moon = np.hstack([points, flown]), graph._moon_km
+    both, moon = np.hstack([points, flown]), graph.moon_system.length_km
     top = min(1.12 * np.nanmax(both[1]), 7 * moon)
     right = min(max(1.15 * np.nanmax(both[0]), 0.5 * moon), top)
     points = np.minimum(points, 0.98 * top)
@@ -60,7 +61,7 @@ def route_figure(candidate: Candidate, captures: Captures) -> Figure:
         canvas.sun_lines()
     else:
         canvas.resonance_lines()
-        captures = sketch._captures
+        captures = captures_of(sketch)
     canvas.plot(captures.perigee_km, captures.apogee_km, ".", color=STAY, ms=2, alpha=0.3, mew=0)
     canvas.plot([], [], ".", color=STAY, label="capture points")
     canvas.plot(*flown, color=TRANSFER, lw=1.3, label="flown", zorder=6)
@@ -97,6 +98,6 @@ def _osculating_apsides(solution: Solution, graph: TisserandGraph) -> tuple[Arra
     is_away = np.linalg.norm(offsets[:, :3], axis=1) > VICINITY_KM
     times, states, offsets = times[is_away], states[is_away], offsets[is_away]
     # From outside the Moon's orbit, the Earth and the Moon pull as one.
-    share = (np.linalg.norm(states[:, :3], axis=1) / graph._moon_km).clip(0, 1) ** 8
+    share = (np.linalg.norm(states[:, :3], axis=1) / graph.moon_system.length_km).clip(0, 1) ** 8
     states = states - (share * graph.moon_system.mass_ratio)[:, None] * (states - offsets)
     return times, np.array(apsides(model.gm("earth") + share * model.gm("moon"), states))

@@ -1,5 +1,6 @@
 """The figures of a phasing mission's report."""
 
+from moonshoot.initial_guess.phasing import semi_major_axes_km
 from typing import Any
 
 import numpy as np
@@ -31,10 +32,9 @@ def window_figure(survey: Survey, best: list[Candidate]) -> Figure:
     for number, solution in enumerate(c.solution for c in best):
         path, end = solution.trajectory, solution.events["injection"]
         found = path.between(path.start_time + 3600, end - 3600).find(Periapsis("earth"))
-        is_low = np.linalg.norm(found.states[:, :3], axis=1) < diagram._axes_km(
-            diagram.initial_period_days
-        )
-        days = diagram._day(np.array([path.start_time, *found.times[is_low], end]))
+        axis_km = semi_major_axes_km(diagram.initial_period_days)
+        is_low = np.linalg.norm(found.states[:, :3], axis=1) < axis_km
+        days = sheet.days(np.array([path.start_time, *found.times[is_low], end]))
         sheet.axes.plot(
             *sheet.vertices(days),
             color=TRANSFER,
