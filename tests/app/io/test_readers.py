@@ -175,6 +175,28 @@ def test_names_in_windows_encodings(saved, text, encoding):
     assert (file.name, *file.first[1]) == ("Cubé 28.5° €", *VECTOR)
 
 
+@pytest.mark.parametrize(
+    "data",
+    [
+        OPM.encode("utf-32"),
+        OPM.encode("utf-8-sig") + b"COMMENT 28.5\xb0\n",
+        OPM.encode() + b"COMMENT \x81\n",
+        OPM.replace("\n", "\x1b[0m\n").encode(),
+        XML.replace("UTF-8", "Shift_JIS").replace("Cube", "かぐや表").encode("shift_jis"),
+    ],
+    ids=["utf-32", "mark and stray byte", "undefined byte", "colours", "declared"],
+)
+def test_no_encoding_spoils_a_number(tmp_path, data):
+    (tmp_path / "file").write_bytes(data)
+    assert read_state(tmp_path / "file").vector.tolist() == VECTOR
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+def test_an_accent_survives_at_the_end_of_a_long_file(saved, encoding):
+    text = OPM.replace("OBJECT_NAME = Cube\n", "COMMENT\n" * 50_000 + "OBJECT_NAME = Cubé\n")
+    assert read(saved(text, encoding)).name == "Cubé"
+
+
 def test_a_sparse_file_makes_a_true_spk(saved, tmp_path):
     model, ring = moonshoot.EphemerisModel(j2=True), [42_164, 0, 0, 0, 3.07, 0]
     path, times = (
