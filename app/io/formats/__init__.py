@@ -1,10 +1,12 @@
 """One reader for each file format, and the choice between them."""
 
 from ._covariance import covariance_if_any, read_covariance
-from ._opm import Flown
+from ._opm import FlownOpm
 from ._plain import is_three_body
 from ._read import (
+    MAX_GUESS_YEARS,
     MAX_MEGABYTES,
+    optional_epoch,
     parse,
     read,
     read_jumps,

@@ -2,37 +2,39 @@
 
 import math
 import re
+from collections.abc import Sequence
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from moonshoot.common import InputError, error_context
-from moonshoot.dynamics import Epoch
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.states import offset_from_elements, periapsis_radius, solve_kepler_deg
-from moonshoot.io.formats import _tle as tle
+from moonshoot.dynamics.states import (
+    Frame,
+    offset_from_elements,
+    periapsis_radius,
+    solve_kepler_deg,
+)
+from moonshoot.dynamics.time import EARTH_FIXED, Epoch
 from moonshoot.io.text import number
 from moonshoot.io.timeline import (
     MAX_HIDDEN_DV_M_S,
     MEETING_S,
     Ephemeris,
+    FilePiece,
     Given,
-    Piece,
     Polynomial,
-    centre_of,
-    frame_of,
     gm_of,
-    in_eme2000,
     keyword,
-    require_inertial,
-    runs,
-    scale_of,
+    pieces_of,
     unit_of,
 )
 
-from ._notations import AXES, KINDS, Block
+from . import _tle
+from ._notations import AXES, KINDS, MessageBlock
 
 # For an interpolation that names none.
 _USUAL_DEGREE = "7"
@@ -41,39 +43,46 @@ _DEGREES = {"deg": 1.0, "rad": 180 / math.pi}
 _GM_UNITS = {"km**3/s**2": 1.0, "km^3/s^2": 1.0, "m**3/s**2": 1e-9, "m^3/s^2": 1e-9}
 
 
+class MessageSegment(NamedTuple):
+    """The `block` has lost its records to the `pieces`. A frame of date may be `frozen`."""
+
+    block: MessageBlock
+    frame: Frame
+    frozen: float | None
+    scale: str
+    pieces: Sequence[FilePiece]
+
+
 @dataclass(frozen=True, eq=False)
 class Message(Ephemeris):
-    """An OPM or an OEM, with the segment that each piece is from, less its records.
+    """An OPM or an OEM, with the segments that its pieces are from.
 
     A boundary has a state on either side. So a place on the path is a time and the number of a
     turn, which is a span over which one piece holds.
     """
 
-    sources: dict[Piece, Block] = field(default_factory=dict)
+    segments: Sequence[MessageSegment] = ()
 
-    def turns_at(self, time: float) -> dict[int, Piece]:
+    def turns_at(self, time: float) -> dict[int, FilePiece]:
         """Those that reach a time, to within a millisecond."""
         return {
             turn: piece
-            for turn, (start, stop, piece) in enumerate(self._turns)
+            for turn, (start, stop, piece) in enumerate(self.turns)
             if start - MEETING_S <= time <= stop + MEETING_S
         }
 
     def place_of(self, at: Epoch | None) -> tuple[float, int]:
         """Of the state that `read_state` gives. It is refused where that is."""
         self.state_at(time := self.first[0] if at is None else at.tdb_s)
-        for turn, (start, _, piece) in enumerate(self._turns):
+        for turn, (start, _, piece) in enumerate(self.turns):
             if at is None and piece is self.pieces[0] and start == time:
                 return time, turn
-        return time, self._turns.index(self._turn_at(time))
-
-    def state_in(self, time: float, turn: int) -> Array:
-        return self._state(self._turns[turn].piece, time, self._turns[turn].stop)
+        return time, self.turns.index(self.turn_at(time))
 
     def coast(self, *places: tuple[float, int]) -> tuple[Array, Array]:
         """Times and states from one place to another, unless a gap, burn or jump lies between."""
         (start, first), (stop, last) = sorted(places)
-        turns = self._turns[first : last + 1]
+        turns = self.turns[first : last + 1]
         if any(b.start - a.stop > MEETING_S for a, b in pairwise(turns)):
             raise InputError("a gap in the file lies between")
         boundaries = {turn.start for turn in turns[1:]}
@@ -82,7 +91,8 @@ class Message(Ephemeris):
             is_between = a in boundaries if a == b else a < stop and start < b
             if is_between and (jump.dv_m_s > MAX_HIDDEN_DV_M_S or not jump.is_burn):
                 raise InputError(f"the file has {jump}")
-        states = {start: self.state_in(start, first), stop: self.state_in(stop, last)}
+        states = {start: self.state_in(self.turns[first], start)}
+        states[stop] = self.state_in(self.turns[last], stop)
         for a, b, piece in turns:
             records = zip(piece.records.times.tolist(), piece.from_earth.states, strict=True)
             states |= {t: state for t, state in records if a <= t <= b and start < t < stop}
@@ -90,31 +100,31 @@ class Message(Ephemeris):
         return np.array(times), np.array([states[time] for time in times])
 
 
-def from_blocks(blocks: list[Block], given: Given) -> Ephemeris:
+def from_blocks(blocks: list[MessageBlock], given: Given) -> Ephemeris:
     """Of several kinds of message in one file, the one that tells most is read."""
     kinds = {block.kind for block in blocks}
     if (kind := next((kind for kind in ("OEM", *KINDS) if kind in kinds), None)) is None:
         held = f"a message of the kind {min(kinds)!r:.40}" if kinds else "no message"
         raise InputError(f"it holds {held}, and only OPM, OEM and OMM are read")
-    segments = [block for block in blocks if block.kind == kind and not block.is_header]
-    if not segments:
+    bodies = [block for block in blocks if block.kind == kind and not block.is_header]
+    if not bodies:
         raise InputError(f"its {kind} has no segment")
     if kind == "OMM":
-        return tle.from_messages([block.keys for block in segments], given)
+        return _tle.from_messages([block.keys for block in bodies], given)
     given.require_no_body()
-    if len(names := {block.keys.get("OBJECT_NAME", "") for block in segments}) > 1:
+    if len(names := {block.keys.get("OBJECT_NAME", "") for block in bodies}) > 1:
         raise InputError(f"it has several objects: {', '.join(sorted(names)):.200}")
     _mend_gmat_frames(blocks)
-    sources: dict[Piece, Block] = {}
-    for count, block in enumerate(segments, 1):
+    segments = []
+    for count, block in enumerate(bodies, 1):
         with error_context(f"segment {count}") if kind == "OEM" else nullcontext():
-            sources |= dict.fromkeys(_pieces(block, given), replace(block, rows=[]))
+            segments.append(_segment(block, given))
     comments = [line for b in blocks if b.kind == kind and b.is_header for line in b.comments]
-    object_id = segments[0].keys.get("OBJECT_ID", "")
-    return Message(names.pop(), list(sources), comments, object_id, sources=sources)
+    pieces = [piece for segment in segments for piece in segment.pieces]
+    return Message(names.pop(), pieces, comments, bodies[0].keys.get("OBJECT_ID", ""), segments)
 
 
-def _mend_gmat_frames(blocks: list[Block]) -> None:
+def _mend_gmat_frames(blocks: list[MessageBlock]) -> None:
     """GMAT calls its Earth-fixed axes TDR, though unlike the standard's they have polar motion."""
     if any(re.search(r"\bGMAT", block.keys.get("ORIGINATOR", ""), re.I) for block in blocks):
         for block in blocks:
@@ -122,11 +132,11 @@ def _mend_gmat_frames(blocks: list[Block]) -> None:
                 block.keys["REF_FRAME"] = "ITRF"
 
 
-def _pieces(block: Block, given: Given) -> list[Piece]:
+def _segment(block: MessageBlock, given: Given) -> MessageSegment:
     keys = block.keys
-    centre = given.settled("centre", keys.get("CENTER_NAME"), centre_of, "CENTER_NAME")
-    frame = given.settled("frame", keys.get("REF_FRAME"), frame_of, "REF_FRAME")
-    scale = given.settled("time_scale", keys.get("TIME_SYSTEM"), scale_of, "TIME_SYSTEM")
+    centre = given.settled("centre", keys.get("CENTER_NAME"), "CENTER_NAME")
+    frame = given.settled("frame", keys.get("REF_FRAME"), "REF_FRAME")
+    scale = given.settled("time_scale", keys.get("TIME_SYSTEM"), "TIME_SYSTEM")
     given.require_units(1.0, 1.0)
 
     def time(key: str, otherwise: float | None = None) -> float:
@@ -145,17 +155,23 @@ def _pieces(block: Block, given: Given) -> list[Piece]:
         degree = number(keys.get("INTERPOLATION_DEGREE", _USUAL_DEGREE), "INTERPOLATION_DEGREE")
         method = Polynomial.named(keys.get("INTERPOLATION", ""), int(degree))
     elif "SEMI_MAJOR_AXIS" in keys and not keys.keys() & AXES:
-        require_inertial(frame)
+        if frame in EARTH_FIXED:
+            raise InputError(
+                f"its elements are in the {frame}, which turns; they need an inertial frame"
+            )
         times, states = np.array([time("EPOCH")]), _from_elements(keys, centre)[None]
     else:
         times = np.array([time("EPOCH")])
         states = np.array([_state([_value(keys, a) for a in AXES])])
     frozen = time("REF_FRAME_EPOCH") if "REF_FRAME_EPOCH" in keys else None
-    parts = runs(times, in_eme2000(frame, centre, times, states, frozen))
-    return [Piece(part, centre, method, usable, comments=tuple(block.comments)) for part in parts]
+    pieces = [
+        replace(piece, method=method, usable=usable, comments=tuple(block.comments))
+        for piece in pieces_of(frame, centre, times, states, frozen)
+    ]
+    return MessageSegment(replace(block, rows=[]), frame, frozen, scale, pieces)
 
 
-def _records(block: Block, scale: str) -> tuple[Array, Array]:
+def _records(block: MessageBlock, scale: str) -> tuple[Array, Array]:
     if not block.rows:
         raise InputError("it has no records")
     times: list[float] = []
@@ -191,27 +207,28 @@ def _length(text: str, key: str) -> float:
 def measure(text: str, key: str) -> tuple[float, str]:
     if "[" not in text:
         return number(text, key), ""
-    value, unit = re.split(r"\[", text, maxsplit=1)
+    value, unit = text.split("[", 1)
     return number(value, key), unit.strip("] ").lower()
 
 
-def _from_elements(keys: dict[str, str], centre: int) -> Array:
-    def converted(key: str, units: dict[str, float]) -> float:
-        value, unit = measure(_value(keys, key), key)
-        if unit and unit not in units:
-            raise InputError(f"{key} cannot be in {unit!r:.40}")
-        return value * units.get(unit, 1.0)
+def quantity(keys: dict[str, str], key: str, units: dict[str, float]) -> float:
+    """`units` has the factor of each unit that the key may have."""
+    value, unit = measure(_value(keys, key), key)
+    if unit and unit not in units:
+        raise InputError(f"{key} cannot be in {unit!r:.40}")
+    return value * units.get(unit, 1.0)
 
-    e = converted("ECCENTRICITY", {"n/a": 1.0})
+
+def _from_elements(keys: dict[str, str], centre: int) -> Array:
+    e = quantity(keys, "ECCENTRICITY", {"n/a": 1.0})
     periapsis = periapsis_radius(_length(keys["SEMI_MAJOR_AXIS"], "SEMI_MAJOR_AXIS"), e)
     if "MEAN_ANOMALY" in keys and "TRUE_ANOMALY" not in keys:
-        anomaly = solve_kepler_deg(e, converted("MEAN_ANOMALY", _DEGREES))
+        anomaly = solve_kepler_deg(e, quantity(keys, "MEAN_ANOMALY", _DEGREES))
     else:
-        anomaly = converted("TRUE_ANOMALY", _DEGREES)
-    gm = converted("GM", _GM_UNITS) if "GM" in keys else gm_of(centre)
-    return offset_from_elements(
-        gm, periapsis, e, *(converted(k, _DEGREES) for k in _PLANE), anomaly
-    )
+        anomaly = quantity(keys, "TRUE_ANOMALY", _DEGREES)
+    gm = quantity(keys, "GM", _GM_UNITS) if "GM" in keys else gm_of(centre)
+    plane = (quantity(keys, key, _DEGREES) for key in _PLANE)
+    return offset_from_elements(gm, periapsis, e, *plane, anomaly)
 
 
 def _value(keys: dict[str, str], key: str) -> str:

@@ -3,7 +3,7 @@
 import re
 import warnings
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
@@ -14,19 +14,11 @@ from moonshoot.dynamics import EphemerisModel, Epoch, Flow, from_frame
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.ephemeris import EARTH, is_spk, read_states
 from moonshoot.io.text import read_text
-from moonshoot.io.timeline import (
-    MAX_HIDDEN_DV_M_S,
-    MEETING_S,
-    Given,
-    Piece,
-    frame_of,
-    keyword,
-    scale_of,
-)
+from moonshoot.io.timeline import MAX_HIDDEN_DV_M_S, MEETING_S, Given, frame_of, keyword
 
-from ._ccsds import Message, measure
-from ._notations import AXES, Block
-from ._read import MAX_MEGABYTES, read
+from ._ccsds import Message, MessageSegment, measure
+from ._notations import AXES
+from ._read import MAX_MEGABYTES, optional_epoch, read
 
 # A linear map without process noise means little over longer than a lunar month.
 MAX_CARRY_DAYS = 30
@@ -52,12 +44,11 @@ _IN_OTHER_FORMATS = re.compile(r'^[ \t]*(CovarianceTimePos|CX_X\b)|[<:",]CX_X\b'
 
 
 class _Matrix(NamedTuple):
-    """A covariance as the file has it, with its segment and that segment's pieces."""
+    """A covariance as the file has it."""
 
     time: float
     keys: dict[str, str]
-    segment: Block
-    pieces: list[Piece]
+    segment: MessageSegment
 
 
 def read_covariance(
@@ -80,51 +71,39 @@ def read_covariance(
 
 
 def covariance_if_any(
-    path: str | Path,
-    at: Epoch | str | None = None,
-    *,
-    centre: str | None = None,
-    frame: str | None = None,
-    time_scale: str | None = None,
+    path: str | Path, at: Epoch | str | None = None, **about_file: Any
 ) -> Array | None:
     """`read_covariance`, but None for a file that has none at all. An unusable one is refused."""
-    require("at", at, Epoch | str | None, "a date")
-    epoch = Epoch.parse(at) if isinstance(at, str) else at
-    given = Given(centre, frame, None, time_scale)
+    epoch = optional_epoch("at", at)
     require("path", path, str | Path, "a file name")
     # A file without one is not parsed, since that may take a choice of body or of units.
     if is_spk(path) or not _MENTION.search(text := read_text(Path(path), MAX_MEGABYTES)):
         return None
-    message = read(path, given)
+    message = read(path, Given(**about_file))
     with error_context(str(path)):
         if not isinstance(message, Message):
             if _IN_OTHER_FORMATS.search(text):
                 raise InputError("it has a covariance, but only an OPM's or an OEM's is read")
             return None
-        if not (matrices := _matrices(message, given)):
+        if not (matrices := _matrices(message)):
             return None
         matrix, turn, transition = _chosen(message, matrices, *message.place_of(epoch))
         with error_context(f"its covariance at {Epoch(matrix.time)}"):
             covariance = _semi_definite(_numbers(matrix.keys))
-            jacobian = transition @ _to_eme2000(message, matrix, turn, given)
+            jacobian = transition @ _to_eme2000(message, matrix, turn)
     covariance = jacobian @ covariance @ jacobian.T
     return np.asarray((covariance + covariance.T) / 2)
 
 
-def _matrices(message: Message, given: Given) -> list[_Matrix]:
+def _matrices(message: Message) -> list[_Matrix]:
     """In order of time. Only their epochs are checked."""
-    segments: dict[int, list[Piece]] = {}
-    for piece, segment in message.sources.items():
-        segments.setdefault(id(segment), []).append(piece)
     matrices = []
-    for pieces in segments.values():
-        segment = message.sources[pieces[0]]
-        scale = given.settled("time_scale", segment.keys.get("TIME_SYSTEM"), scale_of)
+    for segment in message.segments:
         with error_context("its covariance"):
-            for keys in _grouped(segment.covariance):
-                if not (date := keys.get("EPOCH", segment.kind == "OPM" and segment.keys["EPOCH"])):
+            for keys in _grouped((block := segment.block).covariance):
+                if not (date := keys.get("EPOCH", block.kind == "OPM" and block.keys["EPOCH"])):
                     raise InputError("a matrix has no EPOCH")
-                matrices.append(_Matrix(Epoch.parse(date, scale).tdb_s, keys, segment, pieces))
+                matrices.append(_Matrix(Epoch.parse(date, segment.scale).tdb_s, keys, segment))
     return sorted(matrices, key=lambda matrix: matrix.time)
 
 
@@ -179,11 +158,11 @@ def _chosen(
 
 def _turn_of(message: Message, matrix: _Matrix) -> int | None:
     """None where the file has no state, or where another segment overrides the matrix's own."""
-    turns = message.turns_at(matrix.time)
-    if own := [turn for turn, piece in turns.items() if piece in matrix.pieces]:
+    turns, pieces = message.turns_at(matrix.time), matrix.segment.pieces
+    if own := [turn for turn, piece in turns.items() if piece in pieces]:
         return own[-1]
     # Some files gather the matrices of all their segments in the last.
-    is_overridden = matrix.pieces[0].span[0] <= matrix.time <= matrix.pieces[-1].span[1]
+    is_overridden = pieces[0].span[0] <= matrix.time <= pieces[-1].span[1]
     return None if is_overridden else max(turns, default=None)
 
 
@@ -251,9 +230,9 @@ def _semi_definite(covariance: Array) -> Array:
     return np.asarray(root @ root.T)
 
 
-def _to_eme2000(message: Message, matrix: _Matrix, turn: int, given: Given) -> Array:
+def _to_eme2000(message: Message, matrix: _Matrix, turn: int) -> Array:
     """The Jacobian of the conversion from the matrix's frame."""
-    keys, time = matrix.segment.keys, matrix.time
+    segment, time = matrix.segment, matrix.time
     name = matrix.keys.get("COV_REF_FRAME", "")
     local, _, motion = re.sub(r"[\s-]", "_", keyword(name)).partition("_")
     if local in _ORBIT_AXES and motion in ("", "INERTIAL", "ROTATING"):
@@ -263,17 +242,15 @@ def _to_eme2000(message: Message, matrix: _Matrix, turn: int, given: Given) -> A
                 "velocities are relative to the turning axes, ask for it in EME2000",
                 stacklevel=1,
             )
-        state, centre = message.state_in(time, turn), matrix.pieces[0].centre
+        state, centre = message.state_in(message.turns[turn], time), segment.pieces[0].centre
         offset = state if centre == EARTH else state - read_states(centre, np.array([time]))[0]
         return np.asarray(np.kron(np.eye(2), _orbit_axes(local, offset)), dtype=float)
-    own = given.settled("frame", keys.get("REF_FRAME"), frame_of)
     try:
-        frame = frame_of(name) if name else own
+        frame = frame_of(name) if name else segment.frame
     except InputError as error:
         raise InputError(f"{error}, or for COV_REF_FRAME also {', '.join(_ORBIT_AXES)}") from None
-    if frame == own and "REF_FRAME_EPOCH" in keys:
-        scale = given.settled("time_scale", keys.get("TIME_SYSTEM"), scale_of)
-        time = Epoch.parse(keys["REF_FRAME_EPOCH"], scale).tdb_s
+    if frame == segment.frame and segment.frozen is not None:
+        time = segment.frozen
     # The conversion is linear, so the images of the unit vectors are its columns.
     return from_frame(frame, np.full(6, time), np.eye(6)).T
 

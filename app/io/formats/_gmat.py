@@ -3,30 +3,18 @@
 import re
 from decimal import Decimal
 
-import numpy as np
-
-from moonshoot.common import InputError, error_context
-from moonshoot.dynamics import Epoch
+from moonshoot.common import InputError
 from moonshoot.dynamics.constants import Array
 from moonshoot.io.text import Table, read_table
-from moonshoot.io.timeline import (
-    MAX_RECORDS,
-    Ephemeris,
-    Given,
-    Piece,
-    centre_of,
-    frame_of,
-    in_eme2000,
-    runs,
-    scale_of,
-)
+from moonshoot.io.timeline import MAX_RECORDS, Ephemeris, Given, pieces_of, tdb_times
 
 _AXES = "x", "y", "z", "vx", "vy", "vz"
 _STATE = re.compile(r"\b([a-z]\w{0,80})\.(?:(\w{1,80})\.)?VX\b", re.IGNORECASE)
 _TIME = re.compile(r"(A1|TAI|TT|TDB|UTC)(ModJulian|Gregorian)", re.IGNORECASE)
 _SYSTEM = re.compile(r"([a-z]+?)_?(MJ2000Eq|MJ2000Ec|ICRF)|(Earth)_?(?:Fixed)", re.IGNORECASE)
-# GMAT's modified Julian date counts from noon on 5 January 1941, and its A.1 runs ahead of TAI.
-_JD_OF_ZERO, _A1_MINUS_TAI_S = 2_430_000, 0.0343817
+# GMAT's modified Julian date counts from noon on 5 January 1941.
+_JD_OF_ZERO = 2_430_000
+_A1_MINUS_TAI_S = 0.0343817
 # The header is among the first lines.
 _HEAD = 20_000
 
@@ -56,12 +44,12 @@ def from_text(text: str, given: Given) -> Ephemeris:
             f"its coordinate system {system} is the script's own; say what that is with --centre "
             "and --frame, or centre and frame"
         )
-    centre = given.settled("centre", known and (known[1] or known[3]), centre_of)
-    frame = given.settled("frame", known and (known[2] or "ITRF"), frame_of)
+    centre = given.settled("centre", known and (known[1] or known[3]))
+    frame = given.settled("frame", known and (known[2] or "ITRF"))
     given.require_units(1.0, 1.0)
     times = _times(table, given)
-    states = in_eme2000(frame, centre, times, table.numbers(*_AXES))
-    return Ephemeris(craft, [Piece(run, centre) for run in runs(times, states, drop_repeats=True)])
+    states = table.numbers(*_AXES)
+    return Ephemeris(craft, pieces_of(frame, centre, times, states, drop_repeats=True))
 
 
 def _chosen(states: list[tuple[str, str]]) -> tuple[str, str]:
@@ -85,14 +73,11 @@ def _times(table: Table, given: Given) -> Array:
 
     key = min((key for key in table.columns if key.startswith("epoch")), key=resolution_s)
     named, layout = _TIME.findall(table.titles[key].upper())[-1]
-    scale = given.settled("time_scale", named.replace("A1", "TAI"), scale_of)
+    scale = given.settled("time_scale", named.replace("A1", "TAI"))
     dates = table.columns[key]
     if layout == "MODJULIAN":
         dates = [
             f"JD {Decimal(days) + _JD_OF_ZERO:.14f}" for days in table.numbers(key)[:, 0].tolist()
         ]
-    times = []
-    for line, date in zip(table.lines, dates, strict=True):
-        with error_context(f"line {line}"):
-            times.append(Epoch.parse(date, scale).tdb_s)
-    return np.array(times) - _A1_MINUS_TAI_S * (named == "A1")
+    times = tdb_times(zip(table.lines, dates, strict=True), scale)
+    return times - _A1_MINUS_TAI_S * (named == "A1")

@@ -9,19 +9,7 @@ from moonshoot.dynamics import Epoch
 from moonshoot.dynamics.constants import AU_KM, DAY_S
 from moonshoot.dynamics.states import offset_from_elements
 from moonshoot.io.text import number
-from moonshoot.io.timeline import (
-    Ephemeris,
-    Given,
-    Piece,
-    centre_of,
-    frame_of,
-    gm_of,
-    in_eme2000,
-    require_few,
-    runs,
-    scale_of,
-    units_of,
-)
+from moonshoot.io.timeline import Ephemeris, Given, gm_of, pieces_of, require_few, scale_of
 
 _AXES = "X", "Y", "Z", "VX", "VY", "VZ"
 # The periapsis radius, the eccentricity and the four angles, and the order of an unlabelled record.
@@ -34,7 +22,9 @@ _RECORD = re.compile(
 
 
 def from_text(text: str, given: Given) -> Ephemeris:
-    header, _, rest = text.upper().partition("$$SOE")
+    header, start, rest = text.upper().partition("$$SOE")
+    if not start:
+        raise InputError("it is from Horizons, but has no table: there is no $$SOE")
     body, end, tail = rest.partition("$$EOE")
     if not end:
         raise InputError("it has no $$EOE, so it was cut short")
@@ -50,16 +40,14 @@ def from_text(text: str, given: Given) -> Ephemeris:
     if (site := stated("CENTER-SITE NAME")) not in ("", "BODY CENTER"):
         raise InputError(f"its centre is the site {site:.60}; ask Horizons for a body's centre")
     name = stated("CENTER BODY NAME")
-    centre = given.settled("centre", (re.findall(r"\((-?\d+)\)", name) or [name])[-1], centre_of)
-    frame = given.settled(
-        "frame", _frame(stated("REFERENCE FRAME"), stated("COORDINATE SYSTE?M")), frame_of
-    )
-    length, speed = given.settled("units", stated("OUTPUT UNITS").partition(", DEG")[0], units_of)
+    centre = given.settled("centre", (re.findall(r"\((-?\d+)\)", name) or [name])[-1])
+    frame = given.settled("frame", _frame(stated("REFERENCE FRAME"), stated("COORDINATE SYSTE?M")))
+    length, speed = given.settled("units", stated("OUTPUT UNITS").partition(", DEG")[0])
     titles = header.rstrip("*\n ,;\t").rpartition("***")[2].strip("*\n")
     named = re.search(r"JD(TDB|TT|UT|CT)|DATE \((\w+) *\)", titles)
     scale = named and (named[1] or named[2])
     # Horizons' UT is UTC since 1962.
-    scale = given.settled("time_scale", {"UT": "UTC"}.get(scale or "", scale), scale_of)
+    scale = given.settled("time_scale", {"UT": "UTC"}.get(scale or "", scale))
     if re.search(r"UT[+-]\d", titles + body):
         raise InputError("its times are in a time zone; ask Horizons for UT or TDB")
     is_csv = "\n" not in titles.strip() and bool(re.search("[,;]|\t", titles))
@@ -72,10 +60,8 @@ def from_text(text: str, given: Given) -> Ephemeris:
         states = np.array([offset_from_elements(gm, q * length, *rest) for q, *rest in rows])
     else:
         states = np.array(rows) * np.repeat([length, speed], 3)
-    converted = in_eme2000(frame, centre, times, states)
     target = re.search(r"Target body name *: *([^{\n]*)", text, re.IGNORECASE)
-    pieces = [Piece(run, centre) for run in runs(times, converted)]
-    return Ephemeris(target[1].strip() if target else "", pieces)
+    return Ephemeris(target[1].strip() if target else "", pieces_of(frame, centre, times, states))
 
 
 def _gm(stated: str, centre: int) -> float:

@@ -23,7 +23,7 @@ _COVARIANCE_KEYS = "COV_", "CX_", "CY_", "CZ_"
 
 
 @dataclass
-class Block:
+class MessageBlock:
     """A message's header, or one of its segments. A value keeps its unit, as in `7000 [km]`.
 
     A row is an OEM's record: its line in the file, and its epoch and numbers. `covariance` has
@@ -58,14 +58,14 @@ class Block:
             raise InputError(f"line {line}: {key:.40} has a second value")
 
 
-def from_kvn(text: str) -> list[Block]:
-    blocks: list[Block] = []
+def from_kvn(text: str) -> list[MessageBlock]:
+    blocks: list[MessageBlock] = []
     is_covariance, records = False, 0
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         word = line.upper()
         if start := FIRST_LINE.match(line):
             kind = start[1].upper()
-            blocks.append(Block(kind, is_header=kind == "OEM"))
+            blocks.append(MessageBlock(kind, is_header=kind == "OEM"))
         elif not blocks or not line or word == "META_STOP" or blocks[-1].kind not in KINDS:
             # What comes before the first keyword is a title.
             continue
@@ -75,7 +75,7 @@ def from_kvn(text: str) -> list[Block]:
             is_covariance = word.endswith("START")
             blocks[-1].covariance.append(word)
         elif word == "META_START":
-            blocks += [Block("OEM")] * (blocks[-1].kind == "OEM")
+            blocks += [MessageBlock("OEM")] * (blocks[-1].kind == "OEM")
             is_covariance = False
         elif is_covariance:
             blocks[-1].covariance.append(line)
@@ -90,7 +90,7 @@ def from_kvn(text: str) -> list[Block]:
     return blocks
 
 
-def from_xml(text: str) -> list[Block]:
+def from_xml(text: str) -> list[MessageBlock]:
     """One message, or any number within `<ndm>`."""
     walk = _Walk()
     try:
@@ -103,7 +103,7 @@ def from_xml(text: str) -> list[Block]:
 
 class _Walk:
     def __init__(self) -> None:
-        self.blocks: list[Block] = []
+        self.blocks: list[MessageBlock] = []
         self.parser = expat.ParserCreate()
         self._path: list[str] = []
         self._text: list[str] = []
@@ -116,9 +116,9 @@ class _Walk:
     def _enter(self, name: str, attributes: dict[str, str]) -> None:
         name = name.rpartition(":")[2].upper()
         if self._path in ([], ["NDM"]) and name not in ("NDM", "COMMENT", "MESSAGE_ID"):
-            self.blocks.append(Block(name, is_header=True))
+            self.blocks.append(MessageBlock(name, is_header=True))
         elif name == "SEGMENT" and self.blocks:
-            self.blocks.append(Block(self.blocks[-1].kind))
+            self.blocks.append(MessageBlock(self.blocks[-1].kind))
         self._path.append(name)
         if len(self._path) > MAX_XML_DEPTH:
             raise InputError(f"its XML is nested deeper than the limit of {MAX_XML_DEPTH}")

@@ -5,7 +5,6 @@ Any other OPM is a lone state, since nothing tells what forces its manoeuvres we
 
 import math
 import warnings
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -18,25 +17,18 @@ from moonshoot.io.timeline import (
     FOLLOWS_KM,
     MAX_BURNS,
     NO_PAUSE_S,
-    PLACEHOLDER_MASS,
-    Burn,
     Ephemeris,
+    FilePiece,
     FlightPlan,
-    Given,
-    Piece,
-    expected_states,
+    PlannedBurn,
+    Statements,
     frame_of,
     mass_comment,
     require_short,
-    scale_of,
-    stated_ephemeris,
-    stated_model,
-    statements_in,
     thrust_comment,
 )
 
-from ._ccsds import Message, measure
-from ._notations import Block
+from ._ccsds import Message, MessageSegment, quantity
 
 _IGNITION = "MAN_EPOCH_IGNITION"
 _DVS = "MAN_DV_1", "MAN_DV_2", "MAN_DV_3"
@@ -44,16 +36,16 @@ _KEYS = _IGNITION, "MAN_DURATION", "MAN_DELTA_MASS", "MAN_REF_FRAME", *_DVS
 _SPEEDS = {"km/s": 1.0, "m/s": 1e-3}
 
 
-class Flown(Message):
+class FlownOpm(Message):
     """The flight is made when it is first needed, so that the first state costs nothing.
 
     A time at which the flight has left the expected states gets a warning.
     """
 
-    def __init__(self, lone: Message, comments: Sequence[str], given: Given) -> None:
-        vars(self).update(name=lone.name, object_id=lone.object_id, _split={})
-        self._lone, self._notes, self._given = lone, comments, given
-        (self._block,) = lone.sources.values()
+    def __init__(self, lone: Message, notes: Statements) -> None:
+        vars(self).update(name=lone.name, object_id=lone.object_id)
+        self._lone, self._notes = lone, notes
+        (self._segment,) = lone.segments
 
     @property
     def first(self) -> tuple[float, Array]:
@@ -61,14 +53,14 @@ class Flown(Message):
 
     @cached_property
     def comments(self) -> list[str]:
-        has_mass = "MASS" in self._block.keys and PLACEHOLDER_MASS not in self._notes
+        has_mass = "MASS" in self._segment.block.keys and not self._notes.has_placeholder_mass
         mass = [mass_comment(self._plan.mass_kg)] * has_mass
-        return list(dict.fromkeys([*statements_in(self._notes), *mass]))
+        return list(dict.fromkeys([*self._notes.lines(), *mass]))
 
     @cached_property
-    def pieces(self) -> list[Piece]:
+    def pieces(self) -> list[FilePiece]:
         return [
-            Piece(
+            FilePiece(
                 Segment(segment.times, segment.states),
                 EARTH,
                 exact=Trajectory(self._flight.model, [segment]).states_at,
@@ -79,8 +71,8 @@ class Flown(Message):
         ]
 
     @cached_property
-    def sources(self) -> dict[Piece, Block]:
-        return dict.fromkeys(self.pieces, self._block)
+    def segments(self) -> list[MessageSegment]:
+        return [self._segment._replace(pieces=self.pieces)]
 
     def trajectory(self) -> Trajectory:
         self.warn_if_doubtful()
@@ -99,7 +91,7 @@ class Flown(Message):
     def _trusted(self) -> tuple[float, str]:
         """The last expected state that the flight passes, and what happens after that."""
         last, flight = self._plan.start, self._flight
-        for time, state in expected_states(self._notes):
+        for time, state in self._notes.expected_states:
             if time > flight.end_time + NO_PAUSE_S:
                 return last, f"it cannot be flown beyond {Epoch(flight.end_time)}"
             if time >= flight.start_time:
@@ -115,33 +107,32 @@ class Flown(Message):
 
     @cached_property
     def _plan(self) -> FlightPlan:
-        keys, (start, state) = self._block.keys, self.first
-        scale = self._given.settled("time_scale", keys.get("TIME_SYSTEM"), scale_of)
-        if self._block.manoeuvres and "MASS" not in keys:
+        block, (start, state) = self._segment.block, self.first
+        if block.manoeuvres and "MASS" not in block.keys:
             raise InputError("it has manoeuvres, but no MASS")
-        mass_kg = _quantity(keys, "MASS", {"kg": 1.0}) if "MASS" in keys else 1.0
+        mass_kg = quantity(block.keys, "MASS", {"kg": 1.0}) if "MASS" in block.keys else 1.0
         burns, free, left_kg = [], start, mass_kg
-        for count, found in enumerate(_grouped(self._block.manoeuvres), 1):
+        for count, found in enumerate(_grouped(block.manoeuvres), 1):
             with error_context(f"manoeuvre {count}"):
-                burns.append(burn := _burn(found, scale))
+                burns.append(burn := _burn(found, self._segment.scale))
                 if burn.time < free - NO_PAUSE_S:
                     raise InputError(f"it starts before {Epoch(free)}, when what precedes it ends")
                 if not (left_kg := left_kg + burn.mass_change_kg) > 0:
                     raise InputError("its MAN_DELTA_MASS leaves none of the MASS")
                 free = burn.time + burn.duration_s
-        end = max(time for time, _ in expected_states(self._notes))
+        end = max(time for time, _ in self._notes.expected_states)
         end = free if free > end + NO_PAUSE_S else end
         require_short(start, end)
-        return FlightPlan(stated_model(self._notes), start, state, mass_kg, tuple(burns), end)
+        return FlightPlan(self._notes.model, start, state, mass_kg, tuple(burns), end)
 
 
-def with_any_flight(message: Ephemeris, given: Given) -> Ephemeris:
+def with_any_flight(message: Ephemeris) -> Ephemeris:
     if not isinstance(message, Message) or len(message.pieces) != 1:
         return message
-    block = message.sources[message.pieces[0]]
-    comments = [*message.comments, *block.comments]
-    is_flown = block.kind == "OPM" and stated_ephemeris(comments) and expected_states(comments)
-    return Flown(message, comments, given) if is_flown else message
+    block = message.segments[0].block
+    notes = Statements([*message.comments, *block.comments])
+    is_flown = block.kind == "OPM" and notes.are_ours and notes.expected_states
+    return FlownOpm(message, notes) if is_flown else message
 
 
 def _grouped(entries: list[tuple[str, str]]) -> list[dict[str, str]]:
@@ -155,16 +146,16 @@ def _grouped(entries: list[tuple[str, str]]) -> list[dict[str, str]]:
     return manoeuvres
 
 
-def _burn(keys: dict[str, str], scale: str) -> Burn:
+def _burn(keys: dict[str, str], scale: str) -> PlannedBurn:
     for key in (key for key in _KEYS if key not in keys):
         raise InputError(f"it has no {key}")
     if not _is_eme2000(frame := keys["MAN_REF_FRAME"]):
         raise InputError(f"its MAN_REF_FRAME is {frame!r:.40}, and only EME2000 is flown")
-    burn = Burn(
+    burn = PlannedBurn(
         Epoch.parse(keys[_IGNITION], scale).tdb_s,
-        _quantity(keys, "MAN_DURATION", {"s": 1.0}),
-        np.array([_quantity(keys, key, _SPEEDS) for key in _DVS]),
-        _quantity(keys, "MAN_DELTA_MASS", {"kg": 1.0}),
+        quantity(keys, "MAN_DURATION", {"s": 1.0}),
+        np.array([quantity(keys, key, _SPEEDS) for key in _DVS]),
+        quantity(keys, "MAN_DELTA_MASS", {"kg": 1.0}),
     )
     if burn.duration_s < 0 or burn.mass_change_kg > 0:
         raise InputError("its MAN_DURATION may not be negative, nor its MAN_DELTA_MASS positive")
@@ -179,10 +170,3 @@ def _is_eme2000(name: str) -> bool:
         return frame_of(name) == "EME2000"
     except InputError:
         return False
-
-
-def _quantity(keys: dict[str, str], key: str, units: dict[str, float]) -> float:
-    value, unit = measure(keys[key], key)
-    if unit and unit not in units:
-        raise InputError(f"{key} cannot be in {unit!r:.40}")
-    return value * units.get(unit, 1.0)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from moonshoot.common import InputError
+from moonshoot.common import InputError, error_context
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.time import Epoch, with_year_first
 from moonshoot.io.text import Table, plain, read_table
@@ -12,15 +12,10 @@ from moonshoot.io.timeline import (
     MAX_RECORDS,
     Ephemeris,
     Given,
-    Piece,
-    centre_of,
-    frame_of,
-    in_eme2000,
     keyword,
-    runs,
+    pieces_of,
     scale_of,
     unit_of,
-    units_of,
 )
 
 _AXES = "x", "y", "z", "vx", "vy", "vz"
@@ -57,15 +52,14 @@ def from_text(text: str, given: Given) -> Ephemeris:
         raise InputError("it is a CR3BP trajectory, which has no dates; only verify reads one")
     table = read_table(text, ("epoch", *_AXES), lambda title: _meaning(title)[0], MAX_RECORDS)
     facts = {key: _fact(table, key) for key in _FACTS}
-    centre = given.settled("centre", facts["centre"], centre_of)
-    frame = given.settled("frame", facts["frame"], frame_of)
+    centre = given.settled("centre", facts["centre"])
+    frame = given.settled("frame", facts["frame"])
     factors = _factors(table, facts["units"], given)
     times = _times(table, facts["time_scale"], given)
     names = np.array(list(map(keyword, table.columns.get("name", [""] * len(times)))))
     if ((names[1:] != names[:-1]) & (np.diff(times) != 0)).any():
         raise InputError("it has several objects at different epochs; give each a file of its own")
-    states = in_eme2000(frame, centre, times, table.numbers(*_AXES) * factors)
-    pieces = [Piece(run, centre) for run in runs(times, states)]
+    pieces = pieces_of(frame, centre, times, table.numbers(*_AXES) * factors)
     return Ephemeris((facts["name"] or "").removeprefix("'"), pieces)
 
 
@@ -74,7 +68,7 @@ def _factors(table: Table, stated: str | None, given: Given) -> Array:
     names = [{_meaning(table.titles[axis])[1], *table.units(axis)} - {""} for axis in _AXES]
     usual = None
     if not all(names) or stated or given.units:
-        usual = given.settled("units", stated, units_of)
+        usual = given.settled("units", stated)
     factors = []
     for column, own in enumerate(names):
         is_speed = column > 2
@@ -149,9 +143,7 @@ def _times(table: Table, stated: str | None, given: Given) -> Array:
         in_cell = own and (own[3] or "UTC")
         if in_cell and stated and scale_of(in_cell) != scale_of(stated):
             raise InputError(f"line {line}: {cell} is not in {stated.upper()}, as the header says")
-        scale = given.settled("time_scale", stated or in_cell, scale_of)
-        try:
+        scale = given.settled("time_scale", stated or in_cell)
+        with error_context(f"line {line}"):
             times.append(Epoch.parse(f"{title[1] or ''} {cell}".strip(), scale).tdb_s)
-        except InputError as error:
-            raise InputError(f"line {line}: {error}") from None
     return np.array(times)

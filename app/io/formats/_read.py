@@ -14,20 +14,13 @@ from moonshoot.dynamics.ephemeris import is_spk
 from moonshoot.dynamics.models import DatedModel, EphemerisModel, Model
 from moonshoot.dynamics.propagation import Segment, Trajectory, joined
 from moonshoot.dynamics.states import unchecked_state
-from moonshoot.io.formats import _ccsds as ccsds
-from moonshoot.io.formats import _gmat as gmat
-from moonshoot.io.formats import _horizons as horizons
-from moonshoot.io.formats import _notations as notations
-from moonshoot.io.formats import _opm as opm
-from moonshoot.io.formats import _plain as plain
-from moonshoot.io.formats import _spk as spk
-from moonshoot.io.formats import _stk as stk
-from moonshoot.io.formats import _tle as tle
 from moonshoot.io.text import read_text
-from moonshoot.io.timeline import NO_BURN_M_S, Ephemeris, Given, Jump, require_short
+from moonshoot.io.timeline import MAX_FLIGHT_YEARS, NO_BURN_M_S, Ephemeris, Given, Jump
+
+from . import _ccsds, _gmat, _horizons, _notations, _opm, _plain, _spk, _stk, _tle
 
 MAX_MEGABYTES = 50
-MAX_GUESS_YEARS = 20
+MAX_GUESS_YEARS = MAX_FLIGHT_YEARS
 
 
 def read_state(
@@ -46,8 +39,7 @@ def read_state(
     NAIF or catalogue number where there are several, and the other arguments say what a file leaves
     out. The state may be of any body, however far away.
     """
-    require("at", at, Epoch | str | None, "a date")
-    epoch = Epoch.parse(at) if isinstance(at, str) else at
+    epoch = optional_epoch("at", at)
     ephemeris = read(path, Given(centre, frame, units, time_scale, body))
     with error_context(str(path)):
         if epoch is None:
@@ -78,14 +70,11 @@ def read_trajectory(
     require("model", model, DatedModel | None, "an EphemerisModel or a TwoBody")
     ephemeris = read(path, Given(centre, frame, units, time_scale, body))
     with error_context(str(path)):
-        if model is None and isinstance(ephemeris, opm.Flown):
+        if model is None and isinstance(ephemeris, _opm.FlownOpm):
             return ephemeris.trajectory()
         model = EphemerisModel() if model is None else model
-        ends = [time for piece in ephemeris.pieces for time in piece.span]
-        require_short(min(ends), max(ends), MAX_GUESS_YEARS)
-        segments = _closed(
-            [s for stretch in ephemeris.stretches for s in stretch.for_flights(model)]
-        )
+        ephemeris.require_short()
+        segments = _closed([s for each in ephemeris.stretches for s in each.for_flights(model)])
         warn_of_jumps(path, ephemeris)
         ends = [*(segment.times[0] for segment in segments[1:]), segments[-1].times[-1]]
         return joined([_until(model, *pair) for pair in zip(segments, ends, strict=True)])
@@ -106,9 +95,14 @@ def read_jumps(
         return ephemeris.jumps
 
 
+def optional_epoch(name: str, date: Epoch | str | None) -> Epoch | None:
+    require(name, date, Epoch | str | None, "a date")
+    return Epoch.parse(date) if isinstance(date, str) else date
+
+
 def warn_of_jumps(path: str | Path, ephemeris: Ephemeris) -> None:
     ephemeris.warn_if_doubtful()
-    if type(ephemeris) is ccsds.Message and any(b.manoeuvres for b in ephemeris.sources.values()):
+    if type(ephemeris) is _ccsds.Message and any(s.block.manoeuvres for s in ephemeris.segments):
         warnings.warn(
             f"the manoeuvres of {path} are left out, since it states no forces to fly them under",
             stacklevel=3,
@@ -140,7 +134,7 @@ def _until(model: Model, segment: Segment, end: float) -> Trajectory:
 
 def states_of(ephemeris: Ephemeris) -> list[State]:
     """All its records, in the order of the file. An OPM has one, even if it can be flown."""
-    if isinstance(ephemeris, opm.Flown):
+    if isinstance(ephemeris, _opm.FlownOpm):
         time, state = ephemeris.first
         return [unchecked_state(Epoch(time), state)]
     return [
@@ -157,7 +151,7 @@ def read(path: str | Path, given: Given = Given()) -> Ephemeris:  # noqa: B008
         require(key, value, str | None, "text")
     if is_spk(path):
         with error_context(str(path)):
-            return spk.from_file(Path(path), given)
+            return _spk.from_file(Path(path), given)
     text = read_text(Path(path), MAX_MEGABYTES)
     with error_context(str(path)):
         return parse(text, given)
@@ -165,31 +159,31 @@ def read(path: str | Path, given: Given = Given()) -> Ephemeris:  # noqa: B008
 
 def parse(text: str, given: Given) -> Ephemeris:
     if text.lstrip().startswith("<"):
-        return opm.with_any_flight(ccsds.from_blocks(notations.from_xml(text), given), given)
-    if notations.FIRST_LINE.search(text):
-        return opm.with_any_flight(ccsds.from_blocks(notations.from_kvn(text), given), given)
+        return _opm.with_any_flight(_ccsds.from_blocks(_notations.from_xml(text), given))
+    if _notations.FIRST_LINE.search(text):
+        return _opm.with_any_flight(_ccsds.from_blocks(_notations.from_kvn(text), given))
     if re.search(r"^Create Spacecraft\b", text, re.MULTILINE):
         raise InputError(
             "a GMAT script cannot be read; give the trajectory's OEM, or GMAT's report"
         )
     if re.match(r"\s*(\[\s*)?\{", text):
         return _from_json(text, given)
-    if tle.FIRST_LINE.search(text):
-        return tle.from_lines(text, given)
-    if tle.is_table(text):
-        return tle.from_table(text, given)
+    if _tle.FIRST_LINE.search(text):
+        return _tle.from_lines(text, given)
+    if _tle.is_table(text):
+        return _tle.from_table(text, given)
     given.require_no_body()
     if "$$SOE" in text.upper():
-        return horizons.from_text(text, given)
+        return _horizons.from_text(text, given)
     if not text.strip():
         raise InputError("it is empty")
-    if stk.FIRST_LINE.search(text):
-        return stk.from_text(text, given)
-    if gmat.is_report(text):
-        return gmat.from_text(text, given)
+    if _stk.FIRST_LINE.search(text):
+        return _stk.from_text(text, given)
+    if _gmat.is_report(text):
+        return _gmat.from_text(text, given)
     if "JPL/HORIZONS" in text.upper() and "\n***" in text:
-        raise InputError("it is from Horizons, but has no table: there is no $$SOE")
-    return plain.from_text(text, given)
+        return _horizons.from_text(text, given)
+    return _plain.from_text(text, given)
 
 
 def _from_json(text: str, given: Given) -> Ephemeris:
@@ -199,11 +193,9 @@ def _from_json(text: str, given: Given) -> Ephemeris:
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid JSON: {error}") from None
     if isinstance(data, dict) and isinstance(table := data.get("result"), str):
-        if "$$SOE" not in table:
-            raise InputError("it is from Horizons, but has no table: there is no $$SOE")
         given.require_no_body()
-        return horizons.from_text(table, given)
+        return _horizons.from_text(table, given)
     messages = data if isinstance(data, list) else [data]
     if not all(isinstance(message, dict) and "MEAN_MOTION" in message for message in messages):
         raise InputError("it is JSON, but neither an answer of Horizons nor an OMM")
-    return tle.from_messages(messages, given)
+    return _tle.from_messages(messages, given)

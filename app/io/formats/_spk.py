@@ -9,7 +9,7 @@ from moonshoot.common import InputError
 from moonshoot.dynamics import Segment, from_frame
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.ephemeris import EARTH, SpkSegment, explaining, spice
-from moonshoot.io.timeline import Ephemeris, Given, Piece, chosen_body
+from moonshoot.io.timeline import Ephemeris, FilePiece, Given
 
 _MAX_SEGMENTS = 10_000
 # NAIF's number for this frame. SPICE would need a kernel of the Earth's orientation for it.
@@ -24,11 +24,11 @@ def from_file(path: Path, given: Given) -> Ephemeris:
         segments = toolkit.segments(file := str(path.absolute()), _MAX_SEGMENTS + 1)
     if len(segments) > _MAX_SEGMENTS:
         raise InputError(f"it has more than the limit of {_MAX_SEGMENTS:,} segments")
-    body = chosen_body({segment.body for segment in segments}, given)
+    body = given.body_among({segment.body for segment in segments})
     pieces, own = [], [segment for segment in segments if segment.body == body]
     for segment in own:
         exact, ends = partial(_states, file, segment), np.unique([segment.start, segment.stop])
-        pieces.append(Piece(Segment(ends, exact(ends)), EARTH, exact=exact))
+        pieces.append(FilePiece(Segment(ends, exact(ends)), EARTH, exact=exact))
     return Ephemeris(own[-1].name, pieces)
 
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from moonshoot.common import InputError, error_context
+from moonshoot.common import InputError
 from moonshoot.dynamics import Segment
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.ephemeris import EARTH
@@ -13,16 +13,13 @@ from moonshoot.dynamics.time import Epoch, later_by
 from moonshoot.io.text import number
 from moonshoot.io.timeline import (
     Ephemeris,
+    FilePiece,
     Given,
-    Piece,
     Polynomial,
-    centre_of,
-    frame_of,
-    in_eme2000,
+    Statements,
+    pieces_of,
     require_few,
-    runs,
-    scale_of,
-    statements_in,
+    tdb_times,
     unit_of,
 )
 
@@ -47,14 +44,14 @@ def from_text(text: str, given: Given) -> Ephemeris:
     keys, rows, width, boundaries = _scanned(text)
     comments = [line.strip() for line in _COMMENT.findall(text)]
     # The format's own defaults are the Earth and metres.
-    centre = given.settled("centre", keys.get("CENTRALBODY", given.centre or "Earth"), centre_of)
+    centre = given.settled("centre", keys.get("CENTRALBODY", given.centre or "Earth"))
     length = unit_of(keys.get("DISTANCEUNIT", "m"), False)
     given.require_units(length, length)
     system = keys.get("COORDINATESYSTEM", "").upper()
     if centre != EARTH and _EARTHS_OWN.fullmatch(system):
         raise InputError(f"the frame {system} is supported about the Earth only; use ICRF or J2000")
     named = {"INERTIAL": "ICRF", "FIXED": "ITRF"}.get(system, system.replace("OFEPOCH", "OFDATE"))
-    frame = given.settled("frame", named, frame_of, "CoordinateSystem")
+    frame = given.settled("frame", named, "CoordinateSystem")
 
     def epoch(key: str) -> Epoch:
         if key.upper() not in keys:
@@ -65,9 +62,7 @@ def from_text(text: str, given: Given) -> Ephemeris:
     if layout not in _ELAPSED_S | _DATE_SCALES:
         known = ", ".join(_ELAPSED_S | _DATE_SCALES)
         raise InputError(f"the TimeFormat {layout!r:.40} is not supported; use one of {known}")
-    scale = given.settled(
-        "time_scale", keys.get("TIMESCALE") or _DATE_SCALES.get(layout, "UTC"), scale_of
-    )
+    scale = given.settled("time_scale", keys.get("TIMESCALE") or _DATE_SCALES.get(layout, "UTC"))
     states, dates = _columns(rows, width, 4 if layout.endswith("G") else 1)
 
     def after(elapsed: list[float]) -> Array:
@@ -81,19 +76,18 @@ def from_text(text: str, given: Given) -> Ephemeris:
         ignitions = after([float(found[1]) for found in stated]).tolist()
         thrusts = {time: (found[2],) for time, found in zip(ignitions, stated, strict=True)}
     else:
-        times = np.array([_time(date, scale, line) for line, date in dates])
+        times = tdb_times(dates, scale)
         cuts, thrusts = np.empty(0), {}
     frozen = epoch("CoordinateSystemEpoch").tdb_s if system.endswith("OFEPOCH") else None
-    states = in_eme2000(frame, centre, times, states * length, frozen)
-    parts = runs(times, states, drop_repeats=True)
-    parts = [part for run in parts for part in _split(run, cuts)]
+    runs = pieces_of(frame, centre, times, states * length, frozen, drop_repeats=True)
+    parts = [part for run in runs for part in _split(run.records, cuts)]
     pieces = [
-        Piece(part, centre, _method(keys), comments=thrusts.get(float(part.times[0]), ()))
+        FilePiece(part, centre, _method(keys), comments=thrusts.get(float(part.times[0]), ()))
         if len(part.times) > 1
-        else Piece(part, centre)
+        else FilePiece(part, centre)
         for part in parts
     ]
-    return Ephemeris("", pieces, statements_in(comments))
+    return Ephemeris("", pieces, Statements(comments).lines())
 
 
 def _split(run: Segment, boundaries: Array) -> list[Segment]:
@@ -101,9 +95,8 @@ def _split(run: Segment, boundaries: Array) -> list[Segment]:
     inner = boundaries[(boundaries > run.times[0]) & (boundaries < run.times[-1])]
     rows = np.searchsorted(run.times, inner - _SAME_S)
     ends = np.union1d(rows[run.times[rows] <= inner + _SAME_S], [0, len(run.times) - 1])
-    return [Segment(run.times[a : b + 1], run.states[a : b + 1]) for a, b in pairwise(ends)] or [
-        run
-    ]
+    parts = [Segment(run.times[a : b + 1], run.states[a : b + 1]) for a, b in pairwise(ends)]
+    return parts or [run]
 
 
 def _scanned(text: str) -> tuple[dict[str, str], list[_Row], int, list[_Row]]:
@@ -147,11 +140,6 @@ def _columns(rows: list[_Row], width: int, date_words: int) -> tuple[Array, list
             raise InputError(f"line {line} is not a time and {width} numbers")
     states = [[number(word, f"line {n}") for word in words[-width:][:6]] for n, words in rows]
     return np.array(states), [(line, " ".join(words[:-width])) for line, words in rows]
-
-
-def _time(date: str, scale: str, line: int) -> float:
-    with error_context(f"line {line}"):
-        return Epoch.parse(date, scale).tdb_s
 
 
 def _method(keys: dict[str, str]) -> Polynomial | None:

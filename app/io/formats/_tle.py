@@ -7,6 +7,7 @@ from functools import partial
 from math import copysign, inf, radians, tau
 from typing import Any, NamedTuple
 
+import erfa
 import numpy as np
 from sgp4 import api, earth_gravity, io
 from sgp4.alpha5 import from_alpha5
@@ -17,21 +18,15 @@ from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.ephemeris import EARTH
 from moonshoot.dynamics.time import Epoch, tdb_minus_utc
 from moonshoot.io.text import number, read_table
-from moonshoot.io.timeline import (
-    Ephemeris,
-    Given,
-    Piece,
-    centre_of,
-    chosen_body,
-    frame_of,
-    scale_of,
-)
+from moonshoot.io.timeline import Ephemeris, FilePiece, Given
 
 FIRST_LINE = re.compile(r"^[ \t]*1 +[A-Z\d]{1,5}[UCS ] .{0,12}\d{2}[ \d]{3}\.\d{8} ", re.M | re.I)
 MAX_SETS = 50_000
 # SGP4 is good to about a kilometre at the epoch, and loses a few more each day.
 REACH_DAYS = 30
-_J2000, _J2000_JD, _SGP4_ZERO_JD = datetime(2000, 1, 1, 12), 2451545.0, 2433281.5
+_J2000 = datetime(2000, 1, 1, 12)
+# SGP4 counts its epoch in days from the midnight that began 31 December 1949.
+_SGP4_ZERO_JD = 2433281.5
 _MINUTES = 1440.0
 _ANGLES = "ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY"
 _NEEDED = "EPOCH", "MEAN_MOTION", "ECCENTRICITY", "RA_OF_ASC_NODE", *_ANGLES, "BSTAR"
@@ -124,11 +119,11 @@ def _from_message(keys: dict[str, str]) -> _Set:
     # The rates of the mean motion play no part in SGP4.
     drag, motion = (values["BSTAR"], 0.0, 0.0), values["MEAN_MOTION"] * tau / _MINUTES
     shape = values["ECCENTRICITY"], *(radians(values[key]) for key in _ANGLES)
-    record, epoch = api.Satrec(), days + _J2000_JD - _SGP4_ZERO_JD
+    record, epoch = api.Satrec(), days + erfa.DJ00 - _SGP4_ZERO_JD
     record.sgp4init(
         api.WGS72, "i", 0, epoch, *drag, *shape, motion, radians(values["RA_OF_ASC_NODE"])
     )
-    record.jdsatepoch, record.jdsatepochF = _J2000_JD + days // 1, days % 1
+    record.jdsatepoch, record.jdsatepochF = erfa.DJ00 + days // 1, days % 1
     with error_context("DECAY_DATE"):
         gone = Epoch.parse(keys["DECAY_DATE"]).tdb_s + DAY_S if "DECAY_DATE" in keys else inf
     return _Set(catalogue, name, record, gone=gone)
@@ -137,7 +132,7 @@ def _from_message(keys: dict[str, str]) -> _Set:
 def _ephemeris(sets: list[_Set], given: Given) -> Ephemeris:
     """Each set holds from its epoch to the next one's, and the last for a day or a revolution."""
     _require_conventions(given)
-    body = chosen_body({each.catalogue for each in sets}, given)
+    body = given.body_among({each.catalogue for each in sets})
     sets = [each for each in sets if each.catalogue == body]
     if other := next((each.theory for each in sets if each.theory), None):
         raise InputError(
@@ -155,7 +150,7 @@ def _ephemeris(sets: list[_Set], given: Given) -> Ephemeris:
         exact, ends = partial(_states, record, start, gone), np.unique([start, stop])
         records = Segment(ends, exact(ends))
         pieces.append(
-            Piece(records, EARTH, exact=exact, reach_s=REACH_DAYS * DAY_S, is_computed=True)
+            FilePiece(records, EARTH, exact=exact, reach_s=REACH_DAYS * DAY_S, is_computed=True)
         )
     return Ephemeris(own[starts[-1]].name, pieces)
 
@@ -163,7 +158,7 @@ def _ephemeris(sets: list[_Set], given: Given) -> Ephemeris:
 def _states(record: Any, epoch: float, gone: float, times: Array) -> Array:
     if (times > gone).any():
         raise InputError(f"it says that the object had decayed by {Epoch(gone)}")
-    errors, r, v = record.sgp4_array(np.full(len(times), _J2000_JD), _utc_days(times))
+    errors, r, v = record.sgp4_array(np.full(len(times), erfa.DJ00), _utc_days(times))
     # Days after a decay, SGP4's polynomials rise again, and it gives states with no error.
     furthest = times.min(initial=epoch), times.max(initial=epoch)
     failures = [_first_failure(record, epoch, time) for time in furthest]
@@ -194,14 +189,14 @@ def _utc_days(times: Array) -> Array:
 
 
 def _epoch(record: Any) -> float:
-    moment = _J2000 + timedelta(record.jdsatepoch - _J2000_JD) + timedelta(record.jdsatepochF)
+    moment = _J2000 + timedelta(record.jdsatepoch - erfa.DJ00) + timedelta(record.jdsatepochF)
     return Epoch.parse(moment.isoformat()).tdb_s
 
 
 def _require_conventions(stated: Given) -> None:
-    stated.settled("centre", "EARTH", centre_of)
-    stated.settled("frame", "TEME", frame_of)
-    stated.settled("time_scale", "UTC", scale_of)
+    stated.settled("centre", "EARTH")
+    stated.settled("frame", "TEME")
+    stated.settled("time_scale", "UTC")
     stated.require_units(1.0, 1.0)
 
 

@@ -43,7 +43,7 @@ def unused(path: Path, *, keep_suffix: bool = False) -> Path:
 
 def check_writable(directory: Path, overwrite: bool) -> None:
     """Refuse now what would otherwise fail after minutes of work. Leaves nothing behind."""
-    try:
+    with writing(directory):
         if earlier_results(directory) and not overwrite:
             raise InputError(
                 f"{directory} already holds results; choose another directory, or ask to "
@@ -51,8 +51,6 @@ def check_writable(directory: Path, overwrite: bool) -> None:
             )
         nearest = next(path for path in (directory, *directory.absolute().parents) if path.exists())
         tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise InputError(f"cannot write results to {directory}: {error.strerror}") from None
 
 
 def write_results(files: Mapping[str, str], directory: Path, overwrite: bool) -> Path:

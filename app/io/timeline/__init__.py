@@ -1,38 +1,27 @@
 """The one reading of a trajectory file: its pieces on one timeline, split at their jumps."""
 
 from ._coasts import beside_records
-from ._conventions import (
-    Given,
-    centre_of,
-    chosen_body,
-    frame_of,
-    gm_of,
-    in_eme2000,
-    keyword,
-    require_inertial,
-    scale_of,
-    unit_of,
-    units_of,
-)
+from ._conventions import Given, frame_of, gm_of, keyword, scale_of, tdb_times, unit_of
 from ._ephemeris import MEETING_S, NO_BURN_M_S, Ephemeris
 from ._interpolation import Rows, interpolated, refined
 from ._jumps import Jump
-from ._plan import FOLLOWS_KM, MAX_BURNS, NO_PAUSE_S, Burn, FlightPlan, require_short
-from ._records import MAX_RECORDS, Piece, Polynomial, require_few, runs
+from ._plan import (
+    FOLLOWS_KM,
+    MAX_BURNS,
+    MAX_FLIGHT_YEARS,
+    NO_PAUSE_S,
+    FlightPlan,
+    PlannedBurn,
+    require_short,
+)
+from ._records import MAX_RECORDS, FilePiece, Polynomial, pieces_of, require_few
 from ._statements import (
     PLACEHOLDER_MASS,
+    Statements,
     expected_comment,
-    expected_states,
-    force_comments,
-    isp_comment,
+    expected_numbers,
     mass_comment,
-    other_forces,
-    stated_ephemeris,
-    stated_isp_s,
-    stated_mass_kg,
-    stated_model,
-    stated_reflectivity,
-    statements_in,
+    statements_of,
     thrust_comment,
 )
 from ._stretches import Stretch, is_astray

@@ -15,7 +15,7 @@ from moonshoot.dynamics.constants import DAY_S, Array
 from ._conventions import centre_states
 from ._interpolation import SEPTIC, Rows, interpolated, interval_of, refined, through
 from ._jumps import Jump, flown, is_explained, likeliest_model, misses_of, split_at_jumps
-from ._records import Piece, Polynomial
+from ._records import FilePiece, Polynomial
 
 # Epochs this close are one, so that a date printed to the microsecond finds its record.
 SAME_TIME_S = 1e-6
@@ -28,13 +28,13 @@ _SAMPLE_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Coast:
+class RecordedCoast:
     """Earth-centred records of a `piece`, with the forces and the polynomial that go between them.
 
     It may hold a thrust that spans records. `burns` are those that stand out within the piece.
     """
 
-    piece: Piece
+    piece: FilePiece
     records: Segment
     model: EphemerisModel | None = None
     method: Polynomial | None = None
@@ -131,9 +131,9 @@ class Coast:
         return np.full(len(wanted), doubt)
 
 
-def coasts_of(piece: Piece) -> tuple[list[Coast], list[Jump]]:
+def coasts_of(piece: FilePiece) -> tuple[list[RecordedCoast], list[Jump]]:
     """A piece, split at the jumps that it has."""
-    whole = Coast(piece, piece.from_earth, method=piece.method)
+    whole = RecordedCoast(piece, piece.from_earth, method=piece.method)
     if piece.exact or piece.thrust or len(piece.records.times) == 1:
         return [whole], []
     if (model := forces_of([whole.records])) is None:
@@ -141,7 +141,7 @@ def coasts_of(piece: Piece) -> tuple[list[Coast], list[Jump]]:
     parts, jumps, burns = split_at_jumps(model, whole.records)
     # A polynomial through many records swings at every change of the thrust.
     method = None if jumps or burns else piece.method
-    return [Coast(piece, part, model, method, burns) for part in parts], jumps
+    return [RecordedCoast(piece, part, model, method, burns) for part in parts], jumps
 
 
 def forces_of(parts: Sequence[Segment]) -> EphemerisModel | None:

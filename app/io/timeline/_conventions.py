@@ -1,17 +1,17 @@
 """Centres, frames and units as files name them, and the way from each to Earth-centred EME2000."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 
-from moonshoot.common import InputError
+from moonshoot.common import InputError, error_context
 from moonshoot.dynamics.constants import AU_KM, BODIES, DAY_S, Array
 from moonshoot.dynamics.ephemeris import EARTH, ephemeris_name, read_states, require_covered, spice
 from moonshoot.dynamics.states import Frame, from_frame
-from moonshoot.dynamics.time import EARTH_FIXED
+from moonshoot.dynamics.time import EARTH_FIXED, Epoch
 from moonshoot.io.text import plain
 
 # The names of each frame, in upper case and without spaces or dashes. The realisations of the ITRF
@@ -38,19 +38,16 @@ class Given(NamedTuple):
     time_scale: str | None = None
     body: int | None = None
 
-    def settled(
-        self, key: str, found: str | None, meaning: Callable[[str], Any], entry: str = "that"
-    ) -> Any:
+    def settled(self, key: str, found: str | None, entry: str = "that") -> Any:
         """The meaning of what the file, by its `entry`, or the user says. They must agree."""
-        told = getattr(self, key)
+        told, meaning, name = getattr(self, key), _MEANINGS[key], key.replace("_", " ")
         if not found and told is None:
-            name = key.replace("_", " ")
             raise InputError(
                 f"it does not name its {name}; add {entry} to the file, or give it as "
                 f"--{key.replace('_', '-')} or {key}"
             )
         if found and told is not None and meaning(found) != meaning(told):
-            raise InputError(f"its {key.replace('_', ' ')} is {found}, but {told} was given")
+            raise InputError(f"its {name} is {found}, but {told} was given")
         return meaning(found or told)
 
     def require_units(self, length: float, speed: float) -> None:
@@ -61,15 +58,14 @@ class Given(NamedTuple):
         if self.body is not None:
             raise InputError("a body is chosen only in an SPK or among TLEs, which this is not")
 
-
-def chosen_body(bodies: set[int], given: Given) -> int:
-    body = min(bodies) if given.body is None and len(bodies) == 1 else given.body
-    if body is None or body not in bodies:
-        wanted = "several bodies" if body is None else f"no body {body}"
-        listed = ", ".join(map(str, sorted(bodies)[:30]))
-        advice = f"{wanted}; give one of {listed} as --body or body" if bodies else "no states"
-        raise InputError(f"it has {advice}")
-    return body
+    def body_among(self, bodies: set[int]) -> int:
+        body = min(bodies) if self.body is None and len(bodies) == 1 else self.body
+        if body is None or body not in bodies:
+            wanted = "several bodies" if body is None else f"no body {body}"
+            listed = ", ".join(map(str, sorted(bodies)[:30]))
+            advice = f"{wanted}; give one of {listed} as --body or body" if bodies else "no states"
+            raise InputError(f"it has {advice}")
+        return body
 
 
 def keyword(text: str) -> str:
@@ -129,15 +125,20 @@ def units_of(name: str) -> tuple[float, float]:
     return unit_of(length, False), unit_of(speed, True)
 
 
-def require_inertial(frame: Frame) -> None:
-    if frame in EARTH_FIXED:
-        raise InputError(
-            f"its elements are in the {frame}, which turns; they need an inertial frame"
-        )
+_MEANINGS = {"centre": centre_of, "frame": frame_of, "units": units_of, "time_scale": scale_of}
+
+
+def tdb_times(dates: Iterable[tuple[int, str]], scale: str) -> Array:
+    """From dates, each with the line of the file that it is on."""
+    times = []
+    for line, date in dates:
+        with error_context(f"line {line}"):
+            times.append(Epoch.parse(date, scale).tdb_s)
+    return np.array(times)
 
 
 def in_eme2000(
-    frame: Frame, centre: int, times: Array, states: Array, frozen: float | None = None
+    frame: Frame, centre: int, times: Array, states: Array, frozen: float | None
 ) -> Array:
     """Still about the same centre. A frame of date may be `frozen` at one time."""
     if frame in EARTH_FIXED and centre != EARTH:

@@ -1,9 +1,9 @@
 """The one reading of a file. States, guesses, exports and verdicts are all views of it."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,27 +15,29 @@ from moonshoot.dynamics import EphemerisModel, Epoch, Segment
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import burns_of
 
-from ._coasts import SAME_TIME_S, Coast, beside_records, coasts_of, forces_of, inside
+from ._coasts import SAME_TIME_S, RecordedCoast, beside_records, coasts_of, forces_of, inside
 from ._firings import firings_in, sampled
 from ._jumps import Jump, jump_of
-from ._records import Piece
-from ._statements import other_forces, stated_ephemeris, stated_model
-from ._stretches import Stretch
+from ._plan import require_short
+from ._records import FilePiece
+from ._statements import Statements
+from ._stretches import Stretch, unbroken_runs
 
 # Dates are often printed to the millisecond, so an end may be missed by that much.
 MEETING_S = 1e-3
 # A smaller change of velocity at a boundary would be listed as 0.000 m/s.
 NO_BURN_M_S = 5e-4
 # The forces of an exact piece are told from this many arcs, which last ten minutes in all.
-_TRIAL_ARCS, _TRIAL_ARC_S = 8, 600.0
+_TRIAL_ARCS = 8
+_ALL_TRIAL_ARCS_S = 600.0
 
 
-class _Turn(NamedTuple):
+class Turn(NamedTuple):
     """The span over which one piece holds."""
 
     start: float
     stop: float
-    piece: Piece
+    piece: FilePiece
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +49,17 @@ class Ephemeris:
     """
 
     name: str
-    pieces: Sequence[Piece]
+    pieces: Sequence[FilePiece]
     comments: Sequence[str] = ()
     object_id: str = ""
-    _split: dict[Piece, tuple[list[Coast], list[Jump]]] = field(default_factory=dict)
+
+    @cached_property
+    def stated(self) -> Statements:
+        return Statements(self.comments)
+
+    def require_short(self) -> None:
+        ends = [time for piece in self.pieces for time in piece.span]
+        require_short(min(ends), max(ends))
 
     @property
     def first(self) -> tuple[float, Array]:
@@ -58,20 +67,19 @@ class Ephemeris:
         piece = self.pieces[0]
         time = piece.span[0]
         # A burn at the very start comes after the first state.
-        if any(turn.piece is piece and turn.start == time for turn in self._turns):
+        if any(turn.piece is piece and turn.start == time for turn in self.turns):
             return time, piece.from_earth.states[0]
         return time, self.state_at(time)
 
     def state_at(self, time: float) -> Array:
-        turn = self._turn_at(time)
-        return self._state(turn.piece, time, turn.stop)
+        return self.state_in(self.turn_at(time), time)
 
     def warn_if_doubtful(self, time: float = math.inf) -> None:
         """Where a file's states up to that time may not be the ones that its author meant."""
 
     def jump_around(self, time: float) -> Jump | None:
         """The jump in position, if any, between the two records on either side of a time."""
-        piece = self._turn_at(time).piece
+        piece = self.turn_at(time).piece
         if not beside_records(piece.records, np.array([time]))[1][0]:
             return None
         shifts = (jump for jump in self._coasts(piece)[1] if not jump.is_burn)
@@ -95,14 +103,13 @@ class Ephemeris:
         """In order of time: those within pieces, those where two meet, and the finite burns."""
         found = [
             jump
-            for start, stop, piece in self._turns
+            for start, stop, piece in self.turns
             for jump in self._coasts(piece)[1]
             if start < jump.epoch.tdb_s <= stop
         ]
-        for before, after in pairwise(self._turns):
+        for before, after in pairwise(self.turns):
             if after.start - before.stop <= MEETING_S:
-                change = self._state(after.piece, after.start, after.stop)
-                change = change - self._state(before.piece, before.stop, before.stop)
+                change = self.state_in(after, after.start) - self.state_in(before, before.stop)
                 jump = jump_of((after.start,) * 3, change)
                 if jump.dv_m_s >= NO_BURN_M_S or not jump.is_burn:
                     found.append(jump)
@@ -111,13 +118,9 @@ class Ephemeris:
     @cached_property
     def finite_burns(self) -> list[Jump]:
         """One for each unbroken run of firings, whether or not the file states their thrust."""
-        runs: list[list[Segment]] = []
-        for firing in self.firings:
-            if not runs or firing.times[0] - runs[-1][-1].times[-1] > MEETING_S:
-                runs.append([])
-            runs[-1].append(firing)
         found = []
-        for start, stop, dvs in (burns_of(run)[0] for run in runs):
+        for run in unbroken_runs(self.firings, MEETING_S):
+            ((start, stop, dvs),) = burns_of(run)
             total = dvs.sum(axis=0)
             total *= norm(dvs, axis=1).sum() / max(norm(total), np.finfo(float).tiny)
             found.append(jump_of(((start + stop) / 2, start, stop), np.pad(total, (3, 0))))
@@ -135,13 +138,13 @@ class Ephemeris:
     @cached_property
     def forces(self) -> EphemerisModel | None:
         """Those that it states, or else those that fit it best. None if it is not to be flown."""
-        if stated_ephemeris(self.comments):
-            return stated_model(self.comments)
+        if self.stated.are_ours:
+            return self.stated.model
         parts: list[Segment] = []
         for start, stop, coast, _ in self._unexplained:
             # An exact piece has no records to fly between, so short arcs along it stand in.
             firsts = np.linspace(start, stop, _TRIAL_ARCS, endpoint=False)
-            arcs = firsts[:, None] + [0, min(_TRIAL_ARC_S, stop - start) / _TRIAL_ARCS]
+            arcs = firsts[:, None] + [0, min(_ALL_TRIAL_ARCS_S, stop - start) / _TRIAL_ARCS]
             trials = (Segment(arc, coast.states_at(arc)) for arc in arcs if arc[0] < arc[1])
             parts += trials if coast.piece.exact else [coast.records]
         return forces_of(parts) if parts else None
@@ -152,21 +155,22 @@ class Ephemeris:
         The propagator has no part in it, unless a boundary falls between two records.
         """
         segments = []
-        for start, stop, piece in self._turns:
+        for turn in self.turns:
+            start, stop, piece = turn
             if piece.exact:
                 sampled = self._coasts(piece)[0][0].between(start, stop)
-                segments.append(Segment(sampled.times, sampled.states, piece.thrust))
+                segments.append(replace(sampled, thrust=piece.thrust))
                 continue
             times = np.union1d([start, stop], inside(piece.records.times, start, stop))
             states = beside_records(piece.from_earth, times)[0]
-            states[[0, -1]] = [self._state(piece, time, stop) for time in (start, stop)]
+            states[[0, -1]] = [self.state_in(turn, time) for time in (start, stop)]
             segments.append(Segment(times, states, piece.thrust))
         return segments
 
     @cached_property
     def _between_jumps(self) -> list[Stretch]:
         found = []
-        for start, stop, piece in self._turns:
+        for start, stop, piece in self.turns:
             for coast in self._coasts(piece)[0]:
                 first, last = coast.records.times[[0, -1]].tolist()
                 if max(first, start) < min(last, stop) or start <= first == last <= stop:
@@ -189,7 +193,7 @@ class Ephemeris:
         """By the start of their stretch. A stated force that we cannot fly would pass for them."""
         if not self._unexplained or (model := self.forces) is None:
             return {}
-        if stated_ephemeris(self.comments) and other_forces(self.comments):
+        if self.stated.are_ours and self.stated.other_forces:
             return {}
         parts = [
             sampled(model, coast, start, stop) if coast.piece.exact else coast.within(start, stop)
@@ -199,13 +203,13 @@ class Ephemeris:
         found = firings_in(model, parts, list(known))
         return {stretch.start: own for stretch, own in zip(self._unexplained, found, strict=True)}
 
-    def _coasts(self, piece: Piece) -> tuple[list[Coast], list[Jump]]:
-        if piece not in self._split:
-            self._split[piece] = coasts_of(piece)
-        return self._split[piece]
+    @cached_property
+    def _coasts(self) -> Callable[[FilePiece], tuple[list[RecordedCoast], list[Jump]]]:
+        return cache(coasts_of)
 
-    def _state(self, piece: Piece, time: float, stop: float) -> Array:
-        """Of a piece that holds until `stop`. A record needs no search for jumps."""
+    def state_in(self, turn: Turn, time: float) -> Array:
+        """On that turn's side of a boundary. A record needs no search for jumps."""
+        _, stop, piece = turn
         states, is_between = beside_records(piece.from_earth, wanted := np.array([time]))
         if is_between[0] or piece.exact:
             first, *later = self._coasts(piece)[0]
@@ -214,7 +218,7 @@ class Ephemeris:
         return np.asarray(states[0])
 
     @cached_property
-    def _turns(self) -> list[_Turn]:
+    def turns(self) -> list[Turn]:
         """Which piece holds when. A lone record stands only where it interrupts no other."""
         spans = np.array([piece.span for piece in self.pieces])
         usable = np.array([piece.usable or piece.span for piece in self.pieces])
@@ -230,10 +234,11 @@ class Ephemeris:
             at = int(np.searchsorted(edges, time := spans[number, 0]))
             if not (0 < at < len(owners) and owners[at - 1] == owners[at] >= 0):
                 held.append((time, time, number))
-        return [_Turn(float(a), float(b), self.pieces[number]) for a, b, number in sorted(held)]
+        return [Turn(float(a), float(b), self.pieces[number]) for a, b, number in sorted(held)]
 
-    def _turn_at(self, time: float) -> _Turn:
-        turns = self._turns
+    def turn_at(self, time: float) -> Turn:
+        """The one that covers a time, or all but reaches it. Any other time is refused."""
+        turns = self.turns
         misses = np.array([max(turn.start - time, time - turn.stop, 0.0) for turn in turns])
         if len(covering := np.flatnonzero(misses <= SAME_TIME_S)):
             return turns[covering[-1]]

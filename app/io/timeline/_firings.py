@@ -17,7 +17,7 @@ from moonshoot.dynamics import EphemerisModel, Segment, SteadyThrust, body_state
 from moonshoot.dynamics.constants import AU_KM, BODIES, Array
 from moonshoot.dynamics.propagation import thrust_rows
 
-from ._coasts import Coast, is_sparse
+from ._coasts import RecordedCoast, is_sparse
 from ._interpolation import Rows, refined
 from ._jumps import (
     CONTRAST,
@@ -54,8 +54,10 @@ _LEAST_ALIKE = 0.7
 _LULL_SHARE = 0.01
 # Each round of a fit gains two digits or so, where an interval spans a tenth of a radian.
 _ROUNDS = 4
-# Enough intervals to show a thrust that fills a segment, and halvings from years to milliseconds.
-_LEAST_SAMPLES, _SAMPLING_ROUNDS = 9, 36
+# Enough intervals to show a thrust that fills a segment.
+_LEAST_SAMPLES = 9
+# Enough halvings to go from years to milliseconds.
+_SAMPLING_ROUNDS = 36
 
 
 def firings_in(
@@ -74,7 +76,7 @@ def firings_in(
     return found
 
 
-def sampled(model: EphemerisModel, coast: Coast, start: float, stop: float) -> Segment:
+def sampled(model: EphemerisModel, coast: RecordedCoast, start: float, stop: float) -> Segment:
     """Records of an exact piece, crowded wherever the acceleration that our forces lack changes."""
 
     def is_wide(records: Segment, rows: Rows) -> NDArray[np.bool_]:

@@ -11,7 +11,8 @@ from moonshoot.dynamics.constants import Array
 
 from ._records import MAX_RECORDS, Polynomial
 
-CUBIC, SEPTIC = Polynomial(True, 2), Polynomial(True, 4)
+CUBIC = Polynomial(is_hermite=True, size=2)
+SEPTIC = Polynomial(is_hermite=True, size=4)
 # New records are on whole milliseconds, which every format holds exactly.
 _SHORTEST_S = 0.004
 Rows = NDArray[np.intp]

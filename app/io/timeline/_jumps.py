@@ -19,6 +19,7 @@ from moonshoot.dynamics.propagation import NO_THRUSTS, Outcome, Periapsis, Segme
 from moonshoot.dynamics.time import Epoch
 
 from ._interpolation import Rows
+from ._records import split_records
 from ._verdict import MAX_HIDDEN_DV_M_S, MAX_POSITION_GAP_KM
 
 LEAST_DV_KM_S = MAX_HIDDEN_DV_M_S / 1e3
@@ -26,12 +27,17 @@ LEAST_DV_KM_S = MAX_HIDDEN_DV_M_S / 1e3
 _LEAST_MISS_KM = 0.02
 # A flight that misses by more says nothing of the path.
 _MOST_MISS_KM = 500.0
-NEAR_EARTH_KM, _MAX_STEPS = 5e6, 20_000
-# What nature adds to our forces, at the most: sunlight in km/s^2, and the gravity fields as shares
-# of the pull at the surface. The Earth's J2 is among our forces.
-SUNLIGHT_KM_S2, _ROUGHNESS = 1e-9, {"earth": 2e-5, "moon": 1e-3}
+# Beyond this distance, planets that the usual model leaves out may pull on a path.
+NEAR_EARTH_KM = 5e6
+# An arc that takes more steps has stalled.
+_MAX_STEPS = 20_000
+# What nature adds to our forces, at the most: sunlight, and the gravity fields as shares of the
+# pull at the surface. The Earth's J2 is among our forces.
+SUNLIGHT_KM_S2 = 1e-9
+_ROUGHNESS = {"earth": 2e-5, "moon": 1e-3}
 # A miss stands out at ten times its neighbours', or if nature could cause it, at a thousand times.
-CONTRAST, NATURAL_CONTRAST = 10.0, 1000.0
+CONTRAST = 10.0
+NATURAL_CONTRAST = 1000.0
 # A record that is at a burn's very time keeps its velocity, so the burn comes this much later.
 _MOMENT_S = 1e-3
 
@@ -148,7 +154,7 @@ def split_at_jumps(
 
     A burn that spans records splits nothing, but gets a record at its ignition and its cut-off.
     """
-    meetings, times = _Meetings(model, records), records.times
+    meetings = _Meetings(model, records)
     jumps: list[Jump] = []
     burns: list[Jump] = []
     added = []
@@ -159,9 +165,7 @@ def split_at_jumps(
         return [records], jumps, burns
     places, new_times, new_states = map(np.array, zip(*added, strict=True))
     states = np.insert(records.states, places + 1, new_states, axis=0)
-    times = np.insert(times, places + 1, new_times)
-    cuts = np.flatnonzero(np.diff(times) == 0) + 1
-    return list(map(Segment, np.split(times, cuts), np.split(states, cuts))), jumps, burns
+    return split_records(np.insert(records.times, places + 1, new_times), states), jumps, burns
 
 
 # The interval that a new record is in, its time and its state.

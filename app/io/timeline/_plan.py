@@ -13,7 +13,8 @@ from moonshoot.dynamics.propagation import NO_THRUSTS, Outcome, propagate_batch,
 
 from ._records import MAX_RECORDS
 
-MAX_BURNS, MAX_FLIGHT_YEARS = 10_000, 20
+MAX_BURNS = 10_000
+MAX_FLIGHT_YEARS = 20
 # A flight follows a trajectory for as long as it stays this near.
 FOLLOWS_KM = 0.02
 # Dates and durations are printed to the microsecond, so a shorter pause between burns is none.
@@ -25,7 +26,7 @@ def require_short(start: float, end: float, years: float = MAX_FLIGHT_YEARS) -> 
         raise InputError(f"it spans more than the limit of {years} years")
 
 
-class Burn(NamedTuple):
+class PlannedBurn(NamedTuple):
     """An impulse if it has no duration, and otherwise a constant thrust along `dv_km_s`.
 
     The size of that vector is the rocket equation's, and the change of mass is negative.
@@ -47,7 +48,7 @@ class FlightPlan(NamedTuple):
     start: float
     state: Array
     mass_kg: float
-    burns: tuple[Burn, ...]
+    burns: tuple[PlannedBurn, ...]
     end: float
 
     def flown(self) -> list[Segment]:

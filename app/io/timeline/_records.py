@@ -10,8 +10,9 @@ import numpy as np
 from moonshoot.common import InputError
 from moonshoot.dynamics import Segment, SteadyThrust
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.states import Frame
 
-from ._conventions import centre_states
+from ._conventions import centre_states, in_eme2000
 from ._statements import stated_thrust
 
 MAX_RECORDS = 200_000
@@ -36,7 +37,7 @@ class Polynomial(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class FilePiece:
     """Records in EME2000 about the body `centre`, in km, km/s and TDB seconds.
 
     `method` is the interpolation that the file asks for, and `usable` the span that it prefers this
@@ -73,15 +74,27 @@ def require_few(count: int) -> None:
         raise InputError(f"it has {count:,} records, and the limit is {MAX_RECORDS:,}")
 
 
-def runs(times: Array, states: Array, *, drop_repeats: bool = False) -> list[Segment]:
+def pieces_of(
+    frame: Frame,
+    centre: int,
+    times: Array,
+    states: Array,
+    frozen: float | None = None,
+    drop_repeats: bool = False,
+) -> list[FilePiece]:
     """Split where the time does not advance, as at a burn. A table may also run backward.
 
     Some programs repeat a record wherever they paused. With `drop_repeats` that is no split.
     """
+    states = in_eme2000(frame, centre, times, states, frozen)
     if drop_repeats:
         is_new = np.append(True, np.diff(np.column_stack([times, states]), axis=0).any(axis=1))
         times, states = times[is_new], states[is_new]
     if (np.diff(times) <= 0).all() and times[0] > times[-1]:
         times, states = times[::-1], states[::-1]
+    return [FilePiece(run, centre) for run in split_records(times, states)]
+
+
+def split_records(times: Array, states: Array) -> list[Segment]:
     cuts = np.flatnonzero(np.diff(times) <= 0) + 1
     return list(map(Segment, np.split(times, cuts), np.split(states, cuts)))

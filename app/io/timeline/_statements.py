@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from moonshoot.common import error_context
-from moonshoot.dynamics import EphemerisModel, Epoch, Model, Segment, SteadyThrust
+from moonshoot.dynamics import EphemerisModel, Epoch, Model, Segment, Spacecraft, SteadyThrust
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.ephemeris import ephemeris_name
 
@@ -17,7 +18,8 @@ _THRUST = re.compile(
     rf"{_NUMBER} m/s",
     re.IGNORECASE,
 )
-_POINT_MASSES = r"Point masses from (.*): (earth(?:, [a-z]+)*)"
+_POINT_MASSES = r"Point masses from .*: (earth(?:, [a-z]+)*)"
+_FIELD = r"With the gravity field of the %s: \w+ to degree (\d{1,9})"
 _MASS = rf"The mass at the first record is {_NUMBER} kg"
 _ISP = rf"The specific impulse is {_NUMBER} s"
 _REFLECTIVITY = rf"The reflectivity Cr is {_NUMBER}"
@@ -25,45 +27,27 @@ _EXPECTED = re.compile(r"Expected at (\S{1,40}) TDB:" + rf"\s+{_NUMBER}" * 6, re
 PLACEHOLDER_MASS = "The design has no mass, so this MASS is a placeholder."
 
 
-def force_comments(model: Model) -> list[str]:
+def statements_of(model: Model, craft: Spacecraft | None = None) -> list[str]:
+    """The forces and the spacecraft, in the words that `Statements` reads."""
     comments = [
         f"Point masses from {ephemeris_name()[:160]}: {', '.join(model.bodies)}",
         *(f"With {force}" for force in model.perturbations),
     ]
     if isinstance(model, EphemerisModel) and model.has_sunlight:
         comments.append(f"The reflectivity Cr is {model.reflectivity:.15g}")
+    if craft:
+        comments.append(mass_comment(craft.mass_kg))
+    if craft and craft.isp_s:
+        comments.append(f"The specific impulse is {craft.isp_s:.15g} s")
     return comments
 
 
-def isp_comment(isp_s: float) -> str:
-    return f"The specific impulse is {isp_s:.15g} s"
-
-
 def expected_comment(time: float, state: Array) -> str:
-    numbers = [*(f"{x:.6f}" for x in state[:3]), *(f"{v:.9f}" for v in state[3:])]
-    return f"Expected at {Epoch(time).iso(digits=6)} TDB: {' '.join(numbers)}"
+    return f"Expected at {Epoch(time).iso(digits=6)} TDB: {expected_numbers(state)}"
 
 
-def expected_states(comments: Sequence[str]) -> list[tuple[float, Array]]:
-    """In order of time, in Earth-centred EME2000."""
-    states = [
-        (Epoch.parse(found[1], "TDB").tdb_s, np.array(found.groups()[1:], dtype=float))
-        for found in filter(None, map(_EXPECTED.fullmatch, comments))
-    ]
-    return sorted(states, key=lambda each: each[0])
-
-
-def statements_in(comments: Sequence[str]) -> list[str]:
-    """Those about the forces and the spacecraft, if the point masses are among them."""
-    pattern = "|".join([_POINT_MASSES, "With .*", _MASS, _ISP, _REFLECTIVITY])
-    return [c for c in comments if _search([c], pattern)] if stated_ephemeris(comments) else []
-
-
-def other_forces(comments: Sequence[str]) -> list[str]:
-    """Those that are stated, but that `stated_model` cannot make: a user's own."""
-    known = [str(force).lower() for force in stated_model(comments).perturbations]
-    stated = [line[5:] for line in comments if line.lower().startswith("with ")]
-    return [force for force in stated if force.lower() not in known]
+def expected_numbers(state: Array) -> str:
+    return " ".join([*(f"{x:.6f}" for x in state[:3]), *(f"{v:.9f}" for v in state[3:])])
 
 
 def mass_comment(mass_kg: float) -> str:
@@ -88,48 +72,60 @@ def stated_thrust(comments: Sequence[str], start: float) -> SteadyThrust | None:
     return SteadyThrust(start, np.array(acceleration), speed)
 
 
-def stated_mass_kg(comments: Sequence[str]) -> float | None:
-    return _positive(comments, _MASS)
+class Statements:
+    """What some comments state. Only those that name the point masses `are_ours`."""
 
+    def __init__(self, comments: Sequence[str]) -> None:
+        self._comments = comments
+        self.are_ours = bool(self._search(_POINT_MASSES))
+        self.mass_kg = self._positive(_MASS)
+        self.has_placeholder_mass = PLACEHOLDER_MASS in comments
+        self.isp_s = self._positive(_ISP)
+        self.reflectivity = self._positive(_REFLECTIVITY) or 1.0
 
-def stated_isp_s(comments: Sequence[str]) -> float | None:
-    return _positive(comments, _ISP)
+    def lines(self, *, with_mass: bool = True) -> list[str]:
+        """The comments about the forces and the spacecraft, if they are ours."""
+        patterns = [_POINT_MASSES, "With .*", _ISP, _REFLECTIVITY, *[_MASS] * with_mass]
+        pattern = re.compile("|".join(patterns), re.IGNORECASE)
+        return list(filter(pattern.fullmatch, self._comments)) if self.are_ours else []
 
+    @cached_property
+    def model(self) -> EphemerisModel:
+        """The usual model, with whatever the comments add to it."""
+        settings: dict[str, Any] = {
+            "j2": bool(self._search("With the J2 of the Earth")),
+            "shadows": bool(self._search("With shadows in that sunlight")),
+        }
+        if found := self._search(_POINT_MASSES):
+            settings["bodies"] = tuple(found[1].lower().split(", "))
+        if found := self._search(rf"With solar pressure: Cr A/m = {_NUMBER} m\*\*2/kg"):
+            settings |= {"area_to_mass_m2_kg": float(found[1]) / 2, "reflectivity": 2.0}
+        for body in ("earth", "moon"):
+            if found := self._search(_FIELD % body):
+                settings[f"{body}_degree"] = int(found[1])
+        with error_context("the forces that its comments state"):
+            return EphemerisModel(**settings)
 
-def stated_reflectivity(comments: Sequence[str]) -> float | None:
-    return _positive(comments, _REFLECTIVITY)
+    @property
+    def other_forces(self) -> list[str]:
+        """Those that are stated, but that the `model` lacks: a user's own."""
+        known = [str(force).lower() for force in self.model.perturbations]
+        stated = [line[5:] for line in self._comments if line.lower().startswith("with ")]
+        return [force for force in stated if force.lower() not in known]
 
+    @cached_property
+    def expected_states(self) -> list[tuple[float, Array]]:
+        """In order of time, in Earth-centred EME2000."""
+        states = [
+            (Epoch.parse(found[1], "TDB").tdb_s, np.array(found.groups()[1:], dtype=float))
+            for found in filter(None, map(_EXPECTED.fullmatch, self._comments))
+        ]
+        return sorted(states, key=lambda each: each[0])
 
-def stated_ephemeris(comments: Sequence[str]) -> str | None:
-    found = _search(comments, _POINT_MASSES)
-    return found[1] if found else None
+    def _positive(self, pattern: str) -> float | None:
+        found = self._search(pattern)
+        return float(found[1]) if found and float(found[1]) > 0 else None
 
-
-def _positive(comments: Sequence[str], pattern: str) -> float | None:
-    found = _search(comments, pattern)
-    return float(found[1]) if found and float(found[1]) > 0 else None
-
-
-def stated_model(comments: Sequence[str]) -> EphemerisModel:
-    """The usual model, with whatever the comments add to it."""
-    settings: dict[str, Any] = {
-        "j2": bool(_search(comments, "With the J2 of the Earth")),
-        "shadows": bool(_search(comments, "With shadows in that sunlight")),
-    }
-    if found := _search(comments, _POINT_MASSES):
-        settings["bodies"] = tuple(found[2].lower().split(", "))
-    if found := _search(comments, rf"With solar pressure: Cr A/m = {_NUMBER} m\*\*2/kg"):
-        settings |= {"area_to_mass_m2_kg": float(found[1]) / 2, "reflectivity": 2.0}
-    for body in ("earth", "moon"):
-        if found := _search(
-            comments, rf"With the gravity field of the {body}: \w+ to degree (\d{{1,9}})"
-        ):
-            settings[f"{body}_degree"] = int(found[1])
-    with error_context("the forces that its comments state"):
-        return EphemerisModel(**settings)
-
-
-def _search(comments: Sequence[str], pattern: str) -> re.Match[str] | None:
-    return next(
-        filter(None, (re.fullmatch(pattern, line, re.IGNORECASE) for line in comments)), None
-    )
+    def _search(self, pattern: str) -> re.Match[str] | None:
+        matches = map(re.compile(pattern, re.IGNORECASE).fullmatch, self._comments)
+        return next(filter(None, matches), None)

@@ -12,7 +12,7 @@ from moonshoot.dynamics import Model, Segment, SteadyThrust, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import as_one_coast
 
-from ._coasts import TOLERANCE_KM, Coast
+from ._coasts import TOLERANCE_KM, RecordedCoast
 from ._firings import TOLERANCE_KM_S
 from ._interpolation import CUBIC, SEPTIC, Rows, interpolated, refined
 from ._jumps import flown
@@ -21,7 +21,8 @@ from ._records import Polynomial
 # A polynomial through records whose spacing changes faster than this magnifies their rounding.
 _MOST_SPACING_RATIO = 10.0
 # Each round may double the records. A rough guess is not worth more than 64 for each of its own.
-_GUESS_ROUNDS, _TABLE_ROUNDS = 6, 30
+_GUESS_ROUNDS = 6
+_TABLE_ROUNDS = 30
 # A flight from the nearest record strays most on either side of the middle between two.
 _ABOUT_HANDOVER = np.array([[0.49], [0.51]])
 
@@ -31,7 +32,7 @@ class Stretch(NamedTuple):
 
     start: float
     stop: float
-    coast: Coast
+    coast: RecordedCoast
     firings: Sequence[Segment] = ()
 
     @property
@@ -41,11 +42,7 @@ class Stretch(NamedTuple):
 
     def split_by(self, firings: Sequence[Segment]) -> list["Stretch"]:
         """Into unbroken runs of those firings, and the coasts around them."""
-        runs: list[list[Segment]] = []
-        for firing in firings:
-            if not runs or firing.times[0] > runs[-1][-1].times[-1]:
-                runs.append([])
-            runs[-1].append(firing)
+        runs = unbroken_runs(firings, 0.0)
         owns = {float(run[0].times[0]): run for run in runs}
         edges = sorted({self.start, self.stop, *owns, *(float(run[-1].times[-1]) for run in runs)})
         return [Stretch(a, b, self.coast, owns.get(a, ())) for a, b in pairwise(edges)] or [self]
@@ -81,10 +78,8 @@ class Stretch(NamedTuple):
     def _powered(self, records: Segment) -> list[Segment]:
         spans = np.searchsorted(records.times, [firing.times[[0, -1]] for firing in self.firings])
         return [
-            Segment(
-                records.times[first : last + 1], records.states[first : last + 1], firing.thrust
-            )
-            for (first, last), firing in zip(spans, self.firings, strict=True)
+            Segment(records.times[a : b + 1], records.states[a : b + 1], firing.thrust)
+            for (a, b), firing in zip(spans, self.firings, strict=True)
         ]
 
     def _dense(
@@ -113,6 +108,15 @@ class Stretch(NamedTuple):
             return np.asarray(is_missed | (is_uneven & (SEPTIC in methods)))
 
         return refined(self._records(), states_at, is_wide, most_rounds=rounds)
+
+
+def unbroken_runs(firings: Sequence[Segment], most_pause_s: float) -> list[list[Segment]]:
+    runs: list[list[Segment]] = []
+    for firing in firings:
+        if not runs or firing.times[0] - runs[-1][-1].times[-1] > most_pause_s:
+            runs.append([])
+        runs[-1].append(firing)
+    return runs
 
 
 def is_astray(misses: Array, tolerance_km: float, is_powered: bool) -> NDArray[np.bool_]:

@@ -20,7 +20,9 @@ _COLUMNS = "t", "x", "y", "z", "vx", "vy", "vz"
 # Our own rows are a quarter of a Taylor step apart, and take a few hundred.
 _MAX_EVALUATIONS = 20_000
 MAX_GAP = 1e-10
-_RECORDS_PER_STEP, _PROBES = 4, 17
+_RECORDS_PER_STEP = 4
+# The points of each arc at which its altitude is taken.
+_PROBES = 17
 
 
 def three_body_text(trajectory: Trajectory) -> str:

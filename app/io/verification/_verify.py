@@ -6,7 +6,7 @@ No verdict rests on the propagator or its fitted tables, so a fault in those can
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 from scipy.integrate import DOP853
@@ -16,7 +16,7 @@ from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, Model, Segment, bod
 from moonshoot.dynamics.constants import BODIES, DAY_S, Array
 from moonshoot.dynamics.forces import batched
 from moonshoot.dynamics.propagation import burns_of, thrust_arcs, thrust_rows
-from moonshoot.io.formats import Flown, read
+from moonshoot.io.formats import FlownOpm, read
 from moonshoot.io.timeline import (
     MAX_HIDDEN_DV_M_S,
     MAX_POSITION_GAP_KM,
@@ -25,9 +25,6 @@ from moonshoot.io.timeline import (
     Ephemeris,
     Given,
     Verdict,
-    stated_ephemeris,
-    stated_mass_kg,
-    stated_model,
 )
 from moonshoot.io.writers import table_faults, thrust_table_name
 
@@ -65,22 +62,19 @@ def verify(
         return verdict
     ephemeris = read(path, given)
     with error_context(str(path)):
-        segments, model = ephemeris.declared(), model or stated_model(ephemeris.comments)
+        segments, model = ephemeris.declared(), model or ephemeris.stated.model
         ephemeris.warn_if_doubtful()
     verdict = judge(segments, replace(cast(EphemerisModel, model), j2=True) if _adds_j2 else model)
-    if not stated_ephemeris(ephemeris.comments):
+    if not ephemeris.stated.are_ours:
         # Only our own files promise a burn at each boundary between two coasts.
         burns_m_s = tuple(dv for dv in verdict.burns_m_s if dv >= NO_BURN_M_S)
         verdict = replace(verdict, burns_m_s=burns_m_s)
     if verdict.hidden_dv_m_s > MAX_HIDDEN_DV_M_S:
         with error_context(str(path)):
             verdict = replace(verdict, faults=verdict.faults + _unstated_thrust(ephemeris))
-    table, mass_kg = (
-        Path(path).with_name(thrust_table_name(str(path))),
-        stated_mass_kg(ephemeris.comments),
-    )
+    table, mass_kg = Path(path).with_name(thrust_table_name(str(path))), ephemeris.stated.mass_kg
     # An OPM's burns may have been aimed again, and the table belongs to the OEM.
-    if mass_kg and table.is_file() and not isinstance(ephemeris, Flown):
+    if mass_kg and table.is_file() and not isinstance(ephemeris, FlownOpm):
         faults = table_faults(table, thrust_arcs(model, segments, mass_kg))
         return replace(verdict, faults=verdict.faults + faults)
     return verdict
@@ -163,14 +157,11 @@ def _thrusts(segment: Segment) -> Array:
     return thrust_rows(accelerations, thrust.exhaust_speed)[:, :4]
 
 
-class _Flight(NamedTuple):
-    gaps_km: Array
-    misses_km_s: Array
-    altitudes_km: Array
+def _fly(model: Model, starts: Array, ends: Array) -> tuple[Array, Array, Array]:
+    """Fly many records to their next as one system, in a time that runs from 0 to 1 for each.
 
-
-def _fly(model: Model, starts: Array, ends: Array) -> _Flight:
-    """Fly many records to their next as one system, in a time that runs from 0 to 1 for each."""
+    It gives the gaps in km, the misses in km/s, and the least altitudes in km.
+    """
     times, spans = starts[:, 0], ends[:, 0] - starts[:, 0]
     starts, pushes, drains = starts[:, :7], starts[:, 7:10], starts[:, 10:] * spans[:, None]
     others = batched(model.perturbations, model.bodies, len(times)) if model.perturbations else None
@@ -196,7 +187,7 @@ def _fly(model: Model, starts: Array, ends: Array) -> _Flight:
         if solver.status != "running":
             miss = (solver.y.reshape(-1, 6) - ends[:, 1:]).reshape(-1, 2, 3)
             gaps, misses = np.linalg.norm(miss, axis=2).T
-            return _Flight(gaps, misses, lowest)
+            return gaps, misses, lowest
     raise InputError(
         f"the records after {Epoch(times[spans.argmax()])} are too far apart to re-fly: "
         f"the limit is {_MAX_STEPS} steps from one to the next"

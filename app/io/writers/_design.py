@@ -14,63 +14,41 @@ from moonshoot.io.timeline import (
     MAX_BURNS,
     MEETING_S,
     NO_PAUSE_S,
-    Burn,
     Ephemeris,
     FlightPlan,
-    force_comments,
-    other_forces,
+    PlannedBurn,
+    Statements,
     require_short,
-    stated_ephemeris,
-    stated_isp_s,
-    stated_mass_kg,
-    stated_model,
-    stated_reflectivity,
-    statements_in,
+    statements_of,
 )
 
-from ._oem import records_of, statements_of
+from ._oem import records_of
 
 # The standard wants a mass and a loss of it at every manoeuvre, also where the design has neither.
-_PLACEHOLDER_KG, _TOKEN_SHARE = 1000.0, 1e-9
+_PLACEHOLDER_KG = 1000.0
+_TOKEN_SHARE = 1e-9
 # The last digit of an OEM's velocity. A smaller jump is no burn.
 _LEAST_DV_KM_S = 1e-12
 _CHECK_EVERY_S = 10 * DAY_S
 ASSUMED_FORCES = "The source states no forces. These are assumed, and its burns inferred."
 
 
-class Design(NamedTuple):
+class ExportedDesign(NamedTuple):
     """A plan, with the records of the path that it stands for.
 
-    `statements` are comments in the words of our OEMs. If the source has none, the forces are those
-    that fit its records best, and `are_forces_known` is false.
+    If the source has `stated` no forces, those that fit its records best stand in, and
+    `are_forces_known` is false. A later start makes the plan's mass less than the stated one.
     """
 
     plan: FlightPlan
     records: list[Segment]
-    statements: list[str]
+    stated: Statements
     are_forces_known: bool
-
-    @property
-    def is_mass_known(self) -> bool:
-        return stated_mass_kg(self.statements) is not None
-
-    @property
-    def statements_without_mass(self) -> list[str]:
-        """A plan states its own mass, which a later start makes less than the source's."""
-        return [line for line in self.statements if stated_mass_kg([line]) is None]
-
-    @property
-    def isp_s(self) -> float | None:
-        return stated_isp_s(self.statements)
-
-    @property
-    def reflectivity(self) -> float:
-        return stated_reflectivity(self.statements) or 1.0
 
     def area_m2(self, mass_kg: float) -> float:
         """What sunlight must push on at that mass, to give the acceleration of the design."""
         model = self.plan.model
-        return model.area_to_mass_m2_kg * model.reflectivity / self.reflectivity * mass_kg
+        return model.area_to_mass_m2_kg * model.reflectivity / self.stated.reflectivity * mass_kg
 
     def checks(self, *also: float) -> list[tuple[float, Array]]:
         """Records to compare a flight with: at each ignition, the end, and ten days apart at most.
@@ -91,22 +69,25 @@ def flattened(segments: Sequence[Segment]) -> tuple[Array, Array]:
     return np.concatenate([s.times for s in segments]), np.vstack([s.states for s in segments])
 
 
-def design_of_trajectory(path: Trajectory, craft: Spacecraft | None, start: Epoch | None) -> Design:
+def design_of_trajectory(
+    path: Trajectory, craft: Spacecraft | None, start: Epoch | None
+) -> ExportedDesign:
     if not path.model.has_ephemeris:
         raise InputError("an OPM or a GMAT script needs a trajectory in an EphemerisModel")
     _refuse_others([str(force) for force in cast(EphemerisModel, path.model).forces])
     require_short(path.start_time, path.end_time)
     first = None if start is None else (start.tdb_s, path.states_at(start.tdb_s))
-    return _design(records_of(path), None, statements_of(path, craft), True, first)
+    return _design(
+        records_of(path), None, Statements(statements_of(path.model, craft)), True, first
+    )
 
 
-def design_of_file(ephemeris: Ephemeris, start: Epoch | None) -> Design:
-    spans = [time for piece in ephemeris.pieces for time in piece.span]
-    require_short(min(spans), max(spans))
+def design_of_file(ephemeris: Ephemeris, start: Epoch | None) -> ExportedDesign:
+    ephemeris.require_short()
     first = None if start is None else (start.tdb_s, ephemeris.state_at(start.tdb_s))
-    if stated_ephemeris(ephemeris.comments):
-        _refuse_others(other_forces(ephemeris.comments))
-        return _design(ephemeris.declared(), None, statements_in(ephemeris.comments), True, first)
+    if ephemeris.stated.are_ours:
+        _refuse_others(ephemeris.stated.other_forces)
+        return _design(ephemeris.declared(), None, ephemeris.stated, True, first)
     records = [
         segment
         for start, stop, coast, firings in ephemeris.stretches
@@ -114,7 +95,7 @@ def design_of_file(ephemeris: Ephemeris, start: Epoch | None) -> Design:
     ]
     model = ephemeris.forces or EphemerisModel(j2=True)
     impulses = [(jump.epoch.tdb_s, np.divide(jump.vector_m_s, 1e3)) for jump in ephemeris.impulses]
-    return _design(records, impulses, force_comments(model), False, first)
+    return _design(records, impulses, Statements(statements_of(model)), False, first)
 
 
 def _refuse_others(forces: Sequence[str]) -> None:
@@ -136,15 +117,15 @@ def require_meeting(spans: Iterable[tuple[float, float]]) -> None:
 def _design(
     records: list[Segment],
     impulses: list[tuple[float, Array]] | None,
-    statements: list[str],
+    stated: Statements,
     are_forces_known: bool,
     first: tuple[float, Array] | None,
-) -> Design:
+) -> ExportedDesign:
     """Without `impulses`, they are the jumps between the segments. `first` is a later start."""
     require_meeting((segment.times[0], segment.times[-1]) for segment in records)
     if impulses is None:
         impulses = [(b.times[0], (b.states[0] - a.states[-1])[3:]) for a, b in pairwise(records)]
-    mass_kg, isp_s = stated_mass_kg(statements) or _PLACEHOLDER_KG, stated_isp_s(statements)
+    mass_kg, isp_s = stated.mass_kg or _PLACEHOLDER_KG, stated.isp_s
     if first:
         earlier, records = _cut(records, *first)
         done = [impulse for impulse in impulses if impulse[0] <= first[0] + NO_PAUSE_S]
@@ -153,10 +134,10 @@ def _design(
     burns = _burns(records, impulses, mass_kg := printed(mass_kg), isp_s)
     if len(burns) > MAX_BURNS:
         raise InputError(f"it has {len(burns):,} burns, and the limit is {MAX_BURNS:,}")
-    start, end = _printed_time(records[0].times[0]), _printed_time(records[-1].times[-1])
+    start, end = printed_time(records[0].times[0]), printed_time(records[-1].times[-1])
     state = np.array([*map(printed, records[0].states[0])])
-    plan = FlightPlan(stated_model(statements), start, state, mass_kg, burns, end)
-    return Design(plan, records, statements, are_forces_known)
+    plan = FlightPlan(stated.model, start, state, mass_kg, burns, end)
+    return ExportedDesign(plan, records, stated, are_forces_known)
 
 
 def _cut(records: list[Segment], time: float, state: Array) -> tuple[list[Segment], list[Segment]]:
@@ -181,7 +162,7 @@ def _cut(records: list[Segment], time: float, state: Array) -> tuple[list[Segmen
 
 def _burns(
     records: list[Segment], impulses: list[tuple[float, Array]], mass_kg: float, isp_s: float | None
-) -> tuple[Burn, ...]:
+) -> tuple[PlannedBurn, ...]:
     """In order of time, with the numbers that a file gives back."""
     exhaust = None if isp_s is None else isp_s * STANDARD_GRAVITY_M_S2 / 1e3
     parts = [(time, time, dv, exhaust) for time, dv in impulses]
@@ -190,10 +171,10 @@ def _burns(
     for start, stop, dv, speed in sorted(parts, key=lambda part: part[:2]):
         if (size := math.hypot(*dv)) > _LEAST_DV_KM_S:
             change_kg = printed(mass_kg * (math.expm1(-size / speed) if speed else -_TOKEN_SHARE))
-            time = _printed_time(start)
-            duration_s = round(_printed_time(stop) - time, 6)
+            time = printed_time(start)
+            duration_s = round(printed_time(stop) - time, 6)
             duration_s *= duration_s > NO_PAUSE_S
-            burns.append(Burn(time, duration_s, np.array([*map(printed, dv)]), change_kg))
+            burns.append(PlannedBurn(time, duration_s, np.array([*map(printed, dv)]), change_kg))
             mass_kg += change_kg
     return tuple(burns)
 
@@ -203,5 +184,5 @@ def printed(value: float) -> float:
     return float(f"{value:.15e}")
 
 
-def _printed_time(time: float) -> float:
+def printed_time(time: float) -> float:
     return Epoch.parse(Epoch(float(time)).iso(digits=6), "TDB").tdb_s

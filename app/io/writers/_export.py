@@ -3,12 +3,13 @@
 import csv
 import tempfile
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from io import StringIO
 from numbers import Integral
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from moonshoot.dynamics import EphemerisModel, Epoch, Segment, Spacecraft, Traje
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.ephemeris import explaining, spice
 from moonshoot.dynamics.propagation import thrust_arcs
-from moonshoot.io.formats import read, warn_of_jumps
+from moonshoot.io.formats import optional_epoch, read, warn_of_jumps
 from moonshoot.io.text import check_new, write_files
 from moonshoot.io.timeline import (
     MEETING_S,
@@ -25,32 +26,28 @@ from moonshoot.io.timeline import (
     Given,
     Stretch,
     beside_records,
-    other_forces,
-    stated_mass_kg,
-    stated_model,
-    statements_in,
+    statements_of,
 )
 from moonshoot.problems import Solution
 
-from ._design import Design, design_of_file, design_of_trajectory, require_meeting
+from ._design import (
+    ExportedDesign,
+    design_of_file,
+    design_of_trajectory,
+    printed_time,
+    require_meeting,
+)
 from ._gmat import gmat_files
-from ._oem import ascii_label, copied_text, oem_text, records_of, statements_of
+from ._oem import ascii_label, copied_text, oem_text, records_of
 from ._opm import opm_text, reach_of
 from ._retargeting import following, retargeted
 from ._stk import dense_for_stk, stk_text
 
-_OF_STATES, _OF_PLANS = (".oem", ".bsp", ".spk", ".csv", ".e"), (".opm", ".script")
+_OF_STATES = ".oem", ".bsp", ".spk", ".csv", ".e"
+_OF_PLANS = ".opm", ".script"
 _HERMITE_DEGREE = 7
 _UNNAMED = "SPACECRAFT"
-_UNITS = dict.fromkeys("xyz", "km") | {f"v{axis}": "km_s" for axis in "xyz"}
-
-
-class _Burn(NamedTuple):
-    """`state` is the one before the burn, which `dv_m_s` is resolved along."""
-
-    time: float
-    state: Array
-    dv_m_s: Array
+_STATE_COLUMNS = "x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"
 
 
 def export(
@@ -79,14 +76,13 @@ def export(
     require("source", source, Solution | Trajectory | str | Path, "a solution or a file")
     require("path", path, str | Path, "a file name")
     require("name", name, str | None, "text")
-    require("start", start, Epoch | str | None, "a date")
+    start, name = optional_epoch("start", start), name or ""
     suffix = (path := Path(path)).suffix.lower()
     if suffix not in _OF_STATES + _OF_PLANS or (burns and suffix != ".csv"):
         known = ".csv" if burns else ".oem, .bsp, .e, .opm, .script or .csv"
         raise InputError(f"{path} must end in {known}")
     if start is not None and suffix not in _OF_PLANS:
         raise InputError("start goes with an .opm or a .script, which have a single state")
-    start = Epoch.parse(start) if isinstance(start, str) else start
     if not (isinstance(body, Integral) and -(2**31) < body < 0):
         raise InputError(f"body must be a negative whole number, as a spacecraft's is, not {body}")
     check_new(path, overwrite)
@@ -96,9 +92,8 @@ def export(
         with error_context(str(source)):
             name = name or ephemeris.name
             if suffix in _OF_PLANS:
-                files = _plan_files(
-                    design_of_file(ephemeris, start), path, name, ephemeris.object_id
-                )
+                design = design_of_file(ephemeris, start)
+                files = _plan_files(design, path, name, ephemeris.object_id)
             else:
                 files = {path.name: _from_file(ephemeris, suffix, burns, name, body)}
             warn_of_jumps(source, ephemeris)
@@ -110,13 +105,9 @@ def export(
         if suffix != ".oem" and not trajectory.model.is_dated:
             raise InputError("only a trajectory with dates can be exported; refine it first")
         if suffix in _OF_PLANS:
-            files = _plan_files(
-                design_of_trajectory(trajectory, craft, start), path, name or "", ""
-            )
+            files = _plan_files(design_of_trajectory(trajectory, craft, start), path, name, "")
         else:
-            files = {
-                path.name: _from_trajectory(trajectory, craft, suffix, burns, name or "", body)
-            }
+            files = {path.name: _from_trajectory(trajectory, craft, suffix, burns, name, body)}
     for beside in files.keys() - {path.name}:
         check_new(path.with_name(beside), overwrite)
     write_files(path.parent, files)
@@ -138,7 +129,9 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
-def _plan_files(design: Design, path: Path, name: str, object_id: str) -> dict[str, str | bytes]:
+def _plan_files(
+    design: ExportedDesign, path: Path, name: str, object_id: str
+) -> dict[str, str | bytes]:
     if path.suffix.lower() == ".opm":
         flight, fields = retargeted(design), dict[str, str]()
         text = opm_text(design, flight, name, object_id)
@@ -163,30 +156,31 @@ def _from_trajectory(
     segments = records_of(path)
     if suffix == ".e":
         exact = (Trajectory(path.model, [segment]).states_at for segment in path.segments)
-        statements = statements_of(path, craft) if path.model.has_ephemeris else []
+        statements = statements_of(path.model, craft) if path.model.has_ephemeris else []
         return stk_text(list(map(dense_for_stk, segments, exact)), name, statements)
     if burns:
-        jumps = [(time, 1e3 * dv) for time, dv in path.impulses]
-        jumps += [(s.times[[0, -1]].mean(), 1e3 * s.dv) for s in path.powered_segments]
-        found = [_Burn(float(t), path.states_at(t, before_burn=True), dv) for t, dv in jumps]
-        rows = _burns(sorted(found, key=lambda burn: burn.time), path.start_time, name)
-        return csv_text(_with_engine(rows, segments, craft.mass_kg if craft else None))
+        impulses = [(time, 1e3 * dv) for time, dv in path.impulses]
+        before = partial(path.states_at, before_burn=True)
+        mass_kg = craft.mass_kg if craft else None
+        return csv_text(_burns(impulses, segments, before, path.start_time, mass_kg, name))
     return csv_text(_states(segments, name)) if suffix == ".csv" else _spk(segments, name, body)
 
 
 def _from_file(ephemeris: Ephemeris, suffix: str, burns: bool, name: str, body: int) -> str | bytes:
-    stretches = ephemeris.stretches
+    stretches, stated = ephemeris.stretches, ephemeris.stated
     if burns:
-        rows = _burns(_burns_in(ephemeris), stretches[0].start, name)
-        return csv_text(_with_engine(rows, ephemeris.firings, stated_mass_kg(ephemeris.comments)))
+        require_meeting((stretch.start, stretch.stop) for stretch in stretches)
+        # A jump in position is a correction of the file, and its change of velocity is no burn.
+        impulses = [(jump.epoch.tdb_s, np.array(jump.vector_m_s)) for jump in ephemeris.impulses]
+        before, start = partial(_state_before, stretches), stretches[0].start
+        return csv_text(_burns(impulses, ephemeris.firings, before, start, stated.mass_kg, name))
     if suffix == ".csv":
         return csv_text(_states([stretch.for_a_table() for stretch in stretches], name))
     if suffix == ".oem":
         return copied_text(ephemeris, name)
     if suffix == ".e":
-        statements = statements_in(ephemeris.comments)
-        model = stated_model(statements) if statements and not other_forces(statements) else None
-        return stk_text([_for_stk(stretch, model) for stretch in stretches], name, statements)
+        model = stated.model if stated.are_ours and not stated.other_forces else None
+        return stk_text([_for_stk(stretch, model) for stretch in stretches], name, stated.lines())
     return _spk([stretch.for_polynomials() for stretch in stretches], name, body)
 
 
@@ -200,58 +194,45 @@ def _for_stk(stretch: Stretch, model: EphemerisModel | None) -> Segment:
     return dense_for_stk(records, coast.states_at, is_powered)
 
 
-def _burns_in(ephemeris: Ephemeris) -> list[_Burn]:
-    """A jump in position is a correction of the file, and its change of velocity is no burn.
-
-    A finite burn is given as each of its firings.
-    """
-    require_meeting((stretch.start, stretch.stop) for stretch in ephemeris.stretches)
-    changes = [(s.times[[0, -1]].mean(), 1e3 * s.dv) for s in ephemeris.firings]
-    changes += [(jump.epoch.tdb_s, np.array(jump.vector_m_s)) for jump in ephemeris.impulses]
-    found = []
-    for time, dv in sorted(changes, key=lambda change: change[0]):
-        before = next(
-            stretch for stretch in ephemeris.stretches if time <= stretch.stop + MEETING_S
-        )
-        state = before.coast.states_at(np.array([min(time, before.stop)]))[0]
-        found.append(_Burn(float(time), state, dv))
-    return found
+def _state_before(stretches: list[Stretch], time: float) -> Array:
+    before = next(stretch for stretch in stretches if time <= stretch.stop + MEETING_S)
+    return before.coast.states_at(np.array([min(time, before.stop)]))[0]
 
 
 def _states(segments: list[Segment], name: str) -> Iterable[Sequence[Any]]:
-    yield "epoch_tdb", *map("_".join, _UNITS.items()), "centre", "frame", "name"
+    yield "epoch_tdb", *_STATE_COLUMNS, "centre", "frame", "name"
     for segment in segments:
         for time, state in zip(segment.times.tolist(), segment.states.tolist(), strict=True):
             yield Epoch(time).iso(digits=6), *state, "EARTH", "EME2000", name or _UNNAMED
 
 
-def _burns(burns: list[_Burn], start: float, name: str) -> Iterable[Sequence[Any]]:
+def _burns(
+    impulses_m_s: list[tuple[float, Array]],
+    segments: list[Segment],
+    state_before: Callable[[float], Array],
+    start: float,
+    mass_kg: float | None,
+    name: str,
+) -> Iterable[Sequence[Any]]:
+    """A row for each impulse, and one at the middle of each powered segment."""
+    firings = [(float(s.times[[0, -1]].mean()), 1e3 * s.dv) for s in segments if s.thrust]
+    arcs = thrust_arcs(EphemerisModel(), segments, mass_kg or 1.0)
     sizes = ["dv_m_s", *(f"dv_{axis}_m_s" for axis in ("x", "y", "z", "v", "n", "b"))]
-    yield "epoch_tdb", "epoch_utc", "day", *sizes, "frame", "name"
-    for time, state, dv in burns:
-        epoch, (r, v) = Epoch(time), state.reshape(2, 3)
+    engine: Sequence[Any] = ("duration_s", "thrust_n", "mass_kg") if arcs else ()
+    yield "epoch_tdb", "epoch_utc", "day", *sizes, "frame", "name", *engine
+    for time, dv in sorted(impulses_m_s + firings, key=lambda burn: burn[0]):
+        epoch, (r, v) = Epoch(time), state_before(time).reshape(2, 3)
         normal = np.cross(r, v)
         axes = np.array([v, normal, np.cross(v, normal)])
         local = axes @ dv / np.maximum(np.linalg.norm(axes, axis=1), 1e-300)
         numbers = np.array([(time - start) / DAY_S, np.linalg.norm(dv), *dv, *local]).tolist()
-        yield epoch.iso(digits=6), epoch.iso("UTC", 6), *numbers, "EME2000", name or _UNNAMED
-
-
-def _with_engine(
-    rows: Iterable[Sequence[Any]], segments: list[Segment], mass_kg: float | None
-) -> Iterable[Sequence[Any]]:
-    """The table of burns, with the thrust of those that are the middle of a powered segment."""
-    arcs = thrust_arcs(EphemerisModel(), segments, mass_kg or 1.0)
-    if not arcs:
-        yield from rows
-        return
-    header, *rows = rows
-    yield *header, "duration_s", "thrust_n", "mass_kg"
-    for row in rows:
-        time = Epoch.parse(row[0], "TDB").tdb_s
-        arc = next((arc for arc in arcs if arc.start < time < arc.stop), None)
-        engine = (arc.thrust_n, arc.mass_kg) if arc and mass_kg else (None, None)
-        yield *row, arc.stop - arc.start if arc else 0.0, *engine
+        if arcs:
+            printed = printed_time(time)
+            arc = next((arc for arc in arcs if arc.start < printed < arc.stop), None)
+            thrust = (arc.thrust_n, arc.mass_kg) if arc and mass_kg else (None, None)
+            engine = arc.stop - arc.start if arc else 0.0, *thrust
+        dates = epoch.iso(digits=6), epoch.iso("UTC", 6)
+        yield *dates, *numbers, "EME2000", name or _UNNAMED, *engine
 
 
 def _spk(segments: list[Segment], name: str, body: int) -> bytes:

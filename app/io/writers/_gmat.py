@@ -8,13 +8,13 @@ from decimal import Decimal
 
 from moonshoot.dynamics import Epoch
 from moonshoot.dynamics.constants import DAY_S, STANDARD_GRAVITY_M_S2
-from moonshoot.io.timeline import NO_PAUSE_S, Burn
+from moonshoot.io.timeline import NO_PAUSE_S, PlannedBurn, expected_numbers
 
-from ._design import ASSUMED_FORCES, Design
+from ._design import ASSUMED_FORCES, ExportedDesign
 from ._gmat_forces import force_model, potential_files, resource, solar_system
 from ._oem import ascii_label
 from ._opm import reach_of
-from ._retargeting import Following
+from ._retargeting import OpenLoopFlight
 from ._stk import elapsed_s
 
 _AXES = "X", "Y", "Z", "VX", "VY", "VZ"
@@ -27,10 +27,15 @@ _REPORT = f"Report States Sat.TDBModJulian {' '.join(f'Sat.{_FRAME}.{a}' for a i
 # GMAT counts its modified Julian dates from noon on 5 January 1941.
 _J2000_MOD_JULIAN = 21545
 _FUEL_KG_M3 = 1000.0
+_FROM_TANK = {
+    "DecrementMass": "true",
+    "Tank": ["Fuel"],
+    "GravitationalAccel": STANDARD_GRAVITY_M_S2,
+}
 
 
 def gmat_files(
-    design: Design, flight: Following, name: str, stem: str
+    design: ExportedDesign, flight: OpenLoopFlight, name: str, stem: str
 ) -> tuple[str, dict[str, str]]:
     """The script, and the gravity fields that must lie beside it, by their file names."""
     # A file name stands between quotes in the script, which may hold nothing but ASCII.
@@ -66,11 +71,13 @@ def gmat_files(
     return "\n".join(lines) + "\n", fields
 
 
-def _uses_fuel(design: Design, burn: Burn) -> bool:
-    return bool(burn.duration_s or design.isp_s)
+def _uses_fuel(design: ExportedDesign, burn: PlannedBurn) -> bool:
+    return bool(burn.duration_s or design.stated.isp_s)
 
 
-def _header(design: Design, flight: Following, name: str, fields: Sequence[str]) -> list[str]:
+def _header(
+    design: ExportedDesign, flight: OpenLoopFlight, name: str, fields: Sequence[str]
+) -> list[str]:
     model = design.plan.model
     # Three dots would join the next line to this one.
     label = re.sub(r"[%';\"#]|\.(?=\.)", "_", ascii_label(name))
@@ -82,7 +89,7 @@ def _header(design: Design, flight: Following, name: str, fields: Sequence[str])
     ]
     if not design.are_forces_known:
         notes.append(ASSUMED_FORCES)
-    if not design.is_mass_known:
+    if not design.stated.mass_kg:
         notes.append("The design has no mass, so the one here is a placeholder.")
     if fields:
         notes.append(f"Keep {' and '.join(fields)} in the same folder as this script.")
@@ -100,16 +107,15 @@ def _header(design: Design, flight: Following, name: str, fields: Sequence[str])
             )
     elif model.has_sunlight:
         notes.append("The design's sunlight has no shadows, but GMAT always has the Earth's.")
-    paragraphs = [textwrap.wrap(note, 98) for note in notes]
     paragraphs = [
         [f"Written by moonshoot for ({label})"],
-        list(map(ascii_label, design.statements_without_mass)),
-        *paragraphs,
+        list(map(ascii_label, design.stated.lines(with_mass=False))),
+        *(textwrap.wrap(note, 98) for note in notes),
     ]
     return [*(f"% {line}".rstrip() for lines in paragraphs for line in [*lines, ""]), ""]
 
 
-def _spacecraft(design: Design, masses: Sequence[float]) -> list[str]:
+def _spacecraft(design: ExportedDesign, masses: Sequence[float]) -> list[str]:
     plan, used_kg = design.plan, masses[0] - masses[-1]
     # The tank should not end empty, so a little of what is left counts as fuel.
     fuel_kg = used_kg + min(used_kg, masses[-1]) / 10
@@ -122,7 +128,7 @@ def _spacecraft(design: Design, masses: Sequence[float]) -> list[str]:
         "DryMass": masses[0] - fuel_kg,
     }
     if area_m2 := design.area_m2(masses[0]):
-        fields |= {"Cr": design.reflectivity, "SRPArea": area_m2}
+        fields |= {"Cr": design.stated.reflectivity, "SRPArea": area_m2}
     if engines := [f"Engine{n}" for n, burn in enumerate(plan.burns, 1) if burn.duration_s]:
         fields["Thrusters"] = engines
     tank = resource(
@@ -142,15 +148,10 @@ def _spacecraft(design: Design, masses: Sequence[float]) -> list[str]:
     ]
 
 
-def _burns(design: Design, masses: Sequence[float]) -> Iterator[str]:
+def _burns(design: ExportedDesign, masses: Sequence[float]) -> Iterator[str]:
     """A thruster points one way, so each firing has its own."""
     for number, (burn, mass_kg) in enumerate(zip(design.plan.burns, masses, strict=False), 1):
-        size = math.hypot(*burn.dv_km_s)
-        fuel = {
-            "DecrementMass": "true",
-            "Tank": ["Fuel"],
-            "GravitationalAccel": STANDARD_GRAVITY_M_S2,
-        }
+        size, isp_s = math.hypot(*burn.dv_km_s), design.stated.isp_s
         yield f"% {1e3 * size:.6f} m/s at {Epoch(burn.time).iso(digits=6)} TDB"
         if not burn.duration_s:
             yield from resource(
@@ -158,7 +159,7 @@ def _burns(design: Design, masses: Sequence[float]) -> Iterator[str]:
                 f"Burn{number}",
                 CoordinateSystem=_FRAME,
                 **{f"Element{axis}": dv for axis, dv in enumerate(burn.dv_km_s, 1)},
-                **({**fuel, "Isp": design.isp_s} if design.isp_s else {"DecrementMass": "false"}),
+                **({**_FROM_TANK, "Isp": isp_s} if isp_s else {"DecrementMass": "false"}),
             )
             continue
         exhaust_m_s = 1e3 * burn.exhaust_km_s(mass_kg)
@@ -168,14 +169,14 @@ def _burns(design: Design, masses: Sequence[float]) -> Iterator[str]:
             f"Engine{number}",
             CoordinateSystem=_FRAME,
             **{f"ThrustDirection{axis}": dv / size for axis, dv in enumerate(burn.dv_km_s, 1)},
-            **fuel,
+            **_FROM_TANK,
             C1=-burn.mass_change_kg / seconds * exhaust_m_s,
             K1=exhaust_m_s / STANDARD_GRAVITY_M_S2,
         )
         yield from resource("FiniteBurn", f"Burn{number}", Thrusters=[f"Engine{number}"])
 
 
-def _sequence(design: Design, masses: Sequence[float]) -> Iterator[str]:
+def _sequence(design: ExportedDesign, masses: Sequence[float]) -> Iterator[str]:
     """Each `Propagate` counts its seconds from where the last one stopped."""
     plan, checks = design.plan, design.checks()[::-1]
     now, lit_kg = plan.start, masses[0]
@@ -196,9 +197,8 @@ def _sequence(design: Design, masses: Sequence[float]) -> Iterator[str]:
         while checks and checks[-1][0] <= stop + NO_PAUSE_S:
             time, state = checks.pop()
             yield from flight(time, mass_kg)
-            numbers = " ".join([*(f"{x:.6f}" for x in state[:3]), *(f"{v:.9f}" for v in state[3:])])
             yield f"% Expected at {Epoch(time)}, in km and km/s:"
-            yield f"%   {_mod_julian(time)} {numbers}"
+            yield f"%   {_mod_julian(time)} {expected_numbers(state)}"
             yield from (_REPORT, "")
         yield from flight(stop, mass_kg)
 

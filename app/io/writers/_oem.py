@@ -18,18 +18,19 @@ from moonshoot.io.timeline import (
     Ephemeris,
     Given,
     Polynomial,
-    force_comments,
     interpolated,
-    isp_comment,
-    mass_comment,
+    statements_of,
     thrust_comment,
 )
 
 # Records are close enough for a cubic through two of them to miss by no more than this.
 _CUBIC_MISS_KM = 0.003
-_SCRAP = 0.1
+# A step that is under this share of the one before is a scrap, and sets no record.
+_SCRAP_SHARE = 0.1
+_LAGRANGE_DEGREE = 7
 # Misses are probed only at the middles, so they are held well below the promised 10 m.
-_LAGRANGE_DEGREE, _LAGRANGE_MISS_KM, _REFINEMENTS = 7, 0.004, 8
+_LAGRANGE_MISS_KM = 0.004
+_MOST_REFINEMENTS = 8
 
 
 class _Part(NamedTuple):
@@ -55,13 +56,24 @@ def comment_lines(comments: Sequence[str]) -> list[str]:
     return [f"COMMENT {line}" for comment in plain for line in textwrap.wrap(comment, 246)]
 
 
-def statements_of(trajectory: Trajectory, craft: Spacecraft | None) -> list[str]:
-    """The forces and the spacecraft, in the words that our readers know."""
+def header_lines(kind: str, comments: Sequence[str]) -> list[str]:
+    created = f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}"
+    return [f"CCSDS_{kind}_VERS = 2.0", *comment_lines(comments), created, "ORIGINATOR = MOONSHOOT"]
+
+
+def metadata_lines(name: str, object_id: str) -> list[str]:
     return [
-        *force_comments(trajectory.model),
-        *([mass_comment(craft.mass_kg)] if craft else []),
-        *([isp_comment(craft.isp_s)] if craft and craft.isp_s else []),
+        f"OBJECT_NAME = {ascii_label(name)}",
+        f"OBJECT_ID = {ascii_label(object_id or 'UNKNOWN')}",
+        "CENTER_NAME = EARTH",
+        "REF_FRAME = EME2000",
+        "TIME_SYSTEM = TDB",
     ]
+
+
+def record_line(time: str, state: Array) -> str:
+    x, y, z, vx, vy, vz = state
+    return f"{time} {x:.8f} {y:.8f} {z:.8f} {vx:.13f} {vy:.13f} {vz:.13f}"
 
 
 def oem_text(trajectory: Trajectory, name: str, craft: Spacecraft | None = None) -> str:
@@ -69,7 +81,7 @@ def oem_text(trajectory: Trajectory, name: str, craft: Spacecraft | None = None)
     if not trajectory.model.has_ephemeris:
         raise InputError("only a trajectory in the ephemeris model can be written as an OEM")
     comments = [
-        *statements_of(trajectory, craft),
+        *statements_of(trajectory.model, craft),
         "Each segment is a coast, or has a constant thrust along a fixed direction."
         if trajectory.powered_segments
         else "Each segment is a coast. The velocity jump between two is an impulsive burn.",
@@ -103,13 +115,7 @@ def _text(
     parts: Sequence[_Part], name: str, object_id: str, method: str, comments: Sequence[str]
 ) -> str:
     """`method` is the interpolation that the records are dense enough for."""
-    label = ascii_label(name)
-    lines = [
-        "CCSDS_OEM_VERS = 2.0",
-        *comment_lines(comments),
-        f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
-        "ORIGINATOR = MOONSHOOT",
-    ]
+    lines = header_lines("OEM", comments)
     for segment, usable, own_comments in parts:
         times = segment.times
         highest = len(times) - 1 if method == "LAGRANGE" else 2 * len(times) - 1
@@ -118,11 +124,7 @@ def _text(
         lines += [
             "",
             "META_START",
-            f"OBJECT_NAME = {label}",
-            f"OBJECT_ID = {ascii_label(object_id or 'UNKNOWN')}",
-            "CENTER_NAME = EARTH",
-            "REF_FRAME = EME2000",
-            "TIME_SYSTEM = TDB",
+            *metadata_lines(name, object_id),
             f"START_TIME = {epochs[0]}",
             *(f"USEABLE_{end}_TIME = {Epoch(time).iso(digits=6)}" for end, time in span),
             f"STOP_TIME = {epochs[-1]}",
@@ -131,9 +133,8 @@ def _text(
             "META_STOP",
             *comment_lines(own_comments),
             "",
+            *map(record_line, epochs, segment.states),
         ]
-        for epoch, (x, y, z, vx, vy, vz) in zip(epochs, segment.states, strict=True):
-            lines.append(f"{epoch} {x:.8f} {y:.8f} {z:.8f} {vx:.13f} {vy:.13f} {vz:.13f}")
     return "\n".join(lines) + "\n"
 
 
@@ -154,7 +155,7 @@ def _record_times(coast: Trajectory) -> Array:
     # The scrap of a step before a handover is so short that the gap there would pass for a bend.
     knots = knots[np.diff(knots, append=np.inf) > 1e-3]
     spans = np.diff(knots)
-    knots = np.delete(knots, 1 + np.flatnonzero(spans[1:] < _SCRAP * spans[:-1]))
+    knots = np.delete(knots, 1 + np.flatnonzero(spans[1:] < _SCRAP_SHARE * spans[:-1]))
     knots = np.interp(np.arange(2 * len(knots) - 1) / 2, np.arange(len(knots)), knots)
     # The fourth derivative, read off the cubic's miss over a span short enough for it to hold.
     middles, spans = (knots[:-1] + knots[1:]) / 2, np.diff(knots)
@@ -169,25 +170,21 @@ def _record_times(coast: Trajectory) -> Array:
     inner = np.interp(np.linspace(0, marks[-1], count + 1)[1:-1], marks, knots)
     times = np.unique([start, *inner.round(3), end])
     # A polynomial through many records swings where they thin out toward the end of a coast.
-    for _ in range(_REFINEMENTS):
+    for _ in range(_MOST_REFINEMENTS):
         middles = ((times[:-1] + times[1:]) / 2).round(3)
-        is_wide = _lagrange_misses_km(coast, times, middles) > _LAGRANGE_MISS_KM
+        records = Segment(times, coast.states_at(times))
+        found = interpolated(records, middles, Polynomial(False, _LAGRANGE_DEGREE + 1))
+        misses = found - coast.states_at(middles)
+        is_wide = np.linalg.norm(misses[:, :3], axis=1) > _LAGRANGE_MISS_KM
         if not is_wide.any():
             break
         times = np.union1d(times, middles[is_wide])
     return times
 
 
-def _lagrange_misses_km(coast: Trajectory, times: Array, middles: Array) -> Array:
-    records = Segment(times, coast.states_at(times))
-    method = Polynomial(False, _LAGRANGE_DEGREE + 1)
-    misses = interpolated(records, middles, method) - coast.states_at(middles)
-    return np.linalg.norm(misses[:, :3], axis=1)
-
-
-def read_oem(path: Path, given: Given = Given()) -> list[Segment]:  # noqa: B008
+def read_oem(path: Path) -> list[Segment]:
     """The segments that any trajectory file declares: Earth-centred EME2000, TDB, km and km/s."""
-    ephemeris = read(path, given)
+    ephemeris = read(path)
     with error_context(str(path)):
         return ephemeris.declared()
 

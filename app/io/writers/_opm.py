@@ -1,7 +1,6 @@
 """CCSDS Orbit Parameter Messages (502.0-B), in keyword-value notation, with their manoeuvres."""
 
 import math
-from datetime import UTC, datetime
 
 import numpy as np
 
@@ -10,32 +9,25 @@ from moonshoot.dynamics.constants import DAY_S
 from moonshoot.io.timeline import (
     FOLLOWS_KM,
     PLACEHOLDER_MASS,
-    Burn,
     FlightPlan,
+    PlannedBurn,
     expected_comment,
 )
 
-from ._design import ASSUMED_FORCES, Design
-from ._oem import ascii_label, comment_lines
-from ._retargeting import Following
+from ._design import ASSUMED_FORCES, ExportedDesign
+from ._oem import comment_lines, header_lines, metadata_lines
+from ._retargeting import OpenLoopFlight
 
 _AXES = {"X": "km", "Y": "km", "Z": "km", "X_DOT": "km/s", "Y_DOT": "km/s", "Z_DOT": "km/s"}
 
 
-def opm_text(design: Design, flight: Following, name: str, object_id: str) -> str:
+def opm_text(design: ExportedDesign, flight: OpenLoopFlight, name: str, object_id: str) -> str:
     """The plan is the `flight`'s. A comment may stand only at the head of a block."""
     plan = flight.plan
     lines = [
-        "CCSDS_OPM_VERS = 2.0",
-        *comment_lines(_about_the_flight(design, flight) if plan.end > plan.start else []),
-        f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
-        "ORIGINATOR = MOONSHOOT",
+        *header_lines("OPM", _about_the_flight(design, flight) if plan.end > plan.start else []),
         "",
-        f"OBJECT_NAME = {ascii_label(name)}",
-        f"OBJECT_ID = {ascii_label(object_id or 'UNKNOWN')}",
-        "CENTER_NAME = EARTH",
-        "REF_FRAME = EME2000",
-        "TIME_SYSTEM = TDB",
+        *metadata_lines(name, object_id),
         "",
         f"EPOCH = {Epoch(plan.start).iso(digits=6)}",
         *map(_entry, _AXES, plan.state, _AXES.values()),
@@ -46,7 +38,7 @@ def opm_text(design: Design, flight: Following, name: str, object_id: str) -> st
     return "\n".join(lines) + "\n"
 
 
-def reach_of(flight: Following) -> str:
+def reach_of(flight: OpenLoopFlight) -> str:
     """In words, how far the flight follows the design."""
     plan, metres = flight.plan, f"{1e3 * FOLLOWS_KM:g} m"
     if flight.first_miss is None:
@@ -58,8 +50,8 @@ def reach_of(flight: Following) -> str:
     )
 
 
-def _about_the_flight(design: Design, flight: Following) -> list[str]:
-    comments = design.statements_without_mass
+def _about_the_flight(design: ExportedDesign, flight: OpenLoopFlight) -> list[str]:
+    comments = design.stated.lines(with_mass=False)
     if not design.are_forces_known:
         comments.append(ASSUMED_FORCES)
     comments += [
@@ -69,9 +61,8 @@ def _about_the_flight(design: Design, flight: Following) -> list[str]:
         "impulse at that time.",
     ]
     if change := _largest_change_m_s(design.plan, flight.plan):
-        what = "manoeuvres" + " and the first velocity" * any(
-            design.plan.state != flight.plan.state
-        )
+        has_moved = any(design.plan.state != flight.plan.state)
+        what = "manoeuvres and the first velocity" if has_moved else "manoeuvres"
         comments.append(
             f"To follow that far, the {what} differ from the design's by up to {change:.1e} m/s."
         )
@@ -84,13 +75,13 @@ def _largest_change_m_s(plain: FlightPlan, aimed: FlightPlan) -> float:
     return 1e3 * float(np.linalg.norm([(plain.state - aimed.state)[3:], *changes], axis=1).max())
 
 
-def _spacecraft(design: Design) -> list[str]:
+def _spacecraft(design: ExportedDesign) -> list[str]:
     plan = design.plan
     area_m2 = design.area_m2(plan.mass_kg)
-    if not (design.is_mass_known or plan.burns or area_m2):
+    if not (design.stated.mass_kg or plan.burns or area_m2):
         return []
-    comments = [] if design.is_mass_known else [PLACEHOLDER_MASS]
-    if design.isp_s is None and any(not burn.duration_s for burn in plan.burns):
+    comments = [] if design.stated.mass_kg else [PLACEHOLDER_MASS]
+    if design.stated.isp_s is None and any(not burn.duration_s for burn in plan.burns):
         comments.append(
             "The design has no specific impulse. The MAN_DELTA_MASS of an impulse is only a token, "
             "since the standard wants it negative."
@@ -102,13 +93,13 @@ def _spacecraft(design: Design) -> list[str]:
         *comment_lines(comments),
         _entry("MASS", plan.mass_kg, "kg"),
         _entry("SOLAR_RAD_AREA", area_m2, "m**2"),
-        _entry("SOLAR_RAD_COEFF", design.reflectivity if area_m2 else 0.0),
+        _entry("SOLAR_RAD_COEFF", design.stated.reflectivity if area_m2 else 0.0),
         _entry("DRAG_AREA", 0.0, "m**2"),
         _entry("DRAG_COEFF", 0.0),
     ]
 
 
-def _manoeuvre(number: int, burn: Burn) -> list[str]:
+def _manoeuvre(number: int, burn: PlannedBurn) -> list[str]:
     kind = "a constant thrust along a fixed direction" if burn.duration_s else "an impulse"
     return [
         "",

@@ -58,6 +58,13 @@ def load_orbits(path: str | Path, system: CR3BP | None = None) -> OrbitSet:
         return _from_own(data, system) if data.get("kind") == _KIND else _from_api(data, system)
 
 
+def is_saved_set(path: str | Path) -> bool:
+    """Whether `save_orbits` wrote it. A fault in its form is refused, but no orbit is flown."""
+    with opened(path) as text:
+        data = json.loads(text) if text.lstrip().startswith("{") else {}
+        return data.get("kind") == _KIND and bool(_Stored.read(data, FORMAT))
+
+
 def _from_own(data: dict[str, Any], system: CR3BP | None) -> OrbitSet:
     stored = _Stored.read(data, FORMAT)
     try:
@@ -65,9 +72,8 @@ def _from_own(data: dict[str, Any], system: CR3BP | None) -> OrbitSet:
     except TypeError:
         raise InputError(f"its system is no CR3BP: {stored.system!r:.100}") from None
     rows = np.reshape(stored.orbits, (-1, 7))
-    return in_system(
-        OrbitSet(rows[:, :6], rows[:, 6], system=own, names=stored.names), system or own
-    )
+    orbits = OrbitSet(rows[:, :6], rows[:, 6], system=own, names=stored.names)
+    return in_system(orbits, system or own)
 
 
 def _from_api(data: dict[str, Any], system: CR3BP | None) -> OrbitSet:

@@ -12,12 +12,13 @@ from moonshoot.dynamics import Flow, Segment, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.io.timeline import FOLLOWS_KM, NO_PAUSE_S, FlightPlan
 
-from ._design import Design, flattened, printed
+from ._design import ExportedDesign, flattened, printed
 
 # Misses are known only at the records, so a quarter of the allowance is left for between them.
 _NEAR_KM = 0.75 * FOLLOWS_KM
 # A flight that stays this near is left alone, and so is a burn whose own leg stays that near.
-_GOOD_KM, _GOOD_LEG_KM = 2e-3, 1e-5
+_GOOD_KM = 2e-3
+_GOOD_LEG_KM = 1e-5
 # 1 mm/s, which is below what a burn can be flown or measured to.
 _MOST_CHANGE_KM_S = 1e-6
 # Records after a larger miss are left to a later step, or their errors would swamp the rest.
@@ -26,12 +27,13 @@ _LINEAR_KM = 0.3
 _DAMPING_S = 1e4
 # A burn with a shorter coast after it has too little leverage.
 _LEAST_COAST_S = 60.0
+_MOST_STEPS = 40
 # Near the best aim, rounding scatters the flights, so the search goes on for a while without gain.
-_MOST_STEPS, _PATIENCE = 40, 10
+_STEPS_WITHOUT_GAIN = 10
 _BY_VELOCITY = np.eye(6)[:, 3:]
 
 
-class Following(NamedTuple):
+class OpenLoopFlight(NamedTuple):
     """A plan's flight is within `miss_km` of the records up to the time `until`.
 
     `first_miss` is the time by which it is clearly too far off, if there is one.
@@ -43,16 +45,16 @@ class Following(NamedTuple):
     first_miss: float | None
 
 
-def following(plan: FlightPlan, records: list[Segment]) -> Following:
+def following(plan: FlightPlan, records: list[Segment]) -> OpenLoopFlight:
     times, states = flattened(records)
     misses = np.linalg.norm(_misses(plan, plan.flown(), times, states), axis=1)
     count = max(_leading(misses, _NEAR_KM), 1)
     beyond = times[min(_leading(misses, FOLLOWS_KM), len(times) - 1)]
     first_miss = float(beyond) if count < len(times) else None
-    return Following(plan, float(times[count - 1]), float(misses[:count].max()), first_miss)
+    return OpenLoopFlight(plan, float(times[count - 1]), float(misses[:count].max()), first_miss)
 
 
-def retargeted(design: Design) -> Following:
+def retargeted(design: ExportedDesign) -> OpenLoopFlight:
     """The design's own plan, unless it strays and small corrections make it follow better."""
     plain = following(design.plan, design.records)
     if not design.are_forces_known or (plain.first_miss is None and plain.miss_km < _GOOD_KM):
@@ -105,7 +107,7 @@ def _aimed_leg(
         tried.append(((near, -sizes[:near].max(initial=0.0)), trial, flight))
         best = max(range(len(tried)), key=lambda number: tried[number][0])
         is_good = sizes.max(initial=0.0) < (_GOOD_KM if is_first else _GOOD_LEG_KM)
-        if is_good or len(tried) > min(best + _PATIENCE, _MOST_STEPS):
+        if is_good or len(tried) > min(best + _STEPS_WITHOUT_GAIN, _MOST_STEPS):
             break
         damping = _DAMPING_S * np.sqrt(linear) * np.eye(3)
         matrix = np.vstack([slopes[:linear].reshape(-1, 3), damping])

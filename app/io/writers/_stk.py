@@ -10,7 +10,7 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.ephemeris import spice
 from moonshoot.io.timeline import Polynomial, Rows, interpolated, is_astray, refined, thrust_comment
 
-from ._oem import ascii_label
+from ._oem import ascii_label, record_line
 
 _MONTHS = "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"
 _LAGRANGE = Polynomial(False, 8)
@@ -59,9 +59,7 @@ def stk_text(segments: Sequence[Segment], name: str, comments: Sequence[str]) ->
         lines += ["BEGIN SegmentBoundaryTimes", *boundaries, "END SegmentBoundaryTimes", ""]
     lines += ["EphemerisTimePosVel", ""]
     for each, segment in zip(times, segments, strict=True):
-        for time, (x, y, z, vx, vy, vz) in zip(each, segment.states, strict=True):
-            lines.append(f"{time} {x:.8f} {y:.8f} {z:.8f} {vx:.13f} {vy:.13f} {vz:.13f}")
-        lines.append("")
+        lines += [*map(record_line, each, segment.states), ""]
     return "\n".join([*lines, "END Ephemeris", ""])
 
 

@@ -25,6 +25,8 @@ _MODELS: dict[str, type[Any]] = {
     "bicircular": Bicircular,
     "ephemeris": EphemerisModel,
 }
+# The fields that a file has just as a solution does.
+_AS_THEY_ARE = {"status", "iterations", "arrival_time", "injection_m_s", "insertion_m_s", "family"}
 _Path = list[list[Annotated[list[float], Field(min_length=7, max_length=7)]]]
 
 
@@ -93,20 +95,14 @@ def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> No
         format=FORMAT,
         kind=_KIND,
         model={"type": name, **settings},
-        status=solution.status,
-        iterations=solution.iterations,
         objective=solution.objective if np.isfinite(solution.objective) else None,
-        arrival_time=solution.arrival_time,
         events=dict(solution.events),
-        injection_m_s=solution.injection_m_s,
-        insertion_m_s=solution.insertion_m_s,
         flyby_times=[time for time, _ in solution._passes],
         flyby_bodies=[body for _, body in solution._passes],
         trajectory=_rows(solution.trajectory),
         guess=_rows(solution.guess),
         adjoints=solution._adjoints.tolist(),
         stages=[stage for stage in solution.stages if np.isfinite(stage.dv_m_s)],
-        family=solution.family,
         lead=solution._lead,
         spacecraft=asdict(solution.spacecraft) if solution.spacecraft else None,
         thrusts={
@@ -115,6 +111,7 @@ def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> No
             if segment.thrust
         },
         terms=_stored_terms(solution.terms),
+        **{name: getattr(solution, name) for name in _AS_THEY_ARE},
     )
     write_files(path.parent, {path.name: stored.text()})
 
@@ -130,20 +127,15 @@ def load(path: str | Path) -> Solution:
         return Solution(
             trajectory=_trajectory(model, stored.trajectory, stored.thrusts),
             guess=_trajectory(model, stored.guess, {}),
-            status=stored.status,
-            iterations=stored.iterations,
             objective=np.nan if stored.objective is None else stored.objective,
-            arrival_time=stored.arrival_time,
             events=stored.events,
-            injection_m_s=stored.injection_m_s,
-            insertion_m_s=stored.insertion_m_s,
             stages=tuple(stored.stages),
-            family=stored.family,
             spacecraft=_spacecraft(stored.spacecraft),
             _lead=stored.lead,
             terms=_terms(stored.terms),
             _passes=tuple(zip(stored.flyby_times, stored.flyby_bodies, strict=True)),
             _adjoints=np.reshape(stored.adjoints, (-1, 8)),
+            **stored.model_dump(include=_AS_THEY_ARE),
         )
 
 
@@ -200,7 +192,6 @@ def _model(stored: dict[str, Any]) -> Model:
         kind = _MODELS[settings.pop("type")]
         if kind is Bicircular:
             settings["system"] = CR3BP(**settings["system"])
-        model: Model = kind(**settings)
+        return kind(**settings)
     except (KeyError, TypeError):
         raise InputError(f"its model is not one that this version knows: {stored!r:.100}") from None
-    return model

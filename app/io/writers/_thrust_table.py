@@ -13,8 +13,9 @@ from moonshoot.io.text import number, read_text
 
 _COLUMNS = "start_tdb", "stop_tdb", "thrust_n", "ux", "uy", "uz"
 _MAX_MEGABYTES = 5
-# How closely a table must match its OEM, in seconds and as a share of the thrust.
-_SAME_S, _SAME_SHARE = 1e-3, 1e-6
+# How closely a table must match its OEM, in time and as a share of the thrust.
+_SAME_S = 1e-3
+_SAME_SHARE = 1e-6
 
 
 def thrust_table_name(trajectory_file: str) -> str:
@@ -23,12 +24,7 @@ def thrust_table_name(trajectory_file: str) -> str:
 
 def thrust_text(arcs: Sequence[ThrustArc]) -> str:
     rows = (
-        (
-            Epoch(arc.start).iso(digits=6),
-            Epoch(arc.stop).iso(digits=6),
-            arc.thrust_n,
-            *arc.direction,
-        )
+        (*(Epoch(time).iso(digits=6) for time in arc[:2]), arc.thrust_n, *arc.direction)
         for arc in arcs
     )
     return "".join(",".join(map(str, row)) + "\n" for row in (_COLUMNS, *rows))
@@ -50,9 +46,7 @@ def table_faults(path: Path, arcs: Sequence[ThrustArc]) -> tuple[str, ...]:
             times = np.array([Epoch.parse(date, "TDB").tdb_s for date in row[:2]])
             newtons, *direction = map(number, row[2:], _COLUMNS[2:])
             miss = np.multiply(newtons, direction) - np.multiply(arc.thrust_n, arc.direction)
-            if (
-                np.abs(times - arc[:2]).max() > _SAME_S
-                or np.abs(miss).max() > _SAME_SHARE * arc.thrust_n
-            ):
+            is_late = np.abs(times - arc[:2]).max() > _SAME_S
+            if is_late or np.abs(miss).max() > _SAME_SHARE * arc.thrust_n:
                 return (f"line {line} of {path.name} is not the thrust that the trajectory has",)
     return ()
