@@ -8,7 +8,7 @@ from moonshoot.problems import Budget, Navigation, Solution
 from moonshoot.problems.navigation import budgets
 from moonshoot.problems.search import open_workers
 
-# Starting a process for each core takes about as long as flying so many samples in this one.
+# Starting a process for each core takes about as long as flying 2,000 samples in this one.
 _FEW_SAMPLES = 2000
 
 

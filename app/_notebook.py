@@ -22,10 +22,8 @@ def picture(result: Solution | Budget | Results) -> str:
         figure = plot(result, frame=natural_frame(result.trajectory))
         description = "The path and its guess, from above and from the side"
     elif isinstance(result, Budget):
-        figure, description = (
-            plot_budget(result),
-            "The samples' delta-v, dispersion and corrections",
-        )
+        figure = plot_budget(result)
+        description = "The samples' delta-v, dispersion and corrections"
     else:
         figure, description = _front_figure(result), "Delta-v against flight time"
     return f'<img src="{data_uri(figure)}" alt="{description}" style="max-width: 100%">'

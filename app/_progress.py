@@ -7,24 +7,19 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from html import escape
-from typing import Any, Protocol
+from typing import Any
 
 from moonshoot.common import InputError
 
 Tell = Callable[[str, float], None]
 
-# What is shown if no stage has begun after so many seconds, as when the propagator is compiled.
-_PREPARING, _PREPARING_S = "Preparing", 3.0
-# A log gets another line of a stage after so many seconds of silence.
+# What is shown if no stage has begun after three seconds, as when the propagator is compiled.
+_PREPARING = "Preparing"
+_PREPARING_S = 3.0
+# A log gets another line of a stage after 15 seconds of silence, to show that the run is alive.
 _SILENCE_S = 15.0
 # Jupyter drops the messages of a kernel that sends too many.
 _NOTEBOOK_PAUSE_S = 0.25
-
-
-class _Bars(Protocol):
-    def update(self, stage: str, share: float) -> None: ...
-
-    def stop(self) -> None: ...
 
 
 class _TerminalBars:
@@ -79,7 +74,7 @@ class _Display:
         from rich.console import Console
 
         self._is_logged, self._console = is_logged, Console(stderr=True, highlight=False)
-        self._bars: _Bars | None = None
+        self._bars: _TerminalBars | _NotebookBars | None = None
         if _is_in_notebook():
             self._bars = _NotebookBars()
         # The solver's log names the stages itself, and bars would be drawn across it.

@@ -1,5 +1,6 @@
 """Numbers in words, tables and pictures for notebooks, and frames for pandas."""
 
+from base64 import b64encode
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -41,6 +42,10 @@ def html_table(rows: Iterable[Sequence[Any]]) -> str:
 
 def html_text(*paragraphs: str) -> str:
     return "".join(f'<p class="{_NO_MATH}">{escape(text)}</p>' for text in paragraphs)
+
+
+def png_uri(png: bytes) -> str:
+    return f"data:image/png;base64,{b64encode(png).decode()}"
 
 
 def html_picture(result: Any) -> str:

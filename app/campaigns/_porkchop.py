@@ -22,7 +22,7 @@ Solved = tuple[dict[str, str], Path]
 
 def campaign_porkchop(cases: Sequence[Solved]) -> "Figure":
     """A panel for each value of the other swept keys, or one for all if they are too many."""
-    from moonshoot.report._porkchop import Case, campaign_figure
+    from moonshoot.report._porkchop import PlottedCase, campaign_figure
 
     if not cases:
         raise InputError("the campaign has no porkchop, since no case has a solution")
@@ -39,13 +39,13 @@ def campaign_porkchop(cases: Sequence[Solved]) -> "Figure":
         titles, panels = [""], dict.fromkeys(panels, 0)
         note = f"All values of {', '.join(others)} are drawn together, with the cheapest on top."
 
-    def stored() -> Iterator[Case]:
+    def stored() -> Iterator[PlottedCase]:
         count = 0
         for values, folder in cases:
             # A case that someone has damaged is left out, rather than the whole plot.
             try:
                 grid = read_grid(folder / GRID_FILE) if (folder / GRID_FILE).exists() else None
-                yield Case(panels[title(values)], read_marks(folder / "summary.json"), grid)
+                yield PlottedCase(panels[title(values)], read_marks(folder / "summary.json"), grid)
                 count += 1
             except InputError as error:
                 _LOG.warning("the porkchop leaves out a case: %s", error)

@@ -1,20 +1,18 @@
 """What a campaign found: its table, its plot and its page."""
 
 import warnings
-from base64 import b64encode
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from io import BytesIO
-from itertools import groupby, zip_longest
-from operator import attrgetter
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from moonshoot.common import InputError
-from moonshoot.common.display import counted, data_frame, html_table, html_text
+from moonshoot.common.display import counted, data_frame, html_table, html_text, png_uri
 from moonshoot.io.writers import csv_text
 
 from ._porkchop import Solved, campaign_porkchop
@@ -23,9 +21,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-_MOST_LINES, _MOST_TICKS = 10, 16
-# A notebook shows so many cases.
-_MOST_ROWS = 60
+# A plot of more lines has no legend.
+_MOST_LINES = 10
+_MOST_TICKS = 16
+_MOST_NOTEBOOK_ROWS = 60
 _ALT = {
     "campaign.png": "The least delta-v of each case",
     "porkchop.png": "Delta-v by departure date and flight time",
@@ -59,29 +58,6 @@ class Campaign:
     propellants_kg: tuple[float | None, ...] = field(default=(), repr=False)
     percentiles_m_s: tuple[float | None, ...] = field(default=(), repr=False)
 
-    @property
-    def _more_columns(self) -> list[tuple[str, str, str, tuple[float | None, ...]]]:
-        """Those that any case has: the key, the title, the format, and the values."""
-        columns = (
-            ("propellant_kg", "propellant kg", ".4g", self.propellants_kg),
-            ("dv99_m_s", "99% m/s", ".2f", self.percentiles_m_s),
-        )
-        return [column for column in columns if any(value is not None for value in column[-1])]
-
-    @property
-    def _solved(self) -> list[Solved]:
-        return [
-            ({key: _text(value) for key, value in case.values.items()}, case.directory)
-            for case in self.cases
-            if case.status == "solved" and case.directory
-        ]
-
-    @property
-    def _tally(self) -> str:
-        solved = sum(case.status == "solved" for case in self.cases)
-        cases = counted(len(self.cases), "case", ",d")
-        return f"{solved:,} of {cases} {'has' if solved == 1 else 'have'} a solution"
-
     def to_pandas(self) -> "DataFrame":
         """The rows of `campaign.csv` as a pandas frame, indexed by the case's number."""
         header, *rows = _table(self)
@@ -89,17 +65,16 @@ class Campaign:
 
     def _repr_html_(self) -> str:
         header, *rows = _shown(self)
-        rest = f" These are the first {_MOST_ROWS}; to_pandas() has all." * (len(rows) > _MOST_ROWS)
+        note = f"{tally(self)}."
+        if len(rows) > _MOST_NOTEBOOK_ROWS:
+            note += f" These are the first {_MOST_NOTEBOOK_ROWS}; to_pandas() has all."
         pictures = "".join(
-            f'<img src="{_data_uri(picture)}" alt="{_ALT[name]}" style="max-width: 100%">'
+            f'<img src="{png_uri(picture)}" alt="{_ALT[name]}" style="max-width: 100%">'
             for name in _ALT
             if (picture := _stored(self.directory / name))
         )
-        return (
-            html_text(self.name, f"{self._tally}.{rest}")
-            + html_table([header, *rows[:_MOST_ROWS]])
-            + pictures
-        )
+        table = html_table([header, *rows[:_MOST_NOTEBOOK_ROWS]])
+        return html_text(self.name, note) + table + pictures
 
     def __str__(self) -> str:
         rows = [[f"{cell:.70}" for cell in row] for row in _shown(self)]
@@ -108,50 +83,68 @@ class Campaign:
         return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
 
+def tally(campaign: Campaign) -> str:
+    """Such as "3 of 4 cases have a solution"."""
+    solved = sum(case.status == "solved" for case in campaign.cases)
+    cases = counted(len(campaign.cases), "case", ",d")
+    return f"{solved:,} of {cases} {'has' if solved == 1 else 'have'} a solution"
+
+
+def solved_cases(campaign: Campaign) -> list[Solved]:
+    return [
+        ({key: _text(value) for key, value in case.values.items()}, case.directory)
+        for case in campaign.cases
+        if case.status == "solved" and case.directory
+    ]
+
+
+def _more_columns(campaign: Campaign) -> list[tuple[str, str, str, tuple[float | None, ...]]]:
+    """Those that any case has: the key, the title, the format, and the values."""
+    columns = (
+        ("propellant_kg", "propellant kg", ".4g", campaign.propellants_kg),
+        ("dv99_m_s", "99% m/s", ".2f", campaign.percentiles_m_s),
+    )
+    return [column for column in columns if any(value is not None for value in column[-1])]
+
+
 def _text(value: Any) -> str:
     return " ".join(map(_text, value)) if isinstance(value, list) else str(value)
 
 
 def _shown(campaign: Campaign) -> list[list[str]]:
-    numbers: dict[str, Callable[[CaseResult], float | None]] = {
-        "total m/s": _total_m_s,
-        "delta-v m/s": attrgetter("dv_total_m_s"),
-        "insertion m/s": attrgetter("insertion_m_s"),
-        "days": attrgetter("tof_days"),
-    }
-    if all(case.insertion_m_s is None for case in campaign.cases):
-        del numbers["total m/s"], numbers["insertion m/s"]
-    rows = [["#", *campaign.cases[0].values, *numbers, "status"]]
-    for number, case in enumerate(campaign.cases, 1):
-        figures = ("" if (x := of(case)) is None else f"{x:.2f}" for of in numbers.values())
+    cases = campaign.cases
+    columns: list[tuple[str, str, Sequence[float | None]]] = [
+        ("total m/s", ".2f", [_total_m_s(case) for case in cases]),
+        ("delta-v m/s", ".2f", [case.dv_total_m_s for case in cases]),
+        ("insertion m/s", ".2f", [case.insertion_m_s for case in cases]),
+        ("days", ".2f", [case.tof_days for case in cases]),
+        *(column[1:] for column in _more_columns(campaign)),
+    ]
+    if all(case.insertion_m_s is None for case in cases):
+        del columns[2], columns[0]
+    rows = [["#", *cases[0].values, *(title for title, *_ in columns), "status"]]
+    for n, case in enumerate(cases):
+        figures = ("" if xs[n] is None else format(xs[n], style) for _, style, xs in columns)
         status = f"{case.status}: {case.reason}" if case.reason else case.status
-        rows.append([str(number), *map(_text, case.values.values()), *figures, status])
-    for _, title, style, values in campaign._more_columns:
-        cells = ("" if value is None else format(value, style) for value in values)
-        for row, cell in zip(rows, [title, *cells], strict=True):
-            row.insert(-1, cell)
+        rows.append([str(n + 1), *map(_text, case.values.values()), *figures, status])
     return rows
 
 
-def _folders(campaign: Campaign) -> list[str | None]:
-    return [
-        case.directory.relative_to(campaign.directory).as_posix() if case.directory else None
-        for case in campaign.cases
-    ]
+def _folder(campaign: Campaign, case: CaseResult) -> str | None:
+    return case.directory.relative_to(campaign.directory).as_posix() if case.directory else None
 
 
 def _table(campaign: Campaign) -> list[list[Any]]:
     """`campaign.csv`, with its header."""
-    table: list[list[Any]] = [["case", *campaign.cases[0].values, *CaseResult._fields[1:], "name"]]
-    for number, (case, folder) in enumerate(
-        zip(campaign.cases, _folders(campaign), strict=True), 1
-    ):
+    more = {key: values for key, *_, values in _more_columns(campaign)}
+    swept = campaign.cases[0].values
+    table: list[list[Any]] = [["case", *swept, *CaseResult._fields[1:], "name", *more, "total_m_s"]]
+    for n, case in enumerate(campaign.cases):
         values = [_text(v) if isinstance(v, list) else v for v in case.values.values()]
-        table.append([number, *values, *case[1:-1], folder, campaign.name])
-    totals = "total_m_s", tuple(map(_total_m_s, campaign.cases))
-    for key, *_, column in [*campaign._more_columns, totals]:
-        for row, value in zip(table, [key, *column], strict=True):
-            row.append(value)
+        figures = *(column[n] for column in more.values()), _total_m_s(case)
+        table.append(
+            [n + 1, *values, *case[1:-1], _folder(campaign, case), campaign.name, *figures]
+        )
     return table
 
 
@@ -160,9 +153,9 @@ def overview_files(campaign: Campaign, reports: bool) -> dict[str, str | bytes]:
     from moonshoot.report import page
 
     pictures, (header, *rows) = {"campaign.png": _png(_cost_figure(campaign))}, _shown(campaign)
-    if (has_dates := "date" in campaign.cases[0].values) and campaign._solved:
+    if (has_dates := "date" in campaign.cases[0].values) and (solved := solved_cases(campaign)):
         try:
-            pictures["porkchop.png"] = _png(campaign_porkchop(campaign._solved))
+            pictures["porkchop.png"] = _png(campaign_porkchop(solved))
         except InputError as error:
             # Cases that were damaged since they were stored must not cost the table.
             warnings.warn(str(error), stacklevel=2)
@@ -171,17 +164,17 @@ def overview_files(campaign: Campaign, reports: bool) -> dict[str, str | bytes]:
         "campaigns/campaign",
         name=campaign.name,
         moonshoot=version("moonshoot"),
-        tally=campaign._tally,
+        tally=tally(campaign),
         has_dates=has_dates,
         header=header,
         rows=rows,
         links=[
-            f"{folder}/{file}" if case.status == "solved" else None
-            for case, folder in zip(campaign.cases, _folders(campaign), strict=True)
+            f"{_folder(campaign, case)}/{file}" if case.status == "solved" else None
+            for case in campaign.cases
         ],
         costs=[_cost(case) for case in campaign.cases if case.status == "solved"],
         has_insertion=any(case.insertion_m_s for case in campaign.cases),
-        pictures=[(_data_uri(picture), _ALT[name]) for name, picture in pictures.items()],
+        pictures=[(png_uri(picture), _ALT[name]) for name, picture in pictures.items()],
     )
     return {"campaign.csv": csv_text(_table(campaign)), **pictures, "campaign.html": html}
 
@@ -189,10 +182,6 @@ def overview_files(campaign: Campaign, reports: bool) -> dict[str, str | bytes]:
 def _png(figure: "Figure") -> bytes:
     figure.savefig(image := BytesIO(), format="png", dpi=110)
     return image.getvalue()
-
-
-def _data_uri(png: bytes) -> str:
-    return f"data:image/png;base64,{b64encode(png).decode()}"
 
 
 def _stored(path: Path) -> bytes:
@@ -210,21 +199,16 @@ def _cost_figure(campaign: Campaign) -> "Figure":
     ticks = list(dict.fromkeys(_text(case.values[first]) for case in campaign.cases))
     is_number = all(type(case.values[first]) in (int, float) for case in campaign.cases)
     places = {tick: float(tick) if is_number else number for number, tick in enumerate(ticks)}
-
-    def line_of(case: CaseResult) -> str:
-        return ", ".join(f"{key} = {_text(case.values[key]):.30}" for key in others)
-
+    lines: dict[str, list[tuple[float, float, float]]] = {}
+    for case, dv99 in zip_longest(campaign.cases, campaign.percentiles_m_s):
+        label = ", ".join(f"{key} = {_text(case.values[key]):.30}" for key in others)
+        point = places[_text(case.values[first])], _cost(case), np.nan if dv99 is None else dv99
+        lines.setdefault(label, []).append(point)
     figure = Figure(figsize=(11, 4.6), layout="constrained")
-    axes, order = figure.subplots(), list(dict.fromkeys(map(line_of, campaign.cases)))
-    percentiles = {
-        id(case): np.nan if dv99 is None else dv99
-        for case, dv99 in zip_longest(campaign.cases, campaign.percentiles_m_s)
-    }
-    if np.isfinite(list(percentiles.values())).any():
+    axes = figure.subplots()
+    if any(dv99 is not None for dv99 in campaign.percentiles_m_s):
         axes.set_title("Dashed: the 99th percentile with navigation errors", fontsize=11)
-    ranks = {label: rank for rank, label in enumerate(order)}
-    for label, cases in groupby(sorted(campaign.cases, key=lambda c: ranks[line_of(c)]), line_of):
-        points = ((places[_text(c.values[first])], _cost(c), percentiles[id(c)]) for c in cases)
+    for label, points in lines.items():
         x, y, dv99 = np.array(sorted(points)).T
         (line,) = axes.plot(x, y, "o-", ms=4, lw=1, label=label.replace("$", r"\$"))
         axes.plot(x, dv99, "^--", ms=4, lw=1, color=line.get_color())
@@ -243,7 +227,7 @@ def _cost_figure(campaign: Campaign) -> "Figure":
     if (top := axes.get_ylim()[1]) < 1 or axes.get_ylim()[0] < 0:
         axes.set_ylim(-0.08 * max(top, 1), max(top, 1))
     axes.grid(alpha=0.25)
-    if (others or missing) and len(order) <= _MOST_LINES:
+    if (others or missing) and len(lines) <= _MOST_LINES:
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 

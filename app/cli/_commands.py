@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import click
 
 import moonshoot
+from moonshoot.common import InputError, MoonshootError
 
 from ._check import check, schema
 from ._plot import plot
@@ -24,7 +25,11 @@ from ._plot import plot
 if TYPE_CHECKING:
     from moonshoot.kinds import Results
 
-NO_SOLUTION, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
+NO_SOLUTION = 1
+BAD_INPUT = 2
+# A shell reports a signal as 128 plus its number.
+INTERRUPTED = 130
+TERMINATED = 143
 
 
 @contextmanager
@@ -59,7 +64,7 @@ class _Commands(click.Group):
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
                 return super().invoke(ctx)
-        except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
+        except BrokenPipeError:
             raise
         except OSError as error:
             # A full disk or a limit of the shell's may stop any library, such as numba's cache.
@@ -67,16 +72,13 @@ class _Commands(click.Group):
             _leave(BAD_INPUT, f"Error: {file}{error.strerror or error}")
         except KeyboardInterrupt:
             _leave(INTERRUPTED, "Interrupted.")
-        except Exception as error:
+        except InputError as error:
+            _leave(BAD_INPUT, f"Error: {error}")
+        except MoonshootError as error:
             from moonshoot.common.pools import PoolLost
 
-            if isinstance(error, moonshoot.InputError):
-                _leave(BAD_INPUT, f"Error: {error}")
-            if isinstance(error, PoolLost):
-                _leave(NO_SOLUTION, f"Error: {error}")
-            if isinstance(error, moonshoot.MoonshootError):
-                _leave(NO_SOLUTION, f"No solution: {error}")
-            raise
+            kind = "Error" if isinstance(error, PoolLost) else "No solution"
+            _leave(NO_SOLUTION, f"{kind}: {error}")
 
 
 def _say(message: str) -> None:
@@ -188,6 +190,7 @@ def _show(results: "Results") -> None:
 def campaign(mission: str, out: str | None, **options: Any) -> None:
     """Run every case of a mission's [sweep]. The same command resumes."""
     from moonshoot._progress import progress_bars
+    from moonshoot.campaigns import tally
 
     directory = Path("campaigns", Path(mission).stem) if out is None else Path(out)
     try:
@@ -197,7 +200,7 @@ def campaign(mission: str, out: str | None, **options: Any) -> None:
         _leave(INTERRUPTED, "Interrupted. The finished cases are kept; the same command resumes.")
     were = "was" if results.resumed == 1 else "were"
     click.echo(
-        f"\n{results}\n\n{results._tally}, and {results.resumed} {were} stored before. "
+        f"\n{results}\n\n{tally(results)}, and {results.resumed} {were} stored before. "
         f"Open {directory / 'campaign.html'} to see them."
     )
     if not any(case.status == "solved" for case in results.cases):

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from moonshoot.problems import Budget, Percentile
+from moonshoot.problems.navigation import budget_lines, how_flown, lowest_altitudes_km
 
 from ._launches import finite
 
@@ -18,12 +19,11 @@ def budget_cells(budget: Budget) -> dict[str, str]:
 
 def budget_summary(budget: Budget) -> dict[str, Any]:
     """What is infinite, since it falls among the lost samples, is null."""
-    kept, flown, design = budget._kept, budget._flown, budget._design
-    lowest = flown.lowest_km[flown.has_arrived].min(axis=0, initial=math.inf).tolist()
+    lowest = lowest_altitudes_km(budget)
     return {
         "dv99_m_s": finite(budget.dv99_m_s),
         "dv_mean_m_s": finite(budget.dv_mean_m_s),
-        "keeping_m_s_year": kept and finite(budget.keeping_m_s_year or 0.0),
+        "keeping_m_s_year": budget.keeping_m_s_year and finite(budget.keeping_m_s_year),
         "lost": budget.lost,
         "nominal_m_s": budget.nominal_m_s,
         "linear_dv99_m_s": finite(budget.linear_dv99_m_s),
@@ -31,29 +31,14 @@ def budget_summary(budget: Budget) -> dict[str, Any]:
             str(percent): _interval(budget.percentile(percent)) for percent in _PERCENTS
         },
         "budget": [
-            {
-                "name": name,
-                "nominal_m_s": nominal,
-                "mean_m_s": finite(mean),
-                "dv99": _interval(dv99),
-            }
-            for name, nominal, mean, dv99 in budget._lines
+            {"name": name, "nominal_m_s": nominal, "mean_m_s": finite(mean), "dv99": _interval(top)}
+            for name, nominal, mean, top in budget_lines(budget)
         ],
         "propellant_kg": budget.propellant_kg and finite(budget.propellant_kg),
-        "keeping": {
-            "law": kept and kept.law,
-            "years_flown": kept and kept.years_flown,
-            "lost": budget.keeping_lost,
-            "failure": budget._keeping_failure or None,
-        },
-        "spacing_hours": design.spacing_hours,
-        "cutoff_hours": design.cutoff_hours,
-        "passed_over_days": list(design.passed_over),
+        **how_flown(budget),
         "final_miss_km": finite(budget.final_miss_km),
         "final_miss_m_s": finite(budget.final_miss_m_s),
-        "lowest_altitudes_km": dict(
-            zip(budget.solution.model.bodies, map(finite, lowest), strict=False)
-        ),
+        "lowest_altitudes_km": {body: finite(km) for body, km in lowest.items()},
     }
 
 

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from moonshoot.problems import Budget, Solution
+from moonshoot.problems.navigation import budget_lines, tank_kg
 from moonshoot.problems.search import Mission
-from moonshoot.problems.solutions import propellant_for
 
 
 class Carry(NamedTuple):
@@ -23,7 +23,6 @@ def carry_of(mission: Mission, solution: Solution, budget: Budget | None) -> Car
     allowances = getattr(mission, "allowances_m_s", {})
     if not (budget or allowances):
         return None
-    flown = budget._lines[-1].dv99.m_s if budget else solution.total_m_s
-    m_s, craft = flown + math.fsum(allowances.values()), mission.spacecraft
-    kg = propellant_for(craft, m_s)
-    return Carry(m_s, kg if kg is None or math.isfinite(m_s) else math.inf)
+    flown = budget_lines(budget)[-1].dv99.m_s if budget else solution.total_m_s
+    m_s = flown + math.fsum(allowances.values())
+    return Carry(m_s, tank_kg(mission.spacecraft, m_s))

@@ -11,12 +11,15 @@ from matplotlib.ticker import NullFormatter
 
 from moonshoot.common import require
 from moonshoot.problems import Budget, Encounter
-from moonshoot.problems.navigation import BPlane, b_planes
+from moonshoot.problems.navigation import BPlane, b_planes, linear_dispersion, sampled_dispersion
 
 from ._drawing import BURN, GREY, GUESS, STAY, TRANSFER, label_axes, saved
 
-_COLUMNS, _MOST_FLYBYS, _MOST_POINTS = 4, 12, 2000
-# An ellipse of so many standard deviations holds 99% of a Gaussian in a plane.
+# The B-planes fill up to three rows of four.
+_COLUMNS = 4
+_MOST_FLYBYS = 12
+_MOST_POINTS = 2000
+# The size, in standard deviations, of the ellipse that holds 99% of a Gaussian in a plane.
 _ELLIPSE = math.sqrt(-2 * math.log(0.01))
 
 
@@ -40,9 +43,8 @@ def plot_budget(budget: Budget, path: str | Path | None = None) -> Figure:
 
 def _histogram(axes: Axes, budget: Budget) -> None:
     totals = budget.totals_m_s[np.isfinite(budget.totals_m_s)]
-    top = min(
-        totals.max(initial=budget.nominal_m_s), 2 * budget.dv99_m_s - budget.nominal_m_s + 0.01
-    )
+    top = 2 * budget.dv99_m_s - budget.nominal_m_s + 0.01
+    top = min(totals.max(initial=budget.nominal_m_s), top)
     edges = np.linspace(totals.min(initial=top) - 0.005, top + 0.005, 41)
     axes.hist(totals.clip(max=top), edges.tolist(), color=TRANSFER, alpha=0.8)
     axes.axvline(budget.nominal_m_s, color="black", lw=1.2, label="nominal")
@@ -59,10 +61,10 @@ def _histogram(axes: Axes, budget: Budget) -> None:
 
 
 def _dispersion(axes: Axes, budget: Budget) -> None:
-    solution, design, flown = budget.solution, budget._design, budget._flown
-    days = (design.times - solution.departure_time) / solution.model.day
-    axes.plot(days, design.linear_km.clip(1e-3, 1e7), color=TRANSFER, lw=1, label="linear, rms")
-    if len(distances := flown.distances_km[flown.has_arrived]) and budget.corrections:
+    times, linear_km = linear_dispersion(budget)
+    days = budget.solution.day_of(times)
+    axes.plot(days, linear_km.clip(1e-3, 1e7), color=TRANSFER, lw=1, label="linear, rms")
+    if len(distances := sampled_dispersion(budget)) and budget.corrections:
         burns = [each.day for each in budget.corrections]
         rms, far = np.sqrt((distances**2).mean(axis=0)), np.percentile(distances, 99, axis=0)
         axes.plot(burns, rms.clip(min=1e-3), ".", color=STAY, label="samples, rms")

@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from moonshoot.common import InputError
-from moonshoot.dynamics import Trajectory
-from moonshoot.dynamics.constants import Array
 
-TRANSFER, STAY, GUESS, BURN, GREY = "#0b62a4", "#12925f", "#e69f00", "#c4263a", "#777777"
+TRANSFER = "#0b62a4"
+STAY = "#12925f"
+GUESS = "#e69f00"
+BURN = "#c4263a"
+GREY = "#777777"
 UNIT_KM = 1e3
 
 
@@ -38,13 +39,3 @@ def saved(figure: Figure, path: str | Path | None) -> Figure:
         except (OSError, ValueError) as error:
             raise InputError(f"cannot write {path}: {error}") from None
     return figure
-
-
-def draw_thrust(axes: Axes, path: Trajectory, times: Array, points: Array) -> None:
-    """The powered parts of a path, whose `points` at those times are columns."""
-    is_on = np.zeros(len(times), dtype=bool)
-    for segment in path.powered_segments:
-        is_on |= (times >= segment.times[0]) & (times <= segment.times[-1])
-    if is_on.any():
-        shown = np.where(is_on, points, np.nan)
-        axes.plot(*shown, color=BURN, lw=2.6, label="thrust", zorder=4)

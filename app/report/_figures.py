@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
@@ -13,7 +14,7 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import Frame, to_frame
 from moonshoot.problems import Solution
 
-from ._drawing import BURN, GREY, GUESS, TRANSFER, UNIT_KM, draw_thrust, label_axes, saved
+from ._drawing import BURN, GREY, GUESS, TRANSFER, UNIT_KM, label_axes, saved
 
 
 def plot(
@@ -57,11 +58,9 @@ def plot(
     name = frame or ("EME2000" if model.is_dated else "rotating")
     for axes, up in zip(figure.subplots(1, 2), (1, 2), strict=True):
         for label, colour, parts in lines:
-            for number, points in enumerate(parts):
-                axes.plot(
-                    points[0], points[up], color=colour, lw=1.1, label=None if number else label
-                )
-        draw_thrust(axes, flown, dense, along[[0, up]])
+            drawn = [axes.plot(points[0], points[up], color=colour, lw=1.1) for points in parts]
+            drawn[0][0].set_label(label)
+        _draw_thrust(axes, flown, dense, along[[0, up]])
         if len(times) > 1 or not flown.powered_segments:
             axes.plot(marks[0, 1:], marks[up, 1:], "^", color=BURN, ms=9, label="burn", zorder=5)
         axes.plot(marks[0, 0], marks[up, 0], "s", color="black", ms=4, label="departure", zorder=6)
@@ -81,7 +80,7 @@ def plot_primer(solution: Solution, path: str | Path | None = None) -> Figure:
     axes = figure.subplots()
     axes.plot(primer.days, primer.lengths, color=TRANSFER)
     axes.axhline(1, color=GREY, ls="--", lw=0.9)
-    draw_thrust(axes, solution.trajectory, primer.times, np.array([primer.days, primer.lengths]))
+    _draw_thrust(axes, solution.trajectory, primer.times, np.array([primer.days, primer.lengths]))
     days = [burn.day for burn in solution.burns]
     axes.plot(days, np.interp(days, primer.days, primer.lengths), "^", color=BURN, label="burn")
     axes.set(
@@ -101,10 +100,8 @@ def _bodies_near(
     for body in (body for body in model.bodies if model.radius(body)):
         offsets = model.to_body(body, times, path.states_at(times))[:, :3]
         nearest = times[[np.linalg.norm(offsets, axis=1).argmin()]]
-        if (
-            np.abs(where := xyz(nearest, model.body_states(body, nearest))[:, 0]).max()
-            < 1.5 * extent
-        ):
+        where = xyz(nearest, model.body_states(body, nearest))[:, 0]
+        if np.abs(where).max() < 1.5 * extent:
             bodies.append((where, model.radius(body) * model.length_unit_km / UNIT_KM))
     return bodies
 
@@ -115,3 +112,13 @@ def _natural_centre(path: Trajectory) -> str:
     reach = {b: np.abs(model.to_body(b, times, states)[:, :3]).max() for b in model.bodies[:2]}
     nearest = min(reach, key=reach.__getitem__)
     return nearest if reach[nearest] < reach[model.bodies[0]] / 2 else model.bodies[0]
+
+
+def _draw_thrust(axes: Axes, path: Trajectory, times: Array, points: Array) -> None:
+    """The powered parts of a path, whose `points` at those times are columns."""
+    is_on = np.zeros(len(times), dtype=bool)
+    for segment in path.powered_segments:
+        is_on |= (times >= segment.times[0]) & (times <= segment.times[-1])
+    if is_on.any():
+        shown = np.where(is_on, points, np.nan)
+        axes.plot(*shown, color=BURN, lw=2.6, label="thrust", zorder=4)

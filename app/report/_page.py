@@ -1,7 +1,6 @@
 """Pages from templates, with their pictures and scripts inside them."""
 
 import re
-from base64 import b64encode
 from importlib.resources import files
 from io import BytesIO
 from typing import Any
@@ -12,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from moonshoot.common.display import counted, significant
+from moonshoot.common.display import counted, png_uri, significant
 from moonshoot.dynamics import Epoch
 from moonshoot.problems.solutions import described_hours
 
@@ -61,4 +60,4 @@ def data_uri(figure: Figure) -> str:
     pixels, size = FigureCanvasAgg(figure).print_to_buffer()
     picture = Image.frombytes("RGBA", size, pixels).convert("RGB")
     picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(image := BytesIO(), format="png")
-    return "data:image/png;base64," + b64encode(image.getvalue()).decode()
+    return png_uri(image.getvalue())

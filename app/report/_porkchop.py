@@ -12,19 +12,26 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
+from numpy.lib.stride_tricks import sliding_window_view
 
 from moonshoot.dynamics.constants import Array
 
 # Flight times that span more than this factor get a logarithmic axis.
 _WIDE = 8.0
-# The colours reach so many times as far above the least cost as the median is.
-_REACH, _LEVELS = 3.0, 18
-# Of a campaign's panel: the pixels that its cases' grids are painted on, and the boxes in each of
-# which only the cheapest solution is kept once there are more solutions than boxes.
-_PIXELS, _BOXES = (720, 240), (120, 50)
-# The figure in inches, a line of its caption in letters, and the solutions that that lists.
-_WIDTH, _LETTERS, _LISTED = 11.0, 160, 12
-_INK, _APART_PIXELS = "#1c232b", 22
+# The colours are spent on the cheap part: up to three times the median's excess over the least.
+_COLOUR_REACH = 3.0
+_LEVELS = 18
+# Of a campaign's panel: the pixels that its cases' grids are painted on.
+_PIXELS = 720, 240
+# Where solutions are too many to tell apart, only the cheapest in each of these boxes is kept.
+_BOXES = 120, 50
+_WIDTH_INCHES = 11.0
+_CAPTION_LETTERS = 160
+_MOST_IN_CAPTION = 12
+# The room about the data, as a share of their range.
+_MARGIN = 0.03
+_LABELS_APART_PIXELS = 22
+_INK = "#1c232b"
 _ESTIMATES = (
     "estimates of the fast search, with the departure and the flight time held and all else free. "
     "Their small gaps are priced as delta-v, and they were not re-flown."
@@ -36,7 +43,7 @@ Grid = tuple[Any, Array, Array]
 Marks = tuple[Any, Array, Array]
 
 
-class Case(NamedTuple):
+class PlottedCase(NamedTuple):
     """What a campaign's case has for the plot, and the number of the panel that it belongs in."""
 
     panel: int
@@ -46,16 +53,13 @@ class Case(NamedTuple):
 
 def porkchop_figure(grid: Grid, solutions: Marks) -> Figure:
     """Contours of one transfer's grid, with its solutions by rank."""
-    across, days, costs = (
-        dates.date2num(grid[0]),
-        grid[1],
-        np.ma.array(grid[2], mask=np.isnan(grid[2])),
-    )
-    figure = Figure(figsize=(_WIDTH, 6.0), layout="constrained")
+    across, days = dates.date2num(grid[0]), grid[1]
+    costs = np.ma.array(grid[2], mask=np.isnan(grid[2]))
+    figure = Figure(figsize=(_WIDTH_INCHES, 6.0), layout="constrained")
     axes, (levels, colours) = figure.subplots(), _colours(costs.compressed())
     x, y = np.meshgrid(across, days, indexing="ij")
     marked = dates.date2num(solutions[0]), solutions[1]
-    _set_axes(axes, _extent(np.append(across, marked[0]), np.append(days, marked[1])), 0.03)
+    _set_axes(axes, _extent(np.append(across, marked[0]), np.append(days, marked[1])))
     is_alone = _are_alone(~costs.mask)
     if not is_alone[~costs.mask].all():
         axes.contourf(x, y, costs, levels, extend="max", **colours)
@@ -64,9 +68,8 @@ def porkchop_figure(grid: Grid, solutions: Marks) -> Figure:
     axes.scatter(x[is_alone], y[is_alone], 90, costs[is_alone], marker="s", lw=0, **colours)
     axes.plot(x[~costs.mask], y[~costs.mask], ".", color=_INK, ms=1.5, alpha=0.5)
     _number(axes, *marked)
-    listed = "; ".join(
-        f"No. {n}: {cost:,.1f} m/s" for n, cost in enumerate(solutions[2][:_LISTED], 1)
-    )
+    ranked = enumerate(solutions[2][:_MOST_IN_CAPTION], 1)
+    listed = "; ".join(f"No. {rank}: {cost:,.1f} m/s" for rank, cost in ranked)
     caption = (
         f"The contours are {_ESTIMATES} Dots are the grid, and blank is where it has nothing. "
         "Numbers are the re-flown solutions. One may cost more than the contour under it, as the "
@@ -77,7 +80,7 @@ def porkchop_figure(grid: Grid, solutions: Marks) -> Figure:
 
 
 def campaign_figure(
-    cases: Callable[[], Iterable[Case]], titles: Sequence[str], note: str
+    cases: Callable[[], Iterable[PlottedCase]], titles: Sequence[str], note: str
 ) -> Figure:
     """A mark for each solution, over the cells of any grids. Nothing is drawn between them.
 
@@ -102,14 +105,14 @@ def campaign_figure(
 
     costs = np.concatenate([images[np.isfinite(images)], *(own[:, 2] for own in marks)])
     colours = _colours(costs, min(own[:, 2].min(initial=np.inf) for own in marks))[1]
-    figure = Figure(figsize=(_WIDTH, 2.8 + 2.7 * len(titles)), layout="constrained")
+    figure = Figure(figsize=(_WIDTH_INCHES, 2.8 + 2.7 * len(titles)), layout="constrained")
     panels = figure.subplots(len(titles), sharex=True, sharey=True, squeeze=False)[:, 0]
     for axes, title, image, own in zip(panels, titles, images, marks, strict=True):
         if has_grids:
             axes.pcolormesh(*edges, image.T, rasterized=True, **colours)
         _mark(axes, own, colours)
         axes.set_title(title, fontsize=11, parse_math=False)
-        _set_axes(axes, extent, 0.03)
+        _set_axes(axes, extent)
         axes.label_outer()
     caption = "Each dot is a re-flown solution of a case, and a star is the cheapest of its panel."
     cells = f"The cells are {_ESTIMATES}" * has_grids
@@ -119,17 +122,14 @@ def campaign_figure(
 
 def _are_alone(is_known: Any) -> Any:
     """The cells that no contour reaches, since a square needs three of its corners for that."""
-    known = np.pad(is_known.astype(int), 1)
-    is_drawn = known[1:, 1:] + known[1:, :-1] + known[:-1, 1:] + known[:-1, :-1] > 2
-    return is_known & ~(
-        is_drawn[1:, 1:] | is_drawn[1:, :-1] | is_drawn[:-1, 1:] | is_drawn[:-1, :-1]
-    )
+    is_drawn = sliding_window_view(np.pad(is_known, 1), (2, 2)).sum(axis=(2, 3)) > 2
+    return is_known & ~sliding_window_view(is_drawn, (2, 2)).any(axis=(2, 3))
 
 
 def _colours(costs: Array, least: float = np.inf) -> tuple[Array, dict[str, Any]]:
     """Round levels that spend the colours on the cheap part, and the keywords that apply them."""
     least = min(float(costs.min()), least)
-    most = min(float(costs.max()), least + _REACH * (float(np.median(costs)) - least))
+    most = min(float(costs.max()), least + _COLOUR_REACH * (float(np.median(costs)) - least))
     locator = ticker.MaxNLocator(_LEVELS, steps=[1, 2, 2.5, 5, 10])
     levels = np.asarray(locator.tick_values(least, max(most, 1.002 * least + 0.1)))
     shades = ListedColormap(colormaps["viridis_r"](np.linspace(0, 0.85, len(levels))))
@@ -148,17 +148,17 @@ def _is_wide(shortest: float, longest: float) -> bool:
     return longest > _WIDE * shortest > 0
 
 
-def _set_axes(axes: Axes, extent: Array, margin: float) -> None:
+def _set_axes(axes: Axes, extent: Array) -> None:
     (first, last), (shortest, longest) = extent
-    axes.set_xlim(first - margin * (last - first) / 2, last + margin * (last - first) / 2)
+    axes.set_xlim(first - _MARGIN * (last - first) / 2, last + _MARGIN * (last - first) / 2)
     if _is_wide(shortest, longest):
-        room = (longest / shortest) ** margin
+        room = (longest / shortest) ** _MARGIN
         axes.set(yscale="log", ylim=(shortest / room, longest * room))
         axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5, 7)))
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_locator(ticker.NullLocator())
     else:
-        room = margin * (longest - shortest)
+        room = _MARGIN * (longest - shortest)
         axes.set_ylim(shortest - room, longest + room)
     axes.xaxis.set_major_locator(dates.AutoDateLocator(tz="UTC", minticks=4, maxticks=8))
     clock = "\n%H:%M" * bool(last - first < 4) + ":%S" * bool(last - first < 0.003)
@@ -172,7 +172,7 @@ def _label(axes: Axes, lines: ContourSet, taken: Array) -> None:
     for label in axes.clabel(lines, fmt="{:,g}".format, fontsize=8.5, inline=False):
         label.set_path_effects([patheffects.withStroke(linewidth=2.2, foreground="white")])
         place = axes.transData.transform(label.get_position())
-        label.set_visible(all(math.dist(place, other) > _APART_PIXELS for other in places))
+        label.set_visible(all(math.dist(place, other) > _LABELS_APART_PIXELS for other in places))
         places += [place] * label.get_visible()
 
 
@@ -218,5 +218,5 @@ def _paint(image: Array, edges: tuple[Array, Array], grid: Grid) -> None:
 def _finish(figure: Figure, panels: list[Axes], colours: dict[str, Any], caption: str) -> None:
     bar = figure.colorbar(ScalarMappable(**colours), ax=panels, pad=0.015, format="{x:,g}")
     bar.set_label("delta-v, with any insertion (m/s)")
-    text = textwrap.fill(" ".join(caption.split()), _LETTERS)
+    text = textwrap.fill(" ".join(caption.split()), _CAPTION_LETTERS)
     figure.supxlabel(text, x=0.01, ha="left", fontsize=9, color="#55606b", parse_math=False)

@@ -16,7 +16,10 @@ from moonshoot.problems import Entry, Escape, Insertion, Rendezvous, Solution
 
 # A figure counts as met within these. Each is well above the solver's own tolerance, and about what
 # a spacecraft's navigation can tell.
-_MISS_KM, _MISS_M_S, _MISS_DEG, _MISS_C3_KM2_S2 = 1.0, 0.1, 0.05, 0.01
+_MISS_KM = 1.0
+_MISS_M_S = 0.1
+_MISS_DEG = 0.05
+_MISS_C3_KM2_S2 = 0.01
 # A high apsis moves far for a small change of speed, so it may be off by this share of its radius.
 _APSIS_SHARE = 1e-3
 # A ballistic path's range straddles the three-body value or begins a few percent from it. One that
@@ -29,7 +32,8 @@ _RESONANT_RANGE_SHARE = 0.25
 # path up to a quarter of that from the three-body orbit.
 _STRAY_SHARE = 0.3
 # Enough that the orbit's points lie some tens of km apart, and the stay's a few hours.
-_ORBIT_POINTS_PER_STEP, _STAY_POINTS = 128, 300
+_ORBIT_POINTS_PER_STEP = 128
+_STAY_POINTS = 300
 
 
 class Row(NamedTuple):
@@ -109,16 +113,10 @@ def _conic(target: Conic, solution: Solution) -> list[Row]:
     low, high = np.array(apsides(gm, offset)) - model.radius(body)
     pole = model.equator(body, solution.arrival_time)[2]
     inclination = math.degrees(math.acos(np.clip(unit(momentum(offset)) @ pole, -1, 1)))
-    rows = [
-        compared(
-            f"{apsis} altitude, km",
-            radius - model.radius(body),
-            reached,
-            ",.1f",
-            max(_MISS_KM, _APSIS_SHARE * radius),
-        )
-        for apsis, radius, reached in (("periapsis", lowest, low), ("apoapsis", highest, high))
-    ]
+    rows = []
+    for apsis, radius, reached in (("periapsis", lowest, low), ("apoapsis", highest, high)):
+        asked, tolerance = radius - model.radius(body), max(_MISS_KM, _APSIS_SHARE * radius)
+        rows.append(compared(f"{apsis} altitude, km", asked, reached, ",.1f", tolerance))
     tilt = compared("inclination, degrees", target.inclination_deg, inclination, ".2f", _MISS_DEG)
     return [*rows, tilt]
 
@@ -167,12 +165,11 @@ def _state(target: State, solution: Solution) -> list[Row]:
 
 def miss_rows(state: Array, solution: Solution) -> list[Row]:
     model, own = solution.model, solution.trajectory.states_at(solution.arrival_time)
-    gap = np.linalg.norm((own - state).reshape(2, 3), axis=1)
+    gaps = np.linalg.norm((own - state).reshape(2, 3), axis=1)
+    km, m_s = gaps * [model.length_unit_km, model.speed_unit_m_s]
     return [
-        compared("distance from it, km", 0.0, gap[0] * model.length_unit_km, ",.3f", _MISS_KM),
-        compared(
-            "speed relative to it, m/s", 0.0, gap[1] * model.speed_unit_m_s, ",.3f", _MISS_M_S
-        ),
+        compared("distance from it, km", 0.0, km, ",.3f", _MISS_KM),
+        compared("speed relative to it, m/s", 0.0, m_s, ",.3f", _MISS_M_S),
     ]
 
 

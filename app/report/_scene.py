@@ -26,18 +26,20 @@ _THREE_BODY_FRAMES = {"rotating": "rotating", "inertial": "inertial"}
 _SUN_MATTERS_KM = 600_000.0
 # A close view reaches up to this share of the bodies' distance: the Moon's sphere of influence.
 _CLOSE = 0.17
-_POINTS_PER_STEP, _MOST_FLYBY_VIEWS = 12, 12
-# Each event adds two points to the path. Past so many of a kind, the largest are shown.
+_POINTS_PER_STEP = 12
+_MOST_FLYBY_VIEWS = 12
+# Each event adds two points to the path, so only the largest 150 of each kind are shown.
 _MOST_EVENTS = 150
 
 
 def scene(solution: Solution, orbits: Mapping[str, PeriodicOrbit], points: int) -> dict[str, Any]:
-    """With about so many `points` on the path. The `orbits` are outlined, under their names."""
+    """`points` is about how many the path gets. The `orbits` are outlined, under their names."""
     model, path, events = solution.model, solution.trajectory, list(_events(solution))
     marks = [solution.departure_time, solution.arrival_time]
     marks += [time for _, start, stop, _ in events for time in (start, stop)]
     times = np.union1d(_times(path, points), np.clip(marks, path.start_time, path.end_time))
-    places, days = _places(path, times), solution.day_of(times)
+    places, day_of = _places(path, times), solution.day_of
+    days = day_of(times)
     guessed = _places(solution.guess, _times(solution.guess, points // 3))
     labels = _DATED_FRAMES if model.is_dated else _THREE_BODY_FRAMES
     return {
@@ -49,20 +51,11 @@ def scene(solution: Solution, orbits: Mapping[str, PeriodicOrbit], points: int) 
         "arrival": solution.tof_days,
         "days": _packed(days),
         "frames": {
-            frame: {
-                "label": label,
-                "path": _packed(places[frame]),
-                "guess": _packed(guessed[frame]),
-            }
-            for frame, label in labels.items()
+            frame: {"label": text, "path": _packed(places[frame]), "guess": _packed(guessed[frame])}
+            for frame, text in labels.items()
         },
         "events": [
-            {
-                "kind": kind,
-                "day": solution.day_of(start),
-                "end": solution.day_of(stop),
-                "text": text,
-            }
+            {"kind": kind, "day": day_of(start), "end": day_of(stop), "text": text}
             for kind, start, stop, text in events
         ],
         "views": list(_views(solution, np.asarray(days), next(iter(places.values())), orbits)),
@@ -78,7 +71,7 @@ def natural_frame(path: Trajectory) -> Frame | None:
     """The frame in which a whole path is easiest to read; None is a three-body model's own."""
     if not path.model.has_ephemeris:
         return None
-    farthest = np.linalg.norm(path._records[1][:, :3], axis=1).max()
+    farthest = max(np.linalg.norm(s.states[:, :3], axis=1).max() for s in path.segments)
     if farthest > _SUN_MATTERS_KM:
         return "sun-earth"
     return "earth-moon" if farthest > MOON_DISTANCE_KM / 2 else "EME2000"
@@ -109,10 +102,8 @@ def _places(path: Trajectory, times: Array) -> dict[str, Array]:
 def _events(solution: Solution) -> Iterator[tuple[str, float, float, str]]:
     """Each one's kind, its start, its end, and its description."""
     hour = solution.model.day / 24
-    burns = sorted(
-        zip(solution.burns, solution.burn_hours, strict=True), key=lambda b: -b[0].dv_m_s
-    )
-    for burn, hours in burns[:_MOST_EVENTS]:
+    burns = zip(solution.burns, solution.burn_hours, strict=True)
+    for burn, hours in sorted(burns, key=lambda each: -each[0].dv_m_s)[:_MOST_EVENTS]:
         lasting = f" over {described_hours(hours)}" if hours else ""
         yield "burn", burn.time, burn.time + hours * hour, f"burn of {burn.dv_m_s:.2f} m/s{lasting}"
     if (insertion := solution.insertion_m_s) is not None:
@@ -163,11 +154,8 @@ def _views(
         label = f"the {flyby.body.title()} flyby on day {flyby.day:.1f}"
         yield near(label, flyby.day, model.bodies.index(flyby.body))
     if "target" in orbits and days[-1] > solution.tof_days + 1:
-        stay = {
-            "label": "the stay",
-            "day": solution.tof_days,
-            "span": [solution.tof_days, days[-1]],
-        }
+        span = [solution.tof_days, days[-1]]
+        stay = {"label": "the stay", "day": solution.tof_days, "span": span}
         yield stay | _home(model, orbits["target"])
     else:
         yield near("the arrival", solution.tof_days)

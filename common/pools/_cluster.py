@@ -63,8 +63,7 @@ class Cluster(Pool):
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         # Packed here, so that Dask does not take our tuples and dataclasses apart.
         packed = cloudpickle.dumps((self._shared, log_level(), function, *arguments))
-        future: Future[Any] = self._executor.submit(unit, packed)
-        return future
+        return self._executor.submit(unit, packed)
 
     def result(self, future: Future[Any]) -> Any:
         try:
@@ -79,9 +78,8 @@ class Cluster(Pool):
 
     def _require_same_version(self) -> None:
         ours = metadata.version("moonshoot")
-        for worker, theirs in self._client.run(
-            metadata.version, "moonshoot", on_error="return"
-        ).items():
+        versions = self._client.run(metadata.version, "moonshoot", on_error="return")
+        for worker, theirs in versions.items():
             if theirs != ours:
                 has = theirs if isinstance(theirs, str) else "none"
                 raise InputError(f"the worker {worker} needs moonshoot {ours}, and has {has}")

@@ -17,10 +17,9 @@ class Journal:
         pass
 
     def once(self, name: str, job: Callable[[], _T]) -> _T:
-        if not (known := self.recalled(name)):
-            self.note(name, outcome := job())
-            return outcome
-        outcome = known[0]
+        if known := self.recalled(name):
+            return known[0]
+        self.note(name, outcome := job())
         return outcome
 
     def each(

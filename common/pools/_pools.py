@@ -107,13 +107,8 @@ class Processes(Pool):
 
     def _started(self) -> Any:
         # Unlike multiprocessing, loky does not run the user's script again in each worker.
-        settings = os.getpid(), self._shared
-        return ProcessPoolExecutor(
-            self.workers,
-            initializer=_settle_in,
-            initargs=settings,
-            env=_ONE_THREAD | _ROOM_TO_COMPILE,
-        )
+        settings, env = (os.getpid(), self._shared), _ONE_THREAD | _ROOM_TO_COMPILE
+        return ProcessPoolExecutor(self.workers, initializer=_settle_in, initargs=settings, env=env)
 
     @property
     def room(self) -> int:
@@ -121,11 +116,10 @@ class Processes(Pool):
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         try:
-            future: Future[Any] = self._executor.submit(as_unit, log_level(), function, *arguments)
+            return self._executor.submit(as_unit, log_level(), function, *arguments)
         except BrokenExecutor:
             self._executor = self._started()
             return self.submit(function, *arguments)
-        return future
 
     def result(self, future: Future[Any]) -> Any:
         try:

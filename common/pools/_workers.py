@@ -51,8 +51,7 @@ class Workers(NamedTuple):
 
     def threaded(self, job: Callable[[], _T]) -> _T:
         """One such job."""
-        found: _T = next(self.map_threaded(operator.call, [job]))
-        return found
+        return next(self.map_threaded(operator.call, [job]))
 
     def telling(self, stage: str) -> Callable[[float], None]:
         """How such a job tells its progress, which it cannot from a cluster."""

@@ -13,10 +13,10 @@ from moonshoot.dynamics.ephemeris import spice
 
 from ._epoch import Epoch, tdb_minus_utc
 
-OF_DATE, EARTH_FIXED = ("MOD", "TOD", "TEME"), ("ITRF", "PEF")
+OF_DATE = "MOD", "TOD", "TEME"
+EARTH_FIXED = "ITRF", "PEF"
 # The IERS's Earth rotation angle makes this many turns in a day of UT1.
 TURNS_A_DAY = 1.00273781191135448
-_J2000_JD, _J2000_MJD = 2451545.0, 51544.5
 _SPIN = 2 * np.pi * TURNS_A_DAY / DAY_S * np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])
 # Precession and nutation are slow enough to differentiate over an hour.
 _STEP_S = 3600.0
@@ -28,7 +28,7 @@ def axes_of_date(frame: str, times: Array) -> Array:
     TEME is the PEF turned back by the mean sidereal time of 1982, so it has the Earth's true pole.
     The two angles differ so slowly that TDB serves for UT1.
     """
-    date = _J2000_JD, times / DAY_S
+    date = erfa.DJ00, times / DAY_S
     if frame == "TEME":
         return np.asarray(erfa.rz(erfa.era00(*date) - erfa.gmst82(*date), erfa.c2i06a(*date)))
     return np.asarray(erfa.pmat76(*date) if frame == "MOD" else erfa.pnm80(*date))
@@ -42,9 +42,9 @@ def earth_fixed_axes(frame: str, times: Array) -> tuple[Array, Array]:
     """
     ut1_days, pole_x, pole_y = _orientation(times)
     days = times / DAY_S
-    celestial, later = (erfa.c2i06a(_J2000_JD, days + s / DAY_S) for s in (0.0, _STEP_S))
-    turn = erfa.rz(erfa.era00(_J2000_JD, ut1_days), np.eye(3))
-    wobble = erfa.pom00(pole_x, pole_y, erfa.sp00(_J2000_JD, days))
+    celestial, later = (erfa.c2i06a(erfa.DJ00, days + s / DAY_S) for s in (0.0, _STEP_S))
+    turn = erfa.rz(erfa.era00(erfa.DJ00, ut1_days), np.eye(3))
+    wobble = erfa.pom00(pole_x, pole_y, erfa.sp00(erfa.DJ00, days))
     wobble = wobble if frame == "ITRF" else np.eye(3)
     rates = _SPIN @ turn @ celestial + turn @ (later - celestial) / _STEP_S
     return wobble @ turn @ celestial, wobble @ rates
@@ -78,4 +78,4 @@ def _bulletin_a() -> Array:
     """The columns of the IERS's finals2000A.all, which ends with a year of predictions."""
     lines = Path(astropy_iers_data.IERS_A_FILE).read_text(encoding="ascii").splitlines()
     rows = [(s[7:15], s[58:68], s[18:27], s[37:46]) for s in lines if s[58:68].strip()]
-    return (np.array(rows, dtype=float) - [_J2000_MJD, 0, 0, 0]).T
+    return (np.array(rows, dtype=float) - [erfa.DJM00, 0, 0, 0]).T

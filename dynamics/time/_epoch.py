@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from ._parsing import as_iso
 
 _SCALES = ("UTC", "TDB", "TT", "TAI", "GPS")
 _J2000 = datetime(2000, 1, 1, 12)
-_TT_MINUS_TAI_S, _TAI_MINUS_GPS_S = 32.184, 19.0
+_TT_MINUS_TAI_S = 32.184
+_TAI_MINUS_GPS_S = 19.0
 _ISO = re.compile(
     r"(?P<year>\d{4})-(?:(?P<month>\d\d)-(?P<day>\d\d)|(?P<ordinal>\d{3}))"
     r"(?:[T ](?P<hour>\d\d):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d*)?))?)?"
@@ -58,12 +59,9 @@ class Epoch:
         hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
         second = float(match["second"] or 0)
         try:
-            day = _calendar_day(match)
-            start = datetime(day.year, day.month, day.day, hour, minute)
+            start = _midnight(match).replace(hour=hour, minute=minute)
             if zone != "Z":
-                start -= int(zone[0] + "1") * timedelta(
-                    hours=int(zone[1:3]), minutes=int(zone[-2:])
-                )
+                start -= datetime.strptime(zone, "%z").utcoffset() or timedelta()
         except (ValueError, OverflowError) as error:
             raise InputError(f"{text!r} is no date: {error}") from None
         minute_s = (start - _J2000).total_seconds()
@@ -109,7 +107,7 @@ def tdb_minus_utc(times: Array) -> Array:
 
 
 def later_by(epoch: Epoch, seconds: Array) -> Array:
-    """The TDB times so many seconds of an atomic clock on the Earth after an epoch."""
+    """The TDB times at which an atomic clock on the Earth has counted `seconds` since an epoch."""
     with spice() as toolkit:
         return np.array([*map(toolkit.tt_to_tdb, toolkit.tdb_to("TT", epoch.tdb_s) + seconds)])
 
@@ -120,11 +118,11 @@ def _known(scale: str) -> str:
     return scale.upper()
 
 
-def _calendar_day(match: re.Match[str]) -> date:
+def _midnight(match: re.Match[str]) -> datetime:
     year = int(match["year"])
     if not match["ordinal"]:
-        return date(year, int(match["month"]), int(match["day"]))
-    day = date(year, 1, 1) + timedelta(int(match["ordinal"]) - 1)
+        return datetime(year, int(match["month"]), int(match["day"]))
+    day = datetime(year, 1, 1) + timedelta(int(match["ordinal"]) - 1)
     if day.year != year:
         raise ValueError(f"{year} has no day {match['ordinal']}")
     return day

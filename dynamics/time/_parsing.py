@@ -20,10 +20,12 @@ _MONTHS = [
     "NOVEMBER",
     "DECEMBER",
 ]
-_MJD_ZERO, _JD_OF_MJD_ZERO = datetime(1858, 11, 17), Decimal("2400000.5")
+_MJD_ZERO = datetime(1858, 11, 17)
+_JD_OF_MJD_ZERO = Decimal("2400000.5")
 # From 1500 to 2700. No other count of days or seconds is likely to fall here.
 _LIKELY_JD = 2_268_900, 2_707_300
-_NUMBER, _MONTH = r"(?P<number>\d{1,9}(?:\.\d*)?)", r"(?P<name>[A-Z]{3,9})\.?"
+_NUMBER = r"(?P<number>\d{1,9}(?:\.\d*)?)"
+_MONTH = r"(?P<name>[A-Z]{3,9})\.?"
 _REST = r"(?P<rest>(?:[T ,:].*)?)"
 _JULIAN = [
     re.compile(pattern, re.ASCII)

@@ -4,21 +4,22 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from moonshoot.common import InputError, chosen
-from moonshoot.common.display import data_frame, html_picture, html_table, html_text
+from moonshoot.common.display import counted, data_frame, html_picture, html_table, html_text
 from moonshoot.common.quantities import converts_units
+from moonshoot.dynamics import Spacecraft
 from moonshoot.dynamics.constants import Array
 from moonshoot.problems.solutions import Solution, propellant_for
 
 from ._course import usual_spacing
-from ._design import Design
+from ._design import GuidanceDesign
 from ._errors import Navigation
-from ._flights import Flown
+from ._flights import SampleFlights
 from ._own_days import in_words
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class Kept(NamedTuple):
 
 
 def rank_of(percent: float, count: int) -> int:
-    """The place, in order of size, of the least value that so many percent do not exceed."""
+    """The place, in order of size, of the least value that `percent` of them do not exceed."""
     return max(math.ceil(percent / 100 * count - 1e-9), 1) - 1
 
 
@@ -91,8 +92,8 @@ class Budget:
     navigation: Navigation
     totals_m_s: Array
     samples: tuple[Solution, ...]
-    _design: Design = field(repr=False)
-    _flown: Flown = field(repr=False)
+    _design: GuidanceDesign = field(repr=False)
+    _flown: SampleFlights = field(repr=False)
     _kept: Kept | None = field(repr=False)
     # Why there is no station-keeping, if some was asked for.
     _keeping_failure: str = field(repr=False)
@@ -150,7 +151,7 @@ class Budget:
     @property
     def propellant_kg(self) -> float | None:
         """For the 99th percentile of everything, if the spacecraft has a specific impulse."""
-        return self._propellant_kg(self._lines[-1].dv99.m_s)
+        return tank_kg(self.solution.spacecraft, self._lines[-1].dv99.m_s)
 
     @converts_units
     def percentile(self, percent: float) -> Percentile:
@@ -180,9 +181,8 @@ class Budget:
     def _lines(self) -> list[Line]:
         """Percentiles do not add, so each line's is that of its own sum in every sample."""
         flown, guidance, inserts = self._flown, self._design.guidance, self._insertions
-        planned = (self.solution.insertion_m_s or 0.0) + sum(
-            self.corrections[k].planned_m_s for k in inserts
-        )
+        planned = sum(self.corrections[k].planned_m_s for k in inserts)
+        planned += self.solution.insertion_m_s or 0.0
         insertion = flown.insertions_m_s + flown.burns_m_s[:, inserts].sum(axis=1)
         transfer, total = max(self.nominal_m_s - planned, 0.0), self.totals_m_s
 
@@ -192,24 +192,22 @@ class Budget:
         lines = [
             line("nominal burns", transfer, np.full(len(total), transfer)),
             line("corrections", 0.0, total - insertion - transfer),
-            line("insertion", planned, np.where(flown.has_arrived, insertion, np.inf)),
+            line("insertion", planned, flown.if_arrived(insertion)),
             line("to the arrival", self.nominal_m_s, total),
         ]
         if guidance.arrival.ending in ("entry", "escape", "place") and not inserts:
             del lines[2]
         if guidance.early < len(guidance.burns):
-            stay = np.where(
-                flown.has_arrived, flown.burns_m_s[:, guidance.early :].sum(axis=1), np.inf
-            )
+            stay = flown.if_arrived(flown.burns_m_s[:, guidance.early :].sum(axis=1))
             lines.append(line("corrections in the stay", 0.0, stay))
             total = total + stay
         if flown.trims_m_s.any():
-            trim = np.where(flown.has_arrived, flown.trims_m_s, np.inf)
+            trim = flown.if_arrived(flown.trims_m_s)
             lines.append(line("trim afterwards, estimated", 0.0, trim))
             total = total + trim
         if self._kept:
             years = self.navigation.keeping_years
-            name = f"station-keeping, {years:g} year{'s' * (years != 1)}"
+            name = f"station-keeping, {counted(years, 'year', 'g')}"
             lines.append(line(name, 0.0, keeping := years * self._kept.m_s_year))
             total = total + keeping
         return lines + [line("total", self.nominal_m_s, total)] * (total is not self.totals_m_s)
@@ -229,24 +227,6 @@ class Budget:
                 found.append(k)
         return found
 
-    def _propellant_kg(self, dv_m_s: float) -> float | None:
-        """No tank is enough for a lost sample."""
-        kg = propellant_for(self.solution.spacecraft, dv_m_s)
-        return kg if kg is None or math.isfinite(dv_m_s) else math.inf
-
-    @property
-    def _table(self) -> list[tuple[str, ...]]:
-        rows: list[tuple[str, ...]] = [("m/s", "nominal", "mean", "99%", "its 95% interval")]
-        for name, nominal, mean, dv99 in self._lines:
-            is_fixed = math.isfinite(dv99.m_s) and name == self._lines[0].name
-            span = "" if is_fixed or math.isinf(dv99.m_s) else _interval(dv99)
-            rows.append((name, *(_shown(x, ".2f") for x in (nominal, mean, dv99.m_s)), span))
-        if self.propellant_kg is not None:
-            _, nominal, mean, dv99 = self._lines[-1]
-            masses = (self._propellant_kg(dv) or 0.0 for dv in (nominal, mean, dv99.m_s))
-            rows.append(("propellant, kg", *(_shown(kg, ".4g") for kg in masses), ""))
-        return rows
-
     def to_pandas(self, table: str = "lines") -> "DataFrame":
         """A pandas frame of the budget's "lines", its "corrections", or its "samples".
 
@@ -264,41 +244,83 @@ class Budget:
         return data_frame(lines, "name")
 
     def _repr_html_(self) -> str:
-        return html_table(self._table) + html_text(self._remark) + html_picture(self)
+        return html_table(budget_table(self)) + html_text(budget_remark(self)) + html_picture(self)
 
     def __str__(self) -> str:
-        rows = self._table
+        rows = budget_table(self)
         first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
         lines = [
             "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
             for name, *cells in rows
         ]
-        return "\n".join([*lines, self._remark])
-
-    @property
-    def _remark(self) -> str:
-        count = sum(not each.planned_m_s for each in self.corrections)
-        parts = [f"{count} correction{'s' * (count != 1)} planned"]
-        parts += in_words(self._design.passed_over)
-        parts.append(f"{self.lost:,} of {len(self.totals_m_s):,} samples lost")
-        if self.lost:
-            time = np.median(self._flown.end_times[~self._flown.has_arrived])
-            parts[-1] += f", half of them by day {self.solution.day_of(float(time)):.1f}"
-        if self.lost < len(self.totals_m_s):
-            parts.append(
-                f"a final miss of {self.final_miss_km:,.1f} km and {self.final_miss_m_s:,.2f} m/s"
-            )
-            if self._design.guidance.arrival.ending == "entry":
-                delays = self._flown.end_times[self._flown.has_arrived] - self.solution.arrival_time
-                minutes = 1440 * percentile_of(np.abs(delays), 99).m_s / self.solution.model.day
-                parts.append(f"99% enter within {minutes:,.1f} minutes of the nominal time")
-        parts += [f"{self.keeping_lost:,} lost in station-keeping"] * (self.keeping_lost > 0)
-        parts += [f"no station-keeping, as {self._keeping_failure}"] * bool(self._keeping_failure)
-        return "; ".join(parts)
+        return "\n".join([*lines, budget_remark(self)])
 
     def __repr__(self) -> str:
         figures = f"{self.nominal_m_s:.3f} m/s nominal, {self.dv99_m_s:.3f} at 99%"
         return f"<Budget: {figures}, {self.lost} lost>"
+
+
+def budget_lines(budget: Budget) -> list[Line]:
+    """The last is the sum of all that a flight spends."""
+    return budget._lines
+
+
+def budget_table(budget: Budget) -> list[tuple[str, ...]]:
+    """As it is printed, with its header."""
+    rows: list[tuple[str, ...]] = [("m/s", "nominal", "mean", "99%", "its 95% interval")]
+    for number, (name, nominal, mean, dv99) in enumerate(budget._lines):
+        span = _interval(dv99) if number and math.isfinite(dv99.m_s) else ""
+        rows.append((name, *(_shown(x, ".2f") for x in (nominal, mean, dv99.m_s)), span))
+    if budget.propellant_kg is not None:
+        _, nominal, mean, dv99 = budget._lines[-1]
+        masses = (tank_kg(budget.solution.spacecraft, dv) for dv in (nominal, mean, dv99.m_s))
+        rows.append(("propellant, kg", *(_shown(kg or 0.0, ".4g") for kg in masses), ""))
+    return rows
+
+
+def budget_remark(budget: Budget) -> str:
+    """What is printed below the table: the corrections, the losses and the final miss."""
+    solution, flown, samples = budget.solution, budget._flown, len(budget.totals_m_s)
+    count = sum(not each.planned_m_s for each in budget.corrections)
+    parts = [f"{counted(count, 'correction', 'd')} planned", *in_words(budget._design.passed_over)]
+    parts.append(f"{budget.lost:,} of {samples:,} samples lost")
+    if budget.lost:
+        time = np.median(flown.end_times[~flown.has_arrived])
+        parts[-1] += f", half of them by day {solution.day_of(float(time)):.1f}"
+    if budget.lost < samples:
+        km, m_s = budget.final_miss_km, budget.final_miss_m_s
+        parts.append(f"a final miss of {km:,.1f} km and {m_s:,.2f} m/s")
+        if budget._design.guidance.arrival.ending == "entry":
+            delays = flown.end_times[flown.has_arrived] - solution.arrival_time
+            minutes = 1440 * percentile_of(np.abs(delays), 99).m_s / solution.model.day
+            parts.append(f"99% enter within {minutes:,.1f} minutes of the nominal time")
+    if budget.keeping_lost:
+        parts.append(f"{budget.keeping_lost:,} lost in station-keeping")
+    if budget._keeping_failure:
+        parts.append(f"no station-keeping, as {budget._keeping_failure}")
+    return "; ".join(parts)
+
+
+def how_flown(budget: Budget) -> dict[str, Any]:
+    """The law of station-keeping and the rules for corrections, by their keys in a summary."""
+    kept, design = budget._kept, budget._design
+    return {
+        "keeping": {
+            "law": kept and kept.law,
+            "years_flown": kept and kept.years_flown,
+            "lost": budget.keeping_lost,
+            "failure": budget._keeping_failure or None,
+        },
+        "spacing_hours": design.spacing_hours,
+        "cutoff_hours": design.cutoff_hours,
+        "passed_over_days": list(design.passed_over),
+    }
+
+
+def tank_kg(craft: Spacecraft | None, dv_m_s: float) -> float | None:
+    """The propellant, if the spacecraft tells it. No tank is enough for a lost sample."""
+    kg = propellant_for(craft, dv_m_s)
+    return kg if kg is None or math.isfinite(dv_m_s) else math.inf
 
 
 def _mean(values: Array) -> float:

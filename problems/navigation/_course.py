@@ -16,9 +16,9 @@ from moonshoot.problems.solutions import Solution
 
 from ._errors import Navigation
 from .motion import (
-    Arrival,
-    Burn,
+    ArrivalCondition,
     Fleet,
+    GuidedBurn,
     Place,
     advances,
     correction,
@@ -31,17 +31,21 @@ from .motion import (
 Indices = NDArray[np.intp]
 # The usual spacing of burns is a day, or this share of a short flight.
 _SPACING_SHARE = 1 / 16
-# The grid has so many steps to the spacing, within these numbers of points.
-_STEPS_PER_SPACING, _FEWEST_POINTS, _MOST_POINTS = 4, 200, 4000
-# Where the path turns a radian about a body within so many hours, a burn waits for its place.
+# The grid for corrections is finer than their spacing, so that the search has places to move them.
+_STEPS_PER_SPACING = 4
+_FEWEST_POINTS = 200
+_MOST_POINTS = 4000
+# In a close pass a small delay is a large miss, so there a burn waits for its place and not its
+# time. A pass is close if the path turns a radian about the body within six hours.
 _CLOSE_HOURS = 6.0
-# So it does in a loop that leads to such a pass, and has no radian of over so many days.
+# A burn also waits in a loop that leads to such a pass, if no radian of it takes over six days.
 _LOOP_DAYS = 6.0
-# A draft has an impulse at every node. Those below this share of the largest, or below so many m/s,
-# will vanish, and must not keep corrections away.
-_DRAFT_SHARE, _DRAFT_M_S = 0.03, 0.25
+# A draft has an impulse at every node. Those under 3% of the largest, or under 0.25 m/s, will
+# vanish, and must not keep corrections away.
+_VANISHING_SHARE = 0.03
+_VANISHING_M_S = 0.25
 # A deviation d at the distance r from a body makes the linear model err by about v (d / r)^2 in
-# each radian. Guidance prices that at so many times its size, to keep samples where it holds.
+# each radian. Guidance prices that at ten times its size, to keep samples where the model holds.
 _CURVATURE_PRICE = 10.0
 # Differences of this share of the distance and the speed give a finite burn's derivatives.
 _NUDGE = 1e-5
@@ -87,7 +91,7 @@ class Course:
         other.caution = caution
         return other
 
-    def burn(self, point: int) -> Burn:
+    def burn(self, point: int) -> GuidedBurn:
         time = float(self.times[point])
         return self.planned.get(point) or correction(time, self.solution.spacecraft, self.model)
 
@@ -97,16 +101,15 @@ class Course:
         return Place(float(self.times[point]), self.model.bodies[self.rulers[point]], *motion)
 
     @cached_property
-    def arrival(self) -> Arrival:
+    def arrival(self) -> ArrivalCondition:
         """At the end of a stay, this is whether the spacecraft is still there."""
         last, insertion = len(self.times) - 1, self.solution.insertion_m_s or 0.0
         is_free = self.ending in ("insertion", "entry", "orbit")
         place = self.place(last, is_free or (bool(self.slides[last]) and self.ending != "state"))
         size = np.linalg.norm(self.offsets[self.arrived :, :3], axis=1).max()
         radian_s = float(min(self.turning[last], self.model.day)) * self.model.time_unit_s
-        return Arrival(
-            self.ending, place, float(size) * self.model.length_unit_km, radian_s, insertion
-        )
+        size_km = float(size) * self.model.length_unit_km
+        return ArrivalCondition(self.ending, place, size_km, radian_s, insertion)
 
     @cached_property
     def flybys(self) -> list[int]:
@@ -170,12 +173,12 @@ class Course:
         self.pace = max(self.spacing, usual_spacing(solution))
         self.earliest = self.start + solution.terms.wait_hours * self.hour
 
-    def _planned_burns(self) -> list[Burn]:
+    def _planned_burns(self) -> list[GuidedBurn]:
         solution, last = self.solution, self.solution.arrival_time
         burns = planned_burns(solution.trajectory, solution.spacecraft)
         if solution.status == "draft" and burns:
-            least = _DRAFT_SHARE * max(math.hypot(*burn.vector) for burn in burns)
-            least = max(least, _DRAFT_M_S / self.model.speed_unit_m_s)
+            least = _VANISHING_SHARE * max(math.hypot(*burn.vector) for burn in burns)
+            least = max(least, _VANISHING_M_S / self.model.speed_unit_m_s)
             burns = [burn for burn in burns if math.hypot(*burn.vector) > least]
         # Only a burn at the very end can set the velocity as well as the position.
         is_near = any(burn.stop > last - usual_spacing(solution) for burn in burns)
@@ -183,7 +186,7 @@ class Course:
             burns.append(correction(last, solution.spacecraft, self.model))
         return burns
 
-    def _lay_points(self, burns: list[Burn], arrival: float, extra: Sequence[float]) -> None:
+    def _lay_points(self, burns: list[GuidedBurn], arrival: float, extra: Sequence[float]) -> None:
         """At one instant the departure comes first, then a burn, and then the arrival."""
         path, span = self.solution.trajectory, self.end - self.start
         count = np.clip(_STEPS_PER_SPACING * span / self.pace, _FEWEST_POINTS, _MOST_POINTS)
@@ -227,9 +230,8 @@ class Course:
         self.advances = advances(self.rates, self.turning)
         is_close = self.turning < _CLOSE_HOURS * self.hour
         self.slides = (is_close | self._loops(is_close)) & (self.times > self.start)
-        self.curvatures = self._curvatures(
-            distances, turning, motions[:, :, 1] - motions[own][:, 1]
-        )
+        velocities = motions[:, :, 1] - motions[own][:, 1]
+        self.curvatures = self._curvatures(distances, turning, velocities)
 
     def _loops(self, is_close: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Whether a point leads to a close pass of the first body, which rules all the way."""
@@ -286,7 +288,7 @@ class Course:
         matrices = Flow(self.model, starts, states, ends, threads=1).jacobians[:, :, :6]
         return np.asarray(matrices * self.scale[:, None] / self.scale)
 
-    def _slopes(self, burn: Burn, point: int) -> Array:
+    def _slopes(self, burn: GuidedBurn, point: int) -> Array:
         """Of the state at its nominal stop, by the state at its start, its vector and a delay."""
         r, v = np.linalg.norm(self.offsets[point].reshape(2, 3), axis=1)
         sizes = [r] * 3 + [v + r / self.turning[point]] * 3 + [100 * math.hypot(*burn.vector)] * 3

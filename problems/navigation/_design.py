@@ -11,26 +11,30 @@ from moonshoot.problems.solutions import Solution
 
 from ._course import Course
 from ._errors import Navigation
-from ._flights import Flown, Guidance
+from ._flights import Guidance, SampleFlights
 from ._linear import Analysis, along_the_path, sampled, settled
 from ._own_days import own_times, passed_over
 from ._schedule import corrections_of, lowered, own_schedule, usual_schedule, with_the_stay
 
 # Each use of random numbers has a stream of its own, so a budget's samples have steered nothing.
 BUDGET_STREAM, KEEPING_STREAM, _TRIAL_STREAM, _LINEAR_STREAM = range(4)
-# The linear model's percentile is good to about 2% of the spread with so many samples.
+# With 4,000 samples the linear model's percentile is good to about 2% of the spread.
 _LINEAR_SAMPLES = 4000
-# Rounds of the search for a schedule. A few bring most of its gain, and tell a family's worth.
-_MOST_ROUNDS, _RANKING_ROUNDS = 18, 3
+# Rounds of the search for a schedule. Three bring most of its gain, and tell a family's worth.
+_MOST_ROUNDS = 18
+_RANKING_ROUNDS = 3
 # Where curvature is under this share of the cost, the linear model is believed without a trial.
 _STRAIGHT = 0.05
-# A trial flies so many samples, and is judged by its losses and then by its dearest share.
-_TRIAL_SAMPLES, _TAIL = 500, 0.04
-# More caution is tried while a trial loses samples, or its tail is so much dearer than was thought.
-_CAUTIONS, _SURPRISE = (3.0, 10.0, 30.0, 100.0), 1.15
+# A trial is judged by its losses, and then by the mean of its dearest 20 samples of 500.
+_TRIAL_SAMPLES = 500
+_TAIL_SHARE = 0.04
+# These factors on the price of curvature are tried in turn, for as long as a trial loses samples or
+# its tail is over 15% dearer than the linear model's.
+_CAUTIONS = 3.0, 10.0, 30.0, 100.0
+_MOST_TAIL_RATIO = 1.15
 
 
-class Design(NamedTuple):
+class GuidanceDesign(NamedTuple):
     """The guidance, and what the linear model expects of it.
 
     `linear_m_s` are the totals of its samples, and `linear_km` its root-mean-square distances from
@@ -54,7 +58,7 @@ def linear_dv99_m_s(solution: Solution, navigation: Navigation) -> float:
     return float(np.percentile(_linear_totals(course, options[0]), 99))
 
 
-def designed(solution: Solution, navigation: Navigation) -> Design:
+def designed(solution: Solution, navigation: Navigation) -> GuidanceDesign:
     course, options = _options(solution, navigation, _MOST_ROUNDS)
     analysis = options[0]
     if analysis.bends[0] > _STRAIGHT * analysis.costs[0]:
@@ -67,7 +71,7 @@ def designed(solution: Solution, navigation: Navigation) -> Design:
         return np.asarray(matrix @ covariances[point] @ matrix.T)
 
     squares = np.array([of_miss(point)[:3, :3].trace() for point in range(len(covariances))])
-    return Design(
+    return GuidanceDesign(
         guidance=guidance,
         linear_m_s=_linear_totals(course, analysis),
         times=course.times,
@@ -100,7 +104,7 @@ def _linear_totals(course: Course, analysis: Analysis) -> Array:
 
 
 def _tail(totals: Array) -> float:
-    return float(np.sort(totals)[-math.ceil(_TAIL * len(totals)) :].mean())
+    return float(np.sort(totals)[-math.ceil(_TAIL_SHARE * len(totals)) :].mean())
 
 
 def _tried(course: Course, options: list[Analysis]) -> Analysis:
@@ -111,12 +115,13 @@ def _tried(course: Course, options: list[Analysis]) -> Analysis:
     def trial(analysis: Analysis) -> tuple[int, float]:
         guidance = Guidance.of(course, analysis, _TRIAL_STREAM)
         guidance = replace(guidance, navigation=navigation)
-        totals = guidance.totals_m_s(Flown.of_all(map(guidance.fly_batch, guidance.batches)))
+        flown = SampleFlights.of_all(map(guidance.fly_batch, guidance.batches))
+        totals = guidance.totals_m_s(flown)
         kept = totals[np.isfinite(totals)]
         return len(totals) - len(kept), _tail(kept) - nominal if len(kept) else math.inf
 
     def is_as_thought() -> bool:
-        return score <= (0, _SURPRISE * (_tail(_linear_totals(course, best)) - nominal))
+        return score <= (0, _MOST_TAIL_RATIO * (_tail(_linear_totals(course, best)) - nominal))
 
     best, score = options[0], trial(options[0])
     for other in options[1:]:

@@ -13,9 +13,11 @@ from moonshoot.common import InputError, Key, check_fields
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics.constants import Array
 
-MAX_SAMPLES, MAX_CORRECTIONS = 100_000, 1000
+MAX_SAMPLES = 100_000
+MAX_CORRECTIONS = 1000
 # No error of a state is larger, unless it was typed in other units.
-_MOST_KM, _MOST_M_S = 10_000, 1000
+_MOST_KM = 10_000
+_MOST_M_S = 1000
 
 
 @converts_units
@@ -166,25 +168,22 @@ def _checked(given: Any) -> tuple[tuple[float, ...], ...]:
         raise InputError("departure_covariance is not symmetric")
     if np.linalg.eigvalsh(correlation)[0] < -1e-6:
         raise InputError("departure_covariance is not positive semi-definite")
-    km, m_s = _MOST_KM, _MOST_M_S
-    if sigmas[:3].max() > km or 1e3 * sigmas[3:].max() > m_s:
+    if sigmas[:3].max() > _MOST_KM or 1e3 * sigmas[3:].max() > _MOST_M_S:
         raise InputError(
-            f"departure_covariance has a standard deviation beyond {km:,} km or {m_s:,} m/s. Is "
-            "it in metres instead of km?"
+            f"departure_covariance has a standard deviation beyond {_MOST_KM:,} km or "
+            f"{_MOST_M_S:,} m/s. Is it in metres instead of km?"
         )
     return tuple(map(tuple, matrix.tolist()))
 
 
+def _is_day(day: Any) -> bool:
+    return isinstance(day, Real) and type(day) is not bool and 0 <= float(day) < math.inf
+
+
 def _days(given: Any) -> tuple[float, ...]:
     days = given.tolist() if hasattr(given, "tolist") else given
-    if not (
-        isinstance(days, list | tuple | range)
-        and len(days) <= MAX_CORRECTIONS
-        and all(
-            isinstance(day, Real) and type(day) is not bool and 0 <= float(day) < math.inf
-            for day in days
-        )
-    ):
+    is_list = isinstance(days, list | tuple | range) and len(days) <= MAX_CORRECTIONS
+    if not (is_list and all(map(_is_day, days))):
         raise InputError(
             f"correction_days must be a list of up to {MAX_CORRECTIONS:,} days after the "
             f"departure, not {given!r:.60}"

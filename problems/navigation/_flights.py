@@ -16,7 +16,7 @@ from ._course import Course
 from ._errors import Navigation
 from ._linear import Analysis
 from ._steering import Steered
-from .motion import Arrival, Fleet, Place, TrueFleet, km_and_m_s
+from .motion import ArrivalCondition, Fleet, Place, TrueFleet, km_and_m_s
 
 # Samples are drawn and flown in batches of this size, each with a seed of its own. So a sample is
 # the same whichever worker flies it, and however many others there are.
@@ -25,7 +25,7 @@ BATCH = 250
 _AIR_KM = 100.0
 
 
-class Flown(NamedTuple):
+class SampleFlights(NamedTuple):
     """A row for each sample, and for `burns_m_s` and `distances_km` a column for each burn.
 
     Those distances are from the nominal, as navigation sees them. `misses` are the true ones at the
@@ -43,17 +43,21 @@ class Flown(NamedTuple):
     lowest_km: Array
 
     @classmethod
-    def of_all(cls, batches: Iterable["Flown"]) -> "Flown":
+    def of_all(cls, batches: Iterable["SampleFlights"]) -> "SampleFlights":
         return cls._make(map(np.concatenate, zip(*batches, strict=True)))
+
+    def if_arrived(self, spent: Array) -> Array:
+        """For a sample that is lost, no amount is enough."""
+        return np.where(self.has_arrived, spent, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
 class Guidance:
     """All that a worker needs to fly samples of one solution.
 
-    So many of the burns are `early`: not after the arrival. Each of the `flybys` is a place, after
-    so many burns. A perigee below `air_km` is a loss. The `stream` sets the seeds of a budget apart
-    from those of its trials and its station-keeping.
+    `early` counts the burns up to the arrival. Each of the `flybys` is the number of burns before
+    it, and its place. A perigee below `air_km` is a loss. The `stream` sets the seeds of a budget
+    apart from those of its trials and its station-keeping.
     """
 
     nominal: Trajectory
@@ -64,7 +68,7 @@ class Guidance:
     burns: tuple[Steered, ...]
     early: int
     flybys: tuple[tuple[int, Place], ...]
-    arrival: Arrival
+    arrival: ArrivalCondition
     air_km: float
     stream: int
 
@@ -103,19 +107,19 @@ class Guidance:
     def batches(self) -> range:
         return range(math.ceil(self.navigation.samples / BATCH))
 
-    def fly_batch(self, number: int) -> Flown:
+    def fly_batch(self, number: int) -> SampleFlights:
         return self._fly(number, slice(min(BATCH, self.navigation.samples - number * BATCH)))[0]
 
-    def fly_one(self, sample: int) -> tuple[Flown, TrueFleet]:
+    def fly_one(self, sample: int) -> tuple[SampleFlights, TrueFleet]:
         number, row = divmod(sample, BATCH)
         return self._fly(number, slice(row, row + 1))
 
-    def totals_m_s(self, flown: Flown) -> Array:
-        """What each spends up to the arrival. For one that is lost, no amount is enough."""
+    def totals_m_s(self, flown: SampleFlights) -> Array:
+        """What each spends up to the arrival."""
         spent = flown.burns_m_s[:, : self.early].sum(axis=1) + flown.insertions_m_s
-        return np.where(flown.has_arrived, spent, np.inf)
+        return flown.if_arrived(spent)
 
-    def _fly(self, number: int, rows: slice) -> tuple[Flown, TrueFleet]:
+    def _fly(self, number: int, rows: slice) -> tuple[SampleFlights, TrueFleet]:
         model, navigation = self.model, self.navigation
         random = np.random.default_rng([navigation.seed, self.stream, number])
 
@@ -142,14 +146,12 @@ class Guidance:
         truth.flying &= ahead.flying
         insertions = self.arrival.insertions_m_s(truth.coast(ahead.times))[:, None] * np.eye(3)[0]
         braking = navigation._executed(insertions, normals(3))
-        spent = (
-            burns,
-            np.linalg.norm(braking, axis=1),
-            self.arrival.trims_m_s(misses, braking - insertions),
-        )
+        trims = self.arrival.trims_m_s(misses, braking - insertions)
+        spent = burns, np.linalg.norm(braking, axis=1), trims
         lowest = (truth.lowest - list(map(model.radius, model.bodies[:2]))) * model.length_unit_km
         has_arrived = truth.flying & (lowest[:, 0] > self.air_km)
-        return Flown(has_arrived, truth.times, *spent, distances, misses, flybys, lowest), truth
+        flights = SampleFlights(has_arrived, truth.times, *spent, distances, misses, flybys, lowest)
+        return flights, truth
 
     def _note_flybys(self, truth: Fleet, burns_made: int, states: Array) -> None:
         for number, (after, place) in enumerate(self.flybys):

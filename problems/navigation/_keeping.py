@@ -22,26 +22,28 @@ from ._schedule import even_schedule, own_schedule
 from .motion import km_and_m_s
 
 _YEAR_DAYS = YEAR_S / DAY_S
-# An NRHO is a halo orbit that is nearly stable, and whose perilune is under this share of its
+# An NRHO is a halo orbit that is nearly stable, and whose perilune is under a fifth of its
 # apolune. That takes in the L2 family up to a period of about 10 days.
-_NEARLY_STABLE, _NEARLY_RECTILINEAR = 3.0, 0.2
+_NRHO_STABILITY_INDEX = 3.0
+_NRHO_PERILUNE_SHARE = 0.2
 # CAPSTONE aims each burn at the seventh perilune ahead; see docs/references.md.
 _PERILUNES_AHEAD = 7
 # A burn takes out a share of that perilune's delay: too little lets the phase drift, and too much
 # drives the orbit's oscillation. The linear model chooses among these.
 _DELAY_SHARES = 0.02, 0.05, 0.1, 0.2, 0.4
 # That law leaves the oscillation alone. If that grows to this share of the apolune, as a root mean
-# square, it does not hold the orbit for so long.
+# square, it does not hold the orbit for the whole time.
 _MOST_DRIFT = 0.005
 # On other orbits an error may grow by e to this power between two burns.
 _GROWTH = 1.5
-# An orbit that no coast follows for the whole time is kept for these shares of it, or at the least
-# for so many revolutions.
-_SHARES, _FEWEST_REVOLUTIONS = (1.0, 0.5, 0.25, 0.1), 2
+# An orbit that no coast follows for the whole time is kept for the longest of these shares of it
+# that one does follow, and for two revolutions at the least.
+_TIME_SHARES = 1.0, 0.5, 0.25, 0.1
+_FEWEST_REVOLUTIONS = 2
 
 
 class Keeping(NamedTuple):
-    """The `law` is "x-axis crossing" or "regulator". Its guidance lasts for so many `years`."""
+    """The `law` is "x-axis crossing" or "regulator". `years` is how long its guidance lasts."""
 
     law: str
     guidance: Guidance
@@ -60,8 +62,8 @@ def keeping_of(solution: Solution, navigation: Navigation) -> Keeping | None:
         "departure_m_s": navigation.knowledge_m_s,
     }
     navigation = replace(navigation, departure_covariance=None, correction_days=None, **errors)
-    is_nrho = isinstance(orbit, HaloOrbit) and orbit.stability_index < _NEARLY_STABLE
-    is_nrho &= orbit.perilune_km < _NEARLY_RECTILINEAR * orbit.apolune_km
+    is_nrho = isinstance(orbit, HaloOrbit) and orbit.stability_index < _NRHO_STABILITY_INDEX
+    is_nrho &= orbit.perilune_km < _NRHO_PERILUNE_SHARE * orbit.apolune_km
     years, body, day = navigation.keeping_years, orbit.system.bodies[1], solution.model.day
     reference, path = _reference(solution, orbit, years, (_PERILUNES_AHEAD + 1) * is_nrho)
     apolunes = path.find(Apoapsis(body)).times.tolist()
@@ -116,10 +118,9 @@ def _reference(
     period = orbit.period_days * model.day
     phase = orbit.phase_of(solution.trajectory.states_at(time), model, time)
     start = time + (1 - phase) * period
-    for share in _SHARES:
-        revolutions = max(
-            round(share * years * _YEAR_DAYS / orbit.period_days), _FEWEST_REVOLUTIONS
-        )
+    for share in _TIME_SHARES:
+        wanted = round(share * years * _YEAR_DAYS / orbit.period_days)
+        revolutions = max(wanted, _FEWEST_REVOLUTIONS)
         last = (revolutions + more_revolutions) * count
         for margin in (1.0, 0.15):
             if path := ballistic_references(orbit, model, np.array([start]), 0, last, margin)[0]:

@@ -17,16 +17,18 @@ from ._course import Course, Indices
 
 # For a Gaussian vector of mean square t, the squared mean of the length is from 0.64 t to 0.85 t,
 # and its variance the rest. Neighbouring burns are correlated, which widens their sum.
-_MEAN_SHARE, _VARIANCE_SHARE = 0.72, 0.4
+_MEAN_SHARE = 0.72
+_VARIANCE_SHARE = 0.4
 # Such a sum is skewed, so its 99th percentile is a little more than 2.33 deviations above its mean.
 _DEVIATIONS = 2.6
-# What is spent after the arrival is outside the percentile. It costs so much more, lest the
+# What is spent after the arrival is outside the percentile. It is priced threefold, lest the
 # regulator put off until then what it should do before.
 _STAY_PRICE = 3.0
-# No burn's usual size counts as less than this share of the mean, so none is ever ruled out. The
-# least in m/s is for a flight without errors.
-_LEAST_SHARE, _LEAST_M_S = 0.02, 1e-6
-# Nothing mends a miss at a final arrival, so the gains aim at it as if it cost so much more.
+# No burn's usual size counts as less than this share of the mean, so none is ever ruled out.
+_LEAST_SHARE = 0.02
+# The least size in a flight without errors, where that mean is zero.
+_LEAST_M_S = 1e-6
+# Nothing mends a miss at a final arrival, so the gains aim at it as if it cost 300 times more.
 _FIRMNESS = 300.0
 _ROUNDS = 8
 _EYE = np.eye(3)
@@ -193,7 +195,7 @@ def _priced(course: Course, points: Indices, changes: Array) -> tuple[Array, Arr
 
 
 def sampled(course: Course, analysis: Analysis, count: int, random: np.random.Generator) -> Array:
-    """What so many flights of the linear model spend up to the arrival, beyond the nominal."""
+    """What `count` flights of the linear model spend up to the arrival, beyond the nominal."""
     navigation, (points,), (steers,) = course.navigation, *analysis.schedules
     legs = course.spans(points[:-1], points[1:])[0]
     deviations = random.standard_normal((count, 6)) @ navigation._departure_root.T
@@ -201,9 +203,8 @@ def sampled(course: Course, analysis: Analysis, count: int, random: np.random.Ge
     for k, point in enumerate(points.tolist()):
         if point == course.arrived:
             break
-        seen = (
-            deviations + random.standard_normal((count, 6)) @ course.knowledge[point].T
-        ) * steers[k]
+        errors = random.standard_normal((count, 6)) @ course.knowledge[point].T
+        seen = (deviations + errors) * steers[k]
         planned = course.vectors[point]
         commands = planned - seen @ analysis.gains[0, k].T
         if not planned.any():
@@ -214,10 +215,8 @@ def sampled(course: Course, analysis: Analysis, count: int, random: np.random.Ge
         deviations = (deviations + (flown - planned) @ course.pushes[point].T) @ legs[k].T
     if course.ending == "insertion":
         nominal = course.arrival.insertion_m_s
-        commands = np.outer(
-            nominal + deviations @ course.arrival.insertion_row(course.model), _EYE[0]
-        )
-        flown = navigation._executed(commands, random.standard_normal((count, 3)))
+        sizes = nominal + deviations @ course.arrival.insertion_row(course.model)
+        flown = navigation._executed(np.outer(sizes, _EYE[0]), random.standard_normal((count, 3)))
         totals += np.linalg.norm(flown, axis=1) - nominal
     return totals
 

@@ -15,9 +15,9 @@ from moonshoot.dynamics import Trajectory
 from moonshoot.problems.solutions import Solution, standing_alone
 
 from ._budget import Budget, Kept, rank_of
-from ._design import Design, designed
+from ._design import GuidanceDesign, designed
 from ._errors import Navigation
-from ._flights import Flown, Guidance
+from ._flights import Guidance, SampleFlights
 from ._keeping import Keeping, keeping_of
 from ._own_days import in_words, require_after_wait
 
@@ -31,12 +31,12 @@ def budgets(
         require_after_wait(navigation, solution.terms.wait_hours)
     jobs = [partial(job, each, navigation) for job in (designed, _keeping) for each in solutions]
     plans: list[Any] = list(workers.each("Placing corrections", operator.call, jobs))
-    designs: list[Design] = plans[: len(solutions)]
+    designs: list[GuidanceDesign] = plans[: len(solutions)]
     keepings: list[Keeping | str] = plans[len(solutions) :]
     guidances = [each.guidance for each in plans if not isinstance(each, str)]
     units = [(guidance, number) for guidance in guidances for number in guidance.batches]
     batches = workers.each("Monte Carlo", Guidance.fly_batch, *zip(*units, strict=True))
-    flown = {each: Flown.of_all(islice(batches, len(each.batches))) for each in guidances}
+    flown = {each: SampleFlights.of_all(islice(batches, len(each.batches))) for each in guidances}
     workers.progress("Monte Carlo", 1.0)
     found = []
     for solution, design, keeping in zip(solutions, designs, keepings, strict=True):
@@ -60,9 +60,9 @@ def _keeping(solution: Solution, navigation: Navigation) -> Keeping | str:
         return str(failure)
 
 
-def _kept(keeping: Keeping, flown: Flown) -> Kept:
+def _kept(keeping: Keeping, flown: SampleFlights) -> Kept:
     rates = flown.burns_m_s.sum(axis=1) / keeping.years
-    return Kept(keeping.law, keeping.years, np.where(flown.has_arrived, rates, np.inf))
+    return Kept(keeping.law, keeping.years, flown.if_arrived(rates))
 
 
 def _sample(solution: Solution, guidance: Guidance, number: int) -> Solution:

@@ -16,7 +16,7 @@ _ROUNDING_HOURS = 1e-9
 
 
 def check_schedule(navigation: Navigation, wait_hours: float, last_day: float) -> None:
-    """Refuse days that no flight could use, if it must wait so long and end by `last_day`."""
+    """Refuse days that no flight could use, if it waits `wait_hours` and ends by `last_day`."""
     require_after_wait(navigation, wait_hours)
     days = navigation.correction_days or ()
     if late := [day for day in days if day >= last_day]:

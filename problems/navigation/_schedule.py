@@ -13,17 +13,19 @@ from ._errors import MAX_CORRECTIONS
 from ._linear import Analysis, Schedules, Weights, analysed, settled
 
 # In spacings: the rule's corrections before and after a flyby, and its longest wait.
-_BESIDE_FLYBY, _LONGEST_WAIT = 1.5, 7.0
+_BESIDE_FLYBY = 1.5
+_LONGEST_WAIT = 7.0
 # Rounds of the search take turns: by how many of the grid's points they move a correction, and at
 # what share of each gap they try a new one.
 _TURNS = ((1, 4), 0.5), ((2, 8), 0.2), ((3, 16), 0.8)
 # It ends early when a round of each turn has gained less than this share in all.
 _LEAST_GAIN = 0.01
-# So many points of so many schedules are analysed at once, which takes about 60 MB.
-_BATCH = 20_000
-# Every burn is work for a team. So one stays only if it saves this share of the rule's cost for
-# each, and there are never more than the rule's and so many others.
-_FEE_SHARE, _MOST_ADDED = 0.1, 2
+# The points of all the schedules that are analysed at once. They take about 60 MB.
+_POINTS_AT_ONCE = 20_000
+# Every burn is work for a team. So one stays only if it saves a tenth of the rule's cost for each,
+# and there are never more than the rule's and two others.
+_FEE_SHARE = 0.1
+_MOST_ADDED = 2
 # A gap of one spacing may come out a little shorter.
 _JUST_UNDER = 1 - 1e-7
 # A point that is given up, and one that is taken; -1 is none.
@@ -41,9 +43,8 @@ def with_the_stay(course: Course, own: Indices) -> Indices:
     if (own > course.arrived).any():
         return own
     usual, last = usual_schedule(course), course.times[own].max(initial=-np.inf)
-    return np.append(
-        own, usual[(usual > course.arrived) & (course.times[usual] >= last + course.spacing)]
-    )
+    is_later = (usual > course.arrived) & (course.times[usual] >= last + course.spacing)
+    return np.append(own, usual[is_later])
 
 
 def usual_schedule(course: Course) -> Indices:
@@ -83,10 +84,8 @@ def _evenly(
     for time in np.linspace(first, last, count + 1)[1:-1]:
         distances = np.abs(course.times - time)
         if (is_near := is_open & (distances < (last - first) / count / 4)).any():
-            chosen.append(
-                point := int(np.where(is_near, calm - 1e-3 * distances, -np.inf).argmax())
-            )
-            _close_around(course, is_open, point)
+            chosen.append(int(np.where(is_near, calm - 1e-3 * distances, -np.inf).argmax()))
+            _close_around(course, is_open, chosen[-1])
     return chosen
 
 
@@ -132,10 +131,8 @@ def lowered(course: Course, analysis: Analysis, rounds: int) -> Analysis:
                 analysis = found
                 break
         history.append(cost(analysis))
-        if (
-            len(history) > len(_TURNS)
-            and history[-1] >= (1 - _LEAST_GAIN) * history[-1 - len(_TURNS)]
-        ):
+        earlier = history[: -len(_TURNS)]
+        if earlier and history[-1] >= (1 - _LEAST_GAIN) * earlier[-1]:
             break
     return analysis
 
@@ -186,7 +183,7 @@ def _costs(course: Course, analysis: Analysis, trials: list[Indices]) -> Array:
     for row, trial in zip(rows, trials, strict=True):
         row[: len(trial)] = trial
     costs = []
-    for part in np.array_split(rows, 1 + rows.size // _BATCH):
+    for part in np.array_split(rows, 1 + rows.size // _POINTS_AT_ONCE):
         schedules = Schedules.of(course, part)
         costs.append(analysed(course, schedules, _inherited(course, analysis, schedules)).costs)
     return np.concatenate(costs)
@@ -208,7 +205,7 @@ def _apart(
 ) -> list[_Change]:
     """The changes that gain, the best first, with a point left as it is between any two.
 
-    There is `room` for so many more corrections.
+    `room` is the number of corrections that may still be added.
     """
     (points,), chosen = analysis.schedules.points, list[_Change]()
     is_taken = np.zeros(len(points), dtype=bool)

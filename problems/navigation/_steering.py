@@ -8,11 +8,12 @@ from moonshoot.dynamics.constants import Array
 
 from ._course import Course
 from ._errors import Navigation
-from .motion import SHORTEST_S, Burn, Fleet, Place, km_and_m_s
+from .motion import SHORTEST_S, Fleet, GuidedBurn, Place, km_and_m_s
 
-# A change of over so many m/s is far from linear, and is aimed again so many times.
-_LARGE_M_S, _AIMS = 2.0, 2
-# A sample that needs so large a change is lost, and guidance would only fling it farther.
+# A change of over 2 m/s is far from linear, so it is aimed again twice in the full model.
+_LINEAR_M_S = 2.0
+_AIMS = 2
+# A sample that needs a change of 5 km/s is lost, and guidance would only fling it farther.
 _MOST_M_S = 5000.0
 
 
@@ -35,7 +36,7 @@ class Steered(NamedTuple):
     Its data end `lead` before it, and an engine may burn for the time `room`.
     """
 
-    burn: Burn
+    burn: GuidedBurn
     place: Place
     law: Law | None
     lead: float
@@ -89,7 +90,7 @@ class Steered(NamedTuple):
     def _aimed_again(self, estimate: Fleet, planned: Array, changes: Array, law: Law) -> Array:
         """A new aim that differs by half or more has left the linear model too far to be better."""
         ahead = estimate.imagined()
-        ahead.flying &= _sizes(changes) > _LARGE_M_S
+        ahead.flying &= _sizes(changes) > _LINEAR_M_S
         if not ahead.flying.any():
             return changes
         burns_m_s = np.where(ahead.flying[:, None], planned + changes, 0.0)

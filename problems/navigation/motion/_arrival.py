@@ -12,8 +12,10 @@ from ._fleet import Fleet
 from ._place import Place, km_and_m_s
 
 # A sample has not arrived if it misses by this share of its distance from the body, or for an
-# escape of its speed. An entry's corridor is about so many degrees to either side.
-_ASTRAY, _CORRIDOR_DEG = 0.05, 1.0
+# escape of its speed.
+_ASTRAY_SHARE = 0.05
+# An entry's corridor is about a degree to either side.
+_CORRIDOR_DEG = 1.0
 # Newton's method needs a few steps, since it starts from the plane across the nominal path.
 _STEPS = 8
 
@@ -29,7 +31,7 @@ def ending_of(solution: Solution) -> str:
     return ending or ("state" if max(cutoffs, default=0) > solution.tof_days - 1e-4 else "place")
 
 
-class Arrival(NamedTuple):
+class ArrivalCondition(NamedTuple):
     """The `place` is after any burn. `size_km` is what a miss in position is compared with.
 
     `radian_s` is the time in which an orbit there turns a radian, or a day if that is less.
@@ -41,17 +43,13 @@ class Arrival(NamedTuple):
     radian_s: float
     insertion_m_s: float
 
-    @property
-    def needs_velocity(self) -> bool:
-        return self.ending in ("state", "orbit")
-
     def prices(self, model: Model, lever_s: float) -> Array:
         """A deviation's price in m/s is the length of this times it.
 
         A miss in position is worth the burn that would remove it within `lever_s`.
         """
         position = 1e3 / lever_s * (self.ending != "escape")
-        velocity = 2.0 * (self.needs_velocity or self.ending == "escape")
+        velocity = 2.0 * (self.ending in ("state", "orbit", "escape"))
         return np.repeat([position, velocity], 3)[:, None] * self.place.without_delay(model)
 
     def reach(self, fleet: Fleet) -> Array:
@@ -60,9 +58,9 @@ class Arrival(NamedTuple):
         km, m_s = np.linalg.norm(misses.reshape(-1, 2, 3), axis=2).T
         if self.ending == "escape":
             speed = np.linalg.norm(self.place.offset[3:]) * fleet.model.speed_unit_m_s
-            fleet.flying &= m_s < _ASTRAY * speed
+            fleet.flying &= m_s < _ASTRAY_SHARE * speed
         else:
-            fleet.flying &= km < _ASTRAY * self.size_km
+            fleet.flying &= km < _ASTRAY_SHARE * self.size_km
         if self.ending == "entry":
             self._descend(fleet)
         elif self.ending == "insertion":

@@ -11,11 +11,12 @@ from moonshoot.dynamics import Model, Segment, Spacecraft, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import unit
 
-# A long firing is steered anew when it has turned so far, or lasted so many days.
-_WIDEST_TURN, _LONGEST_DAYS = math.pi / 2, 2.0
+# A long firing is steered anew when it has turned by a right angle, or lasted two days.
+_WIDEST_TURN = math.pi / 2
+_LONGEST_DAYS = 2.0
 
 
-class Burn(NamedTuple):
+class GuidedBurn(NamedTuple):
     """From `start` to `stop` in the model's times. The `vector` is as long as the whole delta-v.
 
     For any command in its place, part i has the delta-v `parts[i] @ command`, so a change along
@@ -35,17 +36,17 @@ def exhaust_speed(craft: Spacecraft | None, model: Model) -> float:
     return craft.exhaust_m_s / model.speed_unit_m_s if craft else math.inf
 
 
-def correction(time: float, craft: Spacecraft | None, model: Model) -> Burn:
+def correction(time: float, craft: Spacecraft | None, model: Model) -> GuidedBurn:
     """One that is planned as nothing, and is flown at the engine's full thrust."""
     if not (craft and craft.thrust_n):
-        return Burn(time, time, np.zeros(3))
+        return GuidedBurn(time, time, np.zeros(3))
     force = craft.thrust_n / craft.mass_kg * model.time_unit_s / model.speed_unit_m_s
-    return Burn(time, time, np.zeros(3), forces=(force,))
+    return GuidedBurn(time, time, np.zeros(3), forces=(force,))
 
 
-def planned_burns(path: Trajectory, craft: Spacecraft | None) -> list[Burn]:
+def planned_burns(path: Trajectory, craft: Spacecraft | None) -> list[GuidedBurn]:
     """The path's impulses and firings, in order of time."""
-    burns = [Burn(time, time, dv) for time, dv in path.impulses if dv.any()]
+    burns = [GuidedBurn(time, time, dv) for time, dv in path.impulses if dv.any()]
     burns += map(_firing, _pieces(path))
     speed, mass, weighed = exhaust_speed(craft, path.model), 1.0, []
     for burn in sorted(burns, key=lambda burn: burn[:2]):
@@ -69,7 +70,7 @@ def _pieces(path: Trajectory) -> Iterator[list[Segment]]:
         yield piece
 
 
-def _firing(segments: Sequence[Segment]) -> Burn:
+def _firing(segments: Sequence[Segment]) -> GuidedBurn:
     """Its forces are over the mass at its own start."""
     dvs, forces, mass = np.array([segment.dv for segment in segments]), [], 1.0
     for segment in segments:
@@ -83,7 +84,7 @@ def _firing(segments: Sequence[Segment]) -> Burn:
     turns = _reflections(own) @ _reflections(unit(own + mean))
     parts = turns * (sizes / sizes.sum())[:, None, None]
     span = float(segments[0].times[0]), float(segments[-1].times[-1])
-    return Burn(*span, sizes.sum() * mean, parts, tuple(forces))
+    return GuidedBurn(*span, sizes.sum() * mean, parts, tuple(forces))
 
 
 def _reflections(normals: Array) -> Array:

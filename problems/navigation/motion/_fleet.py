@@ -18,9 +18,9 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import NO_THRUSTS, thrust_rows
 from moonshoot.dynamics.states import unit
 
-from ._burns import Burn
+from ._burns import GuidedBurn
 
-# No leg between two burns takes so many steps, unless it falls into a point mass.
+# No leg between two burns takes more steps than this, unless it falls into a point mass.
 _MOST_STEPS = 200_000
 # No valve opens for less, and an OEM's epochs could hardly tell the ends of a shorter arc apart.
 SHORTEST_S = 1e-3
@@ -50,7 +50,7 @@ class Fleet:
         self._fly(np.full(len(self.times), until), NO_THRUSTS)
         return self
 
-    def fire(self, burn: Burn, commands: Array) -> None:
+    def fire(self, burn: GuidedBurn, commands: Array) -> None:
         """Each makes the burn from its present time on, with its own delta-v."""
         for number, part in enumerate(burn.parts):
             dvs = commands @ part.T * self.flying[:, None]
@@ -64,7 +64,7 @@ class Fleet:
                 self._kick(dvs)
             self.masses *= 1 - used
 
-    def reach(self, burn: Burn, duration: ArrayLike) -> Array:
+    def reach(self, burn: GuidedBurn, duration: ArrayLike) -> Array:
         """The delta-v that a finite burn's strongest thrust gives each within that time."""
         used = max(burn.forces) / self.masses * np.asarray(duration) / self.exhaust_speed
         return np.asarray(-self.exhaust_speed * np.log1p(-used.clip(0, 0.99)))

@@ -15,9 +15,12 @@ from moonshoot.dynamics.states import unit
 
 from ._fleet import Fleet
 
-# The search for the delay: the share of the distance from the body that a step may cover, the
-# share that counts as no step, and how many steps bring a spacecraft in from the apogee.
-_STRIDE, _SETTLED, _MOST_STEPS = 0.5, 1e-6, 40
+# A step of the search for the delay covers at most half of the distance from the body.
+_STRIDE = 0.5
+# A step under this share of a stride counts as none.
+_SETTLED = 1e-6
+# Enough strides to bring a spacecraft in from the apogee.
+_MOST_STEPS = 40
 # One that would come later or earlier than this has gone astray.
 _LONGEST_DAYS = 10.0
 
@@ -65,9 +68,8 @@ class Place(NamedTuple):
             # From afar that is a poor guide, and the angle about the body tells the way.
             is_far = np.linalg.norm(offsets[:, :3] - r, axis=1) > _STRIDE * np.linalg.norm(r)
             steps = np.where(is_far, -strides * np.sign(offsets[:, :3] @ ahead), steps)
-            fleet.flying &= (
-                np.abs(fleet.times + steps - self.time) < _LONGEST_DAYS * fleet.model.day
-            )
+            delays = fleet.times + steps - self.time
+            fleet.flying &= np.abs(delays) < _LONGEST_DAYS * fleet.model.day
             steps *= fleet.flying & (np.abs(steps) > _SETTLED * strides)
             if not steps.any():
                 break

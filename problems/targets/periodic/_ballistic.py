@@ -15,7 +15,8 @@ from moonshoot.problems.targets._moving import MovingState, sample_delays
 
 # How far the date may move: in radians of the secondary's orbit, which is 2.5 days of the Moon's,
 # and in revolutions.
-_LEEWAY_RADIANS, _LEEWAY_REVOLUTIONS = 0.575, 0.25
+_LEEWAY_RADIANS = 0.575
+_LEEWAY_REVOLUTIONS = 0.25
 # Shares of the usual margin and of the leeway. Some orbits can be followed only for a short time.
 _ATTEMPTS = (1.0, 1.0), (0.5, 0.4), (0.15, 0.4), (0.0, 0.15)
 # The fit is half the work of a draft, which can do with this share of the margin.
@@ -38,12 +39,11 @@ def references(
     error_km: float,
     is_draft: bool = False,
 ) -> References:
-    """Those that pass the first of the nodes at about `time`, from so many `paths`."""
-    interval = orbit.period_days * model.day / gating(orbit).nodes
-    times, origin = time + interval * np.arange(len(nodes)), gating(orbit).origin(model)
-    widest = (
-        min(_LEEWAY_RADIANS / orbit.period, _LEEWAY_REVOLUTIONS) * interval * gating(orbit).nodes
-    )
+    """Those that pass the first of the nodes at about `time`. `paths` is their number."""
+    count, origin = gating(orbit).nodes, gating(orbit).origin(model)
+    interval = orbit.period_days * model.day / count
+    times = time + interval * np.arange(len(nodes))
+    widest = min(_LEEWAY_RADIANS / orbit.period, _LEEWAY_REVOLUTIONS) * interval * count
     own = None
     for margin, share in _ATTEMPTS:
         margin = min(margin, _DRAFT_MARGIN) if is_draft else margin
@@ -52,9 +52,7 @@ def references(
         own = own or found[paths // 2]
         if len(sound := [path for path in found if path]) < paths:
             continue
-        states = np.stack(
-            [path.states_at(times + d) for path, d in zip(sound, delays, strict=True)]
-        )
+        states = np.stack([p.states_at(times + d) for p, d in zip(sound, delays, strict=True)])
         moving = [
             MovingState.through(model, origin, at, share * widest, states[:, number])
             for number, at in enumerate(times.tolist())
@@ -69,8 +67,5 @@ def references(
             "tolerance_km, a Stay need only keep near it"
         )
     # The references of neighbouring dates are not alike, so this date's own must do.
-    states = own.states_at(times)[:, None]
-    fixed = (
-        MovingState.through(model, origin, t, 0.0, x) for t, x in zip(times, states, strict=True)
-    )
-    return References(own, list(fixed))
+    rows = zip(times, own.states_at(times)[:, None], strict=True)
+    return References(own, [MovingState.through(model, origin, t, 0.0, x) for t, x in rows])

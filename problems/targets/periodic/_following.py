@@ -92,8 +92,13 @@ class Following(Phase):
             raise UnfitGuess("no part of the guess follows its orbit for long enough")
         return None
 
+    def _stretch_guess(self, plan: Plan, first: float, last: float) -> None:
+        """Fly it on at either end, where it does not reach the times of those two gates."""
+        guess = plan.guess
+        plan.guess = guess.spanning(min(first, guess.start_time), max(last, guess.end_time))
+
     def _gate_after(self, place: float, is_last_phase: bool) -> int:
-        """The first gate of a stay that is known to be joined so many gates round the orbit."""
+        """The first gate of a stay that is known to be joined at `place`, counted in gates."""
         return round(place)
 
     def _best_fit(self, plan: Plan, is_first: bool, joined: float | None) -> tuple[float, ...]:

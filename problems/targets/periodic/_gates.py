@@ -80,9 +80,7 @@ class Gates(Following):
         orbit, model = self.orbit, plan.model
         turns = np.arange(self._intervals + 1) / self.gates
         times = start + turns * orbit.period_days * model.day
-        plan.guess = plan.guess.spanning(
-            min(times[0], plan.guess.start_time), max(times[-1], plan.guess.end_time)
-        )
+        self._stretch_guess(plan, times[0], times[-1])
         perilunes = plan.guess.find(Periapsis(orbit.system.bodies[1])).times
         plan.event()
         first = plan.here

@@ -14,9 +14,9 @@ from moonshoot.optim.draft import Chains
 
 from ._following import Following
 
-# The samples of a gate's centre are so many days apart, and those of references at least half that.
+# The samples of a gate's centre are half a day apart, and those of references at least half that.
 _SAMPLE_DAYS = 0.5
-# A draft follows a longer stay only through so many gates.
+# A draft follows a longer stay only through its first 24 gates.
 _MOST_GATES = 24
 
 
@@ -49,9 +49,8 @@ class Passages:
             if stay._follows_reference:
                 times, states = self._passes(gate, step / 2)
                 offsets = states - orbit.laid_on(model, times, np.tile(exact, (len(times), 1)))
-                centres += scipy.interpolate.CubicSpline(times, offsets)(
-                    dates.clip(times[0], times[-1])
-                )
+                offset_at = scipy.interpolate.CubicSpline(times, offsets)
+                centres += offset_at(dates.clip(times[0], times[-1]))
             self._centres.append(scipy.interpolate.CubicSpline(dates, centres))
 
     def _passes(self, gate: int, least_apart: float) -> tuple[Array, Array]:

@@ -18,15 +18,16 @@ from ._following import Following
 _HALF_WIDTH = 0.0015
 # A quartic gives the references of neighbouring dates to well within the tube.
 _PATHS = 5
-# In gates: the longest coast between an end of the stay and the gate nearest to it, and the
-# shortest that a guess starts with.
-_MOST_LEAD, _LEAST_LEAD = 1.25, 0.05
+# In gates: the longest coast between an end of the stay and the gate nearest to it.
+_MOST_LEAD = 1.25
+# In gates: the shortest such coast that a guess starts with.
+_LEAST_LEAD = 0.05
 # In gates: how far off the phase may be that is fitted to a guess.
 _PHASE_ERROR = 0.15
-# A guess that strays by more than so many half widths is replaced by the reference.
-_STRAYED = 20
-# Two weeks of the Moon's orbit. Winding onto a nearly stable orbit for so long saves a third of the
-# insertion.
+# A guess that strays by more than 20 half widths of the tube is replaced by the reference.
+_MOST_HALF_WIDTHS = 20
+# Two weeks of the Moon's orbit. Winding onto a nearly stable orbit for that time saves a third of
+# the insertion.
 _SETTLING_RADIANS = 3.2
 
 
@@ -69,9 +70,7 @@ class Tube(Following):
             span = (time, own.nodes[-1].time) if found else (begins, ends)
             plan.guess, delay = _with_part(plan.guess, own.path.between(*span)), 0.0
         times = [node.time + delay for node in own.nodes]
-        plan.guess = plan.guess.spanning(
-            min(times[0], plan.guess.start_time), max(times[-1], plan.guess.end_time)
-        )
+        self._stretch_guess(plan, times[0], times[-1])
         start = plan.event(self.name, slides=True)
         if plan.is_last_phase:
             plan.arrive()
@@ -140,7 +139,9 @@ class Tube(Following):
             rates = states[:, 3:] - (ahead - centres)[:, :3] / (1e-4 * model.day)
             step = float((misses * rates).sum() / (rates**2).sum())
             delay = float(np.clip(delay + step, -nodes[0].leeway / 2, nodes[0].leeway / 2))
-        is_near = np.abs(misses).max() * model.length_unit_km < _STRAYED * self._half_width_km
+        is_near = (
+            np.abs(misses).max() * model.length_unit_km < _MOST_HALF_WIDTHS * self._half_width_km
+        )
         return delay if is_near else None
 
 

@@ -77,7 +77,9 @@ def test_the_cost_is_in_proportion_to_the_errors_and_the_time():
 def test_a_saved_solution_keeps_its_orbit(is_halo, tmp_path):
     orbit = HaloOrbit("L1", "north", 12, occurrence=2)
     orbit = orbit if is_halo else moonshoot.PeriodicOrbit(orbit.state, orbit.period)
-    moonshoot.save(solution := staying(orbit, CR3BP())._waiting(30), tmp_path / "kept.json")
+    solution = staying(orbit, CR3BP())
+    solution = replace(solution, terms=solution.terms._replace(wait_hours=30))
+    moonshoot.save(solution, tmp_path / "kept.json")
     errors = replace(PUBLISHED, samples=10, keeping_years=0.2)
     assert str(navigate(moonshoot.load(tmp_path / "kept.json"), errors)) == str(
         navigate(solution, errors)
