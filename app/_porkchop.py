@@ -14,7 +14,7 @@ from moonshoot._grid import (
     solution_marks,
 )
 from moonshoot._results import Results
-from moonshoot.campaigns import Campaign, campaign_porkchop, solved_in
+from moonshoot.campaigns import Campaign, campaign_porkchop, solved_cases, solved_in
 from moonshoot.common import InputError, require
 from moonshoot.problems.methods import open_workers
 from moonshoot.report import saved
@@ -45,7 +45,7 @@ def plot_porkchop(
     if isinstance(source, Results):
         figure = _of_results(source, workers)
     elif isinstance(source, Campaign):
-        figure = campaign_porkchop(source._solved)
+        figure = campaign_porkchop(solved_cases(source))
     else:
         figure = _of_directory(Path(source))
     return saved(figure, path)

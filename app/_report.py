@@ -16,6 +16,7 @@ from moonshoot._summary import summary
 from moonshoot.common import MoonshootError
 from moonshoot.common.pools import THIS_PROCESS, Workers
 from moonshoot.kinds import cell, shown_columns
+from moonshoot.problems.navigation import budget_remark, budget_table
 from moonshoot.problems.spec import final_stay
 from moonshoot.report import data_uri, page, periodic_rows, plot_budget, reached_rows, scene
 from moonshoot.report._porkchop import porkchop_figure
@@ -148,4 +149,5 @@ def _details(
 
 
 def _budget(entry: Reflown) -> dict[str, Any] | None:
-    return {"rows": entry.budget._table, "remark": entry.budget._remark} if entry.budget else None
+    budget = entry.budget
+    return {"rows": budget_table(budget), "remark": budget_remark(budget)} if budget else None

@@ -2,4 +2,4 @@
 
 from ._campaign import campaign
 from ._porkchop import campaign_porkchop, solved_in
-from ._results import Campaign
+from ._results import Campaign, solved_cases, tally

@@ -3,7 +3,6 @@
 What would take a flight gets a placeholder that passes every check, and is noted as `postponed`.
 """
 
-import json
 import math
 import zlib
 from collections.abc import Callable, Sequence
@@ -27,11 +26,16 @@ from moonshoot.dynamics import (
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import unchecked_state
 from moonshoot.initial_guess.periodic import PeriodicOrbit, checked_state, gating
-from moonshoot.io.formats import read
-from moonshoot.io.formats._read import MAX_GUESS_YEARS
-from moonshoot.io.text import opened
-from moonshoot.io.timeline import Ephemeris, Given, Piece, Polynomial, interpolated, require_short
-from moonshoot.io.writers import _orbit_files as orbit_files
+from moonshoot.io.formats import MAX_GUESS_YEARS, read
+from moonshoot.io.timeline import (
+    Ephemeris,
+    FilePiece,
+    Given,
+    Polynomial,
+    interpolated,
+    require_short,
+)
+from moonshoot.io.writers import is_saved_set, load_orbits
 
 from ._parts import Given as Keys
 from ._parts import Inputs, among, family_of
@@ -129,7 +133,7 @@ class Unflown(Inputs):
         with error_context(path):
             if at is None:
                 return _record(ephemeris.pieces[0], 0)
-            piece = ephemeris._turn_at(at.tdb_s).piece
+            piece = ephemeris.turn_at(at.tdb_s).piece
             if piece.exact:
                 return unchecked_state(at, ephemeris.state_at(at.tdb_s))
             return self._near(piece, at, path)
@@ -158,7 +162,7 @@ class Unflown(Inputs):
             self._once((path, system), partial(_read_orbits, path, system))
             self.postponed.append(f"which orbits of {path} close")
 
-    def _near(self, piece: Piece, at: Epoch, path: str) -> State:
+    def _near(self, piece: FilePiece, at: Epoch, path: str) -> State:
         """The state by a polynomial or, where the records are too sparse, the nearest of them."""
         times = piece.records.times
         row = int(np.abs(times - at.tdb_s).argmin())
@@ -201,22 +205,18 @@ def _is_known_halo(given: Keys, system: CR3BP) -> bool:
     return span[0] <= days <= span[1] and given.get("occurrence", 1) == 1
 
 
-def _from_earth(piece: Piece, rows: Any) -> Segment:
+def _from_earth(piece: FilePiece, rows: Any) -> Segment:
     records = Segment(piece.records.times[rows], piece.records.states[rows])
-    return Piece(records, piece.centre).from_earth
+    return FilePiece(records, piece.centre).from_earth
 
 
-def _record(piece: Piece, row: int) -> State:
+def _record(piece: FilePiece, row: int) -> State:
     record = _from_earth(piece, [row])
     return unchecked_state(Epoch(float(record.times[0])), record.states[0])
 
 
 def _read_orbits(path: str, system: CR3BP) -> None:
     """A saved set names a system of its own, which cannot be grounded, so only its form is read."""
-    with opened(path) as text:
-        data = json.loads(text) if text.lstrip().startswith("{") else {}
-        if data.get("kind") == orbit_files._KIND:
-            orbit_files._Stored.read(data, orbit_files.FORMAT)
-            return
-    with suppress(_NeedsFlight):
-        orbit_files.load_orbits(path, _Grounded(**asdict(system)))
+    if not is_saved_set(path):
+        with suppress(_NeedsFlight):
+            load_orbits(path, _Grounded(**asdict(system)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from moonshoot.problems import Budget, Solution
 from moonshoot.problems.missions import Mission
-from moonshoot.problems.solutions import propellant_for
+from moonshoot.problems.navigation import budget_lines, tank_kg
 
 
 class Carry(NamedTuple):
@@ -23,7 +23,6 @@ def carry_of(mission: Mission, solution: Solution, budget: Budget | None) -> Car
     allowances = getattr(mission, "allowances_m_s", {})
     if not (budget or allowances):
         return None
-    flown = budget._lines[-1].dv99.m_s if budget else solution.total_m_s
-    m_s, craft = flown + math.fsum(allowances.values()), mission.spec.spacecraft
-    kg = propellant_for(craft, m_s)
-    return Carry(m_s, kg if kg is None or math.isfinite(m_s) else math.inf)
+    flown = budget_lines(budget)[-1].dv99.m_s if budget else solution.total_m_s
+    m_s = flown + math.fsum(allowances.values())
+    return Carry(m_s, tank_kg(mission.spec.spacecraft, m_s))

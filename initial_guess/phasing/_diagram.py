@@ -325,9 +325,6 @@ class TMDiagram:
         period = min(self.initial_period_days, self.translunar_period_days)
         return float(np.diff(self._speeds_m_s([period, period + 1e-3]))[0]) / 1e-3
 
-    def _axes_km(self, periods_days: ArrayLike) -> Array:
-        return semi_major_axes_km(periods_days)
-
     def _speeds_m_s(self, periods_days: ArrayLike) -> Array:
         return 1e3 * np.sqrt(_GM * (2 / self.perigee_km - 1 / semi_major_axes_km(periods_days)))
 

@@ -1,6 +1,5 @@
 """The figures of a low-energy report: each sketch on the graph, beside the path that is flown."""
 
-from moonshoot.initial_guess.tisserand import captures_of
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,7 +10,7 @@ from matplotlib.figure import Figure
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.states import apsides
 from moonshoot.initial_guess.patching import VICINITY_KM, Route
-from moonshoot.initial_guess.tisserand import Captures, Closed, TisserandGraph
+from moonshoot.initial_guess.tisserand import Captures, Closed, TisserandGraph, captures_of
 from moonshoot.problems import Solution
 from moonshoot.problems.methods import Survey
 from moonshoot.problems.search import Candidate

@@ -1,6 +1,5 @@
 """The figures of a phasing mission's report."""
 
-from moonshoot.initial_guess.phasing import semi_major_axes_km
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from matplotlib.figure import Figure
 
 from moonshoot.dynamics import Periapsis
 from moonshoot.dynamics.time import utc_date
+from moonshoot.initial_guess.phasing import semi_major_axes_km
 from moonshoot.problems.methods import Survey
 from moonshoot.problems.search import Candidate
 from moonshoot.report import GREY, STAY, TRANSFER, data_uri, orbit_facts

@@ -16,7 +16,7 @@ from matplotlib.dates import date2num
 import moonshoot
 from moonshoot import InputError, _run, plot_porkchop
 from moonshoot._report import report_html
-from moonshoot.report._porkchop import Case, campaign_figure, porkchop_figure
+from moonshoot.report._porkchop import PlottedCase, campaign_figure, porkchop_figure
 
 MISSION = """
 name = "<b>"
@@ -178,7 +178,9 @@ def days_from_new_year(*days):
 def test_a_campaign_is_blank_where_no_case_has_a_cost():
     costs = np.array([[1.0, 2.0], [3.0, np.nan]])
     grids = [(days_from_new_year(day, day + 2), np.array([3.0, 5.0]), costs) for day in (0, 6)]
-    cases = [Case(0, (days_from_new_year(0), np.array([3.0]), np.ones(1)), grid) for grid in grids]
+    cases = [
+        PlottedCase(0, (days_from_new_year(0), np.array([3.0]), np.ones(1)), grid) for grid in grids
+    ]
     (mesh,) = drawn(campaign_figure(lambda: cases, [""], "").axes[0], QuadMesh)
     # The middle of each of the eight days, at the shortest and the longest flight time.
     shown = mesh.get_array().filled(0)[[0, -1], 45::90]
@@ -191,7 +193,7 @@ def test_memory_does_not_grow_with_the_solutions_and_the_cheapest_is_kept():
         for number in range(count):
             days, costs = random.uniform(5, 9, (2, 1000))
             costs[0] = 1 if number == 3 else costs[0]
-            yield Case(0, (days_from_new_year(*[number] * 1000), days, costs), None)
+            yield PlottedCase(0, (days_from_new_year(*[number] * 1000), days, costs), None)
 
     peaks = []
     for count in (15, 60):
