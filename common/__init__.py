@@ -7,4 +7,4 @@ from ._checks import chosen, error_context, require, suggestion, whole
 from ._errors import Impact, InputError, MoonshootError, OutsideEphemeris, PropagationError
 from ._mistakes import UNKNOWN, Mistakes, Undecided, require_known
 from ._threads import available_cores, in_chunks
-from .keys import REQUIRED, Key, check_fields, keys_of
+from .keys import REQUIRED, Key, check_fields, key, keys_of

@@ -1,14 +1,14 @@
 """Settings that are declared once, each with its meaning and its range.
 
-A dataclass declares a field as `Annotated[float, Key(...)]`. Its own checks, the reader of mission
+A dataclass declares a field as `key(default, meaning, ...)`. Its own checks, the reader of mission
 files, the JSON Schema and the manual's tables all read that declaration.
 """
 
 import math
-from dataclasses import KW_ONLY, MISSING, dataclass, fields, is_dataclass, replace
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields, is_dataclass, replace
 from functools import cache
 from numbers import Real
-from typing import Annotated, Any, get_args, get_origin
+from typing import Any
 
 from ._checks import require, whole
 from ._errors import InputError
@@ -55,16 +55,22 @@ class Key:
                 raise InputError(f"{name} must be {self.span}, not {number:,.10g}", key=name)
 
 
+def key(default: Any, *declared: Any, **more: Any) -> Any:
+    """A dataclass's field with that default, or none if it is `REQUIRED`. The rest is its `Key`."""
+    return field(
+        default=MISSING if default is REQUIRED else default, metadata={Key: Key(*declared, **more)}
+    )
+
+
 @cache
 def keys_of(record: Any) -> dict[str, Key]:
     """Those that a dataclass declares, by name."""
     return {
-        field.name: replace(
-            key, kind=kind, default=REQUIRED if field.default is MISSING else field.default
+        f.name: replace(
+            f.metadata[Key], kind=f.type, default=REQUIRED if f.default is MISSING else f.default
         )
-        for field in fields(record)
-        if get_origin(field.type) is Annotated
-        for kind, key in [get_args(field.type)]
+        for f in fields(record)
+        if Key in f.metadata
     }
 
 
@@ -77,16 +83,15 @@ def check_fields(instance: Any, keys: dict[str, Key] | None = None) -> None:
         return
     record: Any = type(instance)
     keys = keys or keys_of(record)
-    for field in fields(instance):
-        name, value, key = field.name, getattr(instance, field.name), keys.get(field.name)
-        kind = get_args(field.type)[0] if get_origin(field.type) is Annotated else field.type
-        if value is UNKNOWN or (value is None and field.default is None):
+    for each in fields(instance):
+        name, kind, value = each.name, each.type, getattr(instance, each.name)
+        if value is UNKNOWN or (value is None and each.default is None):
             continue
         if kind in (float, int) or (kind == float | None and value is not None):
             require(name, value, Real, "a number")
             value = whole(name, value) if kind is int or type(value) is int else float(value)
             object.__setattr__(instance, name, value)
-        if key and kind is bool:
-            require(name, value, bool, "True or False")
-        if key:
-            key.check(name, value)
+        if name in keys:
+            keys[name].check(name, value)
+            if kind is bool:
+                require(name, value, bool, "True or False")

@@ -18,12 +18,12 @@ from moonshoot.problems.methods import open_workers
 from moonshoot.problems.missions import Mission
 
 from ._results import Campaign, CaseResult, overview_files
-from ._store import Outcome, Store
+from ._store import CaseOutcome, Store
 
 _LOG = logging.getLogger(__name__)
 # A worker may die of another case once or twice, but hardly three times.
 _ATTEMPTS = 3
-_Done = tuple[Outcome, dict[str, str]]
+_Done = tuple[CaseOutcome, dict[str, str]]
 
 
 class _Wanted(NamedTuple):
@@ -120,7 +120,7 @@ def _finished(pool: Pool, cases: Iterator[Case], wanted: _Wanted) -> Iterator[tu
             try:
                 mission = case.mission_file.mission()
             except InputError as error:
-                yield case.key, (Outcome(status="bad input", reason=str(error)), {})
+                yield case.key, (CaseOutcome(status="bad input", reason=str(error)), {})
             else:
                 running[pool.submit(_designed, case.mission_file.name, mission, wanted)] = case
         if not running:
@@ -134,7 +134,7 @@ def _finished(pool: Pool, cases: Iterator[Case], wanted: _Wanted) -> Iterator[tu
                 if losses[case.key] < _ATTEMPTS:
                     suspects.append(case)
                     continue
-                done = Outcome(status="error", reason=str(loss)), {}
+                done = CaseOutcome(status="error", reason=str(loss)), {}
             yield case.key, done
 
 
@@ -154,20 +154,22 @@ def _designed(name: str, mission: Mission, wanted: _Wanted) -> _Done:
             files["report.html"] = report_html(results)
     except MoonshootError as error:
         is_bad = isinstance(error, InputError)
-        return Outcome(status="bad input" if is_bad else "no solution", reason=str(error)), {}
+        return CaseOutcome(status="bad input" if is_bad else "no solution", reason=str(error)), {}
     except Exception as error:
-        return Outcome(status="error", reason=f"{type(error).__name__}: {error}"), {}
+        return CaseOutcome(status="error", reason=f"{type(error).__name__}: {error}"), {}
     best = results.solutions[0]
     keys = "dv_total_m_s", "insertion_m_s", "tof_days", "propellant_kg"
     figures = {key: getattr(best, key) for key in keys}
     for budget in results.budgets[:1]:
         figures["dv99_m_s"] = budget.dv99_m_s if math.isfinite(budget.dv99_m_s) else None
-    return Outcome(status="solved", **figures), files
+    return CaseOutcome(status="solved", **figures), files
 
 
-def _row(case: Case, store: Store, error: Outcome | None) -> tuple[Any, ...]:
+def _row(case: Case, store: Store, error: CaseOutcome | None) -> tuple[Any, ...]:
     """A case's result, its propellant and its 99th percentile."""
-    outcome = error or store.outcome(case.key) or Outcome(status="error", reason="it has vanished")
+    outcome = (
+        error or store.outcome(case.key) or CaseOutcome(status="error", reason="it has vanished")
+    )
     folder = None if outcome.status == "error" else store.directory / "cases" / case.key
     figures = outcome.model_dump(exclude={"format", "propellant_kg", "dv99_m_s"})
     return (

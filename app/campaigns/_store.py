@@ -20,7 +20,7 @@ _KIND = "moonshoot campaign"
 OVERVIEW = "campaign.csv", "campaign.png", "campaign.html", "porkchop.png"
 
 
-class Outcome(BaseModel):
+class CaseOutcome(BaseModel):
     """`case.json`. An `error` is no verdict on the case, so it is not stored and is tried again."""
 
     model_config = ConfigDict(strict=True)
@@ -58,16 +58,16 @@ class Store:
         finally:
             lock.release()
 
-    def outcome(self, key: str) -> Outcome | None:
+    def outcome(self, key: str) -> CaseOutcome | None:
         """None if the case is not there, or if someone has damaged it since."""
         try:
-            outcome = Outcome.model_validate_json(read_text(self._cases / key / "case.json", 1))
+            outcome = CaseOutcome.model_validate_json(read_text(self._cases / key / "case.json", 1))
         except ValueError:
             return None
         is_whole = outcome.status != "solved" or (self._cases / key / "summary.json").exists()
         return outcome if outcome.format == FORMAT and is_whole else None
 
-    def put(self, key: str, outcome: Outcome, files: Mapping[str, str]) -> None:
+    def put(self, key: str, outcome: CaseOutcome, files: Mapping[str, str]) -> None:
         with writing(self.directory):
             self._cases.mkdir(exist_ok=True)
             with tempfile.TemporaryDirectory(dir=self._cases, prefix=ASIDE) as aside:

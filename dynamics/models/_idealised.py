@@ -3,13 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Annotated
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from moonshoot.common import InputError, Key, check_fields
+from moonshoot.common import InputError, check_fields, key
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics._kernel.field import Field
 from moonshoot.dynamics.constants import AU_KM, BODIES, MOON_DISTANCE_KM, SUN_RADIUS_KM, Array
@@ -68,21 +67,19 @@ class CR3BP(Model):
     is_autonomous = is_planar = True
     spin = 1.0
 
-    mass_ratio: Annotated[
-        float, Key("The secondary's share of the mass.", most=0.5, is_positive=True)
-    ] = 1.215058560962404e-2
-    length_km: Annotated[
-        float, Key("The distance between the bodies.", most=1e15, is_positive=True)
-    ] = MOON_DISTANCE_KM
-    speed_km_s: Annotated[float, Key("Their relative speed.", most=1e15, is_positive=True)] = (
-        _MOON_KM_S
+    mass_ratio: float = key(
+        1.215058560962404e-2, "The secondary's share of the mass.", most=0.5, is_positive=True
     )
-    primary_radius_km: Annotated[
-        float, Key("The larger body's radius.", most=1e15, is_positive=True)
-    ] = _EARTH.radius_km
-    secondary_radius_km: Annotated[
-        float, Key("The smaller body's radius.", most=1e15, is_positive=True)
-    ] = _MOON.radius_km
+    length_km: float = key(
+        MOON_DISTANCE_KM, "The distance between the bodies.", most=1e15, is_positive=True
+    )
+    speed_km_s: float = key(_MOON_KM_S, "Their relative speed.", most=1e15, is_positive=True)
+    primary_radius_km: float = key(
+        _EARTH.radius_km, "The larger body's radius.", most=1e15, is_positive=True
+    )
+    secondary_radius_km: float = key(
+        _MOON.radius_km, "The smaller body's radius.", most=1e15, is_positive=True
+    )
     bodies: tuple[str, ...] = ("earth", "moon")
 
     def __post_init__(self) -> None:

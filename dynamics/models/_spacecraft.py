@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Annotated, Any
+from typing import Any
 
-from moonshoot.common import InputError, Key, check_fields
+from moonshoot.common import REQUIRED, InputError, check_fields, key
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics.constants import STANDARD_GRAVITY_M_S2
 
@@ -25,18 +25,12 @@ class Spacecraft:
     departure mass.
     """
 
-    mass_kg: Annotated[float, Key("The mass at the departure.", 1e-3, 1e8)]
+    mass_kg: float = key(REQUIRED, "The mass at the departure.", 1e-3, 1e8)
     _: KW_ONLY
-    thrust_n: Annotated[
-        float | None, Key("It makes every burn finite, and needs isp_s.", 1e-9, 1e12)
-    ] = None
-    isp_s: Annotated[
-        float | None, Key("The specific impulse, which gives the propellant.", 1, 1e6)
-    ] = None
-    area_m2: Annotated[
-        float, Key("The area that sunlight pushes on, up to 100 for each kg.", 0)
-    ] = 0.0
-    reflectivity: Annotated[float, Key("The coefficient of that push.", 0, 2)] = 1.3
+    thrust_n: float | None = key(None, "It makes every burn finite, and needs isp_s.", 1e-9, 1e12)
+    isp_s: float | None = key(None, "The specific impulse, which gives the propellant.", 1, 1e6)
+    area_m2: float = key(0.0, "The area that sunlight pushes on, up to 100 for each kg.", 0)
+    reflectivity: float = key(1.3, "The coefficient of that push.", 0, 2)
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from moonshoot.common import InputError, Key, check_fields, require
+from moonshoot.common import REQUIRED, InputError, check_fields, key, require
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.models import Model
@@ -28,15 +27,12 @@ class Conic:
     """
 
     body: str
-    altitude_km: Annotated[float, Key("The altitude of the periapsis.", 0)]
-    apoapsis_altitude_km: Annotated[
-        float | None, Key("That of the apoapsis.", 0, left_out="a circle")
-    ] = None
+    altitude_km: float = key(REQUIRED, "The altitude of the periapsis.", 0)
+    apoapsis_altitude_km: float | None = key(None, "That of the apoapsis.", 0, left_out="a circle")
     _: KW_ONLY
-    inclination_deg: Annotated[
-        float | None,
-        Key("The inclination to the lunar equator, or to EME2000's.", 0, 180, left_out="free"),
-    ] = None
+    inclination_deg: float | None = key(
+        None, "The inclination to the lunar equator, or to EME2000's.", 0, 180, left_out="free"
+    )
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from moonshoot.common import InputError, Key
+from moonshoot.common import InputError, key
 from moonshoot.common.pools import Workers
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.states import Frame
@@ -60,16 +60,16 @@ class Charted(NamedTuple):
 
 @dataclass(frozen=True)
 class FastTransfers(Generator):
-    timetables: Annotated[int, Key("How many are tried for each chain of arcs.", 1, 100_000)] = 192
+    timetables: int = key(192, "How many are tried for each chain of arcs.", 1, 100_000)
 
     def check(self, leg: Leg, spec: Spec) -> None:
         require_window(leg)
         (opens, closes), (first, last) = leg.departures, leg.arrivals
-        first_burn, key = opens + 3600 * spec.first_burn_after_hours, "first_burn_after_hours"
+        first_burn, wait = opens + 3600 * spec.first_burn_after_hours, "first_burn_after_hours"
         if leg.leaves_orbit and first_burn > closes:
-            raise InputError(f"{key} is longer than the start's window", key=key)
+            raise InputError(f"{wait} is longer than the start's window", key=wait)
         if last <= first_burn:
-            message = f"the arrival window closes before the first burn is allowed; lower {key}"
+            message = f"the arrival window closes before the first burn is allowed; lower {wait}"
             raise InputError(message, key="arrival_window")
         if (days := (first - closes) / DAY_S) > spec.max_tof_days:
             raise InputError(

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from functools import partial
 from itertools import permutations
-from typing import Annotated, NamedTuple, cast
+from typing import NamedTuple, cast
 
-from moonshoot.common import Impact, InputError, Key, error_context
+from moonshoot.common import Impact, InputError, Key, error_context, key
 from moonshoot.common.pools import Workers
 from moonshoot.dynamics import CR3BP, Trajectory, propagate
 from moonshoot.dynamics.constants import DAY_S
@@ -68,23 +68,19 @@ class RouteWithin(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class GraphRoutes(Generator):
     orbits: OrbitSet | None = None
-    families: Annotated[bool, Key("Adds the named families to the base set of orbits.")] = True
-    grid_arcs: Annotated[
-        int, Key("Starts of the grid search: 0, or 1,000 or more.", 0, MAX_GRID_ARCS)
-    ] = 400_000
-    crossings: Annotated[
-        int, Key("How often a grid orbit may cross the x-z plane.", 2, MAX_CROSSINGS)
-    ] = 10
-    max_period_days: Annotated[
-        float | None,
-        Key("Its longest period, up to 200 units of time.", left_out="20 units of time"),
-    ] = None
-    arcs: Annotated[int, Key("Arcs off each end. With 0 there are no manifolds.", 0, 50_000)] = 4000
-    points: Annotated[int, Key("Points drawn on all tracks together.", 1000, 10**9)] = 4_000_000
-    max_burn_m_s: Annotated[
-        float | None,
-        Key("The graph's largest burn, which a solution may pass.", left_out="to suit the ends"),
-    ] = None
+    families: bool = key(True, "Adds the named families to the base set of orbits.")
+    grid_arcs: int = key(
+        400_000, "Starts of the grid search: 0, or 1,000 or more.", 0, MAX_GRID_ARCS
+    )
+    crossings: int = key(10, "How often a grid orbit may cross the x-z plane.", 2, MAX_CROSSINGS)
+    max_period_days: float | None = key(
+        None, "Its longest period, up to 200 units of time.", left_out="20 units of time"
+    )
+    arcs: int = key(4000, "Arcs off each end. With 0 there are no manifolds.", 0, 50_000)
+    points: int = key(4_000_000, "Points drawn on all tracks together.", 1000, 10**9)
+    max_burn_m_s: float | None = key(
+        None, "The graph's largest burn, which a solution may pass.", left_out="to suit the ends"
+    )
 
     def check(self, leg: Leg, spec: Spec) -> None:
         system = cast(CR3BP, spec.system)

@@ -3,11 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated
 
 import numpy as np
 
-from moonshoot.common import Impact, InputError, Key
+from moonshoot.common import Impact, InputError, key
 from moonshoot.dynamics import EphemerisModel, Model, Periapsis, State, Trajectory, propagate
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.dynamics.states import apsides, apsis_speed
@@ -55,15 +54,13 @@ class ApogeePatching(Generator):
     """It drafts its guesses itself, and gives the best of up to `families` families."""
 
     families: int
-    forward_legs: Annotated[int, Key("Legs flown from the departure.", 1, _MAX_LEGS)] = 150_000
-    backward_legs: Annotated[int, Key("Legs flown back from the target.", 1, _MAX_LEGS)] = 100_000
-    refinements: Annotated[int, Key("Each is two rounds of growth, hops and drafts.", 0, 100)] = 6
-    max_first_burn_m_s: Annotated[
-        float, Key("The edge of the forward grid, which a solution may pass.", 0.01, _MAX_BURN_M_S)
-    ] = 80.0
-    max_insertion_m_s: Annotated[
-        float, Key("The same for the backward grid.", 0.01, _MAX_BURN_M_S)
-    ] = 30.0
+    forward_legs: int = key(150_000, "Legs flown from the departure.", 1, _MAX_LEGS)
+    backward_legs: int = key(100_000, "Legs flown back from the target.", 1, _MAX_LEGS)
+    refinements: int = key(6, "Each is two rounds of growth, hops and drafts.", 0, 100)
+    max_first_burn_m_s: float = key(
+        80.0, "The edge of the forward grid, which a solution may pass.", 0.01, _MAX_BURN_M_S
+    )
+    max_insertion_m_s: float = key(30.0, "The same for the backward grid.", 0.01, _MAX_BURN_M_S)
 
     def check(self, leg: Leg, spec: Spec) -> None:
         require_help_of_sun(leg, spec)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from moonshoot.common import InputError, Key
+from moonshoot.common import InputError, key
 from moonshoot.dynamics import Conic
 from moonshoot.dynamics.constants import DAY_S, MOON_DISTANCE_KM
 from moonshoot.initial_guess.periodic import gating
@@ -66,16 +66,14 @@ class TisserandRoutes(Generator):
     """It gives up to `count` guesses."""
 
     count: int
-    route: Annotated[
-        Sequence[str] | None, Key('The moves, such as ["flyby", "sun", "capture"].', left_out="any")
-    ] = None
-    capture_legs: Annotated[int, Key("Legs flown back from the target.", 100, 100_000)] = 8000
-    max_capture_m_s: Annotated[
-        float, Key("Their largest insertion, which a solution may pass.", 0.1, 300)
-    ] = 40.0
-    closures: Annotated[int, Key("Dated sketches of a route that are corrected.", 10, 50_000)] = (
-        3000
+    route: Sequence[str] | None = key(
+        None, 'The moves, such as ["flyby", "sun", "capture"].', left_out="any"
     )
+    capture_legs: int = key(8000, "Legs flown back from the target.", 100, 100_000)
+    max_capture_m_s: float = key(
+        40.0, "Their largest insertion, which a solution may pass.", 0.1, 300
+    )
+    closures: int = key(3000, "Dated sketches of a route that are corrected.", 10, 50_000)
 
     def check(self, leg: Leg, spec: Spec) -> None:
         require_help_of_sun(leg, spec)

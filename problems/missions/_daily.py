@@ -4,7 +4,7 @@ import math
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from numbers import Real
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 from moonshoot.common import InputError, require
 from moonshoot.common.quantities import converts_units
@@ -45,9 +45,9 @@ class Phasing(_WithLoops):
     target: Insertion
     _: KW_ONLY
     longitude_deg: float | None = None
-    max_tof_days: Annotated[
-        float, narrowed("max_tof_days", least=1, most=MAX_DAYS, is_positive=False)
-    ] = MAX_DAYS
+    max_tof_days: float = narrowed(
+        MAX_DAYS, "max_tof_days", least=1, most=MAX_DAYS, is_positive=False
+    )
     first_burn_after_hours: float = 24.0
     min_moon_altitude_km: float | None = None
     min_earth_altitude_km: float | None = None
@@ -103,7 +103,7 @@ class Resonant(_WithLoops):
     lifetime_years: float = ResonantFlybys.lifetime_years
     min_perigee_km: float = ResonantFlybys.min_perigee_km
     max_perigee_km: float = ResonantFlybys.max_perigee_km
-    max_eclipse_hours: Annotated[float, narrowed("max_eclipse_hours", least=0.5, most=100)] = 6.0
+    max_eclipse_hours: float = narrowed(6.0, "max_eclipse_hours", least=0.5, most=100)
     perigee_km: float | None = None
     kozai: float = ResonantFlybys.kozai
     loops: int = ResonantFlybys.loops

@@ -1,7 +1,7 @@
 """From a mission's arguments to its `Spec`."""
 
 from abc import ABC, abstractmethod
-from dataclasses import fields, replace
+from dataclasses import field, fields, replace
 from functools import cache
 from typing import Any, ClassVar
 
@@ -116,6 +116,6 @@ def keys_of_mission(kind: Any) -> dict[str, Key]:
     }
 
 
-def narrowed(name: str, **changes: Any) -> Key:
-    """A key of every mission, with the range or the words that one kind gives it."""
-    return replace(keys_of(Spec)[name], **changes)
+def narrowed(default: Any, name: str, **changes: Any) -> Any:
+    """A field for a key of every mission, with the range or the words that one kind gives it."""
+    return field(default=default, metadata={Key: replace(keys_of(Spec)[name], **changes)})

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
-from typing import Annotated, Any
+from typing import Any
 
 from moonshoot.common import InputError, error_context, require
 from moonshoot.common.pools import THIS_PROCESS
@@ -29,7 +29,6 @@ _USUAL_FLIGHT, _USUAL_TRANSFERS = 10, (0.5, 1, 2)
 # The usual least altitude, as a share of the body's radius.
 _USUAL_ALTITUDE_SHARE = 0.05
 _MAX_LIMITS = 12
-_MAX_TOF = narrowed("max_tof_days", most=math.inf, left_out="10 periods of the secondary")
 
 
 @converts_units
@@ -47,7 +46,9 @@ class OrbitGraph(OfOneProblem):
     goal: Any
     _: KW_ONLY
     system: CR3BP = None  # type: ignore[assignment]
-    max_tof_days: Annotated[float, _MAX_TOF] = None  # type: ignore[assignment]
+    max_tof_days: float = narrowed(
+        None, "max_tof_days", most=math.inf, left_out="10 periods of the secondary"
+    )
     within_days: Sequence[float] = None  # type: ignore[assignment]
     first_burn_after_hours: float = 0.0
     min_moon_altitude_km: float | None = None
@@ -61,8 +62,8 @@ class OrbitGraph(OfOneProblem):
     arcs: int = GraphRoutes.arcs
     points: int = GraphRoutes.points
     max_burn_m_s: float | None = None
-    candidates: Annotated[int, narrowed("candidates", most=200)] = 8
-    solutions: Annotated[int, narrowed("solutions", most=200)] = 2
+    candidates: int = narrowed(8, "candidates", most=200)
+    solutions: int = narrowed(2, "solutions", most=200)
     spacecraft: Spacecraft | None = None
     earth_degree: int = 0
     moon_degree: int = 0

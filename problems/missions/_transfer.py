@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any
+from typing import Any
 
-from moonshoot.common import InputError, Key
+from moonshoot.common import InputError, key
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Conic, Spacecraft, State, Trajectory
 from moonshoot.dynamics.constants import DAY_S
@@ -57,7 +57,7 @@ class Transfer(OfOneProblem):
     max_dv_m_s: float = 10_000.0
     j2: bool = False
     timetables: int = FastTransfers.timetables
-    low_energy: Annotated[bool, Key("Lets the low-energy searches join in.", table="search")] = True
+    low_energy: bool = key(True, "Lets the low-energy searches join in.", table="search")
     candidates: int = 12
     solutions: int = 6
     guess: Trajectory | None = None

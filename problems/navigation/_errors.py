@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from moonshoot.common import InputError, Key, check_fields
+from moonshoot.common import InputError, check_fields, key
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics.constants import Array
 
@@ -35,58 +35,43 @@ class Navigation:
     the 99th percentile. A periodic target is kept for `keeping_years` after the stay.
     """
 
-    departure_km: Annotated[
-        float, Key("The error of the position at the departure.", 0, _MOST_KM)
-    ] = 10.0
-    departure_m_s: Annotated[float, Key("The error of the velocity then.", 0, _MOST_M_S)] = 0.1
-    knowledge_km: Annotated[
-        float, Key("The error of the position that a burn is designed from.", 0, _MOST_KM)
-    ] = 1.0
-    knowledge_m_s: Annotated[float, Key("The error of that velocity.", 0, _MOST_M_S)] = 0.01
-    burn_percent: Annotated[float, Key("The error of a burn's size.", 0, 30)] = 1.0
-    burn_deg: Annotated[float, Key("The error of a burn's direction.", 0, 20)] = 0.5
-    burn_along_m_s: Annotated[float, Key("An error along a burn, whatever its size.", 0, 100)] = 0.0
-    burn_across_m_s: Annotated[float, Key("An error across a burn, whatever its size.", 0, 100)] = (
-        0.0
+    departure_km: float = key(10.0, "The error of the position at the departure.", 0, _MOST_KM)
+    departure_m_s: float = key(0.1, "The error of the velocity then.", 0, _MOST_M_S)
+    knowledge_km: float = key(
+        1.0, "The error of the position that a burn is designed from.", 0, _MOST_KM
     )
-    least_burn_m_s: Annotated[float, Key("A smaller correction is not made.", 0, 100)] = 0.0
-    departure_covariance: Annotated[
-        ArrayLike | None,
-        Key(
-            "In place of the departure's two errors: 6 by 6, in EME2000, km and km/s.",
-            left_out="that of the departure's file",
-        ),
-    ] = None
-    spacing_hours: Annotated[
-        float | None,
-        Key(
-            "The least time from a correction to any other burn.",
-            0.01,
-            10_000,
-            left_out="24, or a sixteenth of the flight",
-        ),
-    ] = None
-    cutoff_hours: Annotated[
-        float | None,
-        Key(
-            "How long before a burn its tracking data end.",
-            0,
-            10_000,
-            left_out="half of the spacing",
-        ),
-    ] = None
-    correction_days: Annotated[
-        Sequence[float] | None,
-        Key("Your own schedule, in days after the departure.", left_out="placed for you"),
-    ] = None
-    optimise: Annotated[bool, Key("Moves corrections and flybys to lower the percentile.")] = True
-    samples: Annotated[
-        int, Key("How many flights the Monte Carlo analysis makes.", 10, MAX_SAMPLES)
-    ] = 1000
-    seed: Annotated[int, Key("The seed of their random numbers.", 0, 2**32)] = 0
-    keeping_years: Annotated[
-        float, Key("Years of station-keeping on a periodic target.", 0, 20)
-    ] = 1.0
+    knowledge_m_s: float = key(0.01, "The error of that velocity.", 0, _MOST_M_S)
+    burn_percent: float = key(1.0, "The error of a burn's size.", 0, 30)
+    burn_deg: float = key(0.5, "The error of a burn's direction.", 0, 20)
+    burn_along_m_s: float = key(0.0, "An error along a burn, whatever its size.", 0, 100)
+    burn_across_m_s: float = key(0.0, "An error across a burn, whatever its size.", 0, 100)
+    least_burn_m_s: float = key(0.0, "A smaller correction is not made.", 0, 100)
+    departure_covariance: ArrayLike | None = key(
+        None,
+        "In place of the departure's two errors: 6 by 6, in EME2000, km and km/s.",
+        left_out="that of the departure's file",
+    )
+    spacing_hours: float | None = key(
+        None,
+        "The least time from a correction to any other burn.",
+        0.01,
+        10_000,
+        left_out="24, or a sixteenth of the flight",
+    )
+    cutoff_hours: float | None = key(
+        None,
+        "How long before a burn its tracking data end.",
+        0,
+        10_000,
+        left_out="half of the spacing",
+    )
+    correction_days: Sequence[float] | None = key(
+        None, "Your own schedule, in days after the departure.", left_out="placed for you"
+    )
+    optimise: bool = key(True, "Moves corrections and flybys to lower the percentile.")
+    samples: int = key(1000, "How many flights the Monte Carlo analysis makes.", 10, MAX_SAMPLES)
+    seed: int = key(0, "The seed of their random numbers.", 0, 2**32)
+    keeping_years: float = key(1.0, "Years of station-keeping on a periodic target.", 0, 20)
 
     def __post_init__(self) -> None:
         check_fields(self)

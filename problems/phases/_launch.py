@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from moonshoot.common import InputError, Key
+from moonshoot.common import REQUIRED, InputError, key
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Conic, Model, Trajectory
 from moonshoot.dynamics.states import period
@@ -40,17 +40,17 @@ class Launch(Phase):
     count it, use a `Departure` from a `Conic` and a `Burn` instead.
     """
 
-    altitude_km: Annotated[float, Key("The altitude of the parking orbit.", 0)]
+    altitude_km: float = key(REQUIRED, "The altitude of the parking orbit.", 0)
     _: KW_ONLY
-    inclination_deg: Annotated[
-        float | None, Key("Its inclination to the EME2000 equator.", 0, 180, left_out="free")
-    ] = None
-    window: Annotated[Window | None, Key("The two dates between which the launch is.")] = None
-    apogee_altitude_km: Annotated[
-        float | None, Key("The apogee after the injection.", 0, left_out="free")
-    ] = None
-    c3_km2_s2: Annotated[float | None, Key("The same, given as an energy.", left_out="free")] = None
-    max_c3_km2_s2: Annotated[float, Key("A limit on the energy, if that is left free.")] = math.inf
+    inclination_deg: float | None = key(
+        None, "Its inclination to the EME2000 equator.", 0, 180, left_out="free"
+    )
+    window: Window | None = key(None, "The two dates between which the launch is.")
+    apogee_altitude_km: float | None = key(
+        None, "The apogee after the injection.", 0, left_out="free"
+    )
+    c3_km2_s2: float | None = key(None, "The same, given as an energy.", left_out="free")
+    max_c3_km2_s2: float = key(math.inf, "A limit on the energy, if that is left free.")
     name: str | None = None
 
     starts_flight = is_boundary = True

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Annotated, Any, cast
+from typing import Any, cast
 
-from moonshoot.common import InputError, Key, Mistakes
+from moonshoot.common import REQUIRED, InputError, Mistakes, key
 from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, Model, Spacecraft, Trajectory
 from moonshoot.dynamics.gravity import most_degree
 from moonshoot.initial_guess import PeriodicOrbit
@@ -19,7 +19,13 @@ from ._leg import DATED, Leg, lowest_km
 MAX_TOF_DAYS = 1100
 MAX_CANDIDATES = 2000
 MAX_SEED = 2**32 - 1
-_limit, _force, _search = (partial(Key, table=table) for table in ("limits", "model", "search"))
+
+
+def _key(table: str, *declared: Any, default: Any = REQUIRED, **more: Any) -> Any:
+    return key(default, *declared, table=table, **more)
+
+
+_limit, _force, _search = (partial(_key, table) for table in ("limits", "model", "search"))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,53 +39,41 @@ class Spec:
     kind: str
     legs: tuple[Leg, ...]
     generators: tuple[Any, ...]
-    max_tof_days: Annotated[
-        float,
-        _limit(
-            "The longest time from the departure to the arrival.",
-            most=MAX_TOF_DAYS,
-            is_positive=True,
-        ),
-    ]
-    first_burn_after_hours: Annotated[float, _limit("No burn comes sooner after the departure.", 0)]
-    min_moon_altitude_km: Annotated[
-        float, _limit("The least height over the Moon.", 0, left_out="100, or less to suit an end")
-    ]
-    min_earth_altitude_km: Annotated[
-        float,
-        _limit(
-            "The least height over the Earth.", 0, left_out="300 or 200, or less to suit an end"
-        ),
-    ]
-    max_burn_hours: Annotated[float, _limit("The longest burn. It needs a thrust_n.", 0.001)]
-    max_eclipse_hours: Annotated[float, _limit("The longest unbroken shadow.", 0.001)]
-    j2: Annotated[bool, _force("Adds the Earth's oblateness.")]
-    earth_degree: Annotated[
-        int, _force("The degree of the Earth's field. 0 is a point mass.", 0, most_degree("earth"))
-    ]
-    moon_degree: Annotated[int, _force("The same for the Moon.", 0, most_degree("moon"))]
-    shadows: Annotated[bool, _force("Lets the Earth and the Moon dim the sunlight.")]
+    max_tof_days: float = _limit(
+        "The longest time from the departure to the arrival.", most=MAX_TOF_DAYS, is_positive=True
+    )
+    first_burn_after_hours: float = _limit("No burn comes sooner after the departure.", 0)
+    min_moon_altitude_km: float = _limit(
+        "The least height over the Moon.", 0, left_out="100, or less to suit an end"
+    )
+    min_earth_altitude_km: float = _limit(
+        "The least height over the Earth.", 0, left_out="300 or 200, or less to suit an end"
+    )
+    max_burn_hours: float = _limit("The longest burn. It needs a thrust_n.", 0.001)
+    max_eclipse_hours: float = _limit("The longest unbroken shadow.", 0.001)
+    j2: bool = _force("Adds the Earth's oblateness.")
+    earth_degree: int = _force(
+        "The degree of the Earth's field. 0 is a point mass.", 0, most_degree("earth")
+    )
+    moon_degree: int = _force("The same for the Moon.", 0, most_degree("moon"))
+    shadows: bool = _force("Lets the Earth and the Moon dim the sunlight.")
     spacecraft: Spacecraft | None
     navigation: Navigation | None
-    effort: Annotated[int, _search("How many independent starts the search makes.", 1, 1000)]
-    seed: Annotated[int, _search("The seed of their random numbers.", 0, MAX_SEED)]
-    candidates: Annotated[int, _search("How many guesses are drafted.", 1, MAX_CANDIDATES)]
-    solutions: Annotated[int, _search("How many are finished, at most.", 1, MAX_CANDIDATES)] = 1
-    guess: Annotated[Trajectory | None, _search("A trajectory to optimise, with no search.")] = None
-    max_dv_m_s: Annotated[float, _limit("The most that a solution may cost.", 0.01, 100_000)] = (
-        math.inf
+    effort: int = _search("How many independent starts the search makes.", 1, 1000)
+    seed: int = _search("The seed of their random numbers.", 0, MAX_SEED)
+    candidates: int = _search("How many guesses are drafted.", 1, MAX_CANDIDATES)
+    solutions: int = _search("How many are finished, at most.", 1, MAX_CANDIDATES, default=1)
+    guess: Trajectory | None = _search("A trajectory to optimise, with no search.", default=None)
+    max_dv_m_s: float = _limit(
+        "The most that a solution may cost.", 0.01, 100_000, default=math.inf
     )
-    within_days: Annotated[
-        Sequence[float],
-        _limit(
-            "Up to 12 limits on the time from the first burn to the last, each with its solutions.",
-            left_out="0.5, 1 and 2 periods of the secondary",
-        ),
-    ] = ()
+    within_days: Sequence[float] = _limit(
+        "Up to 12 limits on the time from the first burn to the last, each with its solutions.",
+        left_out="0.5, 1 and 2 periods of the secondary",
+        default=(),
+    )
     system: CR3BP | None = None
-    epoch: Annotated[Epoch | str | None, Key("The date of the departure.", table="ephemeris")] = (
-        None
-    )
+    epoch: Epoch | str | None = key(None, "The date of the departure.", table="ephemeris")
 
     @cached_property
     def model(self) -> EphemerisModel:
@@ -114,8 +108,8 @@ class Spec:
 
 def real_settings(spec: Spec) -> dict[str, Any]:
     """The keywords of a `Problem` with the spacecraft, the fields and their limits."""
-    keys = "model", "spacecraft", "max_burn_hours", "max_eclipse_hours"
-    return {key: getattr(spec, key) for key in keys}
+    names = "model", "spacecraft", "max_burn_hours", "max_eclipse_hours"
+    return {name: getattr(spec, name) for name in names}
 
 
 def least_distances(spec: Spec) -> dict[str, float]:
@@ -159,15 +153,15 @@ def _check_legs(spec: Spec) -> None:
     """The kind's own generator, which comes first, must serve each. No end may be too low."""
     for leg in spec.legs:
         spec.generators[0].check(leg, spec)
-        for key, (body, floor) in zip(("earth", "moon"), spec.floors_km.items(), strict=True):
+        for role, (body, floor) in zip(("earth", "moon"), spec.floors_km.items(), strict=True):
             names = "launch" if isinstance(leg.start, Launch) else "start", "target"
             for name, km in zip(names, lowest_km(leg, spec.system or DATED, body), strict=True):
                 # A graph has no way out of an end that is exactly on a floor.
                 if km < floor or (spec.system and km == floor):
                     raise InputError(
-                        f"min_{key}_altitude_km is {floor:g}, but the {name} is only {km:,.0f} km "
+                        f"min_{role}_altitude_km is {floor:g}, but the {name} is only {km:,.0f} km "
                         f"above the {body.title()}",
-                        key=f"min_{key}_altitude_km",
+                        key=f"min_{role}_altitude_km",
                     )
 
 

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
 import casadi
 
-from moonshoot.common import InputError, Key, check_fields
+from moonshoot.common import REQUIRED, InputError, check_fields, key
 from moonshoot.common.display import counted
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
@@ -25,10 +25,10 @@ class Entry(Target):
     A least altitude over the Earth holds for all but the last descent.
     """
 
-    altitude_km: Annotated[
-        float, Key("The altitude of the entry interface.", most=2000, is_positive=True)
-    ]
-    flight_path_deg: Annotated[float, Key("The inertial flight-path angle there.", -89, 0)]
+    altitude_km: float = key(
+        REQUIRED, "The altitude of the entry interface.", most=2000, is_positive=True
+    )
+    flight_path_deg: float = key(REQUIRED, "The inertial flight-path angle there.", -89, 0)
 
     ending, is_final = "entry", True
 

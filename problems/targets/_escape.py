@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any
+from typing import Any
 
 import casadi
 
-from moonshoot.common import InputError, Key, check_fields
+from moonshoot.common import REQUIRED, InputError, check_fields, key
 from moonshoot.common.display import counted
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
@@ -27,14 +27,14 @@ class Escape(Target):
     The angles are those of its outgoing asymptote in EME2000. One that is left out is free.
     """
 
-    c3_km2_s2: Annotated[float, Key("The energy of the escape.", 0, 200)]
+    c3_km2_s2: float = key(REQUIRED, "The energy of the escape.", 0, 200)
     _: KW_ONLY
-    right_ascension_deg: Annotated[
-        float | None, Key("That of the outgoing asymptote, in EME2000.", -360, 360, left_out="free")
-    ] = None
-    declination_deg: Annotated[
-        float | None, Key("That of the outgoing asymptote, in EME2000.", -90, 90, left_out="free")
-    ] = None
+    right_ascension_deg: float | None = key(
+        None, "That of the outgoing asymptote, in EME2000.", -360, 360, left_out="free"
+    )
+    declination_deg: float | None = key(
+        None, "That of the outgoing asymptote, in EME2000.", -90, 90, left_out="free"
+    )
 
     ending, is_final = "escape", True
 

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from moonshoot.common import InputError, Key, MoonshootError, error_context
-from moonshoot.dynamics import EphemerisModel
+from moonshoot.common import InputError, error_context, key
+from moonshoot.dynamics import EphemerisModel, Trajectory
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.states import State, period, unit
 from moonshoot.dynamics.time import Epoch, days_of, utc_date
@@ -23,6 +23,7 @@ from moonshoot.initial_guess.phasing import (
 )
 from moonshoot.problems.core import Problem
 from moonshoot.problems.phases import FLOOR_MARGIN_KM, Coast, Launch, LaunchEnergy, require_lunar
+from moonshoot.problems.search import Candidate, Contest, Search
 from moonshoot.problems.solutions import NoSolution, Solution
 from moonshoot.problems.spec import (
     DATED,
@@ -59,10 +60,10 @@ class Nominal(NamedTuple):
 
 @dataclass(frozen=True)
 class TMLoops(Generator):
-    longitude_deg: Annotated[
-        float | None, Key("The site's east longitude.", -360, 360, left_out="any", table="launch")
-    ] = None
-    timetables: Annotated[int, Key("How many are flown in each generation.", 20, 20_000)] = 300
+    longitude_deg: float | None = key(
+        None, "The site's east longitude.", -360, 360, left_out="any", table="launch"
+    )
+    timetables: int = key(300, "How many are flown in each generation.", 20, 20_000)
 
     def check(self, leg: Leg, spec: Spec) -> None:
         windows = {
@@ -140,21 +141,22 @@ class TMLoops(Generator):
             name="launch",
         )
         phases = launch, Coast(max_days=8), replace(leg.target, window=window)
-        solutions, failures = [], []
-        for guess in arrival_guesses(model, site, is_fixed, leg.destination, window, earliest):
+
+        def solved(guess: Trajectory, _: Solution | None) -> Candidate:
             constraints = [from_site(site, guess)] if is_fixed else []
             problem = Problem(*phases, constraints=constraints, **real_settings(spec))
-            try:
-                solutions.append(problem.simplified.solve(guess))
-            except MoonshootError as failure:
-                failures.append(failure)
-        if not solutions:
-            why = f" (for the first that was tried, {failures[0]})" if failures else ""
+            return Candidate(problem.simplified.solve(guess))
+
+        guesses = arrival_guesses(model, site, is_fixed, leg.destination, window, earliest)
+        if not (archive := Search(Contest(), None, solved).run(guesses)).best:
+            why = "".join(
+                f" (for the first that was tried, {each})" for each in archive.failures[:1]
+            )
             raise NoSolution(
                 f"no translunar orbit arrives within the window{why}. The Moon's declination must "
                 "be less than the launch's inclination, so widen the arrival window"
             )
-        return min(solutions, key=lambda solution: solution.objective)
+        return archive.best[0].solution
 
     def __str__(self) -> str:
         return "the TM diagram"

@@ -3,9 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated
 
-from moonshoot.common import InputError, Key, error_context
+from moonshoot.common import InputError, Key, error_context, key
 from moonshoot.dynamics.constants import DAY_S, MOON_DISTANCE_KM
 from moonshoot.dynamics.propagation import YEAR_S
 from moonshoot.dynamics.time import days_of
@@ -33,24 +32,20 @@ REPORT_YEARS = 25
 _LEAST_TRANSFER_DAYS = 13.0
 # The first perigee, as shares of the semi-major axis: 15 to 20 Earth radii for 2:1.
 _PERIGEE_SHARES = 0.396, 0.528
-_limit, _of_target = partial(Key, table="limits"), partial(Key, table="target")
+_limit, _of_target = partial(key, table="limits"), partial(key, table="target")
 
 
 @dataclass(frozen=True)
 class ResonantFlybys(Generator):
-    lifetime_years: Annotated[
-        float, _limit("How long perigees and eclipses keep their limits.", 0.5, REPORT_YEARS)
-    ] = 4.0
-    min_perigee_km: Annotated[float, _limit("The least perigee radius then.")] = 7 * EARTH_KM
-    max_perigee_km: Annotated[float, _limit("The greatest perigee radius then.")] = 22 * EARTH_KM
-    perigee_km: Annotated[
-        float | None, _of_target("The first perigee's radius.", left_out="free")
-    ] = None
-    kozai: Annotated[float, _of_target("The Kozai constant, to within 0.08.", 0.1, 1)] = KOZAI
-    loops: Annotated[
-        int, Key("Whole phasing loops before the half that meets the Moon.", 1, 12)
-    ] = 3
-    flybys: Annotated[int, Key("How many are drawn for each date.", 1000, 300_000)] = 30_000
+    lifetime_years: float = _limit(
+        4.0, "How long perigees and eclipses keep their limits.", 0.5, REPORT_YEARS
+    )
+    min_perigee_km: float = _limit(7 * EARTH_KM, "The least perigee radius then.")
+    max_perigee_km: float = _limit(22 * EARTH_KM, "The greatest perigee radius then.")
+    perigee_km: float | None = _of_target(None, "The first perigee's radius.", left_out="free")
+    kozai: float = _of_target(KOZAI, "The Kozai constant, to within 0.08.", 0.1, 1)
+    loops: int = key(3, "Whole phasing loops before the half that meets the Moon.", 1, 12)
+    flybys: int = key(30_000, "How many are drawn for each date.", 1000, 300_000)
 
     def check(self, leg: Leg, spec: Spec) -> None:
         with error_context("launch"):
