@@ -63,7 +63,9 @@ class Spec:
     seed: int = _search("The seed of their random numbers.", 0, MAX_SEED)
     candidates: int = _search("How many guesses are drafted.", 1, MAX_CANDIDATES)
     solutions: int = _search("How many are finished, at most.", 1, MAX_CANDIDATES, default=1)
-    guess: Trajectory | None = _search("A trajectory to optimise, with no search.", default=None)
+    guess: Trajectory | None = key(
+        None, "A trajectory to optimise, with no search.", table="search"
+    )
     max_dv_m_s: float = _limit(
         "The most that a solution may cost.", 0.01, 100_000, default=math.inf
     )

@@ -3,6 +3,7 @@
 import json
 import logging
 from dataclasses import replace
+from math import sqrt
 
 import pytest
 
@@ -13,10 +14,14 @@ from moonshoot.problems import Generator
 from moonshoot.problems.generators import FastTransfers
 
 LOW, HIGH = Conic("earth", 400, inclination_deg=0), Conic("earth", 20_000, inclination_deg=0)
-# The transfer of Hohmann between those two.
-HOHMANN_M_S = 3390.3
 START = Departure(LOW, window=("2028-04-01", "2028-04-02"))
 RAISING = Transfer(START, HIGH, max_tof_days=0.3, timetables=1, candidates=2, solutions=1)
+
+
+def hohmann_m_s(low_km, high_km, gm=398_600.4):
+    between = 2 * gm / (low_km + high_km)
+    first = sqrt(between * high_km / low_km) - sqrt(gm / low_km)
+    return 1e3 * (first + sqrt(gm / high_km) - sqrt(between * low_km / high_km))
 
 
 class Hohmann(Generator):
@@ -49,7 +54,8 @@ def test_each_says_whether_it_serves_and_one_is_enough(without_fast_transfers, t
     generators = Given(None), Given(NoSolution("it is <tired>")), Hohmann()
     with caplog.at_level(logging.INFO, "moonshoot"):
         results = moonshoot.run(RAISING, tmp_path, workers=1, generators=generators)
-    assert results.solutions[0].dv_total_m_s == pytest.approx(HOHMANN_M_S, abs=0.5)
+    expected = hohmann_m_s(6378.137 + 400, 6378.137 + 20_000)
+    assert results.solutions[0].dv_total_m_s == pytest.approx(expected, abs=0.5)
     for told in ("Hohmann serves", "Given does not serve: it is only for Mars", "graph does not"):
         assert told in caplog.text
     assert "no guess from Given: it is <tired>" in str(results)
