@@ -18,6 +18,8 @@ from ._parts import Given, Inputs, among
 from ._reading import Values
 from ._tables import LAYOUTS, form_of
 
+_STARTS = {"departure": parts.departure, "launch": parts.launch, "start": parts.start}
+
 
 def warn_of_idle(keys: str, reason: str) -> None:
     """The file is still run, since it means what it would without those keys."""
@@ -65,12 +67,10 @@ class _Builder:
             paths = self._key("search", "orbit_files", [])
             orbits = self._attempt("search orbit_files", inputs.orbit_set, paths, system)
             return ends | {"system": system, "orbits": orbits}
-        starts = {
-            "departure": self._part("departure", parts.departure, inputs),
-            "launch": self._part("launch", parts.launch),
-            "start": self._part("start", parts.start, inputs),
-        }
-        starts, arrival = among(starts, *self._tables), self._key("arrival", "window")
+        makers = among(_STARTS, *self._tables)
+        only = self._mistakes.attempt(_only_start, makers) if kind == "transfer" else ""
+        starts = {name: self._part(name, make, inputs) for name, make in makers.items()}
+        arrival = self._key("arrival", "window")
         if kind == "resonant":
             orbit = self._attempt("target", ResonantOrbit, self._key("target", "resonance", 2))
             flyby, allowances = self._key("flyby", "window"), self._key("", "allowances_m_s", {})
@@ -83,7 +83,7 @@ class _Builder:
             target = Insertion(target, window=arrival if kind == "phasing" else None)
         if kind != "transfer":
             return starts | {"target": target}
-        start = self._mistakes.attempt(_only_start, starts)
+        start = UNKNOWN if only is UNKNOWN else starts[only]
         return {"start": start, "target": target, "arrival_window": arrival}
 
     def _in_range(self, name: str, given: Given) -> Given:
@@ -136,13 +136,13 @@ def _check_alone(key: str, value: Any, has_other_frame: bool) -> None:
         require_usual_size(key, value)
 
 
-def _only_start(starts: Given) -> Any:
+def _only_start(starts: Given) -> str:
     if len(starts) != 1:
         has = (
             f"not {' and '.join(f'[{name}]' for name in starts)}" if starts else "and this has none"
         )
         raise InputError(f"a transfer has one of [departure], [launch] and [start], {has}")
-    return next(iter(starts.values()))
+    return next(iter(starts))
 
 
 def _warn_of_idle_keys(tables: dict[str, Given], mission: Any) -> None:

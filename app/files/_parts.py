@@ -122,7 +122,7 @@ def departure(given: Given, inputs: Inputs) -> State:
     )
 
 
-def launch(given: Given) -> Launch:
+def launch(given: Given, _: Inputs) -> Launch:
     settings = among(given, *Launch.__dataclass_fields__)
     _require_above(given, "apogee_altitude_km")
     if len(energies := among(given, "apogee_altitude_km", "c3_km2_s2", "injection_m_s")) > 1:

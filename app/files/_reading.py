@@ -194,7 +194,8 @@ def _value(table: str, key: str, given: Any, kind: Any, folder: Path) -> Any:
         words = f"must be {wanted}, not {len(error['input'])}"
     else:
         wanted = _WANTED.get(error["type"], "sound").format_map(error.get("ctx", {}))
-        words = f"must be {wanted}, not {error['input']!r:.60}"
+        entry = "".join(f"{name!r:.60} " for name in error["loc"][:1] if isinstance(name, str))
+        words = f"{entry}must be {wanted}, not {error['input']!r:.60}"
     raise InputError(f"{_label(table, key)} {words}", key=f"{table}.{key}")
 
 

@@ -1,5 +1,6 @@
 """What a force is."""
 
+import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -99,7 +100,7 @@ def on_symbols(function: Callable[..., Any], *arguments: Any) -> Any:
     except InputError:
         raise
     except Exception as error:
-        reason = str(error).strip().split("\n")[0]
+        reason = textwrap.shorten(str(error), 200)
         raise InputError(f"its function fails on CasADi symbols: {reason}") from error
     # Python's math functions turn a symbol into NaN without complaint.
     if "nan" in str(value).lower():

@@ -31,7 +31,7 @@ _TURNS_APART = 0.5
 _TIME_APART = math.pi / 2
 
 
-class Leg(NamedTuple):
+class RouteLeg(NamedTuple):
     """A coast of a route. `parent` is the whole orbit or arc that it is a part of."""
 
     name: str
@@ -49,7 +49,7 @@ class GraphRoute:
     """
 
     trajectory: Trajectory = field(repr=False)
-    legs: tuple[Leg, ...] = field(repr=False)
+    legs: tuple[RouteLeg, ...] = field(repr=False)
     predicted_dv_m_s: float
     transfer_days: float
 
@@ -174,7 +174,9 @@ class Graph:
             segments.append(Segment(times, states))
             days, clock = (times[-1] - clock) / system.day, float(times[-1])
             is_periodic = bool(tracks.is_closed[track])
-            legs.append(Leg(tracks.names[track], tracks.whole(track), is_periodic, float(days)))
+            legs.append(
+                RouteLeg(tracks.names[track], tracks.whole(track), is_periodic, float(days))
+            )
         dv_m_s = float(edges.costs.sum()) * system.speed_unit_m_s
         transfer_days = sum(leg.days for leg in legs[1:-1])
         return GraphRoute(Trajectory(system, segments), tuple(legs), dv_m_s, transfer_days)

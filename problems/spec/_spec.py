@@ -155,8 +155,9 @@ def _check_legs(spec: Spec) -> None:
     """The kind's own generator, which comes first, must serve each. No end may be too low."""
     for leg in spec.legs:
         spec.generators[0].check(leg, spec)
+        start = "launch" if isinstance(leg.start, Launch) else "start"
+        names = start, "goal" if spec.system else "target"
         for role, (body, floor) in zip(("earth", "moon"), spec.floors_km.items(), strict=True):
-            names = "launch" if isinstance(leg.start, Launch) else "start", "target"
             for name, km in zip(names, lowest_km(leg, spec.system or DATED, body), strict=True):
                 # A graph has no way out of an end that is exactly on a floor.
                 if km < floor or (spec.system and km == floor):

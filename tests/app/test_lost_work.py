@@ -49,9 +49,9 @@ def contents(folder):
 
 
 def at(stage, act):
-    """A function of progress that acts once, when that stage is first told."""
+    """A function of progress that acts once, when that stage has done some work."""
     left = [act]
-    return lambda now, _: left.pop()() if now == stage and left else None
+    return lambda now, share: left.pop()() if now == stage and share and left else None
 
 
 def raising(error):
@@ -63,7 +63,7 @@ def raising(error):
 
 def interrupted(mission, folder, stage="Drafting"):
     def progress(now, share):
-        if now == stage and (share == 1 or stage != "Drafting"):
+        if now == stage and share >= (1 if stage == "Drafting" else 0.01):
             raise KeyboardInterrupt
 
     with pytest.raises(moonshoot.Interrupted):
@@ -78,7 +78,9 @@ def test_a_run_that_fails_leaves_another_missions_work(mission, tmp_path, error)
     with pytest.raises(type(error)):
         other, progress = replace(mission, seed=1), at("Drafting", raising(error))
         moonshoot.run(other, tmp_path, overwrite=True, workers=1, progress=progress)
-    assert contents(tmp_path) == before
+    # A run that finds nothing has nothing to resume. Any other leaves its own work too.
+    assert before.items() <= (after := contents(tmp_path)).items()
+    assert (after == before) == isinstance(error, NoSolution)
 
 
 def test_a_run_that_succeeds_leaves_it_too_unless_told_to_overwrite(mission, tmp_path):

@@ -11,7 +11,7 @@ LAYERS = "app", "common", "dynamics", "initial_guess", "optim", "problems"
 # Python's own, of named tuples and of `os`.
 STANDARD = {"_replace", "_asdict", "_make", "_fields", "_exit"}
 # Lower this when a change lowers the count.
-MOST_PRIVATE_USES = 50
+MOST_PRIVATE_USES = 35
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ from moonshoot import Conic, InputError, State
 LAYERS = "", ".dynamics", ".initial_guess", ".optim", ".problems"
 # Only moonshoot builds these.
 RESULTS = {"Arcs", "Campaign", "Flight", "GraphRoute", "Lifetimes", "LoopSequence", "Moment"}
-RESULTS |= {"Optimum", "Plan", "Primer", "Results", "Solution", "Verdict"}
+RESULTS |= {"Optimum", "Plan", "Primer", "Results", "Solution", "Verdict", "Context", "Leg", "Spec"}
 PINT = pint.UnitRegistry()
 
 

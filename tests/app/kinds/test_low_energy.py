@@ -49,8 +49,8 @@ def test_the_report_has_the_route_and_its_gaps_and_keeps_text_as_text(small_laun
     ("old", "new", "message"),
     [
         ('"2026-03-01", ', "", "[launch] window must be two dates, not 1"),
-        ("2026-03-31", "2026-02-27", "[launch] the window closes"),
-        ("2026-03-31", "31/03/2026", "[launch] the date '31/03/2026' is ambiguous"),
+        ("2026-03-31", "2026-02-27", "[launch] window: the window closes"),
+        ("2026-03-31", "31/03/2026", "[launch] window: the date '31/03/2026' is ambiguous"),
         ("= 28.5", "= 200", "[launch] inclination_deg must be from 0 to 180"),
         ("393_622", "200", "[launch] apogee_altitude_km is 200, which is below altitude_km"),
         ("393_622", "393_622\nmax_c3_km2_s2 = -5", "[launch] C3 must lie between"),
@@ -59,7 +59,7 @@ def test_the_report_has_the_route_and_its_gaps_and_keeps_text_as_text(small_laun
         ('"halo"', '"dro"', "'resonant' or 'lunar-orbit', not 'dro'"),
         ('"halo"', '"lunar-orbit"', '[target] point goes with family = "halo"'),
         ('"sun"', '"sum"', "route has no move 'sum'"),
-        ('["flyby", "sun", "capture"]', '"sun"', "[search] route must be a valid list"),
+        ('["flyby", "sun", "capture"]', '"sun"', "[search] route must be a list in brackets"),
         ("[search]", "[search]\nclosures = 1e9", "closures must be from 10 to 50,000"),
     ],
 )

@@ -120,7 +120,7 @@ def test_one_that_cannot_be_is_reported_and_not_ranked(small):
         ('"2017-07-06"]', '"2018-07-06"]', "at most 62 dates"),
         ("2017-", "2640-", "leaves no room"),
         ("= 28\n", "= -28\n", "the allowance 'launch dispersions'"),
-        ("= 28\n", '= "28"\n', "[allowances_m_s] launch dispersions must be a valid number"),
+        ("= 28\n", '= "28"\n', "allowances_m_s 'launch dispersions' must be a valid number"),
         ("[limits]", "[limits]\nfirst_burn_after_hours = 500", "loops must be at least 5"),
     ],
 )

@@ -96,9 +96,9 @@ def test_a_campaign_sweeps_the_window_of_a_start(tmp_path):
         (CREW, "= 6.56", "= 6.56\nz_amplitude_km = 1e4", "so it takes no period_days"),
         (CREW, '"halo"', '"halo"\nsystem = "sun-mars"', "[target] system must be"),
         (CREW, "= 6\n", "= 6\n[search]\ntimetables = 1e9", "timetables must be from 1 to 100,000"),
-        (HOME, "-6.66", "6.66", "[target] flight_path_deg must be negative"),
+        (HOME, "-6.66", "6.66", "[target] flight_path_deg must be from -89 to 0"),
         (HOME, "altitude_km = 142", "", "[target] altitude_km is missing"),
-        (CREW, "= 6\n", "= 6\nmin_earth_altitude_km = 300", "the start is only 200 km above"),
+        (CREW, "= 6\n", "= 6\nmin_earth_altitude_km = 300", "the launch is only 200 km above"),
         (HOME, ENTRY, 'family = "escape"\nc3_km2_s2 = -1', "[target] c3_km2_s2 must be from 0"),
         (HOME, ENTRY, 'file = "missing.oem"', "[target] cannot read"),
         (
@@ -127,7 +127,7 @@ def test_bad_input_gets_one_line_that_names_the_cause(refusal, command, text, ol
 
 
 def test_the_class_refuses_ends_that_it_cannot_date(artemis):
-    with pytest.raises(InputError, match="start: it needs a window"):
+    with pytest.raises(InputError, match="the start needs a window"):
         Transfer(moonshoot.Departure(Conic("earth", 300)), Conic("moon", 100))
     with pytest.raises(InputError, match="start must be a State, a Launch or a Departure"):
         Transfer(Conic("earth", 300), State(artemis.epoch, [1e5, 0, 0], [0, 2, 0]))

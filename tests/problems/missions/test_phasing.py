@@ -125,7 +125,7 @@ def test_a_window_too_short_for_a_loop_names_an_arrival_that_would_do():
     [
         (lambda: Phasing(replace(LAUNCH, inclination_deg=98), AUGUST), "launches due east"),
         (lambda: Phasing(replace(LAUNCH, window=("2011-06-15", "2011-08-16")), AUGUST), "62 dates"),
-        (lambda: Phasing(LAUNCH, Insertion(POLAR)), "arrival: the Insertion needs a window"),
+        (lambda: Phasing(LAUNCH, Insertion(POLAR)), "arrival: it needs a window"),
         (lambda: Phasing(LAUNCH, AUGUST, first_burn_after_hours=1e12), "beyond max_tof_days"),
         (lambda: Phasing(LAUNCH, AUGUST, candidates=2.5), "a whole number"),
         (lambda: Phasing(LAUNCH, AUGUST, max_tof_days=30), "needs 48 days"),

@@ -24,12 +24,12 @@ def stay():
     ("limits", "cause"),
     [
         ({"max_tof_days": 2}, "max_tof_days is 2"),
-        ({"max_tof_days": 1e6}, "at most 1100"),
+        ({"max_tof_days": 1e6}, "at most 1,100"),
         ({"max_tof_days": math.nan}, "max_tof_days"),
         ({"first_burn_after_hours": 9000}, "first_burn_after_hours is 9000"),
-        ({"first_burn_after_hours": -1}, "zero or more"),
-        ({"min_moon_altitude_km": 50_000}, "halo orbit is only 38,0.. km above the Moon"),
-        ({"min_earth_altitude_km": 200_000}, "the departure is only 147,9.. km above the Earth"),
+        ({"first_burn_after_hours": -1}, "at least 0"),
+        ({"min_moon_altitude_km": 50_000}, "the target is only 38,0.. km above the Moon"),
+        ({"min_earth_altitude_km": 200_000}, "the start is only 147,9.. km above the Earth"),
         ({"solutions": 0}, "solutions must be from 1"),
     ],
 )

@@ -26,6 +26,7 @@ from moonshoot import (
 )
 from moonshoot.dynamics import body_states
 from moonshoot.problems.navigation import b_planes
+from moonshoot.problems.solutions import with_wait
 
 SMALL = Navigation(departure_km=0.1, burn_percent=0.01, burn_deg=0.005)
 
@@ -102,7 +103,7 @@ def test_samples_depend_on_the_seed_alone(drifting):
 @pytest.mark.parametrize("optimise", [False, True])
 def test_corrections_keep_their_spacing_and_wait(to_the_moon, optimise):
     errors = replace(SMALL, spacing_hours=15, samples=10, optimise=optimise)
-    days = [each.day for each in navigate(to_the_moon._waiting(30), errors).corrections]
+    days = [each.day for each in navigate(with_wait(to_the_moon, 30), errors).corrections]
     assert len(days) > 2
     assert days[1] >= 30 / 24
     assert np.diff(days).min() >= 15 / 24 - 1e-6
@@ -136,10 +137,10 @@ def test_a_schedule_of_ones_own_is_kept_as_far_as_the_flight_goes(to_the_moon):
 
 def test_a_correction_may_come_just_as_burns_are_allowed_but_no_sooner(to_the_moon):
     errors = replace(SMALL, correction_days=[0.3, 2], samples=10)
-    budget = navigate(to_the_moon._waiting(7.2), errors)
+    budget = navigate(with_wait(to_the_moon, 7.2), errors)
     assert [each.day for each in budget.corrections] == pytest.approx([0, 0.3, 2])
     with pytest.raises(InputError, match=r"day 0\.3, but first_burn_after_hours is 7\.3"):
-        navigate(to_the_moon._waiting(7.3), errors)
+        navigate(with_wait(to_the_moon, 7.3), errors)
 
 
 def test_what_a_blind_flight_saves_is_in_its_miss_and_its_total(drifting, only):

@@ -19,8 +19,14 @@ from moonshoot import (
 from moonshoot.dynamics import to_frame
 from moonshoot.initial_guess.periodic import ballistic_references
 from moonshoot.problems import quasi_halo
+from moonshoot.problems.targets import reached
 
 NRHO, MODEL, DAY = HaloOrbit("L2", "south", 6.56), EphemerisModel(), 86400.0
+
+
+def measures(stay, solution):
+    path = solution.trajectory
+    return reached(stay.orbit, path.between(solution.arrival_time, path.end_time))
 
 
 def test_references_of_the_nrho_are_like_gateways_at_any_date(lunar_apsides):
@@ -49,9 +55,9 @@ def test_the_optimiser_cannot_buy_delta_v_by_missing_the_orbit(lunar_apsides):
     assert loose.dv_total_m_s < 0.7 * true.dv_total_m_s
     arrival = true.arrival_time
     _, radii = lunar_apsides(arrival, true.trajectory.states_at(arrival), stay.nominal_days)
-    perilunes, reached = radii[radii < 20_000], stay._reached(true)
+    perilunes, found = radii[radii < 20_000], measures(stay, true)
     assert perilunes == pytest.approx(3400, abs=250)
-    ends = reached["perilune_km"]["least"], reached["perilune_km"]["most"]
+    ends = found["perilune_km"]["least"], found["perilune_km"]["most"]
     assert ends == pytest.approx((perilunes.min(), perilunes.max()), abs=1)
 
 
@@ -81,7 +87,7 @@ def test_other_families_keep_their_size_and_period(orbit):
     guess = orbit.guess(MODEL, "2028-08-08", stay.nominal_days / orbit.period_days)
     solution = Problem(stay).solve(guess)
     assert not solution.burns
-    for measure in stay._reached(solution).values():
+    for measure in measures(stay, solution).values():
         assert measure["least"] <= measure["most"]
         assert [measure["least"], measure["most"]] == pytest.approx(
             [measure["nominal"]] * 2, rel=0.2
