@@ -21,7 +21,6 @@ PARTS = (
     "cold_start",
     "threads",
     "peak",
-    "mission",
 )
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 AVX2 = {

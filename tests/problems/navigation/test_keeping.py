@@ -1,4 +1,4 @@
-"""Station-keeping, against what theory requires and the costs in docs/measurements.md."""
+"""Station-keeping, against what theory requires and the costs in docs/validation.md."""
 
 import math
 from dataclasses import replace
