@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from moonshoot._porkchop import plot_porkchop
     from moonshoot._results import Results
     from moonshoot._run import Interrupted, run
-    from moonshoot._tm_chart import plot_tm
     from moonshoot.campaigns import Campaign, campaign
     from moonshoot.dynamics import (
         CR3BP,
@@ -48,6 +47,7 @@ if TYPE_CHECKING:
     from moonshoot.io.verification import verify
     from moonshoot.io.writers import export, load, load_orbits, save, save_orbits
     from moonshoot.kinds.low_energy._charts import plot_tisserand
+    from moonshoot.kinds.phasing._charts import plot_tm
     from moonshoot.kinds.resonant._charts import plot_resonant
     from moonshoot.problems import (
         Arrival,
@@ -164,7 +164,8 @@ __all__ = [
 _HOMES = (
     *("_catalogue", "dynamics", "io.formats", "initial_guess", "problems", "io.timeline"),
     *("io.writers", "io.verification", "_navigate", "_results", "files", "_run", "campaigns"),
-    *("report", "kinds.low_energy._charts", "kinds.resonant._charts", "_tm_chart", "_porkchop"),
+    *("report", "kinds.low_energy._charts", "kinds.resonant._charts", "kinds.phasing._charts"),
+    "_porkchop",
 )
 
 

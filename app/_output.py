@@ -94,6 +94,5 @@ class Output:
 
 
 def result_files(results: Results) -> dict[str, str]:
-    attachments = results._kind.attachments(results._survey)
-    files = trajectory_files(results) | attachments
+    files = trajectory_files(results) | results._kind.attachments()
     return files | {"summary.json": json.dumps(summary(results), indent=2, allow_nan=False) + "\n"}

@@ -10,12 +10,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from moonshoot._comparison import cell, shown_columns
 from moonshoot._grid import known_grid, solution_marks
 from moonshoot._results import Reflown, Results
 from moonshoot._summary import summary
 from moonshoot.common import MoonshootError
 from moonshoot.common.pools import THIS_PROCESS, Workers
-from moonshoot.kinds import cell, shown_columns
 from moonshoot.problems.navigation import budget_remark, budget_table
 from moonshoot.problems.spec import final_stay
 from moonshoot.report import data_uri, page, periodic_rows, plot_budget, reached_rows, scene
@@ -27,13 +27,14 @@ MAX_BYTES = 9_900_000
 _MOST_DETAILED = 64
 # Their paths share these points, of about 130 bytes each. Each has from 400 to 2,400.
 _ALL_POINTS, _POINTS = 18_000, (400, 2400)
+# The front shows drafts as dots behind it, and more of them would only overlap.
 _MOST_DRAFTS = 2000
 
 
 def report_html(results: Results, workers: Workers = THIS_PROCESS) -> str:
     """Every solution is in the table. Where room runs out, the last lose their pictures first."""
-    package = results._kind.package
-    figures, template = import_module(f"{package}._figures"), package.split(".")[1:]
+    folder = results.mission.spec.kind.replace("-", "_")
+    figures = import_module(f"moonshoot.kinds.{folder}._figures")
     ranks = _in_order_of_interest(results)[:_MOST_DETAILED]
     jobs = _picture_jobs(results, figures, ranks)
 
@@ -41,7 +42,7 @@ def report_html(results: Results, workers: Workers = THIS_PROCESS) -> str:
     workers.progress("Report", 0.0)
     drawing = workers.map(_drawn, list(jobs.values()))
     facts = summary(results) | _choice(results)
-    facts |= figures.page_facts(results.mission, results._survey, results._candidates)
+    facts |= figures.page_facts(results.mission, results._survey, results._kind.best)
     grid = known_grid(results)
     facts["porkchop"] = grid and data_uri(porkchop_figure(grid, solution_marks(results)))
     details = {rank: _details(results, figures, facts, rank, len(ranks)) for rank in ranks}
@@ -57,7 +58,7 @@ def report_html(results: Results, workers: Workers = THIS_PROCESS) -> str:
     pictures = dict(zip(jobs, drawn, strict=True))
 
     while True:
-        html = page("/".join([*template, "report"]), **facts, details=details, pictures=pictures)
+        html = page(f"kinds/{folder}/report", **facts, details=details, pictures=pictures)
         if (excess := len(html.encode()) - MAX_BYTES) <= 0 or not (pictures or len(details) > 1):
             workers.progress("Report", 1.0)
             return html
@@ -91,7 +92,7 @@ def _drawn(draw: Callable[[], Figure]) -> str:
 
 
 def _choice(results: Results) -> dict[str, Any]:
-    """The table and the front that the page opens on."""
+    """The table and the front that the page opens on, and what every kind says of its search."""
     rows, drafts = results._figures, results._survey.drafts[:_MOST_DRAFTS]
     columns = shown_columns(rows, results.solutions[0].model)
     points = [
@@ -103,6 +104,10 @@ def _choice(results: Results) -> dict[str, Any]:
         for solution, row in zip(results.solutions, rows, strict=True)
     ]
     return {
+        "orbit": results.mission.spec.legs[-1].destination,
+        "orbit_name": results._kind.target_name(),
+        "guesses": len(results._survey.found.guesses),
+        "drafts": len(results._survey.drafts),
         "is_given": results.mission.spec.guess is not None,
         "has_search": results._survey.found.notes is not None,
         "remarks_on_search": results._remarks,

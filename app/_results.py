@@ -1,24 +1,16 @@
 """What a run found, and its table."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from moonshoot._comparison import COLUMNS, Carry, carry_of, cell, figures_of, shown_columns
 from moonshoot.common.display import data_frame, html_picture, html_table, html_text
 from moonshoot.dynamics.time import utc_date
 from moonshoot.io.timeline import Verdict
-from moonshoot.kinds import (
-    COLUMNS,
-    KINDS,
-    Carry,
-    Kind,
-    budget_cells,
-    carry_of,
-    cell,
-    figures_of,
-    shown_columns,
-)
+from moonshoot.kinds import KINDS, Kind
 from moonshoot.problems import Budget, Solution
 from moonshoot.problems.methods import Survey, transfer_days
 from moonshoot.problems.missions import Mission
@@ -28,6 +20,7 @@ from moonshoot.problems.solutions import totals
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+# A weak engine may fire dozens of times, which would not fit a row of the printed table.
 _MOST_FINITE_BURNS_SHOWN = 5
 
 
@@ -76,7 +69,8 @@ class Results:
 
     @property
     def _kind(self) -> Kind:
-        return KINDS[self.mission.spec.kind]
+        best = [entry.candidate for entry in self._entries]
+        return KINDS[self.mission.spec.kind](self.mission, self._survey, best)
 
     @property
     def _front_ranks(self) -> list[int]:
@@ -91,12 +85,13 @@ class Results:
     @property
     def _remarks(self) -> list[str]:
         """What the table does not say: the front, and how settled the best is."""
-        ranks, settled = self._front_ranks, self._survey.settled
-        traded = (
-            f"On the front of delta-v against time, fastest first: {', '.join(map(str, ranks))}."
-        )
-        has_searched = bool(settled.starts_m_s) and self.mission.spec.guess is None
-        return [traded] * (len(ranks) > 1) + [str(settled)] * has_searched
+        remarks, ranks = [], self._front_ranks
+        if len(ranks) > 1:
+            listed = ", ".join(map(str, ranks))
+            remarks.append(f"On the front of delta-v against time, fastest first: {listed}.")
+        if self.start_costs_m_s and self.mission.spec.guess is None:
+            remarks.append(str(self._survey.settled))
+        return remarks
 
     @property
     def budgets(self) -> tuple[Budget, ...]:
@@ -139,12 +134,9 @@ class Results:
         flown = self._as_flown(entry)
         return carry_of(self.mission, flown.candidate.solution, flown.budget)
 
-    @property
-    def _candidates(self) -> list[Candidate]:
-        return [entry.candidate for entry in self._entries]
-
     def __str__(self) -> str:
-        rows = table(self)
+        cells = [_row(rank, entry) for rank, entry in enumerate(self._entries, 1)]
+        rows = [list(cells[0]), *(list(row.values()) for row in cells)] if cells else []
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         lines += self._findings + ["", *self._remarks] * bool(self._remarks)
@@ -167,18 +159,12 @@ class Results:
         """The dates that failed, the kind's own remarks, and the costs in the ephemeris."""
         lines = [f"No solution for {date}: {why}" for date, why in self.failures.items()]
         lines += [f"{omission}." for omission in self._survey.found.omissions]
-        lines += self._kind.remarks(self.mission, self._candidates)
+        lines += self._kind.remarks()
         for rank, entry in enumerate(self._entries, 1):
             if dated := self._dated.get(entry.candidate):
                 cost = dated if isinstance(dated, str) else totals(dated.candidate.solution)
                 lines.append(f"Number {rank} in the ephemeris: {cost}")
         return lines
-
-
-def table(results: Results) -> list[tuple[str, ...]]:
-    """A header, and a row per solution."""
-    rows = [_row(rank, entry) for rank, entry in enumerate(results._entries, 1)]
-    return [tuple(rows[0]), *(tuple(row.values()) for row in rows)] if rows else []
 
 
 def _row(rank: int, entry: Reflown) -> dict[str, str]:
@@ -187,7 +173,10 @@ def _row(rank: int, entry: Reflown) -> dict[str, str]:
     if solution.insertion_m_s is not None:
         row["total m/s"] = f"{solution.total_m_s:.2f}"
     row["delta-v m/s"] = f"{solution.dv_total_m_s:.2f}"
-    row |= budget_cells(entry.budget) if entry.budget else {}
+    if budget := entry.budget:
+        title = "99% m/s" if solution.insertion_m_s is None else "99% with insertion"
+        row[title] = f"{budget.dv99_m_s:.2f}" if math.isfinite(budget.dv99_m_s) else "none"
+        row["lost"] = str(budget.lost)
     burns = " + ".join(f"{burn.dv_m_s:.2f}" for burn in solution.burns) or "none"
     if solution.thrust_arcs and len(solution.burns) > _MOST_FINITE_BURNS_SHOWN:
         burns = f"{len(solution.burns)} of up to {max(burn.dv_m_s for burn in solution.burns):.2f}"

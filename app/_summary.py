@@ -9,18 +9,20 @@ from typing import Any
 from moonshoot._results import Reflown, Results
 from moonshoot.io.timeline import Verdict
 from moonshoot.io.writers import thrust_table_name, thrust_text
-from moonshoot.kinds import (
-    budget_summary,
-    finite,
-    iso,
-)
-from moonshoot.problems import Budget, Solution
+from moonshoot.kinds import finite, iso
+from moonshoot.problems import Budget, Percentile, Solution
 from moonshoot.problems.missions import Mission
-from moonshoot.problems.navigation import SAMPLE_PERCENTS
+from moonshoot.problems.navigation import (
+    SAMPLE_PERCENTS,
+    budget_lines,
+    how_flown,
+    lowest_altitudes_km,
+)
 from moonshoot.problems.spec import final_stay
 from moonshoot.problems.targets import reached
 
 FORMAT = 1
+_PERCENTS = 50, 90, 95, 99
 
 
 def file_name(rank: int, entry: Reflown) -> str:
@@ -56,7 +58,7 @@ def summary(results: Results) -> dict[str, Any]:
     mission, spec, kind = results.mission, results.mission.spec, results._kind
     model, real = spec.search_model, spec.model.summary()
     fields = {key: real[key] for key in ("j2", "earth_degree", "moon_degree", "shadows")}
-    described = kind.describe(mission)
+    described = kind.describe()
     return {
         "format": FORMAT,
         "kind": spec.kind,
@@ -76,7 +78,7 @@ def summary(results: Results) -> dict[str, Any]:
             "max_burn_hours": finite(spec.max_burn_hours),
             "max_eclipse_hours": finite(spec.max_eclipse_hours),
         },
-        **kind.findings(mission, results._survey, results._candidates),
+        **kind.findings(),
         "settled": _settled(results),
         "omissions": list(results._survey.found.omissions),
         "front": [_on_front(rank, results._entries[rank - 1]) for rank in results._front_ranks],
@@ -116,28 +118,23 @@ def _on_front(rank: int, entry: Reflown) -> dict[str, Any]:
 def _dated(results: Results, rank: int, entry: Reflown) -> dict[str, Any]:
     if (dated := results._dated.get(entry.candidate)) is None:
         return {}
-    return {
-        "ephemeris": {"failure": dated}
-        if isinstance(dated, str)
-        else _solution(results.mission, rank, dated)
-    }
+    if isinstance(dated, str):
+        return {"ephemeris": {"failure": dated}}
+    return {"ephemeris": _solution(results.mission, rank, dated)}
 
 
 def _solution(mission: Mission, rank: int, entry: Reflown) -> dict[str, Any]:
     solution = entry.candidate.solution
     dates: dict[str, Any] = {}
     if solution.model.is_dated:
+        path, arrival = solution.trajectory, solution.arrival_time
         dates = {
-            "arrival_epoch_tdb": iso(solution.arrival_time),
-            "stay_days": (solution.trajectory.end_time - solution.arrival_time)
-            / solution.model.day,
+            "arrival_epoch_tdb": iso(arrival),
+            "stay_days": (path.end_time - arrival) / solution.model.day,
             "eclipses": [_record(solution, eclipse) for eclipse in solution.eclipses],
         }
         if stay := final_stay(mission.spec):
-            dates["reached"] = reached(
-                stay.orbit,
-                solution.trajectory.between(solution.arrival_time, solution.trajectory.end_time),
-            )
+            dates["reached"] = reached(stay.orbit, path.between(arrival, path.end_time))
     return {
         "total_m_s": solution.total_m_s,
         "dv_total_m_s": solution.dv_total_m_s,
@@ -183,19 +180,46 @@ def _navigation(budget: Budget, rank: int, entry: Reflown) -> dict[str, Any]:
         {key: finite(value) if isinstance(value, float) else value for key, value in fields.items()}
         for fields in (_record(budget.solution, each) for each in budget.corrections)
     ]
-    return budget_summary(budget) | {"samples": samples, "corrections": corrections}
+    return _budget(budget) | {"samples": samples, "corrections": corrections}
+
+
+def _budget(budget: Budget) -> dict[str, Any]:
+    """What is infinite, since it falls among the lost samples, is null."""
+    lowest = lowest_altitudes_km(budget)
+    return {
+        "dv99_m_s": finite(budget.dv99_m_s),
+        "dv_mean_m_s": finite(budget.dv_mean_m_s),
+        "keeping_m_s_year": budget.keeping_m_s_year and finite(budget.keeping_m_s_year),
+        "lost": budget.lost,
+        "nominal_m_s": budget.nominal_m_s,
+        "linear_dv99_m_s": finite(budget.linear_dv99_m_s),
+        "percentiles": {
+            str(percent): _interval(budget.percentile(percent)) for percent in _PERCENTS
+        },
+        "budget": [
+            {"name": name, "nominal_m_s": nominal, "mean_m_s": finite(mean), "dv99": _interval(top)}
+            for name, nominal, mean, top in budget_lines(budget)
+        ],
+        "propellant_kg": budget.propellant_kg and finite(budget.propellant_kg),
+        **how_flown(budget),
+        "final_miss_km": finite(budget.final_miss_km),
+        "final_miss_m_s": finite(budget.final_miss_m_s),
+        "lowest_altitudes_km": {body: finite(km) for body, km in lowest.items()},
+    }
+
+
+def _interval(percentile: Percentile) -> dict[str, float | None]:
+    return {key: finite(value) for key, value in percentile._asdict().items()}
 
 
 def _burns(solution: Solution) -> Iterator[dict[str, Any]]:
     craft, spent = solution.spacecraft, 0.0
     for burn, hours in zip(solution.burns, solution.burn_hours, strict=True):
         spent += burn.dv_m_s
-        own = (
-            {"hours": hours, "mass_after_kg": craft.mass_after(spent)}
-            if craft and craft.isp_s
-            else {}
-        )
-        yield _record(solution, burn) | own
+        record = _record(solution, burn)
+        if craft and craft.isp_s:
+            record |= {"hours": hours, "mass_after_kg": craft.mass_after(spent)}
+        yield record
 
 
 def _record(solution: Solution, event: Any) -> dict[str, Any]:

@@ -1,18 +1,9 @@
-"""What each kind of mission adds to the summary and the report. Each is one folder."""
+"""What each kind of mission adds to the summary and the report.
 
-from moonshoot.kinds import low_energy, orbit_graph, phasing, resonant, rideshare, transfer
+Its part of the report is a folder of its name, with `report.html.jinja`, and `_figures.py` with
+`page_facts(mission, survey, best)`. That module may also have `chart_job`, which gives a function
+that draws a solution's own chart, and `ending`, if the target is no `Stay` or `Target`. It is
+loaded only for the report, as matplotlib is slow to load.
+"""
 
-from ._budgets import budget_cells, budget_summary
-from ._carry import Carry, carry_of
-from ._comparison import COLUMNS, cell, figures_of, shown_columns
-from ._kind import Kind
-from ._summaries import finite, iso
-
-KINDS = {
-    "rideshare": rideshare.KIND,
-    "low-energy": low_energy.KIND,
-    "phasing": phasing.KIND,
-    "resonant": resonant.KIND,
-    "orbit-graph": orbit_graph.KIND,
-    "transfer": transfer.KIND,
-}
+from ._summaries import KINDS, Kind, finite, iso

@@ -12,7 +12,6 @@ from ._drawing import (
     number_points,
     saved,
 )
-from ._facts import orbit_facts, search_facts
 from ._figures import plot, plot_primer
 from ._page import data_uri, page
 from ._reached import Row, compared, miss_rows, periodic_rows, reached_rows

@@ -14,14 +14,7 @@ from moonshoot.initial_guess.tisserand import Captures, Closed, TisserandGraph, 
 from moonshoot.problems import Solution
 from moonshoot.problems.methods import Survey
 from moonshoot.problems.search import Candidate
-from moonshoot.report import (
-    GUESS,
-    STAY,
-    TRANSFER,
-    UNIT_KM,
-    orbit_facts,
-    search_facts,
-)
+from moonshoot.report import GUESS, STAY, TRANSFER, UNIT_KM
 
 from ._canvas import Canvas
 
@@ -29,11 +22,10 @@ _SKETCH = "#8a4b00"
 
 
 def page_facts(mission: Any, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
-    facts = orbit_facts(mission.target.orbit) | search_facts(survey)
     # A guess that the user gave has no search to show.
     if (notes := survey.found.notes) is None:
-        return facts
-    return facts | {"routes": notes.routes}
+        return {}
+    return {"routes": notes.routes}
 
 
 def chart_job(mission: Any, survey: Survey, candidate: Candidate) -> Callable[[], Figure] | None:
@@ -65,15 +57,12 @@ def route_figure(candidate: Candidate, captures: Captures) -> Figure:
     canvas.plot([], [], ".", color=STAY, label="capture points")
     canvas.plot(*flown, color=TRANSFER, lw=1.3, label="flown", zorder=6)
     canvas.plot(*points, "o-", color=GUESS, mec=_SKETCH, lw=2.2, label="sketch", zorder=7)
-    for move, middle in zip(
-        sketch.moves[:-1], (points[:, :-1] + points[:, 1:]).T / 2, strict=False
-    ):
+    middles = (points[:, :-1] + points[:, 1:]).T / 2 / UNIT_KM
+    box = {"fc": "white", "ec": GUESS, "pad": 1.5}
+    style: dict[str, Any] = {"color": _SKETCH, "size": 9, "ha": "center"}
+    for move, (x, y) in zip(sketch.moves[:-1], middles, strict=False):
         if move.kind != "resonance":
-            box = {"fc": "white", "ec": GUESS, "pad": 1.5}
-            x, y = middle / UNIT_KM
-            panels["A"].text(
-                x, y, move.kind, color=_SKETCH, size=9, ha="center", bbox=box, zorder=8
-            )
+            canvas.axes.text(x, y, move.kind, bbox=box, zorder=8, **style)
 
     days = np.cumsum([0, *(move.days for move in sketch.moves)])
     for key, row, apsis, most in (("B", 1, "apogee", top), ("C", 0, "perigee", right)):

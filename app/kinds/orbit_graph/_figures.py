@@ -1,6 +1,6 @@
 """The figures of an orbit graph's report."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from textwrap import fill
 from typing import Any
@@ -13,7 +13,7 @@ from matplotlib.patches import Circle
 
 from moonshoot.dynamics import CR3BP, Trajectory, propagate
 from moonshoot.dynamics.constants import Array
-from moonshoot.initial_guess.periodic import GraphEnd, GraphRoute, OrbitSet, PeriodicOrbit
+from moonshoot.initial_guess.periodic import GraphRoute, OrbitSet, PeriodicOrbit
 from moonshoot.problems import OrbitGraph, Solution
 from moonshoot.problems.generators import RouteWithin, graph_ends
 from moonshoot.problems.methods import Survey, transfer_days
@@ -30,7 +30,6 @@ from moonshoot.report import (
     label_axes,
     miss_rows,
     number_points,
-    search_facts,
 )
 
 _START = "#7a4fa3"
@@ -42,9 +41,8 @@ _JACOBI_MISS, _RADIUS_SHARE = 1e-4, 0.01
 
 def page_facts(mission: Any, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
     orbits = survey.found.notes.orbits
-    return search_facts(survey) | {
+    return {
         "start_name": str(graph_ends(*mission.spec.legs)[0].orbit or "given state"),
-        "orbit_name": str(graph_ends(*mission.spec.legs)[1].orbit or "given state"),
         "costs": data_uri(costs_figure(survey, best)),
         "base_set": len(orbits) and data_uri(base_set_figure(orbits, mission)),
     }
@@ -54,11 +52,8 @@ def ending(
     mission: OrbitGraph, solution: Solution, described: dict[str, Any]
 ) -> tuple[dict[str, PeriodicOrbit], list[Row]]:
     """The orbits at both ends, and what a coast of one period from the arrival is like."""
-    (start, goal), system, time = (
-        graph_ends(*mission.spec.legs),
-        mission.system,
-        solution.arrival_time,
-    )
+    start, goal = graph_ends(*mission.spec.legs)
+    system, time = mission.system, solution.arrival_time
     orbits = {name: end.orbit for name, end in (("start", start), ("goal", goal)) if end.orbit}
     state = solution.trajectory.states_at(time)
     asked, reached = system.jacobi_constant(np.array([goal.state, state]))
@@ -87,8 +82,9 @@ def legs_figure(route: GraphRoute, system: CR3BP) -> Figure:
     rows = -(-len(route.legs) // _LEGS_IN_A_ROW)
     figure = Figure(figsize=(12, 3.1 * rows), layout="constrained")
     panels = figure.subplots(rows, min(len(route.legs), _LEGS_IN_A_ROW), squeeze=False).ravel()
-    for number, (leg, coast) in enumerate(zip(route.legs, _coasts(route.trajectory), strict=True)):
-        axes = panels[number]
+    path = route.trajectory
+    for number, (leg, segment) in enumerate(zip(route.legs, path.segments, strict=True)):
+        axes, coast = panels[number], _points(Trajectory(path.model, [segment]))
         # An arc may wander far beyond the part that is used, so only an orbit is shown whole.
         parent = Line2D(*_points(leg.parent)[:2], color="#b0b0b0", lw=0.8)
         (axes.add_line if leg.is_periodic else axes.add_artist)(parent)
@@ -106,23 +102,17 @@ def costs_figure(survey: Survey, best: list[Candidate]) -> Figure:
     """Delta-v against the time from first burn to last, and against the graph's estimate."""
     figure = Figure(figsize=(12, 4.3), layout="constrained")
     by_time, by_estimate = figure.subplots(1, 2, sharey=True)
-    drafts, finals = survey.drafts, best
     routes = [guess.route for guess in survey.found if isinstance(guess, RouteWithin)]
     estimates = [route.predicted_dv_m_s for route in routes]
     days = [route.transfer_days for route in routes]
     by_time.scatter(days, estimates, s=16, c=GUESS, label="the graph's routes")
-    by_estimate.scatter(
-        [c.guess.predicted_dv_m_s for c in drafts],
-        [c.cost for c in drafts],
-        s=16,
-        c="#b0b0b0",
-        label="optimised briefly",
-    )
-    costs, spans = [c.cost for c in finals], [transfer_days(c.solution) for c in finals]
+    drafts = [c.guess.predicted_dv_m_s for c in survey.drafts], [c.cost for c in survey.drafts]
+    by_estimate.scatter(*drafts, s=16, c="#b0b0b0", label="optimised briefly")
+    costs, spans = [c.cost for c in best], [transfer_days(c.solution) for c in best]
     order = np.argsort(spans)
     least = np.minimum.accumulate(np.take(costs, order))
     by_time.step(np.take(spans, order), least, where="post", color=TRANSFER, lw=0.8)
-    for axes, across in (by_time, spans), (by_estimate, [c.guess.predicted_dv_m_s for c in finals]):
+    for axes, across in (by_time, spans), (by_estimate, [c.guess.predicted_dv_m_s for c in best]):
         axes.scatter(across, costs, s=40, c=TRANSFER, label="optimised and re-flown", zorder=3)
         number_points(axes, across, costs)
     ends = min(estimates), max(estimates)
@@ -145,7 +135,8 @@ def base_set_figure(orbits: OrbitSet, mission: OrbitGraph) -> Figure:
         if rows.any():
             days = orbits.periods[rows] / system.day
             axes.scatter(orbits.jacobi_constants[rows], days, s=4, c=colour, lw=0, label=label)
-    for name, colour, end in _named_ends(mission):
+    start, goal = graph_ends(*mission.spec.legs)
+    for name, colour, end in ("start", _START, start), ("goal", STAY, goal):
         level = system.jacobi_constant(end.state)
         axes.axvline(float(level), color=colour, lw=1.2, label=name)
     axes.set(xlabel="Jacobi constant", ylabel="period (days)", ylim=(0, None))
@@ -154,20 +145,12 @@ def base_set_figure(orbits: OrbitSet, mission: OrbitGraph) -> Figure:
     return figure
 
 
-def _named_ends(mission: OrbitGraph) -> Iterator[tuple[str, str, GraphEnd]]:
-    return zip(("start", "goal"), (_START, STAY), graph_ends(*mission.spec.legs), strict=True)
-
-
 def _place(system: CR3BP, states: Array) -> Array:
     return (states[:, :3] - [1 - system.mass_ratio, 0, 0]).T * system.length_km / UNIT_KM
 
 
 def _points(path: Trajectory) -> Array:
     return _place(path.model.three_body, path.states_at(path.sample_times(4)))
-
-
-def _coasts(path: Trajectory) -> list[Array]:
-    return [_points(Trajectory(path.model, [segment])) for segment in path.segments]
 
 
 def _frame(axes: Axes, system: CR3BP) -> None:

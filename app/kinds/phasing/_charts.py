@@ -1,20 +1,23 @@
 """The TM diagram: mean anomaly, less that of the translunar orbit, against time."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from moonshoot.common import InputError
+from moonshoot.common import InputError, chosen, require
 from moonshoot.dynamics import Epoch
 from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.files import load_mission
 from moonshoot.initial_guess import LoopSequence, TMDiagram
 from moonshoot.initial_guess.phasing import nearest_loop, shadow_edges
-from moonshoot.report import BURN, GUESS, STAY, TRANSFER
+from moonshoot.problems import Phasing
+from moonshoot.report import BURN, GUESS, STAY, TRANSFER, saved
 
-TM_CHARTS = "sequence", "window", "space", "moon"
+_CHARTS = "sequence", "window", "space", "moon"
 _COLOURS = STAY, TRANSFER, "#7b3294", "#8c510a"
 
 
@@ -95,9 +98,26 @@ class DiagramAxes:
         return self.figure
 
 
-def tm_figure(name: str, drawn: TMDiagram, launch: Epoch | str | None) -> Figure:
-    if name == "window":
-        return _window(drawn)
+def plot_tm(
+    chart: str = "window",
+    path: str | Path | None = None,
+    *,
+    diagram: TMDiagram | Phasing | str | Path = "phasing-window",
+    launch: Epoch | str | None = None,
+) -> Figure:
+    """A chart of a diagram, or of a phasing mission's; saved if `path` is given.
+
+    The charts are "sequence", "window", "space" and "moon". All but "window" are of one `launch`,
+    by default the first.
+    """
+    source = load_mission(diagram)[1] if isinstance(diagram, str | Path) else diagram
+    require("diagram", source, TMDiagram | Phasing, 'a TMDiagram, or a mission of kind "phasing"')
+    name = chosen("chart", chart, _CHARTS)
+    drawn: Any = source.diagram() if isinstance(source, Phasing) else source
+    return saved(_window(drawn) if name == "window" else _of_launch(name, drawn, launch), path)
+
+
+def _of_launch(name: str, drawn: TMDiagram, launch: Epoch | str | None) -> Figure:
     sequence = _simplest(drawn.sequences(drawn.launches[0] if launch is None else launch))
     sheet = DiagramAxes(drawn, f"The launch of {sequence.launch.iso('UTC')[:10]} UTC")
     if name != "sequence":

@@ -8,16 +8,17 @@ from matplotlib.figure import Figure
 from moonshoot.dynamics import Periapsis
 from moonshoot.dynamics.time import utc_date
 from moonshoot.initial_guess.phasing import semi_major_axes_km
+from moonshoot.kinds._summaries import CLEAR_OF_PERIGEE_S
 from moonshoot.problems.methods import Survey
 from moonshoot.problems.search import Candidate
-from moonshoot.report import GREY, STAY, TRANSFER, data_uri, orbit_facts
+from moonshoot.report import GREY, STAY, TRANSFER, data_uri
 
 from ._charts import DiagramAxes
 
 
 def page_facts(mission: Any, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
     costs, diagram = map(data_uri, (costs_by_date(survey, best), window_figure(survey, best)))
-    return orbit_facts(mission.target.orbit) | {"costs": costs, "diagram": diagram}
+    return {"costs": costs, "diagram": diagram}
 
 
 def window_figure(survey: Survey, best: list[Candidate]) -> Figure:
@@ -25,23 +26,18 @@ def window_figure(survey: Survey, best: list[Candidate]) -> Figure:
     _, _, diagram, sequences = survey.found.notes
     sheet = DiagramAxes(diagram, "The TM diagram")
     for number, (date, sequence) in enumerate(sequences.items()):
-        start = sheet.draw(
-            sequence, STAY, None if number else "two bodies; solid if minimal", lw=1
-        )[:, 0]
+        label = None if number else "two bodies; solid if minimal"
+        start = sheet.draw(sequence, STAY, label, lw=1)[:, 0]
         sheet.note(date[5:], start, (-5, 0))
     for number, solution in enumerate(c.solution for c in best):
         path, end = solution.trajectory, solution.events["injection"]
-        found = path.between(path.start_time + 3600, end - 3600).find(Periapsis("earth"))
+        loops = path.between(path.start_time + CLEAR_OF_PERIGEE_S, end - CLEAR_OF_PERIGEE_S)
+        found = loops.find(Periapsis("earth"))
         axis_km = semi_major_axes_km(diagram.initial_period_days)
         is_low = np.linalg.norm(found.states[:, :3], axis=1) < axis_km
         days = sheet.days(np.array([path.start_time, *found.times[is_low], end]))
-        sheet.axes.plot(
-            *sheet.vertices(days),
-            color=TRANSFER,
-            lw=1,
-            label=None if number else "flown",
-            zorder=5,
-        )
+        label = None if number else "flown"
+        sheet.axes.plot(*sheet.vertices(days), color=TRANSFER, lw=1, label=label, zorder=5)
     return sheet.finish(shows_moon=True)
 
 
@@ -55,20 +51,10 @@ def costs_by_date(survey: Survey, best: list[Candidate]) -> Figure:
     }
     figure, places = Figure(figsize=(12, 3.6), layout="constrained"), np.arange(len(sequences))
     axes = figure.subplots()
-    axes.bar(
-        places - 0.2,
-        [s.dv_total_m_s for s in sequences.values()],
-        0.4,
-        color=GREY,
-        label="two bodies",
-    )
-    axes.bar(
-        places + 0.2,
-        [flown.get(date, np.nan) for date in sequences],
-        0.4,
-        color=TRANSFER,
-        label="ephemeris",
-    )
+    estimates = [sequence.dv_total_m_s for sequence in sequences.values()]
+    costs = [flown.get(date, np.nan) for date in sequences]
+    axes.bar(places - 0.2, estimates, 0.4, color=GREY, label="two bodies")
+    axes.bar(places + 0.2, costs, 0.4, color=TRANSFER, label="ephemeris")
     axes.set_xticks(places, [date[5:] for date in sequences], rotation=90 * (len(places) > 20))
     axes.set(xlabel="launch date (UTC)", ylabel="delta-v before the insertion (m/s)")
     axes.grid(alpha=0.25, axis="y")

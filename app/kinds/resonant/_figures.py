@@ -13,7 +13,7 @@ from moonshoot.dynamics.propagation import YEAR_S, Periapsis, lifetimes, occurre
 from moonshoot.dynamics.states import apsides, momentum, node_and_argument, period, to_frame, unit
 from moonshoot.dynamics.time import utc_date
 from moonshoot.initial_guess.resonant import EARTH_KM
-from moonshoot.kinds._summaries import finite
+from moonshoot.kinds import finite
 from moonshoot.problems import Resonant, Solution
 from moonshoot.problems.generators import REPORT_YEARS
 from moonshoot.problems.methods import Survey
@@ -33,8 +33,6 @@ def page_facts(mission: Any, survey: Survey, best: list[Candidate]) -> dict[str,
     state = first.trajectory.states_at(time := first.arrival_time)
     life = lifetimes(mission.spec.search_model, time, state, REPORT_YEARS, tolerance=1e-14)
     return {
-        "orbit": mission.target,
-        "orbit_name": str(mission.target),
         "costs": len(best) > 1 and data_uri(costs_by_day(survey, best)),
         "elements": data_uri(elements_figure(first, mission)),
         "kozai_years": finite(life.kozai_period_years[0]),
@@ -153,13 +151,8 @@ def costs_by_day(survey: Survey, best: list[Candidate]) -> Figure:
     axes.bar(places, totals - last, color=TRANSFER, label="phasing loops")
     axes.bar(places, last, bottom=totals - last, color=STAY, label="period adjustment")
     if survey.failures:
-        axes.plot(
-            places[np.isnan(totals)],
-            [8] * len(survey.failures),
-            "x",
-            color=BURN,
-            label="no solution",
-        )
+        unsolved = places[np.isnan(totals)]
+        axes.plot(unsolved, [8] * len(survey.failures), "x", color=BURN, label="no solution")
     axes.set_xticks(places, [date[5:] for date in dates], rotation=90 * (len(dates) > 16))
     axes.set(xlabel="flyby date (UTC)", ylabel="delta-v (m/s)", xlim=(-1, max(len(dates), 8)))
     axes.grid(alpha=0.25, axis="y")

@@ -9,24 +9,14 @@ from moonshoot.dynamics import to_frame
 from moonshoot.initial_guess.patching import Patching
 from moonshoot.problems.methods import Survey
 from moonshoot.problems.search import Candidate
-from moonshoot.report import (
-    BURN,
-    STAY,
-    TRANSFER,
-    UNIT_KM,
-    data_uri,
-    label_axes,
-    orbit_facts,
-    search_facts,
-)
+from moonshoot.report import BURN, STAY, TRANSFER, UNIT_KM, data_uri, label_axes
 
 
 def page_facts(mission: Any, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
-    facts = orbit_facts(mission.target.orbit) | search_facts(survey)
     # A guess that the user gave has no search to show.
     if (notes := survey.found.notes) is None:
-        return facts
-    return facts | {"apogees": data_uri(apogee_figure(notes)), "drafted": notes.drafted}
+        return {}
+    return {"apogees": data_uri(apogee_figure(notes)), "drafted": notes.drafted}
 
 
 def apogee_figure(patching: Patching) -> Figure:

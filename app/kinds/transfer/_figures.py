@@ -10,7 +10,7 @@ from moonshoot.problems import Departure, Transfer
 from moonshoot.problems.methods import Survey
 from moonshoot.problems.search import Candidate
 from moonshoot.problems.targets import as_target
-from moonshoot.report import data_uri, number_points, search_facts
+from moonshoot.report import data_uri, number_points
 
 # Guesses that cost more than one and a half times the dearest solution are left off the chart.
 _SHOWN = 1.5
@@ -18,12 +18,8 @@ _SHOWN = 1.5
 
 def page_facts(mission: Any, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
     start = str(as_target(mission.start.target)) if isinstance(mission.start, Departure) else ""
-    return search_facts(survey) | {
-        "orbit": getattr(mission.target, "orbit", None),
-        "orbit_name": str(as_target(mission.spec.legs[0].destination)),
-        "start_name": start,
-        "costs": data_uri(_cost_figure(mission, survey.found.notes or [], best)),
-    }
+    costs = data_uri(_cost_figure(mission, survey.found.notes or [], best))
+    return {"start_name": start, "costs": costs}
 
 
 def _cost_figure(mission: Transfer, guesses: list[Any], finals: list[Candidate]) -> Figure:

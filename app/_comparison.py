@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from moonshoot.common.display import significant
 from moonshoot.dynamics import Epoch, Model
 from moonshoot.problems import Budget, Solution
-
-from ._carry import Carry
+from moonshoot.problems.missions import Mission
+from moonshoot.problems.navigation import budget_lines, tank_kg
 
 # A phase may leave a burn of no size, which nobody would fly.
 _LEAST_BURN_M_S = 1e-4
@@ -44,6 +44,26 @@ COLUMNS = {
     "departure_utc": Column("departure, UTC"),
     "arrival_utc": Column("arrival, UTC"),
 }
+
+
+class Carry(NamedTuple):
+    """What to size a tank by. Both are infinite if the percentile falls among the lost samples."""
+
+    m_s: float
+    kg: float | None
+
+
+def carry_of(mission: Mission, solution: Solution, budget: Budget | None) -> Carry | None:
+    """The 99th percentile of all that a flight spends, with the mission's allowances on top.
+
+    Without a budget the allowances stand in for the errors. With neither there is no such figure.
+    """
+    allowances = getattr(mission, "allowances_m_s", {})
+    if not (budget or allowances):
+        return None
+    flown = budget_lines(budget)[-1].dv99.m_s if budget else solution.total_m_s
+    m_s = flown + math.fsum(allowances.values())
+    return Carry(m_s, tank_kg(mission.spec.spacecraft, m_s))
 
 
 def figures_of(solution: Solution, budget: Budget | None, carry: Carry | None) -> dict[str, Any]:
