@@ -20,6 +20,9 @@ from moonshoot.problems.generators import porkchop_of
 
 GRID_FILE = "porkchop.csv"
 _HEADER = ["departure_utc", "tof_days", "dv_m_s"]
+# Far beyond any grid that a run writes, so that an edited file cannot exhaust the memory.
+_MOST_DAYS = 10_000
+_MOST_CELLS = 100_000
 # Departures as NumPy's dates in UTC, flight times in days, and costs in m/s.
 _Costs = tuple[Any, Array, Array]
 
@@ -74,8 +77,8 @@ def read_grid(path: Path) -> _Costs:
         departures, days, costs = zip(*rows, strict=True)
         across, columns = np.unique(np.array(departures, "datetime64[ms]"), return_inverse=True)
         up, lines = np.unique(np.array(days, dtype=float), return_inverse=True)
-        is_sound = header == _HEADER and not np.isnat(across).any() and 0 < up[0] <= up[-1] < 1e4
-        if is_sound and len(across) * len(up) <= 100_000:
+        is_sound = header == _HEADER and not np.isnat(across).any() and up[0] > 0
+        if is_sound and up[-1] < _MOST_DAYS and len(across) * len(up) <= _MOST_CELLS:
             grid = np.full((len(across), len(up)), np.nan)
             grid[columns, lines] = [float(cost or "nan") for cost in costs]
             if np.isfinite(grid).any() and not np.isinf(grid).any():

@@ -140,24 +140,20 @@ def designed(
 
 
 def _with_budgets(
-    budgets: Mapping[Candidate, Budget],
-    name: str,
-    workers: Workers,
+    budgets: Mapping[Candidate, Budget], name: str, workers: Workers
 ) -> dict[Candidate, Reflown]:
     """Their samples are written and re-flown as solutions are, and count only if that succeeds."""
     samples = [Candidate(sample) for c, budget in budgets.items() for sample in budget.samples]
     job, solutions = partial(_reflown, name=name), [sample.solution for sample in samples]
     proofs = workers.each("Re-flying samples", job, solutions) if samples else ()
     flown = iter([Reflown(sample, *proof) for sample, proof in zip(samples, proofs, strict=True)])
-    return {
-        candidate: Reflown(candidate, *candidate.proof)._replace(
-            budget=budget,
-            samples=tuple(
-                takewhile(lambda s: s.verdict.flyable, [next(flown) for _ in budget.samples])
-            ),
-        )
-        for candidate, budget in budgets.items()
-    }
+    entries = {}
+    for candidate, budget in budgets.items():
+        own = [next(flown) for _ in budget.samples]
+        sound = tuple(takewhile(lambda sample: sample.verdict.flyable, own))
+        text, verdict = candidate.proof
+        entries[candidate] = Reflown(candidate, text, verdict, budget, sound)
+    return entries
 
 
 def _reflown(solution: Solution, name: str) -> tuple[str, Verdict]:

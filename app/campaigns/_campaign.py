@@ -5,8 +5,9 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from moonshoot._grid import grid_files
 from moonshoot._progress import shown
@@ -24,13 +25,8 @@ _LOG = logging.getLogger(__name__)
 # A worker may die of another case once or twice, but hardly three times.
 _ATTEMPTS = 3
 _Done = tuple[CaseOutcome, dict[str, str]]
-
-
-class _Wanted(NamedTuple):
-    """What each case makes beyond its solutions. Only a transfer with a window has a grid."""
-
-    report: bool
-    grid: bool
+_Job = Callable[[str, Mission], _Done]
+_VANISHED = CaseOutcome(status="error", reason="it has vanished")
 
 
 def campaign(
@@ -63,8 +59,9 @@ def campaign(
             resumed, total, errors = sum(key not in waiting for key in keys), len(set(keys)), {}
             tell("Cases", 1 - len(waiting) / total)
             cases = _among(sweep, set(waiting))
-            wanted = _Wanted(sweep.reports, sweep.reports or "date" in sweep.axes)
-            for key, (outcome, files) in _finished(pool, cases, wanted):
+            wants_grid = sweep.reports or "date" in sweep.axes
+            job = partial(_designed, wants_report=sweep.reports, wants_grid=wants_grid)
+            for key, (outcome, files) in _finished(pool, cases, job):
                 if outcome.status == "error":
                     errors[key] = outcome
                 else:
@@ -105,7 +102,7 @@ def _require_one_sound(sweep: Sweep) -> None:
     raise first
 
 
-def _finished(pool: Pool, cases: Iterator[Case], wanted: _Wanted) -> Iterator[tuple[str, _Done]]:
+def _finished(pool: Pool, cases: Iterator[Case], job: _Job) -> Iterator[tuple[str, _Done]]:
     """In the order in which they finish. Only a few are under way at once, so memory stays flat."""
     running: dict[Future[Any], Case] = {}
     suspects: deque[Case] = deque()
@@ -122,7 +119,7 @@ def _finished(pool: Pool, cases: Iterator[Case], wanted: _Wanted) -> Iterator[tu
             except InputError as error:
                 yield case.key, (CaseOutcome(status="bad input", reason=str(error)), {})
             else:
-                running[pool.submit(_designed, case.mission_file.name, mission, wanted)] = case
+                running[pool.submit(job, case.mission_file.name, mission)] = case
         if not running:
             return
         for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
@@ -138,7 +135,7 @@ def _finished(pool: Pool, cases: Iterator[Case], wanted: _Wanted) -> Iterator[tu
             yield case.key, done
 
 
-def _designed(name: str, mission: Mission, wanted: _Wanted) -> _Done:
+def _designed(name: str, mission: Mission, wants_report: bool, wants_grid: bool) -> _Done:
     """One case, on a worker. Its files go back as text, so the worker needs no shared disk."""
     from moonshoot._output import result_files
     from moonshoot._run import designed
@@ -146,9 +143,9 @@ def _designed(name: str, mission: Mission, wanted: _Wanted) -> _Done:
     try:
         results = designed(name, mission, THIS_PROCESS)
         files = result_files(results)
-        if wanted.grid:
+        if wants_grid:
             files |= grid_files(results, THIS_PROCESS)
-        if wanted.report:
+        if wants_report:
             from moonshoot._report import report_html
 
             files["report.html"] = report_html(results)
@@ -167,13 +164,8 @@ def _designed(name: str, mission: Mission, wanted: _Wanted) -> _Done:
 
 def _row(case: Case, store: Store, error: CaseOutcome | None) -> tuple[Any, ...]:
     """A case's result, its propellant and its 99th percentile."""
-    outcome = (
-        error or store.outcome(case.key) or CaseOutcome(status="error", reason="it has vanished")
-    )
+    outcome = error or store.outcome(case.key) or _VANISHED
     folder = None if outcome.status == "error" else store.directory / "cases" / case.key
     figures = outcome.model_dump(exclude={"format", "propellant_kg", "dv99_m_s"})
-    return (
-        CaseResult(case.values, **figures, directory=folder),
-        outcome.propellant_kg,
-        outcome.dv99_m_s,
-    )
+    result = CaseResult(case.values, **figures, directory=folder)
+    return result, outcome.propellant_kg, outcome.dv99_m_s

@@ -19,7 +19,6 @@ import click
 import moonshoot
 from moonshoot.common import InputError, MoonshootError
 
-from ._check import check, schema
 from ._plot import plot
 
 if TYPE_CHECKING:
@@ -117,9 +116,7 @@ def main() -> None:
     atexit.register(gc.freeze)
 
 
-main.add_command(check)
 main.add_command(plot)
-main.add_command(schema)
 _WORKERS = click.option("--workers", type=int, metavar="N", help="Cores to use.  [default: all]")
 _SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="A Dask cluster to use instead.")
 _VERBOSE = click.option(
@@ -205,6 +202,35 @@ def campaign(mission: str, out: str | None, **options: Any) -> None:
     )
     if not any(case.status == "solved" for case in results.cases):
         _leave(NO_SOLUTION, f"No solution in any case. For the first, {results.cases[0].reason}")
+
+
+@main.command()
+@click.argument("mission", metavar="NAME|FILE.toml")
+def check(mission: str) -> None:
+    """List a mission's mistakes, or say what would be designed.
+
+    It reads the mission and the files that it names, and flies nothing.
+    """
+    # Loading the libraries makes no garbage, and searching for some takes a fifth of the time.
+    gc.disable()
+    try:
+        from moonshoot.files import check as checked
+
+        found = checked(mission)
+    finally:
+        gc.freeze()
+        gc.enable()
+    click.echo(found, err=bool(found.mistakes))
+    if found.mistakes:
+        sys.exit(BAD_INPUT)
+
+
+@main.command()
+def schema() -> None:
+    """Print the JSON Schema of mission files, for an editor."""
+    from moonshoot.files import mission_schema
+
+    click.echo(json.dumps(mission_schema(), indent=2))
 
 
 @main.command()

@@ -26,12 +26,9 @@ def warn_of_idle(keys: str, reason: str) -> None:
     warnings.warn(f"there is no use for {keys}, as {reason}", stacklevel=1)
 
 
-def built(values: Values, inputs: Inputs, mistakes: Mistakes) -> Mission:
-    """It is of use only if no mistake has been added."""
-    return _Builder(values, inputs, mistakes).mission()
+class Builder:
+    """Its `mission` is of use only if no mistake has been added."""
 
-
-class _Builder:
     def __init__(self, values: Values, inputs: Inputs, mistakes: Mistakes) -> None:
         self._kind, self._family, tables = values
         self._inputs, self._mistakes = inputs, mistakes
@@ -112,9 +109,9 @@ class _Builder:
 
     def _part(self, name: str, make: Callable[..., Any], *more: Any) -> Any:
         """None for a table that is left out."""
-        return (
-            self._attempt(name, make, self._tables[name], *more) if name in self._tables else None
-        )
+        if name not in self._tables:
+            return None
+        return self._attempt(name, make, self._tables[name], *more)
 
     def _attempt(self, place: str, make: Callable[..., Any], *arguments: Any) -> Any:
         """The `place` is a table, perhaps with its key. Each mistake gets it as "table.key"."""
@@ -138,9 +135,8 @@ def _check_alone(key: str, value: Any, has_other_frame: bool) -> None:
 
 def _only_start(starts: Given) -> str:
     if len(starts) != 1:
-        has = (
-            f"not {' and '.join(f'[{name}]' for name in starts)}" if starts else "and this has none"
-        )
+        listed = " and ".join(f"[{name}]" for name in starts)
+        has = f"not {listed}" if starts else "and this has none"
         raise InputError(f"a transfer has one of [departure], [launch] and [start], {has}")
     return next(iter(starts))
 
@@ -159,10 +155,9 @@ def _warn_of_idle_keys(tables: dict[str, Given], mission: Any) -> None:
         warn_of_idle("[navigation] keeping_years", "the target is no periodic orbit")
     if errors.get("optimise") and "correction_days" in errors and not hasattr(mission, "guess"):
         warn_of_idle("[navigation] optimise", "correction_days are never moved")
-    if "guess" in search and (
-        idle := [k for k in search if k not in ("guess", "solutions", "route")]
-    ):
-        warn_of_idle(f"[search] {', '.join(idle)}", "a guess replaces the search")
+    of_search = [key for key in search if key not in ("guess", "solutions", "route")]
+    if "guess" in search and of_search:
+        warn_of_idle(f"[search] {', '.join(of_search)}", "a guess replaces the search")
     if spec.system and limits.get("first_burn_after_hours") and spec.legs[0].leaves_orbit:
         warn_of_idle("[limits] first_burn_after_hours", "a periodic start is left at any time")
     if (longest := max(limits.get("within_days") or [0.0])) > spec.max_tof_days:

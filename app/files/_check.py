@@ -13,7 +13,7 @@ from moonshoot.common.display import counted
 from moonshoot.dynamics.ephemeris import is_spk, use_kernels
 from moonshoot.problems.missions import Mission, keys_of_mission
 
-from ._building import built
+from ._building import Builder
 from ._description import description, printable, sweep_lines
 from ._mission_file import MissionFile, mission_text, parsed
 from ._reading import MAX_MISTAKES, read
@@ -100,19 +100,16 @@ class _Checker:
                 return UNKNOWN
             file, sweep = self._first_sound_case(Sweep(file))
             values = file.values()
-        design = built(values, self._inputs, self.mistakes)
-        return (
-            ""
-            if self.mistakes
-            else description(design, values.tables, self._inputs.postponed, sweep)
-        )
+        design = Builder(values, self._inputs, self.mistakes).mission()
+        if self.mistakes:
+            return ""
+        return description(design, values.tables, self._inputs.postponed, sweep)
 
     def line_of(self, key: str) -> int | None:
         """A mistake's key is "table.key" or, if the mission found it, one of its arguments."""
         table, _, name = key.removesuffix("_window").rpartition(".")
-        places = [(table, name), ("", table)] + [
-            p for p in self._lines if p[1] == name and not table
-        ]
+        in_any_table = [place for place in self._lines if place[1] == name and not table]
+        places = [(table, name), ("", table), *in_any_table]
         return next((self._lines[place] for place in places if place in self._lines), None)
 
     def _parsed(self, text: str) -> dict[str, Any]:

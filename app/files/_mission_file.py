@@ -12,7 +12,7 @@ from moonshoot.dynamics.ephemeris import kernels_in_use, use_kernels
 from moonshoot.io.text import read_text
 from moonshoot.problems.missions import Mission
 
-from ._building import built
+from ._building import Builder
 from ._parts import Inputs
 from ._reading import Values, read
 
@@ -36,7 +36,7 @@ class MissionFile(NamedTuple):
         return values
 
     def mission(self, inputs: Inputs | None = None) -> Mission:
-        mission = built(self.values(), inputs or Inputs(), mistakes := Mistakes())
+        mission = Builder(self.values(), inputs or Inputs(), mistakes := Mistakes()).mission()
         mistakes.raise_any()
         return mission
 

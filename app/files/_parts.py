@@ -52,11 +52,9 @@ class Inputs:
                 hint = "; its period is nondimensional, as period" * ("period_days" in extra)
                 raise InputError(f"has a state, so it takes no {extra[0]}{hint}")
             state: list[float] = given["state"]
-            return (
-                PeriodicOrbit(np.array(state), given["period"], system=system)
-                if "period" in given
-                else state
-            )
+            if "period" not in given:
+                return state
+            return PeriodicOrbit(np.array(state), given["period"], system=system)
         if "period" in given:
             raise InputError("period goes with a state; a family takes period_days")
         if "family" not in given:

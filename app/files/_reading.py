@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from moonshoot.common import REQUIRED, UNKNOWN, InputError, Mistakes
+from moonshoot.common import REQUIRED, UNKNOWN, InputError, Mistakes, require_known
 
 from ._tables import FORMAT, LAYOUTS, Table, form_of
 
@@ -175,12 +175,9 @@ def _typed(name: str, given: Any, table: Table, folder: Path, mistakes: Mistakes
 
 
 def _value(table: str, key: str, given: Any, kind: Any, folder: Path) -> Any:
+    require_known([given])
     try:
-        return (
-            given
-            if given is UNKNOWN
-            else adapter(kind).validate_python(given, context={"folder": folder})
-        )
+        return adapter(kind).validate_python(given, context={"folder": folder})
     except ValidationError as refusal:
         error = refusal.errors()[0]
     if error["type"] == "dict_type":

@@ -6,8 +6,9 @@ import json
 import math
 from collections.abc import Callable, Container, Iterable, Iterator
 from datetime import date, datetime, timedelta
-from functools import partial
+from functools import cache, partial
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from moonshoot.common import UNKNOWN, InputError, Mistakes, error_context
@@ -50,7 +51,7 @@ class Sweep:
         )
         self.reports: bool = table.get("reports", False)
         self.axes: dict[str, list[Choice]] = {}
-        self._digests: dict[str, str] = {}
+        self._digest = cache(_digest)
         mistakes = Mistakes()
         attempt, tables = partial(_attempt, mistakes), mission_file.tables
         if "dates" in table:
@@ -100,23 +101,22 @@ class Sweep:
 
     def settings(self, mission_file: MissionFile) -> dict[str, Any]:
         """Every key that is set, with the digests of files' contents in place of their names."""
-
-        def digest(name: Any) -> Any:
-            if isinstance(name, list):
-                return list(map(digest, name))
-            if name not in self._digests:
-                try:
-                    with open(name, "rb") as file:  # noqa: PTH123
-                        self._digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
-                except OSError as error:
-                    return f"{name}: {error.strerror}"
-            return self._digests[name]
-
         tables = mission_file.values().tables
         top = {key: value for key, value in tables.pop("").items() if key not in ("format", "name")}
         flat = _flattened(top | tables)
         files = "kernels", "departure.file", "target.file", "search.guess", "search.orbit_files"
-        return {key: digest(value) if key in files else value for key, value in flat.items()}
+        for key in flat.keys() & files:
+            names = flat[key]
+            flat[key] = [*map(self._digest, names)] if type(names) is list else self._digest(names)
+        return flat
+
+
+def _digest(name: str) -> str:
+    try:
+        with Path(name).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        return f"{name}: {error.strerror}"
 
 
 def _flattened(tables: dict[str, Any]) -> dict[str, Any]:
@@ -154,12 +154,10 @@ def _require_distinct(axes: dict[str, list[Choice]]) -> None:
     if not axes:
         raise InputError("is missing or empty; give it dates, states or values")
     changed = [key for axis in axes.values() for key in axis[0].changes]
-    if twice := [
-        key
-        for key in changed
-        if changed.count(key) + changed.count(key.split(".")[0]) > 1 + ("." not in key)
-    ]:
-        raise InputError(f"sets {twice[0]} in two ways")
+    for key in changed:
+        # An axis of states sets its whole table, and so every key of that.
+        if sum(other in (key, key.split(".")[0]) for other in changed) > 1:
+            raise InputError(f"sets {key} in two ways")
 
 
 def _plain(value: Any) -> Any:
@@ -213,16 +211,9 @@ def _states(table: dict[str, Any], kind: str, departure: dict[str, Any]) -> list
     mistakes.raise_any()
     _require_few(sum(len(piece.records.times) for each in ephemerides for piece in each.pieces))
     states = [state for each in ephemerides for state in states_of(each)]
-    return [
-        Choice(
-            number,
-            {
-                "departure": {
-                    "epoch": f"{state.epoch.iso(digits=6)} TDB",
-                    "position_km": list(state.position_km),
-                    "velocity_km_s": list(state.velocity_km_s),
-                }
-            },
-        )
-        for number, state in enumerate(states, 1)
-    ]
+    choices = []
+    for number, state in enumerate(states, 1):
+        vectors = {"position_km": [*state.position_km], "velocity_km_s": [*state.velocity_km_s]}
+        typed = {"epoch": f"{state.epoch.iso(digits=6)} TDB", **vectors}
+        choices.append(Choice(number, {"departure": typed}))
+    return choices

@@ -15,26 +15,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from moonshoot.common import InputError, Undecided, error_context
-from moonshoot.dynamics import (
-    CR3BP,
-    EphemerisModel,
-    Epoch,
-    Segment,
-    State,
-    Trajectory,
-)
+from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, Segment, State, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import unchecked_state
 from moonshoot.initial_guess.periodic import PeriodicOrbit, checked_state, gating
-from moonshoot.io.formats import MAX_GUESS_YEARS, read
-from moonshoot.io.timeline import (
-    Ephemeris,
-    FilePiece,
-    Given,
-    Polynomial,
-    interpolated,
-    require_short,
-)
+from moonshoot.io.formats import read
+from moonshoot.io.timeline import MEETING_S, Ephemeris, FilePiece, Given, Polynomial, interpolated
 from moonshoot.io.writers import is_saved_set, load_orbits
 
 from ._parts import Given as Keys
@@ -85,6 +71,7 @@ class UnflownOrbit(PeriodicOrbit):
             words += f" with a Jacobi constant of {given['jacobi_constant']:.10g}"
         period = (days or _ROUNDING_DAYS) * system.day
         self.__dict__.update(state=state, period=period, system=system, name=words)
+        # Counting these would take a flight, so a number above any real orbit's stands in.
         gating(self).gates = gating(self).nodes = 10_000
 
     def __str__(self) -> str:
@@ -147,11 +134,11 @@ class Unflown(Inputs):
 
     def trajectory(self, path: str, **about_file: Any) -> Trajectory:
         """Only its first and last records."""
-        pieces = self._read(path, about_file).pieces
-        first = _record(min(pieces, key=lambda piece: piece.span[0]), 0)
-        last = _record(max(pieces, key=lambda piece: piece.span[1]), -1)
+        ephemeris = self._read(path, about_file)
+        first = _record(min(ephemeris.pieces, key=lambda piece: piece.span[0]), 0)
+        last = _record(max(ephemeris.pieces, key=lambda piece: piece.span[1]), -1)
         with error_context(path):
-            require_short(first.epoch.tdb_s, last.epoch.tdb_s, MAX_GUESS_YEARS)
+            ephemeris.require_short()
         self.postponed.append(f"whether the records of {path} can be joined by flights")
         ends = {end.epoch.tdb_s: end.vector for end in (first, last)}
         records = Segment(np.array(list(ends)), np.array(list(ends.values())))
@@ -166,7 +153,7 @@ class Unflown(Inputs):
         """The state by a polynomial or, where the records are too sparse, the nearest of them."""
         times = piece.records.times
         row = int(np.abs(times - at.tdb_s).argmin())
-        if not times[0] < at.tdb_s < times[-1] or abs(times[row] - at.tdb_s) < 1e-3:
+        if not times[0] < at.tdb_s < times[-1] or abs(times[row] - at.tdb_s) < MEETING_S:
             return _record(piece, row)
         self.postponed.append(f"the exact state between two records of {path}")
         records, wanted = _from_earth(piece, slice(max(row - 3, 0), row + 4)), np.array([at.tdb_s])

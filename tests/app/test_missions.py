@@ -17,7 +17,7 @@ import spiceypy
 import moonshoot
 from moonshoot.dynamics import Periapsis, body_states, to_frame
 from moonshoot.initial_guess.patching import Route
-from moonshoot.io.writers import read_oem
+from moonshoot.io.formats import read
 
 pytestmark = pytest.mark.mission
 REFEREE = Path(__file__).parents[3] / "shared" / "tools" / "referee.py"
@@ -76,7 +76,7 @@ def test_cost_and_families(results):
 def test_every_file_ends_in_the_target_orbit(results):
     orbit = results.mission.problem.phases[-1].orbit
     for rank, solution in enumerate(results.solutions, 1):
-        last = read_oem(results.directory / f"solution-{rank:02d}.oem")[-1]
+        last = read(results.directory / f"solution-{rank:02d}.oem").declared()[-1]
         if results.name == "lunar-orbit":
             r, v = (last.states[-1] - body_states("moon", last.times[-1])).reshape(2, 3)
             assert (np.linalg.norm(r), r @ v) == pytest.approx((1837.4, 0), abs=0.01)
@@ -223,7 +223,7 @@ def test_the_outside_referee_agrees_with_a_transfer(designed, name):
 
 def test_orion_returns_at_the_altitude_and_the_angle_of_its_entry(designed):
     for path in designed("orion-return").directory.glob("*.oem"):
-        r, v = np.split(read_oem(path)[-1].states[-1].copy(), 2)
+        r, v = np.split(read(path).declared()[-1].states[-1].copy(), 2)
         assert np.linalg.norm(r) - 6378.1366 == pytest.approx(142, abs=0.01)
         assert 90 - np.degrees(spiceypy.vsep(r, v)) == pytest.approx(-6.66, abs=1e-4)
 
@@ -231,7 +231,7 @@ def test_orion_returns_at_the_altitude_and_the_angle_of_its_entry(designed):
 def test_a_telescope_stays_two_revolutions_about_l2(designed, summary_of):
     best = summary_of(designed("sun-earth-l2"))["solutions"][0]
     assert best["stay_days"] >= 359
-    last = read_oem(designed("sun-earth-l2").directory / best["trajectory"])[-1]
+    last = read(designed("sun-earth-l2").directory / best["trajectory"]).declared()[-1]
     heights = to_frame("ecliptic", last.times, last.states)[last.times > last.times[-1] - 3.1e7, 2]
     assert heights.max() == pytest.approx(430_000, rel=0.04)
 
@@ -246,7 +246,7 @@ def test_orions_outbound_rendezvous_with_its_own_path(outside_data, tmp_path):
     # Orion spent 179.6 + 110.6 m/s.
     assert results.solutions[0].dv_total_m_s < 260
     for path in tmp_path.glob("*.oem"):
-        last = read_oem(path)[-1]
+        last = read(path).declared()[-1]
         miss = last.states[-1] - flown.states_at(last.times[-1])
         assert (np.linalg.norm(miss.reshape(2, 3), axis=1) < [0.1, 1e-5]).all()
 

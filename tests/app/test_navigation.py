@@ -11,8 +11,8 @@ import moonshoot
 from moonshoot import _report
 from moonshoot.common.pools import Pool, WorkerLost, Workers, no_progress
 from moonshoot.files import load_mission
+from moonshoot.io.formats import read
 from moonshoot.io.text import earlier_results
-from moonshoot.io.writers import read_oem
 from moonshoot.problems.navigation._budget import Kept
 
 HOME = moonshoot.example("orion-return")
@@ -43,7 +43,7 @@ def test_solutions_are_ranked_by_the_percentile_and_their_samples_fly(results, s
             spent = [verdict.dv_total_m_s, own["percentiles"][percent]["m_s"]]
             assert spent == pytest.approx([sample["dv_total_m_s"]] * 2, abs=1e-5)
             # No burn may come before first_burn_after_hours.
-            assert np.ptp(read_oem(path)[0].times) >= 86400 - 1e-3
+            assert np.ptp(read(path).declared()[0].times) >= 86400 - 1e-3
 
 
 def test_an_entry_s_budget_says_how_late_its_samples_are(results):

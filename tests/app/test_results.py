@@ -12,8 +12,8 @@ from scipy.interpolate import BarycentricInterpolator, CubicHermiteSpline
 import moonshoot
 from moonshoot import _run
 from moonshoot._output import result_files
+from moonshoot.io.formats import read
 from moonshoot.io.text import unused, write_results
-from moonshoot.io.writers import read_oem
 
 
 def contents(folder):
@@ -28,7 +28,7 @@ def test_the_summary_describes_the_files(small_run, artemis, summary_of):
     assert costs == sorted(costs)
     for solution in summary["solutions"]:
         path = small_run.directory / solution["trajectory"]
-        verdict, segments = moonshoot.verify(path), read_oem(path)
+        verdict, segments = moonshoot.verify(path), read(path).declared()
         assert verdict.flyable
         assert verdict.burns_m_s == pytest.approx(
             [b["dv_m_s"] for b in solution["burns"]], abs=1e-6
@@ -58,7 +58,7 @@ def interpolation_miss_km(segment, path):
 
 def test_records_interpolate_to_ten_metres(small_run):
     for rank, solution in enumerate(small_run.solutions, 1):
-        for segment in read_oem(small_run.directory / f"solution-{rank:02d}.oem"):
+        for segment in read(small_run.directory / f"solution-{rank:02d}.oem").declared():
             assert interpolation_miss_km(segment, solution.trajectory) < 0.01
 
 
@@ -67,7 +67,7 @@ def test_they_do_wherever_a_coast_ends(days, artemis, tmp_path):
     start = artemis.epoch
     path = moonshoot.propagate(moonshoot.EphemerisModel(), start, artemis, start.plus_days(days**2))
     moonshoot.export(path, tmp_path / "coast.oem")
-    assert interpolation_miss_km(read_oem(tmp_path / "coast.oem")[0], path) < 0.01
+    assert interpolation_miss_km(read(tmp_path / "coast.oem").declared()[0], path) < 0.01
 
 
 def test_the_report_is_self_contained_and_a_name_stays_text(small_run):

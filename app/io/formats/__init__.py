@@ -4,8 +4,6 @@ from ._covariance import covariance_if_any, read_covariance
 from ._opm import FlownOpm
 from ._plain import is_three_body
 from ._read import (
-    MAX_GUESS_YEARS,
-    MAX_MEGABYTES,
     optional_epoch,
     parse,
     read,

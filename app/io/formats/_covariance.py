@@ -18,7 +18,7 @@ from moonshoot.io.timeline import MAX_HIDDEN_DV_M_S, MEETING_S, Given, frame_of,
 
 from ._ccsds import Message, MessageSegment, measure
 from ._notations import AXES
-from ._read import MAX_MEGABYTES, optional_epoch, read
+from ._read import optional_epoch, read
 
 # A linear map without process noise means little over longer than a lunar month.
 MAX_CARRY_DAYS = 30
@@ -77,7 +77,7 @@ def covariance_if_any(
     epoch = optional_epoch("at", at)
     require("path", path, str | Path, "a file name")
     # A file without one is not parsed, since that may take a choice of body or of units.
-    if is_spk(path) or not _MENTION.search(text := read_text(Path(path), MAX_MEGABYTES)):
+    if is_spk(path) or not _MENTION.search(text := read_text(Path(path))):
         return None
     message = read(path, Given(**about_file))
     with error_context(str(path)):

@@ -14,6 +14,7 @@ _TIME = re.compile(r"(A1|TAI|TT|TDB|UTC)(ModJulian|Gregorian)", re.IGNORECASE)
 _SYSTEM = re.compile(r"([a-z]+?)_?(MJ2000Eq|MJ2000Ec|ICRF)|(Earth)_?(?:Fixed)", re.IGNORECASE)
 # GMAT's modified Julian date counts from noon on 5 January 1941.
 _JD_OF_ZERO = 2_430_000
+# Its A.1 time scale runs ahead of TAI by a constant.
 _A1_MINUS_TAI_S = 0.0343817
 # The header is among the first lines.
 _HEAD = 20_000

@@ -15,12 +15,9 @@ from moonshoot.dynamics.models import DatedModel, EphemerisModel, Model
 from moonshoot.dynamics.propagation import Segment, Trajectory, joined
 from moonshoot.dynamics.states import unchecked_state
 from moonshoot.io.text import read_text
-from moonshoot.io.timeline import MAX_FLIGHT_YEARS, NO_BURN_M_S, Ephemeris, Given, Jump
+from moonshoot.io.timeline import NO_BURN_M_S, Ephemeris, Given, Jump
 
 from . import _ccsds, _gmat, _horizons, _notations, _opm, _plain, _spk, _stk, _tle
-
-MAX_MEGABYTES = 50
-MAX_GUESS_YEARS = MAX_FLIGHT_YEARS
 
 
 def read_state(
@@ -152,7 +149,7 @@ def read(path: str | Path, given: Given = Given()) -> Ephemeris:  # noqa: B008
     if is_spk(path):
         with error_context(str(path)):
             return _spk.from_file(Path(path), given)
-    text = read_text(Path(path), MAX_MEGABYTES)
+    text = read_text(Path(path))
     with error_context(str(path)):
         return parse(text, given)
 

@@ -12,8 +12,6 @@ from moonshoot.common import InputError, require
 
 from ._text import read_text
 
-MAX_MEGABYTES = 50
-
 
 class Stored(BaseModel):
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
@@ -37,7 +35,7 @@ class Stored(BaseModel):
 def opened(path: str | Path) -> Iterator[str]:
     """A file's text. An error within the block is reported with the name of the file."""
     require("path", path, str | Path, "a file name")
-    text = read_text(Path(path), MAX_MEGABYTES)
+    text = read_text(Path(path))
     try:
         yield text
     except ValidationError as error:

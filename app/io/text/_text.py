@@ -8,6 +8,8 @@ import chardet
 
 from moonshoot.common import InputError
 
+# The limit on a file of states or of orbits. A file is read whole, so this bounds the memory.
+_MAX_MEGABYTES = 50
 # Left to choose among all code pages, chardet often takes a few Western accents for another script.
 _ENCODINGS = "utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -19,7 +21,7 @@ _COLOUR = re.compile("\x1b\\[[0-9;]{0,20}m")
 _FENCED = re.compile(r"(\s*)```[^\n]*(\n.*\n)```\s*", re.DOTALL)
 
 
-def read_text(path: Path, max_megabytes: int) -> str:
+def read_text(path: Path, max_megabytes: int = _MAX_MEGABYTES) -> str:
     """A file's text with Unix line ends, less a terminal's colours and a Markdown code fence."""
     limit = max_megabytes * 10**6
     try:

@@ -5,15 +5,7 @@ from ._conventions import Given, frame_of, gm_of, keyword, scale_of, tdb_times, 
 from ._ephemeris import MEETING_S, NO_BURN_M_S, Ephemeris
 from ._interpolation import Rows, interpolated, refined
 from ._jumps import Jump
-from ._plan import (
-    FOLLOWS_KM,
-    MAX_BURNS,
-    MAX_FLIGHT_YEARS,
-    NO_PAUSE_S,
-    FlightPlan,
-    PlannedBurn,
-    require_short,
-)
+from ._plan import FOLLOWS_KM, MAX_BURNS, NO_PAUSE_S, FlightPlan, PlannedBurn, require_short
 from ._records import MAX_RECORDS, FilePiece, Polynomial, pieces_of, require_few
 from ._statements import (
     PLACEHOLDER_MASS,

@@ -21,9 +21,9 @@ FOLLOWS_KM = 0.02
 NO_PAUSE_S = 1e-5
 
 
-def require_short(start: float, end: float, years: float = MAX_FLIGHT_YEARS) -> None:
-    if end - start > years * 365.25 * DAY_S:
-        raise InputError(f"it spans more than the limit of {years} years")
+def require_short(start: float, end: float) -> None:
+    if end - start > MAX_FLIGHT_YEARS * 365.25 * DAY_S:
+        raise InputError(f"it spans more than the limit of {MAX_FLIGHT_YEARS} years")
 
 
 class PlannedBurn(NamedTuple):

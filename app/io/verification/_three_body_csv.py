@@ -12,7 +12,7 @@ from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import CR3BP, Model, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.ephemeris import is_spk
-from moonshoot.io.formats import MAX_MEGABYTES, is_three_body
+from moonshoot.io.formats import is_three_body
 from moonshoot.io.text import opened, read_table, read_text
 from moonshoot.io.timeline import MAX_RECORDS, Verdict
 
@@ -41,7 +41,7 @@ def three_body_text(trajectory: Trajectory) -> str:
 
 def judge_three_body_file(path: Path, model: Model | None) -> Verdict | None:
     """None if the file holds no CR3BP trajectory."""
-    if is_spk(path) or not is_three_body(text := read_text(path, MAX_MEGABYTES)):
+    if is_spk(path) or not is_three_body(text := read_text(path)):
         return None
     if model is not None and model.three_body is not model:
         raise InputError(f"{path} is a CR3BP trajectory, which has no dates, no J2 and no Sun")

@@ -77,9 +77,7 @@ def design_of_trajectory(
     _refuse_others([str(force) for force in cast(EphemerisModel, path.model).forces])
     require_short(path.start_time, path.end_time)
     first = None if start is None else (start.tdb_s, path.states_at(start.tdb_s))
-    return _design(
-        records_of(path), None, Statements(statements_of(path.model, craft)), True, first
-    )
+    return _design(records_of(path), Statements(statements_of(path.model, craft)), first)
 
 
 def design_of_file(ephemeris: Ephemeris, start: Epoch | None) -> ExportedDesign:
@@ -87,7 +85,7 @@ def design_of_file(ephemeris: Ephemeris, start: Epoch | None) -> ExportedDesign:
     first = None if start is None else (start.tdb_s, ephemeris.state_at(start.tdb_s))
     if ephemeris.stated.are_ours:
         _refuse_others(ephemeris.stated.other_forces)
-        return _design(ephemeris.declared(), None, ephemeris.stated, True, first)
+        return _design(ephemeris.declared(), ephemeris.stated, first)
     records = [
         segment
         for start, stop, coast, firings in ephemeris.stretches
@@ -95,7 +93,7 @@ def design_of_file(ephemeris: Ephemeris, start: Epoch | None) -> ExportedDesign:
     ]
     model = ephemeris.forces or EphemerisModel(j2=True)
     impulses = [(jump.epoch.tdb_s, np.divide(jump.vector_m_s, 1e3)) for jump in ephemeris.impulses]
-    return _design(records, impulses, Statements(statements_of(model)), False, first)
+    return _design(records, Statements(statements_of(model)), first, impulses)
 
 
 def _refuse_others(forces: Sequence[str]) -> None:
@@ -116,15 +114,14 @@ def require_meeting(spans: Iterable[tuple[float, float]]) -> None:
 
 def _design(
     records: list[Segment],
-    impulses: list[tuple[float, Array]] | None,
     stated: Statements,
-    are_forces_known: bool,
     first: tuple[float, Array] | None,
+    inferred: list[tuple[float, Array]] | None = None,
 ) -> ExportedDesign:
-    """Without `impulses`, they are the jumps between the segments. `first` is a later start."""
+    """`first` is a later start. Impulses are `inferred` where the forces are not known."""
     require_meeting((segment.times[0], segment.times[-1]) for segment in records)
-    if impulses is None:
-        impulses = [(b.times[0], (b.states[0] - a.states[-1])[3:]) for a, b in pairwise(records)]
+    jumps = [(b.times[0], (b.states[0] - a.states[-1])[3:]) for a, b in pairwise(records)]
+    impulses = jumps if inferred is None else inferred
     mass_kg, isp_s = stated.mass_kg or _PLACEHOLDER_KG, stated.isp_s
     if first:
         earlier, records = _cut(records, *first)
@@ -137,7 +134,7 @@ def _design(
     start, end = printed_time(records[0].times[0]), printed_time(records[-1].times[-1])
     state = np.array([*map(printed, records[0].states[0])])
     plan = FlightPlan(stated.model, start, state, mass_kg, burns, end)
-    return ExportedDesign(plan, records, stated, are_forces_known)
+    return ExportedDesign(plan, records, stated, are_forces_known=inferred is None)
 
 
 def _cut(records: list[Segment], time: float, state: Array) -> tuple[list[Segment], list[Segment]]:

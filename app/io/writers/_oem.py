@@ -5,15 +5,14 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from moonshoot.common import InputError, error_context
+from moonshoot.common import InputError
 from moonshoot.dynamics import Epoch, Segment, Spacecraft, Step, Trajectory
 from moonshoot.dynamics.constants import Array
-from moonshoot.io.formats import parse, read
+from moonshoot.io.formats import parse
 from moonshoot.io.timeline import (
     Ephemeris,
     Given,
@@ -182,12 +181,6 @@ def _record_times(coast: Trajectory) -> Array:
     return times
 
 
-def read_oem(path: Path) -> list[Segment]:
-    """The segments that any trajectory file declares: Earth-centred EME2000, TDB, km and km/s."""
-    ephemeris = read(path)
-    with error_context(str(path)):
-        return ephemeris.declared()
-
-
 def parse_oem(text: str) -> list[Segment]:
+    """The segments that it declares: Earth-centred EME2000, TDB, km and km/s."""
     return parse(text, Given()).declared()

@@ -15,7 +15,6 @@ import moonshoot
 from moonshoot import EphemerisModel, Epoch, Trajectory, read_jumps, read_state, read_trajectory
 from moonshoot.dynamics import body_states
 from moonshoot.io.formats import read
-from moonshoot.io.writers import read_oem
 
 MODEL, START = EphemerisModel(), 8.6e8
 CRUISE = np.array([200_000, 30_000, -20_000, 0.3, 1.1, 0.4])
@@ -321,7 +320,7 @@ def test_export_and_verify_may_be_told_what_a_file_leaves_out(command):
 )
 def test_the_artemis_files_agree_with_their_exports(outside_data, tmp_path, name, burns_m_s):
     (file := tmp_path / "a.oem").write_bytes((outside_data / name).read_bytes())
-    (records,), jumps = read_oem(file), read_jumps(file)
+    (records,), jumps = read(file).declared(), read_jumps(file)
     rows = np.searchsorted(records.times, [jump.epoch.tdb_s for jump in jumps])
     rows = np.union1d((rows[:, None] + np.arange(-3, 3)).ravel(), np.arange(0, 9999, 50))
     rows = rows[(rows > 0) & (rows < len(records.times) - 1)]

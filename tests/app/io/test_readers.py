@@ -16,7 +16,6 @@ from moonshoot import Epoch, InputError, read_state
 from moonshoot.dynamics import body_states
 from moonshoot.files import load_mission
 from moonshoot.io.formats import read
-from moonshoot.io.writers import read_oem
 
 EPOCH, VECTOR = "2027-03-04T05:06:07.125", [-150817.79, -32503.955, -1955.788, -1.5, -0.76, -0.26]
 TIME = Epoch.parse(f"{EPOCH} TDB").tdb_s
@@ -389,7 +388,7 @@ def test_the_moon_of_horizons_is_de440s(outside_data, name):
 
 def test_orion_is_a_departure_at_any_epoch(outside_data, tmp_path, refusal):
     orion = outside_data / "artemis1_orion_as_flown.oem"
-    (whole,) = read_oem(orion)
+    (whole,) = read(orion).declared()
     # With every other record left out, those left out are found again.
     (tmp_path / "half.oem").write_text(oem((whole.times[::2], whole.states[::2])))
     half = read(tmp_path / "half.oem")

@@ -8,7 +8,7 @@ from matplotlib.image import imread
 
 import moonshoot
 from moonshoot.files import load_mission
-from moonshoot.io.writers import read_oem
+from moonshoot.io.formats import read
 
 EXAMPLE = moonshoot.example("nrho-flyby")
 CHARTS = "levels", "sun", "resonance", "flyby", "capture", "all"
@@ -19,7 +19,10 @@ def test_the_file_starts_at_the_launch_that_the_summary_describes(small_launch, 
     assert (summary["kind"], summary["model"]["j2"]) == ("low-energy", True)
     (solution,) = summary["solutions"]
     path = small_launch.directory / solution["trajectory"]
-    verdict, first = moonshoot.verify(path, moonshoot.EphemerisModel(j2=True)), read_oem(path)[0]
+    verdict, first = (
+        moonshoot.verify(path, moonshoot.EphemerisModel(j2=True)),
+        read(path).declared()[0],
+    )
     assert verdict.flyable
     assert moonshoot.verify(path).flyable
     assert not moonshoot.verify(path, moonshoot.EphemerisModel()).flyable

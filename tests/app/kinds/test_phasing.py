@@ -5,7 +5,7 @@ import pytest
 import moonshoot
 from moonshoot import _run
 from moonshoot.files import load_mission
-from moonshoot.io.writers import read_oem
+from moonshoot.io.formats import read
 
 EXAMPLE = moonshoot.example("phasing-window")
 # Only the keys that have no default.
@@ -48,7 +48,7 @@ def test_each_date_has_a_trajectory_and_all_end_alike(small, summary_of):
         assert verdict.lowest_earth_altitude_km >= 200 - 1e-5
         assert verdict.lowest_moon_altitude_km == pytest.approx(100, abs=0.01)
         assert solution["burns"][0]["day"] >= 1 - 1e-6
-        last = read_oem(path)[-1]
+        last = read(path).declared()[-1]
         ends.append([last.times[-1], *last.states[-1]])
     assert ends[0] == pytest.approx(ends[1], abs=1e-6, rel=0)
 

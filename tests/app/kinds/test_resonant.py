@@ -11,7 +11,7 @@ import moonshoot
 from moonshoot._report import report_html
 from moonshoot._summary import summary
 from moonshoot.dynamics import Periapsis, eclipses
-from moonshoot.io.writers import read_oem
+from moonshoot.io.formats import read
 from moonshoot.problems.generators.daily._resonant_day import FlybyDay
 
 EXAMPLE, RE = moonshoot.example("tess"), 6378.1366
@@ -48,7 +48,7 @@ def test_the_files_orbit_keeps_the_limits_with_no_further_burn(small, summary_of
         "2030-04-12",
     )
     file = small.directory / solution["trajectory"]
-    verdict, last = moonshoot.verify(file, model), read_oem(file)[-1]
+    verdict, last = moonshoot.verify(file, model), read(file).declared()[-1]
     assert verdict.flyable
     assert verdict.dv_total_m_s == pytest.approx(solution["dv_total_m_s"], abs=1e-6)
     assert last.times[-1] - last.times[0] >= 41 * 86400

@@ -11,7 +11,7 @@ import moonshoot
 from moonshoot import Conic, EphemerisModel, InputError, NoSolution, State, Transfer
 from moonshoot.dynamics import body_states
 from moonshoot.files import load_mission
-from moonshoot.io.writers import read_oem
+from moonshoot.io.formats import read
 
 SMALL = "\n[search]\ntimetables = 48\ncandidates = 3\nsolutions = 1\n"
 LANDER, CREW, HOME = map(moonshoot.example, ("nrho-to-lunar-orbit", "crew-to-nrho", "orion-return"))
@@ -32,7 +32,7 @@ def test_a_flight_from_an_orbit_shows_a_revolution_of_it_first(tmp_path, summary
     assert "2032-10-08" <= summary["departure_epoch_tdb"] <= "2032-10-15T00:02"
     assert (summary["family"], summary["burns"][0]["day"]) == ("direct", 0)
     assert summary["tof_days"] <= 0.5
-    before, *_, last = read_oem(results.directory / summary["trajectory"])
+    before, *_, last = read(results.directory / summary["trajectory"]).declared()
     assert np.ptp(before.times) / 86400 == pytest.approx(6.56)
     radii = np.linalg.norm((before.states - body_states("moon", before.times))[:, :3], axis=1)
     assert 3150 < radii.min() < 3650
@@ -56,7 +56,7 @@ def test_a_rendezvous_with_a_file_ends_a_minute_after_its_last_burn(tmp_path, su
     text = HOME.replace(ENTRY, 'file = "other.oem"').replace("max_tof_days = 11", "")
     results = run(tmp_path, text + '[arrival]\nwindow = ["2022-12-05", "2022-12-06"]')
     (solution,), summary = results.solutions, summary_of(results)
-    last = read_oem(results.directory / "solution-01.oem")[-1]
+    last = read(results.directory / "solution-01.oem").declared()[-1]
     assert last.times[-1] - solution.burns[-1].time == pytest.approx(60, abs=1e-3)
     miss = last.states[-1] - other.states_at(last.times[-1])
     assert (np.linalg.norm(miss.reshape(2, 3), axis=1) < [0.1, 1e-5]).all()

@@ -3,11 +3,11 @@
 import numpy as np
 
 from moonshoot.dynamics import EphemerisModel, Epoch, propagate
-from moonshoot.io.writers import read_oem
+from moonshoot.io.formats import read
 
 
 def test_orions_quiet_day(outside_data):
-    (flown,) = read_oem(outside_data / "artemis1_orion_as_flown.oem")
+    (flown,) = read(outside_data / "artemis1_orion_as_flown.oem").declared()
     start = Epoch.parse("2022-12-02T09:46:00")
     first, last = (np.abs(flown.times - start.plus_days(d).tdb_s).argmin() for d in (0, 1))
     times, states = flown.times[first : last + 1], flown.states[first : last + 1]
