@@ -54,8 +54,10 @@ class Sweep:
         self._digest = cache(_digest)
         mistakes = Mistakes()
         attempt, tables = partial(_attempt, mistakes), mission_file.tables
-        if "dates" in table:
-            self.axes["date"] = attempt(_dates, table, values.kind, tables)
+        step = form_of(values.kind)["sweep"]["step_days"]
+        attempt(step.check, "step_days", step_days := table.get("step_days", step.default))
+        if "dates" in table and not mistakes:
+            self.axes["date"] = attempt(_dates, table["dates"], step_days, values.kind, tables)
         if table.get("states"):
             self.axes["state"] = attempt(_states, table, values.kind, tables.get("departure", {}))
             if "departure" in values.tables:
@@ -132,9 +134,7 @@ def _require_few(count: float) -> None:
         raise InputError(f"makes {count:,.0f} cases, and the limit is {MAX_CASES:,}")
 
 
-def _attempt(
-    mistakes: Mistakes, axis: Callable[..., list[Choice]], *arguments: Any
-) -> list[Choice]:
+def _attempt(mistakes: Mistakes, axis: Callable[..., Any], *arguments: Any) -> list[Choice]:
     choices = mistakes.attempt(error_context("[sweep]")(axis), *arguments)
     return [] if choices is UNKNOWN else choices
 
@@ -166,16 +166,14 @@ def _plain(value: Any) -> Any:
     return as_iso(value) if isinstance(value, date) else value
 
 
-def _dates(table: dict[str, Any], kind: str, tables: dict[str, Any]) -> list[Choice]:
+def _dates(dates: list[str], step_days: float, kind: str, tables: dict[str, Any]) -> list[Choice]:
     windowed = _DATED.get(kind)
     if kind == "transfer":
         windowed = next((name for name in ("launch", "start") if name in tables), None)
     if not windowed and "file" not in tables.get("departure", {}):
         raise InputError("dates need a launch window, a flyby window or a [departure] file")
-    declared = form_of(kind)["sweep"]["step_days"]
-    declared.check("step_days", step_days := table.get("step_days", declared.default))
     # Python has no leap second.
-    spelt = (Epoch.parse(date).iso("UTC", 3).replace(":60.", ":59.") for date in table["dates"])
+    spelt = (Epoch.parse(date).iso("UTC", 3).replace(":60.", ":59.") for date in dates)
     first, last = map(datetime.fromisoformat, spelt)
     step = timedelta(step_days)
     if last < first:

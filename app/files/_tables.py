@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import WithJsonSchema
+from pydantic import Field, WithJsonSchema
 
 from moonshoot.common import REQUIRED, Key, keys_of
 from moonshoot.dynamics import CR3BP, Conic, Spacecraft
@@ -30,6 +30,7 @@ from ._values import (
 
 FORMAT = 1
 Table = dict[str, Key]
+_Name = Annotated[str, Field(max_length=200)]
 # How a file writes what Python gives in another way.
 _WRITTEN = {
     "window": Dates,
@@ -202,7 +203,7 @@ LAYOUTS = {
         kinds.Resonant,
         ("launch", "flyby"),
         {
-            "": {"allowances_m_s": _key(dict[text(200), float], "Any names, each with m/s.")},  # type: ignore[misc]
+            "": {"allowances_m_s": _key(dict[_Name, float], "Any names, each with m/s.")},
             "launch": _with_defaults(_LAUNCH, window=None, inclination_deg=REQUIRED),
             "flyby": _window("The first and the last UTC date of the flyby. Each gets a design."),
         },

@@ -275,6 +275,10 @@ true_anomaly_deg = 20
     assert "a 400 x 380,000 km orbit at 128.5 degrees" in moonshoot.check(file).description
 
 
+def test_an_allowance_may_have_an_empty_name():
+    assert load_mission(mutated("tess", [("allowances_m_s", "", 5)]))[1].allowances_m_s[""] == 5
+
+
 def test_a_flood_of_mistakes_is_cut_short():
     found = check(
         written(moonshoot.example("capstone") + "".join(f"k{n}=1\n" for n in range(5000)))
@@ -340,6 +344,8 @@ def test_a_sweep_is_counted_and_its_bad_cases_are_foretold():
         ("", 1),
         ("dates = [2027-06-15, 2027-06-01]", 1),
         ("dates = [2027-06-01, 2127-06-01]", 1),
+        ("dates = [2027-06-01, 2027-06-15]\nstep_days = 0", 1),
+        ("step_days = 0\nvalues.limits.max_tof_days = [4]", 1),
         ("values.limits.max_tof_days = [-4, -5]", 1),
         ('values.limits.max_tof_days = [4, "five"]', 1),
         ('states = ["a.csv", "b.csv"]\nvalues.name = ["x"]\nvalues.search.efort = [1]', 4),
