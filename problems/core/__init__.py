@@ -18,5 +18,5 @@ from ._join import Piece, join
 from ._outline import End, Part, Request, coasting
 from ._phase import Phase, check_bounds, check_limits, check_window
 from ._plan import Braking, Event, Plan, UnfitGuess, Window, begin_with_injection, end_with_braking
-from ._problem import Problem, brief_for, finished, floors_of
+from ._problem import Problem, brief_for, finished
 from ._refine import refined

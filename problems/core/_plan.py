@@ -80,19 +80,6 @@ class Braking(NamedTuple):
     floors: dict[str, float]
 
 
-class TrustRegion(NamedTuple):
-    """What `Plan.trust` was told."""
-
-    first: int | None
-    last: int
-    least: float
-    most: float
-
-    def is_reached(self, times: Sequence[float]) -> bool:
-        time = times[self.last] - (0.0 if self.first is None else times[self.first])
-        return not 0.01 < (time - self.least) / (self.most - self.least) < 0.99
-
-
 class Plan:
     """A flight as its phases build it: events in order of time, and the bounds on them.
 
@@ -124,7 +111,7 @@ class Plan:
         self._names: dict[str, int] = {}
         # The same with the start and the end of the whole flight, as an objective knows them.
         self._numbers: dict[Any, int] = {}
-        self._trust_regions: list[TrustRegion] = []
+        self._trust_regions: list[tuple[int | None, int, float, float]] = []
         # Pairs of events between which no burn may be added.
         self._burnless: list[tuple[int, int]] = []
         self._arrival: int | None = None
@@ -258,7 +245,7 @@ class Plan:
         That time counts from the event `first`, if there is one. A solution that reaches the bound
         is solved again, with itself as the guess.
         """
-        self._trust_regions.append(TrustRegion(first, last, least, most))
+        self._trust_regions.append((first, last, least, most))
 
     def ends_at(self, ending: str, orbit: PeriodicOrbit | None = None) -> None:
         """Tell navigation what must be right at the end, if this is the last phase. See `Terms`."""
@@ -269,32 +256,11 @@ class Plan:
             self._conditions[burns] += rows
 
     @property
-    def _thrusts(self) -> dict[int, float]:
-        """The duty cycle of low thrust, by the number of the event that it starts from."""
-        return {number: e.duty_cycle for number, e in enumerate(self.events) if e.duty_cycle}
-
-    @property
-    def _flybys(self) -> dict[int, str]:
-        return {number: event.flyby for number, event in enumerate(self.events) if event.flyby}
-
-    @property
-    def _free_ends(self) -> frozenset[int]:
-        return frozenset(number for number, event in enumerate(self.events) if event.is_on_orbit)
-
-    @property
     def _side(self) -> Side:
         """Which instant of the latest event's burn the phase that is being added means."""
         if not self._is_boundary:
             return Side.MIDDLE
         return Side.CUTOFF if self.events[-1].burn else Side.IGNITION
-
-    @property
-    def _is_all_thrust(self) -> bool:
-        """Whether it has low thrust and no other burn, and so needs no impulses to start from."""
-        ends = {*self._thrusts, *(number + 1 for number in self._thrusts)}
-        burns = {n for n, e in enumerate(self.events) if e.burn}
-        is_open = {n for n, e in enumerate(self.events) if e.burns_after} - set(self._thrusts)
-        return bool(ends) and burns == ends and not (is_open or self._braking)
 
     def _reached(self) -> int:
         """The latest event's number. A coast under way ends first, or its start would be meant."""

@@ -23,7 +23,7 @@ from ._phase import Phase, check_limits
 from ._plan import Plan
 from ._refine import ModelChange, refined
 from ._sequence import PlacedPhase
-from ._solving import Statement, solved
+from ._solving import solved
 from ._unguided import best_of, first_guesses, thrust_guesses
 
 Objective = Literal["dv", "time"] | Callable[[Flight], Any]
@@ -141,7 +141,7 @@ class Problem(Phase):
         allowed at each of the guess's `burn_times`, even in a coast that has none.
         """
         if guess is None:
-            limits = self.max_tof_days, floors_of(self)
+            limits = self.max_tof_days, self._floors
             model, outline = self.model.simplified, self._outline
             if self._has_thrust and (engine := engine_of(self.spacecraft, model, math.inf)):
                 duty = min(getattr(step.phase, "duty_cycle", 1.0) for step in self._steps)
@@ -152,11 +152,7 @@ class Problem(Phase):
             else:
                 guesses = first_guesses(model, outline, *limits)
             return best_of(guesses, self.solve, draft)
-        parts = self.add_to, self._objective, floors_of(self), self._steps[0].label
-        hours = self._least("max_burn_hours"), self._least("max_eclipse_hours")
-        own = [limit for _, problem in self._nested_problems(()) for limit in problem.limits]
-        statement = Statement(self.model, *parts, self.spacecraft, *hours, self._has_thrust, own)
-        return solved(statement, guess, draft, burn_times, events)
+        return solved(self, guess, draft, burn_times, events)
 
     def add_burn(self, solution: Solution) -> Solution:
         """Solve again with one more burn, where the solution's primer vector is longest.
@@ -216,10 +212,11 @@ class Problem(Phase):
                 lines.append(f"  {lower:g} <= {label} <= {upper:g} {constraint.unit}".rstrip())
         lines += [f"  at least {h:g} km above the {b.title()}" for b, h in self._altitudes.items()]
         for limit, what in (("max_burn_hours", "burn"), ("max_eclipse_hours", "eclipse")):
-            lines += [f"  no {what} over {self._least(limit):g} hours"] * (
-                self._least(limit) < math.inf
-            )
-        return "\n".join(lines + [f"  flown by {self.spacecraft}"] * bool(self.spacecraft))
+            if (hours := self._least(limit)) < math.inf:
+                lines.append(f"  no {what} over {hours:g} hours")
+        if self.spacecraft:
+            lines.append(f"  flown by {self.spacecraft}")
+        return "\n".join(lines)
 
     def _stepped_to(self, start: Solution, days: float, halvings: int) -> Solution:
         fixed = Constraint(_OBJECTIVES["time"], equals=days, name="the flight time", unit="days")
@@ -359,17 +356,17 @@ class Problem(Phase):
         limits = (item for _, p in self._nested_problems(()) for item in p.min_altitude_km.items())
         return dict(sorted(limits, key=lambda item: item[1]))
 
-
-def floors_of(problem: Problem) -> dict[str, float]:
-    """The least distances from the bodies' centres, in the model's unit."""
-    radius, unit = problem.model.radius, problem.model.length_unit_km
-    return {body: radius(body) + km / unit for body, km in problem._altitudes.items()}
+    @property
+    def _floors(self) -> dict[str, float]:
+        """The least distances from the bodies' centres, in the model's unit."""
+        radius, unit = self.model.radius, self.model.length_unit_km
+        return {body: radius(body) + km / unit for body, km in self._altitudes.items()}
 
 
 def brief_for(problem: Problem) -> Brief:
     """What a search for guesses is asked, if the flight has no stop."""
     model = problem.model.simplified
-    return brief_of(model, problem._outline, problem.max_tof_days, floors_of(problem))
+    return brief_of(model, problem._outline, problem.max_tof_days, problem._floors)
 
 
 def finished(problem: Problem, start: Solution) -> Solution:

@@ -47,6 +47,8 @@ _BELOW_PERIGEE = 0.7
 _RAISED_APOGEE_KM = 1.5e6
 # A failed search tells what the departure does by itself for a month.
 _FIRST_DAYS = 30.0
+# The revolutions that an engine's burn is split over must be whole ones, which takes some slack.
+_SPLITTING_ROOM = 1.1
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,7 @@ def _ends_and_racing(leg: Leg, spec: Spec) -> tuple[Ends, Racing]:
     """What all starts share."""
     model, state, gates = spec.search_model, leg.origin, gates_of(leg.target)
     days, floors, start = days_allowed(leg, spec), least_distances(spec), state.epoch.tdb_s
-    coast = before_first_burn(model, floors, state, first_impulse_hours(spec, state))
+    coast = before_first_burn(model, spec.floors_km, state, first_impulse_hours(spec, state))
     latest, deadline = state.epoch.plus_days(days - gates.gate_days).tdb_s, start + days * DAY_S
     orbits = quasi_halos(leg.target, model, start, latest)
     ends = Ends.of(coast, orbits, leg.target.orbit.period_days, gates.guess_days, latest, floors)
@@ -142,7 +144,8 @@ def first_impulse_hours(spec: Spec, state: State) -> float:
     low, high = apsides(gm := model.gm("earth"), state.vector)
     speed, raised = (apsis_speed(gm, low, top) for top in (high, _RAISED_APOGEE_KM))
     burn = np.array([low, 0, 0, 0, speed, 0]), np.array([0, raised - speed, 0])
-    return hours + 1.1 * time_to_split(model, *burn, state.epoch.tdb_s, engine) / 3600
+    split_s = time_to_split(model, *burn, state.epoch.tdb_s, engine)
+    return hours + _SPLITTING_ROOM * split_s / 3600
 
 
 def left_alone(model: Model, state: State, days: float) -> str:
@@ -167,9 +170,9 @@ def perigee_floor_km(model: EphemerisModel, state: State) -> float:
 
 
 def before_first_burn(
-    model: Model, floors: dict[str, float], departure: State, hours: float
+    model: Model, floors_km: dict[str, float], departure: State, hours: float
 ) -> Trajectory:
-    """The coast that must be flown as it is, or else `NoSolution`."""
+    """The coast that must be flown as it is, or `NoSolution` if it passes below an altitude."""
     start = departure.epoch.tdb_s
     # The solver keeps events apart in time, so even a burn at once comes a moment late.
     wait_s = max(hours * 3600, 1.0)
@@ -178,13 +181,13 @@ def before_first_burn(
         coast = propagate(model, start, departure.vector, start + wait_s)
     except Impact as impact:
         raise NoSolution(f"{impact}, {advice}") from None
-    for body, floor in floors.items():
+    for body, floor_km in floors_km.items():
         found = coast.find(Periapsis(body))
         for time, state in zip(found.times, found.states, strict=True):
-            distance = math.dist(state[:3], model.body_states(body, time)[:3])
-            if distance < floor:
+            km = math.dist(state[:3], model.body_states(body, time)[:3]) - model.radius(body)
+            if km < floor_km:
                 raise NoSolution(
-                    f"the departure passes {distance - model.radius(body):,.0f} km above "
-                    f"the {body.title()} {advice} or min_{body}_altitude_km"
+                    f"the departure passes {km:,.0f} km above the {body.title()} {advice} or "
+                    f"min_{body}_altitude_km"
                 )
     return coast

@@ -8,11 +8,11 @@ from operator import itemgetter
 from typing import Any
 
 from moonshoot.common import MoonshootError
-from moonshoot.dynamics import Trajectory
+from moonshoot.dynamics import State, Trajectory
 from moonshoot.initial_guess.patching import Route
 from moonshoot.initial_guess.periodic import gating
 from moonshoot.problems.core import Problem
-from moonshoot.problems.generators import Drafted, first_impulse_hours
+from moonshoot.problems.generators import Drafted, before_first_burn, first_impulse_hours
 from moonshoot.problems.phases import Burn, Coast, Insertion, in_time
 from moonshoot.problems.search import (
     ByRoute,
@@ -28,10 +28,9 @@ from moonshoot.problems.solutions import Solution
 from moonshoot.problems.spec import final_stay, real_settings
 
 from ._flybys import Raise, raises
-from ._forced_eclipses import require_short_eclipses
 from ._method import Method
 from ._staging import with_one_insertion
-from ._waiting import solved_after_wait
+from ._waiting import require_light_while_waiting, solved_after_wait
 
 # Some drafts fail to finish, and some turn into a solution that is already there. Five rounds
 # leave room for both.
@@ -65,15 +64,24 @@ class OneProblem(Method):
             *leg.last_phases,
             **real_settings(spec),
             max_tof_days=spec.max_tof_days,
-            min_altitude_km=spec.floors_km,
+            min_altitude_km=self._altitudes_km,
         )
+
+    @property
+    def _altitudes_km(self) -> dict[str, float]:
+        return self.spec.floors_km
 
     @property
     def contest(self) -> Contest:  # type: ignore[override]
         return ByRoute(self.spec.solutions, ROUNDS, early_drafts=8)
 
     def prepare(self) -> None:
-        require_short_eclipses(self.problem)
+        """No search can change the coast from a state to its first burn."""
+        if isinstance(state := self.leg.origin, State):
+            spec, hours = self.spec, self.spec.first_burn_after_hours
+            require_light_while_waiting(spec, state)
+            if spec.guess is None:
+                before_first_burn(spec.search_model, self._altitudes_km, state, hours)
 
     def draft(self, guess: Any) -> Candidate:
         return self._tried(guess.trajectory, True)

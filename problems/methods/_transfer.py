@@ -2,17 +2,15 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from moonshoot.common import InputError, Mistakes
-from moonshoot.dynamics import Conic, State, Trajectory
+from moonshoot.dynamics import Conic, Trajectory
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.direct import close_passes, family_of
-from moonshoot.problems.core import Problem, floors_of
-from moonshoot.problems.generators import before_first_burn, fast_guesses, sun_could_help
+from moonshoot.problems.generators import fast_guesses, sun_could_help
 from moonshoot.problems.phases import FLOOR_MARGIN_KM, Burn, Stay
 from moonshoot.problems.search import ByFamily, Contest, Unwanted
 from moonshoot.problems.solutions import NoSolution, Solution
@@ -26,6 +24,8 @@ from ._staging import departing_within, lateness, stages, with_one_departure, wi
 # The optimiser seldom takes a sixth off a guess, so a search whose best guess is 1.2 times as dear
 # as the limit ends there.
 _HOPELESS_FACTOR = 1.2
+# To tell whether the time is what makes it dear, it gets four times as long, and at least a month.
+_MORE_TIME, _AMPLE_DAYS = 4, 30.0
 # A transfer near the Moon has had the Sun's help if it takes 60 days, and goes out to 800,000 km.
 _LOW_ENERGY_DAYS, _LOW_ENERGY_KM = 60.0, 800_000.0
 # A burn of a draft is real if it has this share of the delta-v.
@@ -35,24 +35,17 @@ _DRAFT_BURN_SHARE = 0.002
 class BetweenAnyEnds(OneProblem):
     remedy = "Raise max_tof_days, widen the windows, or lower the altitudes"
 
-    @cached_property
-    def problem(self) -> Problem:
+    @property
+    def _altitudes_km(self) -> dict[str, float]:
         """The solver keeps a little above a floor, which must leave room for an end on it."""
-        held = {
+        return {
             body: max(min(floor, min(lowest_km(self.leg, DATED, body)) - FLOOR_MARGIN_KM), 0.0)
             for body, floor in self.spec.floors_km.items()
         }
-        return OneProblem(self.spec).problem.replace(min_altitude_km=held)
 
     @property
     def contest(self) -> Contest:  # type: ignore[override]
         return ByFamily(self.spec.solutions, ROUNDS, early_drafts=4)
-
-    def prepare(self) -> None:
-        super().prepare()
-        if isinstance(state := self.leg.start, State) and self.spec.guess is None:
-            model, hours = self.spec.search_model, self.spec.first_burn_after_hours
-            before_first_burn(model, floors_of(self.problem), state, hours)
 
     def screened(self, found: Found, unserved: list[str], context: Context) -> Found:
         """It tells if the Sun could help but no slow search can, and refuses hopeless guesses."""
@@ -72,7 +65,7 @@ class BetweenAnyEnds(OneProblem):
             f"the nearest to a transfer takes about {least_m_s:,.0f} m/s, and max_dv_m_s is "
             f"{spec.max_dv_m_s:,g}"
         )
-        longer = min(max(4 * spec.max_tof_days, 30.0), MAX_TOF_DAYS)
+        longer = min(max(_MORE_TIME * spec.max_tof_days, _AMPLE_DAYS), MAX_TOF_DAYS)
         relaxed = replace(spec, max_tof_days=longer, legs=(replace(leg, arrival_window=None),))
         try:
             Mistakes(relaxed.issues()).raise_any()

@@ -1,16 +1,18 @@
-"""A departure that waits many revolutions for its first burn, which the solver need not fly."""
+"""The coast from a given state to its first burn, which no search can change."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from moonshoot.dynamics import Apoapsis, Epoch, Periapsis, Segment, State, Trajectory
-from moonshoot.dynamics.propagation import as_one_coast
+from moonshoot.common import Impact
+from moonshoot.dynamics import Apoapsis, Epoch, Periapsis, Segment, State, Trajectory, eclipses
+from moonshoot.dynamics.propagation import as_one_coast, propagate
 from moonshoot.dynamics.states import unchecked_state
 from moonshoot.optim.engine import engine_of, time_to_split
 from moonshoot.problems.core import Problem, finished
 from moonshoot.problems.phases import Coast, Departure
-from moonshoot.problems.solutions import Solution
+from moonshoot.problems.solutions import NoSolution, Solution
+from moonshoot.problems.spec import Spec
 
 # A burn counts as the first if it is this share of the largest.
 _FIRST_SHARE = 0.01
@@ -20,6 +22,26 @@ _ROOM = 0.2
 _SAME_PLACE_KM = 2000.0
 # Revolutions for an engine's parts of that burn must add up to whole ones, which takes some slack.
 _SPLITTING_ROOM = 1.1
+
+
+def require_light_while_waiting(spec: Spec, state: State) -> None:
+    """Raise `NoSolution` if that coast already breaks `max_eclipse_hours`."""
+    start, hours, most = state.epoch.tdb_s, spec.first_burn_after_hours, spec.max_eclipse_hours
+    if hours <= most:
+        return
+    try:
+        coast = propagate(spec.model, start, state.vector, start + 3600 * hours)
+    except Impact:
+        # That is the greater fault, and the search reports it.
+        return
+    for eclipse in eclipses(coast):
+        if eclipse.hours > most:
+            since = (eclipse.time - start) / 3600
+            raise NoSolution(
+                f"the spacecraft is in unbroken shadow for {eclipse.hours:.2f} hours before the "
+                f"first burn is allowed, from {since:.2f} hours after the departure, and "
+                f"max_eclipse_hours is {most:g}. Raise that, or lower first_burn_after_hours"
+            )
 
 
 def solved_after_wait(problem: Problem, guess: Trajectory | Solution, draft: bool) -> Solution:
