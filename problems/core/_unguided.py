@@ -1,7 +1,6 @@
 """Solving a problem that comes with no guess."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 
@@ -18,7 +17,7 @@ from moonshoot.initial_guess.direct import (
     spiral,
 )
 from moonshoot.optim.engine import Engine
-from moonshoot.problems.search import Archive, Candidate, Contest, Search
+from moonshoot.problems.search import ByObjective, Candidate, Search
 from moonshoot.problems.solutions import NoSolution, Solution
 
 from ._outline import Part, brief_of, going_on_from, stages_of
@@ -26,9 +25,6 @@ from ._plan import UnfitGuess
 
 # Three batches of timetables give guesses, of which the best six are drafted and two finished.
 _TIMETABLES, _DRAFTS, _FINISHED = 144, 6, 2
-# Low thrust is slow to finish. A draft within half a percent of the best is taken to be the same
-# path, and one that is a tenth dearer to have no chance.
-_SAME_DRAFT, _DEAREST_DRAFT = 1.005, 1.1
 
 
 def first_guesses(
@@ -83,18 +79,6 @@ def thrust_guesses(
     return [best, *others, *coasts_between(model, (best.start_time, best.end_time), states)]
 
 
-class _ByObjective(Contest):
-    def rank(self, candidate: Candidate) -> float:
-        return candidate.solution.objective
-
-    def promising(self, archive: Archive, is_first_round: bool) -> list[Candidate]:
-        drafts = self.best(archive.drafts)
-        if drafts and drafts[0].solution.thrust_arcs:
-            least = self.rank(drafts[0])
-            drafts[1:] = [d for d in drafts if _SAME_DRAFT < self.rank(d) / least < _DEAREST_DRAFT]
-        return super().promising(replace(archive, drafts=drafts), is_first_round)
-
-
 def best_of(guesses: Sequence[Trajectory], solve: Callable[..., Solution], draft: bool) -> Solution:
     """Every guess is drafted, and the best are finished. With no draft, the first guesses are."""
     errors: list[MoonshootError] = []
@@ -104,19 +88,17 @@ def best_of(guesses: Sequence[Trajectory], solve: Callable[..., Solution], draft
     ) -> Candidate:
         try:
             return Candidate(solve(start or guess, draft=is_draft))
-        except UnfitGuess as error:
-            message = f"the search found no guess that suits the phases ({error}); give one"
-            errors.append(NoSolution(message))
-            raise
         except MoonshootError as error:
             errors.append(error)
             raise
 
-    contest = _ByObjective(0 if draft else _FINISHED, rounds=len(guesses))
+    contest = ByObjective(0 if draft else _FINISHED, rounds=len(guesses), is_persistent=True)
     search = Search(contest, partial(solved, is_draft=True), solved)
     archive = search.run(guesses if draft or len(guesses) > 1 else ())
     if not (draft or archive.drafts):
         archive = Search(contest, None, solved).run(guesses[:_FINISHED])
     if found := contest.best(archive.drafts if draft else archive.finished):
         return found[0].solution
-    raise errors[-1 if archive.drafts else 0]
+    if isinstance(failure := errors[-1 if archive.drafts else 0], UnfitGuess):
+        raise NoSolution(f"the search found no guess that suits the phases ({failure}); give one")
+    raise failure

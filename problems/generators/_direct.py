@@ -26,15 +26,7 @@ from moonshoot.initial_guess.direct import (
 from moonshoot.problems.core import Problem, brief_for
 from moonshoot.problems.phases import Stay
 from moonshoot.problems.solutions import NoSolution
-from moonshoot.problems.spec import (
-    Context,
-    Found,
-    Generator,
-    Leg,
-    Spec,
-    require_room,
-    require_window,
-)
+from moonshoot.problems.spec import Context, Found, Generator, Leg, Spec, require_room
 
 from ._quasi_halo import reference_margin_days
 
@@ -63,7 +55,6 @@ class FastTransfers(Generator):
     timetables: int = key(192, "How many are tried for each chain of arcs.", 1, 100_000)
 
     def check(self, leg: Leg, spec: Spec) -> None:
-        require_window(leg)
         (opens, closes), (first, last) = leg.departures, leg.arrivals
         first_burn, wait = opens + 3600 * spec.first_burn_after_hours, "first_burn_after_hours"
         if leg.leaves_orbit and first_burn > closes:
@@ -118,10 +109,7 @@ def _charted(guess: FastGuess) -> Charted:
 
 
 def porkchop_of(
-    problem: Problem,
-    spec: Spec,
-    guesses: Sequence[Charted],
-    workers: Workers,
+    problem: Problem, spec: Spec, guesses: Sequence[Charted], workers: Workers
 ) -> Porkchop | None:
     """None if the arrival leaves no choice of the departure, or if no cell has a transfer."""
     brief, (leg,), timetables = brief_for(problem), spec.legs, spec.generators[0].timetables

@@ -62,7 +62,7 @@ class Method:
 
     def advice(self, archive: Archive, found: Found) -> str:
         """Why there is no solution, and what to relax."""
-        if weak := archive.failure("weak engine"):
+        if weak := archive.failure(EngineTooWeak):
             return str(weak)
         none = f"none of {len(found.guesses)} guesses became flyable"
         return ". ".join(
@@ -95,7 +95,7 @@ class Method:
 class Daily(Method):
     """Each guess is a date. One worker runs that date's own search, and gives its best."""
 
-    contest, draft, stage = ByGroup(), None, "Dates"
+    contest, draft, stage = ByGroup(), None, "Launch dates"
 
     def finish(self, day: Any, _: Solution | None) -> Candidate:
         best = day.design()
@@ -109,6 +109,10 @@ class Daily(Method):
     def advice(self, archive: Archive, found: Found) -> str:
         date, reason = min(self.failures(archive).items())
         return f"no date has one. For {date}, {reason}"
+
+
+class ByFlybyDate(Daily):
+    stage = "Flyby dates"
 
 
 def _require_short_eclipses(solution: Solution, most: float) -> None:

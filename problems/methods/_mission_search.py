@@ -23,7 +23,7 @@ from moonshoot.problems.search import Candidate, Failure, Search, Settled
 from moonshoot.problems.solutions import NoSolution
 from moonshoot.problems.spec import MAX_SEED, Context, Found, Generator, Spec
 
-from ._method import Daily, Examiner, Method
+from ._method import ByFlybyDate, Daily, Examiner, Method
 from ._one_problem import FromSeparation, ToWeakCapture
 from ._orbit_graph import InThreeBodies
 from ._transfer import BetweenAnyEnds
@@ -33,7 +33,7 @@ _METHODS: dict[str, type[Method]] = {
     "rideshare": FromSeparation,
     "low-energy": ToWeakCapture,
     "phasing": Daily,
-    "resonant": Daily,
+    "resonant": ByFlybyDate,
     "orbit-graph": InThreeBodies,
 }
 _STARTS = "Independent starts"

@@ -1,7 +1,7 @@
 """The one search loop, its archive, and the contests that say which candidates go on."""
 
 from ._archive import Archive, Contest
-from ._candidates import Candidate, Failure, Guess, Unflyable, Unwanted
-from ._contests import ByFamily, ByGroup, ByOptimum, ByRoute, saves
+from ._candidates import Candidate, Failure, Unflyable, Unwanted
+from ._contests import ByFamily, ByGroup, ByObjective, ByOptimum, ByRoute, saves
 from ._front import Settled, front, spread
 from ._search import Search, Task

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ._candidates import Candidate, Failure, FailureKind
+from ._candidates import Candidate, Failure
 
 
 @dataclass(frozen=True)
@@ -15,13 +15,14 @@ class Contest:
     `drafts`, or all of them. In each group the best are then finished until there are `solutions`.
     Some fail to finish, so the next best follow, in up to `rounds` rounds. If there are
     `early_drafts`, the best of those are finished beside the other drafts, so that an interrupted
-    run has something.
+    run has something. An engine that is too weak ends the rounds, unless it `is_persistent`.
     """
 
     solutions: int = 1
     rounds: int = 1
     drafts: int | None = None
     early_drafts: int = 0
+    is_persistent: bool = False
 
     def rank(self, candidate: Candidate) -> Any:
         """The less, the better."""
@@ -47,8 +48,6 @@ class Contest:
 
     def room(self, archive: "Archive") -> int | None:
         """How many more guesses to take now. None means all that are left."""
-        if self.early_drafts and not archive.guesses_taken:
-            return self.early_drafts
         return None if self.drafts is None else self.drafts - len(archive.drafts)
 
     def promising(self, archive: "Archive", is_first_round: bool) -> list[Candidate]:
@@ -73,7 +72,6 @@ class Archive:
     """
 
     contest: Contest
-    guesses_taken: int = 0
     drafts: list[Candidate] = field(default_factory=list)
     tried: list[Candidate] = field(default_factory=list)
     finished: list[Candidate] = field(default_factory=list)
@@ -85,11 +83,11 @@ class Archive:
     def best(self) -> list[Candidate]:
         return self.contest.best([*self.earlier, *self.finished])
 
-    def failure(self, kind: FailureKind) -> Failure | None:
+    def failure(self, kind: type[Exception]) -> Failure | None:
         """The first of that kind."""
-        return next((failure for failure in self.failures if failure.kind == kind), None)
+        return next((each for each in self.failures if issubclass(each.kind, kind)), None)
 
     def begin_start(self) -> None:
         self.earlier += self.finished
         self.earlier_drafts += self.drafts
-        self.guesses_taken, self.drafts, self.tried, self.finished = 0, [], [], []
+        self.drafts, self.tried, self.finished = [], [], []

@@ -2,22 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from moonshoot.common import MoonshootError
 from moonshoot.common.pools import PoolLost
-from moonshoot.dynamics import Trajectory
-from moonshoot.problems.solutions import EngineTooWeak, NoSolution, Solution, totals
-
-
-class Guess(Protocol):
-    """A guess of any generator."""
-
-    @property
-    def trajectory(self) -> Trajectory: ...
-
-    @property
-    def predicted_dv_m_s(self) -> float: ...
+from moonshoot.problems.solutions import NoSolution, Solution, totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +48,10 @@ class Unflyable(NoSolution):
     """The solver converged, but its solution failed when it was flown again."""
 
 
-FailureKind = Literal["unsolved", "weak engine", "unwanted", "unflyable"]
-_KINDS: dict[type, FailureKind] = {
-    EngineTooWeak: "weak engine",
-    Unwanted: "unwanted",
-    Unflyable: "unflyable",
-}
-
-
 class Failure(NamedTuple):
-    """Why a guess gave no candidate. Code goes by the `kind`; the `message` is for the user."""
+    """Why a guess gave no candidate. Code goes by the `kind` of error; users read the `message`."""
 
-    kind: FailureKind
+    kind: type[MoonshootError]
     message: str
     guess: Any = None
     number: int = 0
@@ -86,4 +67,4 @@ def outcome_of(solve: Callable[[], Candidate]) -> Candidate | Failure:
     except PoolLost:
         raise
     except MoonshootError as error:
-        return Failure(_KINDS.get(type(error), "unsolved"), str(error))
+        return Failure(type(error), str(error))

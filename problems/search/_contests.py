@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from moonshoot.initial_guess.patching import Route
 
@@ -16,6 +16,9 @@ _NOISE = 0.03
 _RUNNERS_UP = 2
 # A runner-up may cost 15% more than the best draft, and 5 m/s on top of that.
 _CLOSE_FACTOR, _CLOSE_M_S = 1.15, 5.0
+# Low thrust is slow to finish. A draft within half a percent of the best is taken to be the same
+# path, and one that is a tenth dearer to have no chance.
+_SAME_DRAFT, _DEAREST_DRAFT = 1.005, 1.1
 
 
 class ByGroup(Contest):
@@ -90,6 +93,20 @@ class ByOptimum(Contest):
 
     def best(self, finished: Iterable[Candidate]) -> list[Candidate]:
         return sorted(self.leaders(finished), key=lambda candidate: candidate.score)
+
+
+class ByObjective(Contest):
+    """Solutions of one problem compete by what it minimises, which need not be delta-v."""
+
+    def rank(self, candidate: Candidate) -> float:
+        return candidate.solution.objective
+
+    def promising(self, archive: Archive, is_first_round: bool) -> list[Candidate]:
+        drafts = self.best(archive.drafts)
+        if drafts and drafts[0].solution.thrust_arcs:
+            least = self.rank(drafts[0])
+            drafts[1:] = [d for d in drafts if _SAME_DRAFT < self.rank(d) / least < _DEAREST_DRAFT]
+        return super().promising(replace(archive, drafts=drafts), is_first_round)
 
 
 def saves(other: Candidate, best: Candidate) -> bool:

@@ -11,7 +11,7 @@ from operator import attrgetter, length_hint
 from typing import Any, NamedTuple
 
 from moonshoot.common.pools import THIS_PROCESS, Workers
-from moonshoot.problems.solutions import Solution
+from moonshoot.problems.solutions import EngineTooWeak, Solution
 
 from ._archive import Archive, Contest
 from ._candidates import Candidate, Failure, outcome_of
@@ -60,22 +60,19 @@ class Search:
     def run(self, guesses: Iterable[Any]) -> Archive:
         """The guesses come most promising first, and only those that are needed are taken."""
         archive, contest = self.archive, self.archive.contest
-        self._guess_count, waiting, rounds = length_hint(guesses), iter(guesses), 0
+        self._guess_count, waiting = length_hint(guesses), iter(guesses)
         self.workers.progress("Drafting" if self._draft else self._stage, 0.0)
-        while rounds < contest.rounds:
-            chosen = contest.promising(archive, rounds == 0)
-            if fresh := list(islice(waiting, contest.room(archive))):
-                # Both are handed out together, so that no worker stands idle between them.
-                chosen = chosen[: _EARLY_SOLUTIONS if contest.early_drafts else 0]
-            else:
-                rounds += 1
-                self._tell_finishing()
-            archive.guesses_taken += len(fresh)
-            archive.tried += chosen
-            finals = [self._final(draft.guess, draft.solution) for draft in chosen]
-            self._keep([*finals, *map(self._first, fresh)])
+        if contest.early_drafts:
+            self._keep([], islice(waiting, contest.early_drafts))
+            # Both are handed out together, so that no worker stands idle between them.
+            self._keep(contest.promising(archive, True)[:_EARLY_SOLUTIONS], waiting)
+        while fresh := list(islice(waiting, contest.room(archive))):
+            self._keep([], fresh)
+        self._tell_finishing()
+        for number in range(contest.rounds):
+            self._keep(contest.promising(archive, number == 0), [])
             # Dearer drafts would only ask more of the engine.
-            if rounds and archive.failure("weak engine") and not archive.finished:
+            if archive.failure(EngineTooWeak) and not (archive.finished or contest.is_persistent):
                 break
         self.workers.progress(self._stage, 1.0)
         return archive
@@ -97,15 +94,14 @@ class Search:
             _LOG.info("%s %d%s: %s", kind, self._counts[kind], verdict, outcome)
             yield index, outcome
 
-    def _first(self, guess: Any) -> Task:
-        if self._draft is None:
-            return self._final(guess, None)
-        return Task(guess, partial(self._draft, guess), False)
-
-    def _final(self, guess: Any, draft: Solution | None) -> Task:
-        return Task(guess, partial(self._finish, guess, draft), True)
-
-    def _keep(self, tasks: Sequence[Task]) -> None:
+    def _keep(self, drafts: list[Candidate], guesses: Iterable[Any]) -> None:
+        """Finish those drafts, begin on those guesses, and keep the candidates."""
+        self.archive.tried += drafts
+        tasks = [Task(d.guess, partial(self._finish, d.guess, d.solution), True) for d in drafts]
+        if self._draft:
+            tasks += [Task(guess, partial(self._draft, guess), False) for guess in guesses]
+        else:
+            tasks += [Task(guess, partial(self._finish, guess, None), True) for guess in guesses]
         for index, outcome in self.solves(tasks):
             is_final = tasks[index].is_final
             if isinstance(outcome, Candidate):

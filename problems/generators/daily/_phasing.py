@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from moonshoot.dynamics.time import Epoch, days_of, utc_date
 from moonshoot.initial_guess.phasing import (
     EARTH,
     MAX_DAYS,
-    LoopSequence,
     Site,
     TMDiagram,
     arrival_guesses,
@@ -23,7 +21,7 @@ from moonshoot.initial_guess.phasing import (
 )
 from moonshoot.problems.core import Problem
 from moonshoot.problems.phases import FLOOR_MARGIN_KM, Coast, Launch, LaunchEnergy, require_lunar
-from moonshoot.problems.search import Candidate, Contest, Search
+from moonshoot.problems.search import ByObjective, Candidate, Search
 from moonshoot.problems.solutions import NoSolution, Solution
 from moonshoot.problems.spec import (
     DATED,
@@ -39,7 +37,7 @@ from moonshoot.problems.spec import (
 
 from ._dates import MAX_DATES, inside, require_dates, require_loops
 from ._eastward import from_site
-from ._phasing_day import LaunchDay
+from ._phasing_day import LaunchDay, Nominal
 
 # Beyond this apogee radius, the Sun upsets every loop.
 _HIGHEST_APOGEE_KM = 500_000
@@ -47,15 +45,6 @@ _HIGHEST_APOGEE_KM = 500_000
 _LEAST_LOOPS = 1.5
 # The way from the last perigee to the Moon.
 _TRANSFER_DAYS = 5.5
-
-
-class Nominal(NamedTuple):
-    """The translunar orbit, its diagram, and each date's choice among the two-body sequences."""
-
-    translunar: Solution
-    site: Site
-    diagram: TMDiagram
-    sequences: dict[str, LoopSequence]
 
 
 @dataclass(frozen=True)
@@ -93,20 +82,10 @@ class TMLoops(Generator):
             context.kept[self] = workers.threaded(partial(self.nominal, leg, spec))
         nominal: Nominal = context.kept[self]
         workers.progress("The translunar orbit", 1.0)
-        days = [
-            LaunchDay(
-                spec=spec,
-                launch=replace(leg.origin, window=inside(span), name="launch"),
-                site=nominal.site,
-                translunar=nominal.translunar,
-                diagram=nominal.diagram,
-                sequence=nominal.sequences[utc_date(span[0] + 1)],
-                timetables=self.timetables,
-                insertion=replace(leg.target, window=_arrival_window(leg, spec)),
-                seed=context.seed,
-            )
-            for span in days_of(*leg.departures)
-        ]
+        insertion, days = replace(leg.target, window=_arrival_window(leg, spec)), []
+        for span in days_of(*leg.departures):
+            launch = replace(leg.origin, window=inside(span), name="launch")
+            days.append(LaunchDay(spec, nominal, launch, insertion, self.timetables, context.seed))
         return Found(days, nominal)
 
     def nominal(self, leg: Leg, spec: Spec) -> Nominal:
@@ -148,10 +127,9 @@ class TMLoops(Generator):
             return Candidate(problem.simplified.solve(guess))
 
         guesses = arrival_guesses(model, site, is_fixed, leg.destination, window, earliest)
-        if not (archive := Search(Contest(), None, solved).run(guesses)).best:
-            why = "".join(
-                f" (for the first that was tried, {each})" for each in archive.failures[:1]
-            )
+        if not (archive := Search(ByObjective(), None, solved).run(guesses)).best:
+            failures = archive.failures
+            why = f" (for the first that was tried, {failures[0]})" if failures else ""
             raise NoSolution(
                 f"no translunar orbit arrives within the window{why}. The Moon's declination must "
                 "be less than the launch's inclination, so widen the arrival window"

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import casadi
 import numpy as np
@@ -39,7 +39,7 @@ from moonshoot.problems.phases import (
 )
 from moonshoot.problems.search import Candidate, Contest, Search
 from moonshoot.problems.solutions import NoSolution, Solution, with_path, with_wait
-from moonshoot.problems.spec import Spec, real_settings
+from moonshoot.problems.spec import Spec, real_settings, times_of
 
 from ._eastward import from_site
 
@@ -53,36 +53,39 @@ _MEETING, _MEETING_DAYS = "correction", 0.5
 _SHORTFALLS_KM_S = np.array([0.0, 0.008, 0.02])
 
 
+class Nominal(NamedTuple):
+    """The translunar orbit, its diagram, and each date's choice among the two-body sequences."""
+
+    translunar: Solution
+    site: Site
+    diagram: TMDiagram
+    sequences: dict[str, LoopSequence]
+
+
 @dataclass(frozen=True, eq=False)
 class LaunchDay:
-    """All that a worker needs. The launch's window is the date, and `sequence` the diagram's."""
+    """All that a worker needs. The launch's window is the date."""
 
     spec: Spec
+    nominal: Nominal
     launch: Launch
-    site: Site
-    translunar: Solution
-    diagram: TMDiagram
-    sequence: LoopSequence
-    timetables: int
     insertion: Insertion
+    timetables: int
     seed: int
 
     @property
     def date(self) -> str:
-        return utc_date(self.sequence.launch.tdb_s)
+        return utc_date(times_of(self.launch.window)[0])
 
     def design(self) -> Candidate:
         """Draft the best few timetables, and finish the cheapest that can be finished."""
         count = self.spec.candidates
-        search = Search(Contest(rounds=count, drafts=count), self._drafted, self._finished)
-        archive = search.run(islice(self._guesses(), _TRIES_PER_DRAFT * count))
-        if not archive.best:
-            reason = (
-                archive.failures[-1] if archive.failures else "no timetable of loops could be flown"
-            )
-            raise NoSolution(
-                f"{reason}. Move the arrival window, or raise timetables and candidates"
-            )
+        contest = Contest(rounds=count, drafts=count, is_persistent=True)
+        guesses = islice(self._guesses(), _TRIES_PER_DRAFT * count)
+        if not (archive := Search(contest, self._drafted, self._finished).run(guesses)).best:
+            failures = archive.failures
+            why = failures[-1] if failures else "no timetable of loops could be flown"
+            raise NoSolution(f"{why}. Move the arrival window, or raise timetables and candidates")
         return archive.best[0]
 
     def _drafted(self, guess: LoopGuess) -> Candidate:
@@ -96,18 +99,17 @@ class LaunchDay:
         return Candidate(self._flown(guess, self._onward(self._loops(guess).solve(draft))))
 
     def _guesses(self) -> Iterator[LoopGuess]:
-        path, model = self.translunar.trajectory, cast(EphemerisModel, self.translunar.model)
-        assert self.launch.window is not None
-        opens, closes = map(model.time_of, self.launch.window)
-        least, most = LaunchEnergy.of(self.launch, model).c3
-        fastest = LaunchEnergy.of(self.launch, model).fastest_km_s(self.site.radius_km)
+        translunar, site, diagram, _ = self.nominal
+        path, model = translunar.trajectory, cast(EphemerisModel, translunar.model)
+        (opens, closes), energy = times_of(self.launch.window), LaunchEnergy.of(self.launch, model)
+        (least, most), fastest = energy.c3, energy.fastest_km_s(site.radius_km)
         # The search starts with the loop that ends in the first burn, as if it were launched then.
-        idle = idle_loops(self.diagram.initial_period_days, self.spec.first_burn_after_hours)
-        idle_s = idle * self.diagram.initial_period_days * DAY_S
+        idle = idle_loops(diagram.initial_period_days, self.spec.first_burn_after_hours)
+        idle_s = idle * diagram.initial_period_days * DAY_S
         turned = 2 * math.pi * idle_s / SIDEREAL_DAY_S
         loops = Loops(
             model=model,
-            site=replace(self.site, longitude=self.site.longitude - turned),
+            site=replace(site, longitude=site.longitude - turned),
             speed_km_s=fastest,
             day=(opens + idle_s, closes + idle_s),
             end_time=path.start_time,
@@ -125,9 +127,9 @@ class LaunchDay:
 
     def _seeds(self, idle: int) -> list[Array]:
         """For the few numbers of loops that cost least in two bodies, where their loops start."""
-        diagram = self.diagram
-        launch = self.sequence.launch.plus_days(idle * diagram.initial_period_days)
-        chosen = diagram.farthest(launch) if idle else self.sequence
+        diagram, own = self.nominal.diagram, self.nominal.sequences[self.date]
+        launch = own.launch.plus_days(idle * diagram.initial_period_days)
+        chosen = diagram.farthest(launch) if idle else own
         by_count = {len(chosen.periods_days): [chosen]} if chosen else {}
         for sequence in sorted(
             diagram.sequences(launch), key=lambda s: (round(s.dv_total_m_s), sum(s.loops))
@@ -135,17 +137,13 @@ class LaunchDay:
             by_count.setdefault(len(sequence.periods_days), []).append(sequence)
         seeds = []
         for count, sequences in islice(by_count.items(), _COUNTS_TRIED):
-            periods = np.array(
-                [
-                    s.periods_days
-                    for s in (*sequences[:4], *(diagram.design_space(launch, count) or ()))
-                ]
-            )
+            starts = *sequences[:4], *(diagram.design_space(launch, count) or ())
+            periods = np.array([sequence.periods_days for sequence in starts])
             seeds.append(launch.tdb_s + DAY_S * (periods.cumsum(axis=1) - periods))
         return seeds
 
     def _loops(self, guess: LoopGuess) -> Problem:
-        path = self.translunar.trajectory
+        path = self.nominal.translunar.trajectory
         injected = State(Epoch(path.start_time), *path.segments[0].states[0].reshape(2, 3))
         return self._problem(guess, Arrival(injected)).simplified
 
@@ -154,7 +152,7 @@ class LaunchDay:
 
         The translunar orbit was designed without either, so its whole state cannot be kept.
         """
-        path = self.translunar.trajectory
+        path = self.nominal.translunar.trajectory
         time = path.start_time + _MEETING_DAYS * DAY_S
         onward = Coast(), Burn(name=_MEETING), Coast(), self.insertion
         whole = self._problem(guess, *onward, meeting=_passing(time, path.states_at(time).ravel()))
@@ -176,20 +174,20 @@ class LaunchDay:
             ),
             *ending,
             **real_settings(self.spec),
-            constraints=[from_site(self.site, guess.trajectory), *meeting],
+            constraints=[from_site(self.nominal.site, guess.trajectory), *meeting],
             min_altitude_km={"moon": floors["moon"]},
         )
 
     def _onward(self, loops: Solution) -> Solution:
         """The loops, and the translunar orbit that every date shares."""
-        *coasts, last = loops.trajectory.segments
+        (*coasts, last), shared = loops.trajectory.segments, self.nominal.translunar
         # With no burn at the injection, the last loop's coast just goes on.
-        joined = as_one_coast([last, *self.translunar.trajectory.segments])
+        joined = as_one_coast([last, *shared.trajectory.segments])
         return with_path(
             loops,
             Trajectory(loops.model, [*coasts, joined]),
-            arrival_time=self.translunar.arrival_time,
-            insertion_m_s=self.translunar.insertion_m_s,
+            arrival_time=shared.arrival_time,
+            insertion_m_s=shared.insertion_m_s,
         )
 
 

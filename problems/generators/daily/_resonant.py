@@ -86,6 +86,7 @@ class ResonantFlybys(Generator):
         )
         rest = replace(launch, name="launch"), self.flybys, self.perigee_km
         days = days_of(*times_of(leg.flyby_window))
+        # The report's charts of the search need no notes, but None would say that there was none.
         return Found([FlybyDay(spec, search(day=inside(span)), *rest) for span in days], notes=())
 
     def _perigees_km(self, orbit: ResonantOrbit) -> tuple[float, float]:

@@ -109,7 +109,7 @@ class FlybyDay:
         if archive.best:
             return archive.best[0]
         if archive.failures:
-            raise NoSolution(str(archive.failure("unwanted") or archive.failures[0]))
+            raise NoSolution(str(archive.failure(Unwanted) or archive.failures[0]))
         moon = unit(self.flybys.model.body_states("moon", self.flybys.day)[:, :3])
         if np.abs(moon[:, 2]).min() > math.sin(self.flybys.site.inclination):
             raise NoSolution(
@@ -121,9 +121,8 @@ class FlybyDay:
         )
 
     def _finished(self, guess: FlybyGuess, _: Solution | None) -> Candidate:
-        flybys = self.flybys
         solution, steered, life, faults = self._steered(self._sunlit(guess))
-        is_lit = longest_eclipse_hours(solution.trajectory) <= flybys.limits.max_eclipse_hours
+        is_lit = self._is_lit(solution.trajectory)
         if not faults and is_lit:
             solution, life = self._hopped(solution, life)
         if not faults and (flown := self._flown(solution, is_lit)) is not solution:
@@ -138,15 +137,15 @@ class FlybyDay:
         path, predicted = solution.trajectory, (guess.trajectory, float(guess.predicted_dv_m_s))
         stayed = path.spanning(path.start_time, path.end_time + STAY_DAYS * DAY_S)
         whole = with_path(solution, stayed, guess=guess.trajectory)
-        return Candidate(whole, guess=Checked(*predicted, flybys.orbit, life, steered, is_lit))
+        return Candidate(whole, guess=Checked(*predicted, self.flybys.orbit, life, steered, is_lit))
+
+    def _is_lit(self, path: Trajectory) -> bool:
+        return longest_eclipse_hours(path) <= self.spec.max_eclipse_hours
 
     def _sunlit(self, guess: FlybyGuess) -> Solution:
         """Solved, and solved again with the loops retimed if they have too long an eclipse."""
         solution = self._near(guess.design, None).solve(guess.trajectory)
-        if (
-            longest_eclipse_hours(path := solution.trajectory)
-            <= self.flybys.limits.max_eclipse_hours
-        ):
+        if self._is_lit(path := solution.trajectory):
             return solution
         segments = path.spanning(solution.events["last perigee"], path.end_time).segments
         approach = Trajectory(path.model, segments[len(segments[0].times) == 1 :])
@@ -176,16 +175,14 @@ class FlybyDay:
 
     def _hopped(self, best: Solution, life: Lifetimes) -> tuple[Solution, Lifetimes]:
         """Its flyby is aimed anew, at another orbit that lasts, for as long as that is cheaper."""
-        limit, path = self.flybys.limits.max_eclipse_hours, best.trajectory
-        day = replace(
-            self, flybys=self.flybys.as_true_as(path.end_time, path.states_at(path.end_time))
-        )
+        end = best.trajectory.end_time
+        day = replace(self, flybys=self.flybys.as_true_as(end, best.trajectory.states_at(end)))
         for _ in range(_MOST_HOPS):
             other = day._reaimed(best, _STEERING[0], is_free=True)
             if not other or other.dv_total_m_s > best.dv_total_m_s - _LEAST_GAIN_M_S:
                 break
             other_life, faults = self._life(other)
-            if faults or longest_eclipse_hours(other.trajectory) > limit:
+            if faults or not self._is_lit(other.trajectory):
                 break
             best, life = other, other_life
         return best, life
@@ -205,14 +202,8 @@ class FlybyDay:
 
     def _life(self, solution: Solution) -> tuple[Lifetimes, list[str]]:
         flybys, path = self.flybys, solution.trajectory
-        state = path.states_at(path.end_time)
-        life = lifetimes(
-            cast(EphemerisModel, path.model),
-            path.end_time,
-            state,
-            flybys.limits.years,
-            tolerance=1e-14,
-        )
+        model, state = cast(EphemerisModel, path.model), path.states_at(path.end_time)
+        life = lifetimes(model, path.end_time, state, flybys.limits.years, tolerance=1e-14)
         faults = flybys.limits.faults(flybys.orbit, life, _MARGIN)
         return life, [fault for fault, is_broken in faults.items() if is_broken[0]]
 

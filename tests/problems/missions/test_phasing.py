@@ -144,6 +144,8 @@ def test_bad_input(build, message):
 def test_a_low_launch_orbit_waits_for_the_first_burn_to_be_allowed():
     launch = replace(LAUNCH, apogee_altitude_km=35_786, window=("2011-07-27", "2011-07-27"))
     mission = Phasing(launch, AUGUST, timetables=60, candidates=1)
-    (solution,) = run(mission, workers=1).solutions
+    stages = set()
+    (solution,) = run(mission, workers=1, progress=lambda stage, _: stages.add(stage)).solutions
+    assert "Launch dates" in stages
     assert solution.burns[0].day >= 1
     assert solution.dv_total_m_s < mission.diagram().least_dv_m_s + 60
