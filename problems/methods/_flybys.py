@@ -24,10 +24,8 @@ class Raise(NamedTuple):
 
     def posed(self, problem: Problem) -> Problem:
         """With its free coast cut in two at the flyby."""
-        phases, flyby = (
-            list(problem.phases),
-            Flyby("moon", min_altitude_km=self.altitude_km, name=_NAME),
-        )
+        flyby = Flyby("moon", min_altitude_km=self.altitude_km, name=_NAME)
+        phases = problem.phases
         place = next(
             n for n, p in enumerate(phases) if isinstance(p, Coast) and p.burns == "optimal"
         )

@@ -90,8 +90,8 @@ def departing_within(problem: Problem, solution: Solution, window: tuple[float, 
 def lateness(solution: Solution, window: tuple[float, float]) -> str:
     """A complaint, if the first burn comes after the window."""
     late_s = solution.burns[0].time - window[1] if solution.burns else 0.0
-    hours = f"{late_s / 3600:.3g} hours"
-    return f"its first burn comes {hours} after the start's window" * (late_s > _SLACK_S)
+    complaint = f"its first burn comes {late_s / 3600:.3g} hours after the start's window"
+    return complaint if late_s > _SLACK_S else ""
 
 
 def _departing_at(

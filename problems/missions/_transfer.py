@@ -40,7 +40,7 @@ class Transfer(OfOneProblem):
     """From a `State`, a `Launch` or a `Departure` with a window, to any target, with no guess.
 
     The target is a `Stay`, an `Insertion`, or anything that an `Arrival` takes; a periodic orbit
-    means a `Stay`. Each family is searched on so many `timetables`, the best `candidates` are
+    means a `Stay`. The search tries `timetables` of each family, the best `candidates` are
     optimised briefly, and the best of up to `solutions` families to the end. If the time allows
     it and `low_energy` is true, a `Rideshare`'s or a `LowEnergy`'s guesses join them. A limit that
     is left as None is filled in to suit the ends. A `guess` replaces the search.

@@ -16,7 +16,7 @@ from moonshoot.problems.targets.periodic import Following
 @converts_units
 @dataclass(frozen=True, repr=False)
 class Stay(Phase):
-    """Coast along a periodic orbit for at least so many `revolutions` and `min_days`, with no burn.
+    """Coast along a periodic orbit with no burn, for at least its `revolutions` and `min_days`.
 
     Outside its own CR3BP the orbit means a ballistic one of its size and period, which the path
     keeps to within 0.15% of that size. With a `tolerance_km` it need only keep near the CR3BP

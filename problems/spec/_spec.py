@@ -158,14 +158,14 @@ def _check_legs(spec: Spec) -> None:
         start = "launch" if isinstance(leg.start, Launch) else "start"
         names = start, "goal" if spec.system else "target"
         for role, (body, floor) in zip(("earth", "moon"), spec.floors_km.items(), strict=True):
+            limit = f"min_{role}_altitude_km"
+            if math.isinf(floor):
+                raise InputError(f"{limit} must be finite", key=limit)
             for name, km in zip(names, lowest_km(leg, spec.system or DATED, body), strict=True):
                 # A graph has no way out of an end that is exactly on a floor.
                 if km < floor or (spec.system and km == floor):
-                    raise InputError(
-                        f"min_{role}_altitude_km is {floor:g}, but the {name} is only {km:,.0f} km "
-                        f"above the {body.title()}",
-                        key=f"min_{role}_altitude_km",
-                    )
+                    place = f"the {name} is only {km:,.0f} km above the {body.title()}"
+                    raise InputError(f"{limit} is {floor:g}, but {place}", key=limit)
 
 
 def _check_corrections(spec: Spec) -> None:

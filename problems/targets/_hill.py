@@ -13,9 +13,9 @@ _PRIMARIES = {"moon": ("earth", MOON_DISTANCE_KM), "earth": ("sun", AU_KM)}
 # In Hill radii. In the CR3BP most orbits beyond these escape within three revolutions, whatever
 # their node. A retrograde orbit is held farther out than a prograde one.
 _HIGHEST_APOAPSIS, _WIDEST_PROGRADE, _WIDEST_RETROGRADE = 1.1, 0.6, 0.85
-# In Hill radii. No orbit with a lower apoapsis escapes, and one that gets so far has escaped.
+# In Hill radii. No orbit with a lower apoapsis escapes, and one that reaches 1.5 has escaped.
 _SURELY_HELD, _ESCAPED = 0.4, 1.5
-# An orbit between those limits is flown for so many revolutions, to see whether it is held.
+# An orbit between those limits is flown for two revolutions, to see whether it is held.
 _REVOLUTIONS = 2
 
 

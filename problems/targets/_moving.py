@@ -15,7 +15,7 @@ from moonshoot.problems.core import Plan
 
 
 def sample_delays(count: int) -> Array:
-    """Where to sample a polynomial of so many terms, in leeways. An odd count includes 0."""
+    """Where to sample a polynomial of `count` terms, in leeways. An odd count includes 0."""
     return chebyshev.chebpts1(count).round(12)
 
 

@@ -30,14 +30,14 @@ _Hold = Callable[[Event], None]
 _RETRY_REVOLUTIONS = 0.08
 # An orbit with a higher stability index is left for next to nothing, but not for nothing at all.
 _UNSTABLE = 3
-# An anchor in the ephemeris is a polynomial through so many references, good to this share of the
-# orbit's size, which is a kilometre for a halo orbit about the Moon.
+# An anchor in the ephemeris is a polynomial through seven references. Its error is a share of the
+# orbit's size, which comes to a kilometre for a halo orbit about the Moon.
 _PATHS, _ANCHOR_ERROR = 7, 1.5e-5
-# In sizes of the orbit, half a revolution on.
+# A guess is on the orbit if, half a revolution on, it is within 15% of the orbit's size of it.
 _ON_ORBIT = 0.15
 # In revolutions. An unstable orbit magnifies the error of the polynomial along a coast.
 _MOST_COAST = 1.2
-# A search has so many references on offer at any date, and the solver frees the phase between them.
+# A search has 24 references on offer at any date, and the solver frees the phase between them.
 _SEARCHED_PHASES = 24
 # Of the secondary's orbit: how long a flight to a periodic orbit may take, if nothing limits it.
 _USUAL_RADIANS = 4.0

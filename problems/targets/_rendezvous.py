@@ -17,11 +17,11 @@ from ._moving import MovingState, sample_delays
 from ._paths import on_trajectory
 from ._target import LAST_COAST_S, Target
 
-# A polynomial of so many terms stands for the other's path over about a radian to either side.
+# A polynomial of eleven terms stands for the other's path over about a radian to either side.
 _TERMS = 11
-# It must meet that path this closely, in km and m/s, or else its span is halved, so many times.
+# It must meet that path this closely, in km and m/s, or else its span is halved, up to ten times.
 _MISS_KM, _MISS_M_S, _HALVINGS = 0.02, 0.002, 10
-# The two stay together for so long before the other burns or its path ends. Where its position
+# The two stay together for a minute before the other burns or its path ends. Where its position
 # jumps, it is in doubt for several records to either side, and the optimiser would exploit that.
 _TOGETHER_S, _DOUBTFUL_S = LAST_COAST_S + 1, 1800.0
 

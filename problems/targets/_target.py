@@ -11,7 +11,7 @@ from moonshoot.dynamics import Model
 from moonshoot.dynamics.constants import Array
 from moonshoot.problems.core import Phase, Plan
 
-# A mission that ends in a burn goes on for so long, so that its file shows the orbit after it.
+# A mission that ends in a burn goes on for a minute, so that its file shows the orbit after it.
 LAST_COAST_S = 60.0
 
 

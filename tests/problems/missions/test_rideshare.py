@@ -30,6 +30,7 @@ def stay():
         ({"first_burn_after_hours": -1}, "at least 0"),
         ({"min_moon_altitude_km": 50_000}, "the target is only 38,0.. km above the Moon"),
         ({"min_earth_altitude_km": 200_000}, "the start is only 147,9.. km above the Earth"),
+        ({"min_moon_altitude_km": math.inf}, "min_moon_altitude_km must be finite"),
         ({"solutions": 0}, "solutions must be from 1"),
     ],
 )
