@@ -97,14 +97,6 @@ class CR3BP(Model):
         return cls(pair / total, AU_KM, speed, *radii, ("sun", "earth"))
 
     @property
-    def length_unit_km(self) -> float:
-        return self.length_km
-
-    @property
-    def time_unit_s(self) -> float:
-        return self.length_km / self.speed_km_s
-
-    @property
     def three_body(self) -> "CR3BP":
         return self
 
@@ -200,14 +192,6 @@ class Bicircular(Model):
     def period(self) -> float:
         """The synodic month, nondimensional: the time until the Sun is back in the same place."""
         return 2 * math.pi / abs(self.sun_rate)
-
-    @property
-    def length_unit_km(self) -> float:
-        return self.system.length_unit_km
-
-    @property
-    def time_unit_s(self) -> float:
-        return self.system.time_unit_s
 
     @property
     def three_body(self) -> CR3BP:

@@ -42,14 +42,14 @@ class Model(ABC):
     has_ephemeris: ClassVar[bool] = False
 
     @property
-    @abstractmethod
     def length_unit_km(self) -> float:
         """The model's unit of length, in km."""
+        return system.length_km if (system := self.three_body) else 1.0
 
     @property
-    @abstractmethod
     def time_unit_s(self) -> float:
         """The model's unit of time, in seconds."""
+        return system.length_km / system.speed_km_s if (system := self.three_body) else 1.0
 
     @property
     def day(self) -> float:
@@ -183,14 +183,6 @@ class DatedModel(Model):
     """A model in Earth-centred EME2000, km, km/s and TDB seconds past J2000."""
 
     is_dated = True
-
-    @property
-    def length_unit_km(self) -> float:
-        return 1.0
-
-    @property
-    def time_unit_s(self) -> float:
-        return 1.0
 
     def gm(self, body: str) -> float:
         return BODIES[self.bodies[self.index_of(body)]].gm_km3_s2
