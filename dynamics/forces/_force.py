@@ -67,15 +67,25 @@ def total_acceleration(forces: Sequence[Force], bodies: Sequence[str]) -> Any:
     return casadi.Function("acceleration", [inputs], [casadi.cse(total)])
 
 
-def on_rows(function: Any, *rows: Array) -> Array:
-    """A mapped CasADi function's result, flat. Its own conversion would cost more than the work."""
-    (buffer, call), result = function.buffer(), np.zeros(function.nnz_out(0))
-    flat = [each.flatten() for each in rows]
-    for number, each in enumerate(flat):
-        buffer.set_arg(number, each.data)
-    buffer.set_res(0, result.data)
-    call()
-    return result
+class InPlace:
+    """A mapped CasADi function that reads its inputs in place, as conversion would cost more.
+
+    Each call gives its result, flat. It sees any changes to those inputs that are contiguous.
+    """
+
+    def __init__(self, function: Any, *inputs: Array) -> None:
+        # CasADi keeps only the addresses, so this object must keep what is at them alive.
+        self._function, self._inputs = function, [rows.ravel() for rows in inputs]
+        self._output = np.zeros(function.nnz_out(0))
+        self._buffer, self._evaluate = function.buffer()
+        for number, flat in enumerate(self._inputs):
+            self._buffer.set_arg(number, flat.data)
+        self._buffer.set_res(0, self._output.data)
+
+    def __call__(self) -> Array:
+        if self._output.size:
+            self._evaluate()
+        return self._output.copy()
 
 
 def batched(forces: Sequence[Force], bodies: Sequence[str], count: int) -> Callable[[Array], Array]:
@@ -84,7 +94,7 @@ def batched(forces: Sequence[Force], bodies: Sequence[str], count: int) -> Calla
     function = total_acceleration(symbolic, bodies).map(count)
 
     def evaluate(rows: Array) -> Array:
-        result = on_rows(function, rows).reshape(count, 3)
+        result = InPlace(function, rows)().reshape(count, 3)
         own, *others = map(tuple, rows[:, 1:].reshape(count, -1, 2, 3).transpose(1, 2, 0, 3))
         craft = Kinematics(rows[:, 0], own[0], own[1], lambda name: others[bodies.index(name)])
         return result + sum(force.acceleration(craft) for force in forces if force._takes_numbers)

@@ -10,7 +10,7 @@ import numpy as np
 from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.forces import on_symbols
+from moonshoot.dynamics.forces import InPlace, on_symbols
 from moonshoot.optim.transcription import (
     BASE,
     CENTRE,
@@ -63,7 +63,8 @@ class Expressions:
         self._weights = np.ones(count)
         self._latest: Nodes | None = None
         inputs = *self._given, self.parameters, self._weights
-        self._value, self._gradient, self._hessian = (_Mapped(f, inputs) for f in derived[:3])
+        mapped = (InPlace(function.map(count), *inputs) for function in derived[:3])
+        self._value, self._gradient, self._hessian = mapped
 
         columns, i, j = derived.nonzeros
         rows = np.arange(count).repeat(len(columns))
@@ -95,23 +96,6 @@ class Expressions:
             nodes.values.take(self._places[0], out=self._given[0], mode="clip")
             nodes.motions.take(self._places[1], out=self._given[1], mode="clip")
             self._latest = nodes
-
-
-class _Mapped:
-    """A function over many rows that reads its inputs in place: conversion would cost more."""
-
-    def __init__(self, function: Any, inputs: Sequence[Array]) -> None:
-        self._function = function.map(len(inputs[0]))
-        self._inputs, self._output = inputs, np.zeros(self._function.nnz_out(0))
-        self._buffer, self._evaluate = self._function.buffer()
-        for i, memory in enumerate(inputs):
-            self._buffer.set_arg(i, memoryview(memory.ravel().data))
-        self._buffer.set_res(0, memoryview(self._output.data))
-
-    def __call__(self) -> Array:
-        if self._output.size:
-            self._evaluate()
-        return self._output.copy()
 
 
 @lru_cache(maxsize=128)

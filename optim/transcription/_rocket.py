@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from moonshoot.dynamics import Model, Outcome, Spacecraft, propagate_batch
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.forces import on_rows
+from moonshoot.dynamics.forces import InPlace
 from moonshoot.dynamics.propagation import PoweredFlow, thrust_rows
 
 from ._dynamics import DERIVATIVE_TOLERANCE, MAX_STEPS, Ballistic, Dynamics, Variable
@@ -118,7 +118,7 @@ class Rocket(Dynamics):
     def firings(self, dvs: Array, spent: Array) -> Array:
         """For each the results of `firing`, as rows of a value and four slopes."""
         inputs, parameters = np.column_stack([dvs, spent]), np.tile(self.parameters, (len(dvs), 1))
-        return on_rows(_firing_functions(len(dvs))[0], inputs, parameters).reshape(-1, 5, 5)
+        return InPlace(_firing_functions(len(dvs))[0], inputs, parameters)().reshape(-1, 5, 5)
 
     def flow(self, times: Array, states: Array, end_times: Array, controls: Array) -> "_Flow":
         return _Flow(self, times, states, end_times, controls)
@@ -208,7 +208,7 @@ class _Flow:
             by_firing = by_burn[:, 10] + by_coast[:, 6], by_burn[:, 6:9], weights[rows, 6]
             parameters = np.tile(self._rocket.parameters, (count, 1))
             curvature = _firing_functions(count)[1]
-            bends = on_rows(curvature, self._inputs, parameters, np.column_stack(by_firing))
+            bends = InPlace(curvature, self._inputs, parameters, np.column_stack(by_firing))()
             own[:, self._OF_FIRING[:, None], self._OF_FIRING] += bends.reshape(-1, 4, 4)
             hessians[rows] += own
         return np.asarray(hessians)
