@@ -18,16 +18,10 @@ from moonshoot.common import OutsideEphemeris, PropagationError
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
-from moonshoot.optim.draft import between_states
 from moonshoot.optim.nlp import holding_errors
-from moonshoot.optim.transcription import (
-    Itinerary,
-    build_mesh,
-    limit_breach,
-    rocket_of,
-    without_path_limits,
-)
+from moonshoot.optim.transcription import Itinerary, limit_breach, rocket_of, without_path_limits
 
+from ._between_states import between_states
 from ._descent import DRAFT_ITERATIONS, ROUGH_ITERATIONS, UNITS_PER_GUESS, Descent
 from ._energy import ENERGY_ITERATIONS, LeastEnergy, rms_dv_m_s
 from ._polish import Polish, Status
@@ -109,10 +103,9 @@ def _by_compiled_draft(
     try:
         if not (drafted := between_states(itinerary, guess, goal)):
             return None
-        stage = Stage("compiled draft", *drafted[2:])
+        mesh, stage = drafted
         unit, weight = max(stage.dv_m_s / UNITS_PER_GUESS, 1.0), itinerary.dv_weight
         polish = Polish(itinerary, ROUGH_ITERATIONS, Units(unit, unit * weight, weight))
-        mesh = build_mesh(itinerary, *drafted[:2], 0.0, burns_everywhere=False)
         attempt, status = polish.finish(mesh, stage)
         if status != "optimal":
             return None

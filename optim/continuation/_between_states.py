@@ -11,11 +11,10 @@ import numpy as np
 
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
-from moonshoot.optim.transcription import Itinerary, floor_of, path_limits
+from moonshoot.optim.draft import ChainDescent, ChainRules, Chains, Drafts, Progress, laid
+from moonshoot.optim.transcription import Itinerary, Mesh, build_mesh, floor_of, path_limits
 
-from ._chains import Chains, laid
-from ._descent import ChainDescent, ChainRules, Drafts
-from ._newton import Progress
+from ._run import Stage
 
 _ROUGH_STEPS = 2  # The first steps have no second derivatives, which lets them go far.
 # A chain has settled if its gap and its step are this small, in a node's scales.
@@ -38,20 +37,9 @@ class _Heat(NamedTuple):
 _HEATS = _Heat(5, 0.1, 3), _Heat(6, 0.03, 2), _Heat(25, 0.0, 1), _Heat(35, 0.0, 1)
 
 
-class DraftedFlight(NamedTuple):
-    """`waypoint_times` are where the itinerary's waypoints lie on the `trajectory`."""
-
-    trajectory: Trajectory
-    waypoint_times: tuple[float, ...]
-    nodes: int
-    smoothing_m_s: float
-    damping: float
-    steps: int
-    is_settled: bool
-    cost_m_s: float
-
-
-def between_states(itinerary: Itinerary, guess: Trajectory, goal: Array) -> DraftedFlight | None:
+def between_states(
+    itinerary: Itinerary, guess: Trajectory, goal: Array
+) -> tuple[Mesh, Stage] | None:
     """None if the itinerary asks more than such a draft knows of, or if no chain gets there.
 
     The `goal` is the state that six of its conditions ask for after the last burn. Its inequalities
@@ -74,15 +62,15 @@ def between_states(itinerary: Itinerary, guess: Trajectory, goal: Array) -> Draf
     is_waypoint[[0, -1]] = True
     times = chain.times.copy()
     times[-1] = last.time if last.is_time_fixed else times[-1]
-    return DraftedFlight(
-        chain._replace(times=times).trajectory(model),
-        tuple(times[is_waypoint].tolist()),
-        len(times),
-        float(progress.smoothings[0]),
-        float(progress.dampings[0]),
-        steps,
-        bool(_are_settled(progress)[0]),
-        float(progress.costs[0]),
+    flight = chain._replace(times=times).trajectory(model), tuple(times[is_waypoint].tolist())
+    return build_mesh(itinerary, *flight, 0.0, burns_everywhere=False), Stage(
+        name="compiled draft",
+        nodes=len(times),
+        smoothing_m_s=float(progress.smoothings[0]),
+        damping=float(progress.dampings[0]),
+        iterations=steps,
+        converged=bool(_are_settled(progress)[0]),
+        dv_m_s=float(progress.costs[0]),
     )
 
 
