@@ -217,7 +217,7 @@ class Shooting:
     def _attempt(self, result: Iterate) -> Attempt:
         if result.converged:
             self._last = result
-        violations = () if result.converged else tuple(self.program.violations(result.x))
+        violations = {} if result.converged else self.program.violations(result.x)
         complaint = "" if result.converged else self._complaint(result, violations)
         nodes, units = self._nodes_at(result), self._units
         adjoints = self.program.block_multipliers(result.multipliers)[0]
@@ -232,7 +232,7 @@ class Shooting:
         next_events = np.minimum.accumulate(np.where(is_event, times, np.inf)[::-1])[::-1]
         starts = np.maximum.accumulate(np.minimum(times, next_events))[:-1]
         adjoints = np.column_stack([starts, self._defects.meetings(nodes), adjoints])
-        outcome = result.converged, result.iterations, complaint, violations
+        outcome = result.converged, result.iterations, complaint, tuple(violations.values())
         return Attempt(nodes.to_mesh(), *outcome, self._cost_at(result), adjoints)
 
     def by_homotopy(self, smoothing: float, damping: float) -> Attempt:
@@ -254,15 +254,15 @@ class Shooting:
                 break
         return self._attempt(result._replace(converged=left == 0, iterations=spent))
 
-    def _complaint(self, result: Iterate, violations: tuple[str, ...]) -> str:
+    def _complaint(self, result: Iterate, violations: dict[str, str]) -> str:
         """What is missed most and, since it takes two to conflict, the limit that presses most."""
-        program = self.program
-        complaint, *_ = *violations, "the constraints hold, but the cost does not settle"
+        program, worst = self.program, next(iter(violations), "")
+        complaint = violations.get(worst, "the constraints hold, but the cost does not settle")
         pressure = np.abs(result.multipliers) * (program.lower < program.upper)
         pressure *= program.excess(result.x) > -1e-3
         if pressure.max() > 1e-3 * np.abs(result.multipliers).max():
             limit = program.name(int(pressure.argmax()))
-            if not complaint.startswith(limit):
+            if limit != worst:
                 return f"{complaint}, and {limit} is at its limit"
         return complaint
 

@@ -153,10 +153,10 @@ class SparseProgram:
         values = self.constraints(x)
         return np.maximum(self.lower - values, values - self.upper)
 
-    def violations(self, x: Array) -> list[str]:
-        """A sentence for each of the constraints that are most violated, the worst first."""
+    def violations(self, x: Array) -> dict[str, str]:
+        """By name, a sentence for each of the most violated constraints, the worst first."""
         if np.isnan(excess := self.excess(x)).any():
-            return ["an arc falls into the centre of a body"]
+            return {"an arc": "an arc falls into the centre of a body"}
         found: dict[str, str] = {}
         for row in np.argsort(-excess, kind="stable")[: (excess >= 1e-8).sum()].tolist():
             block, own = self._owner(row)
@@ -164,7 +164,7 @@ class SparseProgram:
             found.setdefault(block.name(own), block.complaint(own, size))
             if len(found) == _MOST_VIOLATIONS:
                 break
-        return list(found.values())
+        return found
 
     def name(self, row: int) -> str:
         block, own = self._owner(row)
