@@ -1,9 +1,10 @@
-"""Choosing among candidates. A table of them is a named tuple of arrays, with a row for each."""
+"""Drawing candidates and choosing among them. A table of them is a named tuple of arrays."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 Rows = NDArray[np.intp]
@@ -11,12 +12,19 @@ _Table = TypeVar("_Table", bound=NamedTuple)
 _Item = TypeVar("_Item")
 
 
+def halton(dimensions: int, count: int, seed: int) -> NDArray[np.float64]:
+    """Points spread evenly in the unit cube, without its corner. Any seed but 0 scrambles them."""
+    sequence = scipy.stats.qmc.Halton(dimensions, scramble=bool(seed), seed=seed)
+    return sequence.random(count + 1)[1:]
+
+
 def take(table: _Table, rows: Any) -> _Table:
     return table._make(column[rows] for column in table)
 
 
-def stacked(tables: Sequence[_Table]) -> _Table:
-    return tables[0]._make(map(np.concatenate, zip(*tables, strict=True)))
+def stacked(tables: Iterable[_Table]) -> _Table:
+    first, *others = tables
+    return first._make(map(np.concatenate, zip(first, *others, strict=True)))
 
 
 def cheapest_first(costs: NDArray[Any]) -> Rows:

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from moonshoot.common import InputError
 from moonshoot.common.quantities import converts_units
-from moonshoot.common.sampling import sobol
 from moonshoot.dynamics import Epoch, Model
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import (
@@ -113,7 +113,8 @@ class _Perilunes(NamedTuple):
 
 def _least(cost: Callable[[Array], Array]) -> Array | None:
     """Differential evolution, whose steps between the best points follow a narrow valley."""
-    random, points = np.random.default_rng(0), sobol(4, 4 * _ARCS_PER_GENERATION)
+    random = np.random.default_rng(0)
+    points = scipy.stats.qmc.Sobol(4, seed=0).random(4 * _ARCS_PER_GENERATION)
     for _ in range(_GENERATIONS):
         best = points[np.argsort(cost(points))[:_PARENTS]]
         parents, a, b = best[random.integers(_PARENTS, size=(3, _ARCS_PER_GENERATION))]

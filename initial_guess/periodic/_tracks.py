@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from moonshoot.common.sampling import halton
 from moonshoot.dynamics import CR3BP, Flow, Segment, Step, Trajectory, propagate_batch
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import unit
+from moonshoot.initial_guess.rows import halton
 
 from ._systems import parting_rates
 

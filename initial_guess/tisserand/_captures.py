@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from moonshoot.common import InputError, require
 from moonshoot.common.quantities import converts_units
-from moonshoot.common.sampling import halton
 from moonshoot.dynamics import CR3BP
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import Conic, Periapsis, Step, firsts, propagate_batch
 from moonshoot.dynamics.states import apsides, apsis_speed, plane_axes, unit
 from moonshoot.initial_guess.periodic import PeriodicOrbit
+from moonshoot.initial_guess.rows import halton
 
 from ._graph import TisserandGraph, hill_km
 from ._moves import MAX_STEPS, TOLERANCE

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from moonshoot.dynamics.constants import Array
+from moonshoot.initial_guess.rows import stacked
 from moonshoot.problems.solutions import Solution
 
 from ._course import Course
 from ._errors import Navigation
-from ._flights import Guidance, SampleFlights
+from ._flights import Guidance
 from ._linear import Analysis, along_the_path, sampled, settled
 from ._own_days import own_times, passed_over
 from ._schedule import corrections_of, lowered, own_schedule, usual_schedule, with_the_stay
@@ -115,7 +116,7 @@ def _tried(course: Course, options: list[Analysis]) -> Analysis:
     def trial(analysis: Analysis) -> tuple[int, float]:
         guidance = Guidance.of(course, analysis, _TRIAL_STREAM)
         guidance = replace(guidance, navigation=navigation)
-        flown = SampleFlights.of_all(map(guidance.fly_batch, guidance.batches))
+        flown = stacked(map(guidance.fly_batch, guidance.batches))
         totals = guidance.totals_m_s(flown)
         kept = totals[np.isfinite(totals)]
         return len(totals) - len(kept), _tail(kept) - nominal if len(kept) else math.inf

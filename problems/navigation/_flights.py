@@ -1,7 +1,6 @@
 """The nonlinear Monte Carlo: a sample flies in the full model, and is steered by its estimate."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import compress, repeat
 from typing import NamedTuple
@@ -41,10 +40,6 @@ class SampleFlights(NamedTuple):
     misses: Array
     flybys: Array
     lowest_km: Array
-
-    @classmethod
-    def of_all(cls, batches: Iterable["SampleFlights"]) -> "SampleFlights":
-        return cls._make(map(np.concatenate, zip(*batches, strict=True)))
 
     def if_arrived(self, spent: Array) -> Array:
         """For a sample that is lost, no amount is enough."""

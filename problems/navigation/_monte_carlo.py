@@ -12,6 +12,7 @@ import numpy as np
 from moonshoot.common import MoonshootError
 from moonshoot.common.pools import Workers
 from moonshoot.dynamics import Trajectory
+from moonshoot.initial_guess.rows import stacked
 from moonshoot.problems.solutions import Solution, standing_alone
 
 from ._budget import Budget, Kept, rank_of
@@ -36,7 +37,7 @@ def budgets(
     guidances = [each.guidance for each in plans if not isinstance(each, str)]
     units = [(guidance, number) for guidance in guidances for number in guidance.batches]
     batches = workers.each("Monte Carlo", Guidance.fly_batch, *zip(*units, strict=True))
-    flown = {each: SampleFlights.of_all(islice(batches, len(each.batches))) for each in guidances}
+    flown = {each: stacked(islice(batches, len(each.batches))) for each in guidances}
     workers.progress("Monte Carlo", 1.0)
     found = []
     for solution, design, keeping in zip(solutions, designs, keepings, strict=True):
