@@ -40,13 +40,11 @@ class Key:
     def span(self) -> str:
         """Its range in words, if it has one."""
         least, most = (f"{bound:,.10g}" for bound in (self.least, self.most))
-        if math.isinf(self.most):
-            return (
-                "positive" if self.is_positive else f"at least {least}" * (self.least > -math.inf)
-            )
         if self.is_positive:
-            return f"above 0 and at most {most}"
-        return f"from {least} to {most}" if self.least > -math.inf else f"at most {most}"
+            return "positive" if math.isinf(self.most) else f"above 0 and at most {most}"
+        if math.isinf(self.least):
+            return "" if math.isinf(self.most) else f"at most {most}"
+        return f"at least {least}" if math.isinf(self.most) else f"from {least} to {most}"
 
     def check(self, name: str, value: Any) -> None:
         if self.span and isinstance(value, Real):

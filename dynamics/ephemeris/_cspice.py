@@ -28,8 +28,8 @@ EARTH = 399
 # The longest of CSPICE's texts is an error message.
 _TEXT_SIZE = 1841
 _J2000 = ctypes.create_string_buffer(b"J2000")
-# Fewer states than this, in one call and in all calls so far, are not worth loading the compiled
-# loop for. So a command that only reads a file has nothing to compile.
+# The compiled loop is worth loading only for a call of 16 states or more, once 5,000 have been read
+# in all. So a command that only reads a file has nothing to compile.
 _LEAST_COMPILED = 16
 _LEAST_IN_ALL = 5000
 

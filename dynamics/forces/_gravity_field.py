@@ -15,6 +15,7 @@ from ._force import Force, Kinematics
 _NEGLIGIBLE_KM_S2 = 1e-15
 # The eastward pull divides by the sine of the colatitude, so it is taken a hair off the pole.
 _OFF_POLE_RAD = 1e-14
+_DEEPEST = 1.01  # The series diverges underground, so R / r is held to this, as in the kernel.
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class GravityField(Force):
     def acceleration(self, craft: Kinematics) -> Any:
         field = coefficients(self.body, self.degree)
         offsets = craft.position - craft.body(self.body)[0]
-        ratios = np.minimum(field.radius_km / np.linalg.norm(offsets, axis=1), 1.01)
+        ratios = np.minimum(field.radius_km / np.linalg.norm(offsets, axis=1), _DEEPEST)
         n, result = np.arange(self.degree + 1), np.zeros_like(offsets)
         matters = field.strengths * ratios[:, None] ** (n + 2) > _NEGLIGIBLE_KM_S2
         # Rows that need about the same degree are taken together.

@@ -11,7 +11,6 @@ from moonshoot.dynamics.time import tdb_minus_utc
 
 from ._coefficients import stored
 
-_J2000_JD = 2451545.0
 # Precession and nutation are slow to work out, and linear to 1e-9 rad over three hours.
 _NUTATION_STEP_S = 3 * 3600.0
 # The tilt of the Moon's equator to the ecliptic.
@@ -39,12 +38,12 @@ def slow_axes_and_angle(body: str, times: Array) -> tuple[Array, Array]:
             for step, share in zip(steps.tolist(), shares.tolist(), strict=True)
         ]
     )
-    return slow, erfa.era00(_J2000_JD, (times - tdb_minus_utc(times)) / DAY_S)
+    return slow, erfa.era00(erfa.DJ00, (times - tdb_minus_utc(times)) / DAY_S)
 
 
 @lru_cache(maxsize=8192)
 def _celestial(step: float) -> Array:
-    date = _J2000_JD, step * _NUTATION_STEP_S / DAY_S
+    date = erfa.DJ00, step * _NUTATION_STEP_S / DAY_S
     return np.asarray(erfa.rz(erfa.sp00(*date), erfa.c2i06a(*date)))
 
 
@@ -58,7 +57,7 @@ def _lunar_axes(times: Array) -> Array:
     axes = erfa.rz(turn, erfa.rx(tilt, erfa.rz(node, np.eye(3))))
     if not is_covered.all():
         days = times[~is_covered] / DAY_S
-        of_node = erfa.rz(erfa.faom03(days / 36525), erfa.ecm06(_J2000_JD, days))
+        of_node = erfa.rz(erfa.faom03(days / 36525), erfa.ecm06(erfa.DJ00, days))
         from_node = erfa.faf03(days / 36525) + np.pi
         axes[~is_covered] = erfa.rz(from_node, erfa.rx(-_CASSINI_TILT, of_node))
     return np.asarray(axes)

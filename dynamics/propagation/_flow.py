@@ -17,7 +17,7 @@ from moonshoot.dynamics.models import Model
 
 from ._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, NO_THRUSTS, memory_of, prepare
 
-_CHUNK = 256
+_CHUNK = 256  # The kernel keeps the steps of one chunk, to use them again for the Hessians.
 _END = variations.JET_ROWS
 # This step balances truncation against the rounding of the derivatives, at about 1e-7 each.
 _RELATIVE_STEP = 1e-6

@@ -20,11 +20,11 @@ from ._eclipses import is_shadowed
 
 YEAR_S = 365.25 * DAY_S
 MAX_YEARS = 100
-_ARCS_AT_ONCE = 4096
+_ARCS_AT_ONCE = 4096  # This bounds the memory that their events take.
 # The Earth's Hill radius.
 _ESCAPE_KM = 1.5e6
 _PERIGEE = Periapsis("earth")
-_TRIAL_YEARS = np.arange(3.0, 30.01, 0.1)
+_TRIAL_YEARS = np.arange(3.0, 30.01, 0.1)  # The Kozai period is looked for among these.
 # Part of a cycle fits a shorter wave as well as its own.
 _LEAST_CYCLES = 1.5
 
@@ -65,19 +65,15 @@ def lifetimes(
         raise InputError(f"years must be above 0 and at most {MAX_YEARS}, not {years!r}")
     _, _, times, states, *_ = prepare(model, times, states, times, tolerance)
     parts = (slice(i, i + _ARCS_AT_ONCE) for i in range(0, max(len(times), 1), _ARCS_AT_ONCE))
-    blocks = [_block(model, times[p], states[p], years, tolerance, threads) for p in parts]
+    settings = {"tolerance": tolerance, "threads": threads}
+    blocks = [_block(model, times[p], states[p], years, **settings) for p in parts]
     return Lifetimes(*map(np.concatenate, zip(*map(astuple, blocks), strict=True)))
 
 
 def _block(
-    model: EphemerisModel,
-    starts: Array,
-    states: Array,
-    years: float,
-    tolerance: float,
-    threads: int | None,
+    model: EphemerisModel, starts: Array, states: Array, years: float, **settings: Any
 ) -> Lifetimes:
-    count, bodies = len(starts), [body for body in model.bodies if model.radius(body)]
+    count, bodies = len(starts), filter(model.radius, model.bodies)
     edges = [edge(body) for body in bodies for edge in (EclipseStart, EclipseEnd)]
     events: list[Any] = [_PERIGEE, *edges]
     # Half a year is also the period of the Sun's short swing in the perigee, which then cancels.
@@ -89,15 +85,9 @@ def _block(
     means = np.full((count, len(ends)), np.nan)
     dark_since = starts.copy()
     for number, end in enumerate(ends):
+        until = starts[alive] + end * YEAR_S
         arcs = propagate_batch(
-            model,
-            times,
-            states,
-            starts[alive] + end * YEAR_S,
-            events=events,
-            escape_radius=_ESCAPE_KM,
-            tolerance=tolerance,
-            threads=threads,
+            model, times, states, until, events=events, escape_radius=_ESCAPE_KM, **settings
         )
         owners, (radii, *others) = _perigees(arcs, alive, starts)
         for row, values in enumerate((radii, *others)):
@@ -106,7 +96,7 @@ def _block(
         counts = np.bincount(owners, minlength=count)
         perigees += counts
         means[:, number] = np.bincount(owners, radii, count) / np.where(counts, counts, np.nan)
-        _track_eclipses(model, arcs, bodies, alive, dark_since, longest)
+        _track_eclipses(model, arcs, alive, dark_since, longest)
         kept = arcs.outcomes == Outcome.ARRIVED
         alive, times, states = alive[kept], arcs.times[kept], arcs.states[kept]
     laps = np.where(perigees > 1, perigees - 1, np.nan)
@@ -133,14 +123,10 @@ def _perigees(arcs: Arcs, alive: NDArray[np.int64], starts: Array) -> tuple[Any,
 
 
 def _track_eclipses(
-    model: EphemerisModel,
-    arcs: Arcs,
-    bodies: list[str],
-    alive: NDArray[np.int64],
-    since: Array,
-    longest: Array,
+    model: EphemerisModel, arcs: Arcs, alive: NDArray[np.int64], since: Array, longest: Array
 ) -> None:
     """Update the longest eclipse, and `since`: when the latest eclipse of each orbit began."""
+    bodies = filter(model.radius, model.bodies)
     passages = [_passages(model, arcs, body, since[alive]) for body in bodies]
     owners, entries, exits = map(np.concatenate, zip(*passages, strict=True))
     owners, times = alive[np.tile(owners, 2)], np.concatenate([entries, exits])

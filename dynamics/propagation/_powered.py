@@ -12,7 +12,7 @@ from ._flow import Flow
 # The arcs are nearly linear in the thrust, so a forward difference of this share of the speed gives
 # six digits of the little curvature that there is.
 _NUDGE = 1e-6
-_LEAST_SPEED = 0.1
+_LEAST_SPEED = 0.1  # A state at rest still needs a nudge.
 
 
 def thrust_rows(accelerations: Array, exhaust_speed: float | Array) -> Array:

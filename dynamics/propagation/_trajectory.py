@@ -21,10 +21,10 @@ from ._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, NO_THRUSTS
 from ._powered import thrust_rows
 from ._segment import Segment, SteadyThrust
 
-# Two apsides of a kind that are this many radians apart are one.
-_SAME_APSIS = 0.05
-# A joint that is this many from an apsis is at it.
-_AT_APSIS = 1e-6
+# Two apsides of a kind that are closer than this are one, seen from both sides of a joint.
+_SAME_APSIS_RAD = 0.05
+# A joint that is closer than this to an apsis is at it, but for rounding.
+_AT_APSIS_RAD = 1e-6
 
 
 class Impulse(NamedTuple):
@@ -278,7 +278,7 @@ def _across_joints(
     r, v, sign = offsets[..., :3], offsets[..., 3:], 1 if isinstance(event, Periapsis) else -1
     bend = np.vecdot(v, v) * np.sqrt(np.vecdot(r, r)) - model.gm(event.body)
     # Right at an apsis, rounding sets the sign of r . v, and the kernel's may differ.
-    slack = _AT_APSIS * np.abs(bend) * np.sqrt(np.vecdot(r, r) / model.gm(event.body))
+    slack = _AT_APSIS_RAD * np.abs(bend) * np.sqrt(np.vecdot(r, r) / model.gm(event.body))
     is_turning = (sign * bend > 0) & (np.vecdot(r, v) * [[-sign], [sign]] >= -slack)
     hidden = np.flatnonzero(is_turning[0] & is_turning[1])
     if not len(hidden) and len(found.times) < 2:
@@ -291,7 +291,7 @@ def _across_joints(
     offsets = model.to_body(event.body, times, states).reshape(-1, 2, 3)
     distances, speeds = np.linalg.norm(offsets, axis=2).T
     is_new = np.ones(len(times), dtype=bool)
-    is_new[1:] = np.diff(times) * speeds[1:] > _SAME_APSIS * distances[1:]
+    is_new[1:] = np.diff(times) * speeds[1:] > _SAME_APSIS_RAD * distances[1:]
     return Occurrences(arcs[is_new], times[is_new], states[is_new])
 
 

@@ -21,8 +21,8 @@ Status = Literal["optimal", "feasible", "draft", "failed"]
 # A burn where the primer vector's length is p settles at smoothing * p / sqrt(1 - p^2).
 # Five smoothings is p = 0.98.
 _VANISHED = 5.0
-# Burns below these many smoothings may exist only because of the smoothing. The polish tries to do
-# without them, the most first.
+# A burn of under 50 smoothings may exist only because of the smoothing. The polish tries to do
+# without all such burns, and then without only those under 15, and under 8.
 _DOUBTFUL = 50.0, 15.0, 8.0
 _KEPT_SHARE = 0.8  # A real burn keeps this share of its size when the smoothing is cut to a tenth.
 # A smaller burn may keep its size only because IPOPT's tolerance cannot see it.

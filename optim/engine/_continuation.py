@@ -16,7 +16,6 @@ from ._posing import EngineTask, Flown, Posed
 from ._splitting import LOSSY_ANGLE, PLANNED_SHARE, angle_of, is_close, split
 from ._stops import Stop, laid_out, without_spare_burns
 
-TOO_WEAK = "the engine is too weak"
 _FIRST_FACTOR = 100.0  # With at least a hundred times the thrust, burns are nearly impulses.
 _FIRST_STEP = 5.0  # The thrust then falls by this factor in each step.
 _SMALLEST_STEP = 1.25  # Steps shrink after a failure. Below this one, the engine is too weak.
@@ -189,7 +188,7 @@ class _Run:
                 latest, factor, step = flown, trial, min(step, _FIRST_STEP)
             elif (step := math.sqrt(factor / trial)) < _SMALLEST_STEP:
                 complaint = (
-                    f"{TOO_WEAK}: {self._describe(factor)} would do, but with "
+                    f"the engine is too weak: {self._describe(factor)} would do, but with "
                     f"{self._describe(trial)} {flown.optimum.complaint}"
                 )
                 failure = replace(flown.optimum, complaint=complaint)

@@ -306,13 +306,11 @@ def _close_approaches(itinerary: Itinerary, guess: Trajectory) -> list[tuple[flo
     model = itinerary.model
     approaches: list[tuple[float, bool]] = []
     for body, found in periapses(guess, (b for b in model.bodies if model.radius(b) > 0)).items():
-        if found:
-            offsets = model.to_body(body, found.times, found.states)
-            distance, speed = np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2).T
-            # The periapsis of a nearly circular orbit is anywhere, so it cannot hold a node.
-            is_sharp = distance * speed**2 / model.gm(body) - 1 > _MIN_ECCENTRICITY
-            reach = np.where(is_sharp, _CLOSE_APPROACH, 1 + _MIN_ECCENTRICITY / 5)
-            is_close = distance < reach * floor_of(itinerary, body)
-            times = found.times[is_close].tolist()
-            approaches += zip(times, is_sharp[is_close].tolist(), strict=True)
+        offsets = model.to_body(body, found.times, found.states)
+        distance, speed = np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2).T
+        # The periapsis of a nearly circular orbit is anywhere, so it cannot hold a node.
+        is_sharp = distance * speed**2 / model.gm(body) - 1 > _MIN_ECCENTRICITY
+        reach = np.where(is_sharp, _CLOSE_APPROACH, 1 + _MIN_ECCENTRICITY / 5)
+        is_close = distance < reach * floor_of(itinerary, body)
+        approaches += zip(found.times[is_close].tolist(), is_sharp[is_close].tolist(), strict=True)
     return approaches

@@ -210,7 +210,9 @@ class Budget:
             name = f"station-keeping, {counted(years, 'year', 'g')}"
             lines.append(line(name, 0.0, keeping := years * self._kept.m_s_year))
             total = total + keeping
-        return lines + [line("total", self.nominal_m_s, total)] * (total is not self.totals_m_s)
+        if total is not self.totals_m_s:
+            lines.append(line("total", self.nominal_m_s, total))
+        return lines
 
     @property
     def _insertions(self) -> list[int]:

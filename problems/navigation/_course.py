@@ -34,7 +34,7 @@ _SPACING_SHARE = 1 / 16
 # The grid for corrections is finer than their spacing, so that the search has places to move them.
 _STEPS_PER_SPACING = 4
 _FEWEST_POINTS = 200
-_MOST_POINTS = 4000
+_MOST_POINTS = 4000  # This bounds the work for a long flight.
 # In a close pass a small delay is a large miss, so there a burn waits for its place and not its
 # time. A pass is close if the path turns a radian about the body within six hours.
 _CLOSE_HOURS = 6.0

@@ -30,7 +30,7 @@ _LEAST_SHARE = 0.02
 _LEAST_M_S = 1e-6
 # Nothing mends a miss at a final arrival, so the gains aim at it as if it cost 300 times more.
 _FIRMNESS = 300.0
-_ROUNDS = 8
+_ROUNDS = 8  # The gains and the weights are each found from the other, eight times in turn.
 _EYE = np.eye(3)
 
 

@@ -71,6 +71,6 @@ def in_words(reasons: dict[float, str]) -> list[str]:
     clauses = []
     for reason in dict.fromkeys(reasons.values()):
         first, *others = (day for day in reasons if reasons[day] == reason)
-        more = f" or {len(others):,} more" * bool(others)
+        more = f" or {len(others):,} more" if others else ""
         clauses.append(f"no correction on day {first:g}{more} of correction_days, as {reason}")
     return clauses

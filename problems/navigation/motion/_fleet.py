@@ -33,6 +33,8 @@ class Fleet:
     nominal at the last place reached. Bodies have no surface here.
     """
 
+    _passes: Sequence[Periapsis] = ()
+
     def __init__(
         self, model: Model, times: ArrayLike, states: Array, masses: ArrayLike, exhaust_speed: float
     ) -> None:
@@ -76,19 +78,14 @@ class Fleet:
         if len(rows := np.flatnonzero(self.flying & (ends != self.times))):
             self._advance(rows, ends[rows], thrusts[rows] if len(thrusts) else thrusts)
 
-    def _advance(self, rows: NDArray[np.intp], ends: Array, thrusts: Array) -> None:
-        self._arcs(rows, ends, thrusts, [])
-
-    def _arcs(
-        self, rows: NDArray[np.intp], ends: Array, thrusts: Array, events: Sequence[Periapsis]
-    ) -> Arcs:
+    def _advance(self, rows: NDArray[np.intp], ends: Array, thrusts: Array) -> Arcs:
         arcs = propagate_batch(
             self.model,
             self.times[rows],
             self.states[rows],
             ends,
-            events=events,
-            stop_at_impact=bool(events),
+            events=self._passes,
+            stop_at_impact=bool(self._passes),
             max_steps=_MOST_STEPS,
             threads=1,
             _thrusts=thrusts,
@@ -108,7 +105,8 @@ class TrueFleet(Fleet):
 
     def __init__(self, model: Model, time: float, states: Array, exhaust_speed: float) -> None:
         super().__init__(model, time, states, 1.0, exhaust_speed)
-        self.lowest = np.full((len(states), len(model.bodies[:2])), np.inf)
+        self._passes = list(map(Periapsis, model.bodies[:2]))
+        self.lowest = np.full((len(states), len(self._passes)), np.inf)
         self.segments = [Segment(self.times[:1], self.states[:1])]
 
     def coast(self, until: ArrayLike) -> Fleet:
@@ -121,17 +119,16 @@ class TrueFleet(Fleet):
         if len(dvs) == 1 and dvs.any():
             self.segments.append(Segment(self.times, self.states))
 
-    def _advance(self, rows: NDArray[np.intp], ends: Array, thrusts: Array) -> None:
+    def _advance(self, rows: NDArray[np.intp], ends: Array, thrusts: Array) -> Arcs:
         start = Segment(self.times[:1], self.states[:1])
-        arcs = self._arcs(rows, ends, thrusts, list(map(Periapsis, self.model.bodies[:2])))
-        for body, found, lowest in zip(
-            self.model.bodies, arcs.events.values(), self.lowest.T, strict=False
-        ):
-            if len(found.times):
-                offsets = found.states - self.model.body_states(body, found.times)
+        arcs = super()._advance(rows, ends, thrusts)
+        for event, lowest in zip(self._passes, self.lowest.T, strict=True):
+            if len((found := arcs.events[event]).times):
+                offsets = found.states - self.model.body_states(event.body, found.times)
                 np.minimum.at(lowest, rows[found.arcs], np.linalg.norm(offsets[:, :3], axis=1))
         if len(self.times) == 1 and self.flying[0]:
             self._record(start, thrusts)
+        return arcs
 
     def _record(self, start: Segment, thrusts: Array) -> None:
         """A coast goes on from a coast. A lone record is kept only as the start of an impulse."""
