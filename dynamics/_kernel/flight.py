@@ -20,7 +20,7 @@ from .forcing import (
     thrust_series,
 )
 from .numbers import WIDTH, as_lanes, lesser, positives, skip, with_sign, workspace, zero
-from .planes import crossing, height
+from .roots import crossing, distance_root, height, square_at
 from .series import (
     BODY_ROWS,
     SQUARE,
@@ -91,42 +91,6 @@ def memory_for(bodies: int, instructions: int) -> Memory:
 
 
 @helper
-def _square_at(work: Any, body: int, lane: int, order: int, offset: float) -> Any:
-    """One lane's squared distance from a body, and its first two derivatives."""
-    square = rate = half_curvature = 0.0
-    for k in range(order - 2, -1, -1):
-        half_curvature = half_curvature * offset + rate
-        rate = rate * offset + square
-        square = square * offset + work[body * BODY_ROWS + TERMS * k + SQUARE, lane]
-    return square, rate, 2.0 * half_curvature
-
-
-@helper
-def _root(work: Any, body: int, lane: int, order: int, far: float, radius: float) -> float:
-    """Where, between 0 and `far`, the distance passes `radius`, or turns if that is zero.
-
-    Newton's method, falling back on bisection whenever it would leave the bracket.
-    """
-    near, offset, span, sign = 0.0, far, abs(far), 0.0
-    for _ in range(64):
-        square, rate, curvature = _square_at(work, body, lane, order, offset)
-        miss, slope = (square - radius * radius, rate) if radius > 0.0 else (rate, curvature)
-        if sign == 0.0:
-            sign = math.copysign(1.0, miss)
-        if miss * sign > 0.0:
-            far = offset
-        else:
-            near = offset
-        change = miss / slope
-        if abs(change) <= 1e-13 * span:
-            break
-        offset -= change
-        if not (offset - near) * (offset - far) < 0.0:
-            offset = 0.5 * (near + far)
-    return offset
-
-
-@helper
 def _note(
     log: Any, row: int, memory: Memory, lane: int, order: int, kind: int, body: int, offset: float
 ) -> None:
@@ -189,8 +153,8 @@ def _find_events(
             clock[carried, lane] = rate_before
         if rate_before * rate_after < 0.0:
             kind = PERIAPSIS if rate_after * step > 0.0 else APOAPSIS
-            offset = _root(work, body, lane, order, step, 0.0)
-            at_apsis = _square_at(work, body, lane, order, offset)[0]
+            offset = distance_root(work, body, lane, order, step, 0.0)
+            at_apsis = square_at(work, body, lane, order, offset)[0]
             if at_apsis < floor or at_apsis > ceiling:
                 step, lowest = offset, at_apsis
             elif apsides[body, kind]:
@@ -198,7 +162,7 @@ def _find_events(
                 logged += 1
         if lowest < floor or lowest > ceiling:
             edge = math.sqrt(floor if lowest < floor else ceiling)
-            clock[_STEP, lane] = _root(work, body, lane, order, step, edge)
+            clock[_STEP, lane] = distance_root(work, body, lane, order, step, edge)
             tally[_OUTCOME, lane], tally[_BODY, lane] = IMPACT if lowest < floor else ESCAPE, body
     return logged
 

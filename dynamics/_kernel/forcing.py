@@ -40,8 +40,8 @@ LEAST_SPAN = 0.02
 _GAUSS_ERROR = 3e-22
 # Degree n varies about as fast as a wave of n + 7 times the angular rate.
 _EXTRA_WAVES = 7
-_MOST_PASSES = 6
-# Of the distance, for the difference of two gradients.
+_MOST_PASSES = 6  # Picard's iteration ends here, even if the tolerance asks for more.
+# Two gradients are differenced over this share of the first body's radius.
 _NUDGE = 1e-5
 
 

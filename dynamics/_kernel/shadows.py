@@ -18,9 +18,9 @@ from .series import BODY_ROWS, TERMS
 LEAST_ADVANCE_S = 0.05
 # The line from the Sun turns at less than this, in radians a second.
 _AXIS_RATE = 3e-7
-# To the middle of a penumbra, since the light there is no polynomial.
+# The light in a penumbra is no polynomial, so it takes three steps to reach its middle.
 _STEPS_PER_RIM = 3.0
-_NUDGE_KM = 0.01
+_NUDGE_KM = 0.01  # The gradient of the shade is a central difference over this distance.
 # The share of the Sun that is hidden, and its gradient.
 SHADE_ROWS = 4
 
