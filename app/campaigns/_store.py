@@ -78,6 +78,9 @@ class Store:
                 Path(aside, key).rename(self._cases / key)
 
     def _begin(self, settings: dict[str, Any], overwrite: bool) -> None:
+        if settings.get("kind") == "phasing":
+            # The cases' keys do not show a longitude, so the record says also that there is none.
+            settings = {LONGITUDE: None} | settings
         for stale in (*self.directory.glob(f"{ASIDE}*"), *self._cases.glob(f"{ASIDE}*")):
             shutil.rmtree(stale)
         record = self.directory / "campaign.json"

@@ -27,7 +27,7 @@ SUBJECTS = {
     "io": "files",
     "report": "plots",
     "_porkchop": "plots",
-    "_tm_chart": "plots",
+    "kinds.phasing": "plots",
     "kinds.low_energy": "plots",
     "kinds.resonant": "plots",
     "common": "errors",

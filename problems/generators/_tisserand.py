@@ -38,6 +38,9 @@ from ._slow import days_allowed, in_turn, require_help_of_sun
 
 # Closing a route takes seconds, so only the few with the best sketches are closed.
 _ROUTES_CLOSED = 3
+# A sketch has no dates, so closing it flies well past both ends of the flight. The ephemeris must
+# cover this many days more on each side.
+_SPARE_DAYS = 150
 
 
 class RouteRange(NamedTuple):
@@ -95,8 +98,8 @@ class TisserandRoutes(Generator):
             raise InputError(message, key="launch")
         require_window(leg)
         opens, closes = leg.departures
-        beyond = 1.5 * days_allowed(leg, spec) + _days_of_stay(leg)[1] + 150
-        require_room("the window", opens - 150 * DAY_S, closes + beyond * DAY_S)
+        beyond = 1.5 * days_allowed(leg, spec) + _days_of_stay(leg)[1] + _SPARE_DAYS
+        require_room("the window", opens - _SPARE_DAYS * DAY_S, closes + beyond * DAY_S)
 
     def sketches(self, leg: Leg, spec: Spec) -> list[Sketch]:
         _, routes = self._sketched(leg, spec, None, spec.seed)

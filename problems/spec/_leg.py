@@ -95,6 +95,8 @@ def check_leg(leg: Leg, model: Model) -> None:
         with error_context("target"):
             check_fields(leg.target if isinstance(leg.target, Stay | Insertion) else None)
             leg.last_phases[-1].check(model)
+            if leg.first_phase.name and leg.first_phase.name == leg.last_phases[-1].name:
+                raise InputError("its name is that of the start")
 
 
 def lowest_km(leg: Leg, model: Model, body: str) -> tuple[float, float]:

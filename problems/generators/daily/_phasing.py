@@ -45,6 +45,8 @@ _HIGHEST_APOGEE_KM = 500_000
 _LEAST_LOOPS = 1.5
 # The way from the last perigee to the Moon.
 _TRANSFER_DAYS = 5.5
+# A loop may reach past either window, so the ephemeris must cover a month more on each side.
+_SPARE_S = 30 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class TMLoops(Generator):
             with error_context(name):
                 if math.isinf(opens):
                     raise InputError("it needs a window")
-                require_room("its window", opens - 30 * DAY_S, closes + 30 * DAY_S)
+                require_room("its window", opens - _SPARE_S, closes + _SPARE_S)
                 require_dates("its window", opens, closes, most)
         require_lunar(leg.destination)
         if not 1 <= (leg.origin.inclination_deg or 0) <= 89:

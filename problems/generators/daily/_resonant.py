@@ -28,6 +28,8 @@ from ._resonant_day import STAY_DAYS, FlybyDay
 
 # How long the report follows the best design.
 REPORT_YEARS = 25
+# The launch is whenever the flyby needs it, so the ephemeris must cover a year before the flyby.
+_SPARE_DAYS = 370
 # From the last loop to the Moon, and on to the perigee.
 _LEAST_TRANSFER_DAYS = 13.0
 # The first perigee, as shares of the semi-major axis: 15 to 20 Earth radii for 2:1.
@@ -61,7 +63,7 @@ class ResonantFlybys(Generator):
         with error_context("flyby_window"):
             opens, closes = times_of(leg.flyby_window)
             require_dates("it", opens, closes)
-            require_room("it", opens - 370 * DAY_S, closes + (REPORT_YEARS + 1) * YEAR_S)
+            require_room("it", opens - _SPARE_DAYS * DAY_S, closes + (REPORT_YEARS + 1) * YEAR_S)
 
     def guesses(self, leg: Leg, context: Context) -> Found:
         spec, launch, energy = context.spec, leg.origin, LaunchEnergy.of(leg.origin, DATED)

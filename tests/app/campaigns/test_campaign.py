@@ -333,3 +333,11 @@ def test_a_swept_longitude_makes_cases_of_its_own(tmp_path):
     text = moonshoot.example("phasing-window") + "[sweep.values]\nlaunch.longitude_deg = [0, 90]"
     (tmp_path / "m.toml").write_text(text)
     assert len({case.key for case in Sweep(read_mission_file(tmp_path / "m.toml"))}) == 2
+
+
+def test_a_longitude_that_is_added_later_is_a_change(tmp_path):
+    with Store(tmp_path).held(settings := {"kind": "phasing"}, False):
+        pass
+    changed = Store(tmp_path).held(settings | {"launch.longitude_deg": 90.0}, False)
+    with pytest.raises(moonshoot.InputError, match=r"has changed .* launch.longitude_deg"), changed:
+        pass

@@ -192,3 +192,9 @@ def test_an_insertion_is_minimised_but_reported_apart(tmp_path):
     assert "insertion" in str(solution)
     save(solution, tmp_path / "s.json")
     assert load(tmp_path / "s.json").insertion_m_s == solution.insertion_m_s
+
+
+def test_two_phases_of_one_name_are_refused_at_once():
+    launch = Launch(300, window=("2026-03-01", "2026-03-31"), name="same")
+    with pytest.raises(InputError, match="target: its name is that of the start"):
+        LowEnergy(launch, Insertion(Conic("moon", 100), name="same"))
