@@ -115,7 +115,7 @@ def costs_figure(survey: Survey, best: list[Candidate]) -> Figure:
     for axes, across in (by_time, spans), (by_estimate, [c.guess.predicted_dv_m_s for c in best]):
         axes.scatter(across, costs, s=40, c=TRANSFER, label="optimised and re-flown", zorder=3)
         number_points(axes, across, costs)
-    ends = min(estimates), max(estimates)
+    ends = [extreme(guess.predicted_dv_m_s for guess in survey.found) for extreme in (min, max)]
     by_estimate.plot(ends, ends, color=GREY, lw=0.8, ls="--", label="as estimated")
     by_time.set(xlabel="first burn to last (days)", ylabel="delta-v (m/s)", title="Cost and time")
     by_estimate.set(xlabel="the graph's estimate (m/s)", title="Cost and estimate")
