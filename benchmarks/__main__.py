@@ -1,4 +1,4 @@
-"""Every figure of docs/measurements.md: `python benchmarks FOLDER`, in about half an hour.
+"""Every figure of docs/measurements.md: `python benchmarks FOLDER`, in about 40 minutes.
 
 It needs the `bench` extra, two cores, and nothing else running. The examples' results go to FOLDER.
 """

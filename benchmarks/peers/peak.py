@@ -65,7 +65,7 @@ def operations_per_step(model: Model, time: float, state: np.ndarray) -> int:
     column: Any = defaultdict(lambda: number)
     names = vars(series) | dict.fromkeys(("zero", "inverse_sqrt"), lambda _: number)
     names["skip"] = lambda *_: column
-    for name in ("expand", "evaluate", "_attraction", "_pull", "_products"):
+    for name in ("expand", "evaluate", "integrate", "_attraction", "_pull", "_products"):
         names[name] = FunctionType(names[name].py_func.__code__, names)
     still = int((field.degree[: len(field.gm)] == 0).cumprod().sum())
     terms = field.gm.tolist(), field.spin, 0.0
