@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ._errors import InputError
+from ._interrupts import held_errors, holding_errors
 
 _T = TypeVar("_T")
 _THREADS = ContextVar("threads", default=0)
@@ -41,8 +42,13 @@ def in_chunks(work: Callable[[slice], _T], count: int, size: int, threads: int |
     chunks = [slice(start, start + size) for start in range(0, count, size)]
     if (threads := threads or available_cores()) == 1:
         return [work(chunk) for chunk in chunks]
-    with ThreadPoolExecutor(threads) as pool:
+    interrupts = held_errors()
+
+    def unless_interrupted(chunk: slice) -> Any:
+        return None if interrupts else work(chunk)
+
+    with holding_errors(), ThreadPoolExecutor(threads) as pool:
         try:
-            return list(pool.map(work, chunks))
+            return list(pool.map(unless_interrupted, chunks))
         finally:
             pool.shutdown(cancel_futures=True)

@@ -4,7 +4,7 @@ import logging
 import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 from moonshoot._grid import grid_files
 from moonshoot._progress import shown
 from moonshoot.common import InputError, MoonshootError, error_context, require
-from moonshoot.common.pools import THIS_PROCESS, Pool, WorkerLost
+from moonshoot.common.pools import THIS_PROCESS, Pool, WorkerLost, first_done
 from moonshoot.files import Case, Sweep, read_mission_file
 from moonshoot.io.text import write_files
 from moonshoot.problems.methods import open_workers
@@ -122,7 +122,7 @@ def _finished(pool: Pool, cases: Iterator[Case], job: _Job) -> Iterator[tuple[st
                 running[pool.submit(job, case.mission_file.name, mission)] = case
         if not running:
             return
-        for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
+        for future in first_done(running, most_s=5):
             case = running.pop(future)
             try:
                 done = pool.result(future)

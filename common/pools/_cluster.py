@@ -11,8 +11,9 @@ from typing import Any
 
 from moonshoot.common._checks import require
 from moonshoot.common._errors import InputError
+from moonshoot.common._interrupts import holding_errors
 
-from ._pools import Pool, PoolLost, SharedFiles, WorkerLost
+from ._pools import Pool, PoolLost, SharedFiles, WorkerLost, result_of
 from ._units import as_unit, log_level, relayed
 
 try:
@@ -60,6 +61,7 @@ class Cluster(Pool):
             self.workers, self._counted = max(len(self._client.nthreads()), 1), time.monotonic()
         return self.workers + 1
 
+    @holding_errors()
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         # Packed here, so that Dask does not take our tuples and dataclasses apart.
         packed = cloudpickle.dumps((self._shared, log_level(), function, *arguments))
@@ -67,7 +69,7 @@ class Cluster(Pool):
 
     def result(self, future: Future[Any]) -> Any:
         try:
-            return relayed(*cloudpickle.loads(future.result()))
+            return relayed(*cloudpickle.loads(result_of(future)))
         except distributed.KilledWorker:
             raise WorkerLost("several workers died of it, perhaps for want of memory") from None
         except (CancelledError, OSError):

@@ -4,11 +4,12 @@ IPOPT's linear solver cannot share a process, so workers are never threads.
 """
 
 import gc
+import math
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from typing import Any, NamedTuple
 from loky import ProcessPoolExecutor
 
 from moonshoot.common._errors import MoonshootError
+from moonshoot.common._interrupts import holding_errors
 from moonshoot.common._threads import limit_threads
 
 from ._units import as_unit, log_level, relayed
@@ -26,6 +28,8 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _ROOM_TO_COMPILE = {"LOKY_MAX_MEMORY_LEAK_SIZE": "8e8"}
 # A wait for the next result that lasts longer than this may be one for a straggler.
 _PATIENCE_S = 3.0
+# Ctrl-C is held back during a wait, so a long wait is made of waits as short as this.
+_SHORT_WAIT_S = 0.1
 
 Map = Callable[..., Iterator[Any]]
 
@@ -43,6 +47,25 @@ class SharedFiles(NamedTuple):
 
     paths: tuple[str, ...] = ()
     use: Callable[[Any], object] = len
+
+
+def first_done(futures: Collection[Future[Any]], most_s: float = math.inf) -> list[Future[Any]]:
+    """Those that are done, as soon as any is, or none after `most_s`.
+
+    Results come before failures, so that a lost worker takes no finished work with it.
+    """
+    deadline = time.monotonic() + most_s
+    while time.monotonic() < deadline:
+        with holding_errors():
+            if done := wait(futures, _SHORT_WAIT_S, FIRST_COMPLETED).done:
+                return sorted(done, key=lambda f: f.cancelled() or f.exception() is not None)
+    return []
+
+
+def result_of(future: Future[Any]) -> Any:
+    first_done([future])
+    with holding_errors():
+        return future.result()
 
 
 class Pool:
@@ -84,11 +107,9 @@ class Pool:
             return
         running = {self.submit(job): key for key, job in jobs.items()}
         while running:
-            done = wait(running, _PATIENCE_S, FIRST_COMPLETED).done
-            if not done:
+            if not (done := first_done(running, _PATIENCE_S)):
                 waiting()
-            # Results come before failures, so that a lost worker takes no finished work with it.
-            for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
+            for future in done:
                 yield running.pop(future), self.result(future)
 
     def wake(self, module: str) -> None:
@@ -114,6 +135,7 @@ class Processes(Pool):
     def room(self) -> int:
         return self.workers + 1
 
+    @holding_errors()
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         try:
             return self._executor.submit(as_unit, log_level(), function, *arguments)
@@ -123,7 +145,7 @@ class Processes(Pool):
 
     def result(self, future: Future[Any]) -> Any:
         try:
-            return relayed(*future.result())
+            return relayed(*result_of(future))
         except BrokenExecutor:
             raise WorkerLost(
                 "a worker was killed, perhaps for want of memory; run it again with fewer"

@@ -14,11 +14,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from moonshoot.common import OutsideEphemeris, PropagationError
+from moonshoot.common import OutsideEphemeris, PropagationError, holding_errors
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
-from moonshoot.optim.nlp import holding_errors
 from moonshoot.optim.transcription import Itinerary, limit_breach, rocket_of, without_path_limits
 
 from ._between_states import between_states

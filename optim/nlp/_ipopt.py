@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
+from moonshoot.common import held_errors, holding_errors
 from moonshoot.dynamics.constants import Array
 
-from ._interrupts import held_errors, holding_errors
 from ._program import SparseProgram
 
 _LOG = logging.getLogger(__name__)

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 
 import casadi
 
-from moonshoot.common import InputError
+from moonshoot.common import InputError, holding_errors
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.forces import on_symbols
 from moonshoot.optim import Condition, Point
 from moonshoot.optim.engine import Side, SidedCondition
-from moonshoot.optim.nlp import holding_errors
 
 from ._geometry import relative_km
 

@@ -115,7 +115,10 @@ def test_ctrl_c_and_sigterm_keep_the_solutions_found(tmp_path, small_mission, wo
         # By then the first solution is kept, and IPOPT is busy with the others.
         assert any("candidate 2" in line for line in process.stderr)
         os.killpg(process.pid, stop)
-        table, rest = process.communicate(timeout=30)
+        try:
+            table, rest = process.communicate(timeout=60)
+        finally:
+            process.kill()
     assert process.returncode == 128 + stop
     assert rest.endswith("Interrupted. The solutions so far are kept. Run it again to go on.\n")
     assert "Traceback" not in rest

@@ -1,4 +1,8 @@
-"""Ctrl-C around CasADi, which swallows a KeyboardInterrupt or turns it into another error."""
+"""Ctrl-C around libraries that cannot take it at any moment.
+
+CasADi swallows a KeyboardInterrupt, or turns it into another error. An executor or a future that
+is interrupted may keep its lock, and whatever needs that lock next then waits for ever.
+"""
 
 import signal
 import threading
@@ -17,7 +21,7 @@ def held_errors() -> list[BaseException]:
 
 @contextmanager
 def holding_errors() -> Iterator[None]:
-    """Hold back what a signal raises until the block ends. Every use of CasADi belongs in one."""
+    """Hold back what a signal raises until the block ends."""
     errors, handlers = held_errors(), {}
     if threading.current_thread() is threading.main_thread():
         stopping = signal.SIGINT, signal.SIGTERM
