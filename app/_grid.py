@@ -28,10 +28,15 @@ _Costs = tuple[Any, Array, Array]
 
 
 def has_grid(results: Results) -> bool:
-    """Whether it is a transfer that has searched a window of departures."""
+    """Whether it is a transfer of one leg that has searched a window of departures.
+
+    A pad or a site can be reached only at certain hours, which a grid of days would not show.
+    """
     spec = results.mission.spec
-    opens, closes = spec.legs[0].departures
-    return spec.kind == "transfer" and spec.guess is None and opens < closes
+    flight, (opens, closes) = spec.flight, spec.flight.departures
+    has_site = any(getattr(end, "site", None) is not None for end in (flight.origin, flight.target))
+    is_plain = not (flight.via or has_site or getattr(flight.start, "has_pad", False))
+    return spec.kind == "transfer" and spec.guess is None and opens < closes and is_plain
 
 
 def known_grid(results: Results) -> _Costs | None:

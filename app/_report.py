@@ -149,7 +149,8 @@ def _details(
         "scene": scene(solution, orbits, points),
         "flown": flown,
         "carry": results._carry(entry),
-        "ends_in_orbit": solution.terms.ending not in ("entry", "escape"),
+        "ends_in_orbit": solution.terms.ending
+        not in ("entry", "escape", "splashdown", "landing", "impact"),
     }
 
 

@@ -10,8 +10,8 @@ from moonshoot._comparison import COLUMNS, Carry, carry_of, cell, figures_of, sh
 from moonshoot.common.display import data_frame, html_picture, html_table, html_text
 from moonshoot.dynamics.time import utc_date
 from moonshoot.io.timeline import Verdict
-from moonshoot.kinds import KINDS, Kind
-from moonshoot.problems import Budget, Solution
+from moonshoot.kinds import KINDS, Kind, utc
+from moonshoot.problems import Budget, LaunchWindow, Solution
 from moonshoot.problems.methods import Survey, transfer_days
 from moonshoot.problems.missions import Mission
 from moonshoot.problems.search import Candidate, front
@@ -99,6 +99,11 @@ class Results:
         return tuple(entry.budget for entry in self._entries if entry.budget)
 
     @property
+    def launch_windows(self) -> tuple[LaunchWindow, ...]:
+        """From a pad, the spans of lift-off that cost at most its `margin_m_s` more than the best."""
+        return tuple(self._survey.launch_windows)
+
+    @property
     def failures(self) -> dict[str, str]:
         """For a mission that is designed date by date, why a date has no solution."""
         return dict(self._survey.failures)
@@ -160,6 +165,9 @@ class Results:
         lines = [f"No solution for {date}: {why}" for date, why in self.failures.items()]
         lines += [f"{omission}." for omission in self._survey.found.omissions]
         lines += self._kind.remarks()
+        for opens, closes, least in self.launch_windows:
+            span = " to ".join(utc(time)[:16].replace("T", " ") for time in (opens, closes))
+            lines.append(f"Launch window: {span} UTC, from about {least:,.0f} m/s")
         for rank, entry in enumerate(self._entries, 1):
             if dated := self._dated.get(entry.candidate):
                 cost = dated if isinstance(dated, str) else totals(dated.candidate.solution)
@@ -192,6 +200,8 @@ def _row(rank: int, entry: Reflown) -> dict[str, str]:
     if solution.injection_m_s is not None:
         row["launcher m/s"] = f"{solution.injection_m_s:.1f}"
         row["launch"] = utc_date(solution.trajectory.start_time)
+        if liftoff := solution.liftoff:
+            row["launch"] = utc(liftoff.time)[:16].replace("T", " ")
     elif solution.departure_time > solution.trajectory.start_time:
         row["departure"] = utc_date(solution.departure_time)
     digits = int(solution.family is not None)

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from moonshoot._results import Reflown, Results
+from moonshoot.initial_guess.frozen import LunarLife
 from moonshoot.io.timeline import Verdict
 from moonshoot.io.writers import thrust_table_name, thrust_text
-from moonshoot.kinds import finite, iso
-from moonshoot.problems import Budget, Percentile, Solution
+from moonshoot.kinds import finite, iso, utc
+from moonshoot.problems import Budget, FlownLeg, Percentile, Solution
 from moonshoot.problems.missions import Mission
 from moonshoot.problems.navigation import (
     SAMPLE_PERCENTS,
@@ -77,8 +78,10 @@ def summary(results: Results) -> dict[str, Any]:
             "min_earth_altitude_km": spec.min_earth_altitude_km,
             "max_burn_hours": finite(spec.max_burn_hours),
             "max_eclipse_hours": finite(spec.max_eclipse_hours),
+            "lifetime_years": spec.lifetime_years,
         },
         **kind.findings(),
+        **_launch_windows(results),
         "settled": _settled(results),
         "omissions": list(results._survey.found.omissions),
         "front": [_on_front(rank, results._entries[rank - 1]) for rank in results._front_ranks],
@@ -89,6 +92,32 @@ def summary(results: Results) -> dict[str, Any]:
             for rank, entry in enumerate(results._entries, 1)
         ],
     }
+
+
+def _launch_windows(results: Results) -> dict[str, Any]:
+    windows = [
+        {"opens_utc": utc(opens), "closes_utc": utc(closes), "least_m_s": least}
+        for opens, closes, least in results.launch_windows
+    ]
+    return {"launch_windows": windows} if any(s.liftoff for s in results.solutions) else {}
+
+
+def _lunar_life(life: LunarLife) -> dict[str, Any]:
+    def ends(values: Any) -> list[float]:
+        return [float(values.min()), float(values.max())]
+
+    return {
+        "years": float(life.years[-1]),
+        "perilune_altitude_km": ends(life.perilune_altitudes_km),
+        "apolune_latitude_deg": ends(life.apolune_latitudes_deg),
+        "mean_semi_major_axis_km": float(life.semi_major_axes_km.mean()),
+        "mean_eccentricity": float(life.eccentricities.mean()),
+    }
+
+
+def _leg(leg: FlownLeg) -> dict[str, Any]:
+    departure, arrival = map(iso, leg[:2])
+    return {"departure_epoch_tdb": departure, "arrival_epoch_tdb": arrival, "dv_m_s": leg.dv_m_s}
 
 
 def _settled(results: Results) -> dict[str, Any]:
@@ -132,7 +161,12 @@ def _solution(mission: Mission, rank: int, entry: Reflown) -> dict[str, Any]:
             "arrival_epoch_tdb": iso(arrival),
             "stay_days": (path.end_time - arrival) / solution.model.day,
             "eclipses": [_record(solution, eclipse) for eclipse in solution.eclipses],
+            "legs": list(map(_leg, solution.legs)),
         }
+        if sites := list(map(iso, solution.site_times)):
+            dates |= {"site_epoch_tdb": sites[-1], "site_epochs_tdb": sites}
+        if life := entry.candidate.life:
+            dates["lifetime"] = _lunar_life(life)
         if stay := final_stay(mission.spec):
             dates["reached"] = reached(stay.orbit, path.between(arrival, path.end_time))
     return {

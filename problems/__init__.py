@@ -14,6 +14,7 @@ from .core import (
     join,
 )
 from .generators import quasi_halo
+from .methods import LaunchWindow
 from .missions import LowEnergy, OrbitGraph, Phasing, Resonant, Rideshare, Transfer
 from .navigation import Budget, Correction, Navigation, Percentile
 from .phases import (
@@ -28,9 +29,18 @@ from .phases import (
     Stay,
     Thrust,
 )
-from .solutions import Encounter, Manoeuvre, NoSolution, Primer, Solution, Terms
+from .solutions import Encounter, FlownLeg, Liftoff, Manoeuvre, NoSolution, Primer, Solution, Terms
 from .spec import Context, Generator, Leg, Spec
-from .targets import Entry, Escape, Rendezvous, Target
+from .targets import (
+    Entry,
+    Escape,
+    FrozenOrbit,
+    Landing,
+    LunarImpact,
+    Overflight,
+    Rendezvous,
+    Target,
+)
 
 __all__ = [
     "Arrival",
@@ -46,18 +56,25 @@ __all__ = [
     "Escape",
     "Event",
     "Flight",
+    "FlownLeg",
     "Flyby",
+    "FrozenOrbit",
     "Generator",
     "Insertion",
+    "Landing",
     "Launch",
+    "LaunchWindow",
     "Leg",
+    "Liftoff",
     "LowEnergy",
+    "LunarImpact",
     "Manoeuvre",
     "Moment",
     "Navigation",
     "NoSolution",
     "OrbitGraph",
     "Orbiting",
+    "Overflight",
     "Part",
     "Percentile",
     "Phase",

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from moonshoot.common import UNKNOWN, InputError, Mistakes, error_context
-from moonshoot.dynamics import CR3BP, Spacecraft
+from moonshoot.dynamics import CR3BP, Conic, Spacecraft
 from moonshoot.dynamics.states import covered_epoch, require_usual_size
 from moonshoot.initial_guess import ResonantOrbit
 from moonshoot.problems import Insertion
@@ -30,7 +30,7 @@ class Builder:
     """Its `mission` is of use only if no mistake has been added."""
 
     def __init__(self, values: Values, inputs: Inputs, mistakes: Mistakes) -> None:
-        self._kind, self._family, tables = values
+        self._kind, self._family, tables, self._form = values
         self._inputs, self._mistakes = inputs, mistakes
         self._tables = {
             name: given if given is UNKNOWN else self._in_range(name, given)
@@ -74,18 +74,23 @@ class Builder:
             return starts | {"target": orbit, "flyby_window": flyby, "allowances_m_s": allowances}
         if kind == "phasing" and (given := self._tables.get("target", {})) is not UNKNOWN:
             usual = {name: key.default for name, key in form_of(kind)["target"].items()}
+            usual["altitude_km"] *= "semi_major_axis_km" not in given
             self._tables["target"] = {n: value for n, value in usual.items() if value} | given
         target = self._part("target", parts.target, self._family, inputs)
-        if target is not UNKNOWN and self._family == "lunar-orbit":
+        if self._family == "lunar-orbit" and type(target) is Conic and not target.is_oriented:
             target = Insertion(target, window=arrival if kind == "phasing" else None)
         if kind != "transfer":
             return starts | {"target": target}
         start = UNKNOWN if only is UNKNOWN else starts[only]
-        return {"start": start, "target": target, "arrival_window": arrival}
+        via = [
+            self._part(name, parts.via, inputs) for name in self._form if name.startswith("via.")
+        ]
+        via = UNKNOWN if any(each is UNKNOWN for each in via) else via
+        return {"start": start, "target": target, "arrival_window": arrival, "via": via}
 
     def _in_range(self, name: str, given: Given) -> Given:
         """The keys that can be judged alone."""
-        keys = form_of(self._kind, self._family)[name]
+        keys = self._form[name]
 
         def checked(key: str, value: Any) -> Any:
             keys[key].check(key, value)
@@ -120,7 +125,7 @@ class Builder:
         (table, _, key), known = place.partition(" "), len(self._mistakes)
         made = self._mistakes.attempt(error_context(f"[{table}] {key}".rstrip())(make), *arguments)
         for mistake in self._mistakes[known:]:
-            is_own = mistake.key in form_of(self._kind, self._family)[table]
+            is_own = mistake.key in self._form[table]
             mistake.key = f"{table}.{key or (mistake.key if is_own else 'file')}"
         return made
 

@@ -1,5 +1,6 @@
 """`check`: everything that can be said of a mission without flying."""
 
+import itertools
 import re
 import warnings
 from contextlib import ExitStack
@@ -115,11 +116,14 @@ class _Checker:
     def _parsed(self, text: str) -> dict[str, Any]:
         """A line of `key = value` that is not TOML is left out, so that the rest can be read."""
         lines, table, broken = text.split("\n"), "", list[tuple[str, str]]()
+        vias = itertools.count(1)
         is_sound = Mistakes().attempt(parsed, text) is not UNKNOWN
         for number, line in enumerate(lines):
             if header := _HEADER.match(line):
                 table = header[1].partition(".")[0]
                 self._lines.setdefault(("", table), number + 1)
+                if table == "via":
+                    self._lines["", table := f"via.{next(vias)}"] = number + 1
             elif pair := _KEY.match(line):
                 self._lines.setdefault(place := (table, pair[1].partition(".")[0]), number + 1)
                 if is_sound or not _is_whole(pair[2]) or len(broken) == MAX_MISTAKES:
@@ -129,7 +133,9 @@ class _Checker:
                     broken.append(place)
         tables = parsed("\n".join(lines))
         for table, key in broken:
-            if type(keys := tables.get(table) if table else tables) is dict:
+            if table.startswith("via."):
+                tables["via"] = UNKNOWN
+            elif type(keys := tables.get(table) if table else tables) is dict:
                 keys[key] = UNKNOWN
         return tables
 
@@ -143,8 +149,8 @@ class _Checker:
 
     def _first_sound_case(self, sweep: Sweep) -> tuple[MissionFile, list[str]]:
         """As in a campaign, a wrong value is a mistake only if no case is sound."""
-        count = min(len(sweep), _MOST_CASES)
-        numbers = {round(n * (len(sweep) - 1) / max(count - 1, 1)) for n in range(count)}
+        tried = min(len(sweep), _MOST_CASES)
+        numbers = {round(n * (len(sweep) - 1) / max(tried - 1, 1)) for n in range(tried)}
         cases, sound, refusals = list(sweep.files(numbers)), [], []
         for case in cases:
             try:

@@ -14,8 +14,9 @@ from moonshoot.dynamics.ephemeris import ephemeris_name
 from moonshoot.dynamics.states import apsides, momentum
 from moonshoot.dynamics.time import days_of
 from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.problems import Entry, Escape, Insertion, Launch, Stay
+from moonshoot.problems import Entry, Escape, Flyby, Insertion, Launch, Stay
 from moonshoot.problems.missions import Mission
+from moonshoot.problems.phases import pad_of
 from moonshoot.problems.spec import DATED, Spec, times_of
 from moonshoot.problems.targets import as_target
 
@@ -69,6 +70,7 @@ def description(
     rows = {
         "Sweep": sweep,
         "Start": _start(mission, departure.get("file")),
+        "Via": map(described_via, spec.flight.via),
         "Target": _target(mission, target.get("file")),
         "Limits": _limits(mission, tables.get("limits", {})),
         "Spacecraft": _spacecraft(spec),
@@ -149,6 +151,8 @@ def _start(mission: Mission, path: str | None) -> Iterator[str]:
 
 def _launch(mission: Any, launch: Launch) -> Iterator[str]:
     yield f"a launch from a parking orbit {_n(launch.altitude_km)} km up, {_tilt(launch)}"
+    if launch.has_pad:
+        yield from described_pad(launch)
     if launch.window:
         yield _window(launch.window, by_dates=hasattr(mission, "longitude_deg"))
     if getattr(mission, "longitude_deg", None) is not None:
@@ -163,6 +167,23 @@ def _launch(mission: Any, launch: Launch) -> Iterator[str]:
         yield "with whatever energy suits"
 
 
+def described_pad(launch: Launch) -> Iterator[str]:
+    pad = pad_of(launch, DATED)
+    least, most = (_n(math.degrees(azimuth)) for azimuth in pad.azimuths)
+    yield f"lifting off at {pad.site}, at an azimuth of {least} to {most} degrees"
+    ascent = f"{_n(launch.ascent_minutes)} minutes and {_n(launch.ascent_deg)} degrees"
+    yield f"with an ascent of {ascent}, and a coast of {' to '.join(map(_n, launch.coast_minutes))} minutes"
+
+
+def described_via(via: Stay | Flyby) -> str:
+    when = f", {'joined ' * isinstance(via, Stay)}{_window(via.window)}" if via.window else ""
+    if isinstance(via, Stay):
+        return f"a stay of {_n(via.min_days)} to {_n(via.max_days)} days on {_end(via.orbit)}{when}"
+    heights = f", {_n(via.min_altitude_km)} to {_n(via.max_altitude_km)} km up"
+    flyby = f"{'a ' if via.powered else 'an un'}powered flyby of the {via.body.title()}"
+    return flyby + heights * math.isfinite(via.max_altitude_km) + when
+
+
 def _tilt(orbit: Launch | Conic) -> str:
     degrees = orbit.inclination_deg
     return "at any inclination" if degrees is None else f"inclined at {_n(degrees)} degrees"
@@ -171,11 +192,11 @@ def _tilt(orbit: Launch | Conic) -> str:
 def _end(end: Any) -> str:
     if isinstance(end, PeriodicOrbit):
         return f"the {end}"
-    if isinstance(end, Conic):
+    if isinstance(end, Conic) and not end.is_oriented:
         low, high = _n(end.altitude_km), _n(end.apoapsis_altitude_km or 0)
         size = f"a circular orbit {low} km" if end.is_circular else f"an orbit {low} by {high} km"
         return f"{size} above the {end.body.title()}, {_tilt(end)}"
-    if isinstance(end, Entry):
+    if isinstance(end, Entry) and end.site is None:
         angle = _n(end.flight_path_deg)
         return f"an entry {_n(end.altitude_km)} km up, at a flight-path angle of {angle} degrees"
     if isinstance(end, Escape):
@@ -185,7 +206,7 @@ def _end(end: Any) -> str:
     if isinstance(end, State):
         return f"a state at {_date(end.epoch)}"
     if not isinstance(end, Sequence | np.ndarray):
-        return str(as_target(end))
+        return f"the {as_target(end)}"
     return f"the nondimensional state [{', '.join(f'{x:.6g}' for x in end)}]"
 
 
@@ -223,7 +244,8 @@ def _limits(mission: Any, given: dict[str, Any]) -> Iterator[str]:
         for body in spec.floors_km
     )
     for key, words in _LIMITS.items():
-        if math.isfinite(value := (vars(mission) | vars(spec)).get(key, math.inf)):
+        value = (vars(mission) | vars(spec)).get(key)
+        if value is not None and math.isfinite(value):
             default = " (default)" * (key not in given)
             if key == "first_burn_after_hours" and not value:
                 words = "the first burn may come at once"

@@ -1,5 +1,6 @@
 """The objects that single tables stand for. Each function takes the keys that its table gives."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,8 @@ import numpy as np
 from moonshoot.common import InputError, Key, error_context, require_known
 from moonshoot.dynamics import CR3BP, Conic, State, Trajectory
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.states import check_state
+from moonshoot.dynamics.ground import checked_pair
+from moonshoot.dynamics.states import LUNAR_FRAMES, check_state
 from moonshoot.initial_guess.periodic import (
     HaloOrbit,
     OrbitFamily,
@@ -19,16 +21,27 @@ from moonshoot.initial_guess.periodic import (
     require_apart,
 )
 from moonshoot.io.formats import covariance_if_any, read_state, read_trajectory
-from moonshoot.io.timeline import frame_of
+from moonshoot.io.timeline import frame_of, keyword
 from moonshoot.io.writers import load_orbits
-from moonshoot.problems import Departure, Entry, Escape, Launch, Navigation, Rendezvous, Stay
+from moonshoot.problems import (
+    Departure,
+    Flyby,
+    FrozenOrbit,
+    Launch,
+    Navigation,
+    Overflight,
+    Rendezvous,
+    Stay,
+)
 from moonshoot.problems.missions import usual_stay
 from moonshoot.problems.spec import DATED
 
-from ._tables import CONICS, DATED_ORBIT, ELEMENTS, ORBIT
+from ._tables import DATED_ORBIT, ELEMENTS, ENDS, ORBIT, ORBITS, SITE
 
 Given = dict[str, Any]
 _PLANE = "inclination_deg", "raan_deg", "argument_of_periapsis_deg"
+_SHAPE = "semi_major_axis_km", "eccentricity"
+_LONGEST_STAY_DAYS = 400
 _VECTORS = "position_km", "velocity_km_s"
 
 
@@ -106,18 +119,24 @@ def departure(given: Given, inputs: Inputs) -> State:
         return state
     if vectors and elements:
         raise InputError(f"has {next(iter(vectors))}, so it takes no {next(iter(elements))}")
+    if not elements and _is_about_moon(given, about_file):
+        del about_file["centre"]
     if elements and "centre" in about_file:
         elements["centre"] = about_file.pop("centre").strip().lower()
     if about_file:
         raise InputError(f"{next(iter(about_file))} goes with a file")
-    for key in ("epoch", *(_PLANE if elements else _VECTORS)):
-        if key not in given:
-            raise InputError(f"{key} is missing")
+    _require_all(given, "epoch", *(_PLANE if elements else _VECTORS))
     require_known(given.values())
     make = State.from_elements if elements else State
     return make(
         given["epoch"], **(elements or vectors), frame=frame_of(given.get("frame") or "EME2000")
     )
+
+
+def _is_about_moon(given: Given, about_file: Given) -> bool:
+    """Vectors in one of the Moon's frames are from its centre, which a file may as well say."""
+    is_named = "centre" in about_file and keyword(about_file["centre"]) == "MOON"
+    return is_named and frame_of(given.get("frame") or "EME2000") in LUNAR_FRAMES
 
 
 def launch(given: Given, _: Inputs) -> Launch:
@@ -134,26 +153,41 @@ def launch(given: Given, _: Inputs) -> Launch:
 
 def start(given: Given, inputs: Inputs) -> Departure:
     family = given.get("family", "halo")
-    if extra := [key for key in given if key not in (*CONICS.get(family, DATED_ORBIT), "window")]:
+    if extra := [key for key in given if key not in (*ORBITS.get(family, DATED_ORBIT), "window")]:
         raise InputError(f'{extra[0]} does not go with family = "{family}"', key=extra[0])
-    if family in CONICS and "altitude_km" not in given:
-        raise InputError("altitude_km is missing")
-    orbit = _conic(given, family) if family in CONICS else _periodic_orbit(given, inputs)
-    return Departure(orbit, window=given["window"])
+    return Departure(_orbit(given, family, inputs), window=given["window"])
+
+
+def via(given: Given, inputs: Inputs) -> Stay | Flyby:
+    family, window = given.get("family", "halo").strip().lower(), given.get("window")
+    made: Stay | Flyby
+    if family == "flyby":
+        heights = given.get("altitude_km")
+        low, high = (
+            (0, math.inf) if heights is None else checked_pair("altitude_km", heights, 0, 2e6)
+        )
+        limits: Given = {"min_altitude_km": low, "max_altitude_km": high, "window": window}
+        made = Flyby(given.get("body", "moon"), **limits, powered=given.get("powered", False))
+    else:
+        least, most = checked_pair("stay_days", given["stay_days"], 0, _LONGEST_STAY_DAYS)
+        if not most:
+            raise InputError("stay_days must allow more than no time at all", key="stay_days")
+        length: Given = {"min_days": least, "max_days": most, "window": window}
+        made = Stay(_orbit(given, family, inputs), **length, **among(given, "tolerance_km"))
+    made.check(DATED)
+    return made
 
 
 def target(given: Given, family: str, inputs: Inputs) -> Any:
     settings = {key: value for key, value in given.items() if key != "family"}
-    if family in CONICS:
-        return _conic(given, family)
+    if family in ORBITS:
+        return _orbit(given, family, inputs)
     made: Any
     if family == "rendezvous":
         require_known(given.values())
         made = Rendezvous(inputs.trajectory(settings.pop("file"), **settings))
-    elif family in ("entry", "escape"):
-        made = (Entry if family == "entry" else Escape)(**settings)
     else:
-        made = _stay(given, inputs)
+        made = ENDS[family](**settings) if family in ENDS else _stay(given, inputs)
     made.check(DATED)
     return made
 
@@ -182,10 +216,41 @@ def navigation(given: Given, departure: Given, inputs: Inputs) -> Navigation:
     return Navigation(**given, departure_covariance=covariance)
 
 
+def _orbit(given: Given, family: str, inputs: Inputs) -> Any:
+    """One that may be left, stayed on or arrived at."""
+    made: FrozenOrbit | Overflight
+    if family not in ORBITS:
+        return _periodic_orbit(given, inputs)
+    if family == "frozen":
+        _require_all(given, *_SHAPE)
+        made = FrozenOrbit(**among(given, *_SHAPE, "apolune_over"))
+    elif site := among(given, *SITE):
+        _require_all(given, "site")
+        made = Overflight(_conic(given, family), **site)
+    else:
+        return _conic(given, family)
+    made.check(DATED)
+    return made
+
+
 def _conic(given: Given, family: str) -> Conic:
     body, apoapsis = ("moon", "apolune") if family == "lunar-orbit" else ("earth", "apogee")
-    _require_above(given, key := f"{apoapsis}_altitude_km")
-    return Conic(body, given["altitude_km"], given.get(key), **among(given, "inclination_deg"))
+    angles, key = among(given, *_PLANE, "equator"), f"{apoapsis}_altitude_km"
+    if shape := among(given, *_SHAPE):
+        if extra := list(among(given, "altitude_km", key)):
+            raise InputError(f"has {next(iter(shape))}, so it takes no {extra[0]}", key=extra[0])
+        _require_all(given, *_SHAPE)
+        require_known(shape.values())
+        return Conic.from_elements(body, **shape, **angles)
+    _require_all(given, "altitude_km")
+    _require_above(given, key)
+    return Conic(body, given["altitude_km"], given.get(key), **angles)
+
+
+def _require_all(given: Given, *keys: str) -> None:
+    for key in keys:
+        if key not in given:
+            raise InputError(f"{key} is missing", key=key)
 
 
 def _require_above(given: Given, key: str) -> None:

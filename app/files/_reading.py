@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from moonshoot.common import REQUIRED, UNKNOWN, InputError, Mistakes, require_known
+from moonshoot.problems.spec import MAX_VIAS
 
-from ._tables import FORMAT, LAYOUTS, Table, form_of
+from ._tables import FORMAT, LAYOUTS, VIAS, Table, form_of
 
 MAX_MISTAKES = 100
 # One slip of typing leaves a word this like the right one, but "latitude" is less like "longitude".
@@ -33,11 +34,15 @@ _WANTED = {
 
 
 class Values(NamedTuple):
-    """What a file gives, by table and key. The keys above the first table have the table ""."""
+    """What a file gives, by table and key. The keys above the first table have the table "".
+
+    The vias are the tables "via.1", "via.2" and so on. `form` declares the keys of every table.
+    """
 
     kind: str
     family: str
     tables: dict[str, Any]
+    form: dict[str, Table]
 
 
 def read(given: dict[str, Any], folder: Path, mistakes: Mistakes) -> Values:
@@ -50,7 +55,10 @@ def read(given: dict[str, Any], folder: Path, mistakes: Mistakes) -> Values:
     if family is UNKNOWN:
         given, family = given | {"target": UNKNOWN}, ""
     family = family or next(iter(LAYOUTS[kind].targets), "")
-    tables = _sorted_out(given, kind, form := form_of(kind, family), mistakes)
+    form = form_of(kind, family)
+    if kind == "transfer" and "via" in given:
+        given, form = _with_vias(given, form, mistakes)
+    tables = _sorted_out(given, kind, form, mistakes)
     if "departure" in form and type(sweep := tables.get("sweep")) is dict and "states" in sweep:
         tables.setdefault("departure", {})
     for name, table in form.items():
@@ -59,7 +67,40 @@ def read(given: dict[str, Any], folder: Path, mistakes: Mistakes) -> Values:
         elif name in LAYOUTS[kind].required:
             tables[name] = UNKNOWN
             mistakes.append(InputError(f"[{name}] is missing", key=name))
-    return Values(kind, family, tables)
+    return Values(kind, family, tables, form)
+
+
+def _with_vias(
+    given: dict[str, Any], form: dict[str, Table], mistakes: Mistakes
+) -> tuple[dict[str, Any], dict[str, Table]]:
+    given, form = dict(given), dict(form)
+    listed = mistakes.attempt(_listed_vias, given.pop("via"))
+    for number, via in enumerate([UNKNOWN] if listed is UNKNOWN else listed, 1):
+        name = f"via.{number}"
+        family = UNKNOWN if via is UNKNOWN else mistakes.attempt(_via_family, name, via)
+        given[name], form[name] = (UNKNOWN, {}) if family is UNKNOWN else (via, VIAS[family])
+    return given, form
+
+
+def _listed_vias(given: Any) -> list[dict[str, Any]]:
+    """One that is headed [via] is the only one."""
+    require_known([given])
+    listed = [given] if isinstance(given, dict) else given
+    if not (isinstance(listed, list) and all(isinstance(via, dict) for via in listed)):
+        raise InputError("via must be tables, each headed [[via]]", key="via")
+    if len(listed) > MAX_VIAS:
+        raise InputError(
+            f"a file may have {MAX_VIAS} vias, and this has {len(listed):,}", key="via"
+        )
+    return listed
+
+
+def _via_family(name: str, via: dict[str, Any]) -> str:
+    require_known([via.get("family")])
+    is_halo = "family" not in via and via.keys() <= VIAS["halo"].keys()
+    return _choice(
+        via.get("family", "halo" if is_halo else None), f"[{name}] family", VIAS, f"{name}.family"
+    )
 
 
 def _kind(given: dict[str, Any], mistakes: Mistakes) -> str:
@@ -131,7 +172,8 @@ def _unknown(
     def saying(words: str, *meant: str) -> tuple[InputError, Any]:
         return InputError(f"{_label(table, key)} {words}", key=f"{table}.{key}"), meant or ("", "")
 
-    for family, other in LAYOUTS[kind].targets.items() if table == "target" else ():
+    families = {"target": LAYOUTS[kind].targets, "via": VIAS}.get(table.partition(".")[0], {})
+    for family, other in families.items():
         if key in other:
             return saying(f'goes with family = "{family}"')
     for name, other in form.items():
@@ -139,8 +181,11 @@ def _unknown(
             return saying(
                 f"belongs {f'under [{name}]' if name else 'above the first table'}", name, key
             )
-    for name in LAYOUTS:
-        if key in form_of(name).get(table, ()) or (not table and key in form_of(name)):
+    if (table, key) == ("", "via"):
+        return saying('goes with kind = "transfer"')
+    for name, layout in LAYOUTS.items():
+        tables = layout.targets.values() if table == "target" else [form_of(name).get(table, {})]
+        if any(key in other for other in tables) or (not table and key in form_of(name)):
             return saying(f'goes with kind = "{name}"')
     if table == "limits" and "system" in form and key.endswith("altitude_km"):
         return saying(

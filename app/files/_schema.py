@@ -1,6 +1,7 @@
 """The JSON Schema of mission files, made from the declarations of their keys.
 
 Its `properties` hold every key of every kind, since editors take their completions and their help
+from moonshoot.problems.spec import MAX_VIAS
 from there alone. The conditions below them then allow only the keys of the file's kind and family.
 """
 
@@ -10,9 +11,10 @@ from collections.abc import Callable
 from typing import Any
 
 from moonshoot.common import REQUIRED, Key
+from moonshoot.problems.spec import MAX_VIAS
 
 from ._reading import adapter
-from ._tables import LAYOUTS, TITLES, Table, form_of
+from ._tables import LAYOUTS, TITLES, VIAS, Table, form_of
 from ._values import word_schema
 
 Schema = dict[str, Any]
@@ -26,10 +28,14 @@ def mission_schema() -> Schema:
             for name, table in form_of(kind, family).items():
                 for key, declared in table.items():
                     variants.setdefault(name, {}).setdefault(key, []).append((kind, declared))
+    for table in VIAS.values():
+        for key, declared in table.items():
+            variants.setdefault("via", {}).setdefault(key, []).append(("transfer", declared))
     helps = {
         name: {key: _any_of(each) for key, each in keys.items()} for name, keys in variants.items()
     }
     tables = {name: {"description": TITLES[name], **_object(helps[name])} for name in TITLES}
+    tables["via"] = _listed(tables["via"])
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "A mission file of moonshoot",
@@ -50,15 +56,10 @@ def default_of(key: Key) -> str:
 def _of_kind(kind: str) -> Schema:
     layout, form = LAYOUTS[kind], form_of(kind)
     tables = {name: _table(table) for name, table in form.items() if name}
-    usual = next(iter(layout.targets.values()), None)
-    for family, table in layout.targets.items():
-        if table is not usual:
-            chosen = _has("family", [family])
-            if family == "rendezvous":
-                chosen = {
-                    "anyOf": [chosen, {"required": ["file"], "not": {"required": ["family"]}}]
-                }
-            tables["target"] = {"if": chosen, "then": _table(table), "else": tables["target"]}
+    if layout.targets:
+        tables["target"] = _by_family(layout.targets)
+    if kind == "transfer":
+        tables["via"] = _listed(_by_family(VIAS))
     required = (name for name in layout.required if name != "departure")
     schema = _object(_table(form[""])["properties"] | tables, *required)
     if "departure" in layout.required:
@@ -66,6 +67,26 @@ def _of_kind(kind: str) -> Schema:
         swept = {"required": ["sweep"], "properties": {"sweep": {"required": ["states"]}}}
         schema |= {"if": swept, "else": {"required": ["departure"]}}
     return schema
+
+
+def _by_family(families: dict[str, Table]) -> Schema:
+    """The first is the default."""
+    schema = _table(usual := next(iter(families.values())))
+    for family, table in families.items():
+        if table is not usual:
+            chosen = _has("family", [family])
+            if family == "rendezvous":
+                chosen = {
+                    "anyOf": [chosen, {"required": ["file"], "not": {"required": ["family"]}}]
+                }
+            schema = {"if": chosen, "then": _table(table), "else": schema}
+    return schema
+
+
+def _listed(table: Schema) -> Schema:
+    """Any number of such tables, or one alone."""
+    listed = {"description": TITLES["via"], "items": table, "maxItems": MAX_VIAS}
+    return listed | {"if": {"type": "array"}, "else": table}
 
 
 def _table(table: Table) -> Schema:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from moonshoot.common import UNKNOWN, InputError, Mistakes, error_context
+from moonshoot.common.display import counted
 from moonshoot.dynamics import Epoch
 from moonshoot.io.formats import read, states_of
 from moonshoot.io.timeline import Given
@@ -64,7 +65,7 @@ class Sweep:
                 self.base.tables.setdefault("departure", {})
         firsts = [axis[0] for axis in self.axes.values() if axis]
         for key, given in _flattened(table.get("values", {})).items():
-            self.axes[key] = attempt(_values, key, given)
+            self.axes[key] = attempt(_values, key, given, len(_vias(tables)))
             # A wrong key or type in any case is a mistake of the whole file.
             for choice in self.axes[key]:
                 mistakes.attempt(self._file([*firsts, choice]).values)
@@ -79,8 +80,8 @@ class Sweep:
     def __iter__(self) -> Iterator[Case]:
         for choices in product(*self.axes.values()):
             settings = self.settings(mission_file := self._file(choices))
-            # Stored cases are known by keys that leave a site's longitude out, unless it is swept.
-            if LONGITUDE not in self.axes:
+            # Stored cases are known by keys that leave out a phasing site's, unless it is swept.
+            if LONGITUDE not in self.axes and settings["kind"].strip().lower() == "phasing":
                 settings.pop(LONGITUDE, None)
             text = json.dumps(settings, sort_keys=True)
             values = {axis: c.shown for axis, c in zip(self.axes, choices, strict=True)}
@@ -97,6 +98,9 @@ class Sweep:
             section, _, name = key.partition(".")
             if not name:
                 tables[section] = copy.deepcopy(value)
+            elif section == "via":
+                number, _, name = name.partition(".")
+                _vias(tables)[int(number) - 1][name] = value
             elif isinstance(tables.setdefault(section, {}), dict):
                 tables[section][name] = value
         return self.base._replace(tables=tables)
@@ -139,8 +143,17 @@ def _attempt(mistakes: Mistakes, axis: Callable[..., Any], *arguments: Any) -> l
     return [] if choices is UNKNOWN else choices
 
 
-def _values(key: str, values: Any) -> list[Choice]:
-    if key.count(".") != 1 or key.split(".")[0] in _FIXED_KEYS:
+def _vias(tables: dict[str, Any]) -> list[dict[str, Any]]:
+    given = tables.get("via", [])
+    return [given] if isinstance(given, dict) else given
+
+
+def _values(key: str, values: Any, vias: int) -> list[Choice]:
+    if key.startswith("via."):
+        if key.count(".") != 2 or key.split(".")[1] not in map(str, range(1, vias + 1)):
+            has = f"the file has {counted(vias, 'via')}"
+            raise InputError(f"cannot sweep {key!r:.60}; {has}, and a key is as via.1.stay_days")
+    elif key.count(".") != 1 or key.split(".")[0] in _FIXED_KEYS:
         raise InputError(
             f"cannot sweep {key!r:.60}; name a table and a key, as limits.max_tof_days"
         )

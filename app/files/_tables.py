@@ -11,9 +11,21 @@ from pydantic import Field, WithJsonSchema
 
 from moonshoot.common import REQUIRED, Key, keys_of
 from moonshoot.dynamics import CR3BP, Conic, Spacecraft
+from moonshoot.dynamics.ground import SUN_WAYS
+from moonshoot.dynamics.states import EQUATORS
 from moonshoot.initial_guess.periodic import FAMILIES, POINTS
-from moonshoot.problems import Entry, Escape, Launch, Navigation
+from moonshoot.problems import (
+    Entry,
+    Escape,
+    FrozenOrbit,
+    Landing,
+    Launch,
+    LunarImpact,
+    Navigation,
+    Overflight,
+)
 from moonshoot.problems import missions as kinds
+from moonshoot.problems.phases import PAD_KEYS
 
 from ._values import (
     Count,
@@ -21,6 +33,8 @@ from ._values import (
     Dates,
     FilePath,
     FilePaths,
+    Pair,
+    Place,
     Word,
     one_of,
     several,
@@ -40,13 +54,23 @@ _WRITTEN = {
     "within_days": list[float],
     "correction_days": list[float],
     "departure_covariance": list[list[float]],
+    "site": Place,
+    "equator": one_of(*EQUATORS),
+    "sun": one_of(*SUN_WAYS),
+    "apolune_over": one_of("south", "north"),
+}
+_WRITTEN_KINDS: dict[Any, Any] = {
+    int: Count,
+    tuple[float, float]: Pair,
+    tuple[float, float] | None: Pair,
 }
 TITLES = {
     "departure": "The state that the flight starts from: two vectors, elements, or a file.",
-    "launch": "A launcher's tangential injection from a circular parking orbit.",
+    "launch": "A launcher's tangential injection from a circular parking orbit, and any pad.",
     "start": "The orbit that is left, or in an orbit graph a state.",
     "goal": "The periodic orbit or the state to reach.",
     "target": "Where the flight ends. Its family decides its other keys.",
+    "via": "An orbit to stay on, or a flyby, on the way. Its family decides its other keys.",
     "arrival": "When the flight may arrive.",
     "flyby": "When the lunar flyby may be.",
     "system": "The two bodies of the CR3BP. Without it they are the Earth and the Moon.",
@@ -66,7 +90,7 @@ def _key(kind: Any, meaning: str, *span: float, default: Any = None, **more: Any
 
 def _written(keys: Table) -> Table:
     return {
-        name: replace(key, kind=_WRITTEN.get(name, Count if key.kind is int else key.kind))
+        name: replace(key, kind=_WRITTEN.get(name, _WRITTEN_KINDS.get(key.kind, key.kind)))
         for name, key in keys.items()
     }
 
@@ -83,8 +107,25 @@ def _family(name: str) -> Table:
 
 
 def _conic(family: str, apoapsis: str) -> Table:
-    keys = keys_of(Conic).items()
-    return _family(family) | {n.replace("apoapsis", apoapsis): key for n, key in keys}
+    keys = _with_defaults(_written(keys_of(Conic)), altitude_km=None).items()
+    return (
+        _family(family)
+        | {n.replace("apoapsis", apoapsis): key for n, key in keys}
+        | {
+            "semi_major_axis_km": _key(
+                float, "With eccentricity, in place of the altitudes.", is_positive=True
+            ),
+            "eccentricity": _key(float, "The shape of the osculating orbit.", 0, 1),
+        }
+    )
+
+
+def _of(family: str, target: Any) -> Table:
+    return _family(family) | _written(keys_of(target))
+
+
+def _without(table: Table, *names: str) -> Table:
+    return {name: key for name, key in table.items() if name not in names}
 
 
 def _window(meaning: str, default: Any = REQUIRED) -> Table:
@@ -103,11 +144,12 @@ ELEMENTS = {
     "eccentricity": _key(float, "The shape of the osculating orbit."),
     "periapsis_altitude_km": _key(float, "With eccentricity or apoapsis_altitude_km."),
     "apoapsis_altitude_km": _key(float, "With periapsis_altitude_km."),
-    "inclination_deg": _key(float, "The inclination, in the frame."),
+    "inclination_deg": _key(float, "The inclination to the equator, or in the frame."),
     "raan_deg": _key(float, "The right ascension of the ascending node."),
     "argument_of_periapsis_deg": _key(float, "From the ascending node to the periapsis."),
     "true_anomaly_deg": _key(float, "The place on the orbit."),
     "mean_anomaly_deg": _key(float, "In place of true_anomaly_deg."),
+    "equator": _key(_WRITTEN["equator"], "The plane of the angles.", left_out="that of the frame"),
 }
 _DEPARTURE = (
     ELEMENTS
@@ -147,16 +189,49 @@ _STAY = DATED_ORBIT | {
     "stay_days": _key(float, "The same in days. The longer holds.", 40, 400, default=40.0),
     "tolerance_km": _key(float, "Allows a looser stay, this near the orbit.", is_positive=True),
 }
-CONICS = {
-    "lunar-orbit": _conic("lunar-orbit", "apolune"),
+SITE = _with_defaults(_written(keys_of(Overflight)), site=None)
+ORBITS = {
+    "lunar-orbit": _conic("lunar-orbit", "apolune") | SITE,
     "earth-orbit": _conic("earth-orbit", "apogee"),
+    "frozen": _of("frozen", FrozenOrbit),
 }
 _START = (
-    _with_defaults(CONICS["lunar-orbit"] | CONICS["earth-orbit"], altitude_km=None)
+    ORBITS["frozen"]
+    | ORBITS["lunar-orbit"]
+    | ORBITS["earth-orbit"]
     | DATED_ORBIT
     | {
-        "family": _key(one_of(*FAMILIES, *CONICS), "That of the orbit.", default="halo"),
+        "family": _key(one_of(*FAMILIES, *ORBITS), "That of the orbit.", default="halo"),
         **_window("The two dates between which the orbit is left."),
+    }
+)
+_VISIT = _window("The two dates between which the orbit is joined.", None) | {
+    "stay_days": _key(Pair, "The least and the greatest length of the stay.", default=REQUIRED),
+}
+_PERIODIC_VISIT = (
+    DATED_ORBIT
+    | _VISIT
+    | {
+        "tolerance_km": _key(
+            float,
+            "How near it keeps to a ballistic orbit.",
+            is_positive=True,
+            left_out="0.15% of the orbit's size",
+        )
+    }
+)
+VIAS = dict.fromkeys(FAMILIES, _PERIODIC_VISIT) | {
+    name: table | _VISIT for name, table in ORBITS.items()
+}
+VIAS["flyby"] = (
+    _family("flyby")
+    | _window("The two dates between which the periapsis is.", None)
+    | {
+        "body": _key(one_of("moon", "earth"), "The body that is passed.", default="moon"),
+        "altitude_km": _key(Pair, "The least and the greatest at the periapsis.", left_out="any"),
+        "powered": _key(
+            bool, "Whether it has a burn. Otherwise none is within six hours.", default=False
+        ),
     }
 )
 _SYSTEM = {name: replace(key, default=REQUIRED) for name, key in keys_of(CR3BP).items()} | {
@@ -171,7 +246,10 @@ _SWEEP = {
     "reports": _key(bool, "Writes a report for every case.", default=False),
 }
 _STAYS = dict.fromkeys(FAMILIES, _STAY)
-_LUNAR = CONICS["lunar-orbit"]
+# An insertion that is not flown has no node, no periapsis and no pass over a site.
+_LUNAR = _without(ORBITS["lunar-orbit"], *SITE, "raan_deg", "argument_of_periapsis_deg", "equator")
+
+ENDS: dict[str, Any] = {"entry": Entry, "escape": Escape, "landing": Landing, "impact": LunarImpact}
 
 
 class Layout(NamedTuple):
@@ -194,7 +272,7 @@ LAYOUTS = {
         kinds.Phasing,
         ("launch", "arrival"),
         {
-            "launch": _with_defaults(_LAUNCH, inclination_deg=REQUIRED),
+            "launch": _with_defaults(_without(_LAUNCH, *PAD_KEYS), inclination_deg=REQUIRED),
             "arrival": _window("The first and the last UTC date on which it may arrive."),
         },
         {"lunar-orbit": _with_defaults(_LUNAR, altitude_km=100.0, inclination_deg=90.0)},
@@ -204,7 +282,7 @@ LAYOUTS = {
         ("launch", "flyby"),
         {
             "": {"allowances_m_s": _key(dict[_Name, float], "Any names, each with m/s.")},
-            "launch": _with_defaults(_LAUNCH, window=None, inclination_deg=REQUIRED),
+            "launch": _with_defaults(_LAUNCH, window=None),
             "flyby": _window("The first and the last UTC date of the flyby. Each gets a design."),
         },
         {
@@ -233,10 +311,9 @@ LAYOUTS = {
             "arrival": _window("The two dates between which it arrives.", None),
         },
         _STAYS
-        | CONICS
+        | ORBITS
+        | {family: _of(family, target) for family, target in ENDS.items()}
         | {
-            "entry": _family("entry") | keys_of(Entry),
-            "escape": _family("escape") | keys_of(Escape),
             "rendezvous": _family("rendezvous")
             | _ABOUT_FILE
             | {"file": _key(FilePath, "The other spacecraft's trajectory.", default=REQUIRED)},

@@ -62,3 +62,12 @@ FilePaths = Annotated[
     BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
     WithJsonSchema({"type": ["array", "string"], "items": {"type": "string"}}),
 ]
+Place = Annotated[list[float], Field(min_length=2, max_length=2), AfterValidator(tuple)]
+# A least and a most. One number stands for both.
+Pair = Annotated[
+    Place,
+    BeforeValidator(lambda given: [given] * 2 if type(given) in (int, float) else given),
+    WithJsonSchema(
+        {"type": ["array", "number"], "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
+    ),
+]

@@ -6,4 +6,4 @@ that draws a solution's own chart, and `ending`, if the target is no `Stay` or `
 loaded only for the report, as matplotlib is slow to load.
 """
 
-from ._summaries import KINDS, Kind, finite, iso
+from ._summaries import KINDS, Kind, finite, iso, utc

@@ -15,10 +15,11 @@ from moonshoot.initial_guess.phasing import LoopGuess
 from moonshoot.initial_guess.resonant import ecliptic_argument_deg, measured
 from moonshoot.initial_guess.tisserand import Closed
 from moonshoot.io.writers import orbits_text
-from moonshoot.problems import Launch, Solution, Stay
+from moonshoot.problems import Flyby, Launch, Solution, Stay
 from moonshoot.problems.core import Window
 from moonshoot.problems.generators import Checked, RouteWithin, graph_ends
 from moonshoot.problems.methods import Survey, cheapest_within, transfer_days
+from moonshoot.problems.phases import PAD_KEYS
 from moonshoot.problems.search import Candidate
 from moonshoot.problems.spec import DATED, times_of
 from moonshoot.problems.targets import as_target
@@ -243,9 +244,10 @@ class _OrbitGraph(Kind):
 
 class _Transfer(Kind):
     def describe(self) -> dict[str, Any]:
-        leg = self.mission.spec.legs[0]
+        leg = self.mission.spec.flight
         target = leg.target if isinstance(leg.target, Stay) else as_target(leg.destination)
         return self._start() | {
+            "via": list(map(_via, leg.via)),
             "target": target.summary(),
             "arrival": _window(leg.arrival_window),
             "limits": {"max_dv_m_s": self.mission.max_dv_m_s},
@@ -276,6 +278,10 @@ def iso(time: float) -> str:
     return Epoch(time).iso(digits=6)
 
 
+def utc(time: float) -> str:
+    return Epoch(time).iso("UTC", 3)
+
+
 def finite(number: Any) -> Any:
     """JSON has no infinity."""
     return float(number) if math.isfinite(number) else None
@@ -285,20 +291,36 @@ def _window(window: Window | None) -> dict[str, Any]:
     return {"window_tdb": None if window is None else list(map(iso, times_of(window)))}
 
 
+def _via(via: Stay | Flyby) -> dict[str, Any]:
+    if isinstance(via, Stay):
+        return via.summary() | {"stay_days": [via.min_days, via.max_days]} | _window(via.window)
+    heights = [via.min_altitude_km, finite(via.max_altitude_km)]
+    flyby = {"family": "flyby", "body": via.body, "altitude_km": heights, "powered": via.powered}
+    return flyby | _window(via.window)
+
+
 def _launch(launch: Launch) -> dict[str, Any]:
-    return _window(launch.window) | {
-        "altitude_km": launch.altitude_km,
-        "inclination_deg": launch.inclination_deg,
-        "apogee_altitude_km": launch.apogee_altitude_km,
-        "c3_km2_s2": launch.c3_km2_s2,
-        "max_c3_km2_s2": finite(launch.max_c3_km2_s2),
-    }
+    pad = {name: getattr(launch, name) for name in PAD_KEYS if launch.has_pad}
+    return (
+        _window(launch.window)
+        | pad
+        | {
+            "altitude_km": launch.altitude_km,
+            "inclination_deg": launch.inclination_deg,
+            "apogee_altitude_km": launch.apogee_altitude_km,
+            "c3_km2_s2": launch.c3_km2_s2,
+            "max_c3_km2_s2": finite(launch.max_c3_km2_s2),
+        }
+    )
 
 
 def _launched(solution: Solution) -> dict[str, Any]:
     """The keys of a solution that starts with a `Launch`."""
     path, gm = solution.trajectory, solution.model.gm("earth")
-    state = path.segments[0].states[0]
+    state, pad = path.segments[0].states[0], {}
+    if liftoff := solution.liftoff:
+        pad = {"liftoff_utc": utc(liftoff.time), **liftoff._asdict()}
+        del pad["time"]
     return {
         "injection_m_s": solution.injection_m_s,
         "insertion_m_s": solution.insertion_m_s,
@@ -306,5 +328,6 @@ def _launched(solution: Solution) -> dict[str, Any]:
             "epoch_tdb": iso(path.start_time),
             "c3_km2_s2": -gm * float(inverse_axis(gm, state)),
             "apogee_altitude_km": finite(apsides(gm, state)[1] - solution.model.radius("earth")),
+            **pad,
         },
     }

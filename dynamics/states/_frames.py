@@ -6,18 +6,35 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from moonshoot.common import InputError
+from moonshoot.common import InputError, chosen, error_context
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics.constants import DAY_S, MOON_SHARE, Array
+from moonshoot.dynamics.ephemeris import body_states
+from moonshoot.dynamics.gravity import body_axes, iau_lunar_axes, map_axes
 from moonshoot.dynamics.models import CR3BP, EphemerisModel
 from moonshoot.dynamics.time import EARTH_FIXED, OF_DATE, axes_of_date, earth_fixed_axes
 
-from ._two_body import plane_axes
+from ._two_body import momentum, plane_axes, unit
 
+LunarFrame = Literal["MOON_ME", "MOON_PA", "IAU_MOON", "MOON_EQUATOR", "MOON_J2000"]
 Frame = Literal[
-    "EME2000", "ecliptic", "earth-moon", "sun-earth", "MOD", "TOD", "TEME", "ITRF", "PEF"
+    "EME2000",
+    "ecliptic",
+    "earth-moon",
+    "sun-earth",
+    "MOD",
+    "TOD",
+    "TEME",
+    "ITRF",
+    "PEF",
+    LunarFrame,
 ]
+LUNAR_FRAMES = get_args(LunarFrame)
+MOON_FIXED = LUNAR_FRAMES[:3]
+EQUATORS = "body", "eme2000", "earth-orbit"
 
+# The Moon's axes turn slowly enough to differentiate over ten seconds.
+_STEP_S = 10.0
 _OBLIQUITY = math.radians(84381.448 / 3600)
 _EPHEMERIS = EphemerisModel()
 
@@ -30,6 +47,10 @@ def to_frame(frame: Frame, times: ArrayLike, states: ArrayLike) -> Array:
     first body named to the second and z along their orbital momentum, at each instant, and the
     velocity is the one seen in that frame. So it is in the `ITRF` and the `PEF`, which turn with
     the Earth. `MOD`, `TOD` and `TEME` turn so slowly that, by convention, it is only rotated.
+
+    For the Moon's frames, give states from the Moon. `MOON_ME`, `MOON_PA` and `IAU_MOON` turn with
+    it. `MOON_EQUATOR` has its equator of date, and `MOON_J2000` the IAU's of J2000. In both, x is
+    where that equator rises through EME2000's.
     """
     axes, rates = _axes(frame, np.asarray(times, dtype=float))
     return _rotate(axes, rates, states)
@@ -101,8 +122,46 @@ def _axes(frame: Frame, times: Array) -> tuple[Array, Array]:
         return axes_of_date(frame, times), np.zeros((3, 3))
     if frame in EARTH_FIXED:
         return earth_fixed_axes(frame, times)
+    if frame in MOON_FIXED:
+        before, now, after = _moon_fixed(frame, np.add.outer([-_STEP_S, 0, _STEP_S], times))
+        return now, (after - before) / (2 * _STEP_S)
+    if frame in LUNAR_FRAMES:
+        axes = map_axes("moon", times) if frame == "MOON_EQUATOR" else iau_lunar_axes(0.0)
+        return _plane(axes[..., 2, :], np.array([0, 0, 1.0])), np.zeros((3, 3))
     body, sign = ("moon", 1) if frame == "earth-moon" else ("sun", -1)
     return _turning_with(sign * _EPHEMERIS.body_motion(body, times, 2))
+
+
+def equator_axes(body: str, equator: str, time: float) -> Array:
+    """The axes, as rows, of one of the `EQUATORS` at a time.
+
+    "earth-orbit" is Ely's plane, in which the Earth seems to circle the Moon. Its x axis is where
+    it rises through the lunar equator.
+    """
+    if equator == "earth-orbit":
+        pole = unit(momentum(body_states("moon", time)))
+        return _plane(pole, map_axes("moon", time)[2])
+    own: Frame = "MOON_EQUATOR" if body == "moon" else "TOD"
+    return _axes(own if equator == "body" else "EME2000", np.asarray(time))[0]
+
+
+def checked_equator(body: str, equator: str) -> str:
+    with error_context("equator"):
+        equator = chosen("equator", equator, EQUATORS)
+    if body not in {"body": ("earth", "moon"), "earth-orbit": ("moon",)}.get(equator, (body,)):
+        raise InputError(f'the {body.title()} has no equator "{equator}"', key="equator")
+    return equator
+
+
+def _plane(poles: Array, reference_poles: Array) -> Array:
+    nodes = unit(np.cross(reference_poles, poles))
+    return np.stack([nodes, np.cross(poles, nodes), poles], axis=-2)
+
+
+def _moon_fixed(frame: Frame, times: Array) -> Array:
+    if frame == "MOON_PA":
+        return body_axes("moon", times.ravel()).reshape(*times.shape, 3, 3)
+    return map_axes("moon", times) if frame == "MOON_ME" else iau_lunar_axes(times)
 
 
 def _turning_with(line: Array) -> tuple[Array, Array]:

@@ -20,12 +20,12 @@ from ._elements import (
     periapsis_radius,
     solve_kepler_deg,
 )
-from ._frames import Frame, from_frame, to_frame
+from ._frames import LUNAR_FRAMES, Frame, checked_equator, equator_axes, from_frame, to_frame
 
 # Low Earth orbit in metres is farther than this, and anything that could stay is slower.
 _LIMITS = {"position_km": (5e6, "km", "metres"), "velocity_km_s": (20.0, "km/s", "m/s")}
 _CENTRES = "earth", "moon", "sun"
-_INERTIAL = "EME2000", "ecliptic", *OF_DATE
+_INERTIAL = "EME2000", "ecliptic", *OF_DATE, "MOON_EQUATOR", "MOON_J2000"
 
 
 @converts_units
@@ -34,7 +34,7 @@ class State:
     """A position and a velocity at an epoch, held in Earth-centred EME2000, km and km/s.
 
     `epoch` is an `Epoch` or a date. `frame` names the frame that you give the numbers in, and they
-    are converted from it.
+    are converted from it. In one of the Moon's frames they are from the Moon.
     """
 
     epoch: Epoch
@@ -53,6 +53,8 @@ class State:
         velocity = _vector("velocity_km_s", velocity_km_s)
         require_usual_size("position_km", position)
         vector = from_frame(frame, epoch.tdb_s, [*position, *velocity])
+        if frame in LUNAR_FRAMES:
+            vector += body_states("moon", epoch.tdb_s)
         require_usual_size("velocity_km_s", vector[3:])
         for body in ("earth", "moon"):
             distance = math.dist(vector[:3], body_states(body, epoch.tdb_s)[:3])
@@ -80,11 +82,13 @@ class State:
         mean_anomaly_deg: float | None = None,
         centre: str = "earth",
         frame: Frame = "EME2000",
+        equator: str | None = None,
     ) -> "State":
         """From osculating elements about a body, with the angles measured in an inertial frame.
 
         The size and shape are the semi-major axis and the eccentricity, or the periapsis altitude
         with the apoapsis altitude or the eccentricity. The place on the orbit is either anomaly.
+        An `equator`, as a `Conic` has it, takes the place of the frame.
         """
         epoch, body = covered_epoch(epoch), _attracting(centre, frame)
         shape = _finite(
@@ -110,6 +114,11 @@ class State:
         if mean_anomaly_deg is not None:
             anomaly = solve_kepler_deg(e, anomaly)
         offset = offset_from_elements(body.gm_km3_s2, periapsis, e, *plane, anomaly)
+        if equator is not None:
+            if frame != "EME2000":
+                raise InputError("give a frame or an equator, not both", key="equator")
+            axes = equator_axes(centre, checked_equator(centre, equator), epoch.tdb_s)
+            offset = (offset.reshape(2, 3) @ axes).ravel()
         vector = from_frame(frame, epoch.tdb_s, offset) + body_states(centre, epoch.tdb_s)
         return cls(epoch, vector[:3], vector[3:])
 

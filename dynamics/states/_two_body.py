@@ -18,6 +18,10 @@ def momentum(offsets: Array) -> Array:
     return np.cross(offsets[..., :3], offsets[..., 3:])
 
 
+def eccentricity_vectors(gm: float, offsets: Array) -> Array:
+    return np.cross(offsets[..., 3:], momentum(offsets)) / gm - unit(offsets[..., :3])
+
+
 def apsides(gm: float | Array, offsets: Array) -> tuple[Array, Array]:
     """The periapsis and apoapsis radii. That of an open orbit is infinite."""
     p, alpha = (momentum(offsets) ** 2).sum(axis=-1) / gm, inverse_axis(gm, offsets)

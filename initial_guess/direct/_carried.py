@@ -118,8 +118,8 @@ class HeldChain(Chain):
                 # An end at the Earth faces the place of the next node, at the time of that one.
                 faces = {0: 1, last: last - 1}.get(number, number)
                 lead = faces if node.body == "earth" else number
-                angles = slice(columns.start, columns.start + 3)
-                turned[:, angles] = self._turned(node, still[:, angles], old[:, lead], new[:, lead])
+                dates = old[:, lead], new[:, lead]
+                turned[:, columns] = node.turned(self.frame, still[:, columns], *dates)
         return [turned, still]
 
     def in_other_plane(self, trial: Array) -> list[Array]:
@@ -135,19 +135,3 @@ class HeldChain(Chain):
                 other[[first, first + 2]] = plane_through(up, angles[1], -ahead[2])
                 trials.append(other)
         return trials
-
-    def _turned(self, node: Oriented, angles: Array, old: Array, new: Array) -> Array:
-        """A node, an inclination and an argument. An inclination that is fixed stays so."""
-
-        def turned(vectors: Array) -> Array:
-            states = np.pad(vectors @ node._equator, ((0, 0), (0, 3)))
-            states = from_frame(self.frame, new, to_frame(self.frame, old, states))
-            return states[:, :3] @ node._equator.T
-
-        up, ahead = map(turned, plane_axes(*angles.T))
-        if node._inclination is None:
-            inclination, rise = np.arccos(np.cross(up, ahead)[:, 2].clip(-1, 1)), ahead[:, 2]
-        else:
-            inclination, rise = angles[:, 1], np.cos(angles[:, 2])
-        ascending, argument = plane_through(up, inclination, np.sign(rise))
-        return np.column_stack([ascending, inclination, argument])

@@ -5,7 +5,7 @@ gap in velocity is a midcourse burn, and the gap in position is priced as the sp
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -18,7 +18,7 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import propagate, propagate_batch
 from moonshoot.initial_guess.rows import take
 
-from ._nodes import Node, NodeVariable, tide
+from ._nodes import Energies, Node, NodeVariable, lateness, tide
 
 _TOLERANCE = 1e-8  # A guess needs only some kilometres at a meeting.
 _MAX_STEPS = 600  # A leg of more steps has dozens of revolutions.
@@ -53,7 +53,10 @@ class Brief(NamedTuple):
 
 
 class Legs(NamedTuple):
-    """Where each trial's legs start and end, in order of time, and its nodes' burns."""
+    """Where each trial's legs start and end, in order of time, and its nodes' burns.
+
+    The burns are followed by the misses.
+    """
 
     times: Array
     states: Array
@@ -102,6 +105,42 @@ class Chain:
             scales[:, column] *= np.fmin(longest, own / 2)
         return scales
 
+    def limits(self) -> tuple[Array, Array, Array]:
+        """A matrix, and the bounds on its product with a trial: each variable's, then others."""
+        _, lower, upper = np.array(self.variables).T
+        matrix = np.vstack([np.eye(len(lower)), np.pad([-1.0, 1.0], (0, len(lower) - 2))])
+        least, most = self.brief.durations
+        return matrix, np.append(lower, least), np.append(upper, most)
+
+    def inside(self, trials: Array, brief: Brief | None = None) -> Array:
+        """The nearest within those limits, or within the times of another brief."""
+        brief = brief or self.brief
+        values, (least, most) = trials.clip(*np.array(self.variables).T[1:]), brief.durations
+        values[:, 0] = values[:, 0].clip(*brief.departures)
+        values[:, 1] = values[:, 1].clip(values[:, 0] + least, values[:, 0] + most)
+        values[:, 1] = values[:, 1].clip(*brief.arrivals)
+        values[:, 0] = values[:, 0].clip(values[:, 1] - most, values[:, 1] - least)
+        return values
+
+    def origins(self, random: np.random.Generator, count: int) -> Array:
+        """The last columns of that many trials, in a chain that goes on from others."""
+        return np.empty((count, 0))
+
+    def brief_from(self, origins: Array) -> Brief:
+        """Its times may have a value for each of those trials."""
+        return self.brief
+
+    def drawn(
+        self,
+        number: int,
+        random: np.random.Generator,
+        times: Array,
+        energies: Energies,
+        origins: Array,
+    ) -> Array:
+        """Values of one node, for trials that have those `origins`."""
+        return self.nodes[number].drawn(random, times, energies)
+
     def times(self, trials: Array) -> tuple[Array, Array]:
         """Of the nodes, and of the meetings."""
         count, arrival = len(self.nodes), trials[:, 1]
@@ -127,7 +166,9 @@ class Chain:
         pairs = [np.stack(node.states(at, trials[:, own]), axis=1) for node, at, own in each]
         sides = np.stack(pairs, axis=1)
         states, burns = sides.reshape(len(trials), -1, 6)[:, 1:-1], np.diff(sides[..., 3:], axis=2)
-        return Legs(times.repeat(2, 1)[:, 1:-1], states, meetings.repeat(2, 1), burns[:, :, 0])
+        misses = [miss[:, None] for miss in self.misses(trials, times, meetings)]
+        burns = np.concatenate([burns[:, :, 0], *misses], axis=1)
+        return Legs(times.repeat(2, 1)[:, 1:-1], states, meetings.repeat(2, 1), burns)
 
     def residuals(self, trials: Array) -> tuple[Array, Array]:
         """The burns and the priced gaps, as vectors in m/s, and the penalty of any low pass."""
@@ -166,6 +207,14 @@ class Chain:
             return [] if part is None else [part] if isinstance(part, Segment) else part.segments
 
         return Trajectory(model, [*beyond(0), *segments, *beyond(-1)])
+
+    def misses(self, trials: Array, times: Array, meetings: Array) -> Iterator[Array]:
+        """Those of its nodes, and of any meeting that is too near to a quiet one."""
+        for number, (node, own) in enumerate(zip(self.nodes, self.columns, strict=True)):
+            yield from node.misses(times[:, number], trials[:, own])
+            for beside in meetings.T[number - 1 : number + 1] if node.quiet else ():
+                too_near = node.quiet - np.abs(beside - times[:, number])
+                yield lateness(self.brief.model, np.maximum(too_near, 0.0))
 
     def _rates(self, legs: Legs, ends: Array) -> Array:
         durations = legs.times[:, 1::2] - legs.times[:, ::2]

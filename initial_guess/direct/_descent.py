@@ -5,13 +5,13 @@ A length below a small share of the cost is rounded off, which lets gaps stay a 
 steps follow a curved valley. The optimiser closes them afterwards.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from moonshoot.dynamics.constants import Array
 
-from ._chain import Chain, costs_of
+from ._chain import costs_of
 
 # Each step tries these multiples of the damping, and keeps the best.
 _DAMPINGS = np.array([0.15, 1.0, 8.0])
@@ -20,6 +20,16 @@ _AFTER_GAIN = 0.7
 _AFTER_FAILURE = 4
 # The rounding and the damping are shares of the cost, and must not vanish with it.
 _LEAST_COST_M_S = 3.0
+
+
+class Improvable(Protocol):
+    """A `Chain`, or several in a row."""
+
+    def scales(self, trials: Array) -> Array: ...
+    def limits(self) -> tuple[Array, Array, Array]: ...
+    def inside(self, trials: Array) -> Array: ...
+    def residuals(self, trials: Array) -> tuple[Array, Array]: ...
+    def slopes(self, trials: Array, scales: Array) -> Array: ...
 
 
 class Schedule(NamedTuple):
@@ -37,9 +47,9 @@ class Trials(NamedTuple):
     damping: Array
 
 
-def descended(chain: Chain, trials: Trials, steps: int, rounding: float) -> Trials:
+def descended(chain: Improvable, trials: Trials, steps: int, rounding: float) -> Trials:
     """The trials after a `Schedule`, without those that cannot be flown."""
-    values, damping = _inside(chain, trials.values), trials.damping.copy()
+    values, damping = chain.inside(trials.values), trials.damping.copy()
     vectors, penalties = chain.residuals(values)
     is_sound = np.isfinite(costs_of(vectors, penalties))
     values, damping = values[is_sound], damping[is_sound]
@@ -60,7 +70,7 @@ def descended(chain: Chain, trials: Trials, steps: int, rounding: float) -> Tria
         tried = _DAMPINGS[:, None] * damping
         curvature = flat.mT @ flat + (tried * costs)[..., None, None] * np.eye(values.shape[1])
         moved = values + scales * _limited(chain, values, scales, curvature, gradient)
-        moved = _inside(chain, moved.reshape(-1, values.shape[1]))
+        moved = chain.inside(moved.reshape(-1, values.shape[1]))
         new_vectors, new_penalties = chain.residuals(moved)
         merits = costs_of(new_vectors, new_penalties, np.tile(smoothing, len(tried)))
         best = merits.reshape(tried.shape).argmin(axis=0)
@@ -74,19 +84,11 @@ def descended(chain: Chain, trials: Trials, steps: int, rounding: float) -> Tria
     return Trials(values, costs_of(vectors, penalties), damping)
 
 
-def _limits(chain: Chain) -> tuple[Array, Array, Array]:
-    """A matrix, and the bounds on its product with a trial: each variable's, and the duration."""
-    _, lower, upper = np.array(chain.variables).T
-    matrix = np.vstack([np.eye(len(lower)), np.pad([-1.0, 1.0], (0, len(lower) - 2))])
-    least, most = chain.brief.durations
-    return matrix, np.append(lower, least), np.append(upper, most)
-
-
 def _limited(
-    chain: Chain, values: Array, scales: Array, curvature: Array, gradient: Array
+    chain: Improvable, values: Array, scales: Array, curvature: Array, gradient: Array
 ) -> Array:
     """Newton's steps in scaled variables, each held to the limits that it would pass."""
-    matrix, lower, upper = _limits(chain)
+    matrix, lower, upper = chain.limits()
     rows, now = matrix * scales[:, None], values @ matrix.T
     sizes = np.maximum(np.linalg.norm(rows, axis=-1), 1e-300)
     rows /= sizes[..., None]
@@ -116,12 +118,3 @@ def _solved(matrices: Array, vectors: Array) -> Array:
         sound = np.where(is_singular[..., None, None], np.eye(vectors.shape[-1]), matrices)
         steps = np.linalg.solve(sound, vectors[..., None]) * ~is_singular[..., None, None]
     return np.asarray(steps[..., 0], dtype=float)
-
-
-def _inside(chain: Chain, values: Array) -> Array:
-    _, lower, upper = _limits(chain)
-    values = values.clip(lower[:-1], upper[:-1])
-    values[:, 1] = values[:, 1].clip(values[:, 0] + lower[-1], values[:, 0] + upper[-1])
-    values[:, 1] = values[:, 1].clip(lower[1], upper[1])
-    values[:, 0] = values[:, 0].clip(values[:, 1] - upper[-1], values[:, 1] - lower[-1])
-    return values

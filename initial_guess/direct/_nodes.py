@@ -14,14 +14,24 @@ from numpy.random import Generator
 
 from moonshoot.dynamics import Model, Segment, Trajectory
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.states import momentum, plane_axes, unit
+from moonshoot.dynamics.states import (
+    Frame,
+    from_frame,
+    momentum,
+    plane_axes,
+    plane_through,
+    to_frame,
+    unit,
+)
 
 # Draws a C3 about a body for each of some distances from it.
 Energies = Callable[[str, Array], Array]
 # These are the changes of a burn and of an angle over which a path is about linear.
 _SPEED_SCALE_M_S = 150.0
-_RADIAN = 0.5
+RADIAN = 0.5
 _KICK_DECADES = 3.0  # A random burn is drawn from three decades below the local speed.
+# A day outside a window costs several times what a day less of flight would.
+_LATE_M_S_PER_DAY = 2000.0
 
 
 class NodeVariable(NamedTuple):
@@ -33,8 +43,15 @@ class NodeVariable(NamedTuple):
 
 
 class Node(ABC):
+    """Its time must lie within one of the rows of any `spans`, and no burn within `quiet` of it.
+
+    One that turns with the Earth is much the same again after its `repeat`.
+    """
+
     model: Model
     variables: list[NodeVariable]
+    spans: Array | None = None
+    quiet = repeat = 0.0
 
     @abstractmethod
     def drawn(self, random: Generator, times: Array, energies: Energies) -> Array:
@@ -59,8 +76,27 @@ class Node(ABC):
         """What a guess has on the far side of an end's burn."""
         return None
 
+    def misses(self, times: Array, values: Array) -> list[Array]:
+        """What it should meet and does not, each as a burn that would cost more than to meet it."""
+        if self.spans is None:
+            return []
+        return [lateness(self.model, times - nearest_within(self.spans, times))]
+
+    def turned(self, frame: Frame, values: Array, old: Array, new: Array) -> Array:
+        """Values for other times, at which it lies as before in a rotating frame."""
+        return values
+
     def _speeds(self, count: int, are_free: bool) -> list[NodeVariable]:
         return [NodeVariable(are_free * _SPEED_SCALE_M_S / self.model.speed_unit_m_s)] * count
+
+
+class Joined(NamedTuple):
+    """Where trials have arrived on the orbit of a stay, and how soon each may leave."""
+
+    times: Array
+    values: Array
+    states: Array
+    free_from: Array
 
 
 class OnOrbit(Node):
@@ -88,6 +124,9 @@ class OnOrbit(Node):
         times = np.array([time])
         return Segment(times, self._offsets(times, values[None])[0]) if self.burns else None
 
+    def joined(self, times: Array, values: Array) -> Joined:
+        return Joined(times, values, self._offsets(times, values)[0], times)
+
     def _kicks(
         self, random: Generator, body: str, offsets: Array, energies: Energies, aimed: float
     ) -> Array:
@@ -102,6 +141,33 @@ class OnOrbit(Node):
         sizes = largest * 10 ** (-_KICK_DECADES * random.random(count) ** 1.5)
         anyway = sizes[:, None] * unit(random.normal(size=(count, 3)))
         return self.burns * np.where(random.random((count, 1)) < aimed, kicks, anyway)
+
+
+class StayedOn(OnOrbit):
+    """An orbit on the way. One node arrives on it, and the one that is `leaving` goes on."""
+
+    @abstractmethod
+    def leaving(self, burns: bool) -> "StayedOn": ...
+
+    @abstractmethod
+    def drawn_after(
+        self, random: Generator, times: Array, energies: Energies, joined: Joined
+    ) -> Array:
+        """Random values of a node that leaves, on the very orbits that were joined."""
+
+    @abstractmethod
+    def gaps(self, times: Array, values: Array, joined: Joined) -> list[Array]:
+        """From the orbits that were joined to those that are left, priced as `misses` are."""
+
+    @abstractmethod
+    def stay(self, time: float, values: Array, until: float) -> Trajectory:
+        """The coast after an arrival."""
+
+    def in_phase(
+        self, times: Array, values: Array, joined: Joined, limits: tuple[Array, Array]
+    ) -> tuple[Array, Array] | None:
+        """The nearest departures that the coasts really pass, if the search left the phase free."""
+        return None
 
 
 class AtState(OnOrbit):
@@ -123,23 +189,49 @@ class AtState(OnOrbit):
         return states, self.model.to_body(self.model.bodies[0], times, states)
 
 
-class Oriented(Node):
-    """A node about one body, whose first three variables are a node, an inclination and an
-    argument. Its inclination is fixed, or free if None.
+class Near(Node):
+    """A node at about a `radius` from one body."""
+
+    def __init__(self, model: Model, body: str, radius: float) -> None:
+        self.model, self.body, self.radius = model, body, radius
+
+    def distance(self, body: str, time: float) -> float:
+        offset = self.model.body_states(body, time) - self.model.body_states(self.body, time)
+        return max(float(np.linalg.norm(offset[:3])), self.radius)
+
+    def c3_variable(self, c3: tuple[float, float] = (-math.inf, math.inf)) -> NodeVariable:
+        """An energy within those limits, and at which it does not fall straight down."""
+        least = max(c3[0], -0.6 * (2 * self.model.gm(self.body) / self.radius))
+        return NodeVariable(energy_scale(self.model) * (least < c3[1]), least, c3[1])
+
+
+class Oriented(Near):
+    """Its first three variables are a node, an inclination and an argument.
+
+    Its inclination is fixed, or free if None.
     """
 
     def __init__(
         self, model: Model, body: str, radius: float, inclination_deg: float | None, time: float
     ) -> None:
-        self.model, self.body, self.radius = model, body, radius
+        super().__init__(model, body, radius)
         self._equator = model.equator(body, time)
         self._inclination = None if inclination_deg is None else math.radians(inclination_deg)
-        tilt = NodeVariable(_RADIAN * (inclination_deg is None))
-        self.variables = [NodeVariable(_RADIAN), tilt, NodeVariable(_RADIAN)]
+        tilt = NodeVariable(RADIAN * (inclination_deg is None))
+        self.variables = [NodeVariable(RADIAN), tilt, NodeVariable(RADIAN)]
 
-    def distance(self, body: str, time: float) -> float:
-        offset = self.model.body_states(body, time) - self.model.body_states(self.body, time)
-        return max(float(np.linalg.norm(offset[:3])), self.radius)
+    def turned(self, frame: Frame, values: Array, old: Array, new: Array) -> Array:
+        """An inclination that is fixed stays so."""
+        up, ahead = (
+            turned_vectors(frame, axis @ self._equator, old, new) @ self._equator.T
+            for axis in plane_axes(*values[:, :3].T)
+        )
+        if self._inclination is None:
+            inclination, rise = np.arccos(np.cross(up, ahead)[:, 2].clip(-1, 1)), ahead[:, 2]
+        else:
+            inclination, rise = values[:, 1], np.cos(values[:, 2])
+        ascending, argument = plane_through(up, inclination, np.sign(rise))
+        return np.column_stack([ascending, inclination, argument, values[:, 3:]])
 
     def _angles(self, random: Generator, count: int) -> Array:
         angles = random.uniform(0, 2 * math.pi, (count, 3))
@@ -151,39 +243,6 @@ class Oriented(Node):
         """Offsets from the body, from the radial speed and the one across."""
         up, ahead = (axis @ self._equator for axis in plane_axes(*values[:, :3].T))
         return np.hstack([radii[:, None] * up, climbs[:, None] * up + speeds[:, None] * ahead])
-
-
-class OnConic(Oriented, OnOrbit):
-    """Anywhere on a circle or an ellipse. The fourth variable is the true anomaly."""
-
-    def __init__(
-        self,
-        model: Model,
-        body: str,
-        radii: tuple[float, float],
-        inclination_deg: float | None,
-        time: float,
-        is_start: bool,
-        burns: bool,
-    ) -> None:
-        super().__init__(model, body, radii[1], inclination_deg, time)
-        self.is_start, self.burns, (low, high) = is_start, burns, radii
-        self._eccentricity, self._parameter = (high - low) / (high + low), 2 / (1 / low + 1 / high)
-        self.variables += [NodeVariable(_RADIAN * (high > low)), *self._speeds(3, burns)]
-
-    def drawn(self, random: Generator, times: Array, energies: Energies) -> Array:
-        count = len(times)
-        anomalies = math.pi * random.integers(2, size=count) + 0.4 * random.normal(size=count) ** 3
-        values = np.column_stack([self._angles(random, count), anomalies])
-        offsets = self._offsets(times, values)[1]
-        return np.hstack([values, self._kicks(random, self.body, offsets, energies, aimed=0.85)])
-
-    def _offsets(self, times: Array, values: Array) -> tuple[Array, Array]:
-        e, speed = self._eccentricity, math.sqrt(self.model.gm(self.body) / self._parameter)
-        share = 1 + e * np.cos(values[:, 3])
-        climbs = speed * e * np.sin(values[:, 3])
-        offsets = self._placed(values, self._parameter / share, climbs, speed * share)
-        return self.model.from_body(self.body, times, offsets), offsets
 
 
 class AtRadius(Oriented):
@@ -207,8 +266,7 @@ class AtRadius(Oriented):
         super().__init__(model, body, radius, inclination_deg, time)
         self._angle, self._after = math.radians(angle_deg), after
         self._escape = 2 * model.gm(body) / radius
-        least = max(c3[0], -0.6 * self._escape)
-        self.variables += [NodeVariable(_energy_scale(model) * (least < c3[1]), least, c3[1])]
+        self.variables += [self.c3_variable(c3)]
 
     def drawn(self, random: Generator, times: Array, energies: Energies) -> Array:
         c3 = energies(self.body, np.full(len(times), self.radius)).clip(*self.variables[3][1:])
@@ -233,8 +291,8 @@ class Passing(Oriented):
         self, model: Model, body: str, radii: tuple[float, float], time: float, burns: bool
     ) -> None:
         super().__init__(model, body, radii[0], None, time)
-        self.burns, scale = burns, _energy_scale(model)
-        self.variables += [NodeVariable(_RADIAN, *np.log(radii)), NodeVariable(scale)]
+        self.burns, scale = burns, energy_scale(model)
+        self.variables += [NodeVariable(RADIAN, *np.log(radii)), NodeVariable(scale)]
         self.variables += [NodeVariable(scale * burns), *self._speeds(2, burns)]
 
     def drawn(self, random: Generator, times: Array, energies: Energies) -> Array:
@@ -269,8 +327,8 @@ class Leaving(Node):
         self._gm = model.gm(model.bodies[0])
         self._grazing = math.sqrt(2 * self._gm * model.radius(model.bodies[0]))
         most = 0.99 * radius * math.sqrt(c3 + 2 * self._gm / radius) / self._grazing
-        self.variables = [NodeVariable(_RADIAN * (angle is None)) for angle in angles_deg]
-        self.variables += [NodeVariable(_RADIAN), NodeVariable(2.0, 0.05, most)]
+        self.variables = [NodeVariable(RADIAN * (angle is None)) for angle in angles_deg]
+        self.variables += [NodeVariable(RADIAN), NodeVariable(2.0, 0.05, most)]
 
     def drawn(self, random: Generator, times: Array, energies: Energies) -> Array:
         values = random.uniform(0, 2 * math.pi, (len(times), 4))
@@ -302,6 +360,23 @@ def tide(model: Model, body: str, offsets: Array) -> Array:
     return model.gm(body) / np.linalg.norm(offsets[..., :3], axis=-1) ** 3
 
 
-def _energy_scale(model: Model) -> float:
+def nearest_within(spans: Array, times: Array) -> Array:
+    """The nearest time in any of the spans, each of which is a row."""
+    inside = times[..., None].clip(*spans.T)
+    nearest = np.abs(inside - times[..., None]).argmin(axis=-1)
+    return np.take_along_axis(inside, nearest[..., None], -1)[..., 0]
+
+
+def lateness(model: Model, delays: Array) -> Array:
+    """Times by which a limit is missed, priced as a miss."""
+    return delays[:, None] * [_LATE_M_S_PER_DAY / model.speed_unit_m_s / model.day, 0, 0]
+
+
+def turned_vectors(frame: Frame, vectors: Array, old: Array, new: Array) -> Array:
+    states = np.pad(vectors, ((0, 0), (0, 3)))
+    return from_frame(frame, new, to_frame(frame, old, states))[:, :3]
+
+
+def energy_scale(model: Model) -> float:
     """The change of C3 that a usual change of speed makes, far from a body."""
     return (4 * _SPEED_SCALE_M_S / model.speed_unit_m_s) ** 2

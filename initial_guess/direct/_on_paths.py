@@ -6,12 +6,13 @@ import numpy as np
 
 from moonshoot.dynamics import Model, Segment, Step, Trajectory, propagate_batch
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.states import Frame, to_frame
 from moonshoot.initial_guess.rows import Rows
 
-from ._nodes import Energies, NodeVariable, OnOrbit, tide
+from ._nodes import Energies, Joined, NodeVariable, StayedOn, tide
 
 
-class OnPaths(OnOrbit):
+class OnPaths(StayedOn):
     """On one of some trajectories, at the time's own place. Two held variables say which path,
     and which body dominates there.
 
@@ -54,13 +55,44 @@ class OnPaths(OnOrbit):
         return np.where(random.random(len(even)) < 0.5, even, crowded)
 
     def drawn(self, random: np.random.Generator, times: Array, energies: Energies) -> Array:
-        model, values = self.model, np.zeros((len(times), 5))
         is_open = (self._spans[:, 0] <= times[:, None]) & (times[:, None] <= self._spans[:, 1])
         # Of the paths, one that is in a close pass then is drawn more often, for the same reason.
         keys = self._key(np.arange(len(self._paths)), times[:, None])
         rows = np.searchsorted(self._keys, keys).clip(1, len(self._keys) - 1)
         lengths = np.abs(self._times[rows] - self._times[rows - 1]) + 1e-9
-        values[:, 0] = (is_open / np.sqrt(lengths) / random.exponential(size=rows.shape)).argmax(1)
+        numbers = (is_open / np.sqrt(lengths) / random.exponential(size=rows.shape)).argmax(1)
+        return self._drawn_on(numbers, random, times, energies)
+
+    def leaving(self, burns: bool) -> "OnPaths":
+        return OnPaths(self.model, self._paths, True, burns)
+
+    def drawn_after(
+        self, random: np.random.Generator, times: Array, energies: Energies, joined: Joined
+    ) -> Array:
+        return self._drawn_on(joined.values[:, 0], random, times, energies)
+
+    def gaps(self, times: Array, values: Array, joined: Joined) -> list[Array]:
+        """Nothing leads from one path to another."""
+        return [np.where(values[:, :1] == joined.values[:, :1], np.zeros(3), np.nan)]
+
+    def stay(self, time: float, values: Array, until: float) -> Trajectory:
+        return self._paths[int(values[0])].between(time, until)
+
+    def turned(self, frame: Frame, values: Array, old: Array, new: Array) -> Array:
+        """On the path that is nearest to the same place."""
+        count, paths = len(new), len(self._paths)
+        times = np.append(old, new.repeat(paths))
+        states = self._on_path(times, np.append(values[:, 0], np.tile(np.arange(paths), count)))
+        offsets = to_frame(frame, times, self.model.to_body("moon", times, states))[:, :3]
+        misses = offsets[count:].reshape(count, paths, 3) - offsets[:count, None]
+        nearest = np.nan_to_num(np.vecdot(misses, misses), nan=np.inf).argmin(axis=1)
+        return np.column_stack([nearest, values[:, 1:]])
+
+    def _drawn_on(
+        self, numbers: Array, random: np.random.Generator, times: Array, energies: Energies
+    ) -> Array:
+        model, values = self.model, np.zeros((len(times), 5))
+        values[:, 0] = numbers
         states = self._on_path(times, values[:, 0])
         bodies = model.bodies[:2]
         offsets = np.stack([model.to_body(body, times, states) for body in bodies])

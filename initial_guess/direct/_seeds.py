@@ -14,10 +14,14 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess.rows import Rows
 
 from ._chain import Brief, Chain, flown, gap_rates
-from ._nodes import Leaving
+from ._nodes import Leaving, nearest_within
 
 _LEGS_PER_CLOUD = 256  # Two such clouds make 65,536 pairs.
 _SEEDS_PER_TIMETABLE = 2
+# Where nodes have spans of their own, the timetables that suit them are picked from 40 times as many.
+_OVERSAMPLING = 40
+# This share of the hops move an end that turns with the Earth by a whole day.
+_LEAP_SHARE = 0.4
 # How far a node's own time may stray from its timetable, as a share of the time to the meeting.
 _STRAY = 0.6
 # The nearest pairs of a cloud still miss by thousands of kilometres.
@@ -41,14 +45,16 @@ _OPEN_SHARE_TO_ESCAPE = 0.5
 def seeds(chain: Chain, random: np.random.Generator, timetables: int) -> Array:
     """The best few trials of each timetable."""
     brief, energies = chain.brief, partial(_energies, chain.brief, random)
-    nominal, meetings = _timetables(chain, random, timetables)
+    origins, nominal, meetings = _suited_timetables(chain, random, timetables)
     shape, unit = (timetables, _LEGS_PER_CLOUD), brief.model.speed_unit_m_s
-    times = _node_times(chain, random, nominal, meetings)
+    times = _node_times(chain, chain.brief_from(origins), random, nominal, meetings)
+    each_leg = origins.repeat(_LEGS_PER_CLOUD, axis=0)
     values, parents = [], []
     totals, onward = np.zeros(shape), np.empty(0)
     for number, (node, at) in enumerate(zip(chain.nodes, times, strict=True)):
-        values.append(node.drawn(random, at.ravel(), energies).reshape(*shape, -1))
-        sides = node.states(at.ravel(), values[-1].reshape(at.size, -1))
+        drawn = chain.drawn(number, random, at.ravel(), energies, each_leg)
+        values.append(drawn.reshape(*shape, -1))
+        sides = node.states(at.ravel(), drawn)
         before, after = (side.reshape(*shape, 6) for side in sides)
         if number:
             met = np.broadcast_to(meetings[:, number - 1, None], shape)
@@ -59,6 +65,8 @@ def seeds(chain: Chain, random: np.random.Generator, timetables: int) -> Array:
             parents.append(best)
             totals += penalties
         totals += unit * np.linalg.norm((after - before)[..., 3:], axis=-1)
+        for miss in node.misses(at.ravel(), drawn):
+            totals += unit * np.linalg.norm(miss, axis=-1).reshape(shape)
         if number < len(times) - 1:
             met = np.broadcast_to(meetings[:, [number]], shape)
             onward, penalties = flown(brief, at, after, met, _TOLERANCE)
@@ -66,7 +74,7 @@ def seeds(chain: Chain, random: np.random.Generator, timetables: int) -> Array:
     rows, picks = _distinct_best(np.nan_to_num(totals, nan=np.inf), parents)
     node_times = np.column_stack([at[rows, pick] for at, pick in zip(times, picks, strict=True)])
     chosen = [own[rows, pick] for own, pick in zip(values, picks, strict=True)]
-    return chain.trials(node_times, meetings[rows], chosen)
+    return chain.trials(node_times, meetings[rows], [*chosen, origins[rows]])
 
 
 def neighbours(chain: Chain, random: np.random.Generator, parents: Array, count: int) -> Array:
@@ -79,19 +87,37 @@ def neighbours(chain: Chain, random: np.random.Generator, parents: Array, count:
     jolts *= chain.scales(trials) * 10 ** random.uniform(*_JOLTS, (count, 1))
     redrawn, times = random.integers(2 * len(chain.nodes), size=count), chain.times(trials)[0]
     energies = partial(_energies, chain.brief, random)
-    for number, (node, columns) in enumerate(zip(chain.nodes, chain.columns, strict=True)):
+    origins = trials[:, chain.columns[-1].stop :]
+    for number, columns in enumerate(chain.columns):
         if len(rows := np.flatnonzero(redrawn == number)):
-            trials[rows, columns] = node.drawn(random, times[rows, number], energies)
+            at = times[rows, number]
+            trials[rows, columns] = chain.drawn(number, random, at, energies, origins[rows])
             jolts[rows] = 0
+    for column, end in enumerate((0, -1)):
+        if repeat := chain.nodes[end].repeat:
+            leaps = random.choice([-repeat, repeat], count) * (random.random(count) < _LEAP_SHARE)
+            jolts[:, column] += leaps
     return trials + jolts
 
 
-def _timetables(chain: Chain, random: np.random.Generator, count: int) -> tuple[Array, Array]:
-    """The times of the nodes and of the meetings. Long flights and early departures are favoured,
-    since an optimum is often at one of those limits.
-    """
-    brief, gaps = chain.brief, len(chain.nodes) - 1
-    short, most, draw = shortest_duration(brief), brief.durations[1], random.random(count)
+def _suited_timetables(chain: Chain, random: np.random.Generator, count: int) -> tuple[Array, ...]:
+    """Their origins, and the times of their nodes and their meetings."""
+    limited = [(n, node.spans) for n, node in enumerate(chain.nodes) if node.spans is not None]
+    origins = chain.origins(random, count * (_OVERSAMPLING if limited else 1))
+    nominal, meetings = _timetables(chain, chain.brief_from(origins), random, len(origins))
+    misses = np.zeros(len(origins))
+    for number, spans in limited:
+        misses += np.abs(nominal[:, number] - nearest_within(spans, nominal[:, number]))
+    kept = np.argsort(misses, kind="stable")[:count]
+    return origins[kept], nominal[kept], meetings[kept]
+
+
+def _timetables(
+    chain: Chain, brief: Brief, random: np.random.Generator, count: int
+) -> tuple[Array, Array]:
+    """Long flights and early departures are favoured, since an optimum is often at such a limit."""
+    gaps, (least, most), draw = len(chain.nodes) - 1, brief.durations, random.random(count)
+    short = np.clip(shortest_duration(chain.brief), least, least + 0.4 * (most - least))
     even, spread = short + (most - short) * np.sqrt(draw), short * (most / short) ** draw
     durations = np.where(random.random(count) < _LONG_SHARE, even, spread)
     first = np.maximum(brief.departures[0], brief.arrivals[0] - durations)
@@ -119,10 +145,10 @@ def usual_duration(brief: Brief) -> float:
 
 
 def _node_times(
-    chain: Chain, random: np.random.Generator, nominal: Array, meetings: Array
+    chain: Chain, brief: Brief, random: np.random.Generator, nominal: Array, meetings: Array
 ) -> list[Array]:
     """For each node, a time for each leg of each timetable. No pair of them breaks a limit."""
-    brief, (least, most) = chain.brief, chain.brief.durations
+    least, most = brief.durations
     ahead, behind = meetings - nominal[:, :-1], nominal[:, 1:] - meetings
     ahead[:, 0] -= brief.wait
     first = nominal - _STRAY * np.column_stack([ahead[:, :1], behind])
@@ -134,10 +160,13 @@ def _node_times(
     first[:, -1] = np.maximum(first[:, -1], nominal[:, -1] - shorter).clip(*brief.arrivals)
     last[:, -1] = np.minimum(last[:, -1], nominal[:, -1] + longer).clip(*brief.arrivals)
     spans = np.stack([first, np.maximum(first, last)]).repeat(_LEGS_PER_CLOUD, axis=1)
-    return [
-        node.times_between(random, *spans[..., number]).reshape(len(nominal), -1)
-        for number, node in enumerate(chain.nodes)
-    ]
+    drawn = []
+    for number, node in enumerate(chain.nodes):
+        times = node.times_between(random, *spans[..., number])
+        if node.spans is not None:
+            times = nearest_within(node.spans, times).clip(*spans[..., number])
+        drawn.append(times.reshape(len(nominal), -1))
+    return drawn
 
 
 def _energies(brief: Brief, random: np.random.Generator, body: str, distances: Array) -> Array:

@@ -22,7 +22,7 @@ from ._families import family_of
 from ._nodes import Passing
 from ._seeds import neighbours, seeds
 
-_TIMETABLES_PER_BATCH = 48  # That makes a batch a unit of work of about a second.
+TIMETABLES_PER_BATCH = 48  # That makes a batch a unit of work of about a second.
 # Each stage takes a smaller share of the seeds, the cheapest, through a longer and finer descent.
 _STAGES = (
     (1.0, Schedule(steps=7, rounding=0.05)),
@@ -68,7 +68,7 @@ def batches(brief: Brief, timetables: int, seed: int = 0) -> list[Batch]:
     """Enough of them to give each chain that number of `timetables`."""
     return [
         Batch(chain, (seed << 32) + number)
-        for number in range(math.ceil(timetables / _TIMETABLES_PER_BATCH))
+        for number in range(math.ceil(timetables / TIMETABLES_PER_BATCH))
         # A round of hops has a batch for each chain object among its parents, so none is shared.
         for chain in chains_of(brief)
     ]
@@ -76,6 +76,14 @@ def batches(brief: Brief, timetables: int, seed: int = 0) -> list[Batch]:
 
 def searched(batch: Batch, is_to_orbit: bool) -> list[FastGuess]:
     """The best few distinct guesses of a batch."""
+    guesses = distinct(
+        _guesses(batch.chain, improved(batch, len(_STAGES)), is_to_orbit), _are_alike
+    )
+    return list(islice(guesses, _GUESSES_PER_BATCH))
+
+
+def improved(batch: Batch, stages: int) -> Trials:
+    """Its trials that last through that many stages of the descent."""
     chain = batch.chain
     # A trial that falls into a body, or has no real speed, is NaN and drops out.
     with np.errstate(all="ignore"):
@@ -83,14 +91,13 @@ def searched(batch: Batch, is_to_orbit: bool) -> list[FastGuess]:
         if len(batch.parents):
             values = neighbours(chain, random, batch.parents, _HOP_NEIGHBOURS)
         else:
-            values = seeds(chain, random, _TIMETABLES_PER_BATCH)
+            values = seeds(chain, random, TIMETABLES_PER_BATCH)
         trials = Trials(values, np.zeros(len(values)), np.full(len(values), _FIRST_DAMPING))
-        for share, schedule in _STAGES:
+        for share, schedule in _STAGES[:stages]:
             if len(trials.costs):
                 kept = np.argsort(trials.costs)[: math.ceil(share * len(values))]
                 trials = descended(chain, take(trials, kept), *schedule)
-    guesses = distinct(_guesses(chain, trials, is_to_orbit), _are_alike)
-    return list(islice(guesses, _GUESSES_PER_BATCH))
+    return trials
 
 
 def _guesses(chain: Chain, trials: Trials, is_to_orbit: bool) -> Iterator[FastGuess]:

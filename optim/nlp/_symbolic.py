@@ -11,6 +11,8 @@ from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.forces import InPlace, on_symbols
+from moonshoot.dynamics.gravity import map_axes, spin
+from moonshoot.dynamics.ground import require_map
 from moonshoot.optim.transcription import (
     BASE,
     CENTRE,
@@ -26,6 +28,8 @@ from moonshoot.optim.transcription import (
 )
 
 _MOTION = 3 * MOTION_ROWS
+# After the bodies' motions come the axes of these, each with its spin, which are as many numbers.
+_MAPPED = "earth", "moon"
 
 
 class _Derived(NamedTuple):
@@ -60,6 +64,8 @@ class Expressions:
         motions = (FIRST_BODY + len(model.bodies)) * self._nodes[:, :, None] + derived.motions
         self._places = variables, _MOTION * motions[..., None] + np.arange(_MOTION)
         self._given = [np.zeros(places.shape) for places in self._places]
+        mapped_at = enumerate(np.subtract(derived.motions, FIRST_BODY + len(model.bodies)))
+        self._turning = [(place, _MAPPED[number]) for place, number in mapped_at if number >= 0]
         self._weights = np.ones(count)
         self._latest: Nodes | None = None
         inputs = *self._given, self.parameters, self._weights
@@ -95,7 +101,15 @@ class Expressions:
         if nodes is not self._latest:
             nodes.values.take(self._places[0], out=self._given[0], mode="clip")
             nodes.motions.take(self._places[1], out=self._given[1], mode="clip")
+            for place, body in self._turning:
+                for row, time in np.ndenumerate(nodes.values[self._nodes, TIME]):
+                    self._given[1][(*row, place)] = _axes_and_spin(body, float(time))
             self._latest = nodes
+
+
+@lru_cache(maxsize=64)
+def _axes_and_spin(body: str, time: float) -> Array:
+    return np.append(map_axes(body, time), spin(body, time))
 
 
 @lru_cache(maxsize=128)
@@ -109,7 +123,8 @@ def _derive(
 ) -> _Derived:
     symbol = casadi.SX.sym
     variables, given = symbol("node", width, count), symbol("parameter", parameters)
-    motions = [symbol("motion", _MOTION, FIRST_BODY + len(model.bodies)) for _ in range(count)]
+    first_mapped = FIRST_BODY + len(model.bodies)
+    motions = [symbol("motion", _MOTION, first_mapped + len(_MAPPED)) for _ in range(count)]
     # The bodies' motion is supplied afresh at each iterate's own times. A series in the slip from
     # those times, differentiated and then evaluated at no slip, has the exact derivatives.
     supplied_at = symbol("supplied_at", count)
@@ -127,10 +142,17 @@ def _derive(
             used.add(column := FIRST_BODY + model.index_of(name))
             return state(column)
 
+        def axes(name: str) -> Any:
+            require_map(model, name)
+            used.add(column := first_mapped + _MAPPED.index(name))
+            *rows, rate = casadi.vertsplit(motions[i][:, column], 3)
+            turn = slip * casadi.skew(rate)
+            return casadi.horzcat(*rows).T @ (casadi.SX.eye(3) - turn + turn @ turn / 2)
+
         r, v = state(BASE)
         others = node[OTHERS : OTHERS + extras], node[OTHERS + extras :]
         motion = node[0:3] + r, node[3:6] + v, node[DV]
-        return Point(node[TIME], *motion, state(CENTRE), body, *others)
+        return Point(node[TIME], *motion, state(CENTRE), body, others[0], others[1], axes)
 
     value = on_symbols(expression, *map(point, range(count)), *given.elements())
     if value.numel() != 1:

@@ -23,6 +23,7 @@ class Point:
 
     `body(name)` gives a body's position and velocity at `time`. `centre` gives those of the body
     that dominates there. `extras` and `controls` are those of the itinerary's `Dynamics`.
+    In the ephemeris, the rows of `axes(name)` are the axes of the Earth's or the Moon's maps then.
     """
 
     time: Any
@@ -33,6 +34,7 @@ class Point:
     body: Callable[[str], tuple[Any, Any]]
     extras: Any = None
     controls: Any = None
+    axes: Any = None
 
 
 @converts_units
@@ -116,7 +118,8 @@ class Itinerary:
     `min_distance` holds by body, along the whole path. `path_constraints` hold at every node, and
     name no waypoints. Without `dynamics`, the spacecraft coasts in the model. If it `descends`,
     its last fall toward the first body may end below that one's least distance, as an entry does.
-    No eclipse lasts longer than `longest_eclipse`, and the path keeps each of the `limits`.
+    `descends` may also name another body, with a time before the end for which only its surface is
+    a limit. No eclipse lasts longer than `longest_eclipse`, and the path keeps the `limits`.
     """
 
     model: Model
@@ -127,7 +130,7 @@ class Itinerary:
     dv_weight: float = 1.0
     dynamics: Dynamics | None = None
     path_constraints: Sequence[Condition] = ()
-    descends: bool = False
+    descends: bool | tuple[str, float] = False
     longest_eclipse: float = math.inf
     limits: Sequence[PathLimit] = ()
 
@@ -140,6 +143,13 @@ def rocket_of(itinerary: Itinerary) -> Any:
 def floor_of(itinerary: Itinerary, body: str) -> float:
     """The least distance from a body's centre, which is its surface if nothing else is asked."""
     return max(itinerary.min_distance.get(body, 0.0), itinerary.model.radius(body))
+
+
+def descent_time(itinerary: Itinerary, body: str, end_time: float) -> float:
+    """From when on that floor gives way to the last descent, whatever the path's shape."""
+    if isinstance(itinerary.descends, tuple) and itinerary.descends[0] == body:
+        return end_time - itinerary.descends[1]
+    return math.inf
 
 
 def with_burns_at(itinerary: Itinerary, times: Sequence[float]) -> tuple[Itinerary, list[int]]:

@@ -21,7 +21,7 @@ from moonshoot.dynamics.propagation import periapses
 
 from ._dynamics import Ballistic
 from ._eclipses import is_within
-from ._itinerary import Condition, Itinerary, Waypoint, floor_of, rocket_of
+from ._itinerary import Condition, Itinerary, Waypoint, descent_time, floor_of, rocket_of
 from ._limits import flown_part, path_limits
 from ._mesh import Clock, Mesh
 from ._rocket import FIRING_ANGLE, Ignition
@@ -312,5 +312,6 @@ def _close_approaches(itinerary: Itinerary, guess: Trajectory) -> list[tuple[flo
         is_sharp = distance * speed**2 / model.gm(body) - 1 > _MIN_ECCENTRICITY
         reach = np.where(is_sharp, _CLOSE_APPROACH, 1 + _MIN_ECCENTRICITY / 5)
         is_close = distance < reach * floor_of(itinerary, body)
+        is_close &= found.times < descent_time(itinerary, body, guess.end_time)
         approaches += zip(found.times[is_close].tolist(), is_sharp[is_close].tolist(), strict=True)
     return approaches

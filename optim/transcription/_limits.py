@@ -10,7 +10,7 @@ from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.propagation import periapses
 
 from ._eclipses import EclipseLimit
-from ._itinerary import Itinerary, PathLimit, floor_of, rocket_of
+from ._itinerary import Itinerary, PathLimit, descent_time, floor_of, rocket_of
 from ._mesh import Mesh
 from ._path_constraints import FLOOR_TOLERANCE_KM
 
@@ -49,8 +49,11 @@ def breach(itinerary: Itinerary, mesh: Mesh) -> str:
         times = np.concatenate([found.times, mesh.times])
         offsets = np.vstack([found.states, mesh.states]) - model.body_states(body, times)
         depths = floor_of(itinerary, body) - np.linalg.norm(offsets[:, :3], axis=1)
-        if itinerary.descends and body == model.bodies[0]:
-            is_falling = np.diff(depths[len(found.times) :], prepend=np.inf) > 0
+        is_descending = times >= (descent := descent_time(itinerary, body, mesh.times[-1]))
+        depths[is_descending] -= floor_of(itinerary, body) - model.radius(body)
+        if descent < math.inf or (itinerary.descends is True and body == model.bodies[0]):
+            distances = np.linalg.norm(offsets[len(found.times) :, :3], axis=1)
+            is_falling = np.diff(distances, prepend=-np.inf) < 0
             depths[len(depths) - is_falling[::-1].argmin() :] = 0.0
         if depths.max() * model.length_unit_km > FLOOR_TOLERANCE_KM:
             return (

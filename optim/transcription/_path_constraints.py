@@ -8,7 +8,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from ._itinerary import Condition, Itinerary, Point, floor_of, rocket_of
+from ._itinerary import Condition, Itinerary, Point, descent_time, floor_of, rocket_of
 from ._mesh import Clock, Mesh
 from ._nodes import CENTRE, TIME, Nodes
 from ._rocket import Ignition, firing
@@ -62,11 +62,13 @@ def mesh_constraints(itinerary: Itinerary, nodes: Nodes) -> Iterator[Condition]:
     for i in np.flatnonzero(clocks == Clock.PERIAPSIS).tolist():
         name = f"the periapsis near {model.describe_time(times[i])}"
         yield Condition(name, (i,), _climb, 0, 0, scale=scales[i, 0] * scales[i, 3])
-    for i in np.flatnonzero(mesh.guarded).tolist():
+    descents = [descent_time(itinerary, body, times[-1]) for body in model.bodies]
+    has_floor = times < np.take(descents, mesh.centres)
+    for i in np.flatnonzero(mesh.guarded & has_floor).tolist():
         if not (i in burning or i in burning.values()) or _is_beside_burn(nodes, i, burning):
             yield from _floors(itinerary, mesh, i, scales[i, 0])
     for i, j in burning.items():
-        for node in [i] if j in burning else [i, j]:
+        for node in (n for n in ([i] if j in burning else [i, j]) if has_floor[n]):
             yield from _burn_floors(itinerary, mesh, node, scales[node, 0], times[j] - times[i])
     yield from mesh.probe_conditions
     for constraint in itinerary.path_constraints:

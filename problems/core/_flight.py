@@ -13,13 +13,15 @@ from moonshoot.common import InputError, holding_errors
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.forces import on_symbols
+from moonshoot.dynamics.ground import FLATTENING, require_map
 from moonshoot.optim import Condition, Point
 from moonshoot.optim.engine import Side, SidedCondition
 
-from ._geometry import relative_km
+from ._geometry import angle_near, direction, relative_km
 
 # Stand-ins for the first event and the arrival, which no name of a user's can equal.
 START, END = 0, 1
+_GEODETIC_STEPS = 4
 
 
 class Moment:
@@ -67,6 +69,30 @@ class Moment:
     def body_position_km(self, body: str) -> Any:
         """Where a body is at this moment, from the model's first body."""
         return self.position_km() - self.position_km(body)
+
+    def latitude_deg(self, body: str = "earth") -> Any:
+        """Of the point below: geodetic on the Earth, and in the Moon's mean-Earth axes."""
+        return casadi.asin(self._zenith(body)[2]) * (180 / math.pi)
+
+    @converts_units
+    def longitude_deg(self, body: str = "earth", *, near_deg: float = 0.0) -> Any:
+        """The east longitude of the point below, within 180 degrees of `near_deg`."""
+        x, y, _ = self._zenith(body).elements()
+        return angle_near(x, y, math.radians(near_deg)) * (180 / math.pi)
+
+    def sun_elevation_deg(self, body: str = "earth") -> Any:
+        """The height of the Sun's centre over the level horizon of the point below."""
+        sun = self._point.axes(body) @ (self.position_km(body) - self.position_km("sun"))
+        return casadi.asin(casadi.dot(self._zenith(body), direction(sun))) * (180 / math.pi)
+
+    def _zenith(self, body: str) -> Any:
+        """Along the body's own axes. Each step leaves under a hundredth of the error before it."""
+        fixed, flat = self._point.axes(body) @ self.position_km(body), FLATTENING[body]
+        squared, zenith = flat * (2 - flat), direction(fixed)
+        for _ in range(_GEODETIC_STEPS if flat else 0):
+            normal_km = self._model.radius(body) / casadi.sqrt(1 - squared * zenith[2] ** 2)
+            zenith = direction(fixed + casadi.vertcat(0, 0, squared * normal_km * zenith[2]))
+        return zenith
 
 
 class Flight:
@@ -154,12 +180,16 @@ def trace(function: Callable[[Flight], Any], model: Model, names: tuple[str, ...
         model.index_of(name)
         return vector(), vector()
 
+    def axes(name: str) -> Any:
+        require_map(model, name)
+        return casadi.SX.sym("axes", 3, 3)
+
     def point(name: str | int) -> Point:
         if isinstance(name, str) and name not in names:
             hint = get_close_matches(name, names, n=1) or names
             raise InputError(f"no phase is named {name!r}; there is {', '.join(hint) or 'no name'}")
-        blank = Point(casadi.SX.sym("t"), vector(), vector(), vector(), (vector(), vector()), body)
-        return points.setdefault(name, blank)
+        motion = casadi.SX.sym("t"), vector(), vector(), vector()
+        return points.setdefault(name, Point(*motion, (vector(), vector()), body, axes=axes))
 
     dv_total = casadi.SX.sym("dv")
     value = on_symbols(function, flight := Flight(model, point, dv_total))

@@ -13,6 +13,7 @@ import casadi
 
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
+from moonshoot.dynamics.constants import Array
 from moonshoot.optim import Point
 from moonshoot.optim.engine import Side
 
@@ -37,12 +38,37 @@ def about(model: Model, body: str, quantity: Callable[..., Any]) -> Callable[...
     return lambda point, after, *rest: quantity(*relative_km(model, body, point, after), *rest)
 
 
+def direction(vector: Any) -> Any:
+    return vector / casadi.norm_2(vector)
+
+
+def angle_near(x: Any, y: Any, angle: Any) -> Any:
+    """The angle of (x, y), within half a turn of another, about which it is smooth."""
+    cos, sin = casadi.cos(angle), casadi.sin(angle)
+    return angle + casadi.atan2(y * cos - x * sin, x * cos + y * sin)
+
+
+@lru_cache(maxsize=64)
+def over_ground(model: Model, body: str, quantity: Callable[..., Any]) -> Callable[..., Any]:
+    """`about`, with r and the inertial v along the axes of the body's maps."""
+
+    def expression(point: Point, after: Any, *rest: Any) -> Any:
+        axes, (r, v) = point.axes(body), relative_km(model, body, point, after)
+        return quantity(axes @ r, axes @ v, *rest)
+
+    return expression
+
+
 def radius(r: Any, v: Any) -> Any:
     return casadi.norm_2(r)
 
 
 def climb(r: Any, v: Any) -> Any:
     return casadi.dot(r, v) / casadi.norm_2(r)
+
+
+def flight_path_deg(r: Any, v: Any) -> Any:
+    return casadi.atan2(casadi.dot(r, v), casadi.norm_2(casadi.cross(r, v))) * (180 / math.pi)
 
 
 def c3(r: Any, v: Any, gm: Any) -> Any:
@@ -106,10 +132,14 @@ class Orbiting:
         bounds: float | tuple[float, float],
         unit: str,
         *parameters: float,
+        on_map: bool = False,
     ) -> None:
-        """Hold `quantity(r, v, *parameters)` at a value or within two; r is in km, v in km/s."""
+        """Hold `quantity(r, v, *parameters)` at a value or within two; r is in km, v in km/s.
+
+        With `on_map` both are along the axes of the body's maps, though v is still inertial.
+        """
         lower, upper = bounds if isinstance(bounds, tuple) else (bounds, bounds)
-        expression = about(self._plan.model, self._body, quantity)
+        expression = (over_ground if on_map else about)(self._plan.model, self._body, quantity)
         name = f"the {what} of {self._label}"
         self._plan.require(
             name,
@@ -126,9 +156,12 @@ class Orbiting:
         self.bound("radial speed", climb, 0.0, "km/s")
 
     @converts_units
-    def inclined(self, degrees: float | None, time: float) -> None:
-        """Hold the inclination to the body's equator of about that time; None leaves it free."""
-        x, y, pole = self._plan.model.equator(self._body, time)
+    def inclined(self, degrees: float | None, time: float, axes: Array | None = None) -> None:
+        """Hold the inclination to the body's equator of about that time; None leaves it free.
+
+        The rows of any `axes` are those of another equator.
+        """
+        x, y, pole = self._plan.model.equator(self._body, time) if axes is None else axes
         if degrees in (0, 180):
             # The inclination has a kink here, and its cosine no slope. The normal has neither.
             for axis in (x, y):

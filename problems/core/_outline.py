@@ -5,8 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from moonshoot.common import InputError
 from moonshoot.dynamics import Model, Trajectory
+from moonshoot.dynamics.ground import Light
 from moonshoot.initial_guess.direct import Brief, Node, OnPaths, Passing
 
 from ._plan import Window
@@ -32,7 +35,8 @@ class End(NamedTuple):
     """`usual_days` is how long a flight to or from it may take where nothing limits that.
 
     `span` is when it exists. A start that `waits` is one state, which coasts until its first burn.
-    `source` is the state or the conic that it stands for, if it is either.
+    `source` is the state or the conic that it stands for, if it is either. One that passes a site
+    in some `light` does so between two `delays` after its own time.
     """
 
     node: Callable[[Request], Node]
@@ -41,6 +45,8 @@ class End(NamedTuple):
     waits: bool = False
     is_periodic: bool = False
     source: Any = None
+    light: Light | None = None
+    delays: tuple[float, float] = 0.0, 0.0
 
 
 class Part(NamedTuple):
@@ -48,7 +54,8 @@ class Part(NamedTuple):
 
     `days` bounds a coast. `burns` counts those at its instant, or is infinite for a coast with any
     number. `flyby` is a body with two limits of altitude in km, and `window` bounds its time. Only
-    a departure, an arrival and a stay have an `end`, which they take from their target.
+    a departure, an arrival and a stay have an `end`, which they take from their target. A stay on
+    the way has its least and most `stay_days`. A flyby may have no burn within `quiet_days`.
     """
 
     end: End | None = None
@@ -56,6 +63,8 @@ class Part(NamedTuple):
     burns: float = 0
     flyby: tuple[str, float, float] | None = None
     window: Window | None = None
+    stay_days: tuple[float, float] | None = None
+    quiet_days: float = 0.0
 
 
 def stages_of(parts: Sequence[Part]) -> list[list[Part]]:
@@ -127,10 +136,7 @@ def brief_of(
         arrivals = max(arrivals[0], departures[0] + shortest), arrivals[1]
         least, most = max(shortest, arrivals[0] - latest), longest
         leaves, wait, burns = True, 0.0, burns - 1
-    passes = [
-        Passing(model, body, _radii(model, body, low, high, floors), departures[0], burns > 0)
-        for body, low, high in (part.flyby for part in parts if part.flyby)
-    ]
+    passes = [_passing(model, p, floors, departures[0], burns > 0) for p in parts if p.flyby]
     arrives = any(part.burns for part in tail)
     ends = (
         start.end.node(Request(model, *departures, True, leaves)),
@@ -153,6 +159,17 @@ def _times(model: Model, parts: Sequence[Part], end: End) -> tuple[float, float]
             f"a window is not within the time from {begins} to {ends} that its end has"
         )
     return first, last
+
+
+def _passing(
+    model: Model, part: Part, floors: Mapping[str, float], time: float, burns: bool
+) -> Passing:
+    assert part.flyby is not None
+    radii = _radii(model, *part.flyby, floors)
+    node = Passing(model, part.flyby[0], radii, time, burns and not part.quiet_days)
+    node.quiet = part.quiet_days * model.day
+    node.spans = part.window and np.array([list(map(model.time_of, part.window))])
+    return node
 
 
 def _radii(

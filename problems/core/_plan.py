@@ -17,6 +17,8 @@ from moonshoot.optim import Condition, Point, Waypoint
 from moonshoot.optim.engine import PLANNED_SHARE, Engine, Side, SidedCondition
 from moonshoot.problems.solutions import ENDINGS, Terms
 
+from ._landmarks import Landmarks
+
 Window = tuple[Epoch | str | float, Epoch | str | float]
 
 
@@ -88,9 +90,9 @@ class Plan:
     a phase may replace `guess` with a longer one. `known` has the times of named events in the
     solution that served as the guess. All of it is in the `model`'s frame and units.
 
-    A solve that `is_draft` need not be exact. A phase sets `descends` if the last fall may end
-    below the least altitude, and `retry_margins` to how far the guess should be coasted back and on
-    for a second try, should the solve fail.
+    A solve that `is_draft` need not be exact. A phase sets `descends`, as an `Itinerary` has it,
+    if the last fall may end below the least altitude. It sets `retry_margins` to how far the guess
+    should be coasted back and on for a second try, should the solve fail.
     """
 
     model: Model
@@ -102,7 +104,7 @@ class Plan:
     label: str = ""
     is_last_phase: bool = False
     is_draft: bool = False
-    descends: bool = False
+    descends: bool | tuple[str, float] = False
 
     def __init__(self, model: Model, guess: Trajectory, known: Mapping[str, float]) -> None:
         self.model, self.guess, self.known, self.events = model, guess, known, []
@@ -115,7 +117,7 @@ class Plan:
         # Pairs of events between which no burn may be added.
         self._burnless: list[tuple[int, int]] = []
         self._arrival: int | None = None
-        self._terms = Terms()
+        self._terms, self._landmarks = Terms(), Landmarks()
         self._injection_m_s: Callable[[Trajectory], float] | None = None
         self._braking: Braking | None = None
         # The conditions for impulses and for an engine, and which of them a phase is adding to.
@@ -375,6 +377,10 @@ class Plan:
 def begin_with_injection(plan: Plan, dv_m_s: Callable[[Trajectory], float]) -> None:
     """The launcher's burn comes before the flight, and is only measured on its path."""
     plan._injection_m_s = dv_m_s
+
+
+def landmarks_of(plan: Plan) -> Landmarks:
+    return plan._landmarks
 
 
 def end_with_braking(plan: Plan, braking: Braking) -> None:

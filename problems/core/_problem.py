@@ -11,19 +11,20 @@ import numpy as np
 from moonshoot.common import InputError, error_context, require
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel, Epoch, Model, Spacecraft, Trajectory
-from moonshoot.initial_guess.direct import Brief
+from moonshoot.initial_guess.tours import TourBrief
 from moonshoot.optim import PathLimit
 from moonshoot.optim.engine import engine_of, firing_duty
 from moonshoot.problems.core import _sequence
 from moonshoot.problems.solutions import NoSolution, Solution, Terms, best_burn_time
 
 from ._flight import END, START, Constraint, Flight, Traced, conditions, trace
-from ._outline import Part, brief_of
+from ._outline import Part
 from ._phase import Phase, check_limits
 from ._plan import Plan
 from ._refine import ModelChange, refined
 from ._sequence import PlacedPhase
 from ._solving import solved
+from ._timetable import tour_brief_of
 from ._unguided import best_of, first_guesses, thrust_guesses
 
 Objective = Literal["dv", "time"] | Callable[[Flight], Any]
@@ -363,10 +364,10 @@ class Problem(Phase):
         return {body: radius(body) + km / unit for body, km in self._altitudes.items()}
 
 
-def brief_for(problem: Problem) -> Brief:
-    """What a search for guesses is asked, if the flight has no stop."""
+def brief_for(problem: Problem) -> TourBrief:
+    """What a search for guesses is asked, if the flight's only stops are stays of bounded length."""
     model = problem.model.simplified
-    return brief_of(model, problem._outline, problem.max_tof_days, problem._floors)
+    return tour_brief_of(model, problem._outline, problem.max_tof_days, problem._floors)
 
 
 def finished(problem: Problem, start: Solution) -> Solution:

@@ -73,7 +73,10 @@ class ModelChange:
             segments.append(Segment(self.time(times), self.states(times, coast.states_at(times))))
         path = Trajectory(self.model, segments)
         events = {name: float(self.time(time)) for name, time in solution.events.items()}
-        return replace(solution, trajectory=path, guess=path, events=events, _passes=())
+        stops = tuple((float(self.time(a)), float(self.time(b))) for a, b in solution.stops)
+        return replace(
+            solution, trajectory=path, guess=path, events=events, _passes=(), stops=stops
+        )
 
     def phase(self, phase: Any) -> Any:
         """The same phase, with dates if need be. With no window, the epoch holds the start."""

@@ -22,6 +22,8 @@ from ._plan import Plan, UnfitGuess
 
 # How often a problem is posed again about its solution, and the share of the cost that must gain.
 _MOST_RECENTRINGS, _LEAST_GAIN = 6, 1e-3
+# The first refit brings a phase to where the solution is, and the second is to spare.
+_MOST_REFITS = 2
 _LOG = logging.getLogger(__name__)
 
 
@@ -65,13 +67,24 @@ def solved(
     found = _with_impulses(posed, extra_burns, can_retry=not events)
     if found.is_confined and not draft:
         found = _recentred(found, keeps_burns=len(extra_burns) > 0)
-    first = found.solution
+    first = (found := found if draft else _judged(found)).solution
     if posed.plan._engine is None or (draft and not posed.thrusts):
         return first
     flown = _with_head_start(found) or found.posed.powered(found.waypoints, found.path)
     spent, stages = first.iterations + flown.iterations, first.stages + flown.stages
     sketch = None if posed.thrusts else first
     return replace(flown, guess=first.guess, iterations=spent, stages=stages, _sketch=sketch)
+
+
+def _judged(found: _Solved) -> _Solved:
+    """A phase that was fitted to the guess is fitted again to the solution, until that suits it."""
+    for attempts_left in reversed(range(_MOST_REFITS + 1)):
+        if not (complaint := found.posed.plan._landmarks.complaint(start := found.solution)):
+            break
+        if not attempts_left:
+            raise NoSolution(complaint, start)
+        found = _Posed(found.posed.problem, start).optimised([burn.time for burn in start.burns])
+    return found
 
 
 def _with_head_start(found: _Solved) -> Solution | None:
@@ -154,6 +167,7 @@ class _Posed:
         require("the guess", guess, Trajectory | Solution, "a Trajectory or a Solution")
         self.problem, self.guess = problem, guess
         passes: Sequence[tuple[float, str]] = ()
+        stops = guess.with_impulses.stops if isinstance(guess, Solution) else ()
         if isinstance(guess, Solution):
             sketch = guess.with_impulses
             guess, events, passes = sketch.trajectory, sketch.events, sketch._passes
@@ -166,7 +180,7 @@ class _Posed:
             )
         guess = guess if given == model else Trajectory(model, guess.segments)
         self.plan = plan = Plan(model, guess if keeps_thrust else as_impulses(guess), events or {})
-        plan.is_draft, plan._head_start = draft, lead
+        plan.is_draft, plan._head_start, plan._landmarks.known = draft, lead, stops
         plan._engine = engine_of(craft, model, problem._least("max_burn_hours"))
         problem.add_to(plan)
         self.thrusts = {n: e.duty_cycle for n, e in enumerate(plan.events) if e.duty_cycle}
@@ -266,6 +280,7 @@ class _Posed:
             stages=optimum.stages,
             spacecraft=self.problem.spacecraft,
             terms=plan._terms._replace(max_burn_hours=most_hours, burnless=burnless),
+            **plan._landmarks.on(path, rows),
             _passes=tuple((rows[n][Side.MIDDLE], body) for n, body in self.flybys.items()),
             _adjoints=optimum.adjoints[: None if optimum.status in ("optimal", "feasible") else 0],
         )

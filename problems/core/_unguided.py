@@ -1,8 +1,9 @@
 """Solving a problem that comes with no guess."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -10,18 +11,21 @@ from moonshoot.common import MoonshootError, in_chunks
 from moonshoot.dynamics import Conic, Model
 from moonshoot.dynamics.propagation import Trajectory, spliced
 from moonshoot.initial_guess.direct import (
+    FastGuess,
     batches,
     coasts_between,
     in_order_of_promise,
     searched,
     spiral,
 )
+from moonshoot.initial_guess.tours import guesses_of, toured
 from moonshoot.optim.engine import Engine
 from moonshoot.problems.search import ByObjective, Candidate, Search
 from moonshoot.problems.solutions import NoSolution, Solution
 
 from ._outline import Part, brief_of, going_on_from, stages_of
 from ._plan import UnfitGuess
+from ._timetable import has_only_visits, tour_brief_of
 
 # Three batches of timetables give guesses, of which the best six are drafted and two finished.
 _TIMETABLES, _DRAFTS, _FINISHED = 144, 6, 2
@@ -30,22 +34,38 @@ _TIMETABLES, _DRAFTS, _FINISHED = 144, 6, 2
 def first_guesses(
     model: Model, parts: Sequence[Part], max_days: float, floors: Mapping[str, float]
 ) -> list[Trajectory]:
-    """The most promising first. A flight with stops goes on from the cheapest way to each."""
+    """The most promising first. Stays of bounded length are searched together.
+
+    From any other stop, a flight goes on from the cheapest way there.
+    """
     guesses: list[Trajectory] = []
-    for number, stage in enumerate(stages := stages_of(parts)):
+    if len(stages := stages_of(parts)) > 1 and has_only_visits(parts):
+        asked = tour_brief_of(model, parts, max_days, floors)
+        tours = toured(asked, _TIMETABLES, 0, _on_threads, lambda share: None)
+        best = islice(in_order_of_promise(guesses_of(tours, False, _on_threads)), _DRAFTS)
+        return _trajectories(best, [])
+    for number, stage in enumerate(stages):
         flown = guesses[:1]
         spent = sum(path.end_time - path.start_time for path in flown) / model.day
         share = (max_days - spent) / (len(stages) - number)
         stage = [*map(going_on_from, flown), *stage[len(flown) :]]
-        units = batches(brief_of(model, stage, share, floors), _TIMETABLES)
-        found = in_chunks(lambda one: searched(units[one][0], False), len(units), 1, None)  # noqa: B023
+        units = batches(tour_brief_of(model, stage, share, floors).briefs[0], _TIMETABLES)
+        found = _on_threads(partial(searched, is_to_orbit=False), units)
         best = islice(in_order_of_promise(guess for each in found for guess in each), _DRAFTS)
-        guesses = [
-            spliced(flown[0], each.trajectory) if flown else each.trajectory for each in best
-        ]
-        if not guesses:
-            raise NoSolution("no path between the ends was found to start from; give a guess")
+        guesses = _trajectories(best, flown)
     return guesses
+
+
+def _trajectories(guesses: Iterable[FastGuess], flown: list[Trajectory]) -> list[Trajectory]:
+    paths = [spliced(flown[0], each.trajectory) if flown else each.trajectory for each in guesses]
+    if not paths:
+        raise NoSolution("no path between the ends was found to start from; give a guess")
+    return paths
+
+
+def _on_threads(job: Callable[..., Any], *columns: Sequence[Any]) -> Iterator[Any]:
+    rows = list(zip(*columns, strict=True))
+    return iter(in_chunks(lambda one: job(*rows[one][0]), len(rows), 1, None) if rows else ())
 
 
 def thrust_guesses(

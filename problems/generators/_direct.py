@@ -23,10 +23,22 @@ from moonshoot.initial_guess.direct import (
     porkchop,
     searched,
 )
-from moonshoot.problems.core import Problem, brief_for
+from moonshoot.initial_guess.launch import Liftoffs, liftoff_costs, on_every_day
+from moonshoot.initial_guess.tours import guesses_of, toured, tours_of
+from moonshoot.problems.core import Problem, brief_for, timetable_of
 from moonshoot.problems.phases import Stay
 from moonshoot.problems.solutions import NoSolution
-from moonshoot.problems.spec import Context, Found, Generator, Leg, Spec, require_room
+from moonshoot.problems.spec import (
+    DATED,
+    Context,
+    Found,
+    Generator,
+    Leg,
+    Spec,
+    phases_of,
+    require_room,
+)
+from moonshoot.problems.targets import Landing, Overflight
 
 from ._quasi_halo import reference_margin_days
 
@@ -37,6 +49,7 @@ _DEAREST_FACTOR, _DEAREST_M_S = 1.6, 500.0
 # A porkchop has a cell for each timetable, which keeps its share of a run's time the same. It has
 # twice as many departures as flight times, and those are within these bounds.
 _FLIGHT_TIMES = 4, 48
+_WINDOWS = "Launch windows"
 
 
 class Charted(NamedTuple):
@@ -68,15 +81,24 @@ class FastTransfers(Generator):
                 f"max_tof_days is {spec.max_tof_days:g}",
                 key="arrival_window",
             )
-        orbits = (end for end in (leg.origin, leg.destination) if isinstance(end, PeriodicOrbit))
+        ends = leg.origin, leg.destination, *(getattr(via, "orbit", None) for via in leg.via)
+        orbits = (end for end in ends if isinstance(end, PeriodicOrbit))
         margin = max(map(reference_margin_days, orbits), default=1)
         beyond = spec.max_tof_days + getattr(leg.target, "nominal_days", 0.0) + margin
         require_room("the start", opens - margin * DAY_S, closes + beyond * DAY_S)
+        if spec.guess is None and (
+            leg.via or any(isinstance(e, Landing | Overflight) for e in ends)
+        ):
+            parts = [part for phase in phases_of(spec) for part in phase.search_parts(DATED)]
+            timetable_of(DATED, parts, spec.max_tof_days)
 
     def guesses(self, leg: Leg, context: Context) -> Found:
         workers, stage = context.workers, "Fast transfers"
         workers.progress(stage, 0.0)
-        found = fast_guesses(context.problem, self.timetables, workers, stage, context.seed)
+        margin = leg.start.margin_m_s if getattr(leg.start, "has_pad", False) else None
+        found, liftoffs = fast_guesses(
+            context.problem, self.timetables, workers, stage, context.seed, margin
+        )
         if not found:
             raise NoSolution(
                 "every path between the ends meets a body. Raise max_tof_days, widen the windows, "
@@ -84,23 +106,51 @@ class FastTransfers(Generator):
             )
         ceiling = _DEAREST_FACTOR * found[0].predicted_dv_m_s + _DEAREST_M_S
         worthy = (guess for guess in found if guess.predicted_dv_m_s < ceiling)
-        return Found(list(islice(worthy, context.spec.candidates)), list(map(_charted, found)))
+        chosen = list(islice(worthy, context.spec.candidates))
+        return Found(chosen, list(map(_charted, found)), liftoffs=liftoffs)
 
     def __str__(self) -> str:
         return "the search for fast transfers"
 
 
 def fast_guesses(
-    problem: Problem, timetables: int, workers: Workers, stage: str, seed: int = 0
-) -> list[FastGuess]:
-    """The most promising first."""
-    search = partial(searched, is_to_orbit=isinstance(problem.phases[-1], Stay))
-    units = batches(brief_for(problem), timetables, seed)
-    found = list(workers.each(stage, search, units))
-    for _ in range(_ROUNDS_OF_HOPS):
-        units += (more := hops(list(zip(units, found, strict=True))))
-        found += workers.map(search, more)
-    return list(in_order_of_promise(guess for each in found for guess in each))
+    problem: Problem,
+    timetables: int,
+    workers: Workers,
+    stage: str,
+    seed: int = 0,
+    margin_m_s: float | None = None,
+) -> tuple[list[FastGuess], list[Liftoffs]]:
+    """The most promising first. A launch with a margin is also tried on every day, and at any hour."""
+    asked, is_to_orbit = brief_for(problem), isinstance(problem.phases[-1], Stay)
+    found: list[FastGuess] = []
+    if asked.stays:
+        tours = toured(asked, timetables, seed, workers.map, partial(workers.progress, stage))
+        workers.progress(stage, 1.0)
+    else:
+        search, units = (
+            partial(searched, is_to_orbit=is_to_orbit),
+            batches(asked.briefs[0], timetables, seed),
+        )
+        each = list(workers.each(stage, search, units))
+        for _ in range(_ROUNDS_OF_HOPS):
+            units += (more := hops(list(zip(units, each, strict=True))))
+            each += workers.map(search, more)
+        tours = tours_of(asked, found := [guess for own in each for guess in own])
+    liftoffs, more_tours = [], tours if asked.stays else []
+    if margin_m_s is not None and tours:
+        workers.progress(_WINDOWS, 0.0)
+        days = on_every_day(tours, margin_m_s, workers.map)
+        workers.progress(_WINDOWS, 0.5)
+        least = min(group.costs.min(initial=math.inf) for group in days)
+        curves = liftoff_costs(days, least + margin_m_s, workers.map)
+        liftoffs, more_tours = (
+            [c._replace(costs=c.costs - least) for c in curves],
+            [*more_tours, *days],
+        )
+        workers.progress(_WINDOWS, 1.0)
+    found += guesses_of(more_tours, is_to_orbit, workers.map)
+    return list(in_order_of_promise(found)), liftoffs
 
 
 def _charted(guess: FastGuess) -> Charted:
@@ -112,7 +162,11 @@ def porkchop_of(
     problem: Problem, spec: Spec, guesses: Sequence[Charted], workers: Workers
 ) -> Porkchop | None:
     """None if the arrival leaves no choice of the departure, or if no cell has a transfer."""
-    brief, (leg,), timetables = brief_for(problem), spec.legs, spec.generators[0].timetables
+    (brief,), leg, timetables = (
+        brief_for(problem).briefs,
+        spec.flight,
+        spec.generators[0].timetables,
+    )
     count = int(np.clip(round(math.sqrt(timetables / 2)), *_FLIGHT_TIMES))
     if not guesses or any(first >= last for first, last in (brief.departures, brief.arrivals)):
         return None

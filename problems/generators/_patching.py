@@ -108,7 +108,7 @@ class ApogeePatching(Generator):
 
     def _advice(self, leg: Leg, context: Context) -> str:
         days, instead = days_allowed(leg, context.spec), ""
-        if fast := fast_guesses(context.problem, 1, context.workers, "The nearest miss"):
+        if fast := fast_guesses(context.problem, 1, context.workers, "The nearest miss")[0]:
             least = fast[0].predicted_dv_m_s
             instead = f'; in that time kind = "transfer" would take about {least:,.0f} m/s'
         alone = left_alone(context.spec.search_model, leg.origin, min(days, _FIRST_DAYS))

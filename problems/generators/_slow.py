@@ -5,7 +5,6 @@ from itertools import zip_longest
 from typing import Any
 
 from moonshoot.common import InputError
-from moonshoot.dynamics import Conic
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.problems.phases import Stay
@@ -25,12 +24,14 @@ def sun_could_help(leg: Leg, spec: Spec) -> bool:
     if isinstance(leg.target, Stay) and isinstance(orbit, PeriodicOrbit):
         is_lunar = not orbit.system.is_sun_earth
     else:
-        is_lunar = isinstance(orbit, Conic) and orbit.body == "moon"
+        is_lunar = leg.conic is not None and leg.conic.body == "moon"
     return is_lunar and days_allowed(leg, spec) >= _LEAST_DAYS
 
 
 def require_help_of_sun(leg: Leg, spec: Spec) -> None:
     """Beside the fast search of a transfer, a slow one is worth its time only then."""
+    if leg.via:
+        raise InputError("it knows of no vias")
     if spec.kind == "transfer" and not sun_could_help(leg, spec):
         raise InputError(f"it needs an orbit near the Moon, and {_LEAST_DAYS:g} days to get there")
 

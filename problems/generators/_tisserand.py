@@ -20,7 +20,14 @@ from moonshoot.initial_guess.tisserand import (
     Sketch,
     rank,
 )
-from moonshoot.problems.phases import Launch, LaunchEnergy, Stay, gates_of, require_lunar
+from moonshoot.problems.phases import (
+    Launch,
+    LaunchEnergy,
+    Stay,
+    gates_of,
+    require_lunar,
+    usual_inclination_deg,
+)
 from moonshoot.problems.solutions import NoSolution
 from moonshoot.problems.spec import (
     DATED,
@@ -82,7 +89,7 @@ class TisserandRoutes(Generator):
         require_help_of_sun(leg, spec)
         if not isinstance(launch := leg.start, Launch):
             raise InputError("it starts with a launch")
-        if isinstance(orbit := leg.destination, Conic):
+        if isinstance(orbit := leg.conic or leg.destination, Conic):
             require_lunar(orbit)
         elif orbit.system.is_sun_earth:
             message = 'a Sun-Earth orbit is the target of a Transfer, kind = "transfer"'
@@ -145,9 +152,9 @@ class TisserandRoutes(Generator):
             model=spec.model.simplified,
             perigee_km=energy.perigee_km,
             apogees_km=energy.apogees_km,
-            inclination_deg=launch.inclination_deg,
+            inclination_deg=usual_inclination_deg(launch, DATED),
             window=leg.departures,
-            target=leg.destination,
+            target=leg.conic or leg.destination,
             max_days=days_allowed(leg, spec) - lead_days,
             stay_days=stay_days,
             first_burn_days=spec.first_burn_after_hours / 24,

@@ -5,7 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from moonshoot.dynamics.constants import DAY_S
+from moonshoot.initial_guess.frozen import LunarLife, lunar_life
 from moonshoot.problems.navigation import linear_dv99_m_s
 from moonshoot.problems.search import (
     Archive,
@@ -17,7 +20,8 @@ from moonshoot.problems.search import (
     Unwanted,
 )
 from moonshoot.problems.solutions import EngineTooWeak, Solution, with_wait
-from moonshoot.problems.spec import Context, Found, Spec, wait_hours
+from moonshoot.problems.spec import Context, Found, Spec, lasting_years, wait_hours
+from moonshoot.problems.targets import as_target
 
 # On a worker, it gives the proof that a finished solution can be flown, or raises `Unflyable`.
 Examiner = Callable[[Solution], Any]
@@ -39,8 +43,7 @@ class Method:
     remedy: ClassVar[str] = ""
 
     def __init__(self, spec: Spec, examiner: Examiner | None = None) -> None:
-        self.spec, self._examiner = spec, examiner
-        (self.leg,) = spec.legs
+        self.spec, self.leg, self._examiner = spec, spec.flight, examiner
 
     def prepare(self) -> None:
         """Raise `NoSolution` if it is plain that no guess can help."""
@@ -70,14 +73,31 @@ class Method:
         )
 
     def _candidate(self, solution: Solution, group: Any, is_final: bool) -> Candidate:
-        """With its percentile. One that is final must keep out of long shadows, and be flyable."""
-        spec, proof = self.spec, None
+        """With its percentile. One that is final must avoid long shadows, last, and be flyable."""
+        spec, proof, life = self.spec, None, None
         solution = with_wait(solution, wait_hours(spec))
         if is_final:
             _require_short_eclipses(solution, spec.max_eclipse_hours)
+            life = self._life(solution)
             proof = self._examiner and self._examiner(solution)
         dv99 = linear_dv99_m_s(solution, spec.navigation) if spec.navigation else None
-        return Candidate(solution, group, dv99, proof)
+        return Candidate(solution, group, dv99, proof, life=life)
+
+    def _life(self, solution: Solution) -> LunarLife | None:
+        """That of a target which must last. This raises `Unwanted` if it does not."""
+        if not (years := lasting_years(self.spec)):
+            return None
+        model, time, floor = solution.model, solution.arrival_time, self.spec.min_moon_altitude_km
+        state = solution.trajectory.states_at(time)
+        if solution.insertion_m_s is not None:
+            state = np.asarray(as_target(self.leg.destination).state_near(model, time, state))
+        life = lunar_life(model, time, state, years)
+        if (kept := life.years_above(floor)) < math.inf:
+            raise Unwanted(
+                f"its orbit sinks below min_moon_altitude_km, {floor:g}, within {kept:.2g} years, and "
+                f"lifetime_years is {years:g}"
+            )
+        return life
 
     def _require_thrust_for(self, draft: Solution) -> None:
         """A draft is not worth finishing if its propellant takes too long to burn."""

@@ -27,6 +27,7 @@ from ._method import ByFlybyDate, Daily, Examiner, Method
 from ._one_problem import FromSeparation, ToWeakCapture
 from ._orbit_graph import InThreeBodies
 from ._transfer import BetweenAnyEnds
+from ._windows import LaunchWindow, launch_windows
 
 _METHODS: dict[str, type[Method]] = {
     "transfer": BetweenAnyEnds,
@@ -72,6 +73,7 @@ class Survey:
     drafts: list[Candidate]
     failures: dict[str, str]
     settled: Settled
+    launch_windows: Sequence[LaunchWindow] = ()
 
 
 class MissionSearch:
@@ -95,6 +97,7 @@ class MissionSearch:
         self.search = Search(method.contest, method.draft, method.finish, method.stage)
         self.dated: dict[Candidate, Candidate | Failure] = {}
         self.budgets: dict[Candidate, Budget] = {}
+        self._windows: list[LaunchWindow] = []
         self._found, self._starts_m_s, self._kept = Found(), list[float](), dict[Any, Any]()
         # A guess of the user's leaves nothing to chance, and so needs only one start.
         self._starts = spec.effort if spec.guess is None or generators else 1
@@ -110,7 +113,7 @@ class MissionSearch:
         archive = self.search.archive
         drafts = archive.earlier_drafts + archive.drafts
         settled = Settled(tuple(self._starts_m_s), tuple(draft.score for draft in drafts))
-        return Survey(self._found, drafts, self._method.failures(archive), settled)
+        return Survey(self._found, drafts, self._method.failures(archive), settled, self._windows)
 
     def run(self, workers: Workers) -> None:
         """Search, and give the best their budgets. With no solution, this raises `NoSolution`."""
@@ -133,6 +136,9 @@ class MissionSearch:
             raise NoSolution(self._method.advice(archive, self._found))
         search.workers = workers
         self.dated = self._method.carried(search)
+        if getattr(self._spec.flight.start, "has_pad", False):
+            search.waiting()
+            self._windows = launch_windows(self._spec, archive.best, self._found.liftoffs, workers)
         if navigation := self._spec.navigation:
             search.waiting()
             dated = [each for each in self.dated.values() if isinstance(each, Candidate)]
@@ -175,7 +181,7 @@ class MissionSearch:
         omissions = [f"There is no guess from {each}: {reason}" for each, reason in gave_up]
         if not (guesses := list(in_turn(lists))):
             raise NoSolution(". ".join([str(gave_up[0][1]), *omissions[1:]]))
-        found = Found(guesses, lists[0].notes, tuple(omissions))
+        found = Found(guesses, lists[0].notes, tuple(omissions), lists[0].liftoffs)
         return self._method.screened(found, unserved, context)
 
     def _guesses_of(self, generator: Generator, context: Context) -> Found:

@@ -13,7 +13,7 @@ from moonshoot.initial_guess.patching import Route
 from moonshoot.initial_guess.periodic import gating
 from moonshoot.problems.core import Problem
 from moonshoot.problems.generators import Drafted, before_first_burn, first_impulse_hours
-from moonshoot.problems.phases import Burn, Coast, Insertion, in_time
+from moonshoot.problems.phases import Coast, Insertion, in_time
 from moonshoot.problems.search import (
     ByRoute,
     Candidate,
@@ -25,7 +25,7 @@ from moonshoot.problems.search import (
     saves,
 )
 from moonshoot.problems.solutions import Solution
-from moonshoot.problems.spec import final_stay, real_settings
+from moonshoot.problems.spec import final_stay, phases_of, real_settings
 
 from ._flybys import Raise, raises
 from ._method import Method
@@ -47,21 +47,9 @@ class OneProblem(Method):
 
     @cached_property
     def problem(self) -> Problem:
-        spec, leg = self.spec, self.leg
-        begins: list[Any] = [leg.first_phase]
-        if not leg.leaves_orbit:
-            begins.append(Coast(min_days=spec.first_burn_after_hours / 24))
-        elif spec.first_burn_after_hours:
-            # It waits on its orbit, so its window opens later.
-            opens, closes = leg.departures
-            begins = [
-                replace(begins[0], window=(opens + 3600 * spec.first_burn_after_hours, closes))
-            ]
+        spec = self.spec
         return Problem(
-            *begins,
-            Burn(),
-            Coast(burns="optimal"),
-            *leg.last_phases,
+            *phases_of(spec),
             **real_settings(spec),
             max_tof_days=spec.max_tof_days,
             min_altitude_km=self._altitudes_km,
@@ -95,7 +83,7 @@ class OneProblem(Method):
 
         A draft of the least raise comes first, and tells if the height is too dear to change.
         """
-        if not (self.spec.navigation and self.spec.navigation.optimise):
+        if self.leg.via or not (self.spec.navigation and self.spec.navigation.optimise):
             return
 
         def tried(tries: list[tuple[Candidate, Raise]], draft: bool) -> list[Candidate | Failure]:

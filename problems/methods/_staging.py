@@ -43,9 +43,9 @@ def stages(solution: Solution, conic: Conic, is_departure: bool) -> list[float]:
     ]
     end = first if is_departure else last
     if is_departure:
-        last = away.min(initial=last)
+        last = away.min(initial=sketch.legs[0].arrival_time)
     else:
-        first = away.max(initial=first)
+        first = away.max(initial=sketch.legs[-1].departure_time)
     least = _STAGE_SHARE * sketch.total_m_s
     times = [b.time for b in sketch.burns if first < b.time < last and b.dv_m_s > least]
     place, *others = model.to_body(conic.body, [end, *times], path.states_at([end, *times]))[:, :3]

@@ -10,12 +10,13 @@ from moonshoot.dynamics import Conic, Trajectory
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.direct import close_passes, family_of
+from moonshoot.initial_guess.tours import family_of_legs
 from moonshoot.problems.generators import fast_guesses, sun_could_help
-from moonshoot.problems.phases import FLOOR_MARGIN_KM, Burn, Stay
+from moonshoot.problems.phases import FLOOR_MARGIN_KM, Burn, Launch, Stay
 from moonshoot.problems.search import ByFamily, Contest, Unwanted
 from moonshoot.problems.solutions import NoSolution, Solution
-from moonshoot.problems.spec import DATED, MAX_TOF_DAYS, Context, Found, lowest_km
-from moonshoot.problems.targets import LAST_COAST_S, escapes
+from moonshoot.problems.spec import DATED, MAX_TOF_DAYS, Context, Found, legs_of, lowest_km
+from moonshoot.problems.targets import LAST_COAST_S, Landing, as_target, escapes
 
 from ._flybys import Raise
 from ._one_problem import ROUNDS, OneProblem
@@ -66,11 +67,13 @@ class BetweenAnyEnds(OneProblem):
             f"{spec.max_dv_m_s:,g}"
         )
         longer = min(max(_MORE_TIME * spec.max_tof_days, _AMPLE_DAYS), MAX_TOF_DAYS)
-        relaxed = replace(spec, max_tof_days=longer, legs=(replace(leg, arrival_window=None),))
+        relaxed = replace(
+            spec, max_tof_days=longer, legs=legs_of(replace(leg, arrival_window=None))
+        )
         try:
             Mistakes(relaxed.issues()).raise_any()
             problem, timetables = BetweenAnyEnds(relaxed).problem, spec.generators[0].timetables
-            more = fast_guesses(problem, timetables, context.workers, "With more time")
+            more = fast_guesses(problem, timetables, context.workers, "With more time")[0]
         except (InputError, NoSolution) as failure:
             return f"{message}. Whether more time would help is not known, since {failure}"
         if not more:
@@ -101,8 +104,7 @@ class BetweenAnyEnds(OneProblem):
             raise Unwanted(f"it costs {cost:,.1f} m/s, and max_dv_m_s is {most:,g}")
         if leg.leaves_orbit and (late := lateness(solution, leg.departures)):
             raise Unwanted(late)
-        orbit = leg.destination
-        if isinstance(orbit, Conic) and escapes(orbit, solution.trajectory, solution.arrival_time):
+        if (orbit := leg.conic) and escapes(orbit, solution.trajectory, solution.arrival_time):
             body = orbit.body.title()
             raise Unwanted(f"the {body} does not hold the orbit that it joins; lower that")
         return solution.family
@@ -123,11 +125,17 @@ class BetweenAnyEnds(OneProblem):
         path, lead, ending = solution.trajectory, self._lead, self.leg.last_phases
         first, last = self._departure_time(solution), solution.arrival_time
         ends_in_burn = isinstance(ending[0], Burn) and not isinstance(ending[-1], Stay)
+        end, target = path.end_time + LAST_COAST_S * ends_in_burn, as_target(self.leg.destination)
+        if isinstance(target, Landing):
+            end = path.end_time
+        elif target.conic and getattr(target, "is_oriented", False):
+            end = max(last + target.conic.period(DATED), end)
+        spans = _flights(solution, first)
         return replace(
             solution,
-            trajectory=path.spanning(first - lead, path.end_time + LAST_COAST_S * ends_in_burn),
+            trajectory=path.spanning(first - lead, end),
             _lead=lead,
-            _passes=tuple(p for p in close_passes(path, first, last) if p[1] == "moon"),
+            _passes=tuple(p for span in spans for p in close_passes(path, *span) if p[1] == "moon"),
         )
 
     def _from_departure(self, guess: Trajectory) -> Trajectory:
@@ -143,19 +151,23 @@ class BetweenAnyEnds(OneProblem):
         """The period of the orbit that it leaves, in seconds, or 0."""
         if isinstance(orbit := self.leg.origin, PeriodicOrbit):
             return orbit.period_days * DAY_S
-        return orbit.period(DATED) if isinstance(orbit, Conic) else 0.0
+        conic = None if isinstance(orbit, Launch) else as_target(orbit).conic
+        return conic.period(DATED) if conic else 0.0
 
     def _departure_time(self, solution: Solution) -> float:
         """An orbit is left at the first burn. A draft has small ones that are no burns at all."""
         least = _DRAFT_BURN_SHARE * solution.total_m_s if solution.status == "draft" else 0.0
         times = (burn.time for burn in solution.burns if burn.dv_m_s > least)
         first = next(times, math.inf) if self.leg.leaves_orbit else math.inf
-        return first if first < solution.arrival_time else solution.departure_time
+        return first if first < solution.legs[0].arrival_time else solution.departure_time
 
     def _family(self, solution: Solution) -> str:
         """Of a solution with impulses, since the revolutions that an engine adds make no family."""
         path, leg = solution.trajectory, self.leg
         first, last = self._departure_time(solution), solution.arrival_time
+        if len(spans := _flights(solution, first)) > 1:
+            is_to_orbit = isinstance(leg.target, Stay)
+            return family_of_legs(path, spans, is_to_orbit)
         if solution.tof_days > _LOW_ENERGY_DAYS:
             radii = np.linalg.norm(path.states_at(np.linspace(first, last, 50))[:, :3], axis=1)
             if radii.max() > _LOW_ENERGY_KM > radii[[0, -1]].max():
@@ -166,3 +178,10 @@ class BetweenAnyEnds(OneProblem):
             if passes_moon and is_lunar and stages(solution, orbit, end == "departure"):
                 return f"staged {end}"
         return family_of(path, first, last, isinstance(leg.target, Stay))
+
+
+def _flights(solution: Solution, departure: float) -> list[tuple[float, float]]:
+    """The spans of time between its stays."""
+    stays = [time for stop in solution.stops if stop[1] > stop[0] for time in stop]
+    times = [departure, *stays, solution.arrival_time]
+    return list(zip(times[::2], times[1::2], strict=True))

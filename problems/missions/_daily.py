@@ -63,6 +63,7 @@ class Phasing(_WithLoops):
     navigation: Navigation | None = None
     effort: int = 1
     seed: int = 0
+    lifetime_years: float | None = None
 
     _kind, _generator = "phasing", TMLoops
 

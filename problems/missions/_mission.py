@@ -11,8 +11,8 @@ from moonshoot.initial_guess import OrbitSet
 from moonshoot.problems.core import Problem
 from moonshoot.problems.methods import method_of
 from moonshoot.problems.navigation import Navigation
-from moonshoot.problems.phases import BELOW_ORBIT, Insertion
-from moonshoot.problems.spec import DATED, Leg, Spec, check_leg, lowest_km
+from moonshoot.problems.phases import BELOW_ORBIT, Flyby, Insertion
+from moonshoot.problems.spec import DATED, Leg, Spec, check_leg, legs_of, lowest_km
 
 _TYPES: dict[str, tuple[Any, str]] = {
     "spacecraft": (Spacecraft, "a Spacecraft"),
@@ -21,6 +21,9 @@ _TYPES: dict[str, tuple[Any, str]] = {
     "orbits": (OrbitSet, "an OrbitSet"),
     "epoch": (Epoch | str, "a date"),
 }
+# The Moon's field takes kilometres a day off a low orbit. One that is kept for days in that field,
+# or for years in any, has a usual floor at half its altitude.
+_BELOW_LASTING = 0.5
 
 
 class Mission(ABC):
@@ -49,7 +52,8 @@ class Mission(ABC):
         for body in self._usual_km:
             if settings[name := f"min_{body}_altitude_km"] is None:
                 settings[name] = mistakes.attempt(self._usual_floor_km, leg, body)
-        given["_spec"] = Spec(kind=self._kind, legs=(leg,), generators=generators, **settings)
+        legs = mistakes.attempt(legs_of, leg)
+        given["_spec"] = Spec(kind=self._kind, legs=legs, generators=generators, **settings)
         mistakes += self.spec.issues()
         mistakes.raise_any()
 
@@ -73,8 +77,15 @@ class Mission(ABC):
         """It gives way to the ends. An orbit that is flown needs room below it to drift in."""
         start, target = lowest_km(leg, DATED, body)
         craft = vars(self)["spacecraft"]
-        if not isinstance(leg.target, Insertion) or (craft and craft.thrust_n):
+        lasts = body == "moon" and vars(self).get("lifetime_years")
+        if lasts or (leg.via and body == "moon" and vars(self)["moon_degree"] > 1):
+            target *= _BELOW_LASTING
+        elif not isinstance(leg.target, Insertion) or leg.via or (craft and craft.thrust_n):
             target *= BELOW_ORBIT
+        flybys = (via for via in leg.via if isinstance(via, Flyby) and via.body == body)
+        target = min(
+            [target, *(flyby.min_altitude_km for flyby in flybys if flyby.min_altitude_km)]
+        )
         return min(self._usual_km[body], start * (BELOW_ORBIT if self._circles(leg) else 1), target)
 
     def _circles(self, leg: Leg) -> bool:

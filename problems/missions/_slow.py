@@ -111,6 +111,7 @@ class LowEnergy(OfOneProblem):
     navigation: Navigation | None = None
     effort: int = 1
     seed: int = 0
+    lifetime_years: float | None = None
 
     _kind, _generator = "low-energy", TisserandRoutes
 

@@ -1,10 +1,11 @@
 """The transfer mission: from a state, a launch or an orbit to any target, in hours or months."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from moonshoot.common import InputError, key
+from moonshoot.common import InputError, key, require
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Conic, Spacecraft, State, Trajectory
 from moonshoot.dynamics.constants import DAY_S
@@ -17,14 +18,22 @@ from moonshoot.problems.generators import (
     perigee_floor_km,
 )
 from moonshoot.problems.navigation import Navigation
-from moonshoot.problems.phases import Departure, Launch, LaunchEnergy, Stay
-from moonshoot.problems.spec import DATED, MAX_CANDIDATES, Leg, require_window
+from moonshoot.problems.phases import Departure, Flyby, Launch, LaunchEnergy, Stay
+from moonshoot.problems.spec import (
+    DATED,
+    MAX_CANDIDATES,
+    MAX_TOF_DAYS,
+    MAX_VIAS,
+    Leg,
+    require_window,
+)
+from moonshoot.problems.targets import FrozenOrbit
 
 from ._mission import OfOneProblem
 
 # A flight of more than two days waits as long as other missions do before its first burn.
 _USUAL_WAIT_HOURS, _SHORT_DAYS = 24.0, 2.0
-# Where nothing limits the flight, it may take a month.
+# Where nothing limits the flight, it may take a month, and half of that more for each via.
 _USUAL_DAYS = 30.0
 # An orbit of the Sun and the Earth is months away.
 _SUN_EARTH_DAYS = 200.0
@@ -44,6 +53,9 @@ class Transfer(OfOneProblem):
     optimised briefly, and the best of up to `solutions` families to the end. If the time allows
     it and `low_energy` is true, a `Rideshare`'s or a `LowEnergy`'s guesses join them. A limit that
     is left as None is filled in to suit the ends. A `guess` replaces the search.
+
+    On its way it visits each of up to 12 `via`: a `Stay` with a `max_days`, or a `Flyby`, which is
+    unpowered unless it says otherwise.
     """
 
     start: State | Launch | Departure
@@ -70,13 +82,25 @@ class Transfer(OfOneProblem):
     navigation: Navigation | None = None
     effort: int = 1
     seed: int = 0
+    via: Sequence[Stay | Flyby] = ()
+    lifetime_years: float | None = None
 
     _kind, _generator = "transfer", FastTransfers
 
     def _leg(self) -> Leg:
         if isinstance(self.target, PeriodicOrbit):
             vars(self)["target"] = usual_stay(self.target)
-        return Leg(self.start, self.target, self.arrival_window)
+        elif isinstance(self.target, FrozenOrbit):
+            years = vars(self)["lifetime_years"] = self.lifetime_years or self.target.lifetime_years
+            vars(self)["target"] = replace(self.target, lifetime_years=years)
+        require("via", self.via, list | tuple, "a list of Stays and Flybys")
+        if len(self.via) > MAX_VIAS:
+            raise InputError(f"a flight may have {MAX_VIAS} vias, not {len(self.via)}", key="via")
+        vars(self)["via"] = via = tuple(
+            replace(each, powered=bool(each.powered)) if isinstance(each, Flyby) else each
+            for each in self.via
+        )
+        return Leg(self.start, self.target, self.arrival_window, via=via)
 
     def _checked_leg(self) -> Leg:
         require_window(leg := super()._checked_leg())
@@ -92,12 +116,17 @@ class Transfer(OfOneProblem):
 
     def _default(self, name: str, leg: Leg) -> float:
         if name == "first_burn_after_hours":
-            waits = not leg.leaves_orbit and self.max_tof_days > _SHORT_DAYS
+            first = next((getattr(via, "orbit", None) for via in leg.via), None)
+            is_parked = isinstance(first, Conic) and first.body == "earth"
+            waits = not (leg.leaves_orbit or is_parked) and self.max_tof_days > _SHORT_DAYS
             return _USUAL_WAIT_HOURS if waits else 0.0
         if leg.arrival_window:
             return (leg.arrivals[1] - leg.departures[0]) / DAY_S
-        orbits = (end for end in (leg.origin, leg.destination) if isinstance(end, PeriodicOrbit))
-        return _SUN_EARTH_DAYS if any(o.system.is_sun_earth for o in orbits) else _USUAL_DAYS
+        stays = [via for via in leg.via if isinstance(via, Stay)]
+        ends = leg.origin, leg.destination, *(stay.orbit for stay in stays)
+        is_solar = any(isinstance(end, PeriodicOrbit) and end.system.is_sun_earth for end in ends)
+        days = (_SUN_EARTH_DAYS if is_solar else _USUAL_DAYS) * (1 + len(leg.via) / 2)
+        return min(days + sum(stay.max_days for stay in stays), MAX_TOF_DAYS)
 
     def _usual_floor_km(self, leg: Leg, body: str) -> float:
         floor = super()._usual_floor_km(leg, body)
@@ -108,7 +137,8 @@ class Transfer(OfOneProblem):
     def _circles(self, leg: Leg) -> bool:
         if not isinstance(leg.start, Launch):
             return True
-        is_low = isinstance(leg.target, Conic) and leg.target.body == "earth"
+        ends = leg.target, *(getattr(via, "orbit", None) for via in leg.via)
+        is_low = any(isinstance(end, Conic) and end.body == "earth" for end in ends)
         return (
             is_low or LaunchEnergy.of(leg.start, DATED).longest_loop_s < self.max_tof_days * DAY_S
         )

@@ -1,5 +1,6 @@
 """What a Monte Carlo found: the budget of one solution."""
 
+from moonshoot.problems.navigation.motion import FALLING
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -195,7 +196,7 @@ class Budget:
             line("insertion", planned, flown.if_arrived(insertion)),
             line("to the arrival", self.nominal_m_s, total),
         ]
-        if guidance.arrival.ending in ("entry", "escape", "place") and not inserts:
+        if guidance.arrival.ending in (*FALLING, "escape", "place") and not inserts:
             del lines[2]
         if guidance.early < len(guidance.burns):
             stay = flown.if_arrived(flown.burns_m_s[:, guidance.early :].sum(axis=1))
@@ -292,7 +293,7 @@ def budget_remark(budget: Budget) -> str:
     if budget.lost < samples:
         km, m_s = budget.final_miss_km, budget.final_miss_m_s
         parts.append(f"a final miss of {km:,.1f} km and {m_s:,.2f} m/s")
-        if budget._design.guidance.arrival.ending == "entry":
+        if budget._design.guidance.arrival.ending in ("entry", "splashdown"):
             delays = flown.end_times[flown.has_arrived] - solution.arrival_time
             minutes = 1440 * percentile_of(np.abs(delays), 99).m_s / solution.model.day
             parts.append(f"99% enter within {minutes:,.1f} minutes of the nominal time")

@@ -16,6 +16,7 @@ from moonshoot.problems.solutions import Solution
 
 from ._errors import Navigation
 from .motion import (
+    FALLING,
     ArrivalCondition,
     Fleet,
     GuidedBurn,
@@ -104,7 +105,7 @@ class Course:
     def arrival(self) -> ArrivalCondition:
         """At the end of a stay, this is whether the spacecraft is still there."""
         last, insertion = len(self.times) - 1, self.solution.insertion_m_s or 0.0
-        is_free = self.ending in ("insertion", "entry", "orbit")
+        is_free = self.ending in ("insertion", "orbit", "landing", *FALLING)
         place = self.place(last, is_free or (bool(self.slides[last]) and self.ending != "state"))
         size = np.linalg.norm(self.offsets[self.arrived :, :3], axis=1).max()
         radian_s = float(min(self.turning[last], self.model.day)) * self.model.time_unit_s

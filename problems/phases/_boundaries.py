@@ -32,7 +32,10 @@ class _Boundary(Phase):
             raise InputError("a State has its own epoch, so it takes no window")
 
     def search_parts(self, model: Model) -> list[Part]:
-        return [Part(search_end(self._target, model), window=self.window)]
+        end = search_end(self._target, model)
+        if self.starts_flight:
+            end = end._replace(delays=(-end.delays[1], -end.delays[0]))
+        return [Part(end, window=self.window)]
 
 
 class Departure(_Boundary):
@@ -53,13 +56,14 @@ class Departure(_Boundary):
 class Arrival(_Boundary):
     """Be at a state or on an orbit, after any `Burn` just before. For targets see `Departure`.
 
-    Only the last phase can arrive at a periodic orbit, a `Trajectory`, an `Entry` or an `Escape`.
-    To go on from a periodic orbit, use a `Stay`.
+    Only the last phase can arrive at a periodic orbit, a `Trajectory`, an `Entry`, an `Escape` or
+    the Moon's surface. To go on from a periodic orbit, use a `Stay`.
     """
 
     arrives, claim = True, "Arrival"
 
     def add_to(self, plan: Plan) -> None:
+        self._target.approach(plan)
         plan.event(self.name, slides=True)
         plan.arrive()
         plan.limit_time(self.window)

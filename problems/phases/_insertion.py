@@ -58,6 +58,10 @@ class Insertion(Phase):
     def check(self, model: Model) -> None:
         require("the orbit", self.orbit, Conic, "a Conic")
         require_held(self.orbit, model)
+        if self.orbit.is_oriented:
+            raise InputError(
+                "an orbit with a node, a periapsis or an equator needs a Burn and an Arrival"
+            )
         check_window(self.window, model)
 
     def add_to(self, plan: Plan) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import casadi
 import numpy as np
 
-from moonshoot.common import InputError
+from moonshoot.common import InputError, require
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Apoapsis, Model, Periapsis
 from moonshoot.optim import Point
@@ -18,14 +18,23 @@ from moonshoot.problems.core import (
     Part,
     Phase,
     Plan,
+    UnfitGuess,
     Window,
     b_plane,
     check_bounds,
     check_window,
+    landmarks_of,
     radius,
     relative_km,
 )
-from moonshoot.problems.targets import hill_km
+from moonshoot.problems.targets import hill_km, latest_time
+
+# Six hours from a low flyby of the Moon, a burn has lost nearly all the help of the fall.
+_QUIET_DAYS = 0.25
+# A periapsis and a burn that are within 90 seconds are at one time.
+_SAME_TIME_DAYS = 1e-3
+# A periapsis suits about as well as another if its radius is within 5% more of the limits.
+_AS_WELL = 0.05
 
 
 @converts_units
@@ -150,6 +159,9 @@ class Flyby(Phase):
     With no `max_altitude_km`, the pass is still within the body's Hill sphere.
     `b_plane_km` fixes (B.T, B.R) of the osculating hyperbola. T lies in the model's x-y plane,
     which is the Earth's equator in the ephemeris model.
+
+    One that is `powered` has a burn at its periapsis. If that is False, no burn is added within six
+    hours of it. Either makes it a via, at which one of the solution's `legs` ends.
     """
 
     body: str
@@ -159,11 +171,13 @@ class Flyby(Phase):
     b_plane_km: tuple[float, float] | None = None
     window: Window | None = None
     name: str | None = None
+    powered: bool | None = None
 
     arrives, claim = True, "Flyby"
 
     def check(self, model: Model) -> None:
         model.index_of(self.body)
+        require("powered", self.powered, bool | None, "True or False")
         check_bounds("altitude_km", self.min_altitude_km, self.max_altitude_km)
         if self.min_altitude_km >= self._highest_km(model) < self.max_altitude_km:
             raise InputError(
@@ -182,9 +196,54 @@ class Flyby(Phase):
         return hill_km(model, self.body) - model.radius(self.body) * model.length_unit_km
 
     def search_parts(self, model: Model) -> list[Part]:
-        return [Part(flyby=(self.body, self.min_altitude_km, self.max_altitude_km))]
+        flyby, quiet = (
+            (self.body, self.min_altitude_km, self.max_altitude_km),
+            self.powered is False,
+        )
+        return [Part(None, None, bool(self.powered), flyby, self.window, None, _QUIET_DAYS * quiet)]
 
     def add_to(self, plan: Plan) -> None:
+        if self.powered is None:
+            return self._add_periapsis(plan)
+        after, time = latest_time(plan), self._time_on_guess(plan)
+        # Only a coast with burns of its own needs to be kept clear.
+        quiet = _QUIET_DAYS * plan.model.day * (not self.powered)
+        if quiet and plan.here and plan.events[-2].burns_after:
+            plan.events[-1].time = time - min(quiet, (time - after) / 2)
+            self._keep_clear(plan)
+        self._add_periapsis(plan)
+        plan.events[-1].time = time
+        plan.events[-1].burn |= self.powered
+        landmarks_of(plan).stops.append((plan.here, plan.here))
+        if quiet and not plan.is_last_phase:
+            self._keep_clear(plan)
+            plan.event(slides=True).time = time + min(quiet, (plan.span[1] - time) / 2)
+
+    def _keep_clear(self, plan: Plan) -> None:
+        """A coast with no burn, from the latest event."""
+        name = f"the coast beside {plan.label}"
+        plan.limit_days(name, plan.here, plan.here + 1, _QUIET_DAYS, _QUIET_DAYS)
+        plan.coast()
+
+    def _time_on_guess(self, plan: Plan) -> float:
+        """That of the first periapsis that suits the limits about as well as any does."""
+        model, found, after = plan.model, plan.guess.find(Periapsis(self.body)), latest_time(plan)
+        is_later = found.times > after + _SAME_TIME_DAYS * model.day
+        if not is_later.any():
+            raise UnfitGuess(f"the guess has no periapsis about the {self.body.title()} for it")
+        times, surface = found.times[is_later], model.radius(self.body)
+        radii = np.linalg.norm(
+            model.to_body(self.body, times, found.states[is_later])[:, :3], axis=1
+        )
+        limits = np.divide([self.min_altitude_km, self._highest_km(model)], model.length_unit_km)
+        misfits = np.abs(np.log(radii / radii.clip(*surface + limits)))
+        if self.window:
+            misfits += np.abs(times - times.clip(*[model.time_of(t) for t in self.window])) / model.day
+        time = float(times[(misfits < misfits.min() + _AS_WELL).argmax()])
+        burns = (t for t, _ in plan.guess.impulses if abs(t - time) < _SAME_TIME_DAYS * model.day)
+        return next(burns, time)
+
+    def _add_periapsis(self, plan: Plan) -> None:
         plan.event(self.name).apsis = Periapsis(self.body)
         plan.events[-1].flyby = self.body
         plan.limit_time(self.window)

@@ -14,9 +14,9 @@ class Candidate:
     """A solution, the `group` that it competes in, and the guess that it came from.
 
     If its mission has a navigation, `linear_dv99_m_s` is the linear model's 99th percentile. One
-    that is finished may have the `proof` that it can be flown. The search fills in the `guess`,
-    unless the solve chose its own, and the `number`. That counts the solves in the order in which
-    they were handed out, which no timing of the workers changes.
+    that is finished may have the `proof` that it can be flown, and the `life` of its lunar orbit.
+    The search fills in the `guess`, unless the solve chose its own, and the `number`. That counts
+    the solves in the order in which they were handed out, which no timing of the workers changes.
     """
 
     solution: Solution
@@ -25,6 +25,7 @@ class Candidate:
     proof: Any = None
     guess: Any = None
     number: int = 0
+    life: Any = None
 
     @property
     def cost(self) -> float:

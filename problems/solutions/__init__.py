@@ -5,6 +5,8 @@ from ._primer import Primer
 from ._solution import (
     ENDINGS,
     Encounter,
+    FlownLeg,
+    Liftoff,
     Manoeuvre,
     Solution,
     Terms,

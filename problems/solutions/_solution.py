@@ -67,14 +67,31 @@ class Encounter(NamedTuple):
     speed_km_s: float
 
 
-ENDINGS = "stay", "state", "orbit", "entry", "escape"
+class FlownLeg(NamedTuple):
+    """The flight between two neighbouring ends, with its burns at both, and any insertion."""
+
+    departure_time: float
+    arrival_time: float
+    dv_m_s: float
+
+
+class Liftoff(NamedTuple):
+    """From a pad: its time, the parking orbit's inertial heading there, and the coast on that."""
+
+    time: float
+    azimuth_deg: float
+    coast_minutes: float
+
+
+ENDINGS = "stay", "state", "orbit", "entry", "escape", "splashdown", "landing", "impact"
 
 
 class Terms(NamedTuple):
     """What a solution was asked for, as far as its navigation must respect it.
 
     The `ending` is "stay", on the periodic `orbit` if there is one; "state", in position, velocity
-    and time; "orbit", the same at any time; "entry"; "escape"; or nothing if no target has said.
+    and time; "orbit", the same at any time; "entry"; "escape"; a place on the ground, by
+    "splashdown", "landing" or "impact"; or nothing if no target has said.
     No correction comes in the first `wait_hours`, and no burn may be added in the `burnless` spans.
     """
 
@@ -96,6 +113,9 @@ class Solution:
     Neither is in the trajectory or in `dv_total_m_s`. `stages` tell what each run of IPOPT did.
     If the `spacecraft` has an engine, the insertion is flown like any other burn.
     A `Transfer` names the `family` of each of its solutions. `terms` are what it was asked for.
+
+    `stops` has the start and the end of each stay on the way, and twice the time of each flyby that
+    is a via. `site_times` are when it is over each lunar site. A launch from a pad has a `liftoff`.
     """
 
     trajectory: Trajectory
@@ -119,6 +139,9 @@ class Solution:
     terms: Terms = Terms()  # noqa: RUF009
     # Whether it is a draft so near its optimum that the solver may skip its first stages.
     _is_near: bool = False
+    stops: tuple[tuple[float, float], ...] = ()
+    site_times: tuple[float, ...] = ()
+    liftoff: Liftoff | None = None
 
     @property
     def model(self) -> Model:
@@ -149,6 +172,16 @@ class Solution:
     def tof_days(self) -> float:
         """From the departure to the arrival, which is where a final `Stay` begins."""
         return self.day_of(self.arrival_time)
+
+    @property
+    def legs(self) -> tuple[FlownLeg, ...]:
+        """One from the start and from each of the `stops`. Their delta-v adds up to `total_m_s`."""
+        times = [self.departure_time, *np.ravel(self.stops).tolist(), self.arrival_time]
+        costs = np.zeros(len(self.stops) + 1)
+        for burn in self.burns:
+            costs[sum(burn.time > arrival for arrival, _ in self.stops)] += burn.dv_m_s
+        costs[-1] += self.insertion_m_s or 0.0
+        return tuple(map(FlownLeg, times[::2], times[1::2], costs.tolist()))
 
     @cached_property
     def burns(self) -> tuple[Manoeuvre, ...]:
@@ -270,6 +303,11 @@ class Solution:
         rows += [
             (f.time, f"{f.body.title()} flyby", f"{f.altitude_km:,.0f} km up") for f in self.flybys
         ]
+        if liftoff := self.liftoff:
+            rows.append((liftoff.time, "lift-off", f"{liftoff.azimuth_deg:.1f} degrees"))
+        rows += [(time, "over site", "") for time in self.site_times]
+        for start, end in self.stops:
+            rows += [(start, "stay", f"{(end - start) / model.day:.3f} days")] * (end > start)
         insertion = "" if self.insertion_m_s is None else f"{self.insertion_m_s:.1f} m/s"
         rows.append((self.arrival_time, "insertion" if insertion else "arrival", insertion))
         # A name goes to the most telling of the rows at its time, or else gets one of its own.

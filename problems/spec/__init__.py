@@ -3,9 +3,11 @@
 from ._generator import Context, Found, Generator
 from ._leg import (
     DATED,
+    MAX_VIAS,
     MAX_WINDOW_DAYS,
     Leg,
     check_leg,
+    legs_of,
     lowest_km,
     require_room,
     require_window,
@@ -17,7 +19,9 @@ from ._spec import (
     MAX_TOF_DAYS,
     Spec,
     final_stay,
+    lasting_years,
     least_distances,
+    phases_of,
     real_settings,
     wait_hours,
 )

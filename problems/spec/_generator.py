@@ -45,7 +45,8 @@ class Generator(ABC):
     def guesses(self, leg: Leg, context: Context) -> Iterable[Any]:
         """Each a `Trajectory`, the most promising first. Raise `NoSolution` to say why none is.
 
-        A guess may have gaps and lack burns. The mission takes as many as its `candidates`.
+        A guess may have gaps and lack burns. The mission takes as many as its `candidates`. The
+        leg is the whole flight, so a guess must pass each of its `via`.
         """
 
     def __str__(self) -> str:
@@ -57,11 +58,13 @@ class Found:
     """A built-in generator's guesses, and what the report shows of how they were found.
 
     `omissions` tell the user of any search that might have found more, and why it gave nothing.
+    `liftoffs` are what launches from a pad cost beyond the cheapest guess.
     """
 
     guesses: Sequence[Any] = ()
     notes: Any = None
     omissions: tuple[str, ...] = ()
+    liftoffs: Sequence[Any] = ()
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.guesses)

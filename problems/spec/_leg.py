@@ -1,19 +1,31 @@
 """One flight of a mission, from a start to a target."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 from moonshoot.common import InputError, OutsideEphemeris, check_fields, error_context, require
-from moonshoot.dynamics import EphemerisModel, Model, State
+from moonshoot.dynamics import Conic, EphemerisModel, Model, State
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.dynamics.ephemeris import require_covered
 from moonshoot.initial_guess import PeriodicOrbit, ResonantOrbit
 from moonshoot.problems.core import Phase, Window, check_window
-from moonshoot.problems.phases import Arrival, Burn, Departure, Insertion, Launch, Stay
-from moonshoot.problems.targets import Entry, Escape, as_target
+from moonshoot.problems.phases import (
+    Arrival,
+    Burn,
+    Coast,
+    Departure,
+    Flyby,
+    Insertion,
+    Launch,
+    Stay,
+)
+from moonshoot.problems.targets import Entry, Escape, LunarImpact, as_target
 
 MAX_WINDOW_DAYS = 366
+MAX_VIAS = 12
 # Dates, radii and masses are the same in every ephemeris model.
 DATED = EphemerisModel()
 
@@ -25,12 +37,16 @@ class Leg:
     It starts at a `State`, with a `Launch`, or with a `Departure` from an orbit. Its `target` is a
     `Stay`, an `Insertion`, a `ResonantOrbit`, or anything that an `Arrival` takes. It arrives
     within any `arrival_window`, and passes the Moon within any `flyby_window`.
+
+    A leg may also start or end at a via, which is a `Flyby` or a `Stay` with a `max_days`. A leg
+    that stands for a whole flight has those on its way as `via`.
     """
 
-    start: State | Launch | Departure
+    start: Any
     target: Any
     arrival_window: Window | None = None
     flyby_window: Window | None = None
+    via: tuple[Stay | Flyby, ...] = ()
 
     @property
     def origin(self) -> Any:
@@ -41,6 +57,15 @@ class Leg:
     def destination(self) -> Any:
         """The orbit of a stay or an insertion. Any other target is itself."""
         return self.target.orbit if isinstance(self.target, Stay | Insertion) else self.target
+
+    @property
+    def conic(self) -> Conic | None:
+        """The circle or the ellipse that it ends on, if any."""
+        return (
+            None
+            if isinstance(self.destination, ResonantOrbit | Flyby)
+            else as_target(self.destination).conic
+        )
 
     @property
     def leaves_orbit(self) -> bool:
@@ -74,7 +99,21 @@ class Leg:
         if isinstance(target, Insertion):
             return (replace(target, window=window or target.window),)
         arrival = Arrival(target, window=window)
-        return (arrival,) if isinstance(target, Entry | Escape) else (Burn(), arrival)
+        return (arrival,) if isinstance(target, Entry | Escape | LunarImpact) else (Burn(), arrival)
+
+
+def legs_of(flight: Leg) -> tuple[Leg, ...]:
+    """From each of its ends to the next."""
+    *others, last = (Leg(*ends) for ends in pairwise([flight.start, *flight.via, flight.target]))
+    return *others, replace(flight, start=last.start, via=())
+
+
+def middle_phases(flight: Leg) -> Iterator[Phase]:
+    """From its first burn until its last phases."""
+    yield from (Burn(), Coast(burns="optimal"))
+    for via in flight.via:
+        yield from (Burn(), via, Burn()) if isinstance(via, Stay) else (via,)
+        yield Coast(burns="optimal")
 
 
 def times_of(window: Window | None) -> tuple[float, float]:
@@ -97,10 +136,20 @@ def check_leg(leg: Leg, model: Model) -> None:
             leg.last_phases[-1].check(model)
             if leg.first_phase.name and leg.first_phase.name == leg.last_phases[-1].name:
                 raise InputError("its name is that of the start")
+    for number, via in enumerate(leg.via, 1):
+        with error_context(f"via {number}"):
+            require("it", via, Stay | Flyby, "a Stay or a Flyby")
+            check_fields(via)
+            if isinstance(via, Stay) and math.isinf(via.max_days):
+                raise InputError("a stay on the way needs a max_days")
+            via.check(model)
+    if isinstance(leg.target, Stay):
+        with error_context("target"):
+            leg.target.check_place((), False, True)
 
 
 def lowest_km(leg: Leg, model: Model, body: str) -> tuple[float, float]:
-    """The least altitudes over a body of its start and of its target."""
+    """The least altitudes over a body of its start, and of its target and its vias."""
     time, start, target = leg.departures[0], math.inf, math.inf
     if not isinstance(leg.start, Launch):
         start = as_target(leg.origin).lowest_over_km(model, body, time)
@@ -108,6 +157,11 @@ def lowest_km(leg: Leg, model: Model, body: str) -> tuple[float, float]:
         start = leg.start.altitude_km
     if not isinstance(leg.target, ResonantOrbit):
         target = as_target(leg.destination).lowest_over_km(model, body, time)
+    for via in leg.via:
+        if isinstance(via, Stay):
+            target = min(target, as_target(via.orbit).lowest_over_km(model, body, time))
+        elif via.body == body:
+            target = min(target, via.max_altitude_km)
     return start, target
 
 

@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, cast
 
-from moonshoot.common import REQUIRED, InputError, Mistakes, key
+from moonshoot.common import REQUIRED, InputError, Mistakes, error_context, key
 from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, Model, Spacecraft, Trajectory
+from moonshoot.dynamics.ephemeris import require_covered
 from moonshoot.dynamics.gravity import most_degree
-from moonshoot.initial_guess import PeriodicOrbit
-from moonshoot.problems.core import check_limits
+from moonshoot.dynamics.propagation import YEAR_S
+from moonshoot.initial_guess import PeriodicOrbit, ResonantOrbit
+from moonshoot.initial_guess.frozen import MAX_LIFE_YEARS
+from moonshoot.problems.core import Phase, check_limits
 from moonshoot.problems.navigation import Navigation, check_schedule
-from moonshoot.problems.phases import Launch, Stay
+from moonshoot.problems.phases import Coast, Launch, Stay
+from moonshoot.problems.targets import as_target
 
-from ._leg import DATED, Leg, lowest_km
+from ._leg import DATED, Leg, lowest_km, middle_phases
 
 MAX_TOF_DAYS = 1100
 MAX_CANDIDATES = 2000
@@ -76,6 +80,19 @@ class Spec:
     )
     system: CR3BP | None = None
     epoch: Epoch | str | None = key(None, "The date of the departure.", table="ephemeris")
+    lifetime_years: float | None = _limit(
+        "How long a lunar orbit must keep the least altitude with no burn.",
+        most=MAX_LIFE_YEARS,
+        is_positive=True,
+        left_out="5 for a frozen orbit, and otherwise none",
+        default=None,
+    )
+
+    @cached_property
+    def flight(self) -> Leg:
+        """All its legs as one, from the start by way of any vias to the target."""
+        via = tuple(leg.target for leg in self.legs[:-1])
+        return replace(self.legs[-1], start=self.legs[0].start, via=via)
 
     @cached_property
     def model(self) -> EphemerisModel:
@@ -100,7 +117,7 @@ class Spec:
     def issues(self) -> list[InputError]:
         """Every mistake that can be found without flying. Each has the `key` that is at fault."""
         mistakes = Mistakes()
-        for rule in (_check_engine, _check_shadows, _check_first_burn):
+        for rule in (_check_engine, _check_shadows, _check_first_burn, _check_lifetime):
             mistakes.attempt(rule, self)
         # These take the rules above for granted.
         for rule in () if mistakes else (_check_legs, _check_corrections):
@@ -117,6 +134,25 @@ def real_settings(spec: Spec) -> dict[str, Any]:
 def least_distances(spec: Spec) -> dict[str, float]:
     """From the centres of the Earth and the Moon, in km."""
     return {body: DATED.radius(body) + km for body, km in spec.floors_km.items()}
+
+
+def phases_of(spec: Spec) -> list[Phase]:
+    """Its flight, with burns wherever they pay."""
+    flight, hours = spec.flight, spec.first_burn_after_hours
+    begins: list[Any] = [flight.first_phase]
+    if not flight.leaves_orbit:
+        begins.append(Coast(min_days=hours / 24))
+    elif hours:
+        # It waits on its orbit, so its window opens later.
+        opens, closes = flight.departures
+        begins = [replace(begins[0], window=(opens + 3600 * hours, closes))]
+    return [*begins, *middle_phases(flight), *flight.last_phases]
+
+
+def lasting_years(spec: Spec) -> float | None:
+    """How long its lunar target must last."""
+    conic = spec.flight.conic
+    return spec.lifetime_years if conic and conic.body == "moon" else None
 
 
 def wait_hours(spec: Spec) -> float:
@@ -151,21 +187,33 @@ def _check_first_burn(spec: Spec) -> None:
         )
 
 
+def _check_lifetime(spec: Spec) -> None:
+    flight = spec.flight
+    if spec.lifetime_years is not None and not isinstance(flight.target, ResonantOrbit):
+        if not lasting_years(spec) or as_target(flight.destination).is_final:
+            message = "lifetime_years is for a target that is a lunar orbit, or a frozen one"
+            raise InputError(message, key="lifetime_years")
+        with error_context("lifetime_years"):
+            require_covered(flight.departures[0] + YEAR_S * spec.lifetime_years)
+
+
 def _check_legs(spec: Spec) -> None:
-    """The kind's own generator, which comes first, must serve each. No end may be too low."""
-    for leg in spec.legs:
-        spec.generators[0].check(leg, spec)
-        start = "launch" if isinstance(leg.start, Launch) else "start"
-        names = start, "goal" if spec.system else "target"
-        for role, (body, floor) in zip(("earth", "moon"), spec.floors_km.items(), strict=True):
-            limit = f"min_{role}_altitude_km"
-            if math.isinf(floor):
-                raise InputError(f"{limit} must be finite", key=limit)
-            for name, km in zip(names, lowest_km(leg, spec.system or DATED, body), strict=True):
-                # A graph has no way out of an end that is exactly on a floor.
-                if km < floor or (spec.system and km == floor):
-                    place = f"the {name} is only {km:,.0f} km above the {body.title()}"
-                    raise InputError(f"{limit} is {floor:g}, but {place}", key=limit)
+    """The kind's own generator, which comes first, must serve them. No end may be too low."""
+    spec.generators[0].check(flight := spec.flight, spec)
+    start = "the launch" if isinstance(flight.start, Launch) else "the start"
+    names = (
+        start,
+        "the goal" if spec.system else "a via or the target" if flight.via else "the target",
+    )
+    for role, (body, floor) in zip(("earth", "moon"), spec.floors_km.items(), strict=True):
+        limit = f"min_{role}_altitude_km"
+        if math.isinf(floor):
+            raise InputError(f"{limit} must be finite", key=limit)
+        for name, km in zip(names, lowest_km(flight, spec.system or DATED, body), strict=True):
+            # A graph has no way out of an end that is exactly on a floor.
+            if km < floor or (spec.system and km == floor):
+                place = f"{name} is only {km:,.0f} km above the {body.title()}"
+                raise InputError(f"{limit} is {floor:g}, but {place}", key=limit)
 
 
 def _check_corrections(spec: Spec) -> None:

@@ -7,4 +7,6 @@ from ._escape import Escape
 from ._hill import escapes, hill_km, require_held
 from ._rendezvous import Rendezvous
 from ._target import LAST_COAST_S, Target
+from ._visit import latest_time
+from .moon import FrozenOrbit, Landing, LunarImpact, Overflight
 from .periodic import reached

@@ -22,7 +22,7 @@ from moonshoot.problems.core import End, Event, Plan, Request, UnfitGuess
 from moonshoot.problems.solutions import NoSolution
 
 from ._target import Target
-from .periodic import Following, Gates, References, Tube, references
+from .periodic import Following, Gates, References, Tube, Visit, references
 
 # What keeps an anchor, which is the latest event of its plan, on the path.
 _Hold = Callable[[Event], None]
@@ -117,6 +117,11 @@ class PeriodicTarget(_PathTarget):
     ) -> Following:
         settings = self._orbit, revolutions, min_days, name
         return Tube(*settings) if tolerance_km is None else Gates(*settings, tolerance_km)
+
+    def visit(
+        self, min_days: float, max_days: float, tolerance_km: float | None, name: str | None
+    ) -> Following:
+        return Visit(self._orbit, 0.0, min_days, name, max_days, tolerance_km)
 
     def summary(self) -> dict[str, Any]:
         return self._orbit.summary()

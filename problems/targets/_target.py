@@ -7,9 +7,11 @@ from typing import Any, ClassVar
 
 from moonshoot.common import InputError
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics import Model
+from moonshoot.dynamics import Conic, Model
 from moonshoot.dynamics.constants import Array
 from moonshoot.problems.core import Phase, Plan
+
+from ._visit import Parked
 
 # A mission that ends in a burn goes on for a minute, so that its file shows the orbit after it.
 LAST_COAST_S = 60.0
@@ -30,6 +32,11 @@ class Target(ABC):
     has_epoch: ClassVar[bool] = False
     is_final: ClassVar[bool] = False
 
+    @property
+    def conic(self) -> Conic | None:
+        """The circle or the ellipse that it lies on, if any."""
+        return None
+
     def check(self, model: Model) -> None:  # noqa: B027
         """Raise `InputError` if the target makes no sense, in itself or in this model."""
 
@@ -49,6 +56,13 @@ class Target(ABC):
         plan.event(name).state_before = partial(self.state_near, plan.model)
         self.constrain(plan, plan.span[0])
 
+    def approach(self, plan: Plan) -> None:  # noqa: B027
+        """Add whatever must be flown between the plan's latest event and the arrival."""
+
+    @converts_units  # noqa: B027
+    def follow(self, plan: Plan, until: float) -> None:
+        """Add any events of a stay on it, which lasts from the plan's latest until about then."""
+
     def arrive(self, plan: Plan, name: str | None) -> None:
         """Put the plan's latest event, which has that name, on the target."""
         plan.event().state_after = partial(self.state_near, plan.model)
@@ -58,7 +72,20 @@ class Target(ABC):
         self, revolutions: float, min_days: float, tolerance_km: float | None, name: str | None
     ) -> Phase:
         """The phase that a `Stay` with these arguments means."""
-        raise InputError(f"a {type(self).__name__} cannot be stayed on; arrive at it, and coast")
+        raise InputError(f"a {type(self).__name__} cannot be stayed on without a max_days")
+
+    @converts_units
+    def visit(
+        self, min_days: float, max_days: float, tolerance_km: float | None, name: str | None
+    ) -> Phase:
+        """The phase that a `Stay` with a `max_days` means. By default it is joined, and coasted on."""
+        if self.is_final:
+            raise InputError(
+                f"a flight can only end at a {type(self).__name__}, and not stay there"
+            )
+        if tolerance_km is not None:
+            raise InputError("tolerance_km is for a periodic orbit", key="tolerance_km")
+        return Parked(self, min_days, max_days, name)
 
     def summary(self) -> dict[str, Any]:
         """What a run's `summary.json` says of it. Its report calls it `str(target)`."""

@@ -13,6 +13,7 @@ import numpy as np
 from moonshoot.common import InputError, error_context
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import (
+    MOON_FIXED,
     Frame,
     offset_from_elements,
     periapsis_radius,
@@ -155,7 +156,7 @@ def _segment(block: MessageBlock, given: Given) -> MessageSegment:
         degree = number(keys.get("INTERPOLATION_DEGREE", _USUAL_DEGREE), "INTERPOLATION_DEGREE")
         method = Polynomial.named(keys.get("INTERPOLATION", ""), int(degree))
     elif "SEMI_MAJOR_AXIS" in keys and not keys.keys() & AXES:
-        if frame in EARTH_FIXED:
+        if frame in (*EARTH_FIXED, *MOON_FIXED):
             raise InputError(
                 f"its elements are in the {frame}, which turns; they need an inertial frame"
             )

@@ -12,6 +12,7 @@ from moonshoot.dynamics.ephemeris import EARTH
 from moonshoot.dynamics.time import Epoch, later_by
 from moonshoot.io.text import number
 from moonshoot.io.timeline import (
+    MOON,
     Ephemeris,
     FilePiece,
     Given,
@@ -30,6 +31,8 @@ _DATE_SCALES = {
     **dict.fromkeys(["UTCG", "ISO-YMD", "JDATE"], "UTC"),
     **{"TAIG": "TAI", "TDTG": "TT", "TDBG": "TDB", "GPSG": "GPS"},
 }
+# What STK means by these about the Moon.
+_MOONS_OWN = {"FIXED": "MOON_ME", "INERTIAL": "MOON_J2000"}
 # About another body these names mean that body's own equator.
 _EARTHS_OWN = re.compile("INERTIAL|FIXED|(MEAN|TRUE|TEME)OF(DATE|EPOCH)")
 _COMMENT = re.compile(r"^[ \t]*#(.*)", re.MULTILINE)
@@ -48,7 +51,9 @@ def from_text(text: str, given: Given) -> Ephemeris:
     length = unit_of(keys.get("DISTANCEUNIT", "m"), False)
     given.require_units(length, length)
     system = keys.get("COORDINATESYSTEM", "").upper()
-    if centre != EARTH and _EARTHS_OWN.fullmatch(system):
+    if centre == MOON and system in _MOONS_OWN:
+        system = _MOONS_OWN[system]
+    elif centre != EARTH and _EARTHS_OWN.fullmatch(system):
         raise InputError(f"the frame {system} is supported about the Earth only; use ICRF or J2000")
     named = {"INERTIAL": "ICRF", "FIXED": "ITRF"}.get(system, system.replace("OFEPOCH", "OFDATE"))
     frame = given.settled("frame", named, "CoordinateSystem")

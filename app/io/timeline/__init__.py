@@ -1,7 +1,7 @@
 """The one reading of a trajectory file: its pieces on one timeline, split at their jumps."""
 
 from ._coasts import beside_records
-from ._conventions import Given, frame_of, gm_of, keyword, scale_of, tdb_times, unit_of
+from ._conventions import MOON, Given, frame_of, gm_of, keyword, scale_of, tdb_times, unit_of
 from ._ephemeris import MEETING_S, NO_BURN_M_S, Ephemeris
 from ._interpolation import Rows, interpolated, refined
 from ._jumps import Jump

@@ -10,7 +10,7 @@ import numpy as np
 from moonshoot.common import InputError, error_context
 from moonshoot.dynamics.constants import AU_KM, BODIES, DAY_S, Array
 from moonshoot.dynamics.ephemeris import EARTH, ephemeris_name, read_states, require_covered, spice
-from moonshoot.dynamics.states import Frame, from_frame
+from moonshoot.dynamics.states import LUNAR_FRAMES, MOON_FIXED, Frame, from_frame
 from moonshoot.dynamics.time import EARTH_FIXED, Epoch
 from moonshoot.io.text import plain
 
@@ -24,7 +24,13 @@ _FRAMES: dict[Frame, str] = {
     "TEME": "TEME(OFDATE)?",
     "ITRF": r"ITR[FS]\d*|ECEF|ECF|WGS84|EARTHFIXED",
     "PEF": "PEF|EFG|TDR|GRC|GTOD",
+    "MOON_ME": r"(MOON|LUNAR?)ME(DE\d+)?|(MOON)?MEANEARTH",
+    "MOON_PA": r"(MOON|LUNAR?)PA(DE\d+)?|(MOON)?PRINCIPALAXES(4\d\d)?",
+    "IAU_MOON": "IAUMOON",
+    "MOON_EQUATOR": "(MOON|LUNAR?)(MEAN)?EQUATOR(ANDNODEOFDATE)?",
+    "MOON_J2000": "MOONJ2000|(MOON)?MEIAUE|(MOON|LUNAR?)INERTIAL",
 }
+MOON = BODIES["moon"].naif_id
 _LENGTHS_KM = {"km": 1.0, "m": 1e-3, "au": AU_KM}
 _TIMES_S = {"s": 1.0, "sec": 1.0, "second": 1.0, "d": DAY_S, "day": DAY_S}
 
@@ -78,9 +84,14 @@ def frame_of(name: str) -> Frame:
     for frame, names in _FRAMES.items():
         if re.fullmatch(names, key):
             return frame
+    if re.fullmatch("(MOON|LUNAR?)(BODY)?FIXED", key):
+        raise InputError(
+            f"the frame {name!r:.60} may be MOON_ME or MOON_PA, which lie 900 m apart on the "
+            "surface; write the one that is meant. GMAT's is MOON_PA"
+        )
     raise InputError(
         f"the frame {name!r:.60} is not supported; use EME2000 (ICRF, GCRF, J2000), "
-        "ECLIPJ2000, MOD, TOD, TEME or ITRF"
+        f"ECLIPJ2000, MOD, TOD, TEME or ITRF, or for the Moon {', '.join(LUNAR_FRAMES)}"
     )
 
 
@@ -143,9 +154,13 @@ def in_eme2000(
     """Still about the same centre. A frame of date may be `frozen` at one time."""
     if frame in EARTH_FIXED and centre != EARTH:
         raise InputError(f"the {frame} turns with the Earth, so its centre cannot be body {centre}")
-    if frame in EARTH_FIXED and frozen is not None:
+    if frame in LUNAR_FRAMES and centre != MOON:
+        raise InputError(f"{frame} is a frame of the Moon, so its centre cannot be body {centre}")
+    if frame == "MOON_J2000" and frozen is not None and abs(frozen) > DAY_S:
+        frame = "MOON_EQUATOR"
+    if frame in (*EARTH_FIXED, *MOON_FIXED) and frozen is not None:
         raise InputError(
-            f"its {frame} has an epoch, so it may turn with the Earth or be frozen at that time. "
+            f"its {frame} has an epoch, so it may turn with its body or be frozen at that time. "
             "If it turns, remove the epoch; if not, ask for the state in EME2000"
         )
     if frame == "EME2000":

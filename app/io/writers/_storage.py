@@ -15,7 +15,7 @@ from moonshoot.dynamics.propagation import Segment, SteadyThrust, Trajectory
 from moonshoot.initial_guess import HaloOrbit, PeriodicOrbit
 from moonshoot.io.text import Stored, check_new, opened, write_files
 from moonshoot.optim import Stage
-from moonshoot.problems.solutions import Solution, Terms
+from moonshoot.problems.solutions import Liftoff, Solution, Terms
 
 FORMAT = 1
 _KIND = "moonshoot solution"
@@ -46,7 +46,9 @@ class _Orbit(BaseModel):
 class _Terms(BaseModel):
     """What navigation must know of the problem."""
 
-    ending: Literal["", "stay", "state", "orbit", "entry", "escape"] = ""
+    ending: Literal[
+        "", "stay", "state", "orbit", "entry", "escape", "splashdown", "landing", "impact"
+    ] = ""
     orbit: _Orbit | None = None
     wait_hours: float = Field(default=0.0, ge=0, allow_inf_nan=False)
     max_burn_hours: float | None = Field(default=None, gt=0)
@@ -79,6 +81,11 @@ class _Stored(Stored):
         default_factory=dict
     )
     terms: _Terms = _Terms()
+    stops: list[Annotated[tuple[float, float], BeforeValidator(_as_tuple)]] = Field(
+        default_factory=list
+    )
+    site_times: list[float] = Field(default_factory=list)
+    liftoff: Annotated[Liftoff | None, BeforeValidator(_as_tuple)] = None
 
 
 def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> None:
@@ -111,6 +118,9 @@ def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> No
             if segment.thrust
         },
         terms=_stored_terms(solution.terms),
+        stops=list(solution.stops),
+        site_times=list(solution.site_times),
+        liftoff=solution.liftoff,
         **{name: getattr(solution, name) for name in _AS_THEY_ARE},
     )
     write_files(path.parent, {path.name: stored.text()})
@@ -133,6 +143,9 @@ def load(path: str | Path) -> Solution:
             spacecraft=_spacecraft(stored.spacecraft),
             _lead=stored.lead,
             terms=_terms(stored.terms),
+            stops=tuple(stored.stops),
+            site_times=tuple(stored.site_times),
+            liftoff=stored.liftoff,
             _passes=tuple(zip(stored.flyby_times, stored.flyby_bodies, strict=True)),
             _adjoints=np.reshape(stored.adjoints, (-1, 8)),
             **stored.model_dump(include=_AS_THEY_ARE),

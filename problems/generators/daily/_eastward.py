@@ -10,7 +10,7 @@ from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.states import node_and_argument
 from moonshoot.dynamics.time import SIDEREAL_DAY_S
 from moonshoot.initial_guess.phasing import Site
-from moonshoot.problems.core import Constraint, Flight
+from moonshoot.problems.core import Constraint, Flight, angle_near
 
 
 def from_site(site: Site, guess: Trajectory) -> Constraint:
@@ -25,13 +25,8 @@ def from_site(site: Site, guess: Trajectory) -> Constraint:
         normal = casadi.cross(r, v) / casadi.norm_2(casadi.cross(r, v))
         line = casadi.vertcat(-normal[1], normal[0], 0)
         along = casadi.dot(r, line), casadi.dot(r, casadi.cross(normal, line))
-        turned = _since(line[0], line[1], node) + site.turn_in_coast * _since(*along, argument)
+        turned = angle_near(line[0], line[1], node) - node
+        turned += site.turn_in_coast * (angle_near(*along, argument) - argument)
         return launch.time - time + (late - turned) * SIDEREAL_DAY_S / (2 * math.pi)
 
     return Constraint(lateness_s, equals=0.0, name="the launch's time of day", unit="s")
-
-
-def _since(x: Any, y: Any, angle: float) -> Any:
-    """The direction of (x, y) counted from an angle, which is smooth about that angle."""
-    cos, sin = math.cos(angle), math.sin(angle)
-    return casadi.atan2(y * cos - x * sin, x * cos + y * sin)

@@ -68,6 +68,9 @@ class TMLoops(Generator):
                 require_room("its window", opens - _SPARE_S, closes + _SPARE_S)
                 require_dates("its window", opens, closes, most)
         require_lunar(leg.destination)
+        if leg.origin.has_pad:
+            message = "its site is the mission's longitude_deg, so its Launch takes no pad"
+            raise InputError(message, key="launch")
         if not 1 <= (leg.origin.inclination_deg or 0) <= 89:
             raise InputError(
                 "the launch's inclination_deg is the latitude of a site that launches due east, "

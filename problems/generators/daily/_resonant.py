@@ -10,7 +10,7 @@ from moonshoot.dynamics.propagation import YEAR_S
 from moonshoot.dynamics.time import days_of
 from moonshoot.initial_guess.phasing import Site
 from moonshoot.initial_guess.resonant import EARTH_KM, KOZAI, FlybySearch, LifeLimits, ResonantOrbit
-from moonshoot.problems.phases import LaunchEnergy, idle_loops
+from moonshoot.problems.phases import LaunchEnergy, idle_loops, usual_inclination_deg
 from moonshoot.problems.spec import (
     DATED,
     Context,
@@ -53,10 +53,10 @@ class ResonantFlybys(Generator):
         with error_context("launch"):
             if (launch := leg.origin).window is not None:
                 raise InputError("it takes no window, since its date follows from the flyby's")
-            if not 1 <= (launch.inclination_deg or 0) <= 179:
-                raise InputError(
-                    f"inclination_deg must be from 1 to 179, not {launch.inclination_deg}"
-                )
+            if (tilt := usual_inclination_deg(launch, DATED)) is None:
+                raise InputError("inclination_deg is missing; or give a pad")
+            if not 1 <= tilt <= 179:
+                raise InputError(f"inclination_deg must be from 1 to 179, not {tilt}")
         require_loops(launch, 1.1 * MOON_DISTANCE_KM)
         self._check_loops(LaunchEnergy.of(launch, DATED).longest_loop_s / DAY_S, spec)
         self._check_perigees(0.85 * leg.target.semi_major_axis_km)
@@ -67,7 +67,8 @@ class ResonantFlybys(Generator):
 
     def guesses(self, leg: Leg, context: Context) -> Found:
         spec, launch, energy = context.spec, leg.origin, LaunchEnergy.of(leg.origin, DATED)
-        site = Site(EARTH_KM + launch.altitude_km, math.radians(launch.inclination_deg or 0), 0.0)
+        tilt = math.radians(usual_inclination_deg(launch, DATED) or 0)
+        site = Site(EARTH_KM + launch.altitude_km, tilt, 0.0)
         # The life is counted from the end of the trajectory's file.
         years = self.lifetime_years + STAY_DAYS * DAY_S / YEAR_S
         search = partial(

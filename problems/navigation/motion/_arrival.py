@@ -6,6 +6,7 @@ import numpy as np
 
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.gravity import spin
 from moonshoot.problems.solutions import Solution
 
 from ._fleet import Fleet
@@ -18,6 +19,10 @@ _ASTRAY_SHARE = 0.05
 _CORRIDOR_DEG = 1.0
 # Newton's method needs a few steps, since it starts from the plane across the nominal path.
 _STEPS = 8
+# At these a miss is measured over the ground, which turns on while a sample is late.
+_ON_GROUND = "splashdown", "landing", "impact"
+# These end on their way down, where there is no burn and nothing to trim.
+FALLING = "entry", "splashdown", "impact"
 
 
 def ending_of(solution: Solution) -> str:
@@ -50,19 +55,26 @@ class ArrivalCondition(NamedTuple):
         """
         position = 1e3 / lever_s * (self.ending != "escape")
         velocity = 2.0 * (self.ending in ("state", "orbit", "escape"))
-        return np.repeat([position, velocity], 3)[:, None] * self.place.without_delay(model)
+        turned = np.outer(self._ground_rate(model), self.place.delay_row(model))
+        return np.repeat([position, velocity], 3)[:, None] * (
+            self.place.without_delay(model) - turned
+        )
 
     def reach(self, fleet: Fleet) -> Array:
         """Coast each to its own arrival, give up those that have none, and return the misses."""
-        misses = self.place.misses(self.place.reach(fleet))
+        # The surface would stop half of an impact's samples before they are level with the nominal.
+        level = self.place.reach(fleet.imagined() if self.ending == "impact" else fleet)
+        misses = self.place.misses(level) - np.outer(level.delays, self._ground_rate(fleet.model))
         km, m_s = np.linalg.norm(misses.reshape(-1, 2, 3), axis=2).T
         if self.ending == "escape":
             speed = np.linalg.norm(self.place.offset[3:]) * fleet.model.speed_unit_m_s
             fleet.flying &= m_s < _ASTRAY_SHARE * speed
         else:
             fleet.flying &= km < _ASTRAY_SHARE * self.size_km
-        if self.ending == "entry":
-            self._descend(fleet)
+        if self.ending in FALLING:
+            self._descend(level)
+            fleet.flying &= level.flying
+            fleet.coast(level.times)
         elif self.ending == "insertion":
             self._find_periapsis(fleet)
         return misses
@@ -97,6 +109,13 @@ class ArrivalCondition(NamedTuple):
         by_position += model.spin * np.cross(along, [0, 0, 1])
         return np.concatenate([by_position, along]) * model.speed_unit_m_s / km_and_m_s(model)
 
+    def _ground_rate(self, model: Model) -> Array:
+        """The motion of any ground below, in the units of a deviation for each second."""
+        if self.ending not in _ON_GROUND or not model.has_ephemeris:
+            return np.zeros(6)
+        turning = np.cross(spin(self.place.body, self.place.time), self.place.offset.reshape(2, 3))
+        return turning.ravel() * km_and_m_s(model)
+
     def _inertial(self, model: Model) -> Array:
         time, body = self.place[:2]
         return model.to_body(body, time, self.place.offset + model.body_states(body, time))
@@ -123,7 +142,7 @@ class ArrivalCondition(NamedTuple):
             fleet.coast(fleet.times + ((radius - radii) / (speeds * sines)))
         offsets = model.to_body(body, fleet.times, fleet.states)
         angles = np.degrees(np.arcsin(_climbs(offsets)) - np.arcsin(_climbs(nominal)))
-        fleet.flying &= np.abs(angles) < _CORRIDOR_DEG
+        fleet.flying &= (np.abs(angles) < _CORRIDOR_DEG) | (self.ending == "impact")
         fleet.flying &= np.abs(_sizes(offsets)[0] / radius - 1) < 1e-7
 
 

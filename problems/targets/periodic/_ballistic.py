@@ -38,17 +38,24 @@ def references(
     paths: int,
     error_km: float,
     is_draft: bool = False,
+    offset: float = 0.0,
 ) -> References:
-    """Those that pass the first of the nodes at about `time`. `paths` is their number."""
+    """Those that pass the first of the nodes at about `time`. `paths` is their number.
+
+    Their states are taken an `offset` after each node, which may be from -2 to 1 intervals.
+    """
     count, origin = gating(orbit).nodes, gating(orbit).origin(model)
     interval = orbit.period_days * model.day / count
-    times = time + interval * np.arange(len(nodes))
+    times = time + offset + interval * np.arange(len(nodes))
     widest = min(_LEEWAY_RADIANS / orbit.period, _LEEWAY_REVOLUTIONS) * interval * count
     own = None
     for margin, share in _ATTEMPTS:
         margin = min(margin, _DRAFT_MARGIN) if is_draft else margin
         delays = share * widest * sample_delays(paths)
-        found = ballistic_references(orbit, model, time + delays, nodes[0], nodes[-1], margin)
+        # A reference reaches at least one node farther than it is asked to.
+        early = int(offset < -interval)
+        dates = time + delays - early * interval
+        found = ballistic_references(orbit, model, dates, nodes[0] - early, nodes[-1], margin)
         own = own or found[paths // 2]
         if len(sound := [path for path in found if path]) < paths:
             continue

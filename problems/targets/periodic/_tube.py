@@ -17,11 +17,11 @@ from ._following import Following
 # the 9:2 NRHO's perilune by a third of what the Sun and the Moon's eccentricity do.
 _HALF_WIDTH = 0.0015
 # A quartic gives the references of neighbouring dates to well within the tube.
-_PATHS = 5
+PATHS = 5
 # In gates: the longest coast between an end of the stay and the gate nearest to it.
 _MOST_LEAD = 1.25
 # In gates: the shortest such coast that a guess starts with.
-_LEAST_LEAD = 0.05
+LEAST_LEAD = 0.05
 # In gates: how far off the phase may be that is fitted to a guess.
 _PHASE_ERROR = 0.15
 # A guess that strays by more than 20 half widths of the tube is replaced by the reference.
@@ -42,7 +42,7 @@ class Tube(Following):
         return gating(self.orbit).nodes
 
     @property
-    def _half_width_km(self) -> float:
+    def half_width_km(self) -> float:
         return _HALF_WIDTH * self.orbit.apolune_km
 
     @property
@@ -50,14 +50,14 @@ class Tube(Following):
         return _SETTLING_RADIANS / self.orbit.system.day
 
     def summary(self) -> dict[str, Any]:
-        return {"reference": "ballistic", "tolerance_km": self._half_width_km}
+        return {"reference": "ballistic", "tolerance_km": self.half_width_km}
 
     def add_to(self, plan: Plan) -> None:
         is_first, interval = not plan.events, self.gate_days * plan.model.day
         found = self._on_guess(plan, is_first)
         gate, time = found or self._beyond_guess(plan)
         nodes = range(gate, gate + self._intervals + 1)
-        fit = _PATHS, self._half_width_km / 4, plan.is_draft
+        fit = PATHS, self.half_width_km / 4, plan.is_draft
         own = references(self.orbit, plan.model, time, nodes, *fit)
         # A short stay between two flights may be joined and left right at its gates.
         overlap = 0.0 if is_first or plan.is_last_phase else _PHASE_ERROR
@@ -68,7 +68,7 @@ class Tube(Following):
         if delay is None:
             # Near a perilune the gap would be a large one, so a guess that can is kept to the gate.
             span = (time, own.nodes[-1].time) if found else (begins, ends)
-            plan.guess, delay = _with_part(plan.guess, own.path.between(*span)), 0.0
+            plan.guess, delay = with_part(plan.guess, own.path.between(*span)), 0.0
         times = [node.time + delay for node in own.nodes]
         self._stretch_guess(plan, times[0], times[-1])
         start = plan.event(self.name, slides=True)
@@ -88,7 +88,7 @@ class Tube(Following):
             if number:
                 plan.coast()
             plan.event().time = time
-            node.enclose(plan, name, self._half_width_km, self.orbit.apolune_km)
+            node.enclose(plan, name, self.half_width_km, self.orbit.apolune_km)
             if number:
                 plan.limit_days(f"the time of {name}", plan.here - 1, plan.here, days, days)
             elif not plan.model.is_autonomous:
@@ -103,16 +103,16 @@ class Tube(Following):
 
     def _gate_after(self, place: float, is_last_phase: bool) -> int:
         """A stay on the way may be joined right at a gate, and have no time for a later one."""
-        return math.ceil(place + (_LEAST_LEAD if is_last_phase else -_PHASE_ERROR))
+        return math.ceil(place + (LEAST_LEAD if is_last_phase else -_PHASE_ERROR))
 
     def _beyond_guess(self, plan: Plan) -> tuple[int, float]:
         """The first gate of a stay that goes on from an end of the guess, and its time."""
         time = plan.span[plan.is_last_phase]
         place = self.gates * self.orbit.phase_of(plan.guess.states_at(time), plan.model, time)
         if plan.is_last_phase:
-            gate = math.ceil(place + _LEAST_LEAD)
+            gate = math.ceil(place + LEAST_LEAD)
         else:
-            gate = math.floor(place - _LEAST_LEAD) - self._intervals
+            gate = math.floor(place - LEAST_LEAD) - self._intervals
         return gate, time + (gate - place) * self.gate_days * plan.model.day
 
     def _joint(self, plan: Plan, gate_time: float, interval: float, overlap: float) -> float:
@@ -140,12 +140,12 @@ class Tube(Following):
             step = float((misses * rates).sum() / (rates**2).sum())
             delay = float(np.clip(delay + step, -nodes[0].leeway / 2, nodes[0].leeway / 2))
         is_near = (
-            np.abs(misses).max() * model.length_unit_km < _MOST_HALF_WIDTHS * self._half_width_km
+            np.abs(misses).max() * model.length_unit_km < _MOST_HALF_WIDTHS * self.half_width_km
         )
         return delay if is_near else None
 
 
-def _with_part(whole: Trajectory, part: Trajectory) -> Trajectory:
+def with_part(whole: Trajectory, part: Trajectory) -> Trajectory:
     """The part takes the place of the whole during its own span, and may reach beyond it."""
     if whole.start_time < part.start_time:
         part = spliced(whole.spanning(whole.start_time, part.start_time), part)
