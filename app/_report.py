@@ -16,9 +16,23 @@ from moonshoot._results import Reflown, Results
 from moonshoot._summary import summary
 from moonshoot.common import MoonshootError
 from moonshoot.common.pools import THIS_PROCESS, Workers
+from moonshoot.files import described_pad, described_via
 from moonshoot.problems.navigation import budget_remark, budget_table
 from moonshoot.problems.spec import final_stay
-from moonshoot.report import data_uri, page, periodic_rows, plot_budget, reached_rows, scene
+from moonshoot.report import (
+    data_uri,
+    ground_bodies,
+    ground_figure,
+    life_figure,
+    life_rows,
+    page,
+    periodic_rows,
+    plot_budget,
+    reached_rows,
+    scene,
+    via_rows,
+    windows_figure,
+)
 from moonshoot.report._porkchop import porkchop_figure
 
 # Mail servers commonly refuse more. plotly.js takes half of it.
@@ -45,6 +59,8 @@ def report_html(results: Results, workers: Workers = THIS_PROCESS) -> str:
     facts |= figures.page_facts(results.mission, results._survey, results._kind.best)
     grid = known_grid(results)
     facts["porkchop"] = grid and data_uri(porkchop_figure(grid, solution_marks(results)))
+    windows = results.launch_windows
+    facts["windows_chart"] = windows and data_uri(windows_figure(windows, results.solutions))
     details = {rank: _details(results, figures, facts, rank, len(ranks)) for rank in ranks}
     drawn: list[str] = []
     try:
@@ -76,11 +92,15 @@ def _in_order_of_interest(results: Results) -> list[int]:
 def _picture_jobs(
     results: Results, figures: ModuleType, ranks: list[int]
 ) -> dict[tuple[str, int], Callable[[], Figure]]:
-    jobs = {}
+    jobs, spec = {}, results.mission.spec
     for rank in ranks:
         entry = results._entries[rank - 1]
         if entry.budget:
             jobs["budget", rank] = partial(plot_budget, entry.budget)
+        if ground_bodies(spec.flight):
+            jobs["ground", rank] = partial(ground_figure, spec.flight, entry.candidate.solution)
+        if life := entry.candidate.life:
+            jobs["life", rank] = partial(life_figure, life, spec.min_moon_altitude_km)
         given = results.mission, results._survey, entry.candidate
         if hasattr(figures, "chart_job") and (job := figures.chart_job(*given)):
             jobs["chart", rank] = job
@@ -103,7 +123,10 @@ def _choice(results: Results) -> dict[str, Any]:
         }
         for solution, row in zip(results.solutions, rows, strict=True)
     ]
+    start = (flight := results.mission.spec.flight).start
     return {
+        "vias": list(map(described_via, flight.via)),
+        "pad": list(described_pad(start)) if getattr(start, "has_pad", False) else [],
         "orbit": results.mission.spec.legs[-1].destination,
         "orbit_name": results._kind.target_name(),
         "guesses": len(results._survey.found.guesses),
@@ -137,6 +160,9 @@ def _details(
         reached = periodic_rows(stay.orbit, solution, described["reached"])
     else:
         orbits, reached = {}, reached_rows(mission.target, solution)
+    if life := entry.candidate.life:
+        reached = [*reached, *life_rows(life, mission.target, mission.spec.min_moon_altitude_km)]
+    reached = [*via_rows(mission.spec.flight.via, solution), *reached]
     is_stay = "reached" in described
     own = {"reached": reached, "is_stay": is_stay, "budget": _budget(entry), "summary": described}
     flown = own

@@ -106,7 +106,9 @@ class Store:
         if version != FORMAT:
             raise InputError(f"{record} has format {version!r}, and this version reads {FORMAT}")
         # The first records left a site's longitude out.
-        before.setdefault(LONGITUDE, settings.get(LONGITUDE) if settings.get("kind") == "phasing" else None)
+        before.setdefault(
+            LONGITUDE, settings.get(LONGITUDE) if settings.get("kind") == "phasing" else None
+        )
         if changed := sorted(k for k in before | settings if before.get(k) != settings.get(k)):
             raise InputError(
                 f"the mission has changed since {self.directory} was begun, in "

@@ -1,24 +1,26 @@
 """Where a solution ends beside what was asked for. Each figure is measured on the trajectory."""
 
 import math
+from collections.abc import Sequence
 from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
-from moonshoot.dynamics import Conic, State
+from moonshoot.dynamics import Conic, State, Trajectory
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.states import apsides, inverse_axis, momentum, unit
+from moonshoot.dynamics.ground import GroundSite, splashdown_ranges_km
+from moonshoot.dynamics.states import apsides, elements_of, inverse_axis, momentum, unit
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.periodic import gating
 from moonshoot.problems import Entry, Escape, Insertion, Rendezvous, Solution
 
 # A figure counts as met within these. Each is well above the solver's own tolerance, and about what
 # a spacecraft's navigation can tell.
-_MISS_KM = 1.0
+MISS_KM = 1.0
 _MISS_M_S = 0.1
-_MISS_DEG = 0.05
+MISS_DEG = 0.05
 _MISS_C3_KM2_S2 = 0.01
 # A high apsis moves far for a small change of speed, so it may be off by this share of its radius.
 _APSIS_SHARE = 1e-3
@@ -43,6 +45,16 @@ class Row(NamedTuple):
     asked: str
     reached: str
     is_met: bool | None = None
+
+
+def bounded(
+    quantity: str, limits: Sequence[float], reached: float, style: str, slack: float
+) -> Row:
+    (least, most), is_met = limits, limits[0] - slack <= reached <= limits[1] + slack
+    asked = (
+        f"{least:{style}} to {most:{style}}" if math.isfinite(most) else f"at least {least:{style}}"
+    )
+    return Row(quantity, asked, format(reached, style), bool(is_met))
 
 
 def compared(
@@ -104,21 +116,38 @@ def _insertion(target: Insertion, solution: Solution) -> list[Row]:
 
 @reached_rows.register
 def _conic(target: Conic, solution: Solution) -> list[Row]:
-    """The osculating orbit after the last burn, which may be an insertion that is not flown."""
-    model, body, offset = solution.model, target.body, _arriving(solution, target.body)
+    return conic_rows(
+        target, solution.trajectory, solution.arrival_time, solution.insertion_m_s or 0.0
+    )
+
+
+def conic_rows(
+    target: Conic, path: Trajectory, time: float, insertion_m_s: float = 0.0
+) -> list[Row]:
+    """The osculating orbit after any burn then, which may be an insertion that is not flown."""
+    model, body = path.model, target.body
     gm, (lowest, highest) = model.gm(body), target.radii(model)
-    change = (solution.insertion_m_s or 0.0) / model.speed_unit_m_s
+    offset, change = (
+        model.to_body(body, time, path.states_at(time)),
+        insertion_m_s / model.speed_unit_m_s,
+    )
     is_too_fast = inverse_axis(gm, offset) < 2 / (lowest + highest)
     offset[3:] += (-change if is_too_fast else change) * unit(offset[3:])
     low, high = np.array(apsides(gm, offset)) - model.radius(body)
-    pole = model.equator(body, solution.arrival_time)[2]
-    inclination = math.degrees(math.acos(np.clip(unit(momentum(offset)) @ pole, -1, 1)))
+    elements = elements_of(gm, (offset.reshape(2, 3) @ target.axes(model, time).T).ravel())
     rows = []
     for apsis, radius, reached in (("periapsis", lowest, low), ("apoapsis", highest, high)):
-        asked, tolerance = radius - model.radius(body), max(_MISS_KM, _APSIS_SHARE * radius)
+        asked, tolerance = radius - model.radius(body), max(MISS_KM, _APSIS_SHARE * radius)
         rows.append(compared(f"{apsis} altitude, km", asked, reached, ",.1f", tolerance))
-    tilt = compared("inclination, degrees", target.inclination_deg, inclination, ".2f", _MISS_DEG)
-    return [*rows, tilt]
+    rows.append(
+        compared("inclination, degrees", target.inclination_deg, elements[2], ".2f", MISS_DEG)
+    )
+    angles = {"node": target.raan_deg, "argument of periapsis": target.argument_of_periapsis_deg}
+    for (name, asked), reached in zip(angles.items(), elements[3:5], strict=True):
+        if asked is not None and target.inclination_deg not in (0, 180):
+            reached = asked + math.remainder(reached - asked, 360)
+            rows.append(compared(f"{name}, degrees", asked, reached, "z.2f", MISS_DEG))
+    return rows
 
 
 @reached_rows.register
@@ -126,10 +155,17 @@ def _entry(target: Entry, solution: Solution) -> list[Row]:
     r, v = np.split(_arriving(solution, "earth"), 2)
     altitude = float(np.linalg.norm(r)) - solution.model.radius("earth")
     angle = math.degrees(math.asin(unit(r) @ unit(v)))
+    ranges = []
+    if target.site is not None:
+        site, aside = GroundSite.of("earth", target.site), target.crossrange_km
+        along, across = splashdown_ranges_km(site, solution.arrival_time, np.append(r, v))
+        ranges.append(bounded("range to the site, km", target.range_km, along, ",.0f", MISS_KM))
+        ranges.append(bounded("crossrange, km", (-aside, aside), across, "z,.0f", MISS_KM))
     return [
-        compared("altitude, km", target.altitude_km, altitude, ",.2f", _MISS_KM),
-        compared("flight-path angle, degrees", target.flight_path_deg, angle, ".3f", _MISS_DEG),
+        compared("altitude, km", target.altitude_km, altitude, ",.2f", MISS_KM),
+        compared("flight-path angle, degrees", target.flight_path_deg, angle, ".3f", MISS_DEG),
         compared("inertial speed, km/s", None, float(np.linalg.norm(v)), ".3f"),
+        *ranges,
     ]
 
 
@@ -147,8 +183,8 @@ def _escape(target: Escape, solution: Solution) -> list[Row]:
     declination = math.degrees(math.asin(z))
     return [
         compared("C3, km²/s²", target.c3_km2_s2, c3, "z.4f", _MISS_C3_KM2_S2),
-        compared("right ascension, degrees", asked, ascension, "z.2f", _MISS_DEG),
-        compared("declination, degrees", target.declination_deg, declination, "z.2f", _MISS_DEG),
+        compared("right ascension, degrees", asked, ascension, "z.2f", MISS_DEG),
+        compared("declination, degrees", target.declination_deg, declination, "z.2f", MISS_DEG),
     ]
 
 
@@ -168,7 +204,7 @@ def miss_rows(state: Array, solution: Solution) -> list[Row]:
     gaps = np.linalg.norm((own - state).reshape(2, 3), axis=1)
     km, m_s = gaps * [model.length_unit_km, model.speed_unit_m_s]
     return [
-        compared("distance from it, km", 0.0, km, ",.3f", _MISS_KM),
+        compared("distance from it, km", 0.0, km, ",.3f", MISS_KM),
         compared("speed relative to it, m/s", 0.0, m_s, ",.3f", _MISS_M_S),
     ]
 

@@ -49,6 +49,10 @@ def scene(solution: Solution, orbits: Mapping[str, PeriodicOrbit], points: int) 
         ],
         "departure": Epoch(solution.departure_time).iso("UTC") if model.is_dated else None,
         "arrival": solution.tof_days,
+        "legs": [
+            {"day": day_of(start), "end": day_of(end), "text": f"leg {number}, {dv_m_s:.2f} m/s"}
+            for number, (start, end, dv_m_s) in enumerate(solution.legs, 1)
+        ],
         "days": _packed(days),
         "frames": {
             frame: {"label": text, "path": _packed(places[frame]), "guess": _packed(guessed[frame])}
@@ -153,6 +157,10 @@ def _views(
     for flyby in sorted(lunar_first[:_MOST_FLYBY_VIEWS]):
         label = f"the {flyby.body.title()} flyby on day {flyby.day:.1f}"
         yield near(label, flyby.day, model.bodies.index(flyby.body))
+    for number, (start, end) in enumerate(solution.stops, 1):
+        if end > start:
+            view = near(f"the stay at via {number}", solution.day_of((start + end) / 2))
+            yield view | {"span": [solution.day_of(start), solution.day_of(end)]}
     if "target" in orbits and days[-1] > solution.tof_days + 1:
         span = [solution.tof_days, days[-1]]
         stay = {"label": "the stay", "day": solution.tof_days, "span": span}

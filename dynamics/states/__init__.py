@@ -1,6 +1,12 @@
 """States, their frames, and their two-body elements."""
 
-from ._elements import Elements, offset_from_elements, periapsis_radius, solve_kepler_deg
+from ._elements import (
+    Elements,
+    elements_of,
+    offset_from_elements,
+    periapsis_radius,
+    solve_kepler_deg,
+)
 from ._frames import (
     EQUATORS,
     LUNAR_FRAMES,

@@ -30,8 +30,8 @@ Energies = Callable[[str, Array], Array]
 _SPEED_SCALE_M_S = 150.0
 RADIAN = 0.5
 _KICK_DECADES = 3.0  # A random burn is drawn from three decades below the local speed.
-# A day outside a window costs several times what a day less of flight would.
-_LATE_M_S_PER_DAY = 2000.0
+# A day outside a window costs many times what a day less of flight would.
+_LATE_M_S_PER_DAY = 5000.0
 
 
 class NodeVariable(NamedTuple):
@@ -162,6 +162,10 @@ class StayedOn(OnOrbit):
     @abstractmethod
     def stay(self, time: float, values: Array, until: float) -> Trajectory:
         """The coast after an arrival."""
+
+    def lags(self, times: Array, values: Array, joined: Joined) -> Array:
+        """How much later than a departure its coast comes to that place, by Kepler's laws."""
+        return np.zeros(len(times))
 
     def in_phase(
         self, times: Array, values: Array, joined: Joined, limits: tuple[Array, Array]

@@ -96,25 +96,28 @@ class OnConic(Oriented, StayedOn):
         state = self._offsets(np.array([time]), values[None])[0][0]
         return propagate(self.model, time, state, until, tolerance=1e-10)
 
+    def lags(self, times: Array, values: Array, joined: Joined) -> Array:
+        if self._precesses:
+            return super().lags(times, values, joined)
+        offsets = self.model.to_body(self.body, joined.times, joined.states)
+        return self._delays(offsets, self._offsets(times, values)[1], times - joined.times)
+
     def in_phase(
         self, times: Array, values: Array, joined: Joined, limits: tuple[Array, Array]
     ) -> tuple[Array, Array]:
         model, period = self.model, self.conic.period(self.model)
-        wanted, at, states = self._offsets(times, values)[1][:, :3], joined.times, joined.states
+        wanted, at, states = self._offsets(times, values)[1], joined.times, joined.states
         for step in range(_PHASING_STEPS + 1):
             arcs = propagate_batch(model, at, states, times, stop_at_impact=False, threads=1)
             at, states = times, arcs.states
-            own = self._values_at(real := model.to_body(self.body, at, states))
-            up, ahead = real[:, :3], np.cross(unit(momentum(real)), real[:, :3])
-            turn = np.arctan2(np.vecdot(wanted, ahead), np.vecdot(wanted, up))
-            delays = wrapped(self._mean(own[:, 3] + turn) - self._mean(own[:, 3])) / (2 * np.pi)
-            times = times + period * delays
+            real = model.to_body(self.body, at, states)
+            times = times + self._delays(real, wanted, 0.0)
             if not step:
                 is_early, is_late = times < limits[0], times > limits[1]
                 times += period * (is_early & (times + period <= limits[1]))
                 times -= period * (is_late & (times - period >= limits[0]))
             times = times.clip(*limits)
-        return at, np.hstack([own, values[:, 4:]])
+        return at, np.hstack([self._values_at(real), values[:, 4:]])
 
     def _offsets(self, times: Array, values: Array) -> tuple[Array, Array]:
         e, speed, conic = self._eccentricity, self._speed, self.conic
@@ -139,6 +142,24 @@ class OnConic(Oriented, StayedOn):
         anomalies = np.arctan2(across, np.vecdot(apses, own[:, :3]))
         return np.column_stack([node, np.arccos(unit(normals)[:, 2]), argument, anomalies])
 
+    def _delays(self, offsets: Array, wanted: Array, elapsed: Array | float) -> Array:
+        """From that long after some offsets, to the nearest times at which they are over others."""
+        period, ups, anomalies = (
+            self.conic.period(self.model),
+            offsets[:, :3],
+            self._values_at(offsets)[:, 3],
+        )
+        aheads = np.cross(unit(momentum(offsets)), ups)
+        turns = np.arctan2(np.vecdot(wanted[:, :3], aheads), np.vecdot(wanted[:, :3], ups))
+        angles = (
+            self._mean(anomalies + turns) - self._mean(anomalies) - 2 * np.pi * elapsed / period
+        )
+        return wrapped(angles) * period / (2 * np.pi)
+
+    @property
+    def _precesses(self) -> bool:
+        return self.body == "earth" and getattr(self.model, "is_oblate", False)
+
     def _mean(self, anomalies: Array) -> Array:
         e = self._eccentricity
         eccentric = np.arctan2(math.sqrt(1 - e**2) * np.sin(anomalies), e + np.cos(anomalies))
@@ -147,7 +168,7 @@ class OnConic(Oriented, StayedOn):
     def _kept(self, joined: Joined, times: Array) -> Array:
         """Offsets on the orbits that were joined, as the Earth's oblateness has turned them."""
         offsets = self.model.to_body(self.body, joined.times, joined.states)
-        if self.body != "earth" or not getattr(self.model, "is_oblate", False):
+        if not self._precesses:
             return offsets
         rate = 3 * np.pi * EARTH_J2 * (self.model.radius("earth") / self._parameter) ** 2
         angles = rate * (times - joined.times)[:, None] / self.conic.period(self.model)
@@ -164,14 +185,14 @@ class OverSite(OnConic):
 
     def __init__(self, plain: OnConic, light: Light, spans: Array, delays: tuple[float, float]):
         vars(self).update(vars(plain))
-        self._site, self._lit, self._delays = light.site, spans, delays
+        self._site, self._lit, self._waits = light.site, spans, delays
         delay = NodeVariable(min(delays[1] - delays[0], self.model.day), *delays)
         self.variables = [*plain.variables[:4], delay, *plain.variables[4:]]
 
     def drawn(self, random: Generator, times: Array, energies: Energies) -> Array:
         values, count = super().drawn(random, times, energies), len(times)
-        passes = nearest_within(self._lit, times + random.uniform(*self._delays, count))
-        delays = (passes - times).clip(*self._delays)
+        passes = nearest_within(self._lit, times + random.uniform(*self._waits, count))
+        delays = (passes - times).clip(*self._waits)
         sites = self._site.directions(times + delays) @ self._equator.T
         if self._inclination is None:
             headings = random.uniform(0, 2 * np.pi, count)
@@ -191,5 +212,5 @@ class OverSite(OnConic):
 
     def joined(self, times: Array, values: Array) -> Joined:
         """The orbit may come to the site up to half a revolution after its plane does."""
-        spare = min(self.conic.period(self.model) / 2, self._delays[1] / 4)
+        spare = min(self.conic.period(self.model) / 2, self._waits[1] / 4)
         return super().joined(times, values)._replace(free_from=times + values[:, 4] + spare)

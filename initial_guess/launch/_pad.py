@@ -27,6 +27,8 @@ from moonshoot.initial_guess.direct import (
 COAST_STEPS = 5
 # To turn the parking orbit by a radian costs about this, far from the Earth.
 _TURN_KM_S = 1.0
+# The Earth turns the plane, so a minute of the lift-off is worth several of any other event.
+_URGENCY = 4.0
 
 
 class Ascent(NamedTuple):
@@ -140,7 +142,7 @@ class AtPad(Near):
 
     def misses(self, times: Array, values: Array) -> list[Array]:
         liftoffs = self.pad.liftoffs(times, values[:, 1])
-        misses = [lateness(self.model, liftoffs - liftoffs.clip(*self.pad.window))]
+        misses = [lateness(self.model, _URGENCY * (liftoffs - liftoffs.clip(*self.pad.window)))]
         if self._inclination_deg is not None:
             tilts = np.arccos(np.cross(*self.pad.directions(times, *values[:, :2].T))[:, 2:])
             misses.append((tilts - math.radians(self._inclination_deg)) * [_TURN_KM_S, 0, 0])

@@ -50,7 +50,7 @@ _PARENTS, _SEQUENCES = 64, 3
 _FINALISTS = 24
 _JOINING = Schedule(steps=16, rounding=0.01)
 _FINISHING = Schedule(steps=20, rounding=0.003)
-_PHASING = Schedule(steps=6, rounding=0.003)
+_PHASING = Schedule(steps=20, rounding=0.003)
 # Trials are alike by their dates, in days, and by their planes, in radians.
 _ALIKE_DAYS, _ALIKE_ANGLE = 1.2, 0.4
 # Each trial that is kept makes those like it seem dearer by this share, and its twins useless.

@@ -34,13 +34,14 @@ class Tour:
     """A trial is those of its chains, side by side. `stays` has the least and the most of each.
 
     From the first departure to the last arrival takes at most `longest`. The `held` columns of a
-    trial do not move.
+    trial do not move. If it `is_phased`, the phase on a conic is not free after all.
     """
 
     chains: tuple[Chain, ...]
     stays: tuple[tuple[float, float], ...]
     longest: float
     held: tuple[int, ...] = ()
+    is_phased: bool = False
 
     @cached_property
     def columns(self) -> list[slice]:
@@ -113,6 +114,14 @@ class Tour:
         return later
 
     def in_phase(self, trials: Array, schedule: Schedule) -> Trials:
+        """Each stay takes a whole number of revolutions to its departure, and the rest makes room."""
+        if not any(hasattr(chain.nodes[0], "conic") for chain in self.chains[1:]):
+            return settled(self, trials, Schedule(0, 0.0))
+        trials = self._on_coasts(trials, Schedule(0, 0.0)).values
+        trials = settled(replace(self, is_phased=True), trials, schedule).values
+        return self._on_coasts(trials, schedule._replace(steps=schedule.steps // 4))
+
+    def _on_coasts(self, trials: Array, schedule: Schedule) -> Trials:
         """Stay by stay, each departure is put where its coast really is, and is then held there."""
         found = settled(self, trials, Schedule(0, 0.0))
         for number, (least, most) in enumerate(self.stays):
@@ -165,10 +174,9 @@ class Tour:
                 np.maximum(joined.times + least, joined.free_from), joined.times + most
             )
             node: Any = chain.nodes[0]
-            gaps += [
-                lateness(model, times - allowed),
-                *node.gaps(times, own[:, chain.columns[0]], joined),
-            ]
+            left = times, own[:, chain.columns[0]], joined
+            gaps += [lateness(model, times - allowed), *node.gaps(*left)]
+            gaps += [lateness(model, node.lags(*left))] if self.is_phased else []
         return np.stack(gaps, axis=1) * model.speed_unit_m_s
 
 

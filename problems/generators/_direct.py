@@ -144,6 +144,7 @@ def fast_guesses(
         workers.progress(_WINDOWS, 0.5)
         least = min(group.costs.min(initial=math.inf) for group in days)
         curves = liftoff_costs(days, least + margin_m_s, workers.map)
+        least = min([least, *(curve.costs.min() for curve in curves)])
         liftoffs, more_tours = (
             [c._replace(costs=c.costs - least) for c in curves],
             [*more_tours, *days],

@@ -1,6 +1,5 @@
 """What a Monte Carlo found: the budget of one solution."""
 
-from moonshoot.problems.navigation.motion import FALLING
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,6 +14,7 @@ from moonshoot.common.display import counted, data_frame, html_picture, html_tab
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Spacecraft
 from moonshoot.dynamics.constants import Array
+from moonshoot.problems.navigation.motion import FALLING
 from moonshoot.problems.solutions import Solution, propellant_for
 
 from ._course import usual_spacing

@@ -8,5 +8,5 @@ from ._hill import escapes, hill_km, require_held
 from ._rendezvous import Rendezvous
 from ._target import LAST_COAST_S, Target
 from ._visit import latest_time
-from .moon import FrozenOrbit, Landing, LunarImpact, Overflight
+from .moon import FrozenOrbit, Landing, LunarImpact, Overflight, light_of
 from .periodic import reached

@@ -1,12 +1,27 @@
-// Burns, flybys and eclipses in lanes, above the distances from both bodies.
+// Legs, burns, flybys and eclipses in lanes, above the distances from both bodies.
 
 const LANES = { burn: "burns", flyby: "flybys", eclipse: "eclipses" };
+const LEG_COLOURS = ["#9cc7ea", "#c9b8e8"];
 const LANE_SYMBOLS = { burn: "diamond", flyby: "circle", eclipse: "square" };
 
 function drawTimeline(scene, view, day) {
   const element = byId("timeline");
   // A three-body model has no dates, and no Sun to hide.
   const kinds = Object.keys(LANES).filter((kind) => kind !== "eclipse" || scene.departure);
+  // A flight of several legs has a lane for them. What lies between two is a stay.
+  const legs = scene.legs.length > 1 ? scene.legs : [];
+  const titles = [...kinds.map((kind) => LANES[kind]), ...(legs.length ? ["legs"] : [])];
+  const bars = legs.map((leg, number) => ({
+    x: [leg.day, (leg.day + leg.end) / 2, leg.end],
+    y: Array(3).fill(kinds.length),
+    yaxis: "y2",
+    showlegend: false,
+    mode: "lines+text",
+    line: { color: LEG_COLOURS[number % 2], width: 14 },
+    text: ["", `${number + 1}`, ""],
+    hoverinfo: "text",
+    hovertext: plain(`days ${leg.day.toFixed(2)} to ${leg.end.toFixed(2)}: ${leg.text}`),
+  }));
   const lanes = kinds.flatMap((kind, lane) => {
     const events = scene.events.filter((event) => event.kind === kind);
     const shared = { yaxis: "y2", showlegend: false };
@@ -50,9 +65,9 @@ function drawTimeline(scene, view, day) {
     yaxis: axis("distance from the centre (km)", { type: "log", domain: [0, 0.76], tickformat: ",", dtick: "D2" }),
     yaxis2: axis("", {
       domain: [0.8, 1],
-      range: [kinds.length - 0.5, -0.5],
-      tickvals: kinds.map((_, lane) => lane),
-      ticktext: kinds.map((kind) => LANES[kind]),
+      range: [titles.length - 0.5, -0.5],
+      tickvals: titles.map((_, lane) => lane),
+      ticktext: titles,
       fixedrange: true,
     }),
     shapes: [
@@ -70,7 +85,7 @@ function drawTimeline(scene, view, day) {
       },
     ],
   });
-  return Plotly.react(element, [...lanes, ...curves], layout, FLAT_CONFIG);
+  return Plotly.react(element, [...lanes, ...curves, ...bars], layout, FLAT_CONFIG);
 }
 
 const moveCursor = (day) => Plotly.relayout(byId("timeline"), { "shapes[0].x0": day, "shapes[0].x1": day });

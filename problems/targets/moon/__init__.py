@@ -4,3 +4,4 @@ from ._frozen import FrozenOrbit
 from ._impact import LunarImpact
 from ._landing import Landing
 from ._overflight import Overflight
+from ._site import light_of
