@@ -8,14 +8,15 @@ show, or after a minus sign those to leave out.
 import re
 from pathlib import Path
 
-from moonshoot.files import default_of, form_of
+from moonshoot.files import VIAS, default_of, form_of
 
 PAGE = Path(__file__).parents[1] / "docs/reference/mission-file.md"
 
 
 def table(comment: re.Match[str]) -> str:
     kind, name, *family = comment[2].split()
-    keys, listed = form_of(kind, *family)[name.replace("top", "")], comment[4].split()
+    keys = VIAS[family[0]] if name == "via" else form_of(kind, *family)[name.replace("top", "")]
+    listed = comment[4].split()
     names = listed if comment[3] == ":" else [key for key in keys if key not in listed]
     rows = [
         f"| `{key}` | {default_of(keys[key])} | {keys[key].span} | {keys[key].meaning} |"

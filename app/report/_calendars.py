@@ -16,6 +16,8 @@ from ._drawing import BURN, STAY, TRANSFER
 
 # A window of one instant is drawn three minutes long, in days.
 _THINNEST = 3 / 1440
+# The colours span at least this, so that they do not make much of the estimates' noise.
+_LEAST_RANGE_M_S = 20.0
 # The hours of a day's column are labelled at these.
 _HOURS = range(0, 25, 3)
 
@@ -24,7 +26,7 @@ def windows_figure(windows: Sequence[LaunchWindow], solutions: Sequence[Solution
     """A column for each UTC date, with the time of day upward."""
     figure = Figure(figsize=(11, 4.8), layout="constrained")
     axes, costs = figure.subplots(), [window.least_m_s for window in windows]
-    colours = ScalarMappable(Normalize(min(costs), max(*costs, min(costs) + 1)), "viridis")
+    colours = ScalarMappable(Normalize(min(costs), max(*costs, min(costs) + _LEAST_RANGE_M_S)), "viridis")
     for window in windows:
         opens, closes = map(_days, window[:2])
         for day in range(int(opens // 1), int(closes // 1) + 1):

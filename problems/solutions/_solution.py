@@ -225,8 +225,10 @@ class Solution:
         """Every `Flyby` phase, and any other close pass between the departure and the arrival.
 
         Those after the Moon has captured the spacecraft count too, since they may be the lowest.
+        Those of a stay on the way belong to its orbit, and do not.
         """
         path, model, passes = self.trajectory, self.model, list(self._passes)
+        near = 1e-3 * model.day
         for body, reach in zip(model.bodies, _FLYBY_RADII, strict=False):
             found = path.find(Periapsis(body))
             offsets = model.to_body(body, found.times, found.states).reshape(-1, 2, 3)
@@ -234,7 +236,8 @@ class Solution:
             is_flyby = distances < reach * model.radius(body)
             is_flyby &= distances * speeds**2 > _LEAST_SPEED_SQUARED * model.gm(body)
             for time in found.times[is_flyby].tolist():
-                is_new = all(abs(time - known) > 1e-3 * model.day for known, _ in self._passes)
+                is_new = all(abs(time - known) > near for known, _ in self._passes)
+                is_new &= not any(a - near < time < b + near for a, b in self.stops if a < b)
                 if is_new and 1e-4 < self.day_of(time) < self.tof_days - 1e-4:
                     passes.append((time, body))
         return tuple(self._encounter(time, body) for time, body in sorted(passes))

@@ -17,7 +17,7 @@ import pytest
 
 import moonshoot
 from moonshoot.cli._commands import main
-from moonshoot.files import LAYOUTS, form_of
+from moonshoot.files import LAYOUTS, VIAS, form_of
 
 ROOT = Path(__file__).parents[2]
 LAYERS = ["dynamics", "initial_guess", "optim", "problems"]
@@ -89,6 +89,8 @@ def mission_file_lines():
         keys = {
             f"{head}.{key}".lstrip(".") for form in forms for head in form for key in form[head]
         }
+        if name == "transfer":
+            keys |= {f"via.{key}" for table in VIAS.values() for key in table}
         yield from (f"{name} file: {key}" for key in sorted(keys))
 
 
@@ -170,7 +172,10 @@ def test_every_key_of_a_mission_file_is_described_under_its_table():
     for line in mission_file_lines():
         table, _, key = line.split()[-1].rpartition(".")
         heading = f"`[{table}]`" if table else "Before the first table"
-        text = "".join(body for title, body in sections if heading in title)
+        # A via and a start have their own keys, and those of a target's orbit.
+        headings = {"via": ["`[[via]]`", "`[target]`"], "start": [heading, "`[target]`"]}
+        own = headings.get(table, [heading])
+        text = "".join(body for title, body in sections if any(each in title for each in own))
         if f"`{key}`" not in text and (table or f"\n## `[{key}]`" not in page):
             missing.add(f"{table}.{key}")
     assert sorted(missing) == []
