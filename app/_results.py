@@ -100,7 +100,7 @@ class Results:
 
     @property
     def launch_windows(self) -> tuple[LaunchWindow, ...]:
-        """From a pad, the spans of lift-off that cost at most its `margin_m_s` more than the best."""
+        """From a pad, the spans of lift-off that cost within its `margin_m_s` of the best."""
         return tuple(self._survey.launch_windows)
 
     @property

@@ -215,9 +215,8 @@ def main(folder, first=0, last=COUNT - 1):
     failures = Counter((kind, verdict) for kind, verdict, _ in outcomes if verdict != "solved")
     seconds = [each[2] for each in outcomes]
     print(f"{len(outcomes) - failures.total()} of {len(outcomes)} are solved.")
-    print(
-        f"On one core the median takes {np.median(seconds):.0f} s, and the longest {max(seconds):.0f} s."
-    )
+    median, longest = np.percentile(seconds, [50, 100])
+    print(f"On one core the median takes {median:.0f} s, and the longest {longest:.0f} s.")
     for (kind, verdict), count in failures.items():
         print(f"{kind}: {count} {verdict}")
 

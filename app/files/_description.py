@@ -172,7 +172,8 @@ def described_pad(launch: Launch) -> Iterator[str]:
     least, most = (_n(math.degrees(azimuth)) for azimuth in pad.azimuths)
     yield f"lifting off at {pad.site}, at an azimuth of {least} to {most} degrees"
     ascent = f"{_n(launch.ascent_minutes)} minutes and {_n(launch.ascent_deg)} degrees"
-    yield f"with an ascent of {ascent}, and a coast of {' to '.join(map(_n, launch.coast_minutes))} minutes"
+    coast = " to ".join(map(_n, launch.coast_minutes))
+    yield f"with an ascent of {ascent}, and a coast of {coast} minutes"
 
 
 def described_via(via: Stay | Flyby) -> str:

@@ -26,7 +26,9 @@ def windows_figure(windows: Sequence[LaunchWindow], solutions: Sequence[Solution
     """A column for each UTC date, with the time of day upward."""
     figure = Figure(figsize=(11, 4.8), layout="constrained")
     axes, costs = figure.subplots(), [window.least_m_s for window in windows]
-    colours = ScalarMappable(Normalize(min(costs), max(*costs, min(costs) + _LEAST_RANGE_M_S)), "viridis")
+    colours = ScalarMappable(
+        Normalize(min(costs), max(*costs, min(costs) + _LEAST_RANGE_M_S)), "viridis"
+    )
     for window in windows:
         opens, closes = map(_days, window[:2])
         for day in range(int(opens // 1), int(closes // 1) + 1):
@@ -35,10 +37,10 @@ def windows_figure(windows: Sequence[LaunchWindow], solutions: Sequence[Solution
             axes.bar(day, 24 * (last - first), 0.7, bottom=24 * first, color=colour)
     for rank, solution in enumerate(solutions, 1):
         if solution.liftoff:
-            day, share = divmod(_days(solution.liftoff.time), 1)
-            axes.plot(day, 24 * share, "o", color="white", mec=BURN, mew=1.5, clip_on=False)
+            date, share = divmod(_days(solution.liftoff.time), 1)
+            axes.plot(date, 24 * share, "o", color="white", mec=BURN, mew=1.5, clip_on=False)
             axes.annotate(
-                str(rank), (day, 24 * share), (6, -3), textcoords="offset points", color=BURN
+                str(rank), (date, 24 * share), (6, -3), textcoords="offset points", color=BURN
             )
     first, last = axes.get_xlim()
     axes.set(

@@ -143,10 +143,10 @@ def conic_rows(
         compared("inclination, degrees", target.inclination_deg, elements[2], ".2f", MISS_DEG)
     )
     angles = {"node": target.raan_deg, "argument of periapsis": target.argument_of_periapsis_deg}
-    for (name, asked), reached in zip(angles.items(), elements[3:5], strict=True):
-        if asked is not None and target.inclination_deg not in (0, 180):
-            reached = asked + math.remainder(reached - asked, 360)
-            rows.append(compared(f"{name}, degrees", asked, reached, "z.2f", MISS_DEG))
+    for (name, angle), reached in zip(angles.items(), elements[3:5], strict=True):
+        if angle is not None and target.inclination_deg not in (0, 180):
+            reached = angle + math.remainder(reached - angle, 360)
+            rows.append(compared(f"{name}, degrees", angle, reached, "z.2f", MISS_DEG))
     return rows
 
 

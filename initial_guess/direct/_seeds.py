@@ -18,7 +18,7 @@ from ._nodes import Leaving, nearest_within
 
 _LEGS_PER_CLOUD = 256  # Two such clouds make 65,536 pairs.
 _SEEDS_PER_TIMETABLE = 2
-# Where nodes have spans of their own, the timetables that suit them are picked from 40 times as many.
+# Where nodes have spans of their own, timetables that suit them are picked from 40 times as many.
 _OVERSAMPLING = 40
 # This share of the hops move an end that turns with the Earth by a whole day.
 _LEAP_SHARE = 0.4

@@ -1,4 +1,4 @@
-"""A launch from a pad: its geometry, a guess that is moved onto it, and the cost of each lift-off."""
+"""A launch from a pad: its geometry, guesses moved onto it, and the cost of each lift-off."""
 
 from ._moving import moved_to_pad
 from ._pad import COAST_STEPS, AtPad, Pad

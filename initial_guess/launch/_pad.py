@@ -69,7 +69,7 @@ class Pad(NamedTuple):
     def reaching(
         self, times: Array, ups: Array, coasts: Array, normals: Array | None = None
     ) -> Ascent:
-        """The ways to inject in some directions after about those coasts, and in any given planes."""
+        """The ways to inject in some directions after about those coasts, in any given planes."""
         middle = np.full(len(times), np.mean(self.azimuths))
         for _ in range(COAST_STEPS):
             pads, usual = self.site.headed(self.liftoffs(times, coasts), middle)

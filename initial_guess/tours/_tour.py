@@ -114,7 +114,7 @@ class Tour:
         return later
 
     def in_phase(self, trials: Array, schedule: Schedule) -> Trials:
-        """Each stay takes a whole number of revolutions to its departure, and the rest makes room."""
+        """Each stay takes whole revolutions to its departure, and the other times make room."""
         if not any(hasattr(chain.nodes[0], "conic") for chain in self.chains[1:]):
             return settled(self, trials, Schedule(0, 0.0))
         trials = self._on_coasts(trials, Schedule(0, 0.0)).values

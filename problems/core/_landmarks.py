@@ -23,7 +23,7 @@ class Landmarks:
     judges: list[Callable[[Solution], str]] = field(default_factory=list)
 
     def on(self, path: Trajectory, times: Sequence[Sequence[float]]) -> dict[str, Any]:
-        """As keywords of a `Solution`. `times` has a row for each event, by the side of its burn."""
+        """As keywords of a `Solution`. `times` is indexed by event, and then by `Side`."""
         stops = (
             (times[a][Side.CUTOFF], times[b][Side.IGNITION])
             if a < b

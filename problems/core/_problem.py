@@ -365,7 +365,7 @@ class Problem(Phase):
 
 
 def brief_for(problem: Problem) -> TourBrief:
-    """What a search for guesses is asked, if the flight's only stops are stays of bounded length."""
+    """What a search for guesses is asked, if the only stops are stays of bounded length."""
     model = problem.model.simplified
     return tour_brief_of(model, problem._outline, problem.max_tof_days, problem._floors)
 

@@ -165,8 +165,8 @@ def _in_window(model: Model, parts: Sequence[Part], mark: _Mark, times: Array) -
         opens, closes = (t if isinstance(t, float) else model.time_of(t) for t in window)
         if not len(common := _common(times, np.array([[opens, closes]]))):
             raise InputError(
-                f"the other windows, the stays and max_tof_days leave {_name(parts, mark)} only the "
-                f"time {_dates(model, times)}, which is outside its window",
+                f"the other windows, the stays and max_tof_days leave {_name(parts, mark)} only "
+                f"the time {_dates(model, times)}, which is outside its window",
                 key="via" if mark.place < len(parts) - 1 else "arrival_window",
             )
         times = common

@@ -121,7 +121,7 @@ def fast_guesses(
     seed: int = 0,
     margin_m_s: float | None = None,
 ) -> tuple[list[FastGuess], list[Liftoffs]]:
-    """The most promising first. A launch with a margin is also tried on every day, and at any hour."""
+    """The most promising first. A launch with a margin is also tried on every day and hour."""
     asked, is_to_orbit = brief_for(problem), isinstance(problem.phases[-1], Stay)
     found: list[FastGuess] = []
     if asked.stays:

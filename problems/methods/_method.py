@@ -94,8 +94,8 @@ class Method:
         life = lunar_life(model, time, state, years)
         if (kept := life.years_above(floor)) < math.inf:
             raise Unwanted(
-                f"its orbit sinks below min_moon_altitude_km, {floor:g}, within {kept:.2g} years, and "
-                f"lifetime_years is {years:g}"
+                f"its orbit sinks below min_moon_altitude_km, {floor:g}, within {kept:.2g} years, "
+                f"and lifetime_years is {years:g}"
             )
         return life
 

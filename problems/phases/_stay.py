@@ -37,8 +37,8 @@ class Stay(Phase):
     may stand for the orbit if it has a `stay`.
 
     With a `max_days` it lies between two flights, and lasts from `min_days` to that, whatever the
-    revolutions. Its orbit may then also be a `Conic`, an `Overflight`, a `FrozenOrbit` or a `Target`
-    of your own, which is joined and then coasted on. A `tolerance_km` is then about the ballistic
+    revolutions. Its orbit may then also be a `Conic`, an `Overflight`, a `FrozenOrbit` or your own
+    `Target`, which is joined and then coasted on. A `tolerance_km` is then about the ballistic
     orbit. It is joined within any `window`.
 
     A stay lasts at most 3660 days.

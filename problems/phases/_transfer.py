@@ -238,9 +238,8 @@ class Flyby(Phase):
         limits = np.divide([self.min_altitude_km, self._highest_km(model)], model.length_unit_km)
         misfits = np.abs(np.log(radii / radii.clip(*surface + limits)))
         if self.window:
-            misfits += (
-                np.abs(times - times.clip(*[model.time_of(t) for t in self.window])) / model.day
-            )
+            opens, closes = map(model.time_of, self.window)
+            misfits += np.abs(times - times.clip(opens, closes)) / model.day
         time = float(times[(misfits < misfits.min() + _AS_WELL).argmax()])
         burns = (t for t, _ in plan.guess.impulses if abs(t - time) < _SAME_TIME_DAYS * model.day)
         return next(burns, time)

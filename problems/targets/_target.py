@@ -78,7 +78,7 @@ class Target(ABC):
     def visit(
         self, min_days: float, max_days: float, tolerance_km: float | None, name: str | None
     ) -> Phase:
-        """The phase that a `Stay` with a `max_days` means. By default it is joined, and coasted on."""
+        """The phase that a `Stay` with a `max_days` means: by default, a join and a coast."""
         if self.is_final:
             raise InputError(
                 f"a flight can only end at a {type(self).__name__}, and not stay there"

@@ -85,6 +85,8 @@ def other_planets(tmp_path_factory):
 
 def misfits(value, shape, where):
     """Where a summary strays from a shape. There `*` is any key, and `key?` may be left out."""
+    if shape == "number or pair":
+        shape = ["number"] if isinstance(value, list) else "number"
     if isinstance(value, dict) and isinstance(shape, dict):
         keys = {key.rstrip("?"): inner for key, inner in shape.items()}
         yield from (f"{where}.{key}" for key in shape if key[-1] not in "*?" and key not in value)

@@ -110,7 +110,8 @@ class FrozenOrbit(ConicTarget):
         side = 1 if self.conic.argument_of_periapsis_deg == 270 else -1
         is_lost = (life.perilune_altitudes_km <= 0) | ~(side * life.apolune_latitudes_deg > 0)
         if is_lost.any():
-            return f"the frozen orbit keeps its shape for only {life.years[is_lost.argmax()]:.2g} years"
+            kept = life.years[is_lost.argmax()]
+            return f"the frozen orbit keeps its shape for only {kept:.2g} years"
         axis, eccentricity = np.mean([life.semi_major_axes_km, life.eccentricities], axis=1)
         is_off = abs(axis / self.semi_major_axis_km - 1) > _AXIS_SHARE
         if is_off or abs(eccentricity - self.eccentricity) > _ECCENTRICITY:

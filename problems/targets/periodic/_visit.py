@@ -24,7 +24,7 @@ _ANCHOR_PATHS = 7
 
 @dataclass(frozen=True, repr=False)
 class Visit(Tube):
-    """The phase that a `Stay` with a `max_days` means. Any `tolerance_km` is the tube's half width."""
+    """What a `Stay` with a `max_days` means. Any `tolerance_km` is the tube's half width."""
 
     max_days: float
     tolerance_km: float | None
