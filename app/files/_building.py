@@ -113,10 +113,13 @@ class Builder:
         return self._mistakes.attempt(lambda: self._tables.get(table, {}).get(key, default))
 
     def _part(self, name: str, make: Callable[..., Any], *more: Any) -> Any:
-        """None for a table that is left out."""
+        """None for a table that is left out. It is made without the mission's own keys."""
         if name not in self._tables:
             return None
-        return self._attempt(name, make, self._tables[name], *more)
+        if (given := self._tables[name]) is not UNKNOWN:
+            own = keys_of_mission(LAYOUTS[self._kind].mission)
+            given = {k: v for k, v in given.items() if k not in own or own[k].table != name}
+        return self._attempt(name, make, given, *more)
 
     def _attempt(self, place: str, make: Callable[..., Any], *arguments: Any) -> Any:
         """The `place` is a table, perhaps with its key. Each mistake gets it as "table.key"."""

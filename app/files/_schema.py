@@ -57,7 +57,7 @@ def _of_kind(kind: str) -> Schema:
     layout, form = LAYOUTS[kind], form_of(kind)
     tables = {name: _table(table) for name, table in form.items() if name}
     if layout.targets:
-        tables["target"] = _by_family(layout.targets)
+        tables["target"] = _by_family({f: form_of(kind, f)["target"] for f in layout.targets})
     if kind == "transfer":
         tables["via"] = _listed(_by_family(VIAS))
     required = (name for name in layout.required if name != "departure")

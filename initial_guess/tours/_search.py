@@ -291,6 +291,6 @@ def _traits(group: Tours) -> Array:
     for chain, own in group.tour.parts(group.trials):
         model, node = chain.brief.model, chain.nodes[-1]
         states = node.states(own[:, 1], own[:, chain.columns[-1]])[1]
-        offsets = model.to_body(getattr(node, "body", model.bodies[1]), own[:, 1], states)
+        offsets = model.to_body(getattr(node, "body", model.bodies[:2][-1]), own[:, 1], states)
         traits += [own[:, :2] / (_ALIKE_DAYS * model.day), unit(momentum(offsets)) / _ALIKE_ANGLE]
     return np.hstack(traits)

@@ -372,5 +372,8 @@ def brief_for(problem: Problem) -> TourBrief:
 
 def finished(problem: Problem, start: Solution) -> Solution:
     """From a solution of the simplified problem. The fields fade in if that is too far a step."""
-    is_same = start.model == problem.model
-    return problem.solve(start) if is_same else problem.refine(start, problem.model)
+    if start.model == problem.model:
+        return problem.solve(start)
+    # The first stages' long steps would throw the many revolutions of a stay off their orbit.
+    near = replace(start, _is_near=True) if start.stops else start
+    return problem.refine(near, problem.model)

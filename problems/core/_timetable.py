@@ -75,6 +75,10 @@ def tour_brief_of(
     if len(stages := stages_of(parts)) == 1 and not any(p.end and p.end.light for p in parts):
         return TourBrief([brief_of(model, parts, max_days, floors)], (), max_days * model.day)
     table, briefs = timetable_of(model, parts, max_days), list[Brief]()
+    if math.isinf(table.times[0][0, 0]):
+        # With no dates, the first leg chooses when the flight begins.
+        dated = parts[0]._replace(window=brief_of(model, stages[0], max_days, floors).departures)
+        return tour_brief_of(model, [dated, *parts[1:]], max_days, floors)
     places = [place for place, part in enumerate(parts) if part.end]
     stays = tuple(
         (model.day * p.stay_days[0], model.day * p.stay_days[1]) for p in parts if p.stay_days

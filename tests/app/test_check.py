@@ -17,6 +17,7 @@ import pytest
 import moonshoot
 from moonshoot.common import Key
 from moonshoot.files import check, form_of, load_mission
+from moonshoot.files._tables import VIAS
 from moonshoot.files._unflown import HALO_DAYS
 
 PINNED = Path(__file__).parent / "pinned"
@@ -103,11 +104,11 @@ def mutated(name, changes):
 
 
 def saved(tables):
-    lines = [f"{k} = {json.dumps(v)}" for k, v in tables.items() if not isinstance(v, dict)]
-    for table, keys in tables.items():
-        if isinstance(keys, dict):
-            given = (f'"{k}" = {json.dumps(v)}' for k, v in keys.items() if v is not None)
-            lines += [f"[{table}]", *given]
+    named = [(f"[{name}]", keys) for name, keys in tables.items() if isinstance(keys, dict)]
+    named += [("[[via]]", keys) for keys in tables.get("via", ())]
+    lines = [f"{k} = {json.dumps(v)}" for k, v in tables.items() if not isinstance(v, dict | list)]
+    for heading, keys in named:
+        lines += [heading, *(f'"{k}" = {json.dumps(v)}' for k, v in keys.items() if v is not None)]
     return written("\n".join(lines))
 
 
@@ -132,7 +133,7 @@ def test_independent_mistakes_each_get_the_message_that_run_gives_for_it_alone(n
 def spoilt(tables, form, draw):
     """One key is dropped, misspelt or moved, or gets a value that may or may not suit it."""
     table = draw.choice([name for name in form if name not in ("", "sweep")])
-    keys = tables.setdefault(table, {})
+    keys = tables["via"][0] if table == "via" else tables.setdefault(table, {})
     key = draw.choice([*keys, *keys, *form[table]])
     old, declared = keys.pop(key, None), form[table].get(key, Key(""))
     bounds = [
@@ -167,6 +168,8 @@ def test_check_and_run_agree_on_spoilt_files(name, monkeypatch):
     for _ in range(40):
         tables = tomllib.loads(SPOILT[name])
         form = form_of(tables["kind"], tables.get("target", {}).get("family", ""))
+        if "via" in tables:
+            form = form | {"via": VIAS[tables["via"][0]["family"]]}
         for _ in range(draw.choice([1, 1, 2, 3])):
             spoilt(tables, form, draw)
         found = check(path := saved(tables))
@@ -197,9 +200,8 @@ def test_a_mission_object_is_described():
 
 
 def test_a_key_is_not_taken_for_one_of_another_meaning():
-    for name in "lunar-orbit", "phasing-window":
-        (mistake,) = check(mutated(name, [("launch", "latitude_deg", 28.5)])).mistakes
-        assert "did you mean" not in mistake and "inclination_deg" in mistake
+    (mistake,) = check(mutated("phasing-window", [("launch", "latitude_deg", 28.5)])).mistakes
+    assert "did you mean" not in mistake and "goes with kind" in mistake
     (mistake,) = check(mutated("capstone", [("limits", "max_burn_minutes", 5)])).mistakes
     assert "did you mean 'max_burn_hours'?" in mistake
 

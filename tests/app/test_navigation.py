@@ -110,13 +110,14 @@ def test_a_worker_that_is_lost_during_the_report_costs_no_picture(results):
 def test_a_report_gives_up_pictures_and_then_details_to_stay_small(results, monkeypatch):
     monkeypatch.setattr(_report, "_drawn", lambda draw: "data:," + "x" * 50_000)
     html, kept = _report.report_html(results), []
-    for _ in range(3):
+    for _ in range(5):
         monkeypatch.setattr(_report, "MAX_BYTES", len(html.encode()) - 1)
         html = _report.report_html(results)
         assert len(html.encode()) <= _report.MAX_BYTES
         assert html.count("<tr data-rank") == 2
         kept.append((html.count('alt="The histogram'), html.count("<section")))
-    assert kept == [(1, 2), (0, 2), (0, 1)]
+    # Each solution has a ground track too.
+    assert kept == [(2, 2), (1, 2), (1, 2), (0, 2), (0, 1)]
 
 
 def test_a_budget_shows_in_a_notebook_and_as_frames(results):

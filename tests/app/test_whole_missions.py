@@ -29,7 +29,7 @@ VIA = re.search(r"\[\[via\]\].*?\n\n", LANDER, re.S)[0]
         ("stay_days = [1, 3]", "stay_day = [1, 3]", "stay_days"),
         ('family = "lunar-orbit"', 'family = "landing"', "family"),
         ("[18.562, 61.810]", "[118.562, 61.810]", "latitude"),
-        ("[3, 14]", "[80, 85]", "never"),
+        ("[3, 14]", "[80, 85]", "light rules out"),
         ('"rising"', '"up"', "setting"),
         (VIA, 13 * VIA.replace("[1, 3]", "[0.1, 0.2]"), "12"),
     ],

@@ -34,10 +34,15 @@ def test_every_public_name_loads():
 
 def test_examples_are_listed_and_printed(command):
     assert [line.split()[0] for line in command("example").stdout.splitlines()] == [
+        "apollo-11",
+        "artemis-2",
         "artemis-rideshare",
         "capstone",
         "crew-to-nrho",
+        "crisium-lander",
         "cubesat",
+        "disposal",
+        "frozen-relay",
         "gto-to-nrho",
         "halo-nrho",
         "lunar-orbit",
@@ -45,6 +50,7 @@ def test_examples_are_listed_and_printed(command):
         "nrho-ballistic",
         "nrho-flyby",
         "nrho-resonant",
+        "nrho-round-trip",
         "nrho-to-lunar-orbit",
         "orion-return",
         "phasing-window",

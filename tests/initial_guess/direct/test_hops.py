@@ -16,7 +16,7 @@ def by_the_moon():
     """A batch whose chain has a perilune, and what it finds."""
     ends = (HaloOrbit(point, "south", 11).state for point in ("L1", "L2"))
     phases = Departure(next(ends)), Burn(), Coast(burns="optimal"), Burn(), Arrival(next(ends))
-    batch = batches(brief_for(Problem(*phases, model=CR3BP(), max_tof_days=12)), 1)[2]
+    batch = batches(brief_for(Problem(*phases, model=CR3BP(), max_tof_days=12)).briefs[0], 1)[2]
     return batch, searched(batch, False)
 
 

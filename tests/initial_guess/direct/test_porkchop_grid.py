@@ -62,7 +62,7 @@ def between_circles():
     start = Departure(Conic("earth", 400, inclination_deg=0), window=("2028-04-01", "2028-04-02"))
     end = Arrival(Conic("earth", 20_000, inclination_deg=0))
     phases = start, Burn(), Coast(burns="optimal"), Burn(), end
-    brief = brief_for(Problem(*phases, model=EARTH, max_tof_days=0.13))
+    (brief,) = brief_for(Problem(*phases, model=EARTH, max_tof_days=0.13)).briefs
     found = searched(batches(brief, 1)[0], False)
     return brief, [(guess.via, guess.family, guess.trial) for guess in found]
 
@@ -96,7 +96,8 @@ def to_a_halo():
         Burn(),
         Stay(HaloOrbit("L2", "south", 6.56), revolutions=1),
     )
-    brief = brief_for(Problem(*phases, max_tof_days=6))._replace(durations=(4 * DAY, 6 * DAY))
+    (brief,) = brief_for(Problem(*phases, max_tof_days=6)).briefs
+    brief = brief._replace(durations=(4 * DAY, 6 * DAY))
     own = batches(brief, 1)[0].chain
     chain = HeldChain(
         brief, [brief.start, AtAnyPhase(brief.target, "earth-moon", 6.56 * DAY)], "earth-moon"

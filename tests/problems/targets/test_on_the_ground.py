@@ -146,7 +146,7 @@ def test_constraints_on_a_latitude_a_longitude_and_the_sun(earth, moon):
     ("target", "words"),
     [
         (Landing((95, 0)), "latitude from -90 to 90"),
-        (Landing((80, 0), sun_elevation_deg=(40, 50)), "never"),
+        (Landing((80, 0), sun_elevation_deg=(40, 50)), "light rules out"),
         (Overflight(Conic("moon", 100, inclination_deg=20), (45, 0)), "never reaches a latitude"),
         (Overflight(Conic("earth", 400), (45, 0)), "about the Moon"),
         (LunarImpact(flight_path_deg=(-5, -60)), "flight_path_deg"),
