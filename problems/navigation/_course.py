@@ -53,9 +53,9 @@ _NUDGE = 1e-5
 
 
 def usual_spacing(solution: Solution) -> float:
-    """A solution that is all stay counts with the length of that."""
-    start, path = solution.departure_time, solution.trajectory
-    flight = solution.arrival_time - start or path.end_time - start
+    """It suits the longest leg. A solution that is all stay counts with the length of that."""
+    flight = max(leg.arrival_time - leg.departure_time for leg in solution.legs)
+    flight = flight or solution.trajectory.end_time - solution.departure_time
     return min(solution.model.day, _SPACING_SHARE * flight)
 
 

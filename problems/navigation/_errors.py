@@ -56,7 +56,7 @@ class Navigation:
         "The least time from a correction to any other burn.",
         0.01,
         10_000,
-        left_out="24, or a sixteenth of the flight",
+        left_out="24, or a sixteenth of the longest leg",
     )
     cutoff_hours: float | None = key(
         None,
