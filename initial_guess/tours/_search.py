@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import cycle, pairwise
+from itertools import cycle, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -104,9 +104,9 @@ def family_of_legs(
     path: Trajectory, spans: Sequence[tuple[float, float]], is_to_orbit: bool
 ) -> str:
     """The families of the flights between its stays, in order."""
-    return ", then ".join(
-        family_of(path, *span, is_to_orbit and span == spans[-1]) for span in spans
-    )
+    families = (family_of(path, *span, is_to_orbit and span == spans[-1]) for span in spans)
+    runs = ((family, len(list(run))) for family, run in groupby(families))
+    return ", then ".join(f"{name} on {n} legs" if n > 1 else name for name, n in runs)
 
 
 def _guesses(group: Tours, is_to_orbit: bool) -> list[FastGuess]:
