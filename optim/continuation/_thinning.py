@@ -16,8 +16,8 @@ SMALLEST_BURN_M_S = 5e-3
 # A burn is worth commanding only if it saves both 1 mm/s and a ten-thousandth of the cost.
 _LEAST_SAVING_M_S = 1e-3
 _LEAST_SAVING_SHARE = 1e-4
-# Two burns that are this close in sensitivity, which is like an angle in radians, may act as one.
-_SAME_PLACE = 0.15
+# Two burns that are this close in sensitivity, which is like an angle in radians, act as one.
+_SAME_PLACE = 0.05
 # The burn that leaves an unstable orbit is real, however small, if it moves the next by this much.
 _STEERED_KM = 100.0
 _LOG = logging.getLogger(__name__)

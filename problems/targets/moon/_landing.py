@@ -29,6 +29,9 @@ from ._site import (
 _COAST = 0.45, 0.55
 # For this long before the end, which takes in a finite burn, only the surface limits the altitude.
 _DESCENT = 0.65
+# The Earth moves a circular orbit by tens of metres. If the apolune had no such slack, the two
+# orbits might not touch, and the one burn between them would have to be two.
+_APOLUNE_KM = 0.1
 
 
 @converts_units
@@ -46,7 +49,7 @@ class Landing(Target):
     sun_elevation_deg: tuple[float, float] | None = elevation_key()
     sun: str | None = sun_key()
     altitude_km: float = key(15.0, "That of the descent orbit's perilune.", 1, 1000)
-    apolune_altitude_km: float = key(100.0, "That of its apolune.", 1, 20_000)
+    apolune_altitude_km: float = key(100.0, "That of its apolune, which is held to 0.1 km.", 1, 20_000)
 
     ending, is_final = "landing", True
 
@@ -79,7 +82,8 @@ class Landing(Target):
         )
         orbit.at_apsis()
         orbit.bound("altitude", radius, low, "km")
-        orbit.bound("orbital energy", c3, -2 * orbit.gm / (low + high), "km^2/s^2", orbit.gm)
+        least, most = (-2 * orbit.gm / (low + high + s * _APOLUNE_KM) for s in (-1, 1))
+        orbit.bound("orbital energy", c3, (least, most), "km^2/s^2", orbit.gm)
         right_over(orbit, light.site)
         mark_site(plan, light, nearest_light(light, time, time))
 
