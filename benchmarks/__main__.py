@@ -1,4 +1,4 @@
-"""Every figure of docs/measurements.md: `python benchmarks FOLDER`, in about 40 minutes.
+"""Every figure of docs/measurements.md: `python benchmarks FOLDER`, in about 70 minutes.
 
 It needs the `bench` extra, two cores, and nothing else running. The examples' results go to FOLDER.
 """
@@ -20,5 +20,6 @@ folder = parser.parse_args().folder
 versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
 print(f"{get_host_cpu_name()}, Python {platform.python_version()}, {versions}\n", flush=True)
 # The peers come first, and leave the kernels compiled for the examples.
-for script, *words in (["peers"], ["own_force.py"], ["examples.py", folder]):
+whole = ["whole.py", Path(folder, "whole")]
+for script, *words in (["peers"], ["own_force.py"], ["examples.py", folder], whole):
     subprocess.run([sys.executable, Path(__file__).with_name(script), *words], check=True)

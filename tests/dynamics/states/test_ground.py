@@ -37,10 +37,10 @@ def test_the_frames_that_turn_with_the_moon(frame, time):
 
 
 def test_the_sun_at_apollo_11s_landing():
-    """The mission report has 10.8 degrees."""
+    """It was 10.7 degrees up."""
     landing = Epoch.parse("1969-07-20T20:17:40").tdb_s
     site = GroundSite("moon", 0.674, 23.473)
-    assert site.sun_elevation_deg(landing) == pytest.approx(10.8, abs=0.2)
+    assert site.sun_elevation_deg(landing) == pytest.approx(10.7, abs=0.1)
 
 
 @given(TIMES, SITES, st.floats(-5, 20), st.sampled_from(["rising", "setting", "either"]))
