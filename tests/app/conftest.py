@@ -103,6 +103,8 @@ def misfits(value, shape, where):
 
 def merged(shape, gained):
     """A shape with the keys of another added, at any depth."""
+    if isinstance(shape, str):
+        return gained
     if isinstance(shape, list):
         return [merged(shape[0], gained[0])]
     return shape | {k: merged(shape[k], v) if k in shape else v for k, v in gained.items()}

@@ -98,14 +98,15 @@ def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> No
     if getattr(model, "forces", ()):
         raise InputError("a Force of your own is code, which is not stored; export the solution")
     settings = {key: value for key, value in asdict(cast(Any, model)).items() if key != "forces"}
+    passes = solution._passes
     stored = _Stored(
         format=FORMAT,
         kind=_KIND,
         model={"type": name, **settings},
         objective=solution.objective if np.isfinite(solution.objective) else None,
         events=dict(solution.events),
-        flyby_times=[time for time, _ in solution._passes],
-        flyby_bodies=[body for _, body in solution._passes],
+        flyby_times=[time for time, _ in passes],
+        flyby_bodies=[body for _, body in passes],
         trajectory=_rows(solution.trajectory),
         guess=_rows(solution.guess),
         adjoints=solution._adjoints.tolist(),

@@ -49,7 +49,9 @@ class Landing(Target):
     sun_elevation_deg: tuple[float, float] | None = elevation_key()
     sun: str | None = sun_key()
     altitude_km: float = key(15.0, "That of the descent orbit's perilune.", 1, 1000)
-    apolune_altitude_km: float = key(100.0, "That of its apolune, which is held to 0.1 km.", 1, 20_000)
+    apolune_altitude_km: float = key(
+        100.0, "That of its apolune, which is held to 0.1 km.", 1, 20_000
+    )
 
     ending, is_final = "landing", True
 
