@@ -401,7 +401,7 @@ def test_one_of_many_satellites_and_the_reach_of_its_elements(saved):
         (KVN.replace("BSTAR", "BTERM"), "no BSTAR"),
         (stk(LOW[:3], table="EphemerisTimePos"), "positions only"),
         (stk(LOW, CoordinateSystem=""), "add CoordinateSystem"),
-        (stk(LOW, CoordinateSystem="Inertial", CentralBody="Moon"), "about the Earth only"),
+        (stk(LOW, CoordinateSystem="Inertial", CentralBody="Sun"), "about the Earth only"),
         (stk(LOW, DistanceUnit="Feet"), "'Feet' is not supported"),
         (stk(LOW, ScenarioEpoch=""), "no ScenarioEpoch"),
         (stk(LOW).partition("Covariance")[0], "cut short"),
