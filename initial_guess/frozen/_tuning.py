@@ -18,13 +18,16 @@ from moonshoot.dynamics.ephemeris import forgetters
 from moonshoot.dynamics.propagation import YEAR_S, orientation
 from moonshoot.dynamics.states import eccentricity_vectors, inverse_axis, momentum, unit
 
-from ._life import SAMPLE_S, TOLERANCE
+from ._life import SAMPLE_S, TOLERANCE, lunar_life
 
 # With more, the perilune of any orbit that the Moon can hold is below its surface.
 MOST_ECCENTRICITY = 0.9
 _MONTH_S = 27.32 * DAY_S
-# One circuit of the frozen point takes about 0.37 month^2 / period, which is all that a fit needs.
+# One circuit of the frozen point takes about 0.37 month^2 / period, which suffices for most fits.
 _CIRCUIT = 0.37
+# Some orbits resonate, and wander off later. If the mean eccentricity drifts by this much, the fit
+# takes in the whole life.
+_DRIFT = 0.005
 # It takes two months to tell a mean from the swings within a month.
 _SHORTEST_S = 2 * _MONTH_S
 # The fit is nearly linear, so it ends when a step is under a thousandth, mostly at the second.
@@ -53,17 +56,22 @@ def tuned(model: Model, mean: Conic, time: float, node_deg: float, years: float)
     low, high = mean.radii(model)
     angles = np.radians([mean.inclination_deg or 0.0, mean.argument_of_periapsis_deg or 0.0])
     wanted = values = np.array([math.log((low + high) / 2), (high - low) / (high + low), *angles])
-    span = max(min(years * YEAR_S, _CIRCUIT * _MONTH_S**2 / mean.period(model)), _SHORTEST_S)
-    times = time + SAMPLE_S * np.arange(math.ceil(span / SAMPLE_S) + 1)
-    for _ in range(_MOST_STEPS):
-        trials = values + _NUDGE * np.eye(5, 4, -1)
-        strays = _strays(model, times, _perilunes(model, mean, time, node_deg, trials), wanted)
-        step = np.linalg.lstsq((strays[1:] - strays[0]).T / _NUDGE, -strays[0])[0]
-        values = values + step * min(_LONGEST_STEP / (size := np.abs(step).max() + 1e-300), 1.0)
-        values[1] = np.clip(
-            values[1], _NUDGE, 1 - model.radius("moon") / math.exp(values[0]) - _NUDGE
-        )
-        if size < _SETTLED:
+    circuit = min(years * YEAR_S, _CIRCUIT * _MONTH_S**2 / mean.period(model))
+    for span in (max(circuit, _SHORTEST_S), max(years * YEAR_S, _SHORTEST_S)):
+        times = time + SAMPLE_S * np.arange(math.ceil(span / SAMPLE_S) + 1)
+        for _ in range(_MOST_STEPS):
+            trials = values + _NUDGE * np.eye(5, 4, -1)
+            starts = _perilunes(model, mean, time, node_deg, trials)
+            strays = _strays(model, times, starts, wanted)
+            step = np.linalg.lstsq((strays[1:] - strays[0]).T / _NUDGE, -strays[0])[0]
+            size = np.abs(step).max() + 1e-300
+            values = values + step * min(_LONGEST_STEP / size, 1.0)
+            most = 1 - model.radius("moon") / math.exp(values[0]) - _NUDGE
+            values[1] = np.clip(values[1], _NUDGE, most)
+            if size < _SETTLED:
+                break
+        (start,) = _perilunes(model, mean, time, node_deg, values[None])
+        if abs(lunar_life(model, time, start, years).eccentricities.mean() - wanted[1]) < _DRIFT:
             break
     tilt, argument = np.degrees(values[2:]).tolist()
     shape = Conic.from_elements("moon", math.exp(values[0]), float(values[1]))

@@ -26,6 +26,7 @@ from moonshoot import (
     propagate,
     save,
 )
+from moonshoot.initial_guess.frozen import frozen_conic, tuned
 
 IN_ORBIT = State.from_elements(
     "2030-02-03",
@@ -157,3 +158,24 @@ def test_a_site_that_cannot_be(target, words):
         Problem(
             Departure(IN_ORBIT), Burn(), Coast(), Burn(), Arrival(target), max_tof_days=3
         ).solve()
+
+
+def test_a_frozen_orbit_that_resonates_keeps_its_mean_eccentricity(moon):
+    """Fitted to its first two years alone, it comes to 0.44."""
+    model, time = EphemerisModel(), Epoch.parse("2032-04-01").tdb_s
+    orbit = tuned(model, frozen_conic(4956, 0.48, is_southern=False), time, 40.0, 5.0)
+    start = State.from_elements(
+        Epoch(time),
+        periapsis_altitude_km=orbit.altitude_km,
+        apoapsis_altitude_km=orbit.apoapsis_altitude_km,
+        inclination_deg=orbit.inclination_deg,
+        raan_deg=40,
+        argument_of_periapsis_deg=orbit.argument_of_periapsis_deg,
+        true_anomaly_deg=0,
+        centre="moon",
+        equator="earth-orbit",
+    )
+    life = propagate(model, time, start, time + 5 * 365.25 * 86400)
+    times = np.linspace(time, life.end_time, 500)
+    low, high = np.transpose([moon.elements(t, life.states_at(t))[:2] for t in times]) + 1737.4
+    assert np.mean((high - low) / (high + low)) == pytest.approx(0.48, abs=0.01)
