@@ -19,7 +19,9 @@ class Spacecraft:
     """A spacecraft's mass, its engine, and the area that sunlight pushes on.
 
     `mass_kg` is the mass at the departure. With `thrust_n` and `isp_s`, its burns are finite. With
-    `isp_s` alone they stay impulses, and their propellant is reported.
+    `isp_s` alone they stay impulses, and their propellant is reported. It never weighs less than
+    `dry_mass_kg`. Its engine is on for at most the share `duty_cycle` of any week, and in a penumbra
+    only if it `thrusts_in_shadow`.
 
     Sunlight pushes on `area_m2` as on a sphere with the coefficient `reflectivity`, at the
     departure mass.
@@ -31,12 +33,23 @@ class Spacecraft:
     isp_s: float | None = key(None, "The specific impulse, which gives the propellant.", 1, 1e6)
     area_m2: float = key(0.0, "The area that sunlight pushes on, up to 100 for each kg.", 0)
     reflectivity: float = key(1.3, "The coefficient of that push.", 0, 2)
+    dry_mass_kg: float | None = key(
+        None, "The mass with an empty tank. It needs isp_s.", is_positive=True, left_out="no limit"
+    )
+    duty_cycle: float = key(1.0, "The share of any week in which it may thrust.", 0.01, 1)
+    thrusts_in_shadow: bool = key(True, "Whether it may thrust in a penumbra.")
 
     def __post_init__(self) -> None:
         check_fields(self)
         if self.thrust_n is not None and self.isp_s is None:
             why = "the specific impulse, to tell how the mass falls"
             raise InputError(f"thrust_n needs isp_s, {why}", key="thrust_n")
+        if self.dry_mass_kg is not None and not (self.isp_s and self.dry_mass_kg < self.mass_kg):
+            message = "dry_mass_kg needs isp_s, and must be less than mass_kg"
+            raise InputError(message, key="dry_mass_kg")
+        for name in ("duty_cycle", "thrusts_in_shadow"):
+            if getattr(self, name) != 1 and self.thrust_n is None:
+                raise InputError(f"{name} needs thrust_n, as an impulse takes no time", key=name)
         if not self.area_m2 <= _MOST_M2_KG * self.mass_kg:
             span = f"from 0 to {_MOST_M2_KG} for each kg of mass_kg"
             raise InputError(f"area_m2 must be {span}, not {self.area_m2:g}", key="area_m2")
@@ -45,6 +58,12 @@ class Spacecraft:
     def exhaust_m_s(self) -> float:
         """The engine's exhaust speed, which is infinite without a specific impulse."""
         return STANDARD_GRAVITY_M_S2 * (self.isp_s or math.inf)
+
+    @property
+    def tank_m_s(self) -> float:
+        """The delta-v that empties the tank, which is infinite without a dry mass."""
+        dry = self.dry_mass_kg
+        return self.exhaust_m_s * math.log(self.mass_kg / dry) if dry else math.inf
 
     @converts_units
     def mass_after(self, dv_m_s: float) -> float:

@@ -17,10 +17,10 @@ from ._arcs import (
 from ._batch import NO_THRUSTS
 from ._conic import Conic, orientation
 from ._delaying import delayed
-from ._eclipses import Eclipse, Passage, eclipses, passages_by_eclipse, span_of
+from ._eclipses import Eclipse, Passage, eclipses, is_shadowed, passages_by_eclipse, span_of
 from ._flow import Flow
 from ._lifetime import YEAR_S, Lifetimes, lifetimes
-from ._powered import PoweredFlow, thrust_rows
+from ._powered import PoweredFlow, powered_batch, pushed_flow, thrust_rows
 from ._segment import Segment, SteadyThrust, ThrustArc, burns_of, thrust_arcs
 from ._trajectory import (
     Impulse,

@@ -1,12 +1,15 @@
 """Arcs under a steady thrust along a fixed direction, with their first and second derivatives."""
 
+import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.models import Model
 
+from ._arcs import Arcs, propagate_batch
 from ._flow import Flow
 
 # The arcs are nearly linear in the thrust, so a forward difference of this share of the speed gives
@@ -19,6 +22,25 @@ def thrust_rows(accelerations: Array, exhaust_speed: float | Array) -> Array:
     """As a batch takes them."""
     rates = np.linalg.norm(accelerations, axis=1) / exhaust_speed
     return np.column_stack([accelerations, rates, np.zeros(len(rates))])
+
+
+def powered_batch(
+    model: Model,
+    arcs: tuple[Array, Array, Array],
+    accelerations: Array,
+    exhaust_speed: float = math.inf,
+    **settings: Any,
+) -> Arcs:
+    """`propagate_batch` from those first accelerations. Bodies have no surface unless asked."""
+    rows, settings = thrust_rows(accelerations, exhaust_speed), {"stop_at_impact": False} | settings
+    return propagate_batch(model, *arcs, _thrusts=rows, **settings)
+
+
+def pushed_flow(
+    model: Model, arcs: tuple[Array, Array, Array], accelerations: Array, **settings: Any
+) -> Flow:
+    """A `Flow` under accelerations that stay as they are."""
+    return Flow(model, *arcs, _thrusts=thrust_rows(accelerations, math.inf), **settings)
 
 
 class PoweredFlow:

@@ -163,6 +163,9 @@ class Trajectory:
             times, states = segment.times, segment.states
             if times[-1] <= start_time or times[0] >= end_time:
                 continue
+            if start_time < times[0] and times[-1] < end_time:
+                parts.append(segment)
+                continue
             inside = (times > start_time) & (times < end_time)
             rows = list(zip(times[inside], states[inside], strict=True))
             if times[0] <= start_time:

@@ -9,12 +9,13 @@ from ._itinerary import (
     Point,
     Probe,
     Waypoint,
+    descent_time,
     floor_of,
     rocket_of,
     with_burns_at,
 )
 from ._layout import build_mesh, central_bodies, gravity_gradients, sensitivity_rates
-from ._limits import breach, limit_breach, path_limits, without_path_limits
+from ._limits import breach, flown_part, limit_breach, path_limits, without_path_limits
 from ._mesh import Clock, Mesh, through_nodes
 from ._nodes import BASE, CENTRE, DV, FIRST_BODY, MOTION_ROWS, OTHERS, STATE, TIME, Nodes
 from ._path_constraints import (

@@ -15,10 +15,10 @@ from ._mesh import Mesh
 from ._path_constraints import FLOOR_TOLERANCE_KM
 
 
-def path_limits(itinerary: Itinerary) -> list[PathLimit]:
+def path_limits(itinerary: Itinerary, has_engine: bool = False) -> list[PathLimit]:
     if math.isinf(longest := itinerary.longest_eclipse):
         return list(itinerary.limits)
-    return [EclipseLimit(longest, bool(rocket_of(itinerary))), *itinerary.limits]
+    return [EclipseLimit(longest, has_engine or bool(rocket_of(itinerary))), *itinerary.limits]
 
 
 def without_path_limits(itinerary: Itinerary) -> Itinerary:

@@ -4,6 +4,7 @@ The variable is still the burn's delta-v. The firing has full thrust along it, f
 rocket equation asks. So a burn can vanish smoothly, and a strong engine gives the impulse back.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -35,13 +36,17 @@ FIRING_ANGLE = 0.2
 class Engine(NamedTuple):
     """In a model's units. `acceleration` is at the first mass, and `longest_burn` may be infinite.
 
-    Messages give its `thrust_n`.
+    Messages give its `thrust_n`. `tank` is the most delta-v that it has. It is on for at most
+    `weekly_duty` of any week, and if it `needs_light`, in no penumbra.
     """
 
     acceleration: float
     exhaust_speed: float
     longest_burn: float
     thrust_n: float
+    tank: float = math.inf
+    weekly_duty: float = 1.0
+    needs_light: bool = False
 
     def times(self, factor: float) -> "Engine":
         acceleration, thrust_n = factor * self.acceleration, factor * self.thrust_n
@@ -62,7 +67,9 @@ def engine_of(craft: Spacecraft | None, model: Model, max_burn_hours: float) -> 
         return None
     m_s2, unit = min(craft.thrust_n / craft.mass_kg, _STRONGEST_M_S2), model.speed_unit_m_s
     acceleration, longest = m_s2 * model.time_unit_s / unit, max_burn_hours / 24 * model.day
-    return Engine(acceleration, craft.exhaust_m_s / unit, longest, craft.thrust_n)
+    needs_light = not craft.thrusts_in_shadow and model.has_ephemeris and "sun" in model.bodies
+    limits = craft.tank_m_s / unit, craft.duty_cycle, needs_light
+    return Engine(acceleration, craft.exhaust_m_s / unit, longest, craft.thrust_n, *limits)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

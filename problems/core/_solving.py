@@ -14,6 +14,7 @@ from moonshoot.dynamics.propagation import as_impulses, delayed
 from moonshoot.optim import Itinerary, Optimum, Waypoint, optimise
 from moonshoot.optim.continuation import thinned
 from moonshoot.optim.engine import EngineTask, Side, engine_of, head_start, with_engine
+from moonshoot.optim.thrust import with_low_thrust
 from moonshoot.optim.transcription import with_burns_at
 from moonshoot.problems.solutions import EngineFails, EngineTooWeak, NoSolution, Solution
 
@@ -251,7 +252,8 @@ class _Posed:
         )
         free = frozenset(n for n, e in enumerate(plan.events) if e.is_on_orbit and not e._has_date)
         task = EngineTask(itinerary, plan._engine, self.thrusts, free)
-        optimum, _, times, is_too_weak = with_engine(task, path, draft=plan.is_draft)
+        fly = with_low_thrust if self.is_all_thrust else with_engine
+        optimum, _, times, is_too_weak = fly(task, path, draft=plan.is_draft)
         solution = replace(self._solution(optimum, times), insertion_m_s=None)
         if is_too_weak:
             raise EngineTooWeak(optimum.complaint, solution, optimum.violations)

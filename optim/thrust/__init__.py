@@ -1,0 +1,5 @@
+"""Low thrust over any number of revolutions, by convex steps; see docs/methods/spirals.md."""
+
+from ._bounds import WEEK_DAYS, block_duty
+from ._sketch import Sketch, Spiral
+from ._solve import with_low_thrust

@@ -1,0 +1,142 @@
+"""A whole flight of stages with its rows, as the descent sees it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from moonshoot.common import OutsideEphemeris
+from moonshoot.dynamics.constants import Array
+from moonshoot.optim.transcription import Itinerary
+
+from ._bounds import Conditions, Duties, Floors
+from ._convex import Linearised, Move, Rows
+from ._grid import STAGE_ANGLE, longest_stage, paces
+from ._stages import DAYS, SPENT, WIDTH, Stages
+
+# The Moon goes round by a radian in these days.
+_LUNAR_DAYS = 4.3
+_LARGE_M_S = 1000.0
+# The first node's freedom costs next to nothing beside its stiffness.
+_FREEDOM = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """With `is_full`, it has no cost and only closes its gaps, and those stages stay at full."""
+
+    itinerary: Itinerary
+    stages: Stages
+    waypoints: NDArray[np.intp]
+    conditions: Conditions
+    limits: tuple[Floors, Duties]
+    is_full: NDArray[np.bool_] | None = None
+
+    @property
+    def cost(self) -> float:
+        return self._asked[0] if self.is_full is None else 0.0
+
+    @property
+    def objective(self) -> float:
+        return self._asked[0] * self.conditions.unit
+
+    @cached_property
+    def scales(self) -> Array:
+        scales = np.empty((len(self.stages.spent), WIDTH))
+        scales[:, :6], scales[:, SPENT] = self.stages.charts.scales, _LARGE_M_S
+        # A gap in longitude is closed in time, and is measured as that.
+        scales[:, DAYS] = 1 / self.paces / self.itinerary.model.day
+        return scales
+
+    @cached_property
+    def paces(self) -> Array:
+        return paces(self.stages.charts, longest_stage(self.stages.engine, self.itinerary.model.day))
+
+    @cached_property
+    def angles(self) -> Array:
+        return np.asarray(self.stages.durations * (self.paces[1:] + self.paces[:-1]) / 2)
+
+    @cached_property
+    def program(self) -> Linearised:
+        stages, charts, model = self.stages, self.stages.charts, self.itinerary.model
+        (gaps, moves, pushes, rates), (_, slopes, rows) = stages.linearised(), self._asked
+        rows = Rows.stacked(rows, *(limit.at(stages) for limit in self.limits))
+        if self.is_full is not None:
+            slopes, along = 0 * slopes, stages.directions * self.is_full[:, None]
+            pushes[:, 0, :, :3] -= np.matvec(pushes[:, 0, :, :3], along)[..., None] * along[:, None]
+            pushes[self.is_full, :, :, 3] = 0.0
+
+        # The damping is about the size of the second derivatives: those of the thrust's effect,
+        # and those of the gravity that a node's chart does not allow for.
+        m_s = model.speed_unit_m_s
+        full = m_s * stages.accelerations[:-1] * stages.durations
+        own = np.append(full * (0.1 + stages.rooms * np.minimum(stages.sizes, 1)), full[-1])
+        unforeseen = m_s * charts.speeds * np.append(self.angles, self.angles[-1]) * self._tides
+        stiffness = np.zeros((len(own), WIDTH))
+        stiffness[:, :6] = (own + _GRAVITY * unforeseen)[:, None] / charts.scales**2
+        stiffness[:, DAYS] = _GRAVITY * unforeseen * self._lunar_rates**2
+        usual = STAGE_ANGLE / self.angles
+        stretches = stages.durations / model.day / np.sqrt(3 * (own + _GRAVITY * unforeseen)[:-1])
+        stretches *= np.minimum(np.sqrt(usual), 1.0)
+
+        first, free = self.itinerary.waypoints[0], np.zeros(WIDTH)
+        free[:6] = _FREEDOM * (first.state is None or not first.is_time_fixed)
+        free[DAYS] = _FREEDOM * (not first.is_time_fixed)
+        capacity = (full * (stages.rooms + 0.01))[:, None]
+        steps = stages.thrusts[:, None], slopes, rows, free, stiffness, 0.1 * capacity, capacity
+        return Linearised(moves, gaps, pushes, rates * stretches[:, None], *steps)
+
+    def reach(self, move: Move) -> float:
+        changes, days = move.changes, self.stages.durations / self.itinerary.model.day
+        parts = (
+            np.abs(changes[:, :6] / self.scales[:, :6]),
+            np.abs(changes[:, DAYS]) * self._lunar_rates * np.sqrt(self._tides),
+            -np.diff(changes[:, DAYS]) / days / 2,
+        )
+        return float(max(part.max() for part in parts))
+
+    def moved(self, changes: Array, thrusts: Array) -> "Chain | None":
+        stages, charts = self.stages, self.stages.charts
+        times = self._times(changes)
+        thrusts = np.matvec(charts.rotations(changes, times)[:-1], thrusts[:, 0])
+        thrusts *= (stages.duties > 0)[:, None]
+        if self.is_full is not None:
+            sizes = np.linalg.norm(thrusts, axis=1)
+            thrusts /= np.where(self.is_full | (sizes > 1), sizes, 1.0)[:, None]
+        try:
+            moved = charts.moved(changes, times)
+            if not self.program.free[0]:
+                moved.states[0] = charts.states[0]
+            spent = stages.spent + changes[:, SPENT]
+            stages = replace(stages, charts=moved, spent=spent, thrusts=thrusts)
+            is_flown = np.isfinite(moved.states).all() and np.isfinite(stages.states).all()
+            return replace(self, stages=stages) if is_flown else None
+        except OutsideEphemeris:
+            return None
+
+    def turned(self, prices: Array, changes: Array) -> Array:
+        turns, prices = self.stages.charts.rotations(changes, self._times(changes)), prices.copy()
+        prices[:, 0, :3] = np.matvec(turns[:-1], prices[:, 0, :3])
+        return prices
+
+    def _times(self, changes: Array) -> Array:
+        return np.asarray(self.stages.charts.times + changes[:, DAYS] * self.itinerary.model.day)
+
+    @cached_property
+    def _asked(self) -> tuple[float, Array, Rows]:
+        return self.conditions.at(self.stages)
+
+    @cached_property
+    def _tides(self) -> Array:
+        """The share of each node's gravity that its chart does not allow for."""
+        charts = self.stages.charts
+        return np.where(charts.has_elements, charts.tides.clip(0, 1), 1.0)
+
+    @property
+    def _lunar_rates(self) -> float:
+        return 1 / _LUNAR_DAYS
+
+
+import os
+_GRAVITY = float(os.environ.get("GRAV", 0.3))
