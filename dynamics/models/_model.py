@@ -142,6 +142,13 @@ class Model(ABC):
         states[..., 3:] -= self.spin * offsets[..., :3] @ _ABOUT_Z
         return states
 
+    @converts_units
+    def spun(self, times: ArrayLike) -> Array:
+        """Matrices from the model's axes, at those times after some start, to those it had then."""
+        angles = self.spin * np.asarray(times)[..., None, None]
+        flat = _ABOUT_Z.T @ _ABOUT_Z
+        return np.asarray(np.eye(3) + (np.cos(angles) - 1) * flat + np.sin(angles) * _ABOUT_Z.T)
+
     @abstractmethod
     def _field(self, first: float, last: float) -> Field:
         """What the kernel needs to fly between two times."""

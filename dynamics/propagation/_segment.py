@@ -41,7 +41,7 @@ class SteadyThrust(NamedTuple):
     def _dv_between(self, start: float, end: float) -> Array:
         rate = math.hypot(*self.acceleration) / self.exhaust_speed
         spent = -math.log1p(-rate * (end - start) / (1 - rate * (start - self.time)))
-        return self.acceleration * (spent / rate if rate else 0.0)
+        return self.acceleration * (spent / rate if rate else end - start)
 
 
 @converts_units

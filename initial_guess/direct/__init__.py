@@ -3,7 +3,7 @@
 from ._chain import Brief, Chain
 from ._descent import Schedule, Trials, descended
 from ._families import close_passes, family_of
-from ._low_thrust import coasts_between, spiral
+from ._low_thrust import coasts_between
 from ._nodes import (
     RADIAN,
     AtRadius,

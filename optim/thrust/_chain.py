@@ -11,6 +11,7 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.optim.transcription import Itinerary
 
 from ._bounds import Conditions, Duties, Floors
+from ._charts import LONGITUDE
 from ._convex import Linearised, Move, Rows
 from ._grid import STAGE_ANGLE, longest_stage, paces
 from ._stages import DAYS, SPENT, WIDTH, Stages
@@ -20,6 +21,7 @@ _LUNAR_DAYS = 4.3
 _LARGE_M_S = 1000.0
 # The first node's freedom costs next to nothing beside its stiffness.
 _FREEDOM = 3.0
+_HELD = 1e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +78,13 @@ class Chain:
         stiffness = np.zeros((len(own), WIDTH))
         stiffness[:, :6] = (own + _GRAVITY * unforeseen)[:, None] / charts.scales**2
         stiffness[:, DAYS] = _GRAVITY * unforeseen * self._lunar_rates**2
+        # A window goes with its stage, but a shadow stays at its longitude.
+        is_dark = (stages.windows != (0, 1)).any(axis=1) & (stages.duties > 0)
+        is_held = (np.append(is_dark, False) | np.append(False, is_dark)) & charts.has_elements
+        stiffness[is_held, LONGITUDE] *= _HELD
         usual = STAGE_ANGLE / self.angles
         stretches = stages.durations / model.day / np.sqrt(3 * (own + _GRAVITY * unforeseen)[:-1])
-        stretches *= np.minimum(np.sqrt(usual), 1.0)
+        stretches /= np.maximum(usual, 1.0) ** 0.25
 
         first, free = self.itinerary.waypoints[0], np.zeros(WIDTH)
         free[:6] = _FREEDOM * (first.state is None or not first.is_time_fixed)

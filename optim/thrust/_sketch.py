@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
-from scipy.spatial.transform import Rotation
 
 from moonshoot.dynamics import Conic, Model, Segment, SteadyThrust, Trajectory
 from moonshoot.dynamics.constants import EARTH_J2, Array
@@ -31,7 +30,7 @@ _SEGMENTS_PER_TURN = 28
 class Spiral:
     """What is asked, in the model's frame and units. An end is a `Conic` or a state.
 
-    It starts at `time`, with `spent_m_s` gone, and takes the least propellant in its `duration`.
+    It starts at `time`, with `spent_m_s` gone, and takes the least propellant `until` another.
     With none it takes the least time. The `engine` has the mean thrust that its duty allows.
     """
 
@@ -42,8 +41,12 @@ class Spiral:
     start: Conic | Array
     end: Conic | Array
     floor: float
-    duration: float | None = None
+    until: float | None = None
     spent_m_s: float = 0.0
+
+    @property
+    def duration(self) -> float | None:
+        return None if self.until is None else self.until - self.time
 
     def sketched(self) -> "Sketch":
         sketch, descent, merit = _first_sketch(self), ConvexDescent(), np.inf
@@ -90,11 +93,11 @@ class Sketch:
         """What it takes beyond the engine's strength."""
         return overthrust(self.blocks)
 
-    def state(self, end: int) -> Array:
-        """The periapsis of its first orbit or, for -1, of its last, in the model's frame."""
+    def offset(self, end: int) -> Array:
+        """The periapsis of its first orbit or, for -1, its last, along the axes of its start."""
         elements = self.blocks.nodes[[end]]
-        offsets = placed(self.blocks.setting.gm, elements, np.arctan2(elements[:, 2], elements[:, 1]))
-        return self._in_model(self._times[[end]], offsets[0])[0]
+        offset = placed(self.blocks.setting.gm, elements, np.arctan2(elements[:, 2], elements[:, 1]))[0]
+        return np.ravel(offset.reshape(2, 3) @ self.axes)
 
     def lit(self) -> Blocks:
         spiral, middles = self.spiral, self.blocks.middles
@@ -123,6 +126,7 @@ class Sketch:
         pushes = np.vecmat(thrusts, self._axes_at(middles))
         growth = np.exp(elements[:-1, SPENT, None] / blocks.setting.exhaust_m_s)
         pushes, times = pushes * spiral.engine.acceleration * growth, spiral.time + times
+        times[-1] = times[-1] if spiral.until is None else spiral.until
         segments = [
             Segment(times[i : i + 2], states[i : i + 2], SteadyThrust(times[i], push, math.inf))
             for i, push in enumerate(pushes)
@@ -179,16 +183,11 @@ class Sketch:
         return np.asarray(np.sqrt(self.blocks.setting.gm * (roundness / np.exp(elements[:, 0])) ** 3))
 
     def _axes_at(self, times: Array) -> Array:
-        return self.axes @ _spun(self.spiral.model, times)
+        return self.axes @ self.spiral.model.spun(times)
 
     def _in_model(self, times: Array, offsets: Array) -> Array:
         turned = (offsets.reshape(-1, 2, 3) @ self._axes_at(times)).reshape(-1, 6)
         return self.spiral.model.from_body(self.spiral.body, self.spiral.time + times, turned)
-
-
-def _spun(model: Model, times: Array) -> Array:
-    """From the model's axes, that long after the start, to those that it had then."""
-    return np.asarray(Rotation.from_rotvec(np.outer(model.spin * times, [0, 0, 1])).as_matrix())
 
 
 def _first_sketch(spiral: Spiral) -> Sketch:
@@ -200,7 +199,7 @@ def _first_sketch(spiral: Spiral) -> Sketch:
             ends.append(SketchEnd.of_conic(end, model, spiral.time + time))
         else:
             offset = model.to_body(body, spiral.time + time, end).reshape(2, 3)
-            ends.append(SketchEnd.of_state(gm, (offset @ _spun(model, np.array([time]))[0].T).ravel()))
+            ends.append(SketchEnd.of_state(gm, (offset @ model.spun(time).T).ravel()))
     axes = model.equator(body, spiral.time)
     first = ends[0].nearest(*ends[1].nearest(axes[2], axes[0]))
     if (first[0] + ends[1].nearest(*first)[0]) @ axes[2] < 0:
@@ -261,7 +260,7 @@ def _setting(spiral: Spiral, axes: Array, ends: tuple[SketchEnd, SketchEnd]) -> 
     times, tide = np.arange(16) / 16 * _MONTH_DAYS * model.day, np.zeros((3, 3))
     for other in filter(body.__ne__, model.bodies):
         apart = model.body_states(other, spiral.time + times) - model.body_states(body, spiral.time + times)
-        apart = np.matvec(axes @ _spun(model, times), apart[:, :3])
+        apart = np.matvec(axes @ model.spun(times), apart[:, :3])
         strengths, ways = model.gm(other) / np.vecdot(apart, apart) ** 1.5 / len(times), unit(apart)
         tide += 3 * (strengths * ways.T) @ ways - strengths.sum() * np.eye(3)
     highest = (_MOST_TIDE * gm / max(np.abs(np.linalg.eigvalsh(tide)).max(), 1e-30)) ** (1 / 3)

@@ -47,10 +47,14 @@ class Engine(NamedTuple):
     tank: float = math.inf
     weekly_duty: float = 1.0
     needs_light: bool = False
+    mass_kg: float = math.nan
 
     def times(self, factor: float) -> "Engine":
         acceleration, thrust_n = factor * self.acceleration, factor * self.thrust_n
         return self._replace(acceleration=acceleration, thrust_n=thrust_n)
+
+    def propellant_kg(self, dv: float) -> float:
+        return -self.mass_kg * math.expm1(-dv / self.exhaust_speed)
 
     def time_for(self, dv: Any, spent: Any = 0.0) -> Any:
         """How long a delta-v takes at full thrust, after the delta-v `spent`."""
@@ -68,7 +72,7 @@ def engine_of(craft: Spacecraft | None, model: Model, max_burn_hours: float) -> 
     m_s2, unit = min(craft.thrust_n / craft.mass_kg, _STRONGEST_M_S2), model.speed_unit_m_s
     acceleration, longest = m_s2 * model.time_unit_s / unit, max_burn_hours / 24 * model.day
     needs_light = not craft.thrusts_in_shadow and model.has_ephemeris and "sun" in model.bodies
-    limits = craft.tank_m_s / unit, craft.duty_cycle, needs_light
+    limits = craft.tank_m_s / unit, craft.duty_cycle, needs_light, craft.mass_kg
     return Engine(acceleration, craft.exhaust_m_s / unit, longest, craft.thrust_n, *limits)
 
 

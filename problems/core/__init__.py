@@ -31,6 +31,6 @@ from ._plan import (
     end_with_braking,
     landmarks_of,
 )
-from ._problem import Problem, brief_for, finished
+from ._problem import Problem, brief_for, finished, legs_under_thrust
 from ._refine import refined
 from ._timetable import timetable_of

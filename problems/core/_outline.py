@@ -35,7 +35,7 @@ class End(NamedTuple):
     """`usual_days` is how long a flight to or from it may take where nothing limits that.
 
     `span` is when it exists. A start that `waits` is one state, which coasts until its first burn.
-    `source` is the state or the conic that it stands for, if it is either. One that passes a site
+    `source` is what a spiral makes of it, such as its state or its conic. One that passes a site
     in some `light` does so between two `delays` after its own time.
     """
 
@@ -106,7 +106,7 @@ def brief_of(
     head, tail = parts[: coasts[0]], parts[coasts[-1] + 1 :]
     spans = [part.days for part in parts if part.days]
     least, most = (day * sum(column) for column in zip(*spans, strict=True))
-    departures, arrivals = _times(model, head, start.end), _times(model, tail, target.end)
+    departures, arrivals = times_of_end(model, head, start.end), times_of_end(model, tail, target.end)
     if departures == arrivals == _ANY_TIME:
         if not (model.is_autonomous or not model.is_dated):
             raise InputError("with no guess the flight needs a date: give an end a window")
@@ -147,7 +147,7 @@ def brief_of(
     return Brief(model, *ends, departures, arrivals, durations, wait, burns, passes, floors)
 
 
-def _times(model: Model, parts: Sequence[Part], end: End) -> tuple[float, float]:
+def times_of_end(model: Model, parts: Sequence[Part], end: End) -> tuple[float, float]:
     """When an end can be, from the windows of the phases at that instant."""
     spans = [end.span, *(tuple(map(model.time_of, p.window)) for p in parts if p.window)]
     first, last = max(span[0] for span in spans), min(span[1] for span in spans)

@@ -14,6 +14,7 @@ from moonshoot.dynamics import EphemerisModel, Epoch, Model, Spacecraft, Traject
 from moonshoot.initial_guess.tours import TourBrief
 from moonshoot.optim import PathLimit
 from moonshoot.optim.engine import engine_of, firing_duty
+from moonshoot.optim.thrust import block_duty
 from moonshoot.problems.core import _sequence
 from moonshoot.problems.solutions import NoSolution, Solution, Terms, best_burn_time
 
@@ -24,8 +25,9 @@ from ._plan import Plan
 from ._refine import ModelChange, refined
 from ._sequence import PlacedPhase
 from ._solving import solved
+from ._thrust_legs import ThrustLegs
 from ._timetable import tour_brief_of
-from ._unguided import best_of, first_guesses, thrust_guesses
+from ._unguided import best_of, first_guesses
 
 Objective = Literal["dv", "time"] | Callable[[Flight], Any]
 _OBJECTIVES: dict[str, Callable[[Flight], Any]] = {
@@ -142,16 +144,11 @@ class Problem(Phase):
         allowed at each of the guess's `burn_times`, even in a coast that has none.
         """
         if guess is None:
-            limits = self.max_tof_days, self._floors
-            model, outline = self.model.simplified, self._outline
-            if self._has_thrust and (engine := engine_of(self.spacecraft, model, math.inf)):
-                duty = min(getattr(step.phase, "duty_cycle", 1.0) for step in self._steps)
-                mean = engine.times(firing_duty(duty, self._least("max_burn_hours")))
-                guesses = thrust_guesses(
-                    model, outline, *limits, mean, not self._objective.dv_weight
-                )
+            if self._has_thrust:
+                guesses = [each.trajectory for each in legs_under_thrust(self).guesses()]
             else:
-                guesses = first_guesses(model, outline, *limits)
+                limits = self.max_tof_days, self._floors
+                guesses = first_guesses(self.model.simplified, self._outline, *limits)
             return best_of(guesses, self.solve, draft)
         return solved(self, guess, draft, burn_times, events)
 
@@ -368,6 +365,18 @@ def brief_for(problem: Problem) -> TourBrief:
     """What a search for guesses is asked, if the only stops are stays of bounded length."""
     model = problem.model.simplified
     return tour_brief_of(model, problem._outline, problem.max_tof_days, problem._floors)
+
+
+def legs_under_thrust(problem: Problem) -> ThrustLegs:
+    """The same for low thrust, with the mean thrust that every duty leaves."""
+    model = problem.model.simplified
+    engine = engine_of(problem.spacecraft, model, math.inf)
+    assert engine is not None
+    duty = min(getattr(step.phase, "duty_cycle", 1.0) for step in problem._steps)
+    duty = min(firing_duty(duty, problem._least("max_burn_hours")), block_duty(engine.weekly_duty))
+    mean = engine._replace(acceleration=duty * engine.acceleration)
+    limits = problem.max_tof_days, problem._floors, not problem._objective.dv_weight
+    return ThrustLegs(model, problem._outline, mean, *limits)
 
 
 def finished(problem: Problem, start: Solution) -> Solution:

@@ -62,7 +62,7 @@ def solved(
                 return posed.powered(posed.plan._waypoints(), posed.plan.guess)
         except EngineFails as failure:
             # Impulses may find a way where the guess shows none, but lend no engine strength.
-            if draft or isinstance(failure, EngineTooWeak):
+            if draft or isinstance(failure, EngineTooWeak) or posed.plan.guess.powered_segments:
                 raise
     posed = _Posed(problem, guess, events, draft)
     found = _with_impulses(posed, extra_burns, can_retry=not events)

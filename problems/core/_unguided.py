@@ -5,25 +5,20 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from moonshoot.common import MoonshootError, in_chunks
-from moonshoot.dynamics import Conic, Model
+from moonshoot.dynamics import Model
 from moonshoot.dynamics.propagation import Trajectory, spliced
 from moonshoot.initial_guess.direct import (
     FastGuess,
     batches,
-    coasts_between,
     in_order_of_promise,
     searched,
-    spiral,
 )
 from moonshoot.initial_guess.tours import guesses_of, toured
-from moonshoot.optim.engine import Engine
 from moonshoot.problems.search import ByObjective, Candidate, Search
 from moonshoot.problems.solutions import NoSolution, Solution
 
-from ._outline import Part, brief_of, going_on_from, stages_of
+from ._outline import Part, going_on_from, stages_of
 from ._plan import UnfitGuess
 from ._timetable import has_only_visits, tour_brief_of
 
@@ -66,37 +61,6 @@ def _trajectories(guesses: Iterable[FastGuess], flown: list[Trajectory]) -> list
 def _on_threads(job: Callable[..., Any], *columns: Sequence[Any]) -> Iterator[Any]:
     rows = list(zip(*columns, strict=True))
     return iter(in_chunks(lambda one: job(*rows[one][0]), len(rows), 1, None) if rows else ())
-
-
-def thrust_guesses(
-    model: Model,
-    parts: Sequence[Part],
-    max_days: float,
-    floors: Mapping[str, float],
-    engine: Engine,
-    is_hurried: bool,
-) -> list[Trajectory]:
-    """Two states or two conics have guesses of their own. Other ends start from impulses.
-
-    `engine` has the mean thrust that the duty cycle allows.
-    """
-    (stage, *later), found = stages_of(parts), []
-    ends = [part.end.source for part in stage if part.end]
-    if not later and all(isinstance(end, np.ndarray) for end in ends):
-        brief = brief_of(model, stage, max_days, floors)
-        end = min(brief.departures[0] + brief.durations[1], brief.arrivals[1])
-        found = coasts_between(
-            model, (max(end - brief.durations[1], brief.departures[0]), end), ends
-        )
-    elif not later and all(isinstance(end, Conic) and end.body == ends[0].body for end in ends):
-        time = brief_of(model, stage, max_days, floors).departures[0]
-        days = min(max_days, sum(part.days[1] for part in stage if part.days))
-        found = spiral(model, time, ends, *engine[:2], 0.0 if is_hurried else days * model.day)
-    if found:
-        return found
-    best, *others = first_guesses(model, parts, max_days, floors)
-    states = [best.segments[0].states[0], best.segments[-1].states[-1]]
-    return [best, *others, *coasts_between(model, (best.start_time, best.end_time), states)]
 
 
 def best_of(guesses: Sequence[Trajectory], solve: Callable[..., Solution], draft: bool) -> Solution:

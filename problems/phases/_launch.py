@@ -8,7 +8,7 @@ import numpy as np
 
 from moonshoot.common import REQUIRED, InputError, key
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics import Conic, Model, Trajectory
+from moonshoot.dynamics import Conic, Conic, Model, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.ground import GroundSite, checked_pair, require_map
 from moonshoot.dynamics.states import period
@@ -28,6 +28,7 @@ from moonshoot.problems.core import (
     gm_km3_s2,
     radius,
 )
+from moonshoot.problems.spirals import Injected
 
 from ._pad import launch_from
 
@@ -142,7 +143,12 @@ class Launch(Phase):
             place = model.bodies[0], radius, self.inclination_deg, request.first
             return AtRadius(model, *place, c3=(least, most))
 
-        return [Part(End(node, 0.3), window=pad.injections if pad and self.window else self.window)]
+        end, high = End(node, 0.3), self.apogee_altitude_km
+        if high is not None:
+            tilt = usual_inclination_deg(self, model)
+            conic = Conic(model.bodies[0], self.altitude_km, high, inclination_deg=tilt)
+            end = end._replace(source=Injected(conic))
+        return [Part(end, window=pad.injections if pad and self.window else self.window)]
 
     def _injection_m_s(self, path: Trajectory) -> float:
         model, time = path.model, path.start_time

@@ -12,6 +12,7 @@ from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Model
 from moonshoot.initial_guess.direct import Leaving
 from moonshoot.problems.core import End, Orbiting, Plan, c3, climb, radius
+from moonshoot.problems.spirals import Escaping
 
 from ._target import Target
 
@@ -77,7 +78,8 @@ class Escape(Target):
 
     def stand_in(self, model: Model) -> End:
         angles = self.right_ascension_deg, self.declination_deg
-        return End(lambda request: Leaving(model, _SPHERE_KM, self.c3_km2_s2, angles), 30.0)
+        c3 = self.c3_km2_s2
+        return End(lambda _: Leaving(model, _SPHERE_KM, c3, angles), 30.0, source=Escaping(c3))
 
 
 def _asymptote_along(r: Any, v: Any, gm: Any, v_infinity: Any, *axis: Any) -> Any:

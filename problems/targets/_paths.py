@@ -20,6 +20,7 @@ from moonshoot.initial_guess.direct import Node, OnPaths
 from moonshoot.initial_guess.periodic import PeriodicOrbit, gating, references_between
 from moonshoot.problems.core import End, Event, Plan, Request, UnfitGuess
 from moonshoot.problems.solutions import NoSolution
+from moonshoot.problems.spirals import Followed
 
 from ._target import Target
 from .periodic import Following, Gates, References, Tube, Visit, references
@@ -135,12 +136,10 @@ class PeriodicTarget(_PathTarget):
 
         def node(request: Request) -> Node:
             stay = stay_days * model.day * (not request.is_start)
-            paths = references_between(orbit, model, *request[1:3], _SEARCHED_PHASES, stay)
-            if not paths:
-                raise NoSolution(f"no ballistic path follows the {orbit} at those dates")
-            return OnPaths(model, paths, *request[3:], stay=stay)
+            return OnPaths(model, _paths_on(orbit, model, stay, *request[1:3]), *request[3:], stay=stay)
 
-        return End(node, _USUAL_RADIANS / orbit.system.day, is_periodic=True)
+        source = Followed(partial(_paths_on, orbit, model, stay := stay_days * model.day), stay)
+        return End(node, _USUAL_RADIANS / orbit.system.day, is_periodic=True, source=source)
 
     def lowest_over_km(self, model: Model, body: str, time: float) -> float:
         orbit = self._orbit
@@ -192,7 +191,20 @@ def on_trajectory(path: Trajectory) -> End:
     """Anywhere along a path, but for its very ends."""
     margin = 1e-6 * (path.end_time - path.start_time)
     span = path.start_time + margin, path.end_time - margin
-    return End(lambda r: OnPaths(r.model, [Trajectory(r.model, path.segments)], *r[3:]), 12.0, span)
+    return End(
+        lambda r: OnPaths(r.model, [Trajectory(r.model, path.segments)], *r[3:]),
+        12.0,
+        span,
+        source=Followed(lambda *_: [path]),
+    )
+
+
+def _paths_on(
+    orbit: PeriodicOrbit, model: Model, stay: float, first: float, last: float
+) -> list[Trajectory]:
+    if not (paths := references_between(orbit, model, first, last, _SEARCHED_PHASES, stay)):
+        raise NoSolution(f"no ballistic path follows the {orbit} at those dates")
+    return paths
 
 
 def _fix(coast: Trajectory, direction: int, is_time_fixed: bool, anchor: Event) -> None:

@@ -118,6 +118,7 @@ class Tube(Following):
     def _joint(self, plan: Plan, gate_time: float, interval: float, overlap: float) -> float:
         """Where the guess joins the stay before that gate. A positive interval: where it leaves."""
         marks = [time for time, _ in plan.guess.impulses] + [plan.span[interval < 0]]
+        marks += [segment.times[-1] for segment in plan.guess.powered_segments[-1:]]
         marks += [plan.known[self.name]] if self.name and self.name in plan.known else []
         near = (m for m in marks if -overlap < (m - gate_time) / interval < _MOST_LEAD + 0.1)
         return min(near, key=lambda mark: abs(mark - gate_time), default=gate_time + interval / 5)

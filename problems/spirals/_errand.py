@@ -1,0 +1,152 @@
+"""What a flight under low thrust is asked, and what can be told of it without flying."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from moonshoot.dynamics import Conic, Model, Trajectory
+from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.states import apsides, apsis_speed, momentum, unit
+from moonshoot.optim.engine import Engine
+
+MAX_REVOLUTIONS = 2000
+_MOON_KM = 384_400.0
+# The rim of a well is the highest apoapsis at which mean elements still serve. The primary's is a
+# share of the distance between the bodies, and the secondary's a share of its Hill radius.
+_PRIMARY_RIM, _SECONDARY_RIM = 0.66, 0.3
+
+
+class Followed(NamedTuple):
+    """An end anywhere along some ballistic paths, which `between` gives for two times.
+
+    A target's path is followed for `stay`. If a start's has a `way_there`, the flight begins with
+    all of it, and may leave it only in that last span of time.
+    """
+
+    between: Callable[[float, float], Sequence[Trajectory]]
+    stay: float = 0.0
+    way_there: float = 0.0
+
+
+class Injected(NamedTuple):
+    """A start at the periapsis of a conic."""
+
+    conic: Conic
+
+
+class Escaping(NamedTuple):
+    """A target that is any hyperbola of that energy, in the model's units."""
+
+    c3: float
+
+
+Port = Conic | Array | Followed | Injected | Escaping
+
+
+class Errand(NamedTuple):
+    """One leg, in the model's frame and units. The `engine` has the mean thrust of its duty.
+
+    It departs between the two `departures`, coasts for `wait`, and takes between the two
+    `durations`. `floors` are the least distances. If it `is_hurried`, only the time counts.
+    """
+
+    model: Model
+    engine: Engine
+    start: Port
+    target: Port
+    departures: tuple[float, float]
+    wait: float
+    durations: tuple[float, float]
+    floors: Mapping[str, float]
+    is_hurried: bool
+    spent_m_s: float = 0.0
+
+    @property
+    def time(self) -> float:
+        return self.departures[0]
+
+    @property
+    def wells(self) -> tuple[str | None, str | None]:
+        """The body that each end lies deep about, so that only a spiral leads from it or to it."""
+        last = self.time + (self.durations[0] if math.isfinite(self.durations[0]) else 0.0)
+        return well_of(self.model, self.start, self.time), well_of(self.model, self.target, last)
+
+    def floor(self, body: str) -> float:
+        return max(self.floors.get(body, 0.0), self.model.radius(body))
+
+    def radii(self, end: int) -> tuple[float, float]:
+        """The apsides of an end that lies in a well."""
+        port, body = (self.start, self.target)[end], self.wells[end]
+        assert body is not None
+        if isinstance(port := port.conic if isinstance(port, Injected) else port, Conic):
+            return port.radii(self.model)
+        offset = self.model.to_body(body, self.time + end * self.durations[0], port)
+        low, high = apsides(self.model.gm(body), offset)
+        return float(low), float(high)
+
+
+class Climb(NamedTuple):
+    """The least that a spiral between two ellipses takes, in the model's units.
+
+    `steady` is the delta-v of an engine that is always on, and `impulsive` that of any. `angle` is
+    how far the craft would turn at its lowest periapsis while the engine gave the latter.
+    """
+
+    steady: float
+    impulsive: float
+    revolutions: float
+    angle: float
+
+
+def rim(model: Model, body: str) -> float:
+    if len(model.bodies) < 2 or not model.radius(model.bodies[1]):
+        return math.inf
+    apart = 1.0 if model.three_body else _MOON_KM
+    if body == model.bodies[0]:
+        return _PRIMARY_RIM * apart
+    return _SECONDARY_RIM * apart * math.cbrt(model.gm(body) / model.gm(model.bodies[0]) / 3)
+
+
+def well_of(model: Model, port: Port, time: float) -> str | None:
+    if isinstance(port, Conic | Injected):
+        return (port if isinstance(port, Conic) else port.conic).body
+    for body in reversed(model.bodies[:2]) if isinstance(port, np.ndarray) else ():
+        if apsides(model.gm(body), model.to_body(body, time, port))[1] < rim(model, body):
+            return body
+    return None
+
+
+def climbs(errand: Errand) -> list[Climb]:
+    """One for each well. Energy changes no faster than the thrust times the speed, and so the
+    circular speed of the semi-major axis changes, on average, no faster than the thrust.
+    """
+    model, (first, last), found = errand.model, errand.wells, []
+    ends = [(end, body) for end, body in enumerate((first, last)) if body]
+    for end, body in ends[: 1 if first == last else 2]:
+        gm, own = model.gm(body), errand.radii(end)
+        other = errand.radii(1) if first == last else (own[0], max(own[1], rim(model, body)))
+        axes, low = np.array([sum(own), sum(other)]) / 2, min(own[0], other[0])
+        steady = float(np.ptp(np.sqrt(gm / axes)))
+        fastest = apsis_speed(gm, low, 2 * axes - low)
+        impulsive = float(np.ptp(apsis_speed(gm, errand.floor(body), 2 * axes - errand.floor(body))))
+        turn = _tilt(errand, body) * math.sqrt(gm / axes.max()) if first == last else 0.0
+        angle = math.hypot(impulsive, turn) * fastest.max() / low
+        # Edelbaum's spiral sweeps GM / (4 a) (1 / r^2 - 1 / R^2) radians at the acceleration a.
+        turns = gm * float(np.ptp(axes**-2.0)) / (8 * math.pi)
+        sweeps = (each / errand.engine.acceleration for each in (turns, angle))
+        found.append(Climb(steady, impulsive, *sweeps))
+    return found
+
+
+def _tilt(errand: Errand, body: str) -> float:
+    """The least angle between the planes of two ends, as far as their inclinations tell."""
+    model, tilts = errand.model, []
+    for port in (errand.start, errand.target):
+        if isinstance(port := port.conic if isinstance(port, Injected) else port, Conic):
+            tilts.append(math.radians(math.nan if port.inclination_deg is None else port.inclination_deg))
+        else:
+            normal = unit(momentum(model.to_body(body, errand.time, port)))
+            tilts.append(math.acos(np.clip(normal @ model.equator(body, errand.time)[2], -1, 1)))
+    return float(np.nan_to_num(abs(tilts[1] - tilts[0])))
