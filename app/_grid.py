@@ -36,6 +36,7 @@ def has_grid(results: Results) -> bool:
     flight, (opens, closes) = spec.flight, spec.flight.departures
     has_site = any(getattr(end, "site", None) is not None for end in (flight.origin, flight.target))
     is_plain = not (flight.via or has_site or getattr(flight.start, "has_pad", False))
+    is_plain &= not spec.is_electric
     return spec.kind == "transfer" and spec.guess is None and opens < closes and is_plain
 
 

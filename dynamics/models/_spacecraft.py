@@ -60,6 +60,11 @@ class Spacecraft:
         return STANDARD_GRAVITY_M_S2 * (self.isp_s or math.inf)
 
     @property
+    def with_impulses(self) -> "Spacecraft":
+        """The same without its engine's thrust, and so without the limits on that."""
+        return replace(self, thrust_n=None, duty_cycle=1.0, thrusts_in_shadow=True)
+
+    @property
     def tank_m_s(self) -> float:
         """The delta-v that empties the tank, which is infinite without a dry mass."""
         dry = self.dry_mass_kg

@@ -4,4 +4,4 @@ from moonshoot.optim.transcription import Engine, engine_of
 
 from ._continuation import firing_duty, head_start, with_engine
 from ._posing import EngineTask, Flown, Side, SidedCondition
-from ._splitting import PLANNED_SHARE, time_to_split
+from ._splitting import LOSSY_ANGLE, MAX_PARTS, PLANNED_SHARE, time_to_split

@@ -88,7 +88,10 @@ class Blocks:
         pushed = np.einsum("nkjia,kja->nki", gauss[..., :6, :], full[..., None] * self.thrusts)
         sizes, shares = np.linalg.norm(self.thrusts, axis=2), setting.m_s * gauss[..., 6, 0]
         rates = np.ones((7, BLOCKS, WIDTH))
-        rates[..., :6], rates[..., SPENT] = pushed + setting.day * drifts, np.vecdot(shares, full * sizes)
+        rates[..., :6], rates[..., SPENT] = (
+            pushed + setting.day * drifts,
+            np.vecdot(shares, full * sizes),
+        )
         slopes = np.zeros((BLOCKS, WIDTH, WIDTH))
         slopes[:, :, :6] = np.moveaxis(rates[1:] - rates[0], 0, 2) / _NUDGE
         slopes[:, :6, SPENT] = pushed[0] / setting.exhaust_m_s
@@ -124,7 +127,9 @@ class Blocks:
     @property
     def _slopes(self) -> Array:
         slopes = np.zeros(self.nodes.shape)
-        slopes[-1, [DAYS, SPENT]] = (self.setting.daily_m_s, 0) if self.setting.days is None else (0, 1)
+        slopes[-1, [DAYS, SPENT]] = (
+            (self.setting.daily_m_s, 0) if self.setting.days is None else (0, 1)
+        )
         return slopes
 
     @property
@@ -148,5 +153,8 @@ class Blocks:
 
 
 def _rows(values: Array, lower: float, upper: float, nodes: object, gradients: Array) -> Rows:
-    bounds, numbers = (np.full(len(values), bound) for bound in (lower, upper)), np.arange(len(values))
+    bounds, numbers = (
+        (np.full(len(values), bound) for bound in (lower, upper)),
+        np.arange(len(values)),
+    )
     return Rows(values, *bounds, numbers, np.full(len(values), nodes), gradients)  # type: ignore[call-arg]

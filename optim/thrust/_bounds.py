@@ -94,7 +94,9 @@ class Conditions:
         np.add.at(slopes, self._nodes, gradients[:costs].sum(axis=0))
         slopes[-1, SPENT] += self._dv_weight
         cost = values[:costs].sum() + self._dv_weight * stages.spent[-1]
-        values, lower, upper = ((c / self._scales)[costs:] for c in (values, self._lower, self._upper))
+        values, lower, upper = (
+            (c / self._scales)[costs:] for c in (values, self._lower, self._upper)
+        )
         inside = np.minimum(_INSIDE, (upper - lower) / 2)
         numbers, places = np.nonzero(gradients[costs:].any(axis=2))
         terms = gradients[costs + numbers, places] / self._scales[costs + numbers, None]
@@ -114,7 +116,9 @@ class Conditions:
         by_node, rates = charts.jacobians[nodes], np.zeros((len(nodes), 6))
         if len(late := np.flatnonzero(self._delays > 0)):
             pushes = np.vstack([stages.mean_accelerations, np.zeros(3)])[nodes[late]]
-            flow = pushed_flow(model, (charts.times[nodes[late]], states[late], times[late]), pushes)
+            flow = pushed_flow(
+                model, (charts.times[nodes[late]], states[late], times[late]), pushes
+            )
             states[late], rates[late] = flow.states, flow.jacobians[:, :, 7]
             by_node[late] = flow.jacobians[:, :, :6] @ by_node[late]
             by_node[late, :, DAYS] += flow.jacobians[:, :, 6] + rates[late]
@@ -196,7 +200,9 @@ class Floors:
         p, f, g = charts.elements[nodes].T
         cos, sin = np.vecdot(charts.axes[nodes, :2], charts.axes[nodes + 1, :1]).T
         span = np.arctan2(sin, cos)
-        angle = ((np.arctan2(g, f) - span / 2 + np.pi) % (2 * np.pi) + span / 2 - np.pi).clip(0, span)
+        angle = ((np.arctan2(g, f) - span / 2 + np.pi) % (2 * np.pi) + span / 2 - np.pi).clip(
+            0, span
+        )
         cos, sin = np.cos(angle), np.sin(angle)
         closeness, gradients = 1 + f * cos + g * sin, np.zeros((len(nodes), WIDTH))
         slopes = closeness, -cos, -sin, f * sin - g * cos

@@ -53,7 +53,9 @@ class Chain:
 
     @cached_property
     def paces(self) -> Array:
-        return paces(self.stages.charts, longest_stage(self.stages.engine, self.itinerary.model.day))
+        return paces(
+            self.stages.charts, longest_stage(self.stages.engine, self.itinerary.model.day)
+        )
 
     @cached_property
     def angles(self) -> Array:
@@ -145,4 +147,5 @@ class Chain:
 
 
 import os
+
 _GRAVITY = float(os.environ.get("GRAV", 0.3))

@@ -19,10 +19,9 @@ from ._riccati import sweep
 # A row gives way by this for each m/s that its multiplier changes. That keeps rows which repeat
 # each other, or which nothing can meet, from making the program singular.
 _GIVE = 1e-9
-# The slack of a row that is within its bounds moves by this for each m/s, which is next to free.
-_SLACK_GIVE = 1.0
-# A row that is this near to a bound is on it.
-_ON_BOUND = 1e-7
+# A row's slack is damped as by a barrier: to move it by its room to the nearer bound costs this in
+# m/s. One that is on a bound has the least room.
+_SLACK_M_S, _LEAST_ROOM = 0.3, 0.02
 # An engine that is off or at full thrust has no slope. Newton's method needs some, and gets from
 # this little up to that of the ramp, the more the shorter its last step was.
 _LEAST_SLOPE = 1e-6
@@ -120,6 +119,10 @@ class _Dual:
         self._prices = prices or Prices(np.zeros(self._before.shape), np.zeros(len(rows.values)))
         self._first_prices = self._prices.rows
         self._slacks = rows.values.clip(rows.lower, rows.upper)
+        room = np.minimum(self._slacks - rows.lower, rows.upper - self._slacks).clip(
+            _LEAST_ROOM, 10
+        )
+        self._slack_gives = np.minimum(room, (rows.upper - rows.lower) / 2) ** 2 / _SLACK_M_S
         self._moves, self._ends, self._gradients = _with_running_sums(program)
         nodes, size = len(program.slopes), self._moves.shape[1]
         self._changes, self._adjoints = np.zeros((2, nodes, size))
@@ -149,8 +152,8 @@ class _Dual:
             thrusts = thrusts + np.einsum("...ji,...j", roots, _applied(roots, by_thrust))
             by_thrust = np.zeros(by_thrust.shape)
         slacks = self._best_slacks(by_row)
-        is_inside = (rows.lower + _ON_BOUND < slacks) & (slacks < rows.upper - _ON_BOUND)
-        gives = _GIVE + _SLACK_GIVE * is_inside
+        is_inside = (rows.lower < slacks) & (slacks < rows.upper)
+        gives = _GIVE + self._slack_gives * np.where(is_inside, 1.0, least_slope)
         gaps, misses = self._gaps(thrusts), self._misses(slacks)
         changes, adjoints = self._swept(roots, gaps, 1 / gives, by_row + misses / gives)
         row_changes = np.vecdot(self._gradients, changes[self._ends])
@@ -174,7 +177,9 @@ class _Dual:
         self._thrusts = self._best_thrusts(self._prices.thrusts)
         return promise, share
 
-    def _swept(self, roots: Array, gaps: Array, weights: Array, pulls: Array) -> tuple[Array, Array]:
+    def _swept(
+        self, roots: Array, gaps: Array, weights: Array, pulls: Array
+    ) -> tuple[Array, Array]:
         """The Newton step of the nodes and of their adjoints."""
         given, width, (nodes, size) = self._given, self._width, self._changes.shape
         count = 3 * roots.shape[1] + 1
@@ -214,7 +219,7 @@ class _Dual:
 
     def _best_slacks(self, prices: Array) -> Array:
         rows = self._given.rows
-        return np.asarray((self._slacks + _SLACK_GIVE * prices).clip(rows.lower, rows.upper))
+        return np.asarray((self._slacks + self._slack_gives * prices).clip(rows.lower, rows.upper))
 
     def _aims(self, prices: Array) -> tuple[Array, Array, Array]:
         """The thrusts' directions, the lengths that those had, and their sizes with no bound."""

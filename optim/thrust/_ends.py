@@ -53,7 +53,11 @@ class SketchEnd(NamedTuple):
 
     @classmethod
     def of_state(cls, gm: float, offset: Array) -> "SketchEnd":
-        up, normal, apse = unit(offset[:3]), unit(momentum(offset)), eccentricity_vectors(gm, offset)
+        up, normal, apse = (
+            unit(offset[:3]),
+            unit(momentum(offset)),
+            eccentricity_vectors(gm, offset),
+        )
         axes, e = np.array([up, np.cross(normal, up), normal]), float(np.linalg.norm(apse))
         p = float(apsides(gm, offset)[0]) * (1 + e)
         return cls(axes, p, e, 0.0, 0.0, math.atan2(apse @ axes[1], apse @ axes[0]))
@@ -95,5 +99,7 @@ class SketchEnd(NamedTuple):
             rows.append(np.hypot(elements[:, 1], elements[:, 2]) - self.e)
         else:
             rows.append(np.vecdot(apses, line) - self.e * math.cos(self.argument))
-            rows.append(np.vecdot(apses, np.cross(normals, line)) - self.e * math.sin(self.argument))
+            rows.append(
+                np.vecdot(apses, np.cross(normals, line)) - self.e * math.sin(self.argument)
+            )
         return np.column_stack(rows)

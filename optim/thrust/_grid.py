@@ -50,7 +50,9 @@ def laid(
     sizes, vectors = np.diff(given[:, 3]), np.diff(given[:, :3], axis=0)
     charts, count = Charts.chosen(model, times, states), len(sizes)
     spent, windows = model.speed_unit_m_s * given[:, 3], np.tile([0.0, 1.0], (count, 1))
-    stages = Stages(charts, spent, vectors, engine, np.concatenate(shares), windows, np.zeros(count))
+    stages = Stages(
+        charts, spent, vectors, engine, np.concatenate(shares), windows, np.zeros(count)
+    )
     stages = lit(replace(stages, thrusts=0 * vectors))
     full = engine.dv_within(stages.rooms * stages.durations, given[:-1, 3])
     sizes = np.where(full > 0, np.minimum(sizes / (full + 1e-300), 1.0), 0.0)
@@ -91,7 +93,10 @@ def _given(guess: Trajectory, times: Array) -> Array:
     """The sum of its thrust up to each time: as a vector, and as a size."""
     if not (fired := guess.powered_segments):
         return np.zeros((len(times), 4))
-    dvs, edges = np.array([s.dv for s in fired]), np.ravel([(s.times[0], s.times[-1]) for s in fired])
+    dvs, edges = (
+        np.array([s.dv for s in fired]),
+        np.ravel([(s.times[0], s.times[-1]) for s in fired]),
+    )
     sums = np.column_stack([dvs, np.linalg.norm(dvs, axis=1)]).cumsum(axis=0).repeat(2, axis=0)
     sums = np.vstack([np.zeros(4), sums[:-1]])
     return np.column_stack([np.interp(times, edges, column) for column in sums.T])
@@ -106,11 +111,22 @@ def aligned(stages: Stages) -> Stages:
     return replace(stages, aligns=np.where(stages.duties < 1, 0.0, np.where(is_alone, 0.5, aligns)))
 
 
-def lit(stages: Stages, margin_s: float = SHADOW_MARGIN_S) -> Stages:
-    """Each window is the longer of the sunlit ends of its stage."""
+def lit(stages: Stages, only_narrows: bool = False) -> Stages:
+    """With the windows as the shadows now are. A firing keeps its length, as far as that fits."""
+    windows = sunlit(stages, SHADOW_MARGIN_S, stages.windows if only_narrows else None)
+    rooms = stages.duties * (windows[:, 1] - windows[:, 0])
+    sizes = np.minimum(stages.sizes * stages.rooms / (rooms + 1e-300), np.maximum(stages.sizes, 1))
+    return replace(
+        stages, windows=windows, thrusts=stages.directions * (sizes * (rooms > 0))[:, None]
+    )
+
+
+def sunlit(stages: Stages, margin_s: float, within: Array | None = None) -> Array:
+    """Each window is the longer of the sunlit ends of its stage, or of a window `within` that."""
+    times, whole = stages.charts.times, np.tile([0.0, 1.0], (len(stages.thrusts), 1))
+    windows = whole if within is None else within.copy()
     if not stages.engine.needs_light:
-        return stages
-    times, windows = stages.charts.times, np.tile([0.0, 1.0], (len(stages.thrusts), 1))
+        return windows
     for start, end in shadows(stages) + [-margin_s, margin_s]:
         first, last = np.searchsorted(times, [start, end]).clip(1, len(windows))
         for stage in range(first - 1, last):
@@ -120,7 +136,7 @@ def lit(stages: Stages, margin_s: float = SHADOW_MARGIN_S) -> Stages:
                 windows[stage, 1] = min(max(enters, opens), closes)
             else:
                 windows[stage, 0] = max(min(leaves, closes), opens)
-    return replace(stages, windows=windows)
+    return windows
 
 
 def shadows(stages: Stages) -> Array:

@@ -96,7 +96,9 @@ class Sketch:
     def offset(self, end: int) -> Array:
         """The periapsis of its first orbit or, for -1, its last, along the axes of its start."""
         elements = self.blocks.nodes[[end]]
-        offset = placed(self.blocks.setting.gm, elements, np.arctan2(elements[:, 2], elements[:, 1]))[0]
+        offset = placed(
+            self.blocks.setting.gm, elements, np.arctan2(elements[:, 2], elements[:, 1])
+        )[0]
         return np.ravel(offset.reshape(2, 3) @ self.axes)
 
     def lit(self) -> Blocks:
@@ -119,7 +121,10 @@ class Sketch:
         elements = self._at(times)
         states = self._in_model(times, placed(gm, elements, longitudes)[0])
         middles, angles = (times[1:] + times[:-1]) / 2, (longitudes[1:] + longitudes[:-1]) / 2
-        own, (points, rest) = np.searchsorted(self._times, middles) - 1, np.divmod(angles * POINTS / (2 * math.pi), 1)
+        own, (points, rest) = (
+            np.searchsorted(self._times, middles) - 1,
+            np.divmod(angles * POINTS / (2 * math.pi), 1),
+        )
         near = (blocks.thrusts[own, (points.astype(int) + step) % POINTS] for step in (0, 1))
         thrusts = next(near) * (1 - rest[:, None]) + next(near) * rest[:, None]
         thrusts = np.vecmat(thrusts, placed(gm, self._at(middles), angles)[1])
@@ -135,7 +140,10 @@ class Sketch:
 
     def _unrolled(self, more_turns: int) -> tuple[Array, Array]:
         """Times from its start, and the eccentric longitudes there, closest at each periapsis."""
-        spiral, fine = self.spiral, np.interp(np.arange(8 * BLOCKS + 1) / 8, range(BLOCKS + 1), self._times)
+        spiral, fine = (
+            self.spiral,
+            np.interp(np.arange(8 * BLOCKS + 1) / 8, range(BLOCKS + 1), self._times),
+        )
         motions = self._motions(self._at(fine))
         means = cumulative_trapezoid(motions, fine, initial=0)
         first, last = self._mean_longitude(spiral.start, 0), self._mean_longitude(spiral.end, -1)
@@ -151,7 +159,9 @@ class Sketch:
         for _ in range(3):
             f, g = self._at(times)[:, 1:3].T
             longitudes = even - (f * np.sin(even) - g * np.cos(even)) / 2
-            times = np.interp(longitudes - f * np.sin(longitudes) + g * np.cos(longitudes), means, fine)
+            times = np.interp(
+                longitudes - f * np.sin(longitudes) + g * np.cos(longitudes), means, fine
+            )
         kept = (times > np.append(0, np.maximum.accumulate(times)[:-1])) & (times < fine[-1])
         ends, (f, g) = means[[0, -1]], self.blocks.nodes[[0, -1], 1:3].T
         for _ in range(200):
@@ -176,11 +186,15 @@ class Sketch:
         return times / times[-1] * (self.spiral.duration or times[-1])
 
     def _at(self, times: Array) -> Array:
-        return np.column_stack([np.interp(times, self._times, each) for each in self.blocks.nodes.T])
+        return np.column_stack(
+            [np.interp(times, self._times, each) for each in self.blocks.nodes.T]
+        )
 
     def _motions(self, elements: Array) -> Array:
         roundness = 1 - (elements[:, 1:3] ** 2).sum(axis=1)
-        return np.asarray(np.sqrt(self.blocks.setting.gm * (roundness / np.exp(elements[:, 0])) ** 3))
+        return np.asarray(
+            np.sqrt(self.blocks.setting.gm * (roundness / np.exp(elements[:, 0])) ** 3)
+        )
 
     def _axes_at(self, times: Array) -> Array:
         return self.axes @ self.spiral.model.spun(times)
@@ -211,8 +225,15 @@ def _first_sketch(spiral: Spiral) -> Sketch:
     nodes[:, SPENT], apses = spiral.spent_m_s, 0 * shares
     begins = _elements(start, *(axes @ vector for vector in first), 0.0)
     for _ in range(3 if setting.oblateness else 1):
-        carried = np.array([[0, math.cos(apses[-1]), math.sin(apses[-1]), *begins[3:], nodes[-1, 5]]])
-        carried[0, 1:3] = _turned(carried[:, 1:3], _apse_angle(start, begins, axes @ first[0], axes @ first[1]))[0] / 2
+        carried = np.array(
+            [[0, math.cos(apses[-1]), math.sin(apses[-1]), *begins[3:], nodes[-1, 5]]]
+        )
+        carried[0, 1:3] = (
+            _turned(carried[:, 1:3], _apse_angle(start, begins, axes @ first[0], axes @ first[1]))[
+                0
+            ]
+            / 2
+        )
         normal, apse = (each[0] for each in orientations(carried))
         finishes = _elements(end, *end.nearest(normal, apse), nodes[-1, 5])
         finishes[1:3] = _turned(finishes[None, 1:3], -apses[-1])[0]
@@ -221,7 +242,9 @@ def _first_sketch(spiral: Spiral) -> Sketch:
         nodes[:, DAYS] = days * shares
         nodes[:, 1:3] = _turned(nodes[:, 1:3], apses)
         if setting.oblateness:
-            probes = np.column_stack([nodes[:, 0], np.hypot(*nodes[:, 1:3].T) + 1e-6, 0 * shares, nodes[:, 3:6]])
+            probes = np.column_stack(
+                [nodes[:, 0], np.hypot(*nodes[:, 1:3].T) + 1e-6, 0 * shares, nodes[:, 3:6]]
+            )
             drifts = setting._replace(tide=0 * setting.tide).rates(probes)[1]
             rates = drifts[:, 2] / probes[:, 1], drifts[:, 5]
             apses, nodes[:, 5] = cumulative_trapezoid(rates, model.day * nodes[:, DAYS], initial=0)
@@ -248,7 +271,9 @@ def _edelbaum_m_s(setting: Setting, nodes: Array) -> float:
     """About what steady thrust takes through those elements, from the rates of a circle."""
     roundness = 1 - (nodes[:, 1:3] ** 2).sum(axis=1)
     speeds = setting.m_s * np.sqrt(setting.gm * roundness / np.exp(nodes[:, 0]))
-    tilts = math.pi * np.diff(nodes[:, 3:5], axis=0) / (1 + (nodes[1:, 3:5] ** 2).sum(axis=1))[:, None]
+    tilts = (
+        math.pi * np.diff(nodes[:, 3:5], axis=0) / (1 + (nodes[1:, 3:5] ** 2).sum(axis=1))[:, None]
+    )
     shapes = 0.65 * np.diff(nodes[:, 1:3], axis=0) / np.sqrt(roundness[1:, None])
     steps = np.column_stack([np.diff(speeds) / speeds[1:], tilts, shapes])
     return max(float(speeds[1:] @ np.linalg.norm(steps, axis=1)), 1.0)
@@ -259,7 +284,9 @@ def _setting(spiral: Spiral, axes: Array, ends: tuple[SketchEnd, SketchEnd]) -> 
     model, body, gm = spiral.model, spiral.body, spiral.model.gm(spiral.body)
     times, tide = np.arange(16) / 16 * _MONTH_DAYS * model.day, np.zeros((3, 3))
     for other in filter(body.__ne__, model.bodies):
-        apart = model.body_states(other, spiral.time + times) - model.body_states(body, spiral.time + times)
+        apart = model.body_states(other, spiral.time + times) - model.body_states(
+            body, spiral.time + times
+        )
         apart = np.matvec(axes @ model.spun(times), apart[:, :3])
         strengths, ways = model.gm(other) / np.vecdot(apart, apart) ** 1.5 / len(times), unit(apart)
         tide += 3 * (strengths * ways.T) @ ways - strengths.sum() * np.eye(3)

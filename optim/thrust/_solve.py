@@ -23,7 +23,7 @@ from ._chain import Chain
 from ._charts import Charts
 from ._convex import Prices
 from ._descent import ConvexDescent, overthrust, widest_gap
-from ._grid import SHADOW_MARGIN_S, STAGE_ANGLE, aligned, laid, lit
+from ._grid import SHADOW_MARGIN_S, STAGE_ANGLE, aligned, laid, lit, sunlit
 from ._stages import SPENT, Stages
 
 
@@ -82,7 +82,7 @@ class _Run:
                 return self._optimum(chain, "failed")
             if not (complaint := self._breach(chain)):
                 return self._optimum(chain, "optimal" if is_settled else "feasible")
-            chain = self._refreshed(chain)
+            chain = self._chain(lit(chain.stages, only_narrows=True), chain.waypoints, True)
         return self._optimum(chain, "failed", complaint)
 
     def _descended(self, chain: Chain, effort: Effort) -> tuple[Chain, bool]:
@@ -138,7 +138,7 @@ class _Run:
     def _breach(self, chain: Chain) -> str:
         """Of what the rows and the windows knew only as it was when their round began."""
         stages = chain.stages
-        windows, is_on = lit(stages, SHADOW_MARGIN_S / 2).windows, stages.dvs > 0
+        windows, is_on = sunlit(stages, SHADOW_MARGIN_S / 2, stages.windows), stages.dvs > 0
         if ((stages.shares - windows)[is_on] * [1, -1] < -1e-9).any():
             return "the engine is on in a shadow"
         if Floors(self._itinerary, stages).at(stages).excess.min(initial=0.0) < -1e-5:
@@ -163,7 +163,9 @@ class _Run:
             times, descent.prices = stages.charts.times[chain.waypoints].tolist(), None
             moved = [
                 w if w.is_time_fixed and number else replace(w, time=time)
-                for number, (w, time) in enumerate(zip(self._itinerary.waypoints, times, strict=True))
+                for number, (w, time) in enumerate(
+                    zip(self._itinerary.waypoints, times, strict=True)
+                )
             ]
             guess = stages.trajectory().spanning(moved[0].time, moved[-1].time)
             itinerary = replace(self._itinerary, waypoints=moved)
@@ -181,7 +183,9 @@ class _Run:
         path = self._flown(stages, waypoints) if limits else None
         probes = [probe for limit in limits if path for probe in limit.probes(path)]
         conditions = Conditions(itinerary, stages, waypoints, probes)
-        return Chain(itinerary, stages, waypoints, conditions, (Floors(itinerary, stages), Duties(stages)))
+        return Chain(
+            itinerary, stages, waypoints, conditions, (Floors(itinerary, stages), Duties(stages))
+        )
 
     def _flown(self, stages: Stages, waypoints: NDArray[np.intp]) -> Trajectory:
         times = stages.charts.times[waypoints].tolist()
@@ -191,7 +195,9 @@ class _Run:
         """As an `Optimum` has them: by the state, and such that the engine switches at 1."""
         if (adjoints := self._descent.adjoints) is not None:
             charts, m_s = chain.stages.charts, self._itinerary.model.speed_unit_m_s
-            by_state: Array = np.linalg.solve(charts.jacobians[1:, :, :6].mT, adjoints[1:, :6, None])
+            by_state: Array = np.linalg.solve(
+                charts.jacobians[1:, :, :6].mT, adjoints[1:, :6, None]
+            )
             price = m_s * np.maximum(adjoints[1:, SPENT, None], 1e-6)
             times = charts.times[:-1], charts.times[1:]
             self._adjoints = np.column_stack([*times, by_state[..., 0] / price])
@@ -199,15 +205,21 @@ class _Run:
     def _note(self, name: str, chain: Chain, has_converged: bool) -> None:
         descent, spent = self._descent, chain.stages.spent
         steps = descent.iterations - sum(stage.iterations for stage in self._stages)
-        stage = Stage(name, len(spent), 0.0, descent.damping, steps, has_converged, float(spent[-1]))
+        stage = Stage(
+            name, len(spent), 0.0, descent.damping, steps, has_converged, float(spent[-1])
+        )
         self._stages.append(stage)
         _LOG.info("%s", stage)
 
     def _optimum(self, chain: Chain, status: str, complaint: str = "") -> Optimum:
         excess, violations = chain.program.rows.excess, list[str]()
         if status == "failed":
-            worst = (n for n in np.argsort(-np.abs(excess))[:3].tolist() if abs(excess[n]) > _CLOSED)
-            violations = list(filter(None, (chain.conditions.complaint(n, excess[n]) for n in worst)))
+            worst = (
+                n for n in np.argsort(-np.abs(excess))[:3].tolist() if abs(excess[n]) > _CLOSED
+            )
+            violations = list(
+                filter(None, (chain.conditions.complaint(n, excess[n]) for n in worst))
+            )
             complaint = complaint or next(iter(violations), "the path still has gaps")
         times = tuple(chain.stages.charts.times[chain.waypoints].tolist())
         outcome = self._descent.iterations, complaint, chain.objective, self._adjoints

@@ -174,7 +174,9 @@ class Stages:
         known[:, 2], known[:, 3] = np.eye(6, 3, -3), -np.vstack([np.eye(3), coriolis])
         known[:, 1::2] *= self.durations[:, None, None, None]
         (a, b), one = self.shares.T, np.ones(len(matrices))
-        mean = np.array([one, (a + b) / 2, (a * a + a * b + b * b) / 3, (a + b) * (a * a + b * b) / 4])
+        mean = np.array(
+            [one, (a + b) / 2, (a * a + a * b + b * b) / 3, (a + b) * (a * a + b * b) / 4]
+        )
         powers = self.shares[..., None] ** np.arange(4)
         edge = self.aligns[:, None] * powers[:, 0] + (1 - self.aligns[:, None]) * powers[:, 1]
         edge = np.where(self.sizes[:, None] >= 1, mean.T, edge)

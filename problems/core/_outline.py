@@ -106,7 +106,10 @@ def brief_of(
     head, tail = parts[: coasts[0]], parts[coasts[-1] + 1 :]
     spans = [part.days for part in parts if part.days]
     least, most = (day * sum(column) for column in zip(*spans, strict=True))
-    departures, arrivals = times_of_end(model, head, start.end), times_of_end(model, tail, target.end)
+    departures, arrivals = (
+        times_of_end(model, head, start.end),
+        times_of_end(model, tail, target.end),
+    )
     if departures == arrivals == _ANY_TIME:
         if not (model.is_autonomous or not model.is_dated):
             raise InputError("with no guess the flight needs a date: give an end a window")

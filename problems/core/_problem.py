@@ -13,8 +13,6 @@ from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel, Epoch, Model, Spacecraft, Trajectory
 from moonshoot.initial_guess.tours import TourBrief
 from moonshoot.optim import PathLimit
-from moonshoot.optim.engine import engine_of, firing_duty
-from moonshoot.optim.thrust import block_duty
 from moonshoot.problems.core import _sequence
 from moonshoot.problems.solutions import NoSolution, Solution, Terms, best_burn_time
 
@@ -25,7 +23,7 @@ from ._plan import Plan
 from ._refine import ModelChange, refined
 from ._sequence import PlacedPhase
 from ._solving import solved
-from ._thrust_legs import ThrustLegs
+from ._thrust_legs import ThrustLegs, mean_engine
 from ._timetable import tour_brief_of
 from ._unguided import best_of, first_guesses
 
@@ -344,7 +342,7 @@ class Problem(Phase):
     @property
     def simplified(self) -> "Problem":
         """The problem with impulses and in the simplified model, as a search solves it."""
-        craft = self.spacecraft and replace(self.spacecraft, thrust_n=None)
+        craft = self.spacecraft and self.spacecraft.with_impulses
         if craft == self.spacecraft and self.model.simplified is self.model:
             return self
         return self.replace(model=self.model.simplified, spacecraft=craft, max_burn_hours=math.inf)
@@ -370,11 +368,8 @@ def brief_for(problem: Problem) -> TourBrief:
 def legs_under_thrust(problem: Problem) -> ThrustLegs:
     """The same for low thrust, with the mean thrust that every duty leaves."""
     model = problem.model.simplified
-    engine = engine_of(problem.spacecraft, model, math.inf)
-    assert engine is not None
     duty = min(getattr(step.phase, "duty_cycle", 1.0) for step in problem._steps)
-    duty = min(firing_duty(duty, problem._least("max_burn_hours")), block_duty(engine.weekly_duty))
-    mean = engine._replace(acceleration=duty * engine.acceleration)
+    mean = mean_engine(problem.spacecraft, model, duty, problem._least("max_burn_hours"))
     limits = problem.max_tof_days, problem._floors, not problem._objective.dv_weight
     return ThrustLegs(model, problem._outline, mean, *limits)
 

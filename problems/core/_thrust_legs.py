@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from moonshoot.common import InputError
-from moonshoot.dynamics import Model, Trajectory
+from moonshoot.dynamics import Model, Spacecraft, Trajectory
 from moonshoot.dynamics.propagation import joined
 from moonshoot.initial_guess.direct import coasts_between
-from moonshoot.optim.engine import Engine
+from moonshoot.optim.engine import Engine, engine_of, firing_duty
+from moonshoot.optim.thrust import block_duty
 from moonshoot.problems.solutions import NoSolution
 from moonshoot.problems.spirals import Errand, Followed, SpiralGuess, climbs, spiral_guesses
 
@@ -20,6 +21,16 @@ from ._unguided import first_guesses
 _GUESSES = 4
 # A leg with no spiral gets the share of the time that this delta-v would have, in m/s.
 _PLAIN_LEG_M_S = 300.0
+
+
+def mean_engine(
+    craft: Spacecraft | None, model: Model, duty: float, max_burn_hours: float
+) -> Engine:
+    """With the mean thrust that a phase's `duty`, its own and the longest burn leave."""
+    engine = engine_of(craft, model, max_burn_hours)
+    assert engine is not None
+    duty = min(firing_duty(duty, engine.longest_burn), block_duty(engine.weekly_duty))
+    return engine._replace(acceleration=duty * engine.acceleration)
 
 
 class ThrustLegs(NamedTuple):
@@ -37,12 +48,19 @@ class ThrustLegs(NamedTuple):
         """Each as if it came first and had all the time, which is enough to tell what it needs."""
         first, *others = stages = stages_of(self.parts)
         begun = self._errand(first, self.max_days, None)
-        return [begun, *(self._errand(stage, self.max_days, begun.time) for stage in others)][: len(stages)]
+        return [begun, *(self._errand(stage, self.max_days, begun.time) for stage in others)][
+            : len(stages)
+        ]
 
-    def guesses(self, count: int = _GUESSES, seed: int = 0, start: Followed | None = None) -> list[SpiralGuess]:
+    def guesses(
+        self, count: int = _GUESSES, seed: int = 0, start: Followed | None = None
+    ) -> list[SpiralGuess]:
         """Each leg goes on from the best way to its start. `start` replaces the first leg's."""
         stages, errands, day = stages_of(self.parts), self.errands, self.model.day
-        needs = [sum(c.steady for c in climbs(each)) + _PLAIN_LEG_M_S / self.model.speed_unit_m_s for each in errands]
+        needs = [
+            sum(c.steady for c in climbs(each)) + _PLAIN_LEG_M_S / self.model.speed_unit_m_s
+            for each in errands
+        ]
         stays = [stage[-1].stay_days[0] if stage[-1].stay_days else 0.0 for stage in stages]
         flown, guesses = None, list[SpiralGuess]()
         for number, stage in enumerate(stages):
@@ -50,7 +68,10 @@ class ThrustLegs(NamedTuple):
             if guesses:
                 flown = _stayed(guesses[0].trajectory, stage[0])
                 days -= (flown.end_time - flown.start_time) / day
-                stage = [Part(coasting(Trajectory(self.model, flown.segments[-1:]), flown.end_time)), *stage[1:]]
+                stage = [
+                    Part(coasting(Trajectory(self.model, flown.segments[-1:]), flown.end_time)),
+                    *stage[1:],
+                ]
             errand = self._errand(stage, days * needs[number] / sum(needs[number:]), None)
             if flown:
                 state, spent = flown.segments[-1].states[-1], guesses[0].predicted_dv_m_s
@@ -65,10 +86,12 @@ class ThrustLegs(NamedTuple):
                 ]
         return guesses
 
-    def _of_leg(self, errand: Errand, stage: Sequence[Part], count: int, seed: int) -> list[SpiralGuess]:
+    def _of_leg(
+        self, errand: Errand, stage: Sequence[Part], count: int, seed: int
+    ) -> list[SpiralGuess]:
         """Ends that no spiral serves start from coasts, or from impulses."""
         model, (first, last), ends = self.model, errand.wells, [errand.start, errand.target]
-        if (first or last) and not any(end is None for end in ends):
+        if (first or last) and errand.is_served:
             if found := spiral_guesses(errand, count, seed):
                 return found
             if first != last:
@@ -79,9 +102,16 @@ class ThrustLegs(NamedTuple):
         if not paths:
             best, *others = first_guesses(model, stage, days, self.floors)
             states = [best.segments[0].states[0], best.segments[-1].states[-1]]
-            paths = [best, *others, *coasts_between(model, (best.start_time, best.end_time), states)]
+            paths = [
+                best,
+                *others,
+                *coasts_between(model, (best.start_time, best.end_time), states),
+            ]
         sizes = (sum(float(np.linalg.norm(dv)) for _, dv in path.impulses) for path in paths)
-        return [SpiralGuess(p, model.speed_unit_m_s * dv, 0.0) for p, dv in zip(paths, sizes, strict=True)]
+        return [
+            SpiralGuess(p, model.speed_unit_m_s * dv, 0.0)
+            for p, dv in zip(paths, sizes, strict=True)
+        ]
 
     def _errand(self, stage: Sequence[Part], max_days: float, time: float | None) -> Errand:
         model, day, coasts = self.model, self.model.day, [n for n, p in enumerate(stage) if p.days]
@@ -104,7 +134,15 @@ class ThrustLegs(NamedTuple):
         durations = min(max(least, arrivals[0] - departures[0]), most), most
         wait = 0.0 if any(part.burns for part in stage[: coasts[0]]) else day * spans[0][0]
         timing = departures, wait, durations
-        return Errand(model, self.engine, ends[0].source, ends[1].source, *timing, self.floors, self.is_hurried)
+        return Errand(
+            model,
+            self.engine,
+            ends[0].source,
+            ends[1].source,
+            *timing,
+            self.floors,
+            self.is_hurried,
+        )
 
 
 def _stayed(path: Trajectory, via: Part) -> Trajectory:

@@ -7,5 +7,6 @@ from ._plain import GivenGuess, plain_guess
 from ._quasi_halo import quasi_halo
 from ._racing import Drafted
 from ._slow import in_turn, sun_could_help
+from ._spirals import Spirals
 from ._tisserand import TisserandRoutes
 from .daily import REPORT_YEARS, Checked, Nominal, ResonantFlybys, TMLoops, with_usual_apogee

@@ -45,6 +45,10 @@ class Method:
     def __init__(self, spec: Spec, examiner: Examiner | None = None) -> None:
         self.spec, self.leg, self._examiner = spec, spec.flight, examiner
 
+    @property
+    def generators(self) -> tuple[Any, ...]:
+        return self.spec.generators
+
     def prepare(self) -> None:
         """Raise `NoSolution` if it is plain that no guess can help."""
 

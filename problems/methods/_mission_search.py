@@ -23,6 +23,7 @@ from moonshoot.problems.search import Candidate, Failure, Search, Settled
 from moonshoot.problems.solutions import NoSolution
 from moonshoot.problems.spec import MAX_SEED, Context, Found, Generator, Spec
 
+from ._electric import UnderThrust
 from ._method import ByFlybyDate, Daily, Examiner, Method
 from ._one_problem import FromSeparation, ToWeakCapture
 from ._orbit_graph import InThreeBodies
@@ -42,7 +43,7 @@ _LOG = logging.getLogger(__name__)
 
 
 def method_of(spec: Spec, examiner: Examiner | None = None) -> Method:
-    return _METHODS[spec.kind](spec, examiner)
+    return (UnderThrust if spec.is_electric else _METHODS[spec.kind])(spec, examiner)
 
 
 @contextmanager
@@ -92,7 +93,7 @@ class MissionSearch:
                 f"a {spec.kind} mission takes no generator of yours, since each of its guesses has "
                 "a problem of its own; pose that with PhasingLoops"
             )
-        own = spec.generators if spec.guess is None else (GivenGuess(),)
+        own = method.generators if spec.guess is None else (GivenGuess(),)
         self._method, self._generators = method, (*own, *generators)
         self.search = Search(method.contest, method.draft, method.finish, method.stage)
         self.dated: dict[Candidate, Candidate | Failure] = {}

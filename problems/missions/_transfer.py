@@ -26,6 +26,7 @@ from moonshoot.problems.spec import (
     MAX_VIAS,
     Leg,
     require_window,
+    spiral_days,
 )
 from moonshoot.problems.targets import FrozenOrbit
 
@@ -35,6 +36,8 @@ from ._mission import OfOneProblem
 _USUAL_WAIT_HOURS, _SHORT_DAYS = 24.0, 2.0
 # Where nothing limits the flight, it may take a month, and half of that more for each via.
 _USUAL_DAYS = 30.0
+# Spirals get three times what they take at full thrust, on top of that.
+_SPIRAL_ROOM = 3.0
 # An orbit of the Sun and the Earth is months away.
 _SUN_EARTH_DAYS = 200.0
 # Slow guesses are rougher than fast ones, so three times as many are drafted.
@@ -56,6 +59,9 @@ class Transfer(OfOneProblem):
 
     On its way it visits each of up to 12 `via`: a `Stay` with a `max_days`, or a `Flyby`, which is
     unpowered unless it says otherwise.
+
+    If its `spacecraft`'s engine is too weak for burns, it spirals under low thrust. It then has a
+    solution for each of up to three limits on its time, or one if it is to `minimise` the "time".
     """
 
     start: State | Launch | Departure
@@ -84,6 +90,7 @@ class Transfer(OfOneProblem):
     seed: int = 0
     via: Sequence[Stay | Flyby] = ()
     lifetime_years: float | None = None
+    minimise: str = "dv"
 
     _kind, _generator = "transfer", FastTransfers
 
@@ -126,6 +133,7 @@ class Transfer(OfOneProblem):
         ends = leg.origin, leg.destination, *(stay.orbit for stay in stays)
         is_solar = any(isinstance(end, PeriodicOrbit) and end.system.is_sun_earth for end in ends)
         days = (_SUN_EARTH_DAYS if is_solar else _USUAL_DAYS) * (1 + len(leg.via) / 2)
+        days += _SPIRAL_ROOM * spiral_days(leg, self.spacecraft)
         return min(days + sum(stay.max_days for stay in stays), MAX_TOF_DAYS)
 
     def _usual_floor_km(self, leg: Leg, body: str) -> float:

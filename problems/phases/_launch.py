@@ -8,7 +8,7 @@ import numpy as np
 
 from moonshoot.common import REQUIRED, InputError, key
 from moonshoot.common.quantities import converts_units
-from moonshoot.dynamics import Conic, Conic, Model, Trajectory
+from moonshoot.dynamics import Conic, Model, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.ground import GroundSite, checked_pair, require_map
 from moonshoot.dynamics.states import period

@@ -109,6 +109,18 @@ class ByObjective(Contest):
         return super().promising(replace(archive, drafts=drafts), is_first_round)
 
 
+class ByTimeAllowed(Contest):
+    """The groups are limits on the time. A solution must be cheaper or faster than every other."""
+
+    def rank(self, candidate: Candidate) -> float:
+        return candidate.solution.objective
+
+    def outdoes(self, one: Candidate, other: Candidate) -> bool:
+        is_final = "draft" not in (one.solution.status, other.solution.status)
+        is_as_fast = one.solution.tof_days <= other.solution.tof_days
+        return is_final and (one.group == other.group or is_as_fast)
+
+
 def saves(other: Candidate, best: Candidate) -> bool:
     """Whether its percentile is lower than that of the best, by more than their noise."""
     return best.score - other.score > _NOISE * (best.score - best.cost) + 1e-3

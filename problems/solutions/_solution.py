@@ -23,6 +23,7 @@ from moonshoot.dynamics import (
 )
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import burns_of, thrust_arcs
+from moonshoot.dynamics.states import apsides
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.optim import Stage
 
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
 _FLYBY_RADII = 15.7, 38.0
 # In circular speeds squared. Below this a periapsis is that of a low, nearly round orbit.
 _LEAST_SPEED_SQUARED = 1.1
+# More passes than these under thrust are a spiral's, unless they go out to four times those radii.
+_MOST_PASSES, _SPIRAL_REACHES = 45, 4.0
 # Of the tables that pandas is given, after the day and the time.
 _COLUMNS = {
     "burns": ("dv_m_s", "dvx_m_s", "dvy_m_s", "dvz_m_s", "hours"),
@@ -225,7 +228,7 @@ class Solution:
         """Every `Flyby` phase, and any other close pass between the departure and the arrival.
 
         Those after the Moon has captured the spacecraft count too, since they may be the lowest.
-        Those of a stay on the way belong to its orbit, and do not.
+        Those of a stay on the way belong to its orbit, and do not. Nor do those of a spiral.
         """
         path, model, passes = self.trajectory, self.model, list(self._passes)
         near = 1e-3 * model.day
@@ -235,6 +238,9 @@ class Solution:
             distances, speeds = np.linalg.norm(offsets, axis=2).T
             is_flyby = distances < reach * model.radius(body)
             is_flyby &= distances * speeds**2 > _LEAST_SPEED_SQUARED * model.gm(body)
+            if path.powered_segments and is_flyby.sum() > _MOST_PASSES:
+                apoapses = apsides(model.gm(body), offsets.reshape(-1, 6))[1]
+                is_flyby &= apoapses > _SPIRAL_REACHES * reach * model.radius(body)
             for time in found.times[is_flyby].tolist():
                 is_new = all(abs(time - known) > near for known, _ in self._passes)
                 is_new &= not any(a - near < time < b + near for a, b in self.stops if a < b)

@@ -16,8 +16,10 @@ from moonshoot.initial_guess.frozen import MAX_LIFE_YEARS
 from moonshoot.problems.core import Phase, check_limits
 from moonshoot.problems.navigation import Navigation, check_schedule
 from moonshoot.problems.phases import Coast, Launch, Stay
+from moonshoot.problems.spirals import require_bounds
 from moonshoot.problems.targets import as_target
 
+from ._electric import errands_of, must_spiral, thrust_phases
 from ._leg import DATED, Leg, lowest_km, middle_phases
 
 MAX_TOF_DAYS = 1100
@@ -87,6 +89,13 @@ class Spec:
         left_out="5 for a frozen orbit, and otherwise none",
         default=None,
     )
+    minimise: str = key("dv", 'It is "dv", or "time" for an engine with a thrust_n.', table="")
+
+    @cached_property
+    def is_electric(self) -> bool:
+        """Whether it is a transfer under low thrust, and not one of burns."""
+        is_hurried = self.minimise == "time"
+        return self.kind == "transfer" and (is_hurried or must_spiral(self.flight, self.spacecraft))
 
     @cached_property
     def flight(self) -> Leg:
@@ -117,17 +126,19 @@ class Spec:
     def issues(self) -> list[InputError]:
         """Every mistake that can be found without flying. Each has the `key` that is at fault."""
         mistakes = Mistakes()
-        for rule in (_check_engine, _check_shadows, _check_first_burn, _check_lifetime):
+        for rule in (_check_engine, _check_aim, _check_shadows, _check_first_burn, _check_lifetime):
             mistakes.attempt(rule, self)
         # These take the rules above for granted.
         for rule in () if mistakes else (_check_legs, _check_corrections):
             mistakes.attempt(rule, self)
+        if not mistakes:
+            mistakes.attempt(_check_spirals, self)
         return mistakes
 
 
 def real_settings(spec: Spec) -> dict[str, Any]:
     """The keywords of a `Problem` with the spacecraft, the fields and their limits."""
-    names = "model", "spacecraft", "max_burn_hours", "max_eclipse_hours"
+    names = "model", "spacecraft", "max_burn_hours", "max_eclipse_hours", "minimise"
     return {name: getattr(spec, name) for name in names}
 
 
@@ -140,12 +151,14 @@ def phases_of(spec: Spec) -> list[Phase]:
     """Its flight, with burns wherever they pay."""
     flight, hours = spec.flight, spec.first_burn_after_hours
     begins: list[Any] = [flight.first_phase]
-    if not flight.leaves_orbit:
+    if not flight.leaves_orbit and (hours or not spec.is_electric):
         begins.append(Coast(min_days=hours / 24))
     elif hours:
         # It waits on its orbit, so its window opens later.
         opens, closes = flight.departures
         begins = [replace(begins[0], window=(opens + 3600 * hours, closes))]
+    if spec.is_electric:
+        return [*begins, *thrust_phases(flight)]
     return [*begins, *middle_phases(flight), *flight.last_phases]
 
 
@@ -170,6 +183,31 @@ def final_stay(spec: Spec) -> Stay | None:
 
 def _check_engine(spec: Spec) -> None:
     check_limits(DATED, spec.spacecraft, spec.max_burn_hours, math.inf)
+
+
+def _check_aim(spec: Spec) -> None:
+    if spec.minimise not in ("dv", "time"):
+        raise InputError(f'minimise must be "dv" or "time", not {spec.minimise!r}', key="minimise")
+    if spec.minimise == "time" and not (spec.spacecraft and spec.spacecraft.thrust_n):
+        why = "as impulses could make the flight as short as they liked"
+        raise InputError(
+            f'minimise = "time" needs a spacecraft with a thrust_n, {why}', key="minimise"
+        )
+
+
+def _check_spirals(spec: Spec) -> None:
+    if not (spec.spacecraft and spec.is_electric):
+        return
+    if spec.navigation:
+        raise InputError(
+            "navigation plans corrections between burns, and this engine thrusts for much of the "
+            "flight, where it would correct by steering. Leave navigation out, and keep a margin "
+            "with duty_cycle and dry_mass_kg",
+            key="navigation",
+        )
+    limits = spec.first_burn_after_hours, spec.max_tof_days, least_distances(spec)
+    for errand in errands_of(spec.flight, spec.spacecraft, *limits):
+        require_bounds(errand)
 
 
 def _check_shadows(spec: Spec) -> None:

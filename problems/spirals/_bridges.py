@@ -89,15 +89,23 @@ class Bridges:
         times, states, pushes = (np.concatenate(column) for column in zip(*steps, strict=True))
         times, states = np.append(times, found.times), np.vstack([states, found.states])
         times, states, pushes = (each[:: self.direction] for each in (times, states, pushes))
-        thrusts = (SteadyThrust(t, a, np.inf) if a.any() else None for t, a in zip(times, pushes, strict=False))
+        thrusts = (
+            SteadyThrust(t, a, np.inf) if a.any() else None
+            for t, a in zip(times, pushes, strict=False)
+        )
         segments = [Segment(times[i : i + 2], states[i : i + 2], a) for i, a in enumerate(thrusts)]
         return Trajectory(self.errand.model, segments)
 
-    def flown(self, genes: Array, steps: list[tuple[Array, Array, Array]] | None = None) -> Crossings:
+    def flown(
+        self, genes: Array, steps: list[tuple[Array, Array, Array]] | None = None
+    ) -> Crossings:
         """`steps` gains the start and the acceleration of each."""
         model, (seed_times, seeds) = self.errand.model.without_planets(), self.seeds(genes)
         times, states, spent = seed_times.copy(), seeds.copy(), np.zeros(len(genes))
-        has_crossed, own = np.zeros(len(genes), dtype=bool), np.flatnonzero(np.isfinite(seeds[:, 0]))
+        has_crossed, own = (
+            np.zeros(len(genes), dtype=bool),
+            np.flatnonzero(np.isfinite(seeds[:, 0])),
+        )
         for _ in range(_MOST_STEPS):
             if not len(own):
                 break
@@ -126,7 +134,9 @@ class Bridges:
         thrusts = 2 * size[:, None] * (pair[:, 0] + rest[:, None] * (pair[:, 1] - pair[:, 0]))
         speeds = np.linalg.norm(place.velocities, axis=1) / place.speed
         is_there = place.is_near == (self.goal == place.secondary)
-        gain = np.where(is_there, -1.0 if self.goal else 1.0, spent < _MOST_LEAVING * leaving * place.speed)
+        gain = np.where(
+            is_there, -1.0 if self.goal else 1.0, spent < _MOST_LEAVING * leaving * place.speed
+        )
         thrusts[:, 0] += self.direction * gain
         sizes = np.linalg.norm(thrusts, axis=1)
         is_on = (sizes > _LEAST_THRUST) & (speeds > _MOST_GATE * gate**2)
@@ -149,10 +159,14 @@ class _Place:
         spins = momentum(apart) / squares[2][:, None]
         self.velocities = self.offsets[:, 3:] - np.cross(spins, self.offsets[:, :3])
         self.speed = np.sqrt(model.gm(primary) / np.sqrt(squares[2]))
-        gradients = model.gm(primary) / squares[0] ** 1.5 + model.gm(self.secondary) / squares[1] ** 1.5
+        gradients = (
+            model.gm(primary) / squares[0] ** 1.5 + model.gm(self.secondary) / squares[1] ** 1.5
+        )
         # A step must also be short beside the time in which it would reach the secondary.
         closing = np.vecdot(inner[:, 3:], inner[:, 3:]) / squares[1]
-        self.step = _STEP_ANGLE / np.sqrt(gradients + closing * (squares[1] < squares[0]) + 8 * self.speed**2 / squares[2])
+        self.step = _STEP_ANGLE / np.sqrt(
+            gradients + closing * (squares[1] < squares[0]) + 8 * self.speed**2 / squares[2]
+        )
 
     def is_safe(self, errand: Errand) -> NDArray[np.bool_]:
         primary, secondary = self._model.bodies[:2]

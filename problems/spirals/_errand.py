@@ -73,6 +73,12 @@ class Errand(NamedTuple):
         last = self.time + (self.durations[0] if math.isfinite(self.durations[0]) else 0.0)
         return well_of(self.model, self.start, self.time), well_of(self.model, self.target, last)
 
+    @property
+    def is_served(self) -> bool:
+        """Whether each end is one that a spiral or a bridge can begin at or lead to."""
+        is_high = isinstance(self.start, Injected) and not self.wells[0]
+        return not (is_high or self.start is None or self.target is None)
+
     def floor(self, body: str) -> float:
         return max(self.floors.get(body, 0.0), self.model.radius(body))
 
@@ -110,8 +116,10 @@ def rim(model: Model, body: str) -> float:
 
 
 def well_of(model: Model, port: Port, time: float) -> str | None:
-    if isinstance(port, Conic | Injected):
-        return (port if isinstance(port, Conic) else port.conic).body
+    if isinstance(port, Conic):
+        return port.body
+    if isinstance(port, Injected) and port.conic.radii(model)[1] < rim(model, port.conic.body):
+        return port.conic.body
     for body in reversed(model.bodies[:2]) if isinstance(port, np.ndarray) else ():
         if apsides(model.gm(body), model.to_body(body, time, port))[1] < rim(model, body):
             return body
@@ -130,7 +138,9 @@ def climbs(errand: Errand) -> list[Climb]:
         axes, low = np.array([sum(own), sum(other)]) / 2, min(own[0], other[0])
         steady = float(np.ptp(np.sqrt(gm / axes)))
         fastest = apsis_speed(gm, low, 2 * axes - low)
-        impulsive = float(np.ptp(apsis_speed(gm, errand.floor(body), 2 * axes - errand.floor(body))))
+        impulsive = float(
+            np.ptp(apsis_speed(gm, errand.floor(body), 2 * axes - errand.floor(body)))
+        )
         turn = _tilt(errand, body) * math.sqrt(gm / axes.max()) if first == last else 0.0
         angle = math.hypot(impulsive, turn) * fastest.max() / low
         # Edelbaum's spiral sweeps GM / (4 a) (1 / r^2 - 1 / R^2) radians at the acceleration a.
@@ -145,7 +155,9 @@ def _tilt(errand: Errand, body: str) -> float:
     model, tilts = errand.model, []
     for port in (errand.start, errand.target):
         if isinstance(port := port.conic if isinstance(port, Injected) else port, Conic):
-            tilts.append(math.radians(math.nan if port.inclination_deg is None else port.inclination_deg))
+            tilts.append(
+                math.radians(math.nan if port.inclination_deg is None else port.inclination_deg)
+            )
         else:
             normal = unit(momentum(model.to_body(body, errand.time, port)))
             tilts.append(math.acos(np.clip(normal @ model.equator(body, errand.time)[2], -1, 1)))

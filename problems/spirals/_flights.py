@@ -40,13 +40,23 @@ class SpiralGuess(NamedTuple):
 def spiral_guesses(errand: Errand, count: int, seed: int = 0) -> list[SpiralGuess]:
     """Up to `count`, the most promising first, for an errand that has a well."""
     first, last = errand.wells
-    return _about_one_body(errand, str(first)) if first == last else _Flight(errand).guesses(count, seed)
+    return (
+        _about_one_body(errand, str(first))
+        if first == last
+        else _Flight(errand).guesses(count, seed)
+    )
 
 
-def least_duration(errand: Errand) -> float:
-    """About the shortest that it could take. This raises the refusals that sketches can show."""
+def worthy_durations(errand: Errand) -> tuple[float, float]:
+    """About the shortest that it could take, and the longest that it would.
+
+    This raises the refusal for an engine that the sketches show to be too weak.
+    """
     first, last = errand.wells
-    return _fastest(errand, str(first)).duration + errand.wait if first == last else _Flight(errand).least
+    if first != last:
+        return (flight := _Flight(errand)).least, flight.duration
+    fastest = _fastest(errand, str(first))
+    return errand.wait + fastest.duration, min(errand.wait + leisure(fastest), errand.durations[1])
 
 
 def _spiral(errand: Errand, body: str, duration: float | None) -> Spiral:
@@ -91,7 +101,9 @@ class _Flight:
         self._wells = [body and Well(errand, end, body) for end, body in enumerate(bodies)]
         is_back = bodies[0] == model.bodies[0] or bodies[1] is None
         self._near = int(is_back and not isinstance(errand.target, Escaping))
-        apart = model.to_body(model.bodies[0], errand.time, model.body_states(model.bodies[1], errand.time))
+        apart = model.to_body(
+            model.bodies[0], errand.time, model.body_states(model.bodies[1], errand.time)
+        )
         speed, distance = (float(np.linalg.norm(part)) for part in (apart[3:], apart[:3]))
         self._radian = distance / speed
         self._thrusting = _BRIDGE_SHARE * speed / errand.engine.acceleration
@@ -102,26 +114,43 @@ class _Flight:
 
     @property
     def least(self) -> float:
-        return self._errand.wait + sum(self._spirals) + self._thrusting + _BRIDGE_ANGLE * self._radian / 2
+        return (
+            self._errand.wait
+            + sum(self._spirals)
+            + self._thrusting
+            + _BRIDGE_ANGLE * self._radian / 2
+        )
 
     def guesses(self, count: int, seed: int) -> list[SpiralGuess]:
         errand, rims = self._errand, self._rims
         if not errand.is_hurried:
-            m_s = sum(rim.well.taking(max(rim.usual, 1.1 * rim.least)).dv_m_s for rim in rims if rim and math.isfinite(errand.engine.tank))
+            m_s = sum(
+                rim.well.taking(max(rim.usual, 1.1 * rim.least)).dv_m_s
+                for rim in rims
+                if rim and math.isfinite(errand.engine.tank)
+            )
             require_propellant(errand, m_s, "over")
         far = rims[1 - self._near]
         holds = self._has_escaped if isinstance(errand.target, Escaping) else far.holds
         goal = None if isinstance(errand.target, Escaping) else far.well.body
         spent = errand.spent_m_s + (rims[0].well.fastest.dv_m_s / 2 if rims[0] else 0.0)
-        acceleration = errand.engine.acceleration * math.exp(spent / errand.engine.exhaust_speed / errand.model.speed_unit_m_s)
-        longest = min(2 * (self._thrusting + _BRIDGE_ANGLE * self._radian), self._duration - sum(self._spirals))
-        bridges = Bridges(errand, acceleration, 1 - 2 * self._near, longest, goal, self._seeds, holds)
+        acceleration = errand.engine.acceleration * math.exp(
+            spent / errand.engine.exhaust_speed / errand.model.speed_unit_m_s
+        )
+        longest = min(
+            2 * (self._thrusting + _BRIDGE_ANGLE * self._radian), self.duration - sum(self._spirals)
+        )
+        bridges = Bridges(
+            errand, acceleration, 1 - 2 * self._near, longest, goal, self._seeds, holds
+        )
         bred = bridges.bred(self._costs, seed)[: max(_SKETCHED, count)]
-        planned = sorted(filter(None, (self._planned(bridges, genes) for genes in bred)), key=lambda p: p[0])
+        planned = sorted(
+            filter(None, (self._planned(bridges, genes) for genes in bred)), key=lambda p: p[0]
+        )
         return [SpiralGuess(path(), m_s, rank) for rank, m_s, path in planned[:count]]
 
     @cached_property
-    def _duration(self) -> float:
+    def duration(self) -> float:
         """What the whole flight is to take."""
         errand, (shortest, longest) = self._errand, self._errand.durations
         wanted = self.least + math.pi * self._radian
@@ -138,9 +167,11 @@ class _Flight:
     def _rims(self) -> list[Any]:
         """The spirals share whatever time the bridge leaves, in proportion to their least."""
         bridge = self._thrusting + _BRIDGE_ANGLE * self._radian
-        factor = max((self._duration - self._errand.wait - bridge) / sum(self._spirals), 1.0)
+        factor = max((self.duration - self._errand.wait - bridge) / sum(self._spirals), 1.0)
         factor = 1.0 if self._errand.is_hurried else factor
-        return [w and Rim(w, min(factor * w.fastest.duration, leisure(w.fastest))) for w in self._wells]
+        return [
+            w and Rim(w, min(factor * w.fastest.duration, leisure(w.fastest))) for w in self._wells
+        ]
 
     @cached_property
     def _seed_times(self) -> tuple[float, float]:
@@ -148,11 +179,15 @@ class _Flight:
         errand, rim, month = self._errand, self._rims[self._near], 2 * math.pi * self._radian
         port, usual = (errand.start, errand.target)[self._near], rim.usual if rim else 0.0
         if self._near:
-            last = errand.time + self._duration - usual
+            last = errand.time + self.duration - usual
             if not rim:
-                return max(last - month, errand.time + min(errand.durations[0], self._duration), last - self._duration / 2), last
+                return max(
+                    last - month,
+                    errand.time + min(errand.durations[0], self.duration),
+                    last - self.duration / 2,
+                ), last
             room = 0.0 if errand.is_hurried else min(usual - rim.least, month / 2)
-            return last + room - min(month, self._duration / 2), last + room
+            return last + room - min(month, self.duration / 2), last + room
         first = errand.time + errand.wait + usual
         if rim:
             return first - min(usual - rim.least, month / 2) * 0.9, first + min(month / 2, usual)
@@ -170,7 +205,10 @@ class _Flight:
 
     def _seeds(self, genes: Array) -> tuple[Array, Array]:
         errand, (first, last), rim = self._errand, self._seed_times, self._rims[self._near]
-        port, times = (errand.start, errand.target)[self._near], first + (last - first) * genes[:, 0]
+        port, times = (
+            (errand.start, errand.target)[self._near],
+            first + (last - first) * genes[:, 0],
+        )
         if rim:
             return times, rim.drawn(times, genes[:, 2:7])
         if not isinstance(port, Followed):
@@ -204,26 +242,32 @@ class _Flight:
         errand, (begins, ends), (up, down) = self._errand, self._ends(found), self._rims
         costs, arrivals = found.dv_m_s * (0.05 if errand.is_hurried else 1.0), ends[0]
         if up:
-            costs = costs + up.costs_m_s(up.detours_m_s(*begins), begins[0] - errand.time - errand.wait)
+            costs = costs + up.costs_m_s(
+                up.detours_m_s(*begins), begins[0] - errand.time - errand.wait
+            )
         if down:
             detours = down.detours_m_s(*ends)
-            costs = costs + down.costs_m_s(detours, errand.time + self._duration - ends[0])
+            costs = costs + down.costs_m_s(detours, errand.time + self.duration - ends[0])
             arrivals = arrivals + down.needs(detours)
         m_s = errand.engine.acceleration * errand.model.speed_unit_m_s
         costs = costs + m_s * (arrivals - errand.time) * errand.is_hurried
         is_early = begins[0] < errand.time + errand.wait + (up.least / 2 if up else 0.0)
         return np.where(is_early | (ends[0] > errand.time + errand.durations[1]), np.inf, costs)
 
-    def _planned(self, bridges: Bridges, genes: Array) -> tuple[float, float, Callable[[], Trajectory]] | None:
+    def _planned(
+        self, bridges: Bridges, genes: Array
+    ) -> tuple[float, float, Callable[[], Trajectory]] | None:
         """A bridge with its spirals' sketches: its rank, its cost, and what unrolls it."""
         errand, found, (up, down) = self._errand, bridges.flown(genes[None]), self._wells
         (begins, first), (ends, last) = ((float(t[0]), x[0]) for t, x in self._ends(found))
         m_s, sketches, coast = float(found.dv_m_s[0]), list[Sketch](), list[Trajectory]()
         if up:
-            sketch, coast = sketched(errand, up.spiral(first, errand.time, begins, errand.spent_m_s))
+            sketch, coast = sketched(
+                errand, up.spiral(first, errand.time, begins, errand.spent_m_s)
+            )
             m_s, sketches = m_s + sketch.dv_m_s, [sketch]
         if down:
-            left = errand.time + self._duration - ends
+            left = errand.time + self.duration - ends
             is_free = isinstance(down.port, Conic) or errand.durations[0] < errand.durations[1]
             left = min(left, leisure(down.fastest)) if is_free else left
             until = None if errand.is_hurried and isinstance(down.port, Conic) else ends + left

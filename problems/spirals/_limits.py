@@ -57,7 +57,9 @@ def _too_dear(errand: Errand, m_s: float, words: str) -> str:
     engine, unit = errand.engine, errand.model.speed_unit_m_s
     if errand.spent_m_s + m_s <= engine.tank * unit:
         return ""
-    needed, held = (engine.propellant_kg(dv) for dv in ((errand.spent_m_s + m_s) / unit, engine.tank))
+    needed, held = (
+        engine.propellant_kg(dv) for dv in ((errand.spent_m_s + m_s) / unit, engine.tank)
+    )
     return (
         f"the tank is too small: the flight needs {words} {needed:,.3g} kg of propellant, and "
         f"dry_mass_kg leaves {held:,.3g}"

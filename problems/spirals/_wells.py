@@ -33,7 +33,9 @@ def sketched(errand: Errand, spiral: Spiral) -> tuple[Sketch, list[Trajectory]]:
     model, state = errand.model, spiral.start
     if isinstance(state, Conic):
         state = model.from_body(spiral.body, spiral.time, spiral.sketched().offset(0))
-    coast = propagate(model, spiral.time, state, ends := spiral.time + max(errand.wait, 2 / model.time_unit_s))
+    coast = propagate(
+        model, spiral.time, state, ends := spiral.time + max(errand.wait, 2 / model.time_unit_s)
+    )
     return replace(spiral, time=ends, start=coast.states_at(ends)).sketched(), [coast]
 
 
@@ -65,7 +67,9 @@ class Well:
     def rim(self) -> float:
         return max(rim(self.errand.model, self.body), 1.05 * self.errand.radii(self.end)[1])
 
-    def spiral(self, other: Conic | Array, time: float, until: float | None, spent: float) -> Spiral:
+    def spiral(
+        self, other: Conic | Array, time: float, until: float | None, spent: float
+    ) -> Spiral:
         errand, ends = self.errand, (other, self.port) if self.end else (self.port, other)
         floor = errand.floor(self.body)
         return Spiral(errand.model, self.body, errand.engine, time, *ends, floor, until, spent)
@@ -126,13 +130,17 @@ class Rim:
         normals, apses = unit(momentum(offsets)), eccentricity_vectors(self._gm, offsets)
         tilts = np.arccos((normals @ self._normal).clip(-1, 1))
         if self._is_node_free:
-            own, usual = (np.arccos((n @ self._axes[2]).clip(-1, 1)) for n in (normals, self._normal))
+            own, usual = (
+                np.arccos((n @ self._axes[2]).clip(-1, 1)) for n in (normals, self._normal)
+            )
             tilts = np.abs(own - usual) * (not self._is_plane_free)
         shapes = np.linalg.norm(apses - self._apse, axis=1)
         if self._is_node_free or self._is_apse_free:
             shapes = np.abs(np.linalg.norm(apses, axis=1) - np.linalg.norm(self._apse))
         speed = math.sqrt(self._gm * (1 + np.linalg.norm(self._apse)) / self.well.rim)
-        return self._model.speed_unit_m_s * speed * np.hypot(_TILT_COST * tilts, _SHAPE_COST * shapes)
+        return (
+            self._model.speed_unit_m_s * speed * np.hypot(_TILT_COST * tilts, _SHAPE_COST * shapes)
+        )
 
     def needs(self, detours: Array) -> Array:
         """The least time, with those detours."""
@@ -155,9 +163,13 @@ class Rim:
         argument = math.atan2(self._apse @ across, self._apse @ line) + twist
         e = (np.linalg.norm(self._apse) + 0.25 * shape).clip(0.05, 0.85)
         anomaly, p = math.pi * anomaly, 0.99 * self.well.rim * (1 - e)
-        up, ahead = (a @ self._axes for a in plane_axes(node + turn, slope + tilt, argument + anomaly))
+        up, ahead = (
+            a @ self._axes for a in plane_axes(node + turn, slope + tilt, argument + anomaly)
+        )
         closeness, speed = 1 + e * np.cos(anomaly), np.sqrt(self._gm / p)
-        velocities = (speed * e * np.sin(anomaly))[:, None] * up + (speed * closeness)[:, None] * ahead
+        velocities = (speed * e * np.sin(anomaly))[:, None] * up + (speed * closeness)[
+            :, None
+        ] * ahead
         offsets = np.stack([(p / closeness)[:, None] * up, velocities], axis=1)
         offsets = offsets @ self._model.spun(times - self.well.errand.time)
         return self._model.from_body(self.well.body, times, offsets.reshape(-1, 6))

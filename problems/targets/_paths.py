@@ -136,7 +136,9 @@ class PeriodicTarget(_PathTarget):
 
         def node(request: Request) -> Node:
             stay = stay_days * model.day * (not request.is_start)
-            return OnPaths(model, _paths_on(orbit, model, stay, *request[1:3]), *request[3:], stay=stay)
+            return OnPaths(
+                model, _paths_on(orbit, model, stay, *request[1:3]), *request[3:], stay=stay
+            )
 
         source = Followed(partial(_paths_on, orbit, model, stay := stay_days * model.day), stay)
         return End(node, _USUAL_RADIANS / orbit.system.day, is_periodic=True, source=source)

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from moonshoot.common import InputError
 from moonshoot.dynamics import Epoch, Segment, Spacecraft, Step, Trajectory
@@ -30,6 +31,8 @@ _LAGRANGE_DEGREE = 7
 # Misses are probed only at the middles, so they are held well below the promised 10 m.
 _LAGRANGE_MISS_KM = 0.004
 _MOST_REFINEMENTS = 8
+# A spiral has many short segments, which get five records each where that is enough.
+_MANY_SEGMENTS, _FEW_RECORDS = 500, 5
 
 
 class _Part(NamedTuple):
@@ -138,11 +141,36 @@ def _text(
 
 
 def records_of(trajectory: Trajectory) -> list[Segment]:
-    coasts = (Trajectory(trajectory.model, [segment]) for segment in trajectory.segments)
-    return [
-        Segment(at := _record_times(coast), coast.states_at(at), coast.segments[0].thrust)
-        for coast in coasts
-    ]
+    if len(trajectory.segments) < _MANY_SEGMENTS or trajectory.impulses:
+        return [_records(Trajectory(trajectory.model, [each])) for each in trajectory.segments]
+    # Each joint is put on the microsecond that is written, or thousands of roundings would add up.
+    ends = np.array([*(s.times[0] for s in trajectory.segments), trajectory.end_time])
+    ends[1:-1] = ends[1:-1].round(6)
+    shares = np.linspace(0, 1, 2 * _FEW_RECORDS - 1)
+    times = (ends[:-1, None] + np.diff(ends)[:, None] * shares).round(6)
+    times[:, 0], times[:, -1] = ends[:-1], ends[1:]
+    states = trajectory.states_at(times)
+    weights = scipy.interpolate.BarycentricInterpolator(shares[::2], np.eye(_FEW_RECORDS))(
+        shares[1::2]
+    )
+    misses = np.linalg.norm(weights @ states[:, ::2, :3] - states[:, 1::2, :3], axis=2).max(axis=1)
+    found = []
+    for segment, at, own, miss in zip(trajectory.segments, times, states, misses, strict=True):
+        kept = [0, -1] if at[-1] - at[0] < 0.1 else slice(None, None, 2)
+        if at[-1] > at[0] and (miss < _LAGRANGE_MISS_KM / 2 or at[-1] - at[0] < 0.1):
+            found.append(Segment(at[kept], own[kept], segment.thrust))
+        elif at[-1] > at[0]:
+            inner = (segment.times > at[0] + 1e-3) & (segment.times < at[-1] - 1e-3)
+            known = (
+                np.r_[at[0], segment.times[inner], at[-1]],
+                np.vstack([own[0], segment.states[inner], own[-1]]),
+            )
+            found.append(_records(Trajectory(trajectory.model, [Segment(*known, segment.thrust)])))
+    return found
+
+
+def _records(coast: Trajectory) -> Segment:
+    return Segment(at := _record_times(coast), coast.states_at(at), coast.segments[0].thrust)
 
 
 def _record_times(coast: Trajectory) -> Array:

@@ -76,7 +76,7 @@ class _Stored(Stored):
     stages: list[Annotated[Stage, BeforeValidator(_as_tuple)]] = Field(default_factory=list)
     family: str | None = None
     lead: float = Field(default=0.0, ge=0)
-    spacecraft: dict[str, float | None] | None = None
+    spacecraft: dict[str, bool | float | None] | None = None
     thrusts: dict[str, Annotated[list[float], Field(min_length=5, max_length=5)]] = Field(
         default_factory=dict
     )

@@ -12,7 +12,7 @@ from moonshoot.dynamics import Epoch, ThrustArc
 from moonshoot.io.text import number, read_text
 
 _COLUMNS = "start_tdb", "stop_tdb", "thrust_n", "ux", "uy", "uz"
-_MAX_MEGABYTES = 5
+_MAX_MEGABYTES = 20
 # How closely a table must match its OEM, in time and as a share of the thrust.
 _SAME_S = 1e-3
 _SAME_SHARE = 1e-6

@@ -1,0 +1,112 @@
+"""Flights under low thrust, for a few limits on their time."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from moonshoot.common import InputError
+from moonshoot.dynamics import Trajectory
+from moonshoot.dynamics.constants import DAY_S
+from moonshoot.initial_guess import HaloOrbit
+from moonshoot.problems.core import Problem, ThrustLegs, legs_under_thrust
+from moonshoot.problems.phases import Stay
+from moonshoot.problems.solutions import NoSolution
+from moonshoot.problems.spec import Context, Found, Generator, Leg, legs_of, phases_of
+from moonshoot.problems.spirals import Followed, worthy_durations
+
+from ._slow import in_turn
+
+# The front has up to three limits on time, the shortest a little above the least that it can take.
+_LIMITS, _ABOVE_LEAST = 3, 1.1
+# A limit that is within this factor of the one before adds nothing.
+_APART = 1.08
+_GUESSES = 3
+# A flight from high above the Earth comes to the Moon by way of the 9:2 NRHO, which is cheap to
+# reach and to leave. It may take up to a year to get there, and leaves within its last 30 days.
+_GATEWAY, _MOST_GATEWAY_DAYS, _LEAVING_DAYS = ("L2", "south", 6.56), 365.0, 30.0
+_WAYS = 4
+_STAGE = "Spirals"
+
+
+class TimedGuess(NamedTuple):
+    """One for a flight of at most `days`."""
+
+    trajectory: Trajectory
+    predicted_dv_m_s: float
+    days: float
+
+
+class Spirals(Generator):
+    def guesses(self, leg: Leg, context: Context) -> Found:
+        context.workers.progress(_STAGE, 0.0)
+        spec, legs = context.spec, legs_under_thrust(context.problem)
+        first, limits, start = legs.errands[0], [spec.max_tof_days], None
+        if first.wells == (None, "moon") and not isinstance(first.start, Followed):
+            start = _ways_to_moon(leg, context, legs)
+        elif len(legs.errands) == 1 and any(first.wells) and first.is_served:
+            least, most = (time / DAY_S for time in worthy_durations(first))
+            if not legs.is_hurried and first.durations[0] < first.durations[1]:
+                limits += _shorter(max(_ABOVE_LEAST * least, first.durations[0] / DAY_S), most)
+        # The cheapest end of the front is searched twice.
+        limits = [limits[0], *limits[: spec.solutions]][len(set(first.wells)) == 1 :]
+        units = [(days, context.seed * len(limits) + number) for number, days in enumerate(limits)]
+        found = list(context.workers.each(_STAGE, partial(_within, legs, start), units))
+        lists = [each for each in found if isinstance(each, list)]
+        if not lists:
+            raise next(each for each in found if isinstance(each, NoSolution))
+        return Found(list(in_turn(lists))[: spec.candidates])
+
+    def __str__(self) -> str:
+        return "the search for spirals"
+
+
+def _shorter(least: float, most: float) -> list[float]:
+    count = min(int(math.log(max(most / least, 1.0), _APART)) + 1, _LIMITS)
+    return [float(f"{days:.3g}") for days in np.geomspace(most, least, count)[1:]]
+
+
+def _within(
+    legs: ThrustLegs, start: Followed | None, unit: tuple[float, int]
+) -> list[TimedGuess] | NoSolution:
+    """A limit may be too short for any guess, and the others then have to do."""
+    days, seed = unit
+    try:
+        guesses = legs._replace(max_days=days).guesses(_GUESSES, seed, start)
+    except NoSolution as failure:
+        return failure
+    return [TimedGuess(path, m_s, days) for path, m_s, _ in guesses]
+
+
+def _ways_to_moon(leg: Leg, context: Context, legs: ThrustLegs) -> Followed:
+    """The cheapest paths to the gateway that the searches for impulses find."""
+    spec, (point, branch, period) = context.spec, _GATEWAY
+    stay = Stay(HaloOrbit(point, branch, period_days=period), min_days=_LEAVING_DAYS)
+    onward = worthy_durations(legs.errands[0]._replace(start=Followed(_given)))[0] / DAY_S
+    days = min(
+        max(spec.max_tof_days - _LEAVING_DAYS - 1.5 * onward, onward / 8), _MOST_GATEWAY_DAYS
+    )
+    craft = spec.spacecraft and spec.spacecraft.with_impulses
+    plain = {"spacecraft": craft, "minimise": "dv", "max_burn_hours": math.inf}
+    spec = replace(spec, legs=legs_of(leg := Leg(leg.start, stay)), max_tof_days=days, **plain)
+    limits = {"max_tof_days": days, "min_altitude_km": context.problem.min_altitude_km}
+    problem = Problem(*phases_of(spec), model=spec.search_model, **limits)
+    context, guesses, reasons = replace(context, spec=spec, problem=problem), [], []
+    # The slow searches come first, since a weak engine can fly only their small burns.
+    for generator in (*spec.generators[1:], spec.generators[0]):
+        try:
+            generator.check(leg, spec)
+            guesses = guesses or list(generator.guesses(leg, context))
+        except (InputError, NoSolution) as reason:
+            reasons.append(f"as for {generator}, {reason}")
+    if not guesses:
+        raise NoSolution(f"no way to the Moon was found in {days:.0f} days: {'; '.join(reasons)}")
+    best = sorted(guesses, key=lambda guess: guess.predicted_dv_m_s)[:_WAYS]
+    paths = [Trajectory(legs.model, guess.trajectory.segments) for guess in best]
+    return Followed(partial(_given, paths=paths), way_there=_LEAVING_DAYS * DAY_S)
+
+
+def _given(first: float, last: float, paths: tuple[Trajectory, ...] = ()) -> tuple[Trajectory, ...]:
+    return paths
