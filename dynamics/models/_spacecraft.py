@@ -20,8 +20,8 @@ class Spacecraft:
 
     `mass_kg` is the mass at the departure. With `thrust_n` and `isp_s`, its burns are finite. With
     `isp_s` alone they stay impulses, and their propellant is reported. It never weighs less than
-    `dry_mass_kg`. Its engine is on for at most the share `duty_cycle` of any week, and in a penumbra
-    only if it `thrusts_in_shadow`.
+    `dry_mass_kg`. Its engine is on for at most the share `duty_cycle` of any week, and in a
+    penumbra only if it `thrusts_in_shadow`.
 
     Sunlight pushes on `area_m2` as on a sphere with the coefficient `reflectivity`, at the
     departure mass.
@@ -61,8 +61,9 @@ class Spacecraft:
 
     @property
     def with_impulses(self) -> "Spacecraft":
-        """The same without its engine's thrust, and so without the limits on that."""
-        return replace(self, thrust_n=None, duty_cycle=1.0, thrusts_in_shadow=True)
+        """The same as a search flies it: with impulses, and with no limit on the engine's use."""
+        free: dict[str, Any] = {"dry_mass_kg": None, "duty_cycle": 1.0, "thrusts_in_shadow": True}
+        return replace(self, thrust_n=None, **free)
 
     @property
     def tank_m_s(self) -> float:

@@ -14,14 +14,7 @@ from moonshoot.dynamics.compiling import helper, kernel
 @helper
 def _place(elements: Any, longitude: float, axes: Any) -> tuple[float, float, float]:
     """The true longitude's cosine and sine, and r / a. `axes` become radial, ahead and normal."""
-    _, f, g, h, k, turn = (
-        elements[0],
-        elements[1],
-        elements[2],
-        elements[3],
-        elements[4],
-        elements[5],
-    )
+    f, g, h, k, turn = elements[1], elements[2], elements[3], elements[4], elements[5]
     cos, sin = math.cos(longitude), math.sin(longitude)
     beta, share = 1 / (1 + math.sqrt(1 - f * f - g * g)), 1 - f * cos - g * sin
     x = ((1 - g * g * beta) * cos + f * g * beta * sin - f) / share

@@ -138,23 +138,15 @@ class Blocks:
         for node, end in zip((0, BLOCKS), setting.ends, strict=True):
             misses = end.misses(self.nodes[node] + _NUDGE * np.eye(7, WIDTH, -1))
             gradients = np.pad((misses[1:] - misses[0]).T / _NUDGE, ((0, 0), (0, 2)))
-            blocks.append(_rows(misses[0], 0.0, 0.0, node, gradients))
+            blocks.append(Rows.at(node, misses[0], 0.0, 0.0, gradients))
         if setting.days is not None:
             share, gradient = self.nodes[-1:, DAYS] / setting.days, np.eye(1, WIDTH, DAYS)
-            blocks.append(_rows(share, 1.0, 1.0, BLOCKS, gradient / setting.days))
+            blocks.append(Rows.at(BLOCKS, share, 1.0, 1.0, gradient / setting.days))
         inner, (low, high) = self.nodes[1:-1], map(math.log, setting.radii)
         e = np.sqrt((inner[:, 1:3] ** 2).sum(axis=1, keepdims=True) + 1e-6)
         for sign, bounds in ((1, (low, np.inf)), (-1, (-np.inf, high))):
             gradients = np.eye(1, WIDTH).repeat(len(inner), axis=0)
             gradients[:, 1:3] = -sign * inner[:, 1:3] / e / (1 + sign * e)
             values = inner[:, 0] - np.log1p(sign * e[:, 0])
-            blocks.append(_rows(values, *bounds, np.arange(1, BLOCKS), gradients))
+            blocks.append(Rows.at(np.arange(1, BLOCKS), values, *bounds, gradients))
         return Rows.stacked(*blocks)
-
-
-def _rows(values: Array, lower: float, upper: float, nodes: object, gradients: Array) -> Rows:
-    bounds, numbers = (
-        (np.full(len(values), bound) for bound in (lower, upper)),
-        np.arange(len(values)),
-    )
-    return Rows(values, *bounds, numbers, np.full(len(values), nodes), gradients)  # type: ignore[call-arg]

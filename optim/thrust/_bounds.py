@@ -1,4 +1,4 @@
-"""The rows of low thrust: an itinerary's conditions, its limits along the path, and the engine's."""
+"""The rows of low thrust: an itinerary's conditions and limits, and those of the engine."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -207,9 +207,7 @@ class Floors:
         closeness, gradients = 1 + f * cos + g * sin, np.zeros((len(nodes), WIDTH))
         slopes = closeness, -cos, -sin, f * sin - g * cos
         gradients[:, [0, 1, 2, 5]] = np.column_stack(slopes) / closeness[:, None]
-        values, count = np.log(p / closeness / self._floors), len(nodes)
-        bounds = np.zeros(count), np.full(count, np.inf)
-        return Rows(values, *bounds, np.arange(count), nodes, gradients)
+        return Rows.at(nodes, np.log(p / closeness / self._floors), 0.0, np.inf, gradients)
 
 
 def block_duty(weekly_duty: float) -> float:
@@ -220,9 +218,13 @@ def block_duty(weekly_duty: float) -> float:
 
 
 class Duties:
-    """The engine's time in each block of stages, which the fall in mass tells."""
+    """The engine's time in each block of stages, which the fall in mass tells, and its tank.
 
-    def __init__(self, stages: Stages) -> None:
+    The tank has a row only if something else than the propellant is minimised.
+    """
+
+    def __init__(self, itinerary: Itinerary, stages: Stages) -> None:
+        self._has_tank = not itinerary.dv_weight and stages.engine.tank < np.inf
         days, duty = stages.charts.times / stages.charts.model.day, stages.engine.weekly_duty
         ends = [0]
         while duty < 1 and days[-1] - days[0] > duty * WEEK_DAYS and ends[-1] < len(days) - 1:
@@ -241,4 +243,9 @@ class Duties:
         gradients[..., DAYS] = self._duty, -self._duty
         values = -np.diff(left + self._duty * days)[:, 0]
         bounds, numbers = (np.full(count, -np.inf), np.zeros(count)), np.arange(count).repeat(2)
-        return Rows(values, *bounds, numbers, ends.ravel(), gradients.reshape(-1, WIDTH))
+        rows = Rows(values, *bounds, numbers, ends.ravel(), gradients.reshape(-1, WIDTH))
+        if not self._has_tank:
+            return rows
+        tank, last = engine.tank * model.speed_unit_m_s, len(stages.thrusts)
+        slopes = np.eye(1, WIDTH, SPENT) / tank
+        return Rows.stacked(rows, Rows.at(last, stages.spent[-1:] / tank, 0, 1 - _INSIDE, slopes))

@@ -19,14 +19,18 @@ from ._stages import DAYS, SPENT, WIDTH, Stages
 # The Moon goes round by a radian in these days.
 _LUNAR_DAYS = 4.3
 _LARGE_M_S = 1000.0
+_TIDAL_DAMPING = 0.3
 # The first node's freedom costs next to nothing beside its stiffness.
 _FREEDOM = 3.0
 _HELD = 1e7
+# While gaps are closed, an idle stage seems to keep this share of its thrust. With none at all, a
+# long unstable coast would overflow the sweep.
+_IDLE_GIVE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """With `is_full`, it has no cost and only closes its gaps, and those stages stay at full."""
+    """With `is_full`, it has no cost and only closes its gaps, with those stages at full."""
 
     itinerary: Itinerary
     stages: Stages
@@ -70,22 +74,24 @@ class Chain:
             slopes, along = 0 * slopes, stages.directions * self.is_full[:, None]
             pushes[:, 0, :, :3] -= np.matvec(pushes[:, 0, :, :3], along)[..., None] * along[:, None]
             pushes[self.is_full, :, :, 3] = 0.0
+            pushes[stages.sizes == 0] *= _IDLE_GIVE
 
         # The damping is about the size of the second derivatives: those of the thrust's effect,
         # and those of the gravity that a node's chart does not allow for.
         m_s = model.speed_unit_m_s
         full = m_s * stages.accelerations[:-1] * stages.durations
         own = np.append(full * (0.1 + stages.rooms * np.minimum(stages.sizes, 1)), full[-1])
-        unforeseen = m_s * charts.speeds * np.append(self.angles, self.angles[-1]) * self._tides
+        angles = np.append(self.angles, self.angles[-1])
+        unforeseen = _TIDAL_DAMPING * m_s * charts.speeds * angles * self._tides
         stiffness = np.zeros((len(own), WIDTH))
-        stiffness[:, :6] = (own + _GRAVITY * unforeseen)[:, None] / charts.scales**2
-        stiffness[:, DAYS] = _GRAVITY * unforeseen * self._lunar_rates**2
+        stiffness[:, :6] = (own + unforeseen)[:, None] / charts.scales**2
+        stiffness[:, DAYS] = unforeseen / _LUNAR_DAYS**2
         # A window goes with its stage, but a shadow stays at its longitude.
         is_dark = (stages.windows != (0, 1)).any(axis=1) & (stages.duties > 0)
         is_held = (np.append(is_dark, False) | np.append(False, is_dark)) & charts.has_elements
         stiffness[is_held, LONGITUDE] *= _HELD
         usual = STAGE_ANGLE / self.angles
-        stretches = stages.durations / model.day / np.sqrt(3 * (own + _GRAVITY * unforeseen)[:-1])
+        stretches = stages.durations / model.day / np.sqrt(3 * (own + unforeseen)[:-1])
         stretches /= np.maximum(usual, 1.0) ** 0.25
 
         first, free = self.itinerary.waypoints[0], np.zeros(WIDTH)
@@ -99,7 +105,7 @@ class Chain:
         changes, days = move.changes, self.stages.durations / self.itinerary.model.day
         parts = (
             np.abs(changes[:, :6] / self.scales[:, :6]),
-            np.abs(changes[:, DAYS]) * self._lunar_rates * np.sqrt(self._tides),
+            np.abs(changes[:, DAYS]) / _LUNAR_DAYS * np.sqrt(self._tides),
             -np.diff(changes[:, DAYS]) / days / 2,
         )
         return float(max(part.max() for part in parts))
@@ -110,6 +116,7 @@ class Chain:
         thrusts = np.matvec(charts.rotations(changes, times)[:-1], thrusts[:, 0])
         thrusts *= (stages.duties > 0)[:, None]
         if self.is_full is not None:
+            thrusts[stages.sizes == 0] = 0.0
             sizes = np.linalg.norm(thrusts, axis=1)
             thrusts /= np.where(self.is_full | (sizes > 1), sizes, 1.0)[:, None]
         try:
@@ -140,12 +147,3 @@ class Chain:
         """The share of each node's gravity that its chart does not allow for."""
         charts = self.stages.charts
         return np.where(charts.has_elements, charts.tides.clip(0, 1), 1.0)
-
-    @property
-    def _lunar_rates(self) -> float:
-        return 1 / _LUNAR_DAYS
-
-
-import os
-
-_GRAVITY = float(os.environ.get("GRAV", 0.3))

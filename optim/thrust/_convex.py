@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from moonshoot.dynamics.constants import Array
 
@@ -47,6 +47,12 @@ class Rows(NamedTuple):
     def change(self, changes: Array) -> Array:
         terms = np.vecdot(self.gradients, changes[self.nodes])
         return np.bincount(self.numbers, terms, len(self.values))
+
+    @staticmethod
+    def at(nodes: ArrayLike, values: Array, lower: float, upper: float, gradients: Array) -> "Rows":
+        """Of one node each, and all with the same bounds."""
+        bounds = np.full(count := len(values), float(lower)), np.full(count, float(upper))
+        return Rows(values, *bounds, np.arange(count), np.full(count, nodes), gradients)
 
     @staticmethod
     def stacked(*blocks: "Rows") -> "Rows":

@@ -98,7 +98,8 @@ class ConvexDescent:
             return None
         assert trial is not None
         _LOG.debug(
-            "%4d: %.3f m/s, over %.2g, gap %.1e, damping %.2g, size %.2g, share %.2g, curvature %.2g",
+            "%4d: %.3f m/s, over %.2g, gap %.1e, damping %.2g, size %.2g, share %.2g, "
+            "curvature %.2g",
             *(self.iterations, trial.cost, overthrust(trial), widest_gap(trial), self.damping),
             *(move.size, share, curvature),
         )

@@ -1,6 +1,5 @@
 """Where the stages lie along a guess, and where in each the engine may fire."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,7 +9,8 @@ from numpy.typing import NDArray
 from moonshoot.dynamics import EclipseEnd, EclipseStart, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import is_shadowed, powered_batch
-from moonshoot.optim.transcription import Engine, Itinerary, gravity_gradients
+from moonshoot.optim.engine import EngineTask
+from moonshoot.optim.transcription import Engine, gravity_gradients
 
 from ._bounds import BLOCK_DAYS
 from ._charts import Charts
@@ -25,10 +25,9 @@ _LONGEST_DAYS = 1.0
 SHADOW_MARGIN_S = 60.0
 
 
-def laid(
-    itinerary: Itinerary, engine: Engine, duties: Mapping[int, float], guess: Trajectory
-) -> tuple[Stages, NDArray[np.intp]]:
+def laid(task: EngineTask, guess: Trajectory) -> tuple[Stages, NDArray[np.intp]]:
     """With the guess's thrust, and each waypoint's node. The guess's impulses become gaps."""
+    itinerary, engine, duties, _ = task
     model, marks = itinerary.model, [waypoint.time for waypoint in itinerary.waypoints]
     samples, angles = _progress(guess, longest_stage(engine, model.day))
     spans, shares = [], []
@@ -127,7 +126,7 @@ def sunlit(stages: Stages, margin_s: float, within: Array | None = None) -> Arra
     windows = whole if within is None else within.copy()
     if not stages.engine.needs_light:
         return windows
-    for start, end in shadows(stages) + [-margin_s, margin_s]:
+    for start, end in shadows(stages) + margin_s * np.array([-1, 1]):
         first, last = np.searchsorted(times, [start, end]).clip(1, len(windows))
         for stage in range(first - 1, last):
             (opens, closes), span = windows[stage], stages.durations[stage]

@@ -224,17 +224,11 @@ def _first_sketch(spiral: Spiral) -> Sketch:
     nodes, shares = np.zeros((BLOCKS + 1, WIDTH)), np.linspace(0, 1, BLOCKS + 1)
     nodes[:, SPENT], apses = spiral.spent_m_s, 0 * shares
     begins = _elements(start, *(axes @ vector for vector in first), 0.0)
+    # A circle has no apse of its own, and so carries the one that it was given.
+    apse_line = equinoctial_axes(axes @ first[0], 0.0)[0] @ axes @ first[1]
     for _ in range(3 if setting.oblateness else 1):
-        carried = np.array(
-            [[0, math.cos(apses[-1]), math.sin(apses[-1]), *begins[3:], nodes[-1, 5]]]
-        )
-        carried[0, 1:3] = (
-            _turned(carried[:, 1:3], _apse_angle(start, begins, axes @ first[0], axes @ first[1]))[
-                0
-            ]
-            / 2
-        )
-        normal, apse = (each[0] for each in orientations(carried))
+        carried = [0, *_turned(apse_line[None] / 2, apses[-1])[0], *begins[3:], nodes[-1, 5]]
+        normal, apse = (each[0] for each in orientations(np.array([carried])))
         finishes = _elements(end, *end.nearest(normal, apse), nodes[-1, 5])
         finishes[1:3] = _turned(finishes[None, 1:3], -apses[-1])[0]
         nodes[:, :5] = begins + shares[:, None] * (finishes - begins)
@@ -250,11 +244,6 @@ def _first_sketch(spiral: Spiral) -> Sketch:
             apses, nodes[:, 5] = cumulative_trapezoid(rates, model.day * nodes[:, DAYS], initial=0)
     thrusts = np.zeros((BLOCKS, POINTS, 3))
     return Sketch(spiral, axes, Blocks(setting, nodes, thrusts, np.ones((BLOCKS, POINTS))))
-
-
-def _apse_angle(end: SketchEnd, elements: Array, normal: Array, apse: Array) -> float:
-    x, y = equinoctial_axes(normal, 0.0)[0] @ apse
-    return math.atan2(y, x)
 
 
 def _elements(end: SketchEnd, normal: Array, apse: Array, turn: float) -> Array:

@@ -4,9 +4,9 @@ It goes in rounds. Within one, the stages keep their sunlit windows and the limi
 """
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,8 @@ from moonshoot.common import PropagationError
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.optim.continuation import Optimum, Stage
-from moonshoot.optim.engine import EngineTask, Flown, firing_duty
-from moonshoot.optim.transcription import Engine, Itinerary, flown_part, path_limits
+from moonshoot.optim.engine import EngineTask, Flown, Side, firing_duty
+from moonshoot.optim.transcription import flown_part, path_limits
 
 from ._bounds import Conditions, Duties, Floors
 from ._chain import Chain
@@ -41,19 +41,54 @@ _NEAR, _CLOSED = 3e-3, 2e-9
 _MOST_CLOSING_STEPS, _MOST_CLOSINGS = 12, 5
 # The stages are laid again when one has stretched by this factor.
 _MOST_STRETCH = 1.8
-# Thrust beyond the engine's is gone below this share of the delta-v. Its price rises up to the last.
+# Thrust beyond the engine's is gone below this share of the delta-v. Its price has this bound.
 _NO_OVERTHRUST, _MOST_SURCHARGE = 1e-5, 1500.0
 _SHORTEST_FIRING_S = 1.0
+# To tell what would do, an engine is made stronger by this factor, then by its square, and so on.
+_STRONGER, _MOST_STRENGTHENINGS = 1.15, 8
+# A draft's objective has its thrust beyond the engine's at this price.
+_DRAFT_SURCHARGE = 5.0
 _LOG = logging.getLogger(__name__)
 
 
 def with_low_thrust(task: EngineTask, guess: Trajectory, *, draft: bool = False) -> Flown:
     """The waypoints' times are those on the guess. Failure is the optimum's status."""
+    first = latest = _flown(task, guess, DRAFT if draft else FINAL)
+    for power in range(1, _MOST_STRENGTHENINGS + 1):
+        if not latest.is_too_weak:
+            break
+        engine = task.engine.times(_STRONGER ** (power * (power + 1) / 2))
+        stronger = _at(task, latest.optimum.waypoint_times)._replace(engine=engine)
+        if (latest := _flown(stronger, latest.optimum.trajectory, FINAL)).has_converged:
+            complaint = f"for this route the engine is too weak: {engine.thrust_n:.3g} N would do"
+            return first._replace(optimum=replace(first.optimum, complaint=complaint))
+    return first._replace(is_too_weak=False)
+
+
+def with_burns_moved(task: EngineTask, flown: Flown) -> Flown:
+    """From finite burns, which are then free to go wherever the task has low thrust."""
+    times = [
+        row[Side.CUTOFF if number - 1 in task.thrusts else Side.IGNITION]
+        for number, row in enumerate(flown.times.tolist())
+    ]
+    return _flown(_at(task, times), flown.optimum.trajectory, FINAL)
+
+
+def _at(task: EngineTask, times: Sequence[float]) -> EngineTask:
+    """A first waypoint has the time of the first node, fixed or not."""
+    waypoints = [
+        waypoint if waypoint.is_time_fixed and number else replace(waypoint, time=time)
+        for number, (waypoint, time) in enumerate(zip(task.itinerary.waypoints, times, strict=True))
+    ]
+    return task._replace(itinerary=replace(task.itinerary, waypoints=waypoints))
+
+
+def _flown(task: EngineTask, guess: Trajectory, effort: Effort) -> Flown:
     duties = {n: firing_duty(duty, task.engine.longest_burn) for n, duty in task.thrusts.items()}
-    run = _Run(task.itinerary, task.engine, duties)
+    run = _Run(task._replace(thrusts=duties))
     try:
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            optimum = run.solved(guess, DRAFT if draft else FINAL)
+            optimum = run.solved(guess, effort)
     except PropagationError as error:
         times = tuple(waypoint.time for waypoint in task.itinerary.waypoints)
         optimum = Optimum(guess, times, "failed", 0, str(error), np.nan, np.empty((0, 8)))
@@ -61,28 +96,30 @@ def with_low_thrust(task: EngineTask, guess: Trajectory, *, draft: bool = False)
 
 
 class _Run:
-    def __init__(self, itinerary: Itinerary, engine: Engine, duties: Mapping[int, float]) -> None:
-        self._itinerary, self._engine, self._duties = itinerary, engine, duties
+    def __init__(self, task: EngineTask) -> None:
+        self._task, self._itinerary, self._engine = task, task.itinerary, task.engine
         self._descent, self._stages = ConvexDescent(), list[Stage]()
         self._adjoints, self.is_too_weak = np.empty((0, 8)), False
 
     def solved(self, guess: Trajectory, effort: Effort) -> Optimum:
-        chain = self._chain(*laid(self._itinerary, self._engine, self._duties, guess), False)
+        chain = self._chain(*laid(self._task, guess), False)
         if not np.isfinite(chain.stages.states).all():
             raise PropagationError("the guess falls into a body")
         chain, is_settled = self._descended(chain, effort)
+        if effort == DRAFT and widest_gap(chain) < _NEAR:
+            return self._optimum(chain, "draft")
         excess = overthrust(chain) / max(chain.stages.spent[-1], 1e-9)
         if widest_gap(chain) < _NEAR and is_settled and excess > _NO_OVERTHRUST:
             self.is_too_weak = True
-            return self._optimum(chain, "failed", "the engine is too weak")
-        if effort == DRAFT and widest_gap(chain) < _NEAR:
-            return self._optimum(chain, "draft")
+            return self._optimum(chain, "failed", "it needs more thrust than the engine has")
         for _ in range(_MOST_CLOSINGS):
             if widest_gap(chain := self._closed(chain)) > _CLOSED:
                 return self._optimum(chain, "failed")
             if not (complaint := self._breach(chain)):
                 return self._optimum(chain, "optimal" if is_settled else "feasible")
-            chain = self._chain(lit(chain.stages, only_narrows=True), chain.waypoints, True)
+            # Other blocks would have other rows of duty, and those need more than a closing.
+            duties = chain.limits[1]
+            chain = self._chain(lit(chain.stages, only_narrows=True), chain.waypoints, True, duties)
         return self._optimum(chain, "failed", complaint)
 
     def _descended(self, chain: Chain, effort: Effort) -> tuple[Chain, bool]:
@@ -124,7 +161,7 @@ class _Run:
         is_off = seconds * stages.sizes < _SHORTEST_FIRING_S
         is_full = ~is_off & (seconds * (1 - stages.sizes) < _SHORTEST_FIRING_S)
         thrusts = np.where(is_full[:, None], stages.directions, stages.thrusts * ~is_off[:, None])
-        kept = replace(stages, thrusts=thrusts, duties=stages.duties * ~is_off)
+        kept = replace(stages, thrusts=thrusts)
         closing, descent = replace(chain, stages=kept, is_full=is_full), ConvexDescent(1.0, 1e9)
         for _ in range(_MOST_CLOSING_STEPS):
             descent.damping, descent.prices = 1.0, None
@@ -146,12 +183,12 @@ class _Run:
         if np.diff(stages.edges[:, 1:3]).max() > self._engine.longest_burn:
             return "a firing is too long for max_burn_hours"
         limits = path_limits(self._itinerary, has_engine=True)
-        path = self._flown(stages, chain.waypoints) if limits else None
+        path = self._path(stages, chain.waypoints) if limits else None
         return next(filter(None, (path and limit.breach(path) for limit in limits)), "")
 
     def _is_stretched(self, chain: Chain) -> bool:
         stages, is_on = chain.stages, chain.stages.duties > 0
-        if stages.durations[is_on].max() * max(self._duties.values()) > self._engine.longest_burn:
+        if (stages.durations * stages.duties).max() > self._engine.longest_burn:
             return True
         return bool((chain.angles / (2 - is_on)).max() > _MOST_STRETCH * STAGE_ANGLE)
 
@@ -160,34 +197,33 @@ class _Run:
         stages, descent, model = chain.stages, self._descent, self._itinerary.model
         is_near = widest_gap(chain) < _NEAR
         if self._is_stretched(chain):
-            times, descent.prices = stages.charts.times[chain.waypoints].tolist(), None
-            moved = [
-                w if w.is_time_fixed and number else replace(w, time=time)
-                for number, (w, time) in enumerate(
-                    zip(self._itinerary.waypoints, times, strict=True)
-                )
-            ]
-            guess = stages.trajectory().spanning(moved[0].time, moved[-1].time)
-            itinerary = replace(self._itinerary, waypoints=moved)
-            return self._chain(*laid(itinerary, self._engine, self._duties, guess), is_near)
+            task, descent.prices = _at(self._task, stages.charts.times[chain.waypoints]), None
+            first, *_, last = task.itinerary.waypoints
+            guess = stages.trajectory().spanning(first.time, last.time)
+            return self._chain(*laid(task, guess), is_near)
         charts = Charts.chosen(model, stages.charts.times, stages.charts.states)
         chain = self._chain(aligned(lit(replace(stages, charts=charts))), chain.waypoints, is_near)
         if descent.prices:
             descent.prices = Prices(descent.prices.thrusts, 0 * chain.program.rows.values)
         return chain
 
-    def _chain(self, stages: Stages, waypoints: NDArray[np.intp], is_near: bool) -> Chain:
+    def _chain(
+        self,
+        stages: Stages,
+        waypoints: NDArray[np.intp],
+        is_near: bool,
+        duties: Duties | None = None,
+    ) -> Chain:
         """A guess with gaps breaks other limits than the flight will, so those join later."""
         itinerary = self._itinerary
         limits = path_limits(itinerary, has_engine=True) if is_near else []
-        path = self._flown(stages, waypoints) if limits else None
+        path = self._path(stages, waypoints) if limits else None
         probes = [probe for limit in limits if path for probe in limit.probes(path)]
         conditions = Conditions(itinerary, stages, waypoints, probes)
-        return Chain(
-            itinerary, stages, waypoints, conditions, (Floors(itinerary, stages), Duties(stages))
-        )
+        rows = Floors(itinerary, stages), duties or Duties(itinerary, stages)
+        return Chain(itinerary, stages, waypoints, conditions, rows)
 
-    def _flown(self, stages: Stages, waypoints: NDArray[np.intp]) -> Trajectory:
+    def _path(self, stages: Stages, waypoints: NDArray[np.intp]) -> Trajectory:
         times = stages.charts.times[waypoints].tolist()
         return flown_part(self._itinerary, stages.trajectory(), times)
 
@@ -211,7 +247,12 @@ class _Run:
         self._stages.append(stage)
         _LOG.info("%s", stage)
 
-    def _optimum(self, chain: Chain, status: str, complaint: str = "") -> Optimum:
+    def _optimum(
+        self,
+        chain: Chain,
+        status: Literal["optimal", "feasible", "draft", "failed"],
+        complaint: str = "",
+    ) -> Optimum:
         excess, violations = chain.program.rows.excess, list[str]()
         if status == "failed":
             worst = (
@@ -222,6 +263,7 @@ class _Run:
             )
             complaint = complaint or next(iter(violations), "the path still has gaps")
         times = tuple(chain.stages.charts.times[chain.waypoints].tolist())
-        outcome = self._descent.iterations, complaint, chain.objective, self._adjoints
+        objective = chain.objective + _DRAFT_SURCHARGE * overthrust(chain) * chain.conditions.unit
+        outcome = self._descent.iterations, complaint, objective, self._adjoints
         path, stages = chain.stages.trajectory(), tuple(self._stages)
-        return Optimum(path, times, status, *outcome, stages, tuple(violations))  # type: ignore[arg-type]
+        return Optimum(path, times, status, *outcome, stages, tuple(violations))

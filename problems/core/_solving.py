@@ -13,10 +13,17 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import as_impulses, delayed
 from moonshoot.optim import Itinerary, Optimum, Waypoint, optimise
 from moonshoot.optim.continuation import thinned
-from moonshoot.optim.engine import EngineTask, Side, engine_of, head_start, with_engine
-from moonshoot.optim.thrust import with_low_thrust
+from moonshoot.optim.engine import EngineTask, Flown, Side, engine_of, head_start, with_engine
+from moonshoot.optim.thrust import with_burns_moved, with_low_thrust
 from moonshoot.optim.transcription import with_burns_at
-from moonshoot.problems.solutions import EngineFails, EngineTooWeak, NoSolution, Solution
+from moonshoot.problems.solutions import (
+    EngineFails,
+    EngineTooWeak,
+    NoSolution,
+    Solution,
+    engine_breach,
+    require_tank,
+)
 
 from ._flight import conditions
 from ._plan import Plan, UnfitGuess
@@ -55,6 +62,19 @@ def solved(
     events: Mapping[str, float] | None,
 ) -> Solution:
     """`Problem.solve` from a guess. A draft keeps its impulses, unless it has low thrust."""
+    solution = _optimised(problem, guess, draft, extra_burns, events)
+    if not draft:
+        require_tank(solution)
+    return solution
+
+
+def _optimised(
+    problem: Any,
+    guess: Trajectory | Solution,
+    draft: bool,
+    extra_burns: Sequence[float],
+    events: Mapping[str, float] | None,
+) -> Solution:
     if problem._has_thrust:
         posed = _Posed(problem, guess, events, draft, keeps_thrust=True)
         try:
@@ -253,14 +273,28 @@ class _Posed:
         free = frozenset(n for n, e in enumerate(plan.events) if e.is_on_orbit and not e._has_date)
         task = EngineTask(itinerary, plan._engine, self.thrusts, free)
         fly = with_low_thrust if self.is_all_thrust else with_engine
-        optimum, _, times, is_too_weak = fly(task, path, draft=plan.is_draft)
-        solution = replace(self._solution(optimum, times), insertion_m_s=None)
-        if is_too_weak:
+        solution = self._flown(flown := fly(task, path, draft=plan.is_draft))
+        if not plan.is_draft and (breach := engine_breach(solution)):
+            # Only low thrust knows of shadows and of weeks, so that moves the burns.
+            spans = [n for n, event in enumerate(plan.events) if event.burns_after]
+            task = task._replace(thrusts=dict.fromkeys(spans, 1.0) | self.thrusts)
+            try:
+                solution = self._flown(with_burns_moved(task, flown))
+            except EngineFails as failure:
+                raise EngineFails(f"{breach}, and moving the burns failed", solution) from failure
+            if breach := engine_breach(solution):
+                raise EngineFails(breach, solution)
+        path, tail = solution.trajectory, braking.period if braking else 0.0
+        return replace(solution, trajectory=path.spanning(path.start_time, path.end_time + tail))
+
+    def _flown(self, flown: Flown) -> Solution:
+        optimum = flown.optimum
+        solution = replace(self._solution(optimum, flown.times), insertion_m_s=None)
+        if flown.is_too_weak:
             raise EngineTooWeak(optimum.complaint, solution, optimum.violations)
         if optimum.status == "failed":
             raise EngineFails(_complaint(optimum), solution, optimum.violations)
-        flown, tail = solution.trajectory, braking.period if braking else 0.0
-        return replace(solution, trajectory=flown.spanning(flown.start_time, flown.end_time + tail))
+        return solution
 
     def _solution(self, optimum: Optimum, times: Array) -> Solution:
         """`times` has a row for each event, and a column for each side of its burn."""

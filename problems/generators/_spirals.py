@@ -1,6 +1,7 @@
 """Flights under low thrust, for a few limits on their time."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -84,7 +85,9 @@ def _ways_to_moon(leg: Leg, context: Context, legs: ThrustLegs) -> Followed:
     """The cheapest paths to the gateway that the searches for impulses find."""
     spec, (point, branch, period) = context.spec, _GATEWAY
     stay = Stay(HaloOrbit(point, branch, period_days=period), min_days=_LEAVING_DAYS)
-    onward = worthy_durations(legs.errands[0]._replace(start=Followed(_given)))[0] / DAY_S
+    onward = (
+        worthy_durations(legs.errands[0]._replace(start=Followed(partial(_given, ()))))[0] / DAY_S
+    )
     days = min(
         max(spec.max_tof_days - _LEAVING_DAYS - 1.5 * onward, onward / 8), _MOST_GATEWAY_DAYS
     )
@@ -105,8 +108,8 @@ def _ways_to_moon(leg: Leg, context: Context, legs: ThrustLegs) -> Followed:
         raise NoSolution(f"no way to the Moon was found in {days:.0f} days: {'; '.join(reasons)}")
     best = sorted(guesses, key=lambda guess: guess.predicted_dv_m_s)[:_WAYS]
     paths = [Trajectory(legs.model, guess.trajectory.segments) for guess in best]
-    return Followed(partial(_given, paths=paths), way_there=_LEAVING_DAYS * DAY_S)
+    return Followed(partial(_given, paths), way_there=_LEAVING_DAYS * DAY_S)
 
 
-def _given(first: float, last: float, paths: tuple[Trajectory, ...] = ()) -> tuple[Trajectory, ...]:
+def _given(paths: Sequence[Trajectory], first: float, last: float) -> Sequence[Trajectory]:
     return paths

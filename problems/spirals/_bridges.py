@@ -1,7 +1,7 @@
 """The way between the bodies, where no mean elements hold: flown in batches, and bred.
 
-A bridge is flown from its seed, forward or backward, until it lies in the goal's well. Its thrust is
-along or against the velocity in the turning frame of the two bodies, which changes the Jacobi
+A bridge is flown from its seed, forward or backward, until it lies in the goal's well. Its thrust
+is along or against the velocity in the turning frame of the two bodies, which changes the Jacobi
 constant fastest, and its genes add a drift to that.
 """
 
@@ -147,7 +147,7 @@ class Bridges:
 
 
 class _Place:
-    """Some states, as the realm that each is in sees them. `velocities` are in the turning frame."""
+    """Some states, each as its own realm sees it. `velocities` are in the turning frame."""
 
     def __init__(self, model: Model, times: Array, states: Array) -> None:
         self._model, (primary, self.secondary) = model, model.bodies[:2]

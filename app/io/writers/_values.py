@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from moonshoot.common import MoonshootError
+
 _PLAIN = type(None), bool, int, float, str
 _TEXT = "text"
 
 
 def to_bytes(value: Any) -> bytes:
-    """Raises `TypeError` for anything but plain data, arrays, and records of moonshoot's.
+    """Raises `TypeError` for anything but plain data, arrays, and moonshoot's records and errors.
 
     An array is stored once, however many records share it.
     """
@@ -52,6 +54,8 @@ def _encoded(value: Any, name_of: Callable[[Any], str]) -> Any:
         return [type(value).__name__, [_encoded(item, name_of) for item in value]]
     if type(value) is dict:
         return ["dict", [_encoded(item, name_of) for item in value.items()]]
+    if isinstance(value, type) and issubclass(value, MoonshootError):
+        return ["error", f"{value.__module__}:{value.__qualname__}"]
     name = f"{type(value).__module__}:{type(value).__qualname__}"
     if _record_type(name) is not type(value):
         raise TypeError(f"a {name} is not stored")
@@ -68,6 +72,8 @@ def _decoded(data: Any, arrays: dict[str, Any]) -> Any:
         return arrays[content]
     if kind := {"list": list, "tuple": tuple, "dict": dict}.get(name):
         return kind(_decoded(item, arrays) for item in content)
+    if name == "error" and issubclass(error := _own_type(content) or object, MoonshootError):
+        return error
     if (record := _record_type(name)) is None:
         raise ValueError(f"there is no record {name!r:.80}")
     if issubclass(record, tuple):
@@ -77,8 +83,12 @@ def _decoded(data: Any, arrays: dict[str, Any]) -> Any:
 
 
 def _record_type(name: str) -> Any:
-    """A dataclass or a named tuple, in a module of moonshoot that is loaded already."""
+    kind = _own_type(name)
+    return kind if is_dataclass(kind) or hasattr(kind, "_fields") else None
+
+
+def _own_type(name: str) -> Any:
+    """A class in a module of moonshoot that is loaded already, or None."""
     module, _, own = name.partition(":")
     kind = vars(sys.modules[module]).get(own) if module in sys.modules else None
-    is_ours = isinstance(kind, type) and kind.__module__.startswith("moonshoot.")
-    return kind if is_ours and (is_dataclass(kind) or hasattr(kind, "_fields")) else None
+    return kind if isinstance(kind, type) and kind.__module__.startswith("moonshoot.") else None
