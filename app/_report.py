@@ -30,6 +30,7 @@ from moonshoot.report import (
     plot_budget,
     reached_rows,
     scene,
+    spiral_figure,
     via_rows,
     windows_figure,
 )
@@ -39,7 +40,8 @@ from moonshoot.report._porkchop import porkchop_figure
 MAX_BYTES = 9_900_000
 # The first 64 solutions can be chosen and seen in detail.
 _MOST_DETAILED = 64
-# Their paths share these points, of about 130 bytes each. Each has from 400 to 2,400.
+# Their paths share these points, of about 130 bytes each. Each has from 400 to 2,400, but a
+# spiral has no upper bound.
 _ALL_POINTS, _POINTS = 18_000, (400, 2400)
 # The front shows drafts as dots behind it, and more of them would only overlap.
 _MOST_DRAFTS = 2000
@@ -99,6 +101,8 @@ def _picture_jobs(
             jobs["budget", rank] = partial(plot_budget, entry.budget)
         if ground_bodies(spec.flight):
             jobs["ground", rank] = partial(ground_figure, spec.flight, entry.candidate.solution)
+        if spec.is_electric:
+            jobs["spiral", rank] = partial(spiral_figure, entry.candidate.solution)
         if life := entry.candidate.life:
             jobs["life", rank] = partial(life_figure, life, spec.min_moon_altitude_km)
         given = results.mission, results._survey, entry.candidate
@@ -131,6 +135,7 @@ def _choice(results: Results) -> dict[str, Any]:
         "orbit_name": results._kind.target_name(),
         "guesses": len(results._survey.found.guesses),
         "drafts": len(results._survey.drafts),
+        "is_electric": results.mission.spec.is_electric,
         "is_given": results.mission.spec.guess is not None,
         "has_search": results._survey.found.notes is not None,
         "remarks_on_search": results._remarks,
@@ -170,7 +175,8 @@ def _details(
         real = described["ephemeris"]
         rows = periodic_rows(stay.orbit, dated.candidate.solution, real["reached"])
         flown = {"reached": rows, "is_stay": True, "budget": _budget(dated), "summary": real}
-    points = min(max(_ALL_POINTS // count, _POINTS[0]), _POINTS[1])
+    points = max(_ALL_POINTS // count, _POINTS[0])
+    points = points if mission.spec.is_electric else min(points, _POINTS[1])
     return own | {
         "scene": scene(solution, orbits, points),
         "flown": flown,

@@ -66,6 +66,7 @@ def summary(results: Results) -> dict[str, Any]:
         "name": results.name,
         "moonshoot": version("moonshoot"),
         "complete": results.complete,
+        "minimise": spec.minimise,
         "model": model.summary() | fields,
         "spacecraft": asdict(spec.spacecraft) if spec.spacecraft else None,
         "navigation": asdict(spec.navigation) if spec.navigation else None,

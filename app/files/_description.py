@@ -264,6 +264,15 @@ def _spacecraft(spec: Spec) -> Iterator[str]:
     burns = f"a thrust of {_n(craft.thrust_n)} N" if craft.thrust_n else "impulsive burns"
     impulse = f" at a specific impulse of {_n(craft.isp_s)} s" if craft.isp_s else ""
     yield f"{_n(craft.mass_kg)} kg, with {burns}{impulse}"
+    if craft.dry_mass_kg:
+        yield f"{_n(craft.dry_mass_kg)} kg when dry, so it has {craft.tank_m_s:,.1f} m/s"
+    if craft.duty_cycle < 1:
+        yield f"the engine is on for at most {_n(100 * craft.duty_cycle)}% of any week"
+    if not craft.thrusts_in_shadow:
+        yield "the engine is off in shadows"
+    if spec.is_electric:
+        aim = "time" if spec.minimise == "time" else "propellant"
+        yield f"it flies under low thrust, for the least {aim}"
 
 
 def _forces(spec: Spec) -> Iterator[str]:

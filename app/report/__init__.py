@@ -19,3 +19,4 @@ from ._page import data_uri, page
 from ._places import life_rows, via_rows
 from ._reached import Row, compared, miss_rows, periodic_rows, reached_rows
 from ._scene import natural_frame, scene
+from ._spiral import spiral_figure

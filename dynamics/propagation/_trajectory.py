@@ -19,12 +19,13 @@ from moonshoot.dynamics.time import Epoch
 from ._arcs import Apoapsis, Arcs, Event, Occurrences, Outcome, Periapsis, Step, propagate_batch
 from ._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, NO_THRUSTS
 from ._powered import thrust_rows
-from ._segment import Segment, SteadyThrust
+from ._segment import PackedSegments, Segment, SteadyThrust
 
 # Two apsides of a kind that are closer than this are one, seen from both sides of a joint.
 _SAME_APSIS_RAD = 0.05
 # A joint that is closer than this to an apsis is at it, but for rounding.
 _AT_APSIS_RAD = 1e-6
+_MOST_LOOSE_SEGMENTS = 1000
 
 
 class Impulse(NamedTuple):
@@ -49,12 +50,13 @@ class Trajectory:
     segments: Sequence[Segment]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "segments", tuple(self.segments))
-        if not self.segments:
+        if not (segments := tuple(self.segments)):
             raise InputError("a trajectory needs at least one segment")
-        for number, (before, after) in enumerate(pairwise(self.segments), 2):
+        for number, (before, after) in enumerate(pairwise(segments), 2):
             if before.times[-1] != after.times[0]:
                 raise InputError(f"segment {number} does not start when the one before it ends")
+        is_long = len(segments) > _MOST_LOOSE_SEGMENTS
+        object.__setattr__(self, "segments", PackedSegments.of(segments) if is_long else segments)
 
     @property
     def start_time(self) -> float:
@@ -77,8 +79,10 @@ class Trajectory:
         ]
 
     @cached_property
-    def powered_segments(self) -> list[Segment]:
+    def powered_segments(self) -> Sequence[Segment]:
         """The segments that have a thrust."""
+        if isinstance(self.segments, PackedSegments):
+            return self.segments.powered
         return [segment for segment in self.segments if segment.thrust]
 
     @converts_units
@@ -211,6 +215,8 @@ class Trajectory:
 
     @cached_property
     def _records(self) -> tuple[Array, Array]:
+        if isinstance(self.segments, PackedSegments):
+            return self.segments.times, self.segments.states
         times = np.concatenate([segment.times for segment in self.segments])
         return times, np.concatenate([segment.states for segment in self.segments])
 

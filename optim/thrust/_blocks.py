@@ -8,7 +8,7 @@ revolutions it stands for.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -109,7 +109,15 @@ class Blocks:
         stretches = np.matvec(solved, rates[0]) * (days / np.sqrt(3 * own))[:, None]
         capacity = whole[:, None] * gauss[0, ..., 6, 0] * (self.light + 0.01)
         free, moves = 3.0 * (np.arange(WIDTH) < 5), solved @ (np.eye(WIDTH) + halves)
-        given = self.thrusts, self._slopes, self._rows, free, stiffness, 0.1 * capacity, capacity
+        given: Any = (
+            self.thrusts,
+            self._slopes,
+            self._rows,
+            free,
+            stiffness,
+            0.1 * capacity,
+            capacity,
+        )
         return Linearised(moves, gaps, pushes, stretches, *given)
 
     def reach(self, move: Move) -> float:

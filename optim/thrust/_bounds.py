@@ -125,11 +125,11 @@ class Conditions:
         exhaust_m_s = stages.engine.exhaust_speed * model.speed_unit_m_s
         others = stages.spent[nodes, None] / exhaust_m_s
         given = Nodes.on(replace(self._mesh, times=times, states=states, others=others))
-        values, plain = np.empty(len(self._rows)), np.zeros((len(self._rows), given.values.size))
+        values, flat = np.empty(len(self._rows)), np.zeros((len(self._rows), given.values.size))
         for own, block in self._blocks:
-            values[own], (rows, columns) = block.values(given), block.jacobian_pattern
-            np.add.at(plain, (own[rows], columns), block.jacobian(given))
-        plain = plain.reshape(len(values), len(nodes), -1)
+            values[own], (numbers, columns) = block.values(given), block.jacobian_pattern
+            np.add.at(flat, (own[numbers], columns), block.jacobian(given))
+        plain = flat.reshape(len(values), len(nodes), -1)
         by_time = plain[..., TIME] - np.vecdot(plain[..., :6], given.base_rates(1))
         gradients = np.empty((len(values), len(nodes), WIDTH))
         gradients[..., :SPENT] = (plain[..., :6].swapaxes(0, 1) @ by_node).swapaxes(0, 1)
@@ -150,9 +150,9 @@ def _mesh_of(stages: Stages, nodes: NDArray[np.intp]) -> Mesh:
     charts, count = stages.charts, len(nodes)
     never, zeros, numbers = np.zeros(count, dtype=bool), np.zeros(count), np.zeros(count, dtype=int)
     places = charts.times[nodes], charts.states[nodes], np.zeros((count, 3)), never, numbers
-    rocket = Rocket(charts.model, stages.engine)
-    rest = never, numbers, zeros, rocket, zeros[:, None], zeros, never, ()
-    return Mesh(charts.model, *places, charts.centres[nodes], *rest)
+    rest = never, numbers, zeros, Rocket(charts.model, stages.engine), zeros[:, None], zeros, never
+    columns: Any = *places, charts.centres[nodes], *rest, ()
+    return Mesh(charts.model, *columns)
 
 
 def _own_conditions(itinerary: Itinerary) -> list[Condition]:

@@ -8,6 +8,7 @@ position and the velocity.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,7 +44,7 @@ class Charts:
     @property
     def later(self) -> "Charts":
         """All but the first."""
-        columns = self.times, self.states, self.centres, self.has_elements
+        columns: list[Any] = [self.times, self.states, self.centres, self.has_elements]
         return Charts(self.model, *(column[1:] for column in columns))
 
     @cached_property

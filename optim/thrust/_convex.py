@@ -46,7 +46,7 @@ class Rows(NamedTuple):
 
     def change(self, changes: Array) -> Array:
         terms = np.vecdot(self.gradients, changes[self.nodes])
-        return np.bincount(self.numbers, terms, len(self.values))
+        return np.asarray(np.bincount(self.numbers, terms, len(self.values)), dtype=float)
 
     @staticmethod
     def at(nodes: ArrayLike, values: Array, lower: float, upper: float, gradients: Array) -> "Rows":

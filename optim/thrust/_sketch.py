@@ -208,11 +208,11 @@ def _first_sketch(spiral: Spiral) -> Sketch:
     """No thrust yet, and elements on a straight line, apart from how the oblateness turns them."""
     model, body, gm = spiral.model, spiral.body, spiral.model.gm(spiral.body)
     ends = []
-    for end, time in ((spiral.start, 0.0), (spiral.end, spiral.duration or 0.0)):
-        if isinstance(end, Conic):
-            ends.append(SketchEnd.of_conic(end, model, spiral.time + time))
+    for given, time in ((spiral.start, 0.0), (spiral.end, spiral.duration or 0.0)):
+        if isinstance(given, Conic):
+            ends.append(SketchEnd.of_conic(given, model, spiral.time + time))
         else:
-            offset = model.to_body(body, spiral.time + time, end).reshape(2, 3)
+            offset = model.to_body(body, spiral.time + time, given).reshape(2, 3)
             ends.append(SketchEnd.of_state(gm, (offset @ model.spun(time).T).ravel()))
     axes = model.equator(body, spiral.time)
     first = ends[0].nearest(*ends[1].nearest(axes[2], axes[0]))
@@ -223,7 +223,7 @@ def _first_sketch(spiral: Spiral) -> Sketch:
 
     nodes, shares = np.zeros((BLOCKS + 1, WIDTH)), np.linspace(0, 1, BLOCKS + 1)
     nodes[:, SPENT], apses = spiral.spent_m_s, 0 * shares
-    begins = _elements(start, *(axes @ vector for vector in first), 0.0)
+    begins = _elements(start, axes @ first[0], axes @ first[1], 0.0)
     # A circle has no apse of its own, and so carries the one that it was given.
     apse_line = equinoctial_axes(axes @ first[0], 0.0)[0] @ axes @ first[1]
     for _ in range(3 if setting.oblateness else 1):

@@ -4,7 +4,7 @@ It goes in rounds. Within one, the stages keep their sunlit windows and the limi
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from moonshoot.common import PropagationError
 from moonshoot.dynamics import Trajectory
-from moonshoot.dynamics.constants import Array
 from moonshoot.optim.continuation import Optimum, Stage
 from moonshoot.optim.engine import EngineTask, Flown, Side, firing_duty
 from moonshoot.optim.transcription import flown_part, path_limits
@@ -35,7 +34,7 @@ class Effort(NamedTuple):
 
 
 DRAFT, FINAL = Effort(3e-3, 60), Effort(1e-4, 400)
-_ROUND = 6
+_ROUND, _PATIENCE = 6, 3
 # The cost is known once the gaps are this small, and they are closed at the second.
 _NEAR, _CLOSED = 3e-3, 2e-9
 _MOST_CLOSING_STEPS, _MOST_CLOSINGS = 12, 5
@@ -74,7 +73,7 @@ def with_burns_moved(task: EngineTask, flown: Flown) -> Flown:
     return _flown(_at(task, times), flown.optimum.trajectory, FINAL)
 
 
-def _at(task: EngineTask, times: Sequence[float]) -> EngineTask:
+def _at(task: EngineTask, times: Iterable[float]) -> EngineTask:
     """A first waypoint has the time of the first node, fixed or not."""
     waypoints = [
         waypoint if waypoint.is_time_fixed and number else replace(waypoint, time=time)
@@ -123,7 +122,7 @@ class _Run:
         return self._optimum(chain, "failed", complaint)
 
     def _descended(self, chain: Chain, effort: Effort) -> tuple[Chain, bool]:
-        descent, merit = self._descent, np.inf
+        descent, merit, merits = self._descent, np.inf, list[float]()
         while descent.iterations < effort.steps:
             for _ in range(_ROUND):
                 if not (stepped := descent.stepped(chain)):
@@ -137,7 +136,8 @@ class _Run:
             is_settled |= is_still and widest_gap(chain) < _NEAR and not self._has_limits
             self._keep_adjoints(chain)
             is_slow = abs(before - merit) < 0.1 * descent.surcharge * overthrust(chain)
-            if overthrust(chain) > _NO_OVERTHRUST * scale and (is_settled or is_slow):
+            is_short = overthrust(chain) > _NO_OVERTHRUST * scale
+            if is_short and (is_settled or is_slow):
                 if descent.surcharge < _MOST_SURCHARGE:
                     descent.surcharge, is_settled = 3 * descent.surcharge, False
                 else:
@@ -145,6 +145,10 @@ class _Run:
             if is_settled and not self._is_stretched(chain):
                 self._note("low thrust", chain, True)
                 return chain, True
+            merits = [*merits, merit] if widest_gap(chain) < _NEAR and not is_short else []
+            # New windows and rows may undo what each round gains.
+            if min(merits[-_PATIENCE:], default=0) > min(merits[:-_PATIENCE], default=np.inf):
+                break
             if descent.iterations < effort.steps:
                 chain = self._refreshed(chain)
         self._note("low thrust", chain, False)
@@ -183,8 +187,8 @@ class _Run:
         if np.diff(stages.edges[:, 1:3]).max() > self._engine.longest_burn:
             return "a firing is too long for max_burn_hours"
         limits = path_limits(self._itinerary, has_engine=True)
-        path = self._path(stages, chain.waypoints) if limits else None
-        return next(filter(None, (path and limit.breach(path) for limit in limits)), "")
+        paths = [self._path(stages, chain.waypoints)] if limits else []
+        return next(filter(None, (limit.breach(path) for path in paths for limit in limits)), "")
 
     def _is_stretched(self, chain: Chain) -> bool:
         stages, is_on = chain.stages, chain.stages.duties > 0
@@ -217,8 +221,8 @@ class _Run:
         """A guess with gaps breaks other limits than the flight will, so those join later."""
         itinerary = self._itinerary
         limits = path_limits(itinerary, has_engine=True) if is_near else []
-        path = self._path(stages, waypoints) if limits else None
-        probes = [probe for limit in limits if path for probe in limit.probes(path)]
+        paths = [self._path(stages, waypoints)] if limits else []
+        probes = [probe for path in paths for limit in limits for probe in limit.probes(path)]
         conditions = Conditions(itinerary, stages, waypoints, probes)
         rows = Floors(itinerary, stages), duties or Duties(itinerary, stages)
         return Chain(itinerary, stages, waypoints, conditions, rows)
@@ -231,9 +235,7 @@ class _Run:
         """As an `Optimum` has them: by the state, and such that the engine switches at 1."""
         if (adjoints := self._descent.adjoints) is not None:
             charts, m_s = chain.stages.charts, self._itinerary.model.speed_unit_m_s
-            by_state: Array = np.linalg.solve(
-                charts.jacobians[1:, :, :6].mT, adjoints[1:, :6, None]
-            )
+            by_state = np.linalg.solve(charts.jacobians[1:, :, :6].mT, adjoints[1:, :6, None])
             price = m_s * np.maximum(adjoints[1:, SPENT, None], 1e-6)
             times = charts.times[:-1], charts.times[1:]
             self._adjoints = np.column_stack([*times, by_state[..., 0] / price])

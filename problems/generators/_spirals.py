@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ _APART = 1.08
 _GUESSES = 3
 # A flight from high above the Earth comes to the Moon by way of the 9:2 NRHO, which is cheap to
 # reach and to leave. It may take up to a year to get there, and leaves within its last 30 days.
-_GATEWAY, _MOST_GATEWAY_DAYS, _LEAVING_DAYS = ("L2", "south", 6.56), 365.0, 30.0
+_GATEWAY_PERIOD_DAYS, _MOST_GATEWAY_DAYS, _LEAVING_DAYS = 6.56, 365.0, 30.0
 _WAYS = 4
 _STAGE = "Spirals"
 
@@ -83,8 +83,8 @@ def _within(
 
 def _ways_to_moon(leg: Leg, context: Context, legs: ThrustLegs) -> Followed:
     """The cheapest paths to the gateway that the searches for impulses find."""
-    spec, (point, branch, period) = context.spec, _GATEWAY
-    stay = Stay(HaloOrbit(point, branch, period_days=period), min_days=_LEAVING_DAYS)
+    spec, gateway = context.spec, HaloOrbit("L2", "south", period_days=_GATEWAY_PERIOD_DAYS)
+    stay = Stay(gateway, min_days=_LEAVING_DAYS)
     onward = (
         worthy_durations(legs.errands[0]._replace(start=Followed(partial(_given, ()))))[0] / DAY_S
     )
@@ -92,11 +92,11 @@ def _ways_to_moon(leg: Leg, context: Context, legs: ThrustLegs) -> Followed:
         max(spec.max_tof_days - _LEAVING_DAYS - 1.5 * onward, onward / 8), _MOST_GATEWAY_DAYS
     )
     craft = spec.spacecraft and spec.spacecraft.with_impulses
-    plain = {"spacecraft": craft, "minimise": "dv", "max_burn_hours": math.inf}
+    plain: Any = {"spacecraft": craft, "minimise": "dv", "max_burn_hours": math.inf}
     spec = replace(spec, legs=legs_of(leg := Leg(leg.start, stay)), max_tof_days=days, **plain)
-    limits = {"max_tof_days": days, "min_altitude_km": context.problem.min_altitude_km}
+    limits: Any = {"max_tof_days": days, "min_altitude_km": context.problem.min_altitude_km}
     problem = Problem(*phases_of(spec), model=spec.search_model, **limits)
-    context, guesses, reasons = replace(context, spec=spec, problem=problem), [], []
+    context, guesses, reasons = replace(context, spec=spec, problem=problem), list[Any](), []
     # The slow searches come first, since a weak engine can fly only their small burns.
     for generator in (*spec.generators[1:], spec.generators[0]):
         try:

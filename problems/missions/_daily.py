@@ -64,6 +64,7 @@ class Phasing(_WithLoops):
     effort: int = 1
     seed: int = 0
     lifetime_years: float | None = None
+    minimise: str = "dv"
 
     _kind, _generator = "phasing", TMLoops
 
@@ -124,6 +125,7 @@ class Resonant(_WithLoops):
     navigation: Navigation | None = None
     effort: int = 1
     seed: int = 0
+    minimise: str = "dv"
 
     _kind, _generator = "resonant", ResonantFlybys
 

@@ -74,6 +74,7 @@ class OrbitGraph(OfOneProblem):
     navigation: Navigation | None = None
     effort: int = 1
     seed: int = 0
+    minimise: str = "dv"
 
     _kind, _generator = "orbit-graph", GraphRoutes
 

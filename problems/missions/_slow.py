@@ -57,6 +57,7 @@ class Rideshare(OfOneProblem):
     navigation: Navigation | None = None
     effort: int = 1
     seed: int = 0
+    minimise: str = "dv"
 
     _kind, _generator = "rideshare", ApogeePatching
 
@@ -112,6 +113,7 @@ class LowEnergy(OfOneProblem):
     effort: int = 1
     seed: int = 0
     lifetime_years: float | None = None
+    minimise: str = "dv"
 
     _kind, _generator = "low-energy", TisserandRoutes
 

@@ -1,6 +1,6 @@
 """The one result type, and the errors that stand in its place."""
 
-from ._allowances import engine_breach, require_tank
+from ._allowances import days_of_thrust, engine_breach, require_tank
 from ._failures import EngineFails, EngineTooWeak, NoSolution
 from ._primer import Primer
 from ._solution import (

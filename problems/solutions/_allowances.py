@@ -1,6 +1,9 @@
 """Whether a solution keeps to its spacecraft's tank, duty cycle and need of sunlight."""
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from moonshoot.dynamics.constants import Array
 
 from ._failures import NoSolution
 from ._solution import Solution
@@ -18,22 +21,28 @@ def require_tank(solution: Solution) -> None:
         )
 
 
+def days_of_thrust(solution: Solution, days: ArrayLike) -> Array:
+    """How long the engine has been on by each of those days."""
+    spans = solution.day_of(
+        np.array(
+            [(solution.trajectory.start_time,) * 2, *(arc[:2] for arc in solution.thrust_arcs)]
+        )
+    )
+    sums = np.append(0.0, np.diff(spans).cumsum()).repeat(2)[1:-1]
+    return np.asarray(np.interp(np.asarray(days, dtype=float), np.ravel(spans), sums))
+
+
 def engine_breach(solution: Solution) -> str:
     """How it runs the engine when it must not, or an empty text."""
     craft, model = solution.spacecraft, solution.model
-    if not (craft and (fired := solution.trajectory.powered_segments)):
-        return ""
-    edges = solution.day_of(np.array([segment.times[[0, -1]] for segment in fired]))
-    sums = np.append(0.0, np.diff(edges).cumsum()).repeat(2)[1:-1]
-
-    def days_on(starts: np.ndarray, days: np.ndarray | float) -> np.ndarray:
-        return np.asarray(np.diff(np.interp([starts, starts + days], edges.ravel(), sums), axis=0))
-
-    # The busiest week begins with an ignition, or can slide back to one and lose nothing.
-    if (share := days_on(edges[:, 0], _WEEK_DAYS).max() / _WEEK_DAYS) > craft.duty_cycle + 1e-9:
-        return f"the engine is on for {share:.1%} of a week, and duty_cycle is {craft.duty_cycle:g}"
-    if not craft.thrusts_in_shadow and model.has_ephemeris and "sun" in model.bodies:
-        starts, hours = np.reshape([(e.time, e.hours) for e in solution.eclipses], (-1, 2)).T
-        if (dark := days_on(solution.day_of(starts), hours / 24).sum()) > 0:
+    if craft and craft.duty_cycle < 1:
+        # The busiest week begins with an ignition, or can slide to one and lose nothing.
+        starts = np.array([0.0, *(burn.day for burn in solution.burns)])
+        weeks = np.diff(days_of_thrust(solution, starts[:, None] + [0, _WEEK_DAYS]))
+        if (share := weeks.max() / _WEEK_DAYS) > craft.duty_cycle + 1e-9:
+            return f"the engine is on for {share:.1%} of a week, over its duty_cycle"
+    if craft and not craft.thrusts_in_shadow and model.has_ephemeris and "sun" in model.bodies:
+        spans = [solution.day_of(e.time) + np.array([0, e.hours / 24]) for e in solution.eclipses]
+        if (dark := np.diff(days_of_thrust(solution, np.reshape(spans, (-1, 2)))).sum()) > 0:
             return f"the engine is on for {86400 * dark:,.0f} s in shadows"
     return ""

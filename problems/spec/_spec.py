@@ -89,7 +89,7 @@ class Spec:
         left_out="5 for a frozen orbit, and otherwise none",
         default=None,
     )
-    minimise: str = key("dv", 'It is "dv", or "time" for an engine with a thrust_n.', table="")
+    minimise: str = key("dv", 'It is "dv", or "time" for a transfer with a thrust_n.', table="")
 
     @cached_property
     def is_electric(self) -> bool:
@@ -188,6 +188,9 @@ def _check_engine(spec: Spec) -> None:
 def _check_aim(spec: Spec) -> None:
     if spec.minimise not in ("dv", "time"):
         raise InputError(f'minimise must be "dv" or "time", not {spec.minimise!r}', key="minimise")
+    if spec.minimise == "time" and spec.kind != "transfer":
+        message = f'a {spec.kind} mission minimises "dv"; for the least time, use a transfer'
+        raise InputError(message, key="minimise")
     if spec.minimise == "time" and not (spec.spacecraft and spec.spacecraft.thrust_n):
         why = "as impulses could make the flight as short as they liked"
         raise InputError(

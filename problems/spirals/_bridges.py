@@ -29,7 +29,7 @@ _STEP_ANGLE, _MOST_STEPS = 0.45, 700
 # The secondary's realm is a little wider than its Hill sphere, which is so many of its rims.
 _REALM_RIMS = 4.0
 _POPULATION, _GENERATIONS, _PARENTS = 1000, 10, 60
-_MUTATIONS = 0.003, 0.2
+_LEAST_MUTATION, _MOST_MUTATION = 0.003, 0.2
 
 
 class Crossings(NamedTuple):
@@ -76,7 +76,9 @@ class Bridges:
             if len(parents):
                 count = _POPULATION - (_POPULATION // 5) * (generation < _GENERATIONS // 2)
                 picks = (len(parents) * random.random(count) ** 2).astype(int)
-                sizes = np.exp(random.uniform(*np.log(_MUTATIONS), (count, 1)))
+                sizes = _LEAST_MUTATION * (_MOST_MUTATION / _LEAST_MUTATION) ** random.random(
+                    (count, 1)
+                )
                 steps = sizes * random.standard_normal((count, GENES))
                 steps *= random.random((count, GENES)) < 0.4
                 genes[:count], fresh[:count] = (parents[picks] + steps).clip(0, 1), lineages[picks]

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from moonshoot.dynamics import Conic, Model, Trajectory
-from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import apsides, apsis_speed, momentum, unit
 from moonshoot.optim.engine import Engine
 
@@ -42,7 +41,8 @@ class Escaping(NamedTuple):
     c3: float
 
 
-Port = Conic | Array | Followed | Injected | Escaping
+# An end is a Conic, a state, or one of those three.
+Port = Any
 
 
 class Errand(NamedTuple):

@@ -1,7 +1,7 @@
 """Whole flights under low thrust: a spiral, or a bridge with a spiral at either end."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -60,9 +60,9 @@ def worthy_durations(errand: Errand) -> tuple[float, float]:
 
 
 def _spiral(errand: Errand, body: str, duration: float | None) -> Spiral:
-    ends: Any = (p.conic if isinstance(p, Injected) else p for p in (errand.start, errand.target))
+    start = errand.start.conic if isinstance(errand.start, Injected) else errand.start
     given = errand.floor(body), duration and errand.time + duration, errand.spent_m_s
-    return Spiral(errand.model, body, errand.engine, errand.time, *ends, *given)  # type: ignore[call-arg]
+    return Spiral(errand.model, body, errand.engine, errand.time, start, errand.target, *given)
 
 
 def _fastest(errand: Errand, body: str) -> Sketch:
@@ -234,9 +234,9 @@ class _Flight:
         gm = model.gm(body)
         return np.asarray(-gm * inverse_axis(gm, model.to_body(body, times, states)) > target.c3)
 
-    def _ends(self, found: Crossings) -> Iterator[tuple[Array, Array]]:
+    def _ends(self, found: Crossings) -> list[tuple[Array, Array]]:
         """The times and the states at which bridges begin, and then those at which they end."""
-        return iter([found[:2], found[2:4]][:: 1 - 2 * self._near])  # type: ignore[list-item]
+        return [found[:2], found[2:4]][:: 1 - 2 * self._near]
 
     def _costs(self, found: Crossings) -> Array:
         errand, (begins, ends), (up, down) = self._errand, self._ends(found), self._rims

@@ -12,7 +12,7 @@ from moonshoot.dynamics.propagation import joined
 from moonshoot.dynamics.states import apsides, eccentricity_vectors, momentum, plane_axes, unit
 from moonshoot.optim.thrust import Sketch, Spiral
 
-from ._errand import MAX_REVOLUTIONS, Errand, Injected, rim
+from ._errand import MAX_REVOLUTIONS, Errand, Injected, Port, rim
 
 # Four times the least time saves all but a percent or two of what any time could.
 LEISURE = 4.0
@@ -58,9 +58,8 @@ class Well:
     body: str
 
     @property
-    def port(self) -> Conic | Array:
+    def port(self) -> Port:
         port = (self.errand.start, self.errand.target)[self.end]
-        assert isinstance(port, Injected | Conic | np.ndarray)
         return port.conic if isinstance(port, Injected) else port
 
     @cached_property
@@ -70,9 +69,9 @@ class Well:
     def spiral(
         self, other: Conic | Array, time: float, until: float | None, spent: float
     ) -> Spiral:
-        errand, ends = self.errand, (other, self.port) if self.end else (self.port, other)
-        floor = errand.floor(self.body)
-        return Spiral(errand.model, self.body, errand.engine, time, *ends, floor, until, spent)
+        errand, (start, end) = self.errand, (other, self.port) if self.end else (self.port, other)
+        limits = errand.floor(self.body), until, spent
+        return Spiral(errand.model, self.body, errand.engine, time, start, end, *limits)
 
     @cached_property
     def fastest(self) -> Sketch:
@@ -125,8 +124,8 @@ class Rim:
 
     def detours_m_s(self, times: Array, states: Array) -> Array:
         """Roughly what those orbits take beyond the usual one."""
-        offsets = self._model.to_body(self.well.body, times, states).reshape(-1, 2, 3)
-        offsets = (offsets @ self._model.spun(times - self.well.errand.time).mT).reshape(-1, 6)
+        pairs = self._model.to_body(self.well.body, times, states).reshape(-1, 2, 3)
+        offsets = (pairs @ self._model.spun(times - self.well.errand.time).mT).reshape(-1, 6)
         normals, apses = unit(momentum(offsets)), eccentricity_vectors(self._gm, offsets)
         tilts = np.arccos((normals @ self._normal).clip(-1, 1))
         if self._is_node_free:
@@ -159,7 +158,7 @@ class Rim:
         free = self._is_node_free, self._is_plane_free, self._is_node_free or self._is_apse_free
         turn, tilt, twist = np.where(free, math.pi, _DRAWN_TILT)[:, None] * [turn, tilt, twist]
         node, slope = math.atan2(x, -y), math.acos(min(max(z, -1.0), 1.0))
-        line, across = np.array(plane_axes(node, slope, 0.0)) @ self._axes
+        line, across = np.array(plane_axes(*np.array([node, slope, 0.0]))) @ self._axes
         argument = math.atan2(self._apse @ across, self._apse @ line) + twist
         e = (np.linalg.norm(self._apse) + 0.25 * shape).clip(0.05, 0.85)
         anomaly, p = math.pi * anomaly, 0.99 * self.well.rim * (1 - e)
