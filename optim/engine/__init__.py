@@ -2,6 +2,6 @@
 
 from moonshoot.optim.transcription import Engine, engine_of
 
-from ._continuation import firing_duty, head_start, with_engine
+from ._continuation import burning_share, firing_duty, head_start, with_engine
 from ._posing import EngineTask, Flown, Side, SidedCondition
 from ._splitting import LOSSY_ANGLE, MAX_PARTS, PLANNED_SHARE, time_to_split

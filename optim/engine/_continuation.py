@@ -10,7 +10,7 @@ import numpy as np
 from moonshoot.common import PropagationError
 from moonshoot.dynamics import Trajectory
 from moonshoot.optim.continuation import Optimum, Stage, is_as_good, optimise
-from moonshoot.optim.transcription import FIRING_ANGLE, Waypoint
+from moonshoot.optim.transcription import FIRING_ANGLE, Engine, Waypoint
 
 from ._posing import EngineTask, Flown, Posed
 from ._splitting import LOSSY_ANGLE, PLANNED_SHARE, angle_of, is_close, split
@@ -61,6 +61,12 @@ def head_start(task: EngineTask, path: Trajectory) -> float:
     if first.time >= stops[0].time:
         return 0.0
     return stops[0].time - first.time + float(task.engine.time_for(first.dv, 0.0)) / 2
+
+
+def burning_share(engine: Engine, path: Trajectory) -> float:
+    """How much of the path's duration its impulses would take."""
+    dv = sum(float(np.linalg.norm(dv)) for _, dv in path.impulses)
+    return dv / engine.acceleration / (path.end_time - path.start_time)
 
 
 def firing_duty(duty_cycle: float, longest_burn: float) -> float:
@@ -149,7 +155,7 @@ class _Run:
         """Least energy with a strong engine (the draft), then with this one, then least cost."""
         if self._can_fly(path) and (latest := self._solved(stops, path, 1.0)).has_converged:
             return latest if draft else self.switched(latest)
-        factor = _FIRST_FACTOR * max(1.0, self._overrun(path))
+        factor = _FIRST_FACTOR * max(1.0, burning_share(self._task.engine, path))
         latest = self._solved(stops, path, factor, is_energy=True, coarseness=_COARSENESS)
         if draft or not latest.has_converged:
             return latest
@@ -167,11 +173,6 @@ class _Run:
         most = _FIRST_CLIP * self._task.engine.acceleration
         return bool(first and math.hypot(*first.acceleration) < most)
 
-    def _overrun(self, path: Trajectory) -> float:
-        """How many times the path's duration its impulses would take."""
-        dv = sum(float(np.linalg.norm(dv)) for _, dv in path.impulses)
-        return dv / self._task.engine.acceleration / (path.end_time - path.start_time)
-
     def _fullest(self, flown: Flown) -> float:
         """The greatest share of its interval that a firing takes."""
         spans = np.array([s.times[[0, -1]] for s in flown.optimum.trajectory.powered_segments])
@@ -188,8 +189,8 @@ class _Run:
                 latest, factor, step = flown, trial, min(step, _FIRST_STEP)
             elif (step := math.sqrt(factor / trial)) < _SMALLEST_STEP:
                 complaint = (
-                    f"the engine is too weak: {self._describe(factor)} would do, but with "
-                    f"{self._describe(trial)} {flown.optimum.complaint}"
+                    f"for this route the engine is too weak: {self._describe(factor)} would do, "
+                    f"but with {self._describe(trial)} {flown.optimum.complaint}"
                 )
                 failure = replace(flown.optimum, complaint=complaint)
                 return flown._replace(optimum=failure, is_too_weak=True)

@@ -2,4 +2,4 @@
 
 from ._bounds import WEEK_DAYS, block_duty
 from ._sketch import Sketch, Spiral
-from ._solve import with_burns_moved, with_low_thrust
+from ._solve import with_burns_spread, with_low_thrust

@@ -69,14 +69,16 @@ class Conditions:
         self._mesh = _mesh_of(stages, self._nodes)
         kinds: defaultdict[Any, list[int]] = defaultdict(list)
         for number, row in enumerate(rows):
-            kinds[row.expression, len(row.waypoints)].append(number)
+            kinds[row.expression, len(row.waypoints), len(row.parameters)].append(number)
         self._blocks = [
             (np.array(own), Expressions(self._mesh, [rows[number] for number in own]))
             for own in kinds.values()
         ]
         self._lower, self._upper, stated = np.array([(r.lower, r.upper, r.scale) for r in rows]).T
-        gradients = self._evaluated(stages)[1]
-        sizes = np.linalg.norm(gradients.reshape(len(rows), -1), axis=1)
+        values, gradients = self._evaluated(stages)
+        # A row far inside its bounds may be at an extreme, where its gradient tells no size.
+        room = np.nan_to_num(np.minimum(values - self._lower, self._upper - values), posinf=0.0)
+        sizes = np.maximum(np.linalg.norm(gradients.reshape(len(rows), -1), axis=1), room / 10)
         self._scales = np.fmax(stated, np.where(sizes > 0, sizes, 1.0))
         self._dv_weight = self.unit = itinerary.dv_weight
         if not self.unit:
@@ -188,10 +190,11 @@ class Floors:
         floors = np.array([floor_of(itinerary, body) for body in model.bodies])[charts.centres]
         descents = [descent_time(itinerary, body, charts.times[-1]) for body in model.bodies]
         is_held = charts.has_elements & (charts.times < np.array(descents)[charts.centres])
+        # A first climb is lowest at the start, which has its own conditions.
+        is_falling = np.diff(charts.distances, append=-np.inf) < 0
+        is_held[: max(is_falling.argmax(), itinerary.waypoints[0].state is not None)] = False
         if itinerary.descends is True:
-            is_falling = np.diff(charts.distances, append=-np.inf) < 0
             is_held[len(floors) - is_falling[::-1].argmin() :] = False
-        is_held[0] &= itinerary.waypoints[0].state is None
         self.nodes = np.flatnonzero((is_held & (charts.distances < _NEAR_FLOOR * floors))[:-1])
         self._floors = floors[self.nodes] + _FLOOR_MARGIN_KM / model.length_unit_km
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from moonshoot.common import PropagationError
 from moonshoot.dynamics import Trajectory
 from moonshoot.optim.continuation import Optimum, Stage
-from moonshoot.optim.engine import EngineTask, Flown, Side, firing_duty
+from moonshoot.optim.engine import EngineTask, Flown, Side, burning_share, firing_duty
 from moonshoot.optim.transcription import flown_part, path_limits
 
 from ._bounds import Conditions, Duties, Floors
@@ -45,6 +45,8 @@ _NO_OVERTHRUST, _MOST_SURCHARGE = 1e-5, 1500.0
 _SHORTEST_FIRING_S = 1.0
 # To tell what would do, an engine is made stronger by this factor, then by its square, and so on.
 _STRONGER, _MOST_STRENGTHENINGS = 1.15, 8
+# Burns that take this share of a flight are nearly impulses. The thrust then falls by this factor.
+_BRIEF_SHARE, _WEAKER = 0.01, 1.8
 # A draft's objective has its thrust beyond the engine's at this price.
 _DRAFT_SURCHARGE = 5.0
 _LOG = logging.getLogger(__name__)
@@ -52,7 +54,7 @@ _LOG = logging.getLogger(__name__)
 
 def with_low_thrust(task: EngineTask, guess: Trajectory, *, draft: bool = False) -> Flown:
     """The waypoints' times are those on the guess. Failure is the optimum's status."""
-    first = latest = _flown(task, guess, DRAFT if draft else FINAL)
+    first = latest = _persisted(task, guess, DRAFT if draft else FINAL)
     for power in range(1, _MOST_STRENGTHENINGS + 1):
         if not latest.is_too_weak:
             break
@@ -64,13 +66,30 @@ def with_low_thrust(task: EngineTask, guess: Trajectory, *, draft: bool = False)
     return first._replace(is_too_weak=False)
 
 
-def with_burns_moved(task: EngineTask, flown: Flown) -> Flown:
-    """From finite burns, which are then free to go wherever the task has low thrust."""
+def with_burns_spread(task: EngineTask, impulses: Trajectory, flown: Flown | None) -> Flown:
+    """Over the task's spans of low thrust: finite burns if they were `flown`, or else impulses."""
+    if flown is None:
+        return _persisted(task, impulses, FINAL)
     times = [
         row[Side.CUTOFF if number - 1 in task.thrusts else Side.IGNITION]
         for number, row in enumerate(flown.times.tolist())
     ]
     return _flown(_at(task, times), flown.optimum.trajectory, FINAL)
+
+
+def _persisted(task: EngineTask, guess: Trajectory, effort: Effort) -> Flown:
+    """If it fails, the guess's impulses are given to a strong engine, and that is weakened."""
+    if (first := _flown(task, guess, effort)).has_converged or first.is_too_weak:
+        return first
+    if (factor := burning_share(task.engine, guess) / _BRIEF_SHARE) <= 1:
+        return first
+    while factor > 1:
+        flown = _flown(task._replace(engine=task.engine.times(factor)), guess, DRAFT)
+        if not flown.has_converged:
+            return first
+        task, guess = _at(task, flown.optimum.waypoint_times), flown.optimum.trajectory
+        factor /= _WEAKER
+    return _flown(task, guess, effort)
 
 
 def _at(task: EngineTask, times: Iterable[float]) -> EngineTask:

@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +15,16 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import as_impulses, delayed
 from moonshoot.optim import Itinerary, Optimum, Waypoint, optimise
 from moonshoot.optim.continuation import thinned
-from moonshoot.optim.engine import EngineTask, Flown, Side, engine_of, head_start, with_engine
-from moonshoot.optim.thrust import with_burns_moved, with_low_thrust
+from moonshoot.optim.engine import (
+    EngineTask,
+    Flown,
+    Side,
+    burning_share,
+    engine_of,
+    head_start,
+    with_engine,
+)
+from moonshoot.optim.thrust import with_burns_spread, with_low_thrust
 from moonshoot.optim.transcription import with_burns_at
 from moonshoot.problems.solutions import (
     EngineFails,
@@ -32,6 +42,8 @@ from ._plan import Plan, UnfitGuess
 _MOST_RECENTRINGS, _LEAST_GAIN = 6, 1e-3
 # The first refit brings a phase to where the solution is, and the second is to spare.
 _MOST_REFITS = 2
+# Impulses that an engine takes this share of the flight for are first tried as low thrust.
+_SLOW_SHARE = 0.25
 _LOG = logging.getLogger(__name__)
 
 
@@ -272,20 +284,28 @@ class _Posed:
         )
         free = frozenset(n for n, e in enumerate(plan.events) if e.is_on_orbit and not e._has_date)
         task = EngineTask(itinerary, plan._engine, self.thrusts, free)
-        fly = with_low_thrust if self.is_all_thrust else with_engine
-        solution = self._flown(flown := fly(task, path, draft=plan.is_draft))
-        if not plan.is_draft and (breach := engine_breach(solution)):
-            # Only low thrust knows of shadows and of weeks, so that moves the burns.
-            spans = [n for n, event in enumerate(plan.events) if event.burns_after]
-            task = task._replace(thrusts=dict.fromkeys(spans, 1.0) | self.thrusts)
-            try:
-                solution = self._flown(with_burns_moved(task, flown))
-            except EngineFails as failure:
-                raise EngineFails(f"{breach}, and moving the burns failed", solution) from failure
-            if breach := engine_breach(solution):
-                raise EngineFails(breach, solution)
+        solution = self._by_engine(task, path)
         path, tail = solution.trajectory, braking.period if braking else 0.0
         return replace(solution, trajectory=path.spanning(path.start_time, path.end_time + tail))
+
+    def _by_engine(self, task: EngineTask, path: Trajectory) -> Solution:
+        """Where burns fail, low thrust may spread them further, and knows of shadows and weeks."""
+        draft, events = self.plan.is_draft, self.plan.events
+        if self.is_all_thrust:
+            return self._flown(with_low_thrust(task, path, draft=draft))
+        spans = {n: 1.0 for n, event in enumerate(events) if event.burns_after and not draft}
+        spread = partial(with_burns_spread, task._replace(thrusts=spans | self.thrusts), path)
+        if is_slow := bool(spans) and burning_share(task.engine, path) > _SLOW_SHARE:
+            with suppress(EngineFails):
+                return self._flown(spread(None))
+        flown = with_engine(task, path, draft=draft)
+        try:
+            return self._flown(flown)
+        except EngineFails:
+            if spans and (flown.has_converged or not is_slow):
+                with suppress(EngineFails):
+                    return self._flown(spread(flown if flown.has_converged else None))
+            raise
 
     def _flown(self, flown: Flown) -> Solution:
         optimum = flown.optimum
@@ -294,6 +314,8 @@ class _Posed:
             raise EngineTooWeak(optimum.complaint, solution, optimum.violations)
         if optimum.status == "failed":
             raise EngineFails(_complaint(optimum), solution, optimum.violations)
+        if not self.plan.is_draft and (breach := engine_breach(solution)):
+            raise EngineFails(breach, solution)
         return solution
 
     def _solution(self, optimum: Optimum, times: Array) -> Solution:

@@ -13,7 +13,14 @@ from moonshoot.initial_guess.direct import coasts_between
 from moonshoot.optim.engine import Engine, engine_of, firing_duty
 from moonshoot.optim.thrust import block_duty
 from moonshoot.problems.solutions import NoSolution
-from moonshoot.problems.spirals import Errand, Followed, SpiralGuess, climbs, spiral_guesses
+from moonshoot.problems.spirals import (
+    Errand,
+    Followed,
+    Injection,
+    SpiralGuess,
+    climbs,
+    spiral_guesses,
+)
 
 from ._outline import Part, coasting, stages_of, times_of_end
 from ._unguided import first_guesses
@@ -46,11 +53,9 @@ class ThrustLegs(NamedTuple):
     @property
     def errands(self) -> list[Errand]:
         """Each as if it came first and had all the time, which is enough to tell what it needs."""
-        first, *others = stages = stages_of(self.parts)
+        first, *others = stages_of(self.parts)
         begun = self._errand(first, self.max_days, None)
-        return [begun, *(self._errand(stage, self.max_days, begun.time) for stage in others)][
-            : len(stages)
-        ]
+        return [begun, *(self._errand(stage, self.max_days, begun.time) for stage in others)]
 
     def guesses(
         self, count: int = _GUESSES, seed: int = 0, start: Followed | None = None
@@ -134,15 +139,10 @@ class ThrustLegs(NamedTuple):
         durations = min(max(least, arrivals[0] - departures[0]), most), most
         wait = 0.0 if any(part.burns for part in stage[: coasts[0]]) else day * spans[0][0]
         timing = departures, wait, durations
-        return Errand(
-            model,
-            self.engine,
-            ends[0].source,
-            ends[1].source,
-            *timing,
-            self.floors,
-            self.is_hurried,
-        )
+        start, target = ends[0].source, ends[1].source
+        if isinstance(start, Injection):
+            start = start.toward(model, target, departures[0] + durations[0])
+        return Errand(model, self.engine, start, target, *timing, self.floors, self.is_hurried)
 
 
 def _stayed(path: Trajectory, via: Part) -> Trajectory:

@@ -10,13 +10,13 @@ import numpy as np
 
 from moonshoot.common import InputError
 from moonshoot.dynamics import Trajectory
-from moonshoot.dynamics.constants import DAY_S
+from moonshoot.dynamics.constants import DAY_S, MOON_DISTANCE_KM
 from moonshoot.initial_guess import HaloOrbit
 from moonshoot.problems.core import Problem, ThrustLegs, legs_under_thrust
-from moonshoot.problems.phases import Stay
+from moonshoot.problems.phases import Launch, LaunchEnergy, Stay
 from moonshoot.problems.solutions import NoSolution
 from moonshoot.problems.spec import Context, Found, Generator, Leg, legs_of, phases_of
-from moonshoot.problems.spirals import Followed, worthy_durations
+from moonshoot.problems.spirals import Errand, Followed, worthy_durations
 
 from ._slow import in_turn
 
@@ -29,7 +29,11 @@ _GUESSES = 3
 # reach and to leave. It may take up to a year to get there, and leaves within its last 30 days.
 _GATEWAY_PERIOD_DAYS, _MOST_GATEWAY_DAYS, _LEAVING_DAYS = 6.56, 365.0, 30.0
 _WAYS = 4
+# The burns on that way may take this share of its time.
+_MOST_BURNING = 0.1
 _STAGE = "Spirals"
+# The most days, and what replaces the start.
+_Unit = tuple[float, Followed | None]
 
 
 class TimedGuess(NamedTuple):
@@ -44,36 +48,50 @@ class Spirals(Generator):
     def guesses(self, leg: Leg, context: Context) -> Found:
         context.workers.progress(_STAGE, 0.0)
         spec, legs = context.spec, legs_under_thrust(context.problem)
-        first, limits, start = legs.errands[0], [spec.max_tof_days], None
-        if first.wells == (None, "moon") and not isinstance(first.start, Followed):
-            start = _ways_to_moon(leg, context, legs)
-        elif len(legs.errands) == 1 and any(first.wells) and first.is_served:
-            least, most = (time / DAY_S for time in worthy_durations(first))
-            if not legs.is_hurried and first.durations[0] < first.durations[1]:
-                limits += _shorter(max(_ABOVE_LEAST * least, first.durations[0] / DAY_S), most)
-        # The cheapest end of the front is searched twice.
-        limits = [limits[0], *limits[: spec.solutions]][len(set(first.wells)) == 1 :]
-        units = [(days, context.seed * len(limits) + number) for number, days in enumerate(limits)]
-        found = list(context.workers.each(_STAGE, partial(_within, legs, start), units))
-        lists = [each for each in found if isinstance(each, list)]
-        if not lists:
-            raise next(each for each in found if isinstance(each, NoSolution))
+        first, units, failures = legs.errands[0], list[_Unit](), list[NoSolution]()
+        if _could_coast_to_moon(leg, first):
+            try:
+                units.append((spec.max_tof_days, _ways_to_moon(leg, context, legs)))
+            except NoSolution as failure:
+                failures.append(failure)
+        if first.is_served or not (units or failures):
+            units += [(days, None) for days in _limits(legs)[: spec.solutions]]
+        # Bridges are bred by chance, so the cheapest end of the front is searched twice.
+        units = units[: len(set(first.wells)) - 1] + units
+        seeds = range(context.seed * len(units), (context.seed + 1) * len(units))
+        found = list(context.workers.each(_STAGE, partial(_within, legs), units, seeds))
+        if not (lists := [each for each in found if isinstance(each, list)]):
+            raise next(each for each in found + failures if isinstance(each, NoSolution))
         return Found(list(in_turn(lists))[: spec.candidates])
 
     def __str__(self) -> str:
         return "the search for spirals"
 
 
-def _shorter(least: float, most: float) -> list[float]:
+def _could_coast_to_moon(leg: Leg, errand: Errand) -> bool:
+    if errand.wells[1] != "moon" or isinstance(errand.start, Followed):
+        return False
+    if isinstance(leg.start, Launch):
+        return LaunchEnergy.of(leg.start, errand.model).apogees_km[1] > MOON_DISTANCE_KM
+    return errand.wells[0] is None
+
+
+def _limits(legs: ThrustLegs) -> list[float]:
+    """The days that the points of the front may take, the longest first."""
+    first, *others = legs.errands
+    is_free = first.durations[0] < first.durations[1] and not (others or legs.is_hurried)
+    is_adrift = first.wells[0] is None and not isinstance(first.start, Followed)
+    if is_adrift or not (is_free and any(first.wells) and first.is_served):
+        return [legs.max_days]
+    least, most = (time / DAY_S for time in worthy_durations(first))
+    least = max(_ABOVE_LEAST * least, first.durations[0] / DAY_S)
     count = min(int(math.log(max(most / least, 1.0), _APART)) + 1, _LIMITS)
-    return [float(f"{days:.3g}") for days in np.geomspace(most, least, count)[1:]]
+    return [legs.max_days, *(float(f"{days:.3g}") for days in np.geomspace(most, least, count)[1:])]
 
 
-def _within(
-    legs: ThrustLegs, start: Followed | None, unit: tuple[float, int]
-) -> list[TimedGuess] | NoSolution:
+def _within(legs: ThrustLegs, unit: _Unit, seed: int) -> list[TimedGuess] | NoSolution:
     """A limit may be too short for any guess, and the others then have to do."""
-    days, seed = unit
+    days, start = unit
     try:
         guesses = legs._replace(max_days=days).guesses(_GUESSES, seed, start)
     except NoSolution as failure:
@@ -97,15 +115,18 @@ def _ways_to_moon(leg: Leg, context: Context, legs: ThrustLegs) -> Followed:
     limits: Any = {"max_tof_days": days, "min_altitude_km": context.problem.min_altitude_km}
     problem = Problem(*phases_of(spec), model=spec.search_model, **limits)
     context, guesses, reasons = replace(context, spec=spec, problem=problem), list[Any](), []
+    most_m_s = legs.engine.dv_within(_MOST_BURNING * days * DAY_S) * legs.model.speed_unit_m_s
     # The slow searches come first, since a weak engine can fly only their small burns.
     for generator in (*spec.generators[1:], spec.generators[0]):
         try:
             generator.check(leg, spec)
-            guesses = guesses or list(generator.guesses(leg, context))
+            found = () if guesses else generator.guesses(leg, context)
+            guesses += [guess for guess in found if guess.predicted_dv_m_s < most_m_s]
         except (InputError, NoSolution) as reason:
             reasons.append(f"as for {generator}, {reason}")
     if not guesses:
-        raise NoSolution(f"no way to the Moon was found in {days:.0f} days: {'; '.join(reasons)}")
+        way = f"no way to the Moon in {days:.0f} days takes under {most_m_s:,.0f} m/s"
+        raise NoSolution("; ".join([way, *reasons]))
     best = sorted(guesses, key=lambda guess: guess.predicted_dv_m_s)[:_WAYS]
     paths = [Trajectory(legs.model, guess.trajectory.segments) for guess in best]
     return Followed(partial(_given, paths), way_there=_LEAVING_DAYS * DAY_S)

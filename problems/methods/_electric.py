@@ -43,7 +43,7 @@ class UnderThrust(BetweenAnyEnds):
         solution: Solution = self.problem.replace(max_tof_days=days).solve(draft)
         if solution.total_m_s > most:
             raise Unwanted(f"it costs {solution.total_m_s:,.1f} m/s, and max_dv_m_s is {most:g}")
-        family = "least time" if self.spec.minimise == "time" else f"within {days:g} days"
+        family = "least time" if self.spec.minimise == "time" else f"within {days:.4g} days"
         path, conic, lead = solution.trajectory, self.leg.conic, self._lead * self.leg.leaves_orbit
         # As with any engine, it is shown for a revolution on an orbit that it leaves or joins.
         tail = conic.period(path.model) if conic and solution.terms.ending == "orbit" else 0.0

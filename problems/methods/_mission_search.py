@@ -137,7 +137,7 @@ class MissionSearch:
             raise NoSolution(self._method.advice(archive, self._found))
         search.workers = workers
         self.dated = self._method.carried(search)
-        if getattr(self._spec.flight.start, "has_pad", False):
+        if getattr(self._spec.flight.start, "has_pad", False) and not self._spec.is_electric:
             search.waiting()
             self._windows = launch_windows(self._spec, archive.best, self._found.liftoffs, workers)
         if navigation := self._spec.navigation:

@@ -28,7 +28,7 @@ from moonshoot.problems.core import (
     gm_km3_s2,
     radius,
 )
-from moonshoot.problems.spirals import Injected
+from moonshoot.problems.spirals import Injection
 
 from ._pad import launch_from
 
@@ -143,11 +143,10 @@ class Launch(Phase):
             place = model.bodies[0], radius, self.inclination_deg, request.first
             return AtRadius(model, *place, c3=(least, most))
 
-        end, high = End(node, 0.3), self.apogee_altitude_km
-        if high is not None:
-            tilt = usual_inclination_deg(self, model)
-            conic = Conic(model.bodies[0], self.altitude_km, high, inclination_deg=tilt)
-            end = end._replace(source=Injected(conic))
+        energy, tilt = LaunchEnergy.of(self, model), usual_inclination_deg(self, model)
+        rises_km = np.subtract(energy.apogees_km, energy.perigee_km).round(6).tolist()
+        parked = Conic(model.bodies[0], self.altitude_km, inclination_deg=tilt)
+        end = End(node, 0.3, source=Injection(parked, *rises_km))
         return [Part(end, window=pad.injections if pad and self.window else self.window)]
 
     def _injection_m_s(self, path: Trajectory) -> float:

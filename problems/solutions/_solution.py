@@ -36,8 +36,9 @@ if TYPE_CHECKING:
 _FLYBY_RADII = 15.7, 38.0
 # In circular speeds squared. Below this a periapsis is that of a low, nearly round orbit.
 _LEAST_SPEED_SQUARED = 1.1
-# More passes than these under thrust are a spiral's, unless they go out to four times those radii.
-_MOST_PASSES, _SPIRAL_REACHES = 45, 4.0
+# A flight under thrust is a spiral if it has more passes than these, or thrusts for this share of
+# its time. Its flybys are only the passes whose orbits reach out to four times those radii.
+_MOST_PASSES, _SPIRAL_SHARE, _SPIRAL_REACHES = 45, 0.1, 4.0
 # Of the tables that pandas is given, after the day and the time.
 _COLUMNS = {
     "burns": ("dv_m_s", "dvx_m_s", "dvy_m_s", "dvz_m_s", "hours"),
@@ -231,14 +232,14 @@ class Solution:
         Those of a stay on the way belong to its orbit, and do not. Nor do those of a spiral.
         """
         path, model, passes = self.trajectory, self.model, list(self._passes)
-        near = 1e-3 * model.day
+        near, share = 1e-3 * model.day, sum(self.burn_hours) / 24 / max(self.tof_days, 1.0)
         for body, reach in zip(model.bodies, _FLYBY_RADII, strict=False):
             found = path.find(Periapsis(body))
             offsets = model.to_body(body, found.times, found.states).reshape(-1, 2, 3)
             distances, speeds = np.linalg.norm(offsets, axis=2).T
             is_flyby = distances < reach * model.radius(body)
             is_flyby &= distances * speeds**2 > _LEAST_SPEED_SQUARED * model.gm(body)
-            if path.powered_segments and is_flyby.sum() > _MOST_PASSES:
+            if share > (0.0 if is_flyby.sum() > _MOST_PASSES else _SPIRAL_SHARE):
                 apoapses = apsides(model.gm(body), offsets.reshape(-1, 6))[1]
                 is_flyby &= apoapses > _SPIRAL_REACHES * reach * model.radius(body)
             for time in found.times[is_flyby].tolist():

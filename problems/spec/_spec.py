@@ -210,6 +210,12 @@ def _check_spirals(spec: Spec) -> None:
         )
     limits = spec.first_burn_after_hours, spec.max_tof_days, least_distances(spec)
     for errand in errands_of(spec.flight, spec.spacecraft, *limits):
+        if errand.target is None and must_spiral(spec.flight, spec.spacecraft):
+            raise InputError(
+                "this engine must spiral, and no spiral is aimed at an entry, an impact or a "
+                "landing. End in an orbit, and design the last descent from there",
+                key="thrust_n",
+            )
         require_bounds(errand)
 
 

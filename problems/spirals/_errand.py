@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from moonshoot.dynamics import Conic, Model, Trajectory
+from moonshoot.dynamics.constants import MOON_DISTANCE_KM
 from moonshoot.dynamics.states import apsides, apsis_speed, momentum, unit
 from moonshoot.optim.engine import Engine
 
 MAX_REVOLUTIONS = 2000
-_MOON_KM = 384_400.0
 # The rim of a well is the highest apoapsis at which mean elements still serve. The primary's is a
 # share of the distance between the bodies, and the secondary's a share of its Hill radius.
 _PRIMARY_RIM, _SECONDARY_RIM = 0.66, 0.3
+# A launcher's energy is free, and a plane turns more cheaply from above its target.
+_OVERSHOOT = 1.5
 
 
 class Followed(NamedTuple):
@@ -35,13 +38,32 @@ class Injected(NamedTuple):
     conic: Conic
 
 
+class Injection(NamedTuple):
+    """A launch, which may raise the apogee of its `parked` orbit by between two heights."""
+
+    parked: Conic
+    least_km: float
+    most_km: float
+
+    def toward(self, model: Model, target: "Port", time: float) -> Injected | None:
+        """No higher than the rim of its well, or None if it must go beyond that."""
+        body, low_km, rise_km = self.parked.body, self.parked.altitude_km, self.most_km
+        rim_km = (rim(model, body) - self.parked.radii(model)[0]) * model.length_unit_km
+        if well_of(model, target, time) == body:
+            apogee = _radii(model, target, body, time)[1] - self.parked.radii(model)[0]
+            rise_km = min(max(_OVERSHOOT * apogee * model.length_unit_km, self.least_km), rise_km)
+        high_km = low_km + min(rise_km, rim_km)
+        is_in_well = self.least_km <= rim_km and math.isfinite(high_km)
+        return Injected(replace(self.parked, apoapsis_altitude_km=high_km)) if is_in_well else None
+
+
 class Escaping(NamedTuple):
     """A target that is any hyperbola of that energy, in the model's units."""
 
     c3: float
 
 
-# An end is a Conic, a state, or one of those three.
+# An end is a Conic, a state, `Followed`, `Injected` or `Escaping`. A spiral serves no other.
 Port = Any
 
 
@@ -68,6 +90,11 @@ class Errand(NamedTuple):
         return self.departures[0]
 
     @property
+    def left_m_s(self) -> float:
+        """What its tank still holds."""
+        return self.engine.tank * self.model.speed_unit_m_s - self.spent_m_s
+
+    @property
     def wells(self) -> tuple[str | None, str | None]:
         """The body that each end lies deep about, so that only a spiral leads from it or to it."""
         last = self.time + (self.durations[0] if math.isfinite(self.durations[0]) else 0.0)
@@ -76,8 +103,7 @@ class Errand(NamedTuple):
     @property
     def is_served(self) -> bool:
         """Whether each end is one that a spiral or a bridge can begin at or lead to."""
-        is_high = isinstance(self.start, Injected) and not self.wells[0]
-        return not (is_high or self.start is None or self.target is None)
+        return not (self.start is None or self.target is None)
 
     def floor(self, body: str) -> float:
         return max(self.floors.get(body, 0.0), self.model.radius(body))
@@ -86,11 +112,7 @@ class Errand(NamedTuple):
         """The apsides of an end that lies in a well."""
         port, body = (self.start, self.target)[end], self.wells[end]
         assert body is not None
-        if isinstance(port := port.conic if isinstance(port, Injected) else port, Conic):
-            return port.radii(self.model)
-        offset = self.model.to_body(body, self.time + end * self.durations[0], port)
-        low, high = apsides(self.model.gm(body), offset)
-        return float(low), float(high)
+        return _radii(self.model, port, body, self.time + end * self.durations[0])
 
 
 class Climb(NamedTuple):
@@ -109,7 +131,7 @@ class Climb(NamedTuple):
 def rim(model: Model, body: str) -> float:
     if len(model.bodies) < 2 or not model.radius(model.bodies[1]):
         return math.inf
-    apart = 1.0 if model.three_body else _MOON_KM
+    apart = 1.0 if model.three_body else MOON_DISTANCE_KM
     if body == model.bodies[0]:
         return _PRIMARY_RIM * apart
     return _SECONDARY_RIM * apart * math.cbrt(model.gm(body) / model.gm(model.bodies[0]) / 3)
@@ -118,12 +140,19 @@ def rim(model: Model, body: str) -> float:
 def well_of(model: Model, port: Port, time: float) -> str | None:
     if isinstance(port, Conic):
         return port.body
-    if isinstance(port, Injected) and port.conic.radii(model)[1] < rim(model, port.conic.body):
+    if isinstance(port, Injected):
         return port.conic.body
     for body in reversed(model.bodies[:2]) if isinstance(port, np.ndarray) else ():
         if apsides(model.gm(body), model.to_body(body, time, port))[1] < rim(model, body):
             return body
     return None
+
+
+def _radii(model: Model, port: Port, body: str, time: float) -> tuple[float, float]:
+    if isinstance(port := port.conic if isinstance(port, Injected) else port, Conic):
+        return port.radii(model)
+    low, high = apsides(model.gm(body), model.to_body(body, time, port))
+    return float(low), float(high)
 
 
 def climbs(errand: Errand) -> list[Climb]:

@@ -78,8 +78,10 @@ def _fastest(errand: Errand, body: str) -> Sketch:
 def _about_one_body(errand: Errand, body: str) -> list[SpiralGuess]:
     fastest, (shortest, longest) = _fastest(errand, body), errand.durations
     wanted = errand.wait + (fastest.duration if errand.is_hurried else leisure(fastest))
+    if errand.is_hurried and fastest.dv_m_s > errand.left_m_s:
+        wanted = errand.wait + _within_tank(errand, body, fastest)
     duration, is_phased = min(max(wanted, shortest), longest), not isinstance(errand.target, Conic)
-    if errand.is_hurried and duration == wanted and not (is_phased or errand.wait):
+    if errand.is_hurried and duration == fastest.duration and not is_phased:
         is_injected = isinstance(errand.start, Injected)
         sketch, coast = sketched(errand, fastest.spiral) if is_injected else (fastest, [])
     else:
@@ -91,6 +93,15 @@ def _about_one_body(errand: Errand, body: str) -> list[SpiralGuess]:
     has_phases = is_phased and not isinstance(sketch.spiral.start, Conic)
     turns = (0, 1, -1) if has_phases and sketch.revolutions < _FEW_REVOLUTIONS else (0,)
     return [SpiralGuess(unrolled(sketch, coast, more), sketch.dv_m_s, 0.0) for more in turns]
+
+
+def _within_tank(errand: Errand, body: str, fastest: Sketch) -> float:
+    """About the least time in which the propellant lasts."""
+    longest = min(leisure(fastest), errand.durations[1] - errand.wait)
+    durations = fastest.duration + (longest - fastest.duration) * np.linspace(1, 0, 7) ** 3
+    costs = [_spiral(errand, body, duration).sketched().dv_m_s for duration in durations[:-1]]
+    require_propellant(errand, costs[0] / _DOUBT, "about")
+    return float(np.interp(errand.left_m_s, [*costs, fastest.dv_m_s], durations))
 
 
 class _Flight:

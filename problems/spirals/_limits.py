@@ -55,7 +55,7 @@ def _too_slow(errand: Errand, time: float, words: str) -> str:
 
 def _too_dear(errand: Errand, m_s: float, words: str) -> str:
     engine, unit = errand.engine, errand.model.speed_unit_m_s
-    if errand.spent_m_s + m_s <= engine.tank * unit:
+    if m_s <= errand.left_m_s:
         return ""
     needed, held = (
         engine.propellant_kg(dv) for dv in ((errand.spent_m_s + m_s) / unit, engine.tank)

@@ -9,7 +9,7 @@ import chardet
 from moonshoot.common import InputError
 
 # The limit on a file of states or of orbits. A file is read whole, so this bounds the memory.
-_MAX_MEGABYTES = 50
+_MAX_MEGABYTES = 100
 # Left to choose among all code pages, chardet often takes a few Western accents for another script.
 _ENCODINGS = "utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

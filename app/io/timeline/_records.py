@@ -15,7 +15,7 @@ from moonshoot.dynamics.states import Frame
 from ._conventions import centre_states, in_eme2000
 from ._statements import stated_thrust
 
-MAX_RECORDS = 200_000
+MAX_RECORDS = 500_000
 # A higher degree only magnifies the rounding of a file's digits.
 _MOST_DEGREE = 17
 

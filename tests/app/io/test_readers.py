@@ -300,7 +300,7 @@ def test_a_file_that_is_too_large_is_refused_quickly(tmp_path):
     with (tmp_path / "huge").open("wb") as file:
         file.truncate(10**10)
     began = time.process_time()
-    with pytest.raises(InputError, match="limit of 50 MB"):
+    with pytest.raises(InputError, match="limit of 100 MB"):
         read_state(tmp_path / "huge")
     assert time.process_time() - began < 5
 
