@@ -12,7 +12,17 @@ from pathlib import Path
 
 from llvmlite.binding import get_host_cpu_name
 
-PACKAGES = "moonshoot", "numba", "casadi", "heyoka", "asset-asrl", "brahe", "pykep", "hiten"
+PACKAGES = (
+    "moonshoot",
+    "numba",
+    "casadi",
+    "heyoka",
+    "asset-asrl",
+    "brahe",
+    "pykep",
+    "pyqlaw",
+    "hiten",
+)
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("folder")
@@ -21,5 +31,5 @@ versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
 print(f"{get_host_cpu_name()}, Python {platform.python_version()}, {versions}\n", flush=True)
 # The peers come first, and leave the kernels compiled for the examples.
 whole = ["whole.py", Path(folder, "whole")]
-for script, *words in (["peers"], ["own_force.py"], ["examples.py", folder], whole):
+for script, *words in (["peers"], ["own_force.py"], ["spirals.py"], ["examples.py", folder], whole):
     subprocess.run([sys.executable, Path(__file__).with_name(script), *words], check=True)

@@ -78,7 +78,7 @@ def published() -> None:
 
 def growth() -> None:
     """Caillau's problem with ever weaker engines. Memory is traced in a second solve."""
-    for thrust_n in (0.75, 0.375, 0.15, 0.075):
+    for thrust_n in (0.45, 0.225, 0.09, 0.045):
         solution, seconds = timed(problem := caillau(thrust_n))
         turns = len(solution.trajectory.find(Periapsis("earth")).times)
         tracemalloc.start()

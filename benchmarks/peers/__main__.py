@@ -18,6 +18,7 @@ PARTS = (
     "gravity",
     "transfer",
     "low_thrust",
+    "q_law",
     "cold_start",
     "threads",
     "peak",

@@ -20,6 +20,7 @@ from ._delaying import delayed
 from ._eclipses import Eclipse, Passage, eclipses, is_shadowed, passages_by_eclipse, span_of
 from ._flow import Flow
 from ._lifetime import YEAR_S, Lifetimes, lifetimes
+from ._packed import PackedSegments, chained
 from ._powered import PoweredFlow, powered_batch, pushed_flow, thrust_rows
 from ._segment import Segment, SteadyThrust, ThrustArc, burns_of, thrust_arcs
 from ._trajectory import (

@@ -1,13 +1,12 @@
 """The parts of a trajectory: coasts, and arcs under a steady thrust."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from moonshoot.common import InputError
 from moonshoot.common.quantities import converts_units
@@ -120,46 +119,3 @@ def burns_of(segments: Iterable[Segment]) -> list[tuple[float, float, Array]]:
         (float(run[0].times[0]), float(run[-1].times[-1]), np.array([s.dv for s in run]))
         for run in runs
     ]
-
-
-@dataclass(frozen=True, eq=False)
-class PackedSegments(Sequence[Segment]):
-    """Many segments in a few arrays, which take a sixth of the memory. Each is made when asked for.
-
-    `spans` has the rows of each one's records, and `thrusts` its five numbers, or NaN for a coast.
-    """
-
-    times: Array
-    states: Array
-    spans: NDArray[np.intp]
-    thrusts: Array
-
-    @classmethod
-    def of(cls, segments: Sequence[Segment]) -> "PackedSegments":
-        ends = np.cumsum([0, *(len(segment.times) for segment in segments)])
-        thrusts = np.full((len(segments), 5), np.nan)
-        for row, segment in zip(thrusts, segments, strict=True):
-            if segment.thrust:
-                row[0], row[1:4], row[4] = segment.thrust
-        times = np.concatenate([segment.times for segment in segments])
-        states = np.concatenate([segment.states for segment in segments])
-        times.flags.writeable = states.flags.writeable = False
-        return cls(times, states, np.column_stack([ends[:-1], ends[1:]]), thrusts)
-
-    @property
-    def powered(self) -> "PackedSegments":
-        is_on = ~np.isnan(self.thrusts[:, 0])
-        return replace(self, spans=self.spans[is_on], thrusts=self.thrusts[is_on])
-
-    def __len__(self) -> int:
-        return len(self.spans)
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return tuple(replace(self, spans=self.spans[index], thrusts=self.thrusts[index]))
-        rows, (time, *push, speed) = slice(*self.spans[index]), self.thrusts[index].tolist()
-        thrust = None if math.isnan(time) else SteadyThrust(time, np.array(push), speed)
-        # It was checked before it was packed.
-        segment = object.__new__(Segment)
-        vars(segment).update(times=self.times[rows], states=self.states[rows], thrust=thrust)
-        return segment

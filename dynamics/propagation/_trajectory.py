@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +17,9 @@ from moonshoot.dynamics.time import Epoch
 
 from ._arcs import Apoapsis, Arcs, Event, Occurrences, Outcome, Periapsis, Step, propagate_batch
 from ._batch import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, NO_THRUSTS
+from ._packed import PackedSegments, chained
 from ._powered import thrust_rows
-from ._segment import PackedSegments, Segment, SteadyThrust
+from ._segment import Segment, SteadyThrust
 
 # Two apsides of a kind that are closer than this are one, seen from both sides of a joint.
 _SAME_APSIS_RAD = 0.05
@@ -50,39 +50,40 @@ class Trajectory:
     segments: Sequence[Segment]
 
     def __post_init__(self) -> None:
-        if not (segments := tuple(self.segments)):
+        is_packed = isinstance(self.segments, PackedSegments)
+        segments = self.segments if is_packed else tuple(self.segments)
+        if not segments:
             raise InputError("a trajectory needs at least one segment")
-        for number, (before, after) in enumerate(pairwise(segments), 2):
-            if before.times[-1] != after.times[0]:
-                raise InputError(f"segment {number} does not start when the one before it ends")
-        is_long = len(segments) > _MOST_LOOSE_SEGMENTS
-        object.__setattr__(self, "segments", PackedSegments.of(segments) if is_long else segments)
+        packed = vars(self)["_packed"] = PackedSegments.of(segments)
+        edges = packed.times[packed.ends]
+        for number in np.flatnonzero(edges[:-1, 1] != edges[1:, 0])[:1] + 2:
+            raise InputError(f"segment {number} does not start when the one before it ends")
+        vars(self)["segments"] = packed if len(segments) > _MOST_LOOSE_SEGMENTS else tuple(segments)
 
     @property
     def start_time(self) -> float:
         """The time of the first record: TDB seconds past J2000, or nondimensional."""
-        return float(self.segments[0].times[0])
+        return float(self._packed.times[0])
 
     @property
     def end_time(self) -> float:
         """The time of the last record: TDB seconds past J2000, or nondimensional."""
-        return float(self.segments[-1].times[-1])
+        return float(self._packed.times[-1])
 
     @property
     def impulses(self) -> list[Impulse]:
         """An `Impulse` for each joint between segments, unless only the thrust changes there."""
-        return [
-            Impulse(float(after.times[0]), dv)
-            for before, after in pairwise(self.segments)
-            for dv in [after.states[0, 3:] - before.states[-1, 3:]]
-            if dv.any() or not (before.thrust or after.thrust)
-        ]
+        packed = self._packed
+        firsts, is_on = packed.ends[1:, 0], packed.is_powered
+        dvs = packed.states[firsts, 3:] - packed.states[firsts - 1, 3:]
+        is_burn = dvs.any(axis=1) | ~(is_on[1:] | is_on[:-1])
+        return list(map(Impulse, packed.times[firsts[is_burn]].tolist(), dvs[is_burn]))
 
     @cached_property
     def powered_segments(self) -> Sequence[Segment]:
         """The segments that have a thrust."""
         if isinstance(self.segments, PackedSegments):
-            return self.segments.powered
+            return self.segments[self.segments.is_powered]
         return [segment for segment in self.segments if segment.thrust]
 
     @converts_units
@@ -122,10 +123,10 @@ class Trajectory:
     @cached_property
     def _thrusts(self) -> Array:
         """For each record its segment's row of a batch, and the time at which that holds."""
-        thrusts = (segment.thrust or (0.0, np.zeros(3), 1.0) for segment in self.segments)
-        times, accelerations, speeds = map(np.array, zip(*thrusts, strict=True))
-        rows = np.column_stack([thrust_rows(accelerations, speeds), times])
-        return rows.repeat([len(segment.times) for segment in self.segments], axis=0)
+        packed = self._packed
+        thrusts = np.where(packed.is_powered[:, None], packed.thrusts, [0.0, 0, 0, 0, 1])
+        rows = np.column_stack([thrust_rows(thrusts[:, 1:4], thrusts[:, 4]), thrusts[:, 0]])
+        return rows.repeat(packed.counts, axis=0)
 
     def find(self, event: Event) -> Occurrences:
         """Every occurrence of an event, such as `Periapsis`, in order of time.
@@ -139,7 +140,7 @@ class Trajectory:
         edges = np.concatenate([known[:1], self._handovers, known[-1:]])
         starts = replace(self._flown(each_one, edges[:-1]), times=edges[:-1])
         arcs = self._flown(each_one, edges[1:], starts, events=events)
-        owners = np.repeat(np.arange(len(self.segments)), [len(s.times) for s in self.segments])
+        owners = np.arange(len(self.segments)).repeat(self._packed.counts)
         each = {}
         for event, found in arcs.events.items():
             if isinstance(event, Periapsis | Apoapsis):
@@ -162,14 +163,9 @@ class Trajectory:
         if not start_time < end_time:
             raise InputError("a part of a trajectory must end after it starts")
         first, last = self.states_at(start_time), self.states_at(end_time, before_burn=True)
-        parts = []
-        for segment in self.segments:
+
+        def cut(segment: Segment) -> Segment:
             times, states = segment.times, segment.states
-            if times[-1] <= start_time or times[0] >= end_time:
-                continue
-            if start_time < times[0] and times[-1] < end_time:
-                parts.append(segment)
-                continue
             inside = (times > start_time) & (times < end_time)
             rows = list(zip(times[inside], states[inside], strict=True))
             if times[0] <= start_time:
@@ -177,8 +173,12 @@ class Trajectory:
             if times[-1] >= end_time:
                 rows.append((end_time, last))
             times, states = map(np.array, zip(*rows, strict=True))
-            parts.append(Segment(times, states, segment.thrust))
-        return Trajectory(self.model, parts)
+            return Segment(times, states, segment.thrust)
+
+        edges = self._packed.times[self._packed.ends]
+        low, high = (edges[:, 1] <= start_time).sum(), (edges[:, 0] < end_time).sum() - 1
+        head, tail = [cut(self.segments[low])], [cut(self.segments[high])] if low < high else []
+        return Trajectory(self.model, chained(head, self.segments[low + 1 : high], tail))
 
     @converts_units
     def spanning(self, start: Epoch | str | float, end: Epoch | str | float) -> "Trajectory":
@@ -187,38 +187,41 @@ class Trajectory:
         It is cut where it is too long, and coasted on where it is too short.
         """
         start_time, end_time = self.model.time_of(start), self.model.time_of(end)
-        segments = list(self.segments)
-        first_time, last_time = min(start_time, self.start_time), max(end_time, self.end_time)
-        for side, time in ((0, first_time), (-1, last_time)):
-            times, states = segments[side].times, segments[side].states
-            if time != times[side]:
-                if segments[side].thrust:
-                    times, states = times[[side]], states[[side]]
-                    segments.insert(len(segments) * -side, Segment(times, states))
-                arc = self.model, times[side], states[side], time
-                more = propagate_batch(*arc, events=[Step()], stop_at_impact=False)
-                _require_arrival(self.model, more)
-                steps = more.events[Step()]
-                times = np.concatenate([times, steps.times[1:], more.times])
-                states = np.vstack([states, steps.states[1:], more.states])
-                order = np.argsort(times)
-                segments[side] = Segment(times[order], states[order])
-        longer = Trajectory(self.model, segments)
+        longer = self._coasted(0, start_time) if start_time < self.start_time else self
+        longer = longer._coasted(-1, end_time) if end_time > self.end_time else longer
         # A burn at either new end is kept, as a segment of one record.
-        burns = {time for time, _ in longer.impulses}
-        first = [s for s in segments[:-1] if s.times[-1] == start_time in burns][:1]
-        last = [s for s in segments[1:] if s.times[0] == end_time in burns][-1:]
-        first = [Segment(s.times[-1:], s.states[-1:]) for s in first]
-        last = [Segment(s.times[:1], s.states[:1]) for s in last]
+        burns, (times, states) = {time for time, _ in longer.impulses}, longer._records
+        first, last = (np.flatnonzero(times == time) for time in (start_time, end_time))
+        head = [Segment(times[first[:1]], states[first[:1]])] if start_time in burns else []
+        tail = [Segment(times[last[-1:]], states[last[-1:]])] if end_time in burns else []
         middle = longer.between(start_time, end_time).segments
-        return Trajectory(self.model, [*first, *middle, *last])
+        return Trajectory(self.model, chained(head, middle, tail))
+
+    def _coasted(self, side: int, time: float) -> "Trajectory":
+        """On to a time before its start, for the side 0, or after its end, for -1."""
+        own, others = self.segments[side], self.segments
+        times, states = own.times, own.states
+        if own.thrust:
+            times, states = times[[side]], states[[side]]
+        else:
+            others = others[:-1] if side else others[1:]
+        arc = self.model, times[side], states[side], time
+        more = propagate_batch(*arc, events=[Step()], stop_at_impact=False)
+        _require_arrival(self.model, more)
+        steps = more.events[Step()]
+        times = np.concatenate([times, steps.times[1:], more.times])
+        states = np.vstack([states, steps.states[1:], more.states])
+        order = np.argsort(times)
+        coast = [Segment(times[order], states[order])]
+        return Trajectory(self.model, chained(others, coast) if side else chained(coast, others))
 
     @cached_property
+    def _packed(self) -> PackedSegments:
+        return PackedSegments.of(self.segments)
+
+    @property
     def _records(self) -> tuple[Array, Array]:
-        if isinstance(self.segments, PackedSegments):
-            return self.segments.times, self.segments.states
-        times = np.concatenate([segment.times for segment in self.segments])
-        return times, np.concatenate([segment.states for segment in self.segments])
+        return self._packed.times, self._packed.states
 
     @cached_property
     def _handovers(self) -> Array:
@@ -263,7 +266,7 @@ def state_after(model: Model, state: Array, thrust: SteadyThrust, time: float) -
 
 def joined(pieces: Sequence[Trajectory]) -> Trajectory:
     """One after the other, with a jump or a gap at each joint."""
-    return Trajectory(pieces[0].model, [segment for piece in pieces for segment in piece.segments])
+    return Trajectory(pieces[0].model, chained(*(piece.segments for piece in pieces)))
 
 
 def spliced(first: Trajectory, second: Trajectory) -> Trajectory:

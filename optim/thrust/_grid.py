@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from moonshoot.dynamics import EclipseEnd, EclipseStart, Trajectory
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.propagation import is_shadowed, powered_batch
+from moonshoot.dynamics.propagation import PackedSegments, is_shadowed, powered_batch
 from moonshoot.optim.engine import EngineTask
 from moonshoot.optim.transcription import Engine, gravity_gradients
 
@@ -26,7 +26,7 @@ SHADOW_MARGIN_S = 60.0
 
 
 def laid(task: EngineTask, guess: Trajectory) -> tuple[Stages, NDArray[np.intp]]:
-    """With the guess's thrust, and each waypoint's node. The guess's impulses become gaps."""
+    """With the guess's thrust, and each waypoint's node. What a stage cannot give is a gap."""
     itinerary, engine, duties, _ = task
     model, marks = itinerary.model, [waypoint.time for waypoint in itinerary.waypoints]
     samples, angles = _progress(guess, longest_stage(engine, model.day))
@@ -46,6 +46,7 @@ def laid(task: EngineTask, guess: Trajectory) -> tuple[Stages, NDArray[np.intp]]
         states[node] = states[node] if waypoint.state is None else waypoint.state
 
     given = _given(guess, times)
+    given -= given[0]
     sizes, vectors = np.diff(given[:, 3]), np.diff(given[:, :3], axis=0)
     charts, count = Charts.chosen(model, times, states), len(sizes)
     spent, windows = model.speed_unit_m_s * given[:, 3], np.tile([0.0, 1.0], (count, 1))
@@ -73,9 +74,9 @@ def paces(charts: Charts, longest: float) -> Array:
 
 def _progress(guess: Trajectory, longest: float) -> tuple[Array, Array]:
     """Times along it that are less than a stage apart, and the angle that is swept by each."""
-    times = np.concatenate([segment.times for segment in guess.segments])
-    times, firsts = np.unique(times, return_index=True)
-    states = np.concatenate([segment.states for segment in guess.segments])[firsts]
+    records = PackedSegments.of(guess.segments)
+    times, firsts = np.unique(records.times, return_index=True)
+    states = records.states[firsts]
     while True:
         rates = np.sqrt(gravity_gradients(guess.model, times, states).sum(axis=1))
         rates = np.maximum(rates, STAGE_ANGLE / longest)
@@ -89,15 +90,12 @@ def _progress(guess: Trajectory, longest: float) -> tuple[Array, Array]:
 
 
 def _given(guess: Trajectory, times: Array) -> Array:
-    """The sum of its thrust up to each time: as a vector, and as a size."""
-    if not (fired := guess.powered_segments):
-        return np.zeros((len(times), 4))
-    dvs, edges = (
-        np.array([s.dv for s in fired]),
-        np.ravel([(s.times[0], s.times[-1]) for s in fired]),
-    )
-    sums = np.column_stack([dvs, np.linalg.norm(dvs, axis=1)]).cumsum(axis=0).repeat(2, axis=0)
-    sums = np.vstack([np.zeros(4), sums[:-1]])
+    """The sum of its impulses and its thrust up to each time: as a vector, and as a size."""
+    segments = PackedSegments.of(guess.segments)
+    edges, speeds = segments.times[segments.ends].ravel(), segments.states[segments.ends, 3:]
+    jumps = speeds[:, 0] - np.vstack([speeds[:1, 0], speeds[:-1, 1]])
+    dvs = np.stack([jumps, segments.dvs], axis=1).reshape(-1, 3)
+    sums = np.column_stack([dvs, np.linalg.norm(dvs, axis=1)]).cumsum(axis=0)
     return np.column_stack([np.interp(times, edges, column) for column in sums.T])
 
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from moonshoot.dynamics import Conic, Model, Segment, SteadyThrust, Trajectory
+from moonshoot.dynamics import Conic, Model, Trajectory
 from moonshoot.dynamics.constants import EARTH_J2, Array
-from moonshoot.dynamics.propagation import is_shadowed
+from moonshoot.dynamics.propagation import PackedSegments, is_shadowed
 from moonshoot.dynamics.states import unit, wrapped
 from moonshoot.optim.transcription import Engine
 
@@ -132,10 +132,7 @@ class Sketch:
         growth = np.exp(elements[:-1, SPENT, None] / blocks.setting.exhaust_m_s)
         pushes, times = pushes * spiral.engine.acceleration * growth, spiral.time + times
         times[-1] = times[-1] if spiral.until is None else spiral.until
-        segments = [
-            Segment(times[i : i + 2], states[i : i + 2], SteadyThrust(times[i], push, math.inf))
-            for i, push in enumerate(pushes)
-        ]
+        segments = PackedSegments.through(times, states, np.arange(len(pushes)), pushes, math.inf)
         return Trajectory(spiral.model, segments)
 
     def _unrolled(self, more_turns: int) -> tuple[Array, Array]:

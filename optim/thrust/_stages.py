@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from moonshoot.dynamics import Segment, SteadyThrust, Trajectory
+from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.propagation import powered_batch, pushed_flow
+from moonshoot.dynamics.propagation import PackedSegments, powered_batch, pushed_flow
 from moonshoot.optim.transcription import Engine
 
 from ._charts import LONGITUDE, Charts
@@ -152,13 +152,9 @@ class Stages:
         times = np.append(edges[:, :3].ravel()[kept], edges[-1, 3])
         states, is_on = np.vstack([states[kept], ends[-1]]), kept % 3 == 1
         # A coast runs on over its nodes, and needs no record where a firing would have been.
-        is_new = np.append(True, is_on[1:] | is_on[:-1])
-        firsts, pushes = np.flatnonzero(is_new).tolist(), self.directions * self._pushes[:, None]
-        segments = []
-        for first, last in zip(firsts, [*firsts[1:], len(kept)], strict=True):
-            thrust = SteadyThrust(float(times[first]), pushes[kept[first] // 3], speed)
-            records = times[first : last + 1], states[first : last + 1]
-            segments.append(Segment(*records, thrust if is_on[first] else None))
+        firsts = np.flatnonzero(np.append(True, is_on[1:] | is_on[:-1]))
+        pushes = (self.directions * self._pushes[:, None])[kept // 3] * is_on[:, None]
+        segments = PackedSegments.through(times, states, firsts, pushes[firsts], speed)
         return Trajectory(self.charts.model, segments)
 
     @cached_property

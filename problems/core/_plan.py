@@ -12,6 +12,7 @@ from moonshoot.common import InputError, chosen
 from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import Apoapsis, Epoch, Model, Periapsis, Segment, Trajectory
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.propagation import chained
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.optim import Condition, Point, Waypoint
 from moonshoot.optim.engine import PLANNED_SHARE, Engine, Side, SidedCondition
@@ -362,15 +363,15 @@ class Plan:
     def _fit(self, event: Event, time: float) -> None:
         """Give a boundary at an end of the guess the burn that takes the guess from or to it."""
         # A segment of one record at either end is the far side of a burn that the guess has.
-        segments = list(self.guess.segments)
+        segments = self.guess.segments
         if event.burn and event.state_before and time == self.guess.start_time:
             flown = segments[len(segments[0].times) == 1 :]
             if (state := event.state_before(time, flown[0].states[0])) is not None:
-                segments = [Segment(np.array([time]), np.array([state])), *flown]
+                segments = chained([Segment(np.array([time]), np.array([state]))], flown)
         if event.burn and event.state_after and time == self.guess.end_time:
             flown = segments[: len(segments) - (len(segments[-1].times) == 1)]
             if (state := event.state_after(time, flown[-1].states[-1])) is not None:
-                segments = [*flown, Segment(np.array([time]), np.array([state]))]
+                segments = chained(flown, [Segment(np.array([time]), np.array([state]))])
         self.guess = Trajectory(self.model, segments)
 
 

@@ -12,8 +12,8 @@ _WEEK_DAYS = 7.0
 
 
 def require_tank(solution: Solution) -> None:
-    craft, kg = solution.spacecraft, solution.propellant_kg
-    if craft and craft.dry_mass_kg and kg and solution.total_m_s > craft.tank_m_s:
+    if (craft := solution.spacecraft) and craft.dry_mass_kg and solution.total_m_s > craft.tank_m_s:
+        kg = solution.propellant_kg
         raise NoSolution(
             f"the tank is too small: this flight needs {kg:,.4g} kg of propellant, and dry_mass_kg "
             f"leaves {craft.mass_kg - craft.dry_mass_kg:,.4g}",

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from moonshoot.dynamics import Model, Segment, SteadyThrust, Trajectory
+from moonshoot.dynamics import Model, Trajectory
 from moonshoot.dynamics.constants import Array
-from moonshoot.dynamics.propagation import powered_batch
+from moonshoot.dynamics.propagation import PackedSegments, powered_batch
 from moonshoot.dynamics.states import apsides, momentum, unit
 
 from ._errand import Errand, rim
@@ -91,11 +91,7 @@ class Bridges:
         times, states, pushes = (np.concatenate(column) for column in zip(*steps, strict=True))
         times, states = np.append(times, found.times), np.vstack([states, found.states])
         times, states, pushes = (each[:: self.direction] for each in (times, states, pushes))
-        thrusts = (
-            SteadyThrust(t, a, np.inf) if a.any() else None
-            for t, a in zip(times, pushes, strict=False)
-        )
-        segments = [Segment(times[i : i + 2], states[i : i + 2], a) for i, a in enumerate(thrusts)]
+        segments = PackedSegments.through(times, states, np.arange(len(pushes)), pushes, np.inf)
         return Trajectory(self.errand.model, segments)
 
     def flown(
