@@ -13,6 +13,8 @@ from moonshoot.common import UNKNOWN, InputError, Mistakes, error_context, requi
 from moonshoot.common.display import counted
 from moonshoot.dynamics.ephemeris import is_spk, use_kernels
 from moonshoot.problems.missions import Mission, keys_of_mission
+from moonshoot.problems.solutions import NoSolution
+from moonshoot.problems.spec import require_possible
 
 from ._building import Builder
 from ._description import description, printable, sweep_lines
@@ -59,7 +61,7 @@ def check(mission: str | Path | Mission) -> MissionCheck:
 
     The files that it names are read too, but nothing is flown, so nothing has to be compiled. A
     mistake is reported in the result, and raises nothing. An object such as a `Rideshare` has
-    refused its mistakes already, and is only described.
+    refused its mistakes already, and is only described, or told what its engine lacks.
     """
     require(
         "mission", mission, str | Path | Mission, "a name, a file, or a mission such as Rideshare"
@@ -67,9 +69,9 @@ def check(mission: str | Path | Mission) -> MissionCheck:
     if isinstance(mission, Mission):
         keys = keys_of_mission(type(mission)).items()
         given = {name: True for name, key in keys if getattr(mission, name) is not key.default}
-        return MissionCheck(
-            f"This {type(mission).__name__}", (), description(mission, {"limits": given})
-        )
+        (mistakes := Mistakes()).attempt(_check_bounds, mission)
+        words = "" if mistakes else description(mission, {"limits": given})
+        return MissionCheck(f"This {type(mission).__name__}", tuple(map(str, mistakes)), words)
     checker = _Checker(str(mission))
     with warnings.catch_warnings(record=True) as caught, ExitStack() as stack:
         warnings.simplefilter("always")
@@ -102,6 +104,8 @@ class _Checker:
             file, sweep = self._first_sound_case(Sweep(file))
             values = file.values()
         design = Builder(values, self._inputs, self.mistakes).mission()
+        if not (self.mistakes or sweep):
+            self.mistakes.attempt(_check_bounds, design)
         if self.mistakes:
             return ""
         return description(design, values.tables, self._inputs.postponed, sweep)
@@ -161,6 +165,13 @@ class _Checker:
                 sound.append(case)
         self._inputs.postponed.clear()
         return (sound or cases)[0], list(sweep_lines(sweep, len(cases), refusals))
+
+
+def _check_bounds(mission: Mission) -> None:
+    try:
+        require_possible(mission.spec)
+    except NoSolution as refusal:
+        raise InputError(str(refusal), key="spacecraft") from None
 
 
 def _is_whole(value: str) -> bool:

@@ -18,7 +18,8 @@ from ._stages import Stages
 
 # In about radians of an orbit. A firing that keeps its direction over the first loses 0.3%.
 STAGE_ANGLE, _COAST_ANGLE = 0.26, 0.4
-_LEAST_STAGES = 120
+# A short flight can afford stages of half that length.
+_LEAST_STAGES, _FEW_STAGES = 120, 300
 # Far from both bodies the Moon's motion sets the pace.
 _LONGEST_DAYS = 1.0
 # The engine keeps this far from a penumbra, and so at least half as far once the gaps are closed.
@@ -35,7 +36,7 @@ def laid(task: EngineTask, guess: Trajectory) -> tuple[Stages, NDArray[np.intp]]
         first, last = np.interp(ends, samples, angles)
         duty = duties.get(number, 0.0)
         count = int((last - first) / (STAGE_ANGLE if duty else _COAST_ANGLE)) + 1
-        count = max(count, _LEAST_STAGES * bool(duty))
+        count = max(count, min(max(2 * count, _LEAST_STAGES), _FEW_STAGES) * bool(duty))
         inner = np.interp(np.linspace(first, last, count + 1)[1:-1], angles, samples)
         spans.append(np.append(ends[0], inner))
         shares.append(np.full(count, duty))
@@ -106,6 +107,21 @@ def aligned(stages: Stages) -> Stages:
     is_alone = fills[2:] + fills[:-2] == 0
     aligns = np.where(lean == 0, np.arange(len(lean)) % 2 == 0, lean > 0)
     return replace(stages, aligns=np.where(stages.duties < 1, 0.0, np.where(is_alone, 0.5, aligns)))
+
+
+def gathered(stages: Stages) -> Stages:
+    """The outermost firing of a burn moves into any room beside it, which saves an ignition."""
+    full = stages.durations * (stages.rooms == 1)
+    fills = np.pad(full * np.minimum(stages.sizes, 1), 1)
+    own, is_on = np.arange(1, len(fills) - 1), np.pad(stages.sizes > 0, 1)
+    for way in (1, -1):
+        is_inner = is_on[own] & np.roll(is_on, -way)[own] & np.roll(is_on, way)[own]
+        takers = own[is_inner & ~np.roll(is_on, 2 * way)[own]]
+        moved = np.minimum(full[takers - 1] - fills[takers], fills[takers - way])
+        fills[takers] += moved
+        fills[takers - way] -= moved
+    sizes = np.where(full > 0, fills[own] / stages.durations, stages.sizes)
+    return aligned(replace(stages, thrusts=stages.directions * sizes[:, None]))
 
 
 def lit(stages: Stages, only_narrows: bool = False) -> Stages:

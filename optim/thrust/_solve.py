@@ -22,7 +22,7 @@ from ._chain import Chain
 from ._charts import Charts
 from ._convex import Prices
 from ._descent import ConvexDescent, overthrust, widest_gap
-from ._grid import SHADOW_MARGIN_S, STAGE_ANGLE, aligned, laid, lit, sunlit
+from ._grid import SHADOW_MARGIN_S, STAGE_ANGLE, aligned, gathered, laid, lit, sunlit
 from ._stages import SPENT, Stages
 
 
@@ -40,13 +40,15 @@ _NEAR, _CLOSED = 3e-3, 2e-9
 _MOST_CLOSING_STEPS, _MOST_CLOSINGS = 12, 5
 # The stages are laid again when one has stretched by this factor.
 _MOST_STRETCH = 1.8
-# Thrust beyond the engine's is gone below this share of the delta-v. Its price has this bound.
-_NO_OVERTHRUST, _MOST_SURCHARGE = 1e-5, 1500.0
+# Thrust beyond the engine's is gone below this share of the delta-v. While a round leaves this
+# share of it, its price rises, up to a bound.
+_NO_OVERTHRUST, _SLOW_FALL, _MOST_SURCHARGE = 1e-5, 0.8, 1500.0
+# With less of it than this, the gaps may still be closed.
+_MUCH_OVERTHRUST = 1e-3
 _SHORTEST_FIRING_S = 1.0
-# To tell what would do, an engine is made stronger by this factor, then by its square, and so on.
-_STRONGER, _MOST_STRENGTHENINGS = 1.15, 8
-# Burns that take this share of a flight are nearly impulses. The thrust then falls by this factor.
-_BRIEF_SHARE, _WEAKER = 0.01, 1.8
+# A stronger engine has at least this many times the thrust, and gives the guess's impulses in this
+# share of its time. It is then weakened by this factor in each step.
+_STRONGER, _BRIEF_SHARE, _WEAKER = 8.0, 0.01, 1.6
 # A draft's objective has its thrust beyond the engine's at this price.
 _DRAFT_SURCHARGE = 5.0
 _LOG = logging.getLogger(__name__)
@@ -54,42 +56,35 @@ _LOG = logging.getLogger(__name__)
 
 def with_low_thrust(task: EngineTask, guess: Trajectory, *, draft: bool = False) -> Flown:
     """The waypoints' times are those on the guess. Failure is the optimum's status."""
-    first = latest = _persisted(task, guess, DRAFT if draft else FINAL)
-    for power in range(1, _MOST_STRENGTHENINGS + 1):
-        if not latest.is_too_weak:
+    effort = DRAFT if draft else FINAL
+    if (first := _flown(task, guess, effort)).has_converged:
+        return first._replace(is_too_weak=False)
+    # A stronger engine is given the guess, and is then weakened for as long as it can fly.
+    factor = burning_share(task.engine, guess) / _BRIEF_SHARE
+    factor, enough = max(factor, _STRONGER * (first.is_too_weak and not draft)), None
+    while factor > 1:
+        stronger = task._replace(engine=task.engine.times(factor))
+        if not (flown := _flown(stronger, guess, DRAFT)).has_converged or flown.is_too_weak:
             break
-        engine = task.engine.times(_STRONGER ** (power * (power + 1) / 2))
-        stronger = _at(task, latest.optimum.waypoint_times)._replace(engine=engine)
-        if (latest := _flown(stronger, latest.optimum.trajectory, FINAL)).has_converged:
-            complaint = f"for this route the engine is too weak: {engine.thrust_n:.3g} N would do"
-            return first._replace(optimum=replace(first.optimum, complaint=complaint))
-    return first._replace(is_too_weak=False)
+        times, guess = flown.optimum.waypoint_times, flown.optimum.trajectory
+        task, enough, factor = _at(task, times), _at(stronger, times), factor / _WEAKER
+    if enough and factor <= 1 and (flown := _flown(task, guess, effort)).has_converged:
+        return flown._replace(is_too_weak=False)
+    if draft or not (enough and _flown(enough, guess, FINAL).has_converged):
+        return first._replace(is_too_weak=False)
+    complaint = f"for this route the engine is too weak: {enough.engine.thrust_n:.3g} N would do"
+    return first._replace(optimum=replace(first.optimum, complaint=complaint), is_too_weak=True)
 
 
 def with_burns_spread(task: EngineTask, impulses: Trajectory, flown: Flown | None) -> Flown:
     """Over the task's spans of low thrust: finite burns if they were `flown`, or else impulses."""
     if flown is None:
-        return _persisted(task, impulses, FINAL)
+        return with_low_thrust(task, impulses)
     times = [
         row[Side.CUTOFF if number - 1 in task.thrusts else Side.IGNITION]
         for number, row in enumerate(flown.times.tolist())
     ]
     return _flown(_at(task, times), flown.optimum.trajectory, FINAL)
-
-
-def _persisted(task: EngineTask, guess: Trajectory, effort: Effort) -> Flown:
-    """If it fails, the guess's impulses are given to a strong engine, and that is weakened."""
-    if (first := _flown(task, guess, effort)).has_converged or first.is_too_weak:
-        return first
-    if (factor := burning_share(task.engine, guess) / _BRIEF_SHARE) <= 1:
-        return first
-    while factor > 1:
-        flown = _flown(task._replace(engine=task.engine.times(factor)), guess, DRAFT)
-        if not flown.has_converged:
-            return first
-        task, guess = _at(task, flown.optimum.waypoint_times), flown.optimum.trajectory
-        factor /= _WEAKER
-    return _flown(task, guess, effort)
 
 
 def _at(task: EngineTask, times: Iterable[float]) -> EngineTask:
@@ -124,12 +119,12 @@ class _Run:
         if not np.isfinite(chain.stages.states).all():
             raise PropagationError("the guess falls into a body")
         chain, is_settled = self._descended(chain, effort)
+        self.is_too_weak = overthrust(chain) > _MUCH_OVERTHRUST * chain.stages.spent[-1]
         if effort == DRAFT and widest_gap(chain) < _NEAR:
             return self._optimum(chain, "draft")
-        excess = overthrust(chain) / max(chain.stages.spent[-1], 1e-9)
-        if widest_gap(chain) < _NEAR and is_settled and excess > _NO_OVERTHRUST:
-            self.is_too_weak = True
+        if self.is_too_weak:
             return self._optimum(chain, "failed", "it needs more thrust than the engine has")
+        chain = replace(chain, stages=gathered(chain.stages))
         for _ in range(_MOST_CLOSINGS):
             if widest_gap(chain := self._closed(chain)) > _CLOSED:
                 return self._optimum(chain, "failed")
@@ -141,7 +136,7 @@ class _Run:
         return self._optimum(chain, "failed", complaint)
 
     def _descended(self, chain: Chain, effort: Effort) -> tuple[Chain, bool]:
-        descent, merit, merits = self._descent, np.inf, list[float]()
+        descent, merit, over, merits = self._descent, np.inf, np.inf, list[float]()
         while descent.iterations < effort.steps:
             for _ in range(_ROUND):
                 if not (stepped := descent.stepped(chain)):
@@ -154,14 +149,12 @@ class _Run:
             is_settled = abs(before - merit) < effort.gain * scale and widest_gap(chain) < _NEAR
             is_settled |= is_still and widest_gap(chain) < _NEAR and not self._has_limits
             self._keep_adjoints(chain)
-            is_slow = abs(before - merit) < 0.1 * descent.surcharge * overthrust(chain)
-            is_short = overthrust(chain) > _NO_OVERTHRUST * scale
-            if is_short and (is_settled or is_slow):
-                if descent.surcharge < _MOST_SURCHARGE:
-                    descent.surcharge, is_settled = 3 * descent.surcharge, False
-                else:
-                    is_settled = widest_gap(chain) < _NEAR
-            if is_settled and not self._is_stretched(chain):
+            was_over, over = over, overthrust(chain)
+            if (is_short := over > _NO_OVERTHRUST * scale) and over > _SLOW_FALL * was_over:
+                if descent.surcharge > _MOST_SURCHARGE:
+                    break
+                descent.surcharge *= 3
+            if is_settled and not (is_short or self._is_stretched(chain)):
                 self._note("low thrust", chain, True)
                 return chain, True
             merits = [*merits, merit] if widest_gap(chain) < _NEAR and not is_short else []

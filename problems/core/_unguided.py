@@ -16,7 +16,7 @@ from moonshoot.initial_guess.direct import (
 )
 from moonshoot.initial_guess.tours import guesses_of, toured
 from moonshoot.problems.search import ByObjective, Candidate, Search
-from moonshoot.problems.solutions import NoSolution, Solution
+from moonshoot.problems.solutions import EngineTooWeak, NoSolution, Solution
 
 from ._outline import Part, going_on_from, stages_of
 from ._plan import UnfitGuess
@@ -83,6 +83,7 @@ def best_of(guesses: Sequence[Trajectory], solve: Callable[..., Solution], draft
         archive = Search(contest, None, solved).run(guesses[:_FINISHED])
     if found := contest.best(archive.drafts if draft else archive.finished):
         return found[0].solution
-    if isinstance(failure := errors[-1 if archive.drafts else 0], UnfitGuess):
+    weak = [error for error in errors if isinstance(error, EngineTooWeak)]
+    if isinstance(failure := (weak or errors)[-1 if archive.drafts else 0], UnfitGuess):
         raise NoSolution(f"the search found no guess that suits the phases ({failure}); give one")
     raise failure

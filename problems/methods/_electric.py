@@ -7,7 +7,7 @@ from moonshoot.dynamics import Trajectory
 from moonshoot.problems.generators import Spirals
 from moonshoot.problems.search import Archive, ByTimeAllowed, Candidate, Contest, Search, Unwanted
 from moonshoot.problems.solutions import Solution
-from moonshoot.problems.spec import Context, Found, Generator
+from moonshoot.problems.spec import Context, Found, Generator, require_possible
 
 from ._transfer import BetweenAnyEnds
 
@@ -22,6 +22,10 @@ class UnderThrust(BetweenAnyEnds):
     @property
     def contest(self) -> Contest:  # type: ignore[override]
         return ByTimeAllowed(rounds=3, is_persistent=True)
+
+    def prepare(self) -> None:
+        require_possible(self.spec)
+        super().prepare()
 
     def screened(self, found: Found, unserved: list[str], context: Context) -> Found:
         return found

@@ -19,6 +19,8 @@ _CLOSE_FACTOR, _CLOSE_M_S = 1.15, 5.0
 # Low thrust is slow to finish. A draft within half a percent of the best is taken to be the same
 # path, and one that is a tenth dearer to have no chance.
 _SAME_DRAFT, _DEAREST_DRAFT = 1.005, 1.1
+# Two that agree this well are taken for the optimum, and end the drafting.
+_SAME_COST = 1.0005
 
 
 class ByGroup(Contest):
@@ -101,9 +103,16 @@ class ByObjective(Contest):
     def rank(self, candidate: Candidate) -> float:
         return candidate.solution.objective
 
+    def room(self, archive: Archive) -> int:
+        """One at a time, until the two best drafts under low thrust prove to be the same."""
+        ranks = sorted(
+            self.rank(d) for d in archive.drafts if d.solution.trajectory.powered_segments
+        )
+        return int(len(ranks) < 2 or ranks[1] > _SAME_COST * ranks[0])
+
     def promising(self, archive: Archive, is_first_round: bool) -> list[Candidate]:
         drafts = self.best(archive.drafts)
-        if drafts and drafts[0].solution.thrust_arcs:
+        if drafts and drafts[0].solution.trajectory.powered_segments:
             least = self.rank(drafts[0])
             drafts[1:] = [d for d in drafts if _SAME_DRAFT < self.rank(d) / least < _DEAREST_DRAFT]
         return super().promising(replace(archive, drafts=drafts), is_first_round)

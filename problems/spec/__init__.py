@@ -24,5 +24,6 @@ from ._spec import (
     least_distances,
     phases_of,
     real_settings,
+    require_possible,
     wait_hours,
 )

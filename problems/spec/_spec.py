@@ -16,6 +16,7 @@ from moonshoot.initial_guess.frozen import MAX_LIFE_YEARS
 from moonshoot.problems.core import Phase, check_limits
 from moonshoot.problems.navigation import Navigation, check_schedule
 from moonshoot.problems.phases import Coast, Launch, Stay
+from moonshoot.problems.solutions import NoSolution
 from moonshoot.problems.spirals import require_bounds
 from moonshoot.problems.targets import as_target
 
@@ -131,8 +132,6 @@ class Spec:
         # These take the rules above for granted.
         for rule in () if mistakes else (_check_legs, _check_corrections):
             mistakes.attempt(rule, self)
-        if not mistakes:
-            mistakes.attempt(_check_spirals, self)
         return mistakes
 
 
@@ -181,6 +180,20 @@ def final_stay(spec: Spec) -> Stay | None:
     return Stay(leg.target, revolutions=3, min_days=40) if spec.system else leg.target
 
 
+def require_possible(spec: Spec) -> None:
+    """Raise `NoSolution` if a bound shows, with no flight, that its engine cannot do it."""
+    if not (spec.spacecraft and spec.is_electric):
+        return
+    limits = spec.first_burn_after_hours, spec.max_tof_days, least_distances(spec)
+    for errand in errands_of(spec.flight, spec.spacecraft, *limits):
+        if errand.target is None and must_spiral(spec.flight, spec.spacecraft):
+            raise NoSolution(
+                "this engine must spiral, and no spiral is aimed at an entry, an impact or a "
+                "landing. End in an orbit, and design the last descent from there"
+            )
+        require_bounds(errand)
+
+
 def _check_engine(spec: Spec) -> None:
     check_limits(DATED, spec.spacecraft, spec.max_burn_hours, math.inf)
 
@@ -196,27 +209,6 @@ def _check_aim(spec: Spec) -> None:
         raise InputError(
             f'minimise = "time" needs a spacecraft with a thrust_n, {why}', key="minimise"
         )
-
-
-def _check_spirals(spec: Spec) -> None:
-    if not (spec.spacecraft and spec.is_electric):
-        return
-    if spec.navigation:
-        raise InputError(
-            "navigation plans corrections between burns, and this engine thrusts for much of the "
-            "flight, where it would correct by steering. Leave navigation out, and keep a margin "
-            "with duty_cycle and dry_mass_kg",
-            key="navigation",
-        )
-    limits = spec.first_burn_after_hours, spec.max_tof_days, least_distances(spec)
-    for errand in errands_of(spec.flight, spec.spacecraft, *limits):
-        if errand.target is None and must_spiral(spec.flight, spec.spacecraft):
-            raise InputError(
-                "this engine must spiral, and no spiral is aimed at an entry, an impact or a "
-                "landing. End in an orbit, and design the last descent from there",
-                key="thrust_n",
-            )
-        require_bounds(errand)
 
 
 def _check_shadows(spec: Spec) -> None:
@@ -264,6 +256,13 @@ def _check_legs(spec: Spec) -> None:
 
 
 def _check_corrections(spec: Spec) -> None:
+    if spec.navigation and spec.is_electric:
+        raise InputError(
+            "navigation plans corrections between burns, and this engine thrusts for much of the "
+            "flight, where it would correct by steering. Leave navigation out, and keep a margin "
+            "with duty_cycle and dry_mass_kg",
+            key="navigation",
+        )
     if spec.navigation:
         # How long a stay lasts is known only once it is flown.
         is_open = isinstance(spec.legs[-1].target, Stay) or spec.epoch is not None

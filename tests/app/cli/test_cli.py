@@ -43,6 +43,7 @@ def test_examples_are_listed_and_printed(command):
         "cubesat",
         "disposal",
         "frozen-relay",
+        "geo-climb",
         "gto-to-nrho",
         "halo-nrho",
         "lunar-orbit",
@@ -59,6 +60,7 @@ def test_examples_are_listed_and_printed(command):
         "sun-earth-l2",
         "tess",
         "tess-month",
+        "tug",
     ]
     assert "period_days = 6.56" in command("example", "capstone").stdout
 

@@ -102,8 +102,8 @@ def test_a_saved_solution_and_its_exports_keep_the_thrust(results, tmp_path):
 @pytest.mark.mission
 def test_an_engine_that_cannot_burn_enough_in_time_is_refused_with_a_thrust(tmp_path):
     (tmp_path / "m.toml").write_text(MISSION.replace("thrust_n = 50", "thrust_n = 0.5"))
-    # 27.1 kg at 220 s are 58,500 N s, or 2.26 N for 0.3 days.
-    with pytest.raises(moonshoot.NoSolution, match=r"too weak.* over 2\.2\d N"):
+    # Even impulses take 27.1 kg at 220 s, which are 58,500 N s, or 2.26 N for 0.3 days.
+    with pytest.raises(moonshoot.NoSolution, match=r"too weak.* over 2\.(2[6-9]|3) N"):
         moonshoot.run(tmp_path / "m.toml", workers=1)
 
 

@@ -147,7 +147,7 @@ def test_an_eclipse_is_shortened_to_its_limit_at_a_price():
         (lambda: EphemerisModel(moon_degree=121), "120"),
         (lambda: Problem(Departure(LOW), Thrust(), Arrival(HIGH), model=TwoBody()), "thrust_n"),
         (lambda: spiral(Thrust(duty_cycle=1.5)), "duty_cycle"),
-        (lambda: spiral(Thrust(), thrust_n=1e-3), "times the thrust would do"),
+        (lambda: spiral(Thrust(), thrust_n=1e-4), r"limit is 2,000; that needs about 0\.000\d+ N"),
         (lambda: raising(200, max_burn_hours=0), "max_burn_hours"),
         (lambda: raising(200, max_eclipse_hours=1), "max_eclipse_hours"),
     ],
