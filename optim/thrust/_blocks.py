@@ -21,7 +21,7 @@ from ._stages import DAYS, SPENT, WIDTH
 
 BLOCKS, POINTS = 24, 32
 _NUDGE = 1e-7
-_MOST_ECCENTRICITY = 0.985
+_ROUND_ECCENTRICITY, _MOST_ECCENTRICITY = 0.1, 0.985
 
 
 class Setting(NamedTuple):
@@ -53,6 +53,16 @@ class Setting(NamedTuple):
         return gauss, drifts
 
 
+def partway(first: Array, last: Array, shares: Array | float) -> Array:
+    """Between two orbits. An apse that turns goes on an arc, as its chord would round the orbit."""
+    nodes = first + np.expand_dims(shares, -1) * (last - first)
+    a, b, chord = (np.hypot(each[..., 1], each[..., 2]) for each in (first, last, nodes))
+    alike = np.vecdot(first[..., 1:3], last[..., 1:3]).clip(min=0) ** 2
+    growth = (a + shares * (b - a)) / (chord + 1e-12) - 1
+    nodes[..., 1:3] *= (1 + growth * alike / (alike + _ROUND_ECCENTRICITY**4))[..., None]
+    return nodes
+
+
 @dataclass(frozen=True, eq=False)
 class Blocks:
     """`light` is the share of each point's time in which the engine may run."""
@@ -68,7 +78,7 @@ class Blocks:
 
     @cached_property
     def middles(self) -> Array:
-        return (self.nodes[1:] + self.nodes[:-1]) / 2
+        return partway(self.nodes[:-1], self.nodes[1:], 0.5)
 
     @cached_property
     def scales(self) -> Array:
@@ -96,8 +106,12 @@ class Blocks:
         slopes[:, :, :6] = np.moveaxis(rates[1:] - rates[0], 0, 2) / _NUDGE
         slopes[:, :6, SPENT] = pushed[0] / setting.exhaust_m_s
         slopes[:, SPENT, SPENT] = rates[0, :, SPENT] / setting.exhaust_m_s
-        halves = slopes * days[:, None, None] / 2
-        solved = np.linalg.inv(np.eye(WIDTH) - halves)
+        (first, last), nudges = (self.nodes[:-1], self.nodes[1:]), _NUDGE * np.eye(WIDTH)[:, None]
+        by_first, by_last = (
+            slopes @ np.moveaxis(middles - self.middles, 0, 2) * days[:, None, None] / _NUDGE
+            for middles in (partway(first + nudges, last, 0.5), partway(first, last + nudges, 0.5))
+        )
+        solved = np.linalg.inv(np.eye(WIDTH) - by_last)
         pushes = np.zeros((BLOCKS, POINTS, WIDTH, 4))
         pushes[..., :6, :3], pushes[..., SPENT, 3] = gauss[0, ..., :6, :], shares[0]
         pushes = solved[:, None] @ pushes * (full * days[:, None])[..., None, None]
@@ -108,7 +122,7 @@ class Blocks:
         stiffness = np.append(own, own[-1])[:, None] / self.scales**2 * (np.arange(WIDTH) < 5)
         stretches = np.matvec(solved, rates[0]) * (days / np.sqrt(3 * own))[:, None]
         capacity = whole[:, None] * gauss[0, ..., 6, 0] * (self.light + 0.01)
-        free, moves = 3.0 * (np.arange(WIDTH) < 5), solved @ (np.eye(WIDTH) + halves)
+        free, moves = 3.0 * (np.arange(WIDTH) < 5), solved @ (np.eye(WIDTH) + by_first)
         given: Any = (
             self.thrusts,
             self._slopes,

@@ -13,7 +13,7 @@ from moonshoot.dynamics.propagation import PackedSegments, is_shadowed
 from moonshoot.dynamics.states import unit, wrapped
 from moonshoot.optim.transcription import Engine
 
-from ._blocks import BLOCKS, POINTS, Blocks, Setting
+from ._blocks import BLOCKS, POINTS, Blocks, Setting, partway
 from ._descent import ConvexDescent, overthrust, widest_gap
 from ._ends import SketchEnd, equinoctial_axes, orientations, placed
 from ._stages import DAYS, SPENT, WIDTH
@@ -183,9 +183,9 @@ class Sketch:
         return times / times[-1] * (self.spiral.duration or times[-1])
 
     def _at(self, times: Array) -> Array:
-        return np.column_stack(
-            [np.interp(times, self._times, each) for each in self.blocks.nodes.T]
-        )
+        places, nodes = np.interp(times, self._times, range(BLOCKS + 1)), self.blocks.nodes
+        own = np.minimum(places.astype(int), BLOCKS - 1)
+        return partway(nodes[own], nodes[own + 1], places - own)
 
     def _motions(self, elements: Array) -> Array:
         roundness = 1 - (elements[:, 1:3] ** 2).sum(axis=1)

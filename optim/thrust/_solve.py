@@ -124,7 +124,10 @@ class _Run:
             return self._optimum(chain, "draft")
         if self.is_too_weak:
             return self._optimum(chain, "failed", "it needs more thrust than the engine has")
-        chain = replace(chain, stages=gathered(chain.stages))
+        # The rests of a weekly duty are no room to be filled.
+        if self._engine.weekly_duty == 1:
+            tidy = self._closed(replace(chain, stages=gathered(chain.stages)))
+            chain = tidy if widest_gap(tidy) < _CLOSED else chain
         for _ in range(_MOST_CLOSINGS):
             if widest_gap(chain := self._closed(chain)) > _CLOSED:
                 return self._optimum(chain, "failed")
