@@ -3,8 +3,9 @@
 Lengths are km from the first body, and times are days since the departure.
 """
 
+import math
 from base64 import b64encode
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ _SUN_MATTERS_KM = 600_000.0
 _CLOSE = 0.17
 _POINTS_PER_STEP = 12
 _MOST_FLYBY_VIEWS = 12
-# Each event adds two points to the path, so only the largest 150 of each kind are shown.
+# Each event adds two points to the path, so only 150 of each kind are shown.
 _MOST_EVENTS = 150
 
 
@@ -84,8 +85,12 @@ def natural_frame(path: Trajectory) -> Frame | None:
 def _times(path: Trajectory, most: int) -> Array:
     """They crowd where the path bends, as the integrator's steps do."""
     steps = path.sample_times(1)
-    places = np.linspace(0, len(steps) - 1, min(_POINTS_PER_STEP * len(steps), most))
-    return np.interp(places, np.arange(len(steps)), steps)
+    marks = np.arange(len(steps), dtype=float)
+    if len(steps) > most / 2:
+        # A spiral's few wide revolutions fill the view, and so get more than their share.
+        marks += len(steps) * (steps - steps[0]) / np.ptp(steps)
+    places = np.linspace(0, marks[-1], min(_POINTS_PER_STEP * len(steps), most))
+    return np.interp(places, marks, steps)
 
 
 def _places(path: Trajectory, times: Array) -> dict[str, Array]:
@@ -106,20 +111,26 @@ def _places(path: Trajectory, times: Array) -> dict[str, Array]:
 def _events(solution: Solution) -> Iterator[tuple[str, float, float, str]]:
     """Each one's kind, its start, its end, and its description."""
     hour = solution.model.day / 24
-    burns = zip(solution.burns, solution.burn_hours, strict=True)
-    for burn, hours in sorted(burns, key=lambda each: -each[0].dv_m_s)[:_MOST_EVENTS]:
+    burns = list(zip(solution.burns, solution.burn_hours, strict=True))
+    for burn, hours in _greatest(burns, lambda each: each[0].dv_m_s):
         lasting = f" over {described_hours(hours)}" if hours else ""
         yield "burn", burn.time, burn.time + hours * hour, f"burn of {burn.dv_m_s:.2f} m/s{lasting}"
     if (insertion := solution.insertion_m_s) is not None:
         time = solution.arrival_time
         yield "burn", time, time, f"insertion of {insertion:.2f} m/s"
-    for flyby in sorted(solution.flybys, key=lambda each: each.altitude_km)[:_MOST_EVENTS]:
+    for flyby in _greatest(solution.flybys, lambda each: -each.altitude_km):
         text = f"{flyby.body.title()} flyby, {flyby.altitude_km:,.0f} km up"
         yield "flyby", flyby.time, flyby.time, text
     eclipses = solution.eclipses if solution.model.is_dated else ()
-    for eclipse in sorted(eclipses, key=lambda each: -each.hours)[:_MOST_EVENTS]:
+    for eclipse in _greatest(eclipses, lambda each: each.hours):
         text = f"eclipse by the {eclipse.body.title()}, {eclipse.hours:.2f} hours"
         yield "eclipse", eclipse.time, eclipse.time + eclipse.hours * hour, text
+
+
+def _greatest(events: Sequence[Any], size: Callable[[Any], float]) -> list[Any]:
+    """Of each run of neighbours, so that they still show all through the flight."""
+    run = max(math.ceil(len(events) / _MOST_EVENTS), 1)
+    return [max(events[first : first + run], key=size) for first in range(0, len(events), run)]
 
 
 def _views(

@@ -33,7 +33,7 @@ def spiral_figure(solution: Solution) -> Figure:
         for axes, line in zip((sizes, sizes, shapes, tilts), lines, strict=True):
             axes.plot(passed, np.where(is_shown, line, np.nan), color=colour, lw=0.9)
         sizes.lines[-1].set_label(f"about the {body.title()}")
-    sizes.set(ylabel="periapsis and apoapsis (km from the centre)", yscale="log")
+    sizes.set(ylabel="apsides (km from the centre)", yscale="log")
     sizes.set_ylim(top=min(sizes.get_ylim()[1], 2e6))
     sizes.legend(frameon=False)
     shapes.set(ylabel="eccentricity", ylim=(0, 1))

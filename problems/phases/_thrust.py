@@ -18,7 +18,7 @@ class Thrust(Phase):
     """Let time pass, with the spacecraft's engine on wherever that pays, in the best direction.
 
     With a `duty_cycle` below 1, every firing is followed by a rest that leaves it that share of
-    their time together.
+    their time together. With no guess, it spirals for up to 2,000 revolutions.
     """
 
     min_days: float = 0.0
