@@ -10,6 +10,7 @@ from moonshoot.problems.navigation import budgets
 
 # Starting a process for each core takes about as long as flying 2,000 samples in this one.
 _FEW_SAMPLES = 2000
+_MOST_BURNS, _MOST_FIRINGS = 100, 3000
 
 
 def navigate(
@@ -29,6 +30,11 @@ def navigate(
     require("navigation", navigation, Navigation, "a Navigation")
     if solution.status in ("draft", "failed"):
         raise InputError(f"the solution is {solution.status!r}, so it has gaps and cannot be flown")
+    if len(solution.burns) > _MOST_BURNS or len(solution.thrust_arcs) > _MOST_FIRINGS:
+        raise InputError(
+            f"navigation plans corrections between at most {_MOST_BURNS} burns, of "
+            f"{_MOST_FIRINGS:,} firings in all. A spiral corrects by steering instead"
+        )
     if workers is None and scheduler is None and navigation.samples <= _FEW_SAMPLES:
         workers = 1
     with shown(progress) as tell, open_workers(workers, scheduler, tell) as pool:

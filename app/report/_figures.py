@@ -11,6 +11,7 @@ from matplotlib.patches import Circle
 from moonshoot.common import InputError, require
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.propagation import PackedSegments
 from moonshoot.dynamics.states import Frame, to_frame
 from moonshoot.problems import Solution
 
@@ -42,7 +43,10 @@ def plot(
         return offsets[:, :3].T * model.length_unit_km / UNIT_KM
 
     def coasts(trajectory: Trajectory) -> list[Array]:
-        pieces = (Trajectory(model, [segment]) for segment in trajectory.segments)
+        """Each by itself, so that a guess's gaps show. A spiral has too many for that."""
+        segments = trajectory.segments
+        is_long = isinstance(segments, PackedSegments)
+        pieces = [trajectory] if is_long else [Trajectory(model, [each]) for each in segments]
         return [xyz(at := piece.sample_times(), piece.states_at(at)) for piece in pieces]
 
     lines = [("trajectory", TRANSFER, coasts(flown))]
@@ -116,9 +120,8 @@ def _natural_centre(path: Trajectory) -> str:
 
 def _draw_thrust(axes: Axes, path: Trajectory, times: Array, points: Array) -> None:
     """The powered parts of a path, whose `points` at those times are columns."""
-    is_on = np.zeros(len(times), dtype=bool)
-    for segment in path.powered_segments:
-        is_on |= (times >= segment.times[0]) & (times <= segment.times[-1])
+    starts, stops = np.reshape([each.times[[0, -1]] for each in path.powered_segments], (-1, 2)).T
+    is_on = np.searchsorted(starts, times, side="right") > np.searchsorted(stops, times)
     if is_on.any():
         shown = np.where(is_on, points, np.nan)
         axes.plot(*shown, color=BURN, lw=2.6, label="thrust", zorder=4)

@@ -2,5 +2,5 @@
 
 from ._ephemeris import EphemerisModel
 from ._idealised import CR3BP, Bicircular, TwoBody
-from ._model import DatedModel, Model
+from ._model import DatedModel, Model, spun
 from ._spacecraft import Spacecraft

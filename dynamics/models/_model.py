@@ -143,12 +143,6 @@ class Model(ABC):
         return states
 
     @converts_units
-    def spun(self, times: ArrayLike) -> Array:
-        """Matrices from the model's axes, at those times after some start, to those it had then."""
-        angles = self.spin * np.asarray(times)[..., None, None]
-        flat = _ABOUT_Z.T @ _ABOUT_Z
-        return np.asarray(np.eye(3) + (np.cos(angles) - 1) * flat + np.sin(angles) * _ABOUT_Z.T)
-
     @abstractmethod
     def _field(self, first: float, last: float) -> Field:
         """What the kernel needs to fly between two times."""
@@ -219,3 +213,10 @@ class DatedModel(Model):
         pole = np.array([math.cos(dec) * math.cos(ra), math.cos(dec) * math.sin(ra), math.sin(dec)])
         node = np.array([-math.sin(ra), math.cos(ra), 0.0])
         return np.array([node, np.cross(pole, node), pole])
+
+
+def spun(model: Model, times: ArrayLike) -> Array:
+    """Matrices from the model's axes, at those times after some start, to those it had then."""
+    angles = model.spin * np.asarray(times)[..., None, None]
+    flat = _ABOUT_Z.T @ _ABOUT_Z
+    return np.asarray(np.eye(3) + (np.cos(angles) - 1) * flat + np.sin(angles) * _ABOUT_Z.T)

@@ -112,7 +112,11 @@ class Chain:
 
     def moved(self, changes: Array, thrusts: Array) -> "Chain | None":
         stages, charts = self.stages, self.stages.charts
-        times = self._times(changes)
+        times, changes = self._times(changes), changes.copy()
+        # A date is rounded to a tenth of a microsecond, and thousands of such gaps would add up.
+        late = (times - charts.times) - changes[:, DAYS] * charts.model.day
+        rates = np.sqrt(charts.gms * charts.elements[:, 0]) / charts.distances**2
+        changes[:, LONGITUDE] += late * rates * charts.has_elements
         thrusts = np.matvec(charts.rotations(changes, times)[:-1], thrusts[:, 0])
         thrusts *= (stages.duties > 0)[:, None]
         if self.is_full is not None:

@@ -9,6 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from moonshoot.dynamics import Conic, Model, Trajectory
 from moonshoot.dynamics.constants import EARTH_J2, Array
+from moonshoot.dynamics.models import spun
 from moonshoot.dynamics.propagation import PackedSegments, is_shadowed
 from moonshoot.dynamics.states import unit, wrapped
 from moonshoot.optim.transcription import Engine
@@ -194,7 +195,7 @@ class Sketch:
         )
 
     def _axes_at(self, times: Array) -> Array:
-        return self.axes @ self.spiral.model.spun(times)
+        return self.axes @ spun(self.spiral.model, times)
 
     def _in_model(self, times: Array, offsets: Array) -> Array:
         turned = (offsets.reshape(-1, 2, 3) @ self._axes_at(times)).reshape(-1, 6)
@@ -210,7 +211,7 @@ def _first_sketch(spiral: Spiral) -> Sketch:
             ends.append(SketchEnd.of_conic(given, model, spiral.time + time))
         else:
             offset = model.to_body(body, spiral.time + time, given).reshape(2, 3)
-            ends.append(SketchEnd.of_state(gm, (offset @ model.spun(time).T).ravel()))
+            ends.append(SketchEnd.of_state(gm, (offset @ spun(model, time).T).ravel()))
     axes = model.equator(body, spiral.time)
     first = ends[0].nearest(*ends[1].nearest(axes[2], axes[0]))
     if (first[0] + ends[1].nearest(*first)[0]) @ axes[2] < 0:
@@ -273,7 +274,7 @@ def _setting(spiral: Spiral, axes: Array, ends: tuple[SketchEnd, SketchEnd]) -> 
         apart = model.body_states(other, spiral.time + times) - model.body_states(
             body, spiral.time + times
         )
-        apart = np.matvec(axes @ model.spun(times), apart[:, :3])
+        apart = np.matvec(axes @ spun(model, times), apart[:, :3])
         strengths, ways = model.gm(other) / np.vecdot(apart, apart) ** 1.5 / len(times), unit(apart)
         tide += 3 * (strengths * ways.T) @ ways - strengths.sum() * np.eye(3)
     highest = (_MOST_TIDE * gm / max(np.abs(np.linalg.eigvalsh(tide)).max(), 1e-30)) ** (1 / 3)

@@ -8,6 +8,7 @@ import numpy as np
 
 from moonshoot.dynamics import Conic, Trajectory, propagate
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.models import spun
 from moonshoot.dynamics.propagation import joined
 from moonshoot.dynamics.states import apsides, eccentricity_vectors, momentum, plane_axes, unit
 from moonshoot.optim.thrust import Sketch, Spiral
@@ -125,7 +126,7 @@ class Rim:
     def detours_m_s(self, times: Array, states: Array) -> Array:
         """Roughly what those orbits take beyond the usual one."""
         pairs = self._model.to_body(self.well.body, times, states).reshape(-1, 2, 3)
-        offsets = (pairs @ self._model.spun(times - self.well.errand.time).mT).reshape(-1, 6)
+        offsets = (pairs @ spun(self._model, times - self.well.errand.time).mT).reshape(-1, 6)
         normals, apses = unit(momentum(offsets)), eccentricity_vectors(self._gm, offsets)
         tilts = np.arccos((normals @ self._normal).clip(-1, 1))
         if self._is_node_free:
@@ -170,5 +171,5 @@ class Rim:
             :, None
         ] * ahead
         offsets = np.stack([(p / closeness)[:, None] * up, velocities], axis=1)
-        offsets = offsets @ self._model.spun(times - self.well.errand.time)
+        offsets = offsets @ spun(self._model, times - self.well.errand.time)
         return self._model.from_body(self.well.body, times, offsets.reshape(-1, 6))

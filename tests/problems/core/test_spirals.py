@@ -112,6 +112,11 @@ def test_too_little_time_is_told_the_days_and_the_thrust_that_it_needs():
         caillau(1, days=20)
 
 
+def test_navigation_refuses_a_long_spiral():
+    with pytest.raises(moonshoot.InputError, match="corrects by steering"):
+        moonshoot.navigate(caillau(0.3))
+
+
 def test_a_long_spiral_is_saved_and_cut_like_any_trajectory(tmp_path):
     solution = caillau(1)
     moonshoot.save(solution, tmp_path / "spiral.json")
