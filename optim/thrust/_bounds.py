@@ -115,7 +115,7 @@ class Conditions:
     def _evaluated(self, stages: Stages) -> tuple[Array, Array]:
         charts, model, nodes = stages.charts, stages.charts.model, self._nodes
         times, states = charts.times[nodes] + self._delays, charts.states[nodes]
-        by_node, rates = charts.jacobians[nodes], np.zeros((len(nodes), 6))
+        by_node, rates = charts.part(nodes).jacobians, np.zeros((len(nodes), 6))
         if len(late := np.flatnonzero(self._delays > 0)):
             pushes = np.vstack([stages.mean_accelerations, np.zeros(3)])[nodes[late]]
             flow = pushed_flow(

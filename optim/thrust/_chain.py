@@ -68,6 +68,7 @@ class Chain:
     @cached_property
     def program(self) -> Linearised:
         stages, charts, model = self.stages, self.stages.charts, self.itinerary.model
+        angles = np.append(self.angles, self.angles[-1])
         (gaps, moves, pushes, rates), (_, slopes, rows) = stages.linearised(), self._asked
         rows = Rows.stacked(rows, *(limit.at(stages) for limit in self.limits))
         if self.is_full is not None:
@@ -81,7 +82,6 @@ class Chain:
         m_s = model.speed_unit_m_s
         full = m_s * stages.accelerations[:-1] * stages.durations
         own = np.append(full * (0.1 + stages.rooms * np.minimum(stages.sizes, 1)), full[-1])
-        angles = np.append(self.angles, self.angles[-1])
         unforeseen = _TIDAL_DAMPING * m_s * charts.speeds * angles * self._tides
         stiffness = np.zeros((len(own), WIDTH))
         stiffness[:, :6] = (own + unforeseen)[:, None] / charts.scales**2

@@ -6,9 +6,9 @@ step may change a whole spiral's size and shape and open no gap. Where no body r
 position and the velocity.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,11 +41,11 @@ class Charts:
         is_round = 1 + charts.elements[:, 1] > _LEAST_ROUNDNESS
         return cls(model, times, states, charts.centres, is_round & (charts.tides < _MOST_TIDE))
 
-    @property
-    def later(self) -> "Charts":
-        """All but the first."""
-        columns: list[Any] = [self.times, self.states, self.centres, self.has_elements]
-        return Charts(self.model, *(column[1:] for column in columns))
+    def part(self, nodes: slice | NDArray[np.intp]) -> "Charts":
+        """With what has been worked out for those already."""
+        part = copy(self)
+        vars(part).update({k: v[nodes] for k, v in vars(self).items() if k != "model"})
+        return part
 
     @cached_property
     def gms(self) -> Array:

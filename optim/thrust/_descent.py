@@ -93,7 +93,7 @@ class ConvexDescent:
                 curvature = _curvature(flight, trial, move, share)
                 if curvature < _MOST_CURVATURE or gap > _WIDEST_GAP or not cuts_left:
                     break
-            share *= _CUT
+            share, trial = share * _CUT, None
         else:
             return None
         assert trial is not None

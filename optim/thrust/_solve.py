@@ -115,10 +115,8 @@ class _Run:
         self._adjoints, self.is_too_weak = np.empty((0, 8)), False
 
     def solved(self, guess: Trajectory, effort: Effort) -> Optimum:
-        chain = self._chain(*laid(self._task, guess), False)
-        if not np.isfinite(chain.stages.states).all():
-            raise PropagationError("the guess falls into a body")
-        chain, is_settled = self._descended(chain, effort)
+        chain, is_settled = self._descended(guess, effort)
+        self._keep_adjoints(chain)
         self.is_too_weak = overthrust(chain) > _MUCH_OVERTHRUST * chain.stages.spent[-1]
         if effort == DRAFT and widest_gap(chain) < _NEAR:
             return self._optimum(chain, "draft")
@@ -128,6 +126,7 @@ class _Run:
         if self._engine.weekly_duty == 1:
             tidy = self._closed(replace(chain, stages=gathered(chain.stages)))
             chain = tidy if widest_gap(tidy) < _CLOSED else chain
+            del tidy
         for _ in range(_MOST_CLOSINGS):
             if widest_gap(chain := self._closed(chain)) > _CLOSED:
                 return self._optimum(chain, "failed")
@@ -138,20 +137,22 @@ class _Run:
             chain = self._chain(lit(chain.stages, only_narrows=True), chain.waypoints, True, duties)
         return self._optimum(chain, "failed", complaint)
 
-    def _descended(self, chain: Chain, effort: Effort) -> tuple[Chain, bool]:
+    def _descended(self, guess: Trajectory, effort: Effort) -> tuple[Chain, bool]:
+        chain = self._chain(*laid(self._task, guess), False)
+        if not np.isfinite(chain.stages.states).all():
+            raise PropagationError("the guess falls into a body")
         descent, merit, over, merits = self._descent, np.inf, np.inf, list[float]()
         while descent.iterations < effort.steps:
             for _ in range(_ROUND):
                 if not (stepped := descent.stepped(chain)):
                     self._note("low thrust", chain, False)
                     return chain, False
-                chain, scale = stepped, max(stepped.stages.spent[-1], 1.0)
+                chain, scale, stepped = stepped, max(stepped.stages.spent[-1], 1.0), None
                 if is_still := descent.promise < effort.gain * scale / _ROUND:
                     break
             before, merit = merit, descent.merit(chain)
             is_settled = abs(before - merit) < effort.gain * scale and widest_gap(chain) < _NEAR
             is_settled |= is_still and widest_gap(chain) < _NEAR and not self._has_limits
-            self._keep_adjoints(chain)
             was_over, over = over, overthrust(chain)
             if (is_short := over > _NO_OVERTHRUST * scale) and over > _SLOW_FALL * was_over:
                 if descent.surcharge > _MOST_SURCHARGE:
@@ -248,8 +249,12 @@ class _Run:
 
     def _keep_adjoints(self, chain: Chain) -> None:
         """As an `Optimum` has them: by the state, and such that the engine switches at 1."""
-        if (adjoints := self._descent.adjoints) is not None:
-            charts, m_s = chain.stages.charts, self._itinerary.model.speed_unit_m_s
+        adjoints = self._descent.adjoints
+        if adjoints is not None and len(adjoints) == len(chain.stages.spent):
+            charts, m_s = (
+                chain.stages.charts.part(slice(None)),
+                self._itinerary.model.speed_unit_m_s,
+            )
             by_state = np.linalg.solve(charts.jacobians[1:, :, :6].mT, adjoints[1:, :6, None])
             price = m_s * np.maximum(adjoints[1:, SPENT, None], 1e-6)
             times = charts.times[:-1], charts.times[1:]

@@ -19,6 +19,8 @@ from ._charts import LONGITUDE, Charts
 # After the six numbers of its chart, a node has its time in days and the m/s that are spent.
 DAYS, SPENT, WIDTH = 6, 7, 8
 _MOST_STEPS, _DERIVATIVE_TOLERANCE = 200, 1e-9
+# More stages at once would take more memory, and be no quicker.
+_AT_ONCE = 2500
 # The cubic that has given values and slopes at 0 and 1, by powers.
 _HERMITE = np.array([[1.0, 0, 0, 0], [0, 1, 0, 0], [-3, -2, 3, -1], [2, 1, -2, 1]])
 
@@ -105,6 +107,18 @@ class Stages:
 
         Between nodes that have elements, a stage keeps its angle and not its duration.
         """
+        parts = (self._part(first) for first in range(0, len(self.thrusts), _AT_ONCE))
+        gaps, moves, pushes, rates = zip(*(part._linearised() for part in parts), strict=True)
+        return np.vstack(gaps), np.vstack(moves), np.vstack(pushes), np.vstack(rates)
+
+    def _part(self, first: int) -> "Stages":
+        own, nodes = slice(first, first + _AT_ONCE), slice(first, first + _AT_ONCE + 1)
+        controls = self.duties[own], self.windows[own], self.aligns[own]
+        given = self.charts.part(nodes), self.spent[nodes], self.thrusts[own], self.engine
+        vars(part := Stages(*given, *controls))["states"] = self.states[own]
+        return part
+
+    def _linearised(self) -> tuple[Array, Array, Array, Array]:
         charts, model, count = self.charts, self.charts.model, len(self.thrusts)
         day, m_s, speed = model.day, model.speed_unit_m_s, self.engine.exhaust_speed
         arcs = charts.times[:-1], charts.states[:-1], charts.times[1:]
@@ -126,7 +140,7 @@ class Stages:
         ends[:, :6, WIDTH:-2], ends[:, :6, -1] = by_thrust, flow[:, :, 7]
         ends[:, 6, [DAYS, -1]] = 1.0
         ends[:, :, [DAYS, -1]] *= day
-        gaps, slopes = charts.later.of_others(self.states[:, 3])
+        gaps, slopes = charts.part(slice(1, None)).of_others(self.states[:, 3])
         rows = np.zeros((count, WIDTH, WIDTH + 6))
         rows[:, :6, :-1], rows[:, :6, -1] = slopes @ ends, gaps
         rows[:, DAYS, [DAYS, -2]] = 1.0

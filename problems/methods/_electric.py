@@ -7,9 +7,12 @@ from moonshoot.dynamics import Trajectory
 from moonshoot.problems.generators import Spirals
 from moonshoot.problems.search import Archive, ByTimeAllowed, Candidate, Contest, Search, Unwanted
 from moonshoot.problems.solutions import Solution
-from moonshoot.problems.spec import Context, Found, Generator, require_possible
+from moonshoot.problems.spec import Context, Found, Generator, require_possible, spiral_revolutions
 
 from ._transfer import BetweenAnyEnds
+
+# With more than these, two workers and the run itself would take over 2 GB.
+_MANY_REVOLUTIONS = 750
 
 
 class UnderThrust(BetweenAnyEnds):
@@ -22,6 +25,11 @@ class UnderThrust(BetweenAnyEnds):
     @property
     def contest(self) -> Contest:  # type: ignore[override]
         return ByTimeAllowed(rounds=3, is_persistent=True)
+
+    @property
+    def is_large(self) -> bool:
+        craft, days = self.spec.spacecraft, self.spec.max_tof_days * (self.spec.minimise == "dv")
+        return bool(craft and spiral_revolutions(self.leg, craft, days) > _MANY_REVOLUTIONS)
 
     def prepare(self) -> None:
         require_possible(self.spec)

@@ -49,6 +49,11 @@ class Method:
     def generators(self) -> tuple[Any, ...]:
         return self.spec.generators
 
+    @property
+    def is_large(self) -> bool:
+        """Whether its solves take so much memory that only one should run on a machine."""
+        return False
+
     def prepare(self) -> None:
         """Raise `NoSolution` if it is plain that no guess can help."""
 

@@ -15,7 +15,7 @@ from operator import attrgetter
 from typing import Any
 
 from moonshoot.common import InputError, error_context, require
-from moonshoot.common.pools import SharedFiles, Workers, no_progress, open_pool
+from moonshoot.common.pools import THIS_PROCESS, SharedFiles, Workers, no_progress, open_pool
 from moonshoot.dynamics.ephemeris import kernels_in_use, select_kernels
 from moonshoot.problems.generators import GivenGuess, in_turn, plain_guess
 from moonshoot.problems.navigation import Budget, budgets
@@ -120,6 +120,8 @@ class MissionSearch:
         """Search, and give the best their budgets. With no solution, this raises `NoSolution`."""
         search, archive, errors = self.search, self.search.archive, []
         self._method.prepare()
+        if self._method.is_large and not workers.pool.is_remote:
+            workers = workers._replace(pool=THIS_PROCESS.pool)
         for start in range(self._starts):
             search.waiting()
             seed = self._spec.seed + start * (MAX_SEED + 1)

@@ -1,6 +1,6 @@
 """A mission as data: its legs, its keys, the rules that they must keep, and its generators."""
 
-from ._electric import spiral_days
+from ._electric import spiral_days, spiral_revolutions
 from ._generator import Context, Found, Generator
 from ._leg import (
     DATED,

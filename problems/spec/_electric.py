@@ -8,7 +8,7 @@ from moonshoot.dynamics import Spacecraft
 from moonshoot.optim.engine import LOSSY_ANGLE, MAX_PARTS
 from moonshoot.problems.core import Phase, ThrustLegs, mean_engine
 from moonshoot.problems.phases import Arrival, Coast, Insertion, Stay, Thrust
-from moonshoot.problems.spirals import Errand, climbs
+from moonshoot.problems.spirals import LEISURE, Errand, climbs
 
 from ._leg import DATED, Leg
 
@@ -48,6 +48,12 @@ def must_spiral(flight: Leg, craft: Spacecraft | None) -> bool:
         return False
     angles = (climb.angle for errand in errands_of(flight, craft) for climb in climbs(errand))
     return max(angles, default=0.0) > MAX_PARTS * LOSSY_ANGLE
+
+
+def spiral_revolutions(flight: Leg, craft: Spacecraft, days: float) -> float:
+    """Roughly how many its spirals make, if they may take that long."""
+    turns = sum(climb.revolutions for each in errands_of(flight, craft) for climb in climbs(each))
+    return turns * min(max(days / (spiral_days(flight, craft) or 1.0), 1.0), LEISURE)
 
 
 def spiral_days(flight: Leg, craft: Spacecraft | None) -> float:

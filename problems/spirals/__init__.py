@@ -3,3 +3,4 @@
 from ._errand import Errand, Escaping, Followed, Injection, Port, climbs
 from ._flights import SpiralGuess, spiral_guesses, worthy_durations
 from ._limits import require_bounds
+from ._wells import LEISURE

@@ -1,6 +1,7 @@
 """CCSDS Orbit Ephemeris Messages, in keyword-value notation."""
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,6 +34,8 @@ _LAGRANGE_MISS_KM = 0.004
 _MOST_REFINEMENTS = 8
 # A spiral has many short segments, which get five records each where that is enough.
 _MANY_SEGMENTS, _FEW_RECORDS = 500, 5
+# Parsing takes fifteen times the memory of the text.
+_PARSED_AT_ONCE = 2000
 
 
 class _Part(NamedTuple):
@@ -210,5 +213,8 @@ def _record_times(coast: Trajectory) -> Array:
 
 
 def parse_oem(text: str) -> list[Segment]:
-    """The segments that it declares: Earth-centred EME2000, TDB, km and km/s."""
-    return parse(text, Given()).declared()
+    """The segments that one of ours declares: Earth-centred EME2000, TDB, km and km/s."""
+    header, *parts = re.split("(?m)^(?=META_START)", text)
+    firsts = range(0, len(parts) or 1, _PARSED_AT_ONCE)
+    batches = (header + "".join(parts[first : first + _PARSED_AT_ONCE]) for first in firsts)
+    return [segment for batch in batches for segment in parse(batch, Given()).declared()]
