@@ -15,7 +15,7 @@ import numpy as np
 from moonshoot.dynamics.constants import Array
 
 from ._averaged import mean_rates
-from ._convex import Linearised, Move, Rows
+from ._convex import ConvexMove, Linearised, Rows
 from ._ends import SketchEnd
 from ._stages import DAYS, SPENT, WIDTH
 
@@ -134,7 +134,7 @@ class Blocks:
         )
         return Linearised(moves, gaps, pushes, stretches, *given)
 
-    def reach(self, move: Move) -> float:
+    def reach(self, move: ConvexMove) -> float:
         stretches = np.diff(move.changes[:, DAYS]) / np.diff(self.nodes[:, DAYS])
         return float(max(np.abs(move.changes / self.scales)[:, :6].max(), np.abs(stretches).max()))
 

@@ -28,7 +28,7 @@ from moonshoot.optim.transcription import (
 )
 
 from ._convex import Rows
-from ._stages import DAYS, SPENT, WIDTH, Stages
+from ._stages import DAYS, SPENT, WIDTH, ThrustStages
 
 # An inequality is held this far inside, as a share of its scale, so that no tolerance breaks it.
 _INSIDE = 2e-8
@@ -49,7 +49,7 @@ class Conditions:
     def __init__(
         self,
         itinerary: Itinerary,
-        stages: Stages,
+        stages: ThrustStages,
         waypoints: NDArray[np.intp],
         probes: Sequence[Probe],
     ) -> None:
@@ -89,7 +89,7 @@ class Conditions:
             reach[:, DAYS] /= m_s * stages.engine.acceleration * stages.charts.model.day
             self.unit = float(np.abs(gradients[: self._costs].sum(axis=0) * reach).max()) or 1.0
 
-    def at(self, stages: Stages) -> tuple[float, Array, Rows]:
+    def at(self, stages: ThrustStages) -> tuple[float, Array, Rows]:
         """The cost and its slopes, both divided by the `unit` that makes them m/s, and the rows."""
         (values, gradients), costs = self._evaluated(stages), self._costs
         slopes = np.zeros((len(stages.spent), WIDTH))
@@ -112,7 +112,7 @@ class Conditions:
         row, size = self._rows[number], abs(excess) * self._scales[number]
         return f"{row.name} is missed by {size:,.4g} {row.unit}".rstrip()
 
-    def _evaluated(self, stages: Stages) -> tuple[Array, Array]:
+    def _evaluated(self, stages: ThrustStages) -> tuple[Array, Array]:
         charts, model, nodes = stages.charts, stages.charts.model, self._nodes
         times, states = charts.times[nodes] + self._delays, charts.states[nodes]
         by_node, rates = charts.part(nodes).jacobians, np.zeros((len(nodes), 6))
@@ -147,7 +147,7 @@ class Conditions:
         return values, gradients
 
 
-def _mesh_of(stages: Stages, nodes: NDArray[np.intp]) -> Mesh:
+def _mesh_of(stages: ThrustStages, nodes: NDArray[np.intp]) -> Mesh:
     """As much of one as the expressions read."""
     charts, count = stages.charts, len(nodes)
     never, zeros, numbers = np.zeros(count, dtype=bool), np.zeros(count), np.zeros(count, dtype=int)
@@ -185,7 +185,7 @@ def _along(point: Point, *axis: Any) -> Any:
 class Floors:
     """The least distance of each low stage, on the osculating orbit of its first node."""
 
-    def __init__(self, itinerary: Itinerary, stages: Stages) -> None:
+    def __init__(self, itinerary: Itinerary, stages: ThrustStages) -> None:
         charts, model = stages.charts, itinerary.model
         floors = np.array([floor_of(itinerary, body) for body in model.bodies])[charts.centres]
         descents = [descent_time(itinerary, body, charts.times[-1]) for body in model.bodies]
@@ -198,7 +198,7 @@ class Floors:
         self.nodes = np.flatnonzero((is_held & (charts.distances < _NEAR_FLOOR * floors))[:-1])
         self._floors = floors[self.nodes] + _FLOOR_MARGIN_KM / model.length_unit_km
 
-    def at(self, stages: Stages) -> Rows:
+    def at(self, stages: ThrustStages) -> Rows:
         charts, nodes = stages.charts, self.nodes
         p, f, g = charts.elements[nodes].T
         cos, sin = np.vecdot(charts.axes[nodes, :2], charts.axes[nodes + 1, :1]).T
@@ -226,7 +226,7 @@ class Duties:
     The tank has a row only if something else than the propellant is minimised.
     """
 
-    def __init__(self, itinerary: Itinerary, stages: Stages) -> None:
+    def __init__(self, itinerary: Itinerary, stages: ThrustStages) -> None:
         self._has_tank = not itinerary.dv_weight and stages.engine.tank < np.inf
         days, duty = stages.charts.times / stages.charts.model.day, stages.engine.weekly_duty
         ends = [0]
@@ -236,7 +236,7 @@ class Duties:
         blocks = [pair for pair in pairwise(ends) if stages.duties[slice(*pair)].any()]
         self._ends, self._duty = np.array(blocks, dtype=np.intp).reshape(-1, 2), block_duty(duty)
 
-    def at(self, stages: Stages) -> Rows:
+    def at(self, stages: ThrustStages) -> Rows:
         model, engine, ends = stages.charts.model, stages.engine, self._ends
         # The days of thrust that the mass at a node is good for.
         left = engine.exhaust_speed / stages.accelerations[ends] / model.day

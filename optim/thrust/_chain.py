@@ -12,9 +12,9 @@ from moonshoot.optim.transcription import Itinerary
 
 from ._bounds import Conditions, Duties, Floors
 from ._charts import LONGITUDE
-from ._convex import Linearised, Move, Rows
+from ._convex import ConvexMove, Linearised, Rows
 from ._grid import STAGE_ANGLE, longest_stage, paces
-from ._stages import DAYS, SPENT, WIDTH, Stages
+from ._stages import DAYS, SPENT, WIDTH, ThrustStages
 
 # The Moon goes round by a radian in these days.
 _LUNAR_DAYS = 4.3
@@ -29,11 +29,11 @@ _IDLE_GIVE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class StagedFlight:
     """With `is_full`, it has no cost and only closes its gaps, with those stages at full."""
 
     itinerary: Itinerary
-    stages: Stages
+    stages: ThrustStages
     waypoints: NDArray[np.intp]
     conditions: Conditions
     limits: tuple[Floors, Duties]
@@ -101,7 +101,7 @@ class Chain:
         steps = stages.thrusts[:, None], slopes, rows, free, stiffness, 0.1 * capacity, capacity
         return Linearised(moves, gaps, pushes, rates * stretches[:, None], *steps)
 
-    def reach(self, move: Move) -> float:
+    def reach(self, move: ConvexMove) -> float:
         changes, days = move.changes, self.stages.durations / self.itinerary.model.day
         parts = (
             np.abs(changes[:, :6] / self.scales[:, :6]),
@@ -110,7 +110,7 @@ class Chain:
         )
         return float(max(part.max() for part in parts))
 
-    def moved(self, changes: Array, thrusts: Array) -> "Chain | None":
+    def moved(self, changes: Array, thrusts: Array) -> "StagedFlight | None":
         stages, charts = self.stages, self.stages.charts
         times, changes = self._times(changes), changes.copy()
         # A date is rounded to a tenth of a microsecond, and thousands of such gaps would add up.

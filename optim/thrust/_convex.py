@@ -68,7 +68,7 @@ class Prices(NamedTuple):
     rows: Array
 
 
-class Move(NamedTuple):
+class ConvexMove(NamedTuple):
     """The `changes` of the nodes, and the new `thrusts`, with the multipliers that they have.
 
     `size` is the step's proximal cost in m/s, and `left` are the gaps that it does not close.
@@ -105,7 +105,7 @@ class Linearised:
     surcharge: Array
 
 
-def best_move(program: Linearised, prices: Prices | None) -> Move:
+def best_move(program: Linearised, prices: Prices | None) -> ConvexMove:
     """With no `prices`, the first sweep finds those of the least energy."""
     dual = _Dual(program, prices)
     least_slope = 1e-3 if prices else 1.0
@@ -144,10 +144,10 @@ class _Dual:
         parts = self._stiffness * self._changes**2, given.inertia * np.vecdot(steps, steps)
         return float(sum(part.sum() for part in (*parts, stretches**2))) / 2
 
-    def move(self) -> Move:
+    def move(self) -> ConvexMove:
         changes, adjoints = (each[:, : self._width] for each in (self._changes, self._adjoints))
         left = self._gaps(self._thrusts)[:, : self._width]
-        return Move(changes, self._thrusts[..., :3], adjoints, self._prices, self.size, left)
+        return ConvexMove(changes, self._thrusts[..., :3], adjoints, self._prices, self.size, left)
 
     def improve(self, least_slope: float, is_first: bool) -> tuple[float, float]:
         """One Newton step. It gives what that promised in m/s, and the share that was taken."""

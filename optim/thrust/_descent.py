@@ -12,7 +12,7 @@ import numpy as np
 
 from moonshoot.dynamics.constants import Array
 
-from ._convex import Linearised, Move, Prices, best_move
+from ._convex import ConvexMove, Linearised, Prices, best_move
 
 # In the scaled states, where 1 is about a radian or a factor of e: the longest step, and the widest
 # gap that one may open.
@@ -38,7 +38,7 @@ class Iterated(Protocol):
     def scales(self) -> Array:
         """What makes each node's numbers comparable with 1."""
 
-    def reach(self, move: Move) -> float:
+    def reach(self, move: ConvexMove) -> float:
         """How far a move would take it, on that scale."""
 
     def moved(self, changes: Array, thrusts: Array) -> Self | None:
@@ -132,7 +132,7 @@ class ConvexDescent:
         )
 
 
-def _curvature(flight: Iterated, trial: Iterated, move: Move, share: float) -> float:
+def _curvature(flight: Iterated, trial: Iterated, move: ConvexMove, share: float) -> float:
     """What the step's departure from its linear model costs, over what its damping allowed."""
     old, new = flight.program, trial.program
     gaps = new.gaps - (1 - share) * old.gaps - share * move.left

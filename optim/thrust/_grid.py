@@ -14,7 +14,7 @@ from moonshoot.optim.transcription import Engine, gravity_gradients
 
 from ._bounds import BLOCK_DAYS
 from ._charts import Charts
-from ._stages import Stages
+from ._stages import ThrustStages
 
 # In about radians of an orbit. A firing that keeps its direction over the first loses 0.3%.
 STAGE_ANGLE, _COAST_ANGLE = 0.26, 0.4
@@ -26,7 +26,7 @@ _LONGEST_DAYS = 1.0
 SHADOW_MARGIN_S = 60.0
 
 
-def laid(task: EngineTask, guess: Trajectory) -> tuple[Stages, NDArray[np.intp]]:
+def laid(task: EngineTask, guess: Trajectory) -> tuple[ThrustStages, NDArray[np.intp]]:
     """With the guess's thrust, and each waypoint's node. What a stage cannot give is a gap."""
     itinerary, engine, duties, _ = task
     model, marks = itinerary.model, [waypoint.time for waypoint in itinerary.waypoints]
@@ -51,7 +51,7 @@ def laid(task: EngineTask, guess: Trajectory) -> tuple[Stages, NDArray[np.intp]]
     sizes, vectors = np.diff(given[:, 3]), np.diff(given[:, :3], axis=0)
     charts, count = Charts.chosen(model, times, states), len(sizes)
     spent, windows = model.speed_unit_m_s * given[:, 3], np.tile([0.0, 1.0], (count, 1))
-    stages = Stages(
+    stages = ThrustStages(
         charts, spent, vectors, engine, np.concatenate(shares), windows, np.zeros(count)
     )
     stages = lit(replace(stages, thrusts=0 * vectors))
@@ -100,7 +100,7 @@ def _given(guess: Trajectory, times: Array) -> Array:
     return np.column_stack([np.interp(times, edges, column) for column in sums.T])
 
 
-def aligned(stages: Stages) -> Stages:
+def aligned(stages: ThrustStages) -> ThrustStages:
     """A firing lies toward the neighbour that fires more, and so joins its burn."""
     fills = np.pad(np.minimum(stages.sizes, 1) * stages.rooms, 1)
     lean = fills[2:] - fills[:-2]
@@ -109,7 +109,7 @@ def aligned(stages: Stages) -> Stages:
     return replace(stages, aligns=np.where(stages.duties < 1, 0.0, np.where(is_alone, 0.5, aligns)))
 
 
-def gathered(stages: Stages) -> Stages:
+def gathered(stages: ThrustStages) -> ThrustStages:
     """The outermost firing of a burn moves into any room beside it, which saves an ignition."""
     full = stages.durations * (stages.rooms == 1)
     fills = np.pad(full * np.minimum(stages.sizes, 1), 1)
@@ -124,7 +124,7 @@ def gathered(stages: Stages) -> Stages:
     return aligned(replace(stages, thrusts=stages.directions * sizes[:, None]))
 
 
-def lit(stages: Stages, only_narrows: bool = False) -> Stages:
+def lit(stages: ThrustStages, only_narrows: bool = False) -> ThrustStages:
     """With the windows as the shadows now are. A firing keeps its length, as far as that fits."""
     windows = sunlit(stages, SHADOW_MARGIN_S, stages.windows if only_narrows else None)
     rooms = stages.duties * (windows[:, 1] - windows[:, 0])
@@ -134,7 +134,7 @@ def lit(stages: Stages, only_narrows: bool = False) -> Stages:
     )
 
 
-def sunlit(stages: Stages, margin_s: float, within: Array | None = None) -> Array:
+def sunlit(stages: ThrustStages, margin_s: float, within: Array | None = None) -> Array:
     """Each window is the longer of the sunlit ends of its stage, or of a window `within` that."""
     times, whole = stages.charts.times, np.tile([0.0, 1.0], (len(stages.thrusts), 1))
     windows = whole if within is None else within.copy()
@@ -152,7 +152,7 @@ def sunlit(stages: Stages, margin_s: float, within: Array | None = None) -> Arra
     return windows
 
 
-def shadows(stages: Stages) -> Array:
+def shadows(stages: ThrustStages) -> Array:
     """The start and the end of each passage through a penumbra, stage by stage."""
     charts, model = stages.charts, stages.charts.model
     bodies = list(filter(model.radius, model.bodies))

@@ -49,7 +49,7 @@ class Spiral:
     def duration(self) -> float | None:
         return None if self.until is None else self.until - self.time
 
-    def sketched(self) -> "Sketch":
+    def sketched(self) -> "SpiralSketch":
         sketch, descent, merit = _first_sketch(self), ConvexDescent(), np.inf
         for _ in range(_MOST_ROUNDS):
             blocks = sketch.lit()
@@ -65,7 +65,7 @@ class Spiral:
 
 
 @dataclass(frozen=True, eq=False)
-class Sketch:
+class SpiralSketch:
     """The rows of `axes` are its own, which do not turn, along the model's at the start."""
 
     spiral: Spiral
@@ -202,7 +202,7 @@ class Sketch:
         return self.spiral.model.from_body(self.spiral.body, self.spiral.time + times, turned)
 
 
-def _first_sketch(spiral: Spiral) -> Sketch:
+def _first_sketch(spiral: Spiral) -> SpiralSketch:
     """No thrust yet, and elements on a straight line, apart from how the oblateness turns them."""
     model, body, gm = spiral.model, spiral.body, spiral.model.gm(spiral.body)
     ends = []
@@ -241,7 +241,7 @@ def _first_sketch(spiral: Spiral) -> Sketch:
             rates = drifts[:, 2] / probes[:, 1], drifts[:, 5]
             apses, nodes[:, 5] = cumulative_trapezoid(rates, model.day * nodes[:, DAYS], initial=0)
     thrusts = np.zeros((BLOCKS, POINTS, 3))
-    return Sketch(spiral, axes, Blocks(setting, nodes, thrusts, np.ones((BLOCKS, POINTS))))
+    return SpiralSketch(spiral, axes, Blocks(setting, nodes, thrusts, np.ones((BLOCKS, POINTS))))
 
 
 def _elements(end: SketchEnd, normal: Array, apse: Array, turn: float) -> Array:

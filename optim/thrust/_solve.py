@@ -18,12 +18,12 @@ from moonshoot.optim.engine import EngineTask, Flown, Side, burning_share, firin
 from moonshoot.optim.transcription import flown_part, path_limits
 
 from ._bounds import Conditions, Duties, Floors
-from ._chain import Chain
+from ._chain import StagedFlight
 from ._charts import Charts
 from ._convex import Prices
 from ._descent import ConvexDescent, overthrust, widest_gap
 from ._grid import SHADOW_MARGIN_S, STAGE_ANGLE, aligned, gathered, laid, lit, sunlit
-from ._stages import SPENT, Stages
+from ._stages import SPENT, ThrustStages
 
 
 class Effort(NamedTuple):
@@ -137,7 +137,7 @@ class _Run:
             chain = self._chain(lit(chain.stages, only_narrows=True), chain.waypoints, True, duties)
         return self._optimum(chain, "failed", complaint)
 
-    def _descended(self, guess: Trajectory, effort: Effort) -> tuple[Chain, bool]:
+    def _descended(self, guess: Trajectory, effort: Effort) -> tuple[StagedFlight, bool]:
         chain = self._chain(*laid(self._task, guess), False)
         if not np.isfinite(chain.stages.states).all():
             raise PropagationError("the guess falls into a body")
@@ -174,7 +174,7 @@ class _Run:
     def _has_limits(self) -> bool:
         return bool(self._engine.needs_light or path_limits(self._itinerary))
 
-    def _closed(self, chain: Chain) -> Chain:
+    def _closed(self, chain: StagedFlight) -> StagedFlight:
         """By the shortest steps, with every firing kept as it is: off, at full, or between."""
         stages = chain.stages
         seconds = stages.rooms * stages.durations * self._itinerary.model.time_unit_s
@@ -192,7 +192,7 @@ class _Run:
         self._note("closing", closing, widest_gap(closing) < _CLOSED)
         return closing
 
-    def _breach(self, chain: Chain) -> str:
+    def _breach(self, chain: StagedFlight) -> str:
         """Of what the rows and the windows knew only as it was when their round began."""
         stages = chain.stages
         windows, is_on = sunlit(stages, SHADOW_MARGIN_S / 2, stages.windows), stages.dvs > 0
@@ -206,13 +206,13 @@ class _Run:
         paths = [self._path(stages, chain.waypoints)] if limits else []
         return next(filter(None, (limit.breach(path) for path in paths for limit in limits)), "")
 
-    def _is_stretched(self, chain: Chain) -> bool:
+    def _is_stretched(self, chain: StagedFlight) -> bool:
         stages, is_on = chain.stages, chain.stages.duties > 0
         if (stages.durations * stages.duties).max() > self._engine.longest_burn:
             return True
         return bool((chain.angles / (2 - is_on)).max() > _MOST_STRETCH * STAGE_ANGLE)
 
-    def _refreshed(self, chain: Chain) -> Chain:
+    def _refreshed(self, chain: StagedFlight) -> StagedFlight:
         """For the next round."""
         stages, descent, model = chain.stages, self._descent, self._itinerary.model
         is_near = widest_gap(chain) < _NEAR
@@ -229,11 +229,11 @@ class _Run:
 
     def _chain(
         self,
-        stages: Stages,
+        stages: ThrustStages,
         waypoints: NDArray[np.intp],
         is_near: bool,
         duties: Duties | None = None,
-    ) -> Chain:
+    ) -> StagedFlight:
         """A guess with gaps breaks other limits than the flight will, so those join later."""
         itinerary = self._itinerary
         limits = path_limits(itinerary, has_engine=True) if is_near else []
@@ -241,13 +241,13 @@ class _Run:
         probes = [probe for path in paths for limit in limits for probe in limit.probes(path)]
         conditions = Conditions(itinerary, stages, waypoints, probes)
         rows = Floors(itinerary, stages), duties or Duties(itinerary, stages)
-        return Chain(itinerary, stages, waypoints, conditions, rows)
+        return StagedFlight(itinerary, stages, waypoints, conditions, rows)
 
-    def _path(self, stages: Stages, waypoints: NDArray[np.intp]) -> Trajectory:
+    def _path(self, stages: ThrustStages, waypoints: NDArray[np.intp]) -> Trajectory:
         times = stages.charts.times[waypoints].tolist()
         return flown_part(self._itinerary, stages.trajectory(), times)
 
-    def _keep_adjoints(self, chain: Chain) -> None:
+    def _keep_adjoints(self, chain: StagedFlight) -> None:
         """As an `Optimum` has them: by the state, and such that the engine switches at 1."""
         adjoints = self._descent.adjoints
         if adjoints is not None and len(adjoints) == len(chain.stages.spent):
@@ -260,7 +260,7 @@ class _Run:
             times = charts.times[:-1], charts.times[1:]
             self._adjoints = np.column_stack([*times, by_state[..., 0] / price])
 
-    def _note(self, name: str, chain: Chain, has_converged: bool) -> None:
+    def _note(self, name: str, chain: StagedFlight, has_converged: bool) -> None:
         descent, spent = self._descent, chain.stages.spent
         steps = descent.iterations - sum(stage.iterations for stage in self._stages)
         stage = Stage(
@@ -271,7 +271,7 @@ class _Run:
 
     def _optimum(
         self,
-        chain: Chain,
+        chain: StagedFlight,
         status: Literal["optimal", "feasible", "draft", "failed"],
         complaint: str = "",
     ) -> Optimum:

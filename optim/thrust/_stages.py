@@ -26,7 +26,7 @@ _HERMITE = np.array([[1.0, 0, 0, 0], [0, 1, 0, 0], [-3, -2, 3, -1], [2, 1, -2, 1
 
 
 @dataclass(frozen=True, eq=False)
-class Stages:
+class ThrustStages:
     """From each of the `charts`' nodes to the next, in the model's units but for `spent`.
 
     A firing lies in its stage's `windows`, which are shares of the stage, and takes at most
@@ -111,11 +111,11 @@ class Stages:
         gaps, moves, pushes, rates = zip(*(part._linearised() for part in parts), strict=True)
         return np.vstack(gaps), np.vstack(moves), np.vstack(pushes), np.vstack(rates)
 
-    def _part(self, first: int) -> "Stages":
+    def _part(self, first: int) -> "ThrustStages":
         own, nodes = slice(first, first + _AT_ONCE), slice(first, first + _AT_ONCE + 1)
         controls = self.duties[own], self.windows[own], self.aligns[own]
         given = self.charts.part(nodes), self.spent[nodes], self.thrusts[own], self.engine
-        vars(part := Stages(*given, *controls))["states"] = self.states[own]
+        vars(part := ThrustStages(*given, *controls))["states"] = self.states[own]
         return part
 
     def _linearised(self) -> tuple[Array, Array, Array, Array]:

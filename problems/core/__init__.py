@@ -33,5 +33,5 @@ from ._plan import (
 )
 from ._problem import Problem, brief_for, finished, legs_under_thrust
 from ._refine import refined
-from ._thrust_legs import ThrustLegs, mean_engine
 from ._timetable import timetable_of
+from ._unguided import ThrustLegs, mean_engine

@@ -23,9 +23,8 @@ from ._plan import Plan
 from ._refine import ModelChange, refined
 from ._sequence import PlacedPhase
 from ._solving import solved
-from ._thrust_legs import ThrustLegs, mean_engine
 from ._timetable import tour_brief_of
-from ._unguided import best_of, first_guesses
+from ._unguided import ThrustLegs, best_of, first_guesses, mean_engine
 
 Objective = Literal["dv", "time"] | Callable[[Flight], Any]
 _OBJECTIVES: dict[str, Callable[[Flight], Any]] = {

@@ -295,7 +295,9 @@ class _Posed:
             return self._flown(with_low_thrust(task, path, draft=draft))
         spans = {n: 1.0 for n, event in enumerate(events) if event.burns_after and not draft}
         spread = partial(with_burns_spread, task._replace(thrusts=spans | self.thrusts), path)
-        if is_slow := bool(spans) and burning_share(task.engine, path) > _SLOW_SHARE:
+        # A burn on a free orbit can take more revolutions instead.
+        is_slow = not task.free_ends and burning_share(task.engine, path) > _SLOW_SHARE
+        if spans and is_slow:
             with suppress(EngineFails):
                 return self._flown(spread(None))
         flown = with_engine(task, path, draft=draft)

@@ -105,14 +105,14 @@ class ByObjective(Contest):
 
     def room(self, archive: Archive) -> int:
         """One at a time, until the two best drafts under low thrust prove to be the same."""
-        ranks = sorted(
-            self.rank(d) for d in archive.drafts if d.solution.trajectory.powered_segments
-        )
-        return int(len(ranks) < 2 or ranks[1] > _SAME_COST * ranks[0])
+        drafts = sorted(archive.drafts, key=self.rank)
+        if not (drafts[1:] and drafts[0].solution.thrust_arcs):
+            return 1
+        return int(self.rank(drafts[1]) > _SAME_COST * self.rank(drafts[0]))
 
     def promising(self, archive: Archive, is_first_round: bool) -> list[Candidate]:
         drafts = self.best(archive.drafts)
-        if drafts and drafts[0].solution.trajectory.powered_segments:
+        if drafts[1:] and drafts[0].solution.thrust_arcs:
             least = self.rank(drafts[0])
             drafts[1:] = [d for d in drafts if _SAME_DRAFT < self.rank(d) / least < _DEAREST_DRAFT]
         return super().promising(replace(archive, drafts=drafts), is_first_round)

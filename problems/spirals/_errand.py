@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from moonshoot.dynamics import Conic, Model, Trajectory
-from moonshoot.dynamics.constants import MOON_DISTANCE_KM
+from moonshoot.dynamics import Conic, Model, Trajectory, body_states
+from moonshoot.dynamics.constants import MOON_DISTANCE_KM, Array
 from moonshoot.dynamics.states import apsides, apsis_speed, momentum, unit
 from moonshoot.optim.engine import Engine
 
@@ -143,15 +143,22 @@ def well_of(model: Model, port: Port, time: float) -> str | None:
     if isinstance(port, Injected):
         return port.conic.body
     for body in reversed(model.bodies[:2]) if isinstance(port, np.ndarray) else ():
-        if apsides(model.gm(body), model.to_body(body, time, port))[1] < rim(model, body):
+        if apsides(model.gm(body), _offset(model, body, time, port))[1] < rim(model, body):
             return body
     return None
+
+
+def _offset(model: Model, body: str, time: float, state: Array) -> Array:
+    """From SPICE itself, since a mission is checked before anything is compiled."""
+    if model.has_ephemeris:
+        return state - body_states(body, time)
+    return model.to_body(body, time, state)
 
 
 def _radii(model: Model, port: Port, body: str, time: float) -> tuple[float, float]:
     if isinstance(port := port.conic if isinstance(port, Injected) else port, Conic):
         return port.radii(model)
-    low, high = apsides(model.gm(body), model.to_body(body, time, port))
+    low, high = apsides(model.gm(body), _offset(model, body, time, port))
     return float(low), float(high)
 
 
@@ -188,6 +195,6 @@ def _tilt(errand: Errand, body: str) -> float:
                 math.radians(math.nan if port.inclination_deg is None else port.inclination_deg)
             )
         else:
-            normal = unit(momentum(model.to_body(body, errand.time, port)))
+            normal = unit(momentum(_offset(model, body, errand.time, port)))
             tilts.append(math.acos(np.clip(normal @ model.equator(body, errand.time)[2], -1, 1)))
     return float(np.nan_to_num(abs(tilts[1] - tilts[0])))

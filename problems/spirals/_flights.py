@@ -11,7 +11,7 @@ from moonshoot.dynamics import Conic, Trajectory, propagate
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import joined
 from moonshoot.dynamics.states import inverse_axis
-from moonshoot.optim.thrust import Sketch, Spiral
+from moonshoot.optim.thrust import Spiral, SpiralSketch
 from moonshoot.problems.solutions import NoSolution
 
 from ._bridges import Bridges, Crossings
@@ -65,7 +65,7 @@ def _spiral(errand: Errand, body: str, duration: float | None) -> Spiral:
     return Spiral(errand.model, body, errand.engine, errand.time, start, errand.target, *given)
 
 
-def _fastest(errand: Errand, body: str) -> Sketch:
+def _fastest(errand: Errand, body: str) -> SpiralSketch:
     fastest = _spiral(errand, body, None).sketched()
     if not fastest.is_closed:
         raise NoSolution("no spiral between the two orbits was found")
@@ -95,7 +95,7 @@ def _about_one_body(errand: Errand, body: str) -> list[SpiralGuess]:
     return [SpiralGuess(unrolled(sketch, coast, more), sketch.dv_m_s, 0.0) for more in turns]
 
 
-def _within_tank(errand: Errand, body: str, fastest: Sketch) -> float:
+def _within_tank(errand: Errand, body: str, fastest: SpiralSketch) -> float:
     """About the least time in which the propellant lasts."""
     longest = min(leisure(fastest), errand.durations[1] - errand.wait)
     durations = fastest.duration + (longest - fastest.duration) * np.linspace(1, 0, 7) ** 3
@@ -271,7 +271,7 @@ class _Flight:
         """A bridge with its spirals' sketches: its rank, its cost, and what unrolls it."""
         errand, found, (up, down) = self._errand, bridges.flown(genes[None]), self._wells
         (begins, first), (ends, last) = ((float(t[0]), x[0]) for t, x in self._ends(found))
-        m_s, sketches, coast = float(found.dv_m_s[0]), list[Sketch](), list[Trajectory]()
+        m_s, sketches, coast = float(found.dv_m_s[0]), list[SpiralSketch](), list[Trajectory]()
         if up:
             sketch, coast = sketched(
                 errand, up.spiral(first, errand.time, begins, errand.spent_m_s)

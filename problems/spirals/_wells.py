@@ -11,7 +11,7 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.models import spun
 from moonshoot.dynamics.propagation import joined
 from moonshoot.dynamics.states import apsides, eccentricity_vectors, momentum, plane_axes, unit
-from moonshoot.optim.thrust import Sketch, Spiral
+from moonshoot.optim.thrust import Spiral, SpiralSketch
 
 from ._errand import MAX_REVOLUTIONS, Errand, Injected, Port, rim
 
@@ -27,7 +27,7 @@ _HASTE_COST = 5.0
 _DRAWN_TILT = 0.5
 
 
-def sketched(errand: Errand, spiral: Spiral) -> tuple[Sketch, list[Trajectory]]:
+def sketched(errand: Errand, spiral: Spiral) -> tuple[SpiralSketch, list[Trajectory]]:
     """The one from the errand's start, with any coast that must come before it."""
     if not (isinstance(errand.start, Injected) or errand.wait):
         return spiral.sketched(), []
@@ -40,11 +40,11 @@ def sketched(errand: Errand, spiral: Spiral) -> tuple[Sketch, list[Trajectory]]:
     return replace(spiral, time=ends, start=coast.states_at(ends)).sketched(), [coast]
 
 
-def unrolled(sketch: Sketch, coast: list[Trajectory], more_turns: int = 0) -> Trajectory:
+def unrolled(sketch: SpiralSketch, coast: list[Trajectory], more_turns: int = 0) -> Trajectory:
     return joined([*coast, sketch.path(more_turns)])
 
 
-def leisure(fastest: Sketch) -> float:
+def leisure(fastest: SpiralSketch) -> float:
     """The longest that is worth giving to a spiral, and that keeps its revolutions in bounds."""
     most = 0.8 * MAX_REVOLUTIONS / max(fastest.revolutions, 1.0)
     return fastest.duration * min(LEISURE, max(most, 1.0))
@@ -75,11 +75,11 @@ class Well:
         return Spiral(errand.model, self.body, errand.engine, time, start, end, *limits)
 
     @cached_property
-    def fastest(self) -> Sketch:
+    def fastest(self) -> SpiralSketch:
         """To the rim or from it, with whatever orientation there suits it best."""
         return self.taking(None)
 
-    def taking(self, duration: float | None) -> Sketch:
+    def taking(self, duration: float | None) -> SpiralSketch:
         errand, model, (low, high) = self.errand, self.errand.model, self.errand.radii(self.end)
         e = float(np.clip((high - low) / (high + low), *_RIM_ECCENTRICITIES))
         radii = np.array([(1 - e) / (1 + e), 1]) * self.rim - model.radius(self.body)

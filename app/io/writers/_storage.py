@@ -27,6 +27,7 @@ _MODELS: dict[str, type[Any]] = {
 }
 # The fields that a file has just as a solution does.
 _AS_THEY_ARE = {"status", "iterations", "arrival_time", "injection_m_s", "insertion_m_s", "family"}
+_ENGINE_LIMITS = "dry_mass_kg", "duty_cycle", "thrusts_in_shadow"
 _Path = list[list[Annotated[list[float], Field(min_length=7, max_length=7)]]]
 
 
@@ -112,7 +113,7 @@ def save(solution: Solution, path: str | Path, *, overwrite: bool = False) -> No
         adjoints=solution._adjoints.tolist(),
         stages=[stage for stage in solution.stages if np.isfinite(stage.dv_m_s)],
         lead=solution._lead,
-        spacecraft=asdict(solution.spacecraft) if solution.spacecraft else None,
+        spacecraft=_keys_of(solution.spacecraft) if solution.spacecraft else None,
         thrusts={
             str(number): np.hstack(segment.thrust).tolist()
             for number, segment in enumerate(solution.trajectory.segments)
@@ -174,6 +175,12 @@ def _terms(stored: _Terms) -> Terms:
         else:
             orbit = PeriodicOrbit(np.array(own.state), own.period, system=system)
     return Terms(stored.ending, orbit, stored.wait_hours, stored.max_burn_hours or math.inf)
+
+
+def _keys_of(craft: Spacecraft) -> dict[str, Any]:
+    """Without the limits that it does not set, so that an earlier release can open the file."""
+    unset = {(name, getattr(Spacecraft, name)) for name in _ENGINE_LIMITS}
+    return dict(item for item in asdict(craft).items() if item not in unset)
 
 
 def _rows(path: Trajectory) -> list[Any]:
