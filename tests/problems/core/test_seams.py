@@ -129,19 +129,24 @@ class Ceiling(PathLimit):
 
 
 def test_a_limit_of_ones_own_holds_between_the_events():
-    """The second burn is as late as it can be, which is on the highest ellipse that is allowed."""
-    phases = Departure(LOW.state(MODEL)), Burn(tangential=True), Coast(), Burn(tangential=True)
-    guess = Conic("earth", 300, 25_000, inclination_deg=0).coast(MODEL, 1)
+    """The second burn is as late as it can be, which is on the highest ellipse that is allowed.
+
+    It crosses its target, since the conditions of a touch at the perigee would repeat each other.
+    """
+    phases = Departure(LOW.state(MODEL)), Burn(tangential=True), Coast(), Burn()
+    guess = Conic("earth", 300, 25_000, inclination_deg=0).coast(MODEL, 0.9)
     problem = Problem(
         *phases,
-        Arrival(LOW),
+        Arrival(Conic("earth", 8000, inclination_deg=0)),
         model=MODEL,
         minimise=lambda flight: -flight.tof_days,
         max_tof_days=0.4,
         limits=[Ceiling(EARTH_KM + 20_000)],
     )
-    period = 2 * math.pi * math.sqrt((EARTH_KM + 10_150) ** 3 / GM)
-    assert problem.solve(guess).tof_days == pytest.approx(period / 86_400, rel=1e-4)
+    axis = EARTH_KM + 10_150
+    anomaly = 2 * math.pi - math.acos(2150 / 9850)
+    seconds = (anomaly - 9850 / axis * math.sin(anomaly)) * math.sqrt(axis**3 / GM)
+    assert problem.solve(guess).tof_days == pytest.approx(seconds / 86_400, rel=1e-4)
     with pytest.raises(InputError, match="limits must be a list of PathLimits"):
         problem.replace(limits=[3])
 
