@@ -87,7 +87,7 @@ def rows() -> Iterator[Row]:
         theirs = [timed(with_pykep, *transfer, seed) for seed in range(STARTS)]
         for each in theirs:
             print("  pykep     {:10.3f} kg {:8.1f} s".format(*each))
-        ours = seconds if kg <= 1.01 * min(theirs)[0] else math.inf
+        ours = seconds if kg <= min(theirs)[0] else math.inf
         times = [each for _, each in theirs]
         yield Row(f"low thrust {name}", f"pykep, {STARTS} starts", ours, sum(times), 1)
         yield Row(f"low thrust {name}", "pykep, one start", ours, median(times), 1)

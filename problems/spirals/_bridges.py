@@ -110,6 +110,8 @@ class Bridges:
             passed = np.abs(times[own] - seed_times[own]) / self.longest
             place = _Place(model, times[own], states[own])
             pushes = self.acceleration * self._steering(place, genes[own], passed, spent[own])
+            if not self.goal:
+                pushes[self.errand.target.has_energy(model, times[own], states[own])] = 0.0
             if steps is not None:
                 steps.append((times[own], states[own], pushes))
             arcs = times[own], states[own], times[own] + self.direction * place.step

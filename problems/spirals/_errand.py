@@ -9,7 +9,7 @@ import numpy as np
 
 from moonshoot.dynamics import Conic, Model, Trajectory, body_states
 from moonshoot.dynamics.constants import MOON_DISTANCE_KM, Array
-from moonshoot.dynamics.states import apsides, apsis_speed, momentum, unit
+from moonshoot.dynamics.states import apsides, apsis_speed, inverse_axis, momentum, unit
 from moonshoot.optim.engine import Engine
 
 MAX_REVOLUTIONS = 2000
@@ -58,9 +58,18 @@ class Injection(NamedTuple):
 
 
 class Escaping(NamedTuple):
-    """A target that is any hyperbola of that energy, in the model's units."""
+    """A target that is any hyperbola of that energy, from that distance on, in the model's units."""
 
     c3: float
+    distance: float
+
+    def has_energy(self, model: Model, times: Array, states: Array) -> Array:
+        gm = model.gm(body := model.bodies[0])
+        return np.asarray(-gm * inverse_axis(gm, model.to_body(body, times, states)) > self.c3)
+
+    def holds(self, model: Model, times: Array, states: Array) -> Array:
+        distances = np.linalg.norm(model.to_body(model.bodies[0], times, states)[:, :3], axis=1)
+        return np.asarray(self.has_energy(model, times, states) & (distances > self.distance))
 
 
 # An end is a Conic, a state, `Followed`, `Injected` or `Escaping`. A spiral serves no other.

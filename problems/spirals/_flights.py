@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,6 @@ import numpy as np
 from moonshoot.dynamics import Conic, Trajectory, propagate
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import joined
-from moonshoot.dynamics.states import inverse_axis
 from moonshoot.optim.thrust import Spiral, SpiralSketch
 from moonshoot.problems.solutions import NoSolution
 
@@ -142,8 +141,8 @@ class _Flight:
             )
             require_propellant(errand, m_s, "over")
         far = rims[1 - self._near]
-        holds = self._has_escaped if isinstance(errand.target, Escaping) else far.holds
-        goal = None if isinstance(errand.target, Escaping) else far.well.body
+        holds = far.holds if far else partial(errand.target.holds, errand.model)
+        goal = far and far.well.body
         spent = errand.spent_m_s + (rims[0].well.fastest.dv_m_s / 2 if rims[0] else 0.0)
         acceleration = errand.engine.acceleration * math.exp(
             spent / errand.engine.exhaust_speed / errand.model.speed_unit_m_s
@@ -238,12 +237,6 @@ class _Flight:
     def _waited(self) -> Trajectory:
         errand = self._errand
         return propagate(errand.model, errand.time, errand.start, errand.time + errand.wait)
-
-    def _has_escaped(self, times: Array, states: Array) -> Array:
-        model, body, target = self._errand.model, self._errand.model.bodies[0], self._errand.target
-        assert isinstance(target, Escaping)
-        gm = model.gm(body)
-        return np.asarray(-gm * inverse_axis(gm, model.to_body(body, times, states)) > target.c3)
 
     def _ends(self, found: Crossings) -> list[tuple[Array, Array]]:
         """The times and the states at which bridges begin, and then those at which they end."""

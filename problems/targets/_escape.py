@@ -78,8 +78,8 @@ class Escape(Target):
 
     def stand_in(self, model: Model) -> End:
         angles = self.right_ascension_deg, self.declination_deg
-        c3 = self.c3_km2_s2
-        return End(lambda _: Leaving(model, _SPHERE_KM, c3, angles), 30.0, source=Escaping(c3))
+        source = Escaping(c3 := self.c3_km2_s2, _SPHERE_KM)
+        return End(lambda _: Leaving(model, _SPHERE_KM, c3, angles), 30.0, source=source)
 
 
 def _asymptote_along(r: Any, v: Any, gm: Any, v_infinity: Any, *axis: Any) -> Any:

@@ -85,3 +85,9 @@ def test_a_journal_builds_only_the_librarys_own_records(small_run):
         np.savez(file := io.BytesIO(), text=np.frombuffer(text, np.uint8))
         with pytest.raises(ValueError, match="no record"):
             from_bytes(file.getvalue())
+
+
+def test_a_failure_is_kept_for_a_resume_but_no_other_class_is():
+    assert from_bytes(to_bytes([moonshoot.NoSolution, "why"])) == [moonshoot.NoSolution, "why"]
+    with pytest.raises(TypeError, match="not stored"):
+        to_bytes(moonshoot.Spacecraft)

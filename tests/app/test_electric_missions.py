@@ -32,17 +32,17 @@ MISSIONS = {
     "limited": (
         CLIMB.replace("minimise", "# ").replace("mass_kg = 2000", "mass_kg = 500\nduty_cycle = 0.6")
         + "[limits]\nmax_tof_days = 52\nmax_eclipse_hours = 1.2\n[search]\nsolutions = 1\n",
-        9999,
+        2000,
     ),
-    "geo-climb": (CLIMB, 9999),
-    "tug": (TUG, 9999),
-    "down": (transfer("[start]", WINDOW, NRHO, "[target]", POLAR), 9999),
-    "home": (transfer("[start]", WINDOW, POLAR, "[target]", GEO), 9999),
-    "escape": (transfer(GTO, '[target]\nfamily = "escape"\nc3_km2_s2 = 0.5'), 9999),
-    "launch": (transfer("[launch]", WINDOW, "altitude_km = 250", "[target]", POLAR), 9999),
+    "geo-climb": (CLIMB, 104),
+    "tug": (TUG, 2000),
+    "down": (transfer("[start]", WINDOW, NRHO, "[target]", POLAR), 680),
+    "home": (transfer("[start]", WINDOW, POLAR, "[target]", GEO), 2000),
+    "escape": (transfer(GTO, '[target]\nfamily = "escape"\nc3_km2_s2 = 0.5'), 1450),
+    "launch": (transfer("[launch]", WINDOW, "altitude_km = 250", "[target]", POLAR), 1170),
     "via": (
         transfer(GTO, "[[via]]", GEO, "stay_days = [3, 5]", "[target]", GEO.replace("35_", "45_")),
-        9999,
+        2230,
     ),
 }
 
@@ -103,7 +103,6 @@ def is_dark(time, position):
 def test_the_cost_and_the_front(results, summary_of):
     summary, best = summary_of(results), results.solutions[0]
     found = best.tof_days if summary["minimise"] == "time" else best.total_m_s
-    print("FOUND", results.name, found)
     assert found < MISSIONS[results.name][1]
     assert len(summary["front"]) == len(results.solutions) == (3 if results.name == "tug" else 1)
     assert "Under low thrust" in (results.directory / "report.html").read_text()
