@@ -58,7 +58,7 @@ class Injection(NamedTuple):
 
 
 class Escaping(NamedTuple):
-    """A target that is any hyperbola of that energy, from that distance on, in the model's units."""
+    """Any hyperbola of that energy, from that distance on, in the model's units."""
 
     c3: float
     distance: float
