@@ -50,13 +50,14 @@ class EngineTask(NamedTuple):
     """An impulsive itinerary of `SidedCondition`s, to be flown by an engine.
 
     `thrusts` has the duty of low thrust from a waypoint to the next, by the first one's number. For
-    `free_ends` see `split`.
+    `free_ends` see `split`. If it `spreads_burns`, that low thrust stands for impulses.
     """
 
     itinerary: Itinerary
     engine: Engine
     thrusts: Mapping[int, float]
     free_ends: frozenset[int]
+    spreads_burns: bool = False
 
     @property
     def halved(self) -> set[int]:

@@ -13,6 +13,7 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import pushed_flow
 from moonshoot.optim.nlp import Expressions
 from moonshoot.optim.transcription import (
+    DV,
     OTHERS,
     TIME,
     Condition,
@@ -46,6 +47,9 @@ class Conditions:
     A probe's nodes slide along the path as its equalities demand, and so leave the program.
     """
 
+    # Whether one is about the delta-v of a burn, which no stage stands for.
+    names_burn = False
+
     def __init__(
         self,
         itinerary: Itinerary,
@@ -74,6 +78,10 @@ class Conditions:
             (np.array(own), Expressions(self._mesh, [rows[number] for number in own]))
             for own in kinds.values()
         ]
+        for own, block in self._blocks:
+            columns = block.jacobian_pattern[1] % (OTHERS + 1)
+            reads_dv = ((columns >= DV.start) & (columns < DV.stop)).any()
+            self.names_burn |= bool(reads_dv and getattr(rows[own[0]], "needs_dv", False))
         self._lower, self._upper, stated = np.array([(r.lower, r.upper, r.scale) for r in rows]).T
         values, gradients = self._evaluated(stages)
         # A row far inside its bounds may be at an extreme, where its gradient tells no size.

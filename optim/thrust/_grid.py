@@ -28,7 +28,7 @@ SHADOW_MARGIN_S = 60.0
 
 def laid(task: EngineTask, guess: Trajectory) -> tuple[ThrustStages, NDArray[np.intp]]:
     """With the guess's thrust, and each waypoint's node. What a stage cannot give is a gap."""
-    itinerary, engine, duties, _ = task
+    itinerary, engine, duties = task.itinerary, task.engine, task.thrusts
     model, marks = itinerary.model, [waypoint.time for waypoint in itinerary.waypoints]
     samples, angles = _progress(guess, longest_stage(engine, model.day))
     spans, shares = [], []

@@ -78,6 +78,7 @@ def with_low_thrust(task: EngineTask, guess: Trajectory, *, draft: bool = False)
 
 def with_burns_spread(task: EngineTask, impulses: Trajectory, flown: Flown | None) -> Flown:
     """Over the task's spans of low thrust: finite burns if they were `flown`, or else impulses."""
+    task = task._replace(spreads_burns=True)
     if flown is None:
         return with_low_thrust(task, impulses)
     times = [
@@ -139,6 +140,8 @@ class _Run:
 
     def _descended(self, guess: Trajectory, effort: Effort) -> tuple[StagedFlight, bool]:
         chain = self._chain(*laid(self._task, guess), False)
+        if self._task.spreads_burns and chain.conditions.names_burn:
+            raise PropagationError("a burn that is spread would escape the conditions on it")
         if not np.isfinite(chain.stages.states).all():
             raise PropagationError("the guess falls into a body")
         descent, merit, over, merits = self._descent, np.inf, np.inf, list[float]()

@@ -293,10 +293,7 @@ class _Posed:
         draft, events = self.plan.is_draft, self.plan.events
         if self.is_all_thrust:
             return self._flown(with_low_thrust(task, path, draft=draft))
-        # A burn that is spread has no delta-v of its own, and so would escape a condition on that.
-        rows: Any = *task.itinerary.constraints, *task.itinerary.costs
-        may_spread = not (draft or any(row.needs_dv for row in rows))
-        spans = {n: 1.0 for n, event in enumerate(events) if event.burns_after and may_spread}
+        spans = {n: 1.0 for n, event in enumerate(events) if event.burns_after and not draft}
         spread = partial(with_burns_spread, task._replace(thrusts=spans | self.thrusts), path)
         # A burn on a free orbit can take more revolutions instead.
         is_slow = not task.free_ends and burning_share(task.engine, path) > _SLOW_SHARE

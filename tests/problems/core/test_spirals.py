@@ -142,16 +142,29 @@ def test_a_burn_and_low_thrust_share_a_flight():
     assert solution.dv_total_m_s == pytest.approx(np.ptp(speeds), rel=0.02)
 
 
-@pytest.mark.mission
-def test_burns_move_out_of_shadows():
+def dark_apogee(is_allowed, **settings):
     """At the equinox this orbit's apogee, where its burns belong, lies in the Earth's shadow."""
     angles = {"inclination_deg": 3, "raan_deg": 0, "argument_of_periapsis_deg": 0}
     shape = {"periapsis_altitude_km": 300, "apoapsis_altitude_km": 35_786, "true_anomaly_deg": 20}
     start = Departure(State.from_elements("2027-03-21", **angles, **shape))
-    phases, costs = (start, Coast(), Burn(), Coast(burns="optimal"), Burn(), Arrival(GEO)), []
+    phases = start, Coast(), Burn(name="first"), Coast(burns="optimal"), Burn(), Arrival(GEO)
+    craft = Spacecraft(2000, thrust_n=200, isp_s=320, thrusts_in_shadow=is_allowed)
+    return Problem(*phases, spacecraft=craft, max_tof_days=3, **settings).solve()
+
+
+@pytest.mark.mission
+@pytest.mark.acceptance
+def test_a_burn_is_not_spread_to_escape_a_constraint_on_it():
+    most = moonshoot.Constraint(lambda flight: flight["first"].dv_m_s, upper=2000)
+    with pytest.raises(NoSolution, match="in shadows"):
+        dark_apogee(False, constraints=[most])
+
+
+@pytest.mark.mission
+def test_burns_move_out_of_shadows():
+    costs = []
     for is_allowed in (True, False):
-        craft = Spacecraft(2000, thrust_n=200, isp_s=320, thrusts_in_shadow=is_allowed)
-        solution = Problem(*phases, spacecraft=craft, max_tof_days=3).solve()
+        solution = dark_apogee(is_allowed)
         arcs, shadows = solution.thrust_arcs, solution.eclipses
         dark = (
             a.start < e.time + 3600 * e.hours and e.time < a.stop for a in arcs for e in shadows
