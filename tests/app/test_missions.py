@@ -313,7 +313,8 @@ def test_artemis_within_the_flight_time_of_equuleus(tmp_path):
         moonshoot.example("artemis-rideshare").replace("= 365", "= 200")
         + "[search]\nsolutions = 2\n"
     )
-    best = moonshoot.run(file, effort=4).solutions[0]
+    # About four starts in ten find it, so four starts would miss on one processor in eight.
+    best = moonshoot.run(file, effort=10).solutions[0]
     assert best.tof_days <= 200
     assert best.dv_total_m_s <= 12.5
 
