@@ -14,7 +14,7 @@ from moonshoot.dynamics import EphemerisModel, Epoch, Model, Spacecraft, Traject
 from moonshoot.initial_guess.tours import TourBrief
 from moonshoot.optim import PathLimit
 from moonshoot.problems.core import _sequence
-from moonshoot.problems.solutions import NoSolution, Solution, Terms, best_burn_time
+from moonshoot.problems.solutions import NoSolution, Solution, Terms, best_burn_time, require_tank
 
 from ._flight import END, START, Constraint, Flight, Traced, conditions, trace
 from ._outline import Part
@@ -147,7 +147,10 @@ class Problem(Phase):
                 limits = self.max_tof_days, self._floors
                 guesses = first_guesses(self.model.simplified, self._outline, *limits)
             return best_of(guesses, self.solve, draft)
-        return solved(self, guess, draft, burn_times, events)
+        solution = solved(self, guess, draft, burn_times, events)
+        if not draft:
+            require_tank(solution)
+        return solution
 
     def add_burn(self, solution: Solution) -> Solution:
         """Solve again with one more burn, where the solution's primer vector is longest.

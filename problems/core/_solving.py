@@ -32,7 +32,6 @@ from moonshoot.problems.solutions import (
     NoSolution,
     Solution,
     engine_breach,
-    require_tank,
 )
 
 from ._flight import conditions
@@ -74,19 +73,6 @@ def solved(
     events: Mapping[str, float] | None,
 ) -> Solution:
     """`Problem.solve` from a guess. A draft keeps its impulses, unless it has low thrust."""
-    solution = _optimised(problem, guess, draft, extra_burns, events)
-    if not draft:
-        require_tank(solution)
-    return solution
-
-
-def _optimised(
-    problem: Any,
-    guess: Trajectory | Solution,
-    draft: bool,
-    extra_burns: Sequence[float],
-    events: Mapping[str, float] | None,
-) -> Solution:
     if problem._has_thrust:
         posed = _Posed(problem, guess, events, draft, keeps_thrust=True)
         try:

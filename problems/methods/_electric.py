@@ -5,7 +5,7 @@ from typing import Any
 
 from moonshoot.dynamics import Trajectory
 from moonshoot.problems.generators import Spirals
-from moonshoot.problems.search import Archive, ByTimeAllowed, Candidate, Contest, Search, Unwanted
+from moonshoot.problems.search import Archive, ByTimeAllowed, Candidate, Contest
 from moonshoot.problems.solutions import Solution
 from moonshoot.problems.spec import Context, Found, Generator, require_possible, spiral_revolutions
 
@@ -51,10 +51,9 @@ class UnderThrust(BetweenAnyEnds):
         return Candidate(problem.solve(self._from_departure(path), draft=True), self._days(guess))
 
     def finish(self, guess: Any, draft: Any) -> Candidate:
-        days, most = self._days(guess), self.spec.max_dv_m_s
+        days = self._days(guess)
         solution: Solution = self.problem.replace(max_tof_days=days).solve(draft)
-        if solution.total_m_s > most:
-            raise Unwanted(f"it costs {solution.total_m_s:,.1f} m/s, and max_dv_m_s is {most:g}")
+        self._require_affordable(solution)
         family = "least time" if self.spec.minimise == "time" else f"within {days:.4g} days"
         path, conic, lead = solution.trajectory, self.leg.conic, self._lead * self.leg.leaves_orbit
         # As with any engine, it is shown for a revolution on an orbit that it leaves or joins.
@@ -65,9 +64,6 @@ class UnderThrust(BetweenAnyEnds):
         return self._candidate(
             replace(solution, trajectory=path, family=family, _lead=lead), days, True
         )
-
-    def improve(self, search: Search) -> None:
-        """There is no navigation for which to raise a flyby."""
 
     def _days(self, guess: Any) -> float:
         return float(getattr(guess, "days", self.spec.max_tof_days))

@@ -99,15 +99,18 @@ class BetweenAnyEnds(OneProblem):
     def _group(self, solution: Solution) -> str | None:
         if solution.status == "draft":
             return solution.family
-        leg, cost, most = self.leg, solution.total_m_s, self.spec.max_dv_m_s
-        if cost > most:
-            raise Unwanted(f"it costs {cost:,.1f} m/s, and max_dv_m_s is {most:,g}")
+        self._require_affordable(solution)
+        leg = self.leg
         if leg.leaves_orbit and (late := lateness(solution, leg.departures)):
             raise Unwanted(late)
         if (orbit := leg.conic) and escapes(orbit, solution.trajectory, solution.arrival_time):
             body = orbit.body.title()
             raise Unwanted(f"the {body} does not hold the orbit that it joins; lower that")
         return solution.family
+
+    def _require_affordable(self, solution: Solution) -> None:
+        if (cost := solution.total_m_s) > (most := self.spec.max_dv_m_s):
+            raise Unwanted(f"it costs {cost:,.1f} m/s, and max_dv_m_s is {most:,g}")
 
     def _unstaged(self, solution: Solution) -> Solution:
         """With its departure in the window, and no revolution at either end that gains nothing."""
