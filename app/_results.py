@@ -79,8 +79,14 @@ class Results:
 
     @property
     def start_costs_m_s(self) -> tuple[float, ...]:
-        """The best of each independent start, as it is ranked; infinity for one that found none."""
-        return self._survey.settled.starts_m_s
+        """The best after each pass of the search, as it is ranked; infinity while there is none."""
+        return self._survey.settled.passes_m_s
+
+    @property
+    def settled(self) -> tuple[bool, ...]:
+        """For each solution of the `front`, whether more effort would seldom find much cheaper."""
+        holds = self._survey.settled.holds_for
+        return tuple(holds(solution.tof_days, solution.total_m_s) for solution in self.front)
 
     @property
     def _remarks(self) -> list[str]:
@@ -89,8 +95,9 @@ class Results:
         if len(ranks) > 1:
             listed = ", ".join(map(str, ranks))
             remarks.append(f"On the front of delta-v against time, fastest first: {listed}.")
-        if self.start_costs_m_s and self.mission.spec.guess is None:
-            remarks.append(str(self._survey.settled))
+        if ranks and self.start_costs_m_s and self.mission.spec.guess is None:
+            trades = [(n, s.tof_days, s.total_m_s) for n, s in zip(ranks, self.front, strict=True)]
+            remarks.append(self._survey.settled.remark(trades))
         return remarks
 
     @property

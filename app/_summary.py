@@ -80,12 +80,16 @@ def summary(results: Results) -> dict[str, Any]:
             "max_burn_hours": finite(spec.max_burn_hours),
             "max_eclipse_hours": finite(spec.max_eclipse_hours),
             "lifetime_years": spec.lifetime_years,
+            "max_flybys": spec.max_flybys,
         },
         **kind.findings(),
         **_launch_windows(results),
         "settled": _settled(results),
         "omissions": list(results._survey.found.omissions),
-        "front": [_on_front(rank, results._entries[rank - 1]) for rank in results._front_ranks],
+        "front": [
+            _on_front(rank, results._entries[rank - 1]) | {"settled": is_settled}
+            for rank, is_settled in zip(results._front_ranks, results.settled, strict=True)
+        ],
         "solutions": [
             _solution(mission, rank, entry)
             | kind.details(entry.candidate)
@@ -126,8 +130,8 @@ def _settled(results: Results) -> dict[str, Any]:
     return {
         "effort": results.mission.spec.effort,
         "seed": results.mission.spec.seed,
-        "starts_m_s": list(map(finite, settled.starts_m_s)),
-        "starts_at_best": settled.starts_at_best,
+        "starts_m_s": list(map(finite, settled.passes_m_s)),
+        "starts_at_best": settled.passes_at_best,
         "drafts": len(settled.drafts_m_s),
         "drafts_at_best": settled.drafts_at_best,
     }

@@ -37,6 +37,14 @@ def first_of_each(kinds: NDArray[Any], order: Rows) -> Rows:
     return order[np.sort(np.unique(kinds[order], return_index=True)[1])]
 
 
+def hashed(*columns: NDArray[Any]) -> NDArray[np.int64]:
+    """Equal for rows whose columns all have the same whole parts."""
+    hashes = np.full(len(columns[0]), len(columns))
+    for column in columns:
+        hashes = hashes * 2_654_435_761 + np.floor(column).astype(np.int64)
+    return hashes
+
+
 def distinct(items: Iterable[_Item], are_alike: Callable[[_Item, _Item], bool]) -> Iterator[_Item]:
     """Those that are unlike all that have been given before."""
     kept: list[_Item] = []

@@ -1,14 +1,21 @@
-"""Apogee patching: legs flown from both ends of a transfer, and matched where they meet."""
+"""Apogee patching: legs flown from both ends of a transfer, and joined where they meet."""
 
-from ._legs import COST, DV, NONE, ORBIT, STATE, TIME, TOLERANCE, new_legs
-from ._patching import (
+from ._legs import (
+    COST,
+    DV,
+    NONE,
+    ORBIT,
+    ORIGIN,
     SHORTEST_TRANSFER_DAYS,
-    Ends,
-    Patching,
-    PatchingGrid,
-    leaders,
-    patch_apogees,
+    STATE,
+    TIME,
+    TOLERANCE,
+    VALUES,
+    LegPropagator,
+    new_legs,
 )
-from ._paths import END, GATE, HOPE, Draft, Guesses, by_promise, regrets
-from ._route import FLYBY_RADIUS_KM, VICINITY_KM, Route
-from ._seeds import is_low_ellipse
+from ._patching import Ends, Patching, PatchingGrid, patch_apogees, worth_finishing
+from ._paths import END, GATE, Draft, Guesses
+from ._ranking import by_promise
+from ._route import COUNTED_RADIUS_KM, FLYBY_RADIUS_KM, VICINITY_KM, Route
+from ._seeds import AtNode, FirstBurns, Insertions, PerigeeBurns, Seeds, is_low_ellipse

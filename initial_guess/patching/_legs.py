@@ -10,15 +10,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from moonshoot.dynamics import Apoapsis, Arcs, Model, Outcome, Periapsis, propagate_batch
 from moonshoot.dynamics.constants import BODIES, DAY_S, Array
-from moonshoot.initial_guess.rows import stacked, take
+from moonshoot.initial_guess.rows import Rows, stacked, take
 
-from ._route import FLYBY_RADIUS_KM, VICINITY_KM
+from ._route import COUNTED_RADIUS_KM, FLYBY_RADIUS_KM, VICINITY_KM
 
 # A leg is one row: where it starts, its burn, and the quasi-halo that it leaves, if any. One that
 # branches off a path has the number of that stem, the cost that is predicted with its own burn, and
-# a hash of the flybys so far.
+# a hash of the flybys so far. Its origin is the time of the departure or the arrival that it comes
+# from. A *root* starts at that end itself, and has the end's own variables.
 TIME, STATE, DV = 0, slice(1, 7), slice(7, 10)
-ORBIT, STEM, COST, ROUTE, LEG_COLUMNS = range(10, 15)
+ORBIT, STEM, COST, ROUTE, ORIGIN = range(10, 15)
+VALUES, LEG_COLUMNS = slice(15, 22), 22
 NONE = -1
 
 # An apogee at a million km lasts for weeks, so it is always near one of these epochs.
@@ -34,9 +36,12 @@ _APOGEE, _PERIGEE, _PERILUNE = Apoapsis("earth"), Periapsis("earth"), Periapsis(
 # A third of a month, so that flybys on different turns of the Moon never share a bin.
 _FLYBY_BIN_S = 9 * DAY_S
 # In km^2/s^2. A slower pass only lingers near the Moon, and is no flyby to branch at.
-_LEAST_C3 = 0.05
-# A leg may need very many steps to leave a periodic orbit.
-MOST_STEPS = 20_000
+LEAST_C3 = 0.05
+_ONE_FLYBY = 2.0**25  # A route's hash is below this, and so its multiples can count the flybys.
+_LEAST_APART_S = 2 * DAY_S  # Flybys follow each other no faster.
+_OWN_APSIS_S = 600.0  # A leg that starts at a periapsis may report that one too.
+# The first epoch at which legs can meet comes this long after the first burn.
+SHORTEST_TRANSFER_DAYS = 5.0
 # A report shows only a sample of the apogees.
 _SHOWN_EVERY = 3
 
@@ -45,20 +50,26 @@ def new_legs(times: ArrayLike, states: Array, dvs: ArrayLike = 0.0) -> Array:
     """Legs with no stem, which cost their burns."""
     legs = np.zeros((len(states), LEG_COLUMNS))
     legs[:, TIME], legs[:, STATE], legs[:, DV], legs[:, [ORBIT, STEM]] = times, states, dvs, NONE
-    legs[:, COST] = np.linalg.norm(legs[:, DV], axis=1)
+    legs[:, COST], legs[:, ORIGIN] = np.linalg.norm(legs[:, DV], axis=1), times
     return legs
 
 
-def flyby_hashes(times: Array) -> Array:
-    """What each flyby adds to the hash of a route. The sums are exact in a float."""
-    bins = (times // _FLYBY_BIN_S).astype(np.int64)
-    return np.asarray((bins % 9973 + 1009) ** 4 % 1_000_003, float)
+def flyby_hashes(model: Model, times: Array, states: Array) -> Array:
+    """What each perilune adds to the hash of a route, which is 0 if it is no hyperbola's.
 
-
-def is_hyperbolic(model: Model, times: Array, states: Array) -> NDArray[np.bool_]:
+    The sums are exact in a float.
+    """
     offsets = model.to_body("moon", times, states)
     distances, speeds = np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2).T
-    return np.asarray(speeds**2 - 2 * model.gm("moon") / distances > _LEAST_C3)
+    bins = (times // _FLYBY_BIN_S).astype(np.int64)
+    hashes = (
+        1 + (bins % 9973 + 1009) ** 4 % 1_000_003 + _ONE_FLYBY * (distances < COUNTED_RADIUS_KM)
+    )
+    return np.asarray(hashes * (speeds**2 - 2 * model.gm("moon") / distances > LEAST_C3))
+
+
+def flybys_in(routes: Array) -> Array:
+    return routes // _ONE_FLYBY
 
 
 class Flybys(NamedTuple):
@@ -130,13 +141,26 @@ class FlownLegs(NamedTuple):
 
 @dataclass(frozen=True)
 class LegPropagator:
-    """Flies legs within a span. Shared epoch n falls n spacings after `first_epoch`."""
+    """Flies legs between two times, for no more than the `longest` time since their origins.
+
+    `steps` are the most of the integrator, by direction. Shared epoch n falls n spacings after
+    `first_epoch`.
+    """
 
     model: Model
-    first_epoch: float
+    first_time: float
     last_time: float
+    longest: float
     min_distance: Mapping[str, float]
-    forward_steps: int
+    steps: Mapping[int, int]
+    most_flybys: float = math.inf
+
+    @property
+    def first_epoch(self) -> float:
+        return self.first_time + SHORTEST_TRANSFER_DAYS * DAY_S
+
+    def end_times(self, direction: int, legs: Array) -> Array:
+        return (legs[:, ORIGIN] + direction * self.longest).clip(self.first_time, self.last_time)
 
     def time_of(self, epochs: ArrayLike) -> Array:
         return self.first_epoch + np.asarray(epochs) * EPOCH_SPACING_S
@@ -148,25 +172,14 @@ class LegPropagator:
         A backward apogee slides to the epochs on both sides, and a forward one to the nearer. All
         legs also meet at the first epoch, which serves a departure with no apogee left to come.
         """
-        escape_km = max(ESCAPE_RADIUS_KM, 1.2 * np.linalg.norm(legs[:, STATE][:, :3], axis=1).max())
-        starts = start_states(legs, direction)
-        arcs = propagate_batch(
-            self.model,
-            legs[:, TIME],
-            starts,
-            self.last_time if direction > 0 else self.first_epoch,
-            events=[_APOGEE, _PERIGEE, _PERILUNE],
-            escape_radius=escape_km,
-            tolerance=TOLERANCE,
-            max_steps=self.forward_steps if direction > 0 else MOST_STEPS,
-            threads=1,
-        )
-        found, everyone = arcs.events[_APOGEE], np.arange(len(legs))
+        arcs = self._arcs(direction, legs, self.end_times(direction, legs), _APOGEE)
+        found, starts = arcs.events[_APOGEE], start_states(legs, direction)
         place = (found.times - self.first_epoch) / EPOCH_SPACING_S
         radii = np.linalg.norm(found.states[:, :3], axis=1)
         reach = _LONGEST_SLIDE * np.sqrt(radii**3 / self.model.gm("earth")) / EPOCH_SPACING_S
-        origin = (legs[:, TIME], starts) if direction > 0 else (arcs.times, arcs.states)
-        parts = [(everyone, *origin, np.zeros(len(legs)))]
+        times, states = (legs[:, TIME], starts) if direction > 0 else (arcs.times, arcs.states)
+        early = np.flatnonzero(times < self.first_epoch)
+        parts = [(early, times[early], states[early], np.zeros(len(early)))]
         for epochs in [np.rint(place)] if direction > 0 else [np.floor(place), np.floor(place) + 1]:
             near = (np.abs(epochs - place) < reach) & (epochs > 0)
             parts.append((found.arcs[near], found.times[near], found.states[near], epochs[near]))
@@ -174,7 +187,7 @@ class LegPropagator:
 
         shared = self.time_of(epochs)
         flown = np.maximum(times * direction, shared * direction)
-        until = self._usable_until(arcs, direction)
+        until = self._usable_until(legs, arcs, direction)
         kept = flown < until[owners]
         kept &= shared * direction > legs[owners, TIME] * direction
         owners, shared, epochs = owners[kept], shared[kept], epochs[kept].astype(np.int64)
@@ -189,18 +202,49 @@ class LegPropagator:
         rates = self.model.gm("earth") / np.linalg.norm(points[:, :3], axis=1, keepdims=True) ** 3
         points[:, :3] *= np.sqrt(rates)
         cloud = Cloud(legs, owners[kept], epochs[kept], points.astype(np.float32), routes)
-        is_open = is_hyperbolic(self.model, flybys.times, flybys.states)
-        is_open &= flybys.times * direction <= until[passers]
+        is_open = self._are_open(flybys, until[passers], direction)
         shown = np.column_stack([found.times, found.states])[::_SHOWN_EVERY]
         is_away = self._distance("moon", shown[:, 0], shown[:, 1:]) > VICINITY_KM
-        return FlownLegs(cloud.take(slice(None)), take(flybys, is_open), shown[is_away])
+        cloud = cloud.take(flybys_in(routes) <= self.most_flybys)
+        return FlownLegs(cloud, take(flybys, is_open), shown[is_away])
 
-    def _usable_until(self, arcs: Arcs, direction: int) -> Array:
+    def flybys_until(self, direction: int, legs: Array, times: Array) -> tuple[Flybys, Rows]:
+        """Those that the legs make before their times, and the number of the leg of each."""
+        arcs = self._arcs(direction, legs, times.clip(self.first_time, self.last_time))
+        flybys, passers = self._flybys(legs, arcs)
+        until = self._usable_until(legs, arcs, direction)
+        is_open = self._are_open(flybys, until[passers], direction)
+        return take(flybys, is_open), passers[is_open]
+
+    def _arcs(self, direction: int, legs: Array, end_times: Array, *events: Apoapsis) -> Arcs:
+        farthest = np.linalg.norm(legs[:, STATE][:, :3], axis=1).max(initial=0.0)
+        return propagate_batch(
+            self.model,
+            legs[:, TIME],
+            start_states(legs, direction),
+            direction * np.maximum(direction * end_times, direction * legs[:, TIME]),
+            events=[*events, _PERIGEE, _PERILUNE],
+            escape_radius=max(ESCAPE_RADIUS_KM, 1.2 * farthest),
+            tolerance=TOLERANCE,
+            max_steps=self.steps[direction],
+            threads=1,
+        )
+
+    def _are_open(self, flybys: Flybys, until: Array, direction: int) -> NDArray[np.bool_]:
+        """Whether a route can go on from each. The first of a branch is the one it was aimed at."""
+        legs, is_open = flybys.legs, flybys.times * direction <= until
+        is_open &= np.abs(flybys.times - flybys.since) > _LEAST_APART_S
+        is_open &= (legs[:, STEM] == NONE) | (flybys.since != legs[:, TIME])
+        is_open &= flyby_hashes(self.model, flybys.times, flybys.states) > 0
+        return np.asarray(is_open & (flybys_in(flybys.routes) <= self.most_flybys))
+
+    def _usable_until(self, legs: Array, arcs: Arcs, direction: int) -> Array:
         """When each leg escapes or comes too close to a body, times the direction."""
         until = np.where(arcs.outcomes == Outcome.ARRIVED, math.inf, arcs.times * direction)
         for event in (_PERIGEE, _PERILUNE):
             found, floor = arcs.events[event], self.min_distance.get(event.body, 0.0)
             low = self._distance(event.body, found.times, found.states) < floor
+            low &= np.abs(found.times - legs[found.arcs, TIME]) > _OWN_APSIS_S
             np.minimum.at(until, found.arcs[low], found.times[low] * direction)
         return until
 
@@ -212,8 +256,9 @@ class LegPropagator:
         """Those of all the legs, and the number of the leg that makes each."""
         found = arcs.events[_PERILUNE]
         is_flyby = self._distance("moon", found.times, found.states) < FLYBY_RADIUS_KM
+        is_flyby &= np.abs(found.times - legs[found.arcs, TIME]) > _OWN_APSIS_S
         passers, times = found.arcs[is_flyby], found.times[is_flyby]
-        sums = np.append(0, flyby_hashes(times).cumsum())
+        sums = np.append(0, flyby_hashes(self.model, times, found.states[is_flyby]).cumsum())
         routes = legs[passers, ROUTE] + sums[1:] - sums[np.searchsorted(passers, passers)]
         since = np.where(np.diff(passers, prepend=-1), legs[passers, TIME], np.roll(times, 1))
         return Flybys(legs[passers], times, found.states[is_flyby], since, routes), passers

@@ -1,4 +1,4 @@
-"""Pairs of a forward and a backward leg that nearly meet."""
+"""Pairs of a forward and a backward leg, and those that nearly meet at an apogee."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -8,73 +8,84 @@ import scipy
 from numpy.typing import NDArray
 
 from moonshoot.dynamics.constants import DAY_S, Array
-from moonshoot.initial_guess.rows import Rows, first_of_each, stacked, take
+from moonshoot.initial_guess.rows import Rows, first_of_each, hashed, stacked, take
 
-from ._legs import COST, LEG_COLUMNS, Cloud
-from ._paths import Stems
+from ._legs import COST, LEG_COLUMNS, ORIGIN, Cloud, LegPropagator, flybys_in
 
 # Pairs further apart than this, in km/s, are no guess at all.
 _WIDEST_GAP = 0.25
 # The optimiser closes a gap by reshaping both legs around their flybys, and so spends only a share.
-_GAP_SHARE = 0.08  # This is the usual share.
-_HOPED_SHARE = 0.025  # With luck it is this one.
-FAST_SHARE = 0.35  # A fast transfer has few flybys to reshape.
+_GAP_SHARE = 0.08
 # Forward legs are unlike if their costs differ by this factor. A few m/s are first added to both.
 _UNLIKE_FACTOR = 1.5
 _FEW_KM_S = 0.005
-# About a revolution of a large halo. Arrivals closer than that mostly optimise to the same.
-_ARRIVAL_BIN_S = 14 * DAY_S
-_UNITS = 8  # The shared epochs are dealt out to eight units of work.
+# About a revolution of a large halo. Ends that are closer than that mostly optimise to the same.
+_ORIGIN_BIN_S = 14 * DAY_S
+_UNITS = 4  # The shared epochs are dealt out to four units of work.
 # The tree may give a neighbour that is this share farther than the nearest. It seldom does.
 _SLACK = 1.0
 
 
 class Pairs(NamedTuple):
-    """`gaps` are in km/s. Pairs with equal `kinds` are much alike."""
+    """They meet at the `times`, which is predicted to cost `gaps` in km/s beyond their legs.
+
+    Pairs with equal `kinds` are much alike. Those that a flyby joins have its state in `perilunes`.
+    """
 
     forward: Array
     backward: Array
-    epochs: Rows
+    times: Array
     gaps: Array
-    arrivals: Array
-    kinds: Array
+    kinds: Rows
+    perilunes: Array
 
     @classmethod
     def none(cls) -> "Pairs":
         legs, numbers = np.empty((0, LEG_COLUMNS)), np.empty(0)
-        return cls(legs, legs, numbers.astype(np.int64), numbers, numbers, numbers)
-
-    def priced(self, gap_share: float) -> Array:
-        return self.forward[:, COST] + self.backward[:, COST] + gap_share * self.gaps
+        return cls(legs, legs, numbers, numbers, numbers.astype(np.int64), np.empty((0, 6)))
 
     @property
     def costs(self) -> Array:
-        return self.priced(_GAP_SHARE)
+        return self.forward[:, COST] + self.backward[:, COST] + self.gaps
 
     @property
-    def hopes(self) -> Array:
-        return self.priced(_HOPED_SHARE)
+    def durations(self) -> Array:
+        return self.backward[:, ORIGIN] - self.forward[:, ORIGIN]
+
+    @property
+    def merits(self) -> tuple[Array, Array, Rows]:
+        return self.costs, self.durations, self.kinds
 
     def best_of_kinds(self) -> "Pairs":
-        """The most hopeful of each kind, in that order."""
-        return take(self, first_of_each(self.kinds, np.argsort(self.hopes, kind="stable")))
+        """The cheapest of each kind, in that order."""
+        return take(self, first_of_each(self.kinds, np.argsort(self.costs, kind="stable")))
+
+
+def kinds_of(forward: Array, backward: Array, routes: Array, ways: Any) -> Rows:
+    costs = np.log1p(forward[:, COST] / _FEW_KM_S) / np.log(_UNLIKE_FACTOR)
+    origins = (legs[:, ORIGIN] / _ORIGIN_BIN_S for legs in (forward, backward))
+    return hashed(routes, costs, *origins, ways + 0 * routes)
 
 
 def matched(
+    propagator: LegPropagator,
     forward: Cloud,
     backward: Cloud,
-    worst: Callable[[Rows], Array],
-    stems: Stems,
+    worst: Callable[[Array], Array],
     spread: Callable[..., Iterator[Any]],
 ) -> Callable[[], Pairs]:
-    """Start to pair each forward point with a backward one, if the hope may beat the `worst`.
+    """Start to pair each forward point with a backward one, if they may beat the `worst`.
 
-    That is a function of the shared epoch. `spread` is a `map`, and the result waits for it.
+    That is a function of the time since the departure. `spread` is a `map`, and the result waits
+    for it.
     """
-    spent = forward.legs[forward.owners, COST]
-    reach = np.minimum((worst(forward.epochs) - spent) / _HOPED_SHARE, _WIDEST_GAP)
+    costs, spent = backward.legs[backward.owners, COST], forward.legs[forward.owners, COST]
+    least = costs.min(initial=np.inf)
+    elapsed = propagator.time_of(forward.epochs) - forward.legs[forward.owners, ORIGIN]
+    with np.errstate(invalid="ignore"):
+        reach = np.minimum((worst(elapsed) - spent - least) / _GAP_SHARE, _WIDEST_GAP)
     # The backward leg's cost is one more distance, so that the nearest is also a cheap one.
-    dearness = backward.legs[backward.owners, COST] / _HOPED_SHARE
+    dearness = (costs - least) / _GAP_SHARE
     units, rows = [], []
     for unit in range(_UNITS):
         first = np.flatnonzero((forward.epochs % _UNITS == unit) & (reach > 0))
@@ -89,11 +100,12 @@ def matched(
         for (first, second), (met, nearest, gaps) in zip(rows, outcomes, strict=True):
             first, second = first[met], second[nearest]
             legs = forward.legs[forward.owners[first]], backward.legs[backward.owners[second]]
-            arrivals = stems.joins(legs[1])
             routes = forward.routes[first] + backward.routes[second]
-            cost_bins = np.log1p(legs[0][:, COST] / _FEW_KM_S) // np.log(_UNLIKE_FACTOR)
-            kinds = (routes * 100_003 + arrivals // _ARRIVAL_BIN_S) * 101 + cost_bins
-            parts.append(Pairs(*legs, forward.epochs[first], gaps, arrivals, kinds).best_of_kinds())
+            times, kinds = propagator.time_of(forward.epochs[first]), kinds_of(*legs, routes, 0)
+            own = Pairs(*legs, times, _GAP_SHARE * gaps, kinds, np.full((len(met), 6), np.nan))
+            fits = own.durations < propagator.longest
+            fits &= flybys_in(routes) <= propagator.most_flybys
+            parts.append(take(own, fits).best_of_kinds())
         return stacked(parts)
 
     return pairs

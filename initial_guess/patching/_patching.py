@@ -1,96 +1,81 @@
 """Apogee patching: forward legs from the departure meet backward legs from the target.
 
-The method is that of the EQUULEUS paper in docs/references.md. Here both clouds also grow flyby by
-flyby, and hop away from the best drafts. docs/methods/rideshare.md has the whole search.
+The method is that of the EQUULEUS paper in docs/references.md. Here both sides also build a table
+of their encounters with the Moon, flyby by flyby, and routes are joined at those as well.
+docs/methods/rideshare.md has the whole search.
 """
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import DAY_S, Array
-from moonshoot.initial_guess.rows import Rows, distinct, stacked, take
+from moonshoot.initial_guess.rows import Rows, stacked, take
 
-from ._legs import COST, LegPropagator
-from ._matching import FAST_SHARE, Pairs, matched
-from ._paths import END, Draft, Guesses, Stems, bars, by_promise, dearest, regrets
-from ._seeds import FirstBurns, Insertions, PerigeeBurns, is_low_ellipse
-from ._sides import SearchSide
+from ._encounters import Encounters
+from ._joins import checked, joined, joint_times
+from ._legs import COST, NONE, ORIGIN, TIME, LegPropagator, new_legs
+from ._matching import Pairs, matched
+from ._paths import END, GATE, Draft, Guesses, Stems, arc_of
+from ._ranking import WEEK_S, Ranking
+from ._seeds import AtNode, Insertions, Seeds
+from ._sides import SearchSide, built
 
-# The first epoch at which legs can meet comes this long after the first burn.
-SHORTEST_TRANSFER_DAYS = 5.0
-# A low ellipse may wait for as long as leaves it a usual flight. In three months the Sun goes from
-# the worst side of the apogee to the best, so no wait need be longer.
-_USUAL_FLIGHT_DAYS = 110.0
-_WAIT_DAYS = 10.0, 95.0
-# A forward leg that needs more steps stays near the Earth, and its branches go on for it.
-_FEWEST_STEPS = 80
-_DAYS_PER_MORE_STEP = 3.0
-_LOW_ELLIPSE_STEPS = 900  # These are enough for twenty loops.
-_UNIT_LEGS = 2500  # These are one unit of work.
+_UNIT_LEGS, _UNIT_FLYBYS = 3000, 300  # These are one unit of work.
 _WAVE_LEGS = 100_000  # No more are flown before they are matched, which bounds the memory.
 _PAIRS_KEPT = 3000  # Many pairs are of one family, so far more are kept than are drafted.
 _PAIRS_VARIED = 80
-# A larger round drafts more guesses and hops from more drafts, each between a least and a most.
-_LEGS_PER_GUESS = 190
-_GUESSES_PER_ROUND = 25, 2000
-_LEGS_PER_HOP = 1500
-_HOPS_PER_ROUND = 3, 100
-_REDRAFT_SHARE = 0.7  # A kind of pair is drafted again once its predicted cost falls to this share.
-_REHOP_SHARE = 0.1  # A draft seems this much dearer for each hop from it, so others get a turn.
-# Costs are compared above a base, which lies this far below the cheapest first burn that lasts.
-_BELOW_CHEAPEST_KM_S = 0.005
+_TURNS_OF_PAIR = 3  # A draft tells more of a kind than a turn at anything else does.
+_DRAFTS_KEPT = 600
+_SAME_COST_KM_S = 0.0003
+# A larger round homes more flybys, drafts more guesses, and hops from more drafts.
+_LEGS_PER_HOMING, _LEGS_PER_CHECK = 20, 25
+_LEGS_PER_GUESS, _GUESSES_PER_ROUND = 170, (25, 2000)
+_LEGS_PER_HOP, _HOPS_PER_ROUND = 1500, (3, 100)
+_JOINED_SHARE = 0.6  # This share of the guesses are joined at a flyby, if there are so many.
+# Costs are compared above a base, which lies this far below the cheapest root that lasts.
+_BELOW_CHEAPEST_KM_S = 0.003
 _DESCENT_S = 30 * DAY_S  # A transfer arrives at least this long after an apogee.
-_EXCURSION_S = 80 * DAY_S  # It usually arrives this long after a flyby.
-# Fast transfers need a larger first burn than the cheapest does, so half of the draws may be five
-# times larger.
-_DEAR_SHARE = 0.5
-_DEAR_FACTOR = 5.0
-# Enough search removes nearly all of a cost but its first burn. So two rounds of every three are
-# narrow: they favour first burns near the cheapest one that returns to the Moon.
-_IS_NARROW = True, False, True
-_NARROW_SHARE = 0.28  # A burn is near if it adds under this share of that one's cost over the base.
-_NARROW_WAY = 0.35  # It is also near within this share of the way to the best draft's cost.
-# A variation changes a leg's burn by a share between two powers of ten. The better the leg is
-# known to be, the smaller the change.
-_AROUND_HIGH_LEGS = -1.7, -0.7
-_AROUND_PAIRS = -2.5, -0.5
-_AROUND_DRAFTS = -3, -0.7
+# From a flyby it takes about this long to settle on a periodic orbit, or to reach any other end.
+_TO_ORBIT_S, _TO_END_S = 80 * DAY_S, 5 * DAY_S
+# A draft that is pulled in begins its stay this much sooner. It must be this near the front.
+_PULL_S, _PULLED_FACTOR = 6 * DAY_S, 1.15
+# A variation changes a leg by a share between two powers of ten. The better the leg is known to be,
+# the smaller the change.
+_AROUND_ROOTS, _AROUND_PAIRS, _AROUND_DRAFTS = (-1.7, -0.7), (-2.5, -0.5), (-3, -0.7)
+# A draft is news if it saves this share of the front's cost above the base, and this much.
+_NEWS_SHARE, _NEWS_KM_S = 0.1, 0.0005
+# A search goes on until this many times the rounds of its last news, but for no more than so many
+# times its least number of rounds.
+_PATIENCE, MOST_ROUNDS = 2.0, 4
 Spread = Callable[..., Iterator[Any]]
 
 
-@dataclass(frozen=True)
-class _Shares:
+class _Shares(NamedTuple):
     """How a side spends its legs: a share in the `opening`, and the others those of each round."""
 
     opening: float
     growth: float
     hops: float
     near_pairs: float
-    first_burns: float
+    roots: float
 
 
 _SHARES = {
-    1: _Shares(opening=0.12, growth=0.36, hops=0.34, near_pairs=0.1, first_burns=0.2),
-    -1: _Shares(opening=0.6, growth=0.42, hops=0.42, near_pairs=0.16, first_burns=0.0),
+    1: _Shares(opening=0.12, growth=0.55, hops=0.22, near_pairs=0.06, roots=0.17),
+    -1: _Shares(opening=0.4, growth=0.3, hops=0.3, near_pairs=0.1, roots=0.3),
 }
 
 
 class PatchingGrid(NamedTuple):
-    """The size of a search: its legs in all, and how often it grows."""
+    """The least size of a search: its legs in all, and how often it grows."""
 
     forward_legs: int
     backward_legs: int
     refinements: int
-    max_first_burn_m_s: float
-    max_insertion_m_s: float
 
     @property
     def rounds(self) -> int:
@@ -101,49 +86,29 @@ class PatchingGrid(NamedTuple):
 class Ends(NamedTuple):
     """Where the legs of every search for one transfer start, and what flies them."""
 
-    departures: FirstBurns
-    insertions: Insertions
+    departures: Seeds
+    arrivals: Seeds
     propagator: LegPropagator
-
-    @classmethod
-    def of(
-        cls,
-        before_burn: Trajectory,
-        quasi_halos: Sequence[Trajectory],
-        period_days: float,
-        stay_days: float,
-        latest_insertion: float,
-        floors: Mapping[str, float],
-    ) -> "Ends":
-        """Legs burn where `before_burn` ends, or on a low ellipse at a later perigee."""
-        first_epoch = before_burn.end_time + SHORTEST_TRANSFER_DAYS * DAY_S
-        # Over a step, Jupiter's tide moves a leg no more than the legs' tolerance does.
-        model = before_burn.model.without_planets()
-        span = first_epoch, latest_insertion
-        insertions = Insertions(quasi_halos, period_days * DAY_S, *span, stay_days * DAY_S)
-        if is_low_ellipse(model, before_burn.segments[0].states[0]):
-            spare = latest_insertion - before_burn.end_time - _USUAL_FLIGHT_DAYS * DAY_S
-            wait = min(max(spare, _WAIT_DAYS[0] * DAY_S), _WAIT_DAYS[1] * DAY_S)
-            latest = before_burn.end_time + wait
-            departures: FirstBurns = PerigeeBurns(before_burn, latest, floors.get("earth", 0.0))
-            steps = _LOW_ELLIPSE_STEPS
-        else:
-            departures, days = FirstBurns(before_burn), (latest_insertion - first_epoch) / DAY_S
-            steps = _FEWEST_STEPS + round(days / _DAYS_PER_MORE_STEP)
-        return cls(departures, insertions, LegPropagator(model, *span, floors, steps))
 
 
 class Patching(NamedTuple):
-    """Every draft that came out continuous, cheapest first, and a sample of each cloud's apogees.
+    """All that the searches of a run have learnt, from which the next one goes on.
 
-    A row of apogees is a time in TDB seconds and an Earth-centred EME2000 state. `drafted`
-    counts the guesses that were tried.
+    `drafts` are the cheapest of each family and flight time, cheapest first. A row of apogees is a
+    time in TDB seconds and an Earth-centred EME2000 state. `drafted` counts the guesses that were
+    tried. A row of `finds` is the round, the duration and the cost of a draft that was on the front
+    when it was found. `turns` are the kinds of all that has been tried.
     """
 
-    drafts: list[Draft]
-    forward_apogees: Array
-    backward_apogees: Array
-    drafted: int
+    drafts: Sequence[Draft] = ()
+    forward_apogees: Array = np.empty((0, 7))
+    backward_apogees: Array = np.empty((0, 7))
+    drafted: int = 0
+    rounds: int = 0
+    finds: Array = np.empty((0, 3))
+    tables: Sequence[Encounters] = (Encounters.none(), Encounters.none())
+    stems: Any = None
+    turns: Rows = np.empty(0, dtype=np.int64)
 
 
 def patch_apogees(
@@ -153,50 +118,65 @@ def patch_apogees(
     draft: Callable[[Guesses], Iterator[Draft]],
     spread: Spread = map,
     progress: Callable[[float], None] = lambda share: None,
+    earlier: Patching = Patching(),  # noqa: B008
 ) -> Patching:
     """One search. Its result depends on the `seed`, and not on how its work is `spread`.
 
     `draft` and `spread` may start their work at once, which then overlaps. `progress` is told the
     share done.
     """
-    search = _Search(ends, grid, np.random.default_rng(seed), spread, progress)
-    if not ends.insertions.are_none:
-        search.open()
-        drafting = draft(search.guesses())
-        for is_narrow in islice(cycle(_IS_NARROW), grid.rounds):
-            drafting = draft(search.grown(drafting, is_narrow))
-        search.keep(drafting)
+    search = _Search(ends, grid, np.random.default_rng(seed), spread, earlier)
+    search.open()
+    most, done = MOST_ROUNDS * grid.rounds, 0
+    while done < min(max(grid.rounds, _PATIENCE * (search.news - earlier.rounds)), most):
+        search.grow(draft)
+        progress((done := done + 1) / (most + 1))
+    search.keep(draft(search.guesses()))
     progress(1.0)
-    forward, backward = search.sides
-    return Patching(search.drafts, forward.apogees, backward.apogees, search.drafted)
+    return search.patching()
 
 
-def leaders(drafts: Sequence[Draft]) -> list[Draft]:
-    """The first of each family."""
-    return list(distinct(drafts, lambda one, other: one.route.same_family(other.route)))
+def worth_finishing(drafts: Sequence[Draft]) -> list[Draft]:
+    """One of each family, from drafts that come cheapest first.
+
+    But for the cheapest of all, it is the quickest of those that cost about the family's least.
+    """
+    families: list[list[Draft]] = []
+    for draft in drafts:
+        own = next((f for f in families if f[0].route.same_family(draft.route)), None)
+        if own is None:
+            families.append([draft])
+        elif own is not families[0] and draft.cost < own[0].cost + _SAME_COST_KM_S:
+            own.append(draft)
+    chosen = (min(family, key=lambda draft: draft.duration) for family in families)
+    return sorted(chosen, key=lambda draft: draft.cost)
 
 
 class _Search:
+    """`news` is the number of the last round that moved the front."""
+
     def __init__(
         self,
         ends: Ends,
         grid: PatchingGrid,
         random: np.random.Generator,
         spread: Spread,
-        progress: Callable[[float], None],
+        earlier: Patching,
     ) -> None:
-        self._ends, self._grid, self._random = ends, grid, random
-        self._spread, self._progress, self._stems = spread, progress, Stems()
-        self.sides = [
-            SearchSide(direction, seeds, ends.propagator, self._stems, random)
-            for direction, seeds in ((1, ends.departures), (-1, ends.insertions))
+        self._propagator, self._random, self._spread = ends.propagator, random, spread
+        self._stems, self._ranking = Stems(earlier.stems), Ranking(earlier.turns)
+        rests = _TO_ORBIT_S if isinstance(ends.arrivals, Insertions) else _TO_END_S, _TO_END_S
+        self._sides = [
+            SearchSide(seeds, ends.propagator, rest, table, (self._stems, self._ranking, random))
+            for seeds, rest, table in zip(ends[:2], rests, earlier.tables, strict=True)  # type: ignore[arg-type]
         ]
-        self.drafts: list[Draft] = []
-        self._pairs, self._base, self._flown, self.drafted = Pairs.none(), 0.0, 0, 0
-        # Forward legs that cost more than this come last in the round under way.
-        self._cap = math.inf
-        self._tried: dict[float, float] = {}
-        self._hopped: Counter[float] = Counter()
+        self._drafts, self._drafted = list(earlier.drafts), earlier.drafted
+        self._number = self.news = earlier.rounds
+        self._finds = earlier.finds
+        # The pairs at apogees and those at flybys, and the work that will add to each.
+        self._pairs = [Pairs.none(), Pairs.none()]
+        self._coming: tuple[list[Callable[[], Pairs]], ...] = [], []
+        self._next_root = int(random.integers(2**24))
         totals, rounds = {1: grid.forward_legs, -1: grid.backward_legs}, grid.rounds
         # Legs that a round has no room for go into the opening.
         self._round = {
@@ -206,134 +186,195 @@ class _Search:
         self._opening = {way: legs - rounds * self._round[way] for way, legs in totals.items()}
         self._size = sum(self._round.values()) if rounds else sum(totals.values()) // 6
 
+    def patching(self) -> Patching:
+        (forward, backward), tables = self._sides, [side.table for side in self._sides]
+        stems = self._stems.packed(np.vstack([table.points for table in tables]))
+        counts, apogees = (
+            (self._drafted, self._number, self._finds),
+            (forward.apogees, backward.apogees),
+        )
+        return Patching(self._drafts, *apogees, *counts, tables, stems, self._ranking.turns)
+
     def open(self) -> None:
         """Fly a grid from each end, and then more legs near those of it that came to an apogee."""
-        ends, grid, (forward, backward) = self._ends, self._grid, self.sides
-        first = int(self._random.integers(2**24))
         waves = math.ceil(max(self._opening.values()) / _WAVE_LEGS)
-        ahead, back = (math.ceil(self._opening[way] / waves / 4) for way in (1, -1))
-        for start in range(first, first + waves * _WAVE_LEGS, _WAVE_LEGS):
-            burns = ends.departures.grid(grid.max_first_burn_m_s / 1e3, range(start, start + ahead))
-            joins = ends.insertions.grid(grid.max_insertion_m_s / 1e3, range(start, start + back))
-            self._match([self._fly(forward, burns)], [self._fly(backward, joins)])
-            if len(roots := forward.lasting_roots()):
-                self._base = max(roots[0, COST] - _BELOW_CHEAPEST_KM_S, 0.0)
-            high = self._random.permutation(backward.lasting_roots(is_high=True))
-            joining = self._fly(backward, backward.near(high, 3 * back, _AROUND_HIGH_LEGS))
-            self._match([self._fly(forward, self._first_burns(ahead, 0.3))], [joining])
-            self._match([self._fly(forward, self._first_burns(2 * ahead, 0.15))], [])
+        counts = [math.ceil(self._opening[side.direction] / waves / 2) for side in self._sides]
+        for _ in range(waves):
+            each = list(zip(self._sides, counts, strict=True))
+            self._absorb([self._fly(side, self._grid(side, count)) for side, count in each], 0)
+            for side in self._sides:
+                least = side.lasting_roots()[:1, COST].sum()
+                side.base = max(least - _BELOW_CHEAPEST_KM_S, 0.0)
+            self._ranking.base = sum(side.base for side in self._sides)
+            self._ranking.update(self._drafts)
+            flights = [self._fly(side, self._near_roots(side, count)) for side, count in each]
+            self._tabulate(self._absorb(flights, sum(counts) // _LEGS_PER_HOMING))
+            self._gather()
 
-    def grown(self, drafting: Iterator[Draft], is_narrow: bool) -> Guesses:
-        """One round. The legs that need no draft fly while the last round's guesses are drafted."""
-        self._cap = self._narrow_cap() if is_narrow else math.inf
-        flights, pairs = [], self._best(self._pairs, _PAIRS_VARIED)
-        for side, legs in zip(self.sides, (pairs.forward, pairs.backward), strict=True):
-            shares, size = _SHARES[side.direction], self._round[side.direction]
-            ahead = self._base, self._bars_after, self._cap
-            aims: Any = ahead if side.direction > 0 else (0, np.ones_like, math.inf)
-            new = [side.growth(round(shares.growth * size), *aims)]
-            new.append(side.near(legs, round(shares.near_pairs * size), _AROUND_PAIRS))
-            new.append(self._first_burns(round(shares.first_burns * size), 0.1))
-            flights.append([self._fly(side, np.vstack(new))])
+    def grow(self, draft: Callable[[Guesses], Iterator[Draft]]) -> None:
+        """One round. Its legs fly while the last round's pairs are drafted."""
+        self._number += 1
+        drafts, pairs = self._to_hop_from(), self._best(self._pairs[0], _PAIRS_VARIED)
+        hops = [side.encounters_of(drafts) for side in self._sides]
+        flights = []
+        for side, legs, own in zip(self._sides, pairs[:2], hops, strict=True):
+            size = self._round[side.direction]
+            growth, hopping, near, roots = (round(s * size) for s in _SHARES[side.direction][1:])
+            ends = self._roots_of(drafts, side)
+            new = [side.growth(growth), side.branches(own, hopping)]
+            new += [side.near(legs, near, _AROUND_PAIRS), self._grid(side, roots // 4)]
+            new += [side.near(ends, roots // 4, _AROUND_DRAFTS), self._near_roots(side, roots // 2)]
+            flights.append(self._fly(side, np.vstack(new)))
+        drafting = draft(self.guesses())
+        building = self._absorb(flights, self._size // _LEGS_PER_HOMING // 2)
         self.keep(drafting)
-        drafts = self._to_hop_from()
-        for side, own in zip(self.sides, flights, strict=True):
-            count = round(_SHARES[side.direction].hops * self._round[side.direction])
-            firsts = np.reshape([d.path[0, :END] for d in drafts if side.direction > 0], (-1, END))
-            near = side.near(firsts, count // 4, _AROUND_DRAFTS)
-            own.append(self._fly(side, np.vstack([near, side.hops(drafts, count - len(near))])))
-        self._match(*flights)
-        return self.guesses()
+        self._tabulate([[(e.points, e), *b] for e, b in zip(hops, building, strict=True)])
 
     def keep(self, drafting: Iterator[Draft]) -> None:
-        drafts = sorted([*self.drafts, *drafting], key=lambda draft: draft.cost)
-        self.drafts = [d for d in drafts if d.cost < dearest(drafts[0].cost, self._base)]
+        """The archive has the cheapest draft of each family for each week of flight time."""
+        ranking, new = self._ranking, [draft._replace(number=self._number) for draft in drafting]
+        if new:
+            costs, durations = _trades(new)
+            bars = ranking.bars(durations) - ranking.base
+            if (
+                costs - ranking.base < np.minimum((1 - _NEWS_SHARE) * bars, bars - _NEWS_KM_S)
+            ).any():
+                self.news = self._number
+            finds = np.column_stack([np.full(len(new), self._number), durations, costs])
+            self._finds = np.vstack([self._finds, finds[costs < ranking.bars(durations - WEEK_S)]])
+        kept: dict[int, Draft] = {}
+        for draft in sorted([*self._drafts, *new], key=lambda draft: draft.cost):
+            kept.setdefault(_kind(draft), draft)
+        drafts = list(kept.values())
+        ranking.update(drafts)
+        if len(drafts) > _DRAFTS_KEPT:
+            order = ranking.order(*_trades(drafts), np.zeros(len(drafts), dtype=np.int64))
+            drafts = [drafts[row] for row in np.sort(order[:_DRAFTS_KEPT])]
+        self._drafts = drafts
 
     def guesses(self) -> Guesses:
-        """The most promising pairs that are not like one that has been drafted."""
-        pairs, base, path = self._pairs, self._base, self._stems.path
-        before = np.array([self._tried.get(kind, np.inf) for kind in pairs.kinds.tolist()])
-        pairs = take(pairs, pairs.costs - base < _REDRAFT_SHARE * (before - base))
-        pairs = self._best(pairs, np.clip(self._size // _LEGS_PER_GUESS, *_GUESSES_PER_ROUND))
-        self._tried |= dict(zip(pairs.kinds.tolist(), pairs.costs.tolist(), strict=True))
-        self.drafted += len(pairs.kinds)
-        times = self._ends.propagator.time_of(pairs.epochs)
-        paths = [
-            np.vstack([path(forward, time), path(backward, time + 1)])
-            for forward, backward, time in zip(pairs.forward, pairs.backward, times, strict=True)
-        ]
-        return Guesses(paths, pairs.costs, bars(self.drafts, pairs.arrivals, base), times, base)
+        """The most promising pairs of both sorts, and drafts that might arrive sooner."""
+        self._gather()
+        ranking, count = self._ranking, np.clip(self._size // _LEGS_PER_GUESS, *_GUESSES_PER_ROUND)
+        chosen = []
+        for sort, share in ((1, _JOINED_SHARE), (0, 1.0)):
+            own = self._pairs[sort]
+            rows = ranking.chosen(round(share * count), *own.merits, turns=_TURNS_OF_PAIR)
+            chosen.append(take(own, rows))
+            self._pairs[sort] = take(own, np.setdiff1d(np.arange(len(own.times)), rows))
+            count -= len(rows)
+        pairs, pulled = stacked(chosen), self._to_pull_in()
+        self._drafted += len(pairs.times)
+        paths = [self._path(*pair) for pair in zip(*pairs[:3], pairs.perilunes, strict=True)]
+        costs, durations = _trades(pulled)
+        return Guesses(
+            paths + [draft.path for draft in pulled],
+            np.append(pairs.costs, costs),
+            ranking.bars(np.append(pairs.durations, durations - 2 * _PULL_S)),
+            np.append(pairs.times, [draft.patch[0] for draft in pulled]),
+            np.append(np.full(len(paths), np.inf), [draft.arrival - _PULL_S for draft in pulled]),
+            ranking.base,
+            [
+                (draft.route, draft.cost)
+                for draft in {d.route.key: d for d in self._drafts[::-1]}.values()
+            ],
+        )
 
-    def _narrow_cap(self) -> float:
-        if math.isinf(least := self.sides[0].cheapest_return()):
-            return least
-        way = self.drafts[0].cost - least if self.drafts else 0.0
-        return least + max(_NARROW_SHARE * (least - self._base), _NARROW_WAY * way)
+    def _path(self, forward: Array, backward: Array, time: float, perilune: Array) -> Array:
+        if np.isnan(perilune[0]):
+            return np.vstack(
+                [self._stems.path(forward, time), self._stems.path(backward, time + 1)]
+            )
+        flyby, arcs = new_legs(time, perilune[None])[0], []
+        for leg in (forward, backward):
+            meeting = float(joint_times(leg, np.array(time)))
+            arcs += [self._stems.path(leg, meeting), arc_of(flyby, meeting)]
+        return np.vstack(arcs)
 
-    def _within_cap_first(self, order: Rows, costs: Array) -> Rows:
-        return order[np.argsort(costs[order] > self._cap, kind="stable")]
-
-    def _bars_after(self, flyby_times: Array) -> Array:
-        return bars(self.drafts, flyby_times + _EXCURSION_S, self._base)
+    def _gather(self) -> None:
+        for sort, coming in enumerate(self._coming):
+            pairs = stacked([self._pairs[sort], *(wait() for wait in coming)]).best_of_kinds()
+            self._pairs[sort] = self._best(pairs, _PAIRS_KEPT)
+            coming.clear()
 
     def _best(self, pairs: Pairs, count: int) -> Pairs:
-        limits = bars(self.drafts, pairs.arrivals, self._base)
-        for_speed = regrets(pairs.priced(FAST_SHARE), limits, self._base)
-        order = by_promise(pairs.costs, pairs.hopes, for_speed)
-        return take(pairs, self._within_cap_first(order, pairs.forward[:, COST])[:count])
+        return take(pairs, self._ranking.order(*pairs.merits)[:count])
 
     def _to_hop_from(self) -> list[Draft]:
         most = int(np.clip(self._size // _LEGS_PER_HOP, *_HOPS_PER_ROUND))
-        if not (drafts := leaders(self.drafts)):
-            return []
-        costs, hopes, arrivals = np.array([(d.cost, d.hoped, d.arrival) for d in drafts]).T
-        keys = [draft.route.key for draft in drafts]
-        factors = 1 + _REHOP_SHARE * np.array([self._hopped[key] for key in keys])
-        limits = bars(drafts, arrivals, self._base)
-        scores = costs - self._base, hopes - self._base, regrets(costs, limits, self._base)
-        order = by_promise(*(factors * score for score in scores))
-        firsts = np.array([draft.path[0, COST] for draft in drafts])
-        most = min(most, int((firsts <= self._cap).sum()) or most)
-        chosen = self._within_cap_first(order, firsts)[:most].tolist()
-        self._hopped.update(keys[number] for number in chosen)
-        return [drafts[number] for number in chosen]
+        drafts = list({draft.route.key: draft for draft in reversed(self._drafts)}.values())
+        keys = np.array([draft.route.key for draft in drafts], dtype=np.int64)
+        return [drafts[row] for row in self._ranking.chosen(most, *_trades(drafts), keys)]
 
-    def _first_burns(self, count: int, spread: float) -> Array:
+    def _to_pull_in(self) -> list[Draft]:
+        """The last round's drafts that end in a stay, and are on the front or near it."""
+        ranking = self._ranking
+        drafts = [
+            d for d in self._drafts if d.number >= self._number - 1 and d.path[-1, GATE] != NONE
+        ]
+        costs, durations = _trades(drafts)
+        limits = _PULLED_FACTOR * (ranking.bars(durations - 3 * _PULL_S) - ranking.base)
+        return [drafts[row] for row in np.flatnonzero(costs - ranking.base < limits)]
+
+    def _roots_of(self, drafts: Sequence[Draft], side: SearchSide) -> Array:
+        """A draft does not end on a quasi-halo, and so has no root there."""
+        has_roots = side.direction > 0 or isinstance(side.seeds, AtNode)
+        rows = [draft.path[0 if side.direction > 0 else -1, :END] for draft in drafts if has_roots]
+        return np.reshape(rows, (-1, END))
+
+    def _grid(self, side: SearchSide, count: int) -> Array:
+        self._next_root += count
+        return side.seeds.grid(range(self._next_root - count, self._next_root))
+
+    def _near_roots(self, side: SearchSide, count: int) -> Array:
         """Near those that came to an apogee and may yet win, and most of them near the cheapest."""
-        if not (count and len(roots := self.sides[0].lasting_roots())):
-            return np.empty((0, END))
-        least = roots[0, COST] - self._base
-        hoped = self._pairs.hopes.min(initial=roots[-1, COST])
-        best = self.drafts[0].cost if self.drafts else hoped
-        most: Any = max(1.1 * (best - self._base), 1.2 * least)
-        most *= np.where(self._random.random(count) < _DEAR_SHARE, _DEAR_FACTOR, 1.0)
-        most = np.minimum(most, self._cap - self._base)
-        wanted = self._base + least + (most - least) * self._random.random(count) ** 1.5
-        rows = np.searchsorted(roots[:, COST], wanted) + self._random.integers(-5, 6, count)
-        exponent = math.log10(spread)
-        return self.sides[0].near(roots[rows.clip(0, len(roots) - 1)], count, (exponent, exponent))
+        roots = side.lasting_roots(is_high=side.direction < 0)
+        if not (count and len(roots)):
+            return self._grid(side, count)
+        durations = self._random.uniform(0, self._propagator.longest, count)
+        most = self._ranking.worst(durations) - self._ranking.base + side.base
+        least, most = roots[0, COST], most.clip(roots[0, COST], roots[-1, COST])
+        wanted = least + (most - least) * self._random.random(count) ** 2.5
+        first, last = (np.searchsorted(roots[:, COST], wanted, way) for way in ("left", "right"))
+        rows = self._random.integers(first - 5, last + 6).clip(0, len(roots) - 1)
+        return side.near(roots[rows], count, _AROUND_ROOTS)
 
     def _fly(self, side: SearchSide, legs: Array) -> Iterator[Any]:
-        units = [legs[first : first + _UNIT_LEGS] for first in range(0, len(legs), _UNIT_LEGS)]
-        self._flown += len(legs)
-        return self._spread(partial(self._ends.propagator.flown, side.direction), units)
+        legs = legs[np.isfinite(legs[:, :ORIGIN]).all(axis=1)]
+        units = np.array_split(legs, math.ceil(len(legs) / _UNIT_LEGS)) if len(legs) else []
+        return self._spread(partial(self._propagator.flown, side.direction), units)
 
-    def _match(self, ahead: Sequence[Iterator[Any]], back: Sequence[Iterator[Any]]) -> None:
-        """Wait for these flights, and match their legs with all that have been flown."""
-        (forward, backward), earlier = self.sides, self.sides[0].cloud
-        hopes = np.sort(self._pairs.hopes)
-        worst = hopes[_PAIRS_KEPT // 2] if len(hopes) > _PAIRS_KEPT // 2 else np.inf
+    def _absorb(self, flights: Sequence[Iterator[Any]], homings: int) -> list[Iterator[Any]]:
+        """Wait for these flights. Start to match their legs with all others, and to home flybys."""
+        (forward, backward), earlier, building = self._sides, self._sides[0].cloud, []
+        new = [side.absorb(list(own)) for side, own in zip(self._sides, flights, strict=True)]
+        for side in self._sides if homings else ():
+            flybys = side.to_home(homings)
+            count = math.ceil(len(flybys.times) / _UNIT_FLYBYS)
+            units = [take(flybys, slice(first, None, count)) for first in range(count)]
+            building.append(self._spread(partial(built, self._propagator, side.seeds.light), units))
+        for clouds in ((earlier, new[1]), (new[0], backward.cloud)):
+            self._coming[0].append(matched(self._propagator, *clouds, self._worst, self._spread))
+        return building or [iter(()), iter(())]
 
-        def worst_at(epochs: Rows) -> Array:
-            arrivals = self._ends.propagator.time_of(epochs) + _DESCENT_S
-            limits = bars(self.drafts, arrivals, self._base) if self.drafts else worst
-            return np.maximum(np.full(len(epochs), worst), limits)
+    def _worst(self, elapsed: Array) -> Array:
+        return self._ranking.worst(elapsed + _DESCENT_S)
 
-        match = partial(matched, worst=worst_at, stems=self._stems, spread=self._spread)
-        new = forward.absorb([part for flight in ahead for part in flight])
-        waits = [match(earlier, backward.absorb([part for flight in back for part in flight]))]
-        waits.append(match(new, backward.cloud))
-        pairs = stacked([self._pairs, *(wait() for wait in waits)]).best_of_kinds()
-        self._pairs = self._best(pairs, _PAIRS_KEPT)
-        total = self._grid.forward_legs + self._grid.backward_legs
-        self._progress(min(self._flown / total, 1.0) ** 1.5 * 0.95)
+    def _tabulate(self, building: Sequence[Any]) -> None:
+        """Enter the new encounters of each side, to be joined with all those of the other."""
+        for side, other, parts in zip(self._sides, self._sides[::-1], building, strict=True):
+            new = side.tabulate(list(parts))
+            self._coming[1].append(partial(self._joined, new, other.table, side.direction))
+
+    def _joined(self, new: Encounters, others: Encounters, direction: int) -> Pairs:
+        pairs = joined(self._propagator, new, others, direction)
+        return checked(self._propagator.model, self._best(pairs, self._size // _LEGS_PER_CHECK))
+
+
+def _trades(drafts: Sequence[Draft]) -> tuple[Array, Array]:
+    costs, durations = np.reshape([(draft.cost, draft.duration) for draft in drafts], (-1, 2)).T
+    return costs, durations
+
+
+def _kind(draft: Draft) -> int:
+    return hash((draft.route.key, draft.duration // _PULL_S))

@@ -10,6 +10,7 @@ from moonshoot.dynamics.constants import DAY_S
 # The Moon's sphere of influence, and a sphere that holds every halo orbit with room to spare.
 FLYBY_RADIUS_KM = 66_000.0
 VICINITY_KM = 150_000.0
+COUNTED_RADIUS_KM = 60_000.0  # `max_flybys` counts the passes within this.
 # The optimiser moves a flyby by days, and the next chance of one is half a month away.
 _SAME_DATE_S = 7 * DAY_S
 
@@ -36,7 +37,7 @@ class Route:
         return cls(tuple(perilunes.times[is_flyby & (perilunes.times < capture)].tolist()), capture)
 
     @property
-    def key(self) -> float:
+    def key(self) -> int:
         """Equal for most routes of one family."""
         times = *self.flyby_times, self.capture_time
         return hash(tuple(time // (2 * _SAME_DATE_S) for time in times))

@@ -1,18 +1,18 @@
 """One side of a search: the legs that have been flown from an end, and which to fly next."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from moonshoot.dynamics.constants import DAY_S, Array
-from moonshoot.initial_guess.rows import first_of_each, stacked, take
+from moonshoot.initial_guess.rows import Rows, first_of_each, hashed, stacked, take
 
-from ._branches import BRANCH_SHARE, aimed, branch_points
+from ._encounters import Encounters, Hyperbolas, branches, cells_of, homed, steered
 from ._legs import (
     COST,
+    DV,
     NONE,
+    ORIGIN,
     STEM,
     TIME,
     Cloud,
@@ -20,156 +20,174 @@ from ._legs import (
     Flybys,
     LegPropagator,
     flyby_hashes,
-    is_hyperbolic,
+    flybys_in,
 )
-from ._paths import END, Draft, Stems, by_promise, regrets
-from ._seeds import FirstBurns, Insertions, perturbed
+from ._paths import END, Draft, Stems
+from ._ranking import Ranking
+from ._seeds import Seeds
 
 # These bound the memory, whatever the number of legs.
-_MOST_POINTS = 600_000
-_MOST_FLYBYS = 20_000
+_MOST_POINTS = 200_000
+_MOST_FLYBYS = 10_000
+_MOST_ENCOUNTERS = 12_000
 _APOGEES_SHOWN = 3000
-# Growth gives each flyby about 80 branches, and 20 variations of its own leg.
-_BRANCHES = 80
-_SIBLINGS = 20
-# A flyby is predicted to cost this share of the speed that would take its leg to the Moon's centre.
-# That speed acts since the flyby before, but for at least the time below.
-_MISS_SHARE = 0.05
-_LEAST_STEERING_S = 20 * DAY_S
-# A route seems dearer by this for each time that it has been grown from, so others get a turn.
-_REPEAT_KM_S = 0.00075
-# A few flybys lead to very many. Each descendant seems dearer than the last by this share.
-_CROWDING = 0.01
-_LEAST_APART_S = 2 * DAY_S  # Flybys follow each other no faster.
-_LEAST_LEFT_S = {1: 50 * DAY_S, -1: 20 * DAY_S}  # A branch needs this time left, by direction.
-# A flyby that comes within this time of the first burn is that burn's to aim.
-_SOON_S = 8 * DAY_S
-# The share of a hop's branches that stay near the draft's own flyby.
-_NEAR_SHARE = 0.4
-# The Sun does little to a leg that stays below this.
-_HIGH_KM = 700_000.0
+_BRANCHES = 80  # Growth gives an encounter about this many.
+# Before it is homed, a flyby is predicted to cost this share of the speed that would take its leg
+# to the Moon's centre. That speed acts since the flyby before, but for at least the time below.
+_MISS_SHARE, _LEAST_STEERING_S = 0.05, 20 * DAY_S
+_ROUGH_CELLS = 2.0  # Until then its cell is twice as wide.
+# A branch needs this time left. One that flies forward usually arrives that much later.
+_LEAST_LEFT_S = 8 * DAY_S
+# Of two ways on from a flyby that cost the same the quicker is better, by this much for a second.
+_HASTE_KM_S2 = 0.002 / (100 * DAY_S)
+_NEAR_SHARE = 0.4  # This share of a hop's branches stay near the draft's own flyby.
+_HIGH_KM = 700_000.0  # The Sun does little to a leg that stays below this.
 
 
 class SearchSide:
-    """`direction` is 1 from the departure, and -1 from the target."""
+    """Its `table` has the cheapest known way to each cell of encounters.
+
+    `rest` is how long a transfer usually takes from a flyby to the other end.
+    """
 
     def __init__(
         self,
-        direction: int,
-        seeds: FirstBurns | Insertions,
+        seeds: Seeds,
         propagator: LegPropagator,
-        stems: Stems,
-        random: np.random.Generator,
+        rest: float,
+        table: Encounters,
+        shared: tuple[Stems, Ranking, np.random.Generator],
     ) -> None:
-        self.direction, self._seeds, self._propagator = direction, seeds, propagator
-        self._stems, self._random = stems, random
+        self.seeds, self.direction, self.table = seeds, seeds.direction, table
+        self._propagator, self._rest = propagator, rest
+        self._stems, self._ranking, self._random = shared
         self.cloud, self._flybys, self.apogees = Cloud.none(), Flybys.none(), np.empty((0, 7))
-        self._grown: Counter[float] = Counter()
-        # By a stem's number, the route to the flyby that its branches descend from.
-        self._clans: dict[float, float] = {}
+        # What every leg of this side must pay.
+        self.base = 0.0
 
     def absorb(self, parts: Sequence[FlownLegs]) -> Cloud:
         """Take in what has been flown, and give its cloud."""
         new = Cloud.joined([Cloud.none(), *(part.cloud for part in parts)])
         self.cloud = Cloud.joined([self.cloud, new]).cheapest(_MOST_POINTS)
-        flybys = stacked([self._flybys, *(part.flybys for part in parts)])
-        order = first_of_each(flybys.routes, np.argsort(self._prices(flybys), kind="stable"))
-        self._flybys = take(flybys, order[:_MOST_FLYBYS])
+        self._flybys = stacked([self._flybys, *(part.flybys for part in parts)])
         if len(self.apogees) < _APOGEES_SHOWN:
             self.apogees = np.vstack([self.apogees, *(part.apogees for part in parts)])
             self.apogees = self.apogees[:: max(len(self.apogees) // _APOGEES_SHOWN, 1)].copy()
         return new
 
     def lasting_roots(self, is_high: bool = False) -> Array:
-        """The legs from the end itself that come to an apogee, or else any; cheapest first."""
+        """The roots that come to an apogee, or else any; cheapest first."""
         cloud = self.cloud
         lasts = (cloud.epochs > 0) & (cloud.radii > _HIGH_KM * is_high)
-        legs = cloud.legs[np.unique(cloud.owners[lasts] if lasts.any() else cloud.owners)]
-        legs = legs[legs[:, STEM] == NONE]
+        is_kept = np.zeros(len(cloud.legs), dtype=bool)
+        is_kept[cloud.owners[lasts] if lasts.any() else cloud.owners] = True
+        legs = cloud.legs[is_kept & (cloud.legs[:, STEM] == NONE)]
         return legs[np.argsort(legs[:, COST], kind="stable")]
-
-    def cheapest_return(self) -> float:
-        """The least cost of a leg with a flyby that the first burn does not steer by itself."""
-        flybys = self._flybys
-        return float(flybys.legs[~self._is_steered_by_root(flybys), COST].min(initial=np.inf))
 
     def near(self, legs: Array, count: int, exponents: tuple[float, float]) -> Array:
         """`count` variations of these legs in all, by shares between two powers of ten."""
         legs = legs[np.arange(count) % len(legs)] if len(legs) else legs
-        spreads, is_root = 10 ** self._random.uniform(*exponents, len(legs)), legs[:, STEM] == NONE
-        branches = perturbed(legs[~is_root], spreads[~is_root], self._random, BRANCH_SHARE)
-        roots = self._seeds.near(legs[is_root], spreads[is_root], self._random)
-        return np.vstack([roots, branches])
+        spreads = 10 ** self._random.uniform(*exponents, len(legs))
+        return self.seeds.near(legs, spreads, self._random)
 
-    def growth(self, count: int, base: float, bars: Callable[[Array], Array], cap: float) -> Array:
-        """About `count` legs that take the cheapest routes on by a flyby.
+    def to_home(self, count: int) -> Flybys:
+        """The most promising flybys that are waiting, one of each cell."""
+        flybys, model = self._flybys, self._propagator.model
+        offsets = model.to_body("moon", flybys.times, flybys.states)[:, :3]
+        spans = np.maximum(np.abs(flybys.times - flybys.since), _LEAST_STEERING_S)
+        prices = flybys.legs[:, COST] + _MISS_SHARE * np.linalg.norm(offsets, axis=1) / spans
+        shapes = Hyperbolas.of(model, flybys, self.direction)
+        cells = self._kinds(cells_of(flybys.legs, flybys.times, shapes, _ROUGH_CELLS), flybys, 1)
+        rows = first_of_each(cells, np.argsort(prices, kind="stable"))
+        merits = *self._merits(flybys.legs[rows], flybys.times[rows], prices[rows]), cells[rows]
+        order = self._ranking.order(*merits, self.base)
+        self._flybys = take(flybys, rows[order[count : count + _MOST_FLYBYS]])
+        return take(flybys, rows[self._ranking.chosen(count, *merits, self.base)])
 
-        Some take on routes that could be fast: `bars` gives the cost to beat after a flyby's time.
-        None has cost more than the `cap` so far.
+    def tabulate(self, parts: Sequence[tuple[Array, Encounters]]) -> Encounters:
+        """Take in encounters with their legs, and give those that are the cheapest of a cell."""
+        legs = np.vstack([self.table.points, *(part[0] for part in parts)])
+        table, known = stacked([self.table, *(part[1] for part in parts)]), len(self.table.times)
+        cells, order = self._cells(table), np.argsort(table.prices, kind="stable")
+        rows = first_of_each(cells, order[np.isfinite(table.prices[order])])
+        if len(rows) > _MOST_ENCOUNTERS:
+            merits = self._merits(table.points[rows], table.times[rows], table.prices[rows])
+            rows = rows[self._ranking.order(*merits, 0 * rows, self.base)[:_MOST_ENCOUNTERS]]
+        for row in rows[rows >= known].tolist():
+            if (point := table.points[row])[STEM] == NONE:
+                point[STEM] = self._stems.added(self._stems.path(legs[row], point[TIME]))
+        self.table = take(table, rows)
+        return take(table, rows[rows >= known])
+
+    def growth(self, count: int) -> Array:
+        """About `count` legs that take the most promising encounters on by a flyby."""
+        table, propagator = self.table, self._propagator
+        left = self.direction * (propagator.end_times(self.direction, table.points) - table.times)
+        rows = np.flatnonzero(left > _LEAST_LEFT_S)
+        merits = self._merits(table.points[rows], table.times[rows], table.prices[rows])
+        number = max(count // _BRANCHES, 1)
+        rows = rows[self._ranking.chosen(number, *merits, self._cells(table)[rows], self.base)]
+        return self.branches(take(table, rows), count, 0.0)
+
+    def branches(
+        self, encounters: Encounters, count: int, near_share: float = _NEAR_SHARE
+    ) -> Array:
+        """About `count` legs from those encounters, without any that cost too much already."""
+        each = count // max(len(encounters.times), 1)
+        legs = branches(
+            self._propagator, encounters, self.direction, each, near_share, self._random
+        )
+        worst = self._ranking.worst(self._merits(legs, legs[:, TIME], legs[:, COST])[1])
+        return legs[legs[:, COST] - self.base + self._ranking.base < worst]
+
+    def encounters_of(self, drafts: Sequence[Draft]) -> Encounters:
+        """At the flybys of these drafts. Their branches reach the other side of the Moon, another
+        resonance after it, and routes that are quite new.
         """
-        flybys, propagator = self._flybys, self._propagator
-        end = propagator.last_time if self.direction > 0 else propagator.first_epoch
-        is_open = (end - flybys.times) * self.direction > _LEAST_LEFT_S[self.direction]
-        is_open &= np.abs(flybys.times - flybys.since) > _LEAST_APART_S
-        is_open &= flybys.legs[:, COST] <= cap
-        flybys = take(flybys, is_open & ~self._is_steered_by_root(flybys))
-        repeats = np.array([self._grown[route] for route in flybys.routes.tolist()])
-        prices = self._prices(flybys) - base + _REPEAT_KM_S * repeats
-        origins = zip(flybys.legs[:, STEM].tolist(), flybys.routes.tolist(), strict=True)
-        clans, sizes = [self._clans.get(*origin) for origin in origins], Counter[float]()
-        for row in np.argsort(prices, kind="stable").tolist():
-            prices[row] *= 1 + _CROWDING * sizes[clans[row]]
-            sizes[clans[row]] += 1
-        order = by_promise(prices, prices, regrets(prices + base, bars(flybys.times), base))
-        rows = order[: max(count // (_BRANCHES + _SIBLINGS), 1)]
-        flybys = take(flybys, rows)
-        self._grown.update(flybys.routes.tolist())
-        points = branch_points(propagator.model, flybys, self.direction)
-        for point, leg, row in zip(points, flybys.legs, rows.tolist(), strict=True):
-            point[STEM] = self._stems.added(self._stems.path(leg, point[TIME]))
-            self._clans[point[STEM]] = clans[row]
-        each = count // max(len(rows), 1) * _BRANCHES // (_BRANCHES + _SIBLINGS)
-        branches = aimed(propagator.model, points, flybys.times, each, 0.0, self._random)
-        return np.vstack([branches, self.near(flybys.legs, count - each * len(rows), (-3, -1))])
-
-    def hops(self, drafts: Sequence[Draft], count: int) -> Array:
-        """About `count` legs that leave these drafts at one of their flybys.
-
-        They reach its other side, another resonance after it, and routes that are quite new.
-        """
-        model, points, times = self._propagator.model, [np.empty((0, END))], [np.empty(0)]
-        for draft in drafts:
-            flybys = self._flybys_of(draft)
-            points.append(branch_points(model, flybys, self.direction))
-            times.append(flybys.times)
-            for point in points[-1]:
-                stem = draft.path[(draft.path[:, TIME] - point[TIME]) * self.direction < 0]
-                if self.direction > 0:
-                    stem[-1, END] = point[TIME]
-                point[STEM], point[COST] = self._stems.added(stem), stem[:, COST].sum()
-        everyone, when = np.vstack(points), np.concatenate(times)
-        if not len(when):
-            return everyone
-        return aimed(model, everyone, when, count // len(when), _NEAR_SHARE, self._random)
+        each = [self._flybys_of(draft) for draft in drafts]
+        owners = [draft for draft, own in zip(drafts, each, strict=True) for _ in own.times]
+        if not owners:
+            return Encounters.none()
+        found = steered(self._propagator.model, self.seeds, stacked(each))
+        for draft, point in zip(owners, found.points, strict=True):
+            stem = draft.path[(draft.path[:, TIME] - point[TIME]) * self.direction < 0]
+            if self.direction > 0:
+                stem[-1, END] = point[TIME]
+            point[STEM], point[COST] = self._stems.added(stem), stem[:, COST].sum()
+        return take(found._replace(prices=found.points[:, COST]), np.isfinite(found.prices))
 
     def _flybys_of(self, draft: Draft) -> Flybys:
-        rows = draft.path[draft.flybys][:: self.direction]
-        start = draft.path[0, TIME] if self.direction > 0 else draft.arrival
+        """The leg of each is the node half way to the flyby before, or the end itself."""
+        path, model = draft.path, self._propagator.model
+        rows = path[draft.flybys][:: self.direction]
         times, states = rows[:, TIME], rows[:, 1:7]
-        since, routes = np.append(start, times)[:-1], flyby_hashes(times).cumsum()
-        flybys = Flybys(rows[:, :END], times, states, since, routes)
-        is_open = is_hyperbolic(self._propagator.model, times, states)
-        is_open &= (np.abs(times - since) > _LEAST_APART_S) & (times < draft.arrival)
-        # So soon after the departure, a branch in either direction leads nowhere new.
-        return take(flybys, is_open & (times > draft.path[0, TIME] + _SOON_S))
+        marks = np.append(path[0, TIME] if self.direction > 0 else draft.arrival, times)
+        starts = np.append(marks[0], (marks[:-2] + marks[1:-1]) / 2)[: len(times)]
+        legs = path[np.abs(path[:, TIME] - starts[:, None]).argmin(axis=1), :END]
+        legs[:, DV] *= self.direction > 0
+        legs[:, STEM], legs[:, ORIGIN] = 0, path[0, ORIGIN] if self.direction > 0 else draft.arrival
+        hashes = flyby_hashes(model, times, states)
+        flybys = Flybys(legs, times, states, marks[:-1], hashes.cumsum())
+        return take(flybys, (hashes > 0) & (np.abs(np.diff(marks)) > 2 * DAY_S))
 
-    def _is_steered_by_root(self, flybys: Flybys) -> NDArray[np.bool_]:
-        """A first flyby that comes soon is moved only by the first burn, at its full cost."""
-        is_first = flybys.routes == flyby_hashes(flybys.times)
-        is_soon = flybys.times - flybys.since < _SOON_S
-        return np.asarray(is_first & is_soon & (self.direction > 0))
+    def _cells(self, table: Encounters) -> Rows:
+        return self._kinds(cells_of(table.points, table.times, table), table, 0)
 
-    def _prices(self, flybys: Flybys) -> Array:
-        offsets = self._propagator.model.to_body("moon", flybys.times, flybys.states)[:, :3]
-        spans = np.maximum(np.abs(flybys.times - flybys.since), _LEAST_STEERING_S)
-        return flybys.legs[:, COST] + _MISS_SHARE * np.linalg.norm(offsets, axis=1) / spans
+    def _kinds(self, cells: Array, rows: Flybys | Encounters, purpose: int) -> Rows:
+        """Under a limit on flybys, a cheaper way with more of them does not replace another."""
+        counts = flybys_in(rows.routes) * np.isfinite(self._propagator.most_flybys)
+        return cells + hashed(counts, np.full(len(cells), 2 * purpose + self.direction))
+
+    def _merits(self, legs: Array, times: Array, prices: Array) -> tuple[Array, Array]:
+        """The cost by which a flyby competes, and the least flight time of a transfer by it."""
+        elapsed, propagator = np.abs(times - legs[:, ORIGIN]), self._propagator
+        if self.direction > 0:
+            return prices, elapsed + self._rest
+        latest = np.minimum(times - self._rest, propagator.last_time - propagator.longest)
+        return prices + _HASTE_KM_S2 * elapsed, legs[:, ORIGIN] - latest
+
+
+def built(propagator: LegPropagator, seeds: Seeds, flybys: Flybys) -> tuple[Array, Encounters]:
+    """On a worker: the encounters of some flybys, and the legs that make them."""
+    flybys = homed(propagator, seeds, flybys)
+    return flybys.legs, steered(propagator.model, seeds, flybys)

@@ -2,4 +2,5 @@
 
 from ._chains import Chains, laid
 from ._descent import ChainDescent, ChainRules, Drafts, Spheres, improved
+from ._ends import FreeEnd
 from ._newton import Progress

@@ -1,5 +1,6 @@
 """Drafts of many chains in step with each other: fly all their arcs, then step each."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -10,7 +11,8 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.optim.transcription import central_bodies
 
 from ._chains import NO_GATE, TOLERANCE, Chains, Numbers, laid
-from ._newton import Progress, Rules, advance
+from ._ends import FreeEnd
+from ._newton import LONGEST_STEP, Progress, Rules, advance
 from ._riccati import CARRIED, STAGE, PrimalDual, Scratch, Stages
 from ._stages import ChainArcs, ChainNodes
 
@@ -19,6 +21,7 @@ _FIRST_SMOOTHING = 0.15
 _FIRST_DAMPING = 4.0
 _FIRST_BURN_M_S = 10.0  # A large first burn hardly changes, so only this counts toward that unit.
 _LEAST_UNIT_M_S = 1.0
+_UNIT_OF_END_M_S = 5.0  # About as much of a free end's cost is open to change.
 # A stay has no burns. These dear ones only keep its unstable arcs from swamping the rounding.
 _WEIGHT_IN_STAY = 8.0
 _ARCS_AT_ONCE = 256  # `Flow` keeps the steps of no more arcs for their second derivatives.
@@ -36,25 +39,33 @@ class Spheres(NamedTuple):
     """Spheres of the `radius` about moving points.
 
     `centres(numbers, times)` gives the state at each centre and its first two derivatives by the
-    time. The first gate of a chain comes no later than the `deadline`, and no burn follows it.
+    time. No burn follows the first gate of a chain.
     """
 
     centres: Callable[[Numbers, Array], Array]
     radius: float
-    deadline: float
 
 
 class ChainRules(NamedTuple):
-    """What chains must keep to, after a first node that is fixed. `floors` are least distances.
+    """What chains must keep to. `floors` are least distances.
 
-    They end by passing `gates`, and may burn at every node. Or else they burn only at their events,
-    and end at a `goal`: the state after the last burn, and a time or NaN.
+    Their first node is fixed, unless they have a `start`. They end by passing `gates`, or at their
+    `target`, and may burn at every node that comes a `wait` after the first. They arrive by the
+    `deadline`, and take no more than the `longest` time.
+
+    Or else they burn only at their events, and end at a `goal`: the state after the last burn, and
+    a time or NaN.
     """
 
     model: Model
     floors: Mapping[str, float]
     gates: Spheres | None = None
     goal: Array = np.empty(0)
+    start: FreeEnd | None = None
+    target: FreeEnd | None = None
+    wait: float = 0.0
+    deadline: float = math.inf
+    longest: float = math.inf
 
 
 class Drafts(NamedTuple):
@@ -98,14 +109,15 @@ class ChainDescent:
     """Steps drafts on the nodes that they have. `progress` is kept up to date."""
 
     def __init__(self, course: ChainRules, drafts: Drafts) -> None:
-        (model, floors, gates, goal), chains = course, drafts.chains
+        (model, floors, gates, goal, start, target, *_), chains = course, drafts.chains
         self._course, self._chains, self._edges = course, chains, chains.edges
         self.progress = Progress._make(np.array(column, float) for column in drafts.progress)
         count, sizes, unit = len(chains.times), np.diff(self._edges), model.speed_unit_m_s
         fineness = _FINENESS if len(goal) else 1.0
         pace = min(_LEAST_PACE_DAYS * model.day, _LEAST_PACE_SHARE * np.ptp(chains.times))
         round_within = _ROUND_KM / model.length_unit_km
-        self._rules = Rules(model.gm(model.bodies[0]), pace, round_within, unit, fineness, goal)
+        gm, is_free = model.gm(model.bodies[0]), start is not None
+        self._rules = Rules(gm, pace, round_within, unit, fineness, goal, is_free)
         self._tolerance, self._is_last = fineness * TOLERANCE, chains.is_last
         self._onward = np.arange(count) + ~self._is_last
 
@@ -114,6 +126,12 @@ class ChainDescent:
         is_in_stay = passed > passed[self._edges[:-1]].repeat(sizes)
         self._gated = np.flatnonzero(is_gate)
         self._centres = central_bodies(model, chains.times, chains.states)
+        self._arrivals = np.flatnonzero(is_gate & ~is_in_stay if gates else self._is_last)
+        rows, is_end = (self._edges[:-1], self._edges[1:] - 1), np.zeros(count, dtype=bool)
+        self._ends = [(n, end, rows[n]) for n, end in enumerate((start, target)) if end]
+        for _, end, nodes in self._ends:
+            self._centres[nodes], is_end[nodes] = model.index_of(end.body), True
+        has_waited = chains.times - chains.times[rows[0]].repeat(sizes) >= course.wait
         own = np.array([(model.gm(body), floors.get(body, 0.0)) for body in model.bodies])
         self._nodes = ChainNodes(
             times=chains.times.copy(),
@@ -124,10 +142,10 @@ class ChainDescent:
             bases=np.empty((count, 3, 6)),
             relative=np.empty((count, 6)),
             gms=own[self._centres, 0],
-            per_m_s=(chains.is_event | bool(gates)) / unit,
-            floors=own[self._centres, 1] * (chains.guarded & ~is_gate),
+            per_m_s=(chains.is_event if len(goal) else has_waited) / unit,
+            floors=own[self._centres, 1] * (chains.guarded & ~is_gate & ~is_end),
             radii=is_gate * (gates.radius if gates else 0.0),
-            deadlines=np.where(is_gate & ~is_in_stay, gates.deadline if gates else 0.0, np.inf),
+            deadlines=np.full(count, np.inf),
         )
         self._locate(chains.states)
 
@@ -146,10 +164,25 @@ class ChainDescent:
 
     @np.errstate(all="ignore")
     def step(self, is_exact: bool) -> None:
-        units = _units(self._course, self._nodes.dvs[self._edges[:-1]], self.progress.costs)
-        work = self._stages, self._now, self._memory, self.progress, self._edges, units
-        advance(self._rules, self._nodes, self._flown(is_exact), *work, is_exact)
+        course, nodes, progress, firsts = self._course, self._nodes, self.progress, self._edges[:-1]
+        units, ends = _units(course, nodes.dvs[firsts], progress.costs), self._posed_ends(is_exact)
+        latest = np.minimum(course.deadline, nodes.times[firsts] + course.longest)
+        nodes.deadlines[self._arrivals] = latest
+        work = self._stages, self._now, self._memory, progress, self._edges, units, ends
+        advance(self._rules, nodes, self._flown(is_exact), *work, is_exact)
+        shares = np.minimum(LONGEST_STEP / progress.strides, 1.0) * np.isfinite(progress.costs)
+        for _, end, rows in self._ends:
+            steps = self._now.steps[rows, :7] * nodes.scales[rows]
+            nodes.times[rows], nodes.offsets[rows], costs = end.moved(steps, shares)
+            progress.costs[:] += costs
         self._locate()
+
+    def _posed_ends(self, is_exact: bool) -> Array:
+        quadratics = np.zeros((len(self._edges) - 1, 2, CARRIED, CARRIED))
+        for side, end, rows in self._ends:
+            owners, times = self._chains.owners[rows], self._nodes.times[rows]
+            quadratics[:, side] = end.posed(owners, times, is_exact)
+        return quadratics
 
     def _locate(self, states: Array | None = None) -> None:
         """Find the bases at the nodes' times, and then either their states or their offsets."""
@@ -183,4 +216,5 @@ class ChainDescent:
 
 def _units(course: ChainRules, first_burns: Array, costs: Array) -> Array:
     first = course.model.speed_unit_m_s * np.sqrt(np.vecdot(first_burns, first_burns))
-    return np.fmax(costs - np.maximum(first - _FIRST_BURN_M_S, 0), _LEAST_UNIT_M_S)
+    least = _UNIT_OF_END_M_S if course.target else _LEAST_UNIT_M_S
+    return np.fmax(costs - np.maximum(first - _FIRST_BURN_M_S, 0), least)

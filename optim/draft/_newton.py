@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from moonshoot.dynamics.compiling import helper, kernel
 from moonshoot.dynamics.constants import Array
 
-from ._riccati import BURN, ONE, PrimalDual, Scratch, Stages, find_step
+from ._riccati import BURN, CARRIED, ONE, PrimalDual, Scratch, Stages, find_step
 from ._stages import ChainArcs, ChainNodes, add_goal, move, pose, set_scales
 
 # These four weights are in units of a chain's cost, so that they suit a transfer of any size.
@@ -20,7 +20,7 @@ _STRETCH_DAMPING = 0.01  # It keeps the intervals near their lengths.
 _GOAL_STIFFNESS = 1e7  # The goal is only a penalty, so it must outweigh any burn.
 # These two are in a node's scales. The damping grows if a step leaves a wider gap than the aim.
 _AIMED_GAP = 0.02
-_LONGEST_STEP = 0.3
+LONGEST_STEP = 0.3
 # The least and the greatest factor on the damping in a step.
 _DAMPING_FACTORS = 0.15, 3.0
 # Each pass of the recursion improves the model of the burns and the barriers.
@@ -36,6 +36,7 @@ class Rules(NamedTuple):
     speed_unit_m_s: float
     fineness: float
     goal: Array
+    is_start_free: bool
 
 
 class Progress(NamedTuple):
@@ -94,6 +95,14 @@ def _judge(stages: Stages, now: PrimalDual, first: int, last: int, smoothing: fl
     return cost, longest, square
 
 
+@helper
+def _add_end(quadratic: Any, scales: Any, curvatures: Any) -> None:
+    for i in range(CARRIED):
+        for j in range(CARRIED):
+            scale = (scales[i] if i < ONE else 1.0) * (scales[j] if j < ONE else 1.0)
+            curvatures[i, j] += scale * quadratic[i, j]
+
+
 @kernel
 def advance(
     rules: Rules,
@@ -105,9 +114,13 @@ def advance(
     progress: Progress,
     edges: Any,
     units: Any,
+    ends: Any,
     is_exact: bool,
 ) -> None:
-    """Step each chain, whose nodes lie between two `edges`. Its first node stays put."""
+    """Step each chain, whose nodes lie between two `edges`.
+
+    `ends` has a quadratic cost for the first node of each, and one for the last.
+    """
     for chain in range(len(units)):
         if progress.costs[chain] == math.inf:
             continue
@@ -129,10 +142,13 @@ def advance(
         if len(rules.goal):
             stiffness = _GOAL_STIFFNESS * unit
             add_goal(nodes, last, rules.goal, stiffness, memory.room, stages.curvatures[last])
-        damping = find_step(stages, now, memory, (first, last), smoothing, damping, _PASSES)
+        _add_end(ends[chain, 0], nodes.scales[first], stages.curvatures[first])
+        _add_end(ends[chain, 1], nodes.scales[last], stages.curvatures[last])
+        span = first, last, rules.is_start_free
+        damping = find_step(stages, now, memory, span, smoothing, damping, _PASSES)
 
         cost, longest, square = _judge(stages, now, first, last, smoothing)
-        share, is_sound = min(_LONGEST_STEP / longest, 1.0), math.isfinite(cost + square + damping)
+        share, is_sound = min(LONGEST_STEP / longest, 1.0), math.isfinite(cost + square + damping)
         for node in range(first, last + 1 if is_sound else 0):
             move(nodes, node, now.steps[node], share, rules.round_within)
             for i in range(6):

@@ -164,10 +164,29 @@ def _eliminate(stage: Any, law: Any) -> bool:
 
 
 @inlined
+def _choose_start(stage: Any, start: Any) -> bool:
+    """The first seven numbers at which a stage's cost to go is least. False if it has no least."""
+    for k in range(TIME, -1, -1):
+        if not stage[k, k] > 0.0:
+            return False
+        for i in range(k):
+            gain = stage[k, i] / stage[k, k]
+            stage[ONE, i] -= gain * stage[ONE, k]
+            for j in range(i + 1):
+                stage[i, j] -= gain * stage[k, j]
+    for k in range(ONE):
+        total = stage[ONE, k]
+        for j in range(k):
+            total += stage[k, j] * start[j]
+        start[k] = -total / stage[k, k]
+    return True
+
+
+@inlined
 def _sweep_back(
     stages: Stages, now: PrimalDual, memory: Scratch, nodes: Any, smoothing: float, damping: float
 ) -> bool:
-    stage, (first, last) = memory.stage, nodes
+    stage, (first, last, is_free) = memory.stage, nodes
     for node in range(last, first - 1, -1):
         for i in range(STAGE):
             for j in range(STAGE):
@@ -184,7 +203,10 @@ def _sweep_back(
             stage[NEXT_TIME, NEXT_TIME] += 1.0
         if not _eliminate(stage, memory.laws[node]):
             return False
-    return True
+    start = memory.room[1]
+    for i in range(STAGE):
+        start[i] = i == ONE
+    return not is_free or _choose_start(stage, start)
 
 
 @inlined
@@ -210,11 +232,11 @@ def _update_duals(stages: Stages, now: PrimalDual, node: int, new: Any, smoothin
 def _sweep_forward(
     stages: Stages, now: PrimalDual, memory: Scratch, nodes: Any, smoothing: float
 ) -> None:
-    new, (first, last) = memory.room[0], nodes
+    new, start, (first, last, _) = memory.room[0], memory.room[1], nodes
     for node in range(first, last + 1):
         law = memory.laws[node]
         for i in range(STAGE):
-            total = 1.0 * (i == ONE and node == first)
+            total = start[i] if node == first else 0.0
             for j in range(STAGE if i < CARRIED and node > first else 0):
                 total += stages.moves[node - 1, i, j] * now.steps[node - 1, j]
             for j in range(i if i >= CARRIED else 0):
@@ -235,12 +257,12 @@ def find_step(
     stages: Stages,
     now: PrimalDual,
     memory: Scratch,
-    nodes: tuple[int, int],
+    nodes: tuple[int, int, bool],
     smoothing: float,
     damping: float,
     passes: int,
 ) -> float:
-    """Improve the step of the chain from one node to another. Its first stays put.
+    """Improve the step of the chain from one node to another. The first moves if it is free.
 
     Returns the damping, which grows until the program is convex, or NaN if that never happens.
     """

@@ -1,8 +1,9 @@
 """The built-in generators, each of which leads a search of `initial_guess` for a mission's leg."""
 
 from ._direct import FastTransfers, fast_guesses, porkchop_of
+from ._first_burn import before_first_burn, first_impulse_hours, perigee_floor_km
 from ._graph import GraphRoutes, RouteWithin, graph_ends
-from ._patching import ApogeePatching, before_first_burn, first_impulse_hours, perigee_floor_km
+from ._patching import ApogeePatching
 from ._plain import GivenGuess, plain_guess
 from ._quasi_halo import quasi_halo
 from ._racing import Drafted

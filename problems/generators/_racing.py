@@ -1,7 +1,8 @@
-"""The drafts of a rideshare's guesses: a race, in which only the promising ones go on."""
+"""The drafts of apogee patching's guesses: a race, in which only the promising ones go on."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,25 +13,27 @@ from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import joined
 from moonshoot.initial_guess.patching import (
     COST,
+    COUNTED_RADIUS_KM,
     DV,
     END,
     FLYBY_RADIUS_KM,
     GATE,
-    HOPE,
     NONE,
     ORBIT,
+    ORIGIN,
     STATE,
     TIME,
     TOLERANCE,
+    VALUES,
     VICINITY_KM,
+    AtNode,
     Draft,
     Guesses,
     Route,
     by_promise,
     new_legs,
-    regrets,
 )
-from moonshoot.optim.draft import ChainRules, Chains, Drafts, improved, laid
+from moonshoot.optim.draft import ChainRules, Chains, Drafts, FreeEnd, improved, laid
 from moonshoot.problems.solutions import Solution
 from moonshoot.problems.targets.periodic import Passages
 
@@ -38,12 +41,16 @@ from moonshoot.problems.targets.periodic import Passages
 _STARTERS = 30
 # For each heat: the share of the starters that is in it, its steps, and whether they are exact.
 _HEATS = (1.0, 2, False), (0.4, 3, False), (0.17, 5, True), (0.07, 7, True)
+_FIRST_EXACT = 2
 # In a node's scales. A draft with a wider gap does not count.
 _WIDEST_GAP = 0.005
 # Closing a gap will cost something, so a gap of a whole scale counts as tripling the burns.
 _DEARER_BY_GAP = 2.0
 # Of a draft's cost. Lesser burns come of the smoothing.
 _LEAST_BURN_SHARE = 3e-3
+# A draft of a known family goes on only if it seems to cost less than this share of that one.
+_NOVEL_SHARE = 0.93
+_LATE_S = 3600.0  # A draft that is later than this has not been pulled in.
 
 
 class Drafted(NamedTuple):
@@ -61,11 +68,18 @@ class Drafted(NamedTuple):
 
 
 class Racing(NamedTuple):
-    """What a worker needs to draft guesses."""
+    """What a worker needs to draft guesses.
+
+    They leave the `coast` before their first burn, or else the `start`. They end by the `passages`
+    of a stay, or else at the `target`.
+    """
 
     course: ChainRules
-    passages: Passages
-    deadline: float
+    coast: Trajectory | None
+    start: AtNode | None
+    passages: Passages | None
+    target: AtNode | None
+    most_flybys: float
 
     def started(self, workers: Workers, guesses: Guesses) -> Iterator[Draft]:
         """Each race gets its share of the most promising."""
@@ -75,73 +89,109 @@ class Racing(NamedTuple):
         return (draft for outcome in outcomes for draft in outcome)
 
     def raced(self, guesses: Guesses) -> list[Draft]:
-        course, base = self.course, 1e3 * guesses.base
-        drafts = Drafts.of(course, self._chains(guesses.paths), 1e3 * guesses.costs)
-        patches = [
-            _patch(*pair) for pair in zip(drafts.chains.split(), guesses.patches, strict=True)
-        ]
+        start, target = (
+            end and _free_end(end, guesses.paths, pick)
+            for end, pick in ((self.start, np.argmin), (self.target, np.argmax))
+        )
+        course, base = self.course._replace(start=start, target=target), 1e3 * guesses.base
+        drafts = Drafts.of(course, self._chains(guesses), 1e3 * guesses.costs)
+        patches = [_patch(*p) for p in zip(drafts.chains.split(), guesses.patches, strict=True)]
         found: dict[int, Draft] = {}
         for heat, (share, steps, is_exact) in enumerate(_HEATS):
-            firsts = drafts.chains.take(drafts.chains.edges[:-1])
-            costs = base + (drafts.progress.costs - base) * (
-                1 + _DEARER_BY_GAP * drafts.progress.gaps
-            )
-            burns, limits = (
-                1e3 * np.linalg.norm(firsts.dvs, axis=1),
-                1e3 * guesses.bars[firsts.owners],
-            )
-            order = by_promise(costs, burns + HOPE * (costs - burns), regrets(costs, limits, base))
-            order = order[np.isfinite(costs[order])][: max(round(share * _STARTERS), 1)]
+            progress, owners = drafts.progress, drafts.chains.owners[drafts.chains.edges[:-1]]
+            costs = base + (progress.costs - base).clip(0) * (1 + _DEARER_BY_GAP * progress.gaps)
+            order = by_promise(costs, 1e3 * guesses.bars[owners], base)
+            rows = iter(order[np.isfinite(costs[order])].tolist())
+            if heat == _FIRST_EXACT:
+                rows = self._novel(drafts, rows, guesses)
+            order = np.fromiter(islice(rows, max(round(share * _STARTERS), 1)), np.int64)
             if not len(order):
                 break
-            drafts = improved(
-                course, drafts.take(order) if heat else drafts, steps, is_exact=is_exact
-            )
-            progress = drafts.progress
+            drafts = drafts.take(order) if heat else drafts
+            chains, progress = drafts = improved(course, drafts, steps, is_exact=is_exact)
             # The cost that a step predicts means nothing if only a part of it was taken.
-            is_sound = (progress.gaps < _WIDEST_GAP) & np.isfinite(
-                progress.squares + progress.costs
-            )
-            for chain, cost, counts in zip(
-                drafts.chains.split(), progress.costs, is_sound, strict=True
-            ):
-                if is_exact and counts:
-                    own = int(chain.owners[0])
-                    facts = *_route(course.model, chain), patches[own]
-                    found[own] = Draft(_path(chain), float(cost) / 1e3, *facts)
+            is_sound = np.isfinite(progress.squares + progress.costs) & is_exact
+            for row in np.flatnonzero(is_sound & (progress.gaps < _WIDEST_GAP)).tolist():
+                chain = chains.take(slice(*chains.edges[row : row + 2]))
+                own, cost = int(chain.owners[0]), float(progress.costs[row]) / 1e3
+                if draft := self._draft(course, chain, cost, patches[own]):
+                    found[own] = draft
         return list(found.values())
 
-    def _chains(self, paths: list[Array]) -> Chains:
+    def _novel(self, drafts: Drafts, rows: Iterator[int], guesses: Guesses) -> Iterator[int]:
+        """Without those that are only finding a known draft again, or one that comes before."""
+        known, chains, edges = list(guesses.known), drafts.chains, drafts.chains.edges
+        for row in rows:
+            chain, cost = (
+                chains.take(slice(*edges[row : row + 2])),
+                drafts.progress.costs[row] / 1e3,
+            )
+            route = _route(self.course.model, chain)[0]
+            least = min((c for other, c in known if route.same_family(other)), default=np.inf)
+            if guesses.latest[chain.owners[0]] < np.inf:
+                yield row
+            elif cost - guesses.base < _NOVEL_SHARE * (least - guesses.base):
+                known.append((route, cost))
+                yield row
+
+    def _chains(self, guesses: Guesses) -> Chains:
+        paths, course = guesses.paths, self.course
         arcs, owners = np.vstack(paths), np.arange(len(paths)).repeat(list(map(len, paths)))
         states = arcs[:, STATE].copy()
         states[:, 3:] -= arcs[:, DV] * (arcs[:, END] < arcs[:, TIME])[:, None]
         own = Chains.of(owners, arcs[:, TIME], states, arcs[:, DV], arcs[:, GATE].astype(np.int64))
-        parts, ends = [own], [arcs[:, END]]
-        if len(joins := np.flatnonzero(arcs[:, ORBIT] != NONE)):
-            orbits = arcs[joins, ORBIT].astype(np.int64)
-            stays = self.passages.stays(orbits, arcs[joins, TIME], self.deadline)
-            parts += [own.take(joins), stays._replace(owners=owners[joins][stays.owners])]
-            ends += [stays.times[stays.edges[:-1]], stays.end_times]
-        starts, model, floors = Chains.joined(parts), self.course.model, self.course.floors
         # Only at the legs' own tolerance do their chaotic flights repeat.
-        return laid(model, starts, np.concatenate(ends), floors, tolerance=TOLERANCE)
+        chains = laid(course.model, own, arcs[:, END], course.floors, tolerance=TOLERANCE)
+        if not self.passages:
+            return chains
+        if len(joins := np.flatnonzero(arcs[:, ORBIT] != NONE)):
+            orbits, (times, shifts) = arcs[joins, ORBIT], arcs[joins][:, [TIME, VALUES.start]].T
+            stays = self.passages.stays(orbits.astype(np.int64), times, shifts)
+            both = Chains.joined([chains, stays._replace(owners=owners[joins][stays.owners])])
+            chains = both.take(np.lexsort([both.times, both.owners]))
+        latest = np.minimum(chains.times[chains.edges[:-1]] + course.longest, course.deadline)
+        return self.passages.in_time(chains, np.minimum(latest, guesses.latest))
 
-    def guess(self, draft: Draft, coast: Trajectory) -> Drafted:
-        """After the `coast` to its first burn."""
-        path = draft.path
+    def _draft(self, course: ChainRules, chain: Chains, cost: float, patch: Array) -> Draft | None:
+        """None if it breaks a limit."""
+        legs = new_legs(chain.times, chain.states, chain.dvs)
+        legs[0, ORIGIN] = self.coast.start_time if self.coast else chain.times[0]
+        for row, end in ((0, course.start), (-1, course.target)):
+            if end:
+                values = end.values[chain.owners[0]]
+                legs[row, VALUES][: len(values)] = values
+        legs[-1, COST] += max(cost - legs[:, COST].sum(), 0.0) * bool(course.target)
+        route, rows, count = _route(course.model, chain)
+        draft = Draft(
+            np.column_stack([legs, chain.end_times, chain.gates]), cost, route, rows, patch
+        )
+        latest = min(course.deadline, chain.times[0] + course.longest) + _LATE_S
+        return draft if draft.arrival < latest and count <= self.most_flybys else None
+
+    def guess(self, draft: Draft, model: Model, is_braked: bool) -> Drafted:
+        """If it `is_braked`, the burn at its target is an insertion that is not flown."""
+        path, insertion, target = draft.path, None, self.target
         is_real = path[:, COST] > _LEAST_BURN_SHARE * draft.cost
-        dvs = path[:, DV] * (is_real & (path[:, TIME] <= draft.arrival))[:, None]
-        chain = Chains.of(0, path[:, TIME], path[:, STATE], dvs, path[:, GATE].astype(np.int64))
-        flight = self.passages.completed(chain).trajectory(coast.model)
-        waited = coast.between(coast.start_time, flight.start_time)
-        whole = joined([waited, Trajectory(coast.model, flight.segments[bool(dvs[0].any()) :])])
-        outcome: Any = "draft", 0, 1e3 * draft.cost, draft.arrival, {}, None, (), np.empty((0, 8))
+        is_real &= path[:, TIME] <= draft.arrival
+        dvs, gates = path[:, DV] * is_real[:, None], path[:, GATE].astype(np.int64)
+        cost = 1e3 * (draft.cost + (target.floor if target else 0.0))
+        if target:
+            values = path[-1:, VALUES][:, : target.levers - 1]
+            before, after = target.node.states(path[-1:, TIME], values)
+            insertion = 1e3 * float(np.linalg.norm(after - before)) if is_braked else None
+            dvs[-1] = (after - before)[0, 3:] * (not is_braked)
+        chain = Chains.of(0, path[:, TIME], path[:, STATE], dvs, gates)
+        whole = (self.passages.completed(chain) if self.passages else chain).trajectory(model)
+        if coast := self.coast:
+            waited = coast.between(coast.start_time, whole.start_time)
+            whole = joined([waited, Trajectory(model, whole.segments[bool(dvs[0].any()) :])])
+        outcome: Any = "draft", 0, cost, draft.arrival, {}, None, (), np.empty((0, 8)), insertion
         return Drafted(replace(Solution(whole, whole, *outcome), _is_near=True))
 
 
-def _path(chain: Chains) -> Array:
-    legs = new_legs(chain.times, chain.states, chain.dvs)
-    return np.column_stack([legs, chain.end_times, chain.gates])
+def _free_end(end: AtNode, paths: list[Array], pick: Any) -> FreeEnd:
+    roots = np.array([path[pick(path[:, TIME])] for path in paths])
+    return FreeEnd(end.placed, end.body, end.variables, roots[:, VALUES][:, : end.levers - 1])
 
 
 def _patch(chain: Chains, time: float) -> Array:
@@ -149,13 +199,14 @@ def _patch(chain: Chains, time: float) -> Array:
     return np.append(chain.times[node], chain.states[node])
 
 
-def _route(model: Model, chain: Chains) -> tuple[Route, Any]:
-    """As far as the nodes tell; and the rows of its flybys."""
+def _route(model: Model, chain: Chains) -> tuple[Route, Any, int]:
+    """As far as the nodes tell; the rows of its flybys; and how many of those count as such."""
     distances = np.linalg.norm(model.to_body("moon", chain.times, chain.states)[:, :3], axis=1)
     last = np.flatnonzero(distances > VICINITY_KM).max(initial=0)
     inner = distances[1:-1]
     is_flyby = (inner < distances[:-2]) & (inner <= distances[2:]) & (inner < FLYBY_RADIUS_KM)
     # A resonant orbit leaves the Moon again and again, and its own passes are no part of the route.
-    last = min(last, (chain.gates != NONE).argmax())
+    last = min([last, *np.flatnonzero(chain.gates != NONE)[:1]])
     rows = 1 + np.flatnonzero(is_flyby[: max(last - 1, 0)])
-    return Route(tuple(chain.times[rows].tolist()), float(chain.times[last])), rows
+    route = Route(tuple(chain.times[rows].tolist()), float(chain.times[last]))
+    return route, rows, int((distances[rows] < COUNTED_RADIUS_KM).sum())

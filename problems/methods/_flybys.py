@@ -1,10 +1,13 @@
-"""Raising a flyby: it costs more as planned, but multiplies errors less."""
+"""Counting flybys, and raising one: that costs more as planned, but multiplies errors less."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
-from moonshoot.dynamics import Model, Trajectory
-from moonshoot.initial_guess.patching import Route
+import numpy as np
+
+from moonshoot.dynamics import Model, Periapsis, Trajectory
+from moonshoot.initial_guess.direct import close_passes
+from moonshoot.initial_guess.patching import COUNTED_RADIUS_KM, VICINITY_KM, Route
 from moonshoot.problems.core import Problem
 from moonshoot.problems.phases import Coast, Flyby
 from moonshoot.problems.solutions import Solution
@@ -14,6 +17,40 @@ _NAME = "the raised flyby"
 _HIGHEST_KM = 10_000.0
 # The factors on its radius that are tried.
 _FACTORS = 1.2, 1.6
+# In km^2/s^2. A path that winds onto an orbit near the Moon, or off one, has less than this.
+_FREE_C3 = 0.25
+
+
+def flybys_of(solution: Solution) -> int:
+    """The passes that `max_flybys` counts.
+
+    Those are all the close ones, but for the revolutions about the Moon of a departure, a stay or
+    a capture. Among those too a pass counts if it swings by on a hyperbola, as a powered one does.
+    """
+    sketch = solution.with_impulses
+    path, model, ends = (
+        sketch.trajectory,
+        sketch.model,
+        (sketch.departure_time, sketch.arrival_time),
+    )
+    times, perilunes = path.sample_times(1), path.find(Periapsis("moon")).times
+    away = times[
+        np.linalg.norm(model.to_body("moon", times, path.states_at(times))[:, :3], axis=1)
+        > VICINITY_KM
+    ]
+    stays = [time for first, last in sketch.stops if last > first for time in (first, last)]
+    held = np.searchsorted(away, [*ends, *stays])
+    swings = [time for time, body in close_passes(path, *ends) if body == "moon"]
+    count = 0
+    for time in perilunes[(perilunes > ends[0]) & (perilunes < ends[1])].tolist():
+        sides = model.to_body(
+            "moon", [time - 60, time + 60], path.states_at([time - 60, time + 60])
+        )
+        distances, speeds = np.linalg.norm(sides.reshape(2, 2, 3), axis=2).T
+        is_fast = (speeds**2 - 2 * model.gm("moon") / distances).max() > _FREE_C3
+        is_free = np.searchsorted(away, time) not in held or (is_fast and time in swings)
+        count += bool(is_free and distances[0] < COUNTED_RADIUS_KM)
+    return count
 
 
 class Raise(NamedTuple):

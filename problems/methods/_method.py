@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from moonshoot.common.display import counted
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.initial_guess.frozen import LunarLife, lunar_life
 from moonshoot.problems.navigation import linear_dv99_m_s
@@ -22,6 +23,8 @@ from moonshoot.problems.search import (
 from moonshoot.problems.solutions import EngineTooWeak, Solution, with_wait
 from moonshoot.problems.spec import Context, Found, Spec, lasting_years, wait_hours
 from moonshoot.problems.targets import as_target
+
+from ._flybys import flybys_of
 
 # On a worker, it gives the proof that a finished solution can be flown, or raises `Unflyable`.
 Examiner = Callable[[Solution], Any]
@@ -62,10 +65,10 @@ class Method:
         return found
 
     def improve(self, search: Search) -> None:
-        """After the last round of a start."""
+        """After the last round of a pass."""
 
     def carried(self, search: Search) -> dict[Candidate, Candidate | Failure]:
-        """After the last start, what becomes of the best in the ephemeris if they are not in it."""
+        """After the last pass, what becomes of the best in the ephemeris if they are not in it."""
         return {}
 
     def failures(self, archive: Archive) -> dict[str, str]:
@@ -85,6 +88,10 @@ class Method:
         """With its percentile. One that is final must avoid long shadows, last, and be flyable."""
         spec, proof, life = self.spec, None, None
         solution = with_wait(solution, wait_hours(spec))
+        if spec.max_flybys is not None and (count := flybys_of(solution)) > spec.max_flybys:
+            raise Unwanted(
+                f"it makes {counted(count, 'flyby')}, and max_flybys is {spec.max_flybys}"
+            )
         if is_final:
             _require_short_eclipses(solution, spec.max_eclipse_hours)
             life = self._life(solution)

@@ -1,21 +1,30 @@
-"""One run of a mission: the search loop, once for each unit of its effort.
+"""One run of a mission: the search loop, with one pass for each unit of its effort.
 
-These starts are independent, so more effort only adds solutions, and starts that agree say that the
-best is settled.
+Each pass goes on from what the generators have found, and adds to one archive of solutions. So more
+effort never gives a dearer best.
 """
 
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
+
 from moonshoot.common import InputError, error_context, require
-from moonshoot.common.pools import THIS_PROCESS, SharedFiles, Workers, no_progress, open_pool
+from moonshoot.common.pools import (
+    THIS_PROCESS,
+    Journal,
+    SharedFiles,
+    Workers,
+    no_progress,
+    open_pool,
+)
 from moonshoot.dynamics.ephemeris import kernels_in_use, select_kernels
 from moonshoot.problems.generators import GivenGuess, in_turn, plain_guess
 from moonshoot.problems.navigation import Budget, budgets
@@ -38,7 +47,7 @@ _METHODS: dict[str, type[Method]] = {
     "resonant": ByFlybyDate,
     "orbit-graph": InThreeBodies,
 }
-_STARTS = "Independent starts"
+_PASSES = "Passes of the search"
 _LOG = logging.getLogger(__name__)
 
 
@@ -67,7 +76,7 @@ def open_workers(
 class Survey:
     """What a run looked at on the way. `failures` says why a date has no solution.
 
-    `found` is that of the start which has the best, and `drafts` are those of every start.
+    `found` is that of the pass which found the best, and `drafts` are those of every pass.
     """
 
     found: Found
@@ -99,9 +108,11 @@ class MissionSearch:
         self.dated: dict[Candidate, Candidate | Failure] = {}
         self.budgets: dict[Candidate, Budget] = {}
         self._windows: list[LaunchWindow] = []
-        self._found, self._starts_m_s, self._kept = Found(), list[float](), dict[Any, Any]()
-        # A guess of the user's leaves nothing to chance, and so needs only one start.
-        self._starts = spec.effort if spec.guess is None or generators else 1
+        self._found, self._kept, self._latest = Found(), dict[Any, Any](), dict[int, Found]()
+        # After each pass, the days and the costs of the best.
+        self._bests: list[list[tuple[float, float]]] = []
+        # A guess of the user's leaves nothing to chance, and so needs only one pass.
+        self._passes = spec.effort if spec.guess is None or generators else 1
 
     @property
     def ranked(self) -> list[Candidate]:
@@ -111,9 +122,14 @@ class MissionSearch:
 
     @property
     def survey(self) -> Survey:
-        archive = self.search.archive
+        archive, bests = self.search.archive, [np.reshape(each, (-1, 2)) for each in self._bests]
         drafts = archive.earlier_drafts + archive.drafts
-        settled = Settled(tuple(self._starts_m_s), tuple(draft.score for draft in drafts))
+        trades = [found.trades for found in self._latest.values() if found.trades]
+        if not trades and len(bests) > 1:
+            # These generators keep no account of their own, so only a later pass can bear one out.
+            trades = [(bests[-1], bests[len(bests) // 2 - 1])]
+        costs = tuple(float(each[:, 1].min(initial=math.inf)) for each in bests)
+        settled = Settled(costs, tuple(draft.score for draft in drafts), trades)
         return Survey(self._found, drafts, self._method.failures(archive), settled, self._windows)
 
     def run(self, workers: Workers) -> None:
@@ -122,19 +138,19 @@ class MissionSearch:
         self._method.prepare()
         if self._method.is_large and not workers.pool.is_remote:
             workers = workers._replace(pool=THIS_PROCESS.pool)
-        for start in range(self._starts):
+        for number in range(self._passes):
             search.waiting()
-            seed = self._spec.seed + start * (MAX_SEED + 1)
-            search.begin(_in_start(workers, start, self._starts), str(seed))
+            seed = self._spec.seed + number * (MAX_SEED + 1)
+            search.begin(_in_pass(workers, number, self._passes), str(seed))
             try:
-                self._run_start(seed)
+                self._run_pass(seed)
             except NoSolution as error:
                 errors.append(error)
-            self._starts_m_s.append(min((c.score for c in archive.finished), default=math.inf))
-        if len(errors) == self._starts:
+            self._bests.append([(c.solution.tof_days, c.score) for c in archive.best])
+        if len(errors) == self._passes:
             raise errors[0]
-        if self._starts > 1:
-            workers.progress(_STARTS, 1.0)
+        if self._passes > 1:
+            workers.progress(_PASSES, 1.0)
         if not archive.best:
             raise NoSolution(self._method.advice(archive, self._found))
         search.workers = workers
@@ -149,25 +165,24 @@ class MissionSearch:
             found = budgets([each.solution for each in candidates], navigation, workers)
             self.budgets = dict(zip(candidates, found, strict=True))
 
-    def _run_start(self, seed: int) -> None:
+    def _run_pass(self, seed: int) -> None:
         search, method, archive = self.search, self._method, self.search.archive
         best = tuple(candidate.solution for candidate in archive.best)
+        least = min((candidate.score for candidate in archive.best), default=math.inf)
         context = Context(self._spec, method.problem, seed, best, self._kept, search.workers)
-        generate = partial(self._generated, context)
-        # An interrupted run does not look for its guesses again. Dates are quick to list.
-        found = (
-            search.workers.journal.once(f"{seed}-guesses", generate) if method.draft else generate()
-        )
+        found = self._generated(context)
         self._found = self._found if self._found.guesses else found
         search.run(found.guesses)
         method.improve(search)
-        if any(c.score < min(self._starts_m_s, default=math.inf) for c in archive.finished):
+        if any(candidate.score < least for candidate in archive.finished):
             self._found = found
 
     def _generated(self, context: Context) -> Found:
         """Those of every generator that serves the leg, in turn. The notes are the first's."""
         leg, unserved, gave_up, lists = self._method.leg, [], [], []
-        for generator in self._generators:
+        # An interrupted run does not look for its guesses again. Dates are quick to list.
+        journal = context.workers.journal if self._method.draft else Journal()
+        for number, generator in enumerate(self._generators):
             try:
                 generator.check(leg, self._spec)
             except InputError as reason:
@@ -175,15 +190,19 @@ class MissionSearch:
                 unserved.append(f"as for {generator}, {reason}")
                 continue
             _LOG.info("%s serves", generator)
+            own = replace(context, earlier=self._latest.get(number))
+            generate = partial(self._guesses_of, generator, own)
             try:
-                lists.append(self._guesses_of(generator, context))
+                self._latest[number] = journal.once(f"{context.seed}-guesses-{number}", generate)
+                lists.append(self._latest[number])
             except NoSolution as reason:
                 _LOG.info("%s gives up: %s", generator, reason)
                 gave_up.append((generator, reason))
                 lists.append(Found())
         omissions = [f"There is no guess from {each}: {reason}" for each, reason in gave_up]
         if not (guesses := list(in_turn(lists))):
-            raise NoSolution(". ".join([str(gave_up[0][1]), *omissions[1:]]))
+            first = str(gave_up[0][1]) if gave_up else "this pass has found nothing new"
+            raise NoSolution(". ".join([first, *omissions[1:]]))
         found = Found(guesses, lists[0].notes, tuple(omissions), lists[0].liftoffs)
         return self._method.screened(found, unserved, context)
 
@@ -200,12 +219,12 @@ class MissionSearch:
         return Found(guesses)
 
 
-def _in_start(workers: Workers, start: int, starts: int) -> Workers:
-    """Of several starts, the progress shows only which one is under way."""
-    if starts == 1:
+def _in_pass(workers: Workers, number: int, passes: int) -> Workers:
+    """Of several passes, the progress shows only which one is under way."""
+    if passes == 1:
         return workers
 
     def progress(stage: str, share: float) -> None:
-        workers.progress(_STARTS, start / starts)
+        workers.progress(_PASSES, number / passes)
 
     return workers._replace(progress=progress)

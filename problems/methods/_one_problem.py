@@ -9,6 +9,7 @@ from typing import Any
 
 from moonshoot.common import MoonshootError
 from moonshoot.dynamics import State, Trajectory
+from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.patching import Route
 from moonshoot.initial_guess.periodic import gating
 from moonshoot.problems.core import Problem
@@ -72,7 +73,16 @@ class OneProblem(Method):
                 before_first_burn(spec.search_model, self._altitudes_km, state, hours)
 
     def draft(self, guess: Any) -> Candidate:
-        return self._tried(guess.trajectory, True)
+        """Apogee patching has drafted its guesses already."""
+        orbit = self.leg.destination
+        # A resonant orbit's references differ from date to date, so its drafts are only guesses.
+        is_resonant = isinstance(orbit, PeriodicOrbit) and gating(orbit).circles_primary
+        if is_resonant or not isinstance(guess, Drafted):
+            return self._tried(guess.trajectory, True)
+        draft = self._named(replace(guess.solution, spacecraft=self.spec.spacecraft))
+        if not self._trusts_drafts:
+            return self._tried(draft, True)
+        return self._candidate(draft, self._group(draft), False)
 
     def finish(self, guess: Any, draft: Any) -> Candidate:
         self._require_thrust_for(draft)
@@ -115,6 +125,18 @@ class OneProblem(Method):
     def _draft_problem(self) -> Problem:
         return self.problem.simplified
 
+    @cached_property
+    def _trusts_drafts(self) -> bool:
+        """Whether those drafts, which know of no engine, eclipse or site, cost the truth."""
+        spec, leg = self.spec, self.leg
+        is_plain = self.problem.simplified is self.problem and math.isinf(spec.max_eclipse_hours)
+        is_plain &= not (getattr(leg.start, "has_pad", False) or getattr(leg.target, "site", None))
+        return is_plain and spec.navigation is None and spec.guess is None
+
+    def _named(self, solution: Solution) -> Solution:
+        """With its family, if the mission's solutions have one."""
+        return solution
+
     def _tried(
         self, guess: Trajectory | Solution, draft: bool, lift: Raise | None = None
     ) -> Candidate:
@@ -133,39 +155,20 @@ class OneProblem(Method):
 
 
 class FromSeparation(OneProblem):
-    """A rideshare's guesses come drafted already."""
-
     remedy = "Raise max_tof_days, lower the altitudes, or give a tolerance_km"
 
     @property
     def contest(self) -> Contest:  # type: ignore[override]
-        if not self._trusts_drafts:
+        if not self._trusts_drafts or gating(self.leg.destination).circles_primary:
             return super().contest
         # Such drafts rank the families well, so few are finished beside those of the front.
         return ByRoute(self.spec.solutions, ROUNDS, cheapest_share=0.25)
-
-    def draft(self, guess: Any) -> Candidate:
-        # A resonant orbit's references differ from date to date, so its drafts are only guesses.
-        if not isinstance(guess, Drafted) or gating(self.leg.destination).circles_primary:
-            return super().draft(guess)
-        draft = replace(guess.solution, spacecraft=self.spec.spacecraft)
-        if not self._trusts_drafts:
-            return self._tried(draft, True)
-        return self._candidate(draft, self._group(draft), False)
 
     @property
     def _draft_problem(self) -> Problem:
         first, _, *rest = self.problem.phases
         wait = Coast(min_days=first_impulse_hours(self.spec, self.leg.origin) / 24)
         return self.problem.simplified.replace(first, wait, *rest)
-
-    @cached_property
-    def _trusts_drafts(self) -> bool:
-        """Whether the search's own drafts, which know of no engine or eclipse, cost the truth."""
-        spec = self.spec
-        is_plain = self.problem.simplified is self.problem and math.isinf(spec.max_eclipse_hours)
-        is_plain &= not gating(self.leg.destination).circles_primary
-        return is_plain and spec.navigation is None and spec.guess is None
 
 
 class ToWeakCapture(OneProblem):

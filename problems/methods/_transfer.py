@@ -93,8 +93,10 @@ class BetweenAnyEnds(OneProblem):
             guess = self._from_departure(Trajectory(self.spec.search_model, guess.segments))
         solution = super()._solved(guess, draft, lift)
         solution = solution if draft or lift else self._unstaged(solution)
-        solution = replace(solution, family=self._family(solution.with_impulses))
-        return solution if draft else self._delivered(solution)
+        return self._named(solution) if draft else self._delivered(self._named(solution))
+
+    def _named(self, solution: Solution) -> Solution:
+        return replace(solution, family=self._family(solution.with_impulses))
 
     def _group(self, solution: Solution) -> str | None:
         if solution.status == "draft":

@@ -58,6 +58,7 @@ class Rideshare(OfOneProblem):
     effort: int = 1
     seed: int = 0
     minimise: str = "dv"
+    max_flybys: int | None = None
 
     _kind, _generator = "rideshare", ApogeePatching
 
@@ -114,6 +115,7 @@ class LowEnergy(OfOneProblem):
     seed: int = 0
     lifetime_years: float | None = None
     minimise: str = "dv"
+    max_flybys: int | None = None
 
     _kind, _generator = "low-energy", TisserandRoutes
 
@@ -137,7 +139,9 @@ class LowEnergy(OfOneProblem):
     def _generators(self) -> tuple[Any, ...]:
         if self.route is not None:
             vars(self)["route"] = shape_of(self.route).route
-        return (TisserandRoutes(self.candidates, **self._fields_of(TisserandRoutes)),)
+        routes = TisserandRoutes(self.candidates, **self._fields_of(TisserandRoutes))
+        chains = ApogeePatching(min(self.candidates, _DRAFTS_PER_SOLUTION * self.solutions))
+        return (routes, chains) if self.route is None else (routes,)
 
     def _circles(self, leg: Leg) -> bool:
         return LaunchEnergy.of(self.launch, DATED).apogees_km[1] < MOON_DISTANCE_KM

@@ -91,6 +91,7 @@ class Transfer(OfOneProblem):
     via: Sequence[Stay | Flyby] = ()
     lifetime_years: float | None = None
     minimise: str = "dv"
+    max_flybys: int | None = None
 
     _kind, _generator = "transfer", FastTransfers
 

@@ -3,5 +3,6 @@
 from ._archive import Archive, Contest
 from ._candidates import Candidate, Failure, Unflyable, Unwanted
 from ._contests import ByFamily, ByGroup, ByObjective, ByOptimum, ByRoute, ByTimeAllowed, saves
-from ._front import Settled, front, spread
+from ._front import front, spread
 from ._search import Search, Task
+from ._settled import Settled

@@ -67,8 +67,8 @@ class Contest:
 class Archive:
     """Each list is in the order of the candidates' numbers, and is valid at any moment.
 
-    `drafts` are those of the start that is under way. Of them, some have been `tried`, and gave the
-    `finished`. What the starts before it found is `earlier`, and their drafts are `earlier_drafts`.
+    `drafts` are those of the pass that is under way. Of them, some have been `tried`, and gave the
+    `finished`. What the passes before it found is `earlier`, and their drafts are `earlier_drafts`.
     """
 
     contest: Contest
@@ -87,7 +87,7 @@ class Archive:
         """The first of that kind."""
         return next((each for each in self.failures if issubclass(each.kind, kind)), None)
 
-    def begin_start(self) -> None:
+    def begin_pass(self) -> None:
         self.earlier += self.finished
         self.earlier_drafts += self.drafts
         self.drafts, self.tried, self.finished = [], [], []

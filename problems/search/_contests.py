@@ -16,6 +16,7 @@ _NOISE = 0.03
 _RUNNERS_UP = 2
 # A runner-up may cost 15% more than the best draft, and 5 m/s on top of that.
 _CLOSE_FACTOR, _CLOSE_M_S = 1.15, 5.0
+_BAND_DAYS = 25.0
 # Low thrust is slow to finish. A draft within half a percent of the best is taken to be the same
 # path, and one that is a tenth dearer to have no chance.
 _SAME_DRAFT, _DEAREST_DRAFT = 1.005, 1.1
@@ -30,16 +31,20 @@ class ByGroup(Contest):
         return bool(one.group == other.group)
 
 
-class ByFamily(ByGroup):
-    """The groups are named families, of which the best `solutions` are kept."""
+class ByFamily(Contest):
+    """The groups are named families. Each keeps its best, and any that is a month faster."""
+
+    def outdoes(self, one: Candidate, other: Candidate) -> bool:
+        saved_days = one.solution.tof_days - other.solution.tof_days
+        return bool(one.group == other.group) and saved_days < _BAND_DAYS
 
     def best(self, finished: Iterable[Candidate]) -> list[Candidate]:
-        return self.leaders(finished)[: self.solutions]
+        return spread(self.leaders(finished), _trade, self.solutions)
 
     def promising(self, archive: Archive, is_first_round: bool) -> list[Candidate]:
         """A family's best draft goes on until one of that family has finished no dearer."""
         waiting = sorted((d for d in archive.drafts if d not in archive.tried), key=self.rank)
-        rivals = archive.finished + (archive.tried if is_first_round else [])
+        rivals = archive.earlier + archive.finished + (archive.tried if is_first_round else [])
         leaders = self.best([*rivals, *waiting])
         chosen = [draft for draft in leaders if draft in waiting]
         for draft in waiting if is_first_round else ():
@@ -69,14 +74,15 @@ class ByRoute(Contest):
         return one.group.same_family(other.group) or Route.same_family(*by_arrival)
 
     def best(self, finished: Iterable[Candidate]) -> list[Candidate]:
-        leaders = self.leaders(finished)
-        return spread(leaders, lambda c: (c.solution.tof_days, c.score), self.solutions)
+        return spread(self.leaders(finished), _trade, self.solutions)
 
     def promising(self, archive: Archive, is_first_round: bool) -> list[Candidate]:
         """The drafts that would be among the best, if they cost what they seem to."""
-        waiting = self.leaders(archive.drafts, [*archive.tried, *archive.finished])
+        waiting = self.leaders(
+            archive.drafts, [*archive.earlier, *archive.tried, *archive.finished]
+        )
         cheapest = math.ceil(self.cheapest_share * self.solutions) if is_first_round else 0
-        cheapest = max(cheapest, 0 if archive.finished else 1)
+        cheapest = max(cheapest, 0 if archive.earlier or archive.finished else 1)
         hopeful = self.best([*archive.earlier, *archive.finished, *waiting])
         return [draft for n, draft in enumerate(waiting) if n < cheapest or draft in hopeful]
 
@@ -133,6 +139,10 @@ class ByTimeAllowed(Contest):
 def saves(other: Candidate, best: Candidate) -> bool:
     """Whether its percentile is lower than that of the best, by more than their noise."""
     return best.score - other.score > _NOISE * (best.score - best.cost) + 1e-3
+
+
+def _trade(candidate: Candidate) -> tuple[float, float]:
+    return candidate.solution.tof_days, candidate.score
 
 
 def _is_twin(one: Candidate, other: Candidate) -> bool:

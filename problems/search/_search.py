@@ -52,8 +52,8 @@ class Search:
         self.begin(THIS_PROCESS, "")
 
     def begin(self, workers: Workers, name: str) -> None:
-        """An independent start. The journal knows its solves by that name."""
-        self.archive.begin_start()
+        """A pass, with new guesses. The journal knows its solves by that name."""
+        self.archive.begin_pass()
         self.workers, self._counts = workers, Counter[str]()
         self._units = (f"{name}-{number}" for number in count())
 

@@ -15,12 +15,12 @@ from ._spec import Spec
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """What a `Generator` is given, once for each independent start of a search.
+    """What a `Generator` is given, once for each pass of a search. A run has one for each effort.
 
     The guesses will be solved against the `problem`, so fly them in `problem.model.simplified`.
-    Draw any random numbers from the `seed`. `solutions` are the best of the starts before this one,
-    and `kept` is a dictionary that lasts from start to start. `workers.map(function, items)`
-    spreads work over the run's processes.
+    Draw any random numbers from the `seed`. `solutions` are the best of the passes before this one,
+    and `kept` is a dictionary that lasts from pass to pass. `workers.map(function, items)` spreads
+    work over the run's processes.
     """
 
     spec: Spec
@@ -29,6 +29,8 @@ class Context:
     solutions: tuple[Solution, ...]
     kept: dict[Any, Any]
     workers: Workers
+    # What a built-in generator found in the last pass. Unlike `kept`, it outlasts an interruption.
+    earlier: Any = None
 
 
 class Generator(ABC):
@@ -59,12 +61,16 @@ class Found:
 
     `omissions` tell the user of any search that might have found more, and why it gave nothing.
     `liftoffs` are what launches from a pad cost beyond the cheapest guess.
+
+    `trades` has rows of days and m/s: first of all that the generator has found, and then of each
+    part of its work that could have found the same by itself.
     """
 
     guesses: Sequence[Any] = ()
     notes: Any = None
     omissions: tuple[str, ...] = ()
     liftoffs: Sequence[Any] = ()
+    trades: Sequence[Any] = ()
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.guesses)

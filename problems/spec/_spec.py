@@ -91,6 +91,13 @@ class Spec:
         default=None,
     )
     minimise: str = key("dv", 'It is "dv", or "time" for a transfer with a thrust_n.', table="")
+    max_flybys: int | None = _limit(
+        "The most passes within 60,000 km of the Moon before the capture.",
+        0,
+        100,
+        left_out="any number",
+        default=None,
+    )
 
     @cached_property
     def is_electric(self) -> bool:

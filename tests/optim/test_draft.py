@@ -29,7 +29,7 @@ def gates(numbers, times):
 
 def drafted(burns, floor=7000.0, deadline=np.inf, start=None):
     """From guesses with these first burns, which miss the upper circle."""
-    course = ChainRules(MODEL, {"earth": floor}, Spheres(gates, 20.0, min(deadline, 1e7)))
+    course = ChainRules(MODEL, {"earth": floor}, Spheres(gates, 20.0), deadline=min(deadline, 1e7))
     flight, quarter = np.pi * np.sqrt(((LOW + HIGH) / 2) ** 3 / GM), np.pi / 2 * HIGH**1.5 / GM**0.5
     times = np.append(0, flight + quarter * np.arange(3))
     start = on_circle(LOW, np.zeros(1)) if start is None else start
@@ -103,6 +103,8 @@ def test_a_step_is_the_minimum_of_its_convex_program(seed):
     now = PrimalDual(
         np.zeros((count, 12)), np.zeros((count, 3)), np.ones((count, 2)), np.zeros((count, 8))
     )
-    njit(find_step.py_func)(stages, now, Scratch.of(count), (0, count - 1), smoothing, damping, 30)
+    njit(find_step.py_func)(
+        stages, now, Scratch.of(count), (0, count - 1, False), smoothing, damping, 30
+    )
     expected = minimize(cost, np.zeros(4 * count), method="BFGS", options={"gtol": 1e-9})
     assert now.steps[:, 8:].ravel() == pytest.approx(expected.x, abs=1e-4)

@@ -80,14 +80,15 @@ class Passages:
         states = self(gates % self._count, times)[:, 0]
         return Chains.joined([chain, Chains.of(chain.owners[0], times, states)])
 
-    def stays(self, references: NDArray[np.int64], joined: Array, deadline: float) -> Chains:
+    def stays(self, references: NDArray[np.int64], joined: Array, shifts: Array) -> Chains:
         """The gates of a stay on each of those references, which is `joined` at a time.
 
-        The stay begins when the path has had time to settle, or else by the deadline.
+        Each reference is first made later by its shift. The stay begins when the path has had time
+        to settle.
         """
-        origins = self._origins[references]
+        origins, joined = self._origins[references], joined - shifts
         earliest = np.floor((joined - origins) / self._interval) + 1
-        latest = np.minimum(deadline, self._ends[references] - self._length * self._interval)
+        latest = self._ends[references] - self._length * self._interval
         wanted = np.minimum(joined + self._settling + self._interval, latest)
         first = np.maximum(earliest, np.floor((wanted - origins) / self._interval))
         numbers = (first[:, None] + np.arange(self._length)).astype(np.int64)
@@ -96,6 +97,26 @@ class Passages:
         for number in np.unique(references).tolist():
             own, path = references == number, self._references[number]
             states[own] = path.states_at(times[own].clip(max=path.end_time))
-        owners = np.arange(len(joined)).repeat(self._length)
-        gates = numbers.ravel() % self._count
-        return Chains.of(owners, times.ravel(), states.reshape(-1, 6), gates=gates)
+        owners, gates = np.arange(len(joined)).repeat(self._length), numbers.ravel() % self._count
+        stays = Chains.of(owners, times.ravel(), states.reshape(-1, 6), gates=gates)
+        return self._moved(stays, gates, stays.times + shifts[owners])
+
+    def in_time(self, chains: Chains, latest: Array) -> Chains:
+        """With each owner's stay begun by its `latest` time, at an earlier gate if need be."""
+        is_gate, owners = chains.gates >= 0, chains.owners
+        stays = chains.take(is_gate)
+        firsts = np.full(len(latest), math.inf)
+        np.minimum.at(firsts, stays.owners, stays.times)
+        steps = np.ceil((firsts - latest) / self._interval).clip(0, self._length).astype(np.int64)
+        own, firsts = steps[stays.owners], firsts - steps * self._interval
+        gates = (stays.gates - own) % self._count
+        stays = self._moved(stays, gates, stays.times - own * self._interval)
+        is_before = chains.times < firsts[owners] - self._interval / 4
+        is_before[chains.edges[:-1]] = True
+        both = Chains.joined([chains.take(~is_gate & is_before), stays])
+        return both.take(np.lexsort([both.times, both.owners]))
+
+    def _moved(self, stays: Chains, gates: NDArray[np.int64], times: Array) -> Chains:
+        """At other gates and times, each as far from its centre as it was."""
+        offsets = stays.states - self(stays.gates, stays.times)[:, 0]
+        return stays._replace(times=times, states=self(gates, times)[:, 0] + offsets, gates=gates)
