@@ -3,7 +3,8 @@
 import csv
 import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,10 @@ import numpy as np
 
 from moonshoot._results import Results
 from moonshoot.common import InputError, MoonshootError
-from moonshoot.common.pools import Workers
+from moonshoot.common.pools import THIS_PROCESS, Workers
 from moonshoot.dynamics import Epoch
 from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.initial_guess.direct import Porkchop
 from moonshoot.io.text import read_text
 from moonshoot.io.writers import csv_text
 from moonshoot.problems.generators import porkchop_of
@@ -23,6 +25,7 @@ _HEADER = ["departure_utc", "tof_days", "dv_m_s"]
 # Far beyond any grid that a run writes, so that an edited file cannot exhaust the memory.
 _MOST_DAYS = 10_000
 _MOST_CELLS = 100_000
+_MOST_TIMETABLES_ASIDE = 200  # A larger grid would keep one worker busy for longer than the solves.
 # Departures as NumPy's dates in UTC, flight times in days, and costs in m/s.
 _Costs = tuple[Any, Array, Array]
 
@@ -45,21 +48,39 @@ def known_grid(results: Results) -> _Costs | None:
     return results._grids[0] if results._grids else None
 
 
-def grid_of(results: Results, workers: Workers) -> _Costs | None:
-    """It takes seconds, so it is computed only when it is asked for, and then only once."""
+def begun_grid(results: Results, workers: Workers) -> Callable[[], Porkchop | None] | None:
+    """A small grid needs only the guesses, so one worker makes it while others solve those."""
+    spec, pool = results.mission.spec, workers.pool
+    if not has_grid(results) or spec.effort > 1 or pool.workers < 2 or pool.is_remote:
+        return None
+    if spec.generators[0].timetables > _MOST_TIMETABLES_ASIDE:
+        return None
+    return partial(pool.result, pool.submit(_porkchop_job(results), THIS_PROCESS))
+
+
+def _porkchop_job(results: Results) -> Callable[[Workers], Porkchop | None]:
     mission: Any = results.mission
+    return partial(porkchop_of, mission.problem, mission.spec, results._survey.found.notes)
+
+
+def grid_of(
+    results: Results, workers: Workers, begun: Callable[[], Porkchop | None] | None = None
+) -> _Costs | None:
+    """It takes seconds, so it is computed only when it is asked for, and then only once."""
     if has_grid(results) and not results._grids:
-        grid = porkchop_of(mission.problem, mission.spec, results._survey.found.notes, workers)
+        workers.progress("Porkchop", 0.0)
+        grid = begun() if begun else _porkchop_job(results)(workers)
+        workers.progress("Porkchop", 1.0)
         results._grids.append(
             grid and (_utc(grid.departures), grid.durations / DAY_S, grid.costs_m_s)
         )
     return known_grid(results)
 
 
-def grid_files(results: Results, workers: Workers) -> dict[str, str]:
+def grid_files(results: Results, workers: Workers, begun: Any = None) -> dict[str, str]:
     """`porkchop.csv`, for a run that has a grid."""
     try:
-        grid = grid_of(results, workers)
+        grid = grid_of(results, workers, begun)
     except MoonshootError as error:
         # The solutions are worth far more than the grid, so its failure must not be the run's.
         warnings.warn(f"there is no porkchop plot: {error}", stacklevel=1)

@@ -7,8 +7,9 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from moonshoot._grid import grid_files
+from moonshoot._grid import begun_grid, grid_files
 from moonshoot._results import Results
 from moonshoot._summary import summary, trajectory_files
 from moonshoot.common import InputError, error_context
@@ -32,6 +33,7 @@ class Output:
         self.directory, self.journal = directory, DiskJournal(directory, mission)
         self._overwrite, self._next_interim = overwrite, 0.0
         self._written: tuple[object, ...] = ()
+        self._grid: Callable[[], Any] | None = None
 
     @classmethod
     def near(cls, path: Path, mission: Mission | None) -> "Output":
@@ -66,12 +68,16 @@ class Output:
                 _LOG.info("the solutions so far are not written: %s", error)
             self._next_interim = began + (time.monotonic() - began) / _INTERIM_SHARE
 
+    def begin_report(self, gather: Callable[[], Results], workers: Workers) -> None:
+        """Once there are guesses, and while they are solved."""
+        self._grid = self._grid or begun_grid(gather(), workers)
+
     def add_report(self, results: Results, workers: Workers) -> None:
         """With any porkchop's grid. The solutions are written already, so this cannot lose them."""
         # matplotlib takes a while to load, and only the report needs it.
         from moonshoot._report import report_html
 
-        directory, grid = self.directory, grid_files(results, workers).items()
+        directory, grid = self.directory, grid_files(results, workers, self._grid).items()
         report = report_html(results, workers)
         # An earlier run's grid has been removed, so a file of that name is the user's own.
         files = {name: text for name, text in grid if not (directory / name).exists()}

@@ -131,7 +131,8 @@ class Model(ABC):
         The frame's spin is taken out, so the velocity is the one seen from axes that do not turn.
         """
         offsets = np.asarray(states, dtype=float) - self.body_states(body, times)
-        offsets[..., 3:] += self.spin * offsets[..., :3] @ _ABOUT_Z
+        if self.spin:
+            offsets[..., 3:] += self.spin * offsets[..., :3] @ _ABOUT_Z
         return offsets
 
     @converts_units
@@ -139,7 +140,8 @@ class Model(ABC):
         """States in the model's frame and units, from those that `to_body` gives."""
         offsets = np.asarray(offsets, dtype=float)
         states = offsets + self.body_states(body, times)
-        states[..., 3:] -= self.spin * offsets[..., :3] @ _ABOUT_Z
+        if self.spin:
+            states[..., 3:] -= self.spin * offsets[..., :3] @ _ABOUT_Z
         return states
 
     @converts_units

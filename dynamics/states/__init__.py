@@ -25,6 +25,7 @@ from ._two_body import (
     apsides,
     apsis_speed,
     asymptotes,
+    cross,
     eccentricity_vectors,
     flyby_periapsis,
     inverse_axis,

@@ -30,6 +30,8 @@ from ._transfers import (
     FastGuess,
     batches,
     chains_of,
+    do_agree,
+    halves_searched,
     hops,
     improved,
     in_order_of_promise,

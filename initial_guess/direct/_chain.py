@@ -105,17 +105,21 @@ class Chain:
             scales[:, column] *= np.fmin(longest, own / 2)
         return scales
 
+    @cached_property
+    def _table(self) -> Array:
+        return np.array(self.variables).T
+
     def limits(self) -> tuple[Array, Array, Array]:
         """A matrix, and the bounds on its product with a trial: each variable's, then others."""
-        _, lower, upper = np.array(self.variables).T
-        matrix = np.vstack([np.eye(len(lower)), np.pad([-1.0, 1.0], (0, len(lower) - 2))])
+        _, lower, upper = self._table
+        matrix = np.vstack([np.eye(len(lower)), [-1.0, 1.0] + [0.0] * (len(lower) - 2)])
         least, most = self.brief.durations
         return matrix, np.append(lower, least), np.append(upper, most)
 
     def inside(self, trials: Array, brief: Brief | None = None) -> Array:
         """The nearest within those limits, or within the times of another brief."""
         brief = brief or self.brief
-        values, (least, most) = trials.clip(*np.array(self.variables).T[1:]), brief.durations
+        values, (least, most) = trials.clip(*self._table[1:]), brief.durations
         values[:, 0] = values[:, 0].clip(*brief.departures)
         values[:, 1] = values[:, 1].clip(values[:, 0] + least, values[:, 0] + most)
         values[:, 1] = values[:, 1].clip(*brief.arrivals)
@@ -191,7 +195,7 @@ class Chain:
         arcs = self.brief.model.without_planets(), own[:, 6], own[:, :6], own[:, 7]
         flow = Flow(*arcs, tolerance=_TOLERANCE, max_steps=2 * _MAX_STEPS, threads=1)
         ends, jacobians = flow.states.reshape(count, -1, 6), flow.jacobians.reshape(count, -1, 6, 8)
-        moved_ends = ends + np.einsum("nlij,vnlj->vnli", jacobians, inputs - inputs[0])
+        moved_ends = ends + np.moveaxis(jacobians @ np.moveaxis(inputs - inputs[0], 0, -1), -1, 0)
         vectors = self._vectors(legs, moved_ends, self._rates(take(legs, 0), ends))
         slopes = np.zeros((*vectors.shape[1:], size))
         slopes[..., moved] = np.moveaxis(vectors[1:] - vectors[0], 0, -1) / step
@@ -270,5 +274,5 @@ def gap_rates(model: Model, times: Array, states: Array, durations: Array) -> Ar
 
 
 def costs_of(vectors: Array, penalties: Array, smoothing: Array | float = 0.0) -> Array:
-    sizes = np.sqrt((vectors**2).sum(axis=-1) + np.asarray(smoothing)[..., None] ** 2)
-    return np.nan_to_num(sizes.sum(axis=-1) + penalties, nan=math.inf, posinf=math.inf)
+    sizes = np.sqrt(np.vecdot(vectors, vectors) + np.asarray(smoothing)[..., None] ** 2)
+    return np.asarray(np.fmin(sizes.sum(axis=-1) + penalties, math.inf))

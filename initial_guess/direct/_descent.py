@@ -100,6 +100,8 @@ def _limited(
         is_new = (held == 0) & ((reached < lower) | (reached > upper)) & (sizes > 1e-200)
         goals = np.where(is_new, (reached.clip(lower, upper) - now) / sizes, goals)
         held, again = held + is_new, is_new.any(axis=-1).nonzero()
+        if not len(again[0]):
+            break
         own = rows[again[1]]
         springs = (held * stiff)[again][..., None] * own
         pull = (springs * goals[again][..., None]).sum(axis=-2) - gradient[again[1]]

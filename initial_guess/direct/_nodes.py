@@ -7,7 +7,7 @@ Everything is in the model's frame and units, and has a row for each trial.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -16,6 +16,7 @@ from moonshoot.dynamics import Model, Segment, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.states import (
     Frame,
+    cross,
     from_frame,
     momentum,
     plane_axes,
@@ -115,7 +116,7 @@ class OnOrbit(Node):
     def states(self, times: Array, values: Array) -> tuple[Array, Array]:
         on_orbit, offsets = self._offsets(times, values)
         along, normal = unit(offsets[:, 3:]), unit(momentum(offsets))
-        axes = np.stack([along, normal, np.cross(along, normal)], axis=1)
+        axes = np.stack([along, normal, cross(along, normal)], axis=1)
         off_orbit = on_orbit.copy()
         off_orbit[:, 3:] += np.einsum("nk,nkj->nj", values[:, -3:], axes)
         return (on_orbit, off_orbit) if self.is_start else (off_orbit, on_orbit)
@@ -243,10 +244,13 @@ class Oriented(Near):
         angles[:, 1] = np.arccos(random.uniform(-1, 1, count)) if is_free else self._inclination
         return angles
 
-    def _placed(self, values: Array, radii: Array, climbs: Array, speeds: Array) -> Array:
-        """Offsets from the body, from the radial speed and the one across."""
+    def _placed(self, values: Array, radii: Any, climbs: Array, speeds: Array) -> Array:
+        """Offsets from the body, from the radial speed and the one across, which may be stacked."""
         up, ahead = (axis @ self._equator for axis in plane_axes(*values[:, :3].T))
-        return np.hstack([radii[:, None] * up, climbs[:, None] * up + speeds[:, None] * ahead])
+        offsets = np.empty((*speeds.shape, 6))
+        offsets[..., :3] = np.asarray(radii)[..., None] * up
+        offsets[..., 3:] = climbs[..., None] * up + speeds[..., None] * ahead
+        return offsets
 
 
 class AtRadius(Oriented):
@@ -277,13 +281,13 @@ class AtRadius(Oriented):
         return np.column_stack([self._angles(random, len(times)), c3])
 
     def states(self, times: Array, values: Array) -> tuple[Array, Array]:
-        def at(speeds: Array) -> Array:
-            parts = math.sin(self._angle) * speeds, math.cos(self._angle) * speeds
-            offsets = self._placed(values, np.full(len(times), self.radius), *parts)
-            return self.model.from_body(self.body, times, offsets)
-
-        before = at(np.sqrt(values[:, 3] + self._escape))
-        return before, before if self._after is None else at(np.full(len(times), self._after))
+        speeds = np.sqrt(values[:, 3] + self._escape)
+        speeds = (
+            speeds[None] if self._after is None else np.stack([speeds, 0 * speeds + self._after])
+        )
+        parts = math.sin(self._angle) * speeds, math.cos(self._angle) * speeds
+        states = self.model.from_body(self.body, times, self._placed(values, self.radius, *parts))
+        return states[0], states[-1]
 
 
 class Passing(Oriented):
@@ -310,10 +314,11 @@ class Passing(Oriented):
     def states(self, times: Array, values: Array) -> tuple[Array, Array]:
         radii = np.exp(values[:, 3])
         squares = values[:, 4] + 2 * self.model.gm(self.body) / radii
-        before = self._placed(values, radii, 0 * radii, np.sqrt(squares))
-        after = self._placed(values, radii, values[:, 6], np.sqrt(squares + values[:, 5]))
-        after[:, 3:] += values[:, 7:] * unit(momentum(before))
-        states = self.model.from_body(self.body, times, np.stack([before, after]))
+        is_after = np.array([[0.0], [1.0]])
+        speeds = np.sqrt(squares + is_after * values[:, 5])
+        offsets = self._placed(values, radii, is_after * values[:, 6], speeds)
+        offsets[1, :, 3:] += values[:, 7:] * unit(momentum(offsets[0]))
+        states = self.model.from_body(self.body, times, offsets)
         return states[0], states[1]
 
 

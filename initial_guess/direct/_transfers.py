@@ -3,11 +3,13 @@
 docs/methods/transfer.md has the method.
 """
 
+import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import cycle, islice, zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +22,7 @@ from ._chain import Brief, Chain
 from ._descent import Schedule, Trials, descended
 from ._families import family_of
 from ._nodes import Passing
-from ._seeds import neighbours, seeds
+from ._seeds import neighbours, seeds, usual_duration
 
 TIMETABLES_PER_BATCH = 48  # That makes a batch a unit of work of about a second.
 # Each stage takes a smaller share of the seeds, the cheapest, through a longer and finer descent.
@@ -32,8 +34,16 @@ _STAGES = (
 _FIRST_DAMPING = 0.3
 _GUESSES_PER_BATCH = 8
 _HOP_PARENTS = 6  # A round of hops starts from the best six guesses.
+_HOP_FACTOR, _HOP_M_S = 1.5, 50.0  # None of those is dearer than the best by more than these.
 _HOP_NEIGHBOURS = 96  # A batch of hops has as many trials as one of seeds.
 _HIGHEST_PASS_RADII = 30.0  # This bounds the passes that the search adds of itself.
+_FASTEST_M_S = 5000.0  # It adds none that would take a higher mean speed to get to and from.
+# The two halves of a search agree if their best guesses are within this share and this much.
+_AGREEMENT, _AGREEMENT_M_S = 0.01, 0.3
+# A flight has few ways to go if it may take no more than this many of Hohmann's transfers.
+_FEW_HOHMANNS = 2.0
+_LEFT_BY_BATCH = 0.8  # How long it will go on is not known, so the progress only nears its end.
+_MOST_ROUNDS = 4  # Each round has half of the timetables, so this is twice the usual number.
 
 
 class Batch(NamedTuple):
@@ -59,7 +69,10 @@ def chains_of(brief: Brief) -> list[Chain]:
     model, chains = brief.model, [list(brief.passes)]
     for body in model.bodies[:2] if not brief.passes else ():
         radii = brief.floors[body] * 1.0001, _HIGHEST_PASS_RADII * model.radius(body)
-        if radii[0] < radii[1] and (brief.burns or body != model.bodies[0]):
+        ends = brief.start, brief.target
+        way = sum(max(end.distance(body, brief.departures[0]) - radii[1], 0.0) for end in ends)
+        is_in_reach = way * model.speed_unit_m_s < _FASTEST_M_S * brief.durations[1]
+        if radii[0] < radii[1] and is_in_reach and (brief.burns or body != model.bodies[0]):
             chains.append([Passing(model, body, radii, brief.departures[0], brief.burns > 0)])
     return [Chain(brief, [brief.start, *passes, brief.target]) for passes in chains]
 
@@ -69,7 +82,6 @@ def batches(brief: Brief, timetables: int, seed: int = 0) -> list[Batch]:
     return [
         Batch(chain, (seed << 32) + number)
         for number in range(math.ceil(timetables / TIMETABLES_PER_BATCH))
-        # A round of hops has a batch for each chain object among its parents, so none is shared.
         for chain in chains_of(brief)
     ]
 
@@ -110,21 +122,59 @@ def _guesses(chain: Chain, trials: Trials, is_to_orbit: bool) -> Iterator[FastGu
             yield FastGuess(path, float(cost), *span, family, trial, chain.via)
 
 
-def hops(searches: Sequence[tuple[Batch, list[FastGuess]]]) -> list[Batch]:
-    """Batches that start from the neighbours of the best guesses so far. There are two or more."""
-    pairs = ((guess, batch.chain) for batch, found in searches for guess in found)
-    parents: dict[Chain, list[FastGuess]] = {}
-    for guess, chain in sorted(pairs, key=lambda pair: pair[0].predicted_dv_m_s):
-        own = parents.setdefault(chain, [])
-        if not any(_are_alike(guess, other) for other in own):
-            own.append(guess)
-        if sum(map(len, parents.values())) == _HOP_PARENTS:
+def halves_searched(
+    brief: Brief,
+    timetables: int,
+    seed: int,
+    is_to_orbit: bool,
+    mapped: Callable[..., Iterator[list[FastGuess]]],
+    progress: Callable[[float], None],
+    earlier: Sequence[Sequence[FastGuess]] = ((), ()),
+) -> list[list[FastGuess]]:
+    """The guesses of two independent halves of a search, which go on from the `earlier` ones.
+
+    In each round they fly new timetables, and then hop from their best. They stop once they agree,
+    but only after two rounds unless the flight has few ways to go.
+    """
+    search, halves = partial(searched, is_to_orbit=is_to_orbit), list(map(list, earlier))
+    chains, usual = chains_of(brief), math.ceil(timetables / TIMETABLES_PER_BATCH)
+    has_few_ways = brief.durations[1] < _FEW_HOHMANNS * usual_duration(brief)
+    count, least = math.ceil(usual / 4), 1 if has_few_ways or usual < 3 else 2
+    numbers, done = itertools.count(seed << 32), itertools.count(1)
+
+    def search_all(units: list[tuple[list[FastGuess], Batch]]) -> None:
+        found = mapped(search, [batch for _, batch in units])
+        for (half, _), guesses in zip(units, found, strict=True):
+            half += guesses
+            progress(1 - _LEFT_BY_BATCH ** (next(done) / count / least))
+
+    for number in range(1, min(usual, _MOST_ROUNDS) + 1):
+        seeded = list(islice(numbers, 2 * count))
+        # The chains with a periapsis take longest, and so go first.
+        search_all([(halves[n % 2], Batch(chain, n)) for chain in chains[::-1] for n in seeded])
+        search_all([(half, hop) for half in halves for hop in hops(chains, half, numbers, count)])
+        if number >= least and do_agree(halves):
             break
-    first = max(batch.seed for batch, _ in searches) + 1
-    chains = islice(cycle(parents), max(len(parents), 2))
+    return halves
+
+
+def do_agree(halves: Sequence[Sequence[FastGuess]]) -> bool:
+    costs = [min((guess.predicted_dv_m_s for guess in half), default=math.inf) for half in halves]
+    return max(costs) <= (1 + _AGREEMENT) * min(costs) + _AGREEMENT_M_S
+
+
+def hops(
+    chains: Sequence[Chain], found: Sequence[FastGuess], seeds: Iterator[int], least: int
+) -> list[Batch]:
+    """At `least` so many batches, from the neighbours of the best guesses so far."""
+    ranked, parents = sorted(found, key=lambda guess: guess.predicted_dv_m_s), dict[str, Any]()
+    for guess in islice(distinct(ranked, _are_alike), _HOP_PARENTS):
+        if guess.predicted_dv_m_s < _HOP_FACTOR * ranked[0].predicted_dv_m_s + _HOP_M_S:
+            parents.setdefault(guess.via, []).append(guess.trial)
+    by_via, vias = {chain.via: chain for chain in chains}, cycle(parents)
     return [
-        Batch(chain, first + number, np.array([guess.trial for guess in parents[chain]]))
-        for number, chain in enumerate(chains)
+        Batch(by_via[via], next(seeds), np.array(parents[via]))
+        for via in islice(vias, max(len(parents), least))
     ]
 
 

@@ -9,9 +9,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from moonshoot.dynamics import Flow, Model, Step
+from moonshoot.dynamics import Model, Step
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.propagation import occurrences
 from moonshoot.dynamics.states import eccentricity_vectors, momentum, unit
@@ -25,14 +24,13 @@ from ._legs import (
     ORIGIN,
     ROUTE,
     STATE,
-    TIME,
     TOLERANCE,
     Flybys,
     LegPropagator,
     flyby_hashes,
     new_legs,
-    start_states,
 )
+from ._levers import by_levers, linear
 from ._seeds import Seeds
 
 # A *change* of an encounter is two components of its momentum, its time and its C3, in these units.
@@ -42,8 +40,6 @@ _LEAST_PRICES = np.array([0.05e-3, 0.05e-3, 0.4e-3, 0.8e-3])
 # The optimiser has burns everywhere, and so pays only this share of the levers' price.
 _LEVER_SHARE = 1.0
 _LONGEST_LEAD_S = 60 * DAY_S  # The burn half way comes no further ahead than this.
-_NUDGE_KM_S = 1e-6
-_MOST_STEPS = 2000
 # Homing takes a few Newton steps toward this perilune. Levers that move its momentum by less than
 # so many units for each km/s are left alone.
 _HOMINGS, _HOME_KM, _WEAK_LEVER = 2, 7000.0, 1500.0
@@ -151,9 +147,8 @@ def homed(propagator: LegPropagator, seeds: Seeds, flybys: Flybys) -> Flybys:
         if not len(rows):
             break
         own = take(flybys, rows)
-        slopes = _by_state(model, own, shapes)[:, :2] @ _by_levers(
-            model, seeds, own.legs, own.times
-        )
+        levers = by_levers(model, seeds, own.legs, own.times)[1]
+        slopes = _by_state(model, own, shapes)[:, :2] @ levers
         wanted = -excess[excess > 0.2, None] * shapes.momenta / UNITS[0]
         wanted = np.einsum("nij,nj->ni", _axes(shapes.asymptotes), wanted)
         weights = solved(slopes @ slopes.mT + _WEAK_LEVER**2 * np.eye(2), wanted)
@@ -177,9 +172,9 @@ def steered(model: Model, seeds: Seeds, flybys: Flybys) -> Encounters:
     points[:, [COST, ORIGIN]] = legs[:, [COST, ORIGIN]]
     points[:, ROUTE] = flybys.routes - flyby_hashes(model, flybys.times, flybys.states)
     shapes = Hyperbolas.of(model, flybys, seeds.direction)
-    burns = [_jacobians(model, *place, times)[..., 3:6] for place in others]
-    levers = np.concatenate([_by_levers(model, seeds, legs, times), *burns], axis=2)
-    slopes = _by_state(model, flybys, shapes) @ _jacobians(model, times, states, flybys.times)
+    burns = [linear(model, *place, times)[1][..., 3:6] for place in others]
+    levers = np.concatenate([by_levers(model, seeds, legs, times)[1], *burns], axis=2)
+    slopes = _by_state(model, flybys, shapes) @ linear(model, times, states, flybys.times)[1]
     slopes = np.concatenate([slopes[..., :6] @ levers, slopes[..., 3:6]], axis=2)
     moves = np.linalg.pinv(slopes, rtol=1e-13)
     gains = np.concatenate([levers @ moves[:, :-3], moves[:, -3:]], axis=1)
@@ -254,21 +249,3 @@ def _by_state(model: Model, flybys: Flybys, shapes: Hyperbolas) -> Array:
     times = -np.hstack([v, r]) / (np.vecdot(v, v)[:, None] - pulls)
     energies = 2 * np.hstack([r * pulls / distances**2, v])
     return np.concatenate([momenta, times[:, None], energies[:, None]], axis=1) / UNITS[:, None]
-
-
-def _by_levers(model: Model, seeds: Seeds, legs: Array, times: Array) -> NDArray[np.float64]:
-    """The change of each leg's state at its time, for each km/s of each lever."""
-
-    def inputs(rows: Array) -> Array:
-        return np.column_stack([start_states(rows, seeds.direction), rows[:, TIME]])
-
-    own, nudges = inputs(legs), _NUDGE_KM_S * np.eye(seeds.levers).repeat(len(legs), axis=0)
-    moved = inputs(seeds.moved(np.tile(legs, (seeds.levers, 1)), nudges))
-    changes = np.moveaxis(moved.reshape(seeds.levers, *own.shape) - own, 0, -1) / _NUDGE_KM_S
-    return _jacobians(model, own[:, 6], own[:, :6], times)[..., :7] @ changes
-
-
-def _jacobians(model: Model, *arcs: Array) -> Array:
-    """Zero for an arc that stalls."""
-    flow = Flow(model, *arcs, tolerance=TOLERANCE, max_steps=_MOST_STEPS, threads=1)
-    return np.nan_to_num(flow.jacobians, posinf=0.0, neginf=0.0)

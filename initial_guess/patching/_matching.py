@@ -15,12 +15,13 @@ from ._legs import COST, LEG_COLUMNS, ORIGIN, Cloud, LegPropagator, flybys_in
 # Pairs further apart than this, in km/s, are no guess at all.
 _WIDEST_GAP = 0.25
 # The optimiser closes a gap by reshaping both legs around their flybys, and so spends only a share.
-_GAP_SHARE = 0.08
+_GAP_SHARE = 0.06
 # Forward legs are unlike if their costs differ by this factor. A few m/s are first added to both.
 _UNLIKE_FACTOR = 1.5
 _FEW_KM_S = 0.005
 # About a revolution of a large halo. Ends that are closer than that mostly optimise to the same.
 _ORIGIN_BIN_S = 14 * DAY_S
+_EACH_KIND = 3  # The nearest of a kind is seldom the cheapest, so this many go on.
 _UNITS = 4  # The shared epochs are dealt out to four units of work.
 # The tree may give a neighbour that is this share farther than the nearest. It seldom does.
 _SLACK = 1.0
@@ -56,9 +57,10 @@ class Pairs(NamedTuple):
     def merits(self) -> tuple[Array, Array, Rows]:
         return self.costs, self.durations, self.kinds
 
-    def best_of_kinds(self) -> "Pairs":
-        """The cheapest of each kind, in that order."""
-        return take(self, first_of_each(self.kinds, np.argsort(self.costs, kind="stable")))
+    def best_of_kinds(self, parts: int = 1) -> "Pairs":
+        """The cheapest of each kind in each of some `parts` of the pairs, in that order."""
+        kinds = self.kinds + np.arange(len(self.kinds)) % parts
+        return take(self, first_of_each(kinds, np.argsort(self.costs, kind="stable")))
 
 
 def kinds_of(forward: Array, backward: Array, routes: Array, ways: Any) -> Rows:
@@ -105,7 +107,7 @@ def matched(
             own = Pairs(*legs, times, _GAP_SHARE * gaps, kinds, np.full((len(met), 6), np.nan))
             fits = own.durations < propagator.longest
             fits &= flybys_in(routes) <= propagator.most_flybys
-            parts.append(take(own, fits).best_of_kinds())
+            parts.append(take(own, fits).best_of_kinds(_EACH_KIND))
         return stacked(parts)
 
     return pairs

@@ -17,25 +17,28 @@ from moonshoot.initial_guess.rows import Rows, stacked, take
 
 from ._encounters import Encounters
 from ._joins import checked, joined, joint_times
-from ._legs import COST, NONE, ORIGIN, TIME, LegPropagator, new_legs
+from ._legs import COST, NONE, ORIGIN, LegPropagator, new_legs
+from ._levers import repriced
 from ._matching import Pairs, matched
 from ._paths import END, GATE, Draft, Guesses, Stems, arc_of
 from ._ranking import WEEK_S, Ranking
 from ._seeds import AtNode, Insertions, Seeds
 from ._sides import SearchSide, built
 
-_UNIT_LEGS, _UNIT_FLYBYS = 3000, 300  # These are one unit of work.
+_UNIT_LEGS, _UNIT_ROWS = 3000, 500  # These are one unit of work.
 _WAVE_LEGS = 100_000  # No more are flown before they are matched, which bounds the memory.
 _PAIRS_KEPT = 3000  # Many pairs are of one family, so far more are kept than are drafted.
 _PAIRS_VARIED = 80
 _TURNS_OF_PAIR = 3  # A draft tells more of a kind than a turn at anything else does.
 _DRAFTS_KEPT = 600
-_SAME_COST_KM_S = 0.0003
+# A draft is hardly cheaper than another of its family by this share, or by this much.
+_SAME_SHARE, _SAME_COST_KM_S = 0.02, 0.0003
+_AGAIN_FACTOR = 1.6  # A draft that is within this factor of the front races a second time.
 # A larger round homes more flybys, drafts more guesses, and hops from more drafts.
-_LEGS_PER_HOMING, _LEGS_PER_CHECK = 20, 25
-_LEGS_PER_GUESS, _GUESSES_PER_ROUND = 170, (25, 2000)
+_LEGS_PER_HOMING, _LEGS_PER_CHECK, _LEGS_PER_PRICING = 20, 25, 15
+_LEGS_PER_GUESS, _GUESSES_PER_ROUND = 100, (25, 2000)
 _LEGS_PER_HOP, _HOPS_PER_ROUND = 1500, (3, 100)
-_JOINED_SHARE = 0.6  # This share of the guesses are joined at a flyby, if there are so many.
+_JOINED_SHARE = 0.35  # This share of the guesses are joined at a flyby, if there are so many.
 # Costs are compared above a base, which lies this far below the cheapest root that lasts.
 _BELOW_CHEAPEST_KM_S = 0.003
 _DESCENT_S = 30 * DAY_S  # A transfer arrives at least this long after an apogee.
@@ -176,6 +179,7 @@ class _Search:
         # The pairs at apogees and those at flybys, and the work that will add to each.
         self._pairs = [Pairs.none(), Pairs.none()]
         self._coming: tuple[list[Callable[[], Pairs]], ...] = [], []
+        self._matching: list[Callable[[], Pairs]] = []
         self._next_root = int(random.integers(2**24))
         totals, rounds = {1: grid.forward_legs, -1: grid.backward_legs}, grid.rounds
         # Legs that a round has no room for go into the opening.
@@ -242,10 +246,13 @@ class _Search:
                 self.news = self._number
             finds = np.column_stack([np.full(len(new), self._number), durations, costs])
             self._finds = np.vstack([self._finds, finds[costs < ranking.bars(durations - WEEK_S)]])
-        kept: dict[int, Draft] = {}
-        for draft in sorted([*self._drafts, *new], key=lambda draft: draft.cost):
-            kept.setdefault(_kind(draft), draft)
-        drafts = list(kept.values())
+        kept = {_kind(draft): draft for draft in self._drafts}
+        for draft in new:
+            old = kept.setdefault(kind := _kind(draft), draft)
+            if draft.cost < old.cost:
+                is_same = old.cost - draft.cost < _SAME_SHARE * (old.cost - ranking.base)
+                kept[kind] = draft._replace(number=old.number) if is_same else draft
+        drafts = sorted(kept.values(), key=lambda draft: draft.cost)
         ranking.update(drafts)
         if len(drafts) > _DRAFTS_KEPT:
             order = ranking.order(*_trades(drafts), np.zeros(len(drafts), dtype=np.int64))
@@ -263,7 +270,8 @@ class _Search:
             chosen.append(take(own, rows))
             self._pairs[sort] = take(own, np.setdiff1d(np.arange(len(own.times)), rows))
             count -= len(rows)
-        pairs, pulled = stacked(chosen), self._to_pull_in()
+        pairs, again = stacked(chosen), self._to_draft_again()
+        pulled = [draft for draft, _ in again]
         self._drafted += len(pairs.times)
         paths = [self._path(*pair) for pair in zip(*pairs[:3], pairs.perilunes, strict=True)]
         costs, durations = _trades(pulled)
@@ -272,7 +280,7 @@ class _Search:
             np.append(pairs.costs, costs),
             ranking.bars(np.append(pairs.durations, durations - 2 * _PULL_S)),
             np.append(pairs.times, [draft.patch[0] for draft in pulled]),
-            np.append(np.full(len(paths), np.inf), [draft.arrival - _PULL_S for draft in pulled]),
+            np.append(np.full(len(paths), np.inf), [latest for _, latest in again]),
             ranking.base,
             [
                 (draft.route, draft.cost)
@@ -306,15 +314,22 @@ class _Search:
         keys = np.array([draft.route.key for draft in drafts], dtype=np.int64)
         return [drafts[row] for row in self._ranking.chosen(most, *_trades(drafts), keys)]
 
-    def _to_pull_in(self) -> list[Draft]:
-        """The last round's drafts that end in a stay, and are on the front or near it."""
-        ranking = self._ranking
-        drafts = [
-            d for d in self._drafts if d.number >= self._number - 1 and d.path[-1, GATE] != NONE
-        ]
+    def _to_draft_again(self) -> list[tuple[Draft, float]]:
+        """The last round's drafts that are near the front, each with its latest arrival.
+
+        A second race often finds a draft a cheaper neighbour. Those that end in a stay also race
+        with that begun sooner.
+        """
+        ranking, again = self._ranking, list[tuple[Draft, float]]()
+        drafts = [draft for draft in self._drafts if draft.number >= self._number - 1]
         costs, durations = _trades(drafts)
-        limits = _PULLED_FACTOR * (ranking.bars(durations - 3 * _PULL_S) - ranking.base)
-        return [drafts[row] for row in np.flatnonzero(costs - ranking.base < limits)]
+        for sooner, factor in ((-DAY_S, _AGAIN_FACTOR), (_PULL_S, _PULLED_FACTOR)):
+            limits = factor * (ranking.bars(durations - 3 * sooner) - ranking.base)
+            near = (drafts[row] for row in np.flatnonzero(costs - ranking.base < limits))
+            again += [
+                (d, d.arrival - sooner) for d in near if sooner < 0 or d.path[-1, GATE] != NONE
+            ]
+        return again
 
     def _roots_of(self, drafts: Sequence[Draft], side: SearchSide) -> Array:
         """A draft does not end on a quasi-halo, and so has no root there."""
@@ -349,19 +364,25 @@ class _Search:
         (forward, backward), earlier, building = self._sides, self._sides[0].cloud, []
         new = [side.absorb(list(own)) for side, own in zip(self._sides, flights, strict=True)]
         for side in self._sides if homings else ():
-            flybys = side.to_home(homings)
-            count = math.ceil(len(flybys.times) / _UNIT_FLYBYS)
-            units = [take(flybys, slice(first, None, count)) for first in range(count)]
+            units = _units(side.to_home(homings))
             building.append(self._spread(partial(built, self._propagator, side.seeds.light), units))
         for clouds in ((earlier, new[1]), (new[0], backward.cloud)):
-            self._coming[0].append(matched(self._propagator, *clouds, self._worst, self._spread))
+            self._matching.append(matched(self._propagator, *clouds, self._worst, self._spread))
         return building or [iter(()), iter(())]
 
     def _worst(self, elapsed: Array) -> Array:
         return self._ranking.worst(elapsed + _DESCENT_S)
 
     def _tabulate(self, building: Sequence[Any]) -> None:
-        """Enter the new encounters of each side, to be joined with all those of the other."""
+        """Enter the new encounters of each side, to be joined with all those of the other.
+
+        The best of the pairs that have been matched meanwhile are priced anew.
+        """
+        pairs = stacked([Pairs.none(), *(wait() for wait in self._matching)])
+        pairs, self._matching = self._best(pairs, self._size // _LEGS_PER_PRICING), []
+        ends = self._sides[0].seeds.light, self._sides[1].seeds.light
+        priced = self._spread(partial(repriced, self._propagator.model, ends), _units(pairs))
+        self._coming[0].append(lambda: stacked([Pairs.none(), *priced]))
         for side, other, parts in zip(self._sides, self._sides[::-1], building, strict=True):
             new = side.tabulate(list(parts))
             self._coming[1].append(partial(self._joined, new, other.table, side.direction))
@@ -369,6 +390,11 @@ class _Search:
     def _joined(self, new: Encounters, others: Encounters, direction: int) -> Pairs:
         pairs = joined(self._propagator, new, others, direction)
         return checked(self._propagator.model, self._best(pairs, self._size // _LEGS_PER_CHECK))
+
+
+def _units(table: Any) -> list[Any]:
+    count = math.ceil(len(table.times) / _UNIT_ROWS)
+    return [take(table, slice(first, None, count)) for first in range(count)]
 
 
 def _trades(drafts: Sequence[Draft]) -> tuple[Array, Array]:

@@ -18,14 +18,14 @@ from ._legs import COST, DV, NONE, ORBIT, ORIGIN, STATE, STEM, TIME, VALUES, new
 # The optimiser makes most of a change to a branch's burn by a slighter one before an earlier flyby.
 _BRANCH_SHARE = 0.3
 # It replaces most of an insertion burn by a longer approach, and this share remains.
-_INSERTION_SHARE = 0.5
+_INSERTION_SHARE = 0.3
 # Legs near those of the grid fill in the times between its sites.
 _MOST_SITES = 8000
 # Insertion burns span this ratio. Smaller ones only add revolutions before the leg leaves.
 _INSERTION_RANGE = 100.0
 # A quasi-halo is much the same a little later, in the frame that turns with the Moon. A shift by a
-# day is priced at 2 m/s, and none is longer.
-_SHIFT_S_PER_KM_S, _MOST_SHIFT_S = DAY_S / 0.002, DAY_S
+# day is priced at 0.5 m/s, and none is longer.
+_SHIFT_S_PER_KM_S, _MOST_SHIFT_S = DAY_S / 0.0005, DAY_S
 _LOW_APOGEE_KM = 280_000.0  # The Moon does little to a lower apogee.
 _RAISED_APOGEES_KM = 340_000.0, 1_700_000.0  # These lie from the Moon to the Sun's reach.
 # In radians. A burn a little off the perigee costs little more, and turns the apogee.

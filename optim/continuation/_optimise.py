@@ -62,6 +62,7 @@ def optimise(
     _is_energy: bool = False,
     _is_near: bool = False,
     _goal: Array | None = None,
+    _bar: float = np.inf,
 ) -> Optimum:
     """Minimise the sum of the burns, starting from a guess that need not be continuous.
 
@@ -74,7 +75,7 @@ def optimise(
     budget = DRAFT_ITERATIONS if draft and not rocket_of(itinerary) else ROUGH_ITERATIONS
     # A guess with gaps breaks other limits than the flight will, so the path's limits join later.
     kind, budget = (LeastEnergy, ENERGY_ITERATIONS) if _is_energy else (Descent, budget)
-    descent = kind(without_path_limits(itinerary), budget, is_near=_is_near)
+    descent = kind(without_path_limits(itinerary), budget, is_near=_is_near, bar=_bar)
     run: Run = descent
     status: Status = "failed"
     try:

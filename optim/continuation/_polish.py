@@ -48,6 +48,7 @@ _POLISH_ITERATIONS = 300  # This is several times what a sound polish takes.
 _FINISHING_ITERATIONS = 10  # So is this, for the one stage after a compiled draft.
 # With an engine, the impulses have been down the flat valleys already, and iterations are dear.
 _ENGINE_PATIENCE = 16
+_RUNNER_UP_ITERATIONS = 20
 _SAME_COST = 2e-4  # A cost that is higher by less, in units, counts as no dearer.
 _STAYS_PUT = 2e-5  # A slightly damped stage that gains less has not moved.
 
@@ -173,6 +174,8 @@ class Polish(Run):
         A point that stays put under a slight damping is stationary without it too.
         """
         damping, deadline = 3 * LEAST_DAMPING, min(deadline, self.iterations + 4 * self._patience)
+        if best.cost * self.units.cost > self.bar:
+            deadline = min(deadline, self.iterations + _RUNNER_UP_ITERATIONS)
         while self.iterations < deadline and damping < 10:
             attempt = self._solve(shooting, smoothing, damping, self._patience)
             if not (self._is_sound(attempt) and self._is_no_dearer(attempt, best)):

@@ -51,6 +51,8 @@ class Run:
     _purpose: str = "descent"
     # Whether the guess is a draft that has been through the first stages.
     is_near: bool = False
+    # An objective above this makes it a runner-up, whose last percent is not worth a long creep.
+    bar: float = np.inf
 
     def _solve(
         self,

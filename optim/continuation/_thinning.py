@@ -29,7 +29,7 @@ def is_as_good(simpler: Optimum, optimum: Optimum, dv_weight: float) -> bool:
     return simpler.status != "failed" and simpler.objective <= optimum.objective + allowed
 
 
-def thinned(itinerary: Itinerary, optimum: Optimum) -> Optimum:
+def thinned(itinerary: Itinerary, optimum: Optimum, bar: float = np.inf) -> Optimum:
     """The optimum of an impulsive itinerary, solved again without the burns that save nothing.
 
     They are left out all together, or else one at a time.
@@ -39,7 +39,7 @@ def thinned(itinerary: Itinerary, optimum: Optimum) -> Optimum:
     while spare := sorted(set(_spare_burns(itinerary, optimum))):
         for dropped in [spare, *([time] for time in spare if len(spare) > 1)]:
             _LOG.info("without %d of the burns", len(dropped))
-            other = _without(itinerary, optimum, dropped)
+            other = _without(itinerary, optimum, dropped, bar)
             is_fewer = len(other.trajectory.impulses) < len(optimum.trajectory.impulses)
             if is_fewer and is_as_good(other, optimum, itinerary.dv_weight):
                 optimum = other
@@ -81,7 +81,7 @@ def _steers(path: Trajectory, number: int) -> bool:
     return bool(miss * model.length_unit_km > _STEERED_KM)
 
 
-def _without(itinerary: Itinerary, optimum: Optimum, dropped: list[float]) -> Optimum:
+def _without(itinerary: Itinerary, optimum: Optimum, dropped: list[float], bar: float) -> Optimum:
     """With the other burns free to move, and no new one on offer."""
     path = optimum.trajectory
     kept = [time for time, _ in path.impulses if time not in dropped]
@@ -90,7 +90,7 @@ def _without(itinerary: Itinerary, optimum: Optimum, dropped: list[float]) -> Op
         for waypoint, time in zip(itinerary.waypoints, optimum.waypoint_times, strict=True)
     ]
     held, numbers = with_burns_at(replace(itinerary, waypoints=waypoints), kept)
-    other = optimise(held, path, _is_near=True)
+    other = optimise(held, path, _is_near=True, _bar=bar)
     return replace(
         other,
         waypoint_times=tuple(other.waypoint_times[number] for number in numbers),

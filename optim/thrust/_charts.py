@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
 
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.constants import Array
@@ -171,7 +171,9 @@ class Charts:
         turns = [tilt, ahead]
         if self.model.spin:
             turns.insert(0, self.turns[:, :, 6] * (times - self.times)[:, None])
-        first, *others = (Rotation.from_rotvec(turn).as_matrix() for turn in turns)
+        first, *others = (
+            scipy.spatial.transform.Rotation.from_rotvec(turn).as_matrix() for turn in turns
+        )
         for other in others:
             first = first @ other
         return np.asarray(first)

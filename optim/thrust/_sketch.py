@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 
 from moonshoot.dynamics import Conic, Model, Trajectory
 from moonshoot.dynamics.constants import EARTH_J2, Array
@@ -143,11 +143,11 @@ class SpiralSketch:
             np.interp(np.arange(8 * BLOCKS + 1) / 8, range(BLOCKS + 1), self._times),
         )
         motions = self._motions(self._at(fine))
-        means = cumulative_trapezoid(motions, fine, initial=0)
+        means = scipy.integrate.cumulative_trapezoid(motions, fine, initial=0)
         first, last = self._mean_longitude(spiral.start, 0), self._mean_longitude(spiral.end, -1)
         if first is not None and last is not None:
             # The shortest revolutions make up the phase, since they take the least time for it.
-            shares = cumulative_trapezoid(motions**2, fine, initial=0)
+            shares = scipy.integrate.cumulative_trapezoid(motions**2, fine, initial=0)
             lack = wrapped(last - first - means[-1]) + 2 * math.pi * more_turns
             means = means + max(lack, -means[-1] / 2) * shares / shares[-1]
         means += first if first is not None else 0.0 if last is None else last - means[-1]
@@ -239,7 +239,9 @@ def _first_sketch(spiral: Spiral) -> SpiralSketch:
             )
             drifts = setting._replace(tide=0 * setting.tide).rates(probes)[1]
             rates = drifts[:, 2] / probes[:, 1], drifts[:, 5]
-            apses, nodes[:, 5] = cumulative_trapezoid(rates, model.day * nodes[:, DAYS], initial=0)
+            apses, nodes[:, 5] = scipy.integrate.cumulative_trapezoid(
+                rates, model.day * nodes[:, DAYS], initial=0
+            )
     thrusts = np.zeros((BLOCKS, POINTS, 3))
     return SpiralSketch(spiral, axes, Blocks(setting, nodes, thrusts, np.ones((BLOCKS, POINTS))))
 

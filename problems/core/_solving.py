@@ -84,7 +84,9 @@ def solved(
                 raise
     posed = _Posed(problem, guess, events, draft)
     found = _with_impulses(posed, extra_burns, can_retry=not events)
-    if found.is_confined and not draft:
+    if found.is_confined and not draft and found.solution.objective > posed.hints[1]:
+        found = found._replace(solution=replace(found.solution, status="feasible"))
+    elif found.is_confined and not draft:
         found = _recentred(found, keeps_burns=len(extra_burns) > 0)
     first = (found := found if draft else _judged(found)).solution
     if posed.plan._engine is None or (draft and not posed.thrusts):
@@ -211,6 +213,12 @@ class _Posed:
                 event.time = time if event.time is None else event.time
 
     @property
+    def hints(self) -> tuple[bool, float]:
+        """Whether the guess is near its optimum, and the objective that makes it a runner-up."""
+        guess = self.guess
+        return (guess._is_near, guess._bar) if isinstance(guess, Solution) else (False, np.inf)
+
+    @property
     def is_all_thrust(self) -> bool:
         """Whether it has low thrust and no other burn, and so needs no impulses to start from."""
         ends = {*self.thrusts, *(number + 1 for number in self.thrusts)}
@@ -245,10 +253,12 @@ class _Posed:
             opens, closes = plain.waypoints[first].time, plain.waypoints[last].time
             extra_burns = [time for time in extra_burns if not opens < time < closes]
         itinerary, numbers = with_burns_at(itinerary, extra_burns)
-        is_near = isinstance(self.guess, Solution) and self.guess._is_near
+        is_near, bar = self.hints
         goal = plan.events[-1].goal
-        optimum = optimise(itinerary, plan.guess, draft=plan.is_draft, _is_near=is_near, _goal=goal)
-        optimum = optimum if self.thrusts else thinned(itinerary, optimum)
+        optimum = optimise(
+            itinerary, plan.guess, draft=plan.is_draft, _is_near=is_near, _goal=goal, _bar=bar
+        )
+        optimum = optimum if self.thrusts else thinned(itinerary, optimum, bar)
         times = np.array(optimum.waypoint_times)[numbers]
         solution = self._solution(optimum, times[:, None].repeat(len(Side), axis=1))
         if optimum.status == "failed":

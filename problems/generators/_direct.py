@@ -1,7 +1,8 @@
 """Fast transfers between any two ends, by the search of `initial_guess.direct`."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -11,17 +12,17 @@ import numpy as np
 
 from moonshoot.common import InputError, key
 from moonshoot.common.pools import Workers
+from moonshoot.dynamics import State
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.states import Frame
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.direct import (
     FastGuess,
     Porkchop,
-    batches,
-    hops,
+    do_agree,
+    halves_searched,
     in_order_of_promise,
     porkchop,
-    searched,
 )
 from moonshoot.initial_guess.launch import Liftoffs, liftoff_costs, on_every_day
 from moonshoot.initial_guess.tours import guesses_of, toured, tours_of
@@ -35,6 +36,7 @@ from moonshoot.problems.spec import (
     Generator,
     Leg,
     Spec,
+    is_plain,
     phases_of,
     require_room,
 )
@@ -42,8 +44,8 @@ from moonshoot.problems.targets import Landing, Overflight
 
 from ._quasi_halo import reference_margin_days
 
-# The second round gains less than the first, and both take about a third of the search's time.
-_ROUNDS_OF_HOPS = 2
+# A settled search drafts one guess of each family, and three of those that are this near the best.
+_CLOSE_DRAFTS, _CLOSE_FACTOR = 3, 1.03
 # A guess is not worth a draft if it costs more than 1.6 times the best, plus 500 m/s.
 _DEAREST_FACTOR, _DEAREST_M_S = 1.6, 500.0
 # A porkchop has a cell for each timetable, which keeps its share of a run's time the same. It has
@@ -96,8 +98,9 @@ class FastTransfers(Generator):
         workers, stage = context.workers, "Fast transfers"
         workers.progress(stage, 0.0)
         margin = leg.start.margin_m_s if getattr(leg.start, "has_pad", False) else None
-        found, liftoffs = fast_guesses(
-            context.problem, self.timetables, workers, stage, context.seed, margin
+        earlier = context.earlier.archive if context.earlier else ()
+        found, liftoffs, halves = fast_guesses(
+            context.problem, self.timetables, workers, stage, context.seed, margin, earlier
         )
         if not found:
             raise NoSolution(
@@ -105,9 +108,15 @@ class FastTransfers(Generator):
                 "or lower the altitudes"
             )
         ceiling = _DEAREST_FACTOR * found[0].predicted_dv_m_s + _DEAREST_M_S
-        worthy = (guess for guess in found if guess.predicted_dv_m_s < ceiling)
-        chosen = list(islice(worthy, context.spec.candidates))
-        return Found(chosen, list(map(_charted, found)), liftoffs=liftoffs)
+        worthy: Iterator[FastGuess] = (guess for guess in found if guess.predicted_dv_m_s < ceiling)
+        if halves and margin is None and do_agree(halves) and is_plain(context.spec):
+            worthy = _few_of_each_family(worthy)
+        chosen, charted = list(islice(worthy, context.spec.candidates)), list(map(_charted, found))
+        archive = [[guess._replace(trajectory=None) for guess in half] for half in halves]
+        origin = leg.origin.epoch.tdb_s if isinstance(leg.origin, State) else None
+        trades = [_trades(half, origin) for half in halves]
+        trades = trades and [np.vstack(trades), *trades]
+        return Found(chosen, charted, liftoffs=liftoffs, trades=trades, archive=archive)
 
     def __str__(self) -> str:
         return "the search for fast transfers"
@@ -120,23 +129,25 @@ def fast_guesses(
     stage: str,
     seed: int = 0,
     margin_m_s: float | None = None,
-) -> tuple[list[FastGuess], list[Liftoffs]]:
-    """The most promising first. A launch with a margin is also tried on every day and hour."""
+    earlier: Sequence[Sequence[FastGuess]] = (),
+) -> tuple[list[FastGuess], list[Liftoffs], list[list[FastGuess]]]:
+    """The most promising first. A launch with a margin is also tried on every day and hour.
+
+    A flight with no stays also gives the two halves of its search, and goes on from `earlier` ones.
+    """
     asked, is_to_orbit = brief_for(problem), isinstance(problem.phases[-1], Stay)
     found: list[FastGuess] = []
+    halves, progress = list[list[FastGuess]](), partial(workers.progress, stage)
+    progress(0.0)
     if asked.stays:
-        tours = toured(asked, timetables, seed, workers.map, partial(workers.progress, stage))
-        workers.progress(stage, 1.0)
+        tours = toured(asked, timetables, seed, workers.map, progress)
     else:
-        search, units = (
-            partial(searched, is_to_orbit=is_to_orbit),
-            batches(asked.briefs[0], timetables, seed),
-        )
-        each = list(workers.each(stage, search, units))
-        for _ in range(_ROUNDS_OF_HOPS):
-            units += (more := hops(list(zip(units, each, strict=True))))
-            each += workers.map(search, more)
-        tours = tours_of(asked, found := [guess for own in each for guess in own])
+        given = asked.briefs[0], timetables, seed, is_to_orbit, workers.map, progress
+        halves = halves_searched(*given, earlier or ((), ()))
+        # The guesses of earlier passes have been drafted, and have no trajectory now.
+        found = [guess for half in halves for guess in half if guess.trajectory]
+        tours = tours_of(asked, found)
+    progress(1.0)
     liftoffs, more_tours = [], tours if asked.stays else []
     if margin_m_s is not None and tours:
         workers.progress(_WINDOWS, 0.0)
@@ -151,7 +162,24 @@ def fast_guesses(
         )
         workers.progress(_WINDOWS, 1.0)
     found += guesses_of(more_tours, is_to_orbit, workers.map)
-    return list(in_order_of_promise(found)), liftoffs
+    return list(in_order_of_promise(found)), liftoffs, halves
+
+
+def _few_of_each_family(guesses: Iterator[FastGuess]) -> Iterator[FastGuess]:
+    """Where predicted costs are true and the best is settled, more drafts would only repeat it."""
+    counts, least = Counter[str](), math.inf
+    for guess in guesses:
+        counts[guess.family] += 1
+        least = min(least, guess.predicted_dv_m_s)
+        is_close = guess.predicted_dv_m_s < _CLOSE_FACTOR * least
+        if counts[guess.family] <= (_CLOSE_DRAFTS if is_close else 1):
+            yield guess
+
+
+def _trades(guesses: Sequence[FastGuess], origin: float | None) -> Array:
+    """Days and m/s. The days count from any `origin`, and else from each departure."""
+    days = [(g.arrival_time - (origin or g.departure_time)) / DAY_S for g in guesses]
+    return np.column_stack([days, [guess.predicted_dv_m_s for guess in guesses]])
 
 
 def _charted(guess: FastGuess) -> Charted:

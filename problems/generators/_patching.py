@@ -77,7 +77,7 @@ class ApogeePatching(Generator):
         if isinstance(leg.target, Stay):
             workers.progress("Quasi-halos", 1.0)
         workers.progress(_STAGE, 0.0)
-        earlier = context.earlier.notes if context.earlier else Patching()
+        earlier = context.earlier.archive if context.earlier else Patching()
         patching = patch_apogees(
             ends,
             PatchingGrid(self.forward_legs, self.backward_legs, self.refinements),
@@ -99,7 +99,8 @@ class ApogeePatching(Generator):
         guesses = [racing.guess(draft, model, isinstance(leg.target, Insertion)) for draft in new]
         numbers, finds = patching.finds[:, 0], patching.finds[:, 1:] * [1 / DAY_S, 1e3]
         finds[:, 1] += 1e3 * floor
-        return Found(guesses, patching, trades=(finds, finds[numbers <= _EARLY * patching.rounds]))
+        trades = finds, finds[numbers <= _EARLY * patching.rounds]
+        return Found(guesses, patching, trades=trades, archive=patching)
 
     def _advice(self, leg: Leg, context: Context) -> str:
         days = days_allowed(leg, context.spec)

@@ -40,7 +40,7 @@ from moonshoot.problems.targets.periodic import Passages
 # The guesses of one race, which is a unit of work.
 _STARTERS = 30
 # For each heat: the share of the starters that is in it, its steps, and whether they are exact.
-_HEATS = (1.0, 2, False), (0.4, 3, False), (0.17, 5, True), (0.07, 7, True)
+_HEATS = (1.0, 2, False), (0.4, 3, False), (0.2, 5, True), (0.1, 7, True)
 _FIRST_EXACT = 2
 # In a node's scales. A draft with a wider gap does not count.
 _WIDEST_GAP = 0.005

@@ -107,6 +107,8 @@ class MissionSearch:
         self.search = Search(method.contest, method.draft, method.finish, method.stage)
         self.dated: dict[Candidate, Candidate | Failure] = {}
         self.budgets: dict[Candidate, Budget] = {}
+        # It is called when a pass has its guesses.
+        self.guessed: Callable[[], None] = lambda: None
         self._windows: list[LaunchWindow] = []
         self._found, self._kept, self._latest = Found(), dict[Any, Any](), dict[int, Found]()
         # After each pass, the days and the costs of the best.
@@ -135,9 +137,11 @@ class MissionSearch:
     def run(self, workers: Workers) -> None:
         """Search, and give the best their budgets. With no solution, this raises `NoSolution`."""
         search, archive, errors = self.search, self.search.archive, []
-        self._method.prepare()
         if self._method.is_large and not workers.pool.is_remote:
             workers = workers._replace(pool=THIS_PROCESS.pool)
+        for module in ("moonshoot.problems", "scipy.integrate"):
+            workers.pool.wake(module)
+        self._method.prepare()
         for number in range(self._passes):
             search.waiting()
             seed = self._spec.seed + number * (MAX_SEED + 1)
@@ -172,6 +176,7 @@ class MissionSearch:
         context = Context(self._spec, method.problem, seed, best, self._kept, search.workers)
         found = self._generated(context)
         self._found = self._found if self._found.guesses else found
+        self.guessed()
         search.run(found.guesses)
         method.improve(search)
         if any(candidate.score < least for candidate in archive.finished):

@@ -1,7 +1,6 @@
 """Legs that are one problem, which every guess is solved against."""
 
 import logging
-import math
 from dataclasses import replace
 from functools import cached_property, partial
 from operator import itemgetter
@@ -26,7 +25,7 @@ from moonshoot.problems.search import (
     saves,
 )
 from moonshoot.problems.solutions import Solution
-from moonshoot.problems.spec import final_stay, phases_of, real_settings
+from moonshoot.problems.spec import final_stay, is_plain, phases_of, real_settings
 
 from ._flybys import Raise, raises
 from ._method import Method
@@ -129,9 +128,8 @@ class OneProblem(Method):
     def _trusts_drafts(self) -> bool:
         """Whether those drafts, which know of no engine, eclipse or site, cost the truth."""
         spec, leg = self.spec, self.leg
-        is_plain = self.problem.simplified is self.problem and math.isinf(spec.max_eclipse_hours)
-        is_plain &= not (getattr(leg.start, "has_pad", False) or getattr(leg.target, "site", None))
-        return is_plain and spec.navigation is None and spec.guess is None
+        has_site = getattr(leg.start, "has_pad", False) or getattr(leg.target, "site", None)
+        return is_plain(spec) and not has_site and spec.guess is None
 
     def _named(self, solution: Solution) -> Solution:
         """With its family, if the mission's solutions have one."""

@@ -15,7 +15,15 @@ from moonshoot.problems.generators import fast_guesses, sun_could_help
 from moonshoot.problems.phases import FLOOR_MARGIN_KM, Burn, Launch, Stay
 from moonshoot.problems.search import ByFamily, Contest, Unwanted
 from moonshoot.problems.solutions import NoSolution, Solution
-from moonshoot.problems.spec import DATED, MAX_TOF_DAYS, Context, Found, legs_of, lowest_km
+from moonshoot.problems.spec import (
+    DATED,
+    MAX_TOF_DAYS,
+    Context,
+    Found,
+    is_plain,
+    legs_of,
+    lowest_km,
+)
 from moonshoot.problems.targets import LAST_COAST_S, Landing, as_target, escapes
 
 from ._flybys import Raise
@@ -46,7 +54,9 @@ class BetweenAnyEnds(OneProblem):
 
     @property
     def contest(self) -> Contest:  # type: ignore[override]
-        return ByFamily(self.spec.solutions, ROUNDS, early_drafts=4)
+        return ByFamily(
+            self.spec.solutions, ROUNDS, early_drafts=4, trusts_drafts=is_plain(self.spec)
+        )
 
     def screened(self, found: Found, unserved: list[str], context: Context) -> Found:
         """It tells if the Sun could help but no slow search can, and refuses hopeless guesses."""

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from moonshoot.problems.solutions import Solution
+
 from ._candidates import Candidate, Failure
 
 
@@ -45,6 +47,10 @@ class Contest:
     def best(self, finished: Iterable[Candidate]) -> list[Candidate]:
         """Those that are worth showing, the best first."""
         return self.leaders(finished)
+
+    def start_of(self, draft: Candidate, archive: "Archive") -> Solution:
+        """What the finishing of a draft starts from."""
+        return draft.solution
 
     def room(self, archive: "Archive") -> int | None:
         """How many more guesses to take now. None means all that are left."""

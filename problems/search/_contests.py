@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from moonshoot.initial_guess.patching import Route
+from moonshoot.problems.solutions import Solution
 
 from ._archive import Archive, Contest
 from ._candidates import Candidate
@@ -16,6 +17,8 @@ _NOISE = 0.03
 _RUNNERS_UP = 2
 # A runner-up may cost 15% more than the best draft, and 5 m/s on top of that.
 _CLOSE_FACTOR, _CLOSE_M_S = 1.15, 5.0
+# A long creep down a valley gains a percent or two, and so cannot bring one this dear to the top.
+_BAR_FACTOR = 1.02
 _BAND_DAYS = 25.0
 # Low thrust is slow to finish. A draft within half a percent of the best is taken to be the same
 # path, and one that is a tenth dearer to have no chance.
@@ -31,8 +34,20 @@ class ByGroup(Contest):
         return bool(one.group == other.group)
 
 
+@dataclass(frozen=True)
 class ByFamily(Contest):
-    """The groups are named families. Each keeps its best, and any that is a month faster."""
+    """The groups are named families. Each keeps its best, and any that is a month faster.
+
+    If it `trusts_drafts` to cost about what their solutions do, the dear ones get a shorter polish.
+    """
+
+    trusts_drafts: bool = False
+
+    def start_of(self, draft: Candidate, archive: Archive) -> Solution:
+        others = [*archive.earlier, *archive.finished, *archive.drafts]
+        least = min(other.cost for other in others)
+        is_dear = self.trusts_drafts and draft.cost > _BAR_FACTOR**2 * least
+        return replace(draft.solution, _bar=_BAR_FACTOR * least) if is_dear else draft.solution
 
     def outdoes(self, one: Candidate, other: Candidate) -> bool:
         saved_days = one.solution.tof_days - other.solution.tof_days
@@ -51,9 +66,22 @@ class ByFamily(Contest):
             others = [*archive.tried, *chosen]
             is_close = draft.score < _CLOSE_FACTOR * leaders[0].score + _CLOSE_M_S
             has_room = len(others) < len(leaders) + _RUNNERS_UP
-            if is_close and has_room and not any(_is_twin(draft, other) for other in others):
+            if is_close and has_room and not any(self._is_twin(draft, other) for other in others):
                 chosen.append(draft)
         return chosen
+
+    def _is_twin(self, one: Candidate, other: Candidate) -> bool:
+        """Of one family, within 1% in cost, and arriving within 2% of the flight time.
+
+        Trusted drafts that cost the very same are one transfer on two dates.
+        """
+        mine, theirs, apart = one.solution, other.solution, abs(one.cost - other.cost)
+        near = 0.02 * (mine.arrival_time - mine.departure_time)
+        is_same_time = abs(mine.arrival_time - theirs.arrival_time) < near
+        is_alike = (is_same_time and apart < 0.01 * one.cost) or (
+            self.trusts_drafts and apart < 0.001 * one.cost
+        )
+        return is_alike and bool(one.group == other.group)
 
 
 @dataclass(frozen=True)
@@ -143,13 +171,3 @@ def saves(other: Candidate, best: Candidate) -> bool:
 
 def _trade(candidate: Candidate) -> tuple[float, float]:
     return candidate.solution.tof_days, candidate.score
-
-
-def _is_twin(one: Candidate, other: Candidate) -> bool:
-    """Of one family, within 1% in cost, and arriving within 2% of the flight time."""
-    mine, theirs = one.solution, other.solution
-    near = 0.02 * (mine.arrival_time - mine.departure_time)
-    is_same_time = abs(mine.arrival_time - theirs.arrival_time) < near
-    return (
-        is_same_time and one.group == other.group and abs(one.cost - other.cost) < 0.01 * one.cost
-    )

@@ -97,7 +97,8 @@ class Search:
     def _keep(self, drafts: list[Candidate], guesses: Iterable[Any]) -> None:
         """Finish those drafts, begin on those guesses, and keep the candidates."""
         self.archive.tried += drafts
-        tasks = [Task(d.guess, partial(self._finish, d.guess, d.solution), True) for d in drafts]
+        starts = ((d.guess, self.archive.contest.start_of(d, self.archive)) for d in drafts)
+        tasks = [Task(start[0], partial(self._finish, *start), True) for start in starts]
         if self._draft:
             tasks += [Task(guess, partial(self._draft, guess), False) for guess in guesses]
         else:

@@ -146,6 +146,8 @@ class Solution:
     stops: tuple[tuple[float, float], ...] = ()
     site_times: tuple[float, ...] = ()
     liftoff: Liftoff | None = None
+    # As a guess: an objective that another solution is known to beat, with room to spare.
+    _bar: float = math.inf
 
     @property
     def model(self) -> Model:

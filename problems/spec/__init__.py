@@ -20,6 +20,7 @@ from ._spec import (
     MAX_TOF_DAYS,
     Spec,
     final_stay,
+    is_plain,
     lasting_years,
     least_distances,
     phases_of,

@@ -63,7 +63,8 @@ class Found:
     `liftoffs` are what launches from a pad cost beyond the cheapest guess.
 
     `trades` has rows of days and m/s: first of all that the generator has found, and then of each
-    part of its work that could have found the same by itself.
+    part of its work that could have found the same by itself. Its next pass goes on from its
+    `archive`.
     """
 
     guesses: Sequence[Any] = ()
@@ -71,6 +72,7 @@ class Found:
     omissions: tuple[str, ...] = ()
     liftoffs: Sequence[Any] = ()
     trades: Sequence[Any] = ()
+    archive: Any = ()
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.guesses)

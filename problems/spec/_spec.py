@@ -148,6 +148,13 @@ def real_settings(spec: Spec) -> dict[str, Any]:
     return {name: getattr(spec, name) for name in names}
 
 
+def is_plain(spec: Spec) -> bool:
+    """Whether a search that knows only of impulses and point masses can tell the true cost."""
+    has_engine = bool(spec.spacecraft and spec.spacecraft.thrust_n)
+    is_free = math.isinf(spec.max_eclipse_hours) and not (spec.lifetime_years or spec.navigation)
+    return is_free and not has_engine and spec.model.simplified == spec.model
+
+
 def least_distances(spec: Spec) -> dict[str, float]:
     """From the centres of the Earth and the Moon, in km."""
     return {body: DATED.radius(body) + km for body, km in spec.floors_km.items()}

@@ -154,7 +154,7 @@ class PeriodicTarget(_PathTarget):
         state = plan.guess.states_at(time, before_burn=direction < 0)
         if orbit.system != model:
             plan.retry_margins[direction > 0] = _RETRY_REVOLUTIONS * orbit.period_days * model.day
-            own = self._half_a_revolution_on(model, time, state, direction)
+            own = self._half_a_revolution_on(plan, time, state, direction)
             anchor = own.nodes[0].time
             coast = own.path.spanning(*sorted((time, anchor)))
             # A guess that is on the orbit already knows its own date better than its phase tells.
@@ -171,15 +171,17 @@ class PeriodicTarget(_PathTarget):
         return coast, partial(_fix, coast, direction, False)
 
     def _half_a_revolution_on(
-        self, model: Model, time: float, state: Array, direction: int
+        self, plan: Plan, time: float, state: Array, direction: int
     ) -> References:
         """At a node, since those avoid close passes, where an error of timing is a large miss."""
-        orbit = self._orbit
+        orbit, model = self._orbit, plan.model
         phase, count = orbit.phase_of(state, model, time), gating(orbit).nodes
         node = round((phase + direction / 2) * count)
         date = time + (node / count - phase) * orbit.period_days * model.day
         error_km = _ANCHOR_ERROR * orbit.apolune_km
-        return references(orbit, model, date, range(node, node + 1), _PATHS, error_km)
+        return references(
+            orbit, model, date, range(node, node + 1), _PATHS, error_km, plan.is_draft
+        )
 
     def _hold(self, plan: Plan, own: References, direction: int, anchor: Event) -> None:
         name, days = f"the orbit of {plan.label}", _MOST_COAST * self._orbit.period_days

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+import scipy
 from numpy.linalg import norm
 from numpy.typing import NDArray
-from scipy.special import exprel
 
 from moonshoot.dynamics import EphemerisModel, Segment, SteadyThrust, body_states
 from moonshoot.dynamics.constants import AU_KM, BODIES, Array
@@ -162,7 +162,7 @@ class _Intervals:
         states, dvs = np.vstack([self._firsts[run], self._lasts[run[-1]]]), self._dvs[run]
         for _ in range(_ROUNDS):
             exhaust_km_s = _steady(times, dvs).exhaust_speed
-            shares = exprel(-norm(dvs, axis=1) / exhaust_km_s)
+            shares = scipy.special.exprel(-norm(dvs, axis=1) / exhaust_km_s)
             thrusts = thrust_rows(dvs * (shares / self._spans[run])[:, None], exhaust_km_s)
             ends = flown(self._model, times[:-1], states[:-1], times[1:], thrusts)
             dvs = dvs + np.nan_to_num(states[1:] - ends)[:, 3:]
@@ -240,7 +240,7 @@ def _steady(times: Array, dvs: Array) -> SteadyThrust:
     sizes, spans, exhaust_km_s = norm(dvs, axis=1), np.diff(times), _FASTEST_EXHAUST_KM_S
     for _ in range(_ROUNDS if len(dvs) > 1 else 0):
         # By the rocket equation, the inverse of the acceleration at the start of each interval.
-        inverses = spans / (sizes * exprel(-sizes / exhaust_km_s))
+        inverses = spans / (sizes * scipy.special.exprel(-sizes / exhaust_km_s))
         fall = -np.polyfit(times[:-1] - times[0], inverses, 1, w=spans)[0]
         exhaust_km_s = max(1 / max(fall, 1 / _FASTEST_EXHAUST_KM_S), sizes.sum() / _MOST_DV_RATIO)
     exhaust_km_s = float(exhaust_km_s)

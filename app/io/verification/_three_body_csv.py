@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
-from scipy.integrate import solve_ivp
+import scipy
 
 from moonshoot.common import InputError, error_context
 from moonshoot.dynamics import CR3BP, Model, Trajectory
@@ -85,7 +85,7 @@ def judge_csv(text: str, system: CR3BP) -> Verdict:
         return (np.hstack([v, a]) * spans[:, None]).ravel()
 
     probes = np.linspace(0, 1, _PROBES)
-    flown = solve_ivp(
+    flown = scipy.integrate.solve_ivp(
         rates, (0, 1), rows[:-1, 1:].ravel(), "DOP853", probes, rtol=3e-14, atol=1e-15
     )
     if not flown.success:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import cast
 
 import numpy as np
-from scipy.integrate import DOP853
+import scipy
 
 from moonshoot.common import InputError, error_context, require
 from moonshoot.dynamics import CR3BP, EphemerisModel, Epoch, Model, Segment, body_states
@@ -175,7 +175,7 @@ def _fly(model: Model, starts: Array, ends: Array) -> tuple[Array, Array, Array]
             acceleration += others(np.column_stack([now, states, *bodies]))
         return (np.hstack([states[:, 3:], acceleration]) * spans[:, None]).ravel()
 
-    solver = DOP853(
+    solver = scipy.integrate.DOP853(
         rates, 0.0, starts[:, 1:].flatten(), 1.0, rtol=1e-13, atol=1e-12, first_step=1.0
     )
     before = _relative(times, starts[:, 1:])

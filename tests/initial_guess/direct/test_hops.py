@@ -1,5 +1,7 @@
 """Hops from the best guesses of a search for fast transfers."""
 
+from itertools import count
+
 import numpy as np
 import pytest
 
@@ -37,10 +39,10 @@ def test_hops_leave_a_dear_local_minimum(by_the_moon):
     values = seeds(batch.chain, np.random.default_rng(1), 8)
     settled = descended(batch.chain, Trials(values, np.zeros(16), np.full(16, 0.3)), 42, 0.005)
     cost, trial = settled.costs.max(), settled.values[settled.costs.argmax()]
-    onward = hops([(batch, [best._replace(trial=trial)])])
-    assert len({batch.seed, *(each.seed for each in onward)}) == 3
+    onward = hops([batch.chain], [best._replace(trial=trial)], count(1), 2)
+    assert [each.seed for each in onward] == [1, 2]
     assert searched(onward[0], False)[0].predicted_dv_m_s < 0.8 * cost
 
 
 def test_with_no_guess_there_is_no_hop(by_the_moon):
-    assert hops([(by_the_moon[0], [])]) == []
+    assert hops([by_the_moon[0].chain], [], count(1), 2) == []
