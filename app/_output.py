@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,8 @@ class Output:
 
     def write_interim(self, gather: Callable[[], Results]) -> None:
         """Let the user see the solutions so far. Another run's results stay until the end."""
+        # The report's libraries take a while to load, and this process has nothing else to do.
+        import_module("moonshoot._report")
         if (began := time.monotonic()) < self._next_interim:
             return
         if (results := gather()).solutions not in ((), self._written) and self._is_free:

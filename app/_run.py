@@ -64,26 +64,29 @@ def run(
         require("generators", generator, Generator, "a list of Generators")
     with ExitStack() as stack:
         tell = stack.enter_context(shown(progress))
-        if isinstance(mission, Mission):
-            name, design = mission.spec.kind, mission
-        else:
+        if not isinstance(mission, Mission):
             stack.enter_context((mission_file := read_mission_file(mission)).kernels())
             if "sweep" in mission_file.tables:
                 raise InputError(f"{mission} has a [sweep], so it is run as a campaign")
+        # Local workers start while the mission is built. A cluster is not called before that.
+        pool = stack.enter_context(open_workers(workers, None, tell)) if scheduler is None else None
+        if isinstance(mission, Mission):
+            name, design = mission.spec.kind, mission
+        else:
             with error_context(str(mission)):
                 name, design = mission_file.name, mission_file.mission()
         if effort is not None:
             design = replace(cast(Any, design), effort=effort)
-        if out is None:
-            pool = stack.enter_context(open_workers(workers, scheduler, tell))
+        known, output = None if generators else design, None
+        if out is not None:
+            may_move = _may_move and not overwrite
+            output = (
+                Output.near(Path(out), known) if may_move else Output(Path(out), known, overwrite)
+            )
+            output.check()
+        pool = pool or stack.enter_context(open_workers(workers, scheduler, tell))
+        if output is None:
             return designed(name, design, pool, None, generators)
-        known = None if generators else design
-        if _may_move and not overwrite:
-            output = Output.near(Path(out), known)
-        else:
-            output = Output(Path(out), known, overwrite)
-        output.check()
-        pool = stack.enter_context(open_workers(workers, scheduler, tell))
         try:
             results = designed(
                 name, design, pool._replace(journal=output.journal), output, generators

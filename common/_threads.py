@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 from ._errors import InputError
 from ._interrupts import held_errors, holding_errors
 
+# For a process of our own. Imports and compiling make many objects, and next to no garbage.
+OBJECTS_PER_COLLECTION = 30_000
 _T = TypeVar("_T")
 _THREADS = ContextVar("threads", default=0)
 

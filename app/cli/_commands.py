@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import click
 
 import moonshoot
-from moonshoot.common import InputError, MoonshootError
+from moonshoot.common import OBJECTS_PER_COLLECTION, InputError, MoonshootError
 
 from ._plot import plot
 
@@ -114,6 +114,7 @@ def main() -> None:
     """
     # Searching the libraries' objects for garbage on the way out takes most of a second.
     atexit.register(gc.freeze)
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
 
 
 main.add_command(plot)

@@ -11,14 +11,13 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from importlib import import_module
 from typing import Any, NamedTuple
 
 from loky import ProcessPoolExecutor
 
 from moonshoot.common._errors import MoonshootError
 from moonshoot.common._interrupts import holding_errors
-from moonshoot.common._threads import limit_threads
+from moonshoot.common._threads import OBJECTS_PER_COLLECTION, limit_threads
 
 from ._units import as_unit, log_level, relayed
 
@@ -106,16 +105,18 @@ class Pool:
                 yield key, job()
             return
         running = {self.submit(job): key for key, job in jobs.items()}
+        waiting()
         while running:
             if not (done := first_done(running, _PATIENCE_S)):
                 waiting()
             for future in done:
                 yield running.pop(future), self.result(future)
 
-    def wake(self, module: str) -> None:
-        """Have the workers start and import a module, while this process prepares their work."""
-        for _ in range(self.workers if type(self) is not Pool else 0):
-            self.submit(_import, module)
+    def wake(self, *jobs: Callable[[], object]) -> None:
+        """Have local workers start on such jobs as imports, while this process prepares theirs."""
+
+    def rest(self) -> None:
+        """Have local workers give back their memory, until there is work for them."""
 
     def close(self) -> None:
         """End all work at once."""
@@ -151,12 +152,16 @@ class Processes(Pool):
                 "a worker was killed, perhaps for want of memory; run it again with fewer"
             ) from None
 
+    def wake(self, *jobs: Callable[[], object]) -> None:
+        for job in jobs:
+            self.submit(job)
+
+    def rest(self) -> None:
+        self.close()
+        self._executor = self._started()
+
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)
-
-
-def _import(module: str) -> None:
-    import_module(module)
 
 
 def _settle_in(parent: int, shared: SharedFiles) -> None:
@@ -174,4 +179,5 @@ def _settle_in(parent: int, shared: SharedFiles) -> None:
         os._exit(1)
     # The libraries' own objects never become garbage, and searching them takes a tenth of a second.
     gc.freeze()
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     shared.use(shared.paths)

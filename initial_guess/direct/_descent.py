@@ -20,6 +20,8 @@ _AFTER_GAIN = 0.7
 _AFTER_FAILURE = 4
 # The rounding and the damping are shares of the cost, and must not vanish with it.
 _LEAST_COST_M_S = 3.0
+# A trial is left where it is after so many steps in a row that gain less than this share.
+_MOST_IDLE_STEPS, _IDLE_SHARE = 3, 2e-4
 
 
 class Improvable(Protocol):
@@ -54,34 +56,48 @@ def descended(chain: Improvable, trials: Trials, steps: int, rounding: float) ->
     is_sound = np.isfinite(costs_of(vectors, penalties))
     values, damping = values[is_sound], damping[is_sound]
     vectors, penalties = vectors[is_sound], penalties[is_sound]
-    count, rows = len(values), np.arange(len(values))
     scales, slopes = np.empty(values.shape), np.empty((*vectors.shape, values.shape[1]))
-    gains = np.ones(count, dtype=bool)
-    for _ in range(steps if count else 0):
+    has_moved, idle = np.ones(len(values), dtype=bool), np.zeros(len(values), dtype=int)
+    for _ in range(steps):
+        if not len(rows := np.flatnonzero(idle < _MOST_IDLE_STEPS)):
+            break
         # A trial whose last step failed is where it was, and keeps its slopes.
-        if gains.any():
-            scales[gains] = chain.scales(values[gains])
-            slopes[gains] = chain.slopes(values[gains], scales[gains])
-        costs = np.maximum(costs_of(vectors, penalties), _LEAST_COST_M_S)
-        smoothing = rounding * costs
-        weights = 1 / np.sqrt((vectors**2).sum(axis=-1) + smoothing[:, None] ** 2)
-        flat = (slopes * np.sqrt(weights)[..., None, None]).reshape(count, -1, values.shape[1])
-        gradient = np.einsum("nk,nki,nkij->nj", weights, vectors, slopes)
-        tried = _DAMPINGS[:, None] * damping
-        curvature = flat.mT @ flat + (tried * costs)[..., None, None] * np.eye(values.shape[1])
-        moved = values + scales * _limited(chain, values, scales, curvature, gradient)
-        moved = chain.inside(moved.reshape(-1, values.shape[1]))
-        new_vectors, new_penalties = chain.residuals(moved)
+        if len(moved := rows[has_moved[rows]]):
+            scales[moved] = chain.scales(values[moved])
+            slopes[moved] = chain.slopes(values[moved], scales[moved])
+        costs = np.maximum(costs_of(vectors[rows], penalties[rows]), _LEAST_COST_M_S)
+        smoothing, tried = rounding * costs, _DAMPINGS[:, None] * damping[rows]
+        own = values[rows], scales[rows], vectors[rows], slopes[rows]
+        new = _stepped(chain, *own, smoothing, tried * costs)
+        new_vectors, new_penalties = chain.residuals(new)
         merits = costs_of(new_vectors, new_penalties, np.tile(smoothing, len(tried)))
-        best = merits.reshape(tried.shape).argmin(axis=0)
-        picked = best * count + rows
-        gains = merits[picked] < costs_of(vectors, penalties, smoothing)
-        picked = picked[gains]
-        values[gains], vectors[gains] = moved[picked], new_vectors[picked]
-        penalties[gains] = new_penalties[picked]
-        damping = np.where(gains, _AFTER_GAIN * tried[best, rows], _AFTER_FAILURE * tried[-1])
-        damping = damping.clip(1e-5, 1e6)
+        picked = merits.reshape(tried.shape).argmin(axis=0) * len(rows) + np.arange(len(rows))
+        gains = costs_of(vectors[rows], penalties[rows], smoothing) - merits[picked]
+        has_moved[rows], idle[rows] = gains > 0, (idle[rows] + 1) * (gains < _IDLE_SHARE * costs)
+        after = np.where(gains > 0, _AFTER_GAIN * tried.ravel()[picked], _AFTER_FAILURE * tried[-1])
+        damping[rows], picked, rows = after.clip(1e-5, 1e6), picked[gains > 0], rows[gains > 0]
+        values[rows], vectors[rows] = new[picked], new_vectors[picked]
+        penalties[rows] = new_penalties[picked]
     return Trials(values, costs_of(vectors, penalties), damping)
+
+
+def _stepped(
+    chain: Improvable,
+    values: Array,
+    scales: Array,
+    vectors: Array,
+    slopes: Array,
+    smoothing: Array,
+    dampings: Array,
+) -> Array:
+    """The trials after a step with each row of the dampings, one lot after another."""
+    count, size = values.shape
+    roots = (np.vecdot(vectors, vectors) + smoothing[:, None] ** 2)[..., None] ** -0.25
+    flat = (slopes * roots[..., None]).reshape(count, -1, size)
+    gradient = ((vectors * roots).reshape(count, 1, -1) @ flat)[:, 0]
+    curvature = flat.mT @ flat + dampings[..., None, None] * np.eye(size)
+    moved = values + scales * _limited(chain, values, scales, curvature, gradient)
+    return chain.inside(moved.reshape(-1, size))
 
 
 def _limited(

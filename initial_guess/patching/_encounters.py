@@ -23,12 +23,14 @@ from ._legs import (
     LEG_COLUMNS,
     ORIGIN,
     ROUTE,
+    SPENT,
     STATE,
     TOLERANCE,
     Flybys,
     LegPropagator,
     flyby_hashes,
     new_legs,
+    spent_by,
 )
 from ._levers import by_levers, linear
 from ._seeds import Seeds
@@ -38,7 +40,7 @@ UNITS = np.array([5000.0, 5000.0, DAY_S, 0.1])
 # A large change is no longer linear, so each unit is priced at this much at least, in km/s.
 _LEAST_PRICES = np.array([0.05e-3, 0.05e-3, 0.4e-3, 0.8e-3])
 # The optimiser has burns everywhere, and so pays only this share of the levers' price.
-_LEVER_SHARE = 1.0
+_LEVER_SHARE = 0.8
 _LONGEST_LEAD_S = 60 * DAY_S  # The burn half way comes no further ahead than this.
 # Homing takes a few Newton steps toward this perilune. Levers that move its momentum by less than
 # so many units for each km/s are left alone.
@@ -110,6 +112,7 @@ class Encounters(NamedTuple):
         legs[:, STATE] += moves[:, :6]
         legs[:, DV] = direction * moves[:, 6:]
         legs[:, COST] += self.price_of(changes)
+        legs[:, SPENT] = np.where(legs[:, ROUTE] > 0, legs[:, SPENT], legs[:, COST])
         return legs
 
 
@@ -169,7 +172,7 @@ def steered(model: Model, seeds: Seeds, flybys: Flybys) -> Encounters:
     """The encounter of each flyby. One that cannot be steered has an infinite price."""
     legs, ((times, states), *others) = flybys.legs, _burn_places(model, flybys)
     points = new_legs(times, states)
-    points[:, [COST, ORIGIN]] = legs[:, [COST, ORIGIN]]
+    points[:, [COST, ORIGIN]], points[:, SPENT] = legs[:, [COST, ORIGIN]], spent_by(legs)
     points[:, ROUTE] = flybys.routes - flyby_hashes(model, flybys.times, flybys.states)
     shapes = Hyperbolas.of(model, flybys, seeds.direction)
     burns = [linear(model, *place, times)[1][..., 3:6] for place in others]

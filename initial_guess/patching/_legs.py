@@ -17,10 +17,11 @@ from ._route import COUNTED_RADIUS_KM, FLYBY_RADIUS_KM, VICINITY_KM
 # A leg is one row: where it starts, its burn, and the quasi-halo that it leaves, if any. One that
 # branches off a path has the number of that stem, the cost that is predicted with its own burn, and
 # a hash of the flybys so far. Its origin is the time of the departure or the arrival that it comes
-# from. A *root* starts at that end itself, and has the end's own variables.
+# from. A *root* starts at that end itself, and has the end's own variables. A branch also has the
+# part of its cost that was spent before any flyby, which no later luck will win back.
 TIME, STATE, DV = 0, slice(1, 7), slice(7, 10)
-ORBIT, STEM, COST, ROUTE, ORIGIN = range(10, 15)
-VALUES, LEG_COLUMNS = slice(15, 22), 22
+ORBIT, STEM, COST, ROUTE, ORIGIN, SPENT = range(10, 16)
+VALUES, LEG_COLUMNS = slice(16, 23), 23
 NONE = -1
 
 # An apogee at a million km lasts for weeks, so it is always near one of these epochs.
@@ -52,6 +53,10 @@ def new_legs(times: ArrayLike, states: Array, dvs: ArrayLike = 0.0) -> Array:
     legs[:, TIME], legs[:, STATE], legs[:, DV], legs[:, [ORBIT, STEM]] = times, states, dvs, NONE
     legs[:, COST], legs[:, ORIGIN] = np.linalg.norm(legs[:, DV], axis=1), times
     return legs
+
+
+def spent_by(legs: Array) -> Array:
+    return np.where(legs[:, STEM] == NONE, legs[:, COST], legs[:, SPENT])
 
 
 def flyby_hashes(model: Model, times: Array, states: Array) -> Array:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.initial_guess.rows import Rows, first_of_each, hashed, stacked, take
 
-from ._legs import COST, LEG_COLUMNS, ORIGIN, Cloud, LegPropagator, flybys_in
+from ._legs import COST, LEG_COLUMNS, ORIGIN, Cloud, LegPropagator, flybys_in, spent_by
+from ._ranking import Merits
 
 # Pairs further apart than this, in km/s, are no guess at all.
 _WIDEST_GAP = 0.25
@@ -54,8 +55,9 @@ class Pairs(NamedTuple):
         return self.backward[:, ORIGIN] - self.forward[:, ORIGIN]
 
     @property
-    def merits(self) -> tuple[Array, Array, Rows]:
-        return self.costs, self.durations, self.kinds
+    def merits(self) -> Merits:
+        spent = spent_by(self.forward) + spent_by(self.backward)
+        return Merits(self.costs, spent, self.durations, self.kinds)
 
     def best_of_kinds(self, parts: int = 1) -> "Pairs":
         """The cheapest of each kind in each of some `parts` of the pairs, in that order."""

@@ -21,7 +21,7 @@ from ._legs import COST, NONE, ORIGIN, LegPropagator, new_legs
 from ._levers import repriced
 from ._matching import Pairs, matched
 from ._paths import END, GATE, Draft, Guesses, Stems, arc_of
-from ._ranking import WEEK_S, Ranking
+from ._ranking import WEEK_S, Merits, Ranking
 from ._seeds import AtNode, Insertions, Seeds
 from ._sides import SearchSide, built
 
@@ -29,14 +29,14 @@ _UNIT_LEGS, _UNIT_ROWS = 3000, 500  # These are one unit of work.
 _WAVE_LEGS = 100_000  # No more are flown before they are matched, which bounds the memory.
 _PAIRS_KEPT = 3000  # Many pairs are of one family, so far more are kept than are drafted.
 _PAIRS_VARIED = 80
-_TURNS_OF_PAIR = 3  # A draft tells more of a kind than a turn at anything else does.
+_TURNS_OF_PAIR = 5  # A draft tells more of a kind than a turn at anything else does.
 _DRAFTS_KEPT = 600
 # A draft is hardly cheaper than another of its family by this share, or by this much.
 _SAME_SHARE, _SAME_COST_KM_S = 0.02, 0.0003
 _AGAIN_FACTOR = 1.6  # A draft that is within this factor of the front races a second time.
 # A larger round homes more flybys, drafts more guesses, and hops from more drafts.
-_LEGS_PER_HOMING, _LEGS_PER_CHECK, _LEGS_PER_PRICING = 20, 25, 15
-_LEGS_PER_GUESS, _GUESSES_PER_ROUND = 100, (25, 2000)
+_LEGS_PER_HOMING, _LEGS_PER_CHECK, _LEGS_PER_PRICING = 20, 25, 12
+_LEGS_PER_GUESS, _GUESSES_PER_ROUND = 80, (25, 2000)
 _LEGS_PER_HOP, _HOPS_PER_ROUND = 1500, (3, 100)
 _JOINED_SHARE = 0.35  # This share of the guesses are joined at a flyby, if there are so many.
 # Costs are compared above a base, which lies this far below the cheapest root that lasts.
@@ -53,7 +53,7 @@ _AROUND_ROOTS, _AROUND_PAIRS, _AROUND_DRAFTS = (-1.7, -0.7), (-2.5, -0.5), (-3, 
 _NEWS_SHARE, _NEWS_KM_S = 0.1, 0.0005
 # A search goes on until this many times the rounds of its last news, but for no more than so many
 # times its least number of rounds.
-_PATIENCE, MOST_ROUNDS = 2.0, 4
+_PATIENCE, MOST_ROUNDS = 2.0, 3.5
 Spread = Callable[..., Iterator[Any]]
 
 
@@ -238,7 +238,7 @@ class _Search:
         """The archive has the cheapest draft of each family for each week of flight time."""
         ranking, new = self._ranking, [draft._replace(number=self._number) for draft in drafting]
         if new:
-            costs, durations = _trades(new)
+            costs, _, durations, _ = Merits.of(new)
             bars = ranking.bars(durations) - ranking.base
             if (
                 costs - ranking.base < np.minimum((1 - _NEWS_SHARE) * bars, bars - _NEWS_KM_S)
@@ -255,7 +255,7 @@ class _Search:
         drafts = sorted(kept.values(), key=lambda draft: draft.cost)
         ranking.update(drafts)
         if len(drafts) > _DRAFTS_KEPT:
-            order = ranking.order(*_trades(drafts), np.zeros(len(drafts), dtype=np.int64))
+            order = ranking.order(Merits.of(drafts)._replace(kinds=np.zeros(len(drafts), np.int64)))
             drafts = [drafts[row] for row in np.sort(order[:_DRAFTS_KEPT])]
         self._drafts = drafts
 
@@ -266,7 +266,7 @@ class _Search:
         chosen = []
         for sort, share in ((1, _JOINED_SHARE), (0, 1.0)):
             own = self._pairs[sort]
-            rows = ranking.chosen(round(share * count), *own.merits, turns=_TURNS_OF_PAIR)
+            rows = ranking.chosen(own.merits, round(share * count), _TURNS_OF_PAIR)
             chosen.append(take(own, rows))
             self._pairs[sort] = take(own, np.setdiff1d(np.arange(len(own.times)), rows))
             count -= len(rows)
@@ -274,10 +274,11 @@ class _Search:
         pulled = [draft for draft, _ in again]
         self._drafted += len(pairs.times)
         paths = [self._path(*pair) for pair in zip(*pairs[:3], pairs.perilunes, strict=True)]
-        costs, durations = _trades(pulled)
+        costs, spent, durations, _ = Merits.of(pulled)
         return Guesses(
             paths + [draft.path for draft in pulled],
             np.append(pairs.costs, costs),
+            np.append(pairs.merits.spent, spent),
             ranking.bars(np.append(pairs.durations, durations - 2 * _PULL_S)),
             np.append(pairs.times, [draft.patch[0] for draft in pulled]),
             np.append(np.full(len(paths), np.inf), [latest for _, latest in again]),
@@ -306,13 +307,12 @@ class _Search:
             coming.clear()
 
     def _best(self, pairs: Pairs, count: int) -> Pairs:
-        return take(pairs, self._ranking.order(*pairs.merits)[:count])
+        return take(pairs, self._ranking.order(pairs.merits)[:count])
 
     def _to_hop_from(self) -> list[Draft]:
         most = int(np.clip(self._size // _LEGS_PER_HOP, *_HOPS_PER_ROUND))
         drafts = list({draft.route.key: draft for draft in reversed(self._drafts)}.values())
-        keys = np.array([draft.route.key for draft in drafts], dtype=np.int64)
-        return [drafts[row] for row in self._ranking.chosen(most, *_trades(drafts), keys)]
+        return [drafts[row] for row in self._ranking.chosen(Merits.of(drafts), most)]
 
     def _to_draft_again(self) -> list[tuple[Draft, float]]:
         """The last round's drafts that are near the front, each with its latest arrival.
@@ -322,7 +322,7 @@ class _Search:
         """
         ranking, again = self._ranking, list[tuple[Draft, float]]()
         drafts = [draft for draft in self._drafts if draft.number >= self._number - 1]
-        costs, durations = _trades(drafts)
+        costs, _, durations, _ = Merits.of(drafts)
         for sooner, factor in ((-DAY_S, _AGAIN_FACTOR), (_PULL_S, _PULLED_FACTOR)):
             limits = factor * (ranking.bars(durations - 3 * sooner) - ranking.base)
             near = (drafts[row] for row in np.flatnonzero(costs - ranking.base < limits))
@@ -361,7 +361,7 @@ class _Search:
 
     def _absorb(self, flights: Sequence[Iterator[Any]], homings: int) -> list[Iterator[Any]]:
         """Wait for these flights. Start to match their legs with all others, and to home flybys."""
-        (forward, backward), earlier, building = self._sides, self._sides[0].cloud, []
+        earlier, backward, building = self._sides[0].cloud, self._sides[1], []
         new = [side.absorb(list(own)) for side, own in zip(self._sides, flights, strict=True)]
         for side in self._sides if homings else ():
             units = _units(side.to_home(homings))
@@ -385,6 +385,7 @@ class _Search:
         self._coming[0].append(lambda: stacked([Pairs.none(), *priced]))
         for side, other, parts in zip(self._sides, self._sides[::-1], building, strict=True):
             new = side.tabulate(list(parts))
+            other.look_at(side.table)
             self._coming[1].append(partial(self._joined, new, other.table, side.direction))
 
     def _joined(self, new: Encounters, others: Encounters, direction: int) -> Pairs:
@@ -395,11 +396,6 @@ class _Search:
 def _units(table: Any) -> list[Any]:
     count = math.ceil(len(table.times) / _UNIT_ROWS)
     return [take(table, slice(first, None, count)) for first in range(count)]
-
-
-def _trades(drafts: Sequence[Draft]) -> tuple[Array, Array]:
-    costs, durations = np.reshape([(draft.cost, draft.duration) for draft in drafts], (-1, 2)).T
-    return costs, durations
 
 
 def _kind(draft: Draft) -> int:

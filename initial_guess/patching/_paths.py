@@ -7,7 +7,7 @@ import numpy as np
 from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess.rows import Rows
 
-from ._legs import LEG_COLUMNS, NONE, ORIGIN, STEM, TIME
+from ._legs import COST, LEG_COLUMNS, NONE, ORIGIN, STEM, TIME
 from ._route import Route
 
 # An arc flies from its leg's start to the time END. One that starts at a gate has its number.
@@ -34,6 +34,11 @@ class Draft(NamedTuple):
         return float(self.path[is_gate.argmax() if is_gate.any() else -1, TIME])
 
     @property
+    def spent(self) -> float:
+        """The cost of its burns before its first flyby."""
+        return float(self.path[: self.flybys[0] if len(self.flybys) else 1, COST].sum())
+
+    @property
     def duration(self) -> float:
         return self.arrival - float(self.path[0, ORIGIN])
 
@@ -48,6 +53,7 @@ class Guesses(NamedTuple):
 
     paths: list[Array]
     costs: Array
+    spent: Array
     bars: Array
     patches: Array
     latest: Array

@@ -1,6 +1,7 @@
 """What counts as promising: a low cost, or one that would be on the front for its flight time."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,26 @@ _DEAREST_FACTOR, _DEAREST_MORE_KM_S = 4.0, 0.04
 # A predicted cost may be too high by this factor, and by this much more.
 _DOUBT_FACTOR, _DOUBT_KM_S = 1.2, 0.001
 # For each turn that its like has had, a candidate seems dearer by this share and by this much.
-_REPEAT_SHARE, _REPEAT_KM_S = 0.15, 0.0004
+_REPEAT_SHARE, _REPEAT_KM_S = 0.1, 0.0005
+_FADING = 0.65  # Later turns count for less, since the cheapest deserve many.
 _MOST_TURNS = 400_000  # Older ones are forgotten, which bounds the memory.
+_HOPE = 0.12  # Of every cost after the first flyby, a hopeful ranking expects this share to remain.
+_REPEAT_HOPE_KM_S = 0.0001
+
+
+class Merits(NamedTuple):
+    """What candidates compete by. Of their `costs`, some are `spent` before the first flyby."""
+
+    costs: Array
+    spent: Array
+    durations: Array
+    kinds: Rows
+
+    @classmethod
+    def of(cls, drafts: Sequence[Draft]) -> "Merits":
+        """Drafts of one family are of one kind."""
+        numbers = np.reshape([(d.cost, d.spent, d.duration) for d in drafts], (-1, 3)).T
+        return cls._make([*numbers, np.array([d.route.key for d in drafts], dtype=np.int64)])
 
 
 class Ranking:
@@ -46,41 +65,48 @@ class Ranking:
         """The same for a cost that is only predicted."""
         return self.base + _DOUBT_FACTOR * (self.bars(durations) - self.base) + _DOUBT_KM_S
 
-    def order(self, costs: Array, durations: Array, kinds: Rows, base: float | None = None) -> Rows:
-        """It takes turns between the cheapest of all, and the cheapest of each band.
+    def order(self, merits: Merits) -> Rows:
+        """It takes turns between the cheapest, the most hopeful, and the cheapest of each band.
 
-        A band takes no turn for a candidate that could not reach the front. `base` replaces the
-        usual one for costs that lack that part.
+        A band takes no turn for a candidate that could not reach the front.
         """
-        own = costs - (self.base if base is None else base)
-        is_hopeful = self.base + own < self.worst(durations)
+        costs, spent, durations, kinds = merits
         turns = np.searchsorted(self._sorted, kinds, "right") - np.searchsorted(self._sorted, kinds)
-        order = np.argsort(own + turns * (_REPEAT_SHARE * abs(own) + _REPEAT_KM_S), kind="stable")
-        bands, is_hopeful = durations[order] // BAND_S, is_hopeful[order]
-        places, open_bands = np.arange(len(order), dtype=float), np.unique(bands[is_hopeful])
-        for band in open_bands:
-            rows = np.flatnonzero(is_hopeful & (bands == band))
-            places[rows] = np.minimum(places[rows], len(open_bands) * np.arange(len(rows)) + 0.5)
+        own, tries = costs - self.base, turns**_FADING
+        dearer = costs + tries * (_REPEAT_SHARE * abs(own) + _REPEAT_KM_S)
+        order = np.argsort(dearer, kind="stable")
+        hopes = hoped(dearer, spent)[order] + _REPEAT_HOPE_KM_S * tries[order]
+        places = np.minimum(np.arange(len(order)), _ranks(hopes) + 0.3)
+        bands, is_near = durations[order] // BAND_S, (costs < self.worst(durations))[order]
+        for band in (open_bands := np.unique(bands[is_near])):
+            rows = np.flatnonzero(is_near & (bands == band))
+            places[rows] = np.minimum(places[rows], len(open_bands) * np.arange(len(rows)) + 0.6)
         return order[np.argsort(places, kind="stable")]
 
-    def chosen(
-        self,
-        count: int,
-        costs: Array,
-        durations: Array,
-        kinds: Rows,
-        base: float | None = None,
-        turns: int = 1,
-    ) -> Rows:
-        """The first in that order, which have then had that number of turns."""
-        rows = self.order(costs, durations, kinds, base)[:count]
-        self.turns = np.append(self.turns, kinds[rows].repeat(turns))[-_MOST_TURNS:]
+    def take_turns(self, kinds: Rows, count: int = 1) -> None:
+        self.turns = np.append(self.turns, kinds.repeat(count))[-_MOST_TURNS:]
         self._sorted = np.sort(self.turns)
+
+    def chosen(self, merits: Merits, count: int, turns: int = 1) -> Rows:
+        """The first in that order, which have then had that number of turns."""
+        rows = self.order(merits)[:count]
+        self.take_turns(merits.kinds[rows], turns)
         return rows
 
 
-def by_promise(costs: Array, bars: Array, base: float) -> Rows:
-    """An order that takes turns: by cost, and by its share of the cost that it must beat."""
+def hoped(costs: Array, spent: Array) -> Array:
+    """Enough search removes nearly all of a cost but what was spent before the first flyby."""
+    return spent + _HOPE * (costs - spent)
+
+
+def by_promise(costs: Array, spent: Array, bars: Array, base: float) -> Rows:
+    """An order that takes turns: by cost, by hope, and by the share of the cost to beat."""
     regrets = (costs - base) / np.where(np.isfinite(bars), bars - base, 1.0).clip(min=1e-3)
-    ranks = [np.argsort(np.argsort(scores, kind="stable")) for scores in (costs, regrets)]
-    return np.argsort(np.minimum(ranks[0], ranks[1] + 0.5))
+    ranks = _ranks(costs), _ranks(hoped(costs, spent)) + 0.3, _ranks(regrets) + 0.6
+    return np.argsort(np.min(ranks, axis=0))
+
+
+def _ranks(scores: Array) -> Rows:
+    ranks = np.empty(len(scores), dtype=np.intp)
+    ranks[np.argsort(scores, kind="stable")] = np.arange(len(scores))
+    return ranks

@@ -16,7 +16,7 @@ from moonshoot.initial_guess.direct import Node
 from ._legs import COST, DV, NONE, ORBIT, ORIGIN, STATE, STEM, TIME, VALUES, new_legs
 
 # The optimiser makes most of a change to a branch's burn by a slighter one before an earlier flyby.
-_BRANCH_SHARE = 0.3
+_BRANCH_SHARE = 0.2
 # It replaces most of an insertion burn by a longer approach, and this share remains.
 _INSERTION_SHARE = 0.3
 # Legs near those of the grid fill in the times between its sites.

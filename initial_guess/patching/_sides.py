@@ -13,6 +13,7 @@ from ._legs import (
     DV,
     NONE,
     ORIGIN,
+    SPENT,
     STEM,
     TIME,
     Cloud,
@@ -21,13 +22,15 @@ from ._legs import (
     LegPropagator,
     flyby_hashes,
     flybys_in,
+    spent_by,
 )
+from ._outlook import Outlook
 from ._paths import END, Draft, Stems
-from ._ranking import Ranking
+from ._ranking import Merits, Ranking
 from ._seeds import Seeds
 
 # These bound the memory, whatever the number of legs.
-_MOST_POINTS = 200_000
+_MOST_POINTS = 150_000
 _MOST_FLYBYS = 10_000
 _MOST_ENCOUNTERS = 12_000
 _APOGEES_SHOWN = 3000
@@ -64,6 +67,12 @@ class SearchSide:
         self.cloud, self._flybys, self.apogees = Cloud.none(), Flybys.none(), np.empty((0, 7))
         # What every leg of this side must pay.
         self.base = 0.0
+        self.look_at(Encounters.none())
+
+    def look_at(self, table: Encounters) -> None:
+        """Let the other side's table lead this one's growth."""
+        span = self._propagator.first_time, self._propagator.last_time
+        self._outlook = Outlook(table, self.direction, span)
 
     def absorb(self, parts: Sequence[FlownLegs]) -> Cloud:
         """Take in what has been flown, and give its cloud."""
@@ -99,10 +108,11 @@ class SearchSide:
         shapes = Hyperbolas.of(model, flybys, self.direction)
         cells = self._kinds(cells_of(flybys.legs, flybys.times, shapes, _ROUGH_CELLS), flybys, 1)
         rows = first_of_each(cells, np.argsort(prices, kind="stable"))
-        merits = *self._merits(flybys.legs[rows], flybys.times[rows], prices[rows]), cells[rows]
-        order = self._ranking.order(*merits, self.base)
-        self._flybys = take(flybys, rows[order[count : count + _MOST_FLYBYS]])
-        return take(flybys, rows[self._ranking.chosen(count, *merits, self.base)])
+        merits = self._merits(flybys.legs, flybys.times, shapes.energies, prices, cells)
+        rows = rows[self._ranking.order(take(merits, rows))]
+        self._ranking.take_turns(cells[rows[:count]])
+        self._flybys = take(flybys, rows[count : count + _MOST_FLYBYS])
+        return take(flybys, rows[:count])
 
     def tabulate(self, parts: Sequence[tuple[Array, Encounters]]) -> Encounters:
         """Take in encounters with their legs, and give those that are the cheapest of a cell."""
@@ -111,8 +121,9 @@ class SearchSide:
         cells, order = self._cells(table), np.argsort(table.prices, kind="stable")
         rows = first_of_each(cells, order[np.isfinite(table.prices[order])])
         if len(rows) > _MOST_ENCOUNTERS:
-            merits = self._merits(table.points[rows], table.times[rows], table.prices[rows])
-            rows = rows[self._ranking.order(*merits, 0 * rows, self.base)[:_MOST_ENCOUNTERS]]
+            # One that has been grown from is still wanted for joins.
+            merits = self._merits_of(table)._replace(kinds=0 * cells)
+            rows = rows[self._ranking.order(take(merits, rows))[:_MOST_ENCOUNTERS]]
         for row in rows[rows >= known].tolist():
             if (point := table.points[row])[STEM] == NONE:
                 point[STEM] = self._stems.added(self._stems.path(legs[row], point[TIME]))
@@ -124,9 +135,8 @@ class SearchSide:
         table, propagator = self.table, self._propagator
         left = self.direction * (propagator.end_times(self.direction, table.points) - table.times)
         rows = np.flatnonzero(left > _LEAST_LEFT_S)
-        merits = self._merits(table.points[rows], table.times[rows], table.prices[rows])
-        number = max(count // _BRANCHES, 1)
-        rows = rows[self._ranking.chosen(number, *merits, self._cells(table)[rows], self.base)]
+        merits = take(self._merits_of(table), rows)
+        rows = rows[self._ranking.chosen(merits, max(count // _BRANCHES, 1))]
         return self.branches(take(table, rows), count, 0.0)
 
     def branches(
@@ -137,7 +147,7 @@ class SearchSide:
         legs = branches(
             self._propagator, encounters, self.direction, each, near_share, self._random
         )
-        worst = self._ranking.worst(self._merits(legs, legs[:, TIME], legs[:, COST])[1])
+        worst = self._ranking.worst(self._durations(legs, legs[:, TIME]))
         return legs[legs[:, COST] - self.base + self._ranking.base < worst]
 
     def encounters_of(self, drafts: Sequence[Draft]) -> Encounters:
@@ -154,6 +164,7 @@ class SearchSide:
             if self.direction > 0:
                 stem[-1, END] = point[TIME]
             point[STEM], point[COST] = self._stems.added(stem), stem[:, COST].sum()
+            point[SPENT] = min(draft.spent, point[COST]) * (self.direction > 0)
         return take(found._replace(prices=found.points[:, COST]), np.isfinite(found.prices))
 
     def _flybys_of(self, draft: Draft) -> Flybys:
@@ -178,13 +189,26 @@ class SearchSide:
         counts = flybys_in(rows.routes) * np.isfinite(self._propagator.most_flybys)
         return cells + hashed(counts, np.full(len(cells), 2 * purpose + self.direction))
 
-    def _merits(self, legs: Array, times: Array, prices: Array) -> tuple[Array, Array]:
-        """The cost by which a flyby competes, and the least flight time of a transfer by it."""
-        elapsed, propagator = np.abs(times - legs[:, ORIGIN]), self._propagator
+    def _merits_of(self, table: Encounters) -> Merits:
+        cells = self._cells(table)
+        return self._merits(table.points, table.times, table.energies, table.prices, cells)
+
+    def _merits(
+        self, legs: Array, times: Array, energies: Array, prices: Array, kinds: Rows
+    ) -> Merits:
+        """Of flybys, with what the rest of a transfer by each is likely to add."""
+        rest = self._ranking.base - self.base
+        haste = _HASTE_KM_S2 * (legs[:, ORIGIN] - times) * (self.direction < 0)
+        costs = prices + rest + haste + self._outlook(times, energies)
+        spent = spent_by(legs) + rest if self.direction > 0 else costs
+        return Merits(costs, spent, self._durations(legs, times), kinds)
+
+    def _durations(self, legs: Array, times: Array) -> Array:
+        """The least flight time of a transfer that has a flyby at each time."""
         if self.direction > 0:
-            return prices, elapsed + self._rest
-        latest = np.minimum(times - self._rest, propagator.last_time - propagator.longest)
-        return prices + _HASTE_KM_S2 * elapsed, legs[:, ORIGIN] - latest
+            return times - legs[:, ORIGIN] + self._rest
+        latest = self._propagator.last_time - self._propagator.longest
+        return legs[:, ORIGIN] - np.minimum(times - self._rest, latest)
 
 
 def built(propagator: LegPropagator, seeds: Seeds, flybys: Flybys) -> tuple[Array, Encounters]:

@@ -214,6 +214,15 @@ class ChainDescent:
         return arcs
 
 
+def compile_drafts() -> None:
+    """Step no chains, which has the kernel compiled or loaded before the propagator is."""
+    numbers, rows, blocks = np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
+    nodes = ChainNodes(numbers, rows, rows, rows, rows, blocks, rows, *[numbers] * 5)
+    rules, arcs = Rules(1.0, 1.0, 1.0, 1.0, 1.0, numbers, False), ChainArcs(rows, blocks, blocks)
+    work = Stages.blank(numbers), PrimalDual(*[rows] * 4), Scratch.of(0), Progress(*[numbers] * 6)
+    advance(rules, nodes, arcs, *work, np.zeros(1, np.int64), numbers, blocks[..., None], False)
+
+
 def _units(course: ChainRules, first_burns: Array, costs: Array) -> Array:
     first = course.model.speed_unit_m_s * np.sqrt(np.vecdot(first_burns, first_burns))
     least = _UNIT_OF_END_M_S if course.target else _LEAST_UNIT_M_S

@@ -40,7 +40,7 @@ from moonshoot.problems.targets.periodic import Passages
 # The guesses of one race, which is a unit of work.
 _STARTERS = 30
 # For each heat: the share of the starters that is in it, its steps, and whether they are exact.
-_HEATS = (1.0, 2, False), (0.4, 3, False), (0.2, 5, True), (0.1, 7, True)
+_HEATS = (1.0, 1, False), (0.45, 4, False), (0.2, 5, True), (0.1, 7, True)
 _FIRST_EXACT = 2
 # In a node's scales. A draft with a wider gap does not count.
 _WIDEST_GAP = 0.005
@@ -100,7 +100,8 @@ class Racing(NamedTuple):
         for heat, (share, steps, is_exact) in enumerate(_HEATS):
             progress, owners = drafts.progress, drafts.chains.owners[drafts.chains.edges[:-1]]
             costs = base + (progress.costs - base).clip(0) * (1 + _DEARER_BY_GAP * progress.gaps)
-            order = by_promise(costs, 1e3 * guesses.bars[owners], base)
+            spent = np.minimum(1e3 * guesses.spent[owners], costs)
+            order = by_promise(costs, spent, 1e3 * guesses.bars[owners], base)
             rows = iter(order[np.isfinite(costs[order])].tolist())
             if heat == _FIRST_EXACT:
                 rows = self._novel(drafts, rows, guesses)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from itertools import islice
 from operator import attrgetter
 from typing import Any
@@ -26,6 +27,7 @@ from moonshoot.common.pools import (
     open_pool,
 )
 from moonshoot.dynamics.ephemeris import kernels_in_use, select_kernels
+from moonshoot.optim.draft import compile_drafts
 from moonshoot.problems.generators import GivenGuess, in_turn, plain_guess
 from moonshoot.problems.navigation import Budget, budgets
 from moonshoot.problems.search import Candidate, Failure, Search, Settled
@@ -69,7 +71,14 @@ def open_workers(
         (progress or no_progress)(stage, share)
 
     with open_pool(count, scheduler, tell, SharedFiles(kernels_in_use(), select_kernels)) as pool:
+        # On a first run, one compiles the drafts' kernel while this process compiles the others.
+        pool.wake(compile_drafts, *[_load_libraries] * pool.workers)
         yield Workers(pool, tell)
+
+
+def _load_libraries() -> None:
+    for module in ("scipy.integrate", "scipy.spatial"):
+        import_module(module)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,9 +147,8 @@ class MissionSearch:
         """Search, and give the best their budgets. With no solution, this raises `NoSolution`."""
         search, archive, errors = self.search, self.search.archive, []
         if self._method.is_large and not workers.pool.is_remote:
+            workers.pool.rest()
             workers = workers._replace(pool=THIS_PROCESS.pool)
-        for module in ("moonshoot.problems", "scipy.integrate"):
-            workers.pool.wake(module)
         self._method.prepare()
         for number in range(self._passes):
             search.waiting()

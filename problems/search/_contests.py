@@ -79,7 +79,7 @@ class ByFamily(Contest):
         near = 0.02 * (mine.arrival_time - mine.departure_time)
         is_same_time = abs(mine.arrival_time - theirs.arrival_time) < near
         is_alike = (is_same_time and apart < 0.01 * one.cost) or (
-            self.trusts_drafts and apart < 0.001 * one.cost
+            self.trusts_drafts and apart < 0.0025 * one.cost
         )
         return is_alike and bool(one.group == other.group)
 

@@ -16,8 +16,8 @@ from ._following import Following
 
 # The samples of a gate's centre are half a day apart, and those of references at least half that.
 _SAMPLE_DAYS = 0.5
-# A draft follows a longer stay only through its first 24 gates.
-_MOST_GATES = 24
+# A draft follows a longer stay only through its first 14 gates.
+_MOST_GATES = 14
 
 
 class Passages:
@@ -42,7 +42,7 @@ class Passages:
         self._ends = np.array([path.end_time for path in references])
         step = _SAMPLE_DAYS * model.day
         dates = np.arange(starts.min(), self._ends.max() + step, step)
-        self._centres = []
+        self._dates, splines = dates, []
         for gate in range(self._count):
             exact = orbit.states_at(gate / self._count)
             centres = orbit.laid_on(model, dates, np.tile(exact, (len(dates), 1)))
@@ -51,7 +51,8 @@ class Passages:
                 offsets = states - orbit.laid_on(model, times, np.tile(exact, (len(times), 1)))
                 offset_at = scipy.interpolate.CubicSpline(times, offsets)
                 centres += offset_at(dates.clip(times[0], times[-1]))
-            self._centres.append(scipy.interpolate.CubicSpline(dates, centres))
+            splines.append(scipy.interpolate.CubicSpline(dates, centres).c.swapaxes(0, 1))
+        self._cubics = np.array(splines)
 
     def _passes(self, gate: int, least_apart: float) -> tuple[Array, Array]:
         period, rows = self._count * self._interval, []
@@ -67,11 +68,12 @@ class Passages:
 
     def __call__(self, gates: NDArray[np.int64], times: Array) -> Array:
         """The state at each gate's centre, and its first two derivatives by the date."""
-        centres = np.empty((len(times), 3, 6))
-        for gate, spline in enumerate(self._centres):
-            own = gates == gate
-            centres[own] = np.stack([spline(times[own], order) for order in range(3)], axis=1)
-        return centres
+        pieces = np.searchsorted(self._dates[1:-1], times)
+        a, b, c, d = self._cubics[gates, pieces].swapaxes(0, 1)
+        t = (times - self._dates[pieces])[:, None]
+        return np.stack(
+            [((a * t + b) * t + c) * t + d, (3 * a * t + 2 * b) * t + c, 6 * a * t + 2 * b], 1
+        )
 
     def completed(self, chain: Chains) -> Chains:
         """A single chain, with the gates of a long stay that its draft has left out."""
