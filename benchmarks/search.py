@@ -74,7 +74,7 @@ class Draw:
             return ms.Launch(200, max_c3_km2_s2=self.between(-2.0, -1.4), **limits)
         if self.start == "ellipse":
             return self.ellipse()
-        # It is Artemis I's in the frame that turns with the Moon, with 2 m/s of its own on each axis.
+        # It is Artemis I's in the Moon's turning frame, with 2 m/s of its own on each axis.
         turning = to_frame("earth-moon", ARTEMIS.epoch.tdb_s, ARTEMIS.vector)
         state = from_frame("earth-moon", self.epoch.tdb_s, turning)
         return ms.State(self.epoch, state[:3], state[3:] + self.random.normal(0, 2e-3, 3))

@@ -150,7 +150,7 @@ def _conventions(command: Callable[..., Any]) -> Callable[..., Any]:
 @click.argument("mission", metavar="NAME|FILE.toml")
 @click.option("--out", metavar="DIR", help="Where to write or resume.  [default: results/NAME]")
 @click.option("--overwrite", is_flag=True, help="Replace earlier results in that directory.")
-@click.option("--effort", type=int, metavar="N", help="Independent starts.  [default: the file's]")
+@click.option("--effort", type=int, metavar="N", help="Search passes.  [default: the file's]")
 @_WORKERS
 @_SCHEDULER
 @_VERBOSE

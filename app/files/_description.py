@@ -315,7 +315,7 @@ def _search(mission: Any, given: dict[str, Any]) -> Iterator[str]:
     if mission.spec.guess is not None:
         yield f"none: the guess in {given.get('guess', 'hand')} is optimised"
         return
-    yield f"{counted(mission.effort, 'independent start')}, from the seed {mission.seed}"
+    yield f"{counted(mission.effort, 'pass', plural='passes')}, from the seed {mission.seed}"
     yield _SEARCHES[mission.spec.kind].format_map(vars(mission))
     if route := getattr(mission, "route", None):
         yield f"only the route {', '.join(route)}"

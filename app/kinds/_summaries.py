@@ -7,9 +7,10 @@ from typing import Any, cast
 import numpy as np
 
 from moonshoot.common.display import counted
-from moonshoot.dynamics import EphemerisModel, Epoch, Periapsis, State
+from moonshoot.dynamics import Apoapsis, EphemerisModel, Epoch, Periapsis, State
 from moonshoot.dynamics.states import apsides, inverse_axis, momentum, to_frame
 from moonshoot.dynamics.time import utc_date
+from moonshoot.initial_guess.patching import Route
 from moonshoot.initial_guess.periodic import GraphEnd
 from moonshoot.initial_guess.phasing import LoopGuess
 from moonshoot.initial_guess.resonant import ecliptic_argument_deg, measured
@@ -17,7 +18,7 @@ from moonshoot.initial_guess.tisserand import Closed
 from moonshoot.io.writers import orbits_text
 from moonshoot.problems import Flyby, Launch, Solution, Stay
 from moonshoot.problems.core import Window
-from moonshoot.problems.generators import Checked, RouteWithin, graph_ends
+from moonshoot.problems.generators import Checked, Drafted, RouteWithin, graph_ends
 from moonshoot.problems.methods import Survey, cheapest_within, transfer_days
 from moonshoot.problems.phases import PAD_KEYS
 from moonshoot.problems.search import Candidate
@@ -26,6 +27,7 @@ from moonshoot.problems.targets import as_target
 
 # The launch and the injection are at perigees. An hour away, a search for others misses those two.
 CLEAR_OF_PERIGEE_S = 3600
+_SOLAR_KM = 800_000.0  # The Sun reshapes an orbit whose apogee is beyond this.
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,8 @@ class _LowEnergy(Kind):
         return super().describe() | {"route": self.mission.route}
 
     def details(self, candidate: Candidate) -> dict[str, Any]:
+        if isinstance(candidate.guess, Drafted):
+            return _launched(candidate.solution) | _unsketched(candidate.solution)
         if not isinstance(guess := candidate.guess, Closed):
             return _launched(candidate.solution)
         sketch = guess.sketch
@@ -312,6 +316,19 @@ def _launch(launch: Launch) -> dict[str, Any]:
             "max_c3_km2_s2": finite(launch.max_c3_km2_s2),
         }
     )
+
+
+def _unsketched(solution: Solution) -> dict[str, Any]:
+    """A chain of flybys has no moves on the graph, so its route is read off its path."""
+    path, gm = solution.trajectory, solution.model.gm("earth")
+    marks = [(time, "flyby") for time in Route.of(path).flyby_times]
+    apogees = path.between(path.start_time, solution.arrival_time).find(Apoapsis("earth"))
+    is_solar = np.linalg.norm(apogees.states[:, :3], axis=1) > _SOLAR_KM
+    marks += [(time, "sun") for time in apogees.times[is_solar].tolist()]
+    low, high = apsides(gm, path.segments[0].states[0])
+    sketch = {"perigee_km": float(low), "apogee_km": finite(high), "time_gap_days": 0.0}
+    route = [*(move for _, move in sorted(marks)), "capture"]
+    return {"route": route, "sketch": sketch | {"moves": [], "gaps": []}}
 
 
 def _launched(solution: Solution) -> dict[str, Any]:

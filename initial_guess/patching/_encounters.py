@@ -14,7 +14,7 @@ from moonshoot.dynamics import Model, Step
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.propagation import occurrences
 from moonshoot.dynamics.states import eccentricity_vectors, momentum, unit
-from moonshoot.initial_guess.rows import first_of_each, hashed, take
+from moonshoot.initial_guess.rows import Rows, first_of_each, hashed, take
 
 from ._legs import (
     COST,
@@ -48,7 +48,10 @@ _HOMINGS, _HOME_KM, _WEAK_LEVER = 2, 7000.0, 1500.0
 _HOMING_REACH_S = 5 * DAY_S  # A pass that comes later than this is another encounter.
 _WIDEST_KM = 35_000.0  # Branches pass no farther away.
 _USUAL_KM = 15_000.0  # An encounter is priced with what it takes to come as close as this.
-_NEAR_SHARES = 0.01, 0.5  # A near branch changes the momentum by a share between these.
+_NEAR_SHARES = (
+    -2.0,
+    -0.3,
+)  # A near branch changes the momentum by a share between these powers of 10.
 # Encounters share a cell if they agree to a day, to this speed, and to this angle in radians.
 _CELL_KM_S, _CELL_ANGLE = 0.04, 0.3
 _CELL_ORIGIN_S = 14 * DAY_S
@@ -123,7 +126,7 @@ def solved(matrices: Array, vectors: Array) -> Array:
     return np.column_stack([d * x - b * y, a * y - c * x]) / (a * d - b * c)[:, None]
 
 
-def cells_of(legs: Array, times: Array, shapes: Hyperbolas | Encounters, size: float = 1) -> Array:
+def cells_of(legs: Array, times: Array, shapes: Hyperbolas | Encounters, size: float = 1) -> Rows:
     """Encounters that are alike lead on to the same, so only the cheapest of a cell matters."""
     directions, speeds = shapes.asymptotes / _CELL_ANGLE, np.sqrt(shapes.energies) / _CELL_KM_S
     own = np.column_stack([times / DAY_S, speeds, directions]) / size
@@ -208,7 +211,7 @@ def branches(
     sizes = momentum_at(model, each.energies, lowest * (_WIDEST_KM / lowest) ** (places / count))
     own = -each.toward(np.zeros(3))
     far = sizes[:, None] / UNITS[0] * np.column_stack([np.cos(turns), np.sin(turns)]) - own
-    shares = np.exp(random.uniform(*np.log(_NEAR_SHARES), total)) * np.linalg.norm(own, axis=1)
+    shares = 10 ** random.uniform(*_NEAR_SHARES, total) * np.linalg.norm(own, axis=1)
     near = shares[:, None] * random.normal(size=far.shape)
     moves = np.where(random.random((total, 1)) < near_share, near, far)
     return each.aimed(each.cheapest(moves), direction)

@@ -10,7 +10,7 @@ import scipy
 
 from moonshoot.dynamics import Model, propagate_batch
 from moonshoot.dynamics.constants import DAY_S, Array
-from moonshoot.dynamics.states import unit
+from moonshoot.dynamics.states import momentum, unit
 from moonshoot.initial_guess.rows import take
 
 from ._encounters import UNITS, Encounters, momentum_at, solved
@@ -105,7 +105,7 @@ def _pairs(propagator: LegPropagator, forward: Encounters, backward: Encounters)
     legs, times = (legs[0][is_sound], legs[1][is_sound]), times[is_sound]
     perilunes: Array = model.from_body("moon", times, offsets[is_sound])
     routes = legs[0][:, ROUTE] + flyby_hashes(model, times, perilunes) + legs[1][:, ROUTE]
-    north = np.cross(*np.hsplit(model.body_states("moon", propagator.first_time), 2))
+    north = momentum(model.body_states("moon", propagator.first_time))
     kinds = kinds_of(*legs, routes, 1 + (up[is_sound] @ north > 0))
     pairs = Pairs(*legs, times, lacks[is_sound], kinds, perilunes)
     return take(pairs, flybys_in(routes) <= propagator.most_flybys).best_of_kinds()

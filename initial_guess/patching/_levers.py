@@ -53,7 +53,7 @@ def repriced(model: Model, ends: tuple[Seeds, Seeds], pairs: Pairs) -> Pairs:
     gaps = np.nan_to_num((after - before) * scales)
     burns = np.broadcast_to(np.diag([_REACH] * 3 + [1.0] * 3), (len(gaps), 6, 6))
     levers = np.concatenate([scales[..., None] * first, scales[..., None] * second, burns], axis=2)
-    triangles = np.linalg.qr(levers.mT, mode="r")
+    triangles = np.asarray(np.linalg.qr(levers.mT, mode="r"))
     moves = np.linalg.norm(np.linalg.solve(triangles.mT, gaps[..., None])[..., 0], axis=1)
     prices = _LEVER_SHARE * moves + _LEAST_SHARE * np.linalg.norm(gaps, axis=1)
     return pairs._replace(gaps=np.where(is_sound, prices, np.inf))

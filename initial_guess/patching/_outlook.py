@@ -7,6 +7,7 @@ change that speed it needs burns, or the months that the Sun takes.
 import numpy as np
 
 from moonshoot.dynamics.constants import DAY_S, Array
+from moonshoot.initial_guess.rows import Rows
 
 from ._encounters import Encounters
 
@@ -35,6 +36,6 @@ class Outlook:
         """In km/s, beyond the cheapest of that table."""
         return self._prices[self._cells(times, energies)]
 
-    def _cells(self, times: Array, energies: Array) -> tuple[Array, Array]:
+    def _cells(self, times: Array, energies: Array) -> tuple[Rows, Rows]:
         steps = (self._direction * (self._origin - times) / _STEP_S).clip(0, self._count - 1)
         return steps.astype(int), (np.sqrt(energies) / _STEP_KM_S).clip(0, _SPEEDS - 1).astype(int)

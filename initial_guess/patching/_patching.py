@@ -53,7 +53,7 @@ _AROUND_ROOTS, _AROUND_PAIRS, _AROUND_DRAFTS = (-1.7, -0.7), (-2.5, -0.5), (-3, 
 _NEWS_SHARE, _NEWS_KM_S = 0.1, 0.0005
 # A search goes on until this many times the rounds of its last news, but for no more than so many
 # times its least number of rounds.
-_PATIENCE, MOST_ROUNDS = 2.0, 3.5
+_PATIENCE, _MOST_ROUNDS = 2.0, 3.5
 Spread = Callable[..., Iterator[Any]]
 
 
@@ -130,7 +130,7 @@ def patch_apogees(
     """
     search = _Search(ends, grid, np.random.default_rng(seed), spread, earlier)
     search.open()
-    most, done = MOST_ROUNDS * grid.rounds, 0
+    most, done = _MOST_ROUNDS * grid.rounds, 0
     while done < min(max(grid.rounds, _PATIENCE * (search.news - earlier.rounds)), most):
         search.grow(draft)
         progress((done := done + 1) / (most + 1))
@@ -171,7 +171,7 @@ class _Search:
         rests = _TO_ORBIT_S if isinstance(ends.arrivals, Insertions) else _TO_END_S, _TO_END_S
         self._sides = [
             SearchSide(seeds, ends.propagator, rest, table, (self._stems, self._ranking, random))
-            for seeds, rest, table in zip(ends[:2], rests, earlier.tables, strict=True)  # type: ignore[arg-type]
+            for seeds, rest, table in zip(ends[:2], rests, earlier.tables, strict=True)
         ]
         self._drafts, self._drafted = list(earlier.drafts), earlier.drafted
         self._number = self.news = earlier.rounds
@@ -193,11 +193,17 @@ class _Search:
     def patching(self) -> Patching:
         (forward, backward), tables = self._sides, [side.table for side in self._sides]
         stems = self._stems.packed(np.vstack([table.points for table in tables]))
-        counts, apogees = (
-            (self._drafted, self._number, self._finds),
-            (forward.apogees, backward.apogees),
+        return Patching(
+            drafts=self._drafts,
+            forward_apogees=forward.apogees,
+            backward_apogees=backward.apogees,
+            drafted=self._drafted,
+            rounds=self._number,
+            finds=self._finds,
+            tables=tables,
+            stems=stems,
+            turns=self._ranking.turns,
         )
-        return Patching(self._drafts, *apogees, *counts, tables, stems, self._ranking.turns)
 
     def open(self) -> None:
         """Fly a grid from each end, and then more legs near those of it that came to an apogee."""

@@ -1,6 +1,6 @@
 """Paths: the arcs of a guess or of a draft, as rows of a leg's columns and two more."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,8 @@ class Guesses(NamedTuple):
     known: list[tuple[Route, float]]
 
     def every(self, step: int, first: int) -> "Guesses":
-        return self._make([*(column[first::step] for column in self[:-2]), *self[-2:]])
+        columns: Any = [column[first::step] for column in self[:-2]]
+        return Guesses._make([*columns, self.base, self.known])
 
 
 class Stems:

@@ -261,7 +261,7 @@ class AtNode(Seeds):
             apogees = _RAISED_APOGEES_KM[0] + np.ptp(_RAISED_APOGEES_KM) * shares**1.5
             return -2 * self.node.model.gm(body) / (distances + apogees)
 
-        times = random.uniform(*self.variables[0, 1:], len(numbers))
+        times = random.uniform(self.variables[0, 1], self.variables[0, 2], len(numbers))
         return self._legs(np.column_stack([times, self.node.drawn(random, times, energies)]))
 
     def placed(self, values: Array) -> tuple[Array, Array]:

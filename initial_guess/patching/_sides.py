@@ -184,7 +184,7 @@ class SearchSide:
     def _cells(self, table: Encounters) -> Rows:
         return self._kinds(cells_of(table.points, table.times, table), table, 0)
 
-    def _kinds(self, cells: Array, rows: Flybys | Encounters, purpose: int) -> Rows:
+    def _kinds(self, cells: Rows, rows: Flybys | Encounters, purpose: int) -> Rows:
         """Under a limit on flybys, a cheaper way with more of them does not replace another."""
         counts = flybys_in(rows.routes) * np.isfinite(self._propagator.most_flybys)
         return cells + hashed(counts, np.full(len(cells), 2 * purpose + self.direction))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from moonshoot.problems.core import Problem, brief_for, timetable_of
 from moonshoot.problems.phases import Stay
 from moonshoot.problems.solutions import NoSolution
 from moonshoot.problems.spec import (
+    ARCHIVE,
     DATED,
     Context,
     Found,
@@ -51,6 +52,7 @@ _DEAREST_FACTOR, _DEAREST_M_S = 1.6, 500.0
 # A porkchop has a cell for each timetable, which keeps its share of a run's time the same. It has
 # twice as many departures as flight times, and those are within these bounds.
 _FLIGHT_TIMES = 4, 48
+_NO_PATH: Any = None
 _WINDOWS = "Launch windows"
 
 
@@ -98,10 +100,19 @@ class FastTransfers(Generator):
         workers, stage = context.workers, "Fast transfers"
         workers.progress(stage, 0.0)
         margin = leg.start.margin_m_s if getattr(leg.start, "has_pad", False) else None
-        earlier = context.earlier.archive if context.earlier else ()
+        earlier = context.kept.get((self, ARCHIVE), ())
         found, liftoffs, halves = fast_guesses(
-            context.problem, self.timetables, workers, stage, context.seed, margin, earlier
+            context.problem,
+            self.timetables,
+            workers,
+            stage,
+            context.seed,
+            margin,
+            earlier,
+            context.spec.max_flybys != 0,
         )
+        if not found and context.spec.max_flybys == 0:
+            raise NoSolution("no path between the ends does without a flyby. Raise max_flybys")
         if not found:
             raise NoSolution(
                 "every path between the ends meets a body. Raise max_tof_days, widen the windows, "
@@ -112,7 +123,7 @@ class FastTransfers(Generator):
         if halves and margin is None and do_agree(halves) and is_plain(context.spec):
             worthy = _few_of_each_family(worthy)
         chosen, charted = list(islice(worthy, context.spec.candidates)), list(map(_charted, found))
-        archive = [[guess._replace(trajectory=None) for guess in half] for half in halves]
+        archive = [[guess._replace(trajectory=_NO_PATH) for guess in half] for half in halves]
         origin = leg.origin.epoch.tdb_s if isinstance(leg.origin, State) else None
         trades = [_trades(half, origin) for half in halves]
         trades = trades and [np.vstack(trades), *trades]
@@ -130,19 +141,28 @@ def fast_guesses(
     seed: int = 0,
     margin_m_s: float | None = None,
     earlier: Sequence[Sequence[FastGuess]] = (),
+    may_swing: bool = True,
 ) -> tuple[list[FastGuess], list[Liftoffs], list[list[FastGuess]]]:
     """The most promising first. A launch with a margin is also tried on every day and hour.
 
     A flight with no stays also gives the two halves of its search, and goes on from `earlier` ones.
+    No guess has a lunar flyby unless it `may_swing` by.
     """
     asked, is_to_orbit = brief_for(problem), isinstance(problem.phases[-1], Stay)
     found: list[FastGuess] = []
     halves, progress = list[list[FastGuess]](), partial(workers.progress, stage)
     progress(0.0)
+
+    def allowed(guesses: list[FastGuess]) -> list[FastGuess]:
+        return [guess for guess in guesses if may_swing or "flyby" not in guess.family]
+
+    def kept(*work: Any) -> Iterator[list[FastGuess]]:
+        return map(allowed, workers.map(*work))
+
     if asked.stays:
         tours = toured(asked, timetables, seed, workers.map, progress)
     else:
-        given = asked.briefs[0], timetables, seed, is_to_orbit, workers.map, progress
+        given = asked.briefs[0], timetables, seed, is_to_orbit, kept, progress
         halves = halves_searched(*given, earlier or ((), ()))
         # The guesses of earlier passes have been drafted, and have no trajectory now.
         found = [guess for half in halves for guess in half if guess.trajectory]
@@ -161,7 +181,7 @@ def fast_guesses(
             [*more_tours, *days],
         )
         workers.progress(_WINDOWS, 1.0)
-    found += guesses_of(more_tours, is_to_orbit, workers.map)
+    found += allowed(guesses_of(more_tours, is_to_orbit, workers.map))
     return list(in_order_of_promise(found)), liftoffs, halves
 
 

@@ -1,5 +1,6 @@
 """Chains of flybys and of the Sun's help, from a state or a launch, by apogee patching."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,7 +19,7 @@ from moonshoot.initial_guess.periodic import gating
 from moonshoot.problems.phases import Insertion, Launch, Stay, gates_of
 from moonshoot.problems.search import spread
 from moonshoot.problems.solutions import NoSolution
-from moonshoot.problems.spec import Context, Found, Generator, Leg, Spec, require_room
+from moonshoot.problems.spec import ARCHIVE, Context, Found, Generator, Leg, Spec, require_room
 
 from ._direct import fast_guesses
 from ._first_burn import left_alone
@@ -39,13 +40,22 @@ class ApogeePatching(Generator):
     """It drafts its guesses itself, and gives the best of up to `families` families."""
 
     families: int
-    forward_legs: int = key(150_000, "Legs flown from the departure.", 1, _MAX_LEGS)
-    backward_legs: int = key(100_000, "Legs flown back from the target.", 1, _MAX_LEGS)
-    refinements: int = key(6, "Each is two rounds of growth, hops and drafts.", 0, 100)
+    forward_legs: int = key(
+        150_000, "The least number of legs flown from the departure.", 1, _MAX_LEGS
+    )
+    backward_legs: int = key(100_000, "The same, back from the target.", 1, _MAX_LEGS)
+    refinements: int = key(6, "Each is two rounds of growth, hops and drafts, at least.", 0, 100)
     max_first_burn_m_s: float = key(
         80.0, "The edge of the forward grid, which a solution may pass.", 0.01, _MAX_BURN_M_S
     )
     max_insertion_m_s: float = key(30.0, "The same for the backward grid.", 0.01, _MAX_BURN_M_S)
+
+    @classmethod
+    def scaled(cls, families: int, size: float) -> "ApogeePatching":
+        """Beside another search, which has that `size` as a share of its usual one."""
+        ahead, back = (min(size * n, _MAX_LEGS) for n in (cls.forward_legs, cls.backward_legs))
+        refinements = min(math.ceil(2 * size * cls.refinements), cls.refinements)
+        return cls(families, math.ceil(ahead), math.ceil(back), refinements)
 
     def check(self, leg: Leg, spec: Spec) -> None:
         require_time_for_flybys(leg, spec)
@@ -77,7 +87,7 @@ class ApogeePatching(Generator):
         if isinstance(leg.target, Stay):
             workers.progress("Quasi-halos", 1.0)
         workers.progress(_STAGE, 0.0)
-        earlier = context.earlier.archive if context.earlier else Patching()
+        earlier = context.kept.get((self, ARCHIVE), Patching())
         patching = patch_apogees(
             ends,
             PatchingGrid(self.forward_legs, self.backward_legs, self.refinements),

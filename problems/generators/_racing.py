@@ -90,7 +90,7 @@ class Racing(NamedTuple):
 
     def raced(self, guesses: Guesses) -> list[Draft]:
         start, target = (
-            end and _free_end(end, guesses.paths, pick)
+            _free_end(end, guesses.paths, pick) if end else None
             for end, pick in ((self.start, np.argmin), (self.target, np.argmax))
         )
         course, base = self.course._replace(start=start, target=target), 1e3 * guesses.base

@@ -103,6 +103,8 @@ class TisserandRoutes(Generator):
         if LaunchEnergy.of(launch, DATED).apogees_km[0] == math.inf:
             message = "the launch must stay on an ellipse: its C3 must be negative"
             raise InputError(message, key="launch")
+        if spec.max_flybys == 0 and "flyby" in (self.route or ()):
+            raise InputError("max_flybys is 0, and the route has a flyby", key="max_flybys")
         require_window(leg)
         opens, closes = leg.departures
         beyond = 1.5 * days_allowed(leg, spec) + _days_of_stay(leg)[1] + _SPARE_DAYS
@@ -120,7 +122,8 @@ class TisserandRoutes(Generator):
         workers.progress("Routes on the graph", 1.0)
         closed: list[list[Closed]] = []
         workers.progress("Closing the gaps", 0.0)
-        waiting, close = iter(sketched), partial(self._closed, given)
+        may_swing, close = context.spec.max_flybys != 0, partial(self._closed, given)
+        waiting = (own for own in sketched if may_swing or "flyby" not in own[0].route)
         while routes := list(islice(waiting, _ROUTES_CLOSED - len(closed))):
             for guesses in filter(None, workers.map_threaded(close, routes)):
                 closed.append(guesses)

@@ -8,7 +8,7 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from itertools import islice
@@ -32,7 +32,7 @@ from moonshoot.problems.generators import GivenGuess, in_turn, plain_guess
 from moonshoot.problems.navigation import Budget, budgets
 from moonshoot.problems.search import Candidate, Failure, Search, Settled
 from moonshoot.problems.solutions import NoSolution
-from moonshoot.problems.spec import MAX_SEED, Context, Found, Generator, Spec
+from moonshoot.problems.spec import ARCHIVE, MAX_SEED, Context, Found, Generator, Spec
 
 from ._electric import UnderThrust
 from ._method import ByFlybyDate, Daily, Examiner, Method
@@ -119,7 +119,7 @@ class MissionSearch:
         # It is called when a pass has its guesses.
         self.guessed: Callable[[], None] = lambda: None
         self._windows: list[LaunchWindow] = []
-        self._found, self._kept, self._latest = Found(), dict[Any, Any](), dict[int, Found]()
+        self._found, self._kept, self._trades = Found(), dict[Any, Any](), dict[int, Any]()
         # After each pass, the days and the costs of the best.
         self._bests: list[list[tuple[float, float]]] = []
         # A guess of the user's leaves nothing to chance, and so needs only one pass.
@@ -135,7 +135,7 @@ class MissionSearch:
     def survey(self) -> Survey:
         archive, bests = self.search.archive, [np.reshape(each, (-1, 2)) for each in self._bests]
         drafts = archive.earlier_drafts + archive.drafts
-        trades = [found.trades for found in self._latest.values() if found.trades]
+        trades = list(self._trades.values())
         if not trades and len(bests) > 1:
             # These generators keep no account of their own, so only a later pass can bear one out.
             trades = [(bests[-1], bests[len(bests) // 2 - 1])]
@@ -203,15 +203,16 @@ class MissionSearch:
                 unserved.append(f"as for {generator}, {reason}")
                 continue
             _LOG.info("%s serves", generator)
-            own = replace(context, earlier=self._latest.get(number))
-            generate = partial(self._guesses_of, generator, own)
+            generate = partial(self._guesses_of, generator, context)
             try:
-                self._latest[number] = journal.once(f"{context.seed}-guesses-{number}", generate)
-                lists.append(self._latest[number])
+                lists.append(own := journal.once(f"{context.seed}-guesses-{number}", generate))
             except NoSolution as reason:
                 _LOG.info("%s gives up: %s", generator, reason)
                 gave_up.append((generator, reason))
                 lists.append(Found())
+                continue
+            if own.archive:
+                self._kept[generator, ARCHIVE], self._trades[number] = own.archive, own.trades
         omissions = [f"There is no guess from {each}: {reason}" for each, reason in gave_up]
         if not (guesses := list(in_turn(lists))):
             first = str(gave_up[0][1]) if gave_up else "this pass has found nothing new"

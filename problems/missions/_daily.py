@@ -65,6 +65,7 @@ class Phasing(_WithLoops):
     seed: int = 0
     lifetime_years: float | None = None
     minimise: str = "dv"
+    max_flybys: int | None = None
 
     _kind, _generator = "phasing", TMLoops
 
@@ -126,6 +127,7 @@ class Resonant(_WithLoops):
     effort: int = 1
     seed: int = 0
     minimise: str = "dv"
+    max_flybys: int | None = None
 
     _kind, _generator = "resonant", ResonantFlybys
 

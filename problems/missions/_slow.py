@@ -27,8 +27,8 @@ _DRAFTS_PER_SOLUTION = 4
 class Rideshare(OfOneProblem):
     """From a separation state to a `Stay` in a periodic orbit, by apogee patching.
 
-    Each of `effort` independent starts flies its forward and backward legs, which grow with each
-    refinement, and drafts their guesses. Of up to `candidates` families the best are optimised to
+    Each of `effort` passes flies at least its forward and backward legs, in rounds that go on
+    while they find better drafts. Of up to `candidates` families the best are optimised to
     the end, until there are `solutions`, some chosen for speed. A `guess` replaces the search.
     """
 
@@ -85,6 +85,7 @@ class LowEnergy(OfOneProblem):
     Routes are sketched on the double Tisserand graph, or only `route` if it names its moves.
     `closures` datings of a route's sketches are corrected in the ephemeris, `candidates` of those
     are optimised briefly, and the best to the end, until `solutions` families have converged.
+    Unless a `route` is named, a `Rideshare`'s chains of flybys compete with them.
     A least altitude defaults to 300 km at the Earth and 100 at the Moon, or the orbit's if lower.
     A `guess` replaces the search.
     """
@@ -140,7 +141,8 @@ class LowEnergy(OfOneProblem):
         if self.route is not None:
             vars(self)["route"] = shape_of(self.route).route
         routes = TisserandRoutes(self.candidates, **self._fields_of(TisserandRoutes))
-        chains = ApogeePatching(min(self.candidates, _DRAFTS_PER_SOLUTION * self.solutions))
+        families = min(self.candidates, _DRAFTS_PER_SOLUTION * self.solutions)
+        chains = ApogeePatching.scaled(families, self.closures / TisserandRoutes.closures)
         return (routes, chains) if self.route is None else (routes,)
 
     def _circles(self, leg: Leg) -> bool:

@@ -54,7 +54,7 @@ class Transfer(OfOneProblem):
     The target is a `Stay`, an `Insertion`, or anything that an `Arrival` takes; a periodic orbit
     means a `Stay`. The search tries `timetables` of each family, the best `candidates` are
     optimised briefly, and the best of up to `solutions` families to the end. If the time allows
-    it and `low_energy` is true, a `Rideshare`'s or a `LowEnergy`'s guesses join them. A limit that
+    it and `low_energy` is true, a `Rideshare`'s and a `LowEnergy`'s guesses join them. A limit that
     is left as None is filled in to suit the ends. A `guess` replaces the search.
 
     On its way it visits each of up to 12 `via`: a `Stay` with a `max_days`, or a `Flyby`, which is
@@ -119,7 +119,8 @@ class Transfer(OfOneProblem):
 
     def _generators(self) -> tuple[Any, ...]:
         count = min(_SLOW_PER_CANDIDATE * self.candidates, MAX_CANDIDATES)
-        slow = TisserandRoutes(count), ApogeePatching(min(count, _MOST_PATCHED))
+        size = self.timetables / FastTransfers.timetables
+        slow = TisserandRoutes(count), ApogeePatching.scaled(min(count, _MOST_PATCHED), size)
         return FastTransfers(self.timetables), *(slow if self.low_energy else ())
 
     def _default(self, name: str, leg: Leg) -> float:

@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 _T = TypeVar("_T")
-# Six of eight solutions may be chosen for their speed.
-_FRONT_SHARE = 0.75
+# Five of eight solutions may be chosen for their speed.
+_FRONT_SHARE = 0.625
 # Each of those must save a week, or it would tell the user nothing new.
 _LEAST_SAVED_DAYS = 7.0
 # A solution is worth the less, the more it costs beyond the cheapest: half, at this much more and

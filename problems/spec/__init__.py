@@ -1,7 +1,7 @@
 """A mission as data: its legs, its keys, the rules that they must keep, and its generators."""
 
 from ._electric import spiral_days, spiral_revolutions
-from ._generator import Context, Found, Generator
+from ._generator import ARCHIVE, Context, Found, Generator
 from ._leg import (
     DATED,
     MAX_VIAS,

@@ -12,6 +12,9 @@ from moonshoot.problems.solutions import Solution
 from ._leg import Leg
 from ._spec import Spec
 
+# With a built-in generator, this is the key under which its last `Found.archive` is `kept`.
+ARCHIVE = "archive"
+
 
 @dataclass(frozen=True, eq=False)
 class Context:
@@ -29,8 +32,6 @@ class Context:
     solutions: tuple[Solution, ...]
     kept: dict[Any, Any]
     workers: Workers
-    # What a built-in generator found in the last pass. Unlike `kept`, it outlasts an interruption.
-    earlier: Any = None
 
 
 class Generator(ABC):

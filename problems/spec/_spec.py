@@ -13,9 +13,10 @@ from moonshoot.dynamics.gravity import most_degree
 from moonshoot.dynamics.propagation import YEAR_S
 from moonshoot.initial_guess import PeriodicOrbit, ResonantOrbit
 from moonshoot.initial_guess.frozen import MAX_LIFE_YEARS
+from moonshoot.initial_guess.patching import COUNTED_RADIUS_KM
 from moonshoot.problems.core import Phase, check_limits
 from moonshoot.problems.navigation import Navigation, check_schedule
-from moonshoot.problems.phases import Coast, Launch, Stay
+from moonshoot.problems.phases import Coast, Flyby, Launch, Stay
 from moonshoot.problems.solutions import NoSolution
 from moonshoot.problems.spirals import require_bounds
 from moonshoot.problems.targets import as_target
@@ -66,7 +67,7 @@ class Spec:
     shadows: bool = _force("Lets the Earth and the Moon dim the sunlight.")
     spacecraft: Spacecraft | None
     navigation: Navigation | None
-    effort: int = _search("How many independent starts the search makes.", 1, 1000)
+    effort: int = _search("How many passes the search makes, each deeper than the last.", 1, 1000)
     seed: int = _search("The seed of their random numbers.", 0, MAX_SEED)
     candidates: int = _search("How many guesses are drafted.", 1, MAX_CANDIDATES)
     solutions: int = _search("How many are finished, at most.", 1, MAX_CANDIDATES, default=1)
@@ -134,7 +135,14 @@ class Spec:
     def issues(self) -> list[InputError]:
         """Every mistake that can be found without flying. Each has the `key` that is at fault."""
         mistakes = Mistakes()
-        for rule in (_check_engine, _check_aim, _check_shadows, _check_first_burn, _check_lifetime):
+        for rule in (
+            _check_engine,
+            _check_aim,
+            _check_shadows,
+            _check_first_burn,
+            _check_lifetime,
+            _check_flybys,
+        ):
             mistakes.attempt(rule, self)
         # These take the rules above for granted.
         for rule in () if mistakes else (_check_legs, _check_corrections):
@@ -248,6 +256,17 @@ def _check_lifetime(spec: Spec) -> None:
             raise InputError(message, key="lifetime_years")
         with error_context("lifetime_years"):
             require_covered(flight.departures[0] + YEAR_S * spec.lifetime_years)
+
+
+def _check_flybys(spec: Spec) -> None:
+    if spec.max_flybys is None:
+        return
+    flight, reach_km = spec.flight, COUNTED_RADIUS_KM - DATED.radius("moon")
+    vias = (via for via in flight.via if isinstance(via, Flyby) and via.body == "moon")
+    needed = sum(via.max_altitude_km < reach_km for via in vias)
+    if (needed := needed + isinstance(flight.target, ResonantOrbit)) > spec.max_flybys:
+        message = f"max_flybys is {spec.max_flybys}, but the mission itself asks for {needed}"
+        raise InputError(message, key="max_flybys")
 
 
 def _check_legs(spec: Spec) -> None:

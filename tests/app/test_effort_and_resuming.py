@@ -22,22 +22,34 @@ def twice(tiny):
     return moonshoot.run(tiny, effort=2, workers=1)
 
 
-def test_more_effort_adds_starts_to_those_of_less(tiny, twice):
+def test_more_effort_goes_on_from_the_archive_of_less(tiny, twice):
     once = moonshoot.run(tiny, workers=1)
     first, second = twice.start_costs_m_s
     assert (first,) == once.start_costs_m_s == (once.solutions[0].dv_total_m_s,)
-    assert first != second
-    assert twice.solutions[0].dv_total_m_s == min(first, second)
-    assert "of 2 independent starts" in str(twice)
+    assert twice.solutions[0].dv_total_m_s == second <= first
+    shallow, deep = (each._survey.settled.trades[0][0] for each in (once, twice))
+    assert len(deep) > len(shallow)
+    assert np.array_equal(deep[: len(shallow)], shallow)
+    assert len(twice.settled) == len(twice.front)
+    assert "ettled: 1" in str(twice)
+
+
+def test_a_later_pass_is_the_same_after_an_interruption_and_on_more_workers(tiny, twice, tmp_path):
+    with pytest.raises(moonshoot.Interrupted):
+        moonshoot.run(tiny, tmp_path, effort=2, workers=1, progress=after_the_first_pass)
+    again = moonshoot.run(tiny, tmp_path, effort=2, workers=2)
+    assert again.start_costs_m_s == twice.start_costs_m_s
+    assert np.array_equal(*(each._survey.settled.trades[0][0] for each in (again, twice)))
+
+
+def after_the_first_pass(stage, share):
+    if stage == "Passes of the search" and share > 0:
+        raise KeyboardInterrupt
 
 
 def test_an_interrupted_run_goes_on_to_the_same_solutions(tiny, twice, tmp_path, caplog):
-    def interrupt(stage, share):
-        if stage == "Independent starts" and share > 0:
-            raise KeyboardInterrupt
-
     with pytest.raises(moonshoot.Interrupted):
-        moonshoot.run(tiny, tmp_path, effort=2, workers=1, progress=interrupt)
+        moonshoot.run(tiny, tmp_path, effort=2, workers=1, progress=after_the_first_pass)
     assert not json.loads((tmp_path / "summary.json").read_text())["complete"]
     with pytest.raises(moonshoot.InputError, match="already holds results"):
         moonshoot.run(replace(tiny, seed=1), tmp_path)

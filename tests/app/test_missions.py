@@ -33,9 +33,9 @@ def cases(names):
     ]
 
 
-# The searches are chaotic. Where one start may miss by far, a test takes the best of several, so
+# The searches are chaotic. Where one pass may miss by far, a test makes several, so
 # that its limit can be tight and still hold for any seed and processor.
-EFFORTS = {"artemis-rideshare": 2, "tess": 2}
+EFFORTS = {"tess": 2}
 # The most m/s, and the fewest families.
 GOALS = {
     "artemis-rideshare": (4.1, 7),
@@ -253,7 +253,7 @@ def test_orions_outbound_rendezvous_with_its_own_path(outside_data, tmp_path):
 
 def test_from_a_gto_the_apogee_is_raised_at_a_later_perigee(tmp_path):
     (file := tmp_path / "m.toml").write_text(
-        moonshoot.example("gto-to-nrho") + "[search]\ncandidates = 20\nsolutions = 1\neffort = 3\n"
+        moonshoot.example("gto-to-nrho") + "[search]\ncandidates = 20\nsolutions = 1\n"
     )
     (best,) = moonshoot.run(file).solutions
     # By the vis-viva equation, an apogee at the Moon's least distance alone takes 668 m/s.
@@ -313,8 +313,7 @@ def test_artemis_within_the_flight_time_of_equuleus(tmp_path):
         moonshoot.example("artemis-rideshare").replace("= 365", "= 200")
         + "[search]\nsolutions = 2\n"
     )
-    # About four starts in ten find it, so four starts would miss on one processor in eight.
-    best = moonshoot.run(file, effort=10).solutions[0]
+    best = moonshoot.run(file).solutions[0]
     assert best.tof_days <= 200
     assert best.dv_total_m_s <= 12.5
 
@@ -358,7 +357,7 @@ ENGINE = "[spacecraft]\nmass_kg = 350\nthrust_n = {}\nisp_s = 220\narea_m2 = 4\n
 FIELDS = "[model]\nearth_degree = 8\nmoon_degree = 8\n"
 # What is added to an example, and the most m/s.
 POWERED = {
-    "cubesat": ("[search]\nsolutions = 2\neffort = 3\n", 8.3),
+    "cubesat": ("[search]\nsolutions = 2\n", 8.3),
     "small-lunar-orbiter": ("[search]\nsolutions = 1\ncandidates = 12\n", 640),
     "tess": (ENGINE.format(22) + FIELDS + "[search]\neffort = 2\n", 108),
 }

@@ -6,7 +6,17 @@ from numba import njit
 from scipy.optimize import minimize
 
 from moonshoot.dynamics import Periapsis, TwoBody
-from moonshoot.optim.draft import ChainRules, Chains, Drafts, Spheres, improved, laid
+from moonshoot.optim.draft import (
+    ChainRules,
+    Chains,
+    Drafts,
+    FreeEnd,
+    Spheres,
+    compile_drafts,
+    improved,
+    laid,
+)
+from moonshoot.optim.draft._newton import advance
 from moonshoot.optim.draft._riccati import PrimalDual, Scratch, Stages, find_step
 
 MODEL = TwoBody()
@@ -80,6 +90,45 @@ def test_a_floor_is_kept():
 
     floor = (lowest(7000.0) + 2 * LOW) / 3
     assert lowest(floor) == pytest.approx(floor, rel=1e-3)
+
+
+def at_apsis(radius, speed=None):
+    """Its values are an angle and a speed. It pays to change that speed to any that is given."""
+
+    def place(values):
+        states = on_circle(radius, values[:, 0])
+        states[:, 3:] *= values[:, 1:] / np.sqrt(GM / radius)
+        return states, 1e3 * (speed - values[:, 1]) if speed else 0 * values[:, 1]
+
+    return place
+
+
+@pytest.mark.parametrize("most", [3.0, 2.25])
+def test_free_ends_find_hohmanns_transfer_and_keep_their_limits(most):
+    """A launcher gives up to the `most` km/s, and the rest takes a burn."""
+    axis, final = (LOW + HIGH) / 2, np.sqrt(GM / HIGH)
+    flight, first, last = np.pi * np.sqrt(axis**3 / GM), *np.sqrt(GM / axis * np.array([2, 0.5]))
+    limits = np.array([[1e4, -1e6, 1e6], [0.5, -9, 9], [0.3, 0, most]])
+    start = FreeEnd(at_apsis(LOW), "earth", limits, np.array([[0.1, 2.2]]))
+    target = FreeEnd(at_apsis(HIGH, final), "earth", limits, np.array([[3.0, 1.1]]))
+    course = ChainRules(MODEL, {"earth": 7000.0}, start=start, target=target, deadline=1e7)
+    states = np.vstack([end.place(end.values)[0] for end in (start, target)])
+    starts = Chains.of(0, np.array([0, flight]), states)
+    drafts = Drafts.of(
+        course, laid(MODEL, starts, starts.end_times, course.floors), np.ones(1) * 300
+    )
+    for is_exact in (False, True, True, True):
+        drafts = improved(course, drafts, 8, is_exact=is_exact)
+    assert drafts.progress.costs == pytest.approx(
+        1e3 * (final - last + max(first - most, 0)), rel=0.01
+    )
+    assert start.values[0, 1] == pytest.approx(min(first, most), abs=1e-3)
+
+
+def test_compiling_ahead_gives_the_kernel_that_drafts_use():
+    compile_drafts()
+    drafted([[0, 0.3, 0]])
+    assert len(advance.signatures) == 1
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -10,7 +10,7 @@ from moonshoot import HaloOrbit, InputError, NoSolution, Rideshare, State, Stay
 from moonshoot.common.pools import THIS_PROCESS
 from moonshoot.dynamics import OutsideEphemeris, body_states
 from moonshoot.problems import Context
-from moonshoot.problems.generators._patching import left_alone
+from moonshoot.problems.generators._first_burn import left_alone
 
 SMALL = {"forward_legs": 500, "backward_legs": 500, "refinements": 1}
 
