@@ -53,6 +53,7 @@ _LIMITS = {
     "max_burn_hours": "no burn lasts over {} hours",
     "max_eclipse_hours": "no eclipse lasts over {} hours",
     "lifetime_years": "the orbit lasts for {} years with no burn",
+    "max_flybys": "the number of lunar flybys is at most {}",
     "min_perigee_km": "its perigee radius stays above {} km",
     "max_perigee_km": "its perigee radius stays below {} km",
 }
