@@ -33,7 +33,7 @@ from ._legs import (
     spent_by,
 )
 from ._levers import by_levers, linear
-from ._seeds import Seeds
+from ._seeds import Roots
 
 # A *change* of an encounter is two components of its momentum, its time and its C3, in these units.
 UNITS = np.array([5000.0, 5000.0, DAY_S, 0.1])
@@ -137,7 +137,7 @@ def momentum_at(model: Model, energies: Array, perilunes: Array | float) -> Arra
     return perilunes * np.sqrt(energies + 2 * model.gm("moon") / perilunes)
 
 
-def homed(propagator: LegPropagator, seeds: Seeds, flybys: Flybys) -> Flybys:
+def homed(propagator: LegPropagator, seeds: Roots, flybys: Flybys) -> Flybys:
     """With their legs moved to pass close to the Moon, where that costs next to nothing.
 
     A leg that misses by far has another date and energy than one that makes a real flyby.
@@ -171,7 +171,7 @@ def homed(propagator: LegPropagator, seeds: Seeds, flybys: Flybys) -> Flybys:
 
 
 @np.errstate(all="ignore")
-def steered(model: Model, seeds: Seeds, flybys: Flybys) -> Encounters:
+def steered(model: Model, seeds: Roots, flybys: Flybys) -> Encounters:
     """The encounter of each flyby. One that cannot be steered has an infinite price."""
     legs, ((times, states), *others) = flybys.legs, _burn_places(model, flybys)
     points = new_legs(times, states)

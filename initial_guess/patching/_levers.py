@@ -7,7 +7,7 @@ from moonshoot.dynamics.constants import Array
 
 from ._legs import TIME, TOLERANCE, start_states
 from ._matching import Pairs
-from ._seeds import Seeds
+from ._seeds import Roots
 
 _NUDGE_KM_S = 1e-6
 _MOST_STEPS = 2000
@@ -24,7 +24,7 @@ def linear(model: Model, *arcs: Array) -> tuple[Array, Array]:
     return flow.states, np.nan_to_num(flow.jacobians, posinf=0.0, neginf=0.0)
 
 
-def by_levers(model: Model, seeds: Seeds, legs: Array, times: Array) -> tuple[Array, Array]:
+def by_levers(model: Model, seeds: Roots, legs: Array, times: Array) -> tuple[Array, Array]:
     """Each leg's state at its time, and the change of that for each km/s of each lever."""
 
     def inputs(rows: Array) -> Array:
@@ -37,7 +37,7 @@ def by_levers(model: Model, seeds: Seeds, legs: Array, times: Array) -> tuple[Ar
     return states, jacobians[..., :7] @ changes
 
 
-def repriced(model: Model, ends: tuple[Seeds, Seeds], pairs: Pairs) -> Pairs:
+def repriced(model: Model, ends: tuple[Roots, Roots], pairs: Pairs) -> Pairs:
     """Pairs that meet at an apogee, with each gap priced by the least moves that would close it.
 
     Most of a gap lies along the sheets that the two legs sweep out, and costs next to nothing.

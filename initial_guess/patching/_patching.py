@@ -22,7 +22,7 @@ from ._levers import repriced
 from ._matching import Pairs, matched
 from ._paths import END, GATE, Draft, Guesses, Stems, arc_of
 from ._ranking import WEEK_S, Merits, Ranking
-from ._seeds import AtNode, Insertions, Seeds
+from ._seeds import AtNode, Insertions, Roots
 from ._sides import SearchSide, built
 
 _UNIT_LEGS, _UNIT_ROWS = 3000, 500  # These are one unit of work.
@@ -89,8 +89,8 @@ class PatchingGrid(NamedTuple):
 class Ends(NamedTuple):
     """Where the legs of every search for one transfer start, and what flies them."""
 
-    departures: Seeds
-    arrivals: Seeds
+    departures: Roots
+    arrivals: Roots
     propagator: LegPropagator
 
 

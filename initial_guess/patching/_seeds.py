@@ -49,7 +49,7 @@ def _lattice(numbers: range, dimensions: int) -> Array:
     return (np.arange(numbers.start, numbers.stop, dtype=float)[:, None] * steps) % 1
 
 
-class Seeds(ABC):
+class Roots(ABC):
     """The roots of one end, which fly forward (1) or backward (-1) by their `direction`.
 
     A leg has `levers`. Each is a speed, which costs about that much. The first three are its burn,
@@ -64,7 +64,7 @@ class Seeds(ABC):
         """Some roots of an endless sequence, which covers the end."""
 
     @property
-    def light(self) -> "Seeds":
+    def light(self) -> "Roots":
         """What a worker needs of it to move legs."""
         return self
 
@@ -91,7 +91,7 @@ class Seeds(ABC):
         return roots
 
 
-class FirstBurns(Seeds):
+class FirstBurns(Roots):
     """Forward legs that burn where a coast ends, in any direction, by up to `largest` in km/s."""
 
     direction = 1
@@ -155,7 +155,7 @@ def first_burns(time: float, state: Array, largest: float, numbers: range) -> Ar
     return new_legs(time, np.broadcast_to(state, (len(dvs), 6)), dvs)
 
 
-class Insertions(Seeds):
+class Insertions(Roots):
     """Backward legs, which leave the quasi-halos within a span, with a `stay` still ahead.
 
     Their burns are up to `largest`, in km/s. If the orbit `turns_with_moon`, a fourth lever shifts
@@ -237,7 +237,7 @@ class Insertions(Seeds):
         return np.linalg.eigh(np.nan_to_num(stretch.mT @ stretch)).eigenvectors[:, :, -1]
 
 
-class AtNode(Seeds):
+class AtNode(Roots):
     """Legs from a node of a fast transfer, such as a launch, an insertion, an escape or an entry.
 
     Their times are within the `span`, and their values are the node's. Their costs leave out the

@@ -27,7 +27,7 @@ from ._legs import (
 from ._outlook import Outlook
 from ._paths import END, Draft, Stems
 from ._ranking import Merits, Ranking
-from ._seeds import Seeds
+from ._seeds import Roots
 
 # These bound the memory, whatever the number of legs.
 _MOST_POINTS = 150_000
@@ -55,7 +55,7 @@ class SearchSide:
 
     def __init__(
         self,
-        seeds: Seeds,
+        seeds: Roots,
         propagator: LegPropagator,
         rest: float,
         table: Encounters,
@@ -211,7 +211,7 @@ class SearchSide:
         return legs[:, ORIGIN] - np.minimum(times - self._rest, latest)
 
 
-def built(propagator: LegPropagator, seeds: Seeds, flybys: Flybys) -> tuple[Array, Encounters]:
+def built(propagator: LegPropagator, seeds: Roots, flybys: Flybys) -> tuple[Array, Encounters]:
     """On a worker: the encounters of some flybys, and the legs that make them."""
     flybys = homed(propagator, seeds, flybys)
     return flybys.legs, steered(propagator.model, seeds, flybys)

@@ -2,5 +2,5 @@
 
 from ._closing import closed
 from ._optimise import Optimum, optimise
-from ._run import Stage
+from ._run import Hints, Stage
 from ._thinning import SMALLEST_BURN_M_S, is_as_good, thinned

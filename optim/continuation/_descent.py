@@ -102,10 +102,10 @@ class Descent(Run):
         earlier: Mesh | None = None,
     ) -> Attempt:
         """Shrink the smoothing and the damping, for as long as that lowers the cost."""
-        smallest = (_NEAR_BURN if self.is_near else _SMALLEST_BURN) * self.units.dv_m_s
+        smallest = (_NEAR_BURN if self.hints.is_near else _SMALLEST_BURN) * self.units.dv_m_s
         mesh = build_mesh(itinerary, guess, times, smallest, burns_everywhere=True, earlier=earlier)
         smoothing, damping = self._first_smoothing(mesh), FIRST_DAMPING
-        if self.is_near:
+        if self.hints.is_near:
             smoothing, damping = _NEAR_SMOOTHINGS * self._least_smoothing(mesh), _NEAR_DAMPING
         shooting, age = Shooting(itinerary, mesh, self.units, "rough"), 0
         may_skip = budget > DRAFT_ITERATIONS and not self.is_on_grid

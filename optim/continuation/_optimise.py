@@ -24,7 +24,7 @@ from ._between_states import between_states
 from ._descent import DRAFT_ITERATIONS, ROUGH_ITERATIONS, UNITS_PER_GUESS, Descent
 from ._energy import ENERGY_ITERATIONS, LeastEnergy, rms_dv_m_s
 from ._polish import Polish, Status
-from ._run import Run, Stage
+from ._run import Hints, Run, Stage
 from ._shooting import Attempt, Units, other_costs
 
 
@@ -60,9 +60,8 @@ def optimise(
     *,
     draft: bool = False,
     _is_energy: bool = False,
-    _is_near: bool = False,
+    _hints: Hints = Hints(),  # noqa: B008
     _goal: Array | None = None,
-    _bar: float = np.inf,
 ) -> Optimum:
     """Minimise the sum of the burns, starting from a guess that need not be continuous.
 
@@ -75,7 +74,7 @@ def optimise(
     budget = DRAFT_ITERATIONS if draft and not rocket_of(itinerary) else ROUGH_ITERATIONS
     # A guess with gaps breaks other limits than the flight will, so the path's limits join later.
     kind, budget = (LeastEnergy, ENERGY_ITERATIONS) if _is_energy else (Descent, budget)
-    descent = kind(without_path_limits(itinerary), budget, is_near=_is_near, bar=_bar)
+    descent = kind(without_path_limits(itinerary), budget, hints=_hints)
     run: Run = descent
     status: Status = "failed"
     try:

@@ -174,7 +174,7 @@ class Polish(Run):
         A point that stays put under a slight damping is stationary without it too.
         """
         damping, deadline = 3 * LEAST_DAMPING, min(deadline, self.iterations + 4 * self._patience)
-        if best.cost * self.units.cost > self.bar:
+        if best.cost * self.units.cost > self.hints.bar:
             deadline = min(deadline, self.iterations + _RUNNER_UP_ITERATIONS)
         while self.iterations < deadline and damping < 10:
             attempt = self._solve(shooting, smoothing, damping, self._patience)

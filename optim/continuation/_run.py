@@ -39,6 +39,17 @@ class Stage(NamedTuple):
         )
 
 
+class Hints(NamedTuple):
+    """What a solve may know of its guess, to save work.
+
+    One that `is_near` is a draft that has been through the first stages. An objective above the
+    `bar` makes it a runner-up, whose last percent is not worth a long creep.
+    """
+
+    is_near: bool = False
+    bar: float = np.inf
+
+
 @dataclass
 class Run:
     """One optimisation: its budget, its unit of cost, and what it has done so far."""
@@ -49,10 +60,7 @@ class Run:
     iterations: int = 0
     stages: list[Stage] = field(default_factory=list)
     _purpose: str = "descent"
-    # Whether the guess is a draft that has been through the first stages.
-    is_near: bool = False
-    # An objective above this makes it a runner-up, whose last percent is not worth a long creep.
-    bar: float = np.inf
+    hints: Hints = field(default=Hints())
 
     def _solve(
         self,

@@ -10,6 +10,7 @@ from moonshoot.dynamics import Trajectory, propagate_batch
 from moonshoot.optim.transcription import Itinerary, sensitivity_rates, with_burns_at
 
 from ._optimise import Optimum, optimise
+from ._run import Hints
 
 # A smaller burn is listed as 0.00 m/s.
 SMALLEST_BURN_M_S = 5e-3
@@ -90,7 +91,7 @@ def _without(itinerary: Itinerary, optimum: Optimum, dropped: list[float], bar: 
         for waypoint, time in zip(itinerary.waypoints, optimum.waypoint_times, strict=True)
     ]
     held, numbers = with_burns_at(replace(itinerary, waypoints=waypoints), kept)
-    other = optimise(held, path, _is_near=True, _bar=bar)
+    other = optimise(held, path, _hints=Hints(True, bar))
     return replace(
         other,
         waypoint_times=tuple(other.waypoint_times[number] for number in numbers),

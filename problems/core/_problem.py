@@ -13,6 +13,7 @@ from moonshoot.common.quantities import converts_units
 from moonshoot.dynamics import EphemerisModel, Epoch, Model, Spacecraft, Trajectory
 from moonshoot.initial_guess.tours import TourBrief
 from moonshoot.optim import PathLimit
+from moonshoot.optim.continuation import Hints
 from moonshoot.problems.core import _sequence
 from moonshoot.problems.solutions import NoSolution, Solution, Terms, best_burn_time, require_tank
 
@@ -381,5 +382,5 @@ def finished(problem: Problem, start: Solution) -> Solution:
     if start.model == problem.model:
         return problem.solve(start)
     # The first stages' long steps would throw the many revolutions of a stay off their orbit.
-    near = replace(start, _is_near=True) if start.stops else start
+    near = replace(start, _hints=Hints(is_near=True)) if start.stops else start
     return problem.refine(near, problem.model)

@@ -14,7 +14,7 @@ from moonshoot.dynamics import Segment, Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.dynamics.propagation import as_impulses, delayed
 from moonshoot.optim import Itinerary, Optimum, Waypoint, optimise
-from moonshoot.optim.continuation import thinned
+from moonshoot.optim.continuation import Hints, thinned
 from moonshoot.optim.engine import (
     EngineTask,
     Flown,
@@ -84,7 +84,7 @@ def solved(
                 raise
     posed = _Posed(problem, guess, events, draft)
     found = _with_impulses(posed, extra_burns, can_retry=not events)
-    if found.is_confined and not draft and found.solution.objective > posed.hints[1]:
+    if found.is_confined and not draft and found.solution.objective > posed.hints.bar:
         found = found._replace(solution=replace(found.solution, status="feasible"))
     elif found.is_confined and not draft:
         found = _recentred(found, keeps_burns=len(extra_burns) > 0)
@@ -187,6 +187,7 @@ class _Posed:
     ) -> None:
         require("the guess", guess, Trajectory | Solution, "a Trajectory or a Solution")
         self.problem, self.guess = problem, guess
+        self.hints = guess._hints if isinstance(guess, Solution) else Hints()
         passes: Sequence[tuple[float, str]] = ()
         stops = guess.with_impulses.stops if isinstance(guess, Solution) else ()
         if isinstance(guess, Solution):
@@ -211,12 +212,6 @@ class _Posed:
             for number, (time, _) in zip(self.flybys, passes, strict=True):
                 event = plan.events[number]
                 event.time = time if event.time is None else event.time
-
-    @property
-    def hints(self) -> tuple[bool, float]:
-        """Whether the guess is near its optimum, and the objective that makes it a runner-up."""
-        guess = self.guess
-        return (guess._is_near, guess._bar) if isinstance(guess, Solution) else (False, np.inf)
 
     @property
     def is_all_thrust(self) -> bool:
@@ -253,12 +248,11 @@ class _Posed:
             opens, closes = plain.waypoints[first].time, plain.waypoints[last].time
             extra_burns = [time for time in extra_burns if not opens < time < closes]
         itinerary, numbers = with_burns_at(itinerary, extra_burns)
-        is_near, bar = self.hints
         goal = plan.events[-1].goal
         optimum = optimise(
-            itinerary, plan.guess, draft=plan.is_draft, _is_near=is_near, _goal=goal, _bar=bar
+            itinerary, plan.guess, draft=plan.is_draft, _hints=self.hints, _goal=goal
         )
-        optimum = optimum if self.thrusts else thinned(itinerary, optimum, bar)
+        optimum = optimum if self.thrusts else thinned(itinerary, optimum, self.hints.bar)
         times = np.array(optimum.waypoint_times)[numbers]
         solution = self._solution(optimum, times[:, None].repeat(len(Side), axis=1))
         if optimum.status == "failed":

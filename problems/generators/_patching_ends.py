@@ -14,7 +14,7 @@ from moonshoot.initial_guess.patching import (
     Insertions,
     LegPropagator,
     PerigeeBurns,
-    Seeds,
+    Roots,
     is_low_ellipse,
 )
 from moonshoot.initial_guess.periodic import gating
@@ -74,7 +74,7 @@ def ends_and_racing(
         orbits, gates, orbit = quasi_halos(stay, model, opens, span[1]), gates_of(stay), stay.orbit
         turns = not (orbit.system.is_sun_earth or gating(orbit).circles_primary)
         lengths = orbit.period_days * DAY_S, span, gates.guess_days * DAY_S
-        arrivals: Seeds = Insertions(orbits, *lengths, insertion_km_s, turns)
+        arrivals: Roots = Insertions(orbits, *lengths, insertion_km_s, turns)
         passages, steps[-1] = Passages(gates, orbits), _PERIODIC_STEPS
         course = course._replace(gates=Spheres(passages, passages.radius_km))
     else:
@@ -88,7 +88,7 @@ def ends_and_racing(
 
 def _first_burns(
     spec: Spec, state: State, deadline: float, largest: float
-) -> tuple[Seeds, Trajectory, float]:
+) -> tuple[Roots, Trajectory, float]:
     """They, the coast that they leave, and the time of the earliest."""
     model, hours = spec.search_model, first_impulse_hours(spec, state)
     coast = before_first_burn(model, spec.floors_km, state, hours)

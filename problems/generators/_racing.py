@@ -33,6 +33,7 @@ from moonshoot.initial_guess.patching import (
     by_promise,
     new_legs,
 )
+from moonshoot.optim.continuation import Hints
 from moonshoot.optim.draft import ChainRules, Chains, Drafts, FreeEnd, improved, laid
 from moonshoot.problems.solutions import Solution
 from moonshoot.problems.targets.periodic import Passages
@@ -187,7 +188,7 @@ class Racing(NamedTuple):
             waited = coast.between(coast.start_time, whole.start_time)
             whole = joined([waited, Trajectory(model, whole.segments[bool(dvs[0].any()) :])])
         outcome: Any = "draft", 0, cost, draft.arrival, {}, None, (), np.empty((0, 8)), insertion
-        return Drafted(replace(Solution(whole, whole, *outcome), _is_near=True))
+        return Drafted(replace(Solution(whole, whole, *outcome), _hints=Hints(is_near=True)))
 
 
 def _free_end(end: AtNode, paths: list[Array], pick: Any) -> FreeEnd:

@@ -47,7 +47,8 @@ class ByFamily(Contest):
         others = [*archive.earlier, *archive.finished, *archive.drafts]
         least = min(other.cost for other in others)
         is_dear = self.trusts_drafts and draft.cost > _BAR_FACTOR**2 * least
-        return replace(draft.solution, _bar=_BAR_FACTOR * least) if is_dear else draft.solution
+        hints = draft.solution._hints._replace(bar=_BAR_FACTOR * least)
+        return replace(draft.solution, _hints=hints) if is_dear else draft.solution
 
     def outdoes(self, one: Candidate, other: Candidate) -> bool:
         saved_days = one.solution.tof_days - other.solution.tof_days

@@ -26,6 +26,7 @@ from moonshoot.dynamics.propagation import burns_of, thrust_arcs
 from moonshoot.dynamics.states import apsides
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.optim import Stage
+from moonshoot.optim.continuation import Hints
 
 from ._primer import Primer, primer_of
 
@@ -141,13 +142,11 @@ class Solution:
     # The solution with impulses that an engine's was made from, which is the better guess.
     _sketch: "Solution | None" = None
     terms: Terms = Terms()  # noqa: RUF009
-    # Whether it is a draft so near its optimum that the solver may skip its first stages.
-    _is_near: bool = False
+    # What a solve that starts from it may know.
+    _hints: Hints = Hints()  # noqa: RUF009
     stops: tuple[tuple[float, float], ...] = ()
     site_times: tuple[float, ...] = ()
     liftoff: Liftoff | None = None
-    # As a guess: an objective that another solution is known to beat, with room to spare.
-    _bar: float = math.inf
 
     @property
     def model(self) -> Model:

@@ -55,7 +55,7 @@ def test_two_halves_of_a_burn_are_one():
 
 def test_two_finite_burns_that_run_into_each_other_are_one(monkeypatch):
     # The impulses reach the engine in halves, as two do that were only near each other.
-    monkeypatch.setattr("moonshoot.problems.core._solving.thinned", lambda _, optimum: optimum)
+    monkeypatch.setattr("moonshoot.problems.core._solving.thinned", lambda _, best, bar: best)
     first, _ = in_halves(Spacecraft(1000, thrust_n=20_000, isp_s=320)).burns
     assert first.dv_m_s == pytest.approx(AT_PERIGEE_M_S, abs=1)
 

@@ -13,8 +13,10 @@ from moonshoot import (
     CR3BP,
     Conic,
     Departure,
+    Entry,
     EphemerisModel,
     Epoch,
+    Escape,
     HaloOrbit,
     InputError,
     Insertion,
@@ -156,14 +158,18 @@ def served_by(mission):
 
 def test_the_slow_search_is_asked_whatever_the_other_settings(artemis):
     window, halo = ("2030-06-10", "2030-07-09"), HaloOrbit("L2", "south", 14)
+    both = ["the Tisserand graph", "apogee patching"]
     for start, target, settings, days, slow in (
-        (LAUNCH, Insertion(POLAR), {"candidates": 2000}, 150, "the Tisserand graph"),
-        (LAUNCH, Insertion(POLAR, window=window), {}, 130, "the Tisserand graph"),
-        (LAUNCH, POLAR, {}, 150, "the Tisserand graph"),
-        (Departure(artemis), halo, {}, 150, "apogee patching"),
+        (LAUNCH, Insertion(POLAR), {"candidates": 2000}, 150, both),
+        (LAUNCH, Insertion(POLAR, window=window), {}, 130, both),
+        (LAUNCH, POLAR, {}, 150, both),
+        (Departure(artemis), halo, {}, 150, both[1:]),
+        (artemis, Insertion(POLAR), {}, 150, both[1:]),
+        (LAUNCH, Escape(2.0), {}, 150, both[1:]),
+        (artemis, Entry(120, -7), {}, 150, both[1:]),
     ):
         mission = Transfer(start, target, max_tof_days=150, **settings)
-        assert served_by(mission) == [slow]
+        assert served_by(mission) == slow
         assert days_allowed(mission.spec.legs[0], mission.spec) == pytest.approx(days)
     assert served_by(Transfer(LAUNCH, POLAR, max_tof_days=60)) == []
     assert served_by(Transfer(LAUNCH, POLAR, max_tof_days=150, low_energy=False)) == []
