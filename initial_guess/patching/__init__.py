@@ -18,4 +18,4 @@ from ._patching import Ends, Patching, PatchingGrid, patch_apogees, worth_finish
 from ._paths import END, GATE, Draft, Guesses
 from ._ranking import by_promise
 from ._route import COUNTED_RADIUS_KM, FLYBY_RADIUS_KM, VICINITY_KM, Route
-from ._seeds import AtNode, FirstBurns, Insertions, PerigeeBurns, Roots, is_low_ellipse
+from ._seeds import AtNode, FirstBurns, Insertions, Roots, is_low_ellipse

@@ -36,7 +36,7 @@ _SAME_SHARE, _SAME_COST_KM_S = 0.02, 0.0003
 _AGAIN_FACTOR = 1.6  # A draft that is within this factor of the front races a second time.
 # A larger round homes more flybys, drafts more guesses, and hops from more drafts.
 _LEGS_PER_HOMING, _LEGS_PER_CHECK, _LEGS_PER_PRICING = 20, 25, 12
-_LEGS_PER_GUESS, _GUESSES_PER_ROUND = 80, (25, 2000)
+_LEGS_PER_GUESS, _GUESSES_PER_ROUND = 105, (25, 2000)
 _LEGS_PER_HOP, _HOPS_PER_ROUND = 1500, (3, 100)
 _JOINED_SHARE = 0.35  # This share of the guesses are joined at a flyby, if there are so many.
 # Costs are compared above a base, which lies this far below the cheapest root that lasts.
@@ -53,7 +53,9 @@ _AROUND_ROOTS, _AROUND_PAIRS, _AROUND_DRAFTS = (-1.7, -0.7), (-2.5, -0.5), (-3, 
 _NEWS_SHARE, _NEWS_KM_S = 0.1, 0.0005
 # A search goes on until this many times the rounds of its last news, but for no more than so many
 # times its least number of rounds.
-_PATIENCE, _MOST_ROUNDS = 2.0, 3.5
+_PATIENCE, _MOST_ROUNDS = 2.0, 3
+# A longer flight has more routes. Its least number of rounds grows beyond this, to twice as many.
+_SHORT_S = 150 * DAY_S
 Spread = Callable[..., Iterator[Any]]
 
 
@@ -131,7 +133,8 @@ def patch_apogees(
     search = _Search(ends, grid, np.random.default_rng(seed), spread, earlier)
     search.open()
     most, done = _MOST_ROUNDS * grid.rounds, 0
-    while done < min(max(grid.rounds, _PATIENCE * (search.news - earlier.rounds)), most):
+    least = grid.rounds * np.clip(ends.propagator.longest / _SHORT_S, 1, 2)
+    while done < min(max(least, _PATIENCE * (search.news - earlier.rounds)), most):
         search.grow(draft)
         progress((done := done + 1) / (most + 1))
     search.keep(draft(search.guesses()))

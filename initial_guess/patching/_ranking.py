@@ -23,7 +23,8 @@ _REPEAT_SHARE, _REPEAT_KM_S = 0.1, 0.0005
 _FADING = 0.65  # Later turns count for less, since the cheapest deserve many.
 _MOST_TURNS = 400_000  # Older ones are forgotten, which bounds the memory.
 _HOPE = 0.12  # Of every cost after the first flyby, a hopeful ranking expects this share to remain.
-_REPEAT_HOPE_KM_S = 0.0001
+_REPEAT_GAIN = 0.5  # A turn divides the gain that is hoped for by one more than this.
+_WORTH_KM_S, _LEAST_GAIN_KM_S, _SPENT_KM_S = 0.002, 0.0003, 0.002
 
 
 class Merits(NamedTuple):
@@ -72,16 +73,23 @@ class Ranking:
         """
         costs, spent, durations, kinds = merits
         turns = np.searchsorted(self._sorted, kinds, "right") - np.searchsorted(self._sorted, kinds)
-        own, tries = costs - self.base, turns**_FADING
-        dearer = costs + tries * (_REPEAT_SHARE * abs(own) + _REPEAT_KM_S)
+        bars, tries = self.bars(durations), turns**_FADING
+        dearer = costs + tries * (_REPEAT_SHARE * abs(costs - self.base) + _REPEAT_KM_S)
+        gains = self._worth(hoped(costs, spent)) - self._worth(bars)
+        gains = np.where(gains > 0, gains / (1 + _REPEAT_GAIN * tries), gains * (1 + tries))
+        # What has spent as much as the front costs already has little left to offer.
+        dearer += _SPENT_KM_S * (spent > bars - _LEAST_GAIN_KM_S)
         order = np.argsort(dearer, kind="stable")
-        hopes = hoped(dearer, spent)[order] + _REPEAT_HOPE_KM_S * tries[order]
-        places = np.minimum(np.arange(len(order)), _ranks(hopes) + 0.3)
+        places = np.minimum(np.arange(len(order)), _ranks(-gains[order]) + 0.3)
         bands, is_near = durations[order] // BAND_S, (costs < self.worst(durations))[order]
         for band in (open_bands := np.unique(bands[is_near])):
             rows = np.flatnonzero(is_near & (bands == band))
             places[rows] = np.minimum(places[rows], len(open_bands) * np.arange(len(rows)) + 0.6)
         return order[np.argsort(places, kind="stable")]
+
+    def _worth(self, costs: Array) -> Array:
+        """A saving counts for more at the cheap end of the front."""
+        return 1 / (np.maximum(costs - self.base, 0.0) + _WORTH_KM_S)
 
     def take_turns(self, kinds: Rows, count: int = 1) -> None:
         self.turns = np.append(self.turns, kinds.repeat(count))[-_MOST_TURNS:]

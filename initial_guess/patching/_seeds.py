@@ -30,8 +30,8 @@ _LOW_APOGEE_KM = 280_000.0  # The Moon does little to a lower apogee.
 _RAISED_APOGEES_KM = 340_000.0, 1_700_000.0  # These lie from the Moon to the Sun's reach.
 # In radians. A burn a little off the perigee costs little more, and turns the apogee.
 _PAST_PERIGEE = np.linspace(-0.15, 0.15, 7)
-# Such a burn is large, so its variations are only this share of a small burn's.
-_RAISE_SPREAD = 0.02
+_RAISE_KM_S = 0.014  # Such a burn may be large, and varies only as one of this size would.
+_LOW_PERIGEE_KM = 60_000.0  # A burn at a higher one gains little from the fall.
 # A node's variables are free, but only linear for so far: a whole scale is priced as this, in km/s.
 _SCALE_KM_S, _TIME_SCALE_S = 0.005, 3 * DAY_S
 # Arrivals at the Moon have a C3 from that of the lowest level that lets a spacecraft in, to that of
@@ -92,52 +92,47 @@ class Roots(ABC):
 
 
 class FirstBurns(Roots):
-    """Forward legs that burn where a coast ends, in any direction, by up to `largest` in km/s."""
+    """Forward legs that leave a `coast` at its `first` time, by up to `largest` in any direction.
+
+    Others wait for one of its perigees above the `floor`, and there raise the apogee to the Moon or
+    beyond. Waiting costs nothing, and turns the Sun and the Moon about the apogee. A low ellipse
+    has only those. `waits` says whether there are any.
+    """
 
     direction = 1
 
-    def __init__(self, coast: Trajectory, largest: float) -> None:
+    def __init__(self, coast: Trajectory, first: float, largest: float, floor: float = 0.0) -> None:
         self._origin, self._largest = coast.start_time, largest
-        self._burn = coast.end_time, coast.segments[-1].states[-1]
-
-    def grid(self, numbers: range) -> Array:
-        """The first has no burn at all."""
-        legs = first_burns(*self._burn, self._largest, numbers)
-        legs[:1, DV], legs[:1, COST], legs[:, ORIGIN] = 0.0, 0.0, self._origin
-        return legs
-
-
-class PerigeeBurns(FirstBurns):
-    """Forward legs that raise the apogee of a low ellipse, to the Moon or beyond, at a perigee.
-
-    Waiting for a later perigee costs nothing, and turns the Sun and the Moon about the apogee. The
-    `whole` coast goes on for as long as it may wait.
-    """
-
-    def __init__(self, coast: Trajectory, largest: float, whole: Trajectory, floor: float) -> None:
-        super().__init__(coast, largest)
-        self._gm, found = coast.model.gm("earth"), whole.find(Periapsis("earth"))
+        self._burn, self._gm = (first, coast.states_at(first)), coast.model.gm("earth")
+        found = coast.find(Periapsis("earth"))
         radii = np.linalg.norm(found.states[:, :3], axis=1)
-        is_open = (found.times > coast.end_time) & np.logical_and.accumulate(radii > floor)
+        is_open = (found.times > first) & np.logical_and.accumulate(radii > floor)
+        is_open &= radii < _LOW_PERIGEE_KM
         radians = (radii / np.linalg.norm(found.states[:, 3:], axis=1))[is_open]
         times = (found.times[is_open] + np.outer(_PAST_PERIGEE, radians)).ravel()
-        self._times = times[(times > coast.end_time) & (times < whole.end_time)]
-        self._states = whole.states_at(self._times)
+        self._times = times[(times > first) & (times < coast.end_time)]
+        self._states, self.waits = coast.states_at(self._times), bool(len(self._times))
+        self._waiting_share = self.waits * (
+            1 if is_low_ellipse(coast.model, self._burn[1]) else 0.5
+        )
 
     def grid(self, numbers: range) -> Array:
-        """The burns are as large as they must be. Half of them reach little beyond the Moon."""
-        if not len(self._times):
-            return super().grid(numbers)
-        site, height = _lattice(numbers, 2).T
+        """The first has no burn at all. Half of the raised apogees are little beyond the Moon."""
+        count = round(self._waiting_share * len(numbers))
+        at_once = first_burns(*self._burn, self._largest, numbers[count:])
+        at_once[:1, DV], at_once[:1, COST] = 0.0, 0.0
+        site, height = _lattice(numbers[:count], 2).T
         rows, (low, high) = (site * len(self._times)).astype(int), _RAISED_APOGEES_KM
         r, v = self._states[rows, :3], self._states[rows, 3:]
         speeds = apsis_speed(self._gm, np.linalg.norm(r, axis=1), low + (high - low) * height**2.5)
-        legs = new_legs(self._times[rows], self._states[rows], speeds[:, None] * unit(v) - v)
+        raises = new_legs(self._times[rows], self._states[rows], speeds[:, None] * unit(v) - v)
+        legs = np.vstack([at_once, raises])
         legs[:, ORIGIN] = self._origin
         return legs
 
     def _sizes(self, roots: Array) -> Array:
-        return _RAISE_SPREAD * super()._sizes(roots)
+        is_at_once = roots[:, TIME] == self._burn[0]
+        return np.minimum(super()._sizes(roots), np.where(is_at_once, np.inf, _RAISE_KM_S))
 
 
 def is_low_ellipse(model: Model, state: Array) -> bool:

@@ -39,8 +39,8 @@ _BRANCHES = 80  # Growth gives an encounter about this many.
 # to the Moon's centre. That speed acts since the flyby before, but for at least the time below.
 _MISS_SHARE, _LEAST_STEERING_S = 0.05, 20 * DAY_S
 _ROUGH_CELLS = 2.0  # Until then its cell is twice as wide.
-# A branch needs this time left. One that flies forward usually arrives that much later.
-_LEAST_LEFT_S = 8 * DAY_S
+# A branch needs this time left, and this share of what the rest of a transfer usually takes.
+_LEAST_LEFT_S, _QUICKEST_SHARE = 8 * DAY_S, 0.65
 # Of two ways on from a flyby that cost the same the quicker is better, by this much for a second.
 _HASTE_KM_S2 = 0.002 / (100 * DAY_S)
 _NEAR_SHARE = 0.4  # This share of a hop's branches stay near the draft's own flyby.
@@ -107,7 +107,9 @@ class SearchSide:
         prices = flybys.legs[:, COST] + _MISS_SHARE * np.linalg.norm(offsets, axis=1) / spans
         shapes = Hyperbolas.of(model, flybys, self.direction)
         cells = self._kinds(cells_of(flybys.legs, flybys.times, shapes, _ROUGH_CELLS), flybys, 1)
-        rows = first_of_each(cells, np.argsort(prices, kind="stable"))
+        order = np.argsort(prices, kind="stable")
+        left = self._time_left(flybys.legs[order], flybys.times[order])
+        rows = first_of_each(cells, order[left > _QUICKEST_SHARE**2 * (self._rest - _LEAST_LEFT_S)])
         merits = self._merits(flybys.legs, flybys.times, shapes.energies, prices, cells)
         rows = rows[self._ranking.order(take(merits, rows))]
         self._ranking.take_turns(cells[rows[:count]])
@@ -132,9 +134,8 @@ class SearchSide:
 
     def growth(self, count: int) -> Array:
         """About `count` legs that take the most promising encounters on by a flyby."""
-        table, propagator = self.table, self._propagator
-        left = self.direction * (propagator.end_times(self.direction, table.points) - table.times)
-        rows = np.flatnonzero(left > _LEAST_LEFT_S)
+        table, left = self.table, self._time_left(self.table.points, self.table.times)
+        rows = np.flatnonzero(left > max(_LEAST_LEFT_S, _QUICKEST_SHARE * self._rest))
         merits = take(self._merits_of(table), rows)
         rows = rows[self._ranking.chosen(merits, max(count // _BRANCHES, 1))]
         return self.branches(take(table, rows), count, 0.0)
@@ -202,6 +203,9 @@ class SearchSide:
         costs = prices + rest + haste + self._outlook(times, energies)
         spent = spent_by(legs) + rest if self.direction > 0 else costs
         return Merits(costs, spent, self._durations(legs, times), kinds)
+
+    def _time_left(self, legs: Array, times: Array) -> Array:
+        return self.direction * (self._propagator.end_times(self.direction, legs) - times)
 
     def _durations(self, legs: Array, times: Array) -> Array:
         """The least flight time of a transfer that has a flyby at each time."""

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from moonshoot.common import Impact
 from moonshoot.dynamics import State, Trajectory
 from moonshoot.dynamics.constants import DAY_S
 from moonshoot.initial_guess.patching import (
@@ -13,7 +14,6 @@ from moonshoot.initial_guess.patching import (
     FirstBurns,
     Insertions,
     LegPropagator,
-    PerigeeBurns,
     Roots,
     is_low_ellipse,
 )
@@ -36,7 +36,7 @@ from ._first_burn import before_first_burn, first_impulse_hours
 from ._quasi_halo import quasi_halos
 from ._racing import Racing
 
-# A low ellipse may wait for as long as leaves it a usual flight. In three months the Sun goes from
+# An ellipse may wait for as long as leaves it a usual flight. In three months the Sun goes from
 # the worst side of the apogee to the best, so no wait need be longer. In a month the Moon comes by.
 _USUAL_FLIGHT_DAYS = 110.0
 _WAIT_DAYS = 30.0, 95.0
@@ -63,8 +63,11 @@ def ends_and_racing(
     )
     coast = start = passages = target = None
     if isinstance(state := leg.origin, State):
-        departures, coast, first = _first_burns(spec, state, deadline, first_burn_km_s)
-        steps[1] = _LOW_ELLIPSE_STEPS if isinstance(departures, PerigeeBurns) else usual
+        burns, coast, first = _first_burns(spec, state, deadline, first_burn_km_s)
+        departures: Roots = burns
+        steps[1] = (
+            _LOW_ELLIPSE_STEPS if is_low_ellipse(model, state.vector) else usual * (1 + burns.waits)
+        )
     else:
         first, span = opens, (opens, min(closes, deadline))
         departures = start = _at_node(_without_pad(leg.start), spec, 1, span)
@@ -88,17 +91,17 @@ def ends_and_racing(
 
 def _first_burns(
     spec: Spec, state: State, deadline: float, largest: float
-) -> tuple[Roots, Trajectory, float]:
+) -> tuple[FirstBurns, Trajectory, float]:
     """They, the coast that they leave, and the time of the earliest."""
     model, hours = spec.search_model, first_impulse_hours(spec, state)
     coast = before_first_burn(model, spec.floors_km, state, hours)
-    if not is_low_ellipse(model, state.vector):
-        return FirstBurns(coast, largest), coast, coast.end_time
-    days = (deadline - coast.end_time) / DAY_S
+    days, first = (deadline - coast.end_time) / DAY_S, coast.end_time
     wait = min(max(days - _USUAL_FLIGHT_DAYS, _WAIT_DAYS[0]), _WAIT_DAYS[1], days)
-    whole = coast.spanning(coast.start_time, coast.end_time + wait * DAY_S)
-    floor = least_distances(spec)["earth"]
-    return PerigeeBurns(coast, largest, whole, floor), whole, coast.end_time
+    try:
+        coast = coast.spanning(coast.start_time, first + wait * DAY_S)
+    except Impact as impact:
+        coast = coast.spanning(coast.start_time, (first + 9 * impact.time) / 10)
+    return FirstBurns(coast, first, largest, least_distances(spec)["earth"]), coast, first
 
 
 def _at_node(phase: Any, spec: Spec, direction: int, span: tuple[float, float]) -> AtNode:

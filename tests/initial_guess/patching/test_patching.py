@@ -58,7 +58,9 @@ def ends(artemis, orbits):
         MODEL.without_planets(), *span, 200 * DAY, FLOORS, {1: 150, -1: 9999}
     )
     return Ends(
-        FirstBurns(coast, 0.08), Insertions(orbits, 14 * DAY, span, 45 * DAY, 0.03), propagator
+        FirstBurns(coast, span[0], 0.08),
+        Insertions(orbits, 14 * DAY, span, 45 * DAY, 0.03),
+        propagator,
     )
 
 
