@@ -53,9 +53,9 @@ _AROUND_ROOTS, _AROUND_PAIRS, _AROUND_DRAFTS = (-1.7, -0.7), (-2.5, -0.5), (-3, 
 _NEWS_SHARE, _NEWS_KM_S = 0.1, 0.0005
 # A search goes on until this many times the rounds of its last news, but for no more than so many
 # times its least number of rounds.
-_PATIENCE, _MOST_ROUNDS = 2.0, 3
-# A longer flight has more routes. Its least number of rounds grows beyond this, to twice as many.
-_SHORT_S = 150 * DAY_S
+_PATIENCE, _MOST_ROUNDS = 2.0, 3.5
+# A longer flight has more routes. Its least number of rounds grows with its time beyond this.
+_SHORT_S, _MOST_LENGTHENING = 120 * DAY_S, 2.5
 Spread = Callable[..., Iterator[Any]]
 
 
@@ -133,7 +133,7 @@ def patch_apogees(
     search = _Search(ends, grid, np.random.default_rng(seed), spread, earlier)
     search.open()
     most, done = _MOST_ROUNDS * grid.rounds, 0
-    least = grid.rounds * np.clip(ends.propagator.longest / _SHORT_S, 1, 2)
+    least = grid.rounds * np.clip(ends.propagator.longest / _SHORT_S, 1, _MOST_LENGTHENING)
     while done < min(max(least, _PATIENCE * (search.news - earlier.rounds)), most):
         search.grow(draft)
         progress((done := done + 1) / (most + 1))

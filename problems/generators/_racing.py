@@ -51,6 +51,8 @@ _DEARER_BY_GAP = 2.0
 _LEAST_BURN_SHARE = 3e-3
 # A draft of a known family goes on only if it seems to cost less than this share of that one.
 _NOVEL_SHARE = 0.93
+# Burns that only the smoothing makes add no more than this share to a cost, and this much.
+_SMOOTHED_SHARE, _SMOOTHED_KM_S = 0.05, 0.0002
 _LATE_S = 3600.0  # A draft that is later than this has not been pulled in.
 
 
@@ -162,7 +164,10 @@ class Racing(NamedTuple):
             if end:
                 values = end.values[chain.owners[0]]
                 legs[row, VALUES][: len(values)] = values
-        legs[-1, COST] += max(cost - legs[:, COST].sum(), 0.0) * bool(course.target)
+        if course.target:
+            legs[-1, COST] += course.target.place(values[None])[1][0] / 1e3
+        # A step's own figure leaves out the burns below its smoothing, which may still be wide.
+        cost = max(cost, legs[:, COST].sum() - _SMOOTHED_SHARE * cost - _SMOOTHED_KM_S)
         route, rows, count = _route(course.model, chain)
         draft = Draft(
             np.column_stack([legs, chain.end_times, chain.gates]), cost, route, rows, patch
