@@ -38,6 +38,12 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return njit(**options)(function)
 
 
+def awaits_compiling(entry: Any) -> bool:
+    """Whether a kernel is yet to be compiled, and another process could do that for this one."""
+    folder = entry.stats.cache_path
+    return bool(folder) and not any(Path(folder).glob(f"*{entry.py_func.__qualname__}*.nbi"))
+
+
 def _warn_of_no_cache() -> None:
     # The environment tells the workers that this process starts that the user knows.
     if not os.environ.get(_HAS_WARNED):

@@ -106,6 +106,7 @@ def _pairs(propagator: LegPropagator, forward: Encounters, backward: Encounters)
     perilunes: Array = model.from_body("moon", times, offsets[is_sound])
     routes = legs[0][:, ROUTE] + flyby_hashes(model, times, perilunes) + legs[1][:, ROUTE]
     north = momentum(model.body_states("moon", propagator.first_time))
-    kinds = kinds_of(*legs, routes, 1 + (up[is_sound] @ north > 0))
+    origins = [side[:, ORIGIN] for side in legs]
+    kinds = kinds_of(legs[0][:, COST], origins, routes, 1 + (up[is_sound] @ north > 0))
     pairs = Pairs(*legs, times, lacks[is_sound], kinds, perilunes)
     return take(pairs, flybys_in(routes) <= propagator.most_flybys).best_of_kinds()

@@ -127,13 +127,17 @@ class Cloud(NamedTuple):
 
     def take(self, rows: Any) -> "Cloud":
         """Those points, and only the legs that have some."""
-        used, owners = np.unique(self.owners[rows], return_inverse=True)
-        return Cloud(self.legs[used], owners, *(column[rows] for column in self[2:]))
+        is_used = np.zeros(len(self.legs), dtype=bool)
+        is_used[self.owners[rows]] = True
+        owners = is_used.cumsum()[self.owners[rows]] - 1
+        return Cloud(self.legs[is_used], owners, *(column[rows] for column in self[2:]))
 
     def cheapest(self, most: int) -> "Cloud":
+        """If it has more points than the `most`, a third of those go, to leave room."""
         if len(self.owners) <= most:
             return self
-        return self.take(np.sort(np.argsort(self.legs[self.owners, COST], kind="stable")[:most]))
+        order = np.argsort(self.legs[self.owners, COST], kind="stable")
+        return self.take(np.sort(order[: most * 2 // 3]))
 
 
 class FlownLegs(NamedTuple):

@@ -1,6 +1,6 @@
 """Pairs of a forward and a backward leg, and those that nearly meet at an apogee."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,16 +59,15 @@ class Pairs(NamedTuple):
         spent = spent_by(self.forward) + spent_by(self.backward)
         return Merits(self.costs, spent, self.durations, self.kinds)
 
-    def best_of_kinds(self, parts: int = 1) -> "Pairs":
-        """The cheapest of each kind in each of some `parts` of the pairs, in that order."""
-        kinds = self.kinds + np.arange(len(self.kinds)) % parts
-        return take(self, first_of_each(kinds, np.argsort(self.costs, kind="stable")))
+    def best_of_kinds(self) -> "Pairs":
+        """The cheapest of each kind, in that order."""
+        return take(self, first_of_each(self.kinds, np.argsort(self.costs, kind="stable")))
 
 
-def kinds_of(forward: Array, backward: Array, routes: Array, ways: Any) -> Rows:
-    costs = np.log1p(forward[:, COST] / _FEW_KM_S) / np.log(_UNLIKE_FACTOR)
-    origins = (legs[:, ORIGIN] / _ORIGIN_BIN_S for legs in (forward, backward))
-    return hashed(routes, costs, *origins, ways + 0 * routes)
+def kinds_of(costs: Array, origins: Sequence[Array], routes: Array, ways: Any) -> Rows:
+    """From the costs of the forward legs, and the origins of both."""
+    levels = np.log1p(costs / _FEW_KM_S) / np.log(_UNLIKE_FACTOR)
+    return hashed(routes, levels, *(times / _ORIGIN_BIN_S for times in origins), ways + 0 * routes)
 
 
 def matched(
@@ -103,13 +102,18 @@ def matched(
         parts = [Pairs.none()]
         for (first, second), (met, nearest, gaps) in zip(rows, outcomes, strict=True):
             first, second = first[met], second[nearest]
-            legs = forward.legs[forward.owners[first]], backward.legs[backward.owners[second]]
             routes = forward.routes[first] + backward.routes[second]
-            times, kinds = propagator.time_of(forward.epochs[first]), kinds_of(*legs, routes, 0)
-            own = Pairs(*legs, times, _GAP_SHARE * gaps, kinds, np.full((len(met), 6), np.nan))
-            fits = own.durations < propagator.longest
+            ahead, back = forward.owners[first], backward.owners[second]
+            origins = forward.legs[ahead, ORIGIN], backward.legs[back, ORIGIN]
+            kinds = kinds_of(spent[first], origins, routes, 0)
+            fits = origins[1] - origins[0] < propagator.longest
             fits &= flybys_in(routes) <= propagator.most_flybys
-            parts.append(take(own, fits).best_of_kinds(_EACH_KIND))
+            order = np.argsort(spent[first] + costs[second] + _GAP_SHARE * gaps, kind="stable")
+            own = first_of_each(kinds + first % _EACH_KIND, order[fits[order]])
+            legs = forward.legs[ahead[own]], backward.legs[back[own]]
+            times = propagator.time_of(forward.epochs[first[own]])
+            no_flyby = np.full((len(own), 6), np.nan)
+            parts.append(Pairs(*legs, times, _GAP_SHARE * gaps[own], kinds[own], no_flyby))
         return stacked(parts)
 
     return pairs

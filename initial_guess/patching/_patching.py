@@ -216,7 +216,7 @@ class _Search:
             each = list(zip(self._sides, counts, strict=True))
             self._absorb([self._fly(side, self._grid(side, count)) for side, count in each], 0)
             for side in self._sides:
-                least = side.lasting_roots()[:1, COST].sum()
+                least = side.lasting_roots[:1, COST].sum()
                 side.base = max(least - _BELOW_CHEAPEST_KM_S, 0.0)
             self._ranking.base = sum(side.base for side in self._sides)
             self._ranking.update(self._drafts)
@@ -352,7 +352,7 @@ class _Search:
 
     def _near_roots(self, side: SearchSide, count: int) -> Array:
         """Near those that came to an apogee and may yet win, and most of them near the cheapest."""
-        roots = side.lasting_roots(is_high=side.direction < 0)
+        roots = side.lasting_roots
         if not (count and len(roots)):
             return self._grid(side, count)
         durations = self._random.uniform(0, self._propagator.longest, count)

@@ -23,6 +23,7 @@ _REPEAT_SHARE, _REPEAT_KM_S = 0.1, 0.0005
 _FADING = 0.65  # Later turns count for less, since the cheapest deserve many.
 _MOST_TURNS = 400_000  # Older ones are forgotten, which bounds the memory.
 _HOPE = 0.12  # Of every cost after the first flyby, a hopeful ranking expects this share to remain.
+_REPEAT_HOPE_KM_S = 0.0001
 _REPEAT_GAIN = 0.5  # A turn divides the gain that is hoped for by one more than this.
 _WORTH_KM_S, _LEAST_GAIN_KM_S, _SPENT_KM_S = 0.002, 0.0003, 0.002
 
@@ -67,7 +68,7 @@ class Ranking:
         return self.base + _DOUBT_FACTOR * (self.bars(durations) - self.base) + _DOUBT_KM_S
 
     def order(self, merits: Merits) -> Rows:
-        """It takes turns between the cheapest, the most hopeful, and the cheapest of each band.
+        """It takes turns by cost, by hope, by the gain that is hoped for, and by band.
 
         A band takes no turn for a candidate that could not reach the front.
         """
@@ -80,7 +81,9 @@ class Ranking:
         # What has spent as much as the front costs already has little left to offer.
         dearer += _SPENT_KM_S * (spent > bars - _LEAST_GAIN_KM_S)
         order = np.argsort(dearer, kind="stable")
-        places = np.minimum(np.arange(len(order)), _ranks(-gains[order]) + 0.3)
+        hopes = hoped(dearer, spent) + _REPEAT_HOPE_KM_S * tries
+        ranks = np.arange(len(order)), _ranks(hopes[order]) + 0.2, _ranks(-gains[order]) + 0.4
+        places = np.min(ranks, axis=0)
         bands, is_near = durations[order] // BAND_S, (costs < self.worst(durations))[order]
         for band in (open_bands := np.unique(bands[is_near])):
             rows = np.flatnonzero(is_near & (bands == band))

@@ -30,8 +30,8 @@ from ._ranking import Merits, Ranking
 from ._seeds import Roots
 
 # These bound the memory, whatever the number of legs.
-_MOST_POINTS = 150_000
-_MOST_FLYBYS = 10_000
+_MOST_POINTS = 180_000
+_MOST_FLYBYS = _MOST_ROOTS = 10_000
 _MOST_ENCOUNTERS = 12_000
 _APOGEES_SHOWN = 3000
 _BRANCHES = 80  # Growth gives an encounter about this many.
@@ -65,8 +65,8 @@ class SearchSide:
         self._propagator, self._rest = propagator, rest
         self._stems, self._ranking, self._random = shared
         self.cloud, self._flybys, self.apogees = Cloud.none(), Flybys.none(), np.empty((0, 7))
-        # What every leg of this side must pay.
-        self.base = 0.0
+        # What every leg of this side must pay, and its roots that last, the cheapest first.
+        self.base, self.lasting_roots = 0.0, self.cloud.legs
         self.look_at(Encounters.none())
 
     def look_at(self, table: Encounters) -> None:
@@ -78,20 +78,21 @@ class SearchSide:
         """Take in what has been flown, and give its cloud."""
         new = Cloud.joined([Cloud.none(), *(part.cloud for part in parts)])
         self.cloud = Cloud.joined([self.cloud, new]).cheapest(_MOST_POINTS)
+        self._keep_roots(new)
         self._flybys = stacked([self._flybys, *(part.flybys for part in parts)])
         if len(self.apogees) < _APOGEES_SHOWN:
             self.apogees = np.vstack([self.apogees, *(part.apogees for part in parts)])
             self.apogees = self.apogees[:: max(len(self.apogees) // _APOGEES_SHOWN, 1)].copy()
         return new
 
-    def lasting_roots(self, is_high: bool = False) -> Array:
-        """The roots that come to an apogee, or else any; cheapest first."""
-        cloud = self.cloud
-        lasts = (cloud.epochs > 0) & (cloud.radii > _HIGH_KM * is_high)
-        is_kept = np.zeros(len(cloud.legs), dtype=bool)
-        is_kept[cloud.owners[lasts] if lasts.any() else cloud.owners] = True
-        legs = cloud.legs[is_kept & (cloud.legs[:, STEM] == NONE)]
-        return legs[np.argsort(legs[:, COST], kind="stable")]
+    def _keep_roots(self, cloud: Cloud) -> None:
+        """Those that come to an apogee, which from the target must be a high one."""
+        lasts = (cloud.epochs > 0) & (cloud.radii > _HIGH_KM * (self.direction < 0))
+        legs = cloud.take(lasts).legs
+        legs = np.vstack([self.lasting_roots, legs[legs[:, STEM] == NONE]])
+        rows = np.argsort(legs[:, COST], kind="stable")
+        # Every other one goes, so that they keep the whole range of their costs.
+        self.lasting_roots = legs[rows[:: 1 + (len(rows) > _MOST_ROOTS)]]
 
     def near(self, legs: Array, count: int, exponents: tuple[float, float]) -> Array:
         """`count` variations of these legs in all, by shares between two powers of ten."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from moonshoot.dynamics import Flow, Model
+from moonshoot.dynamics.compiling import awaits_compiling
 from moonshoot.dynamics.constants import Array
 from moonshoot.optim.transcription import central_bodies
 
@@ -214,8 +215,12 @@ class ChainDescent:
         return arcs
 
 
+def drafts_await_compiling() -> bool:
+    return awaits_compiling(advance)
+
+
 def compile_drafts() -> None:
-    """Step no chains, which has the kernel compiled or loaded before the propagator is."""
+    """Step no chains, which has the kernel compiled before the propagator is."""
     numbers, rows, blocks = np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
     nodes = ChainNodes(numbers, rows, rows, rows, rows, blocks, rows, *[numbers] * 5)
     rules, arcs = Rules(1.0, 1.0, 1.0, 1.0, 1.0, numbers, False), ChainArcs(rows, blocks, blocks)

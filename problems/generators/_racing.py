@@ -39,7 +39,7 @@ from moonshoot.problems.solutions import Solution
 from moonshoot.problems.targets.periodic import Passages
 
 # The guesses of one race, which is a unit of work.
-_STARTERS = 30
+_STARTERS = 45
 # For each heat: the share of the starters that is in it, its steps, and whether they are exact.
 _HEATS = (1.0, 1, False), (0.45, 4, False), (0.2, 5, True), (0.1, 7, True)
 _FIRST_EXACT = 2

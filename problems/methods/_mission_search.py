@@ -26,9 +26,9 @@ from moonshoot.common.pools import (
     no_progress,
     open_pool,
 )
-from moonshoot.dynamics import TwoBody, propagate_batch
 from moonshoot.dynamics.ephemeris import kernels_in_use, select_kernels
-from moonshoot.optim.draft import compile_drafts
+from moonshoot.dynamics.propagation import compile_together
+from moonshoot.optim.draft import compile_drafts, drafts_await_compiling
 from moonshoot.problems.generators import GivenGuess, in_turn, plain_guess
 from moonshoot.problems.navigation import Budget, budgets
 from moonshoot.problems.search import Candidate, Failure, Search, Settled
@@ -72,14 +72,11 @@ def open_workers(
         (progress or no_progress)(stage, share)
 
     with open_pool(count, scheduler, tell, SharedFiles(kernels_in_use(), select_kernels)) as pool:
-        # On a first run one compiles these, while this process compiles the derivatives' kernel.
-        pool.wake(_compile_kernels, *[_load_libraries] * pool.workers)
+        pool.wake(*[compile_drafts] * drafts_await_compiling())
+        if pool.workers > 1 and not pool.is_remote:
+            compile_together(lambda job: partial(pool.result, pool.submit(job)))
+        pool.wake(*[_load_libraries] * pool.workers)
         yield Workers(pool, tell)
-
-
-def _compile_kernels() -> None:
-    propagate_batch(TwoBody(), 0.0, np.empty((0, 6)), 0.0)
-    compile_drafts()
 
 
 def _load_libraries() -> None:

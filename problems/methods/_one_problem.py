@@ -160,7 +160,7 @@ class FromSeparation(OneProblem):
         if not self._trusts_drafts or gating(self.leg.destination).circles_primary:
             return super().contest
         # Such drafts rank the families well, so few are finished beside those of the front.
-        return ByRoute(self.spec.solutions, ROUNDS, cheapest_share=0.25)
+        return ByRoute(self.spec.solutions, ROUNDS, trusts_drafts=True, cheapest_share=0.25)
 
     @property
     def _draft_problem(self) -> Problem:

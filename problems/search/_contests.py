@@ -35,27 +35,35 @@ class ByGroup(Contest):
 
 
 @dataclass(frozen=True)
-class ByFamily(Contest):
-    """The groups are named families. Each keeps its best, and any that is a month faster.
+class _AlongFront(Contest):
+    """Some of the `solutions` are kept for their speed.
 
-    If it `trusts_drafts` to cost about what their solutions do, the dear ones get a shorter polish.
+    If it `trusts_drafts` to cost about what their solutions do, those that another beats by far get
+    a shorter polish.
     """
 
     trusts_drafts: bool = False
 
+    def best(self, finished: Iterable[Candidate]) -> list[Candidate]:
+        return spread(self.leaders(finished), _trade, self.solutions)
+
     def start_of(self, draft: Candidate, archive: Archive) -> Solution:
-        others = [*archive.earlier, *archive.finished, *archive.drafts]
-        least = min(other.cost for other in others)
-        is_dear = self.trusts_drafts and draft.cost > _BAR_FACTOR**2 * least
+        others, days = (
+            (*archive.earlier, *archive.finished, *archive.drafts),
+            draft.solution.tof_days,
+        )
+        least = min(c.cost for c in others if c.solution.tof_days < days + _BAND_DAYS)
         hints = draft.solution._hints._replace(bar=_BAR_FACTOR * least)
+        is_dear = self.trusts_drafts and draft.cost > _BAR_FACTOR**2 * least
         return replace(draft.solution, _hints=hints) if is_dear else draft.solution
+
+
+class ByFamily(_AlongFront):
+    """The groups are named families. Each keeps its best, and any that is a month faster."""
 
     def outdoes(self, one: Candidate, other: Candidate) -> bool:
         saved_days = one.solution.tof_days - other.solution.tof_days
         return bool(one.group == other.group) and saved_days < _BAND_DAYS
-
-    def best(self, finished: Iterable[Candidate]) -> list[Candidate]:
-        return spread(self.leaders(finished), _trade, self.solutions)
 
     def promising(self, archive: Archive, is_first_round: bool) -> list[Candidate]:
         """A family's best draft goes on until one of that family has finished no dearer."""
@@ -86,8 +94,8 @@ class ByFamily(Contest):
 
 
 @dataclass(frozen=True)
-class ByRoute(Contest):
-    """A candidate's group is its `Route`. Some of the `solutions` are kept for their speed.
+class ByRoute(_AlongFront):
+    """A candidate's group is its `Route`.
 
     A draft ranks guesses only roughly. So the cheapest are finished beside those of the front, up
     to the `cheapest_share` of the solutions.
@@ -101,9 +109,6 @@ class ByRoute(Contest):
             return False
         by_arrival = (Route(c.group.flyby_times, c.solution.arrival_time) for c in (one, other))
         return one.group.same_family(other.group) or Route.same_family(*by_arrival)
-
-    def best(self, finished: Iterable[Candidate]) -> list[Candidate]:
-        return spread(self.leaders(finished), _trade, self.solutions)
 
     def promising(self, archive: Archive, is_first_round: bool) -> list[Candidate]:
         """The drafts that would be among the best, if they cost what they seem to."""
