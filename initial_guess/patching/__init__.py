@@ -1,5 +1,6 @@
 """Apogee patching: legs flown from both ends of a transfer, and joined where they meet."""
 
+from ._archive import worth_finishing
 from ._legs import (
     COST,
     DV,
@@ -14,7 +15,7 @@ from ._legs import (
     LegPropagator,
     new_legs,
 )
-from ._patching import Ends, Patching, PatchingGrid, patch_apogees, worth_finishing
+from ._patching import Ends, Patching, PatchingGrid, patch_apogees
 from ._paths import END, GATE, Draft, Guesses
 from ._ranking import by_promise
 from ._route import COUNTED_RADIUS_KM, FLYBY_RADIUS_KM, VICINITY_KM, Route

@@ -15,12 +15,13 @@ import numpy as np
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.initial_guess.rows import Rows, stacked, take
 
+from ._archive import DraftArchive
 from ._encounters import Encounters
 from ._joins import checked, joined, joint_times
-from ._legs import COST, NONE, ORIGIN, LegPropagator, new_legs
+from ._legs import COST, ORIGIN, LegPropagator, new_legs
 from ._levers import repriced
 from ._matching import Pairs, matched
-from ._paths import END, GATE, Draft, Guesses, Stems, arc_of
+from ._paths import END, Draft, Guesses, Stems, arc_of
 from ._ranking import WEEK_S, Merits, Ranking
 from ._seeds import AtNode, Insertions, Roots
 from ._sides import SearchSide, built
@@ -30,10 +31,6 @@ _WAVE_LEGS = 100_000  # No more are flown before they are matched, which bounds 
 _PAIRS_KEPT = 3000  # Many pairs are of one family, so far more are kept than are drafted.
 _PAIRS_VARIED = 80
 _TURNS_OF_PAIR = 5  # A draft tells more of a kind than a turn at anything else does.
-_DRAFTS_KEPT = 600
-# A draft is hardly cheaper than another of its family by this share, or by this much.
-_SAME_SHARE, _SAME_COST_KM_S = 0.02, 0.0003
-_AGAIN_FACTOR = 1.6  # A draft that is within this factor of the front races a second time.
 # A larger round homes more flybys, drafts more guesses, and hops from more drafts.
 _LEGS_PER_HOMING, _LEGS_PER_CHECK, _LEGS_PER_PRICING = 20, 25, 12
 _LEGS_PER_GUESS, _GUESSES_PER_ROUND = 105, (25, 2000)
@@ -44,13 +41,9 @@ _BELOW_CHEAPEST_KM_S = 0.003
 _DESCENT_S = 30 * DAY_S  # A transfer arrives at least this long after an apogee.
 # From a flyby it takes about this long to settle on a periodic orbit, or to reach any other end.
 _TO_ORBIT_S, _TO_END_S = 80 * DAY_S, 5 * DAY_S
-# A draft that is pulled in begins its stay this much sooner. It must be this near the front.
-_PULL_S, _PULLED_FACTOR = 6 * DAY_S, 1.15
 # A variation changes a leg by a share between two powers of ten. The better the leg is known to be,
 # the smaller the change.
 _AROUND_ROOTS, _AROUND_PAIRS, _AROUND_DRAFTS = (-1.7, -0.7), (-2.5, -0.5), (-3, -0.7)
-# A draft is news if it saves this share of the front's cost above the base, and this much.
-_NEWS_SHARE, _NEWS_KM_S = 0.1, 0.0005
 # A search goes on until this many times the rounds of its last news, but for no more than so many
 # times its least number of rounds.
 _PATIENCE, _MOST_ROUNDS = 2.0, 3.5
@@ -99,10 +92,9 @@ class Ends(NamedTuple):
 class Patching(NamedTuple):
     """All that the searches of a run have learnt, from which the next one goes on.
 
-    `drafts` are the cheapest of each family and flight time, cheapest first. A row of apogees is a
-    time in TDB seconds and an Earth-centred EME2000 state. `drafted` counts the guesses that were
-    tried. A row of `finds` is the round, the duration and the cost of a draft that was on the front
-    when it was found. `turns` are the kinds of all that has been tried.
+    `drafts`, `rounds` and `finds` are those of a `DraftArchive`. A row of apogees is a time in TDB
+    seconds and an Earth-centred EME2000 state. `drafted` counts the guesses that were tried, and
+    `turns` are the kinds of all that has been tried.
     """
 
     drafts: Sequence[Draft] = ()
@@ -134,33 +126,15 @@ def patch_apogees(
     search.open()
     most, done = _MOST_ROUNDS * grid.rounds, 0
     least = grid.rounds * np.clip(ends.propagator.longest / _SHORT_S, 1, _MOST_LENGTHENING)
-    while done < min(max(least, _PATIENCE * (search.news - earlier.rounds)), most):
+    while done < min(max(least, _PATIENCE * (search.archive.news - earlier.rounds)), most):
         search.grow(draft)
         progress((done := done + 1) / (most + 1))
-    search.keep(draft(search.guesses()))
+    search.archive.keep(draft(search.guesses()))
     progress(1.0)
     return search.patching()
 
 
-def worth_finishing(drafts: Sequence[Draft]) -> list[Draft]:
-    """One of each family, from drafts that come cheapest first.
-
-    But for the cheapest of all, it is the quickest of those that cost about the family's least.
-    """
-    families: list[list[Draft]] = []
-    for draft in drafts:
-        own = next((f for f in families if f[0].route.same_family(draft.route)), None)
-        if own is None:
-            families.append([draft])
-        elif own is not families[0] and draft.cost < own[0].cost + _SAME_COST_KM_S:
-            own.append(draft)
-    chosen = (min(family, key=lambda draft: draft.duration) for family in families)
-    return sorted(chosen, key=lambda draft: draft.cost)
-
-
 class _Search:
-    """`news` is the number of the last round that moved the front."""
-
     def __init__(
         self,
         ends: Ends,
@@ -176,9 +150,8 @@ class _Search:
             SearchSide(seeds, ends.propagator, rest, table, (self._stems, self._ranking, random))
             for seeds, rest, table in zip(ends[:2], rests, earlier.tables, strict=True)
         ]
-        self._drafts, self._drafted = list(earlier.drafts), earlier.drafted
-        self._number = self.news = earlier.rounds
-        self._finds = earlier.finds
+        self.archive = DraftArchive(earlier.drafts, earlier.finds, earlier.rounds, self._ranking)
+        self._drafted = earlier.drafted
         # The pairs at apogees and those at flybys, and the work that will add to each.
         self._pairs = [Pairs.none(), Pairs.none()]
         self._coming: tuple[list[Callable[[], Pairs]], ...] = [], []
@@ -197,12 +170,12 @@ class _Search:
         (forward, backward), tables = self._sides, [side.table for side in self._sides]
         stems = self._stems.packed(np.vstack([table.points for table in tables]))
         return Patching(
-            drafts=self._drafts,
+            drafts=self.archive.drafts,
             forward_apogees=forward.apogees,
             backward_apogees=backward.apogees,
             drafted=self._drafted,
-            rounds=self._number,
-            finds=self._finds,
+            rounds=self.archive.rounds,
+            finds=self.archive.finds,
             tables=tables,
             stems=stems,
             turns=self._ranking.turns,
@@ -219,15 +192,16 @@ class _Search:
                 least = side.lasting_roots[:1, COST].sum()
                 side.base = max(least - _BELOW_CHEAPEST_KM_S, 0.0)
             self._ranking.base = sum(side.base for side in self._sides)
-            self._ranking.update(self._drafts)
+            self._ranking.update(self.archive.drafts)
             flights = [self._fly(side, self._near_roots(side, count)) for side, count in each]
             self._tabulate(self._absorb(flights, sum(counts) // _LEGS_PER_HOMING))
             self._gather()
 
     def grow(self, draft: Callable[[Guesses], Iterator[Draft]]) -> None:
         """One round. Its legs fly while the last round's pairs are drafted."""
-        self._number += 1
-        drafts, pairs = self._to_hop_from(), self._best(self._pairs[0], _PAIRS_VARIED)
+        self.archive.rounds += 1
+        count = int(np.clip(self._size // _LEGS_PER_HOP, *_HOPS_PER_ROUND))
+        drafts, pairs = self.archive.to_hop_from(count), self._best(self._pairs[0], _PAIRS_VARIED)
         hops = [side.encounters_of(drafts) for side in self._sides]
         flights = []
         for side, legs, own in zip(self._sides, pairs[:2], hops, strict=True):
@@ -240,33 +214,8 @@ class _Search:
             flights.append(self._fly(side, np.vstack(new)))
         drafting = draft(self.guesses())
         building = self._absorb(flights, self._size // _LEGS_PER_HOMING // 2)
-        self.keep(drafting)
+        self.archive.keep(drafting)
         self._tabulate([[(e.points, e), *b] for e, b in zip(hops, building, strict=True)])
-
-    def keep(self, drafting: Iterator[Draft]) -> None:
-        """The archive has the cheapest draft of each family for each week of flight time."""
-        ranking, new = self._ranking, [draft._replace(number=self._number) for draft in drafting]
-        if new:
-            costs, _, durations, _ = Merits.of(new)
-            bars = ranking.bars(durations) - ranking.base
-            if (
-                costs - ranking.base < np.minimum((1 - _NEWS_SHARE) * bars, bars - _NEWS_KM_S)
-            ).any():
-                self.news = self._number
-            finds = np.column_stack([np.full(len(new), self._number), durations, costs])
-            self._finds = np.vstack([self._finds, finds[costs < ranking.bars(durations - WEEK_S)]])
-        kept = {_kind(draft): draft for draft in self._drafts}
-        for draft in new:
-            old = kept.setdefault(kind := _kind(draft), draft)
-            if draft.cost < old.cost:
-                is_same = old.cost - draft.cost < _SAME_SHARE * (old.cost - ranking.base)
-                kept[kind] = draft._replace(number=old.number) if is_same else draft
-        drafts = sorted(kept.values(), key=lambda draft: draft.cost)
-        ranking.update(drafts)
-        if len(drafts) > _DRAFTS_KEPT:
-            order = ranking.order(Merits.of(drafts)._replace(kinds=np.zeros(len(drafts), np.int64)))
-            drafts = [drafts[row] for row in np.sort(order[:_DRAFTS_KEPT])]
-        self._drafts = drafts
 
     def guesses(self) -> Guesses:
         """The most promising pairs of both sorts, and drafts that might arrive sooner."""
@@ -279,7 +228,7 @@ class _Search:
             chosen.append(take(own, rows))
             self._pairs[sort] = take(own, np.setdiff1d(np.arange(len(own.times)), rows))
             count -= len(rows)
-        pairs, again = stacked(chosen), self._to_draft_again()
+        pairs, again = stacked(chosen), self.archive.to_draft_again()
         pulled = [draft for draft, _ in again]
         self._drafted += len(pairs.times)
         paths = [self._path(*pair) for pair in zip(*pairs[:3], pairs.perilunes, strict=True)]
@@ -288,14 +237,11 @@ class _Search:
             paths + [draft.path for draft in pulled],
             np.append(pairs.costs, costs),
             np.append(pairs.merits.spent, spent),
-            ranking.bars(np.append(pairs.durations, durations - 2 * _PULL_S)),
+            ranking.bars(np.append(pairs.durations, durations - 2 * WEEK_S)),
             np.append(pairs.times, [draft.patch[0] for draft in pulled]),
             np.append(np.full(len(paths), np.inf), [latest for _, latest in again]),
             ranking.base,
-            [
-                (draft.route, draft.cost)
-                for draft in {d.route.key: d for d in self._drafts[::-1]}.values()
-            ],
+            self.archive.known,
         )
 
     def _path(self, forward: Array, backward: Array, time: float, perilune: Array) -> Array:
@@ -317,28 +263,6 @@ class _Search:
 
     def _best(self, pairs: Pairs, count: int) -> Pairs:
         return take(pairs, self._ranking.order(pairs.merits)[:count])
-
-    def _to_hop_from(self) -> list[Draft]:
-        most = int(np.clip(self._size // _LEGS_PER_HOP, *_HOPS_PER_ROUND))
-        drafts = list({draft.route.key: draft for draft in reversed(self._drafts)}.values())
-        return [drafts[row] for row in self._ranking.chosen(Merits.of(drafts), most)]
-
-    def _to_draft_again(self) -> list[tuple[Draft, float]]:
-        """The last round's drafts that are near the front, each with its latest arrival.
-
-        A second race often finds a draft a cheaper neighbour. Those that end in a stay also race
-        with that begun sooner.
-        """
-        ranking, again = self._ranking, list[tuple[Draft, float]]()
-        drafts = [draft for draft in self._drafts if draft.number >= self._number - 1]
-        costs, _, durations, _ = Merits.of(drafts)
-        for sooner, factor in ((-DAY_S, _AGAIN_FACTOR), (_PULL_S, _PULLED_FACTOR)):
-            limits = factor * (ranking.bars(durations - 3 * sooner) - ranking.base)
-            near = (drafts[row] for row in np.flatnonzero(costs - ranking.base < limits))
-            again += [
-                (d, d.arrival - sooner) for d in near if sooner < 0 or d.path[-1, GATE] != NONE
-            ]
-        return again
 
     def _roots_of(self, drafts: Sequence[Draft], side: SearchSide) -> Array:
         """A draft does not end on a quasi-halo, and so has no root there."""
@@ -405,7 +329,3 @@ class _Search:
 def _units(table: Any) -> list[Any]:
     count = math.ceil(len(table.times) / _UNIT_ROWS)
     return [take(table, slice(first, None, count)) for first in range(count)]
-
-
-def _kind(draft: Draft) -> int:
-    return hash((draft.route.key, draft.duration // _PULL_S))

@@ -31,6 +31,8 @@ _RAISED_APOGEES_KM = 340_000.0, 1_700_000.0  # These lie from the Moon to the Su
 # In radians. A burn a little off the perigee costs little more, and turns the apogee.
 _PAST_PERIGEE = np.linspace(-0.15, 0.15, 7)
 _RAISE_KM_S = 0.014  # Such a burn may be large, and varies only as one of this size would.
+# A move across a burn is priced truly when it is twice this size, up to so many times its lever.
+_TURNING_KM_S, _MOST_TURNING = 0.0005, 10.0
 _LOW_PERIGEE_KM = 60_000.0  # A burn at a higher one gains little from the fall.
 # A node's variables are free, but only linear for so far: a whole scale is priced as this, in km/s.
 _SCALE_KM_S, _TIME_SCALE_S = 0.005, 3 * DAY_S
@@ -129,6 +131,13 @@ class FirstBurns(Roots):
         legs = np.vstack([at_once, raises])
         legs[:, ORIGIN] = self._origin
         return legs
+
+    def _moved(self, roots: Array, moves: Array) -> Array:
+        """To turn a burn costs only at second order, so a lever across it moves it further."""
+        sizes = np.linalg.norm(roots[:, DV], axis=1, keepdims=True)
+        along = roots[:, DV] * np.vecdot(moves, roots[:, DV])[:, None] / (sizes**2 + 1e-30)
+        gains = np.sqrt(sizes / _TURNING_KM_S).clip(1, _MOST_TURNING)
+        return super()._moved(roots, along + gains * (moves - along))
 
     def _sizes(self, roots: Array) -> Array:
         is_at_once = roots[:, TIME] == self._burn[0]

@@ -13,6 +13,7 @@ from ._legs import (
     DV,
     NONE,
     ORIGIN,
+    ROUTE,
     SPENT,
     STEM,
     TIME,
@@ -43,6 +44,8 @@ _ROUGH_CELLS = 2.0  # Until then its cell is twice as wide.
 _LEAST_LEFT_S, _QUICKEST_SHARE = 8 * DAY_S, 0.65
 # Of two ways on from a flyby that cost the same the quicker is better, by this much for a second.
 _HASTE_KM_S2 = 0.002 / (100 * DAY_S)
+# Deep routes are many and their prices less sure, so each earlier flyby seems to cost this much.
+_DEPTH_KM_S = 0.00015
 _NEAR_SHARE = 0.4  # This share of a hop's branches stay near the draft's own flyby.
 _HIGH_KM = 700_000.0  # The Sun does little to a leg that stays below this.
 
@@ -199,7 +202,7 @@ class SearchSide:
         self, legs: Array, times: Array, energies: Array, prices: Array, kinds: Rows
     ) -> Merits:
         """Of flybys, with what the rest of a transfer by each is likely to add."""
-        rest = self._ranking.base - self.base
+        rest = self._ranking.base - self.base + _DEPTH_KM_S * flybys_in(legs[:, ROUTE])
         haste = _HASTE_KM_S2 * (legs[:, ORIGIN] - times) * (self.direction < 0)
         costs = prices + rest + haste + self._outlook(times, energies)
         spent = spent_by(legs) + rest if self.direction > 0 else costs

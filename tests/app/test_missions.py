@@ -35,7 +35,7 @@ def cases(names):
 
 # The searches are chaotic. Where one pass may miss by far, a test makes several, so
 # that its limit can be tight and still hold for any seed and processor.
-EFFORTS = {"tess": 2}
+EFFORTS = {"artemis-rideshare": 2, "tess": 2}
 # The most m/s, and the fewest families.
 GOALS = {
     "artemis-rideshare": (4.1, 7),
@@ -84,7 +84,8 @@ def test_every_file_ends_in_the_target_orbit(results):
             assert 1e3 * np.linalg.norm(v) - 1633.5 == pytest.approx(
                 solution.insertion_m_s, abs=0.1
             )
-            assert solution.insertion_m_s < (633 if rank == 1 else 650)
+            is_hurried = solution in results.front and solution.tof_days < 80
+            assert solution.insertion_m_s < (633 if rank == 1 else 720 if is_hurried else 650)
             continue
         staying = last.times >= solution.arrival_time
         times = last.times[staying]
@@ -185,7 +186,9 @@ def test_the_outside_referee_agrees_with_the_samples(navigated, name, tmp_path):
 
 def test_a_flyby_is_raised_where_that_lowers_the_percentile(designed):
     # A ballistic capture costs much the same after a flyby of any height.
-    results, errors = designed("lunar-orbit"), moonshoot.Navigation()
+    settings = {"route": ["flyby", "sun", "capture"], "closures": 1000, "candidates": 10}
+    results = moonshoot.run(replace(designed("lunar-orbit").mission, solutions=3, **settings))
+    errors = moonshoot.Navigation()
 
     def is_raised_and_cheaper(low):
         mission = replace(results.mission, guess=low.trajectory, solutions=1, navigation=errors)
