@@ -126,10 +126,8 @@ class Racing(NamedTuple):
         """Without those that are only finding a known draft again, or one that comes before."""
         known, chains, edges = list(guesses.known), drafts.chains, drafts.chains.edges
         for row in rows:
-            chain, cost = (
-                chains.take(slice(*edges[row : row + 2])),
-                drafts.progress.costs[row] / 1e3,
-            )
+            chain = chains.take(slice(*edges[row : row + 2]))
+            cost = drafts.progress.costs[row] / 1e3
             route = _route(self.course.model, chain)[0]
             least = min((c for other, c in known if route.same_family(other)), default=np.inf)
             if guesses.latest[chain.owners[0]] < np.inf:
@@ -162,16 +160,14 @@ class Racing(NamedTuple):
         legs[0, ORIGIN] = self.coast.start_time if self.coast else chain.times[0]
         for row, end in ((0, course.start), (-1, course.target)):
             if end:
-                values = end.values[chain.owners[0]]
-                legs[row, VALUES][: len(values)] = values
-        if course.target:
-            legs[-1, COST] += course.target.place(values[None])[1][0] / 1e3
+                values = end.values[chain.owners[:1]]
+                legs[row, VALUES][: values.size] = values
+                legs[row, COST] += end.place(values)[1][0] / 1e3
         # A step's own figure leaves out the burns below its smoothing, which may still be wide.
         cost = max(cost, legs[:, COST].sum() - _SMOOTHED_SHARE * cost - _SMOOTHED_KM_S)
         route, rows, count = _route(course.model, chain)
-        draft = Draft(
-            np.column_stack([legs, chain.end_times, chain.gates]), cost, route, rows, patch
-        )
+        path = np.column_stack([legs, chain.end_times, chain.gates])
+        draft = Draft(path, cost, route, rows, patch)
         latest = min(course.deadline, chain.times[0] + course.longest) + _LATE_S
         return draft if draft.arrival < latest and count <= self.most_flybys else None
 

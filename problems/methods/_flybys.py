@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from moonshoot.dynamics import Model, Periapsis, Trajectory
+from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess.direct import close_passes
 from moonshoot.initial_guess.patching import COUNTED_RADIUS_KM, VICINITY_KM, Route
 from moonshoot.problems.core import Problem
@@ -19,6 +20,7 @@ _HIGHEST_KM = 10_000.0
 _FACTORS = 1.2, 1.6
 # In km^2/s^2. A path that winds onto an orbit near the Moon, or off one, has less than this.
 _FREE_C3 = 0.25
+_BESIDE_S = 60.0
 
 
 def flybys_of(solution: Solution) -> int:
@@ -28,29 +30,23 @@ def flybys_of(solution: Solution) -> int:
     a capture. Among those too a pass counts if it swings by on a hyperbola, as a powered one does.
     """
     sketch = solution.with_impulses
-    path, model, ends = (
-        sketch.trajectory,
-        sketch.model,
-        (sketch.departure_time, sketch.arrival_time),
-    )
-    times, perilunes = path.sample_times(1), path.find(Periapsis("moon")).times
-    away = times[
-        np.linalg.norm(model.to_body("moon", times, path.states_at(times))[:, :3], axis=1)
-        > VICINITY_KM
-    ]
+    path, ends = sketch.trajectory, (sketch.departure_time, sketch.arrival_time)
+
+    def from_moon(times: Array) -> Array:
+        """The distances, and the speeds."""
+        offsets = path.model.to_body("moon", times, path.states_at(times))
+        return np.asarray(np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2).T)
+
+    times, passes = path.sample_times(1), path.find(Periapsis("moon")).times
+    away, passes = times[from_moon(times)[0] > VICINITY_KM], passes[passes.clip(*ends) == passes]
     stays = [time for first, last in sketch.stops if last > first for time in (first, last)]
-    held = np.searchsorted(away, [*ends, *stays])
-    swings = [time for time, body in close_passes(path, *ends) if body == "moon"]
-    count = 0
-    for time in perilunes[(perilunes > ends[0]) & (perilunes < ends[1])].tolist():
-        sides = model.to_body(
-            "moon", [time - 60, time + 60], path.states_at([time - 60, time + 60])
-        )
-        distances, speeds = np.linalg.norm(sides.reshape(2, 2, 3), axis=2).T
-        is_fast = (speeds**2 - 2 * model.gm("moon") / distances).max() > _FREE_C3
-        is_free = np.searchsorted(away, time) not in held or (is_fast and time in swings)
-        count += bool(is_free and distances[0] < COUNTED_RADIUS_KM)
-    return count
+    is_held = np.isin(np.searchsorted(away, passes), np.searchsorted(away, [*ends, *stays]))
+    is_swing = np.isin(passes, [time for time, _ in close_passes(path, *ends)])
+    # A burn may lie at the perilune, so the energy is taken on both sides of it.
+    sides = np.add.outer([-_BESIDE_S, _BESIDE_S], passes).clip(*ends)
+    distances, speeds = from_moon(sides.ravel()).reshape(2, *sides.shape)
+    is_swing &= (speeds**2 - 2 * path.model.gm("moon") / distances > _FREE_C3).any(axis=0)
+    return int(((is_swing | ~is_held) & (distances[0] < COUNTED_RADIUS_KM)).sum())
 
 
 class Raise(NamedTuple):

@@ -14,6 +14,8 @@ _NEAR_SHARE, _NEAR_M_S = 0.05, 0.3
 _NEXT_TO_NOTHING_M_S = 1.0
 # A draft's flight time differs from its solution's by up to this share.
 _SAME_TIME = 0.03
+# A solution that is dearer than its search promised by this factor has met a limit unknown to that.
+_DRAFT_FACTOR = 1.1
 
 
 class Settled(NamedTuple):
@@ -45,7 +47,10 @@ class Settled(NamedTuple):
         early = min(
             (max(map(least, parts)) for _, *parts in self.trades if parts), default=math.inf
         )
-        return cost_m_s < _NEXT_TO_NOTHING_M_S or _count_near([best, early]) == 2
+        is_as_drafted = cost_m_s < _DRAFT_FACTOR * best + _NEXT_TO_NOTHING_M_S
+        return cost_m_s < _NEXT_TO_NOTHING_M_S or (
+            is_as_drafted and _count_near([best, early]) == 2
+        )
 
     def remark(self, front: Sequence[tuple[int, float, float]]) -> str:
         """For the solutions of the front, each as its rank, its days and its cost."""

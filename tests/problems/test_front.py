@@ -37,6 +37,7 @@ def test_a_part_of_the_front_is_settled_if_each_part_of_the_search_had_found_it(
     front = [(3, 100, 40.0), (2, 201, 12.0), (1, 290, 5.0)]
     assert [settled.holds_for(*each[1:]) for each in front] == [True, True, False]
     assert settled.remark(front).startswith("Settled: 3, 2. Not settled: 1.")
+    assert not settled.holds_for(201, 15.0)
     halves = Settled((5.0,), (), [(np.vstack([early, late]), late, early)])
     assert not any(halves.holds_for(*each[1:]) for each in front)
 
