@@ -48,7 +48,7 @@ _AROUND_ROOTS, _AROUND_PAIRS, _AROUND_DRAFTS = (-1.7, -0.7), (-2.5, -0.5), (-3, 
 # times its least number of rounds.
 _PATIENCE, _MOST_ROUNDS = 2.0, 3.5
 # A longer flight has more routes. Its least number of rounds grows with its time beyond this.
-_SHORT_S, _MOST_LENGTHENING = 120 * DAY_S, 2.5
+_SHORT_S, _MOST_LENGTHENING = 90 * DAY_S, 2.5
 Spread = Callable[..., Iterator[Any]]
 
 

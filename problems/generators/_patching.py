@@ -31,7 +31,7 @@ _MAX_LEGS, _MAX_BURN_M_S = 100_000_000, 2000
 # A failed search tells what the departure does by itself for a month.
 _FIRST_DAYS = 30.0
 # The front is settled where this first share of the rounds had found it already.
-_EARLY = 0.5
+_EARLY = 1 / 3
 _STAGE = "Apogee patching"
 
 
