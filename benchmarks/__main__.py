@@ -31,5 +31,12 @@ versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
 print(f"{get_host_cpu_name()}, Python {platform.python_version()}, {versions}\n", flush=True)
 # The peers come first, and leave the kernels compiled for the examples.
 whole = ["whole.py", Path(folder, "whole")]
-for script, *words in (["peers"], ["own_force.py"], ["spirals.py"], ["examples.py", folder], whole):
+for script, *words in (
+    ["peers"],
+    ["own_force.py"],
+    ["spirals.py"],
+    ["examples.py", folder],
+    ["flown.py"],
+    whole,
+):
     subprocess.run([sys.executable, Path(__file__).with_name(script), *words], check=True)
