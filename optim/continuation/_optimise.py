@@ -61,14 +61,14 @@ def optimise(
     draft: bool = False,
     _is_energy: bool = False,
     _hints: Hints = Hints(),  # noqa: B008
-    _goal: Array | None = None,
 ) -> Optimum:
     """Minimise the sum of the burns, starting from a guess that need not be continuous.
 
     `draft` stops early, with a cost good enough to compare guesses by.
     Failure is a status, not an exception.
     """
-    if _goal is not None and (optimum := _by_compiled_draft(itinerary, guess, _goal, draft)):
+    goal = _hints.goal
+    if goal is not None and (optimum := _by_compiled_draft(itinerary, guess, goal, draft)):
         return optimum
     times = tuple(waypoint.time for waypoint in itinerary.waypoints)
     budget = DRAFT_ITERATIONS if draft and not rocket_of(itinerary) else ROUGH_ITERATIONS

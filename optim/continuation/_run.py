@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from moonshoot.dynamics.constants import Array
 from moonshoot.optim.transcription import Itinerary, Mesh, build_mesh, rocket_of
 
 from ._shooting import Attempt, Shooting, Units
@@ -43,11 +44,13 @@ class Hints(NamedTuple):
     """What a solve may know of its guess, to save work.
 
     One that `is_near` is a draft that has been through the first stages. An objective above the
-    `bar` makes it a runner-up, whose last percent is not worth a long creep.
+    `bar` makes it a runner-up, whose last percent is not worth a long creep. A `goal` is the
+    state that its last conditions ask for.
     """
 
     is_near: bool = False
     bar: float = np.inf
+    goal: Array | None = None
 
 
 @dataclass

@@ -248,10 +248,8 @@ class _Posed:
             opens, closes = plain.waypoints[first].time, plain.waypoints[last].time
             extra_burns = [time for time in extra_burns if not opens < time < closes]
         itinerary, numbers = with_burns_at(itinerary, extra_burns)
-        goal = plan.events[-1].goal
-        optimum = optimise(
-            itinerary, plan.guess, draft=plan.is_draft, _hints=self.hints, _goal=goal
-        )
+        hints = self.hints._replace(goal=plan.events[-1].goal)
+        optimum = optimise(itinerary, plan.guess, draft=plan.is_draft, _hints=hints)
         optimum = optimum if self.thrusts else thinned(itinerary, optimum, self.hints.bar)
         times = np.array(optimum.waypoint_times)[numbers]
         solution = self._solution(optimum, times[:, None].repeat(len(Side), axis=1))

@@ -19,7 +19,8 @@ _RUNNERS_UP = 2
 _CLOSE_FACTOR, _CLOSE_M_S = 1.15, 5.0
 # A long creep down a valley gains a percent or two, and so cannot bring one this dear to the top.
 _BAR_FACTOR = 1.02
-_BAND_DAYS = 25.0
+# Flights of one family differ if they are this far apart. One name covers all low-energy routes.
+_BAND_DAYS, _LOW_ENERGY_BAND_DAYS = 25.0, 7.0
 # Low thrust is slow to finish. A draft within half a percent of the best is taken to be the same
 # path, and one that is a tenth dearer to have no chance.
 _SAME_DRAFT, _DEAREST_DRAFT = 1.005, 1.1
@@ -59,11 +60,12 @@ class _AlongFront(Contest):
 
 
 class ByFamily(_AlongFront):
-    """The groups are named families. Each keeps its best, and any that is a month faster."""
+    """The groups are named families. Each keeps its best, and any that is much faster."""
 
     def outdoes(self, one: Candidate, other: Candidate) -> bool:
         saved_days = one.solution.tof_days - other.solution.tof_days
-        return bool(one.group == other.group) and saved_days < _BAND_DAYS
+        band = _LOW_ENERGY_BAND_DAYS if one.group == "low-energy" else _BAND_DAYS
+        return bool(one.group == other.group) and saved_days < band
 
     def promising(self, archive: Archive, is_first_round: bool) -> list[Candidate]:
         """A family's best draft goes on until one of that family has finished no dearer."""

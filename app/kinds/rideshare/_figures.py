@@ -25,7 +25,7 @@ def apogee_figure(patching: Patching) -> Figure:
     """Both clouds of apogees, and where the guesses were patched."""
     # The margins are fixed, since working them out would take as long as the drawing.
     figure = Figure(figsize=(12, 4.3))
-    figure.subplots_adjust(left=0.07, right=0.99, bottom=0.2, top=0.93, wspace=0.3)
+    figure.subplots_adjust(left=0.07, right=0.975, bottom=0.2, top=0.93, wspace=0.3)
     clouds = (
         (patching.backward_apogees, "backward from the target", STAY, 1.7, 0.35),
         (patching.forward_apogees, "forward from the departure", TRANSFER, 1.7, 0.35),
