@@ -85,9 +85,10 @@ def check_fields(instance: Any, keys: dict[str, Key] | None = None) -> None:
         name, kind, value = each.name, each.type, getattr(instance, each.name)
         if value is UNKNOWN or (value is None and each.default is None):
             continue
-        if kind in (float, int) or (kind == float | None and value is not None):
+        if kind in (float, int) or (kind in (float | None, int | None) and value is not None):
             require(name, value, Real, "a number")
-            value = whole(name, value) if kind is int or type(value) is int else float(value)
+            is_whole = kind in (int, int | None) or type(value) is int
+            value = whole(name, value) if is_whole else float(value)
             object.__setattr__(instance, name, value)
         if name in keys:
             keys[name].check(name, value)

@@ -128,13 +128,18 @@ def test_an_aimed_leg_makes_the_change_that_was_asked_for(ends, returns):
     assert np.median(np.linalg.norm(made - changes[rows, :2], axis=1)) < 0.01
 
 
-def test_branches_pass_the_moon_on_every_side(ends, returns):
-    close = homed(ends.propagator, ends.departures, returns)
-    # It is the close pass that is easiest to steer.
-    encounters = steered(MODEL, ends.departures, close)
-    sides = (encounters.cheapest(np.tile(move, (len(close.times), 1))) for move in np.eye(2))
-    prices = sum(map(encounters.price_of, sides)) + (perilunes_km(close) > 12_000)
-    one = take(encounters, prices.argsort()[:1])
+def encounter_at(model, seeds, time, perilune):
+    """That of a branch which starts twelve days from a perilune."""
+    far = propagate_batch(model, time, perilune, time - seeds.direction * 12 * DAY)
+    legs = new_legs(far.times, far.states)
+    legs[:, STEM], legs[:, ORIGIN] = 0, far.times
+    return steered(model, seeds, Flybys(legs, time, perilune, far.times, np.ones(1)))
+
+
+def test_branches_pass_the_moon_on_every_side(ends):
+    time = np.array([ends.propagator.first_time + 60 * DAY])
+    perilune = MODEL.from_body("moon", time, np.array([[9000, 0, 0, 0, 0.5, 1.25]]))
+    one = encounter_at(MODEL, ends.departures, time, perilune)
     legs = branches(ends.propagator, one, 1, 200, 0.0, np.random.default_rng(0))
     arcs = MODEL, legs[:, TIME], start_states(legs, 1), one.times + 2 * DAY
     found = occurrences(Periapsis("moon"), *arcs, stop_at_impact=False)
@@ -151,12 +156,7 @@ def test_the_two_halves_of_one_flight_are_joined_at_its_flyby_for_nothing(ends, 
     time = np.array([ends.propagator.first_time + random.uniform(40, 150) * DAY])
     up, ahead = np.linalg.qr(random.normal(size=(3, 2)))[0].T
     perilune = model.from_body("moon", time, np.append(6000 * up, 1.5 * ahead)[None])
-    sides = []
-    for seeds in ends[:2]:
-        far = propagate_batch(model, time, perilune, time - seeds.direction * 12 * DAY)
-        legs = new_legs(far.times, far.states)
-        legs[:, STEM], legs[:, ORIGIN] = 0, far.times
-        sides.append(steered(model, seeds, Flybys(legs, time, perilune, far.times, np.ones(1))))
+    sides = [encounter_at(model, seeds, time, perilune) for seeds in ends[:2]]
     pair = checked(model, joined(ends.propagator, *sides, 1))
     assert pair.perilunes == pytest.approx(perilune, abs=1e-3)
     assert pair.costs < 1e-5
