@@ -80,12 +80,12 @@ def test_every_file_ends_in_the_target_orbit(results):
         if results.name == "lunar-orbit":
             r, v = (last.states[-1] - body_states("moon", last.times[-1])).reshape(2, 3)
             assert (np.linalg.norm(r), r @ v) == pytest.approx((1837.4, 0), abs=0.01)
-            # A direct transfer's insertion costs over 800 m/s.
             assert 1e3 * np.linalg.norm(v) - 1633.5 == pytest.approx(
                 solution.insertion_m_s, abs=0.1
             )
+            # The front's fast end pays as a direct transfer does, whose insertion is over 800 m/s.
             is_hurried = solution in results.front and solution.tof_days < 80
-            assert solution.insertion_m_s < (633 if rank == 1 else 720 if is_hurried else 650)
+            assert solution.insertion_m_s < (633 if rank == 1 else 850 if is_hurried else 650)
             continue
         staying = last.times >= solution.arrival_time
         times = last.times[staying]
