@@ -9,15 +9,16 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 from moonshoot.common._checks import require
 from moonshoot.common._errors import InputError
 from moonshoot.common._interrupts import holding_errors
 
 from ._pools import Pool, PoolLost, SharedFiles, WorkerLost, result_of
-from ._units import as_unit, log_level, relayed
+from ._units import as_unit, packed, relayed
 
 try:
-    import cloudpickle
     import distributed
 except ImportError:
     raise InputError("a scheduler needs Dask; install moonshoot with its dask extra") from None
@@ -51,7 +52,7 @@ class Cluster(Pool):
             self.close()
             raise
         self._executor = self._client.get_executor(pure=False)
-        self._shared = shared._replace(paths=tuple(kernels.files))
+        self._shared = cloudpickle.dumps(shared._replace(paths=tuple(kernels.files)))
         self._counted = 0.0
 
     @property
@@ -63,9 +64,7 @@ class Cluster(Pool):
 
     @holding_errors()
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        # Packed here, so that Dask does not take our tuples and dataclasses apart.
-        packed = cloudpickle.dumps((self._shared, log_level(), function, *arguments))
-        return self._executor.submit(unit, packed)
+        return self._executor.submit(unit, self._shared, packed(function, *arguments))
 
     def result(self, future: Future[Any]) -> Any:
         try:
@@ -87,12 +86,12 @@ class Cluster(Pool):
                 raise InputError(f"the worker {worker} needs moonshoot {ours}, and has {has}")
 
 
-def unit(packed: bytes) -> bytes:
+def unit(files: bytes, work: bytes) -> bytes:
     with _ONE_AT_A_TIME:
-        shared, *work = cloudpickle.loads(packed)
+        shared = cloudpickle.loads(files)
         folder = Path(distributed.get_worker().local_directory)
         shared.use([str(folder / name) for name in shared.paths])
-        return bytes(cloudpickle.dumps(as_unit(*work)))
+        return bytes(cloudpickle.dumps(as_unit(work)))
 
 
 class _Kernels(distributed.WorkerPlugin):

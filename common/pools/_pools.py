@@ -19,7 +19,7 @@ from moonshoot.common._errors import MoonshootError
 from moonshoot.common._interrupts import holding_errors
 from moonshoot.common._threads import OBJECTS_PER_COLLECTION, limit_threads
 
-from ._units import as_unit, log_level, relayed
+from ._units import as_unit, packed, relayed
 
 # Each worker has a core to itself, so its libraries must not start threads of their own.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -139,7 +139,7 @@ class Processes(Pool):
     @holding_errors()
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         try:
-            return self._executor.submit(as_unit, log_level(), function, *arguments)
+            return self._executor.submit(as_unit, packed(function, *arguments))
         except BrokenExecutor:
             self._executor = self._started()
             return self.submit(function, *arguments)

@@ -6,17 +6,25 @@ from logging.handlers import QueueHandler
 from queue import SimpleQueue
 from typing import Any
 
+import cloudpickle
+
 from moonshoot.common._threads import limit_threads
 
 _LOG = logging.getLogger("moonshoot")
 
 
-def log_level() -> int:
-    return _LOG.getEffectiveLevel()
+def packed(function: Callable[..., Any], *arguments: Any) -> bytes:
+    """The work as it is now, with the level of the log.
+
+    An executor would pickle it later on a thread of its own, while this one goes on to fill the
+    caches of the same objects. Dask would also take our tuples and dataclasses apart.
+    """
+    return bytes(cloudpickle.dumps((_LOG.getEffectiveLevel(), function, *arguments)))
 
 
-def as_unit(level: int, function: Callable[..., Any], *arguments: Any) -> tuple[Any, list[Any]]:
-    """The result, found on one thread, and the records that were logged at `level` or above."""
+def as_unit(work: bytes) -> tuple[Any, list[Any]]:
+    """The result of work that was `packed`, found on one thread, and the records that it logged."""
+    level, function, *arguments = cloudpickle.loads(work)
     queue: SimpleQueue[logging.LogRecord] = SimpleQueue()
     before = _LOG.level, _LOG.propagate, _LOG.handlers
     _LOG.propagate, _LOG.handlers = False, [QueueHandler(queue)]

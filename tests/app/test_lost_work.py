@@ -171,6 +171,16 @@ def test_a_straggler_holds_up_no_other_outcome(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sets a limit of the shell's")
+def test_a_worker_gets_its_work_as_it_was_when_it_was_handed_out():
+    """Caches go on being filled while the work waits for a worker."""
+    cache, futures = {}, []
+    with open_pool(2, None, no_progress, SharedFiles()) as pool:
+        for number in range(30):
+            futures.append(pool.submit(len, cache))
+            cache[number] = None
+        assert [pool.result(future) for future in futures] == list(range(30))
+
+
 def test_a_limit_on_the_size_of_files_gets_a_message(tmp_path):
     (tmp_path / "m.toml").write_text(HOHMANN)
     command = f"ulimit -f 1000; exec '{sys.executable}' -m moonshoot run m.toml --workers 1"
