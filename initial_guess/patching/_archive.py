@@ -1,4 +1,4 @@
-"""The archive of a search: its cheapest draft of each family, for each week of flight time."""
+"""The archive of a search: its cheapest draft of each family, for every six days of flight time."""
 
 from collections.abc import Iterable, Sequence
 

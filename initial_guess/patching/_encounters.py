@@ -13,7 +13,7 @@ import numpy as np
 from moonshoot.dynamics import Model, Step
 from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.propagation import occurrences
-from moonshoot.dynamics.states import eccentricity_vectors, momentum, unit
+from moonshoot.dynamics.states import cross, eccentricity_vectors, inverse_axis, momentum, unit
 from moonshoot.initial_guess.rows import Rows, first_of_each, hashed, take
 
 from ._legs import (
@@ -48,10 +48,8 @@ _HOMINGS, _HOME_KM, _WEAK_LEVER = 2, 7000.0, 1500.0
 _HOMING_REACH_S = 5 * DAY_S  # A pass that comes later than this is another encounter.
 _WIDEST_KM = 35_000.0  # Branches pass no farther away.
 _USUAL_KM = 15_000.0  # An encounter is priced with what it takes to come as close as this.
-_NEAR_SHARES = (
-    -2.0,
-    -0.3,
-)  # A near branch changes the momentum by a share between these powers of 10.
+# A near branch changes the momentum by a share between these powers of 10.
+_NEAR_SHARES = -2.0, -0.3
 # Encounters share a cell if they agree to a day, to this speed, and to this angle in radians.
 _CELL_KM_S, _CELL_ANGLE = 0.04, 0.3
 _CELL_ORIGIN_S = 14 * DAY_S
@@ -67,10 +65,9 @@ class Hyperbolas(NamedTuple):
     @classmethod
     def of(cls, model: Model, flybys: Flybys, direction: int) -> "Hyperbolas":
         gm, offsets = model.gm("moon"), model.to_body("moon", flybys.times, flybys.states)
-        distances, speeds = np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2).T
-        energies = np.maximum(speeds**2 - 2 * gm / distances, LEAST_C3)
+        energies = np.maximum(-gm * inverse_axis(gm, offsets), LEAST_C3)
         momenta, apses = momentum(offsets), eccentricity_vectors(gm, offsets)
-        across = np.sqrt(energies)[:, None] / gm * np.cross(momenta, apses)
+        across = np.sqrt(energies)[:, None] / gm * cross(momenta, apses)
         return cls(energies, momenta, unit(direction * apses + across))
 
 
@@ -242,8 +239,8 @@ def _burn_places(model: Model, flybys: Flybys) -> list[tuple[Array, Array]]:
 
 def _axes(asymptotes: Array) -> Array:
     """Two directions across each."""
-    first = unit(np.cross(asymptotes, [1e-4, 1e-3, 1.0]))
-    return np.stack([first, np.cross(asymptotes, first)], axis=1)
+    first = unit(cross(asymptotes, np.array([1e-4, 1e-3, 1.0])))
+    return np.stack([first, cross(asymptotes, first)], axis=1)
 
 
 def _by_state(model: Model, flybys: Flybys, shapes: Hyperbolas) -> Array:
@@ -251,7 +248,7 @@ def _by_state(model: Model, flybys: Flybys, shapes: Hyperbolas) -> Array:
     r, v = np.hsplit(model.to_body("moon", flybys.times, flybys.states), 2)
     distances, axes = np.linalg.norm(r, axis=1, keepdims=True), _axes(shapes.asymptotes)
     pulls = model.gm("moon") / distances
-    momenta = np.concatenate([np.cross(v[:, None], axes), np.cross(axes, r[:, None])], axis=2)
+    momenta = np.concatenate([cross(v[:, None], axes), cross(axes, r[:, None])], axis=2)
     times = -np.hstack([v, r]) / (np.vecdot(v, v)[:, None] - pulls)
     energies = 2 * np.hstack([r * pulls / distances**2, v])
     return np.concatenate([momenta, times[:, None], energies[:, None]], axis=1) / UNITS[:, None]

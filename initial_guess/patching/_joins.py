@@ -10,7 +10,7 @@ import scipy
 
 from moonshoot.dynamics import Model, propagate_batch
 from moonshoot.dynamics.constants import DAY_S, Array
-from moonshoot.dynamics.states import momentum, unit
+from moonshoot.dynamics.states import cross, momentum, unit
 from moonshoot.initial_guess.rows import take
 
 from ._encounters import UNITS, Encounters, momentum_at, solved
@@ -78,7 +78,7 @@ def checked(model: Model, pairs: Pairs) -> Pairs:
 def _pairs(propagator: LegPropagator, forward: Encounters, backward: Encounters) -> Pairs:
     model, gm, sides = propagator.model, propagator.model.gm("moon"), (forward, backward)
     energies = (forward.energies + backward.energies) / 2
-    speeds, poles = np.sqrt(energies), unit(np.cross(forward.asymptotes, backward.asymptotes))
+    speeds, poles = np.sqrt(energies), unit(cross(forward.asymptotes, backward.asymptotes))
     turns = np.arccos(np.vecdot(forward.asymptotes, backward.asymptotes).clip(-1, 1))
     lowest = max(propagator.min_distance.get("moon", 0.0), model.radius("moon"))
     sizes = np.maximum(gm / speeds / np.tan(turns / 2), momentum_at(model, energies, lowest))

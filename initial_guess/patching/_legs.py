@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from moonshoot.dynamics import Apoapsis, Arcs, Model, Outcome, Periapsis, propagate_batch
 from moonshoot.dynamics.constants import BODIES, DAY_S, Array
+from moonshoot.dynamics.states import inverse_axis
 from moonshoot.initial_guess.rows import Rows, stacked, take
 
 from ._route import COUNTED_RADIUS_KM, FLYBY_RADIUS_KM, VICINITY_KM
@@ -64,13 +65,11 @@ def flyby_hashes(model: Model, times: Array, states: Array) -> Array:
 
     The sums are exact in a float.
     """
-    offsets = model.to_body("moon", times, states)
-    distances, speeds = np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2).T
+    gm, offsets = model.gm("moon"), model.to_body("moon", times, states)
+    is_counted = np.linalg.norm(offsets[:, :3], axis=1) < COUNTED_RADIUS_KM
     bins = (times // _FLYBY_BIN_S).astype(np.int64)
-    hashes = (
-        1 + (bins % 9973 + 1009) ** 4 % 1_000_003 + _ONE_FLYBY * (distances < COUNTED_RADIUS_KM)
-    )
-    return np.asarray(hashes * (speeds**2 - 2 * model.gm("moon") / distances > LEAST_C3))
+    hashes = 1 + (bins % 9973 + 1009) ** 4 % 1_000_003 + _ONE_FLYBY * is_counted
+    return np.asarray(hashes * (-gm * inverse_axis(gm, offsets) > LEAST_C3))
 
 
 def flybys_in(routes: Array) -> Array:

@@ -11,7 +11,7 @@ from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.initial_guess.rows import Rows, first_of_each, hashed, stacked, take
 
 from ._legs import COST, LEG_COLUMNS, ORIGIN, Cloud, LegPropagator, flybys_in, spent_by
-from ._ranking import Merits
+from ._ranking import Merits, Ranking
 
 # Pairs further apart than this, in km/s, are no guess at all.
 _WIDEST_GAP = 0.25
@@ -23,6 +23,8 @@ _FEW_KM_S = 0.005
 # About a revolution of a large halo. Ends that are closer than that mostly optimise to the same.
 _ORIGIN_BIN_S = 14 * DAY_S
 _EACH_KIND = 3  # The nearest of a kind is seldom the cheapest, so this many go on.
+_PAIRS_KEPT = 3000  # Many pairs are of one family, so far more are kept than are drafted.
+_TURNS_OF_PAIR = 5  # A draft tells more of a kind than a turn at anything else does.
 _UNITS = 4  # The shared epochs are dealt out to four units of work.
 # The tree may give a neighbour that is this share farther than the nearest. It seldom does.
 _SLACK = 1.0
@@ -62,6 +64,26 @@ class Pairs(NamedTuple):
     def best_of_kinds(self) -> "Pairs":
         """The cheapest of each kind, in that order."""
         return take(self, first_of_each(self.kinds, np.argsort(self.costs, kind="stable")))
+
+    def best(self, ranking: Ranking, count: int) -> "Pairs":
+        return take(self, ranking.order(self.merits)[:count])
+
+
+class WaitingPairs:
+    """Those of one sort that have not been drafted, and the work that is `coming` with more."""
+
+    def __init__(self, ranking: Ranking) -> None:
+        self.pairs, self.coming, self._ranking = Pairs.none(), list[Callable[[], Pairs]](), ranking
+
+    def gather(self) -> None:
+        pairs = stacked([self.pairs, *(wait() for wait in self.coming)]).best_of_kinds()
+        self.pairs, self.coming = pairs.best(self._ranking, _PAIRS_KEPT), []
+
+    def taken(self, count: int) -> Pairs:
+        """The most promising, which wait no longer."""
+        pairs, rows = self.pairs, self._ranking.chosen(self.pairs.merits, count, _TURNS_OF_PAIR)
+        self.pairs = take(pairs, np.setdiff1d(np.arange(len(pairs.times)), rows))
+        return take(pairs, rows)
 
 
 def kinds_of(costs: Array, origins: Sequence[Array], routes: Array, ways: Any) -> Rows:

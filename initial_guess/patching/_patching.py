@@ -20,7 +20,7 @@ from ._encounters import Encounters
 from ._joins import checked, joined, joint_times
 from ._legs import COST, ORIGIN, LegPropagator, new_legs
 from ._levers import repriced
-from ._matching import Pairs, matched
+from ._matching import Pairs, WaitingPairs, matched
 from ._paths import END, Draft, Guesses, Stems, arc_of
 from ._ranking import WEEK_S, Merits, Ranking
 from ._seeds import AtNode, Insertions, Roots
@@ -28,9 +28,7 @@ from ._sides import SearchSide, built
 
 _UNIT_LEGS, _UNIT_ROWS = 3000, 500  # These are one unit of work.
 _WAVE_LEGS = 100_000  # No more are flown before they are matched, which bounds the memory.
-_PAIRS_KEPT = 3000  # Many pairs are of one family, so far more are kept than are drafted.
 _PAIRS_VARIED = 80
-_TURNS_OF_PAIR = 5  # A draft tells more of a kind than a turn at anything else does.
 # A larger round homes more flybys, drafts more guesses, and hops from more drafts.
 _LEGS_PER_HOMING, _LEGS_PER_CHECK, _LEGS_PER_PRICING = 20, 25, 12
 _LEGS_PER_GUESS, _GUESSES_PER_ROUND = 105, (25, 2000)
@@ -152,9 +150,7 @@ class _Search:
         ]
         self.archive = DraftArchive(earlier.drafts, earlier.finds, earlier.rounds, self._ranking)
         self._drafted = earlier.drafted
-        # The pairs at apogees and those at flybys, and the work that will add to each.
-        self._pairs = [Pairs.none(), Pairs.none()]
-        self._coming: tuple[list[Callable[[], Pairs]], ...] = [], []
+        self._at_apogees, self._at_flybys = (WaitingPairs(self._ranking) for _ in range(2))
         self._matching: list[Callable[[], Pairs]] = []
         self._next_root = int(random.integers(2**24))
         totals, rounds = {1: grid.forward_legs, -1: grid.backward_legs}, grid.rounds
@@ -201,7 +197,8 @@ class _Search:
         """One round. Its legs fly while the last round's pairs are drafted."""
         self.archive.rounds += 1
         count = int(np.clip(self._size // _LEGS_PER_HOP, *_HOPS_PER_ROUND))
-        drafts, pairs = self.archive.to_hop_from(count), self._best(self._pairs[0], _PAIRS_VARIED)
+        drafts = self.archive.to_hop_from(count)
+        pairs = self._at_apogees.pairs.best(self._ranking, _PAIRS_VARIED)
         hops = [side.encounters_of(drafts) for side in self._sides]
         flights = []
         for side, legs, own in zip(self._sides, pairs[:2], hops, strict=True):
@@ -221,14 +218,9 @@ class _Search:
         """The most promising pairs of both sorts, and drafts that might arrive sooner."""
         self._gather()
         ranking, count = self._ranking, np.clip(self._size // _LEGS_PER_GUESS, *_GUESSES_PER_ROUND)
-        chosen = []
-        for sort, share in ((1, _JOINED_SHARE), (0, 1.0)):
-            own = self._pairs[sort]
-            rows = ranking.chosen(own.merits, round(share * count), _TURNS_OF_PAIR)
-            chosen.append(take(own, rows))
-            self._pairs[sort] = take(own, np.setdiff1d(np.arange(len(own.times)), rows))
-            count -= len(rows)
-        pairs, again = stacked(chosen), self.archive.to_draft_again()
+        joins = self._at_flybys.taken(round(_JOINED_SHARE * count))
+        pairs = stacked([joins, self._at_apogees.taken(count - len(joins.times))])
+        again = self.archive.to_draft_again()
         pulled = [draft for draft, _ in again]
         self._drafted += len(pairs.times)
         paths = [self._path(*pair) for pair in zip(*pairs[:3], pairs.perilunes, strict=True)]
@@ -256,13 +248,8 @@ class _Search:
         return np.vstack(arcs)
 
     def _gather(self) -> None:
-        for sort, coming in enumerate(self._coming):
-            pairs = stacked([self._pairs[sort], *(wait() for wait in coming)]).best_of_kinds()
-            self._pairs[sort] = self._best(pairs, _PAIRS_KEPT)
-            coming.clear()
-
-    def _best(self, pairs: Pairs, count: int) -> Pairs:
-        return take(pairs, self._ranking.order(pairs.merits)[:count])
+        self._at_apogees.gather()
+        self._at_flybys.gather()
 
     def _roots_of(self, drafts: Sequence[Draft], side: SearchSide) -> Array:
         """A draft does not end on a quasi-halo, and so has no root there."""
@@ -312,18 +299,21 @@ class _Search:
         The best of the pairs that have been matched meanwhile are priced anew.
         """
         pairs = stacked([Pairs.none(), *(wait() for wait in self._matching)])
-        pairs, self._matching = self._best(pairs, self._size // _LEGS_PER_PRICING), []
+        pairs, self._matching = pairs.best(self._ranking, self._size // _LEGS_PER_PRICING), []
         ends = self._sides[0].seeds.light, self._sides[1].seeds.light
         priced = self._spread(partial(repriced, self._propagator.model, ends), _units(pairs))
-        self._coming[0].append(lambda: stacked([Pairs.none(), *priced]))
+        self._at_apogees.coming.append(lambda: stacked([Pairs.none(), *priced]))
         for side, other, parts in zip(self._sides, self._sides[::-1], building, strict=True):
             new = side.tabulate(list(parts))
             other.look_at(side.table)
-            self._coming[1].append(partial(self._joined, new, other.table, side.direction))
+            self._at_flybys.coming.append(partial(self._joined, new, other.table, side.direction))
 
     def _joined(self, new: Encounters, others: Encounters, direction: int) -> Pairs:
-        pairs = joined(self._propagator, new, others, direction)
-        return checked(self._propagator.model, self._best(pairs, self._size // _LEGS_PER_CHECK))
+        pairs, count = (
+            joined(self._propagator, new, others, direction),
+            self._size // _LEGS_PER_CHECK,
+        )
+        return checked(self._propagator.model, pairs.best(self._ranking, count))
 
 
 def _units(table: Any) -> list[Any]:

@@ -80,9 +80,12 @@ class Roots(ABC):
 
     def near(self, legs: Array, spreads: Array, random: Generator) -> Array:
         """Neighbours of any legs of this side, each at a relative distance of about its spread."""
+        return self.moved(legs, self._scatter(legs, spreads, random))
+
+    def _scatter(self, legs: Array, spreads: Array, random: Generator) -> Array:
         is_root = legs[:, STEM] == NONE
         sizes = np.where(is_root, self._sizes(legs), _SCALE_KM_S * _BRANCH_SHARE) * spreads
-        return self.moved(legs, sizes[:, None] * random.normal(size=(len(legs), self.levers)))
+        return sizes[:, None] * random.normal(size=(len(legs), self.levers))
 
     def _sizes(self, roots: Array) -> Array:
         return self.share * np.linalg.norm(roots[:, DV], axis=1)
@@ -207,10 +210,10 @@ class Insertions(Roots):
         moves[:, 3:] = (phase[:, None] - 0.5) * self._spacing / _SHIFT_S_PER_KM_S
         return self._moved(legs, moves)
 
-    def near(self, legs: Array, spreads: Array, random: Generator) -> Array:
-        moves = np.zeros((len(legs), self.levers))
-        moves[:, 3:] = random.normal(0, spreads * _MOST_SHIFT_S / _SHIFT_S_PER_KM_S)[:, None]
-        return self.moved(super().near(legs, spreads, random), moves)
+    def _scatter(self, legs: Array, spreads: Array, random: Generator) -> Array:
+        moves = super()._scatter(legs, spreads, random)
+        moves[:, 3:] += random.normal(0, spreads * _MOST_SHIFT_S / _SHIFT_S_PER_KM_S)[:, None]
+        return moves
 
     def _moved(self, roots: Array, moves: Array) -> Array:
         roots = super()._moved(roots, moves)
@@ -268,6 +271,9 @@ class AtNode(Roots):
         times = random.uniform(self.variables[0, 1], self.variables[0, 2], len(numbers))
         return self._legs(np.column_stack([times, self.node.drawn(random, times, energies)]))
 
+    def values_of(self, roots: Array) -> Array:
+        return roots[:, VALUES][:, : self.levers - 1]
+
     def placed(self, values: Array) -> tuple[Array, Array]:
         """The flight's states from the body, and the costs in m/s."""
         times = np.full(len(values), self.variables[0, 1])
@@ -280,7 +286,7 @@ class AtNode(Roots):
         return np.full(len(roots), _SCALE_KM_S)
 
     def _moved(self, roots: Array, moves: Array) -> Array:
-        now = np.column_stack([roots[:, TIME], roots[:, VALUES][:, : self.levers - 1]])
+        now = np.column_stack([roots[:, TIME], self.values_of(roots)])
         return self._legs(now + moves / _SCALE_KM_S * self.variables[:, 0])
 
     def _legs(self, variables: Array) -> Array:

@@ -1,6 +1,6 @@
 """Drafts of many guesses at once, by Newton's method on the banded structure of their shooting."""
 
-from ._chains import Chains, laid
+from ._chains import NO_GATE, Chains, laid
 from ._descent import (
     ChainDescent,
     ChainRules,

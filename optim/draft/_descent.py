@@ -13,7 +13,7 @@ from moonshoot.optim.transcription import central_bodies
 
 from ._chains import NO_GATE, TOLERANCE, Chains, Numbers, laid
 from ._ends import FreeEnd
-from ._newton import LONGEST_STEP, Progress, Rules, advance
+from ._newton import Progress, Rules, advance
 from ._riccati import CARRIED, STAGE, PrimalDual, Scratch, Stages
 from ._stages import ChainArcs, ChainNodes
 
@@ -68,6 +68,10 @@ class ChainRules(NamedTuple):
     deadline: float = math.inf
     longest: float = math.inf
 
+    def latest(self, starts: Array) -> Array:
+        """The latest arrivals of chains that start at those times."""
+        return np.minimum(self.deadline, starts + self.longest)
+
 
 class Drafts(NamedTuple):
     """Chains, and how far each has come."""
@@ -81,7 +85,7 @@ class Drafts(NamedTuple):
         units = _units(course, chains.dvs[chains.edges[:-1]], costs)
         weights = _FIRST_SMOOTHING * units, _FIRST_DAMPING * units
         gaps, no_step = np.ones(len(costs)), np.full(len(costs), np.inf)
-        return cls(chains, Progress(costs, gaps, no_step, no_step, *weights))
+        return cls(chains, Progress(costs, gaps, no_step, 0 * gaps, no_step, *weights))
 
     def take(self, numbers: Numbers) -> "Drafts":
         """Those chains, in their old order."""
@@ -166,24 +170,19 @@ class ChainDescent:
     @np.errstate(all="ignore")
     def step(self, is_exact: bool) -> None:
         course, nodes, progress, firsts = self._course, self._nodes, self.progress, self._edges[:-1]
-        units, ends = _units(course, nodes.dvs[firsts], progress.costs), self._posed_ends(is_exact)
-        latest = np.minimum(course.deadline, nodes.times[firsts] + course.longest)
-        nodes.deadlines[self._arrivals] = latest
+        units, poses = _units(course, nodes.dvs[firsts], progress.costs), []
+        ends = np.zeros((len(firsts), 2, CARRIED, CARRIED))
+        for side, end, rows in self._ends:
+            poses.append(end.posed(self._chains.owners[rows], nodes.times[rows], is_exact))
+            ends[:, side] = poses[-1].quadratics
+        nodes.deadlines[self._arrivals] = course.latest(nodes.times[firsts])
         work = self._stages, self._now, self._memory, progress, self._edges, units, ends
         advance(self._rules, nodes, self._flown(is_exact), *work, is_exact)
-        shares = np.minimum(LONGEST_STEP / progress.strides, 1.0) * np.isfinite(progress.costs)
-        for _, end, rows in self._ends:
+        for (_, end, rows), posed in zip(self._ends, poses, strict=True):
             steps = self._now.steps[rows, :7] * nodes.scales[rows]
-            nodes.times[rows], nodes.offsets[rows], costs = end.moved(steps, shares)
+            nodes.times[rows], nodes.offsets[rows], costs = end.moved(posed, steps, progress.shares)
             progress.costs[:] += costs
         self._locate()
-
-    def _posed_ends(self, is_exact: bool) -> Array:
-        quadratics = np.zeros((len(self._edges) - 1, 2, CARRIED, CARRIED))
-        for side, end, rows in self._ends:
-            owners, times = self._chains.owners[rows], self._nodes.times[rows]
-            quadratics[:, side] = end.posed(owners, times, is_exact)
-        return quadratics
 
     def _locate(self, states: Array | None = None) -> None:
         """Find the bases at the nodes' times, and then either their states or their offsets."""
@@ -224,7 +223,7 @@ def compile_drafts() -> None:
     numbers, rows, blocks = np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
     nodes = ChainNodes(numbers, rows, rows, rows, rows, blocks, rows, *[numbers] * 5)
     rules, arcs = Rules(1.0, 1.0, 1.0, 1.0, 1.0, numbers, False), ChainArcs(rows, blocks, blocks)
-    work = Stages.blank(numbers), PrimalDual(*[rows] * 4), Scratch.of(0), Progress(*[numbers] * 6)
+    work = Stages.blank(numbers), PrimalDual(*[rows] * 4), Scratch.of(0), Progress(*[numbers] * 7)
     advance(rules, nodes, arcs, *work, np.zeros(1, np.int64), numbers, blocks[..., None], False)
 
 

@@ -6,6 +6,7 @@ quadratic cost on the end's node. After it they follow the node, which is put ba
 
 from collections.abc import Callable
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,21 @@ from ._chains import Numbers
 _STIFFNESS = 1e8
 _DAMPING = 0.1  # Some variables do the work of others, as a node and an argument do at the equator.
 _NUDGE = 2e-4  # In scales. It suits second differences.
+
+
+class Posed(NamedTuple):
+    """The ends of the chains of some `owners`, with their variables eliminated.
+
+    `quadratics` are the costs of each node's change of state and time, and of 1. Divided by their
+    `sizes`, those changes move the `variables` by `follows`, and those move the node by `slopes`.
+    """
+
+    quadratics: Array
+    owners: Numbers
+    variables: Array
+    sizes: Array
+    follows: Array
+    slopes: Array
 
 
 class FreeEnd:
@@ -42,44 +58,44 @@ class FreeEnd:
         corners = np.array([steps[i] + steps[j] for i, j in self._pairs])
         self._nudges = _NUDGE * np.vstack([0 * steps[0], steps, -steps, corners, -corners])
 
-    def posed(self, owners: Numbers, times: Array, is_exact: bool) -> Array:
-        """For each of those chains, the cost of the node's change of state and time, and of 1."""
-        self._owners, self._now = owners, np.column_stack([times, self.values[owners]])
-        slopes, bends = self._derivatives()
+    def posed(self, owners: Numbers, times: Array, is_exact: bool) -> Posed:
+        now = np.column_stack([times, self.values[owners]])
+        sizes, slopes, bends = self._derivatives(now)
         weights = np.column_stack([self._forces[owners], np.ones(len(owners))])
         pushes = np.einsum("ni,nij->nj", weights, slopes)
-        is_held = np.where(pushes > 0, self._now <= self._lower, self._now >= self._upper)
+        is_held = np.where(pushes > 0, now <= self._lower, now >= self._upper)
         is_free = ~is_held & (self._scales > 0)
         slopes *= is_free[:, None]
         bends = np.einsum("ni,nijk->njk", is_exact * weights, bends)
         bends *= is_free[:, None] & is_free[..., None]
-        self._slopes, self._gradients = slopes[:, :7], slopes[:, 7]
-        pulls = np.concatenate([_STIFFNESS * self._slopes.mT, -self._gradients[..., None]], axis=2)
-        matrices = pulls[..., :7] @ self._slopes + bends + _DAMPING * np.eye(len(self._scales))
-        self._follows = np.linalg.solve(matrices, pulls)
-        quadratics = _STIFFNESS * np.diag([1.0] * 7 + [0.0]) - pulls.mT @ self._follows
-        sizes = np.pad(self._sizes, [(0, 0), (0, 1)], constant_values=1.0)
-        return np.asarray(quadratics / sizes[:, None] / sizes[..., None])
+        slopes, gradients = slopes[:, :7], slopes[:, 7]
+        pulls = np.concatenate([_STIFFNESS * slopes.mT, -gradients[..., None]], axis=2)
+        matrices = pulls[..., :7] @ slopes + bends + _DAMPING * np.eye(len(self._scales))
+        follows = np.linalg.solve(matrices, pulls)
+        quadratics = _STIFFNESS * np.diag([1.0] * 7 + [0.0]) - pulls.mT @ follows
+        units = np.pad(sizes, [(0, 0), (0, 1)], constant_values=1.0)
+        quadratics = quadratics / units[:, None] / units[..., None]
+        return Posed(quadratics, owners, now, sizes, follows, slopes)
 
-    def moved(self, steps: Array, shares: Array) -> tuple[Array, Array, Array]:
+    def moved(self, posed: Posed, steps: Array, shares: Array) -> tuple[Array, Array, Array]:
         """The times, states and costs after those shares of the nodes' whole steps."""
-        steps = np.nan_to_num(steps / self._sizes)
-        own = self._follows @ np.pad(steps, [(0, 0), (0, 1)], constant_values=1.0)[..., None]
-        self._forces[self._owners] = _STIFFNESS * ((self._slopes @ own)[..., 0] - steps)
+        steps = np.nan_to_num(steps / posed.sizes)
+        own = posed.follows @ np.pad(steps, [(0, 0), (0, 1)], constant_values=1.0)[..., None]
+        self._forces[posed.owners] = _STIFFNESS * ((posed.slopes @ own)[..., 0] - steps)
         moves = np.nan_to_num(shares[:, None] * own[..., 0]).clip(-1.0, 1.0)
-        now = (self._now + moves * self._scales).clip(self._lower, self._upper)
-        self.values[self._owners] = now[:, 1:]
+        now = (posed.variables + moves * self._scales).clip(self._lower, self._upper)
+        self.values[posed.owners] = now[:, 1:]
         return now[:, 0], *self.place(now[:, 1:])
 
-    def _derivatives(self) -> tuple[Array, Array]:
-        """Of the seven scaled numbers and of the cost, by the scaled variables."""
-        count, size = self._now.shape
-        nudged = self._now[:, 1:] + self._nudges[:, None] * self._scales[1:]
+    def _derivatives(self, now: Array) -> tuple[Array, Array, Array]:
+        """The sizes of the seven numbers. Then their derivatives and the cost's, all scaled."""
+        count, size = now.shape
+        nudged = now[:, 1:] + self._nudges[:, None] * self._scales[1:]
         states, costs = self.place(nudged.reshape(-1, size - 1))
         lengths = np.linalg.norm(states[:count].reshape(-1, 2, 3), axis=2).repeat(3, axis=1)
-        self._sizes = np.column_stack([lengths, np.full(count, self._scales[0])])
+        sizes = np.column_stack([lengths, np.full(count, self._scales[0])])
         outputs = np.column_stack([states, 0 * costs, costs]).reshape(-1, count, 8)
-        outputs[..., :7] /= self._sizes
+        outputs[..., :7] /= sizes
         changes = np.moveaxis(np.nan_to_num(outputs[1:] - outputs[0]), 0, -1)
         cuts = np.cumsum([size - 1, size - 1, len(self._pairs)])
         up, down, corners, opposites = np.split(changes, cuts, axis=-1)
@@ -88,4 +104,4 @@ class FreeEnd:
         own, (i, j), k = up + down, np.transpose(self._pairs), np.arange(1, size)
         across = (corners + opposites - own[..., i] - own[..., j]) / 2
         bends[..., k, k], bends[..., i + 1, j + 1], bends[..., j + 1, i + 1] = own, across, across
-        return slopes, bends / _NUDGE**2
+        return sizes, slopes, bends / _NUDGE**2

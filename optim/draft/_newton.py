@@ -20,7 +20,7 @@ _STRETCH_DAMPING = 0.01  # It keeps the intervals near their lengths.
 _GOAL_STIFFNESS = 1e7  # The goal is only a penalty, so it must outweigh any burn.
 # These two are in a node's scales. The damping grows if a step leaves a wider gap than the aim.
 _AIMED_GAP = 0.02
-LONGEST_STEP = 0.3
+_LONGEST_STEP = 0.3
 # The least and the greatest factor on the damping in a step.
 _DAMPING_FACTORS = 0.15, 3.0
 # Each pass of the recursion improves the model of the burns and the barriers.
@@ -43,12 +43,14 @@ class Progress(NamedTuple):
     """For each chain: the cost in m/s that its latest step predicted, or infinity once it is lost.
 
     `gaps` and `strides` are the widest scaled gap before that step and its longest scaled move.
-    `squares` are the squared lengths of whole steps, and infinite for others.
+    `shares` say how much of it was taken. `squares` are the squared lengths of whole steps, and
+    infinite for others.
     """
 
     costs: Array
     gaps: Array
     strides: Array
+    shares: Array
     squares: Array
     smoothings: Array
     dampings: Array
@@ -148,7 +150,7 @@ def advance(
         damping = find_step(stages, now, memory, span, smoothing, damping, _PASSES)
 
         cost, longest, square = _judge(stages, now, first, last, smoothing)
-        share, is_sound = min(LONGEST_STEP / longest, 1.0), math.isfinite(cost + square + damping)
+        share, is_sound = min(_LONGEST_STEP / longest, 1.0), math.isfinite(cost + square + damping)
         for node in range(first, last + 1 if is_sound else 0):
             move(nodes, node, now.steps[node], share, rules.round_within)
             for i in range(6):
@@ -156,6 +158,7 @@ def advance(
         for node in range(first, last):
             is_sound &= nodes.times[node] < nodes.times[node + 1]
         progress.costs[chain], progress.strides[chain] = cost if is_sound else math.inf, longest
+        progress.shares[chain] = share if is_sound else 0.0
         progress.squares[chain] = square if share == 1.0 else math.inf
         progress.dampings[chain] = damping / share
         progress.smoothings[chain] = max(smoothing / 2, _LEAST_SMOOTHING * unit)

@@ -25,7 +25,7 @@ from moonshoot.initial_guess.direct import (
     porkchop,
 )
 from moonshoot.initial_guess.launch import Liftoffs, liftoff_costs, on_every_day
-from moonshoot.initial_guess.tours import guesses_of, toured, tours_of
+from moonshoot.initial_guess.tours import Tours, guesses_of, toured, tours_of
 from moonshoot.problems.core import Problem, brief_for, timetable_of
 from moonshoot.problems.phases import Stay
 from moonshoot.problems.solutions import NoSolution
@@ -97,20 +97,14 @@ class FastTransfers(Generator):
             timetable_of(DATED, parts, spec.max_tof_days)
 
     def guesses(self, leg: Leg, context: Context) -> Found:
-        workers, stage = context.workers, "Fast transfers"
-        workers.progress(stage, 0.0)
-        margin = leg.start.margin_m_s if getattr(leg.start, "has_pad", False) else None
-        earlier = context.kept.get((self, ARCHIVE), ())
-        found, liftoffs, halves = fast_guesses(
-            context.problem,
-            self.timetables,
-            workers,
-            stage,
-            context.seed,
-            margin,
-            earlier,
-            context.spec.max_flybys != 0,
-        )
+        has_pad, liftoffs = getattr(leg.start, "has_pad", False), list[Liftoffs]()
+        asked = context.problem, self.timetables, context.workers, "Fast transfers", context.seed
+        search = _Search(*asked, may_swing=context.spec.max_flybys != 0)
+        found, tours, halves = search.run(context.kept.get((self, ARCHIVE), ()))
+        if has_pad and tours:
+            days, liftoffs = _from_pad(tours, leg.start.margin_m_s, context.workers)
+            found = search.along([*tours, *days]) if not halves else found + search.along(days)
+        found = list(in_order_of_promise(found))
         if not found and context.spec.max_flybys == 0:
             raise NoSolution("no path between the ends does without a flyby. Raise max_flybys")
         if not found:
@@ -120,7 +114,7 @@ class FastTransfers(Generator):
             )
         ceiling = _DEAREST_FACTOR * found[0].predicted_dv_m_s + _DEAREST_M_S
         worthy: Iterator[FastGuess] = (guess for guess in found if guess.predicted_dv_m_s < ceiling)
-        if halves and margin is None and do_agree(halves) and is_plain(context.spec):
+        if halves and not has_pad and do_agree(halves) and is_plain(context.spec):
             worthy = _few_of_each_family(worthy)
         chosen, charted = list(islice(worthy, context.spec.candidates)), list(map(_charted, found))
         archive = [[guess._replace(trajectory=_NO_PATH) for guess in half] for half in halves]
@@ -134,55 +128,67 @@ class FastTransfers(Generator):
 
 
 def fast_guesses(
-    problem: Problem,
-    timetables: int,
-    workers: Workers,
-    stage: str,
-    seed: int = 0,
-    margin_m_s: float | None = None,
-    earlier: Sequence[Sequence[FastGuess]] = (),
-    may_swing: bool = True,
-) -> tuple[list[FastGuess], list[Liftoffs], list[list[FastGuess]]]:
-    """The most promising first. A launch with a margin is also tried on every day and hour.
+    problem: Problem, timetables: int, workers: Workers, stage: str
+) -> list[FastGuess]:
+    """The most promising first, with no regard to a pad's hours or to `max_flybys`."""
+    search = _Search(problem, timetables, workers, stage)
+    return list(in_order_of_promise(search.run(())[0]))
 
-    A flight with no stays also gives the two halves of its search, and goes on from `earlier` ones.
-    No guess has a lunar flyby unless it `may_swing` by.
-    """
-    asked, is_to_orbit = brief_for(problem), isinstance(problem.phases[-1], Stay)
-    found: list[FastGuess] = []
-    halves, progress = list[list[FastGuess]](), partial(workers.progress, stage)
-    progress(0.0)
 
-    def allowed(guesses: list[FastGuess]) -> list[FastGuess]:
-        return [guess for guess in guesses if may_swing or "flyby" not in guess.family]
+class _Search(NamedTuple):
+    """No guess has a lunar flyby unless it `may_swing` by."""
 
-    def kept(*work: Any) -> Iterator[list[FastGuess]]:
-        return map(allowed, workers.map(*work))
+    problem: Problem
+    timetables: int
+    workers: Workers
+    stage: str
+    seed: int = 0
+    may_swing: bool = True
 
-    if asked.stays:
-        tours = toured(asked, timetables, seed, workers.map, progress)
-    else:
-        given = asked.briefs[0], timetables, seed, is_to_orbit, kept, progress
-        halves = halves_searched(*given, earlier or ((), ()))
+    def run(
+        self, earlier: Sequence[Sequence[FastGuess]]
+    ) -> tuple[list[FastGuess], list[Tours], list[list[FastGuess]]]:
+        """The new guesses, and their tours.
+
+        A flight with no stays also gives the halves of its search, which go on from the `earlier`.
+        """
+        asked, progress = brief_for(self.problem), partial(self.workers.progress, self.stage)
+        progress(0.0)
+        if asked.stays:
+            tours = toured(asked, self.timetables, self.seed, self.workers.map, progress)
+            progress(1.0)
+            return self.along(tours), tours, []
+        given = asked.briefs[0], self.timetables, self.seed, self._is_to_orbit
+        halves = halves_searched(*given, self._allowed, progress, earlier or ((), ()))
+        progress(1.0)
         # The guesses of earlier passes have been drafted, and have no trajectory now.
         found = [guess for half in halves for guess in half if guess.trajectory]
-        tours = tours_of(asked, found)
-    progress(1.0)
-    liftoffs, more_tours = [], tours if asked.stays else []
-    if margin_m_s is not None and tours:
-        workers.progress(_WINDOWS, 0.0)
-        days = on_every_day(tours, margin_m_s, workers.map)
-        workers.progress(_WINDOWS, 0.5)
-        least = min(group.costs.min(initial=math.inf) for group in days)
-        curves = liftoff_costs(days, least + margin_m_s, workers.map)
-        least = min([least, *(curve.costs.min() for curve in curves)])
-        liftoffs, more_tours = (
-            [c._replace(costs=c.costs - least) for c in curves],
-            [*more_tours, *days],
-        )
-        workers.progress(_WINDOWS, 1.0)
-    found += allowed(guesses_of(more_tours, is_to_orbit, workers.map))
-    return list(in_order_of_promise(found)), liftoffs, halves
+        return found, tours_of(asked, found), halves
+
+    def along(self, tours: Sequence[Tours]) -> list[FastGuess]:
+        return guesses_of(tours, self._is_to_orbit, self._allowed)
+
+    @property
+    def _is_to_orbit(self) -> bool:
+        return isinstance(self.problem.phases[-1], Stay)
+
+    def _allowed(self, *work: Any) -> Iterator[list[FastGuess]]:
+        for guesses in self.workers.map(*work):
+            yield [guess for guess in guesses if self.may_swing or "flyby" not in guess.family]
+
+
+def _from_pad(
+    tours: list[Tours], margin_m_s: float, workers: Workers
+) -> tuple[list[Tours], list[Liftoffs]]:
+    """Those tours on every day of the window, and what each hour costs beyond the best."""
+    workers.progress(_WINDOWS, 0.0)
+    days = on_every_day(tours, margin_m_s, workers.map)
+    workers.progress(_WINDOWS, 0.5)
+    least = min(group.costs.min(initial=math.inf) for group in days)
+    curves = liftoff_costs(days, least + margin_m_s, workers.map)
+    least = min([least, *(curve.costs.min() for curve in curves)])
+    workers.progress(_WINDOWS, 1.0)
+    return days, [curve._replace(costs=curve.costs - least) for curve in curves]
 
 
 def _few_of_each_family(guesses: Iterator[FastGuess]) -> Iterator[FastGuess]:

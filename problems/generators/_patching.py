@@ -117,7 +117,7 @@ class ApogeePatching(Generator):
         none = f"no leg from the departure comes near a leg into the target within {days:g} days"
         if context.spec.kind != "rideshare":
             return none
-        if fast := fast_guesses(context.problem, 1, context.workers, "The nearest miss")[0]:
+        if fast := fast_guesses(context.problem, 1, context.workers, "The nearest miss"):
             least = fast[0].predicted_dv_m_s
             none += f'; in that time kind = "transfer" would take about {least:,.0f} m/s'
         alone = left_alone(context.spec.search_model, leg.origin, min(days, _FIRST_DAYS))

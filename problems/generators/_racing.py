@@ -151,7 +151,7 @@ class Racing(NamedTuple):
             stays = self.passages.stays(orbits.astype(np.int64), times, shifts)
             both = Chains.joined([chains, stays._replace(owners=owners[joins][stays.owners])])
             chains = both.take(np.lexsort([both.times, both.owners]))
-        latest = np.minimum(chains.times[chains.edges[:-1]] + course.longest, course.deadline)
+        latest = course.latest(chains.times[chains.edges[:-1]])
         return self.passages.in_time(chains, np.minimum(latest, guesses.latest))
 
     def _draft(self, course: ChainRules, chain: Chains, cost: float, patch: Array) -> Draft | None:
@@ -168,7 +168,7 @@ class Racing(NamedTuple):
         route, rows, count = _route(course.model, chain)
         path = np.column_stack([legs, chain.end_times, chain.gates])
         draft = Draft(path, cost, route, rows, patch)
-        latest = min(course.deadline, chain.times[0] + course.longest) + _LATE_S
+        latest = course.latest(chain.times[0]) + _LATE_S
         return draft if draft.arrival < latest and count <= self.most_flybys else None
 
     def guess(self, draft: Draft, model: Model, is_braked: bool) -> Drafted:
@@ -179,7 +179,7 @@ class Racing(NamedTuple):
         dvs, gates = path[:, DV] * is_real[:, None], path[:, GATE].astype(np.int64)
         cost = 1e3 * (draft.cost + (target.floor if target else 0.0))
         if target:
-            values = path[-1:, VALUES][:, : target.levers - 1]
+            values = target.values_of(path[-1:])
             before, after = target.node.states(path[-1:, TIME], values)
             insertion = 1e3 * float(np.linalg.norm(after - before)) if is_braked else None
             dvs[-1] = (after - before)[0, 3:] * (not is_braked)
@@ -194,7 +194,7 @@ class Racing(NamedTuple):
 
 def _free_end(end: AtNode, paths: list[Array], pick: Any) -> FreeEnd:
     roots = np.array([path[pick(path[:, TIME])] for path in paths])
-    return FreeEnd(end.placed, end.body, end.variables, roots[:, VALUES][:, : end.levers - 1])
+    return FreeEnd(end.placed, end.body, end.variables, end.values_of(roots))
 
 
 def _patch(chain: Chains, time: float) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from moonshoot.dynamics import Model, Periapsis, Trajectory
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.states import inverse_axis
 from moonshoot.initial_guess.direct import close_passes
 from moonshoot.initial_guess.patching import COUNTED_RADIUS_KM, VICINITY_KM, Route
 from moonshoot.problems.core import Problem
@@ -33,9 +34,12 @@ def flybys_of(solution: Solution) -> int:
     path, ends = sketch.trajectory, (sketch.departure_time, sketch.arrival_time)
 
     def from_moon(times: Array) -> Array:
-        """The distances, and the speeds."""
-        offsets = path.model.to_body("moon", times, path.states_at(times))
-        return np.asarray(np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2).T)
+        """The distances, and the C3s."""
+        gm, offsets = (
+            path.model.gm("moon"),
+            path.model.to_body("moon", times, path.states_at(times)),
+        )
+        return np.array([np.linalg.norm(offsets[:, :3], axis=1), -gm * inverse_axis(gm, offsets)])
 
     times, passes = path.sample_times(1), path.find(Periapsis("moon")).times
     away, passes = times[from_moon(times)[0] > VICINITY_KM], passes[passes.clip(*ends) == passes]
@@ -44,8 +48,8 @@ def flybys_of(solution: Solution) -> int:
     is_swing = np.isin(passes, [time for time, _ in close_passes(path, *ends)])
     # A burn may lie at the perilune, so the energy is taken on both sides of it.
     sides = np.add.outer([-_BESIDE_S, _BESIDE_S], passes).clip(*ends)
-    distances, speeds = from_moon(sides.ravel()).reshape(2, *sides.shape)
-    is_swing &= (speeds**2 - 2 * path.model.gm("moon") / distances > _FREE_C3).any(axis=0)
+    distances, energies = from_moon(sides.ravel()).reshape(2, *sides.shape)
+    is_swing &= (energies > _FREE_C3).any(axis=0)
     return int(((is_swing | ~is_held) & (distances[0] < COUNTED_RADIUS_KM)).sum())
 
 

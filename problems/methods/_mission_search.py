@@ -123,8 +123,8 @@ class MissionSearch:
         self.guessed: Callable[[], None] = lambda: None
         self._windows: list[LaunchWindow] = []
         self._found, self._kept, self._trades = Found(), dict[Any, Any](), dict[int, Any]()
-        # After each pass, the days and the costs of the best.
-        self._bests: list[list[tuple[float, float]]] = []
+        # After each pass, the days, the costs and the scores of the best.
+        self._bests: list[list[tuple[float, float, float]]] = []
         # A guess of the user's leaves nothing to chance, and so needs only one pass.
         self._passes = spec.effort if spec.guess is None or generators else 1
 
@@ -136,13 +136,13 @@ class MissionSearch:
 
     @property
     def survey(self) -> Survey:
-        archive, bests = self.search.archive, [np.reshape(each, (-1, 2)) for each in self._bests]
+        archive, bests = self.search.archive, [np.reshape(each, (-1, 3)) for each in self._bests]
         drafts = archive.earlier_drafts + archive.drafts
         trades = list(self._trades.values())
         if not trades and len(bests) > 1:
             # These generators keep no account of their own, so only a later pass can bear one out.
             trades = [(bests[-1], bests[len(bests) // 2 - 1])]
-        costs = tuple(float(each[:, 1].min(initial=math.inf)) for each in bests)
+        costs = tuple(float(each[:, 2].min(initial=math.inf)) for each in bests)
         settled = Settled(costs, tuple(draft.score for draft in drafts), trades)
         return Survey(self._found, drafts, self._method.failures(archive), settled, self._windows)
 
@@ -161,7 +161,7 @@ class MissionSearch:
                 self._run_pass(seed)
             except NoSolution as error:
                 errors.append(error)
-            self._bests.append([(c.solution.tof_days, c.score) for c in archive.best])
+            self._bests.append([(c.solution.tof_days, c.cost, c.score) for c in archive.best])
         if len(errors) == self._passes:
             raise errors[0]
         if self._passes > 1:

@@ -20,7 +20,6 @@ from moonshoot.problems.spec import (
     MAX_TOF_DAYS,
     Context,
     Found,
-    is_plain,
     legs_of,
     lowest_km,
 )
@@ -55,7 +54,7 @@ class BetweenAnyEnds(OneProblem):
     @property
     def contest(self) -> Contest:  # type: ignore[override]
         return ByFamily(
-            self.spec.solutions, ROUNDS, early_drafts=4, trusts_drafts=is_plain(self.spec)
+            self.spec.solutions, ROUNDS, early_drafts=4, trusts_drafts=self._trusts_drafts
         )
 
     def screened(self, found: Found, unserved: list[str], context: Context) -> Found:
@@ -83,7 +82,7 @@ class BetweenAnyEnds(OneProblem):
         try:
             Mistakes(relaxed.issues()).raise_any()
             problem, timetables = BetweenAnyEnds(relaxed).problem, spec.generators[0].timetables
-            more = fast_guesses(problem, timetables, context.workers, "With more time")[0]
+            more = fast_guesses(problem, timetables, context.workers, "With more time")
         except (InputError, NoSolution) as failure:
             return f"{message}. Whether more time would help is not known, since {failure}"
         if not more:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from moonshoot.dynamics import Trajectory
 from moonshoot.dynamics.constants import Array
 from moonshoot.initial_guess.periodic import gating
-from moonshoot.optim.draft import Chains
+from moonshoot.optim.draft import NO_GATE, Chains
 
 from ._following import Following
 
@@ -86,26 +86,30 @@ class Passages:
         """The gates of a stay on each of those references, which is `joined` at a time.
 
         Each reference is first made later by its shift. The stay begins when the path has had time
-        to settle.
+        to settle. Until then the gates' places are plain nodes, since a shifted path would by
+        itself soon leave the orbit.
         """
         origins, joined = self._origins[references], joined - shifts
         earliest = np.floor((joined - origins) / self._interval) + 1
         latest = self._ends[references] - self._length * self._interval
         wanted = np.minimum(joined + self._settling + self._interval, latest)
         first = np.maximum(earliest, np.floor((wanted - origins) / self._interval))
-        numbers = (first[:, None] + np.arange(self._length)).astype(np.int64)
-        times = origins[:, None] + numbers * self._interval
-        states = np.empty((*times.shape, 6))
+        counts = (first - earliest).astype(np.int64) + self._length
+        owners = np.arange(len(joined)).repeat(counts)
+        numbers = (earliest[owners] + np.concatenate([*map(np.arange, counts)])).astype(np.int64)
+        times, states = origins[owners] + numbers * self._interval, np.empty((len(owners), 6))
         for number in np.unique(references).tolist():
-            own, path = references == number, self._references[number]
+            own, path = references[owners] == number, self._references[number]
             states[own] = path.states_at(times[own].clip(max=path.end_time))
-        owners, gates = np.arange(len(joined)).repeat(self._length), numbers.ravel() % self._count
-        stays = Chains.of(owners, times.ravel(), states.reshape(-1, 6), gates=gates)
-        return self._moved(stays, gates, stays.times + shifts[owners])
+        gates = numbers % self._count
+        stays = self._moved(
+            Chains.of(owners, times, states, gates=gates), gates, times + shifts[owners]
+        )
+        return stays._replace(gates=np.where(numbers < first[owners], NO_GATE, gates))
 
     def in_time(self, chains: Chains, latest: Array) -> Chains:
         """With each owner's stay begun by its `latest` time, at an earlier gate if need be."""
-        is_gate, owners = chains.gates >= 0, chains.owners
+        is_gate, owners = chains.gates != NO_GATE, chains.owners
         stays = chains.take(is_gate)
         firsts = np.full(len(latest), math.inf)
         np.minimum.at(firsts, stays.owners, stays.times)
