@@ -18,14 +18,13 @@ from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.initial_guess.direct import Porkchop
 from moonshoot.io.text import read_text
 from moonshoot.io.writers import csv_text
-from moonshoot.problems.generators import porkchop_of
+from moonshoot.problems.generators import PorkchopJob
 
 GRID_FILE = "porkchop.csv"
 _HEADER = ["departure_utc", "tof_days", "dv_m_s"]
 # Far beyond any grid that a run writes, so that an edited file cannot exhaust the memory.
 _MOST_DAYS = 10_000
 _MOST_CELLS = 100_000
-_MOST_TIMETABLES_ASIDE = 200  # A larger grid would keep one worker busy for longer than the solves.
 # Departures as NumPy's dates in UTC, flight times in days, and costs in m/s.
 _Costs = tuple[Any, Array, Array]
 
@@ -53,14 +52,13 @@ def begun_grid(results: Results, workers: Workers) -> Callable[[], Porkchop | No
     spec, pool = results.mission.spec, workers.pool
     if not has_grid(results) or spec.effort > 1 or pool.workers < 2 or pool.is_remote:
         return None
-    if spec.generators[0].timetables > _MOST_TIMETABLES_ASIDE:
-        return None
-    return partial(pool.result, pool.submit(_porkchop_job(results), THIS_PROCESS))
+    job = _porkchop_job(results)
+    return partial(pool.result, pool.submit(job.grid, THIS_PROCESS)) if job.is_small else None
 
 
-def _porkchop_job(results: Results) -> Callable[[Workers], Porkchop | None]:
+def _porkchop_job(results: Results) -> PorkchopJob:
     mission: Any = results.mission
-    return partial(porkchop_of, mission.problem, mission.spec, results._survey.found.notes)
+    return PorkchopJob.of(mission.problem, mission.spec, results._survey.found.notes)
 
 
 def grid_of(
@@ -69,7 +67,7 @@ def grid_of(
     """It takes seconds, so it is computed only when it is asked for, and then only once."""
     if has_grid(results) and not results._grids:
         workers.progress("Porkchop", 0.0)
-        grid = begun() if begun else _porkchop_job(results)(workers)
+        grid = begun() if begun else _porkchop_job(results).grid(workers)
         workers.progress("Porkchop", 1.0)
         results._grids.append(
             grid and (_utc(grid.departures), grid.durations / DAY_S, grid.costs_m_s)

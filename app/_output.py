@@ -72,7 +72,7 @@ class Output:
             self._next_interim = began + (time.monotonic() - began) / _INTERIM_SHARE
 
     def begin_report(self, gather: Callable[[], Results], workers: Workers) -> None:
-        """Once there are guesses, and while they are solved."""
+        """Its porkchop waits behind the first solutions, which may take longer."""
         self._grid = self._grid or begun_grid(gather(), workers)
 
     def add_report(self, results: Results, workers: Workers) -> None:

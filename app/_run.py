@@ -124,7 +124,7 @@ def designed(
 
     if output:
         search.search.waiting = partial(output.write_interim, gathered)
-        search.guessed = partial(output.begin_report, gathered, workers)
+        search.search.finishing = partial(output.begin_report, gathered, workers)
     results = None
     try:
         with closing(workers.pool):

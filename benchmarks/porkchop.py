@@ -15,7 +15,7 @@ import moonshoot
 from moonshoot import Conic, Departure, Entry, Epoch, Insertion, Launch, NoSolution, Transfer
 from moonshoot.common.pools import THIS_PROCESS
 from moonshoot.files import load_mission
-from moonshoot.problems.generators import porkchop_of
+from moonshoot.problems.generators import PorkchopJob
 
 CELLS = 4
 POLAR = Conic("moon", 100, inclination_deg=90)
@@ -54,7 +54,9 @@ def measure(name):
     mission, began = MISSIONS[name](), time.process_time()
     results = moonshoot.run(mission, workers=1)
     designed = time.process_time()
-    grid = porkchop_of(mission.problem, mission.spec, results._survey.found.notes, THIS_PROCESS)
+    grid = PorkchopJob.of(mission.problem, mission.spec, results._survey.found.notes).grid(
+        THIS_PROCESS
+    )
     share = (time.process_time() - designed) / (designed - began)
     best, least = results.solutions[0].total_m_s, np.nanmin(grid.costs_m_s)
     print(f"{name}: best {best:.1f} m/s, least cell {least:.1f}; the grid adds {share:.0%} of CPU")

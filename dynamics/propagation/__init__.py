@@ -18,7 +18,7 @@ from ._batch import NO_THRUSTS
 from ._conic import Conic, orientation
 from ._delaying import delayed
 from ._eclipses import Eclipse, Passage, eclipses, is_shadowed, passages_by_eclipse, span_of
-from ._first_run import compile_together
+from ._first_run import compile_together, load_kernels
 from ._flow import Flow
 from ._lifetime import YEAR_S, Lifetimes, lifetimes
 from ._packed import PackedSegments, chained

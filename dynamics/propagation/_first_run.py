@@ -16,8 +16,19 @@ def compile_together(begin: Callable[[Callable[[], None]], Callable[[], object]]
     """`begin` starts a job in another process, and gives a function that waits for its end."""
     if awaits_compiling(flight.fly) and awaits_compiling(gradients.vary):
         wait = begin(_compile_flights)
-        Flow(TwoBody(), 0.0, np.empty((0, 6)), 0.0)
+        _compile_gradients()
         wait()
+
+
+def load_kernels() -> None:
+    """Those that have been compiled already."""
+    for entry, load in ((flight.fly, _compile_flights), (gradients.vary, _compile_gradients)):
+        if not awaits_compiling(entry):
+            load()
+
+
+def _compile_gradients() -> None:
+    Flow(TwoBody(), 0.0, np.empty((0, 6)), 0.0)
 
 
 def _compile_flights() -> None:

@@ -14,7 +14,7 @@ from moonshoot.dynamics.gravity import body_axes, iau_lunar_axes, map_axes
 from moonshoot.dynamics.models import CR3BP, EphemerisModel
 from moonshoot.dynamics.time import EARTH_FIXED, OF_DATE, axes_of_date, earth_fixed_axes
 
-from ._two_body import momentum, plane_axes, unit
+from ._two_body import cross, momentum, plane_axes, unit
 
 LunarFrame = Literal["MOON_ME", "MOON_PA", "IAU_MOON", "MOON_EQUATOR", "MOON_J2000"]
 Frame = Literal[
@@ -168,8 +168,8 @@ def _turning_with(line: Array) -> tuple[Array, Array]:
     """From a vector and its first two derivatives."""
     r, v, a = np.moveaxis(line, -2, 0)
     x, x_rate = _direction(r, v)
-    z, z_rate = _direction(np.cross(r, v), np.cross(r, a))
-    y, y_rate = np.cross(z, x), np.cross(z_rate, x) + np.cross(z, x_rate)
+    z, z_rate = _direction(cross(r, v), cross(r, a))
+    y, y_rate = cross(z, x), cross(z_rate, x) + cross(z, x_rate)
     return np.stack([x, y, z], axis=-2), np.stack([x_rate, y_rate, z_rate], axis=-2)
 
 

@@ -44,7 +44,7 @@ _MENDED_SHARE = 0.15
 _NEWS_SHARE = 0.98
 # A carried trial is nearer its optimum than a seed of the search, and starts with less damping.
 _DAMPING = 0.1
-_TRIALS_PER_UNIT = 64  # A smaller unit of work would spend its time in Python.
+_TRIALS_PER_UNIT = 200  # A smaller unit of work would spend its time in Python.
 # A trial is carried better across dates than across flight times, so an empty cell looks further.
 _SIDES = (1, 0), (-1, 0), (0, 1), (0, -1)
 _STRIDES = *_SIDES, (2, 0), (-2, 0), (3, 0), (-3, 0)

@@ -1,6 +1,6 @@
 """The built-in generators, each of which leads a search of `initial_guess` for a mission's leg."""
 
-from ._direct import FastTransfers, fast_guesses, porkchop_of
+from ._direct import FastTransfers, PorkchopJob, fast_guesses
 from ._first_burn import before_first_burn, first_impulse_hours, perigee_floor_km
 from ._graph import GraphRoutes, RouteWithin, graph_ends
 from ._patching import ApogeePatching

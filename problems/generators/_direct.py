@@ -17,6 +17,7 @@ from moonshoot.dynamics.constants import DAY_S, Array
 from moonshoot.dynamics.states import Frame
 from moonshoot.initial_guess import PeriodicOrbit
 from moonshoot.initial_guess.direct import (
+    Brief,
     FastGuess,
     Porkchop,
     do_agree,
@@ -52,6 +53,7 @@ _DEAREST_FACTOR, _DEAREST_M_S = 1.6, 500.0
 # A porkchop has a cell for each timetable, which keeps its share of a run's time the same. It has
 # twice as many departures as flight times, and those are within these bounds.
 _FLIGHT_TIMES = 4, 48
+_FEW_FLIGHT_TIMES = 10
 _NO_PATH: Any = None
 _WINDOWS = "Launch windows"
 
@@ -213,26 +215,35 @@ def _charted(guess: FastGuess) -> Charted:
     return Charted(guess.family, cost, days, guess.arrival_time, guess.via, guess.trial)
 
 
-def porkchop_of(
-    problem: Problem, spec: Spec, guesses: Sequence[Charted], workers: Workers
-) -> Porkchop | None:
-    """None if the arrival leaves no choice of the departure, or if no cell has a transfer."""
-    (brief,), leg, timetables = (
-        brief_for(problem).briefs,
-        spec.flight,
-        spec.generators[0].timetables,
-    )
-    count = int(np.clip(round(math.sqrt(timetables / 2)), *_FLIGHT_TIMES))
-    if not guesses or any(first >= last for first, last in (brief.departures, brief.arrivals)):
-        return None
-    workers.progress("Porkchop", 0.0)
-    ranked = sorted(guesses, key=lambda guess: guess.cost_m_s)
-    seeds = [(guess.via, guess.family, guess.trial) for guess in ranked]
-    ends = leg.origin, leg.destination
-    orbits = [_turning(end) if isinstance(end, PeriodicOrbit) else None for end in ends]
-    progress = partial(workers.progress, "Porkchop")
-    grid = porkchop(brief, seeds, (2 * count, count), orbits, workers.map, progress)
-    return grid if np.isfinite(grid.costs_m_s).any() else None
+class PorkchopJob(NamedTuple):
+    """What a worker needs to make a mission's porkchop. The `guesses` are the cheapest first."""
+
+    brief: Brief
+    guesses: list[Charted]
+    orbits: list[tuple[Frame, float] | None]
+    flight_times: int
+
+    @classmethod
+    def of(cls, problem: Problem, spec: Spec, guesses: Sequence[Charted]) -> "PorkchopJob":
+        (brief,), ends = brief_for(problem).briefs, (spec.flight.origin, spec.flight.destination)
+        count = int(np.clip(round(math.sqrt(spec.generators[0].timetables / 2)), *_FLIGHT_TIMES))
+        orbits = [_turning(end) if isinstance(end, PeriodicOrbit) else None for end in ends]
+        return cls(brief, sorted(guesses, key=lambda guess: guess.cost_m_s), orbits, count)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether one worker makes it in about the time that others take to solve the guesses."""
+        return self.flight_times <= _FEW_FLIGHT_TIMES
+
+    def grid(self, workers: Workers) -> Porkchop | None:
+        """None if the arrival leaves no choice of the departure, or if no cell has a transfer."""
+        brief, guesses, orbits, count = self
+        if not guesses or any(first >= last for first, last in (brief.departures, brief.arrivals)):
+            return None
+        (progress := partial(workers.progress, "Porkchop"))(0.0)
+        seeds = [(guess.via, guess.family, guess.trial) for guess in guesses]
+        grid = porkchop(brief, seeds, (2 * count, count), orbits, workers.map, progress)
+        return grid if np.isfinite(grid.costs_m_s).any() else None
 
 
 def _turning(orbit: PeriodicOrbit) -> tuple[Frame, float]:

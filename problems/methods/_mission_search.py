@@ -15,6 +15,7 @@ from itertools import islice
 from operator import attrgetter
 from typing import Any
 
+import casadi
 import numpy as np
 
 from moonshoot.common import InputError, error_context, require
@@ -27,7 +28,7 @@ from moonshoot.common.pools import (
     open_pool,
 )
 from moonshoot.dynamics.ephemeris import kernels_in_use, select_kernels
-from moonshoot.dynamics.propagation import compile_together
+from moonshoot.dynamics.propagation import compile_together, load_kernels
 from moonshoot.optim.draft import compile_drafts, drafts_await_compiling
 from moonshoot.problems.generators import GivenGuess, in_turn, plain_guess
 from moonshoot.problems.navigation import Budget, budgets
@@ -82,6 +83,8 @@ def open_workers(
 def _load_libraries() -> None:
     for module in ("scipy.integrate", "scipy.spatial"):
         import_module(module)
+    casadi.load_nlpsol("ipopt")
+    load_kernels()
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +122,6 @@ class MissionSearch:
         self.search = Search(method.contest, method.draft, method.finish, method.stage)
         self.dated: dict[Candidate, Candidate | Failure] = {}
         self.budgets: dict[Candidate, Budget] = {}
-        # It is called when a pass has its guesses.
-        self.guessed: Callable[[], None] = lambda: None
         self._windows: list[LaunchWindow] = []
         self._found, self._kept, self._trades = Found(), dict[Any, Any](), dict[int, Any]()
         # After each pass, the days, the costs and the scores of the best.
@@ -187,7 +188,6 @@ class MissionSearch:
         context = Context(self._spec, method.problem, seed, best, self._kept, search.workers)
         found = self._generated(context)
         self._found = self._found if self._found.guesses else found
-        self.guessed()
         search.run(found.guesses)
         method.improve(search)
         if any(candidate.score < least for candidate in archive.finished):

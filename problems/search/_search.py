@@ -49,6 +49,8 @@ class Search:
         self._stage, self._numbers = stage, count(1)
         # It is called when the next solve may be long in coming.
         self.waiting: Callable[[], None] = lambda: None
+        # This one is called likewise, once solutions have been handed out to be finished.
+        self.finishing: Callable[[], None] = lambda: None
         self.begin(THIS_PROCESS, "")
 
     def begin(self, workers: Workers, name: str) -> None:
@@ -81,7 +83,13 @@ class Search:
         """Each task's index and what became of it, as soon as it ends. Only failures are kept."""
         names, numbers = [next(self._units) for _ in tasks], [next(self._numbers) for _ in tasks]
         jobs = [partial(outcome_of, task.solve) for task in tasks]
-        start = partial(self.workers.pool.as_finished, waiting=self.waiting)
+
+        def waiting() -> None:
+            if any(task.is_final for task in tasks):
+                self.finishing()
+            self.waiting()
+
+        start = partial(self.workers.pool.as_finished, waiting=waiting)
         for index, outcome in self.workers.journal.each(names, jobs, start):
             task, number, verdict = tasks[index], numbers[index], ""
             if isinstance(outcome, Failure):

@@ -7,7 +7,7 @@ coast is cut from the solution.
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from moonshoot.common import InputError, PropagationError
 from moonshoot.dynamics import Model
 from moonshoot.dynamics.constants import Array
+from moonshoot.dynamics.ephemeris import forgetters
 from moonshoot.dynamics.propagation import Segment, Trajectory, propagate, spliced
 from moonshoot.initial_guess.direct import Node, OnPaths
 from moonshoot.initial_guess.periodic import PeriodicOrbit, gating, references_between
@@ -203,12 +204,17 @@ def on_trajectory(path: Trajectory) -> End:
     )
 
 
+# A search and its porkchop ask for the same.
+@lru_cache(maxsize=2)
 def _paths_on(
     orbit: PeriodicOrbit, model: Model, stay: float, first: float, last: float
 ) -> list[Trajectory]:
     if not (paths := references_between(orbit, model, first, last, _SEARCHED_PHASES, stay)):
         raise NoSolution(f"no ballistic path follows the {orbit} at those dates")
     return paths
+
+
+forgetters.append(_paths_on.cache_clear)
 
 
 def _fix(coast: Trajectory, direction: int, is_time_fixed: bool, anchor: Event) -> None:
