@@ -32,6 +32,7 @@ _MAX_LEGS, _MAX_BURN_M_S = 100_000_000, 2000
 _FIRST_DAYS = 30.0
 # The front is settled where this first share of the rounds had found it already.
 _EARLY = 1 / 3
+_DRAFTS_SHOWN = 60  # The report marks where these were patched.
 _STAGE = "Apogee patching"
 
 
@@ -110,7 +111,8 @@ class ApogeePatching(Generator):
         numbers, finds = patching.finds[:, 0], patching.finds[:, 1:] * [1 / DAY_S, 1e3]
         finds[:, 1] += 1e3 * floor
         trades = finds, finds[numbers <= _EARLY * patching.rounds]
-        return Found(guesses, patching, trades=trades, archive=patching)
+        shown = Patching(patching.drafts[:_DRAFTS_SHOWN], *patching[1:4])
+        return Found(guesses, shown, trades=trades, archive=patching)
 
     def _advice(self, leg: Leg, context: Context) -> str:
         days = days_allowed(leg, context.spec)

@@ -8,7 +8,7 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 from itertools import islice
@@ -124,6 +124,8 @@ class MissionSearch:
         self.budgets: dict[Candidate, Budget] = {}
         self._windows: list[LaunchWindow] = []
         self._found, self._kept, self._trades = Found(), dict[Any, Any](), dict[int, Any]()
+        # For each generator, the journal's entry that has its archive, but without that.
+        self._archived: dict[int, tuple[str, Found]] = {}
         # After each pass, the days, the costs and the scores of the best.
         self._bests: list[list[tuple[float, float, float]]] = []
         # A guess of the user's leaves nothing to chance, and so needs only one pass.
@@ -206,16 +208,24 @@ class MissionSearch:
                 unserved.append(f"as for {generator}, {reason}")
                 continue
             _LOG.info("%s serves", generator)
-            generate = partial(self._guesses_of, generator, context)
+            name = f"{context.seed}-guesses-{number}"
             try:
-                lists.append(own := journal.once(f"{context.seed}-guesses-{number}", generate))
+                lists.append(
+                    own := journal.once(name, partial(self._guesses_of, generator, context))
+                )
             except NoSolution as reason:
                 _LOG.info("%s gives up: %s", generator, reason)
                 gave_up.append((generator, reason))
                 lists.append(Found())
                 continue
+            if own.trades:
+                self._trades[number] = own.trades
             if own.archive:
-                self._kept[generator, ARCHIVE], self._trades[number] = own.archive, own.trades
+                # An archive is large, and a resumed run goes on from the latest alone.
+                if number in self._archived:
+                    journal.note(*self._archived[number])
+                self._kept[generator, ARCHIVE] = own.archive
+                self._archived[number] = name, replace(own, archive=())
         omissions = [f"There is no guess from {each}: {reason}" for each, reason in gave_up]
         if not (guesses := list(in_turn(lists))):
             first = str(gave_up[0][1]) if gave_up else "this pass has found nothing new"

@@ -42,6 +42,18 @@ def test_a_later_pass_is_the_same_after_an_interruption_and_on_more_workers(tiny
     assert np.array_equal(*(each._survey.settled.trades[0][0] for each in (again, twice)))
 
 
+def test_only_the_latest_pass_keeps_its_tables_for_a_resume(tiny, tmp_path):
+    def after_two_passes(stage, share):
+        after_the_first_pass(stage, share - 0.5)
+
+    with pytest.raises(moonshoot.Interrupted):
+        moonshoot.run(tiny, tmp_path, effort=3, workers=1, progress=after_two_passes)
+    entries = sorted(tmp_path.glob(".unfinished/*/*-guesses-0.npz"))
+    assert [bool(from_bytes(path.read_bytes()).archive) for path in entries] == [False, True]
+    resumed, whole = (moonshoot.run(tiny, out, effort=3, workers=1) for out in (tmp_path, None))
+    assert np.array_equal(*(each._survey.settled.trades[0][0] for each in (resumed, whole)))
+
+
 def after_the_first_pass(stage, share):
     if stage == "Passes of the search" and share > 0:
         raise KeyboardInterrupt

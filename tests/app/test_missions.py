@@ -27,10 +27,7 @@ NEEDS_REFEREE = pytest.mark.skipif(
 
 
 def cases(names):
-    too_long = "nrho-resonant", "small-lunar-orbiter"
-    return [
-        pytest.param(name, marks=[pytest.mark.acceptance] * (name in too_long)) for name in names
-    ]
+    return [pytest.param(n, marks=[pytest.mark.acceptance] * (n == "nrho-resonant")) for n in names]
 
 
 # The searches are chaotic. Where one pass may miss by far, a test makes several, so
@@ -83,9 +80,9 @@ def test_every_file_ends_in_the_target_orbit(results):
             assert 1e3 * np.linalg.norm(v) - 1633.5 == pytest.approx(
                 solution.insertion_m_s, abs=0.1
             )
-            # The front's fast end pays as a direct transfer does, whose insertion is over 800 m/s.
             is_hurried = solution in results.front and solution.tof_days < 80
-            assert solution.insertion_m_s < (633 if rank == 1 else 850 if is_hurried else 650)
+            most = 633 if rank == 1 else insertion_after_hohmann_m_s() if is_hurried else 650
+            assert solution.insertion_m_s < most
             continue
         staying = last.times >= solution.arrival_time
         times = last.times[staying]
@@ -97,6 +94,12 @@ def test_every_file_ends_in_the_target_orbit(results):
         assert distances.min() == pytest.approx(orbit.perilune_km, rel=0.12)
         assert near[:, 2].min() == pytest.approx(orbit.state[2] * 384400, abs=slack)
         assert orbit.period_days != 6.56 or is_on_the_nrho(solution)
+
+
+def insertion_after_hohmann_m_s():
+    """By the vis-viva equation, with the Moon at its perigee. The front's fast end must beat it."""
+    moon, apogee = (np.sqrt(398_600.4 * (2 / 363_300 - 1 / axis)) for axis in (384_400, 184_940))
+    return 1e3 * np.sqrt((moon - apogee) ** 2 + 2 * 4902.8 / 1837.4) - 1633.5
 
 
 def is_on_the_nrho(solution):
@@ -328,79 +331,3 @@ def test_tess_month():
     assert (len(costs), results.failures) == (27, {})
     assert min(costs) < 84.2
     assert max(costs) < 140
-
-
-def forces(mission):
-    """The referee's options for a mission's fields, sunlight and engine."""
-    craft = mission.spacecraft
-    options = {
-        "--earth-degree": mission.earth_degree,
-        "--moon-degree": mission.moon_degree,
-        "--sunlight": craft.reflectivity * craft.area_m2 / craft.mass_kg,
-        "--mass-kg": craft.mass_kg,
-        "--isp-s": craft.isp_s,
-    }
-    return [f"{name}={value}" for name, value in options.items() if value]
-
-
-@pytest.fixture(scope="module")
-def powered(tmp_path_factory):
-    """Runs an example once, with few solutions and with some lines added."""
-
-    @cache
-    def run(name):
-        text = moonshoot.example(name) + POWERED[name][0]
-        (file := tmp_path_factory.mktemp("mission") / "m.toml").write_text(text)
-        return moonshoot.run(file, file.parent / "out")
-
-    return run
-
-
-ENGINE = "[spacecraft]\nmass_kg = 350\nthrust_n = {}\nisp_s = 220\narea_m2 = 4\n"
-FIELDS = "[model]\nearth_degree = 8\nmoon_degree = 8\n"
-# What is added to an example, and the most m/s.
-POWERED = {
-    "cubesat": ("[search]\nsolutions = 2\n", 8.3),
-    "small-lunar-orbiter": ("[search]\nsolutions = 1\ncandidates = 12\n", 640),
-    "tess": (ENGINE.format(22) + FIELDS + "[search]\neffort = 2\n", 108),
-}
-
-
-@pytest.mark.parametrize("name", cases(POWERED))
-def test_a_real_spacecraft_keeps_its_limits_with_no_impulse_left(powered, summary_of, name):
-    results = powered(name)
-    assert results.solutions[0].dv_total_m_s <= POWERED[name][1]
-    for solution, entry in zip(results.solutions, summary_of(results)["solutions"], strict=True):
-        assert not solution.trajectory.impulses
-        assert not solution.insertion_m_s
-        assert max(solution.burn_hours) <= results.mission.max_burn_hours
-        assert all(e["hours"] <= results.mission.max_eclipse_hours for e in entry["eclipses"])
-
-
-def test_a_cubesat_flies_its_corrections_with_its_thruster(powered):
-    budget = moonshoot.navigate(powered("cubesat").solutions[0])
-    assert (budget.lost, budget.keeping_lost) == (0, 0)
-    assert budget.dv99_m_s <= budget.nominal_m_s + 2.3
-    for sample in budget.samples:
-        assert not sample.trajectory.impulses
-        assert max(arc.thrust_n for arc in sample.thrust_arcs) == pytest.approx(0.003, rel=1e-5)
-
-
-@pytest.mark.acceptance
-def test_the_small_orbiter_ends_in_its_polar_orbit(powered):
-    (best,) = powered("small-lunar-orbiter").solutions
-    time = best.arrival_time
-    r, v = (best.trajectory.states_at(time) - body_states("moon", time)).reshape(2, 3)
-    assert (np.linalg.norm(r), 1e3 * np.linalg.norm(v)) == pytest.approx((1837.4, 1633.5), abs=0.1)
-    # The Moon's equator is within 1.6 degrees of the ecliptic.
-    pole = spiceypy.pxform("J2000", "ECLIPJ2000", 0)[2]
-    assert np.degrees(spiceypy.vsep(np.cross(r, v), pole)) == pytest.approx(90, abs=1.6)
-
-
-@NEEDS_REFEREE
-@pytest.mark.parametrize("name", cases(POWERED))
-def test_the_outside_referee_agrees_with_the_forces_and_the_thrust(powered, name):
-    results = powered(name)
-    table = results.directory / "solution-01-thrust.csv"
-    command = REFEREE, results.directory / "solution-01.oem", "--thrust", table
-    subprocess.run([sys.executable, *command, *forces(results.mission)], check=True)

@@ -11,8 +11,6 @@ from moonshoot.problems.methods import Survey
 from moonshoot.problems.search import Candidate
 from moonshoot.report import BURN, STAY, TRANSFER, UNIT_KM, data_uri, label_axes
 
-_PATCHES_SHOWN = 60
-
 
 def page_facts(mission: Any, survey: Survey, best: list[Candidate]) -> dict[str, Any]:
     # A guess that the user gave has no search to show.
@@ -30,7 +28,7 @@ def apogee_figure(patching: Patching) -> Figure:
         (patching.backward_apogees, "backward from the target", STAY, 1.7, 0.35),
         (patching.forward_apogees, "forward from the departure", TRANSFER, 1.7, 0.35),
         (
-            np.array([draft.patch for draft in patching.drafts[:_PATCHES_SHOWN]]),
+            np.array([draft.patch for draft in patching.drafts]),
             "patched",
             BURN,
             3.7,

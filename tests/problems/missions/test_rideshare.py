@@ -8,9 +8,11 @@ import pytest
 import moonshoot
 from moonshoot import HaloOrbit, InputError, NoSolution, Rideshare, State, Stay
 from moonshoot.common.pools import THIS_PROCESS
-from moonshoot.dynamics import OutsideEphemeris, body_states
+from moonshoot.dynamics import OutsideEphemeris, body_states, propagate_batch
+from moonshoot.initial_guess.patching import ORBIT, STATE, TIME, VALUES
 from moonshoot.problems import Context
 from moonshoot.problems.generators._first_burn import left_alone
+from moonshoot.problems.generators._patching_ends import ends_and_racing
 
 SMALL = {"forward_legs": 500, "backward_legs": 500, "refinements": 1}
 
@@ -86,3 +88,14 @@ def test_a_draft_costs_what_its_own_burns_do(artemis, stay):
         # The smoothing leaves many tiny burns, which a draft's cost leaves out.
         burns = np.linalg.norm(draft.path[:, 7:10], axis=1)
         assert 0.95 * burns[burns > 0.05 * draft.cost].sum() < draft.cost < 1.1 * burns.sum()
+
+
+def test_a_shifted_insertion_has_nodes_that_keep_it_on_its_orbit_until_the_stay(artemis, stay):
+    spec = Rideshare(artemis, stay, max_tof_days=120).spec
+    ends, racing = ends_and_racing(spec.flight, spec, 0.08, 0.03)
+    roots = ends.arrivals.grid(range(40))
+    stays = racing.passages.stays(roots[:, ORBIT].astype(int), *roots[:, [TIME, VALUES.start]].T)
+    firsts = stays.take(stays.edges[:-1])
+    flown = propagate_batch(racing.course.model, roots[:, TIME], roots[:, STATE], firsts.times)
+    # One revolution of this halo multiplies an error by about a thousand.
+    assert np.linalg.norm((flown.states - firsts.states)[:, :3], axis=1).max() < 5000
