@@ -182,6 +182,9 @@ class ChainDescent:
             steps = self._now.steps[rows, :7] * nodes.scales[rows]
             nodes.times[rows], nodes.offsets[rows], costs = end.moved(posed, steps, progress.shares)
             progress.costs[:] += costs
+        # A chain is lost if its nodes have passed each other, as an end that meets a limit may.
+        is_ordered = (nodes.times[self._onward] > nodes.times) | self._is_last
+        progress.costs[~np.logical_and.reduceat(is_ordered, firsts)] = np.inf
         self._locate()
 
     def _locate(self, states: Array | None = None) -> None:

@@ -155,8 +155,6 @@ def advance(
             move(nodes, node, now.steps[node], share, rules.round_within)
             for i in range(6):
                 nodes.adjoints[node, i] = now.adjoints[node, i] / nodes.scales[node, i]
-        for node in range(first, last):
-            is_sound &= nodes.times[node] < nodes.times[node + 1]
         progress.costs[chain], progress.strides[chain] = cost if is_sound else math.inf, longest
         progress.shares[chain] = share if is_sound else 0.0
         progress.squares[chain] = square if share == 1.0 else math.inf

@@ -125,6 +125,20 @@ def test_free_ends_find_hohmanns_transfer_and_keep_their_limits(most):
     assert start.values[0, 1] == pytest.approx(min(first, most), abs=1e-3)
 
 
+def test_a_chain_is_lost_if_a_limit_puts_its_end_before_its_other_nodes():
+    axis = (LOW + HIGH) / 2
+    flight, first, last = np.pi * np.sqrt(axis**3 / GM), *np.sqrt(GM / axis * np.array([2, 0.5]))
+    limits = np.array([[1e4, -1e6, 0.1 * flight], [0.5, -9, 9], [0.3, 0, 3]])
+    target = FreeEnd(at_apsis(HIGH, 1.5), "earth", limits, np.array([[np.pi, last]]))
+    course = ChainRules(MODEL, {"earth": 7000.0}, target=target, deadline=1e7)
+    states = np.vstack([at_apsis(LOW)(np.array([[0, first]]))[0], target.place(target.values)[0]])
+    starts = Chains.of(0, np.array([0, flight]), states)
+    chains = laid(MODEL, starts, starts.end_times, course.floors)
+    chains, progress = improved(course, Drafts.of(course, chains, np.ones(1)), 1, is_exact=False)
+    assert chains.times[-1] < chains.times[-2]
+    assert progress.costs == np.inf
+
+
 def test_compiling_ahead_gives_the_kernel_that_drafts_use():
     compile_drafts()
     drafted([[0, 0.3, 0]])
