@@ -58,7 +58,7 @@ def begun_grid(results: Results, workers: Workers) -> Callable[[], Porkchop | No
 
 def _porkchop_job(results: Results) -> PorkchopJob:
     mission: Any = results.mission
-    return PorkchopJob.of(mission.problem, mission.spec, results._survey.found.notes)
+    return PorkchopJob.of(mission.problem, mission.spec, results._survey.found.notes or ())
 
 
 def grid_of(

@@ -20,7 +20,7 @@ _DAMPING = 0.1  # Some variables do the work of others, as a node and an argumen
 _NUDGE = 2e-4  # In scales. It suits second differences.
 
 
-class Posed(NamedTuple):
+class PosedEnds(NamedTuple):
     """The ends of the chains of some `owners`, with their variables eliminated.
 
     `quadratics` are the costs of each node's change of state and time, and of 1. Divided by their
@@ -58,7 +58,7 @@ class FreeEnd:
         corners = np.array([steps[i] + steps[j] for i, j in self._pairs])
         self._nudges = _NUDGE * np.vstack([0 * steps[0], steps, -steps, corners, -corners])
 
-    def posed(self, owners: Numbers, times: Array, is_exact: bool) -> Posed:
+    def posed(self, owners: Numbers, times: Array, is_exact: bool) -> PosedEnds:
         now = np.column_stack([times, self.values[owners]])
         sizes, slopes, bends = self._derivatives(now)
         weights = np.column_stack([self._forces[owners], np.ones(len(owners))])
@@ -75,9 +75,9 @@ class FreeEnd:
         quadratics = _STIFFNESS * np.diag([1.0] * 7 + [0.0]) - pulls.mT @ follows
         units = np.pad(sizes, [(0, 0), (0, 1)], constant_values=1.0)
         quadratics = quadratics / units[:, None] / units[..., None]
-        return Posed(quadratics, owners, now, sizes, follows, slopes)
+        return PosedEnds(quadratics, owners, now, sizes, follows, slopes)
 
-    def moved(self, posed: Posed, steps: Array, shares: Array) -> tuple[Array, Array, Array]:
+    def moved(self, posed: PosedEnds, steps: Array, shares: Array) -> tuple[Array, Array, Array]:
         """The times, states and costs after those shares of the nodes' whole steps."""
         steps = np.nan_to_num(steps / posed.sizes)
         own = posed.follows @ np.pad(steps, [(0, 0), (0, 1)], constant_values=1.0)[..., None]

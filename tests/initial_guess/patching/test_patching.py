@@ -14,6 +14,7 @@ from moonshoot.initial_guess.patching import (
     LegPropagator,
     PatchingGrid,
     Route,
+    _matching,
     _patching,
     _sides,
     patch_apogees,
@@ -200,7 +201,7 @@ def test_the_seed_decides_the_guesses_and_the_order_of_the_work_does_not(ends):
 
 def test_memory_does_not_grow_with_the_grid(ends, monkeypatch):
     monkeypatch.setattr(_patching, "_WAVE_LEGS", 2000)
-    monkeypatch.setattr(_patching, "_PAIRS_KEPT", 100)
+    monkeypatch.setattr(_matching, "_PAIRS_KEPT", 100)
     monkeypatch.setattr(_sides, "_MOST_POINTS", 2000)
     monkeypatch.setattr(_sides, "_MOST_FLYBYS", 100)
     monkeypatch.setattr(_sides, "_MOST_ENCOUNTERS", 100)
