@@ -214,6 +214,8 @@ def test_memory_does_not_grow_with_the_grid(ends, monkeypatch):
         finally:
             tracemalloc.stop()
 
+    # The first search also loads libraries.
+    guesses_of(ends, 4000, 4000)
     assert peak(20_000) < 1.3 * peak(4000)
 
 
