@@ -53,7 +53,7 @@ _DEAREST_FACTOR, _DEAREST_M_S = 1.6, 500.0
 # A porkchop has a cell for each timetable, which keeps its share of a run's time the same. It has
 # twice as many departures as flight times, and those are within these bounds.
 _FLIGHT_TIMES = 4, 48
-_FEW_FLIGHT_TIMES = 10
+_FEW_FLIGHT_TIMES = 10  # A grid with no more takes one worker a few seconds.
 _NO_PATH: Any = None
 _WINDOWS = "Launch windows"
 
@@ -103,10 +103,11 @@ class FastTransfers(Generator):
         asked = context.problem, self.timetables, context.workers, "Fast transfers", context.seed
         search = _Search(*asked, may_swing=context.spec.max_flybys != 0)
         found, tours, halves = search.run(context.kept.get((self, ARCHIVE), ()))
+        unflown = [] if halves else tours
         if has_pad and tours:
             days, liftoffs = _from_pad(tours, leg.start.margin_m_s, context.workers)
-            found = search.along([*tours, *days]) if not halves else found + search.along(days)
-        found = list(in_order_of_promise(found))
+            unflown = [*unflown, *days]
+        found = list(in_order_of_promise(found + search.along(unflown)))
         if not found and context.spec.max_flybys == 0:
             raise NoSolution("no path between the ends does without a flyby. Raise max_flybys")
         if not found:
@@ -134,7 +135,8 @@ def fast_guesses(
 ) -> list[FastGuess]:
     """The most promising first, with no regard to a pad's hours or to `max_flybys`."""
     search = _Search(problem, timetables, workers, stage)
-    return list(in_order_of_promise(search.run(())[0]))
+    found, tours, halves = search.run(())
+    return list(in_order_of_promise(found if halves else search.along(tours)))
 
 
 class _Search(NamedTuple):
@@ -150,16 +152,16 @@ class _Search(NamedTuple):
     def run(
         self, earlier: Sequence[Sequence[FastGuess]]
     ) -> tuple[list[FastGuess], list[Tours], list[list[FastGuess]]]:
-        """The new guesses, and their tours.
+        """The new guesses, their tours, and the search's halves, which go on from the `earlier`.
 
-        A flight with no stays also gives the halves of its search, which go on from the `earlier`.
+        A flight with stays gives only tours, and its guesses are then made `along` those.
         """
         asked, progress = brief_for(self.problem), partial(self.workers.progress, self.stage)
         progress(0.0)
         if asked.stays:
             tours = toured(asked, self.timetables, self.seed, self.workers.map, progress)
             progress(1.0)
-            return self.along(tours), tours, []
+            return [], tours, []
         given = asked.briefs[0], self.timetables, self.seed, self._is_to_orbit
         halves = halves_searched(*given, self._allowed, progress, earlier or ((), ()))
         progress(1.0)

@@ -15,7 +15,6 @@ from itertools import islice
 from operator import attrgetter
 from typing import Any
 
-import casadi
 import numpy as np
 
 from moonshoot.common import InputError, error_context, require
@@ -83,7 +82,6 @@ def open_workers(
 def _load_libraries() -> None:
     for module in ("scipy.integrate", "scipy.spatial"):
         import_module(module)
-    casadi.load_nlpsol("ipopt")
     load_kernels()
 
 
