@@ -35,6 +35,7 @@ class Output:
         self._overwrite, self._next_interim = overwrite, 0.0
         self._written: tuple[object, ...] = ()
         self._grid: Callable[[], Any] | None = None
+        self._has_begun_report = False
 
     @classmethod
     def near(cls, path: Path, mission: Mission | None) -> "Output":
@@ -73,7 +74,8 @@ class Output:
 
     def begin_report(self, gather: Callable[[], Results], workers: Workers) -> None:
         """Its porkchop waits behind the first solutions, which may take longer."""
-        self._grid = self._grid or begun_grid(gather(), workers)
+        if not self._has_begun_report:
+            self._grid, self._has_begun_report = begun_grid(gather(), workers), True
 
     def add_report(self, results: Results, workers: Workers) -> None:
         """With any porkchop's grid. The solutions are written already, so this cannot lose them."""

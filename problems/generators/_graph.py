@@ -125,6 +125,8 @@ class GraphRoutes(Generator):
         transfer = GraphTransfer(system, *ends, longest, earliest, altitudes, threads, seed)
         if earliest and not ends[0].orbit:
             _require_time_to_burn(transfer.raised, leg, earliest)
+        # The graph is made on threads of this process, and needs the memory of idle workers.
+        workers.pool.rest()
         progress("Base set", 0.0)
         orbits = transfer.families() if self.families else no_orbits(system)
         if self.orbits is not None:

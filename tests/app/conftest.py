@@ -1,5 +1,7 @@
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +69,20 @@ def refusal(command, tmp_path):
         return message
 
     return refuse
+
+
+@pytest.fixture(scope="session")
+def referee():
+    """What an independent program finds when it flies an OEM again, which it must pass."""
+    program = Path(__file__).parents[3] / "shared" / "tools" / "referee.py"
+    if not program.exists():
+        pytest.skip("the outside referee is not beside this checkout")
+
+    def judge(oem, *options):
+        words = sys.executable, program, oem, *options
+        return json.loads(subprocess.run(words, capture_output=True, check=True).stdout)
+
+    return judge
 
 
 @pytest.fixture(scope="session")

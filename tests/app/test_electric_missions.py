@@ -1,11 +1,7 @@
 """Transfers under low thrust from their files, judged by SPICE and by the thrust table alone."""
 
 import csv
-import json
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +9,6 @@ import spiceypy
 
 import moonshoot
 
-REFEREE = Path(__file__).parents[3] / "shared" / "tools" / "referee.py"
 CLIMB, TUG = map(moonshoot.example, ("geo-climb", "tug"))
 NRHO = 'family = "halo"\npoint = "L2"\nbranch = "south"\nperiod_days = 6.56\n'
 GEO = 'family = "earth-orbit"\naltitude_km = 35_786\ninclination_deg = 0\n'
@@ -138,12 +133,10 @@ def test_it_ends_on_its_orbit_and_its_files_verify(results, summary_of, earth, m
 
 
 @pytest.mark.acceptance
-@pytest.mark.skipif(not REFEREE.exists(), reason="the outside referee is not beside this checkout")
-def test_the_outside_referee_agrees(results, summary_of):
+def test_the_outside_referee_agrees(referee, results, summary_of):
     summary, folder = summary_of(results), results.directory
     best, craft = summary["solutions"][0], summary["spacecraft"]
     options = ["--j2"] * summary["model"]["j2"] + ["--thrust", folder / best["thrust"]]
     options += ["--mass-kg", str(craft["mass_kg"]), "--isp-s", str(craft["isp_s"])]
-    words = sys.executable, REFEREE, folder / best["trajectory"], *options
-    found = json.loads(subprocess.run(words, capture_output=True, check=True).stdout)
+    found = referee(folder / best["trajectory"], *options)
     assert found["dv_total_m_s"] == pytest.approx(best["dv_total_m_s"], abs=0.05)

@@ -1,13 +1,9 @@
 """The shipped examples, whole: `pytest -m mission`."""
 
-import json
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 from itertools import combinations, pairwise
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -20,10 +16,6 @@ from moonshoot.initial_guess.patching import Route
 from moonshoot.io.formats import read
 
 pytestmark = pytest.mark.mission
-REFEREE = Path(__file__).parents[3] / "shared" / "tools" / "referee.py"
-NEEDS_REFEREE = pytest.mark.skipif(
-    not REFEREE.exists(), reason="the outside referee is not beside this checkout"
-)
 
 
 def cases(names):
@@ -111,17 +103,13 @@ def is_on_the_nrho(solution):
     return is_long and len(radii) >= 6 and radii.min() > 3150 and radii.max() < 3650
 
 
-@NEEDS_REFEREE
-def test_the_outside_referee_agrees(results):
-    referee(results)
+def test_the_outside_referee_agrees(referee, results):
+    passes(referee, results)
 
 
-def referee(results, *options):
+def passes(referee, results, *options):
     def total_m_s(path):
-        run = subprocess.run(
-            [sys.executable, REFEREE, path, *options], capture_output=True, check=True
-        )
-        return json.loads(run.stdout)["dv_total_m_s"]
+        return referee(path, *options)["dv_total_m_s"]
 
     with ThreadPoolExecutor(2) as pool:
         totals = list(pool.map(total_m_s, sorted(results.directory.glob("*.oem"))))
@@ -138,10 +126,9 @@ def designed(tmp_path_factory):
     )
 
 
-@NEEDS_REFEREE
 @pytest.mark.parametrize("name", ["phasing-window", "tess"])
-def test_the_outside_referee_agrees_with_j2(designed, name):
-    referee(designed(name), "--j2")
+def test_the_outside_referee_agrees_with_j2(referee, designed, name):
+    passes(referee, designed(name), "--j2")
 
 
 @pytest.fixture(scope="module")
@@ -179,12 +166,11 @@ def test_moving_the_corrections_saves_a_fifth_of_them(navigated):
     assert moved.dv99_m_s - moved.nominal_m_s < 0.8 * (usual.dv99_m_s - usual.nominal_m_s)
 
 
-@NEEDS_REFEREE
 @pytest.mark.parametrize("name", ["artemis-rideshare", "capstone"])
-def test_the_outside_referee_agrees_with_the_samples(navigated, name, tmp_path):
+def test_the_outside_referee_agrees_with_the_samples(referee, navigated, name, tmp_path):
     for number, sample in enumerate(samples := navigated(name).samples):
         moonshoot.export(sample, tmp_path / f"{number}.oem")
-    referee(SimpleNamespace(directory=tmp_path, solutions=samples))
+    passes(referee, SimpleNamespace(directory=tmp_path, solutions=samples))
 
 
 def test_a_flyby_is_raised_where_that_lowers_the_percentile(designed):
@@ -221,10 +207,9 @@ def test_a_transfer_has_its_cost_and_the_best_of_each_family(designed, name):
     assert name != "crew-to-nrho" or all(map(is_on_the_nrho, solutions))
 
 
-@NEEDS_REFEREE
 @pytest.mark.parametrize("name", TRANSFERS)
-def test_the_outside_referee_agrees_with_a_transfer(designed, name):
-    referee(designed(name))
+def test_the_outside_referee_agrees_with_a_transfer(referee, designed, name):
+    passes(referee, designed(name))
 
 
 def test_orion_returns_at_the_altitude_and_the_angle_of_its_entry(designed):
@@ -242,13 +227,12 @@ def test_a_telescope_stays_two_revolutions_about_l2(designed, summary_of):
     assert heights.max() == pytest.approx(430_000, rel=0.04)
 
 
-@NEEDS_REFEREE
-def test_orions_outbound_rendezvous_with_its_own_path(outside_data, tmp_path):
+def test_orions_outbound_rendezvous_with_its_own_path(referee, outside_data, tmp_path):
     file = outside_data / "artemis1_orion_as_flown.oem"
     start, flown = moonshoot.read_state(file, "2022-11-17"), moonshoot.read_trajectory(file)
     window = "2022-11-26", "2022-11-29"
     mission = moonshoot.Transfer(start, moonshoot.Rendezvous(flown), arrival_window=window)
-    referee(results := moonshoot.run(mission, tmp_path))
+    passes(referee, results := moonshoot.run(mission, tmp_path))
     # Orion spent 179.6 + 110.6 m/s.
     assert results.solutions[0].dv_total_m_s < 260
     for path in tmp_path.glob("*.oem"):

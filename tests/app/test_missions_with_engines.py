@@ -1,9 +1,6 @@
 """Shipped examples with a real engine and real forces, whole: `pytest -m mission`."""
 
-import subprocess
-import sys
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,10 +10,6 @@ import moonshoot
 from moonshoot.dynamics import body_states
 
 pytestmark = pytest.mark.mission
-REFEREE = Path(__file__).parents[3] / "shared" / "tools" / "referee.py"
-NEEDS_REFEREE = pytest.mark.skipif(
-    not REFEREE.exists(), reason="the outside referee is not beside this checkout"
-)
 
 
 def forces(mission):
@@ -87,10 +80,10 @@ def test_the_small_orbiter_ends_in_its_polar_orbit(powered):
     assert np.degrees(spiceypy.vsep(np.cross(r, v), pole)) == pytest.approx(90, abs=1.6)
 
 
-@NEEDS_REFEREE
 @pytest.mark.parametrize("name", CASES)
-def test_the_outside_referee_agrees_with_the_forces_and_the_thrust(powered, name):
+def test_the_outside_referee_agrees_with_the_forces_and_the_thrust(referee, powered, name):
     results = powered(name)
     table = results.directory / "solution-01-thrust.csv"
-    command = REFEREE, results.directory / "solution-01.oem", "--thrust", table
-    subprocess.run([sys.executable, *command, *forces(results.mission)], check=True)
+    oem, best = results.directory / "solution-01.oem", results.solutions[0]
+    found = referee(oem, "--thrust", table, *forces(results.mission))
+    assert found["dv_total_m_s"] == pytest.approx(best.dv_total_m_s, abs=0.05)

@@ -1,11 +1,7 @@
 """Missions with pads, vias and sites: their files, and the examples judged by SPICE and ERFA."""
 
-import json
 import re
-import subprocess
-import sys
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +10,6 @@ import spiceypy
 import moonshoot
 from moonshoot import Epoch
 
-REFEREE = Path(__file__).parents[3] / "shared" / "tools" / "referee.py"
 LANDER = moonshoot.example("crisium-lander")
 VIA = re.search(r"\[\[via\]\].*?\n\n", LANDER, re.S)[0]
 
@@ -141,13 +136,11 @@ def test_the_launch_windows_or_the_life(results, summary_of, moon):
             assert low > 100 and south > np.sin(np.radians(35))
 
 
-@pytest.mark.skipif(not REFEREE.exists(), reason="the outside referee is not beside this checkout")
-def test_the_outside_referee_agrees(results, summary_of):
+def test_the_outside_referee_agrees(referee, results, summary_of):
     summary = summary_of(results)
     best, model, folder = summary["solutions"][0], summary["model"], results.directory
     options = ["--j2"] * model["j2"] + ["--moon-degree", str(model["moon_degree"])]
     if "thrust" in best:
         options += ["--thrust", folder / best["thrust"], "--mass-kg", "26000", "--isp-s", "316"]
-    words = sys.executable, REFEREE, folder / best["trajectory"], *options
-    found = json.loads(subprocess.run(words, capture_output=True, check=True).stdout)
+    found = referee(folder / best["trajectory"], *options)
     assert found["dv_total_m_s"] == pytest.approx(best["dv_total_m_s"], abs=0.05)

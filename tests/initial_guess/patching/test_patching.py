@@ -106,7 +106,7 @@ def test_guesses_that_meet_at_an_apogee_are_near_and_within_the_limits(artemis, 
         gaps.append(np.hypot(faster, apart * np.sqrt(398600 / np.linalg.norm(after[:3]) ** 3)))
     assert len(gaps) >= 10
     # So small a search has wide gaps, but unrelated legs differ by their own speeds of 0.5 to 1.
-    assert np.median(gaps) < 0.35
+    assert np.median(gaps) < 0.25
 
 
 def test_homing_brings_far_passes_close_for_next_to_nothing(ends, returns):
